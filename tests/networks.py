@@ -1,6 +1,4 @@
-"""Small networks on a flat local grid, and a check of plans that shares no code with geofap."""
-
-from functools import cache
+"""Small networks on a flat local grid, and ways to plan, check and judge them."""
 
 import geopandas as gpd
 import numpy as np
@@ -10,10 +8,14 @@ import rasterio
 from affine import Affine
 
 import geofap
+from tests.reference.audit import audit
+from tests.reference.judging import assert_agrees, assert_sound
+from tests.reference.nfd import Shape, off_channel_db
+from tests.reference.settings import RADIO
 
 # Metres here are true metres, and y is true north at the origin.
 CRS = "+proj=aeqd +lat_0=36.35 +lon_0=127.4 +datum=WGS84"
-MASK = np.array([[0.43, 0], [0.536, -12], [0.6, -35], [1.25, -42], [1.96, -57]])
+MASK = RADIO["tx_mask"]
 NOISE_DBM = -114 + 10 * np.log10(15) + 5
 FREE_SPACE = {"propagation": {"model": "free-space"}}
 
@@ -49,6 +51,28 @@ def check(network, *, dem=None, settings=None):
     return geofap.check(nodes, links=links, dem=dem, settings=({} if dem else FREE_SPACE) | (settings or {}))
 
 
+def reference(network, plan_links, *, dem=None, settings=None):
+    return audit(*network, ({} if dem else FREE_SPACE) | (settings or {}), plan_links, dem)
+
+
+def judged_plan(network, *, dem=None, settings=None, **options):
+    """`plan`, once the reference audit has found the plan sound and its numbers right."""
+    result = plan(network, dem=dem, settings=settings, **options)
+    expected = reference(network, result.links, dem=dem, settings=settings)
+    assert_agrees(result, expected)
+    assert_sound(expected, **{name: options.get(name, False) for name in ("keep_existing", "least_change")})
+    return result
+
+
+def judged_check(network, *, dem=None, settings=None):
+    """`check`, once the reference audit has found its numbers right."""
+    result = check(network, dem=dem, settings=settings)
+    expected = reference(network, result.links, dem=dem, settings=settings)
+    assert_agrees(result, expected)
+    assert all(each.written_mhz == each.given_mhz for each in expected.transmitters)
+    return result
+
+
 def write_network(path, network):
     nodes, links = network
     nodes.to_file(path, layer="nodes")
@@ -70,56 +94,17 @@ def write_dem(path, height_m, half_km=15):
 
 
 def summed_nfd_db(offset_mhz, source_mhz=15, victim_mhz=15):
-    """The NFD of the default mask by a plain sum over a fine grid."""
-
-    def shape(at_mhz, width_mhz):
-        widths = np.abs(at_mhz) / width_mhz
-        return 10 ** ((np.interp(widths, *MASK.T) - 20 * np.maximum(widths - MASK[-1, 0], 0)) / 10)
-
-    margin_mhz = 6 * max(source_mhz, victim_mhz)
-    at_mhz = np.arange(-margin_mhz, margin_mhz + offset_mhz, min(source_mhz, victim_mhz) / 300)
-    power = [
-        (shape(at_mhz - shift, source_mhz) * shape(at_mhz, victim_mhz)).sum() for shift in (0, offset_mhz)
-    ]
-    return 10 * np.log10(power[0] / power[1])
-
-
-def _gain_dbi(at, aim, towards):
-    """F.699 for 29 dBi."""
-    ratio = 10 ** ((29 - 7.7) / 20)
-    cosine = np.dot(aim - at, towards - at) / np.linalg.norm(aim - at) / np.linalg.norm(towards - at)
-    angle, first_lobe = np.degrees(np.arccos(np.clip(cosine, -1, 1))), 2 + 15 * np.log10(ratio)
-    if angle < 100 / ratio:
-        return max(29 - 0.0025 * (ratio * angle) ** 2, first_lobe)
-    return 52 - 10 * np.log10(ratio) - 25 * np.log10(angle) if angle < 48 else 10 - 10 * np.log10(ratio)
+    """The reference NFD of the default mask, without the on-channel share."""
+    shapes = (Shape(width_mhz, MASK, RADIO["rolloff_db"]) for width_mhz in (source_mhz, victim_mhz))
+    return off_channel_db(*shapes, offset_mhz)
 
 
 def free_space_levels_dbm(hops_km):
-    """[source, victim] for two-way links at the default settings."""
-    sends = [(np.array(hop[end]), np.array(hop[1 - end])) for hop in hops_km for end in (0, 1)]
-    levels_dbm = np.full((len(sends), len(sends)), -np.inf)
-    for source, (sender, aim) in enumerate(sends):
-        for victim, (wanted, receiver) in enumerate(sends):
-            distance_km = np.linalg.norm(receiver - sender)
-            if distance_km == 0:
-                levels_dbm[source, victim] = 30 - 80
-            elif source != victim:
-                loss_db = 32.4 + 20 * np.log10(7007.5 * distance_km)
-                gains_dbi = _gain_dbi(sender, aim, receiver) + _gain_dbi(receiver, wanted, sender)
-                levels_dbm[source, victim] = 30 + gains_dbi - loss_db
+    """The reference levels, [source, victim], of two-way links at the default settings."""
+    network = layers(hops_km)
+    expected = reference(network, network[1])
+    row = expected.transmitters.index
+    levels_dbm = np.full((2 * len(hops_km),) * 2, -np.inf)
+    for pair in expected.pairs:
+        levels_dbm[row(pair.source), row(pair.victim)] = pair.level_dbm
     return levels_dbm
-
-
-def worst_interference_db(hops_km, links):
-    """The highest single I/N, and the highest summed degradation, over the links that have frequencies."""
-    freq_mhz = links[["freq_a_mhz", "freq_b_mhz"]].to_numpy().ravel()
-    live = ~np.isnan(freq_mhz)
-    grid_mhz = np.arange(0, 90, 0.15)
-    nfd_db = np.interp(np.abs(freq_mhz[live, None] - freq_mhz[live]), grid_mhz, _like_nfd_db(tuple(grid_mhz)))
-    over_noise_db = free_space_levels_dbm(hops_km)[live][:, live] - nfd_db - NOISE_DBM
-    return over_noise_db.max(), 10 * np.log10(1 + (10 ** (over_noise_db / 10)).sum(axis=0).max())
-
-
-@cache
-def _like_nfd_db(offsets_mhz):
-    return [summed_nfd_db(offset_mhz) for offset_mhz in offsets_mhz]

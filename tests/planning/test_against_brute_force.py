@@ -7,10 +7,7 @@ import numpy as np
 import pytest
 
 from geofap import InputError
-from geofap.inputs import Request, read_inputs
-from geofap.pipeline import study_inputs
-from geofap.progress import ignore_progress
-from tests.networks import FREE_SPACE, check, layers, plan
+from tests.networks import judged_check, judged_plan, layers, reference
 
 ROUNDS = int(os.environ.get("GEOFAP_BRUTE_FORCE_ROUNDS", "24"))
 
@@ -42,35 +39,30 @@ def random_case(seed):
     return layers(hops_km, **columns), {"band": band, "interference": limits}
 
 
+def link_choices(audit, link):
+    """Every way to tune one link, as its transmitters' frequencies."""
+    directions = [each for each in audit.transmitters if each.link == link]
+    first = directions[0]
+    if first.fixed:
+        return [{each: each.given_mhz for each in directions}]
+    is_tied = first.band.duplex_mhz and len(directions) == 2
+    return [
+        dict(zip(directions, freqs_mhz, strict=True))
+        for freqs_mhz in product(audit.open_channels_mhz(first), repeat=len(directions))
+        if not is_tied or max(freqs_mhz) - min(freqs_mhz) == first.band.duplex_mhz
+    ]
+
+
 def valid_plans(network, settings):
-    """Count and range of every complete plan that the check in dB passes."""
-    inputs = read_inputs(
-        Request(source=network[0], links=network[1], overrides=FREE_SPACE | settings), "ignore"
-    )
-    study, sent = study_inputs(inputs, ignore_progress), inputs.transmitters
-    duplex_khz = 1000 * (settings["band"]["duplex_mhz"] or 0)
-    lower_khz = 1000 * np.array(settings["band"]["channels_mhz"])
-    choices = []
-    for row in range(len(sent)):
-        is_open = [
-            not sent.bands[0].blocks(khz + np.array([0, duplex_khz]), sent.bandwidth_khz[row]).any()
-            for khz in lower_khz
-        ]
-        choices.append(
-            [sent.given_khz[row]]
-            if sent.fixed[row]
-            else np.union1d(lower_khz[is_open], lower_khz[is_open] + duplex_khz)
-        )
-    tied = np.flatnonzero((sent.partner >= 0) & ~sent.fixed & (duplex_khz > 0))
-    for freq_khz in map(np.array, product(*choices)):
-        if (np.abs(freq_khz - freq_khz[sent.partner])[tied] == duplex_khz).all() and not study.audit(
-            freq_khz, sent.polarization
-        ).violations:
-            yield (
-                len(set(freq_khz)),
-                ((freq_khz + sent.bandwidth_khz / 2).max() - (freq_khz - sent.bandwidth_khz / 2).min())
-                / 1000,
-            )
+    """Count and range of every complete plan that the reference audit passes."""
+    audit, plans = reference(network, network[1], settings=settings), [{}]
+    for link in network[1].id:
+        # A further link mends nothing, so only sound plans are carried on.
+        longer = (plan | choice for plan, choice in product(plans, link_choices(audit, link)))
+        plans = [plan for plan in longer if not audit.retuned(plan).violating()]
+    for plan in plans:
+        edges_mhz = [mhz + side * each.bandwidth_mhz / 2 for each, mhz in plan.items() for side in (-1, 1)]
+        yield len(set(plan.values())), round(max(edges_mhz) - min(edges_mhz), 3)
 
 
 @pytest.mark.parametrize("seed", range(ROUNDS))
@@ -78,16 +70,15 @@ def test_plans_are_valid_bounds_hold_and_optimal_is_true(seed):
     network, settings = random_case(seed)
     objective = ("count", "range", "balanced")[seed % 3]
     try:
-        result = plan(network, settings=settings, objective=objective, iterations=300)
+        result = judged_plan(network, settings=settings, objective=objective, iterations=300)
     except InputError as error:
         assert "listed once for each direction" in str(error)
         return
     given, links = network[1], result.links
-    assert links.freq_a_mhz[given.fixed].to_numpy() == pytest.approx(given.freq_a_mhz[given.fixed].to_numpy())
     new_links_in_clashes = links.status[~given.fixed] == "violated"
     assert not new_links_in_clashes.any()
     if links.freq_a_mhz.notna().any():
-        assert list(check((result.nodes, links), settings=settings).links.status) == list(links.status)
+        assert list(judged_check((result.nodes, links), settings=settings).links.status) == list(links.status)
     every_plan = np.array(list(valid_plans(network, settings)))
     if len(every_plan) and result.summary["bands"][-1]["name"] == result.summary["bands"][0]["name"] == "":
         fewest, narrowest_mhz = every_plan.min(axis=0)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.networks import check, layers, plan, random_hops_km
+from tests.networks import judged_check, judged_plan, layers, random_hops_km
 
 BAND = {"band": {"plan": "f385-7"}, "radio": {"bandwidth_mhz": 7}}
 LOWER_MHZ = 7428 + 7 * np.arange(20)
@@ -32,7 +32,7 @@ def test_links_take_channel_pairs_and_sites_keep_to_one_half(algorithm):
         ((30, 0), (30, 8)),
     ]
     network = layers(hub_km, one_way=[False, False, True, False, False, False])
-    result = plan(network, settings=BAND, algorithm=algorithm, iterations=200)
+    result = judged_plan(network, settings=BAND, algorithm=algorithm, iterations=200)
     two_way = result.links[~result.links.one_way]
     assert result.ok
     assert set(np.abs(two_way.freq_a_mhz - two_way.freq_b_mhz)) == {161}
@@ -42,7 +42,7 @@ def test_links_take_channel_pairs_and_sites_keep_to_one_half(algorithm):
 
 
 def test_an_odd_ring_is_planned_with_one_mixed_site_which_is_named():
-    result = plan(layers(TRIANGLE_KM), settings=BAND)
+    result = judged_plan(layers(TRIANGLE_KM), settings=BAND)
     (mixed,) = [node for node, halves in halves_by_node(result.links).items() if len(halves) == 2]
     assert result.ok
     assert conflicts(result)[0].startswith(f"High/low conflict at {mixed}:")
@@ -51,7 +51,7 @@ def test_an_odd_ring_is_planned_with_one_mixed_site_which_is_named():
 def test_co_site_isolation_decides_whether_the_odd_ring_fits():
     band = {"band": {"channels_mhz": [7428, 7442, 7456], "duplex_mhz": 161}, "radio": {"bandwidth_mhz": 7}}
     fits = [
-        plan(layers(TRIANGLE_KM), settings=band | {"interference": {"cosite_isolation_db": db}}).ok
+        judged_plan(layers(TRIANGLE_KM), settings=band | {"interference": {"cosite_isolation_db": db}}).ok
         for db in (90, 30)
     ]
     assert fits == [True, False]
@@ -65,12 +65,12 @@ def test_a_fixed_link_sets_the_half_of_its_sites(a_sends_mhz):
         freq_b_mhz=[a_sends_mhz[1], None],
         fixed=[True, False],
     )
-    result = plan(network, settings=BAND)
+    result = judged_plan(network, settings=BAND)
     assert (result.links.freq_a_mhz[1] > 7575) == (a_sends_mhz[1] > 7575)
 
 
 def test_a_half_filled_row_gets_its_duplex_partner():
-    result = plan(layers(TRIANGLE_KM[:1], freq_b_mhz=7603), settings=BAND, keep_existing=True)
+    result = judged_plan(layers(TRIANGLE_KM[:1], freq_b_mhz=7603), settings=BAND, keep_existing=True)
     assert (result.links.freq_a_mhz[0], result.links.freq_b_mhz[0]) == (7442, 7603)
 
 
@@ -79,18 +79,18 @@ def test_too_few_channels_say_how_many_would_do():
         layers(random_hops_km(6, seed=1, side_km=4)),
         {"channels_mhz": [7428, 7435], "duplex_mhz": 500},
     )
-    result = plan(network, settings=BAND | {"band": band}, algorithm="hedge")
+    result = judged_plan(network, settings=BAND | {"band": band}, algorithm="hedge")
     pairs = round(result.summary["needed_width_mhz"] / 7)
     assert result.status == "partial"
     assert any(f"would fit with {pairs} channel pairs" in warning for warning in result.warnings)
-    assert plan(
+    assert judged_plan(
         network, settings=BAND | {"band": band | {"channels_mhz": [7428 + 7 * n for n in range(pairs)]}}
     ).ok
 
 
 def test_check_names_links_off_the_plan_and_fails_those_in_blocked_spectrum():
     network = layers([((0, 0), (9, 0)), ((90, 0), (90, 9))], freq_a_mhz=[7430, 7498], freq_b_mhz=[7600, 7659])
-    result = check(network, settings=BAND | {"band": {"plan": "f385-7", "blocked_mhz": [[7660, 7670]]}})
+    result = judged_check(network, settings=BAND | {"band": {"plan": "f385-7", "blocked_mhz": [[7660, 7670]]}})
     assert list(result.links.status) == ["ok", "violated"]
     assert [each["kind"] for each in result.summary["worst_violations"]] == ["channel"]
     assert {"Not on a channel of the band: L0.", "Not 161 MHz apart, as the band asks: L0."} <= set(
@@ -100,7 +100,7 @@ def test_check_names_links_off_the_plan_and_fails_those_in_blocked_spectrum():
 
 def test_links_choose_their_band_by_name_by_plan_or_by_their_frequency():
     network = layers(random_hops_km(3, seed=2), band=["a", "f497-28", None], freq_a_mhz=[None, None, 22_050])
-    result = plan(network, settings={"bands": {"a": {"plan": "f386-28"}, "b": {"plan": "tr13-02-28"}}})
+    result = judged_plan(network, settings={"bands": {"a": {"plan": "f386-28"}, "b": {"plan": "tr13-02-28"}}})
     assert list(result.links.band) == ["a", "f497-28", "b"]
     assert list(np.abs(result.links.freq_a_mhz - result.links.freq_b_mhz)) == [283.5, 266, 1008]
     assert result.range_mhz == 283.5 + 266 + 1008 + 3 * 15

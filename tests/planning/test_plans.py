@@ -1,51 +1,34 @@
 import signal
-from typing import get_args
 
 import numpy as np
 import pytest
 
-from geofap.names import Algorithm
 from geofap.planning import search
-from tests.networks import (
-    NOISE_DBM,
-    check,
-    layers,
-    plan,
-    random_hops_km,
-    summed_nfd_db,
-    worst_interference_db,
-)
+from tests.networks import NOISE_DBM, judged_check, judged_plan, layers, random_hops_km, summed_nfd_db
 
-SLACK_DB = 0.05  # between geofap and the flat-Earth check
-
-
-def assert_keeps_limits(hops_km, result, degradation_db=3):
-    single_db, summed_db = worst_interference_db(hops_km, result.links)
-    assert single_db <= -6 + SLACK_DB
-    assert summed_db <= degradation_db + SLACK_DB
+ALGORITHMS = ["auto", "hedge", "cog", "hybrid", "enhanced-hedge", "enhanced-hybrid", "genetic", "tabu", "exact"]
 
 
 def test_one_link_by_hand():
     """Its own return arrives at 30 - 80 dBm, so NFD must bring that down to I/N = -6 dB."""
     steps = next(steps for steps in range(190, 230) if summed_nfd_db(0.15 * steps) >= -50 - (NOISE_DBM - 6))
-    result = plan(layers([((0, 0), (5, 0))]))
+    result = judged_plan(layers([((0, 0), (5, 0))]))
     assert result.status == "optimal"
     assert (result.count, result.count_bound) == (2, 2)
     assert result.range_mhz == result.range_bound_mhz == pytest.approx(15 + 0.15 * steps)
     assert result.separation_steps.toarray().tolist() == [[0, steps], [steps, 0]]
 
 
-@pytest.mark.parametrize("algorithm", get_args(Algorithm))
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_every_algorithm_keeps_both_limits(algorithm):
     hops_km = random_hops_km(7, seed=3, side_km=40)
-    result = plan(
+    result = judged_plan(
         layers(hops_km),
         algorithm=algorithm,
         iterations=200,
         settings={"interference": {"max_degradation_db": 1.2}},
     )
     assert result.ok
-    assert_keeps_limits(hops_km, result, 1.2)
     assert result.count_bound <= result.count
     assert result.range_bound_mhz <= result.range_mhz
     assert (result.count, result.range_mhz) in result.front
@@ -63,14 +46,14 @@ def test_interferers_that_pass_alone_and_fail_together_are_separated():
         "radio": ["", *["deaf"] * 6],
     }
     settings = {"radios": {"deaf": {"noise_figure_db": 40}}}
-    together = check(layers(hops_km, freq_a_mhz=7015, **columns), settings=settings)
+    together = judged_check(layers(hops_km, freq_a_mhz=7015, **columns), settings=settings)
     assert [each["kind"] for each in together.summary["worst_violations"]] == ["sum"]
     assert together.links.degradation_b_db[0] == pytest.approx(10 * np.log10(1 + 6 * 10**-0.7), abs=0.02)
 
     network = layers(hops_km, **columns)
-    assert plan(network, settings=settings | {"interference": {"max_degradation_db": 9}}).count == 1
+    assert judged_plan(network, settings=settings | {"interference": {"max_degradation_db": 9}}).count == 1
     for algorithm in ("auto", "hedge"):
-        result = plan(network, settings=settings, algorithm=algorithm)
+        result = judged_plan(network, settings=settings, algorithm=algorithm)
         offsets_mhz = np.abs(result.links.freq_a_mhz[1:] - result.links.freq_a_mhz[0])
         assert result.status == "feasible"
         assert sum(10 ** ((-7 - summed_nfd_db(offset)) / 10) for offset in offsets_mhz) <= 10**0.3 - 1
@@ -79,20 +62,19 @@ def test_interferers_that_pass_alone_and_fail_together_are_separated():
 @pytest.mark.parametrize("algorithm", ["auto", "hedge"])
 def test_a_small_band_gives_whole_links_and_a_width_that_would_do(algorithm):
     hops_km = random_hops_km(10, seed=4, side_km=10)
-    result = plan(layers(hops_km), algorithm=algorithm, settings={"band": {"width_mhz": 120}})
+    result = judged_plan(layers(hops_km), algorithm=algorithm, settings={"band": {"width_mhz": 120}})
     links = result.links
     assert result.status == "partial"
     assert 0 < result.summary["unassigned"] == 2 * (links.status == "unassigned").sum() < 20
     assert list(links.freq_a_mhz.isna()) == list(links.freq_b_mhz.isna())
     assert links[["freq_a_mhz", "freq_b_mhz"]].max().max() + 7.5 <= 7007.5 + 120
-    assert_keeps_limits(hops_km, result)
     wider = {"band": {"width_mhz": result.summary["needed_width_mhz"] * (1.05 if algorithm == "auto" else 1)}}
-    assert plan(layers(hops_km), algorithm=algorithm, settings=wider).ok
+    assert judged_plan(layers(hops_km), algorithm=algorithm, settings=wider).ok
 
 
 def test_pairs_that_no_separation_can_mend_are_named():
     network = layers([((0, 0), (10, 0)), ((2, 0), (12, 0))], one_way=True, power_a_dbm=45)
-    result = plan(network, settings={"radio": {"rolloff_db": 0}})
+    result = judged_plan(network, settings={"radio": {"rolloff_db": 0}})
     assert result.summary["unassigned"] == 1
     assert result.summary["needed_width_mhz"] is None
     assert any("No separation can mend" in warning and "L0 into L1" in warning for warning in result.warnings)
@@ -101,7 +83,7 @@ def test_pairs_that_no_separation_can_mend_are_named():
 def test_a_seed_with_iterations_repeats_its_plan():
     network = layers(random_hops_km(12, seed=5, side_km=50))
     first, second = (
-        plan(network, seed=7, time_limit_s=seconds).transmitters.freq_mhz for seconds in (0.001, 100)
+        judged_plan(network, seed=7, time_limit_s=seconds).transmitters.freq_mhz for seconds in (0.001, 100)
     )
     assert list(first) == list(second)
 
@@ -109,7 +91,7 @@ def test_a_seed_with_iterations_repeats_its_plan():
 def test_objectives_trade_count_against_range():
     network = layers(random_hops_km(15, seed=6, side_km=60))
     fewest, narrowest, greedy = (
-        plan(network, **options)
+        judged_plan(network, **options)
         for options in ({"objective": "count"}, {"objective": "range"}, {"algorithm": "hedge"})
     )
     assert fewest.count <= min(narrowest.count, greedy.count)
@@ -120,7 +102,7 @@ def test_objectives_trade_count_against_range():
 def test_mixed_bandwidths_stay_inside_the_band_and_out_of_blocked_ranges():
     widths_mhz = np.array([7, 14, 28, 47.1, 7, 28])
     settings = {"band": {"blocked_mhz": [[7030, 7080], [7150, 7151]]}}
-    result = plan(layers(random_hops_km(6, seed=7), bandwidth_mhz=widths_mhz), settings=settings)
+    result = judged_plan(layers(random_hops_km(6, seed=7), bandwidth_mhz=widths_mhz), settings=settings)
     sent = result.transmitters
     low_mhz, high_mhz = sent.freq_mhz - sent.bandwidth_mhz / 2, sent.freq_mhz + sent.bandwidth_mhz / 2
     assert result.ok
@@ -133,7 +115,7 @@ def test_mixed_bandwidths_stay_inside_the_band_and_out_of_blocked_ranges():
 def test_bands_that_touch_protect_one_another():
     bands = {"low": {"start_mhz": 7000, "width_mhz": 15}, "high": {"start_mhz": 7015, "width_mhz": 100}}
     network = layers([((0, 0), (10, 0)), ((2, 0), (12, 0))], one_way=True, band=["low", "high"])
-    result = plan(network, settings={"bands": bands})
+    result = judged_plan(network, settings={"bands": bands})
     assert result.ok
     assert result.links.freq_a_mhz[1] - result.links.freq_a_mhz[0] > 30
     assert (result.count, result.range_mhz) == (2, 30)
@@ -146,12 +128,12 @@ def test_choosing_polarisation_crosses_links_in_line_and_leaves_given_ones():
         polarization=["vertical", None, None],
     )
     plain, chosen = (
-        plan(network, settings={"interference": {"choose_polarization": each}}) for each in (False, True)
+        judged_plan(network, settings={"interference": {"choose_polarization": each}}) for each in (False, True)
     )
     assert list(chosen.links.polarization[:2]) == ["V", "H"]
     assert plain.links.polarization.isna().sum() == 2
     assert chosen.range_mhz < plain.range_mhz - 10
-    assert check((chosen.nodes, chosen.links)).ok
+    assert judged_check((chosen.nodes, chosen.links)).ok
 
 
 @pytest.mark.parametrize("during", ["solve", "settle"])
@@ -165,7 +147,7 @@ def test_ctrl_c_gives_a_checked_plan_of_every_band(monkeypatch, during):
         return real(*arguments, **options)
 
     monkeypatch.setattr(search, during, press_once)
-    result = plan(layers(random_hops_km(6, seed=8, side_km=40), band=["", "f595-27.5"] * 3))
+    result = judged_plan(layers(random_hops_km(6, seed=8, side_km=40), band=["", "f595-27.5"] * 3))
     assert result.ok
     assert result.warnings[0].startswith("The search was interrupted")
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -173,6 +155,6 @@ def test_ctrl_c_gives_a_checked_plan_of_every_band(monkeypatch, during):
 
 def test_a_dual_polarised_link_is_not_given_one_polarisation_or_its_credit():
     network = layers([((0, 0), (10, 0)), ((2, 0), (12, 0))], one_way=True, polarization=["XPIC", None])
-    chosen = plan(network, settings={"interference": {"choose_polarization": True}})
+    chosen = judged_plan(network, settings={"interference": {"choose_polarization": True}})
     assert chosen.links.polarization[0] == "dual"
-    assert chosen.level_dbm[0, 1] == plan(network).level_dbm[0, 1]
+    assert chosen.level_dbm[0, 1] == judged_plan(network).level_dbm[0, 1]

@@ -1,0 +1,18 @@
+"""A slow, plain audit of a plan, by which the tests judge geofap. It must never import geofap.
+
+It follows docs/interference.md and docs/bands.md, one pair at a time. To add a rule, write it from its
+description, not from geofap's code:
+
+    settings    the defaults, with a settings dictionary laid over them
+    equipment   each link as transmitters, with every blank filled
+    bands       channels, blocked ranges, and the frequency at which a loss is taken
+    antennas    gain and cross-polar discrimination
+    nfd         net filter discrimination
+    paths       loss and direction between two antennas
+    pairs       the link equation, and one interferer's limit
+    audit       margins, sums and statuses
+    judging     assertions about a result
+
+It reads geofap's own column names only, and no antenna files. P.452 comes from `terrain`, which has its own
+validation.
+"""

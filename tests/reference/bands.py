@@ -1,0 +1,89 @@
+"""Where a signal may be."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from tests.reference.settings import BAND
+
+ROUNDING_MHZ = 1e-6
+
+# The first lower centre, the spacing, the number of pairs and the duplex spacing. Add those that tests use.
+NAMED_PLANS = {
+    "f383-29.65": (5945.2, 29.65, 8, 252.04),
+    "f385-7": (7428, 7, 20, 161),
+    "f385-28": (7442, 28, 5, 154),
+    "f386-28": (7747, 28, 9, 283.5),
+    "us-11-40": (10735, 40, 12, 490),
+    "f497-28": (12765, 28, 8, 266),
+    "f595-27.5": (17727.5, 27.5, 35, 1010),
+    "us-18-50": (17765, 50, 8, 1560),
+    "us-23-50": (21225, 50, 24, 1200),
+    "tr13-02-28": (22022, 28, 20, 1008),
+}
+
+
+@dataclass(frozen=True)
+class Band:
+    """A grid, or a list of channels. If duplex, the fields describe the lower half."""
+
+    name: str | None
+    low_mhz: float
+    high_mhz: float
+    step_mhz: float
+    listed_mhz: tuple
+    duplex_mhz: float
+
+    def holds(self, freq_mhz):
+        return any(
+            self.low_mhz - ROUNDING_MHZ <= each <= self.high_mhz + ROUNDING_MHZ
+            for each in (freq_mhz, freq_mhz - self.duplex_mhz)
+        )
+
+    def lower_channels_mhz(self, bandwidth_mhz):
+        if self.listed_mhz:
+            return list(self.listed_mhz)
+        steps = (self.high_mhz - self.low_mhz - bandwidth_mhz + ROUNDING_MHZ) // self.step_mhz
+        return [self.low_mhz + bandwidth_mhz / 2 + step * self.step_mhz for step in range(int(steps) + 1)]
+
+    def open_channels_mhz(self, bandwidth_mhz, blocked_mhz):
+        """The centres of both halves. A duplex pair goes when either half is blocked."""
+        pairs = [{lower, lower + self.duplex_mhz} for lower in self.lower_channels_mhz(bandwidth_mhz)]
+        return sorted(
+            round(centre, 3)
+            for pair in pairs
+            if not any(is_blocked(centre, bandwidth_mhz, blocked_mhz) for centre in pair)
+            for centre in pair
+        )
+
+    def loss_freq_mhz(self, freq_mhz):
+        """The band's lowest frequency; for a transmitter outside it, its own."""
+        return self.low_mhz if freq_mhz is None or self.holds(freq_mhz) else freq_mhz
+
+
+def band_named(name, settings):
+    """The band of a [bands.NAME] table or of a named plan; [band] for None."""
+    table = settings["bands"].get(name, BAND | {"plan": name})
+    duplex_mhz, listed_mhz = table["duplex_mhz"] or 0, table["channels_mhz"]
+    if table["plan"]:
+        first_mhz, spacing_mhz, pairs, duplex_mhz = NAMED_PLANS[table["plan"]]
+        listed_mhz = [first_mhz + spacing_mhz * number for number in range(pairs)]
+    if listed_mhz:
+        # A list reaches half its closest spacing past its outer channels.
+        listed_mhz, lone_mhz = tuple(sorted(listed_mhz)), settings["radios"][None]["bandwidth_mhz"]
+        step_mhz = min((upper - lower for lower, upper in pairwise(listed_mhz)), default=lone_mhz)
+        edges_mhz = listed_mhz[0] - step_mhz / 2, listed_mhz[-1] + step_mhz / 2
+        return Band(name, *edges_mhz, step_mhz, listed_mhz, duplex_mhz)
+    width_mhz = min(table["width_mhz"] - duplex_mhz, duplex_mhz) if duplex_mhz else table["width_mhz"]
+    return Band(name, table["start_mhz"], table["start_mhz"] + width_mhz, table["step_mhz"], (), duplex_mhz)
+
+
+def blocked_ranges_mhz(settings):
+    """A range is blocked for everyone, whichever band lists it."""
+    return [edges for table in settings["bands"].values() for edges in table["blocked_mhz"]]
+
+
+def is_blocked(freq_mhz, bandwidth_mhz, blocked_mhz):
+    return any(
+        min(high, freq_mhz + bandwidth_mhz / 2) - max(low, freq_mhz - bandwidth_mhz / 2) > ROUNDING_MHZ
+        for low, high in blocked_mhz
+    )

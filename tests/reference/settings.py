@@ -1,0 +1,58 @@
+"""The defaults of docs/settings.md."""
+
+RADIO = {
+    "power_dbm": 30,
+    "gain_dbi": 29,
+    "antenna": "F.699",
+    "height_m": 30,
+    "bandwidth_mhz": 15,
+    "noise_figure_db": 5,
+    "sensitivity_dbm": -79.12,
+    "tx_mask": ((0.43, 0), (0.536, -12), (0.6, -35), (1.25, -42), (1.96, -57)),
+    "rx_filter": None,
+    "rolloff_db": 20,
+}
+BAND = {
+    "start_mhz": 7007.5,
+    "width_mhz": 600,
+    "step_mhz": 0.15,
+    "channels_mhz": None,
+    "plan": None,
+    "duplex_mhz": None,
+    "blocked_mhz": (),
+}
+INTERFERENCE = {
+    "criterion": "noise",
+    "max_i_over_n_db": -6,
+    "max_degradation_db": 3,
+    "cosite_isolation_db": 80,
+    "choose_polarization": False,
+    "prune": None,
+}
+PROPAGATION = {"model": "p452", "time_percent": 20, "delta_n": 45, "n0": 325, "step_m": None}
+
+
+def filled(settings):
+    """Every table in full. In `radios` and `bands`, the name None stands for [radio] and [band]."""
+    tables = {"radio", "radios", "band", "bands", "interference", "propagation", "solver"}
+    _refuse_unknown(settings, tables)
+    radio = _over(RADIO, settings.get("radio", {}))
+    radios = {name: _over(radio, table) for name, table in settings.get("radios", {}).items()}
+    bands = {None: settings.get("band", {})} | settings.get("bands", {})
+    return {
+        "radios": {None: radio} | radios,
+        "bands": {name: _over(BAND, table) for name, table in bands.items()},
+        "interference": _over(INTERFERENCE, settings.get("interference", {})),
+        "propagation": _over(PROPAGATION, settings.get("propagation", {})),
+    }
+
+
+def _over(defaults, table):
+    _refuse_unknown(table, defaults)
+    return defaults | table
+
+
+def _refuse_unknown(table, known):
+    """To ignore a setting would be to judge a plan by other rules than it was made under."""
+    if unknown := set(table) - set(known):
+        raise NotImplementedError(f"The reference audit has no rule for {sorted(unknown)}.")
