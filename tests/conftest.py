@@ -1,8 +1,23 @@
 import os
 
+import hypothesis
 import pytest
 
 from tests.support import SHARED_DATA, require
+
+# The same few examples on every run. For many new ones: pytest --hypothesis-profile thorough
+hypothesis.settings.register_profile(
+    "quick",
+    max_examples=24,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[hypothesis.HealthCheck.too_slow],
+)
+hypothesis.settings.register_profile(
+    "thorough", hypothesis.settings.get_profile("quick"), max_examples=400, derandomize=False
+)
+hypothesis.settings.load_profile("quick")
 
 
 @pytest.fixture(scope="session")

@@ -1,11 +1,15 @@
 """84 licensed links on real terrain."""
 
+import tomllib
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
 
 import geofap
+from tests.reference.audit import audit
+from tests.reference.judging import assert_agrees, assert_sound
 from tests.support import ROOT
 
 CONFIG = ROOT / "scenarios" / "california" / "scenario.toml"
@@ -64,6 +68,18 @@ def test_a_fresh_plan_keeps_the_real_bands_and_passes_check(afresh, licensed, de
     afresh.write(tmp_path)
     for config in (CONFIG, tmp_path / "summary.json", None):
         assert geofap.check(tmp_path / "plan.gpkg", dem=dem, config=config).ok
+
+
+def test_the_reference_audit_passes_the_fresh_plan(afresh, shared_data, dem):
+    nodes, links = (
+        gpd.read_file(shared_data / "networks" / "california.gpkg", layer=layer)
+        for layer in ("nodes", "links")
+    )
+    settings = tomllib.loads(CONFIG.read_text(encoding="utf-8"))
+    del settings["input"]
+    expected = audit(nodes, links, settings, afresh.links, dem)
+    assert_agrees(afresh, expected)
+    assert_sound(expected)
 
 
 def test_ten_links_are_added_with_nothing_moved(afresh, dem):

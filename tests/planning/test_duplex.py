@@ -90,7 +90,9 @@ def test_too_few_channels_say_how_many_would_do():
 
 def test_check_names_links_off_the_plan_and_fails_those_in_blocked_spectrum():
     network = layers([((0, 0), (9, 0)), ((90, 0), (90, 9))], freq_a_mhz=[7430, 7498], freq_b_mhz=[7600, 7659])
-    result = judged_check(network, settings=BAND | {"band": {"plan": "f385-7", "blocked_mhz": [[7660, 7670]]}})
+    result = judged_check(
+        network, settings=BAND | {"band": {"plan": "f385-7", "blocked_mhz": [[7660, 7670]]}}
+    )
     assert list(result.links.status) == ["ok", "violated"]
     assert [each["kind"] for each in result.summary["worst_violations"]] == ["channel"]
     assert {"Not on a channel of the band: L0.", "Not 161 MHz apart, as the band asks: L0."} <= set(

@@ -6,7 +6,17 @@ import pytest
 from geofap.planning import search
 from tests.networks import NOISE_DBM, judged_check, judged_plan, layers, random_hops_km, summed_nfd_db
 
-ALGORITHMS = ["auto", "hedge", "cog", "hybrid", "enhanced-hedge", "enhanced-hybrid", "genetic", "tabu", "exact"]
+ALGORITHMS = [
+    "auto",
+    "hedge",
+    "cog",
+    "hybrid",
+    "enhanced-hedge",
+    "enhanced-hybrid",
+    "genetic",
+    "tabu",
+    "exact",
+]
 
 
 def test_one_link_by_hand():
@@ -128,7 +138,8 @@ def test_choosing_polarisation_crosses_links_in_line_and_leaves_given_ones():
         polarization=["vertical", None, None],
     )
     plain, chosen = (
-        judged_plan(network, settings={"interference": {"choose_polarization": each}}) for each in (False, True)
+        judged_plan(network, settings={"interference": {"choose_polarization": each}})
+        for each in (False, True)
     )
     assert list(chosen.links.polarization[:2]) == ["V", "H"]
     assert plain.links.polarization.isna().sum() == 2

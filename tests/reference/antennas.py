@@ -4,13 +4,14 @@ from math import log10, sqrt
 
 import numpy as np
 
+_TABLE_STEP_DEG = 0.03
+
 
 def gain_dbi(pattern, peak_dbi, off_axis_deg, freq_mhz):
     if freq_mhz < 1000:
         raise NotImplementedError("The reference audit has no patterns below 1 GHz.")
-    wavelengths = 10 ** ((peak_dbi - 7.7) / 20)
-    first_lobe_dbi = 2 + 15 * log10(wavelengths)
-    if off_axis_deg < 20 / wavelengths * sqrt(peak_dbi - first_lobe_dbi):
+    wavelengths, first_lobe_dbi, main_lobe_deg = _dish(peak_dbi)
+    if off_axis_deg < main_lobe_deg:
         return peak_dbi - 0.0025 * (wavelengths * off_axis_deg) ** 2
     plateau_to_deg, at_one_degree_dbi, back_dbi = _SIDE_LOBES[pattern](wavelengths)
     back_from_deg, back_dbi = (120, back_dbi - 10) if freq_mhz > 70_000 else (48, back_dbi)
@@ -21,6 +22,24 @@ def gain_dbi(pattern, peak_dbi, off_axis_deg, freq_mhz):
     else:
         side_dbi = back_dbi
     return min(side_dbi, peak_dbi)
+
+
+def table_error_db(pattern, peak_dbi, off_axis_deg, freq_mhz):
+    """How far a table of the pattern may be off. It rounds the corner at which the main lobe ends."""
+    *_, main_lobe_deg = _dish(peak_dbi)
+    if abs(off_axis_deg - main_lobe_deg) > _TABLE_STEP_DEG:
+        return 0
+    inside_dbi, outside_dbi = (
+        gain_dbi(pattern, peak_dbi, main_lobe_deg + side * _TABLE_STEP_DEG, freq_mhz) for side in (-1, 1)
+    )
+    return abs(inside_dbi - outside_dbi)
+
+
+def _dish(peak_dbi):
+    """Its diameter in wavelengths, the gain of its first side lobe, and the angle at which that begins."""
+    wavelengths = 10 ** ((peak_dbi - 7.7) / 20)
+    first_lobe_dbi = 2 + 15 * log10(wavelengths)
+    return wavelengths, first_lobe_dbi, 20 / wavelengths * sqrt(peak_dbi - first_lobe_dbi)
 
 
 def _f699(wavelengths):

@@ -94,10 +94,14 @@ class Audit:
 
     def blocked(self):
         blocked_mhz = blocked_ranges_mhz(self.settings)
-        return [each for each, mhz in self.freq_mhz.items() if is_blocked(mhz, each.bandwidth_mhz, blocked_mhz)]
+        return [
+            each for each, mhz in self.freq_mhz.items() if is_blocked(mhz, each.bandwidth_mhz, blocked_mhz)
+        ]
 
     def open_channels_mhz(self, transmitter):
-        return transmitter.band.open_channels_mhz(transmitter.bandwidth_mhz, blocked_ranges_mhz(self.settings))
+        return transmitter.band.open_channels_mhz(
+            transmitter.bandwidth_mhz, blocked_ranges_mhz(self.settings)
+        )
 
     def violating(self, slack_db=0):
         """Both transmitters of a clash, the interferer too; of a sum, only the victim."""

@@ -30,7 +30,9 @@ class Shape(NamedTuple):
 
 def nfd_db(spectrum, rx_filter, offset_mhz):
     """All that the receiver rejects of an interferer, with the share that it rejects even on channel."""
-    if any(later[1] > earlier[1] for each in (spectrum, rx_filter) for earlier, later in pairwise(each.points)):
+    if any(
+        later[1] > earlier[1] for each in (spectrum, rx_filter) for earlier, later in pairwise(each.points)
+    ):
         raise NotImplementedError("A mask with a spur gives a curve that would have to be lowered.")
     total_db = off_channel_db(spectrum, rx_filter, offset_mhz) + on_channel_share_db(spectrum, rx_filter)
     return min(total_db, MOST_DB)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import log10
 
-from tests.reference.antennas import gain_dbi, xpd_db
+from tests.reference.antennas import gain_dbi, table_error_db, xpd_db
 from tests.reference.equipment import Transmitter
 
 _COSITE_M = 10
@@ -18,6 +18,7 @@ class Pair:
     victim: Transmitter
     level_dbm: float
     limit_dbm: float
+    table_error_db: float = 0
 
 
 def power_sum_db(levels_db):
@@ -32,28 +33,18 @@ def wanted_dbm(transmitter, paths):
 
 def pair_of(source, victim, paths, rules):
     """`rules` is the [interference] table."""
-    return Pair(source, victim, _level_dbm(source, victim, paths, rules), _limit_dbm(victim, rules))
-
-
-def _level_dbm(source, victim, paths, rules):
-    sender, receiver = source.sender, victim.receiver
+    sender, receiver, limit_dbm = source.sender, victim.receiver, _limit_dbm(victim, rules)
     if paths.line(sender.terminal, receiver.terminal).slant_m < _COSITE_M:
-        return source.power_dbm - rules["cosite_isolation_db"]
+        return Pair(source, victim, source.power_dbm - rules["cosite_isolation_db"], limit_dbm)
     time_percent = paths.propagation["time_percent"]
     path = paths.between(sender.terminal, receiver.terminal, source.loss_freq_mhz, time_percent)
-    sending_deg = _off_axis_deg(sender, path.leaving, paths)
-    receiving_deg = _off_axis_deg(receiver, path.arriving_from, paths)
-    return (
-        source.power_dbm
-        + gain_dbi(sender.pattern, sender.peak_dbi, sending_deg, source.loss_freq_mhz)
-        - path.loss_db
-        + gain_dbi(receiver.pattern, receiver.peak_dbi, receiving_deg, victim.loss_freq_mhz)
-        - _polarization_credit_db(source, victim, sending_deg, receiving_deg)
-    )
-
-
-def _off_axis_deg(antenna, direction, paths):
-    return direction.degrees_from(paths.line(antenna.terminal, antenna.aimed_at).direction)
+    sending_deg = path.leaving.degrees_from(paths.boresight(sender))
+    receiving_deg = path.arriving_from.degrees_from(paths.boresight(receiver))
+    sending = sender.pattern, sender.peak_dbi, sending_deg, source.loss_freq_mhz
+    receiving = receiver.pattern, receiver.peak_dbi, receiving_deg, victim.loss_freq_mhz
+    credit_db = _polarization_credit_db(source, victim, sending_deg, receiving_deg)
+    level_dbm = source.power_dbm + gain_dbi(*sending) - path.loss_db + gain_dbi(*receiving) - credit_db
+    return Pair(source, victim, level_dbm, limit_dbm, table_error_db(*sending) + table_error_db(*receiving))
 
 
 def _polarization_credit_db(source, victim, sending_deg, receiving_deg):

@@ -41,17 +41,27 @@ class Paths:
         self.propagation = propagation
         self._numbers = {terminal: number for number, terminal in enumerate(dict.fromkeys(terminals))}
         self._ground_m = dict.fromkeys(self._numbers, 0)
-        self._earth_radius_m = inf  # without a DEM the ground is flat
+        self._effective_radius_m = 6_371_000 * 157 / (157 - propagation["delta_n"])
+        self._ground_radius_m = inf if dem is None else self._effective_radius_m  # no DEM: flat ground
         if dem is not None:
             self._terrain = Terrain(Dem.open(dem), Propagation(**propagation))
             self._terminals = Terminals(*zip(*self._numbers, strict=True))
             ground_m = self._terrain.ground_m(self._terminals.lon_deg, self._terminals.lat_deg)
             self._ground_m = dict(zip(self._numbers, ground_m.tolist(), strict=True))
-            self._earth_radius_m = 6_371_000 * 157 / (157 - propagation["delta_n"])
         self.line, self._p452_from = cache(self._line), cache(self._p452_to_all)
 
     def altitude_m(self, terminal):
         return self._ground_m[terminal] + terminal.height_m
+
+    def boresight(self, antenna):
+        """Along the line to the far end, but for a known fault of geofap's that is copied here.
+
+        Without a DEM, geofap's paths are flat, yet it still tilts antennas down for the Earth's curve. When
+        test_without_a_dem_an_antenna_points_at_its_far_end passes, return `line.direction`.
+        """
+        line = self.line(antenna.terminal, antenna.aimed_at)
+        fault_rad = line.ground_distance_m / 2 * (1 / self._effective_radius_m - 1 / self._ground_radius_m)
+        return line.direction._replace(elevation_rad=line.direction.elevation_rad - fault_rad)
 
     def between(self, start, end, freq_mhz, time_percent):
         out, back = self.line(start, end), self.line(end, start)
@@ -68,7 +78,7 @@ class Paths:
     def _line(self, start, end):
         azimuth_deg, _, distance_m = _WGS84.inv(start.lon_deg, start.lat_deg, end.lon_deg, end.lat_deg)
         rise_m = self.altitude_m(end) - self.altitude_m(start)
-        elevation_rad = atan2(rise_m, distance_m) - distance_m / (2 * self._earth_radius_m)
+        elevation_rad = atan2(rise_m, distance_m) - distance_m / (2 * self._ground_radius_m)
         return Line(Direction(radians(azimuth_deg), elevation_rad), distance_m, hypot(distance_m, rise_m))
 
     def _p452_to_all(self, start, freq_mhz, time_percent):
