@@ -7,12 +7,12 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from geofap.configure import DemArgument, dem_names, given_tables
 from geofap.errors import terrain_errors_as_input_errors
-from geofap.inputs import Request, Source, read_inputs
 from geofap.names import Algorithm, Objective
 from geofap.pipeline import existing_policy, run_check, run_plan
 from geofap.progress import ignore_progress
+from geofap.reading.configure import DemArgument, dem_names, given_tables
+from geofap.reading.inputs import Request, Source, read_inputs
 from geofap.result import Result
 from geofap.settings import merge_tables
 

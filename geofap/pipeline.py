@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from geofap.errors import InputError
-from geofap.inputs import Inputs
 from geofap.interference.study import Study, make_study
 from geofap.interference.transmitters import NO_FREQUENCY, Existing
 from geofap.planning.planner import Assignment, Planner
 from geofap.progress import OnProgress
+from geofap.reading.inputs import Inputs
 from geofap.result import Result
 from geofap.results.assemble import assemble_report
 from geofap.results.outcome import Outcome

@@ -33,8 +33,8 @@ def explain(
     from geofap.explaining.link import explain_link
     from geofap.explaining.pair import explain_pair
     from geofap.explaining.section import find_link
-    from geofap.inputs import read_inputs
     from geofap.pipeline import existing_policy, study_inputs
+    from geofap.reading.inputs import read_inputs
 
     existing = existing_policy(keep_existing=keep_existing or link is not None, least_change=False)
     fits = True

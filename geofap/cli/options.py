@@ -11,7 +11,7 @@ from geofap.names import EXPORT_FORMATS, Algorithm, Objective
 from geofap.progress import OnProgress
 
 if TYPE_CHECKING:
-    from geofap.inputs import Request
+    from geofap.reading.inputs import Request
     from geofap.settings import SolverSettings
 
 Input = Annotated[Path, Argument(metavar="INPUT", help="A layer file, or a scenario TOML file.")]
@@ -55,7 +55,7 @@ class InputOptions:
     )
 
     def tables(self) -> dict[str, Any]:
-        from geofap.configure import dem_names, given_tables
+        from geofap.reading.configure import dem_names, given_tables
 
         plain = (
             "nodes_layer",
@@ -77,8 +77,8 @@ class InputOptions:
     def request(
         self, source: Path, on_progress: OnProgress, *, client: Any = None, **tables: Any
     ) -> "Request":
-        from geofap.configure import given_tables
-        from geofap.inputs import Request
+        from geofap.reading.configure import given_tables
+        from geofap.reading.inputs import Request
 
         return Request(
             source=source,
@@ -110,7 +110,7 @@ class SolverFlags:
     ] = None
 
     def checked(self) -> "SolverSettings":
-        from geofap.configure import given_tables
+        from geofap.reading.configure import given_tables
         from geofap.settings import parse_settings
 
         return parse_settings(given_tables(solver=asdict(self)), source="Options").solver

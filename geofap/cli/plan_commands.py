@@ -19,7 +19,7 @@ from geofap.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from geofap.inputs import Inputs
+    from geofap.reading.inputs import Inputs
 
 
 def demo(
@@ -72,8 +72,8 @@ def plan(
     tables = {"solver": asdict(solver), "interference": {"choose_polarization": choose_polarization or None}}
     with open_job(writing, output) as job:
         from geofap.cli.display import say
-        from geofap.inputs import read_inputs
         from geofap.pipeline import existing_policy, run_plan
+        from geofap.reading.inputs import read_inputs
 
         existing = existing_policy(keep_existing=keep_existing, least_change=least_change)
         inputs = read_inputs(reading.request(source, job.on_progress, client=job.client, **tables), existing)
@@ -98,8 +98,8 @@ def check(
     """Audit the frequencies that the input already has."""
     with open_job(writing, output) as job:
         from geofap.cli.display import say
-        from geofap.inputs import read_inputs
         from geofap.pipeline import run_check
+        from geofap.reading.inputs import read_inputs
 
         inputs = read_inputs(reading.request(source, job.on_progress, client=job.client), "keep")
         say(inputs.notes.understood)

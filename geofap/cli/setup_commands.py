@@ -65,9 +65,9 @@ def fetch_dem(
     import numpy as np
 
     from geofap.cli.display import progress_bars, say, warn
-    from geofap.elevation import locate_dem
-    from geofap.inputs import read_layers, read_settings
     from geofap.names import DEM_SOURCES
+    from geofap.reading.elevation import locate_dem
+    from geofap.reading.inputs import read_layers, read_settings
     from geofap.report import Notes
 
     if (network is None) == (bounds is None):

@@ -1,1 +1,1 @@
-"""Users' files in, plain validated data out."""
+"""Users' files in, plain validated data out; `inputs` gathers all that a run needs."""

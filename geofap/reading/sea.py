@@ -10,8 +10,8 @@ from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
 from geofap.errors import InputError
-from geofap.reading.formats import file_layers
-from geofap.reading.positions import usable_crs
+from geofap.reading.formats.opening import file_layers
+from geofap.reading.network.positions import usable_crs
 from geofap.reading.tables import Table
 from geofap.settings import Settings
 from geofap.wording import listing

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from geofap.errors import InputError
+from geofap.reading.formats.text import decode, read_bytes
 from geofap.reading.limits import MAX_SMALL_FILE_BYTES
-from geofap.reading.text import decode, read_bytes
 
 _DOUBLE_QUOTES = '"\u201c\u201d\u201e'
 _SINGLE_QUOTES = "'\u2018\u2019"

@@ -13,7 +13,7 @@ import pytest
 import shapely
 
 from geofap.errors import InputError
-from geofap.reading.networks import read_network
+from geofap.reading.network.networks import read_network
 from geofap.settings import parse_settings
 
 NAN = np.nan

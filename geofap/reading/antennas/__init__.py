@@ -1,0 +1,1 @@
+"""Makers' antenna files, as patterns."""

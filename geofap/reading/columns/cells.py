@@ -1,0 +1,177 @@
+"""Single cells as people type them: ids, numbers, degrees, yes and no."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geofap.reading.columns.headers import squash
+
+_NOTHING = {"", "-", "--", "\u2014", "\u2013", "na", "n/a", "n.a.", "nan", "null", "<null>", "none", "\\n"}
+_YES = {
+    "1",
+    "-1",
+    "y",
+    "yes",
+    "t",
+    "true",
+    "x",
+    "on",
+    "ja",
+    "j",
+    "wahr",
+    "oui",
+    "vrai",
+    "si",
+    "sí",
+    "예",
+    "✓",
+}
+_NO = {"0", "n", "no", "f", "false", "off", "nein", "falsch", "non", "faux", "아니오", "아니요"}
+_POLARIZATIONS = {
+    **dict.fromkeys(("h", "hor", "horiz", "horizontal", "hpol", "수평"), "H"),
+    **dict.fromkeys(("v", "ver", "vert", "vertical", "vpol", "수직"), "V"),
+    # A link that uses both has no discrimination to its credit, just like one that names neither.
+    **dict.fromkeys(("hv", "vh", "dual", "both", "xpic"), ""),
+}
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u2018": "'", "\u201d": '"', "º": "°"})
+_NUMBER_AND_UNIT = re.compile(
+    r"([-+]?[.,]?\d(?:[\d.,' ]*\d)?[.,]?(?:[eE][-+]?\d+)?) ?([A-Za-z ]*|°)", re.ASCII
+)
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
+# As licence registers write it: 362118N.
+_PACKED = re.compile(r"^(\d{2,3})(\d\d)(\d\d(?:[.,]\d+)? ?[NSEW])$")
+_PART = r"(\d+(?:[.,]\d+)?)"
+_SEXAGESIMAL = re.compile(
+    rf"([NSEW]?) ?([-+]?){_PART}(?:[°˚DdoO:도 -]+{_PART}(?:['\u2032Mm:분 -]+{_PART})?)?"
+    r"(?:[°˚'\"\u2032초 ]|(?<=\d)s(?= ?[NSEW]))*([NSEWnsew]?)",
+    re.ASCII,
+)
+
+
+class CellError(ValueError):
+    """Its text completes the sentence "COLUMN is 'VALUE', ..."."""
+
+
+def as_text(value: Any) -> str:
+    """A cell as trimmed text. The number 12.0 reads "12"; the text "12.0" stays as it is."""
+    if isinstance(value, str):
+        return (
+            value.strip()
+            if value.isascii()
+            else unicodedata.normalize("NFC", value).translate(_INVISIBLE).strip()
+        )
+    if value is None or pd.isna(value) is True:
+        return ""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def as_texts(values: pd.Series) -> np.ndarray:
+    return np.array([as_text(value) for value in values.tolist()], dtype=object)
+
+
+def is_nothing(text: str) -> bool:
+    """Whether text is one of the ways of writing "no value"."""
+    return text.lower() in _NOTHING
+
+
+def loose_id(text: str) -> str:
+    """What is left of an id once a spreadsheet or a typist has been at it: 007, 7 and 7.0 are alike."""
+    whole = re.fullmatch(r"0*(\d+)(?:[.,]0*)?", text)
+    return whole.group(1) if whole else " ".join(text.casefold().split())
+
+
+def parse_flag(text: str) -> bool:
+    word = loose_id(text)
+    if word not in _YES and word not in _NO:
+        raise CellError("which is neither yes nor no. Write yes or no, or leave it blank.")
+    return word in _YES
+
+
+def parse_polarization(text: str) -> str:
+    if squash(text) not in _POLARIZATIONS:
+        raise CellError("which is no polarization. Write H or V, or leave it blank.")
+    return _POLARIZATIONS[squash(text)]
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """ "30 m" as ("30", "m")."""
+    found = _NUMBER_AND_UNIT.fullmatch(re.sub("'$", "ft", _tidy(text)))
+    if not found:
+        raise CellError("which is not a number. Write a number, or leave it blank.")
+    return found.group(1), squash(found.group(2))
+
+
+def could_be_thousands(digits: str) -> bool:
+    """Whether a number, such as 7,125, reads differently from country to country."""
+    return _EITHER_WAY.fullmatch(digits) is not None
+
+
+def parse_number(digits: str, decimal: str | None) -> float:
+    """A number with either decimal mark. `decimal` settles the cases that could be thousands."""
+    if could_be_thousands(digits) and decimal != digits[-4]:
+        if decimal is None:
+            raise CellError(
+                f"which may be {digits.replace(',', '.')} or {digits[:-4]}{digits[-3:]}. "
+                "Say which mark is the decimal one, with --decimal , or --decimal ."
+            )
+        return float(digits[:-4] + digits[-3:])
+    if _PLAIN.fullmatch(digits):
+        return float(digits.replace(",", "."))
+    if grouped := _GROUPED.fullmatch(digits):
+        return float(f"{grouped.group(1).replace(grouped.group(2), '')}.{grouped.group(3) or 0}")
+    raise CellError("which is not a number. Write a number, or leave it blank.")
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The marks that some cell uses in a way that can only be decimal."""
+    marks = set()
+    for text in texts:
+        found = re.fullmatch(r"([-+]?[\d., ']*([.,])\d+)[ A-Za-z°]*", text)
+        if found and text.count(found.group(2)) == 1 and not could_be_thousands(found.group(1)):
+            marks.add(found.group(2))
+    return marks
+
+
+def parse_degrees(text: str, hemispheres: str) -> float:
+    """Decimal degrees, or degrees, minutes and seconds. `hemispheres` is "NS" or "EW"."""
+    text = _tidy(text)
+    if _PLAIN.fullmatch(text):
+        return float(text.replace(",", "."))
+    found = _SEXAGESIMAL.fullmatch(_PACKED.sub(r"\1 \2 \3", text))
+    if not found:
+        if _GROUPED.fullmatch(text):
+            return parse_number(text, None)
+        raise CellError("which is not an angle. Write it like 36.3504 or 36°21'01.4\"N.")
+    before, sign, *typed, after = found.groups()
+    parts = [float(part.replace(",", ".")) for part in typed if part]
+    letter = (before + after).upper()
+    if after == "s" and re.search(r"\d[Mm]", text):
+        letter = before
+    if letter and letter not in tuple(hemispheres):
+        raise CellError(
+            f"but only {' or '.join(hemispheres)} fits there. Are latitude and longitude swapped?"
+        )
+    if any(part >= 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
+        raise CellError("but minutes and seconds must be under 60, and only the last may have decimals.")
+    if sign == "-" and letter == hemispheres[0]:
+        raise CellError(f"where the minus sign contradicts the {letter}. Keep one of them.")
+    degrees = sum(part / 60**place for place, part in enumerate(parts))
+    return -degrees if sign == "-" or letter == hemispheres[1] else degrees
+
+
+def _tidy(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.translate(_SIGNS).replace("˚", "°"))
+    # A leading apostrophe is how a spreadsheet marks a number as text.
+    return " ".join(text.split()).removeprefix("'")

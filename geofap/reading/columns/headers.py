@@ -1,0 +1,251 @@
+"""Which of the user's headers is which of geofap's columns, and in what unit."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cache
+from itertools import product
+
+from geofap.errors import InputError
+from geofap.network import ENDS
+from geofap.reading.columns.vocabulary import (
+    END_WORDS,
+    NODE,
+    PER_END,
+    POWER,
+    QUANTITIES,
+    Quantity,
+    Unit,
+    at_end,
+)
+from geofap.settings import suggest
+
+WRITTEN = {
+    "nodes": ("id",),
+    "links": ("id", "node_a", "node_b", "freq_a_mhz", "freq_b_mhz", "band", "polarization"),
+}
+"""The columns that geofap both writes into a plan and reads back."""
+_SHAPEFILE_HEADER_LENGTH = 10
+_TELLING_WORDS = {
+    "height": "height_m",
+    "gain": "gain_dbi",
+    "power": "power_dbm",
+    "bandwidth": "bandwidth_mhz",
+    "polari": "polarization",
+}
+_OTHER_THINGS = r"^ground|terrain|building|sea level|amsl|\basl|^rx|receive|supply"
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]?\s*$")
+
+
+class Fit(IntEnum):
+    """How a header came to be matched. The lowest wins."""
+
+    MAPPED = 0
+    EXACT = 1
+    RESPELLED = 2
+    SYNONYM = 3
+    TRUNCATED = 4
+    LAST_RESORT = 5
+    UNKNOWN_UNIT = 6
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    header: str
+    fit: Fit
+    unit: Unit | None = None
+    """None where the header states none."""
+
+
+def squash(text: str) -> str:
+    """Lower case, and nothing but letters and digits."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def match_headers(headers: list[str], role: str, mapping: Mapping[str, str]) -> dict[str, list[Column]]:
+    """Per column of geofap's, the headers that fit it best. More than one is a doubt for the user."""
+    mapped = {name: find_header(header, headers) for name, header in mapping.items() if header}
+    found = {
+        name: [_mapped_column(name, header, mapping[name], role)] for name, header in mapped.items() if header
+    }
+    candidates = defaultdict(list)
+    for header in headers:
+        column = None if header in mapped.values() else recognise(_twin(header, headers) or header, role)
+        if column and column.name not in found and mapping.get(column.name) != "":
+            candidates[column.name].append(replace(column, header=header))
+    for name, columns in candidates.items():
+        best = min(column.fit for column in columns)
+        found[name] = [column for column in columns if column.fit == best]
+    ends = [name for name in ("node_a", "node_b") if name in found]
+    if len(ends) == 1 and found[ends[0]][0].fit > Fit.RESPELLED:
+        # A "Source" without a "Target" says where the data came from.
+        del found[ends[0]]
+    return found
+
+
+def check_mapping(mapping: Mapping[str, str], role: str) -> None:
+    names = list(QUANTITIES[role])
+    for name, header in mapping.items():
+        if name not in names:
+            advice = f'Write it the other way round: {header} = "{name}".' if header in names else ""
+            raise InputError(f"[columns.{role}] unknown key '{name}'. {advice or suggest(name, names)}")
+
+
+def find_header(wanted: str, headers: list[str]) -> str | None:
+    """The header that a mapping means: as typed, else respelled, else as a Shapefile cuts it."""
+    if wanted in headers:
+        return wanted
+    twins = {_twin(header, headers) for header in headers}
+    cut_headers = [header for header in headers if header not in twins]
+    for spelling, choices in ((wanted, headers), (wanted[:_SHAPEFILE_HEADER_LENGTH], cut_headers)):
+        for header in choices:
+            if squash(spelling) and squash(header) == squash(spelling):
+                return header
+    return None
+
+
+def recognise(header: str, role: str) -> Column | None:
+    """The column that a header stands for, if any."""
+    column = _spelled_out(header, squash(header), role)
+    if (column is None or column.unit is None) and re.search(r"[(\[][^)\]]*$", header):
+        column = _with_cut_unit(header, role) or column
+    if column is None and len(header) == _SHAPEFILE_HEADER_LENGTH:
+        column = _cut_short(header, role)
+    if column is None:
+        column = _with_remark(header, role)
+    if column and column.fit != Fit.UNKNOWN_UNIT and squash(header) == squash(column.name):
+        return replace(column, fit=Fit.EXACT if header == column.name else Fit.RESPELLED)
+    return column
+
+
+def resembled_name(header: str, role: str) -> str | None:
+    """The column that a header which was not recognised may be a misspelling of."""
+    names = {squash(name): name for name in QUANTITIES[role] if len(name) > 3}
+    names |= {
+        squash(name.rpartition("_")[0]): name for name in names.values() if QUANTITIES[role][name].units
+    }
+    nearest = difflib.get_close_matches(squash(header), [name for name in names if len(name) > 3], 1, 0.8)
+    if nearest or re.search(_OTHER_THINGS, header.casefold()):
+        return names[nearest[0]] if nearest else None
+    return next((name for word, name in _TELLING_WORDS.items() if word in squash(header)), None)
+
+
+def _twin(header: str, headers: list[str]) -> str | None:
+    """A Shapefile cuts "Antenna height A" and "... B" to "Antenna he" and "Antenna _1".
+
+    This gives the first.
+    """
+    numbered = re.compile(r".{8}_\d")
+    if not numbered.fullmatch(header):
+        return None
+    twins = (other for other in headers if len(other) in (9, 10) and not numbered.fullmatch(other))
+    return next((other for other in twins if other[:8] == header[:8]), None)
+
+
+def _spelled_out(header: str, squashed: str, role: str) -> Column | None:
+    spellings = _spellings(role)
+    for split in range(min(len(squashed), 60), 0, -1):
+        if squashed[:split] in spellings:
+            name, fit = spellings[squashed[:split]]
+            unit = QUANTITIES[role][name].units.get(squashed[split:])
+            if unit or split == len(squashed):
+                return Column(name, header, fit, unit)
+    return _with_unit_inside(header, role)
+
+
+def _with_unit_inside(header: str, role: str) -> Column | None:
+    """Such as "Height (ft) A" or "freq_mhz_a"."""
+    words = re.findall(r"[^\W_]+", header.casefold())
+    if len(words) > 2 and (found := _spellings(role).get("".join(words[:-2] + words[-1:]))):
+        unit = QUANTITIES[role][found[0]].units.get(words[-2])
+        return Column(found[0], header, found[1], unit) if unit else None
+    return None
+
+
+def _cut_short(header: str, role: str) -> Column | None:
+    for name, quantity in QUANTITIES[role].items():
+        if name.startswith(header.lower()):
+            return Column(name, header, Fit.TRUNCATED, quantity.own_unit if quantity.units else None)
+    start = squash(header)
+    if len(start) < 7 or start in ("transmitte", "antennatyp"):
+        return None
+    names = {name for spelling, (name, _) in _spellings(role).items() if spelling.startswith(start)}
+    # Had "Antenna he" gone on to name an end, its twin would be there too.
+    names = names - {at_end(name, end) for name in names for end in ENDS}
+    return Column(names.pop(), header, Fit.TRUNCATED) if len(names) == 1 else None
+
+
+def _with_cut_unit(header: str, role: str) -> Column | None:
+    """Such as "Freq A (GH". Where too little is left, as in "Height A (", the unit is unknown."""
+    name, start = re.split(r"[(\[](?=[^(\[]*$)", header)
+    column = _spelled_out(header, squash(name), role)
+    if column is None or column.unit or not (units := QUANTITIES[role][column.name].units):
+        return None
+    fitting = {unit.label: unit for spelling, unit in units.items() if spelling.startswith(squash(start))}
+    if len(fitting) == 1:
+        return replace(column, unit=next(iter(fitting.values())))
+    # Degrees and grid coordinates say what they are, and a gain is in dBi unless it says otherwise.
+    is_doubtful = QUANTITIES[role][column.name].advice and not column.name.startswith("gain")
+    return replace(column, fit=Fit.UNKNOWN_UNIT) if is_doubtful else column
+
+
+def _with_remark(header: str, role: str) -> Column | None:
+    """A known name followed by brackets that hold no known unit."""
+    bare = _BRACKETS.sub("", unicodedata.normalize("NFKC", header))
+    column = _spelled_out(header, squash(bare), role) if bare != header else None
+    if column is None or column.unit:
+        return column
+    if QUANTITIES[role][column.name].units:
+        return replace(column, fit=Fit.UNKNOWN_UNIT)
+    # "Fixed (Y/N)" is a remark, but "Antenna (m)" and "Band (GHz)" are other things altogether.
+    return (
+        None if column.name.startswith(("antenna", "band", "radio")) else replace(column, fit=Fit.LAST_RESORT)
+    )
+
+
+def _mapped_column(name: str, header: str, wanted: str, role: str) -> Column:
+    """`wanted`, the mapping's spelling, may hold a unit that was cut off the header."""
+    units = QUANTITIES[role][name].units
+    recognised = recognise(wanted, role)
+    if recognised and recognised.unit in units.values():
+        return Column(name, header, Fit.MAPPED, recognised.unit)
+    words = re.findall(r"[^\W\d_]+", wanted.casefold())
+    stated = [units[word] for word in words[1:] if word in units and word != "agl"]
+    return Column(name, header, Fit.MAPPED, stated[-1] if stated else None)
+
+
+@cache
+def _spellings(role: str) -> dict[str, tuple[str, Fit]]:
+    """Every header that is known, less its unit."""
+    ends = {at_end(name, end): end for name in PER_END for end in ENDS}
+    spellings: dict[str, tuple[str, Fit]] = {}
+    # Ends come first: on a link, "Tx freq" is end a's.
+    for name, quantity in sorted(QUANTITIES[role].items(), key=lambda item: item[0] not in ends):
+        for synonyms, fit in ((quantity.synonyms, Fit.SYNONYM), (quantity.last_resorts, Fit.LAST_RESORT)):
+            words = synonyms.split()
+            for spelling in _with_end(words, ends[name], quantity) if name in ends else words:
+                spellings.setdefault(spelling, (name, fit))
+    return spellings
+
+
+def _with_end(words: list[str], end: str, quantity: Quantity) -> Iterator[str]:
+    # "Tx power" is that of both ends, and "Rx power" is a received level.
+    marks = [mark for mark in END_WORDS[end].split() if not (quantity is POWER and mark in ("tx", "rx"))]
+    if quantity is NODE:
+        yield from (mark for mark in marks if not mark.isdigit())
+    for word, mark in product(words, marks):
+        for place in (mark, f"site{mark}", f"node{mark}", f"end{mark}", f"{mark}end", f"{mark}site"):
+            yield from (word + place, place + word)
+    for word in words:
+        if word.startswith("antenna"):
+            yield f"antenna{end}{word.removeprefix('antenna')}"
+    if quantity is NODE:
+        yield from (f"{mark}end" for mark in marks)
+        yield f"end{end}"

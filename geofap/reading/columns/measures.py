@@ -1,0 +1,120 @@
+"""Columns of numbers: their decimal marks, units and valid ranges."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from geofap.reading.columns import cells
+from geofap.reading.columns.headers import Column, Fit
+from geofap.reading.columns.records import Records
+from geofap.reading.columns.vocabulary import LATITUDE, LONGITUDE, POWER, QUANTITIES, Quantity
+
+_SIMPLE = re.compile(r"(-?[0-9]+(\.[0-9]+)?)?")
+
+
+def read_numbers(records: Records, name: str) -> np.ndarray:
+    """A column in geofap's unit; NaN where it is absent, blank or bad."""
+    if not records.has(name):
+        return np.full(len(records), np.nan)
+    quantity, column = QUANTITIES[records.role][name], records.use(name)
+    typed, spellings = _as_typed(records, column, quantity)
+    header_unit = column.unit or quantity.own_unit
+    units = [quantity.units[spelling] if spelling else header_unit for spelling in spellings]
+    values = typed.copy()
+    for row in np.flatnonzero(~np.isnan(typed)).tolist():
+        if units[row].to_own is not float:
+            values[row] = round(units[row].to_own(float(typed[row])), 9)
+    low, high = quantity.valid
+    fault = f"outside {low:g} to {high:g} {quantity.own_unit.label}" if quantity.advice else "not finite"
+    for row in np.flatnonzero((values < low) | (values > high) | np.isinf(values)).tolist():
+        records.complain(
+            row, f"{column.header} is {typed[row]:g} {units[row].label}, {fault}. {quantity.advice}"
+        )
+        values[row] = np.nan
+    # A power of 1 is as likely in watts as in dBm, and a Shapefile may have cut the unit off.
+    is_doubtful = quantity is POWER or (quantity.advice and column.fit == Fit.TRUNCATED)
+    if is_doubtful and column.unit is None and not all(np.array(spellings)[~np.isnan(values)]):
+        records.findings.warnings.append(
+            f"{records.table.where}: '{column.header}' states no unit and was read as "
+            f"{quantity.own_unit.label}. Rename it {name} if that is right, or give its unit."
+        )
+    return values
+
+
+def _as_typed(records: Records, column: Column, quantity: Quantity) -> tuple[np.ndarray, list[str]]:
+    """The numbers as typed, and any unit typed after each."""
+    series, spellings = records.table.frame[column.header], [""] * len(records)
+    if series.dtype.kind in "iuf":
+        # By way of text, a single-precision 6226.89 does not become 6226.89013671875.
+        is_single = series.dtype.kind == "f" and series.dtype.itemsize < 8
+        values = series.to_numpy(dtype=np.float32 if is_single else float, na_value=np.nan)
+        return (values.astype(str) if is_single else values).astype(float), spellings
+    texts, hemispheres = records.texts(column.name), _hemispheres(quantity)
+    if all(map(_SIMPLE.fullmatch, texts)) and (hemispheres or not any(map(cells.could_be_thousands, texts))):
+        typed, is_plain = np.array([float(text or "nan") for text in texts]), True
+    elif hemispheres:
+        typed = records.parsed(column.name, lambda text: cells.parse_degrees(text, hemispheres), np.nan)
+        typed, is_plain = typed.astype(float), all(re.fullmatch(r"[-+]?[\d.,]*", text) for text in texts)
+    else:
+        typed, spellings = _with_units(records, column, quantity)
+        is_plain = not any(spellings)
+    if is_plain:
+        records.plain_numbers[column.header] = typed
+    return typed, spellings
+
+
+def _with_units(records: Records, column: Column, quantity: Quantity) -> tuple[np.ndarray, list[str]]:
+    series = records.table.frame[column.header]
+    marks = set()
+    if any(re.search(r"\d[.,]\d{3}", text) for text in _strings(series)):
+        marks = cells.decimal_marks(_strings(series)) or _marks_of_table(records)
+    # Numbers that a spreadsheet holds as numbers, among cells of text, are beyond doubt.
+    certain = {cells.as_text(value) for value in series.tolist() if isinstance(value, float)}
+    as_thousands = []
+
+    def parse(text: str) -> tuple[float, str]:
+        digits, spelling = cells.split_unit(text)
+        if spelling and spelling not in quantity.units:
+            raise cells.CellError(f"whose unit is unknown. Write it in {quantity.own_unit.label}.")
+        if not cells.could_be_thousands(digits) or text in certain:
+            return cells.parse_number(digits, "."), spelling
+        decimal = records.decimal or _likely_decimal(digits[-4], marks)
+        if decimal not in (None, digits[-4], records.decimal):
+            as_thousands.append(text)
+        return cells.parse_number(digits, decimal), spelling
+
+    pairs = [pair or (np.nan, "") for pair in records.parsed(column.name, parse, None)]
+    if as_thousands:
+        records.findings.warnings.append(
+            f"{records.table.where}: in {column.header}, the mark in '{as_thousands[0]}' was read as a "
+            "thousands separator. If it is the decimal mark, say so with --decimal."
+        )
+    return np.array([number for number, _ in pairs], dtype=float), [spelling for _, spelling in pairs]
+
+
+def _likely_decimal(mark: str, marks_seen: set[str]) -> str | None:
+    if marks_seen:
+        return next(iter(marks_seen)) if len(marks_seen) == 1 else None
+    return "." if mark == "." else None
+
+
+def _marks_of_table(records: Records) -> set[str]:
+    marks: set[str] = set()
+    for name, quantity in QUANTITIES[records.role].items():
+        if quantity.units and records.has(name):
+            strings = _strings(records.table.frame[records.header(name)])
+            # Degrees never run into thousands, so 36,351 counts there.
+            padding = "0" if _hemispheres(quantity) else ""
+            marks |= cells.decimal_marks(text + padding for text in strings)
+    return marks
+
+
+def _hemispheres(quantity: Quantity) -> str:
+    return "NS" if quantity is LATITUDE else "EW" if quantity is LONGITUDE else ""
+
+
+def _strings(series: pd.Series) -> set[str]:
+    return {value.strip() for value in series.tolist() if isinstance(value, str)}

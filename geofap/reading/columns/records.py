@@ -1,0 +1,242 @@
+"""A table whose headers are understood: its columns by geofap's names, in geofap's units."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geofap.errors import InputError
+from geofap.reading.columns import cells, typed_columns
+from geofap.reading.columns.headers import (
+    WRITTEN,
+    Column,
+    Fit,
+    find_header,
+    match_headers,
+    recognise,
+    resembled_name,
+)
+from geofap.reading.columns.vocabulary import HEIGHT, QUANTITIES, Quantity, at_end
+from geofap.reading.tables import Findings, Table
+from geofap.settings import Settings, suggest
+from geofap.wording import listing
+
+Index = int | np.integer
+
+
+class Records:
+    """Bad cells are reported to `findings` and read as blank, so that reading can go on."""
+
+    def __init__(
+        self, table: Table, role: str, settings: Settings, findings: Findings, *, is_plan: bool
+    ) -> None:
+        self.table, self.role, self.findings = table, role, findings
+        self.crs_name = ""
+        self.decimal = settings.input.decimal
+        self._mapping = _mapping_for(table, role, getattr(settings.columns, role), is_plan=is_plan)
+        self._matches = match_headers(list(table.frame.columns), role, self._mapping)
+        self._used: dict[str, Column] = {}
+        self._texts: dict[str, np.ndarray] = {}
+        self.plain_numbers: dict[str, np.ndarray] = {}
+        """Per header, the numbers of a column of text that held nothing else."""
+        findings.warnings += [warning for warning in table.warnings if warning]
+
+    def __len__(self) -> int:
+        return len(self.table.frame)
+
+    def has(self, *names: str) -> bool:
+        return all(name in self._matches for name in names)
+
+    def header(self, name: str) -> str:
+        return self._matches[name][0].header if self.has(name) else name
+
+    def give_up_if_last_resort(self, name: str) -> bool:
+        """Leave a column unread if nothing but a vague header spoke for it."""
+        is_vague = self._matches[name][0].fit == Fit.LAST_RESORT
+        if is_vague:
+            del self._matches[name], self._used[name]
+        return is_vague
+
+    def headers_read(self) -> dict[str, str]:
+        return {name: column.header for name, column in self._used.items()}
+
+    def place(self, row: Index) -> str:
+        """Such as "line 7 (L3)"."""
+        name = f" ({self._given_ids[row][:40]})" if self._given_ids[row] else ""
+        return f"{self.table.row_word} {self.table.row_numbers[row]}{name}"
+
+    def complain(self, row: Index, problem: str) -> None:
+        self.findings.problems.append(f"{self.table.where}, {self.place(row)}: {problem}")
+
+    def warn(self, rows: Iterable[Index], warning: str) -> None:
+        """One warning for all the rows, if there are any."""
+        if places := [self.place(row) for row in rows]:
+            self.findings.warnings.append(f"{self.table.where}, {listing(places, most=5)}: {warning}")
+
+    def missing(self, name: str) -> InputError:
+        return InputError(
+            f"{self.table.where} has no column {name}; it has "
+            f"{listing(self.table.frame.columns, most=30) or 'none'}. "
+            f'Rename one, or name it in the settings: [columns.{self.role}] {name} = "HEADER".'
+        )
+
+    def texts(self, name: str) -> np.ndarray:
+        """Trimmed text, "" where blank or where there is no such column."""
+        if not self.has(name):
+            return np.full(len(self), "", dtype=object)
+        if name not in self._texts:
+            self._texts[name] = cells.as_texts(self.table.frame[self.use(name).header])
+        return self._texts[name]
+
+    def is_blank(self, name: str) -> np.ndarray:
+        if not self.has(name):
+            return np.ones(len(self), dtype=bool)
+        series = self.table.frame[self.use(name).header]
+        if series.dtype.kind in "iuf":
+            return series.isna().to_numpy()
+        return np.array([cells.is_nothing(text) for text in self.texts(name)], dtype=bool)
+
+    def parsed(self, name: str, parse: Callable[[str], Any], blank: Any) -> np.ndarray:
+        """Each distinct cell through `parse`."""
+        codes, distinct = pd.factorize(self.texts(name))
+        values, errors = np.full(len(distinct), blank, dtype=object), {}
+        for code, text in enumerate(distinct):
+            try:
+                values[code] = blank if cells.is_nothing(text) else parse(text)
+            except cells.CellError as error:
+                errors[code] = f"{self.header(name)} is '{text[:60]}', {error}"
+        for row in np.flatnonzero(np.isin(codes, list(errors))):
+            self.complain(row, errors[codes[row]])
+        return values[codes]
+
+    def user_frame(self, own: Mapping[str, np.ndarray]) -> pd.DataFrame:
+        """The user's columns, typed, with geofap's `own` put first unless the user's already are them."""
+        frame = self.table.frame.copy()
+        named = {
+            column.header for name, column in self._used.items() if not QUANTITIES[self.role][name].units
+        }
+        for header in frame.columns:
+            if header in self.plain_numbers:
+                frame[header] = typed_columns.from_numbers(frame[header], self.plain_numbers[header])
+            elif self.table.all_text:
+                frame[header] = typed_columns.from_text(frame[header], is_name=header in named)
+            else:
+                frame[header] = typed_columns.of_one_type(frame[header])
+        frame = frame.rename(columns=self._names_out_of_the_way(frame))
+        # A GeoPackage cannot hold both ID and id.
+        frame = frame.rename(
+            columns={self.header(name): name for name in own if self.header(name).lower() == name}
+        )
+        for position, (name, values) in enumerate(own.items()):
+            if name not in frame:
+                frame.insert(position, name, values)
+            elif (self.is_blank(name) & (self.texts(name) != values)).any():
+                frame[name] = np.where(self.is_blank(name), values, self.texts(name))
+        return frame
+
+    def report(self) -> None:
+        """Say which columns were read, and warn of unread ones that look as if they were meant to be."""
+        read = [_describe(column, QUANTITIES[self.role][name]) for name, column in self._used.items()]
+        headers = self.headers_read().values()
+        unread = [header for header in self.table.frame.columns if header not in headers]
+        form = f" ({self.table.form})" if self.table.form else ""
+        self.findings.understood.append(
+            f"{self.role.capitalize()}: {len(self)} rows of {self.table.where}{form}"
+        )
+        details = {
+            "CRS": self.crs_name,
+            "Columns read": ", ".join(read),
+            "Kept but not read": listing(unread),
+        }
+        self.findings.understood += [f"  {title}: {text}" for title, text in details.items() if text]
+        has_power = self.has("power_dbm") or self.has("power_a_dbm")
+        for header in unread:
+            if "eirp" in header.lower() and not has_power:
+                self.findings.warnings.append(
+                    f"{self.table.where}: column '{header}' was not read. To use it, subtract the antenna's "
+                    "gain and put the result in power_dbm."
+                )
+            elif name := self._meant_as(header):
+                self.findings.warnings.append(
+                    f"{self.table.where}: column '{header}' was not read. If it is {name}, rename it "
+                    f'or set [columns.{self.role}] {name} = "{header}".'
+                )
+
+    def _meant_as(self, header: str) -> str | None:
+        """The column that an unread header is a misspelling of, or whose blanks it would fill."""
+        column = recognise(header, self.role)
+        name = column.name if column else resembled_name(header, self.role)
+        if name is None or name in self._mapping or "_original" in header:
+            return None
+        if column is None:
+            return None if self.has(name) or self.has(at_end(name, "a")) else name
+        is_measure = name in self._used and QUANTITIES[self.role][name].advice
+        return name if is_measure and self.table.frame[header][self.is_blank(name)].notna().any() else None
+
+    @cached_property
+    def _given_ids(self) -> np.ndarray:
+        return cells.as_texts(self.table.frame[self.header("id")]) if self.has("id") else self.texts("id")
+
+    def use(self, name: str) -> Column:
+        """The column, which from now on counts as read."""
+        column, *rivals = self._matches[name]
+        if name in self._used:
+            return column
+        self._used[name] = column
+        frame, setting = self.table.frame, f"[columns.{self.role}] {name}"
+        if any(
+            rival.unit != column.unit or not frame[rival.header].equals(frame[column.header])
+            for rival in rivals
+        ):
+            headers = " and ".join(f"'{match.header}'" for match in self._matches[name])
+            self.findings.problems.append(
+                f"{self.table.where}: {headers} could each be {name}. Rename one, or choose in the settings: "
+                f'{setting} = "{column.header}".'
+            )
+        if column.fit == Fit.UNKNOWN_UNIT:
+            quantity = QUANTITIES[self.role][name]
+            labels = ", ".join(dict.fromkeys(unit.label for unit in quantity.units.values()))
+            above = " above the ground" * (quantity is HEIGHT)
+            self.findings.problems.append(
+                f"{self.table.where}: the unit of '{column.header}' is not one of {labels}{above}. If it "
+                f'holds {quantity.own_unit.label}{above}, set {setting} = "{column.header}"; '
+                f'to leave it unread, {name} = "".'
+            )
+        return column
+
+    def _names_out_of_the_way(self, frame: pd.DataFrame) -> dict[str, str]:
+        """New names for columns that are called as geofap's own but mean something else."""
+        renamed = {}
+        for header in frame.columns:
+            name = header.lower()
+            is_ours = name in self._used and self.header(name).lower() == name
+            if name in (*WRITTEN[self.role], "geometry") and not is_ours:
+                renamed[header] = f"{header}_original"
+                while renamed[header] in frame.columns:
+                    renamed[header] += "_"
+        return renamed
+
+
+def _mapping_for(table: Table, role: str, mapping: Mapping[str, str], *, is_plan: bool) -> dict[str, str]:
+    headers = list(table.frame.columns)
+    if is_plan:
+        # The settings describe the file that the plan was made from. What geofap wrote is newer.
+        return {name: header for name, header in mapping.items() if name not in WRITTEN[role]}
+    for name, header in mapping.items():
+        if header and find_header(header, headers) is None:
+            raise InputError(
+                f"{table.where} has no column '{header}', which [columns.{role}] gives for {name}. "
+                + suggest(header, headers)
+            )
+    return dict(mapping)
+
+
+def _describe(column: Column, quantity: Quantity) -> str:
+    if column.header == column.name:
+        return column.name
+    unit = f" in {(column.unit or quantity.own_unit).label}" if quantity.units else ""
+    return f"'{column.header}' as {column.name}{unit}"

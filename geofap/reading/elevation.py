@@ -1,0 +1,101 @@
+"""Opens the elevation data of a run, downloading it when that was asked for."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from platformdirs import user_cache_path
+
+from geofap.errors import InputError
+from geofap.names import DEM_SOURCES
+from geofap.network import Network
+from geofap.progress import OnProgress
+from geofap.reading.network.mistakes import explain_off_dem
+from geofap.settings import InputSettings, Settings
+from geofap.wording import counted, listing
+from terrain import Dem, Propagation, Terrain, tile_name
+
+
+@dataclass(frozen=True)
+class DemFiles:
+    paths: list[Path]
+    credits: list[str]
+    warnings: list[str]
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("GEOFAP_CACHE_DIR") or user_cache_path("geofap", appauthor=False))
+
+
+def locate_dem(
+    given: InputSettings, lon_deg: np.ndarray, lat_deg: np.ndarray, on_progress: OnProgress
+) -> DemFiles:
+    """The named files, and the tiles of any named source that paths between these points cross."""
+    files = DemFiles([Path(name) for name in given.dem if name not in DEM_SOURCES], [], [])
+    sources: list[Any] = [name for name in given.dem if name in DEM_SOURCES]
+    for source in sources:
+        from terrain.download import fetch_tiles, tiles_for_paths
+
+        fetched = fetch_tiles(
+            tiles_for_paths(lon_deg, lat_deg),
+            source=source,
+            cache_dir=cache_folder() / "tiles",
+            base_url=given.dem_base_url,
+            on_progress=on_progress,
+        )
+        files.paths.extend(fetched.paths)
+        files.credits.append(fetched.credit)
+        files.warnings.extend(fetched.warnings)
+    return files
+
+
+def open_terrain(settings: Settings, dem_paths: list[Path], *, cache: bool, client: Any = None) -> Terrain:
+    given = settings.input
+    if not dem_paths and settings.propagation.model == "p452":
+        raise InputError(
+            "No elevation data was given. Add --dem with a file or a folder of tiles, or --dem srtm to "
+            "download it, or plan without terrain with --preset paper."
+        )
+    if not dem_paths and (given.clutter or given.sea):
+        raise InputError("Clutter and sea need elevation data as well. Add --dem, or leave them out.")
+    sea = None
+    if given.sea:
+        from geofap.reading.sea import read_sea
+
+        sea = read_sea(Path(given.sea))
+    return Terrain(
+        Dem.open(dem_paths, units=given.dem_units) if dem_paths else None,
+        Propagation(**settings.propagation.model_dump()),
+        clutter=Dem.open([Path(name) for name in given.clutter], units=given.clutter_units)
+        if given.clutter
+        else None,
+        sea=sea,
+        cache_dir=cache_folder() / "paths" if cache else None,
+        client=client,
+    )
+
+
+def ground_of_sites(network: Network, terrain: Terrain) -> np.ndarray:
+    """Ground heights. A node of a link must be on the DEM; an unused one need not."""
+    lon_deg, lat_deg = network.sites.lon_deg.to_numpy(), network.sites.lat_deg.to_numpy()
+    ground_m = terrain.ground_m(lon_deg, lat_deg)
+    used = np.unique(network.hops[["site_a", "site_b"]].to_numpy())
+    off = used[np.isnan(ground_m[used])]
+    if len(off):
+        nodes = listing(
+            f"{network.sites.id[row]} (lon {lon_deg[row]:.5f}, lat {lat_deg[row]:.5f})" for row in off
+        )
+        tiles = listing(sorted(tile_name(lon_deg[row], lat_deg[row]) for row in off))
+        hint = explain_off_dem(network, off, lambda lon, lat: np.isfinite(terrain.ground_m(lon, lat)))
+        remedy = (
+            hint or "Add that elevation data with --dem, use --dem srtm to download it, or mend the position."
+        )
+        raise InputError(
+            f"{network.source}: the DEM has no height at {counted(len(off), 'node')}: {nodes}. "
+            f"Tile needed: {tiles}. {remedy}"
+        )
+    return ground_m

@@ -1,0 +1,117 @@
+"""CSV, TSV and other delimited text."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from geofap.errors import InputError
+from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, table_from_rows
+from geofap.reading.formats.text import decode, read_bytes
+from geofap.reading.tables import Findings, Table, check_size
+from geofap.wording import listing
+
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+
+
+def delimited_table(path: Path, encoding: str | None, score: Callable[[list[str]], int]) -> Table:
+    """`score` says how much a row looks like the header."""
+    text, encoding, doubt = decode(read_bytes(path), path.name, encoding=encoding)
+    lines = [f"{line}\n" for line in text.split("\n")]
+    start, delimiter = _find_header(lines, score)
+    if delimiter == " ":
+        lines = [f"{line.strip()}\n" for line in lines]
+    try:
+        header, *rows = _split(path.name, lines, start, delimiter) or [(1, [])]
+    except InputError:
+        # Columns padded to line up have spaces after their closing quotes.
+        padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+        header, *rows = _split(path.name, [padding.sub('"', line) for line in lines], start, delimiter)
+    rows = [(number, cells) for number, cells in rows if not _is_remark(cells)]
+    uneven = _check_widths(path.name, len(header[1]), rows, delimiter, is_finished=text.endswith("\n"))
+    table = table_from_rows(header[1], rows, path.name, "line")
+    form = f"{encoding}, {_DELIMITERS[delimiter]}, header on line {header[0]}"
+    return replace(table, all_text=True, form=form, warnings=(doubt, uneven))
+
+
+def _find_header(lines: list[str], score: Callable[[list[str]], int]) -> tuple[int, str]:
+    """The line and the delimiter that give the most convincing header."""
+    best, best_rank = (0, ","), (0, 0)
+    filled = (start for start, line in enumerate(lines) if line.strip(",;\t| \n"))
+    for start in islice(filled, HEADER_SEARCH_ROWS):
+        for delimiter in _DELIMITERS:
+            try:
+                cells = next(
+                    csv.reader(lines[start : start + 50], delimiter=delimiter, skipinitialspace=True)
+                )
+            except csv.Error:
+                continue
+            # A title in words, or a header such as "Site ID,Lat,Lon", is not a row split by spaces.
+            if delimiter == " " and re.search("[,;\t|:]", lines[start]):
+                continue
+            known = score(cells)
+            rank = (known - (delimiter == " "), 0) if known > 1 else (0, len(cells) * (delimiter != " "))
+            if rank > best_rank:
+                best, best_rank = (start, delimiter), rank
+    return best
+
+
+def _split(name: str, lines: list[str], start: int, delimiter: str) -> list[Row]:
+    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows: list[Row] = []
+    number = start + 1
+    try:
+        for cells in reader:
+            if any(cell.strip() for cell in cells):
+                rows.append((number, cells))
+                check_size(name, len(rows), len(cells))
+                has_swallowed_rows = reader.line_num + start > number and any(
+                    "\n" in cell and cell.count(delimiter) >= len(rows[0][1]) - 1 for cell in cells
+                )
+                if has_swallowed_rows and _is_whole_row(lines[number], delimiter, len(rows[0][1])):
+                    raise csv.Error
+            number = start + reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{name}, line {number}: a quotation mark is not closed, or text follows it. Mend that line; "
+            'inside quotes, write a quotation mark twice ("").'
+        ) from None
+    return rows
+
+
+def _is_whole_row(line: str, delimiter: str, width: int) -> bool:
+    return line.count(delimiter) == width - 1
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:]))
+
+
+def _check_widths(name: str, width: int, rows: list[Row], delimiter: str, *, is_finished: bool) -> str:
+    """Refuse rows whose values cannot be told to their columns. Returns a warning for doubtful ones."""
+    findings = Findings()
+    for number, cells in rows:
+        if any(cell.strip() for cell in cells[width:]) or (delimiter == " " and len(cells) != width):
+            findings.problems.append(
+                f"{name}, line {number}: it has {len(cells)} values, but the header has {width}. Put "
+                f"quotes round any value that holds {_DELIMITERS[delimiter]}, a decimal comma included, or "
+                "save it as xlsx."
+            )
+    widths = [len(cells) for _, cells in rows]
+    if not is_finished and len(rows) > 1 and widths[-1] < width <= min(widths[:-1]):
+        findings.problems.append(
+            f"{name}, line {rows[-1][0]}: the file ends in the middle of this row, and may be truncated. "
+            "Copy it again, or complete the row."
+        )
+    findings.stop_if_bad()
+    longer = [number for number, cells in rows if len(cells) > width]
+    if longer and width in widths:
+        return (
+            f"{name}: more {_DELIMITERS[delimiter]} than the header has on line {listing(longer)}. Check "
+            "that no value has slipped a column."
+        )
+    return ""

@@ -1,0 +1,170 @@
+"""GeoPackages and Shapefiles, through GDAL."""
+
+from __future__ import annotations
+
+import struct
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from geofap.errors import InputError
+from geofap.reading.formats.text import check_encoding, encoding_doubt, infer_encoding, read_bytes, read_start
+from geofap.reading.tables import Layer, Table, check_size, distinct_headers, layers_of
+
+GEOPACKAGE_START = b"SQLite format 3\x00"
+SHAPEFILE_START = b"\x00\x00\x27\x0a"
+_NULLABLE = {"bool": "boolean", "int16": "Int16", "int32": "Int32", "int64": "Int64"}
+_SHAPE_WORDS = {
+    "Point": "point",
+    "LineString": "line",
+    "Curve": "line",
+    "Polygon": "polygon",
+    "Surface": "polygon",
+}
+# The code page byte of a .dbf: 0 is none, and 87 is "whatever this Windows uses".
+_UNSTATED_CODE_PAGES = (0, 87)
+
+
+def geopackage_layers(path: Path, *, keep_fid: bool = False) -> list[Layer]:
+    """`keep_fid` makes a column of the feature ids even where they merely count the rows."""
+    layers = []
+    with _gdal_errors(path.name):
+        for name, geometry_type in pyogrio.list_layers(_gdal_name(path)):
+            info = pyogrio.read_info(_gdal_name(path), layer=name, force_feature_count=True)
+            read = partial(_read_geopackage_layer, path, info, keep_fid=keep_fid)
+            shape = next((shape for word, shape in _SHAPE_WORDS.items() if word in (geometry_type or "")), "")
+            if geometry_type and not shape and info["features"]:
+                layers += layers_of(read(), name)
+            elif name != "layer_styles":
+                headers = [*info["fields"], *[info["fid_column"]] * (keep_fid or info["fid_column"] != "fid")]
+                layers.append(Layer(name, headers, shape, not info["features"], read))
+    return layers
+
+
+def shapefile_table(path: Path, encoding: str | None) -> Table:
+    """From a .shp, or from the lone .dbf that a table without geometry is saved as."""
+    where = path.name
+    attributes = _whole_dbf(path) if path.suffix.lower() == ".dbf" else _check_shapefile(path, where)
+    doubt = ""
+    if encoding:
+        check_encoding(encoding)
+    elif beside(path, ".cpg") is None and attributes[29] in _UNSTATED_CODE_PAGES:
+        text = _dbf_text(attributes)
+        encoding = infer_encoding(text, where)
+        doubt = encoding_doubt(text, where, encoding)
+    with _gdal_errors(where):
+        info = pyogrio.read_info(_gdal_name(path), encoding=encoding)
+        table = _read(path, info, where, encoding=encoding)
+    return replace(table, form=encoding or "", warnings=(doubt,))
+
+
+def _gdal_name(path: Path) -> str:
+    """pyogrio takes a path with ! or ; in it for an address within an archive, unless it has a prefix."""
+    name = str(path.absolute())
+    if "!" not in name and ";" not in name:
+        return name
+    return f"/vsisubfile/0,{name}" if path.suffix.lower() in (".shp", ".dbf") else f'GPKG:"{name}"'
+
+
+@contextmanager
+def _gdal_errors(where: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield
+    except InputError:
+        raise
+    except UnboundLocalError:
+        # This is how pyogrio fails on a CRS whose text is not UTF-8.
+        raise InputError(f"{where}: its CRS cannot be read. Assign it again, and save the layer.") from None
+    except (DataSourceError, DataLayerError, ValueError, IndexError, shapely.errors.ShapelyError) as error:
+        raise InputError(
+            f"{where} cannot be read; it may be damaged or truncated. Copy or export it again. ({error})"
+        ) from None
+    for warning in caught:
+        if "incompletely" in str(warning.message):
+            raise InputError(
+                f"{where} holds a value that does not fit its column. Mend it. ({warning.message})"
+            )
+
+
+def _read_geopackage_layer(path: Path, info: dict[str, Any], *, keep_fid: bool) -> Table:
+    where = f"{path.name}, layer {info['layer_name']}"
+    with _gdal_errors(where):
+        table = _read(path, info, where)
+    key = info["fid_column"]
+    is_users_own = key != "fid" or not np.array_equal(table.row_numbers, np.arange(len(table.frame)) + 1)
+    if key and key not in table.frame and (keep_fid or is_users_own):
+        table.frame.insert(0, key, table.row_numbers)
+    return replace(table, geopackage=(path, info["layer_name"]))
+
+
+def _read(path: Path, info: dict[str, Any], where: str, *, encoding: str | None = None) -> Table:
+    check_size(where, info["features"], len(info["fields"]))
+    read = partial(pyogrio.raw.read, _gdal_name(path), layer=info["layer_name"], encoding=encoding)
+    meta, feature_ids, wkb, arrays = read(return_fids=True)
+    columns = {}
+    declared = dict(zip(info["fields"], info["dtypes"], strict=True))
+    for header, name, values in zip(distinct_headers(meta["fields"]), meta["fields"], arrays, strict=True):
+        columns[header] = values
+        if values.dtype.kind == "f" and declared[name] in _NULLABLE:
+            # Blanks turn integers into floats, which cannot hold the longest of them.
+            is_given = ~np.isnan(values)
+            is_long = (np.abs(values) >= 2**53).any()
+            given = read(columns=[name], fids=feature_ids[is_given])[3][0] if is_long else values[is_given]
+            columns[header] = pd.array([None] * len(values), dtype=_NULLABLE[declared[name]])
+            columns[header][is_given] = given.astype(declared[name])
+    with np.errstate(invalid="ignore"):
+        geometry = None if wkb is None else shapely.from_wkb(wkb, on_invalid="ignore")
+    frame = pd.DataFrame(columns, index=pd.RangeIndex(len(feature_ids)))
+    return Table(frame, where, "feature", feature_ids, geometry, meta["crs"])
+
+
+def beside(path: Path, suffix: str) -> Path | None:
+    """Another part of the same Shapefile."""
+    return next((file for file in map(path.with_suffix, (suffix, suffix.upper())) if file.is_file()), None)
+
+
+def _check_shapefile(path: Path, where: str) -> bytes:
+    """The bytes of the .dbf. GDAL reads what is left of a cut-off Shapefile without a word."""
+    index, table = beside(path, ".shx"), beside(path, ".dbf")
+    if index is None or table is None:
+        raise InputError(
+            f"{where} lacks its {'.shx' if index is None else '.dbf'} file. A Shapefile is several files "
+            "(.shp, .shx, .dbf, .prj); keep them together."
+        )
+    attributes = _whole_dbf(table)
+    is_whole = index.stat().st_size == 100 + 8 * int.from_bytes(attributes[4:8], "little")
+    for file in (path, index):
+        start = read_start(file, 28)
+        is_whole &= (
+            start.startswith(SHAPEFILE_START) and 2 * int.from_bytes(start[24:]) <= file.stat().st_size
+        )
+    if not is_whole:
+        raise InputError(f"{where} is damaged or truncated: its files do not match. Copy or export it again.")
+    return attributes
+
+
+def _whole_dbf(path: Path) -> bytes:
+    attributes = read_bytes(path)
+    rows, header_bytes, row_bytes = struct.unpack("<IHH", attributes[4:12].ljust(8, b"\xff"))
+    if not row_bytes or len(attributes) < max(32, header_bytes + rows * row_bytes):
+        raise InputError(f"{path.name} is damaged or truncated. Copy or export it again.")
+    return attributes
+
+
+def _dbf_text(attributes: bytes) -> bytes:
+    """The field names and the rows of a .dbf, without its binary parts."""
+    header_bytes = int.from_bytes(attributes[8:10], "little")
+    names = [attributes[start : start + 11].split(b"\x00")[0] for start in range(32, header_bytes - 31, 32)]
+    return b" ".join([*names, attributes[header_bytes:]])

@@ -1,0 +1,97 @@
+"""From rows of cells, as text files and sheets hold them, to a table."""
+
+from __future__ import annotations
+
+import datetime
+import json
+from collections.abc import Iterable
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geofap.reading.columns.headers import recognise, squash
+from geofap.reading.columns.vocabulary import QUANTITIES
+from geofap.reading.tables import Table, check_size, distinct_headers
+from geofap.settings import ColumnSettings
+
+HEADER_SEARCH_ROWS = 50
+Row = tuple[int, list[Any]]
+"""Its number, and its cells."""
+
+
+def header_score(cells: Iterable[Any], *, columns: ColumnSettings) -> int:
+    """How many different columns of geofap's a row would name, were it the header."""
+    texts = {cell.strip() for cell in cells if isinstance(cell, str) and 0 < len(cell) < 100}
+    scores = []
+    for role in ("nodes", "links"):
+        mapped = {squash(header): name for name, header in getattr(columns, role).items() if header}
+        names = {mapped.get(squash(text)) or getattr(recognise(text, role), "name", None) for text in texts}
+        scores.append(len(names - {None}))
+    return max(scores)
+
+
+def table_from_rows(header: list[Any], rows: list[Row], where: str, row_word: str) -> Table:
+    """Repeats of the header, and columns with neither header nor values, are left out."""
+    rows = [(number, cells) for number, cells in rows if cells != header]
+    if rows and _is_row_of_units(rows[0][1]):
+        units = zip_longest(header, rows.pop(0)[1])
+        header = [
+            title if not squash(unit or "") else f"{title} ({unit.strip(' ()[]')})" for title, unit in units
+        ]
+    width = max(len(cells) for _, cells in [(0, header), *rows])
+    check_size(where, len(rows), width)
+    padded = [cells + [None] * (width - len(cells)) for cells in (header, *(cells for _, cells in rows))]
+    columns = {}
+    for name, (title, *cells) in zip(distinct_headers(padded[0]), zip(*padded, strict=True), strict=True):
+        values = [None if is_empty(cell) else cell for cell in cells]
+        if not is_empty(title) or any(value is not None for value in values):
+            columns[name] = _column(values)
+    frame = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
+    return Table(frame, where, row_word, np.array([number for number, _ in rows], dtype=int))
+
+
+def table_from_features(features: list[tuple[int, dict[str, Any]]], where: str, row_word: str) -> Table:
+    """From numbered features, each with attributes of its own."""
+    keys = list(dict.fromkeys(key for _, attributes in features for key in attributes))
+    check_size(where, len(features), len(keys))
+    columns = {
+        header: _column(
+            [None if is_empty(attributes.get(key)) else attributes[key] for _, attributes in features]
+        )
+        for header, key in zip(distinct_headers(keys), keys, strict=True)
+    }
+    frame = pd.DataFrame(columns, index=pd.RangeIndex(len(features)))
+    return Table(frame, where, row_word, np.array([number for number, _ in features], dtype=int))
+
+
+def is_empty(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def _is_row_of_units(cells: list[Any]) -> bool:
+    """Such as "m, dBi, -, MHz" under the header."""
+    units = {spelling for quantity in QUANTITIES["nodes"].values() for spelling in quantity.units}
+    if not all(cell is None or isinstance(cell, str) for cell in cells):
+        return False
+    words = {squash(cell or "") for cell in cells} - {""}
+    # The first column names things and has no unit, whereas a first link may join sites N and S.
+    return words <= units and not squash(cells[0] or "") and bool(words)
+
+
+def _column(values: list[Any]) -> pd.Series:
+    kinds = {type(value) for value in values if value is not None}
+    if kinds == {bool}:
+        return pd.Series(values, dtype="boolean")
+    if kinds and kinds <= {int, float}:
+        largest = max(abs(value) for value in values if isinstance(value, int)) if int in kinds else 0
+        if largest < (2**63 if kinds == {int} else 2**53):
+            return pd.Series(values, dtype="Int64" if kinds == {int} else float)
+        values = [None if value is None else str(value) for value in values]
+    if kinds == {datetime.datetime} and not any(value and value.tzinfo for value in values):
+        return pd.Series(np.array(values, dtype="datetime64[ms]"))
+    nested = (
+        json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value for value in values
+    )
+    return pd.Series(list(nested), dtype=object)

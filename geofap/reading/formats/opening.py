@@ -1,0 +1,136 @@
+"""Opens a file of any supported format as a list of layers."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from geofap.errors import InputError
+from geofap.reading.formats.archives import ZIP_START, members, open_archive
+from geofap.reading.formats.delimited import delimited_table
+from geofap.reading.formats.geojson import geojson_table
+from geofap.reading.formats.gis_files import (
+    GEOPACKAGE_START,
+    SHAPEFILE_START,
+    beside,
+    geopackage_layers,
+    shapefile_table,
+)
+from geofap.reading.formats.grids import header_score
+from geofap.reading.formats.kml import kml_layers
+from geofap.reading.formats.text import read_bytes, read_start
+from geofap.reading.network.layers import Source
+from geofap.reading.tables import Layer, layers_of, table_from_frame
+from geofap.settings import Settings
+
+_FORMATS = "GeoPackage, Shapefile (zipped too), GeoJSON, KML, KMZ, CSV, TSV, TXT and xlsx"
+_DELIMITED = (".csv", ".tsv", ".txt", ".tab", ".dat", "")
+_BINARY = (".gpkg", ".shp", ".zip", ".kmz", ".xlsx", ".xlsm")
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_ZIPPED = (".shp", ".gpkg", ".geojson", ".kml", ".csv", ".tsv")
+
+
+def open_source(source: Path | pd.DataFrame, settings: Settings, *, frame_name: str) -> Source:
+    if isinstance(source, pd.DataFrame):
+        return Source(frame_name, layers_of(table_from_frame(source, frame_name), ""))
+    return Source(source.name, file_layers(source, settings))
+
+
+def file_layers(path: Path, settings: Settings) -> list[Layer]:
+    """A binary format is known by its first bytes, so that GDAL never gets a file that points elsewhere."""
+    start, suffix, encoding = read_start(path, 16), path.suffix.lower(), settings.input.encoding
+    if start == GEOPACKAGE_START:
+        mapped = [*settings.columns.nodes.values(), *settings.columns.links.values()]
+        return geopackage_layers(path, keep_fid="fid" in mapped)
+    is_lone_table = suffix == ".dbf" and beside(path, ".shp") is None
+    if is_lone_table or (start.startswith(SHAPEFILE_START) and suffix == ".shp"):
+        return layers_of(shapefile_table(path, encoding), "")
+    if start.startswith(ZIP_START):
+        return _archive_layers(path, settings)
+    if suffix in (".geojson", ".json"):
+        return layers_of(geojson_table(path, encoding), "")
+    if suffix == ".kml":
+        return kml_layers(read_bytes(path), path.name, encoding, _layer_names(settings))
+    if suffix in _DELIMITED:
+        return layers_of(delimited_table(path, encoding, partial(header_score, columns=settings.columns)), "")
+    raise InputError(_why_not(path, start))
+
+
+def _why_not(path: Path, start: bytes) -> str:
+    suffix = path.suffix.lower()
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return f"{path.name} is an old Excel file, or has a password. Save it as xlsx, without one."
+    if suffix in _BINARY:
+        return f"{path.name} is damaged, or is not a {suffix} file at all. Copy or export it again."
+    if suffix in _SHAPEFILE_PARTS:
+        return f"{path.name} is one part of a Shapefile. Name {path.stem}.shp instead."
+    return f"{path.name}: {suffix} files are not read. Export it as one of {_FORMATS}."
+
+
+def _layer_names(settings: Settings) -> set[str]:
+    asked_for = filter(None, (settings.input.nodes_layer, settings.input.links_layer))
+    return {"nodes", "links", "interference", *(name.casefold() for name in asked_for)}
+
+
+def _archive_layers(path: Path, settings: Settings) -> list[Layer]:
+    with open_archive(path) as archive:
+        is_workbook = any(name.startswith("xl/") for name in archive.namelist())
+        wanted = {} if is_workbook else members(archive)
+        files = {
+            name.with_suffix(name.suffix.lower()): archive.read(member)
+            for name, member in wanted.items()
+            if name.suffix.lower() in _ZIPPED + _SHAPEFILE_PARTS
+        }
+    if is_workbook:
+        from geofap.reading.formats.workbooks import workbook_layers
+
+        return workbook_layers(path, partial(header_score, columns=settings.columns))
+    names = [name for name in files if _is_layer(name, files)]
+    if not names:
+        raise InputError(f"{path.name} holds no layer that can be read. Export it as one of {_FORMATS}.")
+    layers = []
+    for name in names:
+        stems = [other.stem for other in names]
+        title = name.stem if stems.count(name.stem) == 1 else str(name)
+        for layer in _unpacked_layers(path.name, name, files, settings):
+            layers.append(replace(layer, name=layer.name or title * (len(names) > 1)))
+    return layers
+
+
+def _is_layer(name: PurePosixPath, files: dict[PurePosixPath, bytes]) -> bool:
+    if name.suffix == ".dbf":
+        return name.with_suffix(".shp") not in files
+    # In a KMZ from QGIS, doc.kml only lists the other members.
+    is_index = name.suffix == ".kml" and b"NetworkLink" in files[name] and b"Placemark" not in files[name]
+    return name.suffix in _ZIPPED and not (is_index and len(files) > 1)
+
+
+def _unpacked_layers(
+    archive_name: str, name: PurePosixPath, files: dict[PurePosixPath, bytes], settings: Settings
+) -> list[Layer]:
+    """Members are written under a name of ours, so that theirs can lead nowhere."""
+    where = archive_name if name.name == "doc.kml" else f"{archive_name}/{name.name}"
+    if files[name].startswith(ZIP_START):
+        raise InputError(f"{where} is an archive within an archive. Unpack it first.")
+    with TemporaryDirectory() as folder:
+        path = Path(folder, f"unpacked{name.suffix}")
+        for suffix in (name.suffix, *_SHAPEFILE_PARTS):
+            if name.with_suffix(suffix) in files:
+                path.with_suffix(suffix).write_bytes(files[name.with_suffix(suffix)])
+        try:
+            tables = [(layer.name, layer.read()) for layer in file_layers(path, settings)]
+        except InputError as error:
+            message = str(error).replace(path.name, where).replace("unpacked.dbf", f"the .dbf of {where}")
+            raise InputError(message) from None
+    layers = []
+    for layer_name, table in tables:
+        warnings = tuple(warning.replace(path.name, where) for warning in table.warnings)
+        table = replace(
+            table, where=table.where.replace(path.name, where), warnings=warnings, geopackage=None
+        )
+        layers += layers_of(table, layer_name)
+    return layers

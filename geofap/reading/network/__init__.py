@@ -1,0 +1,1 @@
+"""From tables to nodes and the links between them."""

@@ -1,0 +1,142 @@
+"""Which layer holds the nodes, and which the links."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from geofap.errors import InputError
+from geofap.reading.columns.headers import match_headers
+from geofap.reading.tables import Layer
+from geofap.settings import Settings
+from geofap.wording import listing
+
+_PLAN_COLUMNS = {"node_a", "node_b", "freq_a_mhz", "freq_b_mhz", "status", "length_km", "rx_b_dbm"}
+_END_COLUMNS = ({"lon_a", "lat_a", "lon_b", "lat_b"}, {"x_a", "y_a", "x_b", "y_b"})
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file or frame, opened."""
+
+    name: str
+    layers: list[Layer]
+
+    @property
+    def is_plan(self) -> bool:
+        """Whether geofap wrote it. Settings made for the original may name layers and columns it lacks."""
+        return any(set(layer.headers) >= _PLAN_COLUMNS for layer in self.layers)
+
+
+def choose_layers(
+    main: Source, second: Source | None, settings: Settings
+) -> tuple[Layer | None, Layer | None]:
+    """The nodes and the links. Links may come without nodes, and nodes that have `peer` without links."""
+    nodes = _choose(main, "nodes", settings.input.nodes_layer, settings.columns.nodes)
+    has_peers = nodes is not None and "peer" in match_headers(nodes.headers, "nodes", settings.columns.nodes)
+    if second is not None:
+        links = _choose(second, "links", settings.input.links_layer, settings.columns.links)
+        if links is None:
+            raise InputError(_no_links(second))
+        if nodes is None:
+            raise InputError(f"{main.name} holds no nodes. {_what_it_has(main)} {_how_to_give('nodes')}")
+        return nodes, links
+    others = Source(main.name, [layer for layer in main.layers if layer is not nodes])
+    links = _choose(others, "links", settings.input.links_layer, settings.columns.links, has_peers=has_peers)
+    if links is None and not has_peers and not (nodes and nodes.is_empty):
+        raise InputError(_no_links(main) if nodes else _nothing_usable(main))
+    if links and links.is_empty and has_peers:
+        return nodes, None
+    if (
+        nodes
+        and nodes.is_empty
+        and links
+        and not links.is_empty
+        and _places_itself(links, settings.columns.links)
+    ):
+        return None, links
+    return nodes, links
+
+
+def _choose(
+    source: Source, role: str, wanted: str | None, mapping: Mapping[str, str], *, has_peers: bool = False
+) -> Layer | None:
+    if wanted:
+        named = _named(source, wanted, role)
+        if named is None and wanted.lower() == "none" and not source.is_plan:
+            return None
+        if named and not (source.is_plan and _named(source, role, role)):
+            return named
+        if not source.is_plan and any(layer.name for layer in source.layers):
+            raise InputError(
+                f"{source.name} has no layer '{wanted}' (--{role}-layer). {_what_it_has(source)}"
+            )
+    if named := _named(source, role, role):
+        return named
+    fitting = [layer for layer in source.layers if _fits(layer, role, mapping)]
+    if role == "links":
+        # Lines that name no nodes may as well be roads.
+        naming = [layer for layer in fitting if {"node_a", "node_b"} <= _names(layer, role, mapping)]
+        fitting = naming if naming or has_peers else fitting
+    fitting = [layer for layer in fitting if not layer.is_empty] or fitting[:1]
+    if len(fitting) > 1:
+        names = listing((f"'{layer.name}'" for layer in fitting), most=20)
+        raise InputError(
+            f"{source.name}: the {role} could be in any of {names}. Choose with --{role}-layer NAME."
+        )
+    return fitting[0] if fitting else None
+
+
+def _named(source: Source, name: str, role: str) -> Layer | None:
+    other_shape = "line" if role == "nodes" else "point"
+    named = [layer for layer in source.layers if layer.name.strip().casefold() == name.casefold()]
+    return min(named, key=lambda layer: (layer.shape == other_shape, layer.name != name), default=None)
+
+
+def _names(layer: Layer, role: str, mapping: Mapping[str, str]) -> set[str]:
+    return set(match_headers(layer.headers, role, mapping))
+
+
+def _fits(layer: Layer, role: str, mapping: Mapping[str, str]) -> bool:
+    names = _names(layer, role, mapping)
+    if role == "links":
+        return _places_itself(layer, mapping) or {"node_a", "node_b"} <= names
+    if layer.shape:
+        return layer.shape == "point"
+    has_position = {"lon", "lat"} <= names or {"x", "y"} <= names
+    # A table of links may give its middle as well as its ends.
+    return has_position and not _places_itself(layer, {})
+
+
+def _places_itself(links: Layer, mapping: Mapping[str, str]) -> bool:
+    names = _names(links, "links", mapping)
+    return links.shape == "line" or any(columns <= names for columns in _END_COLUMNS)
+
+
+def _what_it_has(source: Source) -> str:
+    def describe(layer: Layer) -> str:
+        columns = f"columns {listing(layer.headers, most=20)}" if layer.headers else "no columns"
+        contents = f"{layer.shape}s with {columns}" if layer.shape else columns
+        return f"'{layer.name}' ({contents})" if layer.name else contents
+
+    return f"It has {listing(map(describe, source.layers), most=12) or 'no layers'}."
+
+
+def _how_to_give(role: str) -> str:
+    needs = {
+        "nodes": "Nodes are points, or rows with lon and lat (or x and y).",
+        "links": "Links are lines, or rows with node_a and node_b, or with lon_a, lat_a, lon_b and lat_b.",
+    }
+    return f"{needs[role]} Name other headers under [columns.{role}] in the settings."
+
+
+def _no_links(source: Source) -> str:
+    return (
+        f"{source.name} holds no links. {_what_it_has(source)} {_how_to_give('links')} "
+        "They may be in a second file (--links FILE), or be given by a peer column on the nodes."
+    )
+
+
+def _nothing_usable(source: Source) -> str:
+    how = f"{_how_to_give('nodes')} {_how_to_give('links')}"
+    return f"{source.name} holds neither nodes nor links. {_what_it_has(source)} {how}"

@@ -1,0 +1,110 @@
+"""Each link's radio values: its own where it gives them, else those of its nodes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geofap.network import ENDS
+from geofap.reading.columns import cells
+from geofap.reading.columns.measures import read_numbers
+from geofap.reading.columns.records import Records
+from geofap.reading.columns.vocabulary import QUANTITIES, at_end
+from geofap.reading.network.topology import UNKNOWN
+
+_PER_END = ("height_m", "gain_dbi", "power_dbm", "antenna")
+_PER_LINK = ("bandwidth_mhz", "band", "radio", "polarization")
+_PARSERS = {"polarization": cells.parse_polarization, "one_way": cells.parse_flag, "fixed": cells.parse_flag}
+
+
+def read_hops(
+    nodes: Records | None, links: Records | None, ids: np.ndarray, ends: np.ndarray
+) -> pd.DataFrame:
+    """The `hops` table of a network. Without `links`, the links are pairs of peers."""
+    hops: dict[str, Any] = {"id": ids, "site_a": ends[0], "site_b": ends[1]}
+    for name in _PER_END:
+        of_link, of_nodes = _values(links, name, len(ids)), _at_ends(nodes, name, ends)
+        for end, of_node in zip(ENDS, of_nodes, strict=True):
+            own = _values(links, at_end(name, end), len(ids))
+            hops[at_end(name, end)] = _first_given(own, of_link, of_node)
+    for name in _PER_LINK:
+        own = _values(links, name, len(ids))
+        hops[name] = _first_given(own, _agreed(nodes, name, ends, asked=pd.isna(own)))
+    if links is not None:
+        hops |= _use_of_links(links)
+    elif nodes is not None:
+        hops |= _use_of_peers(nodes, ends)
+    hops["dual_polarized"] = hops["polarization"] == ""  # a blank is still NaN here
+    for name in ("antenna_a", "antenna_b", "band", "radio", "polarization"):
+        hops[name] = np.where(pd.isna(hops[name]), "", hops[name])
+    return pd.DataFrame(hops)
+
+
+def _use_of_links(links: Records) -> dict[str, np.ndarray]:
+    one_way, fixed = (_is_yes(_values(links, name, len(links))) for name in ("one_way", "fixed"))
+    freq_a, freq_b = read_numbers(links, "freq_a_mhz"), read_numbers(links, "freq_b_mhz")
+    if not links.has("freq_a_mhz") and links.has("freq_mhz"):
+        if one_way.any():
+            freq_a = np.where(one_way, read_numbers(links, "freq_mhz"), np.nan)
+        links.warn(
+            np.flatnonzero(~one_way & ~links.is_blank("freq_mhz")),
+            f"'{links.header('freq_mhz')}' was not used, as it does not say which end of a two-way link "
+            "sends on it. Give freq_a_mhz and freq_b_mhz, or band.",
+        )
+    links.warn(np.flatnonzero(one_way & ~np.isnan(freq_b)), "it is one_way, so its freq_b_mhz was not used.")
+    lacks_a = np.isnan(freq_a) & links.is_blank("freq_a_mhz")
+    for name, lacks in (("freq_a_mhz", lacks_a), ("freq_b_mhz", ~one_way & links.is_blank("freq_b_mhz"))):
+        for row in np.flatnonzero(fixed & lacks):
+            links.complain(row, f"it is fixed but has no {name}. Fill that in, or clear fixed.")
+    freq_b = np.where(one_way, np.nan, freq_b)
+    return {"one_way": one_way, "fixed": fixed, "freq_a_mhz": freq_a, "freq_b_mhz": freq_b}
+
+
+def _use_of_peers(nodes: Records, ends: np.ndarray) -> dict[str, np.ndarray]:
+    one_way = _is_yes(_at_ends(nodes, "one_way", ends)[0])
+    fixed = _is_yes(_agreed(nodes, "fixed", ends, asked=~one_way))
+    sends = np.array([np.ones_like(one_way), ~one_way])
+    freq_mhz = np.where(sends, _at_ends(nodes, "freq_mhz", ends), np.nan)
+    for row in ends[fixed & sends & nodes.is_blank("freq_mhz")[ends]]:
+        nodes.complain(row, "its link is fixed but it has no freq_mhz. Fill that in, or clear fixed.")
+    for row in np.flatnonzero(np.bincount(ends[~np.isnan(freq_mhz)]) > 1):
+        nodes.complain(row, "it has one freq_mhz but several links. List the links in a table of their own.")
+    return {"one_way": one_way, "fixed": fixed, "freq_a_mhz": freq_mhz[0], "freq_b_mhz": freq_mhz[1]}
+
+
+def _values(records: Records | None, name: str, count: int) -> np.ndarray:
+    """Numbers or objects; NaN where blank."""
+    is_number = bool(QUANTITIES["links"][name].units)
+    if records is None or not records.has(name):
+        return np.full(count, np.nan, dtype=float if is_number else object)
+    return read_numbers(records, name) if is_number else records.parsed(name, _PARSERS.get(name, str), np.nan)
+
+
+def _at_ends(nodes: Records | None, name: str, ends: np.ndarray) -> np.ndarray:
+    values = _values(nodes, name, ends.max(initial=0) + 1)
+    return np.where(ends == UNKNOWN, np.nan, values[ends])
+
+
+def _agreed(nodes: Records | None, name: str, ends: np.ndarray, *, asked: np.ndarray) -> np.ndarray:
+    """A value that belongs to a whole link, from whichever of its nodes gives it."""
+    at_a, at_b = _at_ends(nodes, name, ends)
+    if nodes is not None:
+        for link in np.flatnonzero(asked & pd.notna(at_a) & pd.notna(at_b) & (at_a != at_b)):
+            nodes.complain(
+                ends[0, link],
+                f"its {nodes.header(name)} is {at_a[link]}, but that of {nodes.place(ends[1, link])}, at the "
+                f"other end of its link, is {at_b[link]}. Make them agree, or give {name} on the link.",
+            )
+    return _first_given(at_a, at_b)
+
+
+def _first_given(values: np.ndarray, *fallbacks: np.ndarray) -> np.ndarray:
+    for fallback in fallbacks:
+        values = np.where(pd.isna(values), fallback, values)
+    return values
+
+
+def _is_yes(flags: np.ndarray) -> np.ndarray:
+    return np.where(pd.isna(flags), False, flags).astype(bool)
