@@ -25,7 +25,7 @@ import psutil
 import geofap
 from benchmarks.networks import CALIFORNIA_DEM, SHARED_DATA, banded_network
 from benchmarks.terrain import one_second_tile
-from geofap.output.geopackage import write_layers
+from geofap.output.gis.geopackage import write_layers
 
 OUT = Path(__file__).resolve().parent / "out" / "commands"
 _ATTEMPTS = 5

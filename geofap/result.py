@@ -104,7 +104,7 @@ class Result:
 
     def write_back(self) -> None:
         """Adds the frequencies to the GeoPackage that the links were read from."""
-        from geofap.output.write_back import write_back
+        from geofap.output.gis.write_back import write_back
 
         write_back(self.report)
 
@@ -116,6 +116,6 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        from geofap.output.web_map import notebook_html
+        from geofap.output.map.page import notebook_html
 
         return notebook_html(self.report)

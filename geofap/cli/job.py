@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from geofap.cli.cluster import dask_client
 from geofap.cli.options import OutputOptions
-from geofap.output.plot_worker import plot_worker
+from geofap.output.plots.plot_worker import plot_worker
 from geofap.progress import OnProgress
 
 if TYPE_CHECKING:

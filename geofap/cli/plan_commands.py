@@ -109,7 +109,7 @@ def check(
 
 
 def _prepare_write_back(inputs: "Inputs") -> None:
-    from geofap.output.write_back import check_write_back
+    from geofap.output.gis.write_back import check_write_back
 
     check_write_back(inputs.network)
     columns = inputs.settings.columns

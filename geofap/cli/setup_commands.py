@@ -41,7 +41,7 @@ def generate(
     """Make a seeded network: the paper's, or one on a DEM."""
     from geofap import generator
     from geofap.cli.display import progress_bars, say
-    from geofap.output.geopackage import write_layers
+    from geofap.output.gis.geopackage import write_layers
 
     if output.suffix.lower() != ".gpkg":
         raise InputError(f"-o {output}: the network is a GeoPackage. Give a name that ends in .gpkg.")

@@ -13,7 +13,7 @@ from geofap.errors import InputError
 from geofap.examples.template import scenario_text
 from geofap.generator import generate
 from geofap.output.files import whole_file, write_text_whole
-from geofap.output.geopackage import write_layers
+from geofap.output.gis.geopackage import write_layers
 from geofap.progress import OnProgress
 from geofap.reading.configure import dem_names
 from geofap.reading.elevation import locate_dem

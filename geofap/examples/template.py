@@ -14,7 +14,7 @@ from pyproj.exceptions import CRSError
 from geofap.errors import InputError
 from geofap.output.files import write_text_whole
 from geofap.output.folder import check_destination
-from geofap.output.geopackage import write_layers
+from geofap.output.gis.geopackage import write_layers
 
 _NODE_COLUMNS = {"id": "string", "height_m": "float64"}
 _LINK_COLUMNS = {

@@ -11,9 +11,9 @@ from geofap.errors import InputError
 from geofap.names import EXPORT_FORMATS
 from geofap.output.exports import EXPORTS
 from geofap.output.fields import json_ready
-from geofap.output.geopackage import add_layer, add_plain_lines
-from geofap.output.plot_worker import PlotWorker
-from geofap.output.qgis_styles import add_styles
+from geofap.output.gis.geopackage import add_layer, add_plain_lines
+from geofap.output.gis.qgis_styles import add_styles
+from geofap.output.plots.plot_worker import PlotWorker
 from geofap.output.replacing import check_replaceable, draft_folder, publish
 from geofap.report import Report
 
@@ -53,7 +53,7 @@ def write_results(
 
 
 def _write_standing_files(report: Report, draft: Path) -> None:
-    from geofap.output.web_map import map_html
+    from geofap.output.map.page import map_html
 
     write_plan(report, draft / "plan.gpkg")
     # A file's name may hold bytes that are no text; escaped, they are still valid JSON.

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from geofap.errors import InputError
 from geofap.output.files import created_folder, draft_name, explained_failures, flush_to_disk, sidecars
-from geofap.output.geopackage import connect
+from geofap.output.gis.geopackage import connect
 
 MANIFEST = ".geofap-files.json"
 _ABANDONED_AFTER_S = 24 * 3600

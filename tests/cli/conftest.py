@@ -2,7 +2,7 @@ import pytest
 from typer.testing import CliRunner
 
 from geofap.cli import app
-from geofap.output import plot_worker
+from geofap.output.plots import plot_worker
 from tests.networks import layers, write_dem, write_network
 
 

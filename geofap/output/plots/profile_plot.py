@@ -52,7 +52,7 @@ def write_profile(
         if suffix == ".csv":
             write_csv(points.round(5).assign(freq_mhz=freq_mhz, **pd.Series(losses_db).round(3)), draft)
             return
-        from geofap.output.figures import saved_figure
+        from geofap.output.plots.figures import saved_figure
 
         names = (xml_safe(name_a), xml_safe(name_b))
         beam = _beam(profile, freq_mhz)

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from geofap.output import colours
-from geofap.output.geopackage import add_layer, connect
+from geofap.output.gis.geopackage import add_layer, connect
 from geofap.output.labels import FIELD_ALIASES, freq_text
 from geofap.report import Report
 

@@ -1,8 +1,8 @@
 import pytest
 
-from geofap.output import plan_plots
 from geofap.output.folder import write_results
-from geofap.output.plot_worker import plot_worker
+from geofap.output.plots import plan_plots
+from geofap.output.plots.plot_worker import plot_worker
 from tests.networks import layers, plan
 
 

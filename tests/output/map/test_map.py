@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from geofap.output.web_map import map_html, notebook_html
+from geofap.output.map.page import map_html, notebook_html
 from terrain import Dem
 from tests.output.sample import HOSTILE, LAT, LON, PEAK_LAT, PEAK_LON, PLAIN, hill_dem, sample_report
 from tests.support import require

@@ -12,7 +12,7 @@ import shapely
 
 from geofap.errors import InputError
 from geofap.output.files import write_text_whole
-from geofap.output.geopackage import add_plain_lines, write_layers
+from geofap.output.gis.geopackage import add_plain_lines, write_layers
 
 
 def query(path, sql):

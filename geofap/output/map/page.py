@@ -17,8 +17,8 @@ from typing import cast
 import folium
 from xstatic.pkg import leaflet
 
-from geofap.output.hillshade import shade_terrain
-from geofap.output.map_data import map_data, unbroken_longitudes_deg
+from geofap.output.map.data import map_data, unbroken_longitudes_deg
+from geofap.output.map.hillshade import shade_terrain
 from geofap.report import Report
 
 _SCRIPTS = (
@@ -122,4 +122,4 @@ def _leaflet() -> str:
 
 
 def _asset(name: str) -> str:
-    return (resources.files("geofap.output") / "assets" / name).read_text(encoding="utf-8")
+    return (resources.files(__package__) / "assets" / name).read_text(encoding="utf-8")

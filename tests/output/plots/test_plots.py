@@ -9,7 +9,7 @@ from PIL import Image
 
 from geofap.errors import InputError
 from geofap.output.colours import frequency_colours
-from geofap.output.profile_plot import write_profile
+from geofap.output.plots.profile_plot import write_profile
 from geofap.output.spectrum import occupied_stretches
 from tests.output.sample import ridge_profile, sample_report
 from tests.support import require

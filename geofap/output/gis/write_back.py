@@ -18,7 +18,7 @@ import shapely
 from geofap.errors import InputError
 from geofap.network import ENDS, Network, Origin
 from geofap.output.fields import python_values
-from geofap.output.geopackage import connect, quoted
+from geofap.output.gis.geopackage import connect, quoted
 from geofap.output.labels import freq_text
 from geofap.report import Report
 

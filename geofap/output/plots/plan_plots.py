@@ -10,8 +10,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from geofap.output import colours
-from geofap.output.figures import saved_figure
 from geofap.output.labels import freq_text
+from geofap.output.plots.figures import saved_figure
 from geofap.output.spectrum import Stretch, occupied_stretches
 from geofap.report import Report
 from geofap.wording import listing

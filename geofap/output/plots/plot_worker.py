@@ -32,7 +32,7 @@ class PlotWorker:
             self.stop()  # so that nothing more is written to a folder that is about to be removed
             raise
         if self._process is None or self._process.wait() != 0:
-            from geofap.output.plan_plots import write_plots
+            from geofap.output.plots.plan_plots import write_plots
 
             write_plots(report, folder)
 
@@ -78,7 +78,7 @@ def _start_process() -> subprocess.Popen[bytes] | None:
 
 def _serve() -> None:
     gc.disable()  # the process is too short-lived for sweeps to pay
-    from geofap.output.plan_plots import write_plots
+    from geofap.output.plots.plan_plots import write_plots
 
     write_plots(*pickle.load(sys.stdin.buffer))
     gc.freeze()

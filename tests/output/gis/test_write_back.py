@@ -10,8 +10,8 @@ import pyogrio
 import pytest
 
 import geofap
-from geofap.output import write_back as module
-from geofap.output.write_back import check_write_back
+from geofap.output.gis import write_back as module
+from geofap.output.gis.write_back import check_write_back
 from tests.output.faults import disk_full_at
 from tests.output.sample import LAT, LON
 
@@ -20,7 +20,7 @@ NODE_IDS = [f"N{number}" for number in range(8)]
 # Kills itself after the first column's UPDATE, with a cache so small that SQLite has written to the file.
 KILLED_MIDWAY = """
 import os, sys, geofap
-from geofap.output import write_back
+from geofap.output.gis import write_back
 store = write_back._store
 def store_and_die(database, *rest):
     database.execute("PRAGMA cache_size = 1")

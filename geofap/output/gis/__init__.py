@@ -1,0 +1,1 @@
+"""Layers for GIS programs: plan.gpkg and its styles, KMZ, and writing back to the user's layer."""

@@ -1,0 +1,1 @@
+"""The offline web map, with its scripts in assets/."""
