@@ -20,11 +20,11 @@ import geofap
 from benchmarks.networks import SHARED_DATA
 from geofap.reading.instances import read_instance
 from geofap.solving import Plan, Problem, Solution, SolverOptions, choose, pareto_front, solve
-from geofap.solving.baselines import replicas
 from geofap.solving.budget import Budget
-from geofap.solving.greedy import construct, degree_order
+from geofap.solving.paper.baselines import replicas
+from geofap.solving.paper.greedy import construct, degree_order
 from geofap.solving.run import Run
-from geofap.solving.state import new_state
+from geofap.solving.search.state import new_state
 
 OUT = Path(__file__).resolve().parent / "out" / "paper"
 STEP_MHZ, BANDWIDTH_MHZ = 0.15, 15

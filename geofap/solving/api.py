@@ -10,23 +10,23 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geofap.errors import InputError
-from geofap.solving.auto import auto
-from geofap.solving.baselines import brief_bounds, enhanced, greedy
-from geofap.solving.bounds import BoundSearch
+from geofap.solving.bounds.search import BoundSearch
 from geofap.solving.budget import Budget
-from geofap.solving.cluster import remote_seeds
-from geofap.solving.conflicts import smallest_conflict
-from geofap.solving.exact import exact
+from geofap.solving.exact.algorithm import exact
+from geofap.solving.exact.conflicts import smallest_conflict
 from geofap.solving.front import Findings
-from geofap.solving.genetic import genetic
-from geofap.solving.greedy import HYBRID_SHARE
 from geofap.solving.model import build_model, components
+from geofap.solving.paper.baselines import brief_bounds, enhanced, greedy
+from geofap.solving.paper.genetic import genetic
+from geofap.solving.paper.greedy import HYBRID_SHARE
+from geofap.solving.paper.tabu import tabu
 from geofap.solving.problem import UNASSIGNED, Bounds, Conflict, Ints, Plan, Problem, Solution, SolverOptions
-from geofap.solving.repair import repaired
-from geofap.solving.retuning import Retuning
 from geofap.solving.run import Run
-from geofap.solving.searcher import Searcher
-from geofap.solving.tabu import tabu
+from geofap.solving.search.auto import auto
+from geofap.solving.search.cluster import remote_seeds
+from geofap.solving.search.repair import repaired
+from geofap.solving.search.retuning import Retuning
+from geofap.solving.search.searcher import Searcher
 
 _SEEDLESS = ("hedge", "cog", "hybrid")
 

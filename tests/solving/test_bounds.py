@@ -6,11 +6,11 @@ import pytest
 from scipy.sparse import csr_array
 
 from geofap.solving import Problem, SolverOptions, lower_bounds, solve
+from geofap.solving.bounds.paths import PathSearch
+from geofap.solving.bounds.windows import window_bounds
 from geofap.solving.budget import Budget
-from geofap.solving.cpsat import shortest_path
-from geofap.solving.paths import PathSearch
-from geofap.solving.proofs import obeys_triangle_inequality
-from geofap.solving.windows import window_bounds
+from geofap.solving.exact.cpsat import shortest_path
+from geofap.solving.exact.proofs import obeys_triangle_inequality
 from tests.solving.brute import assert_valid, on_band, random_gaps
 
 AMPLE = SolverOptions(iterations=20_000)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from geofap.solving.bounds.graphs import dense, surroundings
 from geofap.solving.budget import Budget
 from geofap.solving.front import Findings
-from geofap.solving.graphs import dense, surroundings
 from geofap.solving.model import build_model, graph_of, is_uniform
 from geofap.solving.problem import UNASSIGNED, Ints, Plan
 from geofap.solving.run import Run
@@ -42,7 +42,7 @@ class Prover:
 
     def apply_theorem(self, parts: list[Ints], budget: Budget) -> None:
         """Under the triangle inequality, the shortest Hamiltonian path is the narrowest plan."""
-        from geofap.solving.cpsat import shortest_path
+        from geofap.solving.exact.cpsat import shortest_path
 
         model = self._run.model
         values = np.full(len(model.link), model.lowest, dtype=np.int64)
@@ -62,7 +62,7 @@ class Prover:
 
         With `other_limit` on the other figure, the result is no bound. Returns whether it is proved.
         """
-        from geofap.solving.cpsat import MOST_EDGES, Formula
+        from geofap.solving.exact.cpsat import MOST_EDGES, Formula
 
         findings = self._findings
         other = "span" if figure == "count" else "count"
@@ -107,7 +107,7 @@ class Prover:
 
     def seek_misfits(self, budget: Budget, rng: np.random.Generator) -> None:
         """Try to prove that the surroundings of a missing link do not fit, ever further out."""
-        from geofap.solving.cpsat import MOST_EDGES, Formula
+        from geofap.solving.exact.cpsat import MOST_EDGES, Formula
 
         missing = rng.choice(np.flatnonzero(self._findings.fullest.values == UNASSIGNED), 1)
         size = self._core_size["misfit"]
@@ -132,7 +132,7 @@ class Prover:
 
     def fill(self, label: int, budget: Budget) -> None:
         """Assign as many links of one component as possible."""
-        from geofap.solving.cpsat import MOST_EDGES, Formula
+        from geofap.solving.exact.cpsat import MOST_EDGES, Formula
 
         variables = np.flatnonzero(self._findings.component == label)
         if np.diff(self._graph.indptr)[variables].sum() > MOST_EDGES:

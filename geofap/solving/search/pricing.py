@@ -12,7 +12,7 @@ import numpy as np
 from geofap.solving.jit import helper, inlined, lowest_bit, pasted
 from geofap.solving.model import Model, partner_offset, slot_from
 from geofap.solving.problem import UNASSIGNED
-from geofap.solving.state import State
+from geofap.solving.search.state import State
 
 _CONSTANT, _SLOPE, _BANS = 0, 1, 2
 

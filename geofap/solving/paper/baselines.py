@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geofap.solving.bounds import BoundSearch
+from geofap.solving.bounds.search import BoundSearch
 from geofap.solving.budget import Budget
-from geofap.solving.greedy import HYBRID_SHARE, construct, degree_order
+from geofap.solving.paper.greedy import HYBRID_SHARE, construct, degree_order
 from geofap.solving.problem import Plan
 from geofap.solving.run import Run
-from geofap.solving.state import State, new_state
+from geofap.solving.search.state import State, new_state
 
 _BOUNDS_S = 0.1
 

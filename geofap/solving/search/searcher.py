@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from geofap.solving.budget import STEPS_PER_SECOND, Budget
-from geofap.solving.filling import fill, shed
 from geofap.solving.front import Findings
-from geofap.solving.greedy import construct, degree_order
 from geofap.solving.model import Model, extremes, is_uniform
-from geofap.solving.moves import mend
+from geofap.solving.paper.greedy import construct, degree_order
 from geofap.solving.problem import UNASSIGNED, Ints, Plan
-from geofap.solving.spacing import packed
-from geofap.solving.state import ANY_COUNT, load, new_state
-from geofap.solving.sweeping import swept
+from geofap.solving.search.filling import fill, shed
+from geofap.solving.search.moves import mend
+from geofap.solving.search.spacing import packed
+from geofap.solving.search.state import ANY_COUNT, load, new_state
+from geofap.solving.search.sweeping import swept
 
 _FIRST_CUT = 0.004  # of the span; it halves whenever it proves too much
 _FEW_SLOTS = 500

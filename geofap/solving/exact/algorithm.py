@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from geofap.solving.baselines import brief_bounds, greedy_plans
-from geofap.solving.proofs import Prover
+from geofap.solving.exact.proofs import Prover
+from geofap.solving.paper.baselines import brief_bounds, greedy_plans
 from geofap.solving.run import Run
-from geofap.solving.state import new_state
+from geofap.solving.search.state import new_state
 
 # CP-SAT's portfolio of strategies needs this many, however few the cores.
 _WORKERS = 8

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from geofap.solving.baselines import brief_bounds
 from geofap.solving.budget import STEPS_PER_ITERATION, Budget
-from geofap.solving.filling import shed
-from geofap.solving.greedy import assign_in_turn, degree_order
 from geofap.solving.jit import kernel
 from geofap.solving.model import ABOVE, BELOW, Model
-from geofap.solving.moves import ANY_PRICE, best_move, unit_price
-from geofap.solving.pricing import clear_group, join_group
+from geofap.solving.paper.baselines import brief_bounds
+from geofap.solving.paper.greedy import assign_in_turn, degree_order
 from geofap.solving.problem import UNASSIGNED, Ints
-from geofap.solving.repair import within_domains
 from geofap.solving.run import Run
-from geofap.solving.searcher import Searcher
-from geofap.solving.state import State, random_below, set_unit
+from geofap.solving.search.filling import shed
+from geofap.solving.search.moves import ANY_PRICE, best_move, unit_price
+from geofap.solving.search.pricing import clear_group, join_group
+from geofap.solving.search.repair import within_domains
+from geofap.solving.search.searcher import Searcher
+from geofap.solving.search.state import State, random_below, set_unit
 
 _TENURE = 10
 _CANDIDATES = 200  # on large problems, only so many clashing variables are weighed for a move

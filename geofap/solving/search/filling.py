@@ -2,9 +2,9 @@
 
 from geofap.solving.jit import helper, kernel, pasted
 from geofap.solving.model import Model
-from geofap.solving.moves import mend_one, move, unit_price
 from geofap.solving.problem import UNASSIGNED, Ints
-from geofap.solving.state import State, checkpoint, drop_link, random_below, roll_back
+from geofap.solving.search.moves import mend_one, move, unit_price
+from geofap.solving.search.state import State, checkpoint, drop_link, random_below, roll_back
 
 _MOVE_DOUBLINGS = 7
 

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from geofap.solving.bounds.cliques import CliqueSearch
+from geofap.solving.bounds.graphs import View, dense, folded_view, heavy_clique, plain_view, surroundings
+from geofap.solving.bounds.paths import PathSearch
+from geofap.solving.bounds.windows import window_bounds
 from geofap.solving.budget import Budget
-from geofap.solving.cliques import CliqueSearch
 from geofap.solving.front import Findings
-from geofap.solving.graphs import View, dense, folded_view, heavy_clique, plain_view, surroundings
 from geofap.solving.model import extremes
-from geofap.solving.paths import PathSearch
 from geofap.solving.problem import Ints
-from geofap.solving.windows import window_bounds
 
 _MOST_EDGES_TO_FOLD = 1_000_000
 _LARGEST_SET = 1000

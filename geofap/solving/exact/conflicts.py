@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geofap.solving.auto import auto
 from geofap.solving.problem import Ints
 from geofap.solving.run import Run
+from geofap.solving.search.auto import auto
 
 # Enough for a trial to turn to CP-SAT. Most end far sooner.
 _TRIAL_S = 1.5

@@ -3,14 +3,14 @@
 import numpy as np
 
 from geofap.solving.budget import Budget
-from geofap.solving.greedy import assign_in_turn, assign_most_used
 from geofap.solving.jit import inlined, kernel, pasted
 from geofap.solving.model import Model, build_model, graph_of
+from geofap.solving.paper.greedy import assign_in_turn, assign_most_used
 from geofap.solving.problem import UNASSIGNED, Ints, Plan
-from geofap.solving.repair import whole_links_of, within_domains
 from geofap.solving.run import Run
-from geofap.solving.searcher import Searcher
-from geofap.solving.state import State, checkpoint, drop_link, load, roll_back, set_value
+from geofap.solving.search.repair import whole_links_of, within_domains
+from geofap.solving.search.searcher import Searcher
+from geofap.solving.search.state import State, checkpoint, drop_link, load, roll_back, set_value
 
 _SEARCH_SHARE = 0.4
 _FRUITLESS_TRIES = 20
@@ -78,7 +78,7 @@ class Retuning:
         """Free the links in trouble. Their neighbours may vanish at the price of one change, which makes
         the optimum a lower bound; where none does, it is also a plan. Those that do are freed in turn.
         """
-        from geofap.solving.cpsat import MOST_EDGES
+        from geofap.solving.exact.cpsat import MOST_EDGES
 
         run, graph = self._run, graph_of(self._model)
         budget = run.budget.part(run.budget.left / min(components_left, 4))
@@ -104,7 +104,7 @@ class Retuning:
         return False
 
     def _solve_part(self, variables: Ints, is_free: np.ndarray, budget: Budget) -> tuple[Ints | None, bool]:
-        from geofap.solving.cpsat import Formula
+        from geofap.solving.exact.cpsat import Formula
 
         problem, current = self._run.problem.part(variables), self._current[variables]
         pinned = np.flatnonzero(~is_free)

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geofap.solving.filling import fill, shed
-from geofap.solving.greedy import assign_in_turn
 from geofap.solving.jit import kernel
 from geofap.solving.model import ABOVE, BELOW, Model, allows
+from geofap.solving.paper.greedy import assign_in_turn
 from geofap.solving.problem import UNASSIGNED, Ints, Plan, SolverOptions
-from geofap.solving.searcher import Searcher
-from geofap.solving.spacing import respaced
-from geofap.solving.state import ANY_COUNT, BASE_WEIGHT, load
+from geofap.solving.search.filling import fill, shed
+from geofap.solving.search.searcher import Searcher
+from geofap.solving.search.spacing import respaced
+from geofap.solving.search.state import ANY_COUNT, BASE_WEIGHT, load
 
 # A try may make this many moves for each clashing variable: enough to mend, too few to wander.
 _MOVES_PER_CLASH = 8

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from geofap.solving.baselines import brief_bounds, turns
-from geofap.solving.greedy import construct, degree_order
+from geofap.solving.paper.baselines import brief_bounds, turns
+from geofap.solving.paper.greedy import construct, degree_order
 from geofap.solving.problem import UNASSIGNED, Ints, Plan
-from geofap.solving.repair import within_domains
 from geofap.solving.run import Run
-from geofap.solving.state import load, new_state
+from geofap.solving.search.repair import within_domains
+from geofap.solving.search.state import load, new_state
 
 # The paper gives none of these.
 _POPULATION = 60

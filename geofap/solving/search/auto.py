@@ -13,17 +13,17 @@ from functools import partial
 
 import numpy as np
 
-from geofap.solving.baselines import greedy_plans
-from geofap.solving.bounds import BoundSearch
+from geofap.solving.bounds.search import BoundSearch
 from geofap.solving.budget import Budget
+from geofap.solving.exact.proofs import Prover
 from geofap.solving.front import Findings
 from geofap.solving.model import is_uniform, typical_gap
+from geofap.solving.paper.baselines import greedy_plans
 from geofap.solving.problem import UNASSIGNED, Plan
-from geofap.solving.proofs import Prover
-from geofap.solving.repair import repaired
 from geofap.solving.run import Run
-from geofap.solving.searcher import Searcher
-from geofap.solving.state import ANY_COUNT
+from geofap.solving.search.repair import repaired
+from geofap.solving.search.searcher import Searcher
+from geofap.solving.search.state import ANY_COUNT
 
 # The shares of the time that each objective gives its aims.
 _PRIORITIES = {
@@ -184,7 +184,7 @@ class _Auto:
             chosen.append((lane, aim))
             jobs.append((partial(self._pursue, lane, aim), length))
         if chosen[0][1].startswith("prove"):
-            importlib.import_module("geofap.solving.cpsat")  # not at the expense of the first proof
+            importlib.import_module("geofap.solving.exact.cpsat")  # not at the expense of the first proof
         before = self._standing(self.findings)
         try:
             self.run.budget.side_by_side(pool, jobs)

@@ -4,9 +4,9 @@ import numpy as np
 
 from geofap.solving.jit import helper, inlined, kernel, pasted
 from geofap.solving.model import ABOVE, NO_CHOICE, Model
-from geofap.solving.pricing import clear_group, join_group, price_group
 from geofap.solving.problem import UNASSIGNED, Ints, Plan
-from geofap.solving.state import (
+from geofap.solving.search.pricing import clear_group, join_group, price_group
+from geofap.solving.search.state import (
     State,
     checkpoint,
     drop_link,

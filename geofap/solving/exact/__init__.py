@@ -1,0 +1,1 @@
+"""CP-SAT: proofs, conflicts and the `exact` algorithm."""

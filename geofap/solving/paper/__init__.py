@@ -1,0 +1,1 @@
+"""The paper's algorithms, and the baselines that it compares them with."""

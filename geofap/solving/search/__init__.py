@@ -1,0 +1,1 @@
+"""The local search behind `auto`, repair and least change."""
