@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from terrain.p452.single import P452Terms, p452_loss
     from terrain.paths import Terrain
     from terrain.results import PathFlag, PathLosses
-    from terrain.tiles import tile_name
+    from terrain.tiles.names import tile_name
 
 _MODULES = {
     "Clearances": "clearance",
@@ -30,7 +30,7 @@ _MODULES = {
     "TerrainError": "errors",
     "free_space_loss_db": "free_space",
     "p452_loss": "p452.single",
-    "tile_name": "tiles",
+    "tile_name": "tiles.names",
 }
 
 __all__ = [

@@ -5,7 +5,7 @@ import numpy as np
 from terrain.errors import TerrainError
 from terrain.inputs import Terminals
 from terrain.landscape import END, Landscape
-from terrain.tiles import tile_name
+from terrain.tiles.names import tile_name
 
 HIGHEST_LATITUDE_DEG = 85.0
 

@@ -38,7 +38,7 @@ def locate_dem(
     files = DemFiles([Path(name) for name in given.dem if name not in DEM_SOURCES], [], [])
     sources: list[Any] = [name for name in given.dem if name in DEM_SOURCES]
     for source in sources:
-        from terrain.download import fetch_tiles, tiles_for_paths
+        from terrain.tiles.download import fetch_tiles, tiles_for_paths
 
         fetched = fetch_tiles(
             tiles_for_paths(lon_deg, lat_deg),

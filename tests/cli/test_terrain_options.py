@@ -8,7 +8,7 @@ import pytest
 from shapely import box
 
 from tests.networks import CRS, layers, write_dem, write_network
-from tests.terrain.test_download import SRTM, Server
+from tests.terrain.tiles.test_download import SRTM, Server
 
 
 def summary():

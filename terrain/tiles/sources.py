@@ -72,7 +72,7 @@ def _ready_srtm(download: Path, tile: str) -> Path:
     ready = download.parent / "levelled" / f"{tile}.hgt"
 
     def prepare() -> None:
-        from terrain.download_depths import level_the_sea
+        from terrain.tiles.depths import level_the_sea
 
         heights_m = level_the_sea(_unpack_hgt(download), *corner_deg(tile))
         with whole_or_not_at_all(ready) as scratch:

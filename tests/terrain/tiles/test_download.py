@@ -11,9 +11,10 @@ from pyproj import Geod
 from rasterio.io import MemoryFile
 from rasterio.transform import from_origin
 
-from terrain import Dem, TerrainError, download, tile_name
-from terrain.download import fetch_tiles, tiles_for_paths
-from terrain.download_depths import level_the_sea
+from terrain import Dem, TerrainError, tile_name
+from terrain.tiles import download
+from terrain.tiles.depths import level_the_sea
+from terrain.tiles.download import fetch_tiles, tiles_for_paths
 
 SRTM = "/N36/N36E127.hgt.gz"
 COPERNICUS = "/{0}/{0}.tif".format("Copernicus_DSM_COG_10_N36_00_E127_00_DEM")

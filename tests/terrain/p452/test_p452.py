@@ -8,7 +8,7 @@ import pytest
 from terrain import Propagation, Terrain, TerrainError, p452_loss
 from terrain.p452.gases import attenuation_db_km
 from tests.terrain.builders import strip_dem
-from tests.terrain.literal_p452 import LiteralPath
+from tests.terrain.p452.literal_p452 import LiteralPath
 
 PLACE = {"lon_deg": (0, 0), "lat_deg": (45, 46)}
 

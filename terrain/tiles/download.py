@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from terrain.download_area import tiles_for_paths
-from terrain.download_sources import SOURCES, DamagedTileError, Source, corner_deg, whole_or_not_at_all
 from terrain.errors import TerrainError
+from terrain.tiles.area import tiles_for_paths
+from terrain.tiles.sources import SOURCES, DamagedTileError, Source, corner_deg, whole_or_not_at_all
 
 if TYPE_CHECKING:
     import requests

@@ -7,7 +7,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from terrain.errors import TerrainError
-from terrain.tiles import tile_name
+from terrain.tiles.names import tile_name
 
 _MAX_RADIUS_DEG = 30
 _MAX_TILES_PAIRED = 100

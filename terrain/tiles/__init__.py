@@ -1,0 +1,1 @@
+"""The one-degree tiles of global elevation data: their names, and downloading them."""
