@@ -11,12 +11,12 @@ from geofap.version import __version__
 
 if TYPE_CHECKING:
     from geofap.api import check, plan
-    from geofap.generator import generate
+    from geofap.examples.generator import generate
     from geofap.result import Result
 
 __all__ = ["InputError", "Result", "__version__", "check", "generate", "plan"]
 
-_HOMES = {"Result": "result", "check": "api", "generate": "generator", "plan": "api"}
+_HOMES = {"Result": "result", "check": "api", "generate": "examples.generator", "plan": "api"}
 
 
 def __getattr__(name: str) -> Any:

@@ -6,13 +6,13 @@ from typing import Any
 
 from geofap.errors import InputError
 from geofap.interference.study import Study, make_study
-from geofap.interference.transmitters import NO_FREQUENCY, Existing
+from geofap.model.transmitters import NO_FREQUENCY, Existing
 from geofap.planning.planner import Assignment, Planner
 from geofap.progress import OnProgress
 from geofap.reading.inputs import Inputs
+from geofap.reporting.assemble import assemble_report
+from geofap.reporting.checked_plan import Outcome
 from geofap.result import Result
-from geofap.results.assemble import assemble_report
-from geofap.results.outcome import Outcome
 from geofap.solving import SolverOptions
 
 

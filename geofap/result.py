@@ -12,7 +12,7 @@ import geopandas as gpd
 import pandas as pd
 from scipy.sparse import csr_array
 
-from geofap.report import Report
+from geofap.reporting.record import Report
 
 
 @dataclass(frozen=True, repr=False)

@@ -71,8 +71,8 @@ def profile(
 ) -> None:
     """Draw the path of a link, or between any two points."""
     from geofap.cli.display import progress_bars, say, warn
+    from geofap.explaining.profiles import profile_of_link, profile_of_points
     from geofap.output.plots.profile_plot import write_profile
-    from geofap.profiles import profile_of_link, profile_of_points
 
     with progress_bars() as on_progress:
         request = reading.request(source or Path(), on_progress)

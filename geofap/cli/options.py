@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 from geofap.errors import InputError
-from geofap.names import EXPORT_FORMATS, Algorithm, Objective
 from geofap.progress import OnProgress
+from geofap.settings.choices import EXPORT_FORMATS, Algorithm, Objective
 
 if TYPE_CHECKING:
     from geofap.reading.inputs import Request
-    from geofap.settings import SolverSettings
+    from geofap.settings.schema import SolverSettings
 
 Input = Annotated[Path, Argument(metavar="INPUT", help="A layer file, or a scenario TOML file.")]
 Dem = Annotated[
@@ -111,7 +111,7 @@ class SolverFlags:
 
     def checked(self) -> "SolverSettings":
         from geofap.reading.configure import given_tables
-        from geofap.settings import parse_settings
+        from geofap.settings.schema import parse_settings
 
         return parse_settings(given_tables(solver=asdict(self)), source="Options").solver
 

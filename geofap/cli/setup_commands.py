@@ -39,8 +39,8 @@ def generate(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Make a seeded network: the paper's, or one on a DEM."""
-    from geofap import generator
     from geofap.cli.display import progress_bars, say
+    from geofap.examples import generator
     from geofap.output.gis.geopackage import write_layers
 
     if output.suffix.lower() != ".gpkg":
@@ -65,10 +65,10 @@ def fetch_dem(
     import numpy as np
 
     from geofap.cli.display import progress_bars, say, warn
-    from geofap.names import DEM_SOURCES
     from geofap.reading.elevation import locate_dem
     from geofap.reading.inputs import read_layers, read_settings
-    from geofap.report import Notes
+    from geofap.reporting.record import Notes
+    from geofap.settings.choices import DEM_SOURCES
 
     if (network is None) == (bounds is None):
         raise InputError("Give either INPUT or --bounds WEST,SOUTH,EAST,NORTH.")

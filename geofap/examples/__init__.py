@@ -1,1 +1,1 @@
-"""The demos, and the template that `geofap init` writes."""
+"""The demos, the template that `geofap init` writes, and the generator of networks."""

@@ -10,14 +10,14 @@ from affine import Affine
 from rasterio.io import MemoryFile
 
 from geofap.errors import InputError
+from geofap.examples.generator import generate
 from geofap.examples.template import scenario_text
-from geofap.generator import generate
 from geofap.output.files import whole_file, write_text_whole
 from geofap.output.gis.geopackage import write_layers
 from geofap.progress import OnProgress
 from geofap.reading.configure import dem_names
 from geofap.reading.elevation import locate_dem
-from geofap.settings import InputSettings
+from geofap.settings.schema import InputSettings
 
 _LINKS = 25
 _SEED = 1

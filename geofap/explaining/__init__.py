@@ -1,1 +1,1 @@
-"""Answers "why?" for a pair of links, for one link, or for a network that does not fit."""
+"""Answers "why?" for a path, a pair of links, one link, or a network that does not fit."""

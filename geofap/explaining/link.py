@@ -10,7 +10,7 @@ import numpy as np
 from geofap.errors import InputError
 from geofap.explaining.section import Section
 from geofap.interference.study import Study
-from geofap.interference.transmitters import NO_BAND, NO_FREQUENCY
+from geofap.model.transmitters import NO_BAND, NO_FREQUENCY
 from geofap.planning.channels import open_channels
 from geofap.planning.high_low import mixed_sites
 from geofap.planning.placing import Placer

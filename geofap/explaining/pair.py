@@ -6,7 +6,7 @@ import numpy as np
 
 from geofap.explaining.section import Section
 from geofap.interference.study import Study
-from geofap.interference.transmitters import NO_FREQUENCY
+from geofap.model.transmitters import NO_FREQUENCY
 from geofap.radio.nfd import NO_OFFSET_KHZ, least_offsets_khz, look_up_each_db
 from geofap.wording import mhz_text
 from terrain import PathFlag

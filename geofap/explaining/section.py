@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from geofap.errors import InputError
-from geofap.network import Network
-from geofap.settings import suggest
+from geofap.model.network import Network
+from geofap.settings.schema import suggest
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""From a network to the level of every transmitter at every receiver, and the check of a plan."""
+"""The level of every transmitter at every receiver, and the check of a plan."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofap.interference.matrix import InterferenceMatrix
-from geofap.interference.transmitters import NO_FREQUENCY, Transmitters
+from geofap.model.transmitters import NO_FREQUENCY, Transmitters
 from geofap.radio.levels import degradation_db, to_mw
 from geofap.radio.nfd import NfdTable, look_up_each_db
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geofap.interference.geometry import earth_frames
-from geofap.interference.transmitters import Transmitters
+from geofap.model.transmitters import Transmitters
 
 _TERMINALS_PER_CELL = 400
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geofap.interference.transmitters import Transmitters
+from geofap.model.transmitters import Transmitters
 from terrain import Clearances, Terrain
 
 MEDIAN_PERCENT = 50.0

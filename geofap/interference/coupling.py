@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofap.interference.geometry import Geometry, are_cosited, path_gains
-from geofap.interference.transmitters import Transmitters
+from geofap.model.transmitters import Transmitters
 from geofap.radio.levels import to_dbm, to_mw
 from terrain import PathLosses, Terrain
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geofap.compiled import inlined, kernel
-from geofap.interference.transmitters import Transmitters
+from geofap.model.transmitters import Transmitters
 from geofap.radio.antennas import Pattern, gain_dbi, xpd_db
 
 COSITE_KM = 0.01

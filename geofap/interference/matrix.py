@@ -11,7 +11,7 @@ from geofap.errors import InputError
 from geofap.interference.blocks import BlockPair, block_pairs
 from geofap.interference.coupling import Coupling
 from geofap.interference.pruning import Pruner
-from geofap.interference.transmitters import Transmitters
+from geofap.model.transmitters import Transmitters
 from geofap.progress import OnProgress
 from geofap.radio.levels import to_dbm, to_mw
 from geofap.radio.nfd import MAX_NFD_DB, NO_OFFSET_KHZ, NfdTable, least_offsets_khz, look_up_each_db

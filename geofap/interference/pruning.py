@@ -15,7 +15,7 @@ import numpy as np
 from geofap.compiled import inlined, kernel
 from geofap.interference.blocks import BlockPair
 from geofap.interference.geometry import Antennas, Geometry, bearing, sample_position
-from geofap.interference.transmitters import Transmitters
+from geofap.model.transmitters import Transmitters
 from geofap.radio.levels import to_dbm, to_mw
 from geofap.radio.nfd import NfdTable, look_up_db
 from terrain import Terrain

@@ -15,12 +15,12 @@ from geofap.interference.budget import Budget, compute_budget
 from geofap.interference.coupling import Coupling
 from geofap.interference.geometry import make_geometry
 from geofap.interference.matrix import InterferenceMatrix, compute_matrix
-from geofap.interference.transmitters import Transmitters
-from geofap.network import ENDS, Network
+from geofap.model.network import ENDS, Network
+from geofap.model.transmitters import Transmitters
 from geofap.progress import OnProgress
 from geofap.radio.antennas import Pattern
 from geofap.radio.nfd import NfdTable, least_offsets_khz, tabulate_nfd
-from geofap.settings import Settings
+from geofap.settings.schema import Settings
 from terrain import Terrain
 from terrain.p452.records import EARTH_RADIUS_KM
 

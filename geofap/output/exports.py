@@ -15,7 +15,7 @@ import shapely
 from geofap.output.fields import json_ready, plain_table, records, unused_name
 from geofap.output.gis.kmz import write_kmz
 from geofap.output.spreadsheets import write_csv, write_workbook
-from geofap.report import Report
+from geofap.reporting.record import Report
 
 _LAYERS = ("links", "nodes", "interference")
 

@@ -8,14 +8,14 @@ from itertools import chain
 from pathlib import Path
 
 from geofap.errors import InputError
-from geofap.names import EXPORT_FORMATS
 from geofap.output.exports import EXPORTS
 from geofap.output.fields import json_ready
 from geofap.output.gis.geopackage import add_layer, add_plain_lines
 from geofap.output.gis.qgis_styles import add_styles
 from geofap.output.plots.plot_worker import PlotWorker
 from geofap.output.replacing import check_replaceable, draft_folder, publish
-from geofap.report import Report
+from geofap.reporting.record import Report
+from geofap.settings.choices import EXPORT_FORMATS
 
 _STANDING_FILES = ("plan.gpkg", "map.html", "spectrum.png", "nfd.png", "front.png", "summary.json")
 _EVER_WRITTEN = tuple(dict.fromkeys(chain(_STANDING_FILES, *EXPORTS.values())))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from geofap.network import ENDS
+from geofap.model.network import ENDS
 from geofap.wording import mhz_text
 
 _PER_END = {

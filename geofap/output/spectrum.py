@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from geofap.report import Report
+from geofap.reporting.record import Report
 
 _SMALLEST_GAP = 0.07
 """A gap narrower than this share of the frequency is drawn rather than cut out."""

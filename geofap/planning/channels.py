@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geofap.interference.transmitters import NO_FREQUENCY, Transmitters
+from geofap.model.transmitters import NO_FREQUENCY, Transmitters
 from geofap.planning.high_low import EITHER, UPPER
 from geofap.radio.bands import Band
 

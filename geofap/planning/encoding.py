@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from geofap.interference.transmitters import NO_FREQUENCY
+from geofap.model.transmitters import NO_FREQUENCY
 from geofap.planning.spectrum import Usage, usage
 from geofap.planning.task import Task, clear_of
 from geofap.solving import UNASSIGNED, Plan, Problem

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from geofap.interference.geometry import COSITE_KM, earth_frames
 from geofap.interference.study import Study
-from geofap.interference.transmitters import NO_BAND, NO_FREQUENCY, Transmitters
+from geofap.model.transmitters import NO_BAND, NO_FREQUENCY, Transmitters
 from geofap.planning.spectrum import band_groups
 from geofap.planning.two_sides import split_in_two
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geofap.interference.transmitters import NO_FREQUENCY
+from geofap.model.transmitters import NO_FREQUENCY
 from geofap.planning.task import Task, clear_of
 from geofap.radio.levels import to_mw
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from geofap.interference.study import Study
-from geofap.interference.transmitters import NO_FREQUENCY, Existing
+from geofap.model.transmitters import NO_FREQUENCY, Existing
 from geofap.planning.channels import open_channels
 from geofap.planning.effort import Effort
 from geofap.planning.encoding import Encoding

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geofap.interference.study import Study
-from geofap.interference.transmitters import NO_FREQUENCY, Existing
+from geofap.model.transmitters import NO_FREQUENCY, Existing
 from geofap.planning.two_sides import split_in_two
 
 

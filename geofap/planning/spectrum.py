@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geofap.interference.blocks import overlap_groups
-from geofap.interference.transmitters import NO_BAND, NO_FREQUENCY, Transmitters
+from geofap.model.transmitters import NO_BAND, NO_FREQUENCY, Transmitters
 
 OUTSIDE = -1
 """The group of existing frequencies that lie in no band that is in use."""

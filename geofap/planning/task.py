@@ -8,7 +8,7 @@ import numpy as np
 
 from geofap.interference.audit import ROUNDING_DB
 from geofap.interference.study import Study
-from geofap.interference.transmitters import NO_FREQUENCY
+from geofap.model.transmitters import NO_FREQUENCY
 from geofap.planning.channels import Channels
 from geofap.radio.levels import to_dbm, to_mw
 from geofap.radio.nfd import look_up_each_db

@@ -9,7 +9,7 @@ import numpy as np
 
 from geofap.errors import InputError
 from geofap.radio.channel_plans import CHANNEL_PLANS
-from geofap.settings import BandSettings, suggest
+from geofap.settings.schema import BandSettings, suggest
 
 MAX_CHANNELS = 200_000
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from geofap.errors import InputError
-from geofap.names import DEM_SOURCES
 from geofap.reading.settings_file import read_settings_file
-from geofap.settings import PRESETS, Settings, merge_tables, parse_settings, suggest
+from geofap.settings.choices import DEM_SOURCES
+from geofap.settings.schema import PRESETS, Settings, merge_tables, parse_settings, suggest
 
 DemArgument = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 

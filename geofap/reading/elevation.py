@@ -11,11 +11,11 @@ import numpy as np
 from platformdirs import user_cache_path
 
 from geofap.errors import InputError
-from geofap.names import DEM_SOURCES
-from geofap.network import Network
+from geofap.model.network import Network
 from geofap.progress import OnProgress
 from geofap.reading.network.mistakes import explain_off_dem
-from geofap.settings import InputSettings, Settings
+from geofap.settings.choices import DEM_SOURCES
+from geofap.settings.schema import InputSettings, Settings
 from geofap.wording import counted, listing
 from terrain import Dem, Propagation, Terrain, tile_name
 

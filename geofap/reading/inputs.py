@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.interference.band_choice import forget_unknown_bands, make_bands
-from geofap.interference.equipment import antenna_names, equip
-from geofap.interference.transmitters import Existing, Transmitters, make_transmitters
-from geofap.network import Network
+from geofap.model.band_choice import forget_unknown_bands, make_bands
+from geofap.model.equipment import antenna_names, equip
+from geofap.model.network import Network
+from geofap.model.transmitters import Existing, Transmitters, make_transmitters
 from geofap.progress import OnProgress, ignore_progress
 from geofap.radio.antennas import Pattern
 from geofap.reading.antennas.files import read_antenna
@@ -23,8 +23,8 @@ from geofap.reading.configure import configure, find_scenario, reference_pattern
 from geofap.reading.elevation import ground_of_sites, locate_dem, open_terrain
 from geofap.reading.network.mistakes import altitude_like_heights
 from geofap.reading.network.networks import read_network
-from geofap.report import Notes
-from geofap.settings import Settings
+from geofap.reporting.record import Notes
+from geofap.settings.schema import Settings
 from geofap.wording import listing
 from terrain import Terrain
 

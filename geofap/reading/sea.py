@@ -13,7 +13,7 @@ from geofap.errors import InputError
 from geofap.reading.formats.opening import file_layers
 from geofap.reading.network.positions import usable_crs
 from geofap.reading.tables import Table
-from geofap.settings import Settings
+from geofap.settings.schema import Settings
 from geofap.wording import listing
 
 _MAX_EDGE_M = 2000

@@ -11,7 +11,7 @@ import rasterio
 from shapely import LineString, Point
 
 import geofap
-from geofap.settings import parse_settings
+from geofap.settings.schema import parse_settings
 from tests.support import ROOT
 
 

@@ -2,8 +2,8 @@ import shutil
 
 import pytest
 
-from geofap.names import EXPORT_FORMATS
 from geofap.output.folder import write_results
+from geofap.settings.choices import EXPORT_FORMATS
 from terrain import Dem
 from tests.output.sample import HOSTILE, hill_dem, sample_report
 

@@ -7,8 +7,8 @@ import rasterio
 import shapely
 from scipy.sparse import csr_array
 
-from geofap.network import Network
-from geofap.report import NfdSamples, Report
+from geofap.model.network import Network
+from geofap.reporting.record import NfdSamples, Report
 from terrain import Profile
 
 HOSTILE = [

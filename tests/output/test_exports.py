@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 import scipy.sparse
 
-from geofap.names import EXPORT_FORMATS
 from geofap.output.exports import EXPORTS
 from geofap.output.spreadsheets import write_csv, write_workbook
+from geofap.settings.choices import EXPORT_FORMATS
 from tests.output.sample import HOSTILE, LAT, LON
 
 KML = {"": "http://www.opengis.net/kml/2.2"}

@@ -4,7 +4,7 @@ import pytest
 from geofap import InputError
 from geofap.radio.bands import make_band
 from geofap.radio.channel_plans import CHANNEL_PLANS
-from geofap.settings import BandSettings
+from geofap.settings.schema import BandSettings
 
 
 def band(**keys):

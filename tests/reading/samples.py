@@ -14,7 +14,7 @@ import shapely
 
 from geofap.errors import InputError
 from geofap.reading.network.networks import read_network
-from geofap.settings import parse_settings
+from geofap.settings.schema import parse_settings
 
 NAN = np.nan
 SITES = pd.DataFrame(

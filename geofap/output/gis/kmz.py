@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from geofap.output import colours
 from geofap.output.fields import records
 from geofap.output.labels import FIELD_ALIASES, xml_safe
-from geofap.report import Report
+from geofap.reporting.record import Report
 
 _STATUS_COLOURS = {"violated": colours.VIOLATED, "unassigned": colours.UNASSIGNED}
 

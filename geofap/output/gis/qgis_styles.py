@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from geofap.output import colours
 from geofap.output.gis.geopackage import add_layer, connect
 from geofap.output.labels import FIELD_ALIASES, freq_text
-from geofap.report import Report
+from geofap.reporting.record import Report
 
 STYLE_NAME = "geofap"
 _MOST_FREQUENCY_CLASSES = 24

@@ -16,11 +16,11 @@ from typing import Any
 import shapely
 
 from geofap.errors import InputError
-from geofap.network import ENDS, Network, Origin
+from geofap.model.network import ENDS, Network, Origin
 from geofap.output.fields import python_values
 from geofap.output.gis.geopackage import connect, quoted
 from geofap.output.labels import freq_text
-from geofap.report import Report
+from geofap.reporting.record import Report
 
 _LOCK_WAIT_S = 5
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)

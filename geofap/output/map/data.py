@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from geofap.network import ENDS
+from geofap.model.network import ENDS
 from geofap.output import colours
 from geofap.output.fields import json_ready, python_values
 from geofap.output.spectrum import occupied_stretches
-from geofap.report import Report
+from geofap.reporting.record import Report
 
 if TYPE_CHECKING:
     from terrain import Profile

@@ -19,7 +19,7 @@ from xstatic.pkg import leaflet
 
 from geofap.output.map.data import map_data, unbroken_longitudes_deg
 from geofap.output.map.hillshade import shade_terrain
-from geofap.report import Report
+from geofap.reporting.record import Report
 
 _SCRIPTS = (
     "elements",

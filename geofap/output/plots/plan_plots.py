@@ -13,7 +13,7 @@ from geofap.output import colours
 from geofap.output.labels import freq_text
 from geofap.output.plots.figures import saved_figure
 from geofap.output.spectrum import Stretch, occupied_stretches
-from geofap.report import Report
+from geofap.reporting.record import Report
 from geofap.wording import listing
 
 _SIZE_IN = (7.5, 4.2)

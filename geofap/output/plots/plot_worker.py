@@ -13,7 +13,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from geofap.report import Report
+    from geofap.reporting.record import Report
 
 
 class PlotWorker:

@@ -13,7 +13,7 @@ from functools import cache
 from itertools import product
 
 from geofap.errors import InputError
-from geofap.network import ENDS
+from geofap.model.network import ENDS
 from geofap.reading.columns.vocabulary import (
     END_WORDS,
     NODE,
@@ -24,7 +24,7 @@ from geofap.reading.columns.vocabulary import (
     Unit,
     at_end,
 )
-from geofap.settings import suggest
+from geofap.settings.schema import suggest
 
 WRITTEN = {
     "nodes": ("id",),

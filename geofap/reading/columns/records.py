@@ -22,7 +22,7 @@ from geofap.reading.columns.headers import (
 )
 from geofap.reading.columns.vocabulary import HEIGHT, QUANTITIES, Quantity, at_end
 from geofap.reading.tables import Findings, Table
-from geofap.settings import Settings, suggest
+from geofap.settings.schema import Settings, suggest
 from geofap.wording import listing
 
 Index = int | np.integer

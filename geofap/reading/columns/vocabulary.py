@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from geofap.network import ENDS
+from geofap.model.network import ENDS
 
 DIPOLE_DBI = 2.15
 

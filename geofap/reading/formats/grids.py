@@ -14,7 +14,7 @@ import pandas as pd
 from geofap.reading.columns.headers import recognise, squash
 from geofap.reading.columns.vocabulary import QUANTITIES
 from geofap.reading.tables import Table, check_size, distinct_headers
-from geofap.settings import ColumnSettings
+from geofap.settings.schema import ColumnSettings
 
 HEADER_SEARCH_ROWS = 50
 Row = tuple[int, list[Any]]

@@ -25,7 +25,7 @@ from geofap.reading.formats.kml import kml_layers
 from geofap.reading.formats.text import read_bytes, read_start
 from geofap.reading.network.layers import Source
 from geofap.reading.tables import Layer, layers_of, table_from_frame
-from geofap.settings import Settings
+from geofap.settings.schema import Settings
 
 _FORMATS = "GeoPackage, Shapefile (zipped too), GeoJSON, KML, KMZ, CSV, TSV, TXT and xlsx"
 _DELIMITED = (".csv", ".tsv", ".txt", ".tab", ".dat", "")

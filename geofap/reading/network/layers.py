@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from geofap.errors import InputError
 from geofap.reading.columns.headers import match_headers
 from geofap.reading.tables import Layer
-from geofap.settings import Settings
+from geofap.settings.schema import Settings
 from geofap.wording import listing
 
 _PLAN_COLUMNS = {"node_a", "node_b", "freq_a_mhz", "freq_b_mhz", "status", "length_km", "rx_b_dbm"}

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 from pyproj import Transformer
 
-from geofap.network import ENDS, Network
+from geofap.model.network import ENDS, Network
 from geofap.reading.limits import MAX_LINK_KM
 from geofap.reading.network.positions import distance_m
 from geofap.reading.network.topology import SAME_PLACE_M, UNKNOWN, Sites

@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from geofap.errors import InputError
-from geofap.network import ENDS, Network, Origin
+from geofap.model.network import ENDS, Network, Origin
 from geofap.reading.columns.headers import check_mapping
 from geofap.reading.columns.records import Records
 from geofap.reading.formats.opening import open_source
@@ -22,7 +22,7 @@ from geofap.reading.network.link_values import read_hops
 from geofap.reading.network.positions import end_positions, node_positions
 from geofap.reading.network.topology import UNKNOWN, Sites
 from geofap.reading.tables import Findings, Layer
-from geofap.settings import Settings
+from geofap.settings.schema import Settings
 from geofap.wording import listing
 
 _USE_COLUMNS = ("one_way", "fixed", "freq_a_mhz", "freq_b_mhz")

@@ -11,7 +11,7 @@ from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import ProjError
 
 from geofap.errors import InputError
-from geofap.network import ENDS
+from geofap.model.network import ENDS
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.vocabulary import at_end

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.interference.band_choice import choose_bands
-from geofap.interference.equipment import radio_types
-from geofap.network import ENDS, Network
+from geofap.model.band_choice import choose_bands
+from geofap.model.equipment import radio_types
+from geofap.model.network import ENDS, Network
 from geofap.radio.bands import Band
 from geofap.radio.levels import noise_dbm, tolerable_mw
 from geofap.radio.nfd import Filters
-from geofap.settings import Settings
+from geofap.settings.schema import Settings
 from terrain import Terminals
 
 NO_FREQUENCY = -1

@@ -8,7 +8,7 @@ import pandas as pd
 from geofap.errors import InputError
 from geofap.radio.bands import Band, make_band
 from geofap.radio.channel_plans import CHANNEL_PLANS
-from geofap.settings import BandSettings, Settings, suggest
+from geofap.settings.schema import BandSettings, Settings, suggest
 from geofap.wording import listing
 
 DEFAULT_BAND = 0

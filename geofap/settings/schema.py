@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from geofap.errors import InputError
-from geofap.names import Algorithm, Objective
+from geofap.settings.choices import Algorithm, Objective
 from geofap.wording import listing
 
 PRESETS: dict[str, dict[str, Any]] = {

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from geofap.interference.transmitters import NO_BAND
+from geofap.model.transmitters import NO_BAND
 from geofap.planning.spectrum import Usage, occupied_khz, total_usage, usage
 from geofap.radio.levels import to_dbm
-from geofap.report import Notes
-from geofap.results.outcome import Outcome
+from geofap.reporting.checked_plan import Outcome
+from geofap.reporting.record import Notes
 from geofap.version import __version__
 from geofap.wording import mhz_text
 from terrain import PathFlag

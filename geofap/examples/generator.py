@@ -10,9 +10,9 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from geofap.errors import InputError, terrain_errors_as_input_errors
-from geofap.names import DEM_SOURCES
 from geofap.reading.configure import DemArgument, dem_names
 from geofap.reading.limits import MAX_LINKS
+from geofap.settings.choices import DEM_SOURCES
 from terrain import Dem, Propagation, Terminals, Terrain
 from terrain.geodesy import WGS84
 

@@ -10,11 +10,11 @@ import numpy as np
 from geofap.errors import InputError
 from geofap.explaining.section import find_link
 from geofap.interference.budget import MEDIAN_PERCENT
-from geofap.network import Network
+from geofap.model.network import Network
 from geofap.radio.bands import make_band
 from geofap.reading.elevation import locate_dem, open_terrain
 from geofap.reading.inputs import Request, read_inputs, read_layers, read_settings
-from geofap.report import Notes
+from geofap.reporting.record import Notes
 from terrain import Profile, Terminals, Terrain, tile_name
 
 

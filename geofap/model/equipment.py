@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.network import ENDS, Network
+from geofap.model.network import ENDS, Network
 from geofap.radio.antennas import Pattern
-from geofap.settings import RadioSettings, Settings, suggest
+from geofap.settings.schema import RadioSettings, Settings, suggest
 from geofap.wording import listing
 
 _GAIN_MISMATCH_DB = 1.0

@@ -10,14 +10,14 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from geofap.interference.study import Study
-from geofap.interference.transmitters import POLARIZATIONS
+from geofap.model.transmitters import POLARIZATIONS
 from geofap.planning.encoding import separation_steps
 from geofap.radio.nfd import look_up_each_db
-from geofap.report import NfdSamples, Notes, Report
-from geofap.results.cautions import cautions
-from geofap.results.layers import filtering_columns, interference_layer, links_layer, nodes_layer
-from geofap.results.outcome import Outcome
-from geofap.results.summary import summarise
+from geofap.reporting.cautions import cautions
+from geofap.reporting.checked_plan import Outcome
+from geofap.reporting.layers import filtering_columns, interference_layer, links_layer, nodes_layer
+from geofap.reporting.record import NfdSamples, Notes, Report
+from geofap.reporting.summary import summarise
 
 _INTERFERERS_PER_LINK = 5
 _WORTH_SHOWING_DB = 40  # of margin

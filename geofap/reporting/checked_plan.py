@@ -9,7 +9,7 @@ import numpy as np
 
 from geofap.interference.audit import Audit
 from geofap.interference.study import Study
-from geofap.interference.transmitters import NO_BAND, NO_FREQUENCY, Existing
+from geofap.model.transmitters import NO_BAND, NO_FREQUENCY, Existing
 from geofap.planning.planner import Assignment
 
 

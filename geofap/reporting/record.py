@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from geofap.network import Network
+from geofap.model.network import Network
 
 if TYPE_CHECKING:
     from terrain import Dem, Profile

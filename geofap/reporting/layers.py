@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofap.interference.transmitters import NO_FREQUENCY, POLARIZATIONS
-from geofap.network import ENDS
-from geofap.results.outcome import Outcome
+from geofap.model.network import ENDS
+from geofap.model.transmitters import NO_FREQUENCY, POLARIZATIONS
+from geofap.reporting.checked_plan import Outcome
 from geofap.wording import listing, mhz_text
 from terrain import PathFlag
 from terrain.clearance import CLEAR_F1

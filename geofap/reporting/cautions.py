@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geofap.interference.transmitters import NO_BAND, NO_FREQUENCY
+from geofap.model.transmitters import NO_BAND, NO_FREQUENCY
 from geofap.planning.high_low import mixed_sites
 from geofap.planning.widening import WiderBand
 from geofap.radio.nfd import NO_OFFSET_KHZ
-from geofap.results.outcome import Outcome
+from geofap.reporting.checked_plan import Outcome
 from geofap.wording import counted, listing, mhz_text
 from terrain import PathFlag
 from terrain.clearance import CLEAR_F1

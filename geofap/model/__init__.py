@@ -1,0 +1,1 @@
+"""The network with every blank filled: equipment, bands and transmitters."""

@@ -1,1 +1,0 @@
-"""Turns an audited plan into tables, a summary and warnings. Writes no file."""
