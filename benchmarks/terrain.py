@@ -20,8 +20,8 @@ import numpy as np
 from scipy.ndimage import zoom
 
 from terrain import Dem, Propagation, Terminals, Terrain
+from terrain.grounded import GroundedTerminals
 from terrain.landscape import Landscape, tracks_of
-from terrain.sites import Sites
 
 HERE = Path(__file__).resolve().parent
 SOURCE_TILE = HERE.parents[1] / "shared" / "data" / "dem" / "california" / "N37W122.hgt"
@@ -84,10 +84,10 @@ def timed(paths: int, work: Callable[[], object]) -> Timing:
 def sample_only(tile: Path, terminals: Terminals, a: np.ndarray, b: np.ndarray) -> None:
     """Cut every profile, in the order that the losses use, and do nothing with it."""
     landscape = Landscape(Dem.open(tile), None, None, PROPAGATION.step_m)
-    sites = Sites(terminals, landscape)
-    first, second, _ = sites.oriented(a, b)
-    order = sites.path_order(first, second)
-    ends = sites.ends[first[order]], sites.ends[second[order]]
+    grounded = GroundedTerminals(terminals, landscape)
+    first, second, _ = grounded.oriented(a, b)
+    order = grounded.path_order(first, second)
+    ends = grounded.ends[first[order]], grounded.ends[second[order]]
     for _ in landscape.profiles(tracks_of(*ends), *ends):
         pass
 

@@ -10,8 +10,8 @@ from geofap.model.transmitters import NO_FREQUENCY, Existing
 from geofap.planning.planner import Assignment, Planner
 from geofap.progress import OnProgress
 from geofap.reading.inputs import Inputs
-from geofap.reporting.assemble import assemble_report
-from geofap.reporting.checked_plan import Outcome
+from geofap.reporting.assemble import assemble_record
+from geofap.reporting.checked_plan import CheckedPlan
 from geofap.result import Result
 from geofap.solving import SolverOptions
 
@@ -43,7 +43,7 @@ def run_plan(
     study = study_inputs(inputs, on_progress)
     options = SolverOptions(**inputs.settings.solver.model_dump())
     assignment = Planner(study, existing, on_progress).assign(options, client)
-    return Result(assemble_report(Outcome(study, assignment, existing), inputs.notes, started=started))
+    return Result(assemble_record(CheckedPlan(study, assignment, existing), inputs.notes, started=started))
 
 
 def run_check(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Result:
@@ -54,5 +54,5 @@ def run_check(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Res
             "freq_a_mhz and freq_b_mhz, or run `geofap plan` to have them assigned."
         )
     assignment = Assignment(transmitters.given_khz, transmitters.polarization)
-    outcome = Outcome(study_inputs(inputs, on_progress), assignment, "keep")
-    return Result(assemble_report(outcome, inputs.notes, started=started))
+    checked = CheckedPlan(study_inputs(inputs, on_progress), assignment, "keep")
+    return Result(assemble_record(checked, inputs.notes, started=started))

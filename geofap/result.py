@@ -12,50 +12,50 @@ import geopandas as gpd
 import pandas as pd
 from scipy.sparse import csr_array
 
-from geofap.reporting.record import Report
+from geofap.reporting.record import PlanRecord
 
 
 @dataclass(frozen=True, repr=False)
 class Result:
     """A checked plan. docs/output.md describes the frames' columns and the summary's keys."""
 
-    report: Report
+    record: PlanRecord
     """The writers' record; not part of the public interface."""
 
     @property
     def nodes(self) -> gpd.GeoDataFrame:
-        return self.report.nodes
+        return self.record.nodes
 
     @property
     def links(self) -> gpd.GeoDataFrame:
-        return self.report.links
+        return self.record.links
 
     @property
     def interference(self) -> gpd.GeoDataFrame:
-        return self.report.interference
+        return self.record.interference
 
     @property
     def transmitters(self) -> pd.DataFrame:
         """One row for each direction of each link, in the order of the matrices."""
-        return self.report.transmitters
+        return self.record.transmitters
 
     @property
     def level_dbm(self) -> csr_array:
         """The interference matrix, [source, victim], before NFD. No entry means too weak to matter."""
-        return self.report.level_dbm
+        return self.record.level_dbm
 
     @property
     def separation_steps(self) -> csr_array:
         """The separation that each pair needs alone, in steps of `step_mhz`. Symmetric."""
-        return self.report.separation_steps
+        return self.record.separation_steps
 
     @property
     def step_mhz(self) -> float:
-        return self.report.step_mhz
+        return self.record.step_mhz
 
     @property
     def summary(self) -> dict[str, Any]:
-        return self.report.summary
+        return self.record.summary
 
     @property
     def status(self) -> str:
@@ -99,14 +99,14 @@ class Result:
         from geofap.output.folder import write_results
 
         return write_results(
-            self.report, Path(folder), exports=[export] if isinstance(export, str) else export
+            self.record, Path(folder), exports=[export] if isinstance(export, str) else export
         )
 
     def write_back(self) -> None:
         """Adds the frequencies to the GeoPackage that the links were read from."""
         from geofap.output.gis.write_back import write_back
 
-        write_back(self.report)
+        write_back(self.record)
 
     def __repr__(self) -> str:
         return (
@@ -118,4 +118,4 @@ class Result:
     def _repr_html_(self) -> str:
         from geofap.output.map.page import notebook_html
 
-        return notebook_html(self.report)
+        return notebook_html(self.record)

@@ -7,9 +7,9 @@ from contextlib import closing
 import numpy as np
 
 from terrain.cache import PathCache, end_boxes, row_keys
-from terrain.engine import Block
+from terrain.engine import PathBlock
+from terrain.grounded import GroundedTerminals
 from terrain.results import RESULT, PathLosses
-from terrain.sites import Sites
 from terrain.workers import Cluster, Threads
 
 _LEAST_BLOCK_ROWS = 512
@@ -21,16 +21,21 @@ class Batch:
     """Rows of terminal pairs and frequencies. Those in the cache are filled in at once."""
 
     def __init__(
-        self, sites: Sites, a: np.ndarray, b: np.ndarray, freq_ghz: np.ndarray, cache: PathCache | None
+        self,
+        grounded: GroundedTerminals,
+        a: np.ndarray,
+        b: np.ndarray,
+        freq_ghz: np.ndarray,
+        cache: PathCache | None,
     ) -> None:
-        self._sites, self._cache, self._freq_ghz = sites, cache, freq_ghz
-        self._first, self._second, self._reversed = sites.oriented(a, b)
+        self._grounded, self._cache, self._freq_ghz = grounded, cache, freq_ghz
+        self._first, self._second, self._reversed = grounded.oriented(a, b)
         self._results = np.empty(len(a), RESULT)
         self._wanted = np.arange(len(a))
         if cache and len(a):
-            self._keys = row_keys(sites.ends, self._first, self._second, freq_ghz)
+            self._keys = row_keys(grounded.ends, self._first, self._second, freq_ghz)
             self._wanted = np.flatnonzero(
-                ~cache.fetch(self._keys, end_boxes(sites.ends, a, b), self._results)
+                ~cache.fetch(self._keys, end_boxes(grounded.ends, a, b), self._results)
             )
         self.cached_rows = len(a) - len(self._wanted)
 
@@ -40,7 +45,7 @@ class Batch:
         """Compute what the cache lacked. Whatever is finished is saved, even if the run is interrupted."""
         if not len(self._wanted):
             return
-        rows = self._wanted[self._sites.path_order(self._first[self._wanted], self._second[self._wanted])]
+        rows = self._wanted[self._grounded.path_order(self._first[self._wanted], self._second[self._wanted])]
         size = int(np.clip(len(rows) / (4 * workers.count), _LEAST_BLOCK_ROWS, workers.most_block_rows))
         blocks = (
             self._block(rows[start : start + size], time_percent) for start in range(0, len(rows), size)
@@ -70,14 +75,14 @@ class Batch:
             flags=self._results["flags"].copy(),
         )
 
-    def _block(self, rows: np.ndarray, time_percent: float) -> Block:
+    def _block(self, rows: np.ndarray, time_percent: float) -> PathBlock:
         """A block carries only its own ends, as it may go over a network."""
         both = np.stack([self._first[rows], self._second[rows]])
-        used = np.bincount(both.ravel(), minlength=len(self._sites.ends)) > 0
+        used = np.bincount(both.ravel(), minlength=len(self._grounded.ends)) > 0
         a, b = (np.cumsum(used, dtype=np.int32) - 1)[both]
-        return Block(self._sites.ends[used], a, b, self._freq_ghz[rows], time_percent)
+        return PathBlock(self._grounded.ends[used], a, b, self._freq_ghz[rows], time_percent)
 
     def _save(self, rows: np.ndarray) -> None:
         if self._cache and len(rows):
-            boxes = end_boxes(self._sites.ends, self._first[rows], self._second[rows])
+            boxes = end_boxes(self._grounded.ends, self._first[rows], self._second[rows])
             self._cache.store(self._keys[rows], boxes, np.take(self._results, rows))

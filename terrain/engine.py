@@ -21,7 +21,7 @@ _LOWEST_MAST_M = 0.01  # P.452 is undefined for an antenna on the ground
 
 
 @dataclass(frozen=True)
-class Block:
+class PathBlock:
     """Rows of ENDs a and b with a frequency each. Neighbouring rows with the same ends share one scan."""
 
     ends: np.ndarray
@@ -36,7 +36,7 @@ class Engine:
     landscape: Landscape | None
     propagation: Propagation
 
-    def losses(self, block: Block, stop: threading.Event | None = None) -> np.ndarray:
+    def losses(self, block: PathBlock, stop: threading.Event | None = None) -> np.ndarray:
         """One RESULT a row. If `stop` is set meanwhile, it returns early and the results mean nothing."""
         new_pair = np.append(True, (block.a[1:] != block.a[:-1]) | (block.b[1:] != block.b[:-1]))
         pair_of_row = np.cumsum(new_pair) - 1

@@ -16,11 +16,11 @@ from terrain.elevation.dem import Dem
 from terrain.engine import SHORTEST_P452_M, Engine
 from terrain.errors import TerrainError
 from terrain.free_space import free_space_loss_db
+from terrain.grounded import GroundedTerminals
 from terrain.inputs import Propagation, Terminals, checked_frequencies
 from terrain.landscape import Landscape, antenna_m, tracks_of
 from terrain.p452.floor import p452_floor_db
 from terrain.results import PathLosses
-from terrain.sites import Sites
 from terrain.workers import Cluster, Threads
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class Terrain:
         self._cache_dir: Path | None = None
         self._cache_limit_mb = cache_limit_mb
         self._caches: dict[float, PathCache] = {}
-        self._last_sites: Sites | None = None
+        self._last_grounded: GroundedTerminals | None = None
         if propagation.model == "p452":  # free space takes less time to compute than to store or send
             self._cache_dir = Path(cache_dir) if cache_dir else None
             if client is not None:
@@ -89,9 +89,9 @@ class Terrain:
 
         `on_progress` is called in the caller's thread with the number of rows finished since its last call.
         """
-        sites, percent = self._sites(terminals), self._time_percent(time_percent)
-        a, b = sites.checked(a, b)
-        batch = Batch(sites, a, b, checked_frequencies(freq_ghz, len(a)), self._cache(percent))
+        grounded, percent = self._grounded(terminals), self._time_percent(time_percent)
+        a, b = grounded.checked(a, b)
+        batch = Batch(grounded, a, b, checked_frequencies(freq_ghz, len(a)), self._cache(percent))
         self.cached_paths += batch.cached_rows
         if on_progress and batch.cached_rows:
             on_progress(batch.cached_rows)
@@ -159,17 +159,17 @@ class Terrain:
             np.linspace(0, length_km, len(ground_m)), ground_m[way], clutter_m[way], *antennas_m[way]
         )
 
-    def _sites(self, terminals: Terminals) -> Sites:
-        sites = self._last_sites
-        if sites is None or sites.terminals is not terminals:
-            sites = self._last_sites = Sites(terminals, self._landscape)
-        return sites
+    def _grounded(self, terminals: Terminals) -> GroundedTerminals:
+        grounded = self._last_grounded
+        if grounded is None or grounded.terminals is not terminals:
+            grounded = self._last_grounded = GroundedTerminals(terminals, self._landscape)
+        return grounded
 
     def _ends(self, terminals: Terminals, a: ArrayLike, b: ArrayLike) -> tuple[np.ndarray, ...]:
         """Each path's first and second END, and whether b is the first."""
-        sites = self._sites(terminals)
-        first, second, backward = sites.oriented(*sites.checked(a, b))
-        return sites.ends[first], sites.ends[second], backward
+        grounded = self._grounded(terminals)
+        first, second, backward = grounded.oriented(*grounded.checked(a, b))
+        return grounded.ends[first], grounded.ends[second], backward
 
     def _time_percent(self, given: float | None) -> float:
         checked = self.propagation if given is None else replace(self.propagation, time_percent=given)

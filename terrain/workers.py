@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from terrain.engine import Block, Engine
+from terrain.engine import Engine, PathBlock
 from terrain.errors import TerrainError
 
 _POLL_S = 0.2  # on Windows, Ctrl-C does not break a wait without a timeout
@@ -28,7 +28,7 @@ class Threads:
             len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         )
 
-    def run(self, blocks: Iterable[Block]) -> Generator[np.ndarray, None, None]:
+    def run(self, blocks: Iterable[PathBlock]) -> Generator[np.ndarray, None, None]:
         """Each block's results, in order. Closing the generator stops the work."""
         blocks = iter(blocks)
         if not self._compiled:  # Ctrl-C cannot reach a compiler in another thread
@@ -57,7 +57,7 @@ class Cluster:
     def count(self) -> int:
         return max(sum(self._client.nthreads().values()), 1)
 
-    def run(self, blocks: Iterable[Block]) -> Generator[np.ndarray, None, None]:
+    def run(self, blocks: Iterable[PathBlock]) -> Generator[np.ndarray, None, None]:
         """Each block's results, in order. Closing the generator stops the work."""
         if self._shipped is None:
             # The result of a task can be made again when its worker dies. Scattered data cannot.
@@ -69,7 +69,7 @@ class Cluster:
 
 
 def _in_order(
-    blocks: Iterable[Block], submit: Callable[[Block], Any], ahead: int
+    blocks: Iterable[PathBlock], submit: Callable[[PathBlock], Any], ahead: int
 ) -> Generator[np.ndarray, None, None]:
     pending: deque[Any] = deque()
     try:
@@ -93,7 +93,7 @@ def _result(future: Any) -> np.ndarray:
                 return future.result()
 
 
-def _run_block(pickled_engine: bytes, block: Block) -> np.ndarray:
+def _run_block(pickled_engine: bytes, block: PathBlock) -> np.ndarray:
     return _worker_engine(pickled_engine).losses(block)
 
 

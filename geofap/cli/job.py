@@ -38,7 +38,7 @@ def open_job(writing: OutputOptions, folder: Path) -> Iterator[Job]:
             def write(result: "Result") -> None:
                 on_progress("Writing", 0, None)
                 finished.append(
-                    (result.summary, write_results(result.report, folder, exports=formats, plots=plots))
+                    (result.summary, write_results(result.record, folder, exports=formats, plots=plots))
                 )
 
             yield Job(started, client, on_progress, write)

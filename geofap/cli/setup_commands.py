@@ -48,11 +48,11 @@ def generate(
     if output.exists() and not overwrite:
         raise InputError(f"{output} already exists. Name another file with -o, or add --overwrite.")
     with progress_bars():
-        nodes, hops = generator.generate(
+        nodes, link_table = generator.generate(
             links=links, seed=seed, dem=dem, bounds_deg=_parse_bounds(bounds) if bounds else None
         )
-    write_layers(output, {"nodes": nodes, "links": hops})
-    say([f"Written to {output}: {len(nodes):,} nodes and {len(hops):,} links."])
+    write_layers(output, {"nodes": nodes, "links": link_table})
+    say([f"Written to {output}: {len(nodes):,} nodes and {len(link_table):,} links."])
 
 
 def fetch_dem(
@@ -65,9 +65,9 @@ def fetch_dem(
     import numpy as np
 
     from geofap.cli.display import progress_bars, say, warn
+    from geofap.model.notes import Notes
     from geofap.reading.elevation import locate_dem
     from geofap.reading.inputs import read_layers, read_settings
-    from geofap.reporting.record import Notes
     from geofap.settings.choices import DEM_SOURCES
 
     if (network is None) == (bounds is None):
@@ -77,7 +77,7 @@ def fetch_dem(
         request = replace(reading, dem=sources).request(network or Path(), on_progress)
         if bounds is None:
             layers, settings = read_layers(request, Notes())
-            used = layers.sites.iloc[np.unique(layers.hops[["site_a", "site_b"]])]
+            used = layers.nodes.iloc[np.unique(layers.links[["node_a_row", "node_b_row"]])]
             lon_deg, lat_deg = used.lon_deg.to_numpy(), used.lat_deg.to_numpy()
         else:
             west, south, east, north = _parse_bounds(bounds)

@@ -50,12 +50,15 @@ def explain_network(study: Study, existing: Existing, on_progress: OnProgress) -
 
 
 def _conflict_section(study: Study, links: np.ndarray, has_fixed: bool) -> Section:
-    hops, site_ids = study.network.hops.iloc[links], study.network.sites.id.to_numpy()
+    misfits, node_ids = study.network.links.iloc[links], study.network.nodes.id.to_numpy()
     band = study.transmitters.bands[study.transmitters.band[study.transmitters.first_of_link[links[0]]]]
     title = (
         f"Proved: {counted(len(links), 'link')} cannot fit {'together ' * (len(links) > 1)}in {band.label}"
         f"{' beside the fixed links' * int(has_fixed)}, even with no other new link. At least one needs "
         "another band, less power, a better antenna or a crossed polarisation, or the band must grow."
     )
-    rows = [list(row) for row in zip(hops.id, site_ids[hops.site_a], site_ids[hops.site_b], strict=True)]
+    rows = [
+        list(row)
+        for row in zip(misfits.id, node_ids[misfits.node_a_row], node_ids[misfits.node_b_row], strict=True)
+    ]
     return Section(title, ["Link", "Node a", "Node b"], rows)

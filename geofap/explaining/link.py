@@ -27,7 +27,7 @@ Verdict = tuple[float, str]
 
 
 def explain_link(study: Study, link: int) -> list[Section]:
-    transmitters, link_id = study.transmitters, study.network.hops.id[link]
+    transmitters, link_id = study.transmitters, study.network.links.id[link]
     rows = np.flatnonzero(transmitters.link == link)
     if (transmitters.band[rows] == NO_BAND).any():
         raise InputError(
@@ -55,7 +55,7 @@ def explain_link(study: Study, link: int) -> list[Section]:
 def _opening(study: Study, link: int, standing_khz: np.ndarray) -> Section:
     transmitters = study.transmitters
     own = [mhz_text(khz) for khz in transmitters.given_khz[transmitters.link == link] if khz != NO_FREQUENCY]
-    title = f"{study.network.hops.id[link]} " + (
+    title = f"{study.network.links.id[link]} " + (
         f"is on {' and '.join(own)} MHz." if own else "has no frequency."
     )
     if (standing_khz == NO_FREQUENCY).all():
@@ -81,7 +81,7 @@ def _duplex_section(task: Task, band: Band, rows: np.ndarray, centres_khz: list[
         mixed_sites(study.transmitters, trial_khz), mixed_sites(study.transmitters, task.standing_khz)
     )
     if len(mixed):
-        title += f" (a high/low conflict at {listing(study.network.sites.id[mixed])})"
+        title += f" (a high/low conflict at {listing(study.network.nodes.id[mixed])})"
     return _section(title, band, centres_khz[: len(rows)], verdicts)
 
 

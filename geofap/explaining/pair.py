@@ -8,6 +8,7 @@ from geofap.explaining.section import Section
 from geofap.interference.study import Study
 from geofap.model.transmitters import NO_FREQUENCY
 from geofap.radio.nfd import NO_OFFSET_KHZ, least_offsets_khz, look_up_each_db
+from geofap.radio.polarization import are_crossed
 from geofap.wording import mhz_text
 from terrain import PathFlag
 
@@ -22,7 +23,7 @@ _LOSS_TERMS = {
 
 def explain_pair(study: Study, one: int, other: int) -> list[Section]:
     """Both ways round, with a column for each transmitter and receiver."""
-    link, ids, sections = study.transmitters.link, study.network.hops.id, []
+    link, ids, sections = study.transmitters.link, study.network.links.id, []
     for source_link, victim_link in dict.fromkeys([(one, other), (other, one)]):
         sources, victims = np.flatnonzero(link == source_link), np.flatnonzero(link == victim_link)
         pairs = [(int(source), int(victim)) for source in sources for victim in victims if source != victim]
@@ -39,10 +40,10 @@ def explain_pair(study: Study, one: int, other: int) -> list[Section]:
 
 
 def _terms(study: Study, source: int, victim: int) -> dict[str, str]:
-    transmitters, site_ids = study.transmitters, study.network.sites.id
+    transmitters, node_ids = study.transmitters, study.network.nodes.id
     terms = study.coupling.terms(np.array([source]), np.array([victim]))
     sender, receiver = transmitters.tx_terminal[source], transmitters.rx_terminal[victim]
-    crossed = transmitters.polarization[source] * transmitters.polarization[victim] == 2
+    crossed = are_crossed(transmitters.polarization[source], transmitters.polarization[victim])
     level_dbm = terms.copolar_dbm[0] - terms.xpd_db[0] * crossed
     cosited = bool(np.isnan(terms.path_loss_db[0]))
     losses_db = study.coupling.terrain.loss_terms(
@@ -60,8 +61,8 @@ def _terms(study: Study, source: int, victim: int) -> dict[str, str]:
         "+ its gain, dBi ": f"{terms.rx_gain_dbi[0]:.2f}",
     }
     return {
-        "From node": site_ids[transmitters.terminal_site[sender]],
-        "At node": site_ids[transmitters.terminal_site[receiver]],
+        "From node": node_ids[transmitters.terminal_node[sender]],
+        "At node": node_ids[transmitters.terminal_node[receiver]],
         "Power, dBm": f"{transmitters.power_dbm[source]:.2f}",
         **(dict.fromkeys(geometry, "") if cosited else geometry),
         "- Co-site isolation, dB": f"{study.coupling.cosite_isolation_db:.2f}" if cosited else "",

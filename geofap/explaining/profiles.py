@@ -11,10 +11,10 @@ from geofap.errors import InputError
 from geofap.explaining.section import find_link
 from geofap.interference.budget import MEDIAN_PERCENT
 from geofap.model.network import Network
+from geofap.model.notes import Notes
 from geofap.radio.bands import make_band
 from geofap.reading.elevation import locate_dem, open_terrain
 from geofap.reading.inputs import Request, read_inputs, read_layers, read_settings
-from geofap.reporting.record import Notes
 from terrain import Profile, Terminals, Terrain, tile_name
 
 
@@ -41,7 +41,7 @@ def profile_of_link(request: Request, link_id: str, freq_mhz: float | None) -> D
     transmitters = inputs.transmitters
     rows = np.flatnonzero(transmitters.link == find_link(inputs.network, link_id))
     ends = [transmitters.tx_terminal[rows[0]], transmitters.rx_terminal[rows[0]]]
-    name_a, name_b = inputs.network.sites.id[transmitters.terminal_site[ends]]
+    name_a, name_b = inputs.network.nodes.id[transmitters.terminal_node[ends]]
     terminals = transmitters.terminals
     pair = Terminals(terminals.lon_deg[ends], terminals.lat_deg[ends], terminals.height_m[ends])
     freq_mhz = freq_mhz or transmitters.low_khz[rows].min() / 1000
@@ -75,13 +75,13 @@ def profile_of_points(
 
 def _position(point: str, network: Network | None, default_height_m: float) -> tuple[float, float, float]:
     """A node stands as high as its highest antenna."""
-    if network is not None and (network.sites.id == point).any():
-        site, hops = int(np.argmax(network.sites.id == point)), network.hops
+    if network is not None and (network.nodes.id == point).any():
+        node, links = int(np.argmax(network.nodes.id == point)), network.links
         heights_m = np.concatenate(
-            [hops.height_a_m[hops.site_a == site], hops.height_b_m[hops.site_b == site]]
+            [links.height_a_m[links.node_a_row == node], links.height_b_m[links.node_b_row == node]]
         )
         height_m = max(np.nan_to_num(heights_m, nan=default_height_m), default=default_height_m)
-        return network.sites.lon_deg[site], network.sites.lat_deg[site], height_m
+        return network.nodes.lon_deg[node], network.nodes.lat_deg[node], height_m
     try:
         lon_deg, lat_deg, *mast_m = map(float, point.split(","))
     except ValueError:

@@ -21,7 +21,7 @@ class Section:
 
 
 def find_link(network: Network, link_id: str) -> int:
-    ids = network.hops.id
+    ids = network.links.id
     rows = np.flatnonzero(ids == link_id.strip())
     if not len(rows):
         raise InputError(f"{network.source}: there is no link '{link_id}'. {suggest(link_id, ids.tolist())}")

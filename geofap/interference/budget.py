@@ -13,7 +13,7 @@ MEDIAN_PERCENT = 50.0
 
 
 @dataclass(frozen=True)
-class Budget:
+class LinkBudget:
     """`clearances` has one entry a link; the arrays have one a transmitter."""
 
     path_loss_db: np.ndarray
@@ -22,7 +22,7 @@ class Budget:
     clearances: Clearances
 
 
-def compute_budget(transmitters: Transmitters, terrain: Terrain) -> Budget:
+def compute_budget(transmitters: Transmitters, terrain: Terrain) -> LinkBudget:
     terminals, sender, receiver = transmitters.terminals, transmitters.tx_terminal, transmitters.rx_terminal
     paths = terrain.losses(
         terminals, sender, receiver, transmitters.path_freq_ghz, time_percent=MEDIAN_PERCENT
@@ -33,4 +33,4 @@ def compute_budget(transmitters: Transmitters, terrain: Terrain) -> Budget:
     # The lower frequency has the wider Fresnel zone.
     lower_ghz = np.minimum.reduceat(transmitters.path_freq_ghz, first)
     clearances = terrain.clearances(terminals, sender[first], receiver[first], lower_ghz)
-    return Budget(loss_db, rx_dbm, rx_dbm - transmitters.sensitivity_dbm, clearances)
+    return LinkBudget(loss_db, rx_dbm, rx_dbm - transmitters.sensitivity_dbm, clearances)

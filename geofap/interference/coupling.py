@@ -65,7 +65,7 @@ class Coupling:
         transmitters = self.transmitters
         sender, receiver = transmitters.tx_terminal[source], transmitters.rx_terminal[victim]
         freqs_ghz, frequency = np.unique(transmitters.path_freq_ghz, return_inverse=True)
-        terminals = len(transmitters.terminal_site)
+        terminals = len(transmitters.terminal_node)
         shape = (terminals, terminals, len(freqs_ghz))
         keys = (np.minimum(sender, receiver), np.maximum(sender, receiver), frequency[source])
         distinct, row = np.unique(np.ravel_multi_index(keys, shape), return_inverse=True)

@@ -15,6 +15,7 @@ from geofap.model.transmitters import Transmitters
 from geofap.progress import OnProgress
 from geofap.radio.levels import to_dbm, to_mw
 from geofap.radio.nfd import MAX_NFD_DB, NO_OFFSET_KHZ, NfdTable, least_offsets_khz, look_up_each_db
+from geofap.radio.polarization import are_crossed
 from terrain import PathFlag
 
 PRUNE_ABOVE_TRANSMITTERS = 600
@@ -41,8 +42,8 @@ class InterferenceMatrix:
     """Among all pairs that were computed, stored or not."""
 
     def level_dbm(self, polarization: np.ndarray) -> np.ndarray:
-        """Before NFD. A pair earns its XPD only when one is H (1) and the other V (2)."""
-        crossed = polarization[self.source] * polarization[self.victim] == 2
+        """Before NFD. A pair earns its XPD only when one is H and the other V."""
+        crossed = are_crossed(polarization[self.source], polarization[self.victim])
         return self.copolar_dbm - self.xpd_db * crossed
 
 

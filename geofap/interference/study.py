@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geofap.interference.audit import Audit, audit_plan
-from geofap.interference.budget import Budget, compute_budget
+from geofap.interference.budget import LinkBudget, compute_budget
 from geofap.interference.coupling import Coupling
 from geofap.interference.geometry import make_geometry
 from geofap.interference.matrix import InterferenceMatrix, compute_matrix
@@ -31,11 +31,11 @@ class Study:
     settings: Settings
     transmitters: Transmitters
     ground_m: np.ndarray
-    """For each site."""
+    """For each node."""
     coupling: Coupling
     nfd: NfdTable
     matrix: InterferenceMatrix
-    budget: Budget
+    budget: LinkBudget
     seconds: float
 
     def audit(self, freq_khz: np.ndarray, polarization: np.ndarray) -> Audit:
@@ -49,7 +49,7 @@ class Study:
 
     def link_ids(self, rows: ArrayLike) -> Any:
         """The ids of the links of these transmitters, or of this one."""
-        return self.network.hops.id.to_numpy()[self.transmitters.link[np.asarray(rows)]]
+        return self.network.links.id.to_numpy()[self.transmitters.link[np.asarray(rows)]]
 
     def sending_ends(self, rows: ArrayLike) -> Any:
         return np.array(ENDS, object)[self.transmitters.end[np.asarray(rows)]]
@@ -71,7 +71,7 @@ def make_study(
     started = time.perf_counter()
     effective_radius_km = EARTH_RADIUS_KM * 157 / (157 - settings.propagation.delta_n)
     geometry = make_geometry(
-        transmitters, antennas, ground_m[transmitters.terminal_site], effective_radius_km
+        transmitters, antennas, ground_m[transmitters.terminal_node], effective_radius_km
     )
     coupling = Coupling(transmitters, geometry, terrain, settings.interference.cosite_isolation_db)
     nfd = tabulate_nfd(transmitters.types)

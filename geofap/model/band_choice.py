@@ -15,30 +15,31 @@ DEFAULT_BAND = 0
 
 
 def forget_unknown_bands(
-    hops: pd.DataFrame, settings: Settings, *, keeps_all: bool, warnings: list[str]
+    links: pd.DataFrame, settings: Settings, *, keeps_all: bool, warnings: list[str]
 ) -> pd.DataFrame:
     """A link that keeps its frequencies can be checked without knowing its band."""
-    is_tuned = hops.freq_a_mhz.notna() & (hops.one_way | hops.freq_b_mhz.notna())
-    is_known = hops.band.isin(["", *settings.bands]) | hops.band.str.lower().isin(list(CHANNEL_PLANS))
-    forgotten = is_tuned & (hops.fixed | keeps_all) & ~is_known
+    is_tuned = links.freq_a_mhz.notna() & (links.one_way | links.freq_b_mhz.notna())
+    is_known = links.band.isin(["", *settings.bands]) | links.band.str.lower().isin(list(CHANNEL_PLANS))
+    forgotten = is_tuned & (links.fixed | keeps_all) & ~is_known
     if forgotten.any():
         warnings.append(
-            f"The settings do not define band {listing(hops.band[forgotten])}. Those links were checked for "
+            f"The settings do not define band {listing(links.band[forgotten])}. Those links were checked for "
             "interference, but not against their band's channels or its high/low rule."
         )
-    return hops.assign(band=hops.band.mask(forgotten, ""))
+    return links.assign(band=links.band.mask(forgotten, ""))
 
 
-def make_bands(hops: pd.DataFrame, settings: Settings, source: str) -> list[Band]:
+def make_bands(links: pd.DataFrame, settings: Settings, source: str) -> list[Band]:
     """The default band first, then the named ones, then the channel plans that links name directly."""
     tables = {"": settings.band} | settings.bands
-    for name in hops.band.unique():
+    for name in links.band.unique():
         if name in tables:
             continue
         if name.lower() not in CHANNEL_PLANS:
             hint = suggest(name, list(settings.bands)) if settings.bands else ""
             raise InputError(
-                f"{source}: link {listing(hops.id[hops.band == name])}: band '{name}' is not defined. Add a "
+                f"{source}: link {listing(links.id[links.band == name])}: band '{name}' is not defined. Add "
+                "a "
                 f'[bands."{name}"] table to the settings, or name a channel plan such as f385-28. {hint}'
             )
         tables[name] = BandSettings.model_validate({"plan": name})
@@ -50,15 +51,15 @@ def make_bands(hops: pd.DataFrame, settings: Settings, source: str) -> list[Band
     ]
 
 
-def choose_bands(hops: pd.DataFrame, bands: list[Band], settings: Settings) -> np.ndarray:
+def choose_bands(links: pd.DataFrame, bands: list[Band], settings: Settings) -> np.ndarray:
     """The band that a link names; else the one that best holds its frequency; else the default."""
-    freq_khz = (hops.freq_a_mhz.fillna(hops.freq_b_mhz).fillna(0) * 1000).round().to_numpy(np.int64)
-    bandwidth_khz = hops.bandwidth_mhz.to_numpy() * 1000
-    default_is_meant = settings.band != BandSettings.model_validate({}) or (hops.band != "").any()
+    freq_khz = (links.freq_a_mhz.fillna(links.freq_b_mhz).fillna(0) * 1000).round().to_numpy(np.int64)
+    bandwidth_khz = links.bandwidth_mhz.to_numpy() * 1000
+    default_is_meant = settings.band != BandSettings.model_validate({}) or (links.band != "").any()
     fits = np.array([_fit(band, freq_khz, bandwidth_khz) for band in bands])
     fits[DEFAULT_BAND] = np.where(fits[DEFAULT_BAND] > 0, np.inf if default_is_meant else 0.5, 0)
-    named = hops.band.map({band.name: row for row, band in enumerate(bands)}).to_numpy(np.int64)
-    return np.where(hops.band != "", named, fits.argmax(axis=0))
+    named = links.band.map({band.name: row for row, band in enumerate(bands)}).to_numpy(np.int64)
+    return np.where(links.band != "", named, fits.argmax(axis=0))
 
 
 def _fit(band: Band, freq_khz: np.ndarray, bandwidth_khz: np.ndarray) -> np.ndarray:

@@ -25,48 +25,51 @@ def antenna_names(network: Network, settings: Settings) -> pd.DataFrame:
     """Columns `antenna_a` and `antenna_b`, with no blanks."""
     default = _setting(_radio_names(network, settings), settings, "antenna")
     return pd.DataFrame(
-        {key: network.hops[key].where(network.hops[key] != "", default) for key in ("antenna_a", "antenna_b")}
+        {
+            key: network.links[key].where(network.links[key] != "", default)
+            for key in ("antenna_a", "antenna_b")
+        }
     )
 
 
 def equip(
     network: Network, settings: Settings, antennas: Mapping[str, str | Pattern], warnings: list[str]
 ) -> pd.DataFrame:
-    """`network.hops` with no radio value blank, plus `noise_figure_db` and `sensitivity_dbm`."""
-    hops = network.hops.assign(radio=_radio_names(network, settings), **antenna_names(network, settings))
-    if not settings.radios and (network.hops.radio != "").any():
+    """`network.links` with no radio value blank, plus `noise_figure_db` and `sensitivity_dbm`."""
+    links = network.links.assign(radio=_radio_names(network, settings), **antenna_names(network, settings))
+    if not settings.radios and (network.links.radio != "").any():
         warnings.append("The `radio` column has no effect, because the settings have no [radios.NAME] table.")
     for key in ("noise_figure_db", "sensitivity_dbm"):
-        hops[key] = _setting(hops.radio, settings, key)
-    hops["bandwidth_mhz"] = hops.bandwidth_mhz.fillna(_setting(hops.radio, settings, "bandwidth_mhz"))
+        links[key] = _setting(links.radio, settings, key)
+    links["bandwidth_mhz"] = links.bandwidth_mhz.fillna(_setting(links.radio, settings, "bandwidth_mhz"))
     file_gains_dbi = {name: getattr(antenna, "peak_dbi", None) for name, antenna in antennas.items()}
     for end in ENDS:
-        gain, file_gain_dbi = f"gain_{end}_dbi", hops[f"antenna_{end}"].map(file_gains_dbi).astype(float)
-        differing = hops.id[(hops[gain] - file_gain_dbi).abs() > _GAIN_MISMATCH_DB]
+        gain, file_gain_dbi = f"gain_{end}_dbi", links[f"antenna_{end}"].map(file_gains_dbi).astype(float)
+        differing = links.id[(links[gain] - file_gain_dbi).abs() > _GAIN_MISMATCH_DB]
         if len(differing):
             warnings.append(
                 f"{gain} differs from the antenna file's own gain on {listing(differing)}. "
                 f"The whole pattern was shifted to match {gain}; leave it blank to use the file's."
             )
-        hops[gain] = hops[gain].fillna(file_gain_dbi)
+        links[gain] = links[gain].fillna(file_gain_dbi)
         for key, unit in (("height", "m"), ("gain", "dbi"), ("power", "dbm")):
             column = f"{key}_{end}_{unit}"
-            hops[column] = hops[column].fillna(_setting(hops.radio, settings, f"{key}_{unit}"))
-    return hops
+            links[column] = links[column].fillna(_setting(links.radio, settings, f"{key}_{unit}"))
+    return links
 
 
 def _radio_names(network: Network, settings: Settings) -> pd.Series:
-    hops = network.hops
+    links = network.links
     if not settings.radios:
-        return pd.Series("", index=hops.index)
-    unknown = hops[~hops.radio.isin(["", *settings.radios])]
+        return pd.Series("", index=links.index)
+    unknown = links[~links.radio.isin(["", *settings.radios])]
     if len(unknown):
         name = unknown.radio.iloc[0]
         raise InputError(
             f"{network.source}: link {listing(unknown.id[unknown.radio == name])}: radio '{name}' has no "
             f"[radios.NAME] table in the settings. {suggest(name, list(settings.radios))}"
         )
-    return hops.radio
+    return links.radio
 
 
 def _setting(radio_names: pd.Series, settings: Settings, key: str) -> pd.Series:

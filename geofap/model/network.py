@@ -26,25 +26,25 @@ class Origin:
 
 @dataclass(frozen=True)
 class Network:
-    """All four tables have a plain 0..n-1 index; `sites` matches `nodes` row for row, `hops` `links`.
+    """All four tables have a plain 0..n-1 index, and match the user's row for row.
 
-    nodes
+    user_nodes
         Points in the input's CRS, with every column of the user's, and `id`.
-    links
+    user_links
         No geometry. Every column of the user's, and `id`, `node_a`, `node_b`.
-    sites
+    nodes
         `id` (text), `lon_deg`, `lat_deg` (WGS 84).
-    hops
-        `id` (text); `site_a`, `site_b` (rows of `sites`); `one_way`, `fixed`, `dual_polarized` (bool);
+    links
+        `id` (text); `node_a_row`, `node_b_row` (rows of `nodes`); `one_way`, `fixed` (bool);
         `bandwidth_mhz` and, for each end, `height_a_m`, `gain_a_dbi`, `power_a_dbm`, `freq_a_mhz`
         (float, NaN where neither link nor node says); `antenna_a`, `antenna_b`, `band`, `radio`,
-        `polarization` ("H" or "V") (text, "" where not given).
+        `polarization` ("H", "V" or "dual") (text, "" where not given).
     """
 
-    nodes: gpd.GeoDataFrame
+    user_nodes: gpd.GeoDataFrame
+    user_links: pd.DataFrame
+    nodes: pd.DataFrame
     links: pd.DataFrame
-    sites: pd.DataFrame
-    hops: pd.DataFrame
     source: str
     """The file's name, for messages."""
     origin: Origin | None = None
@@ -52,8 +52,3 @@ class Network:
     understood: list[str] = field(default_factory=list)
     """Lines that say which layers, columns, CRS and units were read."""
     warnings: list[str] = field(default_factory=list)
-
-    def stated(self, name: str) -> pd.Series:
-        """A column of `hops` as it must be written to be read the same again."""
-        column = self.hops[name]
-        return column.mask(self.hops["dual_polarized"], "dual") if name == "polarization" else column

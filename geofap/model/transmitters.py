@@ -15,13 +15,13 @@ from geofap.model.network import ENDS, Network
 from geofap.radio.bands import Band
 from geofap.radio.levels import noise_dbm, tolerable_mw
 from geofap.radio.nfd import Filters
+from geofap.radio.polarization import POLARIZATION_NAMES
 from geofap.settings.schema import Settings
 from terrain import Terminals
 
 NO_FREQUENCY = -1
 NO_BAND = -1
 MAX_RADIO_TYPES = 200
-POLARIZATIONS = ("", "H", "V")
 
 Existing = Literal["ignore", "keep", "prefer"]
 """What becomes of a frequency in a row that is not `fixed`."""
@@ -46,7 +46,7 @@ class Transmitters:
     bandwidth_khz: np.ndarray
     radio_type: np.ndarray
     polarization: np.ndarray
-    """An index into POLARIZATIONS."""
+    """Values of `Polarization`."""
     band: np.ndarray
     given_khz: np.ndarray
     fixed: np.ndarray
@@ -61,7 +61,7 @@ class Transmitters:
     """The most that all interferers may; infinite under the sensitivity criterion."""
     terminals: Terminals
     """The distinct antenna positions."""
-    terminal_site: np.ndarray
+    terminal_node: np.ndarray
     types: list[Filters]
     bands: list[Band]
 
@@ -79,20 +79,20 @@ class Transmitters:
 
 
 def make_transmitters(
-    network: Network, hops: pd.DataFrame, bands: list[Band], settings: Settings, existing: Existing
+    network: Network, links: pd.DataFrame, bands: list[Band], settings: Settings, existing: Existing
 ) -> Transmitters:
-    """`hops` is the network's, with its blanks filled by `equip`."""
-    link = np.repeat(np.arange(len(hops)), np.where(hops.one_way, 1, 2))
+    """`links` is the network's, with its blanks filled by `equip`."""
+    link = np.repeat(np.arange(len(links)), np.where(links.one_way, 1, 2))
     end = np.concatenate([[0], link[1:] == link[:-1]]).astype(np.int64)
 
     def per_link(column: str) -> np.ndarray:
-        return hops[column].to_numpy()[link]
+        return links[column].to_numpy()[link]
 
     def at(ends: np.ndarray, column: str) -> np.ndarray:
         return np.where(ends == 0, *(per_link(column.format(name)) for name in ENDS))
 
     given_khz = np.nan_to_num(np.round(at(end, "freq_{}_mhz") * 1000), nan=NO_FREQUENCY).astype(np.int64)
-    band = choose_bands(hops, bands, settings)[link]
+    band = choose_bands(links, bands, settings)[link]
     in_band = np.array([each.holds(given_khz) for each in bands])[band, np.arange(len(link))]
     partner = np.where(per_link("one_way"), -1, np.arange(len(link)) + 1 - 2 * end)
     kept = per_link("fixed") | (existing == "keep")
@@ -103,8 +103,8 @@ def make_transmitters(
         kept |= ~in_band | (paired & (np.abs(given_khz - given_khz[partner]) != duplex_khz))
     fixed = kept & (given_khz != NO_FREQUENCY)
     band = np.where(fixed & ~in_band, NO_BAND, band)
-    terminals, terminal_site, link_terminals = _terminals(network.sites, hops)
-    types, radio_type = _types(hops, settings)
+    terminals, terminal_node, link_terminals = _terminals(network.nodes, links)
+    types, radio_type = _types(links, settings)
     noise = noise_dbm(per_link("bandwidth_mhz"), per_link("noise_figure_db"))
     limit_dbm, sum_limit_mw = _limits(noise, per_link("sensitivity_dbm"), settings)
     return Transmitters(
@@ -120,7 +120,7 @@ def make_transmitters(
         rx_antenna=at(1 - end, "antenna_{}"),
         bandwidth_khz=np.round(per_link("bandwidth_mhz") * 1000).astype(np.int64),
         radio_type=radio_type[link],
-        polarization=hops.polarization.map(POLARIZATIONS.index).to_numpy(np.int8)[link],
+        polarization=links.polarization.map(POLARIZATION_NAMES.index).to_numpy(np.int8)[link],
         band=band,
         given_khz=given_khz,
         fixed=fixed,
@@ -131,7 +131,7 @@ def make_transmitters(
         limit_dbm=limit_dbm,
         sum_limit_mw=sum_limit_mw,
         terminals=terminals,
-        terminal_site=terminal_site,
+        terminal_node=terminal_node,
         types=types,
         bands=bands,
     )
@@ -146,18 +146,18 @@ def _limits(
     return noise + criteria.max_i_over_n_db, tolerable_mw(criteria.max_degradation_db, noise)
 
 
-def _terminals(sites: pd.DataFrame, hops: pd.DataFrame) -> tuple[Terminals, np.ndarray, np.ndarray]:
-    """The terminals, the site of each, and the terminal at [end, link]."""
-    ends = np.concatenate([hops[[f"site_{end}", f"height_{end}_m"]].to_numpy(float) for end in ENDS])
+def _terminals(nodes: pd.DataFrame, links: pd.DataFrame) -> tuple[Terminals, np.ndarray, np.ndarray]:
+    """The terminals, the node of each, and the terminal at [end, link]."""
+    ends = np.concatenate([links[[f"node_{end}_row", f"height_{end}_m"]].to_numpy(float) for end in ENDS])
     distinct, index = np.unique(ends, axis=0, return_inverse=True)
-    site = distinct[:, 0].astype(np.int64)
+    node = distinct[:, 0].astype(np.int64)
     terminals = Terminals(
-        sites.lon_deg.to_numpy()[site], sites.lat_deg.to_numpy()[site], distinct[:, 1].copy()
+        nodes.lon_deg.to_numpy()[node], nodes.lat_deg.to_numpy()[node], distinct[:, 1].copy()
     )
-    return terminals, site, index.reshape(2, -1)
+    return terminals, node, index.reshape(2, -1)
 
 
-def _types(hops: pd.DataFrame, settings: Settings) -> tuple[list[Filters], np.ndarray]:
+def _types(links: pd.DataFrame, settings: Settings) -> tuple[list[Filters], np.ndarray]:
     masks = {
         name: (tuple(radio.tx_mask), tuple(radio.rx_filter or radio.tx_mask), radio.rolloff_db)
         for name, radio in radio_types(settings).items()
@@ -165,7 +165,7 @@ def _types(hops: pd.DataFrame, settings: Settings) -> tuple[list[Filters], np.nd
     numbers: dict[Filters, int] = {}
     radio_type = [
         numbers.setdefault(Filters(bandwidth_mhz, *masks[name]), len(numbers))
-        for name, bandwidth_mhz in zip(hops.radio, hops.bandwidth_mhz, strict=True)
+        for name, bandwidth_mhz in zip(links.radio, links.bandwidth_mhz, strict=True)
     ]
     if len(numbers) > MAX_RADIO_TYPES:
         raise InputError(

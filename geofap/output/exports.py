@@ -15,39 +15,39 @@ import shapely
 from geofap.output.fields import json_ready, plain_table, records, unused_name
 from geofap.output.gis.kmz import write_kmz
 from geofap.output.spreadsheets import write_csv, write_workbook
-from geofap.reporting.record import Report
+from geofap.reporting.record import PlanRecord
 
 _LAYERS = ("links", "nodes", "interference")
 
 
-def _layer_table(report: Report, layer: str) -> pd.DataFrame:
+def _layer_table(record: PlanRecord, layer: str) -> pd.DataFrame:
     """A layer without geometry. Nodes get their position as columns, unless they have it already."""
-    table = plain_table(getattr(report, layer))
+    table = plain_table(getattr(record, layer))
     if layer == "nodes":
         for axis in ("lon", "lat"):
-            degrees = report.network.sites[f"{axis}_deg"].to_numpy()
+            degrees = record.network.nodes[f"{axis}_deg"].to_numpy()
             given = pd.to_numeric(table[axis], errors="coerce").astype(float) if axis in table else np.nan
             if not np.allclose(given, degrees, rtol=0, atol=1e-9):
                 table[unused_name(axis, table.columns)] = degrees
     return table
 
 
-def _write_layer_csv(layer: str, report: Report, path: Path) -> None:
-    write_csv(_layer_table(report, layer), path)
+def _write_layer_csv(layer: str, record: PlanRecord, path: Path) -> None:
+    write_csv(_layer_table(record, layer), path)
 
 
-def _write_xlsx(report: Report, path: Path) -> None:
-    sheets = {layer: _layer_table(report, layer) for layer in _LAYERS}
-    summary = json_ready(report.summary)
+def _write_xlsx(record: PlanRecord, path: Path) -> None:
+    sheets = {layer: _layer_table(record, layer) for layer in _LAYERS}
+    summary = json_ready(record.summary)
     facts = [(key, value) for key, value in summary.items() if not isinstance(value, list | dict)]
     facts += [(key[:-1], text) for key in ("warnings", "credits") for text in summary.get(key, [])]
     sheets["summary"] = pd.DataFrame(facts, columns=["item", "value"], dtype=object)
     write_workbook(sheets, path)
 
 
-def _write_geojson(layer: str, report: Report, path: Path) -> None:
+def _write_geojson(layer: str, record: PlanRecord, path: Path) -> None:
     """RFC 7946, so in WGS 84 whatever the input's CRS."""
-    frame = getattr(report, layer)
+    frame = getattr(record, layer)
     shapes = shapely.to_geojson(frame.geometry.to_crs(4326).to_numpy())
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write(f'{{"type": "FeatureCollection", "name": "{layer}", "features": [')
@@ -58,31 +58,31 @@ def _write_geojson(layer: str, report: Report, path: Path) -> None:
         file.write("\n]}\n")
 
 
-def _write_matrix(name: str, report: Report, path: Path) -> None:
-    scipy.sparse.save_npz(path, getattr(report, name))
+def _write_matrix(name: str, record: PlanRecord, path: Path) -> None:
+    scipy.sparse.save_npz(path, getattr(record, name))
 
 
-def _write_transmitters(report: Report, path: Path) -> None:
+def _write_transmitters(record: PlanRecord, path: Path) -> None:
     """The key to the rows of the matrices and the vertices of the .col file."""
-    table = plain_table(report.transmitters.drop(columns="link_row"))
+    table = plain_table(record.transmitters.drop(columns="link_row"))
     table.insert(0, "row", np.arange(len(table)))
     table.insert(1, "vertex", table["row"] + 1)
-    write_csv(table.assign(step_mhz=report.step_mhz), path)
+    write_csv(table.assign(step_mhz=record.step_mhz), path)
 
 
-def _write_col(report: Report, path: Path) -> None:
+def _write_col(record: PlanRecord, path: Path) -> None:
     """The bandwidth colouring format: `e u v d` asks for u and v to be d or more steps apart."""
-    upper = scipy.sparse.triu(report.separation_steps, k=1, format="coo")
+    upper = scipy.sparse.triu(record.separation_steps, k=1, format="coo")
     edges = np.column_stack([upper.row + 1, upper.col + 1, upper.data])[upper.data > 0]
     with path.open("w", encoding="ascii", newline="\n") as file:
-        file.write(f"c Separations in steps of {report.step_mhz:.9g} MHz, written by geofap.\n")
+        file.write(f"c Separations in steps of {record.step_mhz:.9g} MHz, written by geofap.\n")
         file.write("c Vertices are listed in plan-transmitters.csv.\n")
         file.write("c Bands, duplex ties, fixed frequencies and the summed limit are not in this file.\n")
         file.write(f"p band {upper.shape[0]} {len(edges)}\n")
         np.savetxt(file, edges, fmt="e %d %d %d")
 
 
-EXPORTS: dict[str, dict[str, Callable[[Report, Path], None]]] = {
+EXPORTS: dict[str, dict[str, Callable[[PlanRecord, Path], None]]] = {
     "csv": {f"plan-{layer}.csv": partial(_write_layer_csv, layer) for layer in _LAYERS},
     "xlsx": {"plan.xlsx": _write_xlsx},
     "kmz": {"plan.kmz": write_kmz},

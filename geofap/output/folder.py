@@ -14,7 +14,7 @@ from geofap.output.gis.geopackage import add_layer, add_plain_lines
 from geofap.output.gis.qgis_styles import add_styles
 from geofap.output.plots.plot_worker import PlotWorker
 from geofap.output.replacing import check_replaceable, draft_folder, publish
-from geofap.reporting.record import Report
+from geofap.reporting.record import PlanRecord
 from geofap.settings.choices import EXPORT_FORMATS
 
 _STANDING_FILES = ("plan.gpkg", "map.html", "spectrum.png", "nfd.png", "front.png", "summary.json")
@@ -29,7 +29,7 @@ def check_destination(folder: Path) -> None:
 
 
 def write_results(
-    report: Report, folder: Path, *, exports: Sequence[str] = (), plots: PlotWorker | None = None
+    record: PlanRecord, folder: Path, *, exports: Sequence[str] = (), plots: PlotWorker | None = None
 ) -> list[Path]:
     """Write every result, or raise InputError and leave `folder` as it was.
 
@@ -42,29 +42,29 @@ def write_results(
     writers = {name: write for export in exports for name, write in EXPORTS[export].items()}
     with draft_folder(folder) as draft:
         check_replaceable(folder, [*_STANDING_FILES, *writers])
-        with (plots or PlotWorker()).drawing(report, draft):
-            _write_standing_files(report, draft)
+        with (plots or PlotWorker()).drawing(record, draft):
+            _write_standing_files(record, draft)
             for name, write in writers.items():
-                write(report, draft / name)
+                write(record, draft / name)
         names = [name for name in _EVER_WRITTEN if (draft / name).exists()]
         names.sort(key=lambda name: name == "summary.json")
         set_aside = publish(draft, folder, names, ever_written=_EVER_WRITTEN)
     return [folder / name for name in names] + set_aside
 
 
-def _write_standing_files(report: Report, draft: Path) -> None:
+def _write_standing_files(record: PlanRecord, draft: Path) -> None:
     from geofap.output.map.page import map_html
 
-    write_plan(report, draft / "plan.gpkg")
+    write_plan(record, draft / "plan.gpkg")
     # A file's name may hold bytes that are no text; escaped, they are still valid JSON.
-    (draft / "map.html").write_text(map_html(report), "utf-8", "backslashreplace")
-    summary = json.dumps(json_ready(report.summary), indent=2, ensure_ascii=False, allow_nan=False)
+    (draft / "map.html").write_text(map_html(record), "utf-8", "backslashreplace")
+    summary = json.dumps(json_ready(record.summary), indent=2, ensure_ascii=False, allow_nan=False)
     (draft / "summary.json").write_text(summary + "\n", "utf-8", "backslashreplace")
 
 
-def write_plan(report: Report, path: Path) -> None:
+def write_plan(record: PlanRecord, path: Path) -> None:
     """The three layers and their styles, in a new file."""
-    add_layer(path, "nodes", report.nodes, type_if_empty="Point")
-    add_layer(path, "links", report.links, type_if_empty="LineString")
-    add_plain_lines(path, "interference", report.interference)
-    add_styles(path, report)
+    add_layer(path, "nodes", record.nodes, type_if_empty="Point")
+    add_layer(path, "links", record.links, type_if_empty="LineString")
+    add_plain_lines(path, "interference", record.interference)
+    add_styles(path, record)

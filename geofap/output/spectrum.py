@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from geofap.reporting.record import Report
+from geofap.reporting.record import PlanRecord
 
 _SMALLEST_GAP = 0.07
 """A gap narrower than this share of the frequency is drawn rather than cut out."""
@@ -32,16 +32,16 @@ class Stretch:
         return sorted({(low, high) for band in self.bands for low, high in band.get("blocked_mhz") or ()})
 
 
-def occupied_stretches(report: Report) -> list[Stretch]:
+def occupied_stretches(record: PlanRecord) -> list[Stretch]:
     """Lowest first. Empty if nothing is assigned."""
-    carriers = report.transmitters.groupby("freq_mhz", as_index=False).agg(
+    carriers = record.transmitters.groupby("freq_mhz", as_index=False).agg(
         bandwidth_mhz=("bandwidth_mhz", "max"), transmitters=("bandwidth_mhz", "size")
     )
     carriers["low_mhz"] = carriers["freq_mhz"] - carriers["bandwidth_mhz"] / 2
     carriers["high_mhz"] = carriers["freq_mhz"] + carriers["bandwidth_mhz"] / 2
     # The summary also lists what lies outside every band as if it were one, however wide.
-    described = {"", *report.summary["settings"]["bands"]}
-    bands = [band for band in report.summary["bands"] if band["name"] in described]
+    described = {"", *record.summary["settings"]["bands"]}
+    bands = [band for band in record.summary["bands"] if band["name"] in described]
     intervals = [(band["low_mhz"], band["high_mhz"]) for band in bands]
     intervals += zip(carriers["low_mhz"], carriers["high_mhz"], strict=True)
     stretches = [

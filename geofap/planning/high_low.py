@@ -56,7 +56,7 @@ def mixed_sites(transmitters: Transmitters, freq_khz: np.ndarray) -> np.ndarray:
         transmitters.tx_terminal[rows][mixed[sender]],
         transmitters.rx_terminal[rows][mixed[receiver]],
     ]
-    return np.unique(transmitters.terminal_site[np.concatenate(terminals)])
+    return np.unique(transmitters.terminal_node[np.concatenate(terminals)])
 
 
 def _duplex_ends(transmitters: Transmitters) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -20,6 +20,7 @@ from geofap.planning.spectrum import Usage, band_groups, usage
 from geofap.planning.task import Task
 from geofap.planning.widening import WiderBand, find_wider_bands
 from geofap.progress import OnProgress
+from geofap.radio.polarization import is_single
 from geofap.solving import SolverOptions, lower_bounds, solve, warm_up
 
 _WIDENING_SHARE = 0.25
@@ -88,7 +89,7 @@ class Planner:
     def loosest_encoding(self, rows: np.ndarray) -> Encoding:
         """A group without the planner's own choices, so that what is proved of it holds for every plan."""
         matrix, polarization = self._study.matrix, self._study.transmitters.polarization
-        known = self._turnable | (polarization != 0)
+        known = self._turnable | is_single(polarization)
         may_cross = (
             (self._turnable[matrix.source] | self._turnable[matrix.victim])
             & known[matrix.source]

@@ -7,6 +7,7 @@ import numpy as np
 from geofap.interference.study import Study
 from geofap.model.transmitters import NO_FREQUENCY, Existing
 from geofap.planning.two_sides import split_in_two
+from geofap.radio.polarization import Polarization, is_single
 
 
 def choosable(study: Study, existing: Existing) -> np.ndarray:
@@ -14,9 +15,7 @@ def choosable(study: Study, existing: Existing) -> np.ndarray:
     transmitters = study.transmitters
     built = transmitters.fixed | ((existing == "prefer") & (transmitters.given_khz != NO_FREQUENCY))
     link_is_built = np.logical_or.reduceat(built, transmitters.first_of_link)[transmitters.link]
-    is_blank = (transmitters.polarization == 0) & ~study.network.hops.dual_polarized.to_numpy()[
-        transmitters.link
-    ]
+    is_blank = transmitters.polarization == Polarization.UNSTATED
     return is_blank & ~link_is_built & study.settings.interference.choose_polarization
 
 
@@ -25,16 +24,17 @@ def choose_polarization(study: Study, open_rows: np.ndarray) -> np.ndarray:
     transmitters, matrix = study.transmitters, study.matrix
     if not open_rows.any():
         return transmitters.polarization
-    known = open_rows | (transmitters.polarization != 0)
+    known = open_rows | is_single(transmitters.polarization)
     needed_db = matrix.copolar_dbm - transmitters.limit_dbm[matrix.victim]
     entries = np.flatnonzero((needed_db > 0) & known[matrix.source] & known[matrix.victim])
     parallel_khz = study.separations_khz(entries, needed_db[entries])
     crossed_khz = study.separations_khz(entries, needed_db[entries] - matrix.xpd_db[entries])
-    link = transmitters.link
+    link, of_link = transmitters.link, transmitters.polarization[transmitters.first_of_link]
     side = split_in_two(
         link[matrix.source[entries]],
         link[matrix.victim[entries]],
         (parallel_khz - crossed_khz).astype(float),
-        np.array([0, 1, -1])[transmitters.polarization[transmitters.first_of_link]],
+        (of_link == Polarization.H).astype(int) - (of_link == Polarization.V),
     )
-    return np.where(open_rows, np.where(side[link] > 0, 1, 2), transmitters.polarization).astype(np.int8)
+    chosen = np.where(side[link] > 0, Polarization.H, Polarization.V)
+    return np.where(open_rows, chosen, transmitters.polarization).astype(np.int8)

@@ -79,15 +79,15 @@ def open_terrain(settings: Settings, dem_paths: list[Path], *, cache: bool, clie
     )
 
 
-def ground_of_sites(network: Network, terrain: Terrain) -> np.ndarray:
+def ground_of_nodes(network: Network, terrain: Terrain) -> np.ndarray:
     """Ground heights. A node of a link must be on the DEM; an unused one need not."""
-    lon_deg, lat_deg = network.sites.lon_deg.to_numpy(), network.sites.lat_deg.to_numpy()
+    lon_deg, lat_deg = network.nodes.lon_deg.to_numpy(), network.nodes.lat_deg.to_numpy()
     ground_m = terrain.ground_m(lon_deg, lat_deg)
-    used = np.unique(network.hops[["site_a", "site_b"]].to_numpy())
+    used = np.unique(network.links[["node_a_row", "node_b_row"]].to_numpy())
     off = used[np.isnan(ground_m[used])]
     if len(off):
         nodes = listing(
-            f"{network.sites.id[row]} (lon {lon_deg[row]:.5f}, lat {lat_deg[row]:.5f})" for row in off
+            f"{network.nodes.id[row]} (lon {lon_deg[row]:.5f}, lat {lat_deg[row]:.5f})" for row in off
         )
         tiles = listing(sorted(tile_name(lon_deg[row], lat_deg[row]) for row in off))
         hint = explain_off_dem(network, off, lambda lon, lat: np.isfinite(terrain.ground_m(lon, lat)))

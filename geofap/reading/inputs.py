@@ -15,15 +15,15 @@ from geofap.errors import InputError
 from geofap.model.band_choice import forget_unknown_bands, make_bands
 from geofap.model.equipment import antenna_names, equip
 from geofap.model.network import Network
+from geofap.model.notes import Notes
 from geofap.model.transmitters import Existing, Transmitters, make_transmitters
 from geofap.progress import OnProgress, ignore_progress
 from geofap.radio.antennas import Pattern
 from geofap.reading.antennas.files import read_antenna
 from geofap.reading.configure import configure, find_scenario, reference_pattern
-from geofap.reading.elevation import ground_of_sites, locate_dem, open_terrain
+from geofap.reading.elevation import ground_of_nodes, locate_dem, open_terrain
 from geofap.reading.network.mistakes import altitude_like_heights
 from geofap.reading.network.networks import read_network
-from geofap.reporting.record import Notes
 from geofap.settings.schema import Settings
 from geofap.wording import listing
 from terrain import Terrain
@@ -91,15 +91,15 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
     network, settings = read_layers(request, notes)
     settings = _with_antenna_files(network, settings, request)
     antennas = _read_antennas(network, settings)
-    hops = equip(network, settings, antennas, notes.warnings)
-    hops = forget_unknown_bands(hops, settings, keeps_all=existing == "keep", warnings=notes.warnings)
+    links = equip(network, settings, antennas, notes.warnings)
+    links = forget_unknown_bands(links, settings, keeps_all=existing == "keep", warnings=notes.warnings)
     transmitters = make_transmitters(
-        network, hops, make_bands(hops, settings, network.source), settings, existing
+        network, links, make_bands(links, settings, network.source), settings, existing
     )
     terminals = transmitters.terminals
     files = locate_dem(settings.input, terminals.lon_deg, terminals.lat_deg, request.on_progress)
     terrain = open_terrain(settings, files.paths, cache=request.cache, client=request.client)
-    ground_m = ground_of_sites(network, terrain)
+    ground_m = ground_of_nodes(network, terrain)
     notes.credits.extend(files.credits)
     notes.warnings.extend(files.warnings)
     if terrain.dem is not None:
@@ -120,7 +120,7 @@ def _with_antenna_files(network: Network, settings: Settings, request: Request) 
         path = next((path for path in paths if os.path.isfile(path)), None)  # noqa: PTH113 (never raises)
         if path is None:
             raise InputError(
-                f"{network.source}: link {listing(network.hops.id[(names == name).any(axis=1)])}: antenna "
+                f"{network.source}: link {listing(network.links.id[(names == name).any(axis=1)])}: antenna "
                 f"'{name}' is not a file, F.699 or F.1245. Mend the path, or add a line such as "
                 f"'{name}' = 'pattern.adf' (or = 'F.699') under [antennas] in the settings."
             )

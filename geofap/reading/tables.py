@@ -63,7 +63,7 @@ class Layer:
 
 
 @dataclass
-class Findings:
+class Remarks:
     """Gathers every bad row, so that the user can mend them all in one go."""
 
     problems: list[str] = field(default_factory=list)

@@ -10,13 +10,14 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from geofap.interference.study import Study
-from geofap.model.transmitters import POLARIZATIONS
+from geofap.model.notes import Notes
 from geofap.planning.encoding import separation_steps
 from geofap.radio.nfd import look_up_each_db
+from geofap.radio.polarization import polarization_names
 from geofap.reporting.cautions import cautions
-from geofap.reporting.checked_plan import Outcome
+from geofap.reporting.checked_plan import CheckedPlan
 from geofap.reporting.layers import filtering_columns, interference_layer, links_layer, nodes_layer
-from geofap.reporting.record import NfdSamples, Notes, Report
+from geofap.reporting.record import NfdSamples, PlanRecord
 from geofap.reporting.summary import summarise
 
 _INTERFERERS_PER_LINK = 5
@@ -24,24 +25,24 @@ _WORTH_SHOWING_DB = 40  # of margin
 _MOST_CURVES = 6
 
 
-def assemble_report(outcome: Outcome, notes: Notes, *, started: float) -> Report:
+def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> PlanRecord:
     """`started` is the run's first `time.perf_counter()`."""
-    study, transmitters, matrix = outcome.study, outcome.study.transmitters, outcome.study.matrix
-    notes = replace(notes, warnings=cautions(outcome) + notes.warnings)
+    study, transmitters, matrix = checked.study, checked.study.transmitters, checked.study.matrix
+    notes = replace(notes, warnings=cautions(checked) + notes.warnings)
     size, first, terrain = len(transmitters), transmitters.first_of_link, study.coupling.terrain
     step_khz = int(
         np.gcd.reduce([transmitters.bands[max(band, 0)].step_khz for band in np.unique(transmitters.band)])
     )
-    source, victim = matrix.source[outcome.conflicts], matrix.victim[outcome.conflicts]
-    return Report(
-        nodes=nodes_layer(outcome, notes.warnings),
-        links=links_layer(outcome, notes.warnings),
-        interference=interference_layer(outcome, notes.warnings),
-        transmitters=_transmitter_table(outcome),
-        level_dbm=csr_array((outcome.audit.level_dbm, (matrix.source, matrix.victim)), shape=(size, size)),
-        separation_steps=separation_steps(source, victim, outcome.conflict_separations_khz, step_khz, size),
+    source, victim = matrix.source[checked.conflicts], matrix.victim[checked.conflicts]
+    return PlanRecord(
+        nodes=nodes_layer(checked, notes.warnings),
+        links=links_layer(checked, notes.warnings),
+        interference=interference_layer(checked, notes.warnings),
+        transmitters=_transmitter_table(checked),
+        level_dbm=csr_array((checked.audit.level_dbm, (matrix.source, matrix.victim)), shape=(size, size)),
+        separation_steps=separation_steps(source, victim, checked.conflict_separations_khz, step_khz, size),
         step_mhz=step_khz / 1000,
-        worst_interferers=_worst_interferers(outcome),
+        worst_interferers=_worst_interferers(checked),
         nfd_curves=_nfd_curves(study),
         network=study.network,
         dem=terrain.dem,
@@ -50,22 +51,22 @@ def assemble_report(outcome: Outcome, notes: Notes, *, started: float) -> Report
             transmitters.tx_terminal[first[link]],
             transmitters.rx_terminal[first[link]],
         ),
-        summary=summarise(outcome, notes, time.perf_counter() - started),
+        summary=summarise(checked, notes, time.perf_counter() - started),
     )
 
 
-def _transmitter_table(outcome: Outcome) -> pd.DataFrame:
-    study, transmitters = outcome.study, outcome.study.transmitters
+def _transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
+    study, transmitters = checked.study, checked.study.transmitters
     return pd.DataFrame(
         {
-            "link": study.network.links.id.array[transmitters.link],
+            "link": study.network.user_links.id.array[transmitters.link],
             "link_row": transmitters.link,
             "end": study.sending_ends(np.arange(len(transmitters))),
-            "band": outcome.band_names,
-            "freq_mhz": outcome.freq_mhz,
+            "band": checked.band_names,
+            "freq_mhz": checked.freq_mhz,
             "path_freq_mhz": transmitters.low_khz / 1000,
             "bandwidth_mhz": transmitters.bandwidth_khz / 1000,
-            "polarization": np.array(POLARIZATIONS, object)[outcome.assignment.polarization],
+            "polarization": polarization_names(checked.assignment.polarization),
             "power_dbm": transmitters.power_dbm,
             "gain_tx_dbi": transmitters.tx_gain_dbi,
             "gain_rx_dbi": transmitters.rx_gain_dbi,
@@ -73,18 +74,18 @@ def _transmitter_table(outcome: Outcome) -> pd.DataFrame:
             "rx_dbm": study.budget.rx_dbm,
             "noise_dbm": transmitters.noise_dbm,
             "sensitivity_dbm": transmitters.sensitivity_dbm,
-            "degradation_db": outcome.audit.degradation_db,
+            "degradation_db": checked.audit.degradation_db,
             "fixed": transmitters.fixed,
         }
     )
 
 
-def _worst_interferers(outcome: Outcome) -> pd.DataFrame:
+def _worst_interferers(checked: CheckedPlan) -> pd.DataFrame:
     """For a link that is off the air, those that would be worst on its own frequency."""
-    study, audit, link = outcome.study, outcome.audit, outcome.study.transmitters.link
+    study, audit, link = checked.study, checked.audit, checked.study.transmitters.link
     source, victim = study.matrix.source, study.matrix.victim
     unfiltered_db = study.transmitters.limit_dbm[victim] - audit.level_dbm
-    margin_db = np.where(outcome.off_air[victim] & ~outcome.off_air[source], unfiltered_db, audit.margin_db)
+    margin_db = np.where(checked.off_air[victim] & ~checked.off_air[source], unfiltered_db, audit.margin_db)
     entries = np.flatnonzero(margin_db < _WORTH_SHOWING_DB)
     entries = entries[np.lexsort((margin_db[entries], link[victim[entries]]))]
     victim_link = link[victim[entries]]
@@ -98,21 +99,21 @@ def _worst_interferers(outcome: Outcome) -> pd.DataFrame:
             "victim_end": study.receiving_ends(victim[entries]),
             "source_end": study.sending_ends(source[entries]),
             "level_dbm": audit.level_dbm[entries].round(2),
-            **filtering_columns(outcome, entries),
+            **filtering_columns(checked, entries),
         }
     )
 
 
 def _nfd_curves(study: Study) -> list[NfdSamples]:
     """Like against like, for the commonest types of radio."""
-    transmitters, hops = study.transmitters, study.network.hops
+    transmitters, links = study.transmitters, study.network.links
     commonest = np.argsort(-np.bincount(transmitters.radio_type), kind="stable")[:_MOST_CURVES]
     curves = []
     for number in sorted(commonest, key=lambda number: transmitters.types[number].bandwidth_mhz):
         bandwidth_mhz = transmitters.types[number].bandwidth_mhz
         offset_khz = np.linspace(0, 4000 * bandwidth_mhz, 401).astype(np.int64)
         same = np.full(len(offset_khz), number, np.int32)
-        radio = hops.radio[transmitters.link[np.argmax(transmitters.radio_type == number)]]
+        radio = links.radio[transmitters.link[np.argmax(transmitters.radio_type == number)]]
         label = f"{radio if study.settings.radios else ''} {bandwidth_mhz:g} MHz".strip()
         curves.append(
             NfdSamples(label, offset_khz / 1000, look_up_each_db(study.nfd, same, same, offset_khz))

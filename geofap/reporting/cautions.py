@@ -11,7 +11,7 @@ from geofap.model.transmitters import NO_BAND, NO_FREQUENCY
 from geofap.planning.high_low import mixed_sites
 from geofap.planning.widening import WiderBand
 from geofap.radio.nfd import NO_OFFSET_KHZ
-from geofap.reporting.checked_plan import Outcome
+from geofap.reporting.checked_plan import CheckedPlan
 from geofap.wording import counted, listing, mhz_text
 from terrain import PathFlag
 from terrain.clearance import CLEAR_F1
@@ -20,31 +20,31 @@ _P452_RANGE_GHZ = (0.1, 50)
 _MOST_OBSTRUCTED = 20
 
 
-def cautions(outcome: Outcome) -> list[str]:
+def cautions(checked: CheckedPlan) -> list[str]:
     """The most pressing first."""
     topics = (_fit, _existing_links, _band_rules, _clearance, _signal, _model)
-    return [warning for topic in topics for warning in topic(outcome)]
+    return [warning for topic in topics for warning in topic(checked)]
 
 
-def _naming(outcome: Outcome, flags: np.ndarray, sentence: str) -> Iterator[str]:
+def _naming(checked: CheckedPlan, flags: np.ndarray, sentence: str) -> Iterator[str]:
     """The sentence, if any transmitter is flagged, with `{links}` and `{ids}` filled in."""
-    ids = list(dict.fromkeys(outcome.study.link_ids(np.flatnonzero(flags))))
+    ids = list(dict.fromkeys(checked.study.link_ids(np.flatnonzero(flags))))
     if ids:
         yield sentence.replace("{links}", counted(len(ids), "link")).replace("{ids}", listing(ids))
 
 
-def _fit(outcome: Outcome) -> Iterator[str]:
-    study, assignment = outcome.study, outcome.assignment
+def _fit(checked: CheckedPlan) -> Iterator[str]:
+    study, assignment = checked.study, checked.assignment
     if assignment.interrupted:
         yield "The search was interrupted; this is the best plan that it had found."
-    if outcome.is_check:
-        yield from _naming(outcome, outcome.off_air, "Not checked, for lack of a frequency: {links} ({ids}).")
+    if checked.is_check:
+        yield from _naming(checked, checked.off_air, "Not checked, for lack of a frequency: {links} ({ids}).")
     else:
         yield from _naming(
-            outcome, outcome.off_air, "No room was found for {links}: {ids}. `geofap explain` shows why."
+            checked, checked.off_air, "No room was found for {links}: {ids}. `geofap explain` shows why."
         )
     yield from map(_wider_band, assignment.wider_bands)
-    hopeless = outcome.conflicts[outcome.conflict_separations_khz == NO_OFFSET_KHZ]
+    hopeless = checked.conflicts[checked.conflict_separations_khz == NO_OFFSET_KHZ]
     if len(hopeless):
         sources, victims = (
             study.link_ids(rows[hopeless]) for rows in (study.matrix.source, study.matrix.victim)
@@ -70,82 +70,82 @@ def _wider_band(wider: WiderBand) -> str:
     return f"All links of {band.label} would fit with {need}."
 
 
-def _existing_links(outcome: Outcome) -> Iterator[str]:
-    if outcome.is_check:
+def _existing_links(checked: CheckedPlan) -> Iterator[str]:
+    if checked.is_check:
         return
-    transmitters = outcome.study.transmitters
+    transmitters = checked.study.transmitters
     yield from _naming(
-        outcome,
-        outcome.violating & transmitters.fixed,
+        checked,
+        checked.violating & transmitters.fixed,
         "Fixed links break a limit among themselves, and were left as they are: {ids}.",
     )
-    if outcome.existing == "ignore":
+    if checked.existing == "ignore":
         yield from _naming(
-            outcome,
-            outcome.retuned,
+            checked,
+            checked.retuned,
             "The frequencies of {links} in the input were replaced ({ids}). To keep them, use "
             "--keep-existing, --least-change or a `fixed` column.",
         )
         given_khz = transmitters.given_khz
         yield from _naming(
-            outcome,
-            outcome.retuned & ((given_khz < transmitters.low_khz) | (given_khz > transmitters.high_khz)),
+            checked,
+            checked.retuned & ((given_khz < transmitters.low_khz) | (given_khz > transmitters.high_khz)),
             "Planned in another band than the input's frequency: {links} ({ids}). To keep a link in its "
             "band, describe that band under [bands.NAME].",
         )
-    if outcome.existing == "prefer":
+    if checked.existing == "prefer":
         yield from _naming(
-            outcome,
-            transmitters.fixed & ~outcome.study.network.hops.fixed.to_numpy()[transmitters.link],
+            checked,
+            transmitters.fixed & ~checked.study.network.links.fixed.to_numpy()[transmitters.link],
             "Held fixed, being outside every band or off its duplex spacing: {links} ({ids}). To let them "
             "move, describe their band under [bands.NAME].",
         )
 
 
-def _band_rules(outcome: Outcome) -> Iterator[str]:
-    study, transmitters, freq_khz = outcome.study, outcome.study.transmitters, outcome.assignment.freq_khz
-    names_a_band = study.network.hops.band.isin([band.name for band in transmitters.bands[1:]]).to_numpy()[
+def _band_rules(checked: CheckedPlan) -> Iterator[str]:
+    study, transmitters, freq_khz = checked.study, checked.study.transmitters, checked.assignment.freq_khz
+    names_a_band = study.network.links.band.isin([band.name for band in transmitters.bands[1:]]).to_numpy()[
         transmitters.link
     ]
     yield from _naming(
-        outcome, names_a_band & (transmitters.band == NO_BAND), "Outside the band that they name: {ids}."
+        checked, names_a_band & (transmitters.band == NO_BAND), "Outside the band that they name: {ids}."
     )
-    if len(transmitters.bands) > 1 and not outcome.is_check:
+    if len(transmitters.bands) > 1 and not checked.is_check:
         defaulted = (transmitters.band == 0) & ~transmitters.fixed
         yield from _naming(
-            outcome, defaulted, "Planned in the default [band], as no `band` was given: {ids}."
+            checked, defaulted, "Planned in the default [band], as no `band` was given: {ids}."
         )
     paired = (transmitters.partner >= 0) & (freq_khz[transmitters.partner] != NO_FREQUENCY)
     for number, band in enumerate(transmitters.bands):
-        mine = (transmitters.band == number) & ~outcome.off_air
+        mine = (transmitters.band == number) & ~checked.off_air
         if band.listed_khz:
             yield from _naming(
-                outcome, mine & ~band.is_listed(freq_khz), f"Not on a channel of {band.label}: {{ids}}."
+                checked, mine & ~band.is_listed(freq_khz), f"Not on a channel of {band.label}: {{ids}}."
             )
         if len(band.listed_khz) > 1:
             wide = mine & (transmitters.bandwidth_khz > band.step_khz * 1.02)
             yield from _naming(
-                outcome,
+                checked,
                 wide,
                 f"Wider than the {mhz_text(band.step_khz)} MHz channel spacing of {band.label}: {{ids}}.",
             )
         if band.duplex_khz:
             untied = mine & paired & (np.abs(freq_khz - freq_khz[transmitters.partner]) != band.duplex_khz)
             yield from _naming(
-                outcome, untied, f"Not {mhz_text(band.duplex_khz)} MHz apart, as {band.label} asks: {{ids}}."
+                checked, untied, f"Not {mhz_text(band.duplex_khz)} MHz apart, as {band.label} asks: {{ids}}."
             )
     mixed = mixed_sites(transmitters, freq_khz)
     if len(mixed):
         yield (
-            f"High/low conflict at {listing(study.network.sites.id[mixed])}: such a site sends and "
+            f"High/low conflict at {listing(study.network.nodes.id[mixed])}: such a site sends and "
             "receives in one half of a duplex band, because of an odd ring or of existing links. Only "
             f"co-site isolation ({study.settings.interference.cosite_isolation_db:g} dB assumed) and NFD "
             "protect its receivers."
         )
 
 
-def _clearance(outcome: Outcome) -> Iterator[str]:
-    study, clearances = outcome.study, outcome.study.budget.clearances
+def _clearance(checked: CheckedPlan) -> Iterator[str]:
+    study, clearances = checked.study, checked.study.budget.clearances
     if study.coupling.terrain.dem is None:
         yield "No DEM was given, so line of sight was not checked."
         return
@@ -156,7 +156,7 @@ def _clearance(outcome: Outcome) -> Iterator[str]:
             for rise in (clearances.raise_both_m, clearances.raise_a_m, clearances.raise_b_m)
         )
         yield (
-            f"{study.network.hops.id[link]} is obstructed: it clears {clearances.clearance_f1[link]:.2f} "
+            f"{study.network.links.id[link]} is obstructed: it clears {clearances.clearance_f1[link]:.2f} "
             f"Fresnel radii and needs {CLEAR_F1}. Raise both masts by {both_m} m, or a by {a_m} m, "
             f"or b by {b_m} m."
         )
@@ -164,23 +164,23 @@ def _clearance(outcome: Outcome) -> Iterator[str]:
         more = len(obstructed) - _MOST_OBSTRUCTED
         yield f"Obstructed as well: {counted(more, 'link')}. See the columns `los` and `raise_masts_m`."
     unknown = np.isnan(clearances.clearance_f1)[study.transmitters.link]
-    yield from _naming(outcome, unknown, "Line of sight is unknown for {links} over missing terrain: {ids}.")
+    yield from _naming(checked, unknown, "Line of sight is unknown for {links} over missing terrain: {ids}.")
 
 
-def _signal(outcome: Outcome) -> Iterator[str]:
-    fade_margin_db = outcome.study.budget.fade_margin_db
+def _signal(checked: CheckedPlan) -> Iterator[str]:
+    fade_margin_db = checked.study.budget.fade_margin_db
     yield from _naming(
-        outcome,
+        checked,
         fade_margin_db < 0,
         "Too weak, arriving below the receiver's sensitivity: {links} ({ids}). They need more power, larger "
         "antennas or a clear path.",
     )
-    drowned = (fade_margin_db >= 0) & (fade_margin_db < outcome.audit.degradation_db)
-    yield from _naming(outcome, drowned, "Interference takes the whole fade margin of {links}: {ids}.")
+    drowned = (fade_margin_db >= 0) & (fade_margin_db < checked.audit.degradation_db)
+    yield from _naming(checked, drowned, "Interference takes the whole fade margin of {links}: {ids}.")
 
 
-def _model(outcome: Outcome) -> Iterator[str]:
-    study, flagged = outcome.study, outcome.study.matrix.flagged_pairs
+def _model(checked: CheckedPlan) -> Iterator[str]:
+    study, flagged = checked.study, checked.study.matrix.flagged_pairs
     if study.settings.propagation.model != "p452":
         return
     if flagged[PathFlag.MISSING_TERRAIN]:
@@ -199,5 +199,5 @@ def _model(outcome: Outcome) -> Iterator[str]:
         transmitters.high_khz / 1e6 > _P452_RANGE_GHZ[1]
     )
     yield from _naming(
-        outcome, outside, "P.452 is specified for 0.1 to 50 GHz, and was used outside that for {ids}."
+        checked, outside, "P.452 is specified for 0.1 to 50 GHz, and was used outside that for {ids}."
     )

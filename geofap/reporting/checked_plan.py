@@ -14,7 +14,7 @@ from geofap.planning.planner import Assignment
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CheckedPlan:
     study: Study
     assignment: Assignment
     existing: Existing

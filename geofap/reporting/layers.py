@@ -10,8 +10,9 @@ import pandas as pd
 import shapely
 
 from geofap.model.network import ENDS
-from geofap.model.transmitters import NO_FREQUENCY, POLARIZATIONS
-from geofap.reporting.checked_plan import Outcome
+from geofap.model.transmitters import NO_FREQUENCY
+from geofap.radio.polarization import polarization_names
+from geofap.reporting.checked_plan import CheckedPlan
 from geofap.wording import listing, mhz_text
 from terrain import PathFlag
 from terrain.clearance import CLEAR_F1
@@ -25,14 +26,14 @@ _MARKS_OF_A_PLAN = {
 _LEAST_CHANGE_COLUMNS = ["retuned", "previous_a_mhz", "previous_b_mhz"]
 
 
-def nodes_layer(outcome: Outcome, warnings: list[str]) -> gpd.GeoDataFrame:
-    study, transmitters = outcome.study, outcome.study.transmitters
+def nodes_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
+    study, transmitters = checked.study, checked.study.transmitters
 
     def frequencies_at(terminal: np.ndarray) -> list[str]:
         texts: list[list[str]] = [[] for _ in study.ground_m]
-        pairs = np.column_stack([transmitters.terminal_site[terminal], outcome.assignment.freq_khz])
-        for site, freq_khz in np.unique(pairs[~outcome.off_air], axis=0).tolist():
-            texts[site].append(mhz_text(freq_khz))
+        pairs = np.column_stack([transmitters.terminal_node[terminal], checked.assignment.freq_khz])
+        for node, freq_khz in np.unique(pairs[~checked.off_air], axis=0).tolist():
+            texts[node].append(mhz_text(freq_khz))
         return [", ".join(text) for text in texts]
 
     has_dem = study.coupling.terrain.dem is not None
@@ -41,20 +42,20 @@ def nodes_layer(outcome: Outcome, warnings: list[str]) -> gpd.GeoDataFrame:
         "sent_mhz": frequencies_at(transmitters.tx_terminal),
         "received_mhz": frequencies_at(transmitters.rx_terminal),
     }
-    return _beside(study.network.nodes, "nodes", columns, warnings)
+    return _beside(study.network.user_nodes, "nodes", columns, warnings)
 
 
-def links_layer(outcome: Outcome, warnings: list[str]) -> gpd.GeoDataFrame:
-    study, hops = outcome.study, outcome.study.network.hops
-    clearances, degradation_db = study.budget.clearances, outcome.audit.degradation_db
-    is_violated, is_unassigned = outcome.any_of_link(outcome.violating), outcome.any_of_link(outcome.off_air)
+def links_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
+    study, ends = checked.study, checked.study.network.links
+    clearances, degradation_db = study.budget.clearances, checked.audit.degradation_db
+    is_violated, is_unassigned = checked.any_of_link(checked.violating), checked.any_of_link(checked.off_air)
     columns: dict[str, Any] = {
         "status": np.select([is_violated, is_unassigned], ["violated", "unassigned"], "ok"),
         "length_km": clearances.length_km.round(3),
         "los": pd.arrays.BooleanArray(clearances.clearance_f1 >= CLEAR_F1, np.isnan(clearances.clearance_f1)),
         "clearance_f1": np.floor(clearances.clearance_f1.astype(float) * 1000) / 1000,
         "raise_masts_m": np.ceil(clearances.raise_both_m.astype(float) * 10) / 10,
-        "margin_db": _link_margins_db(outcome).round(2),
+        "margin_db": _link_margins_db(checked).round(2),
     }
     for name, values in (
         ("rx_{}_dbm", study.budget.rx_dbm),
@@ -62,47 +63,49 @@ def links_layer(outcome: Outcome, warnings: list[str]) -> gpd.GeoDataFrame:
         ("fade_margin_{}_db", study.budget.fade_margin_db),
         ("net_fade_margin_{}_db", study.budget.fade_margin_db - degradation_db),
     ):
-        columns |= _by_end(outcome, name, values.round(2), received=True)
-    if outcome.existing == "prefer":
+        columns |= _by_end(checked, name, values.round(2), received=True)
+    if checked.existing == "prefer":
         given_khz = study.transmitters.given_khz
-        columns["retuned"] = outcome.any_of_link(outcome.retuned)
+        columns["retuned"] = checked.any_of_link(checked.retuned)
         columns |= _by_end(
-            outcome, "previous_{}_mhz", np.where(given_khz == NO_FREQUENCY, np.nan, given_khz / 1000)
+            checked, "previous_{}_mhz", np.where(given_khz == NO_FREQUENCY, np.nan, given_khz / 1000)
         )
-    links = _beside(_with_choices(outcome), "links", columns, warnings)
-    lines = _lines(study.network.nodes, hops.site_a.to_numpy(), hops.site_b.to_numpy())
+    links = _beside(_with_choices(checked), "links", columns, warnings)
+    lines = _lines(study.network.user_nodes, ends.node_a_row.to_numpy(), ends.node_b_row.to_numpy())
     return gpd.GeoDataFrame(links, geometry=lines)
 
 
-def interference_layer(outcome: Outcome, warnings: list[str]) -> gpd.GeoDataFrame:
-    study, matrix, transmitters = outcome.study, outcome.study.matrix, outcome.study.transmitters
-    if len(outcome.conflicts) > MAX_INTERFERENCE_ROWS:
+def interference_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
+    study, matrix, transmitters = checked.study, checked.study.matrix, checked.study.transmitters
+    if len(checked.conflicts) > MAX_INTERFERENCE_ROWS:
         warnings.append(
             f"The interference layer holds the tightest {MAX_INTERFERENCE_ROWS:,} of "
-            f"{len(outcome.conflicts):,} pairs. All were checked; --export npz has every level."
+            f"{len(checked.conflicts):,} pairs. All were checked; --export npz has every level."
         )
-    entries = outcome.tightest(outcome.conflicts, MAX_INTERFERENCE_ROWS)
-    source, victim, ids = matrix.source[entries], matrix.victim[entries], study.network.links.id.array
+    entries = checked.tightest(checked.conflicts, MAX_INTERFERENCE_ROWS)
+    source, victim, ids = matrix.source[entries], matrix.victim[entries], study.network.user_links.id.array
     columns = {
         "source_link": ids[transmitters.link[source]],
         "source_end": study.sending_ends(source),
         "victim_link": ids[transmitters.link[victim]],
         "victim_end": study.receiving_ends(victim),
         "path_loss_db": matrix.path_loss_db[entries].astype(float).round(2),
-        "level_dbm": outcome.audit.level_dbm[entries].round(2),
+        "level_dbm": checked.audit.level_dbm[entries].round(2),
         "limit_dbm": transmitters.limit_dbm[victim].round(2),
-        **filtering_columns(outcome, entries),
+        **filtering_columns(checked, entries),
         "missing_terrain": matrix.flags[entries] & int(PathFlag.MISSING_TERRAIN) > 0,
     }
-    site = transmitters.terminal_site
+    node = transmitters.terminal_node
     lines = _lines(
-        study.network.nodes, site[transmitters.tx_terminal[source]], site[transmitters.rx_terminal[victim]]
+        study.network.user_nodes,
+        node[transmitters.tx_terminal[source]],
+        node[transmitters.rx_terminal[victim]],
     )
     return gpd.GeoDataFrame(columns, geometry=lines)
 
 
-def filtering_columns(outcome: Outcome, entries: np.ndarray) -> dict[str, np.ndarray]:
-    audit = outcome.audit
+def filtering_columns(checked: CheckedPlan, entries: np.ndarray) -> dict[str, np.ndarray]:
+    audit = checked.audit
     margin_db = audit.margin_db[entries].round(2) + 0.0
     return {
         "separation_mhz": audit.offset_khz[entries] / 1000,
@@ -112,40 +115,40 @@ def filtering_columns(outcome: Outcome, entries: np.ndarray) -> dict[str, np.nda
     }
 
 
-def _link_margins_db(outcome: Outcome) -> np.ndarray:
-    transmitters, audit = outcome.study.transmitters, outcome.audit
+def _link_margins_db(checked: CheckedPlan) -> np.ndarray:
+    transmitters, audit = checked.study.transmitters, checked.audit
     margin_db = np.full(len(transmitters.first_of_link), np.nan)
     shown_db = np.where(audit.clashing, np.minimum(audit.margin_db, -0.01), np.maximum(audit.margin_db, 0))
-    np.fmin.at(margin_db, transmitters.link[outcome.study.matrix.victim], shown_db)
+    np.fmin.at(margin_db, transmitters.link[checked.study.matrix.victim], shown_db)
     return margin_db
 
 
 def _by_end(
-    outcome: Outcome, name: str, values: np.ndarray, *, received: bool = False
+    checked: CheckedPlan, name: str, values: np.ndarray, *, received: bool = False
 ) -> dict[str, np.ndarray]:
     """A value of each transmitter, as a column for each end at which it is sent, or received."""
-    transmitters = outcome.study.transmitters
+    transmitters = checked.study.transmitters
     table = np.full((2, len(transmitters.first_of_link)), np.nan)
     table[transmitters.end ^ received, transmitters.link] = values
     return {name.format(end): column for end, column in zip(ENDS, table, strict=True)}
 
 
-def _with_choices(outcome: Outcome) -> pd.DataFrame:
+def _with_choices(checked: CheckedPlan) -> pd.DataFrame:
     """The user's links with the frequencies, and with the bands and polarisations that geofap chose."""
-    network, first = outcome.study.network, outcome.study.transmitters.first_of_link
-    links = network.links.copy()
+    network, first = checked.study.network, checked.study.transmitters.first_of_link
+    links = network.user_links.copy()
     spelled = {str(column).lower(): column for column in links.columns}
-    for name, values in _by_end(outcome, "freq_{}_mhz", outcome.freq_mhz).items():
+    for name, values in _by_end(checked, "freq_{}_mhz", checked.freq_mhz).items():
         links = links.rename(columns={spelled.get(name, name): name}).assign(**{name: values})
-    polarization = np.array(POLARIZATIONS, object)[outcome.assignment.polarization[first]]
-    for name, values in (("band", outcome.band_names[first]), ("polarization", polarization)):
-        chosen = (network.hops[name] == "") & (values != "")
+    polarization = polarization_names(checked.assignment.polarization[first])
+    for name, values in (("band", checked.band_names[first]), ("polarization", polarization)):
+        chosen = (network.links[name] == "") & (values != "")
         if not chosen.any():
             continue
         links = links.rename(columns={spelled.get(name, name): name})
         if name in links and links[name][chosen].fillna("").astype(str).str.strip().any():
             links = links.rename(columns={name: _spare_name(name, links)})  # blanks spelled out, as N/A
-        links[name] = network.stated(name).where(~chosen, values).replace("", None)
+        links[name] = network.links[name].where(~chosen, values).replace("", None)
     return links
 
 
@@ -171,9 +174,9 @@ def _spare_name(name: str, table: pd.DataFrame) -> str:
     )
 
 
-def _lines(nodes: gpd.GeoDataFrame, from_site: np.ndarray, to_site: np.ndarray) -> gpd.GeoSeries:
+def _lines(nodes: gpd.GeoDataFrame, from_node: np.ndarray, to_node: np.ndarray) -> gpd.GeoSeries:
     points = shapely.get_coordinates(nodes.geometry.to_numpy())
-    ends = np.stack([points[from_site], points[to_site]], axis=1)
+    ends = np.stack([points[from_node], points[to_node]], axis=1)
     if nodes.crs is not None and nodes.crs.is_geographic:
         # The short way across the 180th meridian, not round the world.
         ends[:, 1, 0] -= 360 * np.round((ends[:, 1, 0] - ends[:, 0, 0]) / 360)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -18,15 +18,6 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Notes:
-    """What a run has to tell its user, gathered along the way."""
-
-    understood: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    credits: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
 class NfdSamples:
     """One NFD curve, for plotting."""
 
@@ -36,7 +27,7 @@ class NfdSamples:
 
 
 @dataclass(frozen=True)
-class Report:
+class PlanRecord:
     """`nodes`, `links` and `interference` are the layers of plan.gpkg; `summary` is summary.json."""
 
     nodes: gpd.GeoDataFrame

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from geofap.model.notes import Notes
 from geofap.model.transmitters import NO_BAND
 from geofap.planning.spectrum import Usage, occupied_khz, total_usage, usage
 from geofap.radio.levels import to_dbm
-from geofap.reporting.checked_plan import Outcome
-from geofap.reporting.record import Notes
+from geofap.reporting.checked_plan import CheckedPlan
 from geofap.version import __version__
 from geofap.wording import mhz_text
 from terrain import PathFlag
@@ -20,29 +20,29 @@ FORMAT_VERSION = 1
 _MOST_VIOLATIONS = 200
 
 
-def summarise(outcome: Outcome, notes: Notes, total_seconds: float) -> dict[str, Any]:
-    study, assignment, ids = outcome.study, outcome.assignment, outcome.study.network.hops.id
+def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[str, Any]:
+    study, assignment, ids = checked.study, checked.assignment, checked.study.network.links.id
     used, bound = total_usage(study.transmitters, assignment.freq_khz), assignment.bound
-    bands, terrain = _bands(outcome), study.coupling.terrain
+    bands, terrain = _bands(checked), study.coupling.terrain
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
-        "command": "check" if outcome.is_check else "plan",
-        "status": _status(outcome, used),
+        "command": "check" if checked.is_check else "plan",
+        "status": _status(checked, used),
         "links": len(ids),
         "transmitters": len(study.transmitters),
         "count": used.frequencies,
         "range_mhz": used.range_khz / 1000,
         "count_bound": bound.frequencies if bound else None,
         "range_bound_mhz": bound.range_khz / 1000 if bound else None,
-        "unassigned": int(outcome.off_air.sum()),
-        "unassigned_links": ids[outcome.any_of_link(outcome.off_air)].tolist(),
-        "violations": outcome.audit.violations,
-        "worst_violations": ranked_violations(outcome),
+        "unassigned": int(checked.off_air.sum()),
+        "unassigned_links": ids[checked.any_of_link(checked.off_air)].tolist(),
+        "violations": checked.audit.violations,
+        "worst_violations": ranked_violations(checked),
         "front": [{"count": count, "range_mhz": range_khz / 1000} for count, range_khz in assignment.front],
         "bands": bands,
         "needed_width_mhz": sum(band["needed_width_mhz"] or 0 for band in bands) or None,
-        "retuned_links": ids[outcome.any_of_link(outcome.retuned)].tolist(),
+        "retuned_links": ids[checked.any_of_link(checked.retuned)].tolist(),
         "obstructed_links": ids[study.budget.clearances.clearance_f1 < CLEAR_F1].tolist(),
         "paths": {
             "computed": int(terrain.computed_paths),
@@ -63,34 +63,34 @@ def summarise(outcome: Outcome, notes: Notes, total_seconds: float) -> dict[str,
     }
 
 
-def ranked_violations(outcome: Outcome) -> list[dict[str, Any]]:
+def ranked_violations(checked: CheckedPlan) -> list[dict[str, Any]]:
     """Signals in blocked spectrum first, then the rest by how far they pass their limit."""
-    study, audit = outcome.study, outcome.audit
+    study, audit = checked.study, checked.audit
     found = []
     for row in np.flatnonzero(audit.blocked)[:_MOST_VIOLATIONS]:
-        detail = f"{mhz_text(outcome.assignment.freq_khz[row])} MHz overlaps a blocked range"
-        found.append(_violation(outcome, "channel", row, row, None, detail))
-    for entry in outcome.tightest(np.flatnonzero(audit.clashing), _MOST_VIOLATIONS):
+        detail = f"{mhz_text(checked.assignment.freq_khz[row])} MHz overlaps a blocked range"
+        found.append(_violation(checked, "channel", row, row, None, detail))
+    for entry in checked.tightest(np.flatnonzero(audit.clashing), _MOST_VIOLATIONS):
         source, victim = study.matrix.source[entry], study.matrix.victim[entry]
         detail = (
             f"{audit.level_dbm[entry] - audit.nfd_db[entry]:.1f} dBm at "
             f"{mhz_text(audit.offset_khz[entry])} MHz "
             f"apart; limit {study.transmitters.limit_dbm[victim]:.1f} dBm"
         )
-        found.append(_violation(outcome, "pair", source, victim, audit.margin_db[entry], detail))
+        found.append(_violation(checked, "pair", source, victim, audit.margin_db[entry], detail))
     overloaded = np.flatnonzero(audit.overloaded)
     margins_db = to_dbm(study.transmitters.sum_limit_mw[overloaded] / audit.total_mw[overloaded])
     for margin_db, row in sorted(zip(margins_db, overloaded, strict=True))[:_MOST_VIOLATIONS]:
         limit_db = study.settings.interference.max_degradation_db
         detail = f"{audit.degradation_db[row]:.1f} dB of degradation; limit {limit_db:g} dB"
-        found.append(_violation(outcome, "sum", None, row, margin_db, detail))
+        found.append(_violation(checked, "sum", None, row, margin_db, detail))
     return sorted(found, key=lambda violation: violation["margin_db"] or -np.inf)[:_MOST_VIOLATIONS]
 
 
 def _violation(
-    outcome: Outcome, kind: str, source: Any, victim: Any, margin_db: float | None, detail: str
+    checked: CheckedPlan, kind: str, source: Any, victim: Any, margin_db: float | None, detail: str
 ) -> dict[str, Any]:
-    study = outcome.study
+    study = checked.study
     return {
         "kind": kind,
         "source_link": None if source is None else study.link_ids(source),
@@ -102,22 +102,22 @@ def _violation(
     }
 
 
-def _status(outcome: Outcome, used: Usage) -> str:
-    if outcome.audit.violations:
+def _status(checked: CheckedPlan, used: Usage) -> str:
+    if checked.audit.violations:
         return "violated"
-    if outcome.off_air.any():
+    if checked.off_air.any():
         return "partial"
-    bound, objective = outcome.assignment.bound, outcome.study.settings.solver.objective
-    if bound is None or outcome.existing == "prefer":
+    bound, objective = checked.assignment.bound, checked.study.settings.solver.objective
+    if bound is None or checked.existing == "prefer":
         return "feasible"
     count_proved = objective == "range" or used.frequencies == bound.frequencies
     range_proved = objective == "count" or used.range_khz == bound.range_khz
     return "optimal" if count_proved and range_proved else "feasible"
 
 
-def _bands(outcome: Outcome) -> list[dict[str, Any]]:
-    transmitters, freq_khz = outcome.study.transmitters, outcome.assignment.freq_khz
-    needed_mhz = {wider.band.name: wider.width_khz / 1000 for wider in outcome.assignment.wider_bands}
+def _bands(checked: CheckedPlan) -> list[dict[str, Any]]:
+    transmitters, freq_khz = checked.study.transmitters, checked.assignment.freq_khz
+    needed_mhz = {wider.band.name: wider.width_khz / 1000 for wider in checked.assignment.wider_bands}
     bands = []
     for number in np.unique(transmitters.band):
         rows, band = np.flatnonzero(transmitters.band == number), transmitters.bands[max(number, 0)]

@@ -57,7 +57,7 @@ Interval = Annotated[tuple[Frequency, Frequency], AfterValidator(_check_interval
 Paths = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 
 
-class Table(BaseModel):
+class SettingsTable(BaseModel):
     """A TOML table whose unknown keys are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
@@ -71,7 +71,7 @@ class Table(BaseModel):
         return values
 
 
-class RadioSettings(Table):
+class RadioSettings(SettingsTable):
     power_dbm: Number = Field(30, ge=-50, le=70)
     gain_dbi: Number = Field(29, ge=0, le=70)
     antenna: str = "F.699"
@@ -84,7 +84,7 @@ class RadioSettings(Table):
     rolloff_db: Number = Field(20, ge=0, le=200)
 
 
-class BandSettings(Table):
+class BandSettings(SettingsTable):
     start_mhz: Frequency = 7007.5
     width_mhz: Number = Field(600, gt=0, le=100_000)
     step_mhz: Number = Field(0.15, ge=0.001, le=5000)
@@ -105,7 +105,7 @@ class BandSettings(Table):
         return self
 
 
-class InterferenceSettings(Table):
+class InterferenceSettings(SettingsTable):
     criterion: Literal["noise", "sensitivity"] = "noise"
     max_i_over_n_db: Number = Field(-6, ge=-40, le=60)
     max_degradation_db: Number = Field(3, ge=0.01, le=100)
@@ -114,7 +114,7 @@ class InterferenceSettings(Table):
     prune: bool | None = None
 
 
-class PropagationSettings(Table):
+class PropagationSettings(SettingsTable):
     model: Literal["p452", "free-space"] = "p452"
     time_percent: Number = Field(20, ge=0.001, le=50)
     delta_n: Number = Field(45, gt=0, lt=157)
@@ -122,7 +122,7 @@ class PropagationSettings(Table):
     step_m: Annotated[Number, Field(ge=1, le=5000)] | None = None
 
 
-class SolverSettings(Table):
+class SolverSettings(SettingsTable):
     algorithm: Algorithm = "auto"
     objective: Objective = "balanced"
     balance: Number = Field(0.4, ge=0, le=1)
@@ -131,7 +131,7 @@ class SolverSettings(Table):
     seed: Whole = Field(0, ge=0, lt=2**31)
 
 
-class InputSettings(Table):
+class InputSettings(SettingsTable):
     """Where a scenario's data is, and how to read it. Paths in a file are relative to that file."""
 
     nodes: str | None = None
@@ -149,14 +149,14 @@ class InputSettings(Table):
     sea: str | None = None
 
 
-class ColumnSettings(Table):
+class ColumnSettings(SettingsTable):
     """geofap's name for a column = the header in the user's file ("" to leave that header unread)."""
 
     nodes: dict[str, str] = {}
     links: dict[str, str] = {}
 
 
-class Settings(Table):
+class Settings(SettingsTable):
     input: InputSettings = Field(default_factory=lambda: InputSettings.model_validate({}))
     columns: ColumnSettings = Field(default_factory=lambda: ColumnSettings.model_validate({}))
     radio: RadioSettings = Field(default_factory=lambda: RadioSettings.model_validate({}))
@@ -208,7 +208,7 @@ def suggest(word: str, choices: list[str]) -> str:
     )
 
 
-def _suggest_key(key: str, table: type[Table]) -> str:
+def _suggest_key(key: str, table: type[SettingsTable]) -> str:
     for name, field in Settings.model_fields.items():
         if key in getattr(field.annotation, "model_fields", ()):
             return f"It belongs under [{name}]."

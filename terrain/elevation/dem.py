@@ -14,7 +14,7 @@ from terrain.elevation.discovery import find_sources
 from terrain.elevation.files import OpenFiles, content_digests
 from terrain.elevation.grid import Grid
 from terrain.elevation.mosaic import ClutterLayer, build_mosaics
-from terrain.elevation.source import METRES_PER_UNIT, Source
+from terrain.elevation.source import METRES_PER_UNIT, RasterFile
 from terrain.elevation.surface import Surface
 from terrain.errors import TerrainError
 from terrain.geodesy import Bounds, near_bounds, reach_of, start_of_longitudes
@@ -29,7 +29,7 @@ PathLike = str | os.PathLike[str]
 class Dem:
     """Ground heights from files in any mix of formats, resolutions and CRSs. Make one with `Dem.open`."""
 
-    def __init__(self, sources: list[Source], memory_budget_mb: float) -> None:
+    def __init__(self, sources: list[RasterFile], memory_budget_mb: float) -> None:
         self._files, self._budget_mb = OpenFiles(), memory_budget_mb
         self._mosaics = build_mosaics(sources, self._files)
         for mosaic in self._mosaics:
@@ -139,8 +139,8 @@ class Dem:
         ]
         return hashlib.sha256(repr((meanings, list(digests.values()))).encode()).hexdigest()
 
-    def _sources_by_grid(self) -> dict[str, list[Source]]:
-        grouped: dict[str, list[Source]] = {}
+    def _sources_by_grid(self) -> dict[str, list[RasterFile]]:
+        grouped: dict[str, list[RasterFile]] = {}
         for mosaic in self._mosaics:
             grouped.setdefault(_grid_label(mosaic.grid), []).extend(mosaic.sources)
         return grouped
@@ -152,6 +152,6 @@ def _grid_label(grid: Grid) -> str:
     return f"{grid.crs.name}{code}, {round(grid.cell_size_m, 1):g} m cells"
 
 
-def _listed(sources: list[Source]) -> str:
+def _listed(sources: list[RasterFile]) -> str:
     first = sources[0].location.name
     return first if len(sources) == 1 else f"{first} and {len(sources) - 1} more"

@@ -6,7 +6,7 @@ from pathlib import Path, PurePosixPath
 
 from terrain.elevation.archives import zip_members
 from terrain.elevation.hgt import inspect_hgt
-from terrain.elevation.source import Location, Source
+from terrain.elevation.source import Location, RasterFile
 from terrain.errors import TerrainError
 
 _SUFFIXES = {".hgt", ".tif", ".tiff", ".dt0", ".dt1", ".dt2", ".img", ".asc", ".bil", ".flt"}
@@ -16,7 +16,7 @@ _FORMATS = ".hgt, GeoTIFF, DTED, ERDAS .img, ASCII grid, BIL or VRT"
 _BY_PRODUCT = re.compile(r"_(edm|flm|hem|wbm|acm|num|msk|stk|ql|hillshade|slope)\.\w+$", re.IGNORECASE)
 
 
-def find_sources(paths: Iterable[Path], units: str | None) -> list[Source]:
+def find_sources(paths: Iterable[Path], units: str | None) -> list[RasterFile]:
     """Every raster once, in the order given and then by name."""
     locations: list[Location] = []
     for path in paths:
@@ -60,7 +60,7 @@ def _is_raster(name: str) -> bool:
     return PurePosixPath(name).suffix.lower() in _SUFFIXES and not _BY_PRODUCT.search(name)
 
 
-def _inspect(location: Location, units: str | None) -> Source:
+def _inspect(location: Location, units: str | None) -> RasterFile:
     if location.name.lower().endswith(".hgt"):
         return inspect_hgt(location, units)
     from terrain.elevation.gdal import inspect_raster  # GDAL is slow to import

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from terrain.elevation.source import Location, Source, WindowReader
+from terrain.elevation.source import Location, RasterFile, WindowReader
 
 ALWAYS_DIGESTED_BYTES = 512 * 2**20
 _MOST_OPEN = 8
@@ -22,7 +22,7 @@ class OpenFiles:
     """Keeps the most recently read sources open. One thread reads at a time, as GDAL requires."""
 
     def __init__(self) -> None:
-        self._readers: OrderedDict[Source, tuple[ExitStack, WindowReader]] = OrderedDict()
+        self._readers: OrderedDict[RasterFile, tuple[ExitStack, WindowReader]] = OrderedDict()
         self._lock = threading.Lock()
         # Left to the interpreter's shutdown, the files would close after rasterio has gone.
         weakref.finalize(self, _close_down_to, self._readers, 0)
@@ -30,7 +30,7 @@ class OpenFiles:
     def __reduce__(self) -> tuple[Any, ...]:
         return OpenFiles, ()
 
-    def read_m(self, source: Source, rows: slice, columns: slice) -> np.ndarray:
+    def read_m(self, source: RasterFile, rows: slice, columns: slice) -> np.ndarray:
         with self._lock:
             if source not in self._readers:
                 _close_down_to(self._readers, _MOST_OPEN - 1)
@@ -44,7 +44,7 @@ class OpenFiles:
             _close_down_to(self._readers, 0)
 
 
-def _close_down_to(readers: OrderedDict[Source, tuple[ExitStack, WindowReader]], count: int) -> None:
+def _close_down_to(readers: OrderedDict[RasterFile, tuple[ExitStack, WindowReader]], count: int) -> None:
     while len(readers) > count:
         _, (stack, _) = readers.popitem(last=False)
         stack.close()

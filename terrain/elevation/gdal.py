@@ -29,7 +29,7 @@ from terrain.elevation.local import (
     open_dataset,
     vrt_rectangles,
 )
-from terrain.elevation.source import Location, Source, WindowReader, overruled
+from terrain.elevation.source import Location, RasterFile, WindowReader, overruled
 from terrain.errors import TerrainError
 
 _METRES = re.compile(r"m|met(er|re)s?", re.IGNORECASE)
@@ -37,7 +37,7 @@ _FEET = re.compile(r"(.*[^a-z])?(ft|ftus|foot|feet)([^a-z].*)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class GdalSource(Source):
+class GdalSource(RasterFile):
     covered: tuple[Rectangle, ...] | None = None  # where a VRT without nodata has any; GDAL gives 0 elsewhere
 
     @contextmanager
@@ -60,7 +60,7 @@ class GdalSource(Source):
         return values
 
 
-def inspect_raster(location: Location, units: str | None) -> Source:
+def inspect_raster(location: Location, units: str | None) -> RasterFile:
     """Read a raster's header, and check that the file is whole."""
     if location.member or location.gzipped:
         archives.verify(location)

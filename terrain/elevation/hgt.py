@@ -15,7 +15,7 @@ from affine import Affine
 from pyproj import CRS
 
 from terrain.elevation.archives import unpacked, zip_members
-from terrain.elevation.source import Location, Source, WindowReader, overruled
+from terrain.elevation.source import Location, RasterFile, WindowReader, overruled
 from terrain.errors import TerrainError
 
 _CORNER = re.compile(r"([NS])(\d\d)([EW])(\d\d\d)(?!\d)", re.IGNORECASE)
@@ -25,7 +25,7 @@ _SHAPES = {
 }
 
 
-class HgtSource(Source):
+class HgtSource(RasterFile):
     @contextmanager
     def open(self) -> Iterator[WindowReader]:
         size = 2 * self.rows * self.columns
@@ -37,7 +37,7 @@ class HgtSource(Source):
         yield lambda rows, columns: cells[rows, columns].astype(np.float64)
 
 
-def inspect_hgt(location: Location, units: str | None) -> Source:
+def inspect_hgt(location: Location, units: str | None) -> RasterFile:
     """A tile's place comes from its name and its resolution from its size."""
     west, south = _corner_deg(location)
     size = _unpacked_size(location)

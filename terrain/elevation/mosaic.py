@@ -8,7 +8,7 @@ from affine import Affine
 
 from terrain.elevation.files import OpenFiles
 from terrain.elevation.grid import PAGE_CELLS, Grid, parsed_crs
-from terrain.elevation.source import Source
+from terrain.elevation.source import RasterFile
 from terrain.errors import TerrainError
 from terrain.geodesy import start_of_longitudes
 
@@ -19,7 +19,7 @@ _SMALL_VOID_MOST_CELLS = 32
 _ALIGNED_WITHIN_CELLS = 0.02
 _CUT_OVERLAP_DEG = 0.001
 
-Placed = tuple[Source, int, int]
+Placed = tuple[RasterFile, int, int]
 """A source with the row and column at which it starts."""
 
 
@@ -90,7 +90,7 @@ class ClutterLayer:
         return heights
 
 
-def build_mosaics(sources: Sequence[Source], files: OpenFiles) -> list[Mosaic]:
+def build_mosaics(sources: Sequence[RasterFile], files: OpenFiles) -> list[Mosaic]:
     """Group sources by grid, finest first. Among equals the order given is kept."""
     groups: list[tuple[Affine, list[Placed]]] = []
     for source, transform in _unwrapped(sources):
@@ -104,7 +104,7 @@ def build_mosaics(sources: Sequence[Source], files: OpenFiles) -> list[Mosaic]:
     return sorted((Mosaic(*group, files) for group in groups), key=lambda mosaic: mosaic.grid.cell_size_m)
 
 
-def _unwrapped(sources: Sequence[Source]) -> list[tuple[Source, Affine]]:
+def _unwrapped(sources: Sequence[RasterFile]) -> list[tuple[RasterFile, Affine]]:
     """Shift sources in degrees by whole turns, so that neighbours across the 180th meridian meet.
 
     If they ring the globe, those at the cut appear on both sides of it.
@@ -126,7 +126,7 @@ def _unwrapped(sources: Sequence[Source]) -> list[tuple[Source, Affine]]:
     return shifted
 
 
-def _start_cell(origin: Affine, transform: Affine, source: Source) -> tuple[int, int] | None:
+def _start_cell(origin: Affine, transform: Affine, source: RasterFile) -> tuple[int, int] | None:
     """The row and column of the origin's grid at which a source starts, if their cells coincide."""
     relative = ~origin @ transform
     column, row = round(relative.c), round(relative.f)

@@ -49,7 +49,7 @@ class Location:
 
 
 @dataclass(frozen=True)
-class Source(ABC):
+class RasterFile(ABC):
     """One raster of heights. It holds no open file, so it can go to another process."""
 
     location: Location

@@ -14,7 +14,7 @@ from terrain.geodesy import near_bounds, reach_of
 _POINTS_AT_ONCE = 1 << 16
 
 
-class Layer(Protocol):
+class RasterLayer(Protocol):
     grid: Grid
 
     def read_page(self, top: int, left: int) -> np.ndarray | None:
@@ -24,7 +24,7 @@ class Layer(Protocol):
 class Surface:
     """Layers, finest first, with the pool that holds their pages."""
 
-    def __init__(self, layers: Sequence[Layer], budget_mb: float) -> None:
+    def __init__(self, layers: Sequence[RasterLayer], budget_mb: float) -> None:
         self.layers, self._budget_mb = layers, budget_mb
         self._pool = PagePool(budget_mb, sum(layer.grid.page_count for layer in layers))
         self._bounds = np.array([layer.grid.bounds_deg for layer in layers])

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 
 from terrain.errors import TerrainError
 from terrain.tiles.area import tiles_for_paths
-from terrain.tiles.sources import SOURCES, DamagedTileError, Source, corner_deg, whole_or_not_at_all
+from terrain.tiles.sources import SOURCES, DamagedTileError, TileSource, corner_deg, whole_or_not_at_all
 
 if TYPE_CHECKING:
     import requests
@@ -83,7 +83,7 @@ def fetch_tiles(
 
 @dataclass(frozen=True)
 class _Cache:
-    source: Source
+    source: TileSource
     folder: Path
     base_url: str
 

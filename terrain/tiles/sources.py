@@ -24,7 +24,7 @@ class DamagedTileError(Exception):
 
 
 @dataclass(frozen=True)
-class Source:
+class TileSource:
     base_url: str
     credit: str
     address: Callable[[str], str]
@@ -119,13 +119,13 @@ def _copernicus_address(tile: str) -> str:
 
 
 SOURCES = {
-    "srtm": Source(
+    "srtm": TileSource(
         "https://s3.amazonaws.com/elevation-tiles-prod/skadi",
         "SRTM data courtesy of the U.S. Geological Survey",
         lambda tile: f"{tile[:3]}/{tile}.hgt.gz",
         _ready_srtm,
     ),
-    "copernicus": Source(
+    "copernicus": TileSource(
         "https://copernicus-dem-30m.s3.amazonaws.com",
         "Produced using Copernicus WorldDEM-30 © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH "
         "2014-2018 provided under COPERNICUS by the European Union and ESA; all rights reserved",

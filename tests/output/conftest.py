@@ -5,15 +5,15 @@ import pytest
 from geofap.output.folder import write_results
 from geofap.settings.choices import EXPORT_FORMATS
 from terrain import Dem
-from tests.output.sample import HOSTILE, hill_dem, sample_report
+from tests.output.sample import HOSTILE, hill_dem, sample_record
 
 
 @pytest.fixture(scope="package")
 def written(tmp_path_factory):
     """Every result of the sample with hostile names. Not to be changed: use `folder` for that."""
     root = tmp_path_factory.mktemp("written")
-    report = sample_report(names=HOSTILE, dem=Dem.open(hill_dem(root / "hill.tif")))
-    write_results(report, root / "out", exports=EXPORT_FORMATS)
+    record = sample_record(names=HOSTILE, dem=Dem.open(hill_dem(root / "hill.tif")))
+    write_results(record, root / "out", exports=EXPORT_FORMATS)
     return root / "out"
 
 

@@ -8,7 +8,7 @@ import shapely
 from scipy.sparse import csr_array
 
 from geofap.model.network import Network
-from geofap.reporting.record import NfdSamples, Report
+from geofap.reporting.record import NfdSamples, PlanRecord
 from terrain import Profile
 
 HOSTILE = [
@@ -46,13 +46,13 @@ def ridge_profile(*, ridge_m=120.0, points=1001, hole=False):
     return Profile(np.linspace(0, 10, points), ground_m, np.zeros(points), 150.0, 150.0)
 
 
-def sample_report(*, names=PLAIN, dem=None, lon=LON, lat=LAT):
+def sample_record(*, names=PLAIN, dem=None, lon=LON, lat=LAT):
     """Four links: ok; violated and obstructed; unassigned; one-way in another band, over a hole."""
     node_ids = [f"{name}.{end}" for name in names for end in "ab"]
     points = gpd.points_from_xy(lon, lat, crs=4326).to_crs(5186 if lon is LON else 4326)
     nodes = gpd.GeoDataFrame({"id": node_ids, "owner": names[3]}, geometry=points)
     given = pd.DataFrame({"id": names, "node_a": node_ids[::2], "node_b": node_ids[1::2]})
-    hops = pd.DataFrame({"id": names, "site_a": [0, 2, 4, 6], "site_b": [1, 3, 5, 7]}).assign(
+    hops = pd.DataFrame({"id": names, "node_a_row": [0, 2, 4, 6], "node_b_row": [1, 3, 5, 7]}).assign(
         one_way=[False, False, False, True], freq_a_mhz=np.nan, freq_b_mhz=np.nan, band="", polarization=""
     )
     sites = pd.DataFrame({"id": node_ids, "lon_deg": lon, "lat_deg": lat})
@@ -61,7 +61,7 @@ def sample_report(*, names=PLAIN, dem=None, lon=LON, lat=LAT):
         return gpd.GeoSeries([shapely.LineString([points[a], points[b]]) for a, b in pairs], crs=points.crs)
 
     levels = csr_array(([-70.0, -88.5], ([0, 2], [2, 0])), shape=(7, 7))
-    return Report(
+    return PlanRecord(
         nodes=nodes.assign(ground_m=100.0, sent_mhz="7015", received_mhz="7169.15"),
         links=gpd.GeoDataFrame(_links(given), geometry=lines([(0, 1), (2, 3), (4, 5), (6, 7)])),
         interference=gpd.GeoDataFrame(_interference(names), geometry=lines([(0, 3), (3, 0)])),

@@ -13,7 +13,7 @@ import pytest
 from geofap.errors import InputError
 from geofap.output.folder import check_destination, write_results
 from tests.output.faults import contents, disk_full_at
-from tests.output.sample import HOSTILE, PLAIN, sample_report
+from tests.output.sample import HOSTILE, PLAIN, sample_record
 
 STANDING = {"plan.gpkg", "map.html", "summary.json", "spectrum.png", "nfd.png", "front.png"}
 
@@ -27,26 +27,26 @@ def link_ids(path):
 
 
 def test_the_layers_and_the_summary_are_the_reports(written):
-    report = sample_report(names=HOSTILE)
+    record = sample_record(names=HOSTILE)
     for layer in ("nodes", "links", "interference"):
-        read, expected = gpd.read_file(written / "plan.gpkg", layer=layer), getattr(report, layer)
+        read, expected = gpd.read_file(written / "plan.gpkg", layer=layer), getattr(record, layer)
         assert read.crs.to_epsg() == 5186
         if layer == "links":
             read["los"] = read["los"].astype("boolean")
         pd.testing.assert_frame_equal(read, expected, check_dtype=False, check_like=True)
-    assert json.loads((written / "summary.json").read_text("utf-8")) == report.summary
+    assert json.loads((written / "summary.json").read_text("utf-8")) == record.summary
 
 
 def test_a_plan_with_nothing_assigned_and_no_interference(tmp_path):
-    report = sample_report()
-    report = replace(
-        report,
-        links=report.links.assign(freq_a_mhz=np.nan, freq_b_mhz=np.nan, status="unassigned"),
-        transmitters=report.transmitters.assign(freq_mhz=np.nan),
-        interference=report.interference.iloc[:0],
-        summary={**report.summary, "front": [], "count": np.int64(0), "range_mhz": np.nan},
+    record = sample_record()
+    record = replace(
+        record,
+        links=record.links.assign(freq_a_mhz=np.nan, freq_b_mhz=np.nan, status="unassigned"),
+        transmitters=record.transmitters.assign(freq_mhz=np.nan),
+        interference=record.interference.iloc[:0],
+        summary={**record.summary, "front": [], "count": np.int64(0), "range_mhz": np.nan},
     )
-    paths = write_results(report, tmp_path / "a" / "b", exports=["kmz", "xlsx", "geojson"])
+    paths = write_results(record, tmp_path / "a" / "b", exports=["kmz", "xlsx", "geojson"])
     assert {path.name for path in paths} == visible(tmp_path / "a" / "b")
     assert "front.png" not in visible(tmp_path / "a" / "b")
     assert gpd.read_file(paths[0], layer="interference").empty
@@ -58,7 +58,7 @@ def test_a_second_run_removes_what_is_stale_and_nothing_else(folder):
         database.execute("PRAGMA journal_mode = WAL")  # As QGIS does on opening it.
     for name in ("notes.txt", "links.csv", "plan.gpkg-shm"):
         (folder / name).write_text("mine")
-    write_results(sample_report(), folder)
+    write_results(sample_record(), folder)
     assert visible(folder) == STANDING | {"notes.txt", "links.csv"}
     assert link_ids(folder / "plan.gpkg") == PLAIN
 
@@ -66,7 +66,7 @@ def test_a_second_run_removes_what_is_stale_and_nothing_else(folder):
 def test_a_users_file_with_one_of_our_names_is_never_lost(tmp_path):
     for name in ("map.html", "map.kept-1.html", "plan.gpkg", "plan.xlsx"):
         (tmp_path / name).write_text(f"my {name}")
-    paths = write_results(sample_report(), tmp_path)
+    paths = write_results(sample_record(), tmp_path)
     assert {path.name for path in paths} == STANDING | {"map.kept-2.html", "plan.kept-1.gpkg"}
     assert (tmp_path / "map.kept-2.html").read_text() == "my map.html"
     assert (tmp_path / "plan.kept-1.gpkg").read_text() == "my plan.gpkg"
@@ -78,7 +78,7 @@ def test_results_that_were_edited_are_set_aside(folder, edit):
     with closing(sqlite3.connect(folder / "plan.gpkg", isolation_level=None)) as database:
         database.execute(edit)
     (folder / "plan-links.csv").write_text("with my remarks")
-    write_results(sample_report(), folder)
+    write_results(sample_record(), folder)
     assert visible(folder) == STANDING | {"plan.kept-1.gpkg", "plan-links.kept-1.csv"}
     assert link_ids(folder / "plan.kept-1.gpkg") == HOSTILE
 
@@ -87,16 +87,16 @@ def test_the_manifest_cannot_claim_other_files(folder):
     manifest = json.loads((folder / ".geofap-files.json").read_text())
     (folder / "plan.col").rename(folder / "mine.col")
     (folder / ".geofap-files.json").write_text(json.dumps({**manifest, "mine.col": manifest["plan.col"]}))
-    write_results(sample_report(), folder)
+    write_results(sample_record(), folder)
     assert visible(folder) == STANDING | {"mine.col"}
 
 
 @pytest.mark.parametrize("room_bytes", [0, 50_000, 110_000, 200_000])
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_full_disk_changes_nothing(folder, room_bytes):
-    before, report = contents(folder), sample_report()
+    before, record = contents(folder), sample_record()
     with pytest.raises(InputError, match="disk has room"), disk_full_at(room_bytes):
-        write_results(report, folder)
+        write_results(record, folder)
     assert contents(folder) == before
 
 
@@ -111,7 +111,7 @@ def test_a_file_that_windows_has_locked_changes_nothing(folder, monkeypatch, loc
 
     monkeypatch.setattr(Path, "replace", move_unless_locked)
     with pytest.raises(InputError, match=f"{locked}.*Close it"):
-        write_results(sample_report(), folder)
+        write_results(sample_record(), folder)
     assert contents(folder) == before
 
 
@@ -134,7 +134,7 @@ def test_ctrl_c_at_the_last_move_changes_nothing(folder, monkeypatch):
 
     monkeypatch.setattr(Path, "replace", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        write_results(sample_report(), folder)
+        write_results(sample_record(), folder)
     assert contents(folder) == before
 
 
@@ -143,7 +143,7 @@ def test_only_old_drafts_of_killed_runs_are_cleared(tmp_path):
     old.mkdir()
     young.mkdir()
     os.utime(old, (0, 0))
-    write_results(sample_report(), tmp_path)
+    write_results(sample_record(), tmp_path)
     assert (old.exists(), young.exists()) == (False, True)
 
 
@@ -164,5 +164,5 @@ def test_destinations_that_cannot_work(tmp_path):
 
 def test_an_unknown_export_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"'pdf'.*xlsx"):
-        write_results(sample_report(), tmp_path, exports=["pdf"])
+        write_results(sample_record(), tmp_path, exports=["pdf"])
     assert not list(tmp_path.iterdir())

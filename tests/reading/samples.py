@@ -27,8 +27,8 @@ SITES = pd.DataFrame(
 HOPS = pd.DataFrame(
     {
         "id": ["L001", "L002", "L003", "L004"],
-        "site_a": [0, 2, 4, 6],
-        "site_b": [1, 3, 5, 7],
+        "node_a_row": [0, 2, 4, 6],
+        "node_b_row": [1, 3, 5, 7],
         "height_a_m": [30.48, 45.72, NAN, 60.96],
         "height_b_m": [15.24, 38.1, 22.86, NAN],
         "gain_a_dbi": [34.5, NAN, 38.0, 31.0],
@@ -73,9 +73,9 @@ def node_points(crs=4326):
 
 
 def link_table():
-    links = HOPS.drop(columns=["site_a", "site_b", "antenna_b", "band", "radio"]).replace("", None)
-    links.insert(1, "node_a", SITES.id[HOPS.site_a].to_numpy())
-    links.insert(2, "node_b", SITES.id[HOPS.site_b].to_numpy())
+    links = HOPS.drop(columns=["node_a_row", "node_b_row", "antenna_b", "band", "radio"]).replace("", None)
+    links.insert(1, "node_a", SITES.id[HOPS.node_a_row].to_numpy())
+    links.insert(2, "node_b", SITES.id[HOPS.node_b_row].to_numpy())
     return links.assign(note=NOTES)
 
 
@@ -89,7 +89,7 @@ def links_with_coordinates():
     links = link_table().drop(columns=["node_a", "node_b"])
     for end in "ab":
         for axis in ("lon", "lat"):
-            links[f"{axis}_{end}"] = SITES[f"{axis}_deg"][HOPS[f"site_{end}"]].to_numpy()
+            links[f"{axis}_{end}"] = SITES[f"{axis}_deg"][HOPS[f"node_{end}_row"]].to_numpy()
     return links
 
 

@@ -7,9 +7,9 @@ import pytest
 import shapely
 
 from terrain import Dem, PathFlag, Propagation, Terminals, Terrain, TerrainError, p452_loss
+from terrain.grounded import GroundedTerminals
 from terrain.landscape import Landscape, tracks_of
 from terrain.sea import Sea
-from terrain.sites import Sites
 from tests.terrain.builders import (
     among_hills,
     as_table,
@@ -155,7 +155,7 @@ def test_coastal_land_is_low_and_within_50_km_of_any_sea(tmp_path):
     """The sea is off the path: its corner lies 30 km north of the path's start."""
     dem = strip_dem(tmp_path, lambda lon, lat: 20 + 200 * between(lon, 10.2, 10.3))
     landscape = Landscape(dem, None, Sea(shapely.box(9, 30 / 110.574, 10.1, 2)), 100)
-    a, b = Sites(on_equator(10.1, 10.9), landscape).ends.reshape(2, 1)
+    a, b = GroundedTerminals(on_equator(10.1, 10.9), landscape).ends.reshape(2, 1)
     _, cut = next(landscape.profiles(tracks_of(a, b), a, b))
     assert cut.zones[0] == 1
     assert np.flatnonzero(np.diff(cut.zones)) / 10 == pytest.approx([11.1, 22.2, 40], abs=1.5)

@@ -11,19 +11,19 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from geofap.output import colours
 from geofap.output.fields import records
 from geofap.output.labels import FIELD_ALIASES, xml_safe
-from geofap.reporting.record import Report
+from geofap.reporting.record import PlanRecord
 
 _STATUS_COLOURS = {"violated": colours.VIOLATED, "unassigned": colours.UNASSIGNED}
 
 
-def write_kmz(report: Report, path: Path) -> None:
+def write_kmz(record: PlanRecord, path: Path) -> None:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = _add(root, "Document", name=f"Frequency plan: {report.network.source}")
-    sites = report.network.sites
-    positions = [f"{lon:.8f},{lat:.8f}" for lon, lat in zip(sites["lon_deg"], sites["lat_deg"], strict=True)]
-    _add_links(_add(document, "Folder", name="links"), report, positions)
+    document = _add(root, "Document", name=f"Frequency plan: {record.network.source}")
+    nodes = record.network.nodes
+    positions = [f"{lon:.8f},{lat:.8f}" for lon, lat in zip(nodes["lon_deg"], nodes["lat_deg"], strict=True)]
+    _add_links(_add(document, "Folder", name="links"), record, positions)
     nodes = _add(document, "Folder", name="nodes")
-    for node, position in zip(records(report.nodes), positions, strict=True):
+    for node, position in zip(records(record.nodes), positions, strict=True):
         style = Element("Style")
         _add(style, "IconStyle", scale="0.6")
         _add(style, "LabelStyle", scale="0.7")
@@ -32,17 +32,17 @@ def write_kmz(report: Report, path: Path) -> None:
         archive.writestr("doc.kml", tostring(root, encoding="utf-8", xml_declaration=True))
 
 
-def _add_links(folder: Element, report: Report, positions: list[str]) -> None:
-    colour_of = colours.frequency_colours(report.links)
-    hops = report.network.hops
-    for row, link in enumerate(records(report.links)):
+def _add_links(folder: Element, record: PlanRecord, positions: list[str]) -> None:
+    colour_of = colours.frequency_colours(record.links)
+    links = record.network.links
+    for row, link in enumerate(records(record.links)):
         colour = _STATUS_COLOURS.get(link["status"]) or colour_of.get(link["freq_a_mhz"], colours.UNKNOWN)
         style = Element("Style")
         _add(style, "LineStyle", color="ff" + bytes.fromhex(colour[1:])[::-1].hex(), width="3")
-        profile = report.link_profile(row)
+        profile = record.link_profile(row)
         ends = (
-            f"{positions[hops['site_a'].iat[row]]},{profile.antenna_a_m - profile.ground_m[0]:.1f}",
-            f"{positions[hops['site_b'].iat[row]]},{profile.antenna_b_m - profile.ground_m[-1]:.1f}",
+            f"{positions[links['node_a_row'].iat[row]]},{profile.antenna_a_m - profile.ground_m[0]:.1f}",
+            f"{positions[links['node_b_row'].iat[row]]},{profile.antenna_b_m - profile.ground_m[-1]:.1f}",
         )
         placemark = _add_placemark(folder, link, style)
         _add(placemark, "LineString", altitudeMode="relativeToGround", coordinates=" ".join(ends))

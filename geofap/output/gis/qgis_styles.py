@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from geofap.output import colours
 from geofap.output.gis.geopackage import add_layer, connect
 from geofap.output.labels import FIELD_ALIASES, freq_text
-from geofap.reporting.record import Report
+from geofap.reporting.record import PlanRecord
 
 STYLE_NAME = "geofap"
 _MOST_FREQUENCY_CLASSES = 24
@@ -40,21 +40,21 @@ class _Rule:
     shown: bool = True
 
 
-def add_styles(path: Path, report: Report) -> None:
+def add_styles(path: Path, record: PlanRecord) -> None:
     """Store a default style for each of the three layers of the GeoPackage at `path`."""
-    node_scale, link_scale = (_label_scale(report, most) for most in _MOST_NODES_IN_VIEW)
+    node_scale, link_scale = (_label_scale(record, most) for most in _MOST_NODES_IN_VIEW)
     styles = {
         "nodes": _qml(
-            _node_renderer(len(report.nodes)),
-            report.nodes,
+            _node_renderer(len(record.nodes)),
+            record.nodes,
             _labels('"id"', _AROUND_THE_POINT, "#3e4c59", node_scale),
         ),
         "links": _qml(
-            _rule_renderer(_link_rules(report.links)),
-            report.links,
+            _rule_renderer(_link_rules(record.links)),
+            record.links,
             _labels(_LINK_LABEL, _ALONG_THE_LINE, colours.INK, link_scale),
         ),
-        "interference": _qml(_rule_renderer(_interference_rules()), report.interference, None),
+        "interference": _qml(_rule_renderer(_interference_rules()), record.interference, None),
     }
     with connect(path) as database:
         geometry_columns = dict(database.execute("SELECT table_name, column_name FROM gpkg_geometry_columns"))
@@ -180,18 +180,18 @@ def _add_symbol(symbols: Element, name: str, kind: str, strokes: Iterable[Stroke
             SubElement(options, "Option", name=key, value=value, type="QString")
 
 
-def _label_scale(report: Report, most_nodes: int) -> int:
+def _label_scale(record: PlanRecord, most_nodes: int) -> int:
     """The map scale (1 : this) from which on labels show, or 0 for always.
 
     Thousands of labels at once would hide the links and take QGIS long to place.
     """
-    sites = report.network.sites
-    if len(sites) <= most_nodes:
+    nodes = record.network.nodes
+    if len(nodes) <= most_nodes:
         return 0
-    north_m = 111_000 * sites["lat_deg"]
-    east_m = 111_000 * sites["lon_deg"] * np.cos(np.radians(sites["lat_deg"]))
+    north_m = 111_000 * nodes["lat_deg"]
+    east_m = 111_000 * nodes["lon_deg"] * np.cos(np.radians(nodes["lat_deg"]))
     positions_m = np.column_stack([east_m, north_m])
-    reach_m, _ = KDTree(positions_m).query(positions_m[:: 1 + len(sites) // 100], k=[most_nodes // 2])
+    reach_m, _ = KDTree(positions_m).query(positions_m[:: 1 + len(nodes) // 100], k=[most_nodes // 2])
     return max(round(2 * np.median(reach_m) / _SCREEN_M), 1000)
 
 

@@ -20,7 +20,7 @@ from geofap.model.network import ENDS, Network, Origin
 from geofap.output.fields import python_values
 from geofap.output.gis.geopackage import connect, quoted
 from geofap.output.labels import freq_text
-from geofap.reporting.record import Report
+from geofap.reporting.record import PlanRecord
 
 _LOCK_WAIT_S = 5
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
@@ -44,13 +44,13 @@ def check_write_back(network: Network) -> None:
         _touch(database, origin)
 
 
-def write_back(report: Report) -> None:
+def write_back(record: PlanRecord) -> None:
     """Store the frequencies, and any band or polarisation that was chosen, with the user's links."""
-    origin = _origin(report.network)
+    origin = _origin(record.network)
     with _transaction(origin) as database:
         key = _feature_id_column(database, origin)
-        _check_same_features(database, origin, key, report.network)
-        for name, cells in _cells(report, origin).items():
+        _check_same_features(database, origin, key, record.network)
+        for name, cells in _cells(record, origin).items():
             _store(database, origin, key, name, cells)
         _touch(database, origin)
         database.execute("COMMIT")
@@ -97,21 +97,24 @@ def _frequency_column(origin: Origin, end: str) -> tuple[str, list[int]]:
     return "freq_mhz", origin.feature_ids[end]
 
 
-def _cells(report: Report, origin: Origin) -> dict[str, list[_Cell]]:
-    hops = report.network.hops
+def _cells(record: PlanRecord, origin: Origin) -> dict[str, list[_Cell]]:
+    links = record.network.links
     cells: dict[str, list[_Cell]] = {}
     for end in ENDS:
         name, feature_ids = _frequency_column(origin, end)
-        planned, read = python_values(report.links[f"freq_{end}_mhz"]), python_values(hops[f"freq_{end}_mhz"])
-        for feature_id, new, old, one_way in zip(feature_ids, planned, read, hops["one_way"], strict=True):
+        planned, read = (
+            python_values(record.links[f"freq_{end}_mhz"]),
+            python_values(links[f"freq_{end}_mhz"]),
+        )
+        for feature_id, new, old, one_way in zip(feature_ids, planned, read, links["one_way"], strict=True):
             if end == "a" or not one_way:
                 cells.setdefault(name, []).append(_Cell(feature_id, new, new != old))
     for name in ("band", "polarization"):
-        stated = report.network.stated(name)
-        planned = report.transmitters.groupby("link_row")[name].first().tolist()
+        stated = record.network.links[name]
+        planned = record.transmitters.groupby("link_row")[name].first().tolist()
         used = [new or old for new, old in zip(planned, stated, strict=True)]
         changed = [new != old for new, old in zip(used, stated, strict=True)]
-        if name in report.links and any(changed):
+        if name in record.links and any(changed):
             cells[name] = [
                 _Cell(feature_id, new or None, differs)
                 for feature_ids in origin.feature_ids.values()
@@ -162,7 +165,9 @@ def _check_same_features(database: sqlite3.Connection, origin: Origin, key: str,
     id_column = quoted(origin.headers["id"]) if "id" in origin.headers else "NULL"
     stored = dict(database.execute(f"SELECT {quoted(key)}, {id_column} FROM {quoted(origin.layer)}"))
     for role, feature_ids in origin.feature_ids.items():
-        ids = network.hops["id"] if role == "link" else network.sites["id"][network.hops[f"site_{role}"]]
+        ids = (
+            network.links["id"] if role == "link" else network.nodes["id"][network.links[f"node_{role}_row"]]
+        )
         for feature_id, expected in zip(feature_ids, ids, strict=True):
             if feature_id not in stored or not _same_id(stored[feature_id], expected):
                 raise _refusal(

@@ -12,7 +12,7 @@ from geofap.model.network import ENDS
 from geofap.output import colours
 from geofap.output.fields import json_ready, python_values
 from geofap.output.spectrum import occupied_stretches
-from geofap.reporting.record import Report
+from geofap.reporting.record import PlanRecord
 
 if TYPE_CHECKING:
     from terrain import Profile
@@ -30,22 +30,23 @@ _BUDGET_COLUMNS = ["link_row", "end", "band", "path_freq_mhz", "bandwidth_mhz", 
 _BUDGET_COLUMNS += ["gain_tx_dbi", "gain_rx_dbi", "path_loss_db", "fixed"]
 
 
-def map_data(report: Report) -> dict[str, Any]:
-    sites, hops = report.network.sites, report.network.hops
-    nodes = sites[["id", "lat_deg"]].assign(lon_deg=unbroken_longitudes_deg(report))
-    nodes["ground_m"] = report.nodes["ground_m"].to_numpy()
-    links = report.links.filter(_LINK_COLUMNS).reset_index(drop=True)
-    summary = {key: value for key, value in report.summary.items() if key not in ("settings", "understood")}
+def map_data(record: PlanRecord) -> dict[str, Any]:
+    nodes = record.network.nodes[["id", "lat_deg"]].assign(lon_deg=unbroken_longitudes_deg(record))
+    nodes["ground_m"] = record.nodes["ground_m"].to_numpy()
+    links = record.links.filter(_LINK_COLUMNS).reset_index(drop=True)
+    summary = {key: value for key, value in record.summary.items() if key not in ("settings", "understood")}
     return {
-        "source": report.network.source,
-        "has_terrain": report.dem is not None,
+        "source": record.network.source,
+        "has_terrain": record.dem is not None,
         "summary": json_ready(summary),
         "nodes": _columns(nodes),
-        "links": _columns(pd.concat([hops[["id", "site_a", "site_b"]], links], axis=1)),
-        "transmitters": _columns(report.transmitters[_BUDGET_COLUMNS]),
-        "interferers": _columns(report.worst_interferers),
-        "profiles": _profiles(report),
-        "frequency_colours": list(colours.frequency_colours(report.links).items()),
+        "links": _columns(
+            pd.concat([record.network.links[["id", "node_a_row", "node_b_row"]], links], axis=1)
+        ),
+        "transmitters": _columns(record.transmitters[_BUDGET_COLUMNS]),
+        "interferers": _columns(record.worst_interferers),
+        "profiles": _profiles(record),
+        "frequency_colours": list(colours.frequency_colours(record.links).items()),
         "status_colours": {
             "violated": colours.VIOLATED,
             "obstructed": colours.OBSTRUCTED,
@@ -54,14 +55,14 @@ def map_data(report: Report) -> dict[str, Any]:
         },
         "spectrum": [
             {"view_mhz": part.view_mhz, "blocked_mhz": part.blocked_mhz, "carriers": _columns(part.carriers)}
-            for part in occupied_stretches(report)
+            for part in occupied_stretches(record)
         ],
     }
 
 
-def unbroken_longitudes_deg(report: Report) -> np.ndarray:
+def unbroken_longitudes_deg(record: PlanRecord) -> np.ndarray:
     """The nodes' longitudes, running on past 180 where the network crosses that meridian."""
-    lon_deg = report.network.sites["lon_deg"].to_numpy(dtype=float)
+    lon_deg = record.network.nodes["lon_deg"].to_numpy(dtype=float)
     eastward_deg = lon_deg % 360
     return eastward_deg if np.ptp(eastward_deg) < np.ptp(lon_deg) - 1 else lon_deg
 
@@ -77,9 +78,9 @@ def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
     return columns
 
 
-def _profiles(report: Report) -> list[dict[str, Any]]:
-    fresnel_freq_mhz = report.transmitters.groupby("link_row")["path_freq_mhz"].min()
-    return [_packed(report.link_profile(row), freq_mhz) for row, freq_mhz in fresnel_freq_mhz.items()]
+def _profiles(record: PlanRecord) -> list[dict[str, Any]]:
+    fresnel_freq_mhz = record.transmitters.groupby("link_row")["path_freq_mhz"].min()
+    return [_packed(record.link_profile(row), freq_mhz) for row, freq_mhz in fresnel_freq_mhz.items()]
 
 
 def _packed(profile: Profile, freq_mhz: float) -> dict[str, Any]:

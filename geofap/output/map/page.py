@@ -19,7 +19,7 @@ from xstatic.pkg import leaflet
 
 from geofap.output.map.data import map_data, unbroken_longitudes_deg
 from geofap.output.map.hillshade import shade_terrain
-from geofap.reporting.record import Report
+from geofap.reporting.record import PlanRecord
 
 _SCRIPTS = (
     "elements",
@@ -44,18 +44,18 @@ _MOST_ZOOM = 20
 _PLACEHOLDER = re.compile(r"@@(\w+)@@")
 
 
-def map_html(report: Report) -> str:
+def map_html(record: PlanRecord) -> str:
     """The whole page."""
-    base_map, terrain_url = _base_map(report)
+    base_map, terrain_url = _base_map(record)
     page = cast(folium.Figure, base_map.get_root())
     page.header.add_child(folium.Element("@@head@@"))
     page.html.add_child(folium.Element("@@body@@"))
     scripts = "\n".join(_asset(f"{name}.js") for name in (*_SCRIPTS, "main"))
     # With < escaped, no name can close the script element.
-    plan = json.dumps(map_data(report), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    plan = json.dumps(map_data(record), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     parts = {
         "head": (
-            f"<title>{html.escape(report.network.source)}: frequency plan</title>"
+            f"<title>{html.escape(record.network.source)}: frequency plan</title>"
             f'<link rel="icon" href="data:,">{_leaflet()}<style>{_asset("map.css")}</style>'
         ),
         "body": (
@@ -68,15 +68,15 @@ def map_html(report: Report) -> str:
     return _PLACEHOLDER.sub(lambda match: parts[match[1]], page.render().replace("data:@@", "@@"))
 
 
-def notebook_html(report: Report) -> str:
+def notebook_html(record: PlanRecord) -> str:
     """The page in a frame of its own, which keeps its styles and the notebook's apart."""
     return (
-        f'<iframe title="Frequency plan" srcdoc="{html.escape(map_html(report))}" '
+        f'<iframe title="Frequency plan" srcdoc="{html.escape(map_html(record))}" '
         'width="100%" height="680" frameborder="0" allowfullscreen></iframe>'
     )
 
 
-def _base_map(report: Report) -> tuple[folium.Map, str]:
+def _base_map(record: PlanRecord) -> tuple[folium.Map, str]:
     """The map without the plan, and the terrain picture that belongs in its placeholder."""
     base_map = folium.Map(
         tiles=None,
@@ -87,9 +87,9 @@ def _base_map(report: Report) -> tuple[folium.Map, str]:
         maxZoom=_MOST_ZOOM,
     )
     base_map.default_js, base_map.default_css = [], []
-    lat_deg = report.network.sites["lat_deg"].to_numpy(dtype=float)
+    lat_deg = record.network.nodes["lat_deg"].to_numpy(dtype=float)
     shade = (
-        None if report.dem is None else shade_terrain(report.dem, unbroken_longitudes_deg(report), lat_deg)
+        None if record.dem is None else shade_terrain(record.dem, unbroken_longitudes_deg(record), lat_deg)
     )
     if shade is None:
         folium.FeatureGroup(name="No background", overlay=False).add_to(base_map)

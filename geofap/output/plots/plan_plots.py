@@ -13,7 +13,7 @@ from geofap.output import colours
 from geofap.output.labels import freq_text
 from geofap.output.plots.figures import saved_figure
 from geofap.output.spectrum import Stretch, occupied_stretches
-from geofap.reporting.record import Report
+from geofap.reporting.record import PlanRecord
 from geofap.wording import listing
 
 _SIZE_IN = (7.5, 4.2)
@@ -22,18 +22,18 @@ _BLUE, _GREY = "#2c728e", "#52606d"
 _MOST_NFD_CURVES = 10
 
 
-def write_plots(report: Report, folder: Path) -> None:
+def write_plots(record: PlanRecord, folder: Path) -> None:
     """front.png only where there is a front, and nfd.png only where there is a curve."""
-    _write_spectrum(report, folder / "spectrum.png")
-    if report.nfd_curves:
-        _write_nfd(report, folder / "nfd.png")
-    if report.summary["front"]:
-        _write_front(report, folder / "front.png")
+    _write_spectrum(record, folder / "spectrum.png")
+    if record.nfd_curves:
+        _write_nfd(record, folder / "nfd.png")
+    if record.summary["front"]:
+        _write_front(record, folder / "front.png")
 
 
-def _write_spectrum(report: Report, path: Path) -> None:
-    stretches = occupied_stretches(report)
-    colour_of = colours.frequency_colours(report.links)
+def _write_spectrum(record: PlanRecord, path: Path) -> None:
+    stretches = occupied_stretches(record)
+    colour_of = colours.frequency_colours(record.links)
     rows = max(1, len(stretches))
     height_in = 0.75 + (2.6 if rows == 1 else 1.7 * rows)
     captions = [_caption(stretch) for stretch in stretches]
@@ -86,11 +86,11 @@ def _draw_stretch(axes: Axes, stretch: Stretch, colour_of: dict[float, str]) -> 
     axes.yaxis.set_label_coords(-0.055, 0.5)  # In line from panel to panel.
 
 
-def _write_nfd(report: Report, path: Path) -> None:
-    curves = report.nfd_curves[:_MOST_NFD_CURVES]
+def _write_nfd(record: PlanRecord, path: Path) -> None:
+    curves = record.nfd_curves[:_MOST_NFD_CURVES]
     title = "Net filter discrimination"
-    if len(curves) < len(report.nfd_curves):
-        title += f" ({len(curves)} of {len(report.nfd_curves)} curves)"
+    if len(curves) < len(record.nfd_curves):
+        title += f" ({len(curves)} of {len(record.nfd_curves)} curves)"
     labels = [curve.label for curve in curves]
     with saved_figure(path, title=title, size_in=_SIZE_IN, texts=labels) as figure:
         axes = figure.subplots(gridspec_kw=_MARGINS)
@@ -104,8 +104,8 @@ def _write_nfd(report: Report, path: Path) -> None:
         axes.set_ylim(bottom=0)
 
 
-def _write_front(report: Report, path: Path) -> None:
-    summary = report.summary
+def _write_front(record: PlanRecord, path: Path) -> None:
+    summary = record.summary
     counts, ranges_mhz = np.array(
         sorted((point["count"], point["range_mhz"]) for point in summary["front"])
     ).T

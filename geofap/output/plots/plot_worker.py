@@ -13,7 +13,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from geofap.reporting.record import Report
+    from geofap.reporting.record import PlanRecord
 
 
 class PlotWorker:
@@ -23,10 +23,10 @@ class PlotWorker:
         self._process = process
 
     @contextmanager
-    def drawing(self, report: Report, folder: Path) -> Iterator[None]:
+    def drawing(self, record: PlanRecord, folder: Path) -> Iterator[None]:
         """The plots are in `folder` once the block has ended."""
         try:
-            self._send(report, folder)
+            self._send(record, folder)
             yield
         except BaseException:
             self.stop()  # so that nothing more is written to a folder that is about to be removed
@@ -34,7 +34,7 @@ class PlotWorker:
         if self._process is None or self._process.wait() != 0:
             from geofap.output.plots.plan_plots import write_plots
 
-            write_plots(report, folder)
+            write_plots(record, folder)
 
     def stop(self) -> None:
         if self._process is not None:
@@ -42,14 +42,14 @@ class PlotWorker:
             self._process.communicate()
             self._process = None
 
-    def _send(self, report: Report, folder: Path) -> None:
+    def _send(self, record: PlanRecord, folder: Path) -> None:
         if self._process is None or self._process.stdin is None:
             return
         plotted = SimpleNamespace(
-            summary=report.summary,
-            links=report.links[["freq_a_mhz", "freq_b_mhz"]],
-            transmitters=report.transmitters,
-            nfd_curves=report.nfd_curves,
+            summary=record.summary,
+            links=record.links[["freq_a_mhz", "freq_b_mhz"]],
+            transmitters=record.transmitters,
+            nfd_curves=record.nfd_curves,
         )
         with suppress(OSError), self._process.stdin as pipe:
             pickle.dump((plotted, folder.absolute()), pipe)

@@ -36,8 +36,7 @@ _NO = {"0", "n", "no", "f", "false", "off", "nein", "falsch", "non", "faux", "�
 _POLARIZATIONS = {
     **dict.fromkeys(("h", "hor", "horiz", "horizontal", "hpol", "수평"), "H"),
     **dict.fromkeys(("v", "ver", "vert", "vertical", "vpol", "수직"), "V"),
-    # A link that uses both has no discrimination to its credit, just like one that names neither.
-    **dict.fromkeys(("hv", "vh", "dual", "both", "xpic"), ""),
+    **dict.fromkeys(("hv", "vh", "dual", "both", "xpic"), "dual"),
 }
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u2018": "'", "\u201d": '"', "º": "°"})

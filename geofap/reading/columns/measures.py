@@ -37,7 +37,7 @@ def read_numbers(records: Records, name: str) -> np.ndarray:
     # A power of 1 is as likely in watts as in dBm, and a Shapefile may have cut the unit off.
     is_doubtful = quantity is POWER or (quantity.advice and column.fit == Fit.TRUNCATED)
     if is_doubtful and column.unit is None and not all(np.array(spellings)[~np.isnan(values)]):
-        records.findings.warnings.append(
+        records.remarks.warnings.append(
             f"{records.table.where}: '{column.header}' states no unit and was read as "
             f"{quantity.own_unit.label}. Rename it {name} if that is right, or give its unit."
         )
@@ -88,7 +88,7 @@ def _with_units(records: Records, column: Column, quantity: Quantity) -> tuple[n
 
     pairs = [pair or (np.nan, "") for pair in records.parsed(column.name, parse, None)]
     if as_thousands:
-        records.findings.warnings.append(
+        records.remarks.warnings.append(
             f"{records.table.where}: in {column.header}, the mark in '{as_thousands[0]}' was read as a "
             "thousands separator. If it is the decimal mark, say so with --decimal."
         )

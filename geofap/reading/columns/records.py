@@ -21,7 +21,7 @@ from geofap.reading.columns.headers import (
     resembled_name,
 )
 from geofap.reading.columns.vocabulary import HEIGHT, QUANTITIES, Quantity, at_end
-from geofap.reading.tables import Findings, Table
+from geofap.reading.tables import Remarks, Table
 from geofap.settings.schema import Settings, suggest
 from geofap.wording import listing
 
@@ -29,12 +29,12 @@ Index = int | np.integer
 
 
 class Records:
-    """Bad cells are reported to `findings` and read as blank, so that reading can go on."""
+    """Bad cells are reported to `remarks` and read as blank, so that reading can go on."""
 
     def __init__(
-        self, table: Table, role: str, settings: Settings, findings: Findings, *, is_plan: bool
+        self, table: Table, role: str, settings: Settings, remarks: Remarks, *, is_plan: bool
     ) -> None:
-        self.table, self.role, self.findings = table, role, findings
+        self.table, self.role, self.remarks = table, role, remarks
         self.crs_name = ""
         self.decimal = settings.input.decimal
         self._mapping = _mapping_for(table, role, getattr(settings.columns, role), is_plan=is_plan)
@@ -43,7 +43,7 @@ class Records:
         self._texts: dict[str, np.ndarray] = {}
         self.plain_numbers: dict[str, np.ndarray] = {}
         """Per header, the numbers of a column of text that held nothing else."""
-        findings.warnings += [warning for warning in table.warnings if warning]
+        remarks.warnings += [warning for warning in table.warnings if warning]
 
     def __len__(self) -> int:
         return len(self.table.frame)
@@ -70,12 +70,12 @@ class Records:
         return f"{self.table.row_word} {self.table.row_numbers[row]}{name}"
 
     def complain(self, row: Index, problem: str) -> None:
-        self.findings.problems.append(f"{self.table.where}, {self.place(row)}: {problem}")
+        self.remarks.problems.append(f"{self.table.where}, {self.place(row)}: {problem}")
 
     def warn(self, rows: Iterable[Index], warning: str) -> None:
         """One warning for all the rows, if there are any."""
         if places := [self.place(row) for row in rows]:
-            self.findings.warnings.append(f"{self.table.where}, {listing(places, most=5)}: {warning}")
+            self.remarks.warnings.append(f"{self.table.where}, {listing(places, most=5)}: {warning}")
 
     def missing(self, name: str) -> InputError:
         return InputError(
@@ -138,13 +138,13 @@ class Records:
                 frame[name] = np.where(self.is_blank(name), values, self.texts(name))
         return frame
 
-    def report(self) -> None:
+    def describe(self) -> None:
         """Say which columns were read, and warn of unread ones that look as if they were meant to be."""
         read = [_describe(column, QUANTITIES[self.role][name]) for name, column in self._used.items()]
         headers = self.headers_read().values()
         unread = [header for header in self.table.frame.columns if header not in headers]
         form = f" ({self.table.form})" if self.table.form else ""
-        self.findings.understood.append(
+        self.remarks.understood.append(
             f"{self.role.capitalize()}: {len(self)} rows of {self.table.where}{form}"
         )
         details = {
@@ -152,16 +152,16 @@ class Records:
             "Columns read": ", ".join(read),
             "Kept but not read": listing(unread),
         }
-        self.findings.understood += [f"  {title}: {text}" for title, text in details.items() if text]
+        self.remarks.understood += [f"  {title}: {text}" for title, text in details.items() if text]
         has_power = self.has("power_dbm") or self.has("power_a_dbm")
         for header in unread:
             if "eirp" in header.lower() and not has_power:
-                self.findings.warnings.append(
+                self.remarks.warnings.append(
                     f"{self.table.where}: column '{header}' was not read. To use it, subtract the antenna's "
                     "gain and put the result in power_dbm."
                 )
             elif name := self._meant_as(header):
-                self.findings.warnings.append(
+                self.remarks.warnings.append(
                     f"{self.table.where}: column '{header}' was not read. If it is {name}, rename it "
                     f'or set [columns.{self.role}] {name} = "{header}".'
                 )
@@ -193,7 +193,7 @@ class Records:
             for rival in rivals
         ):
             headers = " and ".join(f"'{match.header}'" for match in self._matches[name])
-            self.findings.problems.append(
+            self.remarks.problems.append(
                 f"{self.table.where}: {headers} could each be {name}. Rename one, or choose in the settings: "
                 f'{setting} = "{column.header}".'
             )
@@ -201,7 +201,7 @@ class Records:
             quantity = QUANTITIES[self.role][name]
             labels = ", ".join(dict.fromkeys(unit.label for unit in quantity.units.values()))
             above = " above the ground" * (quantity is HEIGHT)
-            self.findings.problems.append(
+            self.remarks.problems.append(
                 f"{self.table.where}: the unit of '{column.header}' is not one of {labels}{above}. If it "
                 f'holds {quantity.own_unit.label}{above}, set {setting} = "{column.header}"; '
                 f'to leave it unread, {name} = "".'

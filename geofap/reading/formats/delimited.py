@@ -12,7 +12,7 @@ from pathlib import Path
 from geofap.errors import InputError
 from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, table_from_rows
 from geofap.reading.formats.text import decode, read_bytes
-from geofap.reading.tables import Findings, Table, check_size
+from geofap.reading.tables import Remarks, Table, check_size
 from geofap.wording import listing
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -93,21 +93,21 @@ def _is_remark(cells: list[str]) -> bool:
 
 def _check_widths(name: str, width: int, rows: list[Row], delimiter: str, *, is_finished: bool) -> str:
     """Refuse rows whose values cannot be told to their columns. Returns a warning for doubtful ones."""
-    findings = Findings()
+    remarks = Remarks()
     for number, cells in rows:
         if any(cell.strip() for cell in cells[width:]) or (delimiter == " " and len(cells) != width):
-            findings.problems.append(
+            remarks.problems.append(
                 f"{name}, line {number}: it has {len(cells)} values, but the header has {width}. Put "
                 f"quotes round any value that holds {_DELIMITERS[delimiter]}, a decimal comma included, or "
                 "save it as xlsx."
             )
     widths = [len(cells) for _, cells in rows]
     if not is_finished and len(rows) > 1 and widths[-1] < width <= min(widths[:-1]):
-        findings.problems.append(
+        remarks.problems.append(
             f"{name}, line {rows[-1][0]}: the file ends in the middle of this row, and may be truncated. "
             "Copy it again, or complete the row."
         )
-    findings.stop_if_bad()
+    remarks.stop_if_bad()
     longer = [number for number, cells in rows if len(cells) > width]
     if longer and width in widths:
         return (

@@ -15,7 +15,7 @@ from shapely.geometry import shape
 from geofap.errors import InputError
 from geofap.reading.formats.grids import table_from_features
 from geofap.reading.formats.text import decode, read_bytes
-from geofap.reading.tables import Findings, Table
+from geofap.reading.tables import Remarks, Table
 
 _BAD_GEOMETRY = (
     shapely.errors.ShapelyError,
@@ -31,7 +31,7 @@ _BAD_GEOMETRY = (
 def geojson_table(path: Path, encoding: str | None) -> Table:
     text, encoding, doubt = decode(read_bytes(path), path.name, encoding=encoding)
     document = _parse(text, path.name)
-    findings, rows, geometries = Findings(), [], []
+    remarks, rows, geometries = Remarks(), [], []
     for number, feature in enumerate(_features(document, path.name), start=1):
         try:
             attributes = dict(feature.get("properties") or {})
@@ -41,11 +41,11 @@ def geojson_table(path: Path, encoding: str | None) -> Table:
                 geometries.append(shape(feature["geometry"]) if feature.get("geometry") else None)
             rows.append((number, attributes))
         except _BAD_GEOMETRY:
-            findings.problems.append(
+            remarks.problems.append(
                 f"{path.name}, feature {number}: its geometry or properties are not valid GeoJSON. Export "
                 "it again."
             )
-    findings.stop_if_bad()
+    remarks.stop_if_bad()
     table = table_from_features(rows, path.name, "feature")
     geometry = np.array(geometries, dtype=object)
     return replace(table, geometry=geometry, crs=_crs(document), form=encoding, warnings=(doubt,))

@@ -16,7 +16,7 @@ import shapely
 from geofap.errors import InputError
 from geofap.reading.formats.grids import table_from_features
 from geofap.reading.formats.text import decode
-from geofap.reading.tables import Findings, Layer, layers_of
+from geofap.reading.tables import Layer, Remarks, layers_of
 
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
 # ArcGIS puts a placemark's attributes in its description, as a table of two columns.
@@ -31,7 +31,7 @@ def kml_layers(raw: bytes, name: str, encoding: str | None, layer_names: set[str
     if declared and not declared.group(1).lower().startswith(b"utf"):
         encoding = encoding or declared.group(1).decode()
     text, encoding, doubt = decode(raw, name, encoding=encoding)
-    root, findings = _parse(text, name), Findings()
+    root, remarks = _parse(text, name), Remarks()
     has_links = root.find(".//NetworkLink") is not None
     unfollowed = f"{name} links to other files, which were not read. Save their places into it." * has_links
     folders = defaultdict(list)
@@ -39,13 +39,13 @@ def kml_layers(raw: bytes, name: str, encoding: str | None, layer_names: set[str
         try:
             folders[folder].append((number, _attributes(placemark), _geometry(placemark)))
         except (ValueError, shapely.errors.ShapelyError):
-            findings.problems.append(
+            remarks.problems.append(
                 f"{name}, placemark {number} ({placemark.findtext('name', '').strip()}): its coordinates "
                 "are not longitude,latitude[,altitude] with decimal points. Draw or export it again."
             )
-    findings.stop_if_bad()
+    remarks.stop_if_bad()
     if not folders:
-        raise InputError(f"{name} holds no placemarks. {unfollowed or 'Save the folder that has the sites.'}")
+        raise InputError(f"{name} holds no placemarks. {unfollowed or 'Save the folder that has the nodes.'}")
     layers = []
     for folder, placemarks in folders.items():
         where = f"{name}, folder {folder}" if folder else name

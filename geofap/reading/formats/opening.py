@@ -23,7 +23,7 @@ from geofap.reading.formats.gis_files import (
 from geofap.reading.formats.grids import header_score
 from geofap.reading.formats.kml import kml_layers
 from geofap.reading.formats.text import read_bytes, read_start
-from geofap.reading.network.layers import Source
+from geofap.reading.network.layers import OpenedFile
 from geofap.reading.tables import Layer, layers_of, table_from_frame
 from geofap.settings.schema import Settings
 
@@ -34,10 +34,10 @@ _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _ZIPPED = (".shp", ".gpkg", ".geojson", ".kml", ".csv", ".tsv")
 
 
-def open_source(source: Path | pd.DataFrame, settings: Settings, *, frame_name: str) -> Source:
+def open_source(source: Path | pd.DataFrame, settings: Settings, *, frame_name: str) -> OpenedFile:
     if isinstance(source, pd.DataFrame):
-        return Source(frame_name, layers_of(table_from_frame(source, frame_name), ""))
-    return Source(source.name, file_layers(source, settings))
+        return OpenedFile(frame_name, layers_of(table_from_frame(source, frame_name), ""))
+    return OpenedFile(source.name, file_layers(source, settings))
 
 
 def file_layers(path: Path, settings: Settings) -> list[Layer]:

@@ -16,7 +16,7 @@ _END_COLUMNS = ({"lon_a", "lat_a", "lon_b", "lat_b"}, {"x_a", "y_a", "x_b", "y_b
 
 
 @dataclass(frozen=True)
-class Source:
+class OpenedFile:
     """A file or frame, opened."""
 
     name: str
@@ -29,7 +29,7 @@ class Source:
 
 
 def choose_layers(
-    main: Source, second: Source | None, settings: Settings
+    main: OpenedFile, second: OpenedFile | None, settings: Settings
 ) -> tuple[Layer | None, Layer | None]:
     """The nodes and the links. Links may come without nodes, and nodes that have `peer` without links."""
     nodes = _choose(main, "nodes", settings.input.nodes_layer, settings.columns.nodes)
@@ -41,7 +41,7 @@ def choose_layers(
         if nodes is None:
             raise InputError(f"{main.name} holds no nodes. {_what_it_has(main)} {_how_to_give('nodes')}")
         return nodes, links
-    others = Source(main.name, [layer for layer in main.layers if layer is not nodes])
+    others = OpenedFile(main.name, [layer for layer in main.layers if layer is not nodes])
     links = _choose(others, "links", settings.input.links_layer, settings.columns.links, has_peers=has_peers)
     if links is None and not has_peers and not (nodes and nodes.is_empty):
         raise InputError(_no_links(main) if nodes else _nothing_usable(main))
@@ -59,7 +59,7 @@ def choose_layers(
 
 
 def _choose(
-    source: Source, role: str, wanted: str | None, mapping: Mapping[str, str], *, has_peers: bool = False
+    source: OpenedFile, role: str, wanted: str | None, mapping: Mapping[str, str], *, has_peers: bool = False
 ) -> Layer | None:
     if wanted:
         named = _named(source, wanted, role)
@@ -87,7 +87,7 @@ def _choose(
     return fitting[0] if fitting else None
 
 
-def _named(source: Source, name: str, role: str) -> Layer | None:
+def _named(source: OpenedFile, name: str, role: str) -> Layer | None:
     other_shape = "line" if role == "nodes" else "point"
     named = [layer for layer in source.layers if layer.name.strip().casefold() == name.casefold()]
     return min(named, key=lambda layer: (layer.shape == other_shape, layer.name != name), default=None)
@@ -113,7 +113,7 @@ def _places_itself(links: Layer, mapping: Mapping[str, str]) -> bool:
     return links.shape == "line" or any(columns <= names for columns in _END_COLUMNS)
 
 
-def _what_it_has(source: Source) -> str:
+def _what_it_has(source: OpenedFile) -> str:
     def describe(layer: Layer) -> str:
         columns = f"columns {listing(layer.headers, most=20)}" if layer.headers else "no columns"
         contents = f"{layer.shape}s with {columns}" if layer.shape else columns
@@ -130,13 +130,13 @@ def _how_to_give(role: str) -> str:
     return f"{needs[role]} Name other headers under [columns.{role}] in the settings."
 
 
-def _no_links(source: Source) -> str:
+def _no_links(source: OpenedFile) -> str:
     return (
         f"{source.name} holds no links. {_what_it_has(source)} {_how_to_give('links')} "
         "They may be in a second file (--links FILE), or be given by a peer column on the nodes."
     )
 
 
-def _nothing_usable(source: Source) -> str:
+def _nothing_usable(source: OpenedFile) -> str:
     how = f"{_how_to_give('nodes')} {_how_to_give('links')}"
     return f"{source.name} holds neither nodes nor links. {_what_it_has(source)} {how}"

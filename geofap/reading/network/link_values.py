@@ -19,58 +19,66 @@ _PER_LINK = ("bandwidth_mhz", "band", "radio", "polarization")
 _PARSERS = {"polarization": cells.parse_polarization, "one_way": cells.parse_flag, "fixed": cells.parse_flag}
 
 
-def read_hops(
-    nodes: Records | None, links: Records | None, ids: np.ndarray, ends: np.ndarray
+def read_link_values(
+    node_records: Records | None, link_records: Records | None, ids: np.ndarray, ends: np.ndarray
 ) -> pd.DataFrame:
-    """The `hops` table of a network. Without `links`, the links are pairs of peers."""
-    hops: dict[str, Any] = {"id": ids, "site_a": ends[0], "site_b": ends[1]}
+    """The `links` table of a network. Without `links`, the links are pairs of peers."""
+    links: dict[str, Any] = {"id": ids, "node_a_row": ends[0], "node_b_row": ends[1]}
     for name in _PER_END:
-        of_link, of_nodes = _values(links, name, len(ids)), _at_ends(nodes, name, ends)
+        of_link, of_nodes = _values(link_records, name, len(ids)), _at_ends(node_records, name, ends)
         for end, of_node in zip(ENDS, of_nodes, strict=True):
-            own = _values(links, at_end(name, end), len(ids))
-            hops[at_end(name, end)] = _first_given(own, of_link, of_node)
+            own = _values(link_records, at_end(name, end), len(ids))
+            links[at_end(name, end)] = _first_given(own, of_link, of_node)
     for name in _PER_LINK:
-        own = _values(links, name, len(ids))
-        hops[name] = _first_given(own, _agreed(nodes, name, ends, asked=pd.isna(own)))
-    if links is not None:
-        hops |= _use_of_links(links)
-    elif nodes is not None:
-        hops |= _use_of_peers(nodes, ends)
-    hops["dual_polarized"] = hops["polarization"] == ""  # a blank is still NaN here
+        own = _values(link_records, name, len(ids))
+        links[name] = _first_given(own, _agreed(node_records, name, ends, asked=pd.isna(own)))
+    if link_records is not None:
+        links |= _use_of_links(link_records)
+    elif node_records is not None:
+        links |= _use_of_peers(node_records, ends)
     for name in ("antenna_a", "antenna_b", "band", "radio", "polarization"):
-        hops[name] = np.where(pd.isna(hops[name]), "", hops[name])
-    return pd.DataFrame(hops)
+        links[name] = np.where(pd.isna(links[name]), "", links[name])
+    return pd.DataFrame(links)
 
 
-def _use_of_links(links: Records) -> dict[str, np.ndarray]:
-    one_way, fixed = (_is_yes(_values(links, name, len(links))) for name in ("one_way", "fixed"))
-    freq_a, freq_b = read_numbers(links, "freq_a_mhz"), read_numbers(links, "freq_b_mhz")
-    if not links.has("freq_a_mhz") and links.has("freq_mhz"):
+def _use_of_links(link_records: Records) -> dict[str, np.ndarray]:
+    one_way, fixed = (
+        _is_yes(_values(link_records, name, len(link_records))) for name in ("one_way", "fixed")
+    )
+    freq_a, freq_b = read_numbers(link_records, "freq_a_mhz"), read_numbers(link_records, "freq_b_mhz")
+    if not link_records.has("freq_a_mhz") and link_records.has("freq_mhz"):
         if one_way.any():
-            freq_a = np.where(one_way, read_numbers(links, "freq_mhz"), np.nan)
-        links.warn(
-            np.flatnonzero(~one_way & ~links.is_blank("freq_mhz")),
-            f"'{links.header('freq_mhz')}' was not used, as it does not say which end of a two-way link "
-            "sends on it. Give freq_a_mhz and freq_b_mhz, or band.",
+            freq_a = np.where(one_way, read_numbers(link_records, "freq_mhz"), np.nan)
+        link_records.warn(
+            np.flatnonzero(~one_way & ~link_records.is_blank("freq_mhz")),
+            f"'{link_records.header('freq_mhz')}' was not used, as it does not say which end of a two-way "
+            "link sends on it. Give freq_a_mhz and freq_b_mhz, or band.",
         )
-    links.warn(np.flatnonzero(one_way & ~np.isnan(freq_b)), "it is one_way, so its freq_b_mhz was not used.")
-    lacks_a = np.isnan(freq_a) & links.is_blank("freq_a_mhz")
-    for name, lacks in (("freq_a_mhz", lacks_a), ("freq_b_mhz", ~one_way & links.is_blank("freq_b_mhz"))):
+    link_records.warn(
+        np.flatnonzero(one_way & ~np.isnan(freq_b)), "it is one_way, so its freq_b_mhz was not used."
+    )
+    lacks_a = np.isnan(freq_a) & link_records.is_blank("freq_a_mhz")
+    for name, lacks in (
+        ("freq_a_mhz", lacks_a),
+        ("freq_b_mhz", ~one_way & link_records.is_blank("freq_b_mhz")),
+    ):
         for row in np.flatnonzero(fixed & lacks):
-            links.complain(row, f"it is fixed but has no {name}. Fill that in, or clear fixed.")
+            link_records.complain(row, f"it is fixed but has no {name}. Fill that in, or clear fixed.")
     freq_b = np.where(one_way, np.nan, freq_b)
     return {"one_way": one_way, "fixed": fixed, "freq_a_mhz": freq_a, "freq_b_mhz": freq_b}
 
 
-def _use_of_peers(nodes: Records, ends: np.ndarray) -> dict[str, np.ndarray]:
-    one_way = _is_yes(_at_ends(nodes, "one_way", ends)[0])
-    fixed = _is_yes(_agreed(nodes, "fixed", ends, asked=~one_way))
+def _use_of_peers(node_records: Records, ends: np.ndarray) -> dict[str, np.ndarray]:
+    one_way = _is_yes(_at_ends(node_records, "one_way", ends)[0])
+    fixed = _is_yes(_agreed(node_records, "fixed", ends, asked=~one_way))
     sends = np.array([np.ones_like(one_way), ~one_way])
-    freq_mhz = np.where(sends, _at_ends(nodes, "freq_mhz", ends), np.nan)
-    for row in ends[fixed & sends & nodes.is_blank("freq_mhz")[ends]]:
-        nodes.complain(row, "its link is fixed but it has no freq_mhz. Fill that in, or clear fixed.")
+    freq_mhz = np.where(sends, _at_ends(node_records, "freq_mhz", ends), np.nan)
+    for row in ends[fixed & sends & node_records.is_blank("freq_mhz")[ends]]:
+        node_records.complain(row, "its link is fixed but it has no freq_mhz. Fill that in, or clear fixed.")
     for row in np.flatnonzero(np.bincount(ends[~np.isnan(freq_mhz)]) > 1):
-        nodes.complain(row, "it has one freq_mhz but several links. List the links in a table of their own.")
+        node_records.complain(
+            row, "it has one freq_mhz but several links. List the links in a table of their own."
+        )
     return {"one_way": one_way, "fixed": fixed, "freq_a_mhz": freq_mhz[0], "freq_b_mhz": freq_mhz[1]}
 
 
@@ -82,20 +90,21 @@ def _values(records: Records | None, name: str, count: int) -> np.ndarray:
     return read_numbers(records, name) if is_number else records.parsed(name, _PARSERS.get(name, str), np.nan)
 
 
-def _at_ends(nodes: Records | None, name: str, ends: np.ndarray) -> np.ndarray:
-    values = _values(nodes, name, ends.max(initial=0) + 1)
+def _at_ends(node_records: Records | None, name: str, ends: np.ndarray) -> np.ndarray:
+    values = _values(node_records, name, ends.max(initial=0) + 1)
     return np.where(ends == UNKNOWN, np.nan, values[ends])
 
 
-def _agreed(nodes: Records | None, name: str, ends: np.ndarray, *, asked: np.ndarray) -> np.ndarray:
+def _agreed(node_records: Records | None, name: str, ends: np.ndarray, *, asked: np.ndarray) -> np.ndarray:
     """A value that belongs to a whole link, from whichever of its nodes gives it."""
-    at_a, at_b = _at_ends(nodes, name, ends)
-    if nodes is not None:
+    at_a, at_b = _at_ends(node_records, name, ends)
+    if node_records is not None:
         for link in np.flatnonzero(asked & pd.notna(at_a) & pd.notna(at_b) & (at_a != at_b)):
-            nodes.complain(
+            node_records.complain(
                 ends[0, link],
-                f"its {nodes.header(name)} is {at_a[link]}, but that of {nodes.place(ends[1, link])}, at the "
-                f"other end of its link, is {at_b[link]}. Make them agree, or give {name} on the link.",
+                f"its {node_records.header(name)} is {at_a[link]}, but that of "
+                f"{node_records.place(ends[1, link])}, at the other end of its link, is {at_b[link]}. Make "
+                f"them agree, or give {name} on the link.",
             )
     return _first_given(at_a, at_b)
 

@@ -13,7 +13,7 @@ from pyproj import Transformer
 from geofap.model.network import ENDS, Network
 from geofap.reading.limits import MAX_LINK_KM
 from geofap.reading.network.positions import distance_m
-from geofap.reading.network.topology import SAME_PLACE_M, UNKNOWN, Sites
+from geofap.reading.network.topology import SAME_PLACE_M, UNKNOWN, PlacedNodes
 from geofap.wording import listing
 
 _USUAL_MAST_M = 100
@@ -25,12 +25,12 @@ _TELLING = ("bandwidth_mhz", "band", "radio", "polarization")
 def explain_off_dem(
     network: Network, rows: np.ndarray, on_dem: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> str:
-    """A sentence naming the slip that, once undone, puts these sites on the DEM; or "" if none does."""
-    lon, lat = (network.sites[axis].to_numpy()[rows] for axis in ("lon_deg", "lat_deg"))
+    """A sentence naming the slip that, once undone, puts these nodes on the DEM; or "" if none does."""
+    lon, lat = (network.nodes[axis].to_numpy()[rows] for axis in ("lon_deg", "lat_deg"))
     slips = list(_slips(lon, lat))
-    if network.nodes.crs.is_projected:
-        points = network.nodes.geometry.to_numpy()[rows]
-        to_degrees = Transformer.from_crs(network.nodes.crs, "EPSG:4326", always_xy=True)
+    if network.user_nodes.crs.is_projected:
+        points = network.user_nodes.geometry.to_numpy()[rows]
+        to_degrees = Transformer.from_crs(network.user_nodes.crs, "EPSG:4326", always_xy=True)
         swapped = to_degrees.transform(shapely.get_y(points).tolist(), shapely.get_x(points).tolist())
         slips = [("x and y look swapped", np.array(swapped[0]), np.array(swapped[1]))]
     best_slip, best_rows = "", np.array([], dtype=int)
@@ -45,22 +45,22 @@ def explain_off_dem(
             best_slip, best_rows = slip, mended
     if not best_slip:
         return ""
-    names = listing(network.sites["id"].to_numpy()[rows][best_rows], most=5)
+    names = listing(network.nodes["id"].to_numpy()[rows][best_rows], most=5)
     return f"{best_slip[0].upper()}{best_slip[1:]}: with that mended, {names} would lie on the DEM."
 
 
 def altitude_like_heights(network: Network, ground_m: np.ndarray) -> list[str]:
     """Warnings for antenna heights that look like altitudes above sea level."""
-    sites = np.concatenate([network.hops[f"site_{end}"] for end in ENDS])
-    height_m = np.concatenate([network.hops[f"height_{end}_m"] for end in ENDS])
-    under_m = np.asarray(ground_m, dtype=float)[sites]
+    nodes = np.concatenate([network.links[f"node_{end}_row"] for end in ENDS])
+    height_m = np.concatenate([network.links[f"height_{end}_m"] for end in ENDS])
+    under_m = np.asarray(ground_m, dtype=float)[nodes]
     above_ground_m = height_m - under_m
     # On low ground an ordinary mast is as tall as the ground is high, and proves nothing.
     fits = (above_ground_m >= -_DEM_ERROR_M) & (above_ground_m <= _USUAL_MAST_M) & (under_m > above_ground_m)
     given = np.count_nonzero(~np.isnan(above_ground_m))
     is_habit = np.count_nonzero(fits & (height_m > _USUAL_MAST_M / 2)) >= max(0.8 * given, 4)
     is_suspect = fits & (is_habit | (height_m > _USUAL_MAST_M)) | (height_m > _TALL_MAST_M)
-    names = network.sites["id"].to_numpy()[sites]
+    names = network.nodes["id"].to_numpy()[nodes]
     suspects = dict.fromkeys(
         f"{names[index]} ({height_m[index]:g} m on ground at {under_m[index]:.0f} m)"
         for index in np.flatnonzero(is_suspect & ~np.isnan(under_m))
@@ -74,19 +74,19 @@ def altitude_like_heights(network: Network, ground_m: np.ndarray) -> list[str]:
     ]
 
 
-def impossible_lengths(sites: Sites, ends: np.ndarray) -> Iterator[tuple[np.integer, str]]:
+def impossible_lengths(nodes: PlacedNodes, ends: np.ndarray) -> Iterator[tuple[np.integer, str]]:
     """The links of no length or past the limit, each with what is wrong."""
-    lon, lat = sites.positions.lon_deg[ends], sites.positions.lat_deg[ends]
+    lon, lat = nodes.positions.lon_deg[ends], nodes.positions.lat_deg[ends]
     length_m = np.array(distance_m(*(axis.tolist() for axis in (lon[0], lat[0], lon[1], lat[1]))))
     is_known = (ends != UNKNOWN).all(axis=0)
     for link in np.flatnonzero(is_known & (length_m < SAME_PLACE_M)):
-        a, b = sites.ids[ends[:, link]]
+        a, b = nodes.ids[ends[:, link]]
         why = f"both its ends are node {a}" if a == b else f"nodes {a} and {b} are at the same place"
         yield link, f"the link has zero length: {why}. Correct one end, or delete it."
     too_long = np.flatnonzero(is_known & (length_m > MAX_LINK_KM * 1000))
     centre = (np.nanmedian(lon), np.nanmedian(lat)) if too_long.size else (0, 0)
     for link in too_long:
-        names = sites.ids[ends[:, link]]
+        names = nodes.ids[ends[:, link]]
         yield (
             link,
             (
@@ -96,14 +96,16 @@ def impossible_lengths(sites: Sites, ends: np.ndarray) -> Iterator[tuple[np.inte
         )
 
 
-def listed_both_ways(hops: pd.DataFrame) -> Iterator[tuple[int, int]]:
+def listed_both_ways(links: pd.DataFrame) -> Iterator[tuple[int, int]]:
     """Pairs of two-way links that run against each other with nothing to tell them apart."""
-    two_way = hops[~hops["one_way"] & (hops["site_a"] != hops["site_b"])]
-    two_way = two_way[(two_way["site_a"] != UNKNOWN) & (two_way["site_b"] != UNKNOWN)].reset_index(
+    two_way = links[~links["one_way"] & (links["node_a_row"] != links["node_b_row"])]
+    two_way = two_way[(two_way["node_a_row"] != UNKNOWN) & (two_way["node_b_row"] != UNKNOWN)].reset_index(
         names="row"
     )
-    distinct = two_way.drop_duplicates(["site_a", "site_b", *_TELLING, "freq_a_mhz", "freq_b_mhz"])
-    pairs = two_way.merge(distinct, left_on=["site_a", "site_b"], right_on=["site_b", "site_a"])
+    distinct = two_way.drop_duplicates(["node_a_row", "node_b_row", *_TELLING, "freq_a_mhz", "freq_b_mhz"])
+    pairs = two_way.merge(
+        distinct, left_on=["node_a_row", "node_b_row"], right_on=["node_b_row", "node_a_row"]
+    )
     is_same = pairs["row_x"] > pairs["row_y"]
     alike = [(name, name) for name in _TELLING]
     for own, other in [*alike, ("freq_a_mhz", "freq_b_mhz"), ("freq_b_mhz", "freq_a_mhz")]:

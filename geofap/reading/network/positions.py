@@ -200,7 +200,7 @@ def _choose_crs(
     for crs in filter(None, (stated, given)):
         if not (all_large if crs.is_geographic else all_small):
             if given and is_labelled and stated and not stated.equals(given, ignore_axis_order=True):
-                records.findings.warnings.append(
+                records.remarks.warnings.append(
                     f"{where} is labelled {stated.name}, and --crs says {given.name}. It was read as "
                     f"{crs.name}."
                 )

@@ -19,7 +19,7 @@ UNKNOWN = -1
 
 
 @dataclass(frozen=True)
-class Sites:
+class PlacedNodes:
     ids: np.ndarray
     positions: Positions
 
@@ -56,7 +56,7 @@ def fill_ids(ids: np.ndarray, prefix: str) -> np.ndarray:
     return filled
 
 
-def rows_named(records: Records, name: str, nodes: Records, ids: np.ndarray) -> np.ndarray:
+def rows_named(records: Records, name: str, node_records: Records, ids: np.ndarray) -> np.ndarray:
     """The node that each cell of a column names; UNKNOWN where it is blank or names none."""
     texts, exact = records.texts(name), {node: row for row, node in enumerate(ids)}
     rows = np.array([exact.get(text, UNKNOWN) for text in texts], dtype=int)
@@ -66,7 +66,7 @@ def rows_named(records: Records, name: str, nodes: Records, ids: np.ndarray) -> 
     alike = defaultdict(list)
     for row, node in enumerate(ids):
         alike[cells.loose_id(node)].append(row)
-    advice = _advice_on_unknown_nodes(nodes, {texts[row] for row in unmatched})
+    advice = _advice_on_unknown_nodes(node_records, {texts[row] for row in unmatched})
     for row in unmatched:
         matches = alike.get(cells.loose_id(texts[row]), [])
         if len(matches) == 1:
@@ -82,57 +82,63 @@ def rows_named(records: Records, name: str, nodes: Records, ids: np.ndarray) -> 
     return rows
 
 
-def pairs_from_peers(nodes: Records, ids: np.ndarray) -> np.ndarray:
+def pairs_from_peers(node_records: Records, ids: np.ndarray) -> np.ndarray:
     """Node rows, shape (2, links). End a is the node marked `one_way`, else the first to name the other."""
-    peers = rows_named(nodes, "peer", nodes, ids)
-    sends_only = nodes.parsed("one_way", cells.parse_flag, False).astype(bool)
+    peers = rows_named(node_records, "peer", node_records, ids)
+    sends_only = node_records.parsed("one_way", cells.parse_flag, False).astype(bool)
     pairs = []
     for row in np.flatnonzero(peers != UNKNOWN):
         peer, is_mutual = peers[row], peers[peers[row]] == row
         if not is_mutual and peers[peer] != UNKNOWN:
-            nodes.complain(
+            node_records.complain(
                 row,
                 f"its peer is {ids[peer]}, whose own peer is {ids[peers[peer]]}. Make them agree, or "
                 "list the links in a table of their own, where a node may have several.",
             )
         elif is_mutual and row < peer and sends_only[row] and sends_only[peer]:
-            nodes.complain(row, f"both it and {ids[peer]} are one_way. Mark only the one that sends.")
+            node_records.complain(row, f"both it and {ids[peer]} are one_way. Mark only the one that sends.")
         elif not is_mutual or row <= peer:
             pairs.append((peer, row) if sends_only[peer] and not sends_only[row] else (row, peer))
     ends = np.array(pairs, dtype=int).reshape(-1, 2).T
     hubs = np.flatnonzero(np.bincount(ends.ravel(), minlength=len(ids)) > 1)
-    nodes.warn(hubs, "it is the peer of several nodes, and so has a link to each.")
+    node_records.warn(hubs, "it is the peer of several nodes, and so has a link to each.")
     return ends
 
 
-def snap_to_sites(links: Records, ends: Positions, sites: Sites, named: np.ndarray) -> np.ndarray:
+def snap_to_nodes(
+    link_records: Records, ends: Positions, nodes: PlacedNodes, named: np.ndarray
+) -> np.ndarray:
     """Node rows, shape (2, links): those `named`, and for the rest the node that the end lies on."""
-    rows, site_xyz, end_xyz = named.ravel().copy(), sites.positions.in_space_m(), ends.in_space_m()
-    gap_m = np.linalg.norm(site_xyz[rows] - end_xyz, axis=1)
-    reversed_gap_m = np.linalg.norm(site_xyz[named[::-1].ravel()] - end_xyz, axis=1)
-    links.warn(
+    rows, node_xyz, end_xyz = named.ravel().copy(), nodes.positions.in_space_m(), ends.in_space_m()
+    gap_m = np.linalg.norm(node_xyz[rows] - end_xyz, axis=1)
+    reversed_gap_m = np.linalg.norm(node_xyz[named[::-1].ravel()] - end_xyz, axis=1)
+    link_records.warn(
         np.unique(
-            np.flatnonzero((rows != UNKNOWN) & (np.minimum(gap_m, reversed_gap_m) > _SNAP_M)) % len(links)
+            np.flatnonzero((rows != UNKNOWN) & (np.minimum(gap_m, reversed_gap_m) > _SNAP_M))
+            % len(link_records)
         ),
         "it does not end at the nodes that it names. The nodes' positions were used.",
     )
-    is_open = np.concatenate([links.is_blank(f"node_{end}") for end in ENDS]) & (rows == UNKNOWN)
+    is_open = np.concatenate([link_records.is_blank(f"node_{end}") for end in ENDS]) & (rows == UNKNOWN)
     open_ends = np.flatnonzero(is_open & ~np.isnan(ends.lon_deg))
-    if open_ends.size and not np.isnan(site_xyz).any():
-        rows[open_ends] = _nearest_sites(links, open_ends, end_xyz[open_ends], sites)
+    if open_ends.size and not np.isnan(node_xyz).any():
+        rows[open_ends] = _nearest_nodes(link_records, open_ends, end_xyz[open_ends], nodes)
     return rows.reshape(2, -1)
 
 
-def sites_from_ends(links: Records, ends: Positions) -> tuple[Sites, np.ndarray]:
+def nodes_from_ends(link_records: Records, ends: Positions) -> tuple[PlacedNodes, np.ndarray]:
     """Make the nodes of links that come without any.
 
     Ends are one node if they are named alike, or else if they meet.
     """
-    count = len(links)
+    count = len(link_records)
     in_link_order = np.arange(2 * count).reshape(2, -1).T.ravel()
     ends = ends.take(in_link_order)
     names = np.concatenate(
-        [np.where(links.is_blank(f"node_{end}"), "", links.texts(f"node_{end}")) for end in ENDS]
+        [
+            np.where(link_records.is_blank(f"node_{end}"), "", link_records.texts(f"node_{end}"))
+            for end in ENDS
+        ]
     )
     names, xyz = names[in_link_order], ends.in_space_m()
     places = _places(xyz)
@@ -145,18 +151,18 @@ def sites_from_ends(links: Records, ends: Positions) -> tuple[Sites, np.ndarray]
     firsts = np.unique(rows, return_index=True)[1]
     gap_m = np.linalg.norm(xyz - xyz[firsts[rows]], axis=1)
     for index in np.flatnonzero((gap_m > _SNAP_M) & (names != "")):
-        links.complain(
+        link_records.complain(
             index // 2,
             f"it puts node {names[index]} {gap_m[index]:,.0f} m from where "
-            f"{links.place(firsts[rows[index]] // 2)} "
+            f"{link_records.place(firsts[rows[index]] // 2)} "
             "puts it. Correct the position, or give the two places different names.",
         )
-    links.warn(
+    link_records.warn(
         np.unique(np.flatnonzero(gap_m > SAME_PLACE_M) // 2),
         "an end lies a few metres from where an earlier link puts that node. The earlier position was used.",
     )
     ids = fill_ids(np.array([key if isinstance(key, str) else "" for key in distinct], dtype=object), "N")
-    return Sites(ids, ends.take(firsts)), rows.reshape(-1, 2).T
+    return PlacedNodes(ids, ends.take(firsts)), rows.reshape(-1, 2).T
 
 
 def _places(xyz: np.ndarray) -> list[int]:
@@ -173,33 +179,35 @@ def _places(xyz: np.ndarray) -> list[int]:
     return places[places].tolist()
 
 
-def _nearest_sites(links: Records, open_ends: np.ndarray, end_xyz: np.ndarray, sites: Sites) -> np.ndarray:
+def _nearest_nodes(
+    link_records: Records, open_ends: np.ndarray, end_xyz: np.ndarray, nodes: PlacedNodes
+) -> np.ndarray:
     from scipy.spatial import KDTree
 
-    gaps_m, nearest = KDTree(sites.positions.in_space_m()).query(end_xyz, k=2)
+    gaps_m, nearest = KDTree(nodes.positions.in_space_m()).query(end_xyz, k=2)
     is_far, is_doubtful = gaps_m[:, 0] > _SNAP_M, gaps_m[:, 1] < 2 * gaps_m[:, 0] + 0.01
     for index in np.flatnonzero(is_far | is_doubtful):
-        end, row = divmod(open_ends[index], len(links))
-        node = sites.ids[nearest[index, 0]]
+        end, row = divmod(open_ends[index], len(link_records))
+        node = nodes.ids[nearest[index, 0]]
         if is_far[index]:
             problem = (
                 f"meets no node; the nearest, {node}, is {gaps_m[index, 0]:,.0f} m away. Snap it to a node"
             )
         else:
-            problem = f"is as near to {sites.ids[nearest[index, 1]]} as to {node}. Move it onto one"
-        links.complain(row, f"its end {ENDS[end]} {problem}, or name the node in node_{ENDS[end]}.")
-    links.warn(
-        np.unique(open_ends[gaps_m[:, 0] > SAME_PLACE_M] % len(links)),
+            problem = f"is as near to {nodes.ids[nearest[index, 1]]} as to {node}. Move it onto one"
+        link_records.complain(row, f"its end {ENDS[end]} {problem}, or name the node in node_{ENDS[end]}.")
+    link_records.warn(
+        np.unique(open_ends[gaps_m[:, 0] > SAME_PLACE_M] % len(link_records)),
         f"an end lies up to {gaps_m[:, 0].max():.0f} m from its node. The node's position was used.",
     )
     return np.where(is_far | is_doubtful, UNKNOWN, nearest[:, 0])
 
 
-def _advice_on_unknown_nodes(nodes: Records, unknown: set[str]) -> str:
-    for header, values in nodes.table.frame.items():
-        if header != nodes.header("peer") and unknown <= set(cells.as_texts(values)):
+def _advice_on_unknown_nodes(node_records: Records, unknown: set[str]) -> str:
+    for header, values in node_records.table.frame.items():
+        if header != node_records.header("peer") and unknown <= set(cells.as_texts(values)):
             return (
                 f"The nodes have it under '{header}': if that is their id, set [columns.nodes] id = "
                 f'"{header}".'
             )
-    return f"Correct it, or add that node to {nodes.table.where}."
+    return f"Correct it, or add that node to {node_records.table.where}."

@@ -19,7 +19,7 @@ _MOST_LITERALS = 200_000
 _SECONDS_PER_DETERMINISTIC = 3
 
 
-class Outcome(NamedTuple):
+class Answer(NamedTuple):
     """The best solution found, if any, and a proved bound on the objective: infinite if there is none."""
 
     values: Ints | None
@@ -27,10 +27,10 @@ class Outcome(NamedTuple):
     proved: bool
 
 
-GAVE_UP = Outcome(None, 0, proved=False)
+GAVE_UP = Answer(None, 0, proved=False)
 
 
-def run(formula: Any, wanted: list[Any], budget: Budget, *, seed: int, workers: int = 1) -> Outcome:
+def run(formula: Any, wanted: list[Any], budget: Budget, *, seed: int, workers: int = 1) -> Answer:
     """Solve within the budget, and read off `wanted`. An untimed budget gets one worker, which repeats."""
     if budget.over:
         return GAVE_UP
@@ -56,11 +56,11 @@ def run(formula: Any, wanted: list[Any], budget: Budget, *, seed: int, workers: 
     status = solving.result()
     budget.charge((solver.deterministic_time * _SECONDS_PER_DETERMINISTIC + 0.002) * STEPS_PER_SECOND)
     if status == cp_model.INFEASIBLE:
-        return Outcome(None, math.inf, proved=True)
+        return Answer(None, math.inf, proved=True)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return GAVE_UP
     values = np.array([solver.value(item) for item in wanted], dtype=np.int64)
-    return Outcome(values, math.ceil(solver.best_objective_bound - 1e-6), status == cp_model.OPTIMAL)
+    return Answer(values, math.ceil(solver.best_objective_bound - 1e-6), status == cp_model.OPTIMAL)
 
 
 class Formula:
@@ -164,30 +164,30 @@ class Formula:
         weights = weight * np.where(fixed, len(fixed) + 1, 1)
         return sum(int(cost) * (1 - literal) for cost, literal in zip(weights, self.present, strict=True))
 
-    def solve(self, objective: Any | None, *, seed: int, workers: int = 1) -> Outcome:
+    def solve(self, objective: Any | None, *, seed: int, workers: int = 1) -> Answer:
         """Minimise. Links that are left out come back UNASSIGNED."""
         if objective is not None:
             self.cp.minimize(objective)
-        outcome = run(self.cp, self.value + self.present, self.budget, seed=seed, workers=workers)
-        if outcome.values is None or not self.present:
-            return outcome
-        values, present = np.split(outcome.values, [len(self.value)])
-        return outcome._replace(values=np.where(present[self.model.link], values, UNASSIGNED))
+        answer = run(self.cp, self.value + self.present, self.budget, seed=seed, workers=workers)
+        if answer.values is None or not self.present:
+            return answer
+        values, present = np.split(answer.values, [len(self.value)])
+        return answer._replace(values=np.where(present[self.model.link], values, UNASSIGNED))
 
 
-def shortest_path(gaps: Ints, budget: Budget) -> Outcome:
+def shortest_path(gaps: Ints, budget: Budget) -> Answer:
     """The shortest Hamiltonian path. Its `values` are the distances of the vertices from its start."""
     size, formula = len(gaps), cp_model.CpModel()
     cost = np.pad(gaps, (0, 1))  # a free vertex closes the path into a circuit
     arcs = [(a, b, formula.new_bool_var("")) for a in range(size + 1) for b in range(size + 1) if a != b]
     formula.add_circuit(arcs)
     formula.minimize(sum(int(cost[a, b]) * taken for a, b, taken in arcs))
-    outcome = run(formula, [taken for _, _, taken in arcs], budget, seed=0)
-    if outcome.values is None:
-        return outcome
-    after = {a: b for (a, b, _), taken in zip(arcs, outcome.values, strict=True) if taken}
+    answer = run(formula, [taken for _, _, taken in arcs], budget, seed=0)
+    if answer.values is None:
+        return answer
+    after = {a: b for (a, b, _), taken in zip(arcs, answer.values, strict=True) if taken}
     distance, vertex = np.zeros(size + 1, dtype=np.int64), after[size]
     while vertex != size:
         distance[after[vertex]] = distance[vertex] + cost[vertex, after[vertex]]
         vertex = after[vertex]
-    return outcome._replace(values=distance[:size])
+    return answer._replace(values=distance[:size])

@@ -47,13 +47,13 @@ class Prover:
         model = self._run.model
         values = np.full(len(model.link), model.lowest, dtype=np.int64)
         for variables in parts:
-            outcome = shortest_path(dense(self._graph, variables), budget)
-            if outcome.values is None:
+            answer = shortest_path(dense(self._graph, variables), budget)
+            if answer.values is None:
                 return
-            self._findings.raise_bounds(span=int(outcome.bound))
-            if outcome.bound > model.highest - model.lowest:
+            self._findings.raise_bounds(span=int(answer.bound))
+            if answer.bound > model.highest - model.lowest:
                 self._findings.add_misfits(variables)
-            values[variables] += outcome.values
+            values[variables] += answer.values
         if values.max() <= model.highest:
             self._findings.add(Plan(values))
 
@@ -81,12 +81,12 @@ class Prover:
             return False
         start = min(rivals, key=lambda plan: getattr(plan, figure)).values[variables]
         formula.hint(start - (start.min() - formula.model.lowest) * is_uniform(formula.model))
-        outcome = formula.solve(objective, seed=self._run.options.seed, workers=self._workers)
-        if whole and outcome.values is not None:
-            findings.add(Plan(outcome.values))
+        answer = formula.solve(objective, seed=self._run.options.seed, workers=self._workers)
+        if whole and answer.values is not None:
+            findings.add(Plan(answer.values))
         if other_limit is None:
-            findings.raise_bounds(**{figure: int(min(outcome.bound, best))})
-        return outcome.proved
+            findings.raise_bounds(**{figure: int(min(answer.bound, best))})
+        return answer.proved
 
     def raise_bound(self, figure: str, witness: Ints, budget: Budget) -> None:
         """Solve ever larger cores around the variables behind a bound."""
@@ -115,10 +115,10 @@ class Prover:
             core = self._run.whole_links(surroundings(self._graph, self._run.whole_links(missing), size))
             if np.diff(self._graph.indptr)[core].sum() > MOST_EDGES:
                 return
-            outcome = Formula(build_model(self._run.problem.part(core)), budget).solve(None, seed=0)
-            if outcome.bound == math.inf:
+            answer = Formula(build_model(self._run.problem.part(core)), budget).solve(None, seed=0)
+            if answer.bound == math.inf:
                 self._findings.add_misfits(core)
-            if outcome.values is None or len(core) < size:
+            if answer.values is None or len(core) < size:
                 return
             size *= 2
 
@@ -140,11 +140,11 @@ class Prover:
         values = self._findings.fullest.values.copy()
         formula = Formula(build_model(self._run.problem.part(variables)), budget, optional=True)
         formula.hint(values[variables])
-        outcome = formula.solve(formula.absences(), seed=self._run.options.seed, workers=self._workers)
-        if outcome.values is not None:
-            values[variables] = outcome.values
+        answer = formula.solve(formula.absences(), seed=self._run.options.seed, workers=self._workers)
+        if answer.values is not None:
+            values[variables] = answer.values
             self._findings.add(Plan(values))
-        if outcome.bound > 0:
+        if answer.bound > 0:
             self._findings.add_misfits(variables)
-        if outcome.proved:
+        if answer.proved:
             self._filled.add(label)

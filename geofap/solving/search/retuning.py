@@ -128,8 +128,8 @@ class Retuning:
                     formula.cp.add(unchanged).only_enforce_if([present, ~changed])
         known = self.values[variables]
         formula.hint(np.where(is_free | (known == current), known, UNASSIGNED))
-        outcome = formula.solve(sum(costs), seed=self._run.options.seed, workers=8)
-        return outcome.values, outcome.proved
+        answer = formula.solve(sum(costs), seed=self._run.options.seed, workers=8)
+        return answer.values, answer.proved
 
 
 @kernel

@@ -12,7 +12,7 @@ from shapely.affinity import translate
 
 from geofap.output import colours
 from geofap.output.folder import write_plan
-from tests.output.sample import HOSTILE, sample_report
+from tests.output.sample import HOSTILE, sample_record
 from tests.support import require
 
 QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
@@ -64,11 +64,11 @@ def test_qgis_applies_the_styles_and_renders_them(folder):
 
 @pytest.mark.filterwarnings("error")
 def test_hundreds_of_frequencies_and_a_geom_column_of_the_users(tmp_path):
-    report = sample_report()
+    record = sample_record()
     freq_mhz = np.concatenate([6000 + 0.15 * np.arange(299), [23000]])
-    many = pd.concat([report.links.iloc[:1]] * 300).assign(freq_a_mhz=freq_mhz, geom="mine", fid="x")
+    many = pd.concat([record.links.iloc[:1]] * 300).assign(freq_a_mhz=freq_mhz, geom="mine", fid="x")
     many.geometry = [translate(line, yoff=-500 * row) for row, line in enumerate(many.geometry)]
-    write_plan(replace(report, links=many), tmp_path / "plan.gpkg")
+    write_plan(replace(record, links=many), tmp_path / "plan.gpkg")
     rules = [link["rules"] for link in open_in_qgis(tmp_path)["links"]["features"]]
     assert all(len(matched) == 1 for matched in rules)
     assert 10 <= len({label for (label,) in rules}) <= 24

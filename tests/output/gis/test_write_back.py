@@ -69,7 +69,7 @@ def test_frequencies_are_added_and_all_else_stays(tmp_path):
     path = network_file(tmp_path, year=pd.array([2001, None, 2003, 2004], dtype="Int32"))
     before, links_before = dump(path), stored(path)
     result = plan(path)
-    check_write_back(result.report.network)
+    check_write_back(result.record.network)
     assert dump(path) == before
     result.write_back()
     assert frequencies(stored(path)) == frequencies(result.links)
@@ -150,7 +150,7 @@ def test_unsaved_edits_in_qgis_are_waited_for_and_then_named(tmp_path, monkeypat
     with closing(sqlite3.connect(path, isolation_level=None)) as qgis:
         qgis.execute("BEGIN IMMEDIATE")
         with pytest.raises(geofap.InputError, match="Save or discard your edits"):
-            check_write_back(result.report.network)
+            check_write_back(result.record.network)
 
 
 @pytest.mark.parametrize("edit", ["DELETE FROM {} WHERE id = 'C'", "UPDATE {} SET id = 'X' WHERE id = 'C'"])
@@ -169,13 +169,13 @@ def test_a_layer_that_changed_meanwhile_is_refused(tmp_path, edit):
 def test_a_column_of_whole_numbers_is_refused_before_the_work(tmp_path):
     result = plan(network_file(tmp_path, freq_b_mhz=np.array([7100] * 4)))
     with pytest.raises(geofap.InputError, match="'freq_b_mhz' is of type INTEGER"):
-        check_write_back(result.report.network)
+        check_write_back(result.record.network)
 
 
 def test_links_from_elsewhere_are_refused():
     result = plan(nodes(peer=["N1", "N0", "N3", "N2", "N5", "N4", "N7", "N6"]))
     with pytest.raises(geofap.InputError, match="come from a GeoPackage"):
-        check_write_back(result.report.network)
+        check_write_back(result.record.network)
 
 
 def test_a_full_disk_leaves_the_file_whole(tmp_path):

@@ -15,6 +15,6 @@ def test_the_plots_are_the_same_from_a_worker_and_without_it(tmp_path, monkeypat
             plots._process.kill()
         else:
             monkeypatch.setattr(plan_plots, "write_plots", None)
-        write_results(result.report, tmp_path / "there", plots=plots)
+        write_results(result.record, tmp_path / "there", plots=plots)
     for name in ("spectrum.png", "nfd.png", "front.png"):
         assert (tmp_path / "there" / name).read_bytes() == (tmp_path / "here" / name).read_bytes()

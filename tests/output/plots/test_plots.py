@@ -11,7 +11,7 @@ from geofap.errors import InputError
 from geofap.output.colours import frequency_colours
 from geofap.output.plots.profile_plot import write_profile
 from geofap.output.spectrum import occupied_stretches
-from tests.output.sample import ridge_profile, sample_report
+from tests.output.sample import ridge_profile, sample_record
 from tests.support import require
 
 
@@ -88,7 +88,7 @@ def test_an_unknown_suffix_is_refused(tmp_path):
 
 
 def test_bands_far_apart_are_drawn_apart():
-    low, high = occupied_stretches(sample_report())
+    low, high = occupied_stretches(sample_record())
     assert low.carriers[["freq_mhz", "transmitters"]].to_numpy().tolist() == [
         [7015, 2],
         [7169.15, 1],
@@ -106,6 +106,6 @@ def test_colours_grow_lighter_with_frequency_so_that_hue_is_not_needed():
 
 def test_the_spectrum_plot_shows_each_frequency_in_its_colour(written):
     pixels = np.asarray(Image.open(written / "spectrum.png").convert("RGB"), dtype=int).reshape(-1, 3)
-    for colour in frequency_colours(sample_report().links).values():
+    for colour in frequency_colours(sample_record().links).values():
         on_white = 0.8 * np.array(list(bytes.fromhex(colour[1:]))) + 0.2 * 255
         assert (np.abs(pixels - on_white).max(axis=1) < 2).sum() > 1000

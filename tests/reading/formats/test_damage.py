@@ -97,8 +97,8 @@ def test_damaged_networks(tmp_path, name):
         damage_file(victim, rng)
         try:
             network = s.read(source, links, **options)
-            assert network.sites.notna().all(axis=None)
-            assert network.hops[["site_a", "site_b"]].isin(network.sites.index).all(axis=None)
+            assert network.nodes.notna().all(axis=None)
+            assert network.links[["node_a_row", "node_b_row"]].isin(network.nodes.index).all(axis=None)
         except InputError:
             refused += 1
         victim.write_bytes(whole)
@@ -156,5 +156,5 @@ def test_a_virtual_layer_in_disguise_is_not_opened(tmp_path, address, suffix):
 def test_an_archive_writes_nothing_outside_itself(tmp_path):
     with zipfile.ZipFile(tmp_path / "net.zip", "w") as archive:
         archive.writestr(str(tmp_path / "escaped.csv"), s.links_with_coordinates().to_csv(index=False))
-    assert len(s.read(tmp_path / "net.zip").hops) == 4
+    assert len(s.read(tmp_path / "net.zip").links) == 4
     assert not (tmp_path / "escaped.csv").exists()

@@ -14,11 +14,10 @@ RESULTS = ["id", "node_a", "node_b", "freq_a_mhz", "freq_b_mhz", "status", "los"
 
 
 def assert_is_the_sample(network, hops=HOPS):
-    hops = hops.assign(dual_polarized=False)
-    pd.testing.assert_frame_equal(network.sites, SITES, check_dtype=False, rtol=0, atol=1e-8)
-    pd.testing.assert_frame_equal(network.hops, hops, check_like=True, rtol=0, atol=1e-7)
-    assert list(network.nodes.id) == list(SITES.id)
-    assert list(network.links.node_b) == list(SITES.id[HOPS.site_b])
+    pd.testing.assert_frame_equal(network.nodes, SITES, check_dtype=False, rtol=0, atol=1e-8)
+    pd.testing.assert_frame_equal(network.links, hops, check_like=True, rtol=0, atol=1e-7)
+    assert list(network.user_nodes.id) == list(SITES.id)
+    assert list(network.user_links.node_b) == list(SITES.id[HOPS.node_b_row])
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +70,7 @@ def test_every_form_gives_the_same_plan_which_reads_back(name, tmp_path, dem, cl
 
 def test_the_real_networks_read_without_warnings(shared_data):
     california = read(shared_data / "networks" / "california.gpkg")
-    assert (len(california.hops), california.hops.one_way.sum(), california.warnings) == (84, 67, [])
+    assert (len(california.links), california.links.one_way.sum(), california.warnings) == (84, 67, [])
     daejeon = read(shared_data / "networks" / "daejeon-50.gpkg")
-    assert daejeon.sites.lon_deg.between(127.25, 127.5).all()
-    assert list(daejeon.hops.loc[0, ["height_a_m", "height_b_m"]]) == [41, 43]
+    assert daejeon.nodes.lon_deg.between(127.25, 127.5).all()
+    assert list(daejeon.links.loc[0, ["height_a_m", "height_b_m"]]) == [41, 43]

@@ -138,7 +138,7 @@ def test_all_bad_rows_of_both_files_come_in_one_go(tmp_path):
     ],
 )
 def test_opposite_one_way_links_and_parallel_links_are_no_mistake(tmp_path, links):
-    assert len(read(*files(tmp_path, links=links)).hops) == 2
+    assert len(read(*files(tmp_path, links=links)).links) == 2
 
 
 @pytest.mark.parametrize(
@@ -164,7 +164,7 @@ def test_wrong_labels_of_the_crs():
     metres = s.node_points(5186).set_crs(4326, allow_override=True)
     assert_says(refusal(metres, s.link_table()), "look like metres", "--crs")
     mended = read(metres, s.link_table(), crs="EPSG:5186")
-    assert np.allclose(mended.sites.lon_deg, s.SITES.lon_deg)
+    assert np.allclose(mended.nodes.lon_deg, s.SITES.lon_deg)
     assert "It was read as KGD2002" in mended.warnings[0]
     degrees = s.node_points().set_crs(5186, allow_override=True)
     assert_says(refusal(degrees, s.link_table()), "look like degrees", "--crs")
@@ -173,7 +173,7 @@ def test_wrong_labels_of_the_crs():
 
 def test_the_crs_option_does_not_override_a_label_that_fits():
     network = read(s.node_points(5186), s.link_table(), crs="EPSG:5179")
-    assert np.allclose(network.sites.lon_deg, s.SITES.lon_deg)
+    assert np.allclose(network.nodes.lon_deg, s.SITES.lon_deg)
     assert "--crs says" in network.warnings[0]
 
 
@@ -182,7 +182,7 @@ def test_a_geopackage_without_a_crs(tmp_path):
     nodes = s.node_points(5186).set_crs(None, allow_override=True)
     path = s.write_gpkg(tmp_path / "net.gpkg", nodes=nodes, links=s.link_table())
     assert_says(refusal(path), "net.gpkg, layer nodes has no CRS", "--crs")
-    assert read(path, crs="EPSG:5186").nodes.crs.to_epsg() == 5186
+    assert read(path, crs="EPSG:5186").user_nodes.crs.to_epsg() == 5186
 
 
 def test_doubt_about_layers(tmp_path):

@@ -17,7 +17,7 @@ function readPlan(data) {
   for (const node of nodes) Object.assign(node, { at: L.latLng(node.lat_deg, node.lon_deg), links: [] });
   const links = records(data.links);
   links.forEach((link, row) => {
-    const [a, b] = [nodes[link.site_a], nodes[link.site_b]];
+    const [a, b] = [nodes[link.node_a_row], nodes[link.node_b_row]];
     Object.assign(link, { a, b, sent: {}, interferers: [], profile: data.profiles[row] });
     a.links.push(link);
     b.links.push(link);

@@ -10,7 +10,7 @@ from terrain.tiles.names import tile_name
 HIGHEST_LATITUDE_DEG = 85.0
 
 
-class Sites:
+class GroundedTerminals:
     """What is worked out once for a set of terminals."""
 
     def __init__(self, terminals: Terminals, landscape: Landscape | None) -> None:
