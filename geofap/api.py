@@ -10,11 +10,11 @@ from typing import Any
 from geofap.errors import terrain_errors_as_input_errors
 from geofap.pipeline import existing_policy, run_check, run_plan
 from geofap.progress import ignore_progress
-from geofap.reading.configure import DemArgument, dem_names, given_tables
+from geofap.reading.configure import DemArgument, dem_names
 from geofap.reading.inputs import Request, Source, read_inputs
 from geofap.result import Result
 from geofap.settings.choices import Algorithm, Objective
-from geofap.settings.schema import merge_tables
+from geofap.settings.layering import given_tables, merge_tables
 
 
 @terrain_errors_as_input_errors()

@@ -6,9 +6,10 @@ from typing import Any
 
 from geofap.errors import InputError
 from geofap.interference.study import Study, make_study
-from geofap.model.transmitters import NO_FREQUENCY, Existing
+from geofap.model.band_membership import Existing
 from geofap.planning.planner import Assignment, Planner
 from geofap.progress import OnProgress
+from geofap.radio.bands import NO_FREQUENCY
 from geofap.reading.inputs import Inputs
 from geofap.reporting.assemble import assemble_record
 from geofap.reporting.checked_plan import CheckedPlan

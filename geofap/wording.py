@@ -1,5 +1,6 @@
 """Small pieces of the sentences that users read."""
 
+import difflib
 from collections.abc import Iterable
 
 
@@ -17,3 +18,12 @@ def counted(number: int, noun: str) -> str:
 def mhz_text(freq_khz: float) -> str:
     """Whole kHz as MHz, with no trailing zeros."""
     return f"{freq_khz / 1000:.3f}".rstrip("0").rstrip(".")
+
+
+def suggest(word: str, choices: list[str]) -> str:
+    """The sentence that follows "unknown ..." in an error."""
+    spelled = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), spelled, n=1)
+    return (
+        f"Did you mean '{spelled[nearest[0]]}'?" if nearest else f"Choose from: {listing(choices, most=40)}."
+    )

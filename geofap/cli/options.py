@@ -55,7 +55,8 @@ class InputOptions:
     )
 
     def tables(self) -> dict[str, Any]:
-        from geofap.reading.configure import dem_names, given_tables
+        from geofap.reading.configure import dem_names
+        from geofap.settings.layering import given_tables
 
         plain = (
             "nodes_layer",
@@ -77,8 +78,8 @@ class InputOptions:
     def request(
         self, source: Path, on_progress: OnProgress, *, client: Any = None, **tables: Any
     ) -> "Request":
-        from geofap.reading.configure import given_tables
         from geofap.reading.inputs import Request
+        from geofap.settings.layering import given_tables
 
         return Request(
             source=source,
@@ -110,7 +111,7 @@ class SolverFlags:
     ] = None
 
     def checked(self) -> "SolverSettings":
-        from geofap.reading.configure import given_tables
+        from geofap.settings.layering import given_tables
         from geofap.settings.schema import parse_settings
 
         return parse_settings(given_tables(solver=asdict(self)), source="Options").solver

@@ -6,7 +6,7 @@ import numpy as np
 
 from geofap.explaining.section import Section
 from geofap.interference.study import Study
-from geofap.model.transmitters import Existing
+from geofap.model.band_membership import Existing
 from geofap.planning.planner import Planner
 from geofap.progress import OnProgress
 from geofap.solving import SolverOptions, find_conflict

@@ -10,12 +10,12 @@ import numpy as np
 from geofap.errors import InputError
 from geofap.explaining.section import Section
 from geofap.interference.study import Study
-from geofap.model.transmitters import NO_BAND, NO_FREQUENCY
+from geofap.model.band_membership import NO_BAND
 from geofap.planning.channels import open_channels
 from geofap.planning.high_low import mixed_sites
 from geofap.planning.placing import Placer
 from geofap.planning.task import Task
-from geofap.radio.bands import Band
+from geofap.radio.bands import NO_FREQUENCY, Band
 from geofap.radio.levels import to_dbm
 from geofap.wording import listing, mhz_text
 
@@ -36,7 +36,7 @@ def explain_link(study: Study, link: int) -> list[Section]:
         )
     standing_khz = np.where(transmitters.link == link, NO_FREQUENCY, transmitters.given_khz)
     channels = open_channels(transmitters, rows, np.zeros(len(transmitters), np.int8))
-    task = Task(study, channels, standing_khz, study.matrix.level_dbm(transmitters.polarization))
+    task = Task(study, channels, standing_khz, study.matrix.pairs(transmitters.polarization))
     band = transmitters.bands[transmitters.band[rows[0]]]
     centres_khz = replace(band, blocked_khz=()).centres_khz(transmitters.bandwidth_khz[rows[0]])
     sections = [_opening(study, link, standing_khz)]
@@ -90,10 +90,8 @@ def _verdicts(placer: Placer, band: Band, row: int, centres_khz: np.ndarray) -> 
     pairs, others = placer.live_pairs(row)
     verdicts: list[Verdict] = []
     for chunk_khz in np.split(centres_khz, range(_CENTRES_AT_ONCE, len(centres_khz), _CENTRES_AT_ONCE)):
-        excess_db = (
-            to_dbm(placer.received_mw(pairs, others, chunk_khz))
-            - study.transmitters.limit_dbm[task.victim[pairs]]
-        )
+        offset_khz = chunk_khz[:, None] - placer.freq_khz[others]
+        excess_db = -study.protection.margin_db(task.pairs[pairs], offset_khz)
         shares, receivers = placer.worst_sum(row, chunk_khz)
         for number, blocked in enumerate(band.blocks(chunk_khz, study.transmitters.bandwidth_khz[row])):
             if blocked:
@@ -101,7 +99,10 @@ def _verdicts(placer: Placer, band: Band, row: int, centres_khz: np.ndarray) -> 
             elif (excess_db[number] > 0).any():
                 worst = excess_db[number].argmax()
                 verdicts.append(
-                    (excess_db[number, worst], _clash(study, row, others[worst], task.victim[pairs[worst]]))
+                    (
+                        excess_db[number, worst],
+                        _clash(study, row, others[worst], task.pairs.victim[pairs[worst]]),
+                    )
                 )
             elif shares[number] > 1:
                 verdicts.append(

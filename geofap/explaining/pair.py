@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from geofap.explaining.section import Section
+from geofap.interference.protection import Pairs
 from geofap.interference.study import Study
-from geofap.model.transmitters import NO_FREQUENCY
-from geofap.radio.nfd import NO_OFFSET_KHZ, least_offsets_khz, look_up_each_db
+from geofap.radio.bands import NO_FREQUENCY
+from geofap.radio.nfd import NO_OFFSET_KHZ
 from geofap.radio.polarization import are_crossed
 from geofap.wording import mhz_text
 from terrain import PathFlag
@@ -68,27 +69,23 @@ def _terms(study: Study, source: int, victim: int) -> dict[str, str]:
         "- Co-site isolation, dB": f"{study.coupling.cosite_isolation_db:.2f}" if cosited else "",
         "- Polarisation, dB": f"{terms.xpd_db[0] * crossed:.2f}",
         "= Level, dBm": f"{level_dbm:.2f}",
-        "Limit, dBm": f"{transmitters.limit_dbm[victim]:.2f}",
-        **_filtering(study, source, victim, level_dbm - transmitters.limit_dbm[victim]),
+        "Limit, dBm": f"{study.protection.limit_dbm[victim]:.2f}",
+        **_filtering(study, Pairs(np.array([source]), np.array([victim]), np.array([level_dbm]))),
     }
 
 
-def _filtering(study: Study, source: int, victim: int, excess_db: float) -> dict[str, str]:
-    transmitters = study.transmitters
-    types = transmitters.radio_type[[source]], transmitters.radio_type[[victim]]
-    needed_khz = least_offsets_khz(study.nfd, *types, np.array([excess_db]))[0]
-    given_khz = transmitters.given_khz[[source, victim]]
-    offset_khz = np.abs(np.diff(given_khz))
-    nfd_db = look_up_each_db(study.nfd, *types, offset_khz)[0]
+def _filtering(study: Study, pair: Pairs) -> dict[str, str]:
+    protection, given_khz = study.protection, study.transmitters.given_khz[[pair.source[0], pair.victim[0]]]
+    needed_khz, offset_khz = protection.needed_offset_khz(pair)[0], np.abs(np.diff(given_khz))
     actual = {
         "Sent on, MHz": mhz_text(given_khz[0]),
         "Received on, MHz": mhz_text(given_khz[1]),
         "Separation, MHz": mhz_text(offset_khz[0]),
-        "NFD, dB": f"{nfd_db:.2f}",
-        "Margin, dB": f"{nfd_db - excess_db:.2f}",
+        "NFD, dB": f"{protection.nfd_db(pair.source, pair.victim, offset_khz)[0]:.2f}",
+        "Margin, dB": f"{protection.margin_db(pair, offset_khz)[0]:.2f}",
     }
     return {
-        "NFD needed, dB": f"{max(excess_db, 0):.2f}",
+        "NFD needed, dB": f"{max(protection.needed_nfd_db(pair)[0], 0):.2f}",
         "Separation needed, MHz": "none is enough" if needed_khz == NO_OFFSET_KHZ else mhz_text(needed_khz),
         **(dict.fromkeys(actual, "") if NO_FREQUENCY in given_khz else actual),
     }

@@ -8,7 +8,7 @@ import numpy as np
 
 from geofap.errors import InputError
 from geofap.model.network import Network
-from geofap.settings.schema import suggest
+from geofap.wording import suggest
 
 
 @dataclass(frozen=True)

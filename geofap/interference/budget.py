@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofap.model.transmitters import Transmitters
+from geofap.radio.link_budget import received_dbm
 from terrain import Clearances, Terrain
 
 MEDIAN_PERCENT = 50.0
@@ -28,7 +29,7 @@ def compute_budget(transmitters: Transmitters, terrain: Terrain) -> LinkBudget:
         terminals, sender, receiver, transmitters.path_freq_ghz, time_percent=MEDIAN_PERCENT
     )
     loss_db = paths.loss_ab_db.astype(float)
-    rx_dbm = transmitters.power_dbm + transmitters.tx_gain_dbi + transmitters.rx_gain_dbi - loss_db
+    rx_dbm = received_dbm(transmitters.power_dbm, transmitters.tx_gain_dbi, loss_db, transmitters.rx_gain_dbi)
     first = transmitters.first_of_link
     # The lower frequency has the wider Fresnel zone.
     lower_ghz = np.minimum.reduceat(transmitters.path_freq_ghz, first)

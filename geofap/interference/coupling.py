@@ -9,6 +9,7 @@ import numpy as np
 from geofap.interference.geometry import Geometry, are_cosited, path_gains
 from geofap.model.transmitters import Transmitters
 from geofap.radio.levels import to_dbm, to_mw
+from geofap.radio.link_budget import received_dbm
 from terrain import PathLosses, Terrain
 
 
@@ -44,8 +45,12 @@ class Coupling:
             geometry, geometry.rx, victim, geometry.tx.ground_km, source, paths.elevation_b_rad
         )
         cosited = are_cosited(geometry, source, victim)
-        coupling_db = np.where(cosited, -self.cosite_isolation_db, tx_dbi + rx_dbi - paths.loss_ab_db)
-        if np.isnan(coupling_db).any():  # NaN would pass every later comparison unnoticed
+        level_dbm = np.where(
+            cosited,
+            received_dbm(power_dbm, 0.0, self.cosite_isolation_db, 0.0),
+            received_dbm(power_dbm, tx_dbi, paths.loss_ab_db, rx_dbi),
+        )
+        if np.isnan(level_dbm).any():  # NaN would pass every later comparison unnoticed
             raise RuntimeError("A path's loss or gain is not a number, so no plan can be checked.")
         # Each antenna leaks into the other polarisation, and the two leaks add up.
         xpd_db = np.maximum(-to_dbm(to_mw(-tx_xpd_db) + to_mw(-rx_xpd_db)), 0)
@@ -55,7 +60,7 @@ class Coupling:
             tx_gain_dbi=tx_dbi,
             rx_off_axis_rad=rx_rad,
             rx_gain_dbi=rx_dbi,
-            copolar_dbm=power_dbm + coupling_db,
+            copolar_dbm=level_dbm,
             xpd_db=np.where(cosited, 0, xpd_db),
             flags=paths.flags,
         )

@@ -10,11 +10,12 @@ import numpy as np
 from geofap.errors import InputError
 from geofap.interference.blocks import BlockPair, block_pairs
 from geofap.interference.coupling import Coupling
+from geofap.interference.protection import Pairs, Protection
 from geofap.interference.pruning import Pruner
 from geofap.model.transmitters import Transmitters
 from geofap.progress import OnProgress
-from geofap.radio.levels import to_dbm, to_mw
-from geofap.radio.nfd import MAX_NFD_DB, NO_OFFSET_KHZ, NfdTable, least_offsets_khz, look_up_each_db
+from geofap.radio.levels import to_mw
+from geofap.radio.nfd import MAX_NFD_DB, NO_OFFSET_KHZ, NfdTable, least_offsets_khz
 from geofap.radio.polarization import are_crossed
 from terrain import PathFlag
 
@@ -22,7 +23,6 @@ PRUNE_ABOVE_TRANSMITTERS = 600
 MAX_UNPRUNED_TRANSMITTERS = 6000
 
 _PAIRS_PER_BATCH = 400_000
-_STORED_DOWN_TO_DB = 30  # below the stricter limit; anything weaker only joins the background
 
 
 @dataclass(frozen=True)
@@ -41,14 +41,14 @@ class InterferenceMatrix:
     flagged_pairs: dict[PathFlag, int]
     """Among all pairs that were computed, stored or not."""
 
-    def level_dbm(self, polarization: np.ndarray) -> np.ndarray:
-        """Before NFD. A pair earns its XPD only when one is H and the other V."""
+    def pairs(self, polarization: np.ndarray) -> Pairs:
+        """A pair earns its XPD only when one is H and the other V."""
         crossed = are_crossed(polarization[self.source], polarization[self.victim])
-        return self.copolar_dbm - self.xpd_db * crossed
+        return Pairs(self.source, self.victim, (self.copolar_dbm - self.xpd_db * crossed).astype(float))
 
 
 def compute_matrix(
-    coupling: Coupling, nfd: NfdTable, *, prune: bool | None, on_progress: OnProgress
+    coupling: Coupling, protection: Protection, *, prune: bool | None, on_progress: OnProgress
 ) -> InterferenceMatrix:
     transmitters = coupling.transmitters
     size = len(transmitters)
@@ -60,11 +60,13 @@ def compute_matrix(
         )
     on_progress("Paths", 0, None)
     cells = block_pairs(
-        transmitters, _reach_khz(transmitters, nfd) if prune else np.full(size, NO_OFFSET_KHZ)
+        transmitters, _reach_khz(transmitters, protection.nfd) if prune else np.full(size, NO_OFFSET_KHZ)
     )
     every_block_pair = [pair for cell in cells for pair in cell]
     pruner = (
-        Pruner(transmitters, coupling.geometry, nfd, coupling.terrain, every_block_pair) if prune else None
+        Pruner(transmitters, coupling.geometry, protection, coupling.terrain, every_block_pair)
+        if prune
+        else None
     )
     background_mw = pruner.skipped_mw.copy() if pruner else np.zeros(size)
     stored: list[tuple[np.ndarray, ...]] = []
@@ -74,8 +76,10 @@ def compute_matrix(
         terms = coupling.terms(source, victim)
         keep = np.ones(len(source), bool)
         if pruner:
-            filtered_dbm = terms.copolar_dbm - least_nfd_db(transmitters, nfd, source, victim)
-            keep = filtered_dbm > _storage_floor_dbm(transmitters)[victim]
+            filtered_dbm = terms.copolar_dbm - protection.nfd_db(
+                source, victim, _least_offset_khz(transmitters, source, victim)
+            )
+            keep = filtered_dbm > protection.negligible_level_dbm()[victim]
             background_mw += np.bincount(victim[~keep], to_mw(filtered_dbm[~keep]), size)
         levels = (terms.path_loss_db, terms.copolar_dbm, terms.xpd_db)
         rows = (source[keep].astype(np.int32), victim[keep].astype(np.int32))
@@ -92,13 +96,10 @@ def compute_matrix(
     )
 
 
-def least_nfd_db(
-    transmitters: Transmitters, nfd: NfdTable, source: np.ndarray, victim: np.ndarray
-) -> np.ndarray:
-    """The NFD that pairs have in every plan: that across the gap between their bands."""
-    low_khz, high_khz, types = transmitters.low_khz, transmitters.high_khz, transmitters.radio_type
-    gap_khz = np.maximum(low_khz[source] - high_khz[victim], low_khz[victim] - high_khz[source])
-    return look_up_each_db(nfd, types[source], types[victim], np.maximum(gap_khz, 0))
+def _least_offset_khz(transmitters: Transmitters, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
+    """The offset that pairs have in every plan: the gap between their bands."""
+    low_khz, high_khz = transmitters.low_khz, transmitters.high_khz
+    return np.maximum(low_khz[source] - high_khz[victim], low_khz[victim] - high_khz[source]).clip(0)
 
 
 def _reach_khz(transmitters: Transmitters, nfd: NfdTable) -> np.ndarray:
@@ -109,11 +110,6 @@ def _reach_khz(transmitters: Transmitters, nfd: NfdTable) -> np.ndarray:
         types, types
     )
     return (np.maximum(offsets_khz.max(axis=0), offsets_khz.max(axis=1)) // 2 + 1)[transmitters.radio_type]
-
-
-def _storage_floor_dbm(transmitters: Transmitters) -> np.ndarray:
-    limits_dbm = [transmitters.limit_dbm, transmitters.noise_dbm - 6, to_dbm(transmitters.sum_limit_mw)]
-    return np.min(limits_dbm, axis=0) - _STORED_DOWN_TO_DB
 
 
 def _batches(cells: list[list[BlockPair]], pruner: Pruner | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:

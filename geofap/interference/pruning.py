@@ -15,13 +15,13 @@ import numpy as np
 from geofap.compiled import inlined, kernel
 from geofap.interference.blocks import BlockPair
 from geofap.interference.geometry import Antennas, Geometry, bearing, sample_position
+from geofap.interference.protection import Protection
 from geofap.model.transmitters import Transmitters
 from geofap.radio.levels import to_dbm, to_mw
+from geofap.radio.link_budget import received_dbm
 from geofap.radio.nfd import NfdTable, look_up_db
 from terrain import Terrain
 
-_NOISE_SHARE = 0.025  # 0.1 dB of degradation
-_SUM_LIMIT_SHARE = 0.05
 _GRADES = 64  # whole dB below the allowance; grade 0 is above it
 _NEAR_KM = 0.11  # nearer than this, the close-antenna rules may apply, and nothing is skipped
 _FLOOR_STEPS_PER_NEPER = 64
@@ -46,12 +46,12 @@ class Pruner:
         self,
         transmitters: Transmitters,
         geometry: Geometry,
-        nfd: NfdTable,
+        protection: Protection,
         terrain: Terrain,
         pairs: list[BlockPair],
     ) -> None:
-        self._geometry, self._nfd = geometry, nfd
-        self._bounds = _make_bounds(transmitters, terrain)
+        self._geometry, self._nfd = geometry, protection.nfd
+        self._bounds = _make_bounds(transmitters, protection, terrain)
         self._blocks_met = np.zeros(len(transmitters))
         for _, victims in pairs:
             self._blocks_met[victims.rows] += 1
@@ -95,11 +95,7 @@ class Pruner:
         return open_rows, grades, np.where(open_rows, 0, shares)
 
 
-def _make_bounds(transmitters: Transmitters, terrain: Terrain) -> _Bounds:
-    allowance_mw = np.minimum(
-        to_mw(transmitters.noise_dbm) * _NOISE_SHARE,
-        np.minimum(transmitters.sum_limit_mw, to_mw(transmitters.limit_dbm) * 4) * _SUM_LIMIT_SHARE,
-    )
+def _make_bounds(transmitters: Transmitters, protection: Protection, terrain: Terrain) -> _Bounds:
     freqs_ghz, frequency = np.unique(transmitters.path_freq_ghz, return_inverse=True)
     distance_km = _NEAR_KM * np.exp(np.arange(_FLOOR_SAMPLES) / _FLOOR_STEPS_PER_NEPER)
     floor_db = np.array([terrain.loss_floor_db(distance_km, freq_ghz) for freq_ghz in freqs_ghz])
@@ -108,7 +104,7 @@ def _make_bounds(transmitters: Transmitters, terrain: Terrain) -> _Bounds:
         transmitters.low_khz,
         transmitters.high_khz,
         transmitters.radio_type,
-        to_dbm(allowance_mw),
+        to_dbm(protection.negligible_sum_mw()),
         floor_db,
         frequency,
     )
@@ -131,8 +127,8 @@ def _grade_pairs(
             if distance_km < _NEAR_KM:
                 continue
             tx_dbi, _ = _highest_gain_dbi(envelope_dbi, tx, source, rx.ground_km, victim, 0.0)
-            level_dbm = bounds.power_dbm[source] + tx_dbi + rx_dbi
-            level_dbm -= bounds.floor_db[bounds.frequency[source], _floor_sample(distance_km)]
+            loss_db = bounds.floor_db[bounds.frequency[source], _floor_sample(distance_km)]
+            level_dbm = received_dbm(bounds.power_dbm[source], tx_dbi, loss_db, rx_dbi)
             gap_khz = max(
                 bounds.low_khz[source] - bounds.high_khz[victim],
                 bounds.low_khz[victim] - bounds.high_khz[source],
@@ -155,7 +151,7 @@ def _bound_block(
     shares: np.ndarray,
 ) -> None:
     """Bounds a far block's whole interference at each victim, as a share of the victim's allowance."""
-    arriving_mw = 0.0
+    arriving_mw = 0.0  # at an isotropic antenna
     for source in sources:
         gain_dbi, distance_km = _highest_gain_dbi(
             geometry.envelope_dbi, geometry.tx, source, victims_km, 0, victims_radius_km
@@ -163,7 +159,7 @@ def _bound_block(
         if distance_km < _NEAR_KM:
             return
         loss_db = bounds.floor_db[bounds.frequency[source], _floor_sample(distance_km)]
-        arriving_mw += 10 ** ((bounds.power_dbm[source] + gain_dbi - loss_db) / 10)
+        arriving_mw += 10 ** (received_dbm(bounds.power_dbm[source], gain_dbi, loss_db, 0.0) / 10)
     for row in range(victims.size):
         gain_dbi, _ = _highest_gain_dbi(
             geometry.envelope_dbi, geometry.rx, victims[row], sources_km, 0, sources_radius_km

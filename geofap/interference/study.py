@@ -15,11 +15,11 @@ from geofap.interference.budget import LinkBudget, compute_budget
 from geofap.interference.coupling import Coupling
 from geofap.interference.geometry import make_geometry
 from geofap.interference.matrix import InterferenceMatrix, compute_matrix
+from geofap.interference.protection import Protection, make_protection
 from geofap.model.network import ENDS, Network
 from geofap.model.transmitters import Transmitters
 from geofap.progress import OnProgress
 from geofap.radio.antennas import Pattern
-from geofap.radio.nfd import NfdTable, least_offsets_khz, tabulate_nfd
 from geofap.settings.schema import Settings
 from terrain import Terrain
 from terrain.p452.records import EARTH_RADIUS_KM
@@ -33,19 +33,13 @@ class Study:
     ground_m: np.ndarray
     """For each node."""
     coupling: Coupling
-    nfd: NfdTable
+    protection: Protection
     matrix: InterferenceMatrix
     budget: LinkBudget
     seconds: float
 
     def audit(self, freq_khz: np.ndarray, polarization: np.ndarray) -> Audit:
-        return audit_plan(self.transmitters, self.matrix, self.nfd, freq_khz, polarization)
-
-    def separations_khz(self, entries: np.ndarray, needed_db: np.ndarray) -> np.ndarray:
-        """The offsets at which these entries of the matrix get `needed_db` of NFD."""
-        types = self.transmitters.radio_type
-        source, victim = self.matrix.source[entries], self.matrix.victim[entries]
-        return least_offsets_khz(self.nfd, types[source], types[victim], needed_db.astype(float))
+        return audit_plan(self.transmitters, self.matrix, self.protection, freq_khz, polarization)
 
     def link_ids(self, rows: ArrayLike) -> Any:
         """The ids of the links of these transmitters, or of this one."""
@@ -74,8 +68,8 @@ def make_study(
         transmitters, antennas, ground_m[transmitters.terminal_node], effective_radius_km
     )
     coupling = Coupling(transmitters, geometry, terrain, settings.interference.cosite_isolation_db)
-    nfd = tabulate_nfd(transmitters.types)
+    protection = make_protection(transmitters, settings.interference)
     budget = compute_budget(transmitters, terrain)
-    matrix = compute_matrix(coupling, nfd, prune=settings.interference.prune, on_progress=on_progress)
+    matrix = compute_matrix(coupling, protection, prune=settings.interference.prune, on_progress=on_progress)
     seconds = time.perf_counter() - started
-    return Study(network, settings, transmitters, ground_m, coupling, nfd, matrix, budget, seconds)
+    return Study(network, settings, transmitters, ground_m, coupling, protection, matrix, budget, seconds)

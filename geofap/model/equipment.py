@@ -10,8 +10,8 @@ import pandas as pd
 from geofap.errors import InputError
 from geofap.model.network import ENDS, Network
 from geofap.radio.antennas import Pattern
-from geofap.settings.schema import RadioSettings, Settings, suggest
-from geofap.wording import listing
+from geofap.settings.schema import RadioSettings, Settings
+from geofap.wording import listing, suggest
 
 _GAIN_MISMATCH_DB = 1.0
 

@@ -3,28 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.model.band_choice import choose_bands
+from geofap.model.band_membership import Existing, place_in_bands
 from geofap.model.equipment import radio_types
 from geofap.model.network import ENDS, Network
-from geofap.radio.bands import Band
-from geofap.radio.levels import noise_dbm, tolerable_mw
+from geofap.radio.bands import NO_FREQUENCY, Band
+from geofap.radio.levels import noise_dbm
 from geofap.radio.nfd import Filters
 from geofap.radio.polarization import POLARIZATION_NAMES
 from geofap.settings.schema import Settings
 from terrain import Terminals
 
-NO_FREQUENCY = -1
-NO_BAND = -1
 MAX_RADIO_TYPES = 200
-
-Existing = Literal["ignore", "keep", "prefer"]
-"""What becomes of a frequency in a row that is not `fixed`."""
 
 
 @dataclass(frozen=True)
@@ -55,10 +49,6 @@ class Transmitters:
     """With `low_khz`, the range that holds every centre frequency it might have."""
     noise_dbm: np.ndarray
     sensitivity_dbm: np.ndarray
-    limit_dbm: np.ndarray
-    """The most that one interferer may put into its receiver."""
-    sum_limit_mw: np.ndarray
-    """The most that all interferers may; infinite under the sensitivity criterion."""
     terminals: Terminals
     """The distinct antenna positions."""
     terminal_node: np.ndarray
@@ -92,21 +82,11 @@ def make_transmitters(
         return np.where(ends == 0, *(per_link(column.format(name)) for name in ENDS))
 
     given_khz = np.nan_to_num(np.round(at(end, "freq_{}_mhz") * 1000), nan=NO_FREQUENCY).astype(np.int64)
-    band = choose_bands(links, bands, settings)[link]
-    in_band = np.array([each.holds(given_khz) for each in bands])[band, np.arange(len(link))]
     partner = np.where(per_link("one_way"), -1, np.arange(len(link)) + 1 - 2 * end)
-    kept = per_link("fixed") | (existing == "keep")
-    if existing == "prefer":
-        # A link that does not follow its band has no channel there to be retuned from.
-        duplex_khz = np.array([each.duplex_khz for each in bands])[band]
-        paired = (partner >= 0) & (duplex_khz > 0) & (given_khz[partner] != NO_FREQUENCY)
-        kept |= ~in_band | (paired & (np.abs(given_khz - given_khz[partner]) != duplex_khz))
-    fixed = kept & (given_khz != NO_FREQUENCY)
-    band = np.where(fixed & ~in_band, NO_BAND, band)
+    places = place_in_bands(links, bands, settings, existing, link=link, partner=partner, given_khz=given_khz)
     terminals, terminal_node, link_terminals = _terminals(network.nodes, links)
     types, radio_type = _types(links, settings)
     noise = noise_dbm(per_link("bandwidth_mhz"), per_link("noise_figure_db"))
-    limit_dbm, sum_limit_mw = _limits(noise, per_link("sensitivity_dbm"), settings)
     return Transmitters(
         link=link,
         end=end,
@@ -121,29 +101,18 @@ def make_transmitters(
         bandwidth_khz=np.round(per_link("bandwidth_mhz") * 1000).astype(np.int64),
         radio_type=radio_type[link],
         polarization=links.polarization.map(POLARIZATION_NAMES.index).to_numpy(np.int8)[link],
-        band=band,
+        band=places.band,
         given_khz=given_khz,
-        fixed=fixed,
-        low_khz=np.where(band == NO_BAND, given_khz, np.array([each.start_khz for each in bands])[band]),
-        high_khz=np.where(band == NO_BAND, given_khz, np.array([each.end_khz for each in bands])[band]),
+        fixed=places.fixed,
+        low_khz=places.low_khz,
+        high_khz=places.high_khz,
         noise_dbm=noise,
         sensitivity_dbm=per_link("sensitivity_dbm"),
-        limit_dbm=limit_dbm,
-        sum_limit_mw=sum_limit_mw,
         terminals=terminals,
         terminal_node=terminal_node,
         types=types,
         bands=bands,
     )
-
-
-def _limits(
-    noise: np.ndarray, sensitivity_dbm: np.ndarray, settings: Settings
-) -> tuple[np.ndarray, np.ndarray]:
-    criteria = settings.interference
-    if criteria.criterion == "sensitivity":
-        return sensitivity_dbm, np.full(len(noise), np.inf)
-    return noise + criteria.max_i_over_n_db, tolerable_mw(criteria.max_degradation_db, noise)
 
 
 def _terminals(nodes: pd.DataFrame, links: pd.DataFrame) -> tuple[Terminals, np.ndarray, np.ndarray]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geofap.model.transmitters import NO_FREQUENCY, Transmitters
+from geofap.model.transmitters import Transmitters
 from geofap.planning.high_low import EITHER, UPPER
-from geofap.radio.bands import Band
+from geofap.radio.bands import NO_FREQUENCY, Band
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from geofap.model.transmitters import NO_FREQUENCY
 from geofap.planning.spectrum import Usage, usage
 from geofap.planning.task import Task, clear_of
+from geofap.radio.bands import NO_FREQUENCY
 from geofap.solving import UNASSIGNED, Plan, Problem
 
 
@@ -44,7 +44,7 @@ class Encoding:
         task, rows = self.task, self.task.channels.rows
         size = len(rows) + len(self._fixed)
         pairs = np.flatnonzero(separation_khz)
-        source, victim = task.place[task.source[pairs]], task.place[task.victim[pairs]]
+        source, victim = task.place[task.pairs.source[pairs]], task.place[task.pairs.victim[pairs]]
         both_new = (source >= 0) & (victim >= 0)
         sets_khz, set_of = self._clear_of_standing(pairs[~both_new], separation_khz)
         links = np.unique(task.study.transmitters.link[rows], return_inverse=True)[1]
@@ -105,7 +105,7 @@ class Encoding:
     ) -> tuple[list[np.ndarray], np.ndarray]:
         """The channel sets less what standing transmitters forbid, which is exact even off the lattice."""
         task = self.task
-        source, victim = task.source[pairs], task.victim[pairs]
+        source, victim = task.pairs.source[pairs], task.pairs.victim[pairs]
         place = np.maximum(task.place[source], task.place[victim])
         other_khz = np.maximum(task.standing_khz[source], task.standing_khz[victim])
         sets_khz, set_of = list(task.channels.sets_khz), task.channels.set_of.copy()

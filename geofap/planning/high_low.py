@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from geofap.interference.geometry import COSITE_KM, earth_frames
+from geofap.interference.protection import Pairs
 from geofap.interference.study import Study
-from geofap.model.transmitters import NO_BAND, NO_FREQUENCY, Transmitters
+from geofap.model.band_membership import NO_BAND
+from geofap.model.transmitters import Transmitters
 from geofap.planning.spectrum import band_groups
 from geofap.planning.two_sides import split_in_two
+from geofap.radio.bands import NO_FREQUENCY
+from terrain import Terminals
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 UPPER, EITHER, LOWER = 1, 0, -1
 
 
-def choose_halves(study: Study, existing_khz: np.ndarray, level_dbm: np.ndarray) -> np.ndarray:
+def choose_halves(study: Study, existing_khz: np.ndarray, pairs: Pairs) -> np.ndarray:
     """UPPER or LOWER for each transmitter, or EITHER where the solver is left to choose.
 
     That is so for a link that shares no site, and for one whose two sites have to be of the same half.
@@ -42,7 +48,7 @@ def choose_halves(study: Study, existing_khz: np.ndarray, level_dbm: np.ndarray)
     pinned = np.bincount(component, np.abs(forced)) > 0
     is_built = existing_khz != NO_FREQUENCY
     known = np.where(is_built, _half_of(transmitters, existing_khz), halves)
-    return halves * _turn_components(study, level_dbm, known, of_row, pinned)[of_row]
+    return halves * _turn_components(study, pairs, known, of_row, pinned)[of_row]
 
 
 def mixed_sites(transmitters: Transmitters, freq_khz: np.ndarray) -> np.ndarray:
@@ -65,15 +71,35 @@ def _duplex_ends(transmitters: Transmitters) -> tuple[np.ndarray, np.ndarray, np
     rows = np.flatnonzero((transmitters.band != NO_BAND) & is_duplex[transmitters.band])
     if not len(rows):
         return rows, rows, rows
-    ground_km = earth_frames(transmitters.terminals.lon_deg, transmitters.terminals.lat_deg)[0]
-    near = KDTree(ground_km).query_pairs(COSITE_KM, output_type="ndarray")
-    _, place = connected_components(
-        coo_array((np.ones(len(near)), near.T), shape=(len(ground_km),) * 2), directed=False
-    )
+    place = _sites_of_terminals(transmitters.terminals)
     places = place[np.array([transmitters.tx_terminal[rows], transmitters.rx_terminal[rows]])]
     keys = band_groups(transmitters)[rows] * len(place) + places
     sender, receiver = np.unique(keys.ravel(), return_inverse=True)[1].reshape(2, -1)
     return rows, sender, receiver
+
+
+def _sites_of_terminals(terminals: Terminals) -> np.ndarray:
+    """Terminals that are joined by a chain of near ones share a site."""
+    ground_km = earth_frames(terminals.lon_deg, terminals.lat_deg)[0]
+    return _components(_graph(len(terminals), KDTree(ground_km).query_pairs(COSITE_KM)))
+
+
+def _graph(size: int, edges: Iterable[Iterable[int]]) -> nx.Graph:
+    import networkx as nx  # slow to load, and needed for duplex bands alone
+
+    graph = nx.empty_graph(size)
+    graph.add_edges_from(edges)
+    return graph
+
+
+def _components(graph: nx.Graph) -> np.ndarray:
+    """The number of each vertex's component, in the order of their lowest vertices."""
+    import networkx as nx
+
+    component = np.empty(len(graph), np.int64)
+    for number, members in enumerate(nx.connected_components(graph)):
+        component[list(members)] = number
+    return component
 
 
 def _half_of(transmitters: Transmitters, freq_khz: np.ndarray) -> np.ndarray:
@@ -101,33 +127,33 @@ def _two_colour(
     forced: np.ndarray, sender: np.ndarray, receiver: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Alternates outwards from the forced sites, and in other components from the busiest site."""
-    links = coo_array((np.ones(len(sender)), (sender, receiver)), shape=(len(forced),) * 2).tocsr()
-    links = links + links.T
-    _, component = connected_components(links, directed=False)
-    colour = forced.astype(np.int8)
-    busiest_first = np.lexsort((-np.diff(links.indptr), forced == 0))
+    import networkx as nx
+
+    graph = _graph(len(forced), np.column_stack([sender, receiver]).tolist())
+    component, colour = _components(graph), forced.astype(np.int8)
+    degree = np.array([len(graph[site]) for site in graph])
+    busiest_first = np.lexsort((-degree, forced == 0))
     roots = busiest_first[np.unique(component[busiest_first], return_index=True)[1]]
-    colour[roots[colour[roots] == 0]] = LOWER
-    waiting = deque(np.flatnonzero(colour))
-    while waiting:
-        site = waiting.popleft()
-        neighbours = links.indices[links.indptr[site] : links.indptr[site + 1]]
-        blank = neighbours[colour[neighbours] == 0]
-        colour[blank] = -colour[site]
-        waiting.extend(blank)
+    colour[roots[colour[roots] == EITHER]] = LOWER
+    # One vertex joined to all the coloured sites makes the search spread from them at once.
+    graph.add_edges_from(("start", site) for site in np.flatnonzero(colour).tolist())
+    for known, site in nx.bfs_edges(
+        graph, "start", sort_neighbors=lambda sites: sorted(set(sites) - {"start"})
+    ):
+        if known != "start":
+            colour[site] = -colour[known]
     return colour, component
 
 
 def _turn_components(
-    study: Study, level_dbm: np.ndarray, halves: np.ndarray, component: np.ndarray, pinned: np.ndarray
+    study: Study, pairs: Pairs, halves: np.ndarray, component: np.ndarray, pinned: np.ndarray
 ) -> np.ndarray:
     """-1 for the components that should swap high and low, to part their strongest interferers."""
-    source, victim = study.matrix.source, study.matrix.victim
-    needed_db = level_dbm - study.transmitters.limit_dbm[victim]
+    source, victim = pairs.source, pairs.victim
     groups = band_groups(study.transmitters)
     same_half = halves[source] * halves[victim] * (groups[source] == groups[victim])
-    entries = np.flatnonzero((needed_db > 0) & (same_half != 0))
-    weight = study.separations_khz(entries, needed_db[entries]) * same_half[entries]
+    entries = np.flatnonzero((study.protection.needed_nfd_db(pairs) > 0) & (same_half != 0))
+    weight = study.protection.needed_offset_khz(pairs[entries]) * same_half[entries]
     return split_in_two(
         component[source[entries]], component[victim[entries]], weight.astype(float), pinned.astype(np.int8)
     )

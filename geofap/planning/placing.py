@@ -6,9 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geofap.model.transmitters import NO_FREQUENCY
 from geofap.planning.task import Task, clear_of
-from geofap.radio.levels import to_mw
+from geofap.radio.bands import NO_FREQUENCY
 
 _CENTRES_AT_ONCE = 256
 
@@ -18,11 +17,11 @@ class Placer:
 
     def __init__(self, task: Task, freq_khz: np.ndarray) -> None:
         self.task, self.freq_khz = task, freq_khz.copy()
-        self._load_mw = task.load_mw(task.received_mw(freq_khz))
+        self._total_mw = task.total_mw(task.load_mw(freq_khz))
         every_row = np.arange(len(freq_khz) + 1)
-        self._by_source = np.argsort(task.source, kind="stable")
-        self._source_starts = np.searchsorted(task.source[self._by_source], every_row)
-        self._victim_starts = np.searchsorted(task.victim, every_row)
+        self._by_source = np.argsort(task.pairs.source, kind="stable")
+        self._source_starts = np.searchsorted(task.pairs.source[self._by_source], every_row)
+        self._victim_starts = np.searchsorted(task.pairs.victim, every_row)
 
     def free_centres_khz(self, row: int, centres_khz: np.ndarray) -> np.ndarray:
         """Those of the sorted centres that this transmitter, now off the air, could take."""
@@ -37,13 +36,13 @@ class Placer:
         """At each centre, the highest load on any receiver as a share of its room, and whose it is."""
         task = self.task
         pairs, others = self.live_pairs(row)
-        received_mw = self.received_mw(pairs, others, centres_khz)
-        incoming = task.victim[pairs] == row
+        load_mw = self.load_mw(pairs, others, centres_khz)
+        incoming = task.pairs.victim[pairs] == row
         receivers = np.concatenate([[row], others[~incoming]])
         loads_mw = np.column_stack(
             [
-                received_mw[:, incoming].sum(axis=1),
-                received_mw[:, ~incoming] + self._load_mw[others[~incoming]],
+                load_mw[:, incoming].sum(axis=1),
+                load_mw[:, ~incoming] + self._total_mw[others[~incoming]],
             ]
         )
         shares = loads_mw / task.room_mw[receivers]
@@ -53,18 +52,15 @@ class Placer:
         """The task's pairs between this transmitter and those on the air, and the latter."""
         incoming = np.arange(self._victim_starts[row], self._victim_starts[row + 1])
         outgoing = self._by_source[self._source_starts[row] : self._source_starts[row + 1]]
-        others = np.concatenate([self.task.source[incoming], self.task.victim[outgoing]])
+        others = np.concatenate([self.task.pairs.source[incoming], self.task.pairs.victim[outgoing]])
         live = self.freq_khz[others] != NO_FREQUENCY
         return np.concatenate([incoming, outgoing])[live], others[live]
 
-    def received_mw(self, pairs: np.ndarray, others: np.ndarray, centres_khz: np.ndarray) -> np.ndarray:
+    def load_mw(self, pairs: np.ndarray, others: np.ndarray, centres_khz: np.ndarray) -> np.ndarray:
         """[centre, pair]"""
-        task, repeats = self.task, len(centres_khz)
-        offset_khz = centres_khz[:, None] - self.freq_khz[others]
-        nfd_db = task.nfd_db(
-            np.tile(task.source[pairs], repeats), np.tile(task.victim[pairs], repeats), offset_khz.ravel()
+        return self.task.protection.load_mw(
+            self.task.pairs[pairs], centres_khz[:, None] - self.freq_khz[others]
         )
-        return to_mw(task.level_dbm[pairs] - nfd_db.reshape(offset_khz.shape))
 
     def tune(self, row: int, centre_khz: int) -> None:
         """Moves a transmitter; NO_FREQUENCY takes it off the air."""
@@ -72,9 +68,9 @@ class Placer:
         for sign, at_khz in ((-1, self.freq_khz[row]), (1, centre_khz)):
             if at_khz != NO_FREQUENCY:
                 np.add.at(
-                    self._load_mw,
-                    self.task.victim[pairs],
-                    sign * self.received_mw(pairs, others, np.array([at_khz]))[0],
+                    self._total_mw,
+                    self.task.pairs.victim[pairs],
+                    sign * self.load_mw(pairs, others, np.array([at_khz]))[0],
                 )
         self.freq_khz[row] = centre_khz
 
@@ -105,8 +101,8 @@ class Placer:
     def shed_overloads(self) -> None:
         """Takes links off the air until no receiver's sum is over its limit."""
         task = self.task
-        for victim in np.flatnonzero(self._load_mw > task.room_mw).tolist():
-            while self.freq_khz[victim] != NO_FREQUENCY and self._load_mw[victim] > task.room_mw[victim]:
+        for victim in np.flatnonzero(self._total_mw > task.room_mw).tolist():
+            while self.freq_khz[victim] != NO_FREQUENCY and self._total_mw[victim] > task.room_mw[victim]:
                 culprit = victim if task.place[victim] >= 0 else self._strongest_source(victim)
                 for row in self.rows_of(task.study.transmitters.link[culprit]):
                     self.tune(row, NO_FREQUENCY)
@@ -119,5 +115,5 @@ class Placer:
 
     def _strongest_source(self, victim: int) -> int:
         pairs, others = self.live_pairs(victim)
-        received_mw = self.received_mw(pairs, others, self.freq_khz[[victim]])[0]
-        return int(others[np.argmax(received_mw * (self.task.victim[pairs] == victim))])
+        load_mw = self.load_mw(pairs, others, self.freq_khz[[victim]])[0]
+        return int(others[np.argmax(load_mw * (self.task.pairs.victim[pairs] == victim))])

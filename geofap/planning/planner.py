@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from geofap.interference.protection import Pairs
 from geofap.interference.study import Study
-from geofap.model.transmitters import NO_FREQUENCY, Existing
+from geofap.model.band_membership import Existing
 from geofap.planning.channels import open_channels
 from geofap.planning.effort import Effort
 from geofap.planning.encoding import Encoding
@@ -20,8 +21,9 @@ from geofap.planning.spectrum import Usage, band_groups, usage
 from geofap.planning.task import Task
 from geofap.planning.widening import WiderBand, find_wider_bands
 from geofap.progress import OnProgress
+from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.polarization import is_single
-from geofap.solving import SolverOptions, lower_bounds, solve, warm_up
+from geofap.solving import SolverOptions, lower_bounds, pareto_front, solve, warm_up
 
 _WIDENING_SHARE = 0.25
 _BOUNDS_SHARE = 0.1
@@ -47,9 +49,9 @@ class Planner:
         self._fixed_khz = np.where(transmitters.fixed, transmitters.given_khz, NO_FREQUENCY)
         self._turnable = choosable(study, existing)
         self.polarization = choose_polarization(study, self._turnable)
-        self._level_dbm = matrix.level_dbm(self.polarization)
+        self._pairs = matrix.pairs(self.polarization)
         built_khz = transmitters.given_khz if existing == "prefer" else self._fixed_khz
-        self._halves = choose_halves(study, built_khz, self._level_dbm)
+        self._halves = choose_halves(study, built_khz, self._pairs)
         groups = band_groups(transmitters)
         self.groups = [np.flatnonzero(groups == group) for group in np.unique(groups)]
 
@@ -81,7 +83,8 @@ class Planner:
                 waiting -= 0 if options.iterations else new
             assignment.freq_khz, bound = found.freq_khz, bound.plus(found.bound)
             front = [usage(transmitters, freq_khz, rows) for freq_khz in found.front_khz]
-            assignment.front = _pareto([so_far.plus(point) for so_far in assignment.front for point in front])
+            totals = [so_far.plus(point) for so_far in assignment.front for point in front]
+            assignment.front = list(pareto_front(totals, figures=tuple))
         self._on_progress("Frequencies", 1, 1)
         assignment.bound = bound
         return assignment
@@ -95,12 +98,13 @@ class Planner:
             & known[matrix.source]
             & known[matrix.victim]
         )
-        level_dbm = matrix.level_dbm(polarization) - matrix.xpd_db * may_cross
-        return self._encoding(rows, np.full_like(self._halves, EITHER), self._fixed_khz, level_dbm)
+        pairs = matrix.pairs(polarization)
+        pairs = replace(pairs, level_dbm=pairs.level_dbm - matrix.xpd_db * may_cross)
+        return self._encoding(rows, np.full_like(self._halves, EITHER), self._fixed_khz, pairs)
 
     def _assign_group(self, rows: np.ndarray, assignment: Assignment, effort: Effort) -> Found:
         self._on_progress("Frequencies", 0, None)
-        encoding = self._encoding(rows, self._halves, assignment.freq_khz, self._level_dbm)
+        encoding = self._encoding(rows, self._halves, assignment.freq_khz, self._pairs)
         has_choices = self._rests_on_choices(encoding.task)
         share = 1 - _BOUNDS_SHARE * has_choices - _WIDENING_SHARE * (not _fits_easily(encoding, effort))
         part = effort.part(share)
@@ -114,17 +118,17 @@ class Planner:
             found = Found(found.freq_khz, found.front_khz, loosest.usage_bound(bounds.count, bounds.span))
         if len(encoding.task.missing_links(found.freq_khz)) and not effort.interrupted.is_set():
             assignment.wider_bands += find_wider_bands(
-                encoding, self._halves, self._level_dbm, effort.part(_WIDENING_SHARE)
+                encoding, self._halves, self._pairs, effort.part(_WIDENING_SHARE)
             )
         return found
 
     def _encoding(
-        self, rows: np.ndarray, halves: np.ndarray, standing_khz: np.ndarray, level_dbm: np.ndarray
+        self, rows: np.ndarray, halves: np.ndarray, standing_khz: np.ndarray, pairs: Pairs
     ) -> Encoding:
         transmitters = self._study.transmitters
         new = rows[~transmitters.fixed[rows]]
         channels = open_channels(transmitters, new, halves, keep_given=self._existing == "prefer")
-        return Encoding(Task(self._study, channels, standing_khz, level_dbm), rows)
+        return Encoding(Task(self._study, channels, standing_khz, pairs), rows)
 
     def _rests_on_choices(self, task: Task) -> bool:
         """Whether halves, polarisations or earlier bands narrow the task, and so inflate its bounds."""
@@ -135,11 +139,3 @@ class Planner:
 def _fits_easily(encoding: Encoding, effort: Effort) -> bool:
     problem = encoding.problem(encoding.task.separation_khz)
     return solve(problem, effort.share(0.02, algorithm="hedge")).plan.complete
-
-
-def _pareto(points: list[Usage]) -> list[Usage]:
-    front: list[Usage] = []
-    for point in sorted(set(points)):
-        if not front or point.range_khz < front[-1].range_khz:
-            front.append(point)
-    return front

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from geofap.interference.protection import Pairs
 from geofap.interference.study import Study
-from geofap.model.transmitters import NO_FREQUENCY, Existing
+from geofap.model.band_membership import Existing
 from geofap.planning.two_sides import split_in_two
+from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.polarization import Polarization, is_single
 
 
@@ -25,15 +29,16 @@ def choose_polarization(study: Study, open_rows: np.ndarray) -> np.ndarray:
     if not open_rows.any():
         return transmitters.polarization
     known = open_rows | is_single(transmitters.polarization)
-    needed_db = matrix.copolar_dbm - transmitters.limit_dbm[matrix.victim]
-    entries = np.flatnonzero((needed_db > 0) & known[matrix.source] & known[matrix.victim])
-    parallel_khz = study.separations_khz(entries, needed_db[entries])
-    crossed_khz = study.separations_khz(entries, needed_db[entries] - matrix.xpd_db[entries])
+    entries = np.flatnonzero(known[matrix.source] & known[matrix.victim])
+    parallel = Pairs(matrix.source, matrix.victim, matrix.copolar_dbm.astype(float))[entries]
+    crossed = replace(parallel, level_dbm=parallel.level_dbm - matrix.xpd_db[entries])
+    parallel_khz, crossed_khz = map(study.protection.needed_offset_khz, (parallel, crossed))
+    over = np.flatnonzero(study.protection.needed_nfd_db(parallel) > 0)
     link, of_link = transmitters.link, transmitters.polarization[transmitters.first_of_link]
     side = split_in_two(
-        link[matrix.source[entries]],
-        link[matrix.victim[entries]],
-        (parallel_khz - crossed_khz).astype(float),
+        link[parallel.source[over]],
+        link[parallel.victim[over]],
+        (parallel_khz - crossed_khz)[over].astype(float),
         (of_link == Polarization.H).astype(int) - (of_link == Polarization.V),
     )
     chosen = np.where(side[link] > 0, Polarization.H, Polarization.V)

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geofap.interference.blocks import overlap_groups
-from geofap.model.transmitters import NO_BAND, NO_FREQUENCY, Transmitters
+from geofap.model.band_membership import NO_BAND
+from geofap.model.transmitters import Transmitters
+from geofap.radio.bands import NO_FREQUENCY
 
 OUTSIDE = -1
 """The group of existing frequencies that lie in no band that is in use."""

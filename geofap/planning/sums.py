@@ -13,7 +13,6 @@ import numpy as np
 from geofap.planning.encoding import Encoding
 from geofap.planning.placing import Placer
 from geofap.planning.task import Task
-from geofap.radio.levels import to_dbm
 from geofap.solving import Plan, Problem
 
 _MOST_ROUNDS = 40
@@ -29,14 +28,14 @@ def settle(encoding: Encoding, plan: Plan, separation_khz: np.ndarray, mend: Men
     offences = np.zeros(len(task.room_mw), np.int64)
     for _ in range(_MOST_ROUNDS):
         freq_khz = encoding.to_khz(plan)
-        received_mw = task.received_mw(freq_khz)
-        overloaded = task.load_mw(received_mw) > task.room_mw
+        load_mw = task.load_mw(freq_khz)
+        overloaded = task.total_mw(load_mw) > task.room_mw
         if not overloaded.any():
             if plan.complete:
                 return freq_khz
             break
         offences += overloaded
-        _widen(task, received_mw, overloaded, offences, separation_khz)
+        _widen(task, load_mw, overloaded, offences, separation_khz)
         plan = mend(encoding.problem(separation_khz), plan)
     placer = Placer(task, encoding.to_khz(plan))
     placer.shed_overloads()
@@ -46,29 +45,27 @@ def settle(encoding: Encoding, plan: Plan, separation_khz: np.ndarray, mend: Men
 
 def _widen(
     task: Task,
-    received_mw: np.ndarray,
+    load_mw: np.ndarray,
     overloaded: np.ndarray,
     offences: np.ndarray,
     separation_khz: np.ndarray,
 ) -> None:
-    pairs = np.flatnonzero(overloaded[task.victim])
-    victim = task.victim[pairs]
-    cap_mw = _cap_mw(victim, received_mw[pairs], task.room_mw * _FILLED_SHARE)[victim]
+    pairs = np.flatnonzero(overloaded[task.pairs.victim])
+    victim = task.pairs.victim[pairs]
+    cap_mw = _cap_mw(victim, load_mw[pairs], task.room_mw * _FILLED_SHARE)[victim]
     # After a receiver's third overload, the cap also binds interferers that are still far from it.
-    capped = (received_mw[pairs] > cap_mw) | (offences[victim] > 2)
+    capped = (load_mw[pairs] > cap_mw) | (offences[victim] > 2)
     pairs = pairs[capped]
-    wider_khz = task.study.separations_khz(
-        task.entries[pairs], task.level_dbm[pairs] - to_dbm(cap_mw[capped])
-    )
+    wider_khz = task.protection.needed_offset_khz(task.pairs[pairs], cap_mw[capped])
     separation_khz[pairs] = np.maximum(separation_khz[pairs], wider_khz)
 
 
-def _cap_mw(victim: np.ndarray, received_mw: np.ndarray, room_mw: np.ndarray) -> np.ndarray:
+def _cap_mw(victim: np.ndarray, load_mw: np.ndarray, room_mw: np.ndarray) -> np.ndarray:
     """For each receiver, the level to which its interferers must be cut for their sum to fit."""
     cap_mw = room_mw / np.maximum(np.bincount(victim, minlength=len(room_mw)), 1)
     # Newton's method from below: the capped sum is concave in the cap, so no step overshoots.
     for _ in range(8):
-        above = received_mw > cap_mw[victim]
-        spare_mw = room_mw - np.bincount(victim, received_mw * ~above, len(room_mw))
+        above = load_mw > cap_mw[victim]
+        spare_mw = room_mw - np.bincount(victim, load_mw * ~above, len(room_mw))
         cap_mw = spare_mw / np.maximum(np.bincount(victim, above, len(room_mw)), 1)
     return cap_mw

@@ -6,69 +6,54 @@ from functools import cached_property
 
 import numpy as np
 
-from geofap.interference.audit import ROUNDING_DB
+from geofap.interference.protection import ROUNDING_DB, Pairs
 from geofap.interference.study import Study
-from geofap.model.transmitters import NO_FREQUENCY
 from geofap.planning.channels import Channels
-from geofap.radio.levels import to_dbm, to_mw
-from geofap.radio.nfd import look_up_each_db
+from geofap.radio.bands import NO_FREQUENCY
+from geofap.radio.levels import to_mw
 
 # A receiver that existing links already overload must not block every new link; they may add this much.
 _GRACE_DB = 0.1
 
 
 class Task:
-    """The pair arrays cover the matrix `entries` between a new transmitter and any other that counts.
+    """`pairs` are those between a new transmitter and any other that is new or standing.
 
     `standing_khz` holds the frequencies of all that do not move. `room_mw` is what they leave of each
-    receiver's summed limit.
+    receiver's summed limit. `place` is each transmitter's position among the new ones, or -1.
     """
 
-    def __init__(
-        self, study: Study, channels: Channels, standing_khz: np.ndarray, level_dbm: np.ndarray
-    ) -> None:
+    def __init__(self, study: Study, channels: Channels, standing_khz: np.ndarray, every_pair: Pairs) -> None:
         self.study, self.channels, self.standing_khz = study, channels, standing_khz
-        matrix, transmitters = study.matrix, study.transmitters
-        self.place = np.full(len(transmitters), -1)
+        self.protection = protection = study.protection
+        self.place = np.full(len(study.transmitters), -1)
         self.place[channels.rows] = np.arange(len(channels.rows))
-        new, standing = self.place >= 0, standing_khz != NO_FREQUENCY
-        among_standing = standing[matrix.source] & standing[matrix.victim]
-        counts = new | standing
-        self.entries = np.flatnonzero(counts[matrix.source] & counts[matrix.victim] & ~among_standing)
-        self.source, self.victim = matrix.source[self.entries], matrix.victim[self.entries]
-        self.level_dbm = level_dbm[self.entries].astype(float)
+        standing = standing_khz != NO_FREQUENCY
+        counts = (self.place >= 0) | standing
+        among_standing = standing[every_pair.source] & standing[every_pair.victim]
+        self.pairs = every_pair[
+            np.flatnonzero(counts[every_pair.source] & counts[every_pair.victim] & ~among_standing)
+        ]
 
-        source, victim = matrix.source[among_standing], matrix.victim[among_standing]
-        nfd_db = self.nfd_db(source, victim, standing_khz[source] - standing_khz[victim])
-        taken_mw = matrix.background_mw + np.bincount(
-            victim, to_mw(level_dbm[among_standing] - nfd_db), len(new)
-        )
-        room_mw = transmitters.sum_limit_mw * to_mw(ROUNDING_DB / 2) - taken_mw
+        built = every_pair[np.flatnonzero(among_standing)]
+        load_mw = protection.load_mw(built, standing_khz[built.source] - standing_khz[built.victim])
+        taken_mw = study.matrix.background_mw + protection.total_mw(built, load_mw)
+        room_mw = protection.sum_limit_mw * to_mw(ROUNDING_DB / 2) - taken_mw
         self.room_mw = np.where(room_mw > 0, room_mw, taken_mw * (to_mw(_GRACE_DB) - 1))
 
     @cached_property
     def separation_khz(self) -> np.ndarray:
         """What each pair needs alone. No single interferer can have more than all of the room."""
-        limit_dbm = np.minimum(self.study.transmitters.limit_dbm, to_dbm(self.room_mw))
-        needed_db = self.level_dbm - limit_dbm[self.victim]
-        separation_khz = np.zeros(len(needed_db), np.int64)
-        separation_khz[needed_db > 0] = self.study.separations_khz(
-            self.entries[needed_db > 0], needed_db[needed_db > 0]
-        )
-        return separation_khz
+        return self.protection.needed_offset_khz(self.pairs, self.room_mw[self.pairs.victim])
 
-    def nfd_db(self, source: np.ndarray, victim: np.ndarray, offset_khz: np.ndarray) -> np.ndarray:
-        types = self.study.transmitters.radio_type
-        return look_up_each_db(self.study.nfd, types[source], types[victim], np.abs(offset_khz))
-
-    def received_mw(self, freq_khz: np.ndarray) -> np.ndarray:
+    def load_mw(self, freq_khz: np.ndarray) -> np.ndarray:
         """What each pair's victim gets from its source under a plan; 0 if either is off the air."""
-        source_khz, victim_khz = freq_khz[self.source], freq_khz[self.victim]
+        source_khz, victim_khz = freq_khz[self.pairs.source], freq_khz[self.pairs.victim]
         live = (source_khz != NO_FREQUENCY) & (victim_khz != NO_FREQUENCY)
-        return live * to_mw(self.level_dbm - self.nfd_db(self.source, self.victim, source_khz - victim_khz))
+        return live * self.protection.load_mw(self.pairs, source_khz - victim_khz)
 
-    def load_mw(self, received_mw: np.ndarray) -> np.ndarray:
-        return np.bincount(self.victim, received_mw, len(self.room_mw)).astype(float)
+    def total_mw(self, load_mw: np.ndarray) -> np.ndarray:
+        return self.protection.total_mw(self.pairs, load_mw)
 
     def missing_links(self, freq_khz: np.ndarray) -> np.ndarray:
         rows = self.channels.rows

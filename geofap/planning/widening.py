@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geofap.interference.protection import Pairs
 from geofap.planning.channels import open_channels
 from geofap.planning.effort import Effort
 from geofap.planning.encoding import Encoding
@@ -26,9 +27,7 @@ class WiderBand:
     duplex_khz: int
 
 
-def find_wider_bands(
-    encoding: Encoding, halves: np.ndarray, level_dbm: np.ndarray, effort: Effort
-) -> list[WiderBand]:
+def find_wider_bands(encoding: Encoding, halves: np.ndarray, pairs: Pairs, effort: Effort) -> list[WiderBand]:
     """Empty if no width helps, as when NFD saturates."""
     task = encoding.task
     transmitters, rows = task.study.transmitters, task.channels.rows
@@ -38,7 +37,7 @@ def find_wider_bands(
         if any(bands[number].width_khz > MAX_CHANNELS * bands[number].step_khz for number in numbers):
             break
         channels = open_channels(transmitters, rows, halves, bands=bands)
-        wide = Encoding(Task(task.study, channels, task.standing_khz, level_dbm), encoding.group_rows)
+        wide = Encoding(Task(task.study, channels, task.standing_khz, pairs), encoding.group_rows)
         if not solve(
             wide.problem(wide.task.separation_khz), effort.share(0.05, algorithm="hedge")
         ).plan.complete:

@@ -9,9 +9,11 @@ import numpy as np
 
 from geofap.errors import InputError
 from geofap.radio.channel_plans import CHANNEL_PLANS
-from geofap.settings.schema import BandSettings, suggest
+from geofap.settings.schema import BandSettings
+from geofap.wording import suggest
 
 MAX_CHANNELS = 200_000
+NO_FREQUENCY = -1
 
 
 def to_khz(freq_mhz: float) -> int:

@@ -1,4 +1,4 @@
-"""Lays presets, files and options over one another to give the settings of a run."""
+"""Reads the settings files of a run, and makes the paths in them absolute."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from typing import Any
 from geofap.errors import InputError
 from geofap.reading.settings_file import read_settings_file
 from geofap.settings.choices import DEM_SOURCES
-from geofap.settings.schema import PRESETS, Settings, merge_tables, parse_settings, suggest
+from geofap.settings.layering import lay_settings, merge_tables
+from geofap.settings.schema import Settings, parse_settings
 
 DemArgument = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 
@@ -21,14 +22,6 @@ def dem_names(dem: DemArgument) -> list[str] | None:
     """Paths and download sources as the settings hold them."""
     names = [dem] if isinstance(dem, str | os.PathLike) else dem or []
     return [str(name) if name in DEM_SOURCES else str(Path(name).absolute()) for name in names] or None
-
-
-def given_tables(**tables: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables of options, without those that were not given."""
-    return {
-        name: {key: value for key, value in table.items() if value is not None}
-        for name, table in tables.items()
-    }
 
 
 def find_scenario(source: Path) -> Path | None:
@@ -41,23 +34,9 @@ def find_scenario(source: Path) -> Path | None:
 def configure(
     files: list[Path], overrides: Mapping[str, Any], *, preset: str | None, warnings: list[str]
 ) -> Settings:
-    """From weakest to strongest: the defaults, the preset, each file in turn, the overrides."""
-    layers = [_read(path) for path in files]
-    presets = [
-        name for name in (*(layer.pop("preset", None) for layer in layers), preset) if name is not None
-    ]
-    if presets and str(presets[-1]) not in PRESETS:
-        raise InputError(f"Unknown preset '{presets[-1]}'. {suggest(str(presets[-1]), list(PRESETS))}")
-    base = PRESETS[presets[-1]] if presets else {}
-    parse_settings(overrides, source="Options")
-    merged = merge_tables(base, *layers, overrides)
-    warnings.extend(
-        f'{table}.{key} = "{merged[table][key]}" overrides the preset\'s "{value}".'
-        for table, values in base.items()
-        for key, value in values.items()
-        if preset is not None and merged[table][key] != value
+    return lay_settings(
+        [(path.name, _read(path)) for path in files], overrides, preset=preset, warnings=warnings
     )
-    return parse_settings(merged, source=" with ".join([path.name for path in files] + ["the options"]))
 
 
 def reference_pattern(name: str) -> str | None:

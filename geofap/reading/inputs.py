@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.model.band_choice import forget_unknown_bands, make_bands
+from geofap.model.band_membership import Existing, forget_unknown_bands, make_bands
 from geofap.model.equipment import antenna_names, equip
 from geofap.model.network import Network
 from geofap.model.notes import Notes
-from geofap.model.transmitters import Existing, Transmitters, make_transmitters
+from geofap.model.transmitters import Transmitters, make_transmitters
 from geofap.progress import OnProgress, ignore_progress
 from geofap.radio.antennas import Pattern
 from geofap.reading.antennas.files import read_antenna

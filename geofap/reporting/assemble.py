@@ -27,19 +27,25 @@ _MOST_CURVES = 6
 
 def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> PlanRecord:
     """`started` is the run's first `time.perf_counter()`."""
-    study, transmitters, matrix = checked.study, checked.study.transmitters, checked.study.matrix
+    study, transmitters = checked.study, checked.study.transmitters
     notes = replace(notes, warnings=cautions(checked) + notes.warnings)
     size, first, terrain = len(transmitters), transmitters.first_of_link, study.coupling.terrain
     step_khz = int(
         np.gcd.reduce([transmitters.bands[max(band, 0)].step_khz for band in np.unique(transmitters.band)])
     )
-    source, victim = matrix.source[checked.conflicts], matrix.victim[checked.conflicts]
+    source, victim = (
+        checked.audit.pairs.source[checked.conflicts],
+        checked.audit.pairs.victim[checked.conflicts],
+    )
     return PlanRecord(
         nodes=nodes_layer(checked, notes.warnings),
         links=links_layer(checked, notes.warnings),
         interference=interference_layer(checked, notes.warnings),
         transmitters=_transmitter_table(checked),
-        level_dbm=csr_array((checked.audit.level_dbm, (matrix.source, matrix.victim)), shape=(size, size)),
+        level_dbm=csr_array(
+            (checked.audit.pairs.level_dbm, (checked.audit.pairs.source, checked.audit.pairs.victim)),
+            shape=(size, size),
+        ),
         separation_steps=separation_steps(source, victim, checked.conflict_separations_khz, step_khz, size),
         step_mhz=step_khz / 1000,
         worst_interferers=_worst_interferers(checked),
@@ -83,8 +89,8 @@ def _transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
 def _worst_interferers(checked: CheckedPlan) -> pd.DataFrame:
     """For a link that is off the air, those that would be worst on its own frequency."""
     study, audit, link = checked.study, checked.audit, checked.study.transmitters.link
-    source, victim = study.matrix.source, study.matrix.victim
-    unfiltered_db = study.transmitters.limit_dbm[victim] - audit.level_dbm
+    source, victim = checked.audit.pairs.source, checked.audit.pairs.victim
+    unfiltered_db = -study.protection.needed_nfd_db(audit.pairs)
     margin_db = np.where(checked.off_air[victim] & ~checked.off_air[source], unfiltered_db, audit.margin_db)
     entries = np.flatnonzero(margin_db < _WORTH_SHOWING_DB)
     entries = entries[np.lexsort((margin_db[entries], link[victim[entries]]))]
@@ -98,7 +104,7 @@ def _worst_interferers(checked: CheckedPlan) -> pd.DataFrame:
             "source_row": link[source[entries]],
             "victim_end": study.receiving_ends(victim[entries]),
             "source_end": study.sending_ends(source[entries]),
-            "level_dbm": audit.level_dbm[entries].round(2),
+            "level_dbm": audit.pairs.level_dbm[entries].round(2),
             **filtering_columns(checked, entries),
         }
     )
@@ -116,6 +122,8 @@ def _nfd_curves(study: Study) -> list[NfdSamples]:
         radio = links.radio[transmitters.link[np.argmax(transmitters.radio_type == number)]]
         label = f"{radio if study.settings.radios else ''} {bandwidth_mhz:g} MHz".strip()
         curves.append(
-            NfdSamples(label, offset_khz / 1000, look_up_each_db(study.nfd, same, same, offset_khz))
+            NfdSamples(
+                label, offset_khz / 1000, look_up_each_db(study.protection.nfd, same, same, offset_khz)
+            )
         )
     return curves

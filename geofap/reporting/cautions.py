@@ -7,9 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geofap.model.transmitters import NO_BAND, NO_FREQUENCY
+from geofap.model.band_membership import NO_BAND
 from geofap.planning.high_low import mixed_sites
 from geofap.planning.widening import WiderBand
+from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.nfd import NO_OFFSET_KHZ
 from geofap.reporting.checked_plan import CheckedPlan
 from geofap.wording import counted, listing, mhz_text
@@ -47,7 +48,8 @@ def _fit(checked: CheckedPlan) -> Iterator[str]:
     hopeless = checked.conflicts[checked.conflict_separations_khz == NO_OFFSET_KHZ]
     if len(hopeless):
         sources, victims = (
-            study.link_ids(rows[hopeless]) for rows in (study.matrix.source, study.matrix.victim)
+            study.link_ids(rows[hopeless])
+            for rows in (checked.audit.pairs.source, checked.audit.pairs.victim)
         )
         yield (
             f"No separation can mend {counted(len(hopeless), 'pair')}, because NFD levels off too low: "

@@ -9,8 +9,9 @@ import numpy as np
 
 from geofap.interference.audit import Audit
 from geofap.interference.study import Study
-from geofap.model.transmitters import NO_BAND, NO_FREQUENCY, Existing
+from geofap.model.band_membership import NO_BAND, Existing
 from geofap.planning.planner import Assignment
+from geofap.radio.bands import NO_FREQUENCY
 
 
 @dataclass(frozen=True)
@@ -50,22 +51,19 @@ class CheckedPlan:
     @cached_property
     def violating(self) -> np.ndarray:
         """Both transmitters of each clash, those of overloaded receivers, and those in blocked spectrum."""
-        matrix, clashing = self.study.matrix, self.audit.clashing
+        pairs, clashing = self.audit.pairs, self.audit.clashing
         violating = self.audit.overloaded | self.audit.blocked
-        violating[matrix.source[clashing]] = violating[matrix.victim[clashing]] = True
+        violating[pairs.source[clashing]] = violating[pairs.victim[clashing]] = True
         return violating
 
     @cached_property
     def conflicts(self) -> np.ndarray:
-        """The entries of the matrix that need some NFD to keep their limit."""
-        return np.flatnonzero(
-            self.audit.level_dbm > self.study.transmitters.limit_dbm[self.study.matrix.victim]
-        )
+        """The audit's pairs that need some NFD to keep their limit."""
+        return np.flatnonzero(self.study.protection.needed_nfd_db(self.audit.pairs) > 0)
 
     @cached_property
     def conflict_separations_khz(self) -> np.ndarray:
-        limit_dbm = self.study.transmitters.limit_dbm[self.study.matrix.victim[self.conflicts]]
-        return self.study.separations_khz(self.conflicts, self.audit.level_dbm[self.conflicts] - limit_dbm)
+        return self.study.protection.needed_offset_khz(self.audit.pairs[self.conflicts])
 
     def any_of_link(self, flags: np.ndarray) -> np.ndarray:
         return np.logical_or.reduceat(flags, self.study.transmitters.first_of_link)
@@ -73,7 +71,7 @@ class CheckedPlan:
     def tightest(self, entries: np.ndarray, most: int) -> np.ndarray:
         """By margin; then the pairs with an end off the air, the strongest first."""
         margin_db = self.audit.margin_db[entries]
-        key = np.where(np.isnan(margin_db), 1e6 - self.audit.level_dbm[entries], margin_db)
+        key = np.where(np.isnan(margin_db), 1e6 - self.audit.pairs.level_dbm[entries], margin_db)
         if len(entries) > most:
             kept = np.sort(np.argpartition(key, most)[:most])
             entries, key = entries[kept], key[kept]

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from geofap.model.network import ENDS
-from geofap.model.transmitters import NO_FREQUENCY
+from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.polarization import polarization_names
 from geofap.reporting.checked_plan import CheckedPlan
 from geofap.wording import listing, mhz_text
@@ -83,15 +83,19 @@ def interference_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoData
             f"{len(checked.conflicts):,} pairs. All were checked; --export npz has every level."
         )
     entries = checked.tightest(checked.conflicts, MAX_INTERFERENCE_ROWS)
-    source, victim, ids = matrix.source[entries], matrix.victim[entries], study.network.user_links.id.array
+    source, victim, ids = (
+        checked.audit.pairs.source[entries],
+        checked.audit.pairs.victim[entries],
+        study.network.user_links.id.array,
+    )
     columns = {
         "source_link": ids[transmitters.link[source]],
         "source_end": study.sending_ends(source),
         "victim_link": ids[transmitters.link[victim]],
         "victim_end": study.receiving_ends(victim),
         "path_loss_db": matrix.path_loss_db[entries].astype(float).round(2),
-        "level_dbm": checked.audit.level_dbm[entries].round(2),
-        "limit_dbm": transmitters.limit_dbm[victim].round(2),
+        "level_dbm": checked.audit.pairs.level_dbm[entries].round(2),
+        "limit_dbm": study.protection.limit_dbm[victim].round(2),
         **filtering_columns(checked, entries),
         "missing_terrain": matrix.flags[entries] & int(PathFlag.MISSING_TERRAIN) > 0,
     }
@@ -119,7 +123,7 @@ def _link_margins_db(checked: CheckedPlan) -> np.ndarray:
     transmitters, audit = checked.study.transmitters, checked.audit
     margin_db = np.full(len(transmitters.first_of_link), np.nan)
     shown_db = np.where(audit.clashing, np.minimum(audit.margin_db, -0.01), np.maximum(audit.margin_db, 0))
-    np.fmin.at(margin_db, transmitters.link[checked.study.matrix.victim], shown_db)
+    np.fmin.at(margin_db, transmitters.link[checked.audit.pairs.victim], shown_db)
     return margin_db
 
 

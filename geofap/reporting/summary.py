@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from geofap.model.band_membership import NO_BAND
 from geofap.model.notes import Notes
-from geofap.model.transmitters import NO_BAND
 from geofap.planning.spectrum import Usage, occupied_khz, total_usage, usage
-from geofap.radio.levels import to_dbm
 from geofap.reporting.checked_plan import CheckedPlan
 from geofap.version import __version__
 from geofap.wording import mhz_text
@@ -71,15 +70,15 @@ def ranked_violations(checked: CheckedPlan) -> list[dict[str, Any]]:
         detail = f"{mhz_text(checked.assignment.freq_khz[row])} MHz overlaps a blocked range"
         found.append(_violation(checked, "channel", row, row, None, detail))
     for entry in checked.tightest(np.flatnonzero(audit.clashing), _MOST_VIOLATIONS):
-        source, victim = study.matrix.source[entry], study.matrix.victim[entry]
+        source, victim = checked.audit.pairs.source[entry], checked.audit.pairs.victim[entry]
         detail = (
-            f"{audit.level_dbm[entry] - audit.nfd_db[entry]:.1f} dBm at "
+            f"{audit.pairs.level_dbm[entry] - audit.nfd_db[entry]:.1f} dBm at "
             f"{mhz_text(audit.offset_khz[entry])} MHz "
-            f"apart; limit {study.transmitters.limit_dbm[victim]:.1f} dBm"
+            f"apart; limit {study.protection.limit_dbm[victim]:.1f} dBm"
         )
         found.append(_violation(checked, "pair", source, victim, audit.margin_db[entry], detail))
     overloaded = np.flatnonzero(audit.overloaded)
-    margins_db = to_dbm(study.transmitters.sum_limit_mw[overloaded] / audit.total_mw[overloaded])
+    margins_db = audit.sum_margin_db[overloaded]
     for margin_db, row in sorted(zip(margins_db, overloaded, strict=True))[:_MOST_VIOLATIONS]:
         limit_db = study.settings.interference.max_degradation_db
         detail = f"{audit.degradation_db[row]:.1f} dB of degradation; limit {limit_db:g} dB"

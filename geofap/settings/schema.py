@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -19,11 +18,7 @@ from pydantic import (
 
 from geofap.errors import InputError
 from geofap.settings.choices import Algorithm, Objective
-from geofap.wording import listing
-
-PRESETS: dict[str, dict[str, Any]] = {
-    "paper": {"propagation": {"model": "free-space"}, "interference": {"criterion": "sensitivity"}},
-}
+from geofap.wording import suggest
 
 
 def _refuse_true_and_false(value: Any) -> Any:
@@ -187,25 +182,6 @@ def parse_settings(tables: Mapping[str, Any], *, source: str) -> Settings:
         return Settings.model_validate(tables)
     except ValidationError as error:
         raise InputError(f"{source}: " + "\n".join(_describe(found) for found in error.errors())) from None
-
-
-def merge_tables(*layers: Mapping[str, Any]) -> dict[str, Any]:
-    """Nested tables laid over one another; the last wins."""
-    merged: dict[str, Any] = {}
-    for layer in layers:
-        for key, value in layer.items():
-            both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-            merged[key] = merge_tables(merged[key], value) if both_tables else value
-    return merged
-
-
-def suggest(word: str, choices: list[str]) -> str:
-    """The sentence that follows "unknown ..." in an error."""
-    spelled = {choice.lower(): choice for choice in choices}
-    nearest = difflib.get_close_matches(word.lower(), spelled, n=1)
-    return (
-        f"Did you mean '{spelled[nearest[0]]}'?" if nearest else f"Choose from: {listing(choices, most=40)}."
-    )
 
 
 def _suggest_key(key: str, table: type[SettingsTable]) -> str:

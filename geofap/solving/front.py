@@ -1,18 +1,24 @@
 """The trade between count and span, and the choice of one plan from it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from operator import attrgetter
+from typing import Any, TypeVar
 
 import numpy as np
 
 from geofap.solving.model import Model
 from geofap.solving.problem import UNASSIGNED, Bounds, Ints, Plan, SolverOptions
 
+Point = TypeVar("Point")
 
-def pareto_front(plans: Iterable[Plan]) -> tuple[Plan, ...]:
-    """The plans that no other beats on both count and span, by rising count. Of equals, the first."""
-    front: list[Plan] = []
-    for plan in sorted(plans, key=lambda plan: (plan.count, plan.span)):
-        if not front or plan.span < front[-1].span:
+
+def pareto_front(
+    plans: Iterable[Point], *, figures: Callable[[Point], Any] = attrgetter("count", "span")
+) -> tuple[Point, ...]:
+    """The plans that no other beats on both figures, by rising count. Of equals, the first."""
+    front: list[Point] = []
+    for plan in sorted(plans, key=figures):
+        if not front or figures(plan)[1] < figures(front[-1])[1]:
             front.append(plan)
     return tuple(front)
 

@@ -24,7 +24,7 @@ from geofap.reading.columns.vocabulary import (
     Unit,
     at_end,
 )
-from geofap.settings.schema import suggest
+from geofap.wording import suggest
 
 WRITTEN = {
     "nodes": ("id",),

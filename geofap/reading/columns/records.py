@@ -22,8 +22,8 @@ from geofap.reading.columns.headers import (
 )
 from geofap.reading.columns.vocabulary import HEIGHT, QUANTITIES, Quantity, at_end
 from geofap.reading.tables import Remarks, Table
-from geofap.settings.schema import Settings, suggest
-from geofap.wording import listing
+from geofap.settings.schema import Settings
+from geofap.wording import listing, suggest
 
 Index = int | np.integer
 

@@ -1,17 +1,34 @@
-"""Which band each link belongs to."""
+"""Which band each link is in, and what follows if it is in none."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.radio.bands import Band, make_band
+from geofap.radio.bands import NO_FREQUENCY, Band, make_band
 from geofap.radio.channel_plans import CHANNEL_PLANS
-from geofap.settings.schema import BandSettings, Settings, suggest
-from geofap.wording import listing
+from geofap.settings.schema import BandSettings, Settings
+from geofap.wording import listing, suggest
 
 DEFAULT_BAND = 0
+NO_BAND = -1
+
+Existing = Literal["ignore", "keep", "prefer"]
+"""What becomes of a frequency in a row that is not `fixed`."""
+
+
+@dataclass(frozen=True)
+class Places:
+    """One entry a transmitter."""
+
+    band: np.ndarray
+    fixed: np.ndarray
+    low_khz: np.ndarray
+    high_khz: np.ndarray
 
 
 def forget_unknown_bands(
@@ -51,7 +68,32 @@ def make_bands(links: pd.DataFrame, settings: Settings, source: str) -> list[Ban
     ]
 
 
-def choose_bands(links: pd.DataFrame, bands: list[Band], settings: Settings) -> np.ndarray:
+def place_in_bands(
+    links: pd.DataFrame,
+    bands: list[Band],
+    settings: Settings,
+    existing: Existing,
+    *,
+    link: np.ndarray,
+    partner: np.ndarray,
+    given_khz: np.ndarray,
+) -> Places:
+    """A frequency that is kept outside its band is in none, and is the only one that it can have."""
+    band = _choose_bands(links, bands, settings)[link]
+    in_band = np.array([each.holds(given_khz) for each in bands])[band, np.arange(len(link))]
+    kept = links.fixed.to_numpy()[link] | (existing == "keep")
+    if existing == "prefer":
+        # A link that does not follow its band has no channel there to be retuned from.
+        duplex_khz = np.array([each.duplex_khz for each in bands])[band]
+        paired = (partner >= 0) & (duplex_khz > 0) & (given_khz[partner] != NO_FREQUENCY)
+        kept |= ~in_band | (paired & (np.abs(given_khz - given_khz[partner]) != duplex_khz))
+    fixed = kept & (given_khz != NO_FREQUENCY)
+    band = np.where(fixed & ~in_band, NO_BAND, band)
+    edges_khz = np.array([(each.start_khz, each.end_khz) for each in bands])[band].T
+    return Places(band, fixed, *np.where(band == NO_BAND, given_khz, edges_khz))
+
+
+def _choose_bands(links: pd.DataFrame, bands: list[Band], settings: Settings) -> np.ndarray:
     """The band that a link names; else the one that best holds its frequency; else the default."""
     freq_khz = (links.freq_a_mhz.fillna(links.freq_b_mhz).fillna(0) * 1000).round().to_numpy(np.int64)
     bandwidth_khz = links.bandwidth_mhz.to_numpy() * 1000
