@@ -48,8 +48,10 @@ class Protection:
 
     def nfd_db(self, source: np.ndarray, victim: np.ndarray, offset_khz: np.ndarray) -> np.ndarray:
         shape = np.shape(offset_khz)
-        types = (np.broadcast_to(self.radio_type[rows], shape).flatten() for rows in (source, victim))
-        return look_up_each_db(self.nfd, *types, np.abs(offset_khz).ravel()).reshape(shape)
+        sent, received = (
+            np.broadcast_to(self.radio_type[rows], shape).flatten() for rows in (source, victim)
+        )
+        return look_up_each_db(self.nfd, sent, received, np.abs(offset_khz).ravel()).reshape(shape)
 
     def needed_nfd_db(self, pairs: Pairs) -> np.ndarray:
         """How far each pair is over its limit before NFD. Negative where it needs no separation."""
@@ -64,8 +66,8 @@ class Protection:
         if most_load_mw is not None:
             needed_db = np.maximum(needed_db, pairs.level_dbm - to_dbm(most_load_mw))
         offset_khz, over = np.zeros(len(pairs), np.int64), np.flatnonzero(needed_db > 0)
-        types = (self.radio_type[rows[over]] for rows in (pairs.source, pairs.victim))
-        offset_khz[over] = least_offsets_khz(self.nfd, *types, needed_db[over])
+        sent, received = (self.radio_type[rows[over]] for rows in (pairs.source, pairs.victim))
+        offset_khz[over] = least_offsets_khz(self.nfd, sent, received, needed_db[over])
         return offset_khz
 
     def load_mw(self, pairs: Pairs, offset_khz: np.ndarray) -> np.ndarray:
