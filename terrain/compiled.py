@@ -1,26 +1,63 @@
-"""How this package compiles its hot loops."""
+"""The decorators that compile the hot loops of `terrain` and `geofap` with numba.
 
+Python calls a kernel, which is cached on disk. Only compiled code can call a helper, which is cached as
+part of the kernels that call it.
+
+Most functions are compiled without numba's reference counting (`_nrt`). They cannot allocate arrays, but
+pass them on for free. The `allocating_` decorators keep it.
+"""
+
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from numba import njit
+from numba import njit, types
 from numba.extending import intrinsic
+
+from terrain.kernel_cache import cache_on_disk
 
 Record: TypeAlias = Any
 """One element of a structured array, whose fields numba reads and writes as attributes."""
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
-"""For functions that Python calls."""
-
-_INNER: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-
-inner = njit(**_INNER)
-"""For functions that only kernels call. Without wrappers they compile faster."""
-
-reduction = njit(**_INNER, fastmath=True)
-"""For inner sums and maxima, which vectorise only if they may be reordered. These must never see NaN."""
+_COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True}  # compiles faster without the wrapper
+_NO_COUNTING: dict[str, Any] = {"_nrt": False}
 
 
-@intrinsic
+def kernel(function: Callable[..., Any]) -> Any:
+    """For a function that Python calls."""
+    return cache_on_disk(njit(nogil=True, **_NO_COUNTING, **_COMMON)(function), function)
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """For a function that Python calls, and that may allocate arrays."""
+    return cache_on_disk(njit(nogil=True, **_COMMON)(function), function)
+
+
+def helper(function: Callable[..., Any], *, inline: bool = False) -> Any:
+    """For a function that only compiled code calls."""
+    compiled: Any = njit(forceinline=inline, **_NO_COUNTING, **_HELPER)(function)
+    # numba would otherwise compile it anew for each constant that it is called with.
+    compiled.get_call_template = lambda args, kws: type(compiled).get_call_template(
+        compiled, tuple(map(types.unliteral, args)), kws
+    )
+    return compiled
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """For a helper that is small or hot."""
+    return helper(function, inline=True)
+
+
+pasted: Any = njit(inline="always")
+"""For a large helper with few callers. It is pasted into them first, which saves compiling it twice."""
+
+allocating_helper = njit(**_HELPER)
+"""For a helper of an allocating kernel."""
+
+reduction = njit(**_HELPER, fastmath=True)
+"""For a helper's sums and maxima, which vectorise only if they may be reordered. It must never see NaN."""
+
+
 def _larger(_context: Any, first: Any, second: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         above = builder.fcmp_ordered(">", *values, flags=("fast",))
@@ -29,5 +66,16 @@ def _larger(_context: Any, first: Any, second: Any) -> Any:
     return first(first, second), generate
 
 
-larger: Any = _larger
-"""The larger of two floats, neither NaN. With numba's own `max`, LLVM leaves the loop scalar."""
+larger: Any = intrinsic(_larger)
+"""The larger of two floats, neither NaN. With numba's own `max`, LLVM does not vectorise the loop."""
+
+
+def _lowest_bit(_context: Any, _word: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(types.boolean, True))
+
+    return types.int64(types.int64), generate
+
+
+lowest_bit: Any = intrinsic(_lowest_bit)
+"""The position of the lowest set bit of a word that is not zero."""

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from terrain.compiled import inner, kernel
+from terrain.compiled import allocating_helper, allocating_kernel
 from terrain.results import PathFlag
 
 LONG_AT_SEA_LEVEL_M = 5000.0
 _MISSING, _SEA_LEVEL = int(PathFlag.MISSING_TERRAIN), int(PathFlag.SEA_LEVEL)
 
 
-@kernel
+@allocating_kernel
 def flag_profiles(offsets: np.ndarray, tracks: np.ndarray, ground_m: np.ndarray, flags: np.ndarray) -> None:
     for k in range(len(tracks)):
         ground = ground_m[offsets[k] : offsets[k + 1]]
@@ -21,7 +21,7 @@ def flag_profiles(offsets: np.ndarray, tracks: np.ndarray, ground_m: np.ndarray,
         flags[k] = _MISSING * (unknown > 0) + _SEA_LEVEL * (low_m >= LONG_AT_SEA_LEVEL_M)
 
 
-@kernel
+@allocating_kernel
 def bridge_holes(
     offsets: np.ndarray, tracks: np.ndarray, flags: np.ndarray, radius_km: float, ground_m: np.ndarray
 ) -> None:
@@ -32,7 +32,7 @@ def bridge_holes(
             _bridge(ground, tracks[k].length_m / (len(ground) - 1), 1000 * radius_km)
 
 
-@inner
+@allocating_helper
 def _bridge(ground: np.ndarray, step_m: float, radius_m: float) -> None:
     """The floor is a chord through the Earth at the lowest known height, so not even the bulge shields."""
     lowest = ground[0]

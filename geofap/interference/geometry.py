@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geofap.compiled import inlined, kernel
 from geofap.model.transmitters import Transmitters
 from geofap.radio.antennas import Pattern, gain_dbi, xpd_db
+from terrain.compiled import inlined, kernel
 
 COSITE_KM = 0.01
 

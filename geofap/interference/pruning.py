@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geofap.compiled import inlined, kernel
 from geofap.interference.blocks import BlockPair
 from geofap.interference.geometry import Antennas, Geometry, bearing, sample_position
 from geofap.interference.protection import Protection
@@ -21,6 +20,7 @@ from geofap.radio.levels import to_dbm, to_mw
 from geofap.radio.link_budget import received_dbm
 from geofap.radio.nfd import NfdTable, look_up_db
 from terrain import Terrain
+from terrain.compiled import inlined, kernel
 
 _GRADES = 64  # whole dB below the allowance; grade 0 is above it
 _NEAR_KM = 0.11  # nearer than this, the close-antenna rules may apply, and nothing is skipped

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import coo_array
 
-from geofap.compiled import kernel
+from terrain.compiled import kernel
 
 _WORK = 30_000_000  # looks at a weight, shared among the restarts
 _MOST_RESTARTS = 200

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geofap.compiled import inlined, kernel
+from terrain.compiled import inlined, kernel
 
 MAX_NFD_DB = 300.0
 NO_OFFSET_KHZ = 2**30

@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from geofap.solving.bundle import Bundle
-from geofap.solving.jit import helper, inlined
 from geofap.solving.problem import Ints, Problem
+from terrain.compiled import helper, inlined
 
 ABOVE, BELOW = 0, 1
 NO_CHOICE = 0

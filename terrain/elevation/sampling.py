@@ -6,7 +6,7 @@ fetches, which wait on memory, overlap one another. Nothing here may be reordere
 
 import numpy as np
 
-from terrain.compiled import Record, inner, kernel
+from terrain.compiled import Record, allocating_helper, allocating_kernel
 from terrain.elevation.grid import PAGE_CELLS
 from terrain.elevation.tracing import LONGEST_RUN
 
@@ -15,7 +15,7 @@ _LANES = 16  # locating a few points too many is quicker than finishing a vector
 _u64, _i32, _f32 = np.uint64, np.int32, np.float32  # unsigned indices spare numba its test for negative ones
 
 
-@kernel
+@allocating_kernel
 def sample_runs(
     runs: np.ndarray,
     chosen: np.ndarray,
@@ -53,7 +53,7 @@ def sample_runs(
             _blend(upper, lower, east, south, run.count, heights, _u64(run.start))
 
 
-@inner
+@allocating_helper
 def _locate(run: Record, cells: np.ndarray, east: np.ndarray, south: np.ndarray) -> None:
     x0, y0, dx, dy, last = run.x, run.y, run.dx, run.dy, _i32(PAGE_CELLS - 1)
     for i in range((run.count + _LANES - 1) // _LANES * _LANES):
@@ -63,7 +63,7 @@ def _locate(run: Record, cells: np.ndarray, east: np.ndarray, south: np.ndarray)
         east[i], south[i] = x - _f32(column), y - _f32(row)
 
 
-@inner
+@allocating_helper
 def _blend(
     upper: np.ndarray,
     lower: np.ndarray,
@@ -79,7 +79,7 @@ def _blend(
         heights[start + _u64(i)] = top + south[i] * (bottom - top)
 
 
-@inner
+@allocating_helper
 def _beside_hole(upper: np.ndarray, lower: np.ndarray, east: float, south: float, i: int) -> np.float32:
     """Within a known cell, blend those of the four cells that are known. Within an unknown one, NaN."""
     total = weights = 0.0

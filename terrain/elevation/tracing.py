@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from terrain.compiled import Record, inner, kernel
+from terrain.compiled import Record, allocating_helper, allocating_kernel
 from terrain.elevation.grid import PAGE_CELLS
 from terrain.geodesy import WGS84
 
@@ -27,7 +27,7 @@ State = tuple[float, float, float]
 """Longitude, latitude and azimuth in degrees, or their change per metre."""
 
 
-@kernel
+@allocating_kernel
 def trace_points(
     lon_deg: np.ndarray, lat_deg: np.ndarray, frames: np.ndarray, lattice: np.ndarray, runs: np.ndarray
 ) -> int:
@@ -39,7 +39,7 @@ def trace_points(
     return used
 
 
-@kernel
+@allocating_kernel
 def trace_tracks(
     tracks: np.ndarray, offsets: np.ndarray, frames: np.ndarray, lattice: np.ndarray, runs: np.ndarray
 ) -> int:
@@ -73,7 +73,7 @@ def trace_tracks(
     return used
 
 
-@inner
+@allocating_helper
 def _cosine_of_highest_latitude(track: Record) -> float:
     if (abs(track.azimuth_a) < 90) == (abs(track.azimuth_b) < 90):
         return math.cos(math.radians(max(abs(track.lat_a), abs(track.lat_b))))
@@ -81,7 +81,7 @@ def _cosine_of_highest_latitude(track: Record) -> float:
     return math.cos(math.radians(track.lat_a)) * abs(math.sin(math.radians(track.azimuth_a)))
 
 
-@inner
+@allocating_helper
 def _rate(state: State) -> State:
     """The geodesic's differential equations."""
     lat, azimuth = math.radians(state[1]), math.radians(state[2])
@@ -91,12 +91,12 @@ def _rate(state: State) -> State:
     return east, per_m * math.cos(azimuth) * flattened / (1 - _ECCENTRICITY2), east * math.sin(lat)
 
 
-@inner
+@allocating_helper
 def _moved(state: State, rate: State, length_m: float) -> State:
     return state[0] + rate[0] * length_m, state[1] + rate[1] * length_m, state[2] + rate[2] * length_m
 
 
-@inner
+@allocating_helper
 def _travel(state: State, rate: State, length_m: float) -> State:
     """One Runge-Kutta step along the geodesic."""
     second = _rate(_moved(state, rate, length_m / 2))
@@ -106,7 +106,7 @@ def _travel(state: State, rate: State, length_m: float) -> State:
     return _moved(_moved(state, third, length_m / 3), fourth, length_m / 6)
 
 
-@inner
+@allocating_helper
 def _on_curve(curve: tuple[State, State, State, State], length_m: float, t: float) -> tuple[float, float]:
     """Hermite's cubic between two states and their rates."""
     start, start_rate, end, end_rate = curve
@@ -117,7 +117,7 @@ def _on_curve(curve: tuple[State, State, State, State], length_m: float, t: floa
     )
 
 
-@inner
+@allocating_helper
 def _trace_piece(
     head: tuple[float, float],
     tail: tuple[float, float],
@@ -153,14 +153,14 @@ def _trace_piece(
     return used
 
 
-@inner
+@allocating_helper
 def _steps_in_page(position: float, step: float) -> float:
     if step == 0:
         return math.inf
     return (PAGE_CELLS - position) / step if step > 0 else -position / step
 
 
-@inner
+@allocating_helper
 def _cell(lon_deg: float, lat_deg: float, frame: Record, lattice: np.ndarray) -> tuple[float, float]:
     """A point's column and row. NaN outside the lattice."""
     u, v = (lon_deg - frame.west) / frame.lon_step, (lat_deg - frame.south) / frame.lat_step

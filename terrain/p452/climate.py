@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from terrain.compiled import Record, inner
+from terrain.compiled import Record, allocating_helper
 from terrain.p452.records import EARTH_RADIUS_KM, INLAND, SEA
 
 
-@inner
+@allocating_helper
 def measure_zones(distance_km: np.ndarray, zones: np.ndarray, path: Record) -> None:
     """Sea fraction, longest runs of land and distances to the coast. No zones means all inland."""
     length = path.length_km
@@ -33,7 +33,7 @@ def measure_zones(distance_km: np.ndarray, zones: np.ndarray, path: Record) -> N
     path.sea_fraction = min(sea / length, 1.0)
 
 
-@inner
+@allocating_helper
 def measure_anomalous_time(path: Record) -> None:
     """The share of time with strong super-refraction near the ground [2] to [4]."""
     tau = 1 - math.exp(-4.12e-4 * path.inland_km**2.41)
@@ -46,7 +46,7 @@ def measure_anomalous_time(path: Record) -> None:
         path.beta0_percent = 4.17 * mu1**1.3
 
 
-@inner
+@allocating_helper
 def _centre_latitude_deg(path: Record) -> float:
     lat_t, lat_r = math.radians(path.lat_t_deg), math.radians(path.lat_r_deg)
     east = math.radians(path.lon_r_deg - path.lon_t_deg)

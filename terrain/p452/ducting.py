@@ -2,10 +2,10 @@
 
 import math
 
-from terrain.compiled import Record, inner
+from terrain.compiled import Record, allocating_helper
 
 
-@inner
+@allocating_helper
 def ducting_db(path: Record, freq_ghz: float, time_percent: float) -> float:
     """The loss by anomalous propagation, without gases [46] to [52]."""
     cube_root = freq_ghz ** (1 / 3)
@@ -27,7 +27,7 @@ def ducting_db(path: Record, freq_ghz: float, time_percent: float) -> float:
     return coupling + 5e-5 * path.radius_km * cube_root * angle_mrad + _time_term_db(path, time_percent)
 
 
-@inner
+@allocating_helper
 def _time_term_db(path: Record, time_percent: float) -> float:
     """[53] to [56], in logarithms, since beta underflows over high mountains."""
     length = path.length_km

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from terrain.compiled import Record, inner, kernel
+from terrain.compiled import Record, allocating_helper, allocating_kernel
 from terrain.p452 import scans
 from terrain.p452.climate import measure_anomalous_time, measure_zones
 from terrain.p452.records import CLUTTER_FREE_KM
@@ -14,7 +14,7 @@ WORK_ROWS = 5
 """Rows of the scratch array, each as long as the longest profile."""
 
 
-@kernel
+@allocating_kernel
 def analyse_paths(
     offsets: np.ndarray,
     given_km: np.ndarray,
@@ -37,7 +37,7 @@ def analyse_paths(
         _analyse_heights(distance, height, clutter_m[first:stop], work[2], work[3], work[4], path)
 
 
-@inner
+@allocating_helper
 def _unpack(
     given_km: np.ndarray, ground_m: np.ndarray, length_km: float, distance: np.ndarray, height: np.ndarray
 ) -> None:
@@ -49,7 +49,7 @@ def _unpack(
         distance[i] = given_km[i]
 
 
-@inner
+@allocating_helper
 def _analyse_heights(
     distance: np.ndarray,
     height: np.ndarray,
@@ -79,7 +79,7 @@ def _analyse_heights(
     path.edge_beta = _edge(distance, height, slopes[2], slopes[3], BETA_CURVE, from_t, path)
 
 
-@inner
+@allocating_helper
 def _find_horizons(
     distance: np.ndarray, height: np.ndarray, from_t: np.ndarray, from_r: np.ndarray, path: Record
 ) -> tuple[int, int]:
@@ -100,7 +100,7 @@ def _find_horizons(
     return point_t, point_r
 
 
-@inner
+@allocating_helper
 def _smooth_surface(
     fitted_t: float, fitted_r: float, slope_t: float, slope_r: float, obstruction_m: float, path: Record
 ) -> None:
@@ -112,7 +112,7 @@ def _smooth_surface(
     path.smooth_r_m = min(fitted_r, path.antenna_r_m - path.mast_r_m)
 
 
-@inner
+@allocating_helper
 def _duct_surface(
     distance: np.ndarray,
     height: np.ndarray,
@@ -131,7 +131,7 @@ def _duct_surface(
     )
 
 
-@inner
+@allocating_helper
 def _stack_clutter(
     distance: np.ndarray, height: np.ndarray, clutter_m: np.ndarray, covered: np.ndarray
 ) -> None:
@@ -141,7 +141,7 @@ def _stack_clutter(
         covered[i] = height[i] + counts * clutter_m[i]
 
 
-@inner
+@allocating_helper
 def _edge(
     distance: np.ndarray,
     height: np.ndarray,
@@ -161,7 +161,7 @@ def _edge(
     return -math.sqrt(0.002 * path.length_km * abs(deepest))
 
 
-@inner
+@allocating_helper
 def _smooth_edge(distance: np.ndarray, curve: float, path: Record) -> float:
     """As `_edge`, for a profile of zeros. There each maximum is the only one, so it needs no scan."""
     length = path.length_km
@@ -188,7 +188,7 @@ def _smooth_edge(distance: np.ndarray, curve: float, path: Record) -> float:
     return -math.sqrt(0.002 * length * _smooth_gap(distance[low], length, mast_t, mast_r, curve))
 
 
-@inner
+@allocating_helper
 def _first_point_from(distance: np.ndarray, target_km: float) -> int:
     """The first point at or past a distance, kept such that it and the one before are interior."""
     last = len(distance) - 2
@@ -200,12 +200,12 @@ def _first_point_from(distance: np.ndarray, target_km: float) -> int:
     return point
 
 
-@inner
+@allocating_helper
 def _smooth_height(near: float, length: float, mast_t: float, mast_r: float, curve: float) -> float:
     far = length - near
     return curve * near * far - (mast_t * far + mast_r * near) / length
 
 
-@inner
+@allocating_helper
 def _smooth_gap(near: float, length: float, mast_t: float, mast_r: float, curve: float) -> float:
     return _smooth_height(near, length, mast_t, mast_r, curve) ** 2 / (near * (length - near))

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geofap.solving.budget import Budget
-from geofap.solving.jit import kernel, lowest_bit, pasted
 from geofap.solving.problem import Ints
+from terrain.compiled import kernel, lowest_bit, pasted
 
 # Beyond this many neighbours, only some are searched: the bit matrix grows with the square.
 _LARGEST_NEIGHBOURHOOD = 4096

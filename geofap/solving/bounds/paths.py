@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geofap.solving.budget import Budget
-from geofap.solving.jit import helper, kernel
 from geofap.solving.problem import Ints
+from terrain.compiled import helper, kernel
 
 _SCALE = 256  # penalties are whole 256ths, so that no rounding can lift a bound too far
 _FAR = 1 << 60

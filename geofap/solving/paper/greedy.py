@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from geofap.solving.jit import helper, inlined, kernel, pasted
 from geofap.solving.model import ABOVE, NO_CHOICE, Model
 from geofap.solving.problem import UNASSIGNED, Ints, Plan
 from geofap.solving.search.pricing import clear_group, join_group, price_group
@@ -15,6 +14,7 @@ from geofap.solving.search.state import (
     roll_back,
     set_unit,
 )
+from terrain.compiled import helper, inlined, kernel, pasted
 
 # The paper finds N_cog from 80 to 130 of 150 a safe choice.
 HYBRID_SHARE = 0.7

@@ -3,7 +3,6 @@
 import numpy as np
 
 from geofap.solving.budget import STEPS_PER_ITERATION, Budget
-from geofap.solving.jit import kernel
 from geofap.solving.model import ABOVE, BELOW, Model
 from geofap.solving.paper.baselines import brief_bounds
 from geofap.solving.paper.greedy import assign_in_turn, degree_order
@@ -15,6 +14,7 @@ from geofap.solving.search.pricing import clear_group, join_group
 from geofap.solving.search.repair import within_domains
 from geofap.solving.search.searcher import Searcher
 from geofap.solving.search.state import State, random_below, set_unit
+from terrain.compiled import kernel
 
 _TENURE = 10
 _CANDIDATES = 200  # on large problems, only so many clashing variables are weighed for a move

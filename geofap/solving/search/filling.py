@@ -1,10 +1,10 @@
 """When not every link fits: as many as possible."""
 
-from geofap.solving.jit import helper, kernel, pasted
 from geofap.solving.model import Model
 from geofap.solving.problem import UNASSIGNED, Ints
 from geofap.solving.search.moves import mend_one, move, unit_price
 from geofap.solving.search.state import State, checkpoint, drop_link, random_below, roll_back
+from terrain.compiled import helper, kernel, pasted
 
 _MOVE_DOUBLINGS = 7
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from geofap.solving.jit import helper, inlined, kernel, pasted
 from geofap.solving.model import NO_CHOICE, Model, allows, partner_offset, slot_from
 from geofap.solving.problem import UNASSIGNED, Ints
 from geofap.solving.search.pricing import clear_group, join_group, price_group
 from geofap.solving.search.state import BASE_WEIGHT, State, add_user, breaks, random_below, set_unit, side_of
+from terrain.compiled import helper, inlined, kernel, pasted
 
 ANY_PRICE = 1 << 62
 _SLIDE_PERCENT = 30

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from geofap.solving.jit import helper, inlined, lowest_bit, pasted
 from geofap.solving.model import Model, partner_offset, slot_from
 from geofap.solving.problem import UNASSIGNED
 from geofap.solving.search.state import State
+from terrain.compiled import helper, inlined, lowest_bit, pasted
 
 _CONSTANT, _SLOPE, _BANS = 0, 1, 2
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geofap.solving.jit import kernel
 from geofap.solving.model import ABOVE, BELOW, Model, allows
 from geofap.solving.paper.greedy import assign_in_turn
 from geofap.solving.problem import UNASSIGNED, Ints, Plan, SolverOptions
@@ -12,6 +11,7 @@ from geofap.solving.search.filling import fill, shed
 from geofap.solving.search.searcher import Searcher
 from geofap.solving.search.spacing import respaced
 from geofap.solving.search.state import ANY_COUNT, BASE_WEIGHT, load
+from terrain.compiled import kernel
 
 # A try may make this many moves for each clashing variable: enough to mend, too few to wander.
 _MOVES_PER_CLASH = 8

@@ -3,7 +3,6 @@
 import numpy as np
 
 from geofap.solving.budget import Budget
-from geofap.solving.jit import inlined, kernel, pasted
 from geofap.solving.model import Model, build_model, graph_of
 from geofap.solving.paper.greedy import assign_in_turn, assign_most_used
 from geofap.solving.problem import UNASSIGNED, Ints, Plan
@@ -11,6 +10,7 @@ from geofap.solving.run import Run
 from geofap.solving.search.repair import whole_links_of, within_domains
 from geofap.solving.search.searcher import Searcher
 from geofap.solving.search.state import State, checkpoint, drop_link, load, roll_back, set_value
+from terrain.compiled import inlined, kernel, pasted
 
 _SEARCH_SHARE = 0.4
 _FRUITLESS_TRIES = 20

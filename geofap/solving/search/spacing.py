@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geofap.solving.jit import inlined, kernel
 from geofap.solving.model import ABOVE, BELOW, Model, nearest_allowed
 from geofap.solving.problem import UNASSIGNED, Ints
+from terrain.compiled import inlined, kernel
 
 UP, DOWN = 1, -1
 # One pass settles a plan without ties. With them a push travels back and forth between the halves.

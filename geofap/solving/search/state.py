@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geofap.solving.bundle import Bundle
-from geofap.solving.jit import helper, inlined, kernel
 from geofap.solving.model import ABOVE, BELOW, Model, partner_offset, slot_from, typical_gap
 from geofap.solving.problem import UNASSIGNED, Ints
+from terrain.compiled import helper, inlined, kernel
 
 BASE_WEIGHT = 16
 ANY_COUNT = 1 << 40

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from geofap.solving.jit import kernel
 from geofap.solving.model import Model, graph_of, is_uniform
 from geofap.solving.paper.greedy import construct
 from geofap.solving.problem import Ints, Plan
 from geofap.solving.search.state import State
+from terrain.compiled import kernel
 
 _FINE = 1 << 10
 _DONE = 1 << 62
