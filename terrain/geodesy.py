@@ -27,6 +27,12 @@ def tracks_between(lon_a: np.ndarray, lat_a: np.ndarray, lon_b: np.ndarray, lat_
     return tracks
 
 
+def unit_vectors(lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
+    """The direction straight up at each point, as a row of Earth-centred x, y and z."""
+    lon, lat = np.radians(lon_deg), np.radians(lat_deg)
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
 def wrapped_deg(lon_deg: np.ndarray) -> np.ndarray:
     """The same longitudes from -180 to 180."""
     return (lon_deg + 180) % 360 - 180

@@ -11,6 +11,7 @@ import numpy as np
 from geofap.model.transmitters import Transmitters
 from geofap.radio.antennas import Pattern, gain_dbi, xpd_db
 from terrain.compiled import inlined, kernel
+from terrain.geodesy import unit_vectors
 
 COSITE_KM = 0.01
 
@@ -85,7 +86,7 @@ def make_geometry(
 def earth_frames(lon_deg: np.ndarray, lat_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Earth-centred points on the WGS 84 ellipsoid in km, and the unit vectors east and north there."""
     lon, lat = np.radians(lon_deg), np.radians(lat_deg)
-    up = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    up = unit_vectors(lon_deg, lat_deg)
     east = np.column_stack([-np.sin(lon), np.cos(lon), np.zeros(len(lon))])
     normal_km = _EQUATORIAL_RADIUS_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
     return normal_km[:, None] * up * [1, 1, 1 - _ECCENTRICITY_SQUARED], east, np.cross(up, east)

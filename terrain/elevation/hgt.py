@@ -5,7 +5,6 @@ and cannot say why it refuses a tile.
 """
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -17,8 +16,8 @@ from pyproj import CRS
 from terrain.elevation.archives import unpacked, zip_members
 from terrain.elevation.source import Location, RasterFile, WindowReader, overruled
 from terrain.errors import TerrainError
+from terrain.tiles.names import find_corner_deg
 
-_CORNER = re.compile(r"([NS])(\d\d)([EW])(\d\d\d)(?!\d)", re.IGNORECASE)
 _SHAPES = {
     2 * rows * columns: (rows, columns)
     for rows, columns in ((1201, 1201), (3601, 3601), (3601, 1801), (7201, 7201))
@@ -57,11 +56,8 @@ def _wgs84_wkt() -> str:
 
 
 def _corner_deg(location: Location) -> tuple[int, int]:
-    if match := _CORNER.search(location.name.upper()):
-        south = int(match[2]) * (1 if match[1] == "N" else -1)
-        west = int(match[4]) * (1 if match[3] == "E" else -1)
-        if -90 <= south < 90 and -180 <= west <= 180:
-            return west, south
+    if corner := find_corner_deg(location.name):
+        return corner
     raise TerrainError(
         f"{location} does not say where it lies. Name an .hgt tile after its south-west corner: N36E127.hgt."
     )

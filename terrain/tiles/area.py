@@ -7,6 +7,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from terrain.errors import TerrainError
+from terrain.geodesy import unit_vectors
 from terrain.tiles.names import tile_name
 
 _MAX_RADIUS_DEG = 30
@@ -27,7 +28,7 @@ def tiles_for_paths(lon_deg: ArrayLike, lat_deg: ArrayLike) -> list[str]:
         raise TerrainError("Each point needs a longitude and a latitude in degrees.")
     if not lon.size:
         return []
-    points = _unit_vectors(lon, lat)
+    points = unit_vectors(lon, lat)
     centre = points.mean(axis=0) / max(np.linalg.norm(points.mean(axis=0)), 1e-12)
     radius = np.arccos(np.clip((points @ centre).min(), -1, 1))
     if radius > np.radians(_MAX_RADIUS_DEG):
@@ -40,15 +41,10 @@ def tiles_for_paths(lon_deg: ArrayLike, lat_deg: ArrayLike) -> list[str]:
     corners, own = _tiles_near(centre, radius), set(own_names)
     corners = corners[[tile_name(*corner) not in own for corner in corners.tolist()]]
     boxes = shapely.segmentize(shapely.box(*corners.T, *(corners + 1).T), _EDGE_STEP_DEG)
-    outlines = shapely.transform(boxes, lambda xy: _flatten(_unit_vectors(*xy.T), centre))
+    outlines = shapely.transform(boxes, lambda xy: _flatten(unit_vectors(*xy.T), centre))
     margin = _GEODESIC_SWAY * (2 * np.tan(radius)) ** 2 + np.radians(_EDGE_STEP_DEG) ** 2 / 8
     near = shapely.STRtree(hulls).query_nearest(outlines, max_distance=margin, all_matches=False)[0]
     return sorted({*own, *(tile_name(*corner) for corner in corners[near].tolist())})
-
-
-def _unit_vectors(lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
-    lon, lat = np.radians(lon_deg), np.radians(lat_deg)
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
 def _flatten(points: np.ndarray, centre: np.ndarray) -> np.ndarray:
@@ -68,4 +64,4 @@ def _pair_hulls(xy: np.ndarray, tile_of_point: np.ndarray) -> np.ndarray:
 def _tiles_near(centre: np.ndarray, radius: float) -> np.ndarray:
     """South-west corners, as (longitude, latitude)."""
     corners = np.mgrid[-180:180, -90:90].reshape(2, -1).T.astype(float)
-    return corners[_unit_vectors(*(corners + 0.5).T) @ centre >= np.cos(radius + np.radians(1))]
+    return corners[unit_vectors(*(corners + 0.5).T) @ centre >= np.cos(radius + np.radians(1))]

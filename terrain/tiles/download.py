@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Literal
 
 from terrain.errors import TerrainError
 from terrain.tiles.area import tiles_for_paths
-from terrain.tiles.sources import SOURCES, DamagedTileError, TileSource, corner_deg, whole_or_not_at_all
+from terrain.tiles.names import corner_deg
+from terrain.tiles.sources import SOURCES, DamagedTileError, TileSource, whole_or_not_at_all
 
 if TYPE_CHECKING:
     import requests

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gzip
-import re
 import uuid
 import warnings
 import zlib
@@ -14,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from terrain.errors import TerrainError
+from terrain.tiles.names import corner_deg
 
 _HGT_SIDES = {2 * side**2: side for side in (1201, 3601)}
 
@@ -32,14 +31,6 @@ class TileSource:
     make_ready: Callable[[Path, str], Path]
     """Checks a tile's whole file, and gives the file to read heights from."""
     caution: str = ""
-
-
-def corner_deg(tile: str) -> tuple[int, int]:
-    """The west and south edges of a tile such as N36E127."""
-    found = re.fullmatch(r"([NS])([0-8]\d|90)([EW])(0\d\d|1[0-7]\d|180)", tile, re.ASCII)
-    if not found:
-        raise TerrainError(f"'{tile}' is not a tile name. Write it like N36E127 or S01W079.")
-    return int(found[4]) * (-1 if found[3] == "W" else 1), int(found[2]) * (-1 if found[1] == "S" else 1)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import shapely
-from pyproj import CRS, Geod, Transformer
+from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from geofap.errors import InputError
@@ -15,8 +15,9 @@ from geofap.model.network import ENDS
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.vocabulary import at_end
+from terrain.geodesy import WGS84, unit_vectors
 
-_WGS84 = "EPSG:4326"
+_WGS84_CRS = "EPSG:4326"
 _EARTH_RADIUS_M = 6_371_000
 _BEND_M = 100
 
@@ -35,14 +36,11 @@ class Positions:
 
     def in_space_m(self) -> np.ndarray:
         """Earth-centred coordinates, in which near points are near, across the 180th meridian too."""
-        lon, lat = np.radians(self.lon_deg), np.radians(self.lat_deg)
-        return _EARTH_RADIUS_M * np.column_stack(
-            [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-        )
+        return _EARTH_RADIUS_M * unit_vectors(self.lon_deg, self.lat_deg)
 
 
 def distance_m(lon_a: Any, lat_a: Any, lon_b: Any, lat_b: Any) -> Any:
-    return Geod(ellps="WGS84").inv(lon_a, lat_a, lon_b, lat_b)[2]
+    return WGS84.inv(lon_a, lat_a, lon_b, lat_b)[2]
 
 
 def node_positions(nodes: Records, crs_option: str | None) -> Positions:
@@ -150,7 +148,7 @@ def _from_columns(
     points = _only(~np.isnan(x) & ~np.isnan(y), shapely.points(x, y))
     if in_degrees and crs_option and parse_crs(crs_option).is_geographic:
         return points, crs_option
-    return points, _WGS84 if in_degrees else None
+    return points, _WGS84_CRS if in_degrees else None
 
 
 def _locate(
@@ -161,7 +159,7 @@ def _locate(
     records.crs_name = f"{crs.name} ({':'.join(crs.to_authority(min_confidence=100) or ['no code'])})"
     is_bad = _complain_of_degrees(records, x, y) if crs.is_geographic else np.zeros(len(x), dtype=bool)
     try:
-        lon, lat = Transformer.from_crs(crs, _WGS84, always_xy=True).transform(x.tolist(), y.tolist())
+        lon, lat = Transformer.from_crs(crs, _WGS84_CRS, always_xy=True).transform(x.tolist(), y.tolist())
     except ProjError:
         raise InputError(
             f"{records.table.where}: its CRS, {crs.name}, does not convert to WGS 84. Reproject it."
@@ -206,12 +204,13 @@ def _choose_crs(
                 )
             return crs
     if not sizes.size:
-        return CRS(_WGS84)
+        return CRS(_WGS84_CRS)
     first = np.flatnonzero(~np.isnan(x))[0]
     looks, labelled = ("metres", "degrees") if all_large else ("degrees", "metres")
     raise InputError(
         f"{where}: coordinates such as ({x[first]:.10g}, {y[first]:.10g}) look like {looks}, but are "
-        f"labelled as {labelled} ({(stated or given or CRS(_WGS84)).name}). Give their true CRS with --crs."
+        f"labelled as {labelled} ({(stated or given or CRS(_WGS84_CRS)).name}). Give their true CRS with "
+        "--crs."
     )
 
 
