@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from geofap.cli.options import InputOptions
 from geofap.errors import InputError
+from geofap.settings.choices import DEM_SOURCES, Shape
 
 _Bounds = Annotated[
     str | None, Option(metavar="W,S,E,N", help="An area in degrees: west, south, east, north.")
@@ -33,12 +34,13 @@ def generate(
         "network.gpkg"
     ),
     links: Annotated[int, Option(metavar="N", help="Two-way links; each has two transmitters.")] = 50,
+    shape: Annotated[Shape, Option(help="Links that share no node, or hubs, chains and rings.")] = "separate",
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same network.")] = 0,
     dem: Annotated[list[str] | None, Option(metavar="PATH", help="Place clear links on this DEM.")] = None,
     bounds: _Bounds = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file if it exists.")] = False,
 ) -> None:
-    """Make a seeded network: the paper's, or one on a DEM."""
+    """Make a seeded network for trials, on a DEM or without one."""
     from geofap.cli.display import progress_bars, say
     from geofap.examples import generator
     from geofap.output.gis.geopackage import write_layers
@@ -49,7 +51,7 @@ def generate(
         raise InputError(f"{output} already exists. Name another file with -o, or add --overwrite.")
     with progress_bars():
         nodes, link_table = generator.generate(
-            links=links, seed=seed, dem=dem, bounds_deg=_parse_bounds(bounds) if bounds else None
+            links=links, seed=seed, dem=dem, bounds_deg=_parse_bounds(bounds) if bounds else None, shape=shape
         )
     write_layers(output, {"nodes": nodes, "links": link_table})
     say([f"Written to {output}: {len(nodes):,} nodes and {len(link_table):,} links."])
@@ -68,7 +70,6 @@ def fetch_dem(
     from geofap.model.notes import Notes
     from geofap.reading.elevation import locate_dem
     from geofap.reading.inputs import read_layers, read_settings
-    from geofap.settings.choices import DEM_SOURCES
 
     if (network is None) == (bounds is None):
         raise InputError("Give either INPUT or --bounds WEST,SOUTH,EAST,NORTH.")

@@ -6,5 +6,6 @@ Algorithm = Literal[
     "auto", "hedge", "cog", "hybrid", "enhanced-hedge", "enhanced-hybrid", "genetic", "tabu", "exact"
 ]
 Objective = Literal["count", "range", "balanced"]
+Shape = Literal["separate", "backhaul"]
 EXPORT_FORMATS = ("csv", "xlsx", "kmz", "geojson", "npz", "col")
 DEM_SOURCES = ("srtm", "copernicus")

@@ -93,6 +93,13 @@ def test_generate_on_a_dem_gives_clear_links_and_does_not_overwrite(run):
     assert "No clear link" in run("generate --dem dem.tif --bounds 10,10,11,11", 2)
 
 
+def test_a_generated_backhaul_network_can_be_planned(run):
+    run("generate --shape backhaul --dem dem.tif --links 12 -o made.gpkg")
+    links = geofap.plan("made.gpkg", dem="dem.tif", algorithm="hedge").links
+    assert len(links) == 12 and links.clearance_f1.min() >= 1
+    assert links.node_a.value_counts().max() >= 6
+
+
 def test_the_public_names():
     assert [getattr(geofap, name) is not None for name in geofap.__all__] == [True] * 6
     assert geofap.__all__ == ["InputError", "Result", "__version__", "check", "generate", "plan"]
