@@ -1,4 +1,4 @@
-"""One call's worth of paths: looked up, ordered, cut into blocks, computed and saved."""
+"""The paths of one call: looked up in the cache, ordered, cut into blocks, computed and saved."""
 
 import time
 from collections.abc import Callable
@@ -76,7 +76,7 @@ class Batch:
         )
 
     def _block(self, rows: np.ndarray, time_percent: float) -> PathBlock:
-        """A block carries only its own ends, as it may go over a network."""
+        """A block holds only the terminals that it uses, since it may be sent to another machine."""
         both = np.stack([self._first[rows], self._second[rows]])
         used = np.bincount(both.ravel(), minlength=len(self._grounded.ends)) > 0
         a, b = (np.cumsum(used, dtype=np.int32) - 1)[both]

@@ -55,7 +55,7 @@ class PathCache:
                 found[at[hits]], known[at[hits]] = stored[hits], True
                 with suppress(OSError):
                     os.utime(self._folder / name)
-        # Of equal keys only the first was found.
+        # Where a key repeats, only its first copy was filled in. Point the others at it.
         first = np.maximum.accumulate(np.arange(len(keys)) * np.append(True, wanted[1:] != wanted[:-1]))
         place = np.empty(len(keys), np.int64)
         place[order] = first
@@ -112,7 +112,7 @@ class PathCache:
                         status = entry.stat()
                         files.append((status.st_mtime_ns, max(status.st_size, _LEAST_FILE_BYTES), match))
         total = sum(size for _, size, _ in files)
-        # Others write here too, so keep a little room and look again when that much has been written.
+        # Other processes write here too. Keep some room spare, and measure again once we have filled it.
         self._allowance_bytes = _SPARE_SHARE * self._limit_bytes
         self._boxes = {}
         for _, size, match in sorted(files, key=lambda file: file[0]):
@@ -162,7 +162,7 @@ def _mixed(bits: np.ndarray) -> np.ndarray:
 
 @cache
 def _code_digest() -> str:
-    """Results are kept only for the code and the datum shifts that gave them."""
+    """A digest of this package's files and PROJ's version. If either changes, old results are not used."""
     digest = hashlib.sha256(pyproj.proj_version_str.encode())
     for path in sorted(Path(__file__).parent.rglob("*")):
         if path.suffix in (".py", ".csv"):

@@ -22,7 +22,10 @@ _LOWEST_MAST_M = 0.01  # P.452 is undefined for an antenna on the ground
 
 @dataclass(frozen=True)
 class PathBlock:
-    """Rows of ENDs a and b with a frequency each. Neighbouring rows with the same ends share one scan."""
+    """Paths from `ends[a]` to `ends[b]`, each with a frequency.
+
+    Consecutive rows with the same two ends share one analysis of their profile.
+    """
 
     ends: np.ndarray
     a: np.ndarray
@@ -37,7 +40,7 @@ class Engine:
     propagation: Propagation
 
     def losses(self, block: PathBlock, stop: threading.Event | None = None) -> np.ndarray:
-        """One RESULT a row. If `stop` is set meanwhile, it returns early and the results mean nothing."""
+        """One RESULT record for each row. If `stop` gets set, it returns early with invalid results."""
         new_pair = np.append(True, (block.a[1:] != block.a[:-1]) | (block.b[1:] != block.b[:-1]))
         pair_of_row = np.cumsum(new_pair) - 1
         a, b = block.ends[block.a[new_pair]], block.ends[block.b[new_pair]]

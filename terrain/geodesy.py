@@ -54,7 +54,7 @@ def start_of_longitudes(spans: Sequence[Sequence[float]]) -> float:
 
 
 def reach_of(tracks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """West, south, east and north of a box around each track, which bows towards the pole."""
+    """West, south, east and north of a box around each track, allowing for its curve towards the pole."""
     lon_a, lat_a, lat_b = tracks["lon_a"], tracks["lat_a"], tracks["lat_b"]
     lon_b = lon_a + wrapped_deg(tracks["lon_b"] - lon_a)
     turn_deg = np.abs(wrapped_deg(tracks["azimuth_b"] - tracks["azimuth_a"]))
@@ -64,7 +64,10 @@ def reach_of(tracks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np
 
 
 def near_bounds(first: Sequence[Any] | np.ndarray, second: Sequence[Any] | np.ndarray) -> np.ndarray:
-    """Whether boxes (west, south, east, north) meet, on any turn of the globe. Their sides broadcast."""
+    """Whether boxes (west, south, east, north) overlap, with longitudes taken modulo 360.
+
+    Each side may be an array; they broadcast.
+    """
     apart_deg = np.abs(wrapped_deg((first[0] + first[2] - second[0] - second[2]) / 2))
     widths_deg = first[2] - first[0] + second[2] - second[0]
     return (apart_deg <= widths_deg / 2 + 1e-9) & (first[1] <= second[3]) & (second[1] <= first[3])

@@ -1,4 +1,4 @@
-"""Terminals on their ground, in an order that keeps neighbours together."""
+"""Terminals with their ground heights, and an order of paths that keeps nearby ones together."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ HIGHEST_LATITUDE_DEG = 85.0
 
 
 class GroundedTerminals:
-    """What is worked out once for a set of terminals."""
+    """The ground height and the rank of each terminal, computed once for all paths between them."""
 
     def __init__(self, terminals: Terminals, landscape: Landscape | None) -> None:
         self.terminals = terminals
@@ -23,7 +23,7 @@ class GroundedTerminals:
             self.ends["ground_m"] = landscape.ground_m(lon, lat)
             self._unusable = np.isnan(self.ends["ground_m"]) | (np.abs(lat) > HIGHEST_LATITUDE_DEG)
 
-        # Which of two terminals ranks first depends on those two alone.
+        # Ranked by position, so the order of two terminals does not depend on which others are given.
         place = _interleaved(lon % 360 / 361 * 2**32, (lat + 90) / 181 * 2**32)
         self._rank = np.empty(len(terminals), np.int64)
         self._rank[np.lexsort((height, lat, lon, place))] = np.arange(len(terminals))

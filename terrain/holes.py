@@ -1,4 +1,4 @@
-"""Finding what a profile lacks, and standing in for it without adding any shielding."""
+"""Finding holes (unknown heights) in profiles, and filling them so that they shield nothing."""
 
 import numpy as np
 
@@ -34,7 +34,10 @@ def bridge_holes(
 
 @allocating_helper
 def _bridge(ground: np.ndarray, step_m: float, radius_m: float) -> None:
-    """The floor is a chord through the Earth at the lowest known height, so not even the bulge shields."""
+    """Fill each hole with a straight chord under the Earth's curve, from the profile's lowest known height.
+
+    Then not even the Earth's bulge in the hole blocks the path.
+    """
     lowest = ground[0]
     for i in range(len(ground)):
         if ground[i] < lowest:

@@ -23,7 +23,7 @@ MOST_PROFILE_POINTS = 5_000_000
 _POINTS_AT_ONCE = 1 << 20
 
 END = np.dtype([(name, "f8") for name in ("lon_deg", "lat_deg", "ground_m", "height_m")])
-"""A terminal on its ground."""
+"""One end of a path: a terminal's position, the ground's height there, and its mast."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Landscape:
         return repr((dem, clutter, self.sea and hashlib.sha256(self.sea.wkb).hexdigest(), self.step_m))
 
     def ground_m(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
-        """The DEM's heights, but 0 where the sea has none or has depths."""
+        """The DEM's heights. At sea, a missing or negative height becomes 0."""
         ground = self.dem.elevation_m(lon_deg, lat_deg)
         if self.sea:
             ground[self.sea.covers(lon_deg, lat_deg) & ~(ground > 0)] = 0

@@ -119,7 +119,10 @@ class Terrain:
     def loss_terms(
         self, terminals: Terminals, a: int, b: int, freq_ghz: float, *, time_percent: float | None = None
     ) -> dict[str, float]:
-        """The terms of the loss from a to b. Free space, and any path under 100 m, has only two."""
+        """The terms of the loss from a to b.
+
+        In free space, and under 100 m, there are only `free_space_db` and `loss_db`.
+        """
         first, second, backward = self._ends(terminals, a, b)
         freq = checked_frequencies(freq_ghz, 1)
         tracks = tracks_of(first, second)

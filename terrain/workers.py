@@ -31,7 +31,7 @@ class Threads:
     def run(self, blocks: Iterable[PathBlock]) -> Generator[np.ndarray, None, None]:
         """Each block's results, in order. Closing the generator stops the work."""
         blocks = iter(blocks)
-        if not self._compiled:  # Ctrl-C cannot reach a compiler in another thread
+        if not self._compiled:  # compile in this thread, where Ctrl-C can interrupt it
             yield from map(self._engine.losses, islice(blocks, 1))
             self._compiled = True
         stop = threading.Event()
@@ -60,7 +60,7 @@ class Cluster:
     def run(self, blocks: Iterable[PathBlock]) -> Generator[np.ndarray, None, None]:
         """Each block's results, in order. Closing the generator stops the work."""
         if self._shipped is None:
-            # The result of a task can be made again when its worker dies. Scattered data cannot.
+            # Sent as a task, not with `scatter`: Dask can redo a task if its worker dies.
             self._shipped = self._client.submit(bytes, self._pickled)
         submit = self._client.submit
         yield from _in_order(

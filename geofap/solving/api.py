@@ -49,7 +49,10 @@ def _algorithm(name: str) -> Callable[[Run], None]:
 
 
 class _Request:
-    """A caller's problem, less the links that have no values at all. `run` is None if that leaves none."""
+    """The caller's problem without the links that have no value to choose from.
+
+    `run` is None if no link remains.
+    """
 
     def __init__(self, problem: Problem, options: SolverOptions) -> None:
         self._began, self._size = time.monotonic(), problem.size
@@ -65,11 +68,13 @@ class _Request:
             self.run = Run(problem, options, self.budget, Findings(model, components(model)))
 
     def restricted(self, values: Ints) -> Ints:
+        """The entries of the caller's plan that belong to the variables kept."""
         if np.shape(values) != (self._size,):
             raise ValueError(f"a plan needs one value for each of the {self._size} variables")
         return np.asarray(values, dtype=np.int64)[self.kept]
 
     def widened(self, plan: Plan | None) -> Plan:
+        """The plan for all of the caller's variables, with those that were left out UNASSIGNED."""
         values = np.full(self._size, UNASSIGNED, dtype=np.int64)
         if plan is not None:
             values[self.kept] = plan.values
@@ -129,7 +134,7 @@ def solve(
 
 
 def lower_bounds(problem: Problem, options: SolverOptions) -> Bounds:
-    """Figures that no complete plan can beat, as high as the options' time allows."""
+    """Lower bounds on the count and span of any complete plan, as high as there is time to prove."""
     _warm_up("hedge")
     if (run := _Request(problem, options).run) is None:
         return Bounds(0, 0)
@@ -138,9 +143,10 @@ def lower_bounds(problem: Problem, options: SolverOptions) -> Bounds:
 
 
 def repair(problem: Problem, start: Ints, options: SolverOptions) -> Plan:
-    """A valid plan near `start`, with its count and span if it can be; if not, the objective decides.
+    """A valid plan close to `start`, with no larger count or span if possible.
 
-    It takes a bounded amount of work, whatever the time limit, and compiles its kernels on first use.
+    If one of them must grow, the objective decides which. The work is bounded whatever the time limit.
+    Kernels are compiled on first use.
     """
     request = _Request(problem, options)
     if (run := request.run) is None:
@@ -182,7 +188,7 @@ def find_conflict(problem: Problem, options: SolverOptions) -> Conflict | None:
 
 
 def warm_up(options: SolverOptions) -> None:
-    """Compile or load the kernels that the options need, so that no time limit pays for it."""
+    """Compile or load the kernels that the options need, before any time limit starts to run."""
     _warm_up(options.algorithm)
 
 

@@ -11,12 +11,16 @@ from geofap.solving.problem import SolverOptions
 STEPS_PER_ITERATION = 10_000
 ITERATIONS_PER_SECOND = 10_000
 STEPS_PER_SECOND = STEPS_PER_ITERATION * ITERATIONS_PER_SECOND
-# Kernels return this often, so that the clock and Ctrl-C are heeded.
+# A kernel returns to Python after this many steps, so that the clock and Ctrl-C can be checked.
 BURST_STEPS = 400_000
 
 
 class Budget:
-    """An allowance of seconds: real ones if `timed`, otherwise nominal ones that work is charged to."""
+    """An allowance of seconds.
+
+    If `timed`, they are read from the clock. Otherwise they are nominal seconds, used up by the steps of work
+    that are reported to `charge`.
+    """
 
     def __init__(self, seconds: float, *, timed: bool, stop: threading.Event | None = None) -> None:
         self.seconds = seconds

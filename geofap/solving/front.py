@@ -72,7 +72,7 @@ class Findings:
         self.bounds = Bounds(max(self.bounds.count, int(count)), max(self.bounds.span, int(span)))
 
     def add_misfits(self, variables: Ints | None) -> None:
-        """Take in a proof that no plan is complete. The smallest is kept."""
+        """Take in variables that are proved not to fit together. The smallest such set is kept."""
         if variables is not None and (self.misfits is None or len(variables) < len(self.misfits)):
             self.misfits = variables
 
@@ -86,7 +86,7 @@ class Findings:
             self.add(other.fullest)
 
     def best(self, options: SolverOptions) -> Plan:
-        """The objective's pick, or the fullest plan while none is complete."""
+        """The plan that the objective prefers or, while none is complete, the one with the most links."""
         return choose(self.front, options) if self.front else self.fullest
 
     def status(self, options: SolverOptions) -> str:

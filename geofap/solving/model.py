@@ -1,7 +1,8 @@
 """A problem as the flat arrays that the kernels read.
 
-A *slot* is an index into the sorted values that any variable can take. A *unit* is a variable with
-its tied partner, if it has one; it moves as a whole. A *side* says where the partner lies.
+A *slot* is an index into the sorted values that any variable can take. A *run* is a range of consecutive
+slots. A *unit* is a variable with its tied partner, if it has one; it moves as a whole. A *side* says whether
+the partner lies above or below. A *choice* numbers the list of runs that a variable may use on one side.
 """
 
 from dataclasses import dataclass
@@ -44,7 +45,7 @@ class Model(Bundle):
     first_member: Ints
     member: Ints
     fixed: NDArray[np.bool_]  # the variable's whole link has one way to be assigned
-    hopeless: NDArray[np.bool_]  # the variable's link has none
+    hopeless: NDArray[np.bool_]  # the variable's link has no way to be assigned
 
 
 def build_model(problem: Problem) -> Model:
@@ -191,7 +192,7 @@ def slot_from(model: Model, value: int) -> int:
 
 @inlined
 def partner_offset(model: Model, variable: int, side: int) -> int:
-    """The partner's value less the variable's."""
+    """The partner's value minus the variable's."""
     return model.distance[variable] if side == ABOVE else -model.distance[variable]
 
 

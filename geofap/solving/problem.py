@@ -124,7 +124,7 @@ class Plan:
 
     @cached_property
     def span(self) -> int:
-        """The highest value less the lowest."""
+        """The highest value minus the lowest."""
         assigned = self.values[self.values != UNASSIGNED]
         return int(np.ptp(assigned)) if assigned.size else 0
 

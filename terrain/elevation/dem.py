@@ -79,9 +79,10 @@ class Dem:
         return max(areas, key=lambda size: areas[size])
 
     def steps_m(self, tracks: np.ndarray) -> np.ndarray:
-        """The default profile step of each TRACK: the finest cell near it.
+        """The default profile step of each TRACK: the size of the finest cells near it.
 
-        So that a small fine patch cannot make long paths slow, it gives them only a few thousand points.
+        A small patch of fine cells must not make long paths slow, so it raises a path's points to a few
+        thousand at most.
         """
         steps = np.full(len(tracks), self._mosaics[-1].grid.cell_size_m)
         if self._mosaics[0].grid.cell_size_m == self._mosaics[-1].grid.cell_size_m:
@@ -103,7 +104,7 @@ class Dem:
 
     @property
     def description(self) -> str:
-        """What was understood, one line for each CRS and cell size, finest first."""
+        """How the files were read: one line for each CRS and cell size, finest first."""
         return "\n".join(
             f"{_listed(sources)}: {grid}, heights in {' and '.join(sorted({s.unit for s in sources}))}"
             for grid, sources in self._sources_by_grid().items()

@@ -38,7 +38,8 @@ _FEET = re.compile(r"(.*[^a-z])?(ft|ftus|foot|feet)([^a-z].*)?", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class GdalSource(RasterFile):
-    covered: tuple[Rectangle, ...] | None = None  # where a VRT without nodata has any; GDAL gives 0 elsewhere
+    # For a VRT with no nodata value, the cells that its sources cover. GDAL reads all others as 0.
+    covered: tuple[Rectangle, ...] | None = None
 
     @contextmanager
     def open(self) -> Iterator[WindowReader]:

@@ -18,7 +18,11 @@ PAGE_CELLS = 256
 FRAME = np.dtype(
     [(name, "f8") for name in ("west", "south", "lon_step", "lat_step", "columns", "rows", "straight_m")]
 )
-"""A lattice's corner and spacing, the grid's size in cells, and how far a geodesic is straight in it."""
+"""What the kernels know of a grid.
+
+It holds the corner and spacing of its lattice (see `Grid.lookup`), its size in cells, and the length over
+which a geodesic can be taken as a straight line in it.
+"""
 
 _STRAIGHT_WITHIN_CELLS = 0.04
 _WIDEST_LATTICE_STEP_DEG = 0.05
@@ -110,7 +114,7 @@ class Grid:
             return lon_deg, lat_deg
         x, y = self._from_wgs84(force_over=bool(np.ptp(lon_deg) > 359)).transform(lon_deg, lat_deg)
         x, y = np.where(np.isfinite(x + y), [x, y], np.nan)
-        if self._in_degrees:  # keep to the turn of the globe that the grid is on
+        if self._in_degrees:  # use the grid's own range of longitudes, such as 0 to 360
             centre = (self.transform @ (self.columns / 2, self.rows / 2))[0]
             near = lon_deg + 360 * round((centre - lon_deg.mean()) / 360)
             x = near + wrapped_deg(x - near)

@@ -1,4 +1,4 @@
-"""Opening files with GDAL and looking into VRTs, which could otherwise name any address."""
+"""Opening files with GDAL, and checking that a VRT refers only to local files and never to a server."""
 
 import os
 import re

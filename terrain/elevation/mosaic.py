@@ -105,9 +105,9 @@ def build_mosaics(sources: Sequence[RasterFile], files: OpenFiles) -> list[Mosai
 
 
 def _unwrapped(sources: Sequence[RasterFile]) -> list[tuple[RasterFile, Affine]]:
-    """Shift sources in degrees by whole turns, so that neighbours across the 180th meridian meet.
+    """Shift sources in degrees by multiples of 360, so that neighbours across the 180th meridian meet.
 
-    If they ring the globe, those at the cut appear on both sides of it.
+    If they go all round the globe, those at the cut appear on both sides of it.
     """
     spans = {
         source: sorted((source.transform.c, source.transform.c + source.transform.a * source.columns))

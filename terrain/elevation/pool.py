@@ -30,7 +30,10 @@ class PagePool:
 
     @contextmanager
     def hold(self, keys: list[PageKey], read: Callable[[PageKey], np.ndarray | None]) -> Iterator[np.ndarray]:
-        """Keep at most `capacity` pages in memory, and give their slots: negative for a page with no data."""
+        """Load these pages, `capacity` at most, and keep them in memory during the block.
+
+        Gives each page's slot in the pool, which is negative for a page with no data.
+        """
         wanted = set(keys)
         with self._changed:
             self._changed.wait_for(lambda: len(wanted.union(*self._held)) <= self.capacity)

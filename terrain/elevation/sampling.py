@@ -1,7 +1,8 @@
-"""Bilinear heights along runs.
+"""Bilinear heights along runs of points (see tracing.py).
 
-Finding cells, fetching them and blending them are three loops. The first and last then vectorise, and the
-fetches, which wait on memory, overlap one another. Nothing here may be reordered, so heights repeat exactly.
+Finding cells, fetching them and blending them are three separate loops. That lets the first and last
+vectorise, and lets the processor wait for several fetches at once. The arithmetic must not be reordered (no
+fastmath), so that heights repeat exactly.
 """
 
 import numpy as np
@@ -81,7 +82,7 @@ def _blend(
 
 @allocating_helper
 def _beside_hole(upper: np.ndarray, lower: np.ndarray, east: float, south: float, i: int) -> np.float32:
-    """Within a known cell, blend those of the four cells that are known. Within an unknown one, NaN."""
+    """A blend of those of the four cells that are known, or NaN if the nearest one is unknown."""
     total = weights = 0.0
     for row in range(2):
         for column in range(2):

@@ -79,7 +79,7 @@ class RasterFile(ABC):
         return heights.astype(np.float32)
 
     def _refuse_wrong_unit(self, too_high: np.ndarray, cells: int) -> None:
-        """A spike or one repeated mark is a void. Many different values are heights in some other unit."""
+        """Refuse many different heights above any land, which mean a wrong unit. A few are just voids."""
         if len(np.unique(too_high)) > 10 and len(too_high) > cells / 100:
             remedy = (
                 'If they are in feet, give the DEM\'s units as "ft".'

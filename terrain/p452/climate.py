@@ -1,4 +1,4 @@
-"""What the zones and the latitude say about a path."""
+"""The climate terms of a path, from its zones (coastal, inland, sea) and its latitude."""
 
 import math
 

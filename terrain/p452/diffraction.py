@@ -21,7 +21,7 @@ def delta_bullington_db(
 
 @allocating_helper
 def _bullington_db(nu: float, length_km: float) -> float:
-    """[13], [22]"""
+    """The Bullington loss for the diffraction parameter nu: a knife edge plus a correction [13], [22]."""
     if nu <= -0.78:
         return 0.0
     knife_edge = 6.9 + 20 * math.log10(math.sqrt((nu - 0.1) ** 2 + 1) + nu - 0.1)

@@ -29,7 +29,10 @@ def ducting_db(path: Record, freq_ghz: float, time_percent: float) -> float:
 
 @allocating_helper
 def _time_term_db(path: Record, time_percent: float) -> float:
-    """[53] to [56], in logarithms, since beta underflows over high mountains."""
+    """The loss that depends on the time percentage [53] to [56].
+
+    It is computed in logarithms, since beta underflows over high mountains.
+    """
     length = path.length_km
     alpha = max(-0.6 - 3.5e-9 * length**3.1 * path.inland_factor, -3.4)
     reach = (math.sqrt(path.effective_t_m) + math.sqrt(path.effective_r_m)) ** 2

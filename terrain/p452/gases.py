@@ -42,7 +42,7 @@ def carrier(
     pressure_hpa: float = STANDARD_PRESSURE_HPA,
     temperature_c: float = STANDARD_TEMPERATURE_C,
 ) -> tuple[float, float, np.ndarray]:
-    """One CARRIER record. The polynomial spares each path over the sea a sum over 79 lines."""
+    """One CARRIER record. With its polynomial, no path has to sum the 79 spectral lines for itself."""
     vapour_g_m3 = np.append(7.5 + 2.5 * _SEA_FRACTIONS, _SCATTER_VAPOUR_G_M3)
     db_km = attenuation_db_km(freq_ghz, vapour_g_m3, pressure_hpa=pressure_hpa, temperature_c=temperature_c)
     return freq_ghz, db_km[-1], np.linalg.solve(np.vander(_SEA_FRACTIONS, increasing=True), db_km[:-1])

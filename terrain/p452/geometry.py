@@ -151,9 +151,10 @@ def _edge(
     scratch: np.ndarray,
     path: Record,
 ) -> float:
-    """Nu of the Bullington edge at a wavelength of 1 m [16], [19], [20].
+    """The diffraction parameter nu of the Bullington edge, at a wavelength of 1 m [16], [19], [20].
 
-    With slopes taken from the ray, the edge's distance cancels, and so does its 0 / 0 on a grazing path.
+    Slopes are measured from the ray. The edge's distance then cancels out of the formula, which avoids 0 / 0
+    on a path that just grazes the ground.
     """
     if slope_t > 0:
         return math.sqrt(0.002 * path.length_km * abs(slope_t * slope_r))
@@ -163,7 +164,7 @@ def _edge(
 
 @allocating_helper
 def _smooth_edge(distance: np.ndarray, curve: float, path: Record) -> float:
-    """As `_edge`, for a profile of zeros. There each maximum is the only one, so it needs no scan."""
+    """As `_edge`, for a profile of zero heights. Each quantity then has one peak, so it needs no scan."""
     length = path.length_km
     mast_t, mast_r = path.antenna_t_m - path.smooth_t_m, path.antenna_r_m - path.smooth_r_m
     slope_t = slope_r = -math.inf

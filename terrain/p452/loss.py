@@ -19,7 +19,7 @@ def evaluate_paths(
     conditions: np.ndarray,
     terms: np.ndarray,
 ) -> None:
-    """Fill one TERMS record a row, for its PATH at its CARRIER under the one CONDITIONS record."""
+    """Fill each row's TERMS record from its PATH and CARRIER records. All rows share `conditions[0]`."""
     for row in range(len(terms)):
         _evaluate(paths[path_of_row[row]], carriers[carrier_of_row[row]], conditions[0], terms[row])
 
@@ -53,7 +53,7 @@ def _evaluate(path: Record, carrier: Record, conditions: Record, terms: Record) 
 
 @allocating_helper
 def _line_of_sight(path: Record, freq_ghz: float, gas_db_km: float, percent: float, terms: Record) -> None:
-    """[8] to [12]"""
+    """Free space and gases, with the correction for focusing and multipath [8] to [12]."""
     slant_km = math.sqrt(path.length_km**2 + ((path.antenna_t_m - path.antenna_r_m) / 1000) ** 2)
     terms.free_space_db = 92.4 + 20 * math.log10(freq_ghz * slant_km)
     terms.gas_db = gas_db_km * slant_km
@@ -82,7 +82,7 @@ def _inverse_normal(probability: float) -> float:
 
 @allocating_kernel
 def troposcatter_db(length_km: float, freq_ghz: float, percent: float, n0: float, gains_dbi: float) -> float:
-    """[45], without its terms for the angular distance and gases."""
+    """The troposcatter loss [45], without its terms for the angular distance and gases."""
     frequency_db = 25 * math.log10(freq_ghz) - 2.5 * math.log10(freq_ghz / 2) ** 2
     coupling_db = 0.051 * math.exp(0.055 * gains_dbi)
     time_db = 10.1 * math.log10(50 / percent) ** 0.7
@@ -91,7 +91,10 @@ def troposcatter_db(length_km: float, freq_ghz: float, percent: float, n0: float
 
 @allocating_helper
 def _blend(path: Record, percent: float, weight: float, terms: Record) -> None:
-    """[58] to [64]. The two directions differ only in the slope that decides how clear the path is."""
+    """Combine the mechanisms into the total loss in each direction [58] to [64].
+
+    The two directions differ only in the slope that decides how clear the path is.
+    """
     over_land_db = (1 - path.sea_fraction) * terms.diffraction_db
     if percent < path.beta0_percent:
         clear_db = terms.line_of_sight_db + over_land_db

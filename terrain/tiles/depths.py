@@ -23,7 +23,7 @@ class _Basin(NamedTuple):
     has_coast: bool = False
 
 
-# The first box that holds a place counts. The boxes are generous, but none without a coast reaches the sea.
+# Where boxes overlap, the first counts. They are generous, but only those with `has_coast` reach the sea.
 _BASINS = {
     "Sea of Galilee": _Basin(35.45, 32.7, 35.75, 33.0, -215),
     "Dead Sea and Jordan valley": _Basin(35.1, 30.3, 35.8, 32.7, _LOWEST_LAND_M),

@@ -95,7 +95,7 @@ class _Cache:
         return self.folder / self.source.address(tile).rpartition("/")[2]
 
     def absence_note(self, tile: str) -> Path:
-        """Lets a network beside the sea be planned offline, though one of its tiles does not exist."""
+        """A file that records that the server has no such tile, so that a coast can be planned offline."""
         return self.folder / f"{tile}.missing"
 
     def is_known_absent(self, tile: str) -> bool:
@@ -134,7 +134,7 @@ def _download_all(tiles: list[str], cache: _Cache, on_progress: Progress | None)
                 ready[tile] = _download_patiently(session, tile, cache, on_progress)
             except _DownloadError as error:
                 raise TerrainError(_what_to_bring(needed[index:], cache, str(error))) from None
-        # One 404 proves little, so ask again; but do without an answer.
+        # Ask again for tiles that were absent before, in case that was a fault. If offline, go on without.
         for tile in [tile for tile in tiles if tile not in ready]:
             try:
                 ready[tile] = _download(session, tile, cache, on_progress)

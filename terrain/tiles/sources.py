@@ -51,7 +51,7 @@ def _fingerprint(*paths: Path) -> str:
 
 
 def _once(download: Path, ready: Path, prepare: Callable[[], None]) -> Path:
-    """Prepare a tile unless both its files are as they were when that was last done."""
+    """Call `prepare`, unless neither the download nor the prepared file has changed since it last ran."""
     receipt = download.with_name(f"{download.name}.checked")
     if not receipt.is_file() or receipt.read_bytes() != _fingerprint(download, ready).encode():
         prepare()

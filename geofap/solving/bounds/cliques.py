@@ -23,10 +23,11 @@ class _Scratch(NamedTuple):
 
 
 class CliqueSearch:
-    """Searches each vertex's neighbourhood in turn, and returns to the hard ones with more patience.
+    """Searches each vertex's neighbourhood in turn, for a limited number of steps (the patience).
 
-    As in the filtering that the paper takes from Modani and Dey, a vertex or an edge is skipped when it
-    has too few neighbours, or too few common ones, to lie in a clique larger than the best so far.
+    Neighbourhoods that need more are tried again later with a higher limit. As in the filtering that the
+    paper takes from Modani and Dey, a vertex or an edge is skipped when it has too few neighbours, or too few
+    common ones, to lie in a clique larger than the best so far.
     """
 
     def __init__(self, graph: csr_array) -> None:
@@ -53,7 +54,7 @@ class CliqueSearch:
         return not self._waiting and not self._postponed
 
     def advance(self, budget: Budget) -> None:
-        """Search on, for one vertex at least."""
+        """Continue until the budget is spent. At least one vertex is always searched."""
         while not self.finished:
             if not self._waiting:
                 self._waiting, self._postponed = self._postponed[::-1], []
@@ -106,7 +107,10 @@ def _build_rows(first: Ints, neighbour: Ints, around: Ints, scratch: _Scratch, s
 
 @pasted
 def _colour(scratch: _Scratch, depth: int, words: int) -> tuple[int, int, int]:
-    """Colour the candidates greedily. Returns the colours used, the last vertex, and the vertices."""
+    """Colour the candidates greedily: no clique among them is larger than the number of colours.
+
+    Returns that number, the last vertex coloured, and how many vertices there are.
+    """
     uncoloured, free = scratch.colouring[0], scratch.colouring[1]
     for word in range(words):
         uncoloured[word] = scratch.candidates[depth, word]

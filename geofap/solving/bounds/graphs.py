@@ -12,7 +12,11 @@ _MOST_SLOTS_TO_ROUND = 1000
 
 
 class View(NamedTuple):
-    """A graph whose bounds carry over: count >= factor * its count, and span >= offset + its span."""
+    """A graph derived from the problem, whose bounds give bounds on the problem.
+
+    The problem's count is at least `factor` times the graph's, and its span at least `offset` plus the
+    graph's.
+    """
 
     graph: csr_array
     variables: Ints  # one for each vertex
@@ -56,7 +60,10 @@ def heavy_clique(graph: csr_array, vertex: int, most: int) -> Ints:
 
 
 def plain_view(model: Model) -> View:
-    """The whole graph. Among listed values, a separation grows to the next distance that occurs."""
+    """The whole graph.
+
+    If the values are a list, each separation is rounded up to a distance that occurs between two of them.
+    """
     graph, values = graph_of(model), model.slot_value[:-1]
     if not model.contiguous and len(values) <= _MOST_SLOTS_TO_ROUND:
         distances = np.unique(np.abs(model.slot_value[:, None] - np.append(values, values[:1]))[:-1])
@@ -68,10 +75,11 @@ def plain_view(model: Model) -> View:
 
 
 def folded_view(model: Model, graph: csr_array, among: Ints) -> View | None:
-    """The tied pairs of the commonest distance, each as one vertex at its lower value.
+    """A graph with one vertex for each tied pair of the commonest distance, standing for its lower value.
 
-    Two pairs' lower values must differ by enough for their lower and for their upper variables,
-    whichever way round they lie. If no value can be both a lower and an upper one, each counts twice.
+    The lower values of two pairs must be far enough apart to separate both their lower and their upper
+    variables, whichever way round each pair lies. If no value can be both a lower and an upper one, each
+    value of this graph counts as two.
     """
     leaders = among[(model.partner[among] > among) & (model.distance[among] > 0)]
     if len(leaders) < 2:

@@ -1,9 +1,11 @@
 """Bounds on the span from Hamiltonian paths.
 
-Any set of variables, taken in the order of their values, is a path whose separations add up to the span
-at most. So the shortest path through any set bounds the span, and the art is to choose the set: one
-free pair, or one variable that is close to two others, shortens the path. Held and Karp's penalties lift
-the spanning tree bound nearly to the shortest path, and are valid however early their ascent stops.
+Sort any set of variables by value: the separations between consecutive ones add up to no more than the span.
+So the shortest path through any set is a lower bound. The set matters, because a pair with no separation, or
+a variable that may be close to two others, makes the path short.
+
+The shortest path is itself bounded by a spanning tree. Held and Karp's penalties on the vertices raise that
+bound nearly to the path's length, and it is valid for any penalties, so their search can stop early.
 """
 
 from typing import NamedTuple
@@ -99,7 +101,7 @@ class PathSearch:
         return -(-self._best_length // _SCALE)
 
     def start_from(self, members: Ints, budget: Budget) -> None:
-        """Make this set the present one."""
+        """Restart the local search from this set."""
         self._members, self._length = members, 0
         if len(members) > 1:
             self._penalty[:] = 0
@@ -136,7 +138,7 @@ class PathSearch:
         choices = min(len(members), len(self._cost) - len(members))
         added = np.argsort(closeness, kind="stable")[int(pick**2 * choices)]
         kept = members[self._cost[added, members] >= (reach - 0.2) * mean_gap]
-        if len(kept):  # a penalty that makes its two nearest edges as dear as the others' are
+        if len(kept):  # start its penalty so that its two cheapest edges cost about the average
             nearest = np.sort(self._cost[added, kept] + self._penalty[kept])[:2]
             self._penalty[added] = int(mean_gap + 2 * self._penalty[members].mean() - nearest.mean())
         return np.append(kept, added)

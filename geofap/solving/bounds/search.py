@@ -21,7 +21,7 @@ _TRIALS_PER_MEMBER = 10
 
 
 class BoundSearch:
-    """Works through ever dearer bounds, and reports each to `findings`."""
+    """Computes bounds from the quickest to the slowest, and reports each to `findings`."""
 
     def __init__(self, findings: Findings, rng: np.random.Generator) -> None:
         self.finished = False
@@ -34,7 +34,7 @@ class BoundSearch:
         self._work = self._all_bounds()
 
     def advance(self, budget: Budget) -> None:
-        """Work on. The first call gives the quick bounds whatever the budget."""
+        """Continue until the budget is spent. The first call gives the quick bounds even with no budget."""
         self._budget = budget
         for _ in self._work:
             if budget.over:
@@ -83,7 +83,7 @@ class BoundSearch:
             yield
 
     def _span_bounds(self, view: View, largest: Ints) -> Iterator[None]:
-        """Paths on many cliques; then on sets near the best of them; then windows on those."""
+        """Try path bounds on many cliques, then window bounds and similar sets for the best of them."""
         sets = [(self._path_on(view, largest[:_LARGEST_SET]), largest[:_LARGEST_SET])]
         promise = view.graph.sum(axis=1).astype(np.float64)
         for _ in range(min(_CLIQUE_STARTS, len(promise) // 2)):
@@ -130,6 +130,7 @@ class BoundSearch:
             yield
 
     def _met(self, figure: str) -> bool:
+        """Whether a known plan already reaches the bound on this figure, so that it cannot rise."""
         bound = getattr(self._findings.bounds, figure)
         return any(getattr(plan, figure) <= bound for plan in self._findings.front)
 

@@ -1,11 +1,13 @@
 """Bounds on the span from windows of several consecutive variables.
 
-A path sees only the separation between one variable and the next. Where a variable can sit between two
-that must be far apart, that is too little. Here every run of `length` + 1 consecutive variables pays
-the least width that it needs; each gap lies in `length` such windows, so their sum over `length` bounds
-the span. The demand that the order visit each variable once is traded for a prize on each: the cheapest
-walk, found by dynamic programming in integers, is a valid bound for any prizes. Good prizes come from
-Sinkhorn's scaling of a smoothed problem.
+A path bound counts only the separation between each variable and the next. That is weak where a variable can
+sit between two that must be far apart. Here each window of `length` + 1 consecutive variables costs the least
+width that it needs. Every gap lies in `length` windows, so the total cost divided by `length` is a bound on
+the span.
+
+Finding the cheapest order is too hard, so a walk may repeat or skip variables, and earns a prize for each
+visit instead (a Lagrangian relaxation). The cheapest walk, found by dynamic programming in integers, gives a
+valid bound for any prizes. Good prizes come from Sinkhorn's scaling of a smoothed problem.
 """
 
 from collections.abc import Iterator
@@ -23,7 +25,7 @@ _PASSES = 40
 
 
 def window_bounds(gaps: Ints, length: int) -> Iterator[tuple[int, int]]:
-    """Bounds on the span of the variables in `gaps`, each with the steps that it took. Many are 0."""
+    """Yields (bound on the span of the variables in `gaps`, steps taken). The bound is 0 until the last."""
     size = len(gaps)
     if size <= length + 1 or size ** (length + 1) > _MOST_WINDOWS:
         return
@@ -51,7 +53,7 @@ def _window_widths(gaps: np.ndarray, length: int) -> list[np.ndarray]:
 
 
 def _prizes(widths: np.ndarray, typical_gap: float) -> Iterator[np.ndarray]:
-    """Ever better prizes: those with which a random walk over cheap windows visits all variables alike."""
+    """Improving prizes, tuned so that a random walk over cheap windows visits all variables equally."""
     size, length = len(widths), widths.ndim - 1
     cost = widths.reshape(size, -1, size).transpose(1, 0, 2).astype(np.float32)  # middle, first, last
     prizes = np.zeros(size)
@@ -77,7 +79,7 @@ def _prizes(widths: np.ndarray, typical_gap: float) -> Iterator[np.ndarray]:
 
 
 def _cheapest_walk(widths: list[np.ndarray], prizes: np.ndarray) -> Iterator[int]:
-    """Zeros while it works, and then the bound."""
+    """Yields 0 after each stage, so that the caller can stop it, and finally the bound."""
     size, length = len(prizes), len(widths)
     most = _BARRED // (8 * size)
     prize = np.clip(np.nan_to_num(prizes - prizes.mean()), -most, most).astype(np.int32)
@@ -87,6 +89,6 @@ def _cheapest_walk(widths: list[np.ndarray], prizes: np.ndarray) -> Iterator[int
     for _ in range(size - length):
         cost = np.minimum((cost[..., None] + widths[-1]).min(axis=0) - prize, _BARRED)
         yield 0
-    for width in widths[:-1]:  # and those that its end does
+    for width in widths[:-1]:  # the windows that the walk's end cuts short
         cost = cost + width
     yield -(-(int(cost.min()) + int(prize.sum())) // (length * _FINE))

@@ -7,7 +7,7 @@ from geofap.solving.paper.baselines import brief_bounds, greedy_plans
 from geofap.solving.run import Run
 from geofap.solving.search.state import new_state
 
-# CP-SAT's portfolio of strategies needs this many, however few the cores.
+# CP-SAT needs this many workers to run its range of strategies, even on fewer cores.
 _WORKERS = 8
 
 

@@ -6,12 +6,12 @@ from geofap.solving.problem import Ints
 from geofap.solving.run import Run
 from geofap.solving.search.auto import auto
 
-# Enough for a trial to turn to CP-SAT. Most end far sooner.
+# Long enough for a trial to get as far as using CP-SAT. Most end far sooner.
 _TRIAL_S = 1.5
 
 
 def smallest_conflict(run: Run) -> Ints | None:
-    """Link numbers that are proved not to fit. Given the time, none of them can be spared."""
+    """Link numbers that are proved not to fit together. With enough time, every one is needed for that."""
     auto(run, until_decided=True)
     if run.findings.misfits is None:
         return None

@@ -31,7 +31,10 @@ GAVE_UP = Answer(None, 0, proved=False)
 
 
 def run(formula: Any, wanted: list[Any], budget: Budget, *, seed: int, workers: int = 1) -> Answer:
-    """Solve within the budget, and read off `wanted`. An untimed budget gets one worker, which repeats."""
+    """Solve within the budget, and read the values of `wanted`.
+
+    An untimed budget gets one worker, so that the result is repeatable.
+    """
     if budget.over:
         return GAVE_UP
     solver = cp_model.CpSolver()
@@ -121,7 +124,10 @@ class Formula:
         return span
 
     def count(self, least: int, most: int) -> Any | None:
-        """A variable from `least` to `most` that the count does not exceed. None if that takes too much."""
+        """A variable from `least` to `most` that the count does not exceed.
+
+        None if the model would be too big.
+        """
         by_value, by_pair = len(self.value) * len(self.model.slot_value), len(self.value) ** 2
         if min(by_value, by_pair) > _MOST_LITERALS:
             return None

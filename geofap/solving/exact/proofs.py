@@ -1,4 +1,4 @@
-"""Exact work on parts of a problem. Whatever a part needs, the whole needs too."""
+"""Solving parts of a problem exactly. A lower bound for a part also holds for the whole."""
 
 import math
 
@@ -15,7 +15,7 @@ _LARGEST_METRIC_COMPONENT = 200
 
 
 def obeys_triangle_inequality(gaps: Ints) -> bool:
-    """Whether no pair needs more than the way through a third variable gives it. A free pair needs 0."""
+    """Whether no separation exceeds the sum of the two by way of any third variable. A missing one is 0."""
     return all(np.all(gaps <= gaps[:, [middle]] + gaps[middle]) for middle in range(len(gaps)))
 
 
@@ -58,9 +58,10 @@ class Prover:
             self._findings.add(Plan(values))
 
     def beat(self, figure: str, variables: Ints, budget: Budget, *, other_limit: int | None = None) -> bool:
-        """Minimise the count or the span of some variables, below that of the best plan so far.
+        """Minimise the count or the span of some variables, up to that of the best plan so far.
 
-        With `other_limit` on the other figure, the result is no bound. Returns whether it is proved.
+        `other_limit` caps the other figure; the result is then not a bound on all plans. Returns whether the
+        minimum is proved.
         """
         from geofap.solving.exact.cpsat import MOST_EDGES, Formula
 
@@ -89,12 +90,12 @@ class Prover:
         return answer.proved
 
     def raise_bound(self, figure: str, witness: Ints, budget: Budget) -> None:
-        """Solve ever larger cores around the variables behind a bound."""
+        """Try to raise a bound by solving ever larger parts around `witness`, the variables that gave it."""
         size = self._run.problem.size
         while not budget.over:
             wanted = max(self._core_size[figure], len(witness) + 4)
             core = self._run.whole_links(surroundings(self._graph, witness, wanted))
-            if len(core) < wanted:  # the component is used up
+            if len(core) < wanted:  # it already holds the whole component
                 core = np.arange(size) if wanted >= size else core
             if not self.beat(figure, core, budget) or len(core) == size:
                 return
@@ -106,7 +107,7 @@ class Prover:
             self._core_size[figure] = max(wanted, len(core)) * 3 // 2
 
     def seek_misfits(self, budget: Budget, rng: np.random.Generator) -> None:
-        """Try to prove that the surroundings of a missing link do not fit, ever further out."""
+        """Try to prove that no plan is complete, on ever larger parts around one unassigned link."""
         from geofap.solving.exact.cpsat import MOST_EDGES, Formula
 
         missing = rng.choice(np.flatnonzero(self._findings.fullest.values == UNASSIGNED), 1)

@@ -16,7 +16,7 @@ _BOUNDS_S = 0.1
 
 
 def brief_bounds(run: Run) -> None:
-    """The bounds that can be had in a moment. Under `iterations` they take none of the iterations."""
+    """Compute the quick bounds. This work does not count against `iterations`."""
     seconds = min(_BOUNDS_S, run.budget.seconds / 10) if run.budget.timed else _BOUNDS_S / 4
     budget = Budget(seconds, timed=run.budget.timed, stop=run.budget.stop)
     BoundSearch(run.findings, run.rng.spawn(1)[0]).advance(budget)

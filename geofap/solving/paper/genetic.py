@@ -17,7 +17,7 @@ _MODIFIER = 1
 
 
 def genetic(run: Run) -> None:
-    """Evolve a population that is seeded from HEDGE's plan. That plan stands if it is incomplete."""
+    """Evolve a population that is seeded from HEDGE's plan. If that is incomplete, it is the result."""
     breeder = _Breeder(run)
     brief_bounds(run)
     if not breeder.ancestor.complete:
@@ -40,7 +40,10 @@ class _Breeder:
         run.findings.add(self.ancestor)
 
     def judged(self, genes: Ints) -> tuple[tuple[int, int], Ints]:
-        """The fitness, count * (failed variables + modifier) and then span, with the genes."""
+        """The genes' fitness, and the genes with their ties restored.
+
+        The fitness is count * (failed variables + modifier), and then the span. Lower is better.
+        """
         one, other, _ = self._run.problem.tie_rows.T
         genes = genes.copy()
         genes[other] = np.maximum(0, genes[one] + self.ancestor.values[other] - self.ancestor.values[one])

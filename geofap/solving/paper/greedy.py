@@ -18,7 +18,7 @@ from terrain.compiled import helper, inlined, kernel, pasted
 
 # The paper finds N_cog from 80 to 130 of 150 a safe choice.
 HYBRID_SHARE = 0.7
-# The paper's rollback need never end. This one has a few tries a failure, and a limit on all of them.
+# The paper's rollback can go on for ever. Ours limits the tries for each failure, and the steps in all.
 _ROLLBACK_TRIES = 4
 _ROLLBACK_STEPS = 20_000_000
 
@@ -53,9 +53,10 @@ def construct(
 
 
 def degree_order(model: Model, state: State, *, randomised: bool = False) -> Ints:
-    """The variables as they leave the graph, each with the highest degree among those that remain.
+    """The order given by repeatedly removing the variable of the highest degree from the graph.
 
-    The paper's randomisation takes any of the highest degree, then any of the second highest, in turn.
+    The paper's randomisation alternates between any variable of the highest degree and any of the second
+    highest.
     """
     order = np.empty(len(model.link), dtype=np.int64)
     _order_by_degree(model, state, np.diff(model.first_edge).astype(np.int32), order, randomised)
@@ -159,7 +160,7 @@ def assign_in_turn(model: Model, state: State, order: Ints, rollback_steps: int)
 
 
 def _assign_by_colour(model: Model, state: State, order: Ints, rng: np.random.Generator | None) -> None:
-    """COG. A unit is coloured as one, through the variable that can be its lower."""
+    """COG. A tied pair gets one colour, and is represented by the variable that can take the lower value."""
     partner = model.partner[order]
     lower = np.where((model.choice[order, ABOVE] == NO_CHOICE) & (partner >= 0), partner, order)
     colour = np.full(len(model.link), -1, dtype=np.int64)
@@ -172,7 +173,10 @@ def _assign_by_colour(model: Model, state: State, order: Ints, rng: np.random.Ge
 
 @kernel
 def _colour(model: Model, order: Ints, colour: Ints, users: Ints, barred_for: Ints) -> int:
-    """Give each unit the most used colour that no neighbour has. Leaves the units first in `order`."""
+    """Give each unit the most used colour that no neighbour has.
+
+    Moves one variable of each unit to the front of `order`, and returns their number.
+    """
     units = colours = 0
     for variable in order:
         if colour[variable] >= 0:

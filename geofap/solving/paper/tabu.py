@@ -22,7 +22,7 @@ _MOVES_PER_CALL = 10
 
 
 def tabu(run: Run) -> None:
-    """Search for a valid plan; then close values one by one, or narrow the band, and search again."""
+    """Search for a valid plan; then allow one value fewer, or a narrower band, and search again."""
     brief_bounds(run)
     search, budget = _TabuSearch(run), run.budget
     if not (search.start_from(_random_values(run)) and search.mend(budget)):
@@ -57,7 +57,7 @@ class _TabuSearch(Searcher):
 
     def __init__(self, run: Run) -> None:
         super().__init__(run.model, run.findings, run.rng)
-        # So high a penalty that the price counts broken separations, and overlaps only break ties.
+        # With so high a penalty, the number of broken separations decides, and their depth only breaks ties.
         self.state.now.penalty = 16 * int(run.model.gap.max(initial=1))
         self._free_from = np.zeros(run.problem.size, dtype=np.int64)
         self._moves = 0

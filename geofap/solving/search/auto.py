@@ -1,7 +1,8 @@
 """The default algorithm: rounds of local search on several threads, with bounds and proofs beside them.
 
-In a round each thread pursues one *aim* from the best plans so far. Threads share what they found only
-between rounds, so a run by iterations does not depend on how they are scheduled.
+In a round each thread (a *lane*) pursues one *aim*, starting from the best plans so far. Each aim is a method
+of `_Auto`. To *narrow* a plan is to lower its span, and to *thin* it is to lower its count. Threads share
+what they found only between rounds, so a run by iterations does not depend on how they are scheduled.
 """
 
 import importlib
@@ -43,15 +44,16 @@ _PRIORITIES = {
 _INCOMPLETE = {"fill": 1.0, "complete": 1.0, "prove_misfit": 0.3}
 _FIRST_ROUND_S = 0.005
 _ROUND_GROWTH = 1.3
-_BOUNDS_SHARE = 0.6  # of one thread, until they are done
+_BOUNDS_SHARE = 0.6  # of one thread's time, until all bounds are computed
 _LEAST_FOR_PROOFS_S = 1.0  # loading OR-Tools takes a good part of that
 _LEAST_PROOF_S = 0.2
 _SMALL_COMPONENT = 40
-_SHORT_RUN_S = 1.0  # such a run stays with its warm starts
-_PATIENCE_ONCE_PROVED_S = {"count": 3.0, "range": 0.3, "balanced": 0.0}  # for the second figure
+_SHORT_RUN_S = 1.0  # a run this short builds no first plans if it was given some
+# Once the objective's first figure is proved optimal, how long to wait for progress on the second.
+_PATIENCE_ONCE_PROVED_S = {"count": 3.0, "range": 0.3, "balanced": 0.0}
 _URGENCY = 1.5
 _WORTHWHILE = 0.01  # a smaller gain in a lesser figure does not count as progress
-# Grids, in typical separations, on which sweeps give first plans all along the front.
+# Grid spacings for the first plans, in typical separations. A coarser grid gives fewer values but more span.
 _PITCHES = {"count": (1.0, 1.2), "range": (), "balanced": (0.5, 1.0, 0.25, 0.7, 0.35, 0.12)}
 
 
@@ -174,7 +176,10 @@ class _Auto:
         ]
 
     def play_round(self, pool: Executor, seconds: float) -> None:
-        """Give each thread the aim that has had least of its share. Failing aims are charged more."""
+        """Run one round. Each thread takes the aim that has had the least time for its priority.
+
+        Time spent on an aim that keeps failing counts up to four times, so that aim is chosen less often.
+        """
         aims, chosen, jobs = self._open_aims(), [], []
         for lane in reversed(self.lanes):
             allowed = [aim for aim in aims if lane is self.lanes[-1] or not aim.startswith("prove")]
@@ -184,7 +189,7 @@ class _Auto:
             chosen.append((lane, aim))
             jobs.append((partial(self._pursue, lane, aim), length))
         if chosen[0][1].startswith("prove"):
-            importlib.import_module("geofap.solving.exact.cpsat")  # not at the expense of the first proof
+            importlib.import_module("geofap.solving.exact.cpsat")  # now, outside the proof's time
         before = self._standing(self.findings)
         try:
             self.run.budget.side_by_side(pool, jobs)
@@ -201,7 +206,7 @@ class _Auto:
             self.progress_at_s, self.marks = self.run.budget.used, marks
 
     def _marks(self) -> np.ndarray:
-        """The figures whose fall is progress, the objective's first one first."""
+        """The figures by which progress is judged, most important first. Lower is better."""
         standing = np.array(self._standing(self.findings), dtype=np.float64)
         counts, spans = standing.T
         if not self.findings.front:
@@ -211,7 +216,7 @@ class _Auto:
         return standing[0] if self.run.options.objective == "count" else standing[0, ::-1]
 
     def _standing(self, findings: Findings) -> list[tuple[int, int]]:
-        """The figures that matter to the objective."""
+        """(count, span) of each plan that the objective cares about; or (0, variables missing)."""
         if not findings.front:
             return [(0, int(np.count_nonzero(findings.fullest.values == UNASSIGNED)))]
         balanced = self.run.options.objective == "balanced"
@@ -227,13 +232,16 @@ class _Auto:
         lane.charge(budget)
 
     def _fill(self, lane: Searcher, budget: Budget, stuck: bool) -> None:
+        """Add missing links one at a time."""
         afresh = stuck and budget.left > 200 * lane.round_s
         lane.fill(lane.swept_plan(budget, lane.rng.random()) if afresh else self.findings.fullest, budget)
 
     def _complete(self, lane: Searcher, budget: Budget, stuck: bool) -> None:
+        """Add all missing links at once, and mend the clashes."""
         lane.complete(lane.swept_plan(budget, _URGENCY) if stuck else self.findings.fullest, budget)
 
     def _prove_misfit(self, lane: Searcher, budget: Budget, _stuck: bool) -> None:
+        """Try to prove that not all links fit."""
         small = self.prover.unfilled_components(_SMALL_COMPONENT)
         for label in small:
             if not budget.over:
@@ -242,16 +250,22 @@ class _Auto:
             self.prover.seek_misfits(budget, lane.rng)
 
     def _fewer(self, lane: Searcher, budget: Budget, stuck: bool) -> None:
+        """Lower the least count."""
         lane.thin(self._start(lane, budget, self.findings.front[0], stuck), budget)
 
     def _narrowest(self, lane: Searcher, budget: Budget, stuck: bool) -> None:
+        """Lower the least span, at any count."""
         lane.narrow(self._start(lane, budget, self.findings.front[-1], stuck, dense=True), budget, ANY_COUNT)
 
     def _narrow_fewest(self, lane: Searcher, budget: Budget, stuck: bool) -> None:
+        """Lower the span of the plan with the least count."""
         self._narrow_at(lane, budget, self.findings.front[0].count, stuck)
 
     def _narrow_chosen(self, lane: Searcher, budget: Budget, stuck: bool) -> None:
-        """If the choice is an end of the front, its middle has had too little work."""
+        """Narrow the plan that the objective prefers.
+
+        If that is an end of the front, the middle has had too little work, so narrow a plan there instead.
+        """
         front = self.findings.front
         count = self.findings.best(self.run.options).count
         if count in (front[0].count, front[-1].count):
@@ -259,12 +273,12 @@ class _Auto:
         self._narrow_at(lane, budget, count, stuck)
 
     def _narrow_between(self, lane: Searcher, budget: Budget, _stuck: bool) -> None:
-        """The front is steepest at its low end, so that is sampled most."""
+        """Narrow a plan of a random count. Low counts are drawn most, as the span falls fastest there."""
         fewest, most = self.findings.front[0].count, self.findings.front[-1].count
         self._narrow_at(lane, budget, fewest + 1 + int((most - fewest - 1) * lane.rng.random() ** 2), False)
 
     def _thin_between(self, lane: Searcher, budget: Budget, _stuck: bool) -> None:
-        """Trade a little of the span for fewer values, and then win back what can be."""
+        """Allow a little more span in order to use fewer values, and then narrow the result."""
         front = self.findings.front
         span = front[-1].span + int((front[0].span - front[-1].span) * lane.rng.uniform(0.05, 0.6))
         start = next(plan for plan in front if plan.span <= span)
@@ -272,9 +286,11 @@ class _Auto:
         lane.narrow(thinned, budget, thinned.count)
 
     def _thin_narrowest(self, lane: Searcher, budget: Budget, _stuck: bool) -> None:
+        """Lower the count of the plan with the least span."""
         lane.thin(self.findings.front[-1], budget, span=self.findings.front[-1].span)
 
     def _prove(self, lane: Searcher, budget: Budget, _stuck: bool) -> None:
+        """Try to raise the bounds with CP-SAT."""
         figures = self._unproved_figures()
         for turn, figure in enumerate(figures):
             part = budget.part(budget.left / (len(figures) - turn))
@@ -291,7 +307,7 @@ class _Auto:
         lane.narrow(start if start.count <= count else best, budget, count)
 
     def _start(self, lane: Searcher, budget: Budget, best: Plan, stuck: bool, *, dense: bool = False) -> Plan:
-        """The best plan; or a fresh one, if that is stuck and there is time to catch up with it."""
+        """`best`, or a new plan to start from if the search is stuck and there is time to improve that."""
         if not stuck or budget.left < 200 * lane.round_s:
             return best
         fresh = (

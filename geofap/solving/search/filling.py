@@ -1,4 +1,4 @@
-"""When not every link fits: as many as possible."""
+"""Assigning as many links as possible when not all of them fit."""
 
 from geofap.solving.model import Model
 from geofap.solving.problem import UNASSIGNED, Ints
@@ -11,7 +11,7 @@ _MOVE_DOUBLINGS = 7
 
 @helper
 def _worst_variable(model: Model, state: State) -> int:
-    """The dearest of some clashing variables. A fixed one comes last."""
+    """The variable with the highest price among the first clashing ones. Fixed ones are chosen last."""
     worst = highest = -1
     for index in range(state.now.clashing):
         variable = state.clashing[index]
@@ -52,7 +52,7 @@ def _squeeze_in(model: Model, state: State, link: int) -> None:
 
 @kernel
 def fill(model: Model, state: State, variables: Ints, steps: int) -> None:
-    """Try to add the links of these variables to a valid plan. It stays valid and never gets emptier."""
+    """Try to add the links of these variables to a valid plan. It stays valid, with no fewer links."""
     end = state.now.steps + steps
     while state.now.steps < end:
         began = state.now.steps

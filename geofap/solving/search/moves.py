@@ -1,6 +1,8 @@
 """The moves of the local search: a unit or a whole carrier goes to its cheapest place, or two units swap.
 
-A *carrier* is a value with all the units that use it.
+A *carrier* is a value with all the units that use it. A *clash* is a broken separation. The *price* of a
+place is the weighted sum of the clashes there (see pricing.py). The weights of clashes that persist are
+raised, which drives the search out of local minima.
 """
 
 from typing import Any
@@ -91,9 +93,10 @@ def best_move(model: Model, state: State, limit: int) -> tuple[int, int, int]:
 
 @helper
 def move(model: Model, state: State, variable: int, with_carrier: bool, forced: bool) -> bool:
-    """Move a unit, or its carrier, to its cheapest other place unless that is dearer.
+    """Move a unit, or its carrier, to its cheapest other place unless that costs more.
 
-    Returns whether the price fell, or, if the move is `forced`, whether there was any place.
+    Returns whether the price fell. A `forced` move is made at any price, and returns whether there was a
+    place to go.
     """
     join_group(model, state, variable)
     if with_carrier:
@@ -139,9 +142,9 @@ def _may_swap(model: Model, state: State, one: int, other: int) -> bool:
 
 @pasted
 def _swap(model: Model, state: State, variable: int) -> bool:
-    """Exchange places with the best of some neighbours, unless that is dearer. Returns whether it gained.
+    """Exchange places with the best of some neighbours, unless that costs more. Returns whether it gained.
 
-    In a full clique no unit can move alone, so this finds what weights would take long to force.
+    In a tightly packed clique no unit can move alone, and raising weights would take long to get there.
     """
     first = model.first_edge[variable]
     degree = model.first_edge[variable + 1] - first
@@ -169,7 +172,7 @@ def _swap(model: Model, state: State, variable: int) -> bool:
 
 @pasted
 def _raise_weights(model: Model, state: State, variable: int) -> None:
-    """Make the variable's broken separations dearer, and now and then let all weights fall back."""
+    """Raise the weights of the variable's broken separations. Now and then, let all weights decay."""
     for edge in range(np.uint32(model.first_edge[variable]), np.uint32(model.first_edge[variable + 1])):
         if breaks(state.value[variable], state.value[model.neighbour[edge]], model.gap[edge]):
             weight = min(state.weight[edge] + state.now.boldness, _MAX_WEIGHT)
@@ -197,7 +200,10 @@ def mend_one(model: Model, state: State) -> None:
 
 @inlined
 def _bank_and_cut(state: State) -> bool:
-    """Keep the valid plan and lower the window's top below it. Returns False if that is too narrow."""
+    """Save the valid plan in `banked`, and lower the window's top below the plan's highest value.
+
+    Returns False if the window is already as narrow as it may be.
+    """
     top = 0
     for variable in range(len(state.value)):
         state.banked[variable] = state.value[variable]
@@ -210,10 +216,11 @@ def _bank_and_cut(state: State) -> bool:
 
 @kernel
 def mend(model: Model, state: State, strays: Ints, steps: int) -> bool:
-    """Place the strays, which are unassigned or outside the window; then search until nothing clashes.
+    """Place the strays (variables unassigned or outside the window), then search until nothing clashes.
 
-    The search takes about `steps` at most, and with a `cut` goes on in ever narrower windows.
-    Returns False at a dead end: the limits leave a stray no place at all, or the window cannot shrink.
+    The search takes about `steps` at most. If `state.now.cut` is set, it saves each valid plan and goes on in
+    a narrower window. Returns False at a dead end: a stray has no place within the limits, or the window
+    cannot shrink.
     """
     end = state.now.steps + steps
     while True:

@@ -1,8 +1,9 @@
 """The price of every position of a group of variables that move together, in one sweep.
 
 A neighbour at c with separation s and weight w costs w * (s - |x - c| + penalty) wherever |x - c| < s.
-The sum of such tents is straight between their corners, so only the slots beside a corner, or at the
-edge of a domain, can be cheapest. The work follows the number of neighbours, not the band's width.
+Plotted against x, that is a *tent*. A sum of tents is straight between their corners, so only the slots
+beside a corner, or at the edge of a domain, can be cheapest. Those slots and their prices are the *offers*.
+The work grows with the number of neighbours, not with the band's width.
 """
 
 from typing import Any
@@ -71,7 +72,10 @@ def _add_tents(model: Model, state: State, variable: int, offset: int, low: int,
 
 @pasted
 def _lift_ban(model: Model, state: State, choice: int, first: int, end: int) -> None:
-    """Take one ban off the slots that `choice` allows."""
+    """Take one ban off the slots that `choice` allows.
+
+    Every slot starts with one ban for each domain in the group, so it is open only if all of them allow it.
+    """
     for run in range(model.first_run[choice], model.first_run[choice + 1]):
         opens, closes = max(model.runs[run, 0], first), min(model.runs[run, 1] + 1, end)
         if opens < closes:
@@ -84,7 +88,7 @@ def _lift_ban(model: Model, state: State, choice: int, first: int, end: int) -> 
 
 @pasted
 def _sweep(model: Model, state: State, first: int, end: int, bans: int, with_used: bool) -> None:
-    """Turn the changes into offers at both ends of each straight piece, and wipe them."""
+    """Add up `changes` from slot to slot, offer both ends of each straight piece, and reset `changes`."""
     constant = slope = 0
     offered: Any = 0
     start: Any = first

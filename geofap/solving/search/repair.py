@@ -16,7 +16,7 @@ from terrain.compiled import kernel
 # A try may make this many moves for each clashing variable: enough to mend, too few to wander.
 _MOVES_PER_CLASH = 8
 _MOST_STEPS = 2_000_000
-_TOLERABLE_WIDENING = 0.25  # no count is worth more of the span than this
+_TOLERABLE_WIDENING = 0.25  # the share by which the span may grow in order to keep the count
 
 
 def within_domains(model: Model, values: Ints) -> Ints:
@@ -40,7 +40,7 @@ def _unassign_disallowed(model: Model, values: Ints, kept: Ints) -> None:
 
 
 def whole_links_of(model: Model, values: Ints) -> Ints:
-    """The values of the links that have all of theirs."""
+    """The values, with every partly assigned link made wholly UNASSIGNED."""
     return np.where((np.bincount(model.link, values == UNASSIGNED) > 0)[model.link], UNASSIGNED, values)
 
 
@@ -69,7 +69,7 @@ class _Repair:
         self._steps = min(_MOVES_PER_CLASH * int(troubled) * steps_per_move, _MOST_STEPS)
 
     def best(self, options: SolverOptions) -> Plan:
-        """The first remedy that costs nothing, or else the one that costs the objective least."""
+        """The first remedy that raises neither count nor span, or else the best for the objective."""
         weight = {"count": 0.95, "range": 0.001, "balanced": options.balance}[options.objective]
 
         def growth(plan: Plan) -> float:
@@ -86,7 +86,10 @@ class _Repair:
         return min(remedies or self._wider_remedies(), key=growth)
 
     def _gentle_remedies(self) -> Iterator[Ints | None]:
-        """Shift the carriers; move a few units and then shift; let carriers split."""
+        """Remedies from the least change up. None stands for one that failed.
+
+        First respace the carriers; then move a few units and respace; then let a carrier's users separate.
+        """
         model, plan = self._model, self._plan
         all_placed = np.all(plan.values[self._wanted] != UNASSIGNED)
         if all_placed:

@@ -1,4 +1,4 @@
-"""A valid plan that changes as few links as possible."""
+"""A valid plan that changes as few links as possible. A link's *home* is the values that it has now."""
 
 import numpy as np
 
@@ -56,7 +56,10 @@ class Retuning:
         return bool(better.any())
 
     def search(self, budget: Budget) -> bool:
-        """Take out the links that clash most, put them back anywhere, and send home all that can go."""
+        """Remove the links that clash most, reassign them anywhere, and return as many as possible home.
+
+        Returns whether that improved `values`.
+        """
         model, searcher, state = self._model, self._searcher, self._searcher.state
         load(model, state, self._home)
         _uncover(model, state, searcher.rng.integers(1, 1 << 10, len(self._home)) + (1 << 10))
@@ -75,8 +78,11 @@ class Retuning:
         return self._offer(state.value.copy())
 
     def _solve_exactly(self, label: int, components_left: int) -> bool:
-        """Free the links in trouble. Their neighbours may vanish at the price of one change, which makes
-        the optimum a lower bound; where none does, it is also a plan. Those that do are freed in turn.
+        """Solve one component with CP-SAT. Returns whether its plan is proved to be the best.
+
+        Only the links that clash or lack a value are free to move. Each of their neighbours either stays or
+        is dropped at the cost of one change, so the optimum is a lower bound. If none is dropped, the optimum
+        is also a valid plan. Otherwise the dropped links are freed too, and it is solved again.
         """
         from geofap.solving.exact.cpsat import MOST_EDGES
 
@@ -134,7 +140,10 @@ class Retuning:
 
 @kernel
 def _uncover(model: Model, state: State, bias: Ints) -> None:
-    """Drop the links with the most clashes, give or take `bias`, until none is left. Fixed ones go last."""
+    """Drop the links with the most clashes until none clashes. Fixed ones go last.
+
+    `bias` is a random factor for each variable, so that each try differs.
+    """
     while state.now.clashing:
         worst = highest = -1
         for variable in state.clashing[: state.now.clashing]:
@@ -164,7 +173,7 @@ def _is_home(model: Model, state: State, home: Ints, link: int) -> bool:
 
 @pasted
 def _return_link(model: Model, state: State, home: Ints, link: int) -> bool:
-    """Put a link back and move those in its way, of which one at most may be at home."""
+    """Return a link home and reassign those in its way. Fails if more than one of those was at home."""
     for index in range(model.first_member[link], model.first_member[link + 1]):
         if home[model.member[index]] != UNASSIGNED:
             set_value(model, state, model.member[index], home[model.member[index]])

@@ -15,13 +15,13 @@ from geofap.solving.search.spacing import packed
 from geofap.solving.search.state import ANY_COUNT, load, new_state
 from geofap.solving.search.sweeping import swept
 
-_FIRST_CUT = 0.004  # of the span; it halves whenever it proves too much
+_FIRST_CUT = 0.004  # the share of the span to cut off at a time; halved after each failure
 _FEW_SLOTS = 500
 _NONE = np.empty(0, dtype=np.int64)
 
 
 class Searcher:
-    """Each method sets a target a little beyond a plan, mends what that breaks, and repeats."""
+    """Each method asks for a slightly better plan, mends the clashes that this causes, and repeats."""
 
     def __init__(self, model: Model, findings: Findings, rng: np.random.Generator) -> None:
         self.model = model
@@ -88,7 +88,7 @@ class Searcher:
         shed(self.model, self.state)
 
     def _change_boldness(self) -> None:
-        """Listed channels make a rugged landscape that wants large raises; a fine grid wants small ones."""
+        """Vary how fast weights rise, if there are few values. With many, the small default works best."""
         if len(self.model.slot_value) < _FEW_SLOTS:
             self.state.now.boldness = self.rng.choice([4, 16, 64])
 
@@ -174,7 +174,10 @@ class Searcher:
         return self.model.lowest - int(plan.values.min()) if self._uniform else 0
 
     def _window_start(self, plan: Plan, width: int, *, wander: bool) -> int:
-        """Cut off the plan's top or its bottom; or, if that keeps failing, try elsewhere in the band."""
+        """Where a window of `width` starts: so as to cut off the plan's top or its bottom.
+
+        With `wander` it may lie elsewhere in the band.
+        """
         if self._uniform:
             return self.model.lowest
         low = int(plan.values.min()) + int(self.rng.integers(2)) * (plan.span - width)
@@ -206,7 +209,7 @@ class Searcher:
         return plan
 
     def _without_carriers(self, plan: Plan, number: int) -> Ints:
-        """The plan less a few carriers, most likely ones with few users."""
+        """The plan with a few carriers unassigned. Those with few users are the likeliest to be chosen."""
         carriers, carrier_of, users = np.unique(plan.values, return_inverse=True, return_counts=True)
         pinned = np.bincount(carrier_of, self.model.fixed) > 0
         rank = np.argsort(users * self.rng.random(len(carriers)) + pinned * len(plan.values), kind="stable")

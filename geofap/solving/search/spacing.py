@@ -1,4 +1,7 @@
-"""Changing the distances between a plan's values while they keep their order. Equal ranks move as one."""
+"""Changing the distances between a plan's values while they keep their order.
+
+A variable's *rank* is its place in that order. Variables of equal rank keep one value between them.
+"""
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from geofap.solving.problem import UNASSIGNED, Ints
 from terrain.compiled import inlined, kernel
 
 UP, DOWN = 1, -1
-# One pass settles a plan without ties. With them a push travels back and forth between the halves.
+# One pass is enough without ties. With them, moving a variable moves its partner, which needs another pass.
 _MAX_PASSES = 30
 
 
@@ -17,9 +20,9 @@ def packed(model: Model, start: Ints) -> Ints | None:
 
 
 def respaced(model: Model, start: Ints, *, split: bool = False) -> Ints | None:
-    """A valid plan in `start`'s order that leaves its window as little as it can, and otherwise stays put.
+    """A valid plan in `start`'s order that exceeds its range as little as possible.
 
-    With `split`, the users of a carrier may part company.
+    Values move no further than they must. With `split`, variables that share a value may get different ones.
     """
     rank = start * len(start) + np.argsort(np.argsort(model.link, kind="stable")) if split else start
     for direction in (UP, DOWN):

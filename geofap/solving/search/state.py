@@ -24,15 +24,15 @@ _SCALARS = (
     "penalty",  # the price of a broken separation, on top of its overlap
     "boldness",  # what a weight gains at a local minimum
     "reuse",  # whether a greedy assignment prefers used values to low ones
-    "cut",  # if not 0, each valid plan is banked and the window's top falls by this much
-    "least_width",  # but not below this
-    "banks",
-    "steps",
+    "cut",  # if not 0, each valid plan is saved and the window's top falls by this much
+    "least_width",  # the window never gets narrower than this
+    "banks",  # how many plans have been saved in `banked`
+    "steps",  # the work done so far
     "raises",  # of weights, since they last decayed
-    "grouped",
-    "offered",
-    "changed",
-    "random",
+    "grouped",  # the entries in use in `group`
+    "offered",  # in `offers`
+    "changed",  # in `changed`
+    "random",  # the state of the random number generator
 )
 _NOW = np.dtype((np.record, [(name, np.int64) for name in _SCALARS]))
 
@@ -69,7 +69,7 @@ def new_state(model: Model, rng: np.random.Generator) -> State:
     now.random = rng.integers(1 << 62)
 
     def zeros(*shape: int) -> Ints:
-        """With a margin, as `now` has, so that no two threads write to one cache line."""
+        """Padded at both ends, as `now` is, so that no two threads write to one cache line."""
         return np.zeros(math.prod(shape) + 32, dtype=np.int64)[16:-16].reshape(shape)
 
     return State(

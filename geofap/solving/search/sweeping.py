@@ -15,9 +15,9 @@ _DONE = 1 << 62
 def swept(model: Model, state: State, rng: np.random.Generator, *, urgency: float, pitch: int = 1) -> Plan:
     """A valid plan, packed from the bottom of the band.
 
-    `urgency` lets crowded variables jump the queue, by about so many separations: near 1.5 gives the
-    narrowest plans, and 0 fits most links into a band that is too small. A `pitch` keeps the values
-    on a grid, where the band allows it, so that there are fewer of them.
+    `urgency` lets variables with many neighbours go earlier, by about that many separations: near 1.5 gives
+    the narrowest plans, and 0 fits most links into a band that is too small. A `pitch` keeps the values on a
+    grid, where the band allows it, so that there are fewer of them.
     """
     size, load = len(model.link), graph_of(model).sum(axis=1, dtype=np.int64)
     bias = round(_FINE * urgency * size / max(size, len(model.gap)))
@@ -32,7 +32,10 @@ def swept(model: Model, state: State, rng: np.random.Generator, *, urgency: floa
 
 @kernel
 def _sweep(model: Model, key: Ints, order: Ints, level: Ints, bias: int, pitch: int) -> None:
-    """The order and the values of a sweep that knows no domains, and treats tied variables as level."""
+    """Fill `order` and `level` (the values) by a sweep.
+
+    It ignores domains, and gives both variables of a tie the same value.
+    """
     variable = -1
     for turn in range(len(key)):
         partner = model.partner[variable] if turn else -1
