@@ -7,12 +7,12 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from geofap.model.network import ENDS
 from geofap.radio.bands import NO_FREQUENCY
-from geofap.radio.polarization import polarization_names
 from geofap.reporting.checked_plan import CheckedPlan
+from geofap.reporting.choices import spare_name, with_choices
+from geofap.reporting.lines import lines_between
 from geofap.wording import listing, mhz_text
 from terrain import PathFlag
 from terrain.clearance import CLEAR_F1
@@ -70,8 +70,8 @@ def links_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
         columns |= _by_end(
             checked, "previous_{}_mhz", np.where(given_khz == NO_FREQUENCY, np.nan, given_khz / 1000)
         )
-    links = _beside(_with_choices(checked), "links", columns, warnings)
-    lines = _lines(study.network.user_nodes, ends.node_a_row.to_numpy(), ends.node_b_row.to_numpy())
+    links = _beside(with_choices(checked), "links", columns, warnings)
+    lines = lines_between(study.network.user_nodes, ends.node_a_row.to_numpy(), ends.node_b_row.to_numpy())
     return gpd.GeoDataFrame(links, geometry=lines)
 
 
@@ -100,7 +100,7 @@ def interference_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoData
         "missing_terrain": matrix.flags[entries] & int(PathFlag.MISSING_TERRAIN) > 0,
     }
     node = transmitters.terminal_node
-    lines = _lines(
+    lines = lines_between(
         study.network.user_nodes,
         node[transmitters.tx_terminal[source]],
         node[transmitters.rx_terminal[victim]],
@@ -137,51 +137,14 @@ def _by_end(
     return {name.format(end): column for end, column in zip(ENDS, table, strict=True)}
 
 
-def _with_choices(checked: CheckedPlan) -> pd.DataFrame:
-    """The user's links with the frequencies, and with the bands and polarisations that geofap chose."""
-    network, first = checked.study.network, checked.study.transmitters.first_of_link
-    links = network.user_links.copy()
-    spelled = {str(column).lower(): column for column in links.columns}
-    for name, values in _by_end(checked, "freq_{}_mhz", checked.freq_mhz).items():
-        links = links.rename(columns={spelled.get(name, name): name}).assign(**{name: values})
-    polarization = polarization_names(checked.assignment.polarization[first])
-    for name, values in (("band", checked.band_names[first]), ("polarization", polarization)):
-        chosen = (network.links[name] == "") & (values != "")
-        if not chosen.any():
-            continue
-        links = links.rename(columns={spelled.get(name, name): name})
-        if name in links and links[name][chosen].fillna("").astype(str).str.strip().any():
-            links = links.rename(columns={name: _spare_name(name, links)})  # blanks spelled out, as N/A
-        links[name] = network.links[name].where(~chosen, values).replace("", None)
-    return links
-
-
 def _beside(table: pd.DataFrame, layer: str, columns: dict[str, Any], warnings: list[str]) -> pd.DataFrame:
     """An earlier plan's results are replaced; the user's own columns of the same names are renamed."""
     if set(_MARKS_OF_A_PLAN[layer]) <= set(table.columns):
         table = table.drop(columns=[*columns, *_LEAST_CHANGE_COLUMNS], errors="ignore")
-    renamed = {name: _spare_name(name, table) for name in table.columns if str(name).lower() in columns}
+    renamed = {name: spare_name(name, table) for name in table.columns if str(name).lower() in columns}
     if renamed:
         warnings.append(
             f"The {layer} layer needs some of your column names for its results. Yours are kept: "
             f"{listing(f'{old} as {new}' for old, new in renamed.items())}."
         )
     return table.rename(columns=renamed).assign(**columns)
-
-
-def _spare_name(name: str, table: pd.DataFrame) -> str:
-    name = f"{name}_input"
-    return (
-        _spare_name(name, table)
-        if name.lower() in {str(column).lower() for column in table.columns}
-        else name
-    )
-
-
-def _lines(nodes: gpd.GeoDataFrame, from_node: np.ndarray, to_node: np.ndarray) -> gpd.GeoSeries:
-    points = shapely.get_coordinates(nodes.geometry.to_numpy())
-    ends = np.stack([points[from_node], points[to_node]], axis=1)
-    if nodes.crs is not None and nodes.crs.is_geographic:
-        # The short way across the 180th meridian, not round the world.
-        ends[:, 1, 0] -= 360 * np.round((ends[:, 1, 0] - ends[:, 0, 0]) / 360)
-    return gpd.GeoSeries(shapely.linestrings(ends), crs=nodes.crs)
