@@ -1,0 +1,206 @@
+"""The share of the year for which one direction of a link works, and the fade margin that a target needs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geofap.radio import cross_polar, multipath, rain
+from geofap.radio.polarization import Polarization
+
+_PRECISION_DB = 1e-9
+_MOST_MARGIN_DB = 1e6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paths:
+    """One row for each direction. A single number stands for every row."""
+
+    length_km: ArrayLike
+    freq_ghz: ArrayLike
+    tx_altitude_m: ArrayLike
+    rx_altitude_m: ArrayLike
+    """Of the antennas, above sea level."""
+    mean_ground_m: ArrayLike
+    """Along the path. Only edition 19's multipath uses it."""
+    lat_deg: ArrayLike
+    polarization: ArrayLike
+    """Values of `Polarization`. All but V count as H."""
+    rain_mm_h: ArrayLike
+    dn1: ArrayLike = np.nan
+    roughness_m: ArrayLike = np.nan
+    log_k: ArrayLike = np.nan
+    dn75: ArrayLike = np.nan
+    """A row with both `log_k` and `dn75` takes edition 19's multipath, and needs no `dn1` or roughness."""
+    diversity_spacing_m: ArrayLike = 0
+    """At the receiving end. 0 or NaN without diversity."""
+    cross_polar_cn_db: ArrayLike = np.nan
+    """The C/N that the radio needs, where the other polarisation shares its channel; else NaN."""
+    xpic_db: ArrayLike = 0
+    xpd_db: ArrayLike = 27
+    """Of the worse antenna, on its boresight. The default is the generic dish's."""
+
+
+@dataclass(frozen=True)
+class Outages:
+    """Percentages of the year."""
+
+    rain_percent: np.ndarray
+    multipath_percent: np.ndarray
+    cross_polar_percent: np.ndarray
+    availability_percent: np.ndarray
+    extrapolated: np.ndarray
+    """Whether a method was used outside the range for which it is stated."""
+
+
+def outages(paths: Paths, fade_margin_db: ArrayLike) -> Outages:
+    """Outage by cause. No cause rises with the margin, and together they never pass 100 %.
+
+    A negative margin has no availability, whatever its causes sum to. NaN gives NaN.
+    """
+    rows, margin_db = _as_rows(paths, fade_margin_db)
+    fading = _Fading(rows)
+    depth_db = np.maximum(margin_db, 0)
+    # At margins so thin that the causes would pass 100 %, each stays where together they reach it.
+    is_full = fading.availability_percent(depth_db) < 0
+    if is_full.any():
+        full = _Fading({name: values[is_full] for name, values in rows.items()})
+        depth_db[is_full] = _least_db(lambda db: full.availability_percent(db) >= 0, int(is_full.sum()))
+    rain_percent, multipath_percent = fading.rain.percent(depth_db), fading.multipath_percent(depth_db)
+    cross_polar_percent = np.where(np.isnan(margin_db), np.nan, fading.cross_polar_percent)
+    left_percent = np.maximum(100 - (rain_percent + multipath_percent + cross_polar_percent), 0)
+    rarest, commonest = rain.VALID_PERCENT
+    is_rain_outside = (rows["rain_mm_h"] > 0) & ((rain_percent < rarest) | (rain_percent > commonest))
+    return Outages(
+        rain_percent,
+        multipath_percent,
+        cross_polar_percent,
+        np.where(is_full | (margin_db < 0), 0.0, left_percent),
+        (is_rain_outside | fading.is_outside_methods) & ~np.isnan(left_percent),
+    )
+
+
+def needed_margin_db(paths: Paths, target_percent: ArrayLike) -> np.ndarray:
+    """The least margin, from 0 up, at which `outages` meets the target.
+
+    It is infinite where none does, as when cross-polar outage alone is too much. NaN gives NaN.
+    """
+    rows, target = _as_rows(paths, target_percent)
+    fading = _Fading(rows)
+    margin_db = _least_db(lambda db: fading.availability_percent(db) >= target, len(target))
+    # Multipath never quite ends, although its outage is at last lost in rounding.
+    margin_db[(target >= 100) & fading.has_multipath] = np.inf
+    return np.where(np.isnan(target + fading.availability_percent(np.zeros(len(target)))), np.nan, margin_db)
+
+
+class _Fading:
+    """All that does not depend on the margin, worked out once."""
+
+    def __init__(self, rows: dict[str, np.ndarray]) -> None:
+        freq_ghz = rows["freq_ghz"]
+        tilt_deg = np.where(rows["polarization"] == Polarization.V, 90, 0)
+        reference_db = rain.reference_fade_db(rows["length_km"], freq_ghz, rows["rain_mm_h"], tilt_deg)
+        self.rain = rain.RainFading(reference_db, freq_ghz)
+
+        self.has_multipath = rows["length_km"] >= multipath.SHORTEST_KM
+        long = {name: values[self.has_multipath] for name, values in rows.items()}
+        self._is_19 = ~np.isnan(long["log_k"] + long["dn75"])
+        occurrence_percent, delta_g_db = _occurrence(long, self._is_19)
+        self._multipath = multipath.MultipathFading(occurrence_percent, delta_g_db)
+        self._decorrelation = multipath.decorrelation(
+            np.nan_to_num(long["diversity_spacing_m"]),
+            long["length_km"],
+            long["freq_ghz"],
+            occurrence_percent,
+        )
+
+        is_shared, needed_db = (
+            ~np.isnan(rows["cross_polar_cn_db"]),
+            rows["cross_polar_cn_db"] - rows["xpic_db"],
+        )
+        month_percent = cross_polar.clear_air_month_percent(
+            occurrence_percent, long["xpd_db"], needed_db[self.has_multipath]
+        )
+        clear_air_percent = self._of_year(month_percent * 10 ** (-delta_g_db / 10))
+        both_percent = clear_air_percent + cross_polar.rain_year_percent(reference_db, freq_ghz, needed_db)
+        # Antennas that leak too much in still air never work, which the formulas for fading do not see.
+        both_percent[np.minimum(rows["xpd_db"] + 5, 40) < needed_db] = 100
+        self.cross_polar_percent = np.where(is_shared, np.minimum(both_percent, 100), 0.0)
+
+        self.is_outside_methods = (rows["rain_mm_h"] > 0) & (
+            (rows["length_km"] > rain.VALID_LENGTH_KM)
+            | _is_outside(freq_ghz, *rain.VALID_GHZ)
+            | (is_shared & _is_outside(freq_ghz, *cross_polar.RAIN_VALID_GHZ))
+        )
+        self.is_outside_methods[self.has_multipath] |= (
+            occurrence_percent > multipath.HIGHEST_OCCURRENCE_PERCENT
+        ) | _is_outside(long["freq_ghz"], multipath.LOWEST_GHZ_KM / long["length_km"], multipath.HIGHEST_GHZ)
+
+    def multipath_percent(self, margin_db: np.ndarray) -> np.ndarray:
+        fade_db = margin_db[self.has_multipath]
+        percent = self._of_year(self._multipath.percent(fade_db))
+        if self._decorrelation.any():
+            percent[self.has_multipath] /= multipath.diversity_improvement(
+                self._decorrelation, fade_db, self._multipath.deep_from_db
+            )
+        return np.where(np.isnan(margin_db), np.nan, percent)
+
+    def availability_percent(self, margin_db: np.ndarray) -> np.ndarray:
+        """For margins of 0 or more. It is negative where the causes sum to over 100 %."""
+        return 100 - (
+            self.rain.percent(margin_db) + self.multipath_percent(margin_db) + self.cross_polar_percent
+        )
+
+    def _of_year(self, long_percent: np.ndarray) -> np.ndarray:
+        """For all rows, from those with multipath. Edition 17's are of the year already, by delta G."""
+        if self._is_19.any():
+            long_percent = np.where(self._is_19, multipath.year_percent(long_percent), long_percent)
+        percent = np.zeros(len(self.has_multipath))
+        percent[self.has_multipath] = long_percent
+        return percent
+
+
+def _as_rows(paths: Paths, extra: ArrayLike) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The fields of `paths` and one more value, as arrays of one length."""
+    names = [field.name for field in fields(paths)]
+    given = [
+        np.atleast_1d(np.asarray(value, float)) for value in (*(getattr(paths, n) for n in names), extra)
+    ]
+    *columns, last = np.broadcast_arrays(*given)
+    return dict(zip(names, columns, strict=True)), last
+
+
+def _occurrence(rows: dict[str, np.ndarray], is_19: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """p0 in each row's edition, and delta G, which is 0 in edition 19."""
+    length_km, altitudes_m = rows["length_km"], (rows["tx_altitude_m"], rows["rx_altitude_m"])
+    path = length_km, rows["freq_ghz"], altitudes_m
+    occurrence_percent = np.where(
+        is_19,
+        multipath.occurrence_19_percent(*path, rows["mean_ground_m"], rows["log_k"], rows["dn75"]),
+        multipath.occurrence_17_percent(*path, rows["dn1"], rows["roughness_m"]),
+    )
+    return occurrence_percent, np.where(
+        is_19, 0, multipath.delta_g_db(length_km, altitudes_m, rows["lat_deg"])
+    )
+
+
+def _is_outside(values: np.ndarray, low: ArrayLike, high: ArrayLike) -> np.ndarray:
+    return np.less(values, low) | np.greater(values, high)
+
+
+def _least_db(is_enough: Callable[[np.ndarray], np.ndarray], count: int) -> np.ndarray:
+    """The least margin that is enough in each row, by bisection, erring upwards. Infinite if none is."""
+    low_db = np.zeros(count)
+    is_possible = is_enough(np.full(count, _MOST_MARGIN_DB))
+    high_db = np.where(is_possible & ~is_enough(low_db), 64.0, 0.0)
+    while (is_short := is_possible & ~is_enough(high_db)).any():
+        low_db[is_short] = high_db[is_short]
+        high_db[is_short] *= 2
+    while (is_open := high_db - low_db > _PRECISION_DB).any():
+        middle_db = np.where(is_open, (low_db + high_db) / 2, high_db)
+        is_met = is_enough(middle_db)
+        low_db, high_db = np.where(is_met, low_db, middle_db), np.where(is_met, middle_db, high_db)
+    return np.where(is_possible, high_db, np.inf)
