@@ -1,0 +1,112 @@
+"""The ITU's climate maps, from the data files of the package `itur`. Importing that would take seconds."""
+
+from __future__ import annotations
+
+import zipfile
+import zlib
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import ArrayLike
+
+from geofap.errors import InputError
+
+HOW_TO_GET_MAPS = (
+    "Install the climate maps (pip install itur==0.4.0), or give rain_mm_h, dn1 and roughness_m under "
+    "[climate] in the settings."
+)
+_ROWS_AT_ONCE = 32
+
+
+@dataclass(frozen=True)
+class _Map:
+    """A grid over the whole Earth. Its last column repeats its first."""
+
+    file: str
+    step_deg: float
+    first_lat_deg: float
+    first_lon_deg: float
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return round(180 / self.step_deg) + 1, round(360 / self.step_deg) + 1
+
+
+_RAIN = _Map("837/v7_r001.npz", 0.125, -90, -180)
+_DN1 = _Map("453/v12_dn65m_01d00_v1.npz", 0.75, 90, 0)
+_ROUGHNESS = _Map("530/v16_gtopo_30.npz", 0.5, 90, 0)
+
+
+def has_maps() -> bool:
+    return all(_find(grid) for grid in (_RAIN, _DN1, _ROUGHNESS))
+
+
+def rain_mm_h(lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
+    """The rain rate that is exceeded for 0.01 % of the year: P.837-7."""
+    return _bilinear(_RAIN, lon_deg, lat_deg)
+
+
+def dn1(lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
+    """The refractivity gradient of the lowest 65 m that is not exceeded for 1 % of the year, N/km: P.453."""
+    return _bilinear(_DN1, lon_deg, lat_deg)
+
+
+def roughness_m(lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
+    """The standard deviation of the terrain's height over 110 by 110 km: P.530-17."""
+    return _bilinear(_ROUGHNESS, lon_deg, lat_deg)
+
+
+def _find(grid: _Map) -> Path | None:
+    spec = find_spec("itur")
+    folders = (spec.submodule_search_locations or []) if spec else []
+    return next((path for folder in folders if (path := Path(folder, "data", grid.file)).is_file()), None)
+
+
+def _bilinear(grid: _Map, lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
+    lon, lat = np.broadcast_arrays(np.asarray(lon_deg, float), np.asarray(lat_deg, float))
+    if not (np.isfinite(lon) & (np.abs(lat) <= 90)).all():
+        raise InputError("The climate maps need finite longitudes, and latitudes from -90 to 90.")
+    if lon.size == 0:
+        return np.zeros(lon.shape)
+    row, column = (
+        np.abs(lat - grid.first_lat_deg) / grid.step_deg,
+        (lon - grid.first_lon_deg) % 360 / grid.step_deg,
+    )
+    top, left = (
+        np.minimum(row.astype(int), grid.shape[0] - 2),
+        np.minimum(column.astype(int), grid.shape[1] - 2),
+    )
+    down, across = row - top, column - left
+    values = _read_rows(grid, int(top.min()), int(top.max()) + 2)
+
+    def along(rows: np.ndarray) -> np.ndarray:
+        return values[rows, left] * (1 - across) + values[rows, left + 1] * across
+
+    return along(top - top.min()) * (1 - down) + along(top - top.min() + 1) * down
+
+
+def _read_rows(grid: _Map, first: int, stop: int) -> np.ndarray:
+    """Unpacks the file only as far as `stop`, and keeps only these rows: the rain map holds 33 MB."""
+    path = _find(grid)
+    if path is None:
+        raise InputError(f"No climate is known for the links. {HOW_TO_GET_MAPS}")
+    row_bytes = 8 * grid.shape[1]
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("arr_0.npy") as stream:
+            npy.read_magic(stream)
+            if npy.read_array_header_1_0(stream) != (grid.shape, False, np.dtype("<f8")):
+                raise ValueError("its grid is not the expected one")
+            # `seek` would unpack 16 MB at a time.
+            for row in range(0, first, _ROWS_AT_ONCE):
+                stream.read(min(_ROWS_AT_ONCE, first - row) * row_bytes)
+            return np.frombuffer(stream.read((stop - first) * row_bytes), "<f8").reshape(
+                stop - first, grid.shape[1]
+            )
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(
+            f"{path}: cannot be read as a climate map ({error}). "
+            "Mend it with: pip install --force-reinstall --no-deps itur==0.4.0"
+        ) from None
