@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geofap.model.pattern_frequencies import pattern_frequencies_ghz
 from geofap.model.transmitters import Transmitters
 from geofap.radio.antennas import Pattern, gain_dbi, xpd_db
 from terrain.compiled import inlined, kernel
@@ -52,12 +53,10 @@ def make_geometry(
     effective_radius_km: float,
 ) -> Geometry:
     """`ground_m` is that of each terminal. Every antenna points straight at its far end."""
-    terminals, freq_ghz = transmitters.terminals, transmitters.path_freq_ghz
+    terminals = transmitters.terminals
     ground_km, east, north = earth_frames(terminals.lon_deg, terminals.lat_deg)
     altitude_km = (ground_m + terminals.height_m) / 1000
-    # The reference patterns change with frequency only at 1 and at 70 GHz.
-    pattern_ghz = np.select([freq_ghz < 1, freq_ghz > 70], [0.5, 80.0], 10.0)
-    patterns: dict[tuple[str, float, float], int] = {}
+    patterns: dict[tuple[str, float, tuple[float, ...]], int] = {}
 
     def end(here: np.ndarray, far: np.ndarray, names: np.ndarray, peaks_dbi: np.ndarray) -> Antennas:
         chord_km = ground_km[far] - ground_km[here]
@@ -67,6 +66,7 @@ def make_geometry(
             altitude_km[far] - altitude_km[here] - length_km**2 / (2 * effective_radius_km), length_km
         )
         aim = np.column_stack([np.cos(tilt) * np.sin(azimuth), np.cos(tilt) * np.cos(azimuth), np.sin(tilt)])
+        pattern_ghz = pattern_frequencies_ghz(transmitters, antennas, names)
         pattern = [
             patterns.setdefault(key, len(patterns)) for key in zip(names, peaks_dbi, pattern_ghz, strict=True)
         ]
@@ -77,10 +77,16 @@ def make_geometry(
     sender, receiver = transmitters.tx_terminal, transmitters.rx_terminal
     tx = end(sender, receiver, transmitters.tx_antenna, transmitters.tx_gain_dbi)
     rx = end(receiver, sender, transmitters.rx_antenna, transmitters.rx_gain_dbi)
-    gains = np.array([gain_dbi(antennas[name], _SAMPLED_DEG, *rest) for name, *rest in patterns], np.float32)
+    gains = np.array(
+        [_sampled_gain_dbi(antennas[name], peak, freqs) for name, peak, freqs in patterns], np.float32
+    )
     xpds = np.array([xpd_db(antennas[name], _SAMPLED_DEG) for name, *_ in patterns], np.float32)
     envelopes = np.ascontiguousarray(np.maximum.accumulate(gains[:, ::-1], axis=1)[:, ::-1])
     return Geometry(tx, rx, gains, envelopes, xpds)
+
+
+def _sampled_gain_dbi(antenna: str | Pattern, peak_dbi: float, freqs_ghz: tuple[float, ...]) -> np.ndarray:
+    return np.max([gain_dbi(antenna, _SAMPLED_DEG, peak_dbi, freq_ghz) for freq_ghz in freqs_ghz], axis=0)
 
 
 def earth_frames(lon_deg: np.ndarray, lat_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import json
 import os
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from geofap.errors import InputError
+from geofap.radio.antennas import reference_pattern
 from geofap.reading.settings_file import read_settings_file
 from geofap.settings.choices import DEM_SOURCES
 from geofap.settings.layering import lay_settings, merge_tables
@@ -37,12 +37,6 @@ def configure(
     return lay_settings(
         [(path.name, _read(path)) for path in files], overrides, preset=preset, warnings=warnings
     )
-
-
-def reference_pattern(name: str) -> str | None:
-    """ "F.699" or "F.1245", however it was spelled."""
-    match = re.fullmatch(r"(?:itu-?r?\s*)?f\.?\s*(699|1245)", name.strip().lower())
-    return f"F.{match[1]}" if match else None
 
 
 def _read(path: Path) -> dict[str, Any]:

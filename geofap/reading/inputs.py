@@ -16,11 +16,12 @@ from geofap.model.band_membership import Existing, forget_unknown_bands, make_ba
 from geofap.model.equipment import antenna_names, equip
 from geofap.model.network import Network
 from geofap.model.notes import Notes
+from geofap.model.pattern_frequencies import check_class_tables
 from geofap.model.transmitters import Transmitters, make_transmitters
 from geofap.progress import OnProgress, ignore_progress
-from geofap.radio.antennas import Pattern
+from geofap.radio.antennas import REFERENCE_PATTERNS, Pattern, reference_pattern
 from geofap.reading.antennas.files import read_antenna
-from geofap.reading.configure import configure, find_scenario, reference_pattern
+from geofap.reading.configure import configure, find_scenario
 from geofap.reading.elevation import ground_of_nodes, locate_dem, open_terrain
 from geofap.reading.network.mistakes import altitude_like_heights
 from geofap.reading.network.networks import read_network
@@ -96,6 +97,7 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
     transmitters = make_transmitters(
         network, links, make_bands(links, settings, network.source), settings, existing
     )
+    check_class_tables(network, transmitters, antennas)
     terminals = transmitters.terminals
     files = locate_dem(settings.input, terminals.lon_deg, terminals.lat_deg, request.on_progress)
     terrain = open_terrain(settings, files.paths, cache=request.cache, client=request.client)
@@ -121,7 +123,8 @@ def _with_antenna_files(network: Network, settings: Settings, request: Request) 
         if path is None:
             raise InputError(
                 f"{network.source}: link {listing(network.links.id[(names == name).any(axis=1)])}: antenna "
-                f"'{name}' is not a file, F.699 or F.1245. Mend the path, or add a line such as "
+                f"'{name}' is not a file, nor one of {listing(REFERENCE_PATTERNS)}. Mend the path, or add a "
+                "line such as "
                 f"'{name}' = 'pattern.adf' (or = 'F.699') under [antennas] in the settings."
             )
         found[name] = str(path.absolute())

@@ -1,4 +1,4 @@
-"""Reference patterns for 1 to 86 GHz, and the generic cross-polar curve."""
+"""Reference patterns for 1 to 86 GHz, the ETSI and FCC classes, and the generic cross-polar curve."""
 
 from math import log10, sqrt
 
@@ -6,8 +6,70 @@ import numpy as np
 
 _TABLE_STEP_DEG = 0.03
 
+# By range in GHz, classes 2, 3 and 4 as degrees:dBi. A class that differs by polarisation has both curves.
+_ETSI_4_MIDDLE = "5:18 10:9 20:-4 40:-13 80:-25 100:-30"
+_ETSI = {
+    (3, 14): (
+        "5:26 10:20 20:12 50:5 65:2 80:2 105:-20",
+        "5:20 20:8 70:-5 100:-25",
+        "5:16 10:5 20:-7 50:-18 70:-20 85:-24 105:-30",
+    ),
+    (14, 20): ("5:25 15:13 20:10 70:0 80:-8 100:-18 160:-20", "5:18 10:9 25:2 60:-4 95:-27", _ETSI_4_MIDDLE),
+    (20, 24): ("5:20 10:12 20:10 50:2 70:0 100:-20", "5:20 10:12 20:7 40:3 50:0 100:-23", _ETSI_4_MIDDLE),
+    (24, 30): ("5:23 12:13 30:4 70:-1 100:-18", "5:20 20:5 55:0 100:-23 180:-25", _ETSI_4_MIDDLE),
+    (30, 47): (
+        "5:25 10:17 15:13 25:8 30:4 70:-4 90:-17",
+        "5:20 10:11 15:6 20:0 50:-1 70:-4 90:-17; 5:16 10:9 15:5 20:0 40:-7 50:-8 65:-10 75:-10 90:-17",
+        "5:12 10:5 20:-4 40:-13 90:-24",
+    ),
+    (71, 86): (
+        "5:25 15:10 20:7 40:2 70:-2 88.75:-7 100:-7 100:-10",
+        "5:16 10:9 20:1 50:-1 70:-4 90:-17",
+        "5:12 10:5 20:-4 90:-21",
+    ),
+}
+# By range in GHz, categories A and B as dB below the peak in each sector.
+_FCC_SECTORS_DEG = (5, 10, 15, 20, 30, 100, 140)
+_FCC = {
+    (5.925, 6.425): ("25/29/33/36/42/55/55", "21/25/29/32/35/39/45"),
+    (6.525, 7.125): ("25/29/33/36/42/55/55", "21/25/29/32/35/39/45"),
+    (10.55, 10.68): ("18/24/28/32/35/55/55", "17/24/28/32/35/40/45"),
+    (10.7, 11.7): ("25/29/33/36/42/55/55", "17/24/28/32/35/40/45"),
+    (12.2, 13.25): ("23/28/35/39/41/42/50", "20/25/28/30/32/37/47"),
+    (17.7, 18.82): ("25/29/33/36/42/55/55", "20/24/28/32/35/36/36"),
+    (18.92, 19.7): ("25/29/33/36/42/55/55", "20/24/28/32/35/36/36"),
+    (21.2, 23.6): ("18/26/26/33/33/55/55", "17/24/24/29/29/40/50"),
+    (24.25, 25.25): ("25/29/33/36/42/55/60", "20/24/28/32/35/36/45"),
+    (71, 76): ("22/28/32/35/37/55/55",) * 2,
+    (81, 86): ("22/28/32/35/37/55/55",) * 2,
+}
 
-def gain_dbi(pattern, peak_dbi, off_axis_deg, freq_mhz):
+
+def gain_dbi(pattern, peak_dbi, off_axis_deg, freq_mhz, channels_mhz=()):
+    """A class takes its highest envelope over `channels_mhz`, if they are given."""
+    if pattern in _SIDE_LOBES:
+        return _itu_gain_dbi(pattern, peak_dbi, off_axis_deg, freq_mhz)
+    dish_dbi = _itu_gain_dbi("F.699", peak_dbi, off_axis_deg, freq_mhz)
+    if off_axis_deg < max(5, _dish(peak_dbi)[2]):
+        return dish_dbi
+    return min(dish_dbi, max(_envelopes_dbi(pattern, peak_dbi, off_axis_deg, channels_mhz or [freq_mhz])))
+
+
+def _envelopes_dbi(pattern, peak_dbi, off_axis_deg, freqs_mhz):
+    body, grade = pattern.split("-")
+    for (low_ghz, high_ghz), row in {"ETSI": _ETSI, "FCC": _FCC}[body].items():
+        if not any(low_ghz <= freq_mhz / 1000 <= high_ghz for freq_mhz in freqs_mhz):
+            continue
+        if body == "FCC":
+            sector = sum(off_axis_deg >= start_deg for start_deg in _FCC_SECTORS_DEG) - 1
+            yield peak_dbi - int(row["AB".index(grade)].split("/")[sector])
+        else:
+            for curve in row[int(grade) - 2].split(";"):
+                points = np.array([point.split(":") for point in curve.split()], float)
+                yield float(np.interp(off_axis_deg, points[:, 0], points[:, 1]))
+
+
+def _itu_gain_dbi(pattern, peak_dbi, off_axis_deg, freq_mhz):
     if freq_mhz < 1000:
         raise NotImplementedError("The reference audit has no patterns below 1 GHz.")
     wavelengths, first_lobe_dbi, main_lobe_deg = _dish(peak_dbi)
@@ -24,13 +86,14 @@ def gain_dbi(pattern, peak_dbi, off_axis_deg, freq_mhz):
     return min(side_dbi, peak_dbi)
 
 
-def table_error_db(pattern, peak_dbi, off_axis_deg, freq_mhz):
-    """How far a table of the pattern may be off. It rounds the corner at which the main lobe ends."""
-    *_, main_lobe_deg = _dish(peak_dbi)
-    if abs(off_axis_deg - main_lobe_deg) > _TABLE_STEP_DEG:
+def table_error_db(pattern, peak_dbi, off_axis_deg, *frequencies):
+    """How far a table of the pattern may be off. It rounds the end of the main lobe, and a class's steps."""
+    corners_deg = [_dish(peak_dbi)[2], *(() if pattern in _SIDE_LOBES else _FCC_SECTORS_DEG)]
+    step_deg = _TABLE_STEP_DEG * sqrt(max(off_axis_deg / 5, 1))
+    if all(abs(off_axis_deg - corner_deg) > step_deg for corner_deg in corners_deg):
         return 0
     inside_dbi, outside_dbi = (
-        gain_dbi(pattern, peak_dbi, main_lobe_deg + side * _TABLE_STEP_DEG, freq_mhz) for side in (-1, 1)
+        gain_dbi(pattern, peak_dbi, off_axis_deg + side * step_deg, *frequencies) for side in (-1, 1)
     )
     return abs(inside_dbi - outside_dbi)
 

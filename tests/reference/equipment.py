@@ -1,12 +1,13 @@
 """Each link as one or two transmitters. A blank on a link falls back to its node, then to the settings."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import log10
 from typing import NamedTuple
 
 import pandas as pd
 
-from tests.reference.bands import Band, band_named
+from tests.reference.bands import Band, band_named, blocked_ranges_mhz
 from tests.reference.nfd import Shape
 
 FAR_END = {"a": "b", "b": "a"}
@@ -50,6 +51,7 @@ class Transmitter:
     # What the plan says.
     written_mhz: float | None
     band: Band
+    blocked_mhz: list
     polarization: str | None
 
     def __repr__(self):
@@ -58,6 +60,14 @@ class Transmitter:
     @property
     def loss_freq_mhz(self):
         return self.band.loss_freq_mhz(self.written_mhz)
+
+    @cached_property
+    def channels_mhz(self):
+        """The frequencies for which an antenna class must hold: its own, and its band's if it is in it."""
+        own = [] if self.written_mhz is None else [self.written_mhz]
+        if own and not self.band.holds(self.written_mhz):
+            return own
+        return own + self.band.open_channels_mhz(self.bandwidth_mhz, self.blocked_mhz)
 
 
 def transmitters_of(nodes, links, settings, plan_links):
@@ -116,6 +126,7 @@ def _transmitter(link, nodes, end, settings, written):
         fixed=bool(link.get("fixed")),
         written_mhz=_freq_mhz(written, end),
         band=band_named((shared | written).get("band"), settings),
+        blocked_mhz=blocked_ranges_mhz(settings),
         polarization=_polarization(shared | written),
     )
 

@@ -40,8 +40,8 @@ def pair_of(source, victim, paths, rules):
     path = paths.between(sender.terminal, receiver.terminal, source.loss_freq_mhz, time_percent)
     sending_deg = path.leaving.degrees_from(paths.boresight(sender))
     receiving_deg = path.arriving_from.degrees_from(paths.boresight(receiver))
-    sending = sender.pattern, sender.peak_dbi, sending_deg, source.loss_freq_mhz
-    receiving = receiver.pattern, receiver.peak_dbi, receiving_deg, victim.loss_freq_mhz
+    sending = sender.pattern, sender.peak_dbi, sending_deg, source.loss_freq_mhz, source.channels_mhz
+    receiving = receiver.pattern, receiver.peak_dbi, receiving_deg, victim.loss_freq_mhz, victim.channels_mhz
     credit_db = _polarization_credit_db(source, victim, sending_deg, receiving_deg)
     level_dbm = source.power_dbm + gain_dbi(*sending) - path.loss_db + gain_dbi(*receiving) - credit_db
     return Pair(source, victim, level_dbm, limit_dbm, table_error_db(*sending) + table_error_db(*receiving))
