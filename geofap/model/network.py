@@ -11,6 +11,12 @@ import pandas as pd
 ENDS = ("a", "b")
 
 
+def at_end(name: str, end: str) -> str:
+    """The column for one end: height_m and a make height_a_m, and antenna and a make antenna_a."""
+    stem, _, unit = name.rpartition("_")
+    return "_".join(filter(None, (stem, end, unit) if stem else (name, end)))
+
+
 @dataclass(frozen=True)
 class Origin:
     """The layer that holds the user's links, for writing frequencies back into it."""
@@ -35,10 +41,9 @@ class Network:
     nodes
         `id` (text), `lon_deg`, `lat_deg` (WGS 84).
     links
-        `id` (text); `node_a_row`, `node_b_row` (rows of `nodes`); `one_way`, `fixed` (bool);
-        `bandwidth_mhz` and, for each end, `height_a_m`, `gain_a_dbi`, `power_a_dbm`, `freq_a_mhz`
-        (float, NaN where neither link nor node says); `antenna_a`, `antenna_b`, `band`, `radio`,
-        `polarization` ("H", "V" or "dual") (text, "" where not given).
+        `id` (text); `node_a_row`, `node_b_row` (rows of `nodes`); `one_way`, `fixed` (bool); and every
+        column of the radios that geofap reads, with the ends apart, as `height_a_m`. Where neither link nor
+        node gives a value, a number is NaN and text is "". `polarization` is "H", "V" or "dual".
     """
 
     user_nodes: gpd.GeoDataFrame

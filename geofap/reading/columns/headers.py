@@ -13,7 +13,7 @@ from functools import cache
 from itertools import product
 
 from geofap.errors import InputError
-from geofap.model.network import ENDS
+from geofap.model.network import ENDS, at_end
 from geofap.reading.columns.vocabulary import (
     END_WORDS,
     NODE,
@@ -22,7 +22,6 @@ from geofap.reading.columns.vocabulary import (
     QUANTITIES,
     Quantity,
     Unit,
-    at_end,
 )
 from geofap.wording import suggest
 
@@ -32,6 +31,7 @@ WRITTEN = {
 }
 """The columns that geofap both writes into a plan and reads back."""
 _SHAPEFILE_HEADER_LENGTH = 10
+_OF_SENDER_OR_RECEIVER = [PER_END[name] for name in ("sensitivity_dbm", "noise_figure_db")]
 _TELLING_WORDS = {
     "height": "height_m",
     "gain": "gain_dbi",
@@ -151,6 +151,9 @@ def _twin(header: str, headers: list[str]) -> str | None:
 
 def _spelled_out(header: str, squashed: str, role: str) -> Column | None:
     spellings = _spellings(role)
+    if squashed in (own := _own_names(role)):
+        units = QUANTITIES[role][own[squashed]].units
+        return Column(own[squashed], header, Fit.SYNONYM, units.get(own[squashed].rpartition("_")[2]))
     for split in range(min(len(squashed), 60), 0, -1):
         if squashed[:split] in spellings:
             name, fit = spellings[squashed[:split]]
@@ -170,7 +173,7 @@ def _with_unit_inside(header: str, role: str) -> Column | None:
 
 
 def _cut_short(header: str, role: str) -> Column | None:
-    for name, quantity in QUANTITIES[role].items():
+    for name, quantity in sorted(QUANTITIES[role].items(), key=lambda item: item[1].is_lenient):
         if name.startswith(header.lower()):
             return Column(name, header, Fit.TRUNCATED, quantity.own_unit if quantity.units else None)
     start = squash(header)
@@ -179,6 +182,7 @@ def _cut_short(header: str, role: str) -> Column | None:
     names = {name for spelling, (name, _) in _spellings(role).items() if spelling.startswith(start)}
     # Had "Antenna he" gone on to name an end, its twin would be there too.
     names = names - {at_end(name, end) for name in names for end in ENDS}
+    names = {name for name in names if not QUANTITIES[role][name].is_lenient} or names
     return Column(names.pop(), header, Fit.TRUNCATED) if len(names) == 1 else None
 
 
@@ -222,6 +226,11 @@ def _mapped_column(name: str, header: str, wanted: str, role: str) -> Column:
 
 
 @cache
+def _own_names(role: str) -> dict[str, str]:
+    return {squash(name): name for name in QUANTITIES[role]}
+
+
+@cache
 def _spellings(role: str) -> dict[str, tuple[str, Fit]]:
     """Every header that is known, less its unit."""
     ends = {at_end(name, end): end for name in PER_END for end in ENDS}
@@ -236,8 +245,9 @@ def _spellings(role: str) -> dict[str, tuple[str, Fit]]:
 
 
 def _with_end(words: list[str], end: str, quantity: Quantity) -> Iterator[str]:
-    # "Tx power" is that of both ends, and "Rx power" is a received level.
-    marks = [mark for mark in END_WORDS[end].split() if not (quantity is POWER and mark in ("tx", "rx"))]
+    # "Tx power" and "Rx threshold" are those of both ends, and "Rx power" is a received level.
+    is_of_a_radio = quantity is POWER or quantity in _OF_SENDER_OR_RECEIVER
+    marks = [mark for mark in END_WORDS[end].split() if not (is_of_a_radio and mark in ("tx", "rx"))]
     if quantity is NODE:
         yield from (mark for mark in marks if not mark.isdigit())
     for word, mark in product(words, marks):

@@ -28,14 +28,20 @@ def read_numbers(records: Records, name: str) -> np.ndarray:
         if units[row].to_own is not float:
             values[row] = round(units[row].to_own(float(typed[row])), 9)
     low, high = quantity.valid
-    fault = f"outside {low:g} to {high:g} {quantity.own_unit.label}" if quantity.advice else "not finite"
-    for row in np.flatnonzero((values < low) | (values > high) | np.isinf(values)).tolist():
-        records.complain(
-            row, f"{column.header} is {typed[row]:g} {units[row].label}, {fault}. {quantity.advice}"
-        )
-        values[row] = np.nan
+    fault = (
+        f"outside {low:.10g} to {high:.10g} {quantity.own_unit.label}" if quantity.advice else "not finite"
+    )
+    bad = np.flatnonzero((values < low) | (values > high) | np.isinf(values)).tolist()
+    records.reject(
+        name,
+        {
+            row: f"{column.header} is {typed[row]:.10g} {units[row].label}, {fault}. {quantity.advice}"
+            for row in bad
+        },
+    )
+    values[bad] = np.nan
     # A power of 1 is as likely in watts as in dBm, and a Shapefile may have cut the unit off.
-    is_doubtful = quantity is POWER or (quantity.advice and column.fit == Fit.TRUNCATED)
+    is_doubtful = quantity.units is POWER.units or (quantity.advice and column.fit == Fit.TRUNCATED)
     if is_doubtful and column.unit is None and not all(np.array(spellings)[~np.isnan(values)]):
         records.remarks.warnings.append(
             f"{records.table.where}: '{column.header}' states no unit and was read as "

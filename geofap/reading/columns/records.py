@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
+from geofap.model.network import at_end
 from geofap.reading.columns import cells, typed_columns
 from geofap.reading.columns.headers import (
     WRITTEN,
@@ -20,7 +21,7 @@ from geofap.reading.columns.headers import (
     recognise,
     resembled_name,
 )
-from geofap.reading.columns.vocabulary import HEIGHT, QUANTITIES, Quantity, at_end
+from geofap.reading.columns.vocabulary import HEIGHT, QUANTITIES, Quantity
 from geofap.reading.tables import Remarks, Table
 from geofap.settings.schema import Settings
 from geofap.wording import listing, suggest
@@ -72,6 +73,22 @@ class Records:
     def complain(self, row: Index, problem: str) -> None:
         self.remarks.problems.append(f"{self.table.where}, {self.place(row)}: {problem}")
 
+    def reject(self, name: str, problems: Mapping[Index, str]) -> None:
+        """Cells of a column that cannot be read, by row."""
+        if not QUANTITIES[self.role][name].is_lenient:
+            for row, problem in problems.items():
+                self.complain(row, problem)
+        elif problems:
+            self.warn(problems, f"{next(iter(problems.values()))} Such cells were taken as blank.")
+
+    def is_readable(self, name: str) -> bool:
+        """Whether it has the column. A lenient one whose header is in doubt is left, with a warning."""
+        if self.has(name) and QUANTITIES[self.role][name].is_lenient and (doubts := self._doubts(name)):
+            self.remarks.warnings += [f"{doubt} Until then it is not read." for doubt in doubts]
+            self._mapping[name] = ""
+            del self._matches[name]
+        return self.has(name)
+
     def warn(self, rows: Iterable[Index], warning: str) -> None:
         """One warning for all the rows, if there are any."""
         if places := [self.place(row) for row in rows]:
@@ -109,8 +126,7 @@ class Records:
                 values[code] = blank if cells.is_nothing(text) else parse(text)
             except cells.CellError as error:
                 errors[code] = f"{self.header(name)} is '{text[:60]}', {error}"
-        for row in np.flatnonzero(np.isin(codes, list(errors))):
-            self.complain(row, errors[codes[row]])
+        self.reject(name, {row: errors[codes[row]] for row in np.flatnonzero(np.isin(codes, list(errors)))})
         return values[codes]
 
     def user_frame(self, own: Mapping[str, np.ndarray]) -> pd.DataFrame:
@@ -153,14 +169,8 @@ class Records:
             "Kept but not read": listing(unread),
         }
         self.remarks.understood += [f"  {title}: {text}" for title, text in details.items() if text]
-        has_power = self.has("power_dbm") or self.has("power_a_dbm")
         for header in unread:
-            if "eirp" in header.lower() and not has_power:
-                self.remarks.warnings.append(
-                    f"{self.table.where}: column '{header}' was not read. To use it, subtract the antenna's "
-                    "gain and put the result in power_dbm."
-                )
-            elif name := self._meant_as(header):
+            if name := self._meant_as(header):
                 self.remarks.warnings.append(
                     f"{self.table.where}: column '{header}' was not read. If it is {name}, rename it "
                     f'or set [columns.{self.role}] {name} = "{header}".'
@@ -183,17 +193,20 @@ class Records:
 
     def use(self, name: str) -> Column:
         """The column, which from now on counts as read."""
-        column, *rivals = self._matches[name]
-        if name in self._used:
-            return column
-        self._used[name] = column
+        if name not in self._used:
+            self._used[name] = self._matches[name][0]
+            self.remarks.problems += self._doubts(name)
+        return self._used[name]
+
+    def _doubts(self, name: str) -> list[str]:
+        (column, *rivals), doubts = self._matches[name], []
         frame, setting = self.table.frame, f"[columns.{self.role}] {name}"
         if any(
             rival.unit != column.unit or not frame[rival.header].equals(frame[column.header])
             for rival in rivals
         ):
             headers = " and ".join(f"'{match.header}'" for match in self._matches[name])
-            self.remarks.problems.append(
+            doubts.append(
                 f"{self.table.where}: {headers} could each be {name}. Rename one, or choose in the settings: "
                 f'{setting} = "{column.header}".'
             )
@@ -201,12 +214,12 @@ class Records:
             quantity = QUANTITIES[self.role][name]
             labels = ", ".join(dict.fromkeys(unit.label for unit in quantity.units.values()))
             above = " above the ground" * (quantity is HEIGHT)
-            self.remarks.problems.append(
+            doubts.append(
                 f"{self.table.where}: the unit of '{column.header}' is not one of {labels}{above}. If it "
                 f'holds {quantity.own_unit.label}{above}, set {setting} = "{column.header}"; '
                 f'to leave it unread, {name} = "".'
             )
-        return column
+        return doubts
 
     def _names_out_of_the_way(self, frame: pd.DataFrame) -> dict[str, str]:
         """New names for columns that are called as geofap's own but mean something else."""

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from geofap.model.network import ENDS
+from geofap.model.network import ENDS, at_end
 
 DIPOLE_DBI = 2.15
 
@@ -30,6 +30,8 @@ class Quantity:
     valid: tuple[float, float] = (-math.inf, math.inf)
     advice: str = ""
     """For a value that is out of range."""
+    is_lenient: bool = False
+    """Users' files often hold something else under such a name, so what cannot be read is only a warning."""
 
     @property
     def own_unit(self) -> Unit:
@@ -53,6 +55,14 @@ _HERTZ = {
     "khz": Unit("kHz", lambda khz: khz / 1e3),
     "hz": Unit("Hz", lambda hz: hz / 1e6),
 }
+_LEVELS = {"dbm": Unit("dBm"), "dbw": Unit("dBW", lambda dbw: dbw + 30)}
+_POWERS = (
+    _LEVELS
+    | _spelled("w watt watts", Unit("W", _watts_to_dbm))
+    | {"mw": Unit("mW", lambda milliwatts: _watts_to_dbm(milliwatts / 1e3))}
+)
+_DECIBELS = {"db": Unit("dB")}
+_SIZES = _METRES | _FEET | {"cm": Unit("cm", lambda cm: cm / 100), "mm": Unit("mm", lambda mm: mm / 1000)}
 _GRID_UNITS = _spelled("m ft meters metres feet deg", Unit("units of the CRS"))
 
 LONGITUDE = Quantity(
@@ -85,9 +95,7 @@ GAIN = Quantity(
 )
 POWER = Quantity(
     "power txpower transmitpower transmitterpower outputpower ptx pwr txpwr",
-    units={"dbm": Unit("dBm"), "dbw": Unit("dBW", lambda dbw: dbw + 30)}
-    | _spelled("w watt watts", Unit("W", _watts_to_dbm))
-    | {"mw": Unit("mW", lambda milliwatts: _watts_to_dbm(milliwatts / 1e3))},
+    units=_POWERS,
     valid=(-50, 70),
     advice="Give the transmitter's power, not the EIRP, and put any other unit in the header: 'Power (mW)'.",
 )
@@ -106,27 +114,63 @@ BANDWIDTH = Quantity(
 ANTENNA = Quantity("antenna antennapattern antennafile")
 NODE = Quantity("node site station nodeid siteid stationid sitecode id", "name sitename nodename stationname")
 
+
+def _design(synonyms: str, units: Mapping[str, Unit], valid: tuple[float, float], advice: str) -> Quantity:
+    return Quantity(synonyms, units=units, valid=valid, advice=advice, is_lenient=True)
+
+
+_DESIGN = {
+    "feeder_loss_db": _design(
+        "feederloss lineloss txlineloss transmissionlineloss cableloss waveguideloss",
+        _DECIBELS,
+        (0, 60),
+        "Give the whole loss between radio and antenna, as a positive number.",
+    ),
+    "eirp_dbm": _design("eirp", _POWERS, (-50, 120), "Put any other unit in the header: 'EIRP (dBW)'."),
+    "max_eirp_dbm": _design("maxeirp maximumeirp eirplimit", _POWERS, (-50, 120), "Give the licensed limit."),
+    "diameter_m": _design(
+        "diameter dishdiameter antennadiameter dishsize antennasize",
+        _SIZES | _spelled("in inch inches", Unit("in", lambda inches: inches * 0.0254)),
+        (0.05, 10),
+        "Put any other unit in the header: 'Diameter (cm)'.",
+    ),
+    "sensitivity_dbm": _design(
+        "sensitivity rxsensitivity receiversensitivity threshold rxthreshold receiverthreshold",
+        _LEVELS,
+        (-150, 0),
+        "Give the receiver's threshold, which is negative.",
+    ),
+    "noise_figure_db": _design("noisefigure rxnoisefigure", _DECIBELS, (0, 40), "Give that of the receiver."),
+    "modulation": Quantity("modulation", is_lenient=True),
+    "min_power_dbm": _design("minpower minimumpower mintxpower", _POWERS, (-50, 70), POWER.advice),
+    "max_power_dbm": _design("maxpower maximumpower maxtxpower", _POWERS, (-50, 70), POWER.advice),
+    "target_percent": _design(
+        "availabilitytarget targetavailability requiredavailability",
+        _spelled("percent pct", Unit("%")),
+        (50, 99.999_999),
+        "Give the share of the year, as 99.999.",
+    ),
+    "diversity_spacing_m": _design(
+        "diversityspacing", _METRES | _FEET, (0, 100), "Give the distance between the two antennas."
+    ),
+}
 _PLACE = {"lon": LONGITUDE, "lat": LATITUDE, "x": EASTING, "y": NORTHING}
-_EQUIPMENT = {"height_m": HEIGHT, "gain_dbi": GAIN, "power_dbm": POWER, "antenna": ANTENNA}
+EQUIPMENT = {"height_m": HEIGHT, "gain_dbi": GAIN, "power_dbm": POWER, "antenna": ANTENNA, **_DESIGN}
+"""What each end of a link has of its own."""
 _EITHER_TABLE = {
-    **_EQUIPMENT,
+    **EQUIPMENT,
     "freq_mhz": FREQUENCY,
     "bandwidth_mhz": BANDWIDTH,
     "band": Quantity("band bandname"),
     "radio": Quantity("radio"),
     "polarization": Quantity("polarization polarisation pol polarity 편파"),
+    "xpic_db": _design("xpicgain xpif", _DECIBELS, (0, 60), "Give what the canceller gains, as 20."),
     "one_way": Quantity("oneway simplex unidirectional"),
     "fixed": Quantity("fixed isfixed locked frozen"),
 }
 
 
-def at_end(name: str, end: str) -> str:
-    """height_m and a make height_a_m."""
-    stem, _, unit = name.partition("_")
-    return "_".join(filter(None, (stem, end, unit)))
-
-
-PER_END = {"node": NODE, **_PLACE, **_EQUIPMENT, "freq_mhz": FREQUENCY}
+PER_END = {"node": NODE, **_PLACE, **EQUIPMENT, "freq_mhz": FREQUENCY}
 END_WORDS = {
     "a": "a 1 from start source src near local tx origin",
     "b": "b 2 to end target dst dest destination far remote rx",

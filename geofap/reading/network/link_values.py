@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geofap.model.network import ENDS
+from geofap.model.network import ENDS, at_end
 from geofap.reading.columns import cells
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
-from geofap.reading.columns.vocabulary import QUANTITIES, at_end
+from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
 from geofap.reading.network.topology import UNKNOWN
 
-_PER_END = ("height_m", "gain_dbi", "power_dbm", "antenna")
-_PER_LINK = ("bandwidth_mhz", "band", "radio", "polarization")
+_PER_LINK = ("bandwidth_mhz", "band", "radio", "polarization", "xpic_db")
 _PARSERS = {"polarization": cells.parse_polarization, "one_way": cells.parse_flag, "fixed": cells.parse_flag}
 
 
@@ -24,11 +23,7 @@ def read_link_values(
 ) -> pd.DataFrame:
     """The `links` table of a network. Without `links`, the links are pairs of peers."""
     links: dict[str, Any] = {"id": ids, "node_a_row": ends[0], "node_b_row": ends[1]}
-    for name in _PER_END:
-        of_link, of_nodes = _values(link_records, name, len(ids)), _at_ends(node_records, name, ends)
-        for end, of_node in zip(ENDS, of_nodes, strict=True):
-            own = _values(link_records, at_end(name, end), len(ids))
-            links[at_end(name, end)] = _first_given(own, of_link, of_node)
+    links |= _equipment(node_records, link_records, ends)
     for name in _PER_LINK:
         own = _values(link_records, name, len(ids))
         links[name] = _first_given(own, _agreed(node_records, name, ends, asked=pd.isna(own)))
@@ -36,9 +31,27 @@ def read_link_values(
         links |= _use_of_links(link_records)
     elif node_records is not None:
         links |= _use_of_peers(node_records, ends)
-    for name in ("antenna_a", "antenna_b", "band", "radio", "polarization"):
-        links[name] = np.where(pd.isna(links[name]), "", links[name])
+    for name, quantity in QUANTITIES["links"].items():
+        if name in links and name not in ("id", "one_way", "fixed") and not quantity.units:
+            links[name] = np.where(pd.isna(links[name]), "", links[name])
     return pd.DataFrame(links)
+
+
+def _equipment(
+    node_records: Records | None, link_records: Records | None, ends: np.ndarray
+) -> dict[str, np.ndarray]:
+    count, of_links, of_nodes = ends.shape[1], {}, {}
+    for name in EQUIPMENT:
+        of_both_ends = _values(link_records, name, count)
+        for end, of_node in zip(ENDS, _at_ends(node_records, name, ends), strict=True):
+            column = at_end(name, end)
+            of_links[column] = _first_given(_values(link_records, column, count), of_both_ends)
+            of_nodes[column] = of_node
+    # A link's own word beats its node's, in whichever terms it is given.
+    for name, other_terms in (("power_dbm", "eirp_dbm"), ("sensitivity_dbm", "modulation")):
+        for end in ENDS:
+            of_nodes[at_end(name, end)][pd.notna(of_links[at_end(other_terms, end)])] = np.nan
+    return {column: _first_given(values, of_nodes[column]) for column, values in of_links.items()}
 
 
 def _use_of_links(link_records: Records) -> dict[str, np.ndarray]:
@@ -85,7 +98,7 @@ def _use_of_peers(node_records: Records, ends: np.ndarray) -> dict[str, np.ndarr
 def _values(records: Records | None, name: str, count: int) -> np.ndarray:
     """Numbers or objects; NaN where blank."""
     is_number = bool(QUANTITIES["links"][name].units)
-    if records is None or not records.has(name):
+    if records is None or not records.is_readable(name):
         return np.full(count, np.nan, dtype=float if is_number else object)
     return read_numbers(records, name) if is_number else records.parsed(name, _PARSERS.get(name, str), np.nan)
 

@@ -48,7 +48,7 @@ def test_headers(role, header, name, unit):
 
 @pytest.mark.parametrize(
     "header",
-    ["Elevation", "Altitude (m)", "Ground height", "Rx power", "EIRP (dBm)", "Antenna (m)", "rx_a_dbm"],
+    ["Elevation", "Altitude (m)", "Ground height", "Rx power", "Antenna (m)", "rx_a_dbm"],
 )
 def test_headers_that_mean_something_else(header):
     assert recognise(header, "nodes") is None

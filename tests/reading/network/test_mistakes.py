@@ -147,7 +147,6 @@ def test_opposite_one_way_links_and_parallel_links_are_no_mistake(tmp_path, link
         (one_link(heigth_a_m="30"), "'heigth_a_m' was not read. If it is height_a_m"),
         (one_link(**{"height_m": "", "Height (ft)": "50"}), "'Height (ft)' was not read"),
         (one_link(**{"Dish height over roof": "5"}), "If it is height_m"),
-        (one_link(EIRP="60"), "subtract the antenna's gain"),
         (one_link(Power="1"), "states no unit and was read as dBm"),
         (one_link(Frequency="7100"), "does not say which end"),
         (one_link(one_way="y", freq_b_mhz="7100"), "freq_b_mhz was not used"),
