@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from terrain.clearance import with_tightest_points
 from terrain.free_space import free_space_loss_db
 from terrain.holes import bridge_holes
 from terrain.inputs import Propagation
@@ -38,6 +39,7 @@ class PathBlock:
 class Engine:
     landscape: Landscape | None
     propagation: Propagation
+    follow_crests: bool = False
 
     def losses(self, block: PathBlock, stop: threading.Event | None = None) -> np.ndarray:
         """One RESULT record for each row. If `stop` gets set, it returns early with invalid results."""
@@ -87,12 +89,14 @@ class Engine:
             paths[f"lon_{name}_deg"], paths[f"lat_{name}_deg"] = end["lon_deg"], end["lat_deg"]
             paths[f"mast_{name}_m"] = np.maximum(end["height_m"], _LOWEST_MAST_M)
         paths["length_km"], paths["radius_km"] = tracks["length_m"] / 1000, radius_km
-        for part, cut in self._profiles(tracks, a, b):
+        for part, cut in self.profiles(tracks, a, b):
             if stop is not None and stop.is_set():
                 break
-            bridge_holes(cut.offsets, cut.tracks, cut.flags, radius_km, cut.ground_m)
+            bridge_holes(cut.offsets, cut.tracks, cut.distance_km, cut.flags, radius_km, cut.ground_m)
             work = np.empty((WORK_ROWS, np.diff(cut.offsets).max()))
-            analyse_paths(cut.offsets, np.empty(0), cut.ground_m, cut.clutter_m, cut.zones, work, paths[part])
+            analyse_paths(
+                cut.offsets, cut.distance_km, cut.ground_m, cut.clutter_m, cut.zones, work, paths[part]
+            )
             flags[part] = cut.flags
         return paths, flags | (paths["blockage_t"] > 0) * np.uint8(PathFlag.OVER_HORIZON)
 
@@ -107,6 +111,11 @@ class Engine:
         evaluate_paths(paths, path_of_row, carriers, carrier_of_row, conditions, terms)
         return terms
 
-    def _profiles(self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray) -> Iterator[tuple[slice, Profiles]]:
+    def profiles(self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray) -> Iterator[tuple[slice, Profiles]]:
         assert self.landscape is not None, "P.452 is refused without a DEM"
-        return self.landscape.profiles(tracks, a, b)
+        if not self.follow_crests:
+            return self.landscape.profiles(tracks, a, b)
+        return (
+            (part, with_tightest_points(cut, antenna_m(a[part]), antenna_m(b[part])))
+            for part, cut in self.landscape.crest_profiles(tracks, a, b)
+        )

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from terrain.crests import follow_surface
 from terrain.elevation.dem import Dem
 from terrain.errors import TerrainError
 from terrain.geodesy import tracks_between
 from terrain.holes import flag_profiles
-from terrain.p452.records import SEA
+from terrain.p452.records import CLUTTER_FREE_KM, SEA
 from terrain.results import PathFlag
+from terrain.routes import Routes, marks_at, tracks_and_shares
 
 if TYPE_CHECKING:
     from terrain.sea import Sea
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 LONGEST_PATH_KM = 10_000.0  # where P.452 ends
 MOST_PROFILE_POINTS = 5_000_000
 _POINTS_AT_ONCE = 1 << 20
+_CELLS_AT_ONCE = 1 << 16
 
 END = np.dtype([(name, "f8") for name in ("lon_deg", "lat_deg", "ground_m", "height_m")])
 """One end of a path: a terminal's position, the ground's height there, and its mast."""
@@ -31,10 +34,12 @@ class Profiles:
     """Profiles end to end in flat arrays: path k has the points from offsets[k] to offsets[k + 1].
 
     `ground_m` is NaN in holes. `clutter_m` and `zones` are empty if there is no clutter or no sea.
+    `distance_km` is empty if the points are equally spaced.
     """
 
     tracks: np.ndarray
     offsets: np.ndarray
+    distance_km: np.ndarray
     ground_m: np.ndarray
     clutter_m: np.ndarray
     zones: np.ndarray
@@ -63,28 +68,22 @@ class Landscape:
         return ground
 
     def profiles(self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray) -> Iterator[tuple[slice, Profiles]]:
-        """Profiles of TRACKs between ENDs, in groups small enough to stay in the processor's cache."""
-        points = self._point_counts(tracks)
-        stops = np.cumsum(points)
-        start = 0
-        while start < len(tracks):
-            before = stops[start] - points[start]
-            part = slice(start, max(int(np.searchsorted(stops, before + _POINTS_AT_ONCE)), start + 1))
-            yield part, self._cut(tracks[part], np.append(0, stops[part] - before), a[part], b[part])
-            start = part.stop
-
-    def _point_counts(self, tracks: np.ndarray) -> np.ndarray:
+        """Equally spaced profiles of TRACKs between ENDs, in groups that stay in the processor's cache."""
         step_m = self.step_m or self.dem.steps_m(tracks)
         points = np.maximum(np.ceil(tracks["length_m"] / step_m).astype(np.int64) + 1, 4)
-        too_long = (tracks["length_m"] > 1000 * LONGEST_PATH_KM) | (points > MOST_PROFILE_POINTS)
-        for track in tracks[too_long][:1]:
-            raise TerrainError(
-                f"The path from ({track['lon_a']:.5f}, {track['lat_a']:.5f}) to ({track['lon_b']:.5f}, "
-                f"{track['lat_b']:.5f}) is {track['length_m'] / 1000:,.0f} km long. The limits are "
-                f"{LONGEST_PATH_KM:,.0f} km and {MOST_PROFILE_POINTS:,} points. "
-                "Check the positions, or raise step_m."
-            )
-        return points
+        _refuse_too_long(tracks, points > MOST_PROFILE_POINTS)
+        for part in _groups(points, _POINTS_AT_ONCE):
+            yield part, self._cut(tracks[part], np.append(0, np.cumsum(points[part])), a[part], b[part])
+
+    def crest_profiles(
+        self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray
+    ) -> Iterator[tuple[slice, Profiles]]:
+        """As `profiles`, but with points wherever the ground or the clutter bends, whatever the step."""
+        _refuse_too_long(tracks, False)
+        surfaces = [self.dem.surface, self.clutter] if self.clutter else [self.dem.surface]
+        finest_m = min(surface.layers[0].grid.cell_size_m for surface in surfaces)
+        for part in _groups(4 + tracks["length_m"] / finest_m, _CELLS_AT_ONCE):
+            yield part, self._follow(tracks[part], a[part], b[part])
 
     def _cut(self, tracks: np.ndarray, offsets: np.ndarray, a: np.ndarray, b: np.ndarray) -> Profiles:
         ground = self.dem.surface.along(tracks, offsets)
@@ -93,16 +92,73 @@ class Landscape:
             clutter = np.fmax(self.clutter.along(tracks, offsets), np.float32(0))
         if self.sea:
             zones = self.sea.zones_along(tracks, offsets, ground)
-            # Water is no higher than its shores, which matters on seas below sea level.
-            level = np.minimum(np.minimum(a["ground_m"], b["ground_m"]), 0).astype(np.float32)
-            np.fmax(ground, np.repeat(level, np.diff(offsets)), out=ground, where=zones == SEA)
-        ground[offsets[:-1]], ground[offsets[1:] - 1] = a["ground_m"], b["ground_m"]
-
+            np.fmax(ground, np.repeat(_water_level_m(a, b), np.diff(offsets)), out=ground, where=zones == SEA)
         flags = np.empty(len(tracks), np.uint8)
-        flag_profiles(offsets, tracks, ground, flags)
+        return self._finished(Profiles(tracks, offsets, np.empty(0), ground, clutter, zones, flags), a, b)
+
+    def _follow(self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray) -> Profiles:
+        routes = Routes.along(tracks)
+
+        def heights_at(marks: np.ndarray) -> np.ndarray:
+            position = routes.positions_deg(marks)
+            ground = self.dem.surface.at_points(*position)
+            if self.sea:
+                level_m = _water_level_m(a, b)[tracks_and_shares(marks)[0]]
+                np.fmax(ground, level_m, out=ground, where=self.sea.covers(*position))
+            if self.clutter:
+                return np.stack([ground, np.fmax(self.clutter.at_points(*position), np.float32(0))])
+            return ground[None]
+
+        creases = self.dem.surface.creases(routes)
+        if self.clutter:
+            creases += [*self.clutter.creases(routes, with_edges=True), _where_clutter_starts(tracks)]
+        marks, heights_m = follow_surface(routes, creases, heights_at)
+        track, share = tracks_and_shares(marks)
+        ground, clutter = heights_m[0], heights_m[1:].ravel()
+        zones = self.sea.zones_at(*routes.positions_deg(marks), ground) if self.sea else np.empty(0, np.int8)
+        offsets = np.searchsorted(track, np.arange(len(tracks) + 1))
+        distance_km, flags = share * (tracks["length_m"] / 1000)[track], np.empty(len(tracks), np.uint8)
+        return self._finished(Profiles(tracks, offsets, distance_km, ground, clutter, zones, flags), a, b)
+
+    def _finished(self, cut: Profiles, a: np.ndarray, b: np.ndarray) -> Profiles:
+        """Give the profiles their ends' own ground, and their flags."""
+        cut.ground_m[cut.offsets[:-1]], cut.ground_m[cut.offsets[1:] - 1] = a["ground_m"], b["ground_m"]
+        flag_profiles(cut.offsets, cut.tracks, cut.distance_km, cut.ground_m, cut.flags)
         if self.sea:
-            flags &= ~np.uint8(PathFlag.SEA_LEVEL)
-        return Profiles(tracks, offsets, ground, clutter, zones, flags)
+            cut.flags[:] &= ~np.uint8(PathFlag.SEA_LEVEL)
+        return cut
+
+
+def _groups(sizes: np.ndarray, most: int) -> Iterator[slice]:
+    """Consecutive entries whose sizes add up to `most` at most, or one that is larger."""
+    stops, start = np.cumsum(sizes), 0
+    while start < len(sizes):
+        stop = max(int(np.searchsorted(stops, stops[start] - sizes[start] + most)), start + 1)
+        yield slice(start, stop)
+        start = stop
+
+
+def _refuse_too_long(tracks: np.ndarray, has_too_many_points: np.ndarray | bool) -> None:
+    for track in tracks[(tracks["length_m"] > 1000 * LONGEST_PATH_KM) | has_too_many_points][:1]:
+        raise TerrainError(
+            f"The path from ({track['lon_a']:.5f}, {track['lat_a']:.5f}) to ({track['lon_b']:.5f}, "
+            f"{track['lat_b']:.5f}) is {track['length_m'] / 1000:,.0f} km long. The limits are "
+            f"{LONGEST_PATH_KM:,.0f} km and {MOST_PROFILE_POINTS:,} points. "
+            "Check the positions, or raise step_m."
+        )
+
+
+def _water_level_m(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Water is no higher than its shores, which matters on seas below sea level."""
+    return np.minimum(np.minimum(a["ground_m"], b["ground_m"]), 0).astype(np.float32)
+
+
+def _where_clutter_starts(tracks: np.ndarray) -> np.ndarray:
+    """Marks just either side of the distance from each end at which clutter begins to count."""
+    either_side_m = 1000 * CLUTTER_FREE_KM + np.array([[-0.002], [0.002]])
+    track = np.flatnonzero(tracks["length_m"] > either_side_m.max())
+    share = either_side_m / tracks["length_m"][track]
+    return marks_at(track, np.vstack([share, 1 - share])).ravel()
 
 
 def tracks_of(a: np.ndarray, b: np.ndarray) -> np.ndarray:

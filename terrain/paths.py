@@ -59,6 +59,8 @@ class Terrain:
         self._landscape = _landscape(dem, clutter, sea, propagation.step_m) if dem else None
         self._engine = Engine(self._landscape, propagation)
         self._workers: Threads | Cluster = Threads(self._engine, threads)
+        self._crest_engine = replace(self._engine, follow_crests=True)
+        self._crest_workers = Threads(self._crest_engine, threads)
         self._cache_dir: Path | None = None
         self._cache_limit_mb = cache_limit_mb
         self._caches: dict[float, PathCache] = {}
@@ -83,15 +85,21 @@ class Terrain:
         freq_ghz: ArrayLike,
         *,
         time_percent: float | None = None,
+        follow_crests: bool = False,
         on_progress: Callable[[int], None] | None = None,
     ) -> PathLosses:
         """The basic transmission loss of each row, both ways. Under 100 m it is that of free space.
 
+        `follow_crests` takes the points of `profile` in place of equal steps, as a link's own path needs.
+        Such losses are computed on this machine and are not cached.
         `on_progress` is called in the caller's thread with the number of rows finished since its last call.
         """
         grounded, percent = self._grounded(terminals), self._time_percent(time_percent)
         a, b = grounded.checked(a, b)
-        batch = Batch(grounded, a, b, checked_frequencies(freq_ghz, len(a)), self._cache(percent))
+        workers, cache = (
+            (self._crest_workers, None) if follow_crests else (self._workers, self._cache(percent))
+        )
+        batch = Batch(grounded, a, b, checked_frequencies(freq_ghz, len(a)), cache)
         self.cached_paths += batch.cached_rows
         if on_progress and batch.cached_rows:
             on_progress(batch.cached_rows)
@@ -101,7 +109,7 @@ class Terrain:
             if on_progress:
                 on_progress(rows)
 
-        batch.compute(self._workers, percent, count)
+        batch.compute(workers, percent, count)
         return batch.losses()
 
     def loss_floor_db(self, distance_km: ArrayLike, freq_ghz: float) -> np.ndarray:
@@ -117,7 +125,14 @@ class Terrain:
         return floor_db - _ROUNDING * np.abs(floor_db)
 
     def loss_terms(
-        self, terminals: Terminals, a: int, b: int, freq_ghz: float, *, time_percent: float | None = None
+        self,
+        terminals: Terminals,
+        a: int,
+        b: int,
+        freq_ghz: float,
+        *,
+        time_percent: float | None = None,
+        follow_crests: bool = False,
     ) -> dict[str, float]:
         """The terms of the loss from a to b.
 
@@ -129,7 +144,7 @@ class Terrain:
         if not self._engine.uses_p452(tracks)[0]:
             loss_db = float(np.float32(self._engine.free_space(tracks, first, second, freq)[0, 0]))
             return {"free_space_db": loss_db, "loss_db": loss_db}
-        paths, _ = self._engine.analyse(tracks, first, second)
+        paths, _ = (self._crest_engine if follow_crests else self._engine).analyse(tracks, first, second)
         terms = self._engine.evaluate(paths, np.zeros(1, np.int64), freq, self._time_percent(time_percent))[0]
         loss_db = float(np.float32(terms["reverse_loss_db" if backward.item() else "loss_db"]))
         return {name: float(terms[name]) for name in _TERM_NAMES} | {"loss_db": loss_db}
@@ -139,7 +154,7 @@ class Terrain:
         first, second, backward = self._ends(terminals, a, b)
         freq, tracks = checked_frequencies(freq_ghz, len(first)), tracks_of(first, second)
         whole = Clearances.unknown(tracks["length_m"] / 1000)
-        for part, cut in self._landscape.profiles(tracks, first, second) if self._landscape else ():
+        for part, cut in self._landscape.crest_profiles(tracks, first, second) if self._landscape else ():
             some = measure_clearances(cut, antenna_m(first[part]), antenna_m(second[part]), freq[part])
             for field in fields(Clearances):
                 getattr(whole, field.name)[part] = getattr(some, field.name)
@@ -148,19 +163,22 @@ class Terrain:
         return replace(whole, raise_a_m=raise_a_m, raise_b_m=raise_b_m)
 
     def profile(self, terminals: Terminals, a: int, b: int) -> Profile:
-        """The points from a to b that `losses` and `clearances` use."""
+        """The ground from a to b with every crest, as `clearances` and `follow_crests` see it."""
         first, second, backward = self._ends(terminals, a, b)
-        tracks, way = tracks_of(first, second), slice(None, None, -1 if backward.item() else 1)
-        length_km = tracks["length_m"].item() / 1000
-        ground_m, clutter_m = np.zeros((2, _FLAT_PROFILE_POINTS))
+        tracks = tracks_of(first, second)
         if self._landscape:
-            _, cut = next(self._landscape.profiles(tracks, first, second))
-            ground_m = cut.ground_m.astype(np.float64)
-            clutter_m = counted_clutter_m(cut, np.linspace(0, length_km, len(ground_m)), length_km)
+            _, cut = next(self._crest_engine.profiles(tracks, first, second))
+            distance_km, ground_m = cut.distance_km, cut.ground_m.astype(np.float64)
+            clutter_m = counted_clutter_m(cut)
+        else:
+            distance_km = np.linspace(0, tracks["length_m"].item() / 1000, _FLAT_PROFILE_POINTS)
+            ground_m, clutter_m = np.zeros((2, _FLAT_PROFILE_POINTS))
         antennas_m = antenna_m(first).item(), antenna_m(second).item()
-        return Profile(
-            np.linspace(0, length_km, len(ground_m)), ground_m[way], clutter_m[way], *antennas_m[way]
-        )
+        if backward.item():
+            return Profile(
+                distance_km[-1] - distance_km[::-1], ground_m[::-1], clutter_m[::-1], *antennas_m[::-1]
+            )
+        return Profile(distance_km, ground_m, clutter_m, *antennas_m)
 
     def _grounded(self, terminals: Terminals) -> GroundedTerminals:
         grounded = self._last_grounded

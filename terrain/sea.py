@@ -37,11 +37,20 @@ class Sea:
         return self._water.at_points(lon_deg, lat_deg) > 0.5
 
     def zones_along(self, tracks: np.ndarray, offsets: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
-        """The zone of each profile point. Unknown ground near the sea counts as coastal, which ducts more."""
-        coastal = (self._distance.along(tracks, offsets) <= COASTAL_WITHIN_M) & ~(ground_m > COASTAL_BELOW_M)
-        zones = np.where(coastal, np.int8(COASTAL), np.int8(INLAND))
-        zones[self._water.along(tracks, offsets) > 0.5] = SEA
-        return zones
+        """The zone of each point of equally spaced profiles."""
+        return _zones(self._water.along(tracks, offsets), self._distance.along(tracks, offsets), ground_m)
+
+    def zones_at(self, lon_deg: np.ndarray, lat_deg: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
+        water, distance_m = (layer.at_points(lon_deg, lat_deg) for layer in (self._water, self._distance))
+        return _zones(water, distance_m, ground_m)
+
+
+def _zones(water: np.ndarray, distance_m: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
+    """Unknown ground near the sea counts as coastal, which ducts more."""
+    coastal = (distance_m <= COASTAL_WITHIN_M) & ~(ground_m > COASTAL_BELOW_M)
+    zones = np.where(coastal, np.int8(COASTAL), np.int8(INLAND))
+    zones[water > 0.5] = SEA
+    return zones
 
 
 class _WaterLayer:

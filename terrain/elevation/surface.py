@@ -5,11 +5,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from terrain.elevation.crossings import crossings
 from terrain.elevation.grid import PAGE_CELLS, Grid
 from terrain.elevation.pool import PageKey, PagePool
 from terrain.elevation.sampling import sample_runs
 from terrain.elevation.tracing import RUN, trace_points, trace_tracks
 from terrain.geodesy import near_bounds, reach_of
+from terrain.routes import Routes
 
 _POINTS_AT_ONCE = 1 << 16
 
@@ -39,7 +41,7 @@ class Surface:
         for start in range(0, len(values), _POINTS_AT_ONCE):
             part = slice(start, start + _POINTS_AT_ONCE)
             lon, lat = np.array(lon_deg[part], np.float64), np.array(lat_deg[part], np.float64)
-            for index in self._coarsest_first((lon, lat, lon, lat)):
+            for index in self._coarsest_first((lon, lat, lon, lat)) if len(self.layers) > 1 else [0]:
                 count = trace_points(lon, lat, *self.layers[index].grid.lookup, runs)
                 self._sample(index, runs[:count], values[part])
         return values
@@ -54,6 +56,17 @@ class Surface:
                 runs = np.empty(count, RUN)
             self._sample(index, runs[:count], values)
         return values
+
+    def creases(self, routes: Routes, *, with_edges: bool = False) -> list[np.ndarray]:
+        """The marks at which the surface may bend sharply along the routes.
+
+        `with_edges` adds those at which it may step: the edges of cells, where a layer's values can end.
+        """
+        several = len(self.layers) > 1
+        return [
+            crossings(routes, self.layers[index].grid, lines_per_cell=2 if with_edges or several else 1)
+            for index in (self._coarsest_first(reach_of(routes.tracks)) if several else [0])
+        ]
 
     def _coarsest_first(self, boxes: Sequence[np.ndarray]) -> list[int]:
         """The layers that may reach any of the boxes, in the order in which they overwrite each other."""

@@ -130,8 +130,8 @@ def _trace_piece(
 ) -> int:
     centre = frame.west + frame.lon_step * (lattice.shape[1] - 1) / 2
     turns = 360 * np.rint((head[0] - centre) / 360)
-    x0, y0 = _cell(head[0] - turns, head[1], frame, lattice)
-    x1, y1 = _cell(tail[0] - turns, tail[1], frame, lattice) if count > 1 else (x0, y0)
+    x0, y0 = cell_at(head[0] - turns, head[1], frame, lattice)
+    x1, y1 = cell_at(tail[0] - turns, tail[1], frame, lattice) if count > 1 else (x0, y0)
     if math.isnan(x0 + x1):
         return used
     dx, dy = (x1 - x0) / max(count - 1, 1), (y1 - y0) / max(count - 1, 1)
@@ -161,7 +161,7 @@ def _steps_in_page(position: float, step: float) -> float:
 
 
 @allocating_helper
-def _cell(lon_deg: float, lat_deg: float, frame: Record, lattice: np.ndarray) -> tuple[float, float]:
+def cell_at(lon_deg: float, lat_deg: float, frame: Record, lattice: np.ndarray) -> tuple[float, float]:
     """A point's column and row. NaN outside the lattice."""
     u, v = (lon_deg - frame.west) / frame.lon_step, (lat_deg - frame.south) / frame.lat_step
     if not (0 <= u < lattice.shape[1] - 1 and 0 <= v < lattice.shape[0] - 1):

@@ -6,6 +6,8 @@ from affine import Affine
 from pyproj import Geod, Transformer
 
 from terrain import Dem, Terminals
+from terrain.grounded import GroundedTerminals
+from terrain.landscape import Landscape, tracks_of
 
 GEOD = Geod(ellps="WGS84")
 CELL_DEG = 1 / 1200
@@ -65,6 +67,17 @@ def among_hills(count, seed=0):
 
 def as_table(losses):
     return np.column_stack(list(vars(losses).values()))
+
+
+def stepped_profile(dem, terminals, a, b, step_m=None):
+    """The distances and ground of an interference path, which has equal steps."""
+    landscape = Landscape(dem, None, None, step_m)
+    grounded = GroundedTerminals(terminals, landscape)
+    first, second, backward = grounded.oriented(np.array([a]), np.array([b]))
+    ends = grounded.ends[first], grounded.ends[second]
+    _, cut = next(landscape.profiles(tracks_of(*ends), *ends))
+    ground_m = cut.ground_m[:: -1 if backward.item() else 1].astype(float)
+    return np.linspace(0, cut.tracks["length_m"].item() / 1000, len(ground_m)), ground_m
 
 
 def geodesic_points(terminals, a, b, count):

@@ -16,7 +16,7 @@ FLAG_A_HOLE = """
 import numpy as np
 from terrain.holes import flag_profiles
 flags = np.zeros(1, np.int64)
-flag_profiles(np.array([0, 2]), np.ones(1, [("length_m", "f8")]), np.array([9.0, np.nan]), flags)
+flag_profiles(np.array([0, 2]), np.ones(1, [("length_m", "f8")]), np.empty(0), np.array([9.0, np.nan]), flags)
 print(flags[0], "loaded" if flag_profiles.stats.cache_hits else "compiled")
 """
 

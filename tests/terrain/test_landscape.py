@@ -49,7 +49,8 @@ def test_each_raise_gives_exactly_the_required_clearance(tmp_path):
     blocked = found.clearance_f1 < 0.6
     assert 3 < blocked.sum() < 27
     assert found.clearance_f1 == pytest.approx(
-        [terrain.profile(terminals, *pair).clearance_f1(11).min() for pair in zip(a, b, strict=True)]
+        [terrain.profile(terminals, *pair).clearance_f1(11).min() for pair in zip(a, b, strict=True)],
+        abs=1e-4,
     )
     backward = as_table(terrain.clearances(terminals, b, a, 11))
     np.testing.assert_array_equal(backward[:, [0, 1, 2, 4, 3, 5]], as_table(found))
@@ -78,7 +79,11 @@ def test_a_hole_shields_nothing_not_even_by_the_bulge(level_m, tmp_path):
 
     clearances = as_table(holed.clearances(terminals, [0], [1], 7))[0]
     np.testing.assert_array_equal(clearances[1:], [np.nan] * 4 + [PathFlag.MISSING_TERRAIN])
-    assert np.isnan(holed.profile(terminals, 0, 1).ground_m).mean() == pytest.approx(0.95, abs=0.005)
+    profile = holed.profile(terminals, 0, 1)
+    hole_km = profile.distance_km[np.isnan(profile.ground_m)]
+    assert np.ptp(hole_km) / profile.distance_km[-1] == pytest.approx(0.95, abs=0.005)
+    followed = holed.losses(terminals, [0], [1], 7, follow_crests=True)
+    assert as_table(followed) == pytest.approx(as_table(losses), abs=0.05)
     assert np.isnan(holed.ground_m(10.5, 0))
 
 
@@ -97,10 +102,18 @@ def test_clutter_adds_to_diffraction_and_takes_from_clearance(tmp_path):
     wood = strip_dem(tmp_path, lambda lon, lat: np.where(lon < 10.16, 28, np.nan), "wood.tif")
     bare, wooded = Terrain(dem, Propagation(step_m=20)), Terrain(dem, Propagation(step_m=20), clutter=wood)
     profile = wooded.profile(terminals, 0, 1)
-    assert profile.clutter_m[[0, 2, 3, 300, 400]].tolist() == [0, 0, 28, 28, 0]
+    assert np.interp([0, 0.049, 0.051, 6, 8], profile.distance_km, profile.clutter_m).tolist() == [
+        0,
+        0,
+        28,
+        28,
+        0,
+    ]
     place = {"lon_deg": (10.1, 10.2), "lat_deg": (0, 0), "heights_m": (30, 30), "freq_ghz": 7}
     expected = p452_loss(profile.distance_km, 100, clutter_m=profile.clutter_m, **place)
-    assert wooded.losses(terminals, [0], [1], 7).loss_ab_db == pytest.approx(expected.loss_db, abs=1e-4)
+    for follow_crests, within_db in ((True, 1e-4), (False, 0.02)):
+        losses = wooded.losses(terminals, [0], [1], 7, follow_crests=follow_crests)
+        assert losses.loss_ab_db == pytest.approx(expected.loss_db, abs=within_db)
     assert wooded.loss_terms(terminals, 0, 1, 7)["diffraction_db"] > 5
     clear, grazing = (
         terrain.clearances(terminals, [0], [1], 7).clearance_f1[0] for terrain in (bare, wooded)
@@ -113,7 +126,8 @@ def test_a_clearing_in_the_clutter_is_not_filled(tmp_path):
     trees[58:62, 178:182] = 0
     clutter = Dem.open(write_raster(tmp_path / "trees.tif", trees, north_up(10, 0.05), nodata=0))
     terrain = Terrain(strip_dem(tmp_path, lambda lon, lat: 100), Propagation(), clutter=clutter)
-    assert terrain.profile(on_equator(10.1, 10.2), 0, 1).clutter_m[[50, 60, 70]].tolist() == [20, 0, 20]
+    profile = terrain.profile(on_equator(10.1, 10.2), 0, 1)
+    assert np.interp([4.6, 5.55, 6.5], profile.distance_km, profile.clutter_m).tolist() == [20, 0, 20]
 
 
 def test_a_surface_model_is_refused_as_clutter(tmp_path):
@@ -128,8 +142,8 @@ def test_the_sea_is_level_water_whatever_the_dem_holds_there(at_sea, tmp_path):
     sea, terminals = shapely.box(10.107, -1, 10.893, 1), on_equator(10.1, 10.9, 10.5, height_m=20)
     propagation = Propagation(time_percent=1, step_m=500)
     terrain = Terrain(dem, propagation, sea=sea)
-    profile = terrain.profile(terminals, 0, 1)
-    zones = np.where(between(10.1 + profile.distance_km / KM_PER_DEGREE, 10.107, 10.893), 3, 1)
+    distance_km = np.linspace(0, 0.8 * KM_PER_DEGREE, 180)
+    zones = np.where(between(10.1 + distance_km / KM_PER_DEGREE, 10.107, 10.893), 3, 1)
     place = {
         "lon_deg": (10.1, 10.9),
         "lat_deg": (0, 0),
@@ -137,15 +151,17 @@ def test_the_sea_is_level_water_whatever_the_dem_holds_there(at_sea, tmp_path):
         "freq_ghz": 7,
         "time_percent": 1,
     }
-    expected = p452_loss(profile.distance_km, 3 * (zones == 1), zones=zones, **place)
+    expected = p452_loss(distance_km, 3 * (zones == 1), zones=zones, **place)
     losses = terrain.losses(terminals, [0], [1], 7)
     assert losses.loss_ab_db == pytest.approx(expected.loss_db, abs=0.001)
     assert terrain.loss_terms(terminals, 0, 1, 7)["ducting_db"] == pytest.approx(
         expected.ducting_db, abs=0.001
     )
-    assert p452_loss(profile.distance_km, 3 * (zones == 1), **place).ducting_db > expected.ducting_db + 5
+    assert p452_loss(distance_km, 3 * (zones == 1), **place).ducting_db > expected.ducting_db + 5
     assert losses.flags == PathFlag.OVER_HORIZON
     assert terrain.ground_m(10.5, 0) == 0
+    followed = terrain.losses(terminals, [0], [1], 7, follow_crests=True)
+    assert followed.loss_ab_db == pytest.approx(expected.loss_db, abs=0.5)
 
     without = Terrain(dem, propagation).losses(terminals, [0], [1], 7)
     assert without.flags & (PathFlag.SEA_LEVEL if at_sea > -500 else PathFlag.MISSING_TERRAIN)

@@ -18,6 +18,7 @@ from tests.terrain.builders import (
     as_table,
     north_up,
     on_equator,
+    stepped_profile,
     strip_dem,
     write_hills,
     write_raster,
@@ -46,16 +47,20 @@ def test_daejeon_agrees_with_a_separate_implementation(shared_data):
     assert np.percentile(errors_db, 95) < 0.05
 
 
-def test_a_batch_gives_what_p452_gives_on_each_profile(dem):
+@pytest.mark.parametrize("follow_crests", [False, True])
+def test_a_batch_gives_what_p452_gives_on_each_profile(dem, follow_crests):
     terminals, (a, b) = among_hills(14), np.nonzero(1 - np.eye(14))
     freq_ghz, climate = np.linspace(0.2, 40, len(a)), {"delta_n": 55, "n0": 340}
     terrain = Terrain(dem, Propagation(**climate))
-    losses = terrain.losses(terminals, a, b, freq_ghz, time_percent=1)
+    losses = terrain.losses(terminals, a, b, freq_ghz, time_percent=1, follow_crests=follow_crests)
     for row, pair in enumerate(np.column_stack([a, b])):
         profile = terrain.profile(terminals, *pair)
         expected = p452_loss(
-            profile.distance_km,
-            profile.ground_m,
+            *(
+                (profile.distance_km, profile.ground_m)
+                if follow_crests
+                else stepped_profile(dem, terminals, *pair)
+            ),
             freq_ghz=freq_ghz[row],
             heights_m=terminals.height_m[pair],
             lon_deg=terminals.lon_deg[pair],
@@ -69,7 +74,9 @@ def test_a_batch_gives_what_p452_gives_on_each_profile(dem):
             (expected.elevation_t_mrad, expected.elevation_r_mrad), abs=1e-4
         )
         assert flags == PathFlag.OVER_HORIZON * expected.over_horizon
-        terms = terrain.loss_terms(terminals, *pair, freq_ghz[row], time_percent=1)
+        terms = terrain.loss_terms(
+            terminals, *pair, freq_ghz[row], time_percent=1, follow_crests=follow_crests
+        )
         assert terms["loss_db"] == ab_db
         assert terms == pytest.approx({name: getattr(expected, name) for name in terms}, abs=0.005)
     assert 0.1 < losses.flags.mean() < 0.9

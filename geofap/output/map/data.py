@@ -107,9 +107,9 @@ def _telling_points(profile: Profile, top_m: np.ndarray, freq_mhz: float) -> np.
     points = len(top_m)
     if points <= _PROFILE_POINTS:
         return np.arange(points)
-    piece = -(-points // _PROFILE_POINTS)
-    pieces_m = np.concatenate([top_m, np.full(-points % piece, -np.inf)]).reshape(-1, piece)
-    highest = pieces_m.argmax(axis=1) + piece * np.arange(len(pieces_m))  # A hole counts as highest.
+    piece = (profile.distance_km / (profile.distance_km[-1] or 1) * _PROFILE_POINTS).astype(int)
+    last_of_piece = np.append(piece[1:] != piece[:-1], True)
+    highest = np.lexsort((top_m, piece))[last_of_piece]  # A hole counts as highest.
     clearance_f1 = profile.clearance_f1(freq_mhz / 1000)
     worst = np.where(np.isnan(clearance_f1), np.inf, clearance_f1).argmin()
     return np.unique(np.concatenate([highest, [0, worst, points - 1]]))

@@ -91,7 +91,7 @@ def _beam(profile: Profile, freq_mhz: float) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "km": rounded.distance_km,
-            "ray_m": np.interp(share, [0, 1], [profile.antenna_a_m, profile.antenna_b_m]),
+            "ray_m": rounded.ray_m(),
             "radius_m": rounded.fresnel_radius_m(freq_mhz / 1000),
         }
     )

@@ -16,6 +16,7 @@ from tests.terrain.builders import (
     geodesic_points,
     north_up,
     sampled,
+    stepped_profile,
     write_hills,
     write_raster,
     write_surface,
@@ -64,7 +65,7 @@ def test_the_180th_meridian(layout, tmp_path):
         write_surface(tmp_path / "a.tif", ramp, north_up(-180, -16.8, 0.05), (8, 7200))
     dem, ends = Dem.open(tmp_path), Terminals([179.85, -179.85], [-17, -17.02], [20, 20])
     for a, b in ((0, 1), (1, 0)):
-        ground_m = Terrain(dem, Propagation(step_m=100)).profile(ends, a, b).ground_m
+        _, ground_m = stepped_profile(dem, ends, a, b, 100)
         np.testing.assert_allclose(ground_m, ramp(*geodesic_points(ends, a, b, len(ground_m))), atol=0.1)
     west, _, east, _ = dem.bounds_deg
     assert (west, east) == pytest.approx((-180, 180) if layout == "whole globe" else (179.8, 180.2), abs=0.05)
@@ -91,12 +92,12 @@ def test_profiles_stay_within_a_tenth_of_a_cell_of_the_geodesic(crs, centre, cel
     for axis, values in enumerate(np.indices((cells, cells), np.float32)[::-1] + 0.5):
         dem = Dem.open(write_raster(tmp_path / f"{axis}.tif", values, transform, crs=crs))
         for a in range(15):
-            profile = Terrain(dem, Propagation()).profile(ends, a, a + 1)
-            lon, lat = geodesic_points(ends, a, a + 1, len(profile.ground_m))
-            assert np.abs(profile.ground_m - (~transform @ to_map.transform(lon, lat))[axis]).max() < 0.1
+            distance_km, ground_m = stepped_profile(dem, ends, a, a + 1)
+            lon, lat = geodesic_points(ends, a, a + 1, len(ground_m))
+            assert np.abs(ground_m - (~transform @ to_map.transform(lon, lat))[axis]).max() < 0.1
             length_m = GEOD.line_length(lon, lat)
             assert len(lon) == max(4, np.ceil(length_m / dem.cell_size_m) + 1)
-            assert profile.distance_km[-1] == pytest.approx(length_m / 1000)
+            assert distance_km[-1] == pytest.approx(length_m / 1000)
 
 
 @pytest.fixture
@@ -116,13 +117,14 @@ def test_the_finest_data_wins_where_it_has_any(patched):
 
 def test_a_small_fine_patch_refines_only_the_paths_near_it(patched):
     ends = Terminals([20.98, 21.02, 20.6, 20.7, 21.4], np.full(5, 40.5), np.full(5, 30))
-    terrain = Terrain(patched, Propagation())
-    short, away, long = (terrain.profile(ends, a, b) for a, b in ((0, 1), (2, 3), (2, 4)))
+    (short_km, _), (away_km, _), (long_km, long_m) = (
+        stepped_profile(patched, ends, a, b) for a, b in ((0, 1), (2, 3), (2, 4))
+    )
     assert patched.cell_size_m == pytest.approx(92.6, abs=0.1)
-    assert short.distance_km[1] == pytest.approx(0.005, rel=0.01)
-    assert away.distance_km[1] == pytest.approx(0.0926, rel=0.02)
-    assert len(long.ground_m) == 4097
-    assert (long.ground_m == 200).sum() * long.distance_km[1] == pytest.approx(2, abs=0.03)
+    assert short_km[1] == pytest.approx(0.005, rel=0.01)
+    assert away_km[1] == pytest.approx(0.0926, rel=0.02)
+    assert len(long_m) == 4097
+    assert (long_m == 200).sum() * long_km[1] == pytest.approx(2, abs=0.03)
 
 
 def test_a_void_is_filled_up_to_500_m_across_even_on_a_page_edge(tmp_path):
