@@ -43,6 +43,7 @@ def plan(
     ----------
     source, links
         A layer file, a scenario file or a (Geo)DataFrame; and the links, if they are separate.
+        A plan.gpkg brings its own settings, unless `config` or `preset` replaces them.
     dem
         Files or folders of elevation data, or "srtm" or "copernicus" to download it.
     config, preset, settings

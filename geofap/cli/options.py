@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from geofap.reading.inputs import Request
     from geofap.settings.schema import SolverSettings
 
-Input = Annotated[Path, Argument(metavar="INPUT", help="A layer file, or a scenario TOML file.")]
+Input = Annotated[Path, Argument(metavar="INPUT", help="A layer file, a scenario TOML file, or a plan.gpkg.")]
 Dem = Annotated[
     list[str] | None,
     Option(
@@ -30,7 +30,8 @@ KeepExisting = Annotated[bool, Option("--keep-existing", help="Fix every link th
 class InputOptions:
     dem: Dem = None
     config: Annotated[
-        Path | None, Option(metavar="FILE", help="Settings: TOML, or an earlier summary.json.")
+        Path | None,
+        Option(metavar="FILE", help="Settings: TOML, or an earlier summary.json. Replaces a plan's own."),
     ] = None
     preset: Annotated[str | None, Option(metavar="paper", help="Free space and the paper's criterion.")] = (
         None

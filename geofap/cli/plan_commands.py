@@ -62,14 +62,18 @@ def plan(
     keep_existing: KeepExisting = False,
     least_change: Annotated[bool, Option("--least-change", help="Retune as few links as possible.")] = False,
     choose_polarization: Annotated[
-        bool, Option("--choose-polarization", help="Choose H or V for new links that give neither.")
-    ] = False,
+        bool | None,
+        Option(
+            "--choose-polarization/--no-choose-polarization",
+            help="Choose H or V for new links that give neither.",
+        ),
+    ] = None,
     write_back: Annotated[
         bool, Option("--write-back", help="Add the frequencies to the input GeoPackage.")
     ] = False,
 ) -> bool:
     """Assign frequencies; write layers, a map and a summary."""
-    tables = {"solver": asdict(solver), "interference": {"choose_polarization": choose_polarization or None}}
+    tables = {"solver": asdict(solver), "interference": {"choose_polarization": choose_polarization}}
     with open_job(writing, output) as job:
         from geofap.cli.display import say
         from geofap.pipeline import existing_policy, run_plan

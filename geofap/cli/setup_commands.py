@@ -1,7 +1,6 @@
 """init, generate and fetch-dem."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -61,7 +60,10 @@ def fetch_dem(
     reading: InputOptions,
     network: Annotated[Path | None, Argument(metavar="[INPUT]", help="A layer file or a scenario.")] = None,
     bounds: _Bounds = None,
-    source: Annotated[Literal["srtm", "copernicus"], Option(help="Whose tiles.")] = "srtm",
+    source: Annotated[
+        Literal["srtm", "copernicus"] | None,
+        Option(help="Whose tiles.  [default: those that the settings name, or srtm]"),
+    ] = None,
 ) -> None:
     """Download the tiles that a network or an area needs."""
     import numpy as np
@@ -73,9 +75,8 @@ def fetch_dem(
 
     if (network is None) == (bounds is None):
         raise InputError("Give either INPUT or --bounds WEST,SOUTH,EAST,NORTH.")
-    sources = [name for name in reading.dem or () if name in DEM_SOURCES] or [source]
     with progress_bars() as on_progress:
-        request = replace(reading, dem=sources).request(network or Path(), on_progress)
+        request = reading.request(network or Path(), on_progress)
         if bounds is None:
             layers, settings = read_layers(request, Notes())
             used = layers.nodes.iloc[np.unique(layers.links[["node_a_row", "node_b_row"]])]
@@ -84,7 +85,12 @@ def fetch_dem(
             west, south, east, north = _parse_bounds(bounds)
             lon_deg, lat_deg = np.array([west, east, east, west]), np.array([south, south, north, north])
             settings = read_settings(request, None, Notes())
-        files = locate_dem(settings.input, lon_deg, lat_deg, on_progress)
+        flagged, named = (
+            [name for name in names or () if name in DEM_SOURCES]
+            for names in (reading.dem, settings.input.dem)
+        )
+        sources = flagged or ([source] if source else named) or ["srtm"]
+        files = locate_dem(settings.input.model_copy(update={"dem": sources}), lon_deg, lat_deg, on_progress)
     warn(files.warnings)
     say([*map(str, files.paths), *files.credits, f"--dem {sources[0]} now works offline for this area."])
 

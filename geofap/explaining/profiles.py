@@ -13,8 +13,8 @@ from geofap.interference.budget import MEDIAN_PERCENT
 from geofap.model.network import Network
 from geofap.model.notes import Notes
 from geofap.radio.bands import make_band
-from geofap.reading.elevation import locate_dem, open_terrain
-from geofap.reading.inputs import Request, read_inputs, read_layers, read_settings
+from geofap.reading.elevation import open_terrain
+from geofap.reading.inputs import Request, locate_terrain, read_inputs, read_layers, read_settings
 from terrain import Profile, Terminals, Terrain, tile_name
 
 
@@ -60,7 +60,7 @@ def profile_of_points(
     ).T.copy()
     if lon_deg[0] == lon_deg[1] and lat_deg[0] == lat_deg[1]:
         raise InputError("--from and --to are the same place. Give two different points.")
-    files = locate_dem(settings.input, lon_deg, lat_deg, request.on_progress)
+    files = locate_terrain(request, settings, lon_deg, lat_deg)
     terrain = open_terrain(settings, files.paths, cache=False)
     notes.warnings.extend(files.warnings + terrain.warnings)
     for end in np.flatnonzero(np.isnan(terrain.ground_m(lon_deg, lat_deg))):

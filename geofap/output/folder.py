@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -12,10 +14,11 @@ from geofap.output.exports import EXPORTS
 from geofap.output.fields import json_ready
 from geofap.output.gis.geopackage import add_layer, add_plain_lines
 from geofap.output.gis.qgis_styles import add_styles
+from geofap.output.gis.settings_table import settings_table
 from geofap.output.plots.plot_worker import PlotWorker
 from geofap.output.replacing import check_replaceable, draft_folder, publish
 from geofap.reporting.record import PlanRecord
-from geofap.settings.choices import EXPORT_FORMATS
+from geofap.settings.choices import EXPORT_FORMATS, SETTINGS_TABLE
 
 _STANDING_FILES = ("plan.gpkg", "map.html", "spectrum.png", "nfd.png", "front.png", "summary.json")
 _EVER_WRITTEN = tuple(dict.fromkeys(chain(_STANDING_FILES, *EXPORTS.values())))
@@ -43,13 +46,18 @@ def write_results(
     with draft_folder(folder) as draft:
         check_replaceable(folder, [*_STANDING_FILES, *writers])
         with (plots or PlotWorker()).drawing(record, draft):
-            _write_standing_files(record, draft)
+            _write_standing_files(_placed(record, folder), draft)
             for name, write in writers.items():
                 write(record, draft / name)
         names = [name for name in _EVER_WRITTEN if (draft / name).exists()]
         names.sort(key=lambda name: name == "summary.json")
         set_aside = publish(draft, folder, names, ever_written=_EVER_WRITTEN)
     return [folder / name for name in names] + set_aside
+
+
+def _placed(record: PlanRecord, folder: Path) -> PlanRecord:
+    """Results say where they were written, so that the files that they name can be found after a move."""
+    return replace(record, summary=record.summary | {"folder": os.path.abspath(folder)})  # noqa: PTH100
 
 
 def _write_standing_files(record: PlanRecord, draft: Path) -> None:
@@ -63,8 +71,10 @@ def _write_standing_files(record: PlanRecord, draft: Path) -> None:
 
 
 def write_plan(record: PlanRecord, path: Path) -> None:
-    """The three layers and their styles, in a new file."""
+    """The three layers, their styles and the two tables, in a new file."""
     add_layer(path, "nodes", record.nodes, type_if_empty="Point")
     add_layer(path, "links", record.links, type_if_empty="LineString")
     add_plain_lines(path, "interference", record.interference)
+    add_layer(path, "transmitters", record.transmitters)
+    add_layer(path, SETTINGS_TABLE, settings_table(record.summary))
     add_styles(path, record)

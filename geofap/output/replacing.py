@@ -18,6 +18,7 @@ from pathlib import Path
 from geofap.errors import InputError
 from geofap.output.files import created_folder, draft_name, explained_failures, flush_to_disk, sidecars
 from geofap.output.gis.geopackage import connect
+from geofap.settings.choices import SETTINGS_TABLE
 
 MANIFEST = ".geofap-files.json"
 _ABANDONED_AFTER_S = 24 * 3600
@@ -129,6 +130,8 @@ def _geopackage_fingerprint(path: Path) -> str:
     try:
         with connect(path, timeout_s=1) as database:
             contents = [database.execute(query).fetchall() for query in queries]
+            if any(name == SETTINGS_TABLE for name, _ in contents[0]):
+                contents.append(database.execute(f"SELECT * FROM {SETTINGS_TABLE}").fetchall())
     except sqlite3.Error:
         return "unreadable"
     return hashlib.sha256(repr(contents).encode()).hexdigest()

@@ -1,19 +1,24 @@
-"""Reads the settings files of a run, and makes the paths in them absolute."""
+"""Reads the settings files of a run, and lays them over what a plan has stored."""
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from geofap.errors import InputError
+from geofap.model.notes import Notes
 from geofap.radio.antennas import reference_pattern
+from geofap.reading.named_files import beside, with_paths
 from geofap.reading.settings_file import read_settings_file
+from geofap.reading.stored_settings import SettingsFile, read_summary
+from geofap.settings.carrying import carried_tables, column_tables, described, differences
 from geofap.settings.choices import DEM_SOURCES
 from geofap.settings.layering import lay_settings, merge_tables
 from geofap.settings.schema import Settings, parse_settings
+from geofap.wording import listing
 
 DemArgument = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 
@@ -32,53 +37,67 @@ def find_scenario(source: Path) -> Path | None:
 
 
 def configure(
-    files: list[Path], overrides: Mapping[str, Any], *, preset: str | None, warnings: list[str]
+    files: list[Path],
+    overrides: Mapping[str, Any],
+    *,
+    preset: str | None,
+    notes: Notes,
+    stored: SettingsFile | None = None,
 ) -> Settings:
-    return lay_settings(
-        [(path.name, _read(path)) for path in files], overrides, preset=preset, warnings=warnings
+    """A plan's `stored` settings lie under the overrides, unless files or a preset replace them."""
+    overrides, layers = _anchored(overrides), [_read(path) for path in files]
+    is_replaced = bool(files) or preset is not None
+    if stored is not None:
+        kept = _for_its_columns(stored) if is_replaced else _carried(stored, overrides, notes)
+        layers.insert(0, replace(stored, tables=kept))
+    settings = lay_settings(
+        [(layer.name, layer.tables) for layer in layers], overrides, preset=preset, warnings=notes.warnings
     )
-
-
-def _read(path: Path) -> dict[str, Any]:
-    tables = _summary_settings(path) if path.suffix.lower() == ".json" else read_settings_file(path)
-    checked = parse_settings(
-        {key: value for key, value in tables.items() if key != "preset"}, source=path.name
-    )
-    return merge_tables(tables, _paths_from(path.parent, checked))
-
-
-def _summary_settings(path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(path.read_bytes())["settings"])
-    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(
-            f"{path}: cannot be read as the summary.json of an earlier run ({error}). "
-            "Give such a file, or settings in a .toml file."
-        ) from None
-
-
-def _paths_from(folder: Path, settings: Settings) -> dict[str, Any]:
-    """The settings that name files, made independent of the working folder."""
-
-    def beside(name: str) -> str:
-        return str((folder / Path(name.replace("\\", "/")).expanduser()).absolute())
-
-    def antenna(name: str) -> dict[str, str]:
-        is_file = name not in settings.antennas and not reference_pattern(name) and Path(name).suffix
-        return {"antenna": beside(name)} if is_file else {}
-
     given = settings.input
-    inputs: dict[str, Any] = {
-        key: beside(name) for key in ("nodes", "links", "sea") if (name := getattr(given, key))
-    }
-    for key in ("dem", "clutter"):
-        if names := getattr(given, key):
-            inputs[key] = [name if name in DEM_SOURCES else beside(name) for name in names]
-    return {
-        "input": inputs,
-        "radio": antenna(settings.radio.antenna),
-        "radios": {name: antenna(radio.antenna) for name, radio in settings.radios.items()},
-        "antennas": {
-            name: reference_pattern(file) or beside(file) for name, file in settings.antennas.items()
-        },
-    }
+    used = {*given.dem, *given.clutter, given.sea, *settings.antennas.values()}
+    used |= {radio.antenna for radio in (settings.radio, *settings.radios.values())}
+    notes.warnings.extend(doubt for layer in layers for path, doubt in layer.doubts.items() if path in used)
+    if stored is not None and is_replaced:
+        _warn_of_differences(stored, overrides, settings, notes)
+    return settings
+
+
+def _carried(stored: SettingsFile, overrides: Mapping[str, Any], notes: Notes) -> dict[str, Any]:
+    tables = carried_tables(stored.tables, overrides, notes.warnings)
+    listed = listing(described(tables, unless_in=overrides), most=30)
+    notes.understood.append(f"Settings stored in {stored.name}: {listed or 'the defaults'}")
+    return tables
+
+
+def _for_its_columns(stored: SettingsFile) -> dict[str, Any]:
+    """Other settings replace the radios and the limits, but not what the plan's own cells mean."""
+    antennas = stored.tables.get("antennas", {})
+    found = {name: file for name, file in antennas.items() if reference_pattern(file) or os.path.isfile(file)}  # noqa: PTH113
+    return column_tables(stored.tables) | ({"antennas": found} if found else {})
+
+
+def _warn_of_differences(
+    stored: SettingsFile, overrides: Mapping[str, Any], settings: Settings, notes: Notes
+) -> None:
+    tables = merge_tables(carried_tables(stored.tables, overrides, []), overrides)
+    if differing := differences(parse_settings(tables, source=stored.name), settings):
+        notes.warnings.append(
+            f"The settings stored in {stored.name} were replaced, and these differ: "
+            f"{listing(differing, most=30)}. To use the stored ones, give the plan as INPUT without --config "
+            "or --preset."
+        )
+
+
+def _read(path: Path) -> SettingsFile:
+    if path.suffix.lower() == ".json":
+        return read_summary(path)[1]
+    tables = read_settings_file(path)
+    parse_settings({key: value for key, value in tables.items() if key != "preset"}, source=path.name)
+    return SettingsFile(path.name, with_paths(tables, partial(beside, path.parent)), {})
+
+
+def _anchored(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """With paths that can be stored. A radio's antenna is left, as it may be a name from another layer."""
+    parse_settings(overrides, source="Options")
+    naming = {name: overrides[name] for name in ("input", "antennas") if name in overrides}
+    return {**overrides, **with_paths(naming, partial(beside, Path()))}

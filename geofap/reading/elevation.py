@@ -32,7 +32,12 @@ def cache_folder() -> Path:
 
 
 def locate_dem(
-    given: InputSettings, lon_deg: np.ndarray, lat_deg: np.ndarray, on_progress: OnProgress
+    given: InputSettings,
+    lon_deg: np.ndarray,
+    lat_deg: np.ndarray,
+    on_progress: OnProgress,
+    *,
+    download: bool = True,
 ) -> DemFiles:
     """The named files, and the tiles of any named source that paths between these points cross."""
     files = DemFiles([Path(name) for name in given.dem if name not in DEM_SOURCES], [], [])
@@ -46,6 +51,7 @@ def locate_dem(
             cache_dir=cache_folder() / "tiles",
             base_url=given.dem_base_url,
             on_progress=on_progress,
+            download=download,
         )
         files.paths.extend(fetched.paths)
         files.credits.append(fetched.credit)
@@ -58,7 +64,8 @@ def open_terrain(settings: Settings, dem_paths: list[Path], *, cache: bool, clie
     if not dem_paths and settings.propagation.model == "p452":
         raise InputError(
             "No elevation data was given. Add --dem with a file or a folder of tiles, or --dem srtm to "
-            "download it, or plan without terrain with --preset paper."
+            'download it. To do without terrain, set model = "free-space" under [propagation] in a settings '
+            "file, and give that with --config."
         )
     if not dem_paths and (given.clutter or given.sea):
         raise InputError("Clutter and sea need elevation data as well. Add --dem, or leave them out.")

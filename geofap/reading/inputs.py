@@ -22,9 +22,14 @@ from geofap.progress import OnProgress, ignore_progress
 from geofap.radio.antennas import REFERENCE_PATTERNS, Pattern, reference_pattern
 from geofap.reading.antennas.files import read_antenna
 from geofap.reading.configure import configure, find_scenario
-from geofap.reading.elevation import ground_of_nodes, locate_dem, open_terrain
+from geofap.reading.elevation import DemFiles, ground_of_nodes, locate_dem, open_terrain
+from geofap.reading.format_1 import settings_beside
+from geofap.reading.named_files import TERRAIN_KEYS
+from geofap.reading.network.layers import is_plan_layer
 from geofap.reading.network.mistakes import altitude_like_heights
 from geofap.reading.network.networks import read_network
+from geofap.reading.stored_settings import SettingsFile, is_geopackage, settings_of_plan
+from geofap.settings.choices import DEM_SOURCES
 from geofap.settings.schema import Settings
 from geofap.wording import listing
 from terrain import Terrain
@@ -45,6 +50,15 @@ class Request:
     client: Any = None
     on_progress: OnProgress = ignore_progress
 
+    @property
+    def scenario(self) -> Path | None:
+        return None if isinstance(self.source, pd.DataFrame) else find_scenario(Path(self.source))
+
+    @property
+    def names_settings(self) -> bool:
+        """Whether a file or a preset gives the settings, in place of any that a plan has stored."""
+        return any(named is not None for named in (self.scenario, self.config, self.preset))
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -57,34 +71,54 @@ class Inputs:
     notes: Notes
 
 
-def read_settings(request: Request, scenario: Path | None, notes: Notes) -> Settings:
+def read_settings(
+    request: Request, scenario: Path | None, notes: Notes, stored: SettingsFile | None = None
+) -> Settings:
     files = [Path(path) for path in (scenario, request.config) if path is not None]
-    return configure(files, request.overrides, preset=request.preset, warnings=notes.warnings)
+    return configure(files, request.overrides, preset=request.preset, notes=notes, stored=stored)
 
 
 def read_layers(request: Request, notes: Notes) -> tuple[Network, Settings]:
     source = request.source if isinstance(request.source, pd.DataFrame) else Path(request.source)
-    scenario = find_scenario(source) if isinstance(source, Path) else None
-    settings = read_settings(request, scenario, notes)
-    named = settings.input
+    scenario = request.scenario
     if scenario is not None:
+        named = read_settings(request, scenario, Notes()).input
         if named.nodes is None and named.links is None:
             raise InputError(
                 f'{scenario}: names no network. Add nodes = "FILE" under [input], or give the network as '
                 "INPUT and this file with --config."
             )
         source = Path(named.nodes or named.links or "")
-    links = Path(request.links) if isinstance(request.links, str | os.PathLike) else request.links
-    # A settings file's links belong with its own nodes, not with another network that borrows its settings.
-    is_own = named.nodes is None or (
-        isinstance(source, Path) and source.resolve() == Path(named.nodes).resolve()
-    )
-    if links is None and named.links and is_own and str(source) != named.links:
-        links = Path(named.links)
+    stored = _stored_settings(request, source, notes) if isinstance(source, Path) else None
+    settings = read_settings(request, scenario, notes, stored)
+    links = _links_file(request, source, settings, is_plan=stored is not None)
     network = read_network(source, links=links, settings=settings)
     notes.understood.extend(network.understood)
     notes.warnings.extend(network.warnings)
+    if stored is None and not request.names_settings and is_plan_layer(network.user_links.columns):
+        notes.warnings.append(
+            f"{network.source} is a plan, but holds no settings, and no summary.json that matches it was "
+            "found. Whatever you did not give took geofap's default, so the verdict may differ from the "
+            "plan's own. Give its settings file or its summary.json with --config."
+        )
     return network, settings
+
+
+def locate_terrain(
+    request: Request, settings: Settings, lon_deg: np.ndarray, lat_deg: np.ndarray
+) -> DemFiles:
+    """`locate_dem`, for settings that may be a plan's stored ones: those never start a download."""
+    given = request.overrides.get("input", {})
+    stored = [] if request.names_settings else [key for key in TERRAIN_KEYS if key not in given]
+    for key in stored:
+        names = getattr(settings.input, key) or []
+        for name in [names] if isinstance(names, str) else names:
+            if name not in DEM_SOURCES and not os.path.exists(name):  # noqa: PTH110 (never raises)
+                raise InputError(
+                    f"{request.source} was planned with {name}, which is no longer there. Put it back, or "
+                    f"say where it is now with --{key}."
+                )
+    return locate_dem(settings.input, lon_deg, lat_deg, request.on_progress, download="dem" not in stored)
 
 
 def read_inputs(request: Request, existing: Existing) -> Inputs:
@@ -99,7 +133,7 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
     )
     check_class_tables(network, transmitters, antennas)
     terminals = transmitters.terminals
-    files = locate_dem(settings.input, terminals.lon_deg, terminals.lat_deg, request.on_progress)
+    files = locate_terrain(request, settings, terminals.lon_deg, terminals.lat_deg)
     terrain = open_terrain(settings, files.paths, cache=request.cache, client=request.client)
     ground_m = ground_of_nodes(network, terrain)
     notes.credits.extend(files.credits)
@@ -110,12 +144,45 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
     return Inputs(network, settings, transmitters, antennas, terrain, ground_m, notes)
 
 
+def _stored_settings(request: Request, source: Path, notes: Notes) -> SettingsFile | None:
+    """Those of the plan at `source`, if it is one."""
+    if not is_geopackage(source):
+        return None
+    try:
+        return settings_of_plan(source) or settings_beside(source)
+    except InputError as error:
+        if not request.names_settings:
+            raise
+        notes.warnings.append(f"The plan's own settings could not be compared with those given. {error}")
+        return None
+
+
+def _links_file(
+    request: Request, source: Path | pd.DataFrame, settings: Settings, *, is_plan: bool
+) -> Path | pd.DataFrame | None:
+    if request.links is not None:
+        return request.links if isinstance(request.links, pd.DataFrame) else Path(request.links)
+    # A settings file's links belong with its own nodes, not with another network that borrows its settings.
+    named = settings.input
+    if named.nodes is None:
+        is_own = not is_plan
+    else:
+        is_own = isinstance(source, Path) and source.resolve() == Path(named.nodes).resolve()
+    return Path(named.links) if named.links and is_own and str(source) != named.links else None
+
+
 def _with_antenna_files(network: Network, settings: Settings, request: Request) -> Settings:
     """Adds the files that links name to [antennas], so that the stored settings find them from anywhere."""
     given = (request.source, settings.input.nodes, settings.input.links, request.links, request.config)
     folders = [Path(path).parent for path in given if isinstance(path, str | os.PathLike)] + [Path()]
     names, found = antenna_names(network, settings), dict(settings.antennas)
+    of_radios = {radio.antenna for radio in (settings.radio, *settings.radios.values())}
     for name in pd.unique(names.to_numpy().ravel()):
+        if name in found and not (reference_pattern(found[name]) or os.path.isfile(found[name])):  # noqa: PTH113
+            raise InputError(
+                f"Antenna '{name}': {found[name]} does not exist. Put it back, or say where it is under "
+                "[antennas] in a settings file, and give that with --config."
+            )
         if name in found or reference_pattern(name):
             continue
         paths = [folder / name.replace("\\", "/") for folder in folders]
@@ -127,8 +194,9 @@ def _with_antenna_files(network: Network, settings: Settings, request: Request) 
                 "line such as "
                 f"'{name}' = 'pattern.adf' (or = 'F.699') under [antennas] in the settings."
             )
-        found[name] = str(path.absolute())
-    return settings.model_copy(update={"antennas": found})
+        if name not in of_radios or not Path(name).is_absolute():
+            found[name] = str(path.absolute())
+    return settings.model_copy(update={"antennas": found}) if found else settings
 
 
 def _read_antennas(network: Network, settings: Settings) -> dict[str, str | Pattern]:

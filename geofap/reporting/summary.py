@@ -10,12 +10,12 @@ from geofap.model.band_membership import NO_BAND
 from geofap.model.notes import Notes
 from geofap.planning.spectrum import Usage, occupied_khz, total_usage, usage
 from geofap.reporting.checked_plan import CheckedPlan
+from geofap.settings.stated import FORMAT_VERSION, unstated_keys
 from geofap.version import __version__
 from geofap.wording import mhz_text
 from terrain import PathFlag
 from terrain.clearance import CLEAR_F1
 
-FORMAT_VERSION = 1
 _MOST_VIOLATIONS = 200
 
 
@@ -58,6 +58,7 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
         "credits": notes.credits,
         "understood": notes.understood,
         "settings": study.settings.as_tables(),
+        "unstated": unstated_keys(study.settings),
         "seed": study.settings.solver.seed,
     }
 

@@ -8,4 +8,5 @@ Algorithm = Literal[
 Objective = Literal["count", "range", "balanced"]
 Shape = Literal["separate", "backhaul"]
 EXPORT_FORMATS = ("csv", "xlsx", "kmz", "geojson", "npz", "col")
+SETTINGS_TABLE = "geofap_settings"  # of plan.gpkg
 DEM_SOURCES = ("srtm", "copernicus")

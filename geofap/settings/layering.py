@@ -47,7 +47,6 @@ def lay_settings(
     if presets and str(presets[-1]) not in PRESETS:
         raise InputError(f"Unknown preset '{presets[-1]}'. {suggest(str(presets[-1]), list(PRESETS))}")
     base = PRESETS[presets[-1]] if presets else {}
-    parse_settings(overrides, source="Options")
     merged = merge_tables(base, *layers, overrides)
     warnings.extend(
         f'{table}.{key} = "{merged[table][key]}" overrides the preset\'s "{value}".'

@@ -50,10 +50,12 @@ def fetch_tiles(
     cache_dir: Path,
     base_url: str | None = None,
     on_progress: Progress | None = None,
+    download: bool = True,
 ) -> Fetched:
     """The named tiles, from `cache_dir / source` where they are whole there, else from the server.
 
-    `on_progress` gets the tile, the bytes received and the bytes expected, if the server says.
+    `on_progress` gets the tile, the bytes received and the bytes expected, if the server says. Without
+    `download`, a tile that was never fetched is an error.
     """
     tiles = list(dict.fromkeys(tiles))
     _check_request(tiles, source, base_url)
@@ -61,8 +63,14 @@ def fetch_tiles(
     cache = _Cache(chosen, cache_dir / source, (base_url or chosen.base_url).rstrip("/"))
     try:
         ready = {tile: cache.find(tile) for tile in tiles}
-        if wanted := [tile for tile in tiles if ready[tile] is None]:
+        wanted = [tile for tile in tiles if ready[tile] is None]
+        if wanted and download:
             ready |= _download_all(wanted, cache, on_progress)
+        elif lacking := [tile for tile in wanted if not cache.absence_note(tile).is_file()]:
+            raise TerrainError(
+                f"The cache lacks the {source} tile {', '.join(lacking)}, and no download was asked for. Add "
+                f"--dem {source} to download it."
+            )
     except OSError as error:
         raise TerrainError(
             f"Tiles cannot be stored in {cache.folder} ({error}). Free some space there, or use another "

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from shapely import box
 
+from terrain.tiles import download
 from tests.networks import CRS, layers, write_dem, write_network
 from tests.terrain.tiles.test_download import SRTM, Server
 
@@ -31,6 +32,28 @@ def test_tiles_are_fetched_once_and_credited(run, server):
     assert server.asked == [SRTM]
     assert set(gpd.read_file("out/plan.gpkg", layer="nodes").ground_m) == {120}
     assert "Geological Survey" in summary()["credits"][0]
+
+
+def test_a_plan_uses_cached_tiles_but_never_downloads(run, server, monkeypatch, tmp_path):
+    run(f"plan net.gpkg --dem srtm --dem-base-url {server.url} --algorithm hedge -o out")
+    run("check out/plan.gpkg")
+    monkeypatch.setenv("GEOFAP_CACHE_DIR", str(tmp_path / "empty"))
+    monkeypatch.setattr(download, "_download_all", lambda *_: pytest.fail("a download was started"))
+    for command in ("plan {}", "check {}", "explain {}", "profile {} L0", "profile {} --from N0 --to N1"):
+        assert "Add --dem srtm" in " ".join(run(command.format("out/plan.gpkg"), 2).split())
+    assert server.asked == [SRTM]
+
+
+def test_the_tiles_of_a_plan_can_be_fetched_again(run, server, monkeypatch, tmp_path):
+    run(f"plan net.gpkg --dem srtm --dem-base-url {server.url} --algorithm hedge -o out")
+    for cache, command in (
+        ("second", "fetch-dem out/plan.gpkg"),
+        ("third", "check out/plan.gpkg --dem srtm"),
+    ):
+        monkeypatch.setenv("GEOFAP_CACHE_DIR", str(tmp_path / cache))
+        run(f"{command} --dem-base-url {server.url}")
+        run("check out/plan.gpkg")
+    assert server.asked == [SRTM] * 3
 
 
 def test_the_daejeon_demo_fetches_its_tile(run, server):

@@ -138,6 +138,7 @@ def _summary(names):
     band = {"name": names[3], "low_mhz": 7000, "high_mhz": 7600, "count": 3, "range_mhz": 200.0}
     violation = {"kind": "pair", "source_link": names[0], "source_end": "a", "victim_link": names[1]}
     return {
+        "format_version": 2,
         "version": "0.1.0",
         "command": "plan",
         "status": "violated",
@@ -157,5 +158,6 @@ def _summary(names):
         "warnings": [f"{names[1]} is obstructed."],
         "credits": [f"Terrain by {names[0]}"],
         "settings": {"bands": {names[3]: {}}},
+        "unstated": [],
         "seed": 0,
     }

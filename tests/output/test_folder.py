@@ -34,7 +34,9 @@ def test_the_layers_and_the_summary_are_the_reports(written):
         if layer == "links":
             read["los"] = read["los"].astype("boolean")
         pd.testing.assert_frame_equal(read, expected, check_dtype=False, check_like=True)
-    assert json.loads((written / "summary.json").read_text("utf-8")) == record.summary
+    assert json.loads((written / "summary.json").read_text("utf-8")) == record.summary | {
+        "folder": str(written)
+    }
 
 
 def test_a_plan_with_nothing_assigned_and_no_interference(tmp_path):

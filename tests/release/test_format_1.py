@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 import geofap
+from tests.networks import write_dem
 
 LINKS = {
     "id": ["L001", "L002", "L003", "L004", "L005", "L006"],
@@ -46,9 +47,9 @@ def stored(tmp_path):
     return shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "stored")
 
 
-@pytest.fixture(params=["scenario.toml", "summary.json"])
+@pytest.fixture(params=["scenario.toml", "summary.json", None])
 def checked(stored, request):
-    return geofap.check(stored / "plan.gpkg", config=stored / request.param)
+    return geofap.check(stored / "plan.gpkg", config=request.param and stored / request.param)
 
 
 def columns(frame, names):
@@ -93,6 +94,44 @@ def test_every_setting_comes_through(checked, stored):
     for tables in (summary["settings"], scenario):
         expected = stated(tables | {"input": None})
         assert {key: used.get(key) for key in expected} == expected
+
+
+def rewrite_summary(stored, change):
+    summary = json.loads((stored / "summary.json").read_text(encoding="utf-8"))
+    change(summary)
+    (stored / "summary.json").write_text(json.dumps(summary), encoding="utf-8")
+
+
+def test_a_default_or_inherited_value_counts_as_unstated(stored):
+    def change(summary):
+        summary["settings"]["radio"]["sensitivity_dbm"] = -79.12
+        summary["settings"]["radios"]["old"] |= {"sensitivity_dbm": -79.12, "power_dbm": 30}
+
+    rewrite_summary(stored, change)
+    summary = geofap.check(stored / "plan.gpkg").summary
+    unstated = {"radio.sensitivity_dbm", "radios.old.sensitivity_dbm", "radios.old.gain_dbi", "radio.tx_mask"}
+    assert unstated <= set(summary["unstated"])
+    # The default, but not what this radio would inherit.
+    assert summary["settings"]["radios"]["old"]["power_dbm"] == 30
+
+
+@pytest.mark.parametrize("key", ["links", "count", "range_mhz", "bands"])
+def test_the_summary_of_another_run_is_not_used(stored, key):
+    rewrite_summary(stored, lambda summary: summary.update({key: 7}))
+    result = geofap.check(stored / "plan.gpkg", settings={"propagation": {"model": "free-space"}})
+    assert result.summary["settings"]["radio"]["power_dbm"] == 30
+    assert any("holds no settings" in warning for warning in result.warnings)
+
+
+def test_a_file_that_moved_with_the_plan_is_found_and_named(stored):
+    (stored.parent / "terrain").mkdir()
+    write_dem(stored.parent / "terrain" / "dem.tif", lambda x_km, y_km: 200, half_km=95)
+    rewrite_summary(
+        stored, lambda summary: summary["settings"]["input"].update(dem=[r"D:\job\terrain\dem.tif"])
+    )
+    result = geofap.check(stored / "plan.gpkg")
+    assert set(result.nodes.ground_m) == {200}
+    assert any("dem.tif was taken for it" in warning for warning in result.warnings)
 
 
 def test_the_scenario_runs_as_the_input_and_its_plan_can_be_kept(stored):

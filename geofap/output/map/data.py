@@ -28,13 +28,14 @@ _LINK_COLUMNS += [
 ]
 _BUDGET_COLUMNS = ["link_row", "end", "band", "path_freq_mhz", "bandwidth_mhz", "polarization", "power_dbm"]
 _BUDGET_COLUMNS += ["gain_tx_dbi", "gain_rx_dbi", "path_loss_db", "fixed"]
+_NOT_SHOWN = ("settings", "unstated", "folder", "understood")
 
 
 def map_data(record: PlanRecord) -> dict[str, Any]:
     nodes = record.network.nodes[["id", "lat_deg"]].assign(lon_deg=unbroken_longitudes_deg(record))
     nodes["ground_m"] = record.nodes["ground_m"].to_numpy()
     links = record.links.filter(_LINK_COLUMNS).reset_index(drop=True)
-    summary = {key: value for key, value in record.summary.items() if key not in ("settings", "understood")}
+    summary = {key: value for key, value in record.summary.items() if key not in _NOT_SHOWN}
     return {
         "source": record.network.source,
         "has_terrain": record.dem is not None,

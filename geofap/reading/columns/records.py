@@ -238,7 +238,8 @@ def _mapping_for(table: Table, role: str, mapping: Mapping[str, str], *, is_plan
     headers = list(table.frame.columns)
     if is_plan:
         # The settings describe the file that the plan was made from. What geofap wrote is newer.
-        return {name: header for name, header in mapping.items() if name not in WRITTEN[role]}
+        written = set(WRITTEN[role]) & set(headers)
+        return {name: _as_kept(header, headers) for name, header in mapping.items() if name not in written}
     for name, header in mapping.items():
         if header and find_header(header, headers) is None:
             raise InputError(
@@ -246,6 +247,15 @@ def _mapping_for(table: Table, role: str, mapping: Mapping[str, str], *, is_plan
                 + suggest(header, headers)
             )
     return dict(mapping)
+
+
+def _as_kept(header: str, headers: list[str]) -> str:
+    """A plan renames a column of the user's that is called as one of its own."""
+    spelled = {other.lower(): other for other in headers}
+    if header in headers and header.lower() not in (*WRITTEN["links"], "status"):
+        return header
+    renamed = (spelled.get(f"{header.lower()}_{ending}") for ending in ("original", "input"))
+    return next(filter(None, renamed), header)
 
 
 def _describe(column: Column, quantity: Quantity) -> str:

@@ -20,6 +20,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from geofap.errors import InputError
 from geofap.reading.formats.text import check_encoding, encoding_doubt, infer_encoding, read_bytes, read_start
 from geofap.reading.tables import Layer, Table, check_size, distinct_headers, layers_of
+from geofap.settings.choices import SETTINGS_TABLE
 
 GEOPACKAGE_START = b"SQLite format 3\x00"
 SHAPEFILE_START = b"\x00\x00\x27\x0a"
@@ -39,7 +40,11 @@ def geopackage_layers(path: Path, *, keep_fid: bool = False) -> list[Layer]:
     """`keep_fid` makes a column of the feature ids even where they merely count the rows."""
     layers = []
     with _gdal_errors(path.name):
-        for name, geometry_type in pyogrio.list_layers(_gdal_name(path)):
+        listed = dict(pyogrio.list_layers(_gdal_name(path)).tolist())
+        results = (SETTINGS_TABLE, "transmitters", "interference") if SETTINGS_TABLE in listed else ()
+        for name, geometry_type in listed.items():
+            if name in results:
+                continue
             info = pyogrio.read_info(_gdal_name(path), layer=name, force_feature_count=True)
             read = partial(_read_geopackage_layer, path, info, keep_fid=keep_fid)
             shape = next((shape for word, shape in _SHAPE_WORDS.items() if word in (geometry_type or "")), "")

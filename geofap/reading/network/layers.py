@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from geofap.errors import InputError
@@ -25,7 +25,11 @@ class OpenedFile:
     @property
     def is_plan(self) -> bool:
         """Whether geofap wrote it. Settings made for the original may name layers and columns it lacks."""
-        return any(set(layer.headers) >= _PLAN_COLUMNS for layer in self.layers)
+        return any(is_plan_layer(layer.headers) for layer in self.layers)
+
+
+def is_plan_layer(headers: Iterable[str]) -> bool:
+    return set(headers) >= _PLAN_COLUMNS
 
 
 def choose_layers(

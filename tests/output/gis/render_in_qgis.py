@@ -54,10 +54,14 @@ def main(plan, picture):
     layers = {name: QgsVectorLayer(f"{plan}|layername={name}", name, "ogr") for name in LAYERS}
     found = {name: describe(layer) for name, layer in layers.items()}
     errors = render(list(layers.values()), picture)
+    for name in TABLES:
+        table = QgsVectorLayer(f"{plan}|layername={name}", name, "ogr")
+        found[name] = {"valid": table.isValid(), "rows": table.featureCount()}
     print(json.dumps({"layers": found, "messages": messages + errors}))
 
 
 LAYERS = ("nodes", "links", "interference")
+TABLES = ("transmitters", "geofap_settings")
 
 if __name__ == "__main__":
     application = QgsApplication([], False)

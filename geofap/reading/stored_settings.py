@@ -1,0 +1,102 @@
+"""Reads the settings that an earlier run stored, in plan.gpkg or in summary.json."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from geofap.errors import InputError
+from geofap.reading.formats.gis_files import GEOPACKAGE_START
+from geofap.reading.formats.text import read_start
+from geofap.reading.named_files import after_move, with_paths
+from geofap.settings.choices import SETTINGS_TABLE
+from geofap.settings.schema import parse_settings
+from geofap.settings.stated import FORMAT_VERSION, nest, stated_tables, undotted
+
+_DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, sqlite3.Error)
+
+
+@dataclass(frozen=True)
+class SettingsFile:
+    name: str
+    tables: dict[str, Any]
+    """Only what was stated, with each path leading to where its file is now."""
+    doubts: dict[str, str]
+    """By path, a warning for a run that uses it."""
+
+
+def settings_of_plan(path: Path) -> SettingsFile | None:
+    """What was stated for the plan at `path`. None for another GeoPackage, or a plan of format 1."""
+    if not _has_settings_table(path):
+        return None
+    source = f"{path.name}, table {SETTINGS_TABLE}"
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            rows = dict(database.execute(f'SELECT "key", "value" FROM {SETTINGS_TABLE} ORDER BY rowid'))
+        values = {undotted(key): _value(key, text) for key, text in rows.items()}
+        _check_version(values.pop(("format_version",)), path)
+        was_in = values.pop(("folder",), None)
+        tables = nest(values, without={undotted(key) for key, text in rows.items() if text is None})
+        parse_settings(tables, source=source)
+        return _found_again(tables, was_in, path)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(
+            f"{source}: cannot be read ({error}). Mend it, or give the settings with --config."
+        ) from None
+
+
+def read_summary(path: Path) -> tuple[dict[str, Any], SettingsFile]:
+    """A summary.json, and what was stated in its settings."""
+    try:
+        summary = json.loads(path.read_bytes())
+        _check_version(summary.get("format_version", 1), path)
+        tables = stated_tables(dict(summary["settings"]), summary.get("unstated"), path.name)
+        return summary, _found_again(tables, summary.get("folder"), path)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(
+            f"{path}: cannot be read as the summary.json of an earlier run ({error}). "
+            "Give such a file, or settings in a .toml file."
+        ) from None
+
+
+def is_geopackage(path: Path) -> bool:
+    return read_start(path, len(GEOPACKAGE_START)) == GEOPACKAGE_START
+
+
+def _has_settings_table(path: Path) -> bool:
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            query = "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = ?"
+            return database.execute(query, (SETTINGS_TABLE,)).fetchone() is not None
+    except sqlite3.Error:
+        return False  # The reader of its layers says what is wrong with it.
+
+
+def _value(key: str, text: str | None) -> Any:
+    try:
+        return None if text is None else json.loads(text)
+    except ValueError:
+        raise ValueError(f"{key} is {text!s:.60}, which is not JSON; text needs double quotes") from None
+
+
+def _check_version(version: int, path: Path) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path.name} is of format {version}, and this geofap reads up to {FORMAT_VERSION}. Upgrade "
+            "geofap, or give the settings in a .toml file with --config."
+        )
+
+
+def _found_again(tables: dict[str, Any], was_in: str | None, path: Path) -> SettingsFile:
+    doubts: dict[str, str] = {}
+    find = partial(after_move, was_in=was_in, is_in=path.parent, doubts=doubts)
+    return SettingsFile(path.name, with_paths(tables, find), doubts)
