@@ -39,7 +39,7 @@ class Network:
     user_links
         No geometry. Every column of the user's, and `id`, `node_a`, `node_b`.
     nodes
-        `id` (text), `lon_deg`, `lat_deg` (WGS 84).
+        `id` (text), `lon_deg`, `lat_deg` (WGS 84); `height_m`, the node's own, or NaN.
     links
         `id` (text); `node_a_row`, `node_b_row` (rows of `nodes`); `one_way`, `fixed` (bool); and every
         column of the radios that geofap reads, with the ends apart, as `height_a_m`. Where neither link nor

@@ -13,6 +13,7 @@ import shapely
 from geofap.errors import InputError
 from geofap.model.network import ENDS, Network, Origin
 from geofap.reading.columns.headers import check_mapping
+from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
 from geofap.reading.formats.opening import open_source
 from geofap.reading.limits import MAX_LINKS
@@ -54,6 +55,7 @@ def read_network(
 
     layout = _lay_out(node_records, link_records, settings.input.crs)
     values = read_link_values(node_records, link_records, layout.link_ids, layout.ends)
+    heights_m = np.nan if node_records is None else read_numbers(node_records, "height_m")
     _check_links(layout, values, is_plan=is_plan)
     remarks.stop_if_bad()
 
@@ -73,7 +75,14 @@ def read_network(
     return Network(
         user_nodes=gpd.GeoDataFrame(user_nodes, geometry=positions.points, crs=positions.crs),
         user_links=_links_frame(layout, values),
-        nodes=pd.DataFrame({"id": nodes.ids, "lon_deg": positions.lon_deg, "lat_deg": positions.lat_deg}),
+        nodes=pd.DataFrame(
+            {
+                "id": nodes.ids,
+                "lon_deg": positions.lon_deg,
+                "lat_deg": positions.lat_deg,
+                "height_m": heights_m,
+            }
+        ),
         links=values,
         source=main.name,
         origin=_origin(layout),

@@ -114,6 +114,13 @@ def test_a_link_falls_back_to_both_its_ends_and_then_to_its_nodes():
     assert (list(hops.band), list(hops.radio)) == (["18", "18", "7"], ["x", "x", ""])
 
 
+def test_a_node_keeps_its_own_height_whatever_its_links_say():
+    nodes = s.node_points().assign(**{"Height (ft)": [100, *[None] * 7]})
+    heights_m = read(nodes, s.link_table().assign(height_a_m=5)).nodes.height_m
+    assert np.array_equal(heights_m[:2], [30.48, np.nan], equal_nan=True)
+    assert read(s.link_lines()).nodes.height_m.isna().all()
+
+
 def test_the_exact_name_wins_and_a_mapping_wins_over_that():
     links = s.link_table().assign(**{"Freq A (GHz)": 7.2, "Band": "junk"})
     assert read(s.node_points(), links).links.freq_a_mhz[0] == 7128.5

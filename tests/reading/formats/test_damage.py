@@ -97,7 +97,7 @@ def test_damaged_networks(tmp_path, name):
         damage_file(victim, rng)
         try:
             network = s.read(source, links, **options)
-            assert network.nodes.notna().all(axis=None)
+            assert network.nodes[list(s.SITES)].notna().all(axis=None)
             assert network.links[["node_a_row", "node_b_row"]].isin(network.nodes.index).all(axis=None)
         except InputError:
             refused += 1

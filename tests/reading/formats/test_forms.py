@@ -14,7 +14,7 @@ RESULTS = ["id", "node_a", "node_b", "freq_a_mhz", "freq_b_mhz", "status", "los"
 
 
 def assert_is_the_sample(network, hops=HOPS):
-    pd.testing.assert_frame_equal(network.nodes, SITES, check_dtype=False, rtol=0, atol=1e-8)
+    pd.testing.assert_frame_equal(network.nodes[list(SITES)], SITES, check_dtype=False, rtol=0, atol=1e-8)
     assert network.links.drop(columns=list(hops)).replace("", None).isna().all(axis=None)
     pd.testing.assert_frame_equal(network.links[list(hops)], hops, check_like=True, rtol=0, atol=1e-7)
     assert list(network.user_nodes.id) == list(SITES.id)
