@@ -6,9 +6,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from affine import Affine
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from pyproj.exceptions import ProjError
 
+from terrain.crs import Converter
 from terrain.errors import TerrainError
 from terrain.geodesy import METRES_PER_DEGREE, WGS84, Bounds, wrapped_deg
 
@@ -57,9 +58,7 @@ class Grid:
         (left, bottom), (right, top) = np.min(corners, axis=0), np.max(corners, axis=0)
         if self._is_wgs84 or (self._in_degrees and right - left > 180):
             return float(left), max(float(bottom), -90.0), float(right), min(float(top), 90.0)
-        west, south, east, north = self._from_wgs84().transform_bounds(
-            left, bottom, right, top, densify_pts=51, direction="INVERSE"
-        )
+        west, south, east, north = converter(self.crs_wkt).bounds_deg(left, bottom, right, top)
         return west, south, east + 360 * (east <= west), north
 
     @cached_property
@@ -71,7 +70,7 @@ class Grid:
             return round(math.degrees(math.hypot(b, e) * per_unit) * METRES_PER_DEGREE, 3)
         nominal_m = min(math.hypot(a, d), math.hypot(b, e)) * per_unit
         x, y = self.transform @ (self.columns / 2, self.rows / 2)
-        lon, lat = self._from_wgs84().transform([x, x], [y, y + 1 / per_unit], direction="INVERSE")
+        lon, lat = converter(self.crs_wkt).to_degrees([x, x], [y, y + 1 / per_unit])
         scale = WGS84.line_length(lon, lat)  # far from 1 in Web Mercator
         return round(nominal_m * (scale if abs(scale - 1) > 0.02 else 1), 3)
 
@@ -102,9 +101,6 @@ class Grid:
     def _in_degrees(self) -> bool:
         return self.crs.is_geographic and self.crs.axis_info[0].unit_name.lower().startswith("degree")
 
-    def _from_wgs84(self, *, force_over: bool = False) -> Transformer:
-        return _transformer(self.crs_wkt, force_over)
-
     def _nodes(self, low: float, high: float, step_deg: float) -> np.ndarray:
         count = 2 if self._is_wgs84 else min(math.ceil((high - low) / step_deg) + 1, _MOST_LATTICE_NODES)
         return np.linspace(low, high, count)
@@ -112,7 +108,7 @@ class Grid:
     def _projected(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self._is_wgs84:
             return lon_deg, lat_deg
-        x, y = self._from_wgs84(force_over=bool(np.ptp(lon_deg) > 359)).transform(lon_deg, lat_deg)
+        x, y = converter(self.crs_wkt, force_over=bool(np.ptp(lon_deg) > 359)).from_degrees(lon_deg, lat_deg)
         x, y = np.where(np.isfinite(x + y), [x, y], np.nan)
         if self._in_degrees:  # use the grid's own range of longitudes, such as 0 to 360
             centre = (self.transform @ (self.columns / 2, self.rows / 2))[0]
@@ -127,9 +123,9 @@ def parsed_crs(wkt: str) -> CRS:
 
 
 @lru_cache(maxsize=64)
-def _transformer(wkt: str, force_over: bool) -> Transformer:
+def converter(wkt: str, *, force_over: bool = False) -> Converter:
     try:
-        return Transformer.from_crs(4326, parsed_crs(wkt), always_xy=True, force_over=force_over)
+        return Converter(parsed_crs(wkt), force_over=force_over)
     except ProjError:
         raise TerrainError(
             f"The DEM's CRS, {parsed_crs(wkt).name}, cannot be related to WGS 84. Assign its true CRS."

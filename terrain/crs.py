@@ -1,0 +1,77 @@
+"""Converting coordinates between a CRS and WGS 84, always without the network."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproj import CRS, Transformer, network
+from pyproj.exceptions import ProjError
+
+from terrain.geodesy import WGS84, Bounds
+
+# PROJ writes a PROJ string's shift into the datum's name, which is all that a .prj file keeps of it.
+_SHIFT_IN_NAME = re.compile(r"towgs84[-=_,.0]*[1-9]", re.IGNORECASE)
+
+
+class Converter:
+    """Between a CRS and WGS 84 degrees, with x or longitude first. A point that has no place gives infinity.
+
+    Raises pyproj's ProjError if the two cannot be related at all.
+    """
+
+    is_ballpark: bool
+    """Whether no shift is known for the CRS's datum, so that points may be hundreds of metres off."""
+
+    def __init__(self, crs: Any, *, force_over: bool = False) -> None:
+        crs = CRS.from_user_input(crs)
+        options: dict[str, Any] = {"always_xy": True, "force_over": force_over}
+        with _offline():
+            try:
+                self._transformer = Transformer.from_crs(crs, 4326, allow_ballpark=False, **options)
+                self.is_ballpark = False
+            except ProjError:
+                self._transformer = Transformer.from_crs(crs, 4326, **options)
+                self.is_ballpark = _needs_a_shift(crs)
+
+    def to_degrees(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        return self._transform(x, y, "FORWARD")
+
+    def from_degrees(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        return self._transform(lon_deg, lat_deg, "INVERSE")
+
+    def bounds_deg(self, left: float, bottom: float, right: float, top: float) -> Bounds:
+        with _offline():
+            return self._transformer.transform_bounds(left, bottom, right, top, densify_pts=51)
+
+    def _transform(self, x: ArrayLike, y: ArrayLike, direction: str) -> tuple[np.ndarray, np.ndarray]:
+        x, y = np.asarray(x, float), np.asarray(y, float)
+        # pyproj would take an array of one for a scalar, which NumPy deprecates.
+        given: tuple[Any, Any] = (x.item(), y.item()) if x.size == 1 else (x, y)
+        with _offline():
+            first, second = self._transformer.transform(given[0], given[1], direction=direction)
+        return np.reshape(first, x.shape), np.reshape(second, y.shape)
+
+
+@contextmanager
+def _offline() -> Iterator[None]:
+    """Keep this thread's PROJ from fetching grids, then give the calling program its own choice back."""
+    if not network.is_network_enabled():
+        yield
+        return
+    network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        network.set_network_enabled(True)
+
+
+def _needs_a_shift(crs: CRS) -> bool:
+    """Datums on WGS 84's or GRS 80's ellipsoid, or on a sphere, are nearly all centred as WGS 84 is."""
+    shape = crs.ellipsoid
+    if shape is None or (crs.datum and _SHIFT_IN_NAME.search(crs.datum.name)):
+        return True
+    axes_m = shape.semi_major_metre, shape.semi_minor_metre
+    return axes_m[0] != axes_m[1] and not np.allclose(axes_m, (WGS84.a, WGS84.b), rtol=0, atol=0.1)
