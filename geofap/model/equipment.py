@@ -43,6 +43,7 @@ def equip(
         links[key] = _setting(links.radio, settings, key)
     links["bandwidth_mhz"] = links.bandwidth_mhz.fillna(_setting(links.radio, settings, "bandwidth_mhz"))
     file_gains_dbi = {name: getattr(antenna, "peak_dbi", None) for name, antenna in antennas.items()}
+    warnings += _default_gain_warnings(links, settings, antennas)
     for end in ENDS:
         gain, file_gain_dbi = f"gain_{end}_dbi", links[f"antenna_{end}"].map(file_gains_dbi).astype(float)
         differing = links.id[(links[gain] - file_gain_dbi).abs() > _GAIN_MISMATCH_DB]
@@ -56,6 +57,26 @@ def equip(
             column = f"{key}_{end}_{unit}"
             links[column] = links[column].fillna(_setting(links.radio, settings, f"{key}_{unit}"))
     return links
+
+
+def _default_gain_warnings(
+    links: pd.DataFrame, settings: Settings, antennas: Mapping[str, str | Pattern]
+) -> list[str]:
+    """For antenna files whose gain is given nowhere: not in the file, the links or the settings."""
+    default_dbi = RadioSettings.model_fields["gain_dbi"].default
+    unset = [
+        name for name, radio in radio_types(settings).items() if "gain_dbi" not in radio.model_fields_set
+    ]
+    is_default = links.radio.isin(unset)
+    used = {
+        name for end in ENDS for name in links[f"antenna_{end}"][is_default & links[f"gain_{end}_dbi"].isna()]
+    }
+    return [
+        f"The antenna file {name} holds no gain, so the default of {default_dbi:g} dBi was used. Give the "
+        "true one in the columns gain_a_dbi and gain_b_dbi, or as gain_dbi under [radio]."
+        for name, antenna in antennas.items()
+        if name in used and isinstance(antenna, Pattern) and antenna.peak_dbi is None
+    ]
 
 
 def _radio_names(network: Network, settings: Settings) -> pd.Series:

@@ -125,7 +125,7 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
     notes = Notes()
     network, settings = read_layers(request, notes)
     settings = _with_antenna_files(network, settings, request)
-    antennas = _read_antennas(network, settings)
+    antennas = _read_antennas(network, settings, notes.warnings)
     links = equip(network, settings, antennas, notes.warnings)
     links = forget_unknown_bands(links, settings, keeps_all=existing == "keep", warnings=notes.warnings)
     transmitters = make_transmitters(
@@ -199,7 +199,10 @@ def _with_antenna_files(network: Network, settings: Settings, request: Request) 
     return settings.model_copy(update={"antennas": found}) if found else settings
 
 
-def _read_antennas(network: Network, settings: Settings) -> dict[str, str | Pattern]:
+def _read_antennas(network: Network, settings: Settings, warnings: list[str]) -> dict[str, str | Pattern]:
     used = pd.unique(antenna_names(network, settings).to_numpy().ravel())
     targets = {name: settings.antennas.get(name, name) for name in used}
-    return {name: reference_pattern(target) or read_antenna(Path(target)) for name, target in targets.items()}
+    return {
+        name: reference_pattern(target) or read_antenna(Path(target), warnings)
+        for name, target in targets.items()
+    }

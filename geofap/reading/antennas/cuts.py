@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from geofap.reading.columns.vocabulary import GAIN
 
 _STEP_DEG = 1e-6
 _MAX_DEPTH_DB = 1000
+_ALL_ROUND_WITHIN_DB = 3
+_MOST_ALL_ROUND_DBI = 20
 
 
 @dataclass(frozen=True)
@@ -23,12 +25,13 @@ class Cut:
     is_cross_polar: bool = False
     group: str = ""
     """Names the plane and frequency. A cross-polar cut is measured from its group's co-polar peak."""
+    is_vertical: bool = False
 
 
-def fold(cuts: list[Cut], peak_dbi: float | None, name: str) -> Pattern:
+def fold(cuts: list[Cut], peak_dbi: float | None, name: str, warnings: list[str]) -> Pattern:
     """At each angle off the peak, the highest level of any cut on either side."""
     _check(cuts, peak_dbi, name)
-    cuts = [_in_order(cut) for cut in cuts]
+    cuts = [_in_order(cut) for cut in _measured(cuts, name, warnings)]
     co_polar = [cut for cut in cuts if not cut.is_cross_polar]
     centred = []
     for cut in cuts:
@@ -45,6 +48,7 @@ def fold(cuts: list[Cut], peak_dbi: float | None, name: str) -> Pattern:
             f"{name}: the pattern must cover every angle from 0 to 180 degrees. Add the rows that it lacks."
         )
     relative_db = np.minimum(np.interp(angle_deg, angle_deg[is_known], relative_db[is_known]), 0)
+    _check_beam(relative_db, peak_dbi, name, warnings)
     crossed = [cut for cut in centred if cut.is_cross_polar]
     # Where no cross-polar level was measured, there is no discrimination to rely on.
     cross_db = _envelope(crossed, angle_deg) if crossed else None
@@ -65,6 +69,40 @@ def _check(cuts: list[Cut], peak_dbi: float | None, name: str) -> None:
         raise InputError(f"{name}: its gain of {peak_dbi:g} dBi is outside {low} to {high}. Correct it.")
 
 
+def _measured(cuts: list[Cut], name: str, warnings: list[str]) -> list[Cut]:
+    """Formats that demand a vertical cut get a flat one where none was measured."""
+    has_beam = any(
+        np.ptp(cut.level_db) > _ALL_ROUND_WITHIN_DB
+        for cut in cuts
+        if not (cut.is_vertical or cut.is_cross_polar)
+    )
+    kept = [
+        cut
+        for cut in cuts
+        if not (has_beam and cut.is_vertical and not cut.is_cross_polar and np.ptp(cut.level_db) == 0)
+    ]
+    if len(kept) < len(cuts):
+        warnings.append(
+            f"{name}: its vertical cut is flat, so it was taken as not measured. The horizontal cut is used "
+            "in every plane."
+        )
+    return kept
+
+
+def _check_beam(relative_db: np.ndarray, peak_dbi: float | None, name: str, warnings: list[str]) -> None:
+    if relative_db.min() < -_ALL_ROUND_WITHIN_DB:
+        return
+    if peak_dbi is not None and peak_dbi > _MOST_ALL_ROUND_DBI:
+        raise InputError(
+            f"{name} has a cut that is flat all round, which no antenna of {peak_dbi:g} dBi has. Fill that "
+            "cut in, or get the file again from its maker."
+        )
+    warnings.append(
+        f"{name} is an all-round pattern, within {_ALL_ROUND_WITHIN_DB} dB of its peak in every direction. "
+        "If the antenna has a beam, get the file again from its maker."
+    )
+
+
 def _in_order(cut: Cut) -> Cut:
     """Rising angles. An angle given twice is a step in an envelope, and stays one."""
     direction = -1 if cut.angle_deg[0] > cut.angle_deg[-1] else 1
@@ -77,7 +115,7 @@ def _in_order(cut: Cut) -> Cut:
         elif level_db[index] > level_db[index + 1]:
             angle_deg[index + 1] += _STEP_DEG
     order = np.argsort(angle_deg, kind="stable")
-    return Cut(angle_deg[order], level_db[order], cut.is_cross_polar, cut.group)
+    return replace(cut, angle_deg=angle_deg[order], level_db=level_db[order])
 
 
 def _goes_round(cut: Cut) -> bool:

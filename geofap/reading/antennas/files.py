@@ -1,8 +1,10 @@
-"""Antenna patterns in the makers' formats: NSMA, MSI Planet and Radio Mobile."""
+"""Antenna files: telling their formats apart, and reading MSI Planet, Radio Mobile and SPLAT!."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,86 +12,65 @@ import numpy as np
 from geofap.errors import InputError
 from geofap.radio.antennas import Pattern
 from geofap.reading.antennas.cuts import Cut, fold
-from geofap.reading.antennas.tables import Line, number_in, read_table
+from geofap.reading.antennas.lines import Line, field_as_db, number_in, points_in, read_lines
+from geofap.reading.antennas.nsma import BLOCK_OF_1989, read_nsma, read_nsma_of_1989
+from geofap.reading.antennas.tables import read_table
 from geofap.reading.columns.vocabulary import DIPOLE_DBI
-from geofap.reading.formats.text import decode, read_bytes
-from geofap.reading.limits import MAX_SMALL_FILE_BYTES
+
+_Reader = Callable[[list[Line], str], tuple[list[Cut], float | None]]
 
 _STARTS_WITH_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d")
+_ONE_NUMBER = re.compile(r"[-+\u2212]?\d+([.,]\d+)?")
 _MSI_CUT = re.compile(r"(HORIZONTAL|VERTICAL)(?:\s+(\d{1,6}))?", re.IGNORECASE)
+_ROUNDING_DB = 1.0
+
+# By a file's number of values, how many are horizontal. With 361, the last repeats 0 degrees as 360.
+_RADIO_MOBILE_LAYOUTS = {360: 360, 361: 361, 540: 360, 541: 360, 542: 361, 720: 360, 722: 361}
+
+_NOT_READ = {
+    ".pat": "an EDX pattern",
+    ".pafx": "a Planet archive",
+    ".apa": "a WinProp pattern",
+    ".ffe": "a FEKO far field",
+    ".ffd": "an HFSS far field",
+    ".xlsx": "a workbook",
+    ".pdf": "a data sheet",
+    ".zip": "an archive",
+}
 
 
-def read_antenna(path: Path) -> Pattern:
+def read_antenna(path: Path, warnings: list[str] | None = None) -> Pattern:
     """The envelope of all of a file's cuts, sides and frequencies. The format is known by its content."""
-    raw = read_bytes(path, limit_bytes=MAX_SMALL_FILE_BYTES)
     try:
-        text = decode(raw, path.name).text
+        lines = read_lines(path)
+        cuts, peak_dbi = _reader_for(path, lines)(lines, path.name)
     except InputError:
-        # Only names and remarks can be in an unknown code page, and they are not used.
-        text = decode(raw, path.name, encoding="latin-1", remedy="Save it as UTF-8.").text
-    lines = [Line(path.name, number, line.strip()) for number, line in enumerate(text.split("\n"), start=1)]
-    lines = [line for line in lines if line.text.strip(",;\t ") and not line.text.startswith("#")]
-    suffix = path.suffix.lower()
-    if suffix == ".adf" or any(line.text.upper().startswith("PATCUT") for line in lines):
-        read = _read_nsma
-    elif suffix in (".msi", ".pln") or any(_MSI_CUT.fullmatch(line.text) for line in lines):
-        read = _read_msi
-    else:
-        read = _read_radio_mobile if suffix == ".ant" else read_table
-    return fold(*read(lines, path.name), path.name)
-
-
-def _read_nsma(lines: list[Line], name: str) -> tuple[list[Cut], float | None]:
-    keys: dict[str, Line] = {}
-    blocks: list[tuple[dict[str, Line], list[Line]]] = []
-    for line in lines:
-        if keyed := re.fullmatch(r"([A-Za-z]\w{4,5})\s*[:,][\s,]*(.*?)[\s,]*", line.text):
-            key = keyed.group(1).upper()
-            if key == "PATCUT":
-                keys = {key: value for key, value in keys.items() if key != "NUPOIN"}
-            keys = keys | {key: line._replace(text=keyed.group(2).upper())}
-        elif "PATCUT" in keys:
-            if not blocks or blocks[-1][0] is not keys:
-                blocks.append((keys, []))
-            blocks[-1][1].append(line)
-    if "GUNITS" not in keys or not blocks:
+        if path.suffix.lower() not in _NOT_READ:
+            raise
         raise InputError(
-            f"{name} is not a whole NSMA file: it lacks GUNITS or PATCUT. Get it again from its maker."
-        )
-    units = re.fullmatch(r"(DBI|DBD|DBR)(?:\s*/\s*(DBI|DBD|DBR|LIN))?", keys["GUNITS"].text)
-    if not units:
-        raise keys["GUNITS"].error("these GUNITS are unknown. Write DBI/DBR, DBD/DBR, DBI/DBI or DBD/DBD.")
-    cuts = [_nsma_cut(cut_keys, points, units.group(2)) for cut_keys, points in blocks]
-    counts = [
-        int(number_in(keys[key])) if key in keys and keys[key].text else 1 for key in ("NOFREQ", "NUMCUT")
-    ]
-    if "ENDFIL" not in keys and len(cuts) < counts[0] * counts[1]:
-        raise InputError(f"{name} ends after {len(cuts)} of its cuts, and may be truncated. Copy it again.")
-    gain_unit, level_unit = units.groups()
-    if gain_unit != "DBR" and "MDGAIN" in keys and keys["MDGAIN"].text:
-        return cuts, number_in(keys["MDGAIN"]) + DIPOLE_DBI * (gain_unit == "DBD")
-    peak_db = max(float(cut.level_db.max()) for cut in cuts)
-    return cuts, peak_db + DIPOLE_DBI * (level_unit == "DBD") if level_unit in ("DBI", "DBD") else None
+            f"{path.name} looks like {_NOT_READ[path.suffix.lower()]}, which geofap does not read. Give the "
+            "pattern as NSMA (.adf), MSI Planet (.msi), or a CSV table of angle_deg and gain_dbi."
+        ) from None
+    return fold(cuts, peak_dbi, path.name, [] if warnings is None else warnings)
 
 
-def _nsma_cut(keys: dict[str, Line], points: list[Line], unit: str | None) -> Cut:
-    stated = keys.get("NUPOIN")
-    if stated and stated.text and number_in(stated) != len(points):
-        raise stated.error(
-            f"this cut has {len(points)} points instead. The file may be truncated; copy it again."
-        )
-    angle_deg, levels = _pairs(points, r"\s*[,;\s]\s*")
-    if unit == "LIN":
-        levels = 20 * np.log10(np.maximum(levels, 1e-5))
-    elif (
-        unit not in ("DBI", "DBD") and levels.min() >= 0 and levels[np.abs(angle_deg).argmin()] < levels.max()
-    ):
-        raise points[0].error(
-            "the levels of this cut rise away from the boresight. Write them as negative dB."
-        )
-    text = {key: keys[key].text if key in keys else "" for key in ("POLARI", "PATFRE", "PATCUT")}
-    is_cross_polar = re.sub(r"\W", "", text["POLARI"]) in ("HV", "VH")
-    return Cut(angle_deg, levels, is_cross_polar, f"{text['PATFRE']} {text['PATCUT']}")
+def _reader_for(path: Path, lines: list[Line]) -> _Reader:
+    suffix = path.suffix.lower()
+    if any(line.text.upper().startswith("PATCUT") for line in lines):
+        return read_nsma
+    if any(BLOCK_OF_1989.fullmatch(line.text) for line in lines):
+        return read_nsma_of_1989
+    if suffix in (".msi", ".pln") or any(_MSI_CUT.fullmatch(line.text) for line in lines):
+        return _read_msi
+    if suffix in (".adf", ".nsm"):
+        return read_nsma
+    if suffix == ".el":
+        raise InputError(f"{path.name} is only the vertical half of a SPLAT! pattern. Name its .az file.")
+    if suffix == ".az" and lines and _ONE_NUMBER.fullmatch(lines[0].text):
+        return partial(_read_splat, vertical=path.with_suffix(".el" if path.suffix.islower() else ".EL"))
+    # Whole numbers round a comma could as well be an angle and its level.
+    is_list = len(lines) >= 360 and all(re.fullmatch(r"-?\d+(\.\d+)?", line.text) for line in lines)
+    return _read_radio_mobile if suffix == ".ant" or is_list else read_table
 
 
 def _read_msi(lines: list[Line], name: str) -> tuple[list[Cut], float | None]:
@@ -108,36 +89,46 @@ def _read_msi(lines: list[Line], name: str) -> tuple[list[Cut], float | None]:
     cuts = []
     for heading, count, points in blocks:
         if len(points) not in (count, count + 1):
-            raise heading.error(
-                f"this cut has {len(points)} points, not {count}. The file may be truncated; copy it again."
-            )
+            advice = "The file may be truncated; copy it again" if len(points) < count else "Mend the count"
+            raise heading.error(f"this cut has {len(points)} points, not {count}. {advice}.")
         if points:
-            angle_deg, loss_db = _pairs(points, r"[;\s]+")
+            angle_deg, loss_db = points_in(points, r"[;\s]+")
+            if min(loss_db.max(), -loss_db.min()) > _ROUNDING_DB:
+                raise heading.error("this cut has values of both signs. Write them as dB below the peak.")
             # Some makers write levels where the format asks for losses.
-            cuts.append(Cut(angle_deg, loss_db if loss_db.max() <= 0 else -loss_db))
+            level_db = loss_db if loss_db.max() < -loss_db.min() else -loss_db
+            cuts.append(Cut(angle_deg, level_db, is_vertical=heading.text[0] in "Vv"))
     return cuts, peak_dbi
 
 
 def _read_radio_mobile(lines: list[Line], name: str) -> tuple[list[Cut], float | None]:
+    """A value for each degree all round, then any from the zenith down through the horizon."""
     levels_db = np.array([number_in(line) for line in lines])
-    if len(levels_db) not in (360, 720):
+    if len(levels_db) not in _RADIO_MOBILE_LAYOUTS:
+        is_short = len(levels_db) < 720
         raise InputError(
             f"{name} has {len(levels_db)} values, but a Radio Mobile pattern has 360 horizontal ones and "
-            "then 360 vertical ones. It may be truncated; copy it again."
+            "then 0, 180 or 360 vertical ones. "
+            + ("It may be truncated; copy it again." if is_short else "Delete those that are not levels.")
         )
     if levels_db.min() >= 0 and levels_db.max() > 0:
         raise InputError(f"{name}: its values must be dB below the peak, written as negative numbers.")
-    horizontal, *vertical = levels_db.reshape(-1, 360)
-    # A vertical cut of nothing but zeros stands for one that was not measured.
-    return [Cut(np.arange(360.0), cut) for cut in (horizontal, *filter(np.any, vertical))], None
+    horizontal, vertical = np.split(levels_db, [_RADIO_MOBILE_LAYOUTS[len(levels_db)]])
+    cuts = [Cut(np.arange(len(horizontal), dtype=float), horizontal)]
+    if len(vertical):
+        cuts.append(Cut(np.arange(len(vertical)) - 90.0, vertical, is_vertical=True))
+    return cuts, None
 
 
-def _pairs(points: list[Line], separator: str) -> tuple[np.ndarray, np.ndarray]:
-    pairs = []
-    for line in points:
-        cells = re.split(separator, line.text.rstrip(",; \t"))
-        if len(cells) != 2:
-            raise line.error("an angle and a level were expected. Mend the line.")
-        pairs.append([number_in(line, cell) for cell in cells])
-    angle_deg, levels = np.array(pairs).T
-    return angle_deg, levels
+def _read_splat(lines: list[Line], name: str, *, vertical: Path) -> tuple[list[Cut], float | None]:
+    """Field strengths under a first line that turns or tilts the antenna, which the link does here."""
+    halves = [(name, lines), *([(vertical.name, read_lines(vertical))] if vertical.is_file() else [])]
+    cuts: list[Cut] = []
+    for half, rows in halves:
+        if len(rows) < 3:
+            raise InputError(f"{half} holds no SPLAT! pattern. It may be truncated; copy it again.")
+        angle_deg, field = points_in(rows[1:], r"\s+")
+        if not cuts and np.ptp(angle_deg) + 2 * np.abs(np.diff(angle_deg)).max() < 360:
+            raise InputError(f"{half} does not go all round. It may be truncated; copy it again.")
+        cuts.append(Cut(angle_deg, field_as_db(field, rows[1]), is_vertical=bool(cuts)))
+    return cuts, None

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import csv
-import math
 import re
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from geofap.errors import InputError
 from geofap.reading.antennas.cuts import Cut
+from geofap.reading.antennas.lines import Line, as_number, field_as_db, number_in
 from geofap.reading.columns import cells
 from geofap.reading.columns.vocabulary import DIPOLE_DBI
 
@@ -18,25 +18,10 @@ _ANGLE = re.compile(r"angle|deg|theta|phi|off.?axis|azimuth$|°")
 _LOSS = re.compile(r"att|loss|discrim|suppress|^a\b|^a_db")
 _RELATIVE = re.compile(r"dbr|\brel|normali[sz]ed")
 _LEVEL = re.compile(r"db|gain|level|pol|^(h|v|hh|vv|hv|vh|az|el|horizontal|vertical|elevation|co|cross)$")
+_FIELD = re.compile(r"field|volt")
+_VERTICAL = re.compile(r"^(v|el)(?![a-z])|vertical|elevation")
 _CROSS = re.compile(r"cross|x.?pol|(?<![a-z])(h.?v|v.?h)(?![a-z])")
 _NAME_THE_UNIT = "Head the column gain_dbi, relative_db (0 and below) or attenuation_db (0 and above)."
-
-
-class Line(NamedTuple):
-    file_name: str
-    number: int
-    text: str
-
-    def error(self, problem: str) -> InputError:
-        return InputError(f"{self.file_name}, line {self.number} ('{self.text[:60]}'): {problem}")
-
-
-def number_in(line: Line, cell: str | None = None) -> float:
-    """The number in a cell of the line, or else in the whole of it."""
-    number = _number(line.text if cell is None else cell)
-    if number is None:
-        raise line.error("a number was expected. Mend the line.")
-    return number
 
 
 def read_table(lines: list[Line], name: str) -> tuple[list[Cut], float | None]:
@@ -50,8 +35,10 @@ def read_table(lines: list[Line], name: str) -> tuple[list[Cut], float | None]:
         points = [
             (line, row[angle_column], row[column]) for line, row in body if not cells.is_nothing(row[column])
         ]
-        is_level = any(kind.search(header) for kind in (_LEVEL, _LOSS, _RELATIVE)) or len(headers) == 2
-        if column == angle_column or not any(_number(level) is not None for _, _, level in points):
+        is_level = (
+            any(kind.search(header) for kind in (_LEVEL, _LOSS, _RELATIVE, _FIELD)) or len(headers) == 2
+        )
+        if column == angle_column or not any(as_number(level) is not None for _, _, level in points):
             continue
         if not is_level or "xpd" in header:
             raise InputError(
@@ -61,7 +48,9 @@ def read_table(lines: list[Line], name: str) -> tuple[list[Cut], float | None]:
         angle_deg, levels = np.array(
             [(number_in(line, angle), number_in(line, level)) for line, angle, level in points]
         ).T
-        cut = Cut(angle_deg, levels, bool(_CROSS.search(header)))
+        if _FIELD.search(header) and "db" not in header:
+            levels = field_as_db(levels, points[0][0])
+        cut = Cut(angle_deg, levels, bool(_CROSS.search(header)), is_vertical=bool(_VERTICAL.search(header)))
         cut, reference_dbi = _as_levels(cut, header, f"{name}, column {header or column + 1}")
         cuts.append(cut)
         units.add(reference_dbi)
@@ -71,16 +60,6 @@ def read_table(lines: list[Line], name: str) -> tuple[list[Cut], float | None]:
             f"{name}: its columns are in different units. Give them all in dBi, or all relative to the peak."
         )
     return cuts, max(peaks_dbi, default=None)
-
-
-def _number(cell: str) -> float | None:
-    try:
-        digits, unit = cells.split_unit(cell)
-        # Angles and levels never run into thousands.
-        number = cells.parse_number(digits, "," if "," in digits else ".")
-    except cells.CellError:
-        return None
-    return number if math.isfinite(number) and unit in ("", "db", "deg") else None
 
 
 def _split(text: str, delimiter: str) -> list[str]:
@@ -94,7 +73,7 @@ def _split_table(lines: list[Line], name: str) -> tuple[list[str], list[tuple[Li
     """Headers in lower case ("" where there are none), and the rows under them, all equally long."""
 
     def is_data(line: Line, delimiter: str) -> bool:
-        return sum(_number(cell) is not None for cell in _split(line.text, delimiter)) > 1
+        return sum(as_number(cell) is not None for cell in _split(line.text, delimiter)) > 1
 
     sample = lines[-50:]
     delimiter = max("\t;| ,", key=lambda delimiter: sum(is_data(line, delimiter) for line in sample))
@@ -103,8 +82,8 @@ def _split_table(lines: list[Line], name: str) -> tuple[list[str], list[tuple[Li
     start = next((index for index, line in enumerate(lines) if is_data(line, delimiter)), None)
     if start is None:
         raise InputError(
-            f"{name} is no antenna pattern. Give an .adf, .msi, .pln or .ant file, or a table of angle_deg "
-            "and gain_dbi."
+            f"{name} is no antenna pattern. Give an .adf, .nsm, .msi, .pln, .ant or .az file, or a table of "
+            "angle_deg and gain_dbi."
         )
     body = [(line, _split(line.text, delimiter)) for line in lines[start:]]
     width = max(index for _, row in body for index, cell in enumerate(["", *row]) if cell or not index)
@@ -124,7 +103,11 @@ def _as_levels(cut: Cut, header: str, where: str) -> tuple[Cut, float | None]:
     """The cut with higher meaning stronger, and the dBi of its zero if its levels are absolute."""
     levels = cut.level_db
     ahead_db = levels[np.abs(cut.angle_deg).argmin()]
-    as_loss = Cut(cut.angle_deg, -levels, cut.is_cross_polar)
+    if levels.min() >= 0 and 0.99 <= levels.max() <= 1 and ahead_db > levels.min():
+        raise InputError(
+            f"{where}: its values run from 0 to 1, as field strengths do. If they are, head the column "
+            "relative_field. Otherwise give them in dB."
+        )
     if "dbi" in header or "dbd" in header:
         if not cut.is_cross_polar and (levels.max() <= 0 or ahead_db == levels.min() == 0):
             raise InputError(f"{where}: these are not gains over an isotropic antenna. {_NAME_THE_UNIT}")
@@ -134,7 +117,7 @@ def _as_levels(cut: Cut, header: str, where: str) -> tuple[Cut, float | None]:
     if levels.min() >= 0 and (_LOSS.search(header) or (ahead_db == 0 and "gain" not in header)):
         if not cut.is_cross_polar and ahead_db == levels.max() > levels.min():
             raise InputError(f"{where}: the attenuation is greatest straight ahead. {_NAME_THE_UNIT}")
-        return as_loss, None
+        return replace(cut, level_db=-levels), None
     if "gain" in header and not _RELATIVE.search(header) and ahead_db > max(levels.max() - 3, 3):
         return cut, 0.0
     raise InputError(f"{where}: its values could be gains or attenuations. {_NAME_THE_UNIT}")
