@@ -72,6 +72,7 @@ def fetch_dem(
     from geofap.model.notes import Notes
     from geofap.reading.elevation import locate_dem
     from geofap.reading.inputs import read_layers, read_settings
+    from terrain.tiles.area import points_over
 
     if (network is None) == (bounds is None):
         raise InputError("Give either INPUT or --bounds WEST,SOUTH,EAST,NORTH.")
@@ -82,8 +83,7 @@ def fetch_dem(
             used = layers.nodes.iloc[np.unique(layers.links[["node_a_row", "node_b_row"]])]
             lon_deg, lat_deg = used.lon_deg.to_numpy(), used.lat_deg.to_numpy()
         else:
-            west, south, east, north = _parse_bounds(bounds)
-            lon_deg, lat_deg = np.array([west, east, east, west]), np.array([south, south, north, north])
+            lon_deg, lat_deg = points_over(_parse_bounds(bounds))
             settings = read_settings(request, None, Notes())
         flagged, named = (
             [name for name in names or () if name in DEM_SOURCES]

@@ -42,11 +42,12 @@ def locate_dem(
     """The named files, and the tiles of any named source that paths between these points cross."""
     files = DemFiles([Path(name) for name in given.dem if name not in DEM_SOURCES], [], [])
     sources: list[Any] = [name for name in given.dem if name in DEM_SOURCES]
+    files.credits.extend(_credits_of_cached(files.paths, but_for=sources))
     for source in sources:
         from terrain.tiles.download import fetch_tiles, tiles_for_paths
 
         fetched = fetch_tiles(
-            tiles_for_paths(lon_deg, lat_deg),
+            tiles_for_paths(lon_deg, lat_deg, source=source),
             source=source,
             cache_dir=cache_folder() / "tiles",
             base_url=given.dem_base_url,
@@ -57,6 +58,18 @@ def locate_dem(
         files.credits.append(fetched.credit)
         files.warnings.extend(fetched.warnings)
     return files
+
+
+def _credits_of_cached(paths: list[Path], but_for: list[str]) -> list[str]:
+    """Downloaded tiles need their credit when they are named by their paths, too."""
+    from terrain.tiles.sources import SOURCES
+
+    folders = {name: (cache_folder() / "tiles" / name).resolve() for name in SOURCES if name not in but_for}
+    return [
+        SOURCES[name].credit
+        for name, folder in folders.items()
+        if any(path.resolve().is_relative_to(folder) for path in paths)
+    ]
 
 
 def open_terrain(settings: Settings, dem_paths: list[Path], *, cache: bool, client: Any = None) -> Terrain:

@@ -6,15 +6,17 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
+
+import requests
+from urllib3.exceptions import MaxRetryError
+from urllib3.util import Retry
 
 from terrain.errors import TerrainError
 from terrain.tiles.area import tiles_for_paths
+from terrain.tiles.failures import DownloadError, breakdown, refusal
 from terrain.tiles.names import corner_deg
 from terrain.tiles.sources import SOURCES, DamagedTileError, TileSource, whole_or_not_at_all
-
-if TYPE_CHECKING:
-    import requests
 
 __all__ = ["Fetched", "fetch_tiles", "tiles_for_paths"]
 
@@ -22,9 +24,8 @@ Progress = Callable[[str, int, int | None], None]
 
 MAX_TILES = 1000
 _MAX_TILE_BYTES = 200 * 2**20
-_PAUSES_S = (0.5, 1.0, 2.0)
+_RETRY = Retry(total=3, backoff_factor=0.6)
 _TIMEOUTS_S = (10, 60)
-_PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,6 @@ class Fetched:
     """Tiles that the server does not have. They may be sea, or land that is withheld."""
     credit: str
     warnings: list[str]
-
-
-class _DownloadError(Exception):
-    def __init__(self, reason: str, *, may_pass: bool = True) -> None:
-        super().__init__(reason)
-        self.may_pass = may_pass
 
 
 def fetch_tiles(
@@ -124,29 +119,27 @@ def _check_request(tiles: list[str], source: str, base_url: str | None) -> None:
         raise TerrainError(f"The base address '{base_url}' must start with https:// or http://.")
     if len(tiles) > MAX_TILES:
         raise TerrainError(
-            f"{len(tiles):,} tiles are needed, past the limit of {MAX_TILES:,}. Look for a node far from "
-            "the rest."
+            f"{len(tiles):,} tiles are needed, past the limit of {MAX_TILES:,}. Look for a node far from the "
+            "rest, or ask for a smaller area."
         )
     for tile in tiles:
         corner_deg(tile)
 
 
 def _download_all(tiles: list[str], cache: _Cache, on_progress: Progress | None) -> dict[str, Path | None]:
-    import requests
-
     needed = [tile for tile in tiles if not cache.is_known_absent(tile)]
     ready: dict[str, Path | None] = {}
     with requests.Session() as session:
         for index, tile in enumerate(needed):
             try:
                 ready[tile] = _download_patiently(session, tile, cache, on_progress)
-            except _DownloadError as error:
+            except DownloadError as error:
                 raise TerrainError(_what_to_bring(needed[index:], cache, str(error))) from None
         # Ask again for tiles that were absent before, in case that was a fault. If offline, go on without.
         for tile in [tile for tile in tiles if tile not in ready]:
             try:
                 ready[tile] = _download(session, tile, cache, on_progress)
-            except _DownloadError:
+            except DownloadError:
                 break
     return ready
 
@@ -154,47 +147,48 @@ def _download_all(tiles: list[str], cache: _Cache, on_progress: Progress | None)
 def _download_patiently(
     session: requests.Session, tile: str, cache: _Cache, on_progress: Progress | None
 ) -> Path | None:
-    for pause_s in _PAUSES_S:
+    """The attempts are counted here, not by the session, which would not repeat a damaged download."""
+    retry = _RETRY
+    while True:
         try:
             return _download(session, tile, cache, on_progress)
-        except _DownloadError as error:
+        except DownloadError as error:
             if not error.may_pass:
                 raise
-        time.sleep(pause_s)
-    return _download(session, tile, cache, on_progress)
+            try:
+                retry = retry.increment()
+            except MaxRetryError:
+                raise error from None
+            time.sleep(max(error.wait_s, retry.get_backoff_time()))
 
 
 def _download(
     session: requests.Session, tile: str, cache: _Cache, on_progress: Progress | None
 ) -> Path | None:
     """One attempt. None if the server has no such tile."""
-    import requests
-
+    url = cache.url(tile)
     try:
-        with session.get(
-            cache.url(tile), stream=True, timeout=_TIMEOUTS_S, headers={"Accept-Encoding": "identity"}
-        ) as reply:
-            if reply.status_code == 404:
-                cache.folder.mkdir(parents=True, exist_ok=True)
-                cache.absence_note(tile).write_bytes(cache.url(tile).encode())
-                return None
-            if reply.status_code != 200:
-                may_pass = reply.status_code in _PASSING_STATUSES
-                raise _DownloadError(f"the server answered {reply.status_code}", may_pass=may_pass)
+        reply = session.get(url, stream=True, timeout=_TIMEOUTS_S, headers={"Accept-Encoding": "identity"})
+    except (OSError, ValueError) as error:
+        raise breakdown(error, url) from None
+    with reply:
+        if reply.status_code == 404:
+            cache.folder.mkdir(parents=True, exist_ok=True)
+            cache.absence_note(tile).write_bytes(url.encode())
+            return None
+        if reply.status_code != 200:
+            raise refusal(reply, is_mirror=cache.base_url != cache.source.base_url)
+        try:
             with whole_or_not_at_all(cache.file(tile)) as scratch:
                 _save(reply, scratch, tile, on_progress)
-    except requests.exceptions.SSLError:
-        raise _DownloadError("the server's certificate is not trusted", may_pass=False) from None
-    except requests.exceptions.ChunkedEncodingError:
-        raise _DownloadError("the download was cut off") from None
-    except (requests.RequestException, ValueError):
-        raise _DownloadError("the server cannot be reached") from None
+        except requests.RequestException as error:
+            raise breakdown(error, url) from None
     cache.absence_note(tile).unlink(missing_ok=True)
     try:
         return cache.source.make_ready(cache.file(tile), tile)
     except DamagedTileError as error:
         cache.file(tile).unlink()
-        raise _DownloadError(str(error)) from None
+        raise DownloadError(str(error)) from None
 
 
 def _save(reply: requests.Response, path: Path, tile: str, on_progress: Progress | None) -> None:
@@ -204,14 +198,14 @@ def _save(reply: requests.Response, path: Path, tile: str, on_progress: Progress
         for chunk in reply.iter_content(2**18):
             file.write(chunk)
             if max(file.tell(), expected or 0) > _MAX_TILE_BYTES:
-                raise _DownloadError("the file is far larger than any tile", may_pass=False)
+                raise DownloadError("the file is far larger than any tile", "Check the address")
             if on_progress:
                 on_progress(tile, file.tell(), expected)
 
 
-def _what_to_bring(tiles: list[str], cache: _Cache, reason: str) -> str:
+def _what_to_bring(tiles: list[str], cache: _Cache, failure: str) -> str:
     addresses = "".join(f"\n  {tile}: {cache.url(tile)}" for tile in tiles)
     return (
-        f"Tile {tiles[0]} could not be downloaded: {reason}. Try again later, or fetch these files on "
+        f"Tile {tiles[0]} could not be downloaded: {failure}, or fetch these files on "
         f"another computer and put them, as they are, in {cache.folder}:{addresses}"
     )

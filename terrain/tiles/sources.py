@@ -31,6 +31,8 @@ class TileSource:
     make_ready: Callable[[Path, str], Path]
     """Checks a tile's whole file, and gives the file to read heights from."""
     caution: str = ""
+    lacks_edges: bool = False
+    """Whether a tile stops a cell short of its south and east edges, which its neighbours hold."""
 
 
 @contextmanager
@@ -112,16 +114,21 @@ def _copernicus_address(tile: str) -> str:
 SOURCES = {
     "srtm": TileSource(
         "https://s3.amazonaws.com/elevation-tiles-prod/skadi",
-        "SRTM data courtesy of the U.S. Geological Survey",
+        "Terrain Tiles by Mapzen: SRTM, 3DEP and GMTED2010 data courtesy of the U.S. Geological Survey, "
+        "ETOPO1 from the U.S. National Oceanic and Atmospheric Administration, and the national data "
+        "credited at https://github.com/tilezen/joerd/blob/master/docs/attribution.md",
         lambda tile: f"{tile[:3]}/{tile}.hgt.gz",
         _ready_srtm,
     ),
     "copernicus": TileSource(
         "https://copernicus-dem-30m.s3.amazonaws.com",
         "Produced using Copernicus WorldDEM-30 © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH "
-        "2014-2018 provided under COPERNICUS by the European Union and ESA; all rights reserved",
+        "2014-2018 provided under COPERNICUS by the European Union and ESA; all rights reserved. The "
+        "organisations in charge of the Copernicus programme by law or by delegation do not incur any "
+        "liability for any use of the Copernicus WorldDEM-30",
         _copernicus_address,
         _ready_copernicus,
         "Copernicus heights include trees and roofs, so antenna heights count from the top of those.",
+        lacks_edges=True,
     ),
 }

@@ -34,6 +34,11 @@ def test_tiles_are_fetched_once_and_credited(run, server):
     assert "Geological Survey" in summary()["credits"][0]
 
 
+def test_an_area_is_fetched_whole(run, server):
+    run(f"fetch-dem --bounds 124.5,33.1,130.9,38.6 --dem-base-url {server.url}")
+    assert len(set(server.asked)) == 7 * 6
+
+
 def test_a_plan_uses_cached_tiles_but_never_downloads(run, server, monkeypatch, tmp_path):
     run(f"plan net.gpkg --dem srtm --dem-base-url {server.url} --algorithm hedge -o out")
     run("check out/plan.gpkg")

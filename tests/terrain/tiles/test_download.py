@@ -13,8 +13,10 @@ from rasterio.transform import from_origin
 
 from terrain import Dem, TerrainError, tile_name
 from terrain.tiles import download
+from terrain.tiles.area import points_over
 from terrain.tiles.depths import level_the_sea
 from terrain.tiles.download import fetch_tiles, tiles_for_paths
+from terrain.tiles.sources import SOURCES
 
 SRTM = "/N36/N36E127.hgt.gz"
 COPERNICUS = "/{0}/{0}.tif".format("Copernicus_DSM_COG_10_N36_00_E127_00_DEM")
@@ -32,20 +34,30 @@ def geotiff(west=127):
 
 
 class Handler(BaseHTTPRequestHandler):
-    """Gives a path's replies in turn, and the last one from then on: a status, a body, or (body, length)."""
+    """Gives a path's replies in turn, and the last one from then on: a status, a body, or (body, length).
+
+    A status may come with headers, as (status, headers).
+    """
 
     def do_GET(self):
         self.server.asked.append(self.path)
         replies = self.server.replies.get(self.path, [404])
         reply = replies.pop(0) if len(replies) > 1 else replies[0]
-        if isinstance(reply, int):
-            self.send_error(reply)
+        reply = (reply, {}) if isinstance(reply, int) else reply
+        if isinstance(reply, tuple) and isinstance(reply[0], int):
+            self.send_response(reply[0])
+            for header in reply[1].items():
+                self.send_header(*header)
+            self.end_headers()
             return
         body, length = reply if isinstance(reply, tuple) else (reply, len(reply))
         self.send_response(200)
         self.send_header("Content-Length", str(length))
         self.end_headers()
         self.wfile.write(body)
+
+    def do_CONNECT(self):
+        self.do_GET()
 
     def log_message(self, *_):
         pass
@@ -69,7 +81,7 @@ class Server(HTTPServer):
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):
-    monkeypatch.setattr(download, "_PAUSES_S", (0, 0, 0))
+    monkeypatch.setattr(download, "_RETRY", download._RETRY.new(backoff_factor=0))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     running = Server(tmp_path)
     yield running
@@ -111,7 +123,9 @@ def test_failures_are_retried_and_never_cached(server, failure):
 
 def test_a_refusal_is_not_retried(server):
     server.replies[SRTM] = [403]
-    with pytest.raises(TerrainError, match="answered 403"):
+    with pytest.raises(
+        TerrainError, match="answered 403, which from a mirror may mean that it lacks the tile"
+    ):
         server.fetch()
     assert len(server.asked) == 1
 
@@ -226,3 +240,44 @@ def test_many_points_give_their_whole_area():
 def test_points_on_two_continents_are_refused():
     with pytest.raises(TerrainError, match="minus sign"):
         tiles_for_paths([-122, 122], [37, 37])
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [(124.5, 33.1, 130.9, 38.6), (-125, 32, -114, 42), (177.2, -19.5, 183.4, -15.1), (5, 69.2, 29, 70.9)],
+)
+def test_an_area_gets_every_tile_that_a_path_in_it_can_cross(bounds):
+    west, south, east, north = bounds
+    tiles, rng = set(tiles_for_paths(*points_over(bounds))), np.random.default_rng(3)
+    inside = rng.uniform((west, south), (east, north), (20_000, 2))
+    assert {tile_name(*point) for point in inside.tolist()} <= tiles
+    lon, lat = [west, east, east, west, *inside[:6, 0]], [south, south, north, north, *inside[:6, 1]]
+    assert tiles_by_sampling(lon, lat) <= tiles
+    assert len(tiles) <= (east - west + 2) * (north - south + 2)
+
+
+def copernicus_tile(west, south, width_arcsec):
+    """At 0 m. Its first cell is centred on its north-west corner, and it lacks the last row and column."""
+    columns = round(3600 / width_arcsec)
+    transform = from_origin(west - 0.5 / columns, south + 1 + 0.5 / 3600, 1 / columns, 1 / 3600)
+    grid = {"crs": "EPSG:4326", "transform": transform, "width": columns, "height": 3600}
+    with MemoryFile() as memory:
+        with memory.open(driver="GTiff", count=1, dtype="int16", tiled=True, sparse_ok=True, **grid):
+            pass
+        return memory.read()
+
+
+@pytest.mark.parametrize(
+    ("lon", "lat", "width_arcsec"),
+    [(8.4, 49.0001, 1), (8.9999, 49.3, 1), (8.9999, 49, 1), (20.9997, 70.5, 3)],
+)
+def test_a_mast_on_the_edge_that_a_copernicus_tile_lacks(server, lon, lat, width_arcsec):
+    for west, south in ((int(lon) + x, int(lat) - y) for x in (0, 1) for y in (0, 1)):
+        address = SOURCES["copernicus"].address(tile_name(west, south))
+        server.replies[f"/{address}"] = [copernicus_tile(west, south, width_arcsec)]
+    own, needed = ([tile_name(lon, lat)], tiles_for_paths([lon], [lat], source="copernicus"))
+    for tiles, is_known in ((own, False), (needed, True)):
+        dem = Dem.open(server.fetch(*tiles, source="copernicus").paths)
+        assert np.isfinite(dem.elevation_m(lon, lat)) == is_known
+        dem.close()
+    assert tiles_for_paths([8.5], [49.5], source="copernicus") == ["N49E008"]
