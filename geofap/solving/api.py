@@ -156,9 +156,10 @@ def repair(problem: Problem, start: Ints, options: SolverOptions) -> Plan:
 
 
 def least_change(problem: Problem, current: Ints, options: SolverOptions) -> Solution:
-    """A valid plan with as many links as possible, in which as few as possible differ from `current`.
+    """A valid plan with the most live links, then the most new ones, then the fewest changes to `current`.
 
-    UNASSIGNED entries of `current` may take any value at no cost.
+    A link is live if `current` gives it any value, even outside its domain. One that is at the only values
+    open to it outranks all others. UNASSIGNED entries of `current` may take any value at no cost.
     """
     _warm_up("least change")
     request = _Request(problem, options)

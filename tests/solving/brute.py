@@ -54,6 +54,21 @@ def small_problem(seed):
 
 
 @cache
+def twinned_problem(seed):
+    """A small problem in which pairs are tied at distance 0, beside untied variables and other ties."""
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(3, 8))
+    gaps = random_gaps(rng, size, 3, rng.uniform(0.3, 1))
+    pairs = rng.permutation(size)[: 2 * int(rng.integers(1, size // 2 + 1))].reshape(-1, 2)
+    gaps[pairs, pairs[:, ::-1]] *= rng.random((len(pairs), 1)) < 0.05
+    ties = np.c_[pairs, np.append(0, rng.choice([0, 0, 0, 3], len(pairs) - 1))]
+    if seed % 2:
+        return on_band(gaps, int(rng.integers(2, 7)), ties=ties)
+    domains = [np.sort(rng.choice(8, length, replace=False)) * 2 for length in (6, 5, 1)]
+    return Problem(domains, rng.choice(3, size, p=[0.7, 0.22, 0.08]), csr_array(gaps * 2 - (gaps > 1)), ties)
+
+
+@cache
 def all_plans(problem):
     """Every valid plan of whole links, complete or not, one a row."""
     gaps, rows = problem.separations.toarray(), np.empty((1, 0), dtype=np.int64)
@@ -87,16 +102,33 @@ def links_where(problem, flags):
     return sum(flags[..., problem.links == link].any(axis=-1).astype(int) for link in set(problem.links))
 
 
+def ways_of(problem, members):
+    """Every way to assign one link, on its own."""
+    alone = problem.part(members)
+    ways = list(itertools.product(*(alone.domains[domain] for domain in alone.domain_of)))
+    for one, other, distance in alone.tie_rows:
+        ways = [way for way in ways if abs(way[one] - way[other]) == distance]
+    return ways
+
+
 def absences(problem, rows):
     """The links left out, where one that can be assigned in only one way outweighs all others."""
     total = 0
     for link in set(problem.links):
         members = np.flatnonzero(problem.links == link)
-        alone = problem.part(members)
-        ways = list(itertools.product(*(alone.domains[domain] for domain in alone.domain_of)))
-        for one, other, distance in alone.tie_rows:
-            ways = [way for way in ways if abs(way[one] - way[other]) == distance]
-        total = total + (rows[..., members[0]] == UNASSIGNED) * (100 if len(ways) == 1 else 1)
+        weight = 100 if len(ways_of(problem, members)) == 1 else 1
+        total = total + (rows[..., members[0]] == UNASSIGNED) * weight
+    return total
+
+
+def retuning_cost(problem, current, rows):
+    """In decimal digits: immovable, other live and new links that are left out; then links that change."""
+    total = links_where(problem, (rows != current) & (current != UNASSIGNED) & (rows != UNASSIGNED))
+    for link in set(problem.links):
+        members = np.flatnonzero(problem.links == link)
+        weight = 100 if np.any(current[members] != UNASSIGNED) else 10
+        weight = 1000 if ways_of(problem, members) == [tuple(current[members])] else weight
+        total = total + (rows[..., members[0]] == UNASSIGNED) * weight
     return total
 
 

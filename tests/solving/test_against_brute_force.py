@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 from geofap.solving import UNASSIGNED, SolverOptions, find_conflict, least_change, lower_bounds, repair, solve
-from tests.solving.brute import absences, all_plans, assert_valid, links_where, optimum, small_problem
+from tests.solving.brute import (
+    absences,
+    all_plans,
+    assert_valid,
+    optimum,
+    retuning_cost,
+    small_problem,
+    twinned_problem,
+)
 
 OBJECTIVES = ("count", "range", "balanced")
 ITERATIONS = {
@@ -21,6 +29,17 @@ ITERATIONS = {
 SEEDS = range(80)
 
 
+@pytest.fixture(params=[small_problem, twinned_problem])
+def problem_of(request):
+    return request.param
+
+
+def some_links_live(problem, seed):
+    """Any valid plan, so that the links that it lacks are new."""
+    plans = all_plans(problem)
+    return plans[np.random.default_rng(seed).integers(len(plans))]
+
+
 def some_values(problem, seed):
     """A plan as a user might have it: clashing, partly new, partly outside the domains."""
     rng = np.random.default_rng(seed)
@@ -32,10 +51,10 @@ def some_values(problem, seed):
 
 
 @pytest.mark.parametrize("algorithm", ITERATIONS)
-def test_plans_are_valid_and_claims_are_true(algorithm):
+def test_plans_are_valid_and_claims_are_true(algorithm, problem_of):
     statuses = set()
     for seed in SEEDS:
-        problem, objective = small_problem(seed), OBJECTIVES[seed % 3]
+        problem, objective = problem_of(seed), OBJECTIVES[seed % 3]
         options = SolverOptions(algorithm=algorithm, objective=objective, iterations=ITERATIONS[algorithm])
         solution, best = solve(problem, options), optimum(problem)
         statuses.add(solution.status)
@@ -53,9 +72,9 @@ def test_plans_are_valid_and_claims_are_true(algorithm):
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "exact"])
-def test_small_problems_are_solved_and_proved(algorithm):
+def test_small_problems_are_solved_and_proved(algorithm, problem_of):
     for seed in range(1000, 1000 + len(SEEDS)):
-        problem, objective = small_problem(seed), OBJECTIVES[seed // 4 % 2]
+        problem, objective = problem_of(seed), OBJECTIVES[seed // 4 % 2]
         solution = solve(problem, SolverOptions(algorithm=algorithm, objective=objective, iterations=20_000))
         best = optimum(problem)
         assert solution.status == ("infeasible" if best is None else "optimal"), seed
@@ -67,43 +86,39 @@ def test_small_problems_are_solved_and_proved(algorithm):
 
 
 @pytest.mark.parametrize("iterations", [0, 3, 10_000])
-def test_bounds_hold_however_soon_they_are_cut_short(iterations):
+def test_bounds_hold_however_soon_they_are_cut_short(iterations, problem_of):
     for seed in SEEDS:
-        problem = small_problem(seed)
+        problem = problem_of(seed)
         if (best := optimum(problem)) is not None:
             bounds = lower_bounds(problem, SolverOptions(iterations=iterations))
             assert 1 <= bounds.count <= best[0] and bounds.span <= best[1], seed
 
 
-def test_any_start_is_repaired_to_a_valid_plan():
+def test_any_start_is_repaired_to_a_valid_plan(problem_of):
     for seed in SEEDS:
-        problem = small_problem(seed)
+        problem = problem_of(seed)
         start = some_values(problem, seed)
         assert_valid(problem, repair(problem, start, SolverOptions()))
         assert_valid(problem, solve(problem, SolverOptions(iterations=20), starts=[start]).plan)
 
 
-def test_least_change_changes_fewest_links():
+def test_least_change_keeps_live_links_then_adds_new_ones_then_changes_fewest(problem_of):
     for seed in SEEDS:
-        problem = small_problem(seed)
-        current = some_values(problem, seed)
-
-        def cost(rows, problem=problem, current=current):
-            changed = (rows != current) & (current != UNASSIGNED) & (rows != UNASSIGNED)
-            return 10 * absences(problem, rows) + links_where(problem, changed)
-
-        solution = least_change(problem, current, SolverOptions(iterations=2000))
-        assert_valid(problem, solution.plan)
-        assert cost(solution.plan.values) == cost(all_plans(problem)).min(), seed
-        assert solution.status == ("infeasible" if optimum(problem) is None else "optimal"), seed
+        problem = problem_of(seed)
+        for current in (some_values(problem, seed), some_links_live(problem, seed)):
+            solution = least_change(problem, current, SolverOptions(iterations=2000))
+            assert_valid(problem, solution.plan)
+            least = retuning_cost(problem, current, all_plans(problem)).min()
+            assert retuning_cost(problem, current, solution.plan.values) == least, seed
+            assert solution.status == ("infeasible" if optimum(problem) is None else "optimal"), seed
 
 
-def test_conflicts_do_not_fit_and_have_no_link_to_spare():
+def test_conflicts_do_not_fit_and_have_no_link_to_spare(problem_of):
     def fits(problem, links):
         return np.all(all_plans(problem)[:, np.isin(problem.links, list(links))] >= 0, axis=1).any()
 
     for seed in SEEDS:
-        problem = small_problem(seed)
+        problem = problem_of(seed)
         conflict = find_conflict(problem, SolverOptions(iterations=100_000))
         assert (conflict is None) == (optimum(problem) is not None), seed
         if conflict is not None:

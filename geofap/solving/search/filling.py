@@ -1,5 +1,7 @@
 """Assigning as many links as possible when not all of them fit."""
 
+import numpy as np
+
 from geofap.solving.model import Model
 from geofap.solving.problem import UNASSIGNED, Ints
 from geofap.solving.search.moves import mend_one, move, unit_price
@@ -10,12 +12,12 @@ _MOVE_DOUBLINGS = 7
 
 
 @helper
-def _worst_variable(model: Model, state: State) -> int:
-    """The variable with the highest price among the first clashing ones. Fixed ones are chosen last."""
+def _worst_variable(model: Model, state: State, kept: np.ndarray) -> int:
+    """The variable with the highest price among the first clashing ones. `kept` ones are chosen last."""
     worst = highest = -1
     for index in range(state.now.clashing):
         variable = state.clashing[index]
-        price = 0 if model.fixed[variable] else unit_price(model, state, variable)
+        price = 0 if kept[variable] else unit_price(model, state, variable)
         if price > highest:
             worst, highest = variable, price
         if index > 64 and highest > 0:
@@ -33,7 +35,7 @@ def _place_link(model: Model, state: State, link: int) -> bool:
 
 
 @pasted
-def _squeeze_in(model: Model, state: State, link: int) -> None:
+def _squeeze_in(model: Model, state: State, link: int, kept: np.ndarray) -> None:
     """Add a link and let the others make room. At worst one link takes another's place."""
     checkpoint(state)
     if not _place_link(model, state, link):
@@ -43,22 +45,25 @@ def _squeeze_in(model: Model, state: State, link: int) -> None:
         if state.now.clashing:
             mend_one(model, state)
     if state.now.clashing:
-        worst = _worst_variable(model, state)
-        if not model.fixed[worst]:
+        worst = _worst_variable(model, state, kept)
+        if not kept[worst]:
             drop_link(model, state, model.link[worst])
     if state.now.clashing:
         roll_back(model, state)
 
 
 @kernel
-def fill(model: Model, state: State, variables: Ints, steps: int) -> None:
-    """Try to add the links of these variables to a valid plan. It stays valid, with no fewer links."""
+def fill(model: Model, state: State, variables: Ints, kept: np.ndarray, steps: int) -> None:
+    """Try to add the links of these variables to a valid plan. It stays valid, with no fewer links.
+
+    Variables that are flagged in `kept` may move, but never give up their place.
+    """
     end = state.now.steps + steps
     while state.now.steps < end:
         began = state.now.steps
         for variable in variables:
             if state.value[variable] == UNASSIGNED and state.now.steps < end:
-                _squeeze_in(model, state, model.link[variable])
+                _squeeze_in(model, state, model.link[variable], kept)
         if state.now.steps == began:
             return
         state.now.steps += len(variables) // 16
@@ -68,4 +73,4 @@ def fill(model: Model, state: State, variables: Ints, steps: int) -> None:
 def shed(model: Model, state: State) -> None:
     """Drop the links that clash most until the plan is valid."""
     while state.now.clashing:
-        drop_link(model, state, model.link[_worst_variable(model, state)])
+        drop_link(model, state, model.link[_worst_variable(model, state, model.fixed)])

@@ -113,7 +113,13 @@ class _Repair:
         load(model, state, plan.values)
         shed(model, state)
         load(model, state, whole_links_of(model, state.value))
-        fill(model, state, np.flatnonzero(self._wanted & (state.value == UNASSIGNED)), 4 * self._steps)
+        fill(
+            model,
+            state,
+            np.flatnonzero(self._wanted & (state.value == UNASSIGNED)),
+            model.fixed,
+            4 * self._steps,
+        )
         return [Plan(state.value.copy())]
 
     def _search(self, margin: int, count: int, steps: int) -> bool:

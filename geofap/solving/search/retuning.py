@@ -1,4 +1,8 @@
-"""A valid plan that changes as few links as possible. A link's *home* is the values that it has now."""
+"""A valid plan that changes as few links as possible. A link's *home* is the values that it has now.
+
+A link is *live* if it has any value now, even one that it may not keep, and otherwise *new*. A live link is
+*anchored* if its home is the only place open to it.
+"""
 
 import numpy as np
 
@@ -14,6 +18,9 @@ from terrain.compiled import inlined, kernel, pasted
 
 _SEARCH_SHARE = 0.4
 _FRUITLESS_TRIES = 20
+# What a plan can cost, worst first: an anchored, live or new link that is left out, and a link that changes.
+_ANCHORED, _LIVE, _NEW, _CHANGED = range(4)
+_LARGEST_OBJECTIVE = 2**53  # CP-SAT compares objectives as floats
 
 
 class Retuning:
@@ -23,10 +30,16 @@ class Retuning:
         self._run, self._model, self._current = run, run.model, current
         self._searcher = Searcher(run.model, run.findings, run.rng)
         self._leaders = run.model.member[run.model.first_member[:-1]]
-        self._home = within_domains(run.model, current)
-        load(run.model, self._searcher.state, self._home)
-        self._troubled = (self._searcher.state.clashes > 0) | (self._home == UNASSIGNED)
-        self.values = np.full(len(current), UNASSIGNED, dtype=np.int64)
+        model, state = run.model, self._searcher.state
+        self._home = within_domains(model, current)
+        whole_homes = whole_links_of(model, self._home)
+        self._live = (np.bincount(model.link, current != UNASSIGNED) > 0)[model.link]
+        self._anchored = model.fixed & (whole_homes != UNASSIGNED)
+        self._rank = np.select([self._anchored, self._live], [_ANCHORED, _LIVE], _NEW)
+        load(model, state, self._home)
+        self._troubled = (state.clashes > 0) | (self._home == UNASSIGNED)
+        load(model, state, whole_homes)
+        self.values = whole_links_of(model, np.where(state.clashes > 0, UNASSIGNED, whole_homes))
         self.proved = False
 
     def solve(self) -> None:
@@ -36,46 +49,58 @@ class Retuning:
         while fruitless < _FRUITLESS_TRIES and not budget.over and self._costs(self.values).any():
             fruitless = 0 if self.search(budget.part(budget.seconds / 10)) else fruitless + 1
         component = self._run.findings.component
-        labels = np.flatnonzero(self._costs(self.values))
+        labels = np.flatnonzero(self._costs(self.values).any(axis=1))
         labels = labels[np.argsort(np.bincount(component)[labels], kind="stable")].tolist()
         proofs = [self._solve_exactly(label, len(labels) - turn) for turn, label in enumerate(labels)]
         self.proved = all(proofs)
 
-    def _costs(self, values: Ints) -> np.ndarray:
-        """For each component: fixed links left out, then other links left out, then links changed."""
+    def _costs(self, values: Ints) -> Ints:
+        """A row for each component, which counts its links at each kind of cost."""
         differs = (values != self._current) & (self._current != UNASSIGNED)
         changed = np.bincount(self._model.link, differs) > 0
-        scale = len(self._leaders) + 1
-        absence = np.where(self._model.fixed[self._leaders], scale**2, scale)
-        costs = np.where(values[self._leaders] == UNASSIGNED, absence, changed)
-        return np.bincount(self._run.findings.component[self._leaders], costs)
+        absent, component = values[self._leaders] == UNASSIGNED, self._run.findings.component
+        costs = np.zeros((component.max() + 1, _CHANGED + 1), dtype=np.int64)
+        kind = np.where(absent, self._rank[self._leaders], _CHANGED)
+        np.add.at(costs, (component[self._leaders], kind), absent | changed)
+        return costs
 
     def _offer(self, values: Ints) -> bool:
-        better = self._costs(values) < self._costs(self.values)
+        rise = self._costs(values) - self._costs(self.values)
+        better = rise[np.arange(len(rise)), (rise != 0).argmax(axis=1)] < 0  # the worst kind that differs
         self.values = np.where(better[self._run.findings.component], values, self.values)
         return bool(better.any())
 
     def search(self, budget: Budget) -> bool:
         """Remove the links that clash most, reassign them anywhere, and return as many as possible home.
 
-        Returns whether that improved `values`.
+        Live links are placed before new ones. Returns whether `values` improved.
         """
         model, searcher, state = self._model, self._searcher, self._searcher.state
         load(model, state, self._home)
-        _uncover(model, state, searcher.rng.integers(1, 1 << 10, len(self._home)) + (1 << 10))
-        missing = searcher.rng.permutation(np.flatnonzero(state.value == UNASSIGNED))
-        assign_in_turn(model, state, missing[np.argsort(~model.fixed[missing], kind="stable")], 0)
-        plan = Plan(whole_links_of(model, state.value))
-        for _ in range(_FRUITLESS_TRIES):
-            if plan.complete or budget.over:
-                break
-            plan = searcher.fill(plan, budget.part(max(10 * searcher.round_s, budget.seconds / 40)))
-        load(model, state, plan.values)
+        _uncover(model, state, self._anchored, searcher.rng.integers(1, 1 << 10, len(self._home)) + (1 << 10))
+        if self._live.all():
+            self._add_missing(self._live, self._anchored, budget)
+        else:
+            self._add_missing(self._live, self._anchored, budget.part(budget.left / 2))
+            self._add_missing(~self._live, self._live, budget)
         for _ in range(4):
             order = searcher.rng.permutation(len(self._leaders))
             _send_home(model, state, self._home, order, 10 * budget.burst + len(model.gap))
         searcher.charge(budget)
         return self._offer(state.value.copy())
+
+    def _add_missing(self, wanted: np.ndarray, kept: np.ndarray, budget: Budget) -> None:
+        """Add the wanted variables to the searcher's plan where they fit, or where others can make room."""
+        model, searcher, state = self._model, self._searcher, self._searcher.state
+        missing = searcher.rng.permutation(np.flatnonzero((state.value == UNASSIGNED) & wanted))
+        assign_in_turn(model, state, missing[np.lexsort((~model.fixed[missing], self._rank[missing]))], 0)
+        plan = Plan(whole_links_of(model, state.value))
+        for _ in range(_FRUITLESS_TRIES):
+            if np.all(plan.values[wanted] != UNASSIGNED) or budget.over:
+                break
+            part = budget.part(max(10 * searcher.round_s, budget.seconds / 40))
+            plan = searcher.fill(plan, part, wanted=wanted, kept=kept)
+        load(model, state, plan.values)
 
     def _solve_exactly(self, label: int, components_left: int) -> bool:
         """Solve one component with CP-SAT. Returns whether its plan is proved to be the best.
@@ -103,8 +128,9 @@ class Retuning:
                 self._offer(whole)
                 return proved
             whole[vanished] = self._home[vanished]
-            bound = self._costs(whole)[label] + len(np.unique(self._model.link[vanished]))
-            if proved and bound >= self._costs(self.values)[label]:
+            bound = self._costs(whole)[label]
+            bound[_CHANGED] += len(np.unique(self._model.link[vanished]))
+            if proved and bound.tolist() >= self._costs(self.values)[label].tolist():
                 return True
             free = np.union1d(free, vanished)
         return False
@@ -120,12 +146,14 @@ class Retuning:
         model = build_model(
             type(problem)(domains, domain_of, problem.separations, problem.ties, problem.link_of)
         )
-        formula = Formula(model, budget, optional=True)
-        scale, costs = len(self._leaders) + 1, []
+        leaders = model.member[model.first_member[:-1]]
+        kinds = np.where(is_free[leaders], self._rank[variables[leaders]], _CHANGED)
+        if (weights := _weights(kinds)) is None:
+            return None, False
+        formula, costs = Formula(model, budget, optional=True), []
         for link, present in enumerate(formula.present):
             members = model.member[model.first_member[link] : model.first_member[link + 1]]
-            absence = scale**2 if self._model.fixed[variables[members[0]]] else scale
-            costs.append((absence if is_free[members[0]] else 1) * (1 - present))
+            costs.append(weights[kinds[link]] * (1 - present))
             if is_free[members[0]] and np.any(current[members] != UNASSIGNED):
                 changed = formula.cp.new_bool_var("")
                 costs.append(changed)
@@ -138,16 +166,28 @@ class Retuning:
         return answer.values, answer.proved
 
 
+def _weights(kinds: Ints) -> dict[int, int] | None:
+    """For each kind of cost, more than all the lesser ones can add up to. None if that is too much to count.
+
+    `kinds` is what each link costs if it is left out.
+    """
+    weights, total = {_CHANGED: 1}, int(np.count_nonzero(kinds != _NEW))
+    for kind in (_NEW, _LIVE, _ANCHORED):
+        weights[kind] = total + 1
+        total += weights[kind] * int(np.count_nonzero(kinds == kind))
+    return weights if total < _LARGEST_OBJECTIVE else None
+
+
 @kernel
-def _uncover(model: Model, state: State, bias: Ints) -> None:
-    """Drop the links with the most clashes until none clashes. Fixed ones go last.
+def _uncover(model: Model, state: State, anchored: np.ndarray, bias: Ints) -> None:
+    """Drop the links with the most clashes until none clashes. Anchored ones go last.
 
     `bias` is a random factor for each variable, so that each try differs.
     """
     while state.now.clashing:
         worst = highest = -1
         for variable in state.clashing[: state.now.clashing]:
-            score = 0 if model.fixed[variable] else state.clashes[variable] * bias[variable]
+            score = 0 if anchored[variable] else state.clashes[variable] * bias[variable]
             if score > highest:
                 worst, highest = variable, score
         drop_link(model, state, model.link[worst])

@@ -84,7 +84,7 @@ class Searcher:
         """Call each kernel of the search on a valid plan, so that it is compiled or loaded."""
         self.swept_plan(Budget(0, timed=False), 0)
         self.mend_for(0)
-        fill(self.model, self.state, _NONE, 0)
+        fill(self.model, self.state, _NONE, self.model.fixed, 0)
         shed(self.model, self.state)
 
     def _change_boldness(self) -> None:
@@ -121,16 +121,22 @@ class Searcher:
         if self.start_from(plan.values) and self.mend(budget):
             self.record()
 
-    def fill(self, plan: Plan, budget: Budget) -> Plan:
-        """Add missing links one at a time, keeping the plan valid."""
+    def fill(
+        self, plan: Plan, budget: Budget, *, wanted: np.ndarray | bool = True, kept: np.ndarray | None = None
+    ) -> Plan:
+        """Add the missing links of the wanted variables one at a time, keeping the plan valid.
+
+        One may take the place of any other but those `kept`, by default the fixed ones.
+        """
+        kept = self.model.fixed if kept is None else kept
         self.limit()
         load(self.model, self.state, plan.values)
         while not budget.over:
-            missing = np.flatnonzero(self.state.value == UNASSIGNED)
+            missing = np.flatnonzero((self.state.value == UNASSIGNED) & wanted)
             if not len(missing):
                 break
             steps = min(budget.burst, 50_000 * len(missing))
-            fill(self.model, self.state, self.rng.permutation(missing), steps)
+            fill(self.model, self.state, self.rng.permutation(missing), kept, steps)
             self.charge(budget)
         return self.record()
 
