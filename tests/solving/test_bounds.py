@@ -75,3 +75,25 @@ def test_duplex_pairs_count_twice_and_add_their_distance():
     lower, ties = np.arange(0, 80, 10), np.array([[0, 3, 500], [1, 4, 500], [2, 5, 500]])
     problem = Problem([lower, lower + 500], np.repeat([0, 1], 3), csr_array(gaps), ties)
     assert lower_bounds(problem, AMPLE) == (6, 540)
+
+
+def duplex_pair(channels):
+    """Two links whose like ends must be 56 apart, on channels 28 apart, with the upper half 154 higher."""
+    lower = 28 * np.arange(channels)
+    gaps = csr_array(np.array([[0, 0, 56, 0], [0, 0, 0, 56], [56, 0, 0, 0], [0, 56, 0, 0]], dtype=np.int32))
+    return Problem([lower, lower + 154], np.array([0, 1, 0, 1]), gaps, np.array([[0, 1, 154], [2, 3, 154]]))
+
+
+def test_a_separation_too_wide_for_its_half_is_not_rounded_up_to_the_other_half():
+    options = SolverOptions(iterations=100)
+    assert solve(duplex_pair(3), options).plan.span == 56 + 154
+    too_small = solve(duplex_pair(2), options)
+    assert (too_small.status, too_small.span_bound) == ("infeasible", 56 + 154)
+
+
+def test_variables_tied_at_distance_0_count_as_one_in_the_bounds():
+    """No three variables are all separated, but every two of the three links are."""
+    gaps = np.zeros((6, 6), dtype=np.int32)
+    gaps[[1, 3, 5], [2, 4, 0]] = 10
+    problem = on_band(gaps + gaps.T, 99, ties=np.array([[0, 1, 0], [2, 3, 0], [4, 5, 0]]))
+    assert lower_bounds(problem, SolverOptions(iterations=100)) == (3, 20)

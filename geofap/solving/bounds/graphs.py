@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from geofap.solving.model import ABOVE, BELOW, NO_CHOICE, Model, graph_of, values_of
+from geofap.solving.model import ABOVE, BELOW, NO_CHOICE, Model, extremes, graph_of, values_of
 from geofap.solving.problem import Ints
 
 _MOST_SLOTS_TO_ROUND = 1000
@@ -60,18 +60,39 @@ def heavy_clique(graph: csr_array, vertex: int, most: int) -> Ints:
 
 
 def plain_view(model: Model) -> View:
-    """The whole graph.
-
-    If the values are a list, each separation is rounded up to a distance that occurs between two of them.
-    """
-    graph, values = graph_of(model), model.slot_value[:-1]
-    if not model.contiguous and len(values) <= _MOST_SLOTS_TO_ROUND:
-        distances = np.unique(np.abs(model.slot_value[:, None] - np.append(values, values[:1]))[:-1])
-        distances = np.append(distances, distances[-1] + 1)
-        graph = csr_array(
-            (distances[np.searchsorted(distances, graph.data)], graph.indices, graph.indptr), graph.shape
-        )
+    """The whole graph, with the separations that its ties and its list of values imply."""
+    graph = _rounded(model, _with_twins_merged(model, graph_of(model)))
     return View(graph, np.arange(graph.shape[0]))
+
+
+def _with_twins_merged(model: Model, graph: csr_array) -> csr_array:
+    """Two variables tied at distance 0 have one value, so the first takes over the second's separations."""
+    variables = np.arange(graph.shape[0], dtype=graph.indices.dtype)
+    is_second = (model.partner >= 0) & (model.partner < variables) & (model.distance == 0)
+    if not is_second.any():
+        return graph
+    first, edges = np.where(is_second, model.partner, variables).astype(variables.dtype), graph.tocoo()
+    rows, columns = first[edges.row], first[edges.col]
+    order = np.lexsort((-edges.data, columns, rows))
+    widest = order[(np.diff(rows[order], prepend=-1) != 0) | (np.diff(columns[order], prepend=-1) != 0)]
+    return csr_array((edges.data[widest], (rows[widest], columns[widest])), shape=graph.shape)
+
+
+def _rounded(model: Model, graph: csr_array) -> csr_array:
+    """If the values are a list, each separation rounded up to a distance that occurs between two of them.
+
+    A separation that its two variables cannot reach stays as it is. Rounded, it would become a distance to
+    another part of the band, and the bound would say nothing of how much room they need.
+    """
+    values = model.slot_value[:-1]
+    if model.contiguous or len(values) > _MOST_SLOTS_TO_ROUND:
+        return graph
+    distances, (lowest, highest) = np.unique(np.abs(values[:, None] - values)), extremes(model)
+    one, other = np.arange(graph.shape[0]).repeat(np.diff(graph.indptr)), graph.indices
+    in_reach = graph.data <= np.maximum(highest[one] - lowest[other], highest[other] - lowest[one])
+    gaps = graph.data.astype(np.int64)
+    gaps[in_reach] = distances[np.searchsorted(distances, gaps[in_reach])]
+    return csr_array((gaps, graph.indices, graph.indptr), graph.shape)
 
 
 def folded_view(model: Model, graph: csr_array, among: Ints) -> View | None:

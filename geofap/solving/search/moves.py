@@ -120,7 +120,7 @@ def move(model: Model, state: State, variable: int, with_carrier: bool, forced: 
 def _exchange(model: Model, state: State, one: int, other: int) -> None:
     """Exchange two units' values without touching the totals. Doing it again undoes it."""
     state.value[one], state.value[other] = state.value[other], state.value[one]
-    if model.distance[one]:
+    if model.partner[one] >= 0:
         one, other = model.partner[one], model.partner[other]
         state.value[one], state.value[other] = state.value[other], state.value[one]
 
@@ -136,7 +136,9 @@ def _may_take_place(model: Model, state: State, one: int, other: int) -> bool:
 def _may_swap(model: Model, state: State, one: int, other: int) -> bool:
     if state.value[other] in (UNASSIGNED, state.value[one]) or other == model.partner[one]:
         return False
-    alike = model.distance[one] == model.distance[other]
+    alike = model.distance[one] == model.distance[other] and (model.partner[one] < 0) == (
+        model.partner[other] < 0
+    )
     return alike and _may_take_place(model, state, one, other) and _may_take_place(model, state, other, one)
 
 
