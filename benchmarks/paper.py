@@ -54,7 +54,7 @@ class Study:
 
     def pick(self, algorithm: str, balance: float = 0.4) -> Plan:
         """The paper's score, scaled over all the algorithm's plans as the paper does."""
-        return choose(self.plans[algorithm], SolverOptions(balance=balance))
+        return choose(self.plans[algorithm], SolverOptions(algorithm="enhanced-hybrid", balance=balance))
 
     @property
     def bounds(self) -> str:

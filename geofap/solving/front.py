@@ -11,6 +11,8 @@ from geofap.solving.problem import UNASSIGNED, Bounds, Ints, Plan, SolverOptions
 
 Point = TypeVar("Point")
 
+_OWN_ALGORITHMS = ("auto", "exact")  # the others are the paper's
+
 
 def pareto_front(
     plans: Iterable[Point], *, figures: Callable[[Point], Any] = attrgetter("count", "span")
@@ -26,14 +28,28 @@ def pareto_front(
 def choose(front: Sequence[Plan], options: SolverOptions) -> Plan:
     """The plan that the objective prefers.
 
-    For `balanced` it is the least of the paper's score: count and span, each scaled to 0..1 over
-    the given plans, weighted by the balance and by one less the balance.
+    For `balanced` it is the least score: count and span, weighted by the balance and by one less the balance.
+    Each is a multiple of its least value among the plans, so a small gain cannot justify a large loss. The
+    paper's algorithms keep the paper's score, which scales each to 0..1 however little it varies.
     """
     weight = {"count": 1.0, "range": 0.0, "balanced": options.balance}[options.objective]
     counts = np.array([plan.count for plan in front])
     spans = np.array([plan.span for plan in front])
-    scores = weight * _scaled(counts) + (1 - weight) * _scaled(spans)
+    measured = _relative if options.algorithm in _OWN_ALGORITHMS else _scaled
+    scores = weight * measured(counts) + (1 - weight) * measured(spans)
     return front[np.lexsort((counts, spans, scores))[0]]
+
+
+def most_contending_count(front: Sequence[Plan], balance: float) -> int:
+    """The highest count at which a plan as narrow as the front's narrowest could have the least score."""
+    counts = np.array([plan.count for plan in front])
+    spans = np.array([plan.span for plan in front])
+    excess = (balance * _relative(counts) + (1 - balance) * (_relative(spans) - 1)).min()
+    return int(min(counts.min() * excess / balance + 1e-9, counts.max()) if balance else counts.max())
+
+
+def _relative(figures: Ints) -> np.ndarray:
+    return figures / max(1, figures.min())
 
 
 def _scaled(figures: Ints) -> np.ndarray:

@@ -22,6 +22,7 @@ from geofap.solving import (
     solve,
     warm_up,
 )
+from geofap.solving.front import most_contending_count
 from tests.solving.brute import assert_valid, on_band, scattered
 from tests.support import ROOT, require
 
@@ -41,7 +42,31 @@ def test_the_front_and_the_papers_score():
         ({"balance": 0.1}, 14),
         ({"objective": "count"}, 4),
     ]:
-        assert choose(front, SolverOptions(**options)).count == count
+        assert choose(front, SolverOptions(algorithm="enhanced-hybrid", **options)).count == count
+
+
+@pytest.mark.parametrize(
+    ("figures", "options", "count"),
+    [
+        ([(10, 1000), (70, 999)], {}, 10),
+        ([(10, 1000), (70, 999)], {"algorithm": "exact"}, 10),
+        ([(10, 1000), (70, 999)], {"algorithm": "genetic"}, 70),
+        ([(10, 1000), (70, 999)], {"balance": 0}, 70),
+        ([(10, 1000), (70, 999)], {"objective": "range"}, 70),
+        ([(100, 2000), (101, 1000)], {"balance": 0.9}, 101),
+        ([(10, 130), (11, 110), (14, 100)], {}, 11),  # 0.4 + 0.78, 0.44 + 0.66 and 0.56 + 0.6
+        ([(1, 0)], {}, 1),
+    ],
+)
+def test_auto_weighs_each_figure_against_its_best(figures, options, count):
+    front = [Plan(np.linspace(0, span, values).round().astype(np.int64)) for values, span in figures]
+    assert choose(front, SolverOptions(**options)).count == count
+
+
+def test_the_search_knows_which_counts_could_still_win():
+    """The best score is 1.1, and 0.4 x 12.5 / 10 + 0.6 equals it."""
+    front = [plan_of(*figures) for figures in [(10, 130), (11, 110), (14, 100)]]
+    assert [most_contending_count(front, balance) for balance in (0, 0.4, 1)] == [14, 12, 10]
 
 
 def test_hedge_by_hand():

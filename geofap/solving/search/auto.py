@@ -17,7 +17,7 @@ import numpy as np
 from geofap.solving.bounds.search import BoundSearch
 from geofap.solving.budget import Budget
 from geofap.solving.exact.proofs import Prover
-from geofap.solving.front import Findings
+from geofap.solving.front import Findings, most_contending_count
 from geofap.solving.model import is_uniform, typical_gap
 from geofap.solving.paper.baselines import greedy_plans
 from geofap.solving.problem import UNASSIGNED, Plan
@@ -264,12 +264,12 @@ class _Auto:
     def _narrow_chosen(self, lane: Searcher, budget: Budget, stuck: bool) -> None:
         """Narrow the plan that the objective prefers.
 
-        If that is an end of the front, the middle has had too little work, so narrow a plan there instead.
+        If that is an end of the front, which has aims of its own, narrow a plan that could take its place.
         """
-        front = self.findings.front
-        count = self.findings.best(self.run.options).count
+        front, options = self.findings.front, self.run.options
+        count = self.findings.best(options).count
         if count in (front[0].count, front[-1].count):
-            count = (3 * front[0].count + front[-1].count) // 4
+            count = (front[0].count + most_contending_count(front, options.balance) + 1) // 2
         self._narrow_at(lane, budget, count, stuck)
 
     def _narrow_between(self, lane: Searcher, budget: Budget, _stuck: bool) -> None:
