@@ -12,7 +12,7 @@ from geofap.progress import OnProgress
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.reading.inputs import Inputs
 from geofap.reporting.assemble import assemble_record
-from geofap.reporting.checked_plan import CheckedPlan
+from geofap.reporting.checked_plan import check_plan
 from geofap.result import Result
 from geofap.solving import SolverOptions
 
@@ -44,7 +44,7 @@ def run_plan(
     study = study_inputs(inputs, on_progress)
     options = SolverOptions(**inputs.settings.solver.model_dump())
     assignment = Planner(study, existing, on_progress).assign(options, client)
-    return Result(assemble_record(CheckedPlan(study, assignment, existing), inputs.notes, started=started))
+    return Result(assemble_record(check_plan(study, assignment, existing), inputs.notes, started=started))
 
 
 def run_check(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Result:
@@ -55,5 +55,5 @@ def run_check(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Res
             "freq_a_mhz and freq_b_mhz, or run `geofap plan` to have them assigned."
         )
     assignment = Assignment(transmitters.given_khz, transmitters.polarization)
-    checked = CheckedPlan(study_inputs(inputs, on_progress), assignment, "keep")
+    checked = check_plan(study_inputs(inputs, on_progress), assignment, "keep")
     return Result(assemble_record(checked, inputs.notes, started=started))

@@ -76,6 +76,11 @@ class Result:
         return self.summary["range_mhz"]
 
     @property
+    def occupied_mhz(self) -> float:
+        """The spectrum that the signals cover. `range_mhz` also counts the gaps between them."""
+        return self.summary["occupied_mhz"]
+
+    @property
     def count_bound(self) -> int | None:
         """No plan of all the links has fewer frequencies. None after `check`."""
         return self.summary["count_bound"]
@@ -111,7 +116,8 @@ class Result:
     def __repr__(self) -> str:
         return (
             f"<geofap.Result {self.status}: {len(self.links)} links, {self.count} frequencies in "
-            f"{self.range_mhz:g} MHz, {self.summary['unassigned']} transmitters unassigned, "
+            f"{self.range_mhz:g} MHz ({self.occupied_mhz:g} occupied), "
+            f"{self.summary['unassigned']} transmitters unassigned, "
             f"{self.summary['violations']} violations>"
         )
 

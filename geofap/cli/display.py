@@ -16,7 +16,7 @@ from geofap.wording import counted
 
 _MOST_VIOLATIONS = 15
 _VERDICTS = {
-    "optimal": "Every link is assigned and keeps the limits. The plan is proved optimal.",
+    "optimal": "Every link is assigned and keeps the limits. The plan is proved optimal, given {given}.",
     "feasible": "Every link has its frequencies and keeps the limits.",
     "partial": "Some links have no frequency. The others keep the limits.",
     "violated": "Some limits are broken.",
@@ -98,7 +98,10 @@ def show_summary(summary: dict[str, Any], written: Sequence[Path]) -> None:
         ["", "Result", "" if summary["command"] == "check" else "No complete plan can use less than"],
         _closing_rows(summary),
     )
-    say([f"{summary['status'].capitalize()}: {_VERDICTS[summary['status']]}"])
+    given = summary["bounds_given"]
+    say([f"{summary['status'].capitalize()}: {_VERDICTS[summary['status']].format(given=given)}"])
+    if given and summary["status"] != "optimal":
+        say([f"The bounds take as given {given}."])
     kept = [path for path in written if ".kept-" in path.name]
     results = [path for path in written if path not in kept]
     say([f"Written to {results[0].parent}: {', '.join(path.name for path in results)}"])
@@ -110,12 +113,16 @@ def _closing_rows(summary: dict[str, Any]) -> Iterator[list[str]]:
     yield ["Links with frequencies", f"{links - len(summary['unassigned_links']):,} of {links:,}"]
     yield ["Frequencies used", f"{summary['count']:,}", f"{summary['count_bound'] or ''}"]
     yield [
-        "Spectrum used",
+        "Range, edge to edge",
         f"{summary['range_mhz']:g} MHz",
         f"{range_bound_mhz:g} MHz" if range_bound_mhz else "",
     ]
+    yield ["Occupied by signals", f"{summary['occupied_mhz']:g} MHz"]
     for band in summary["bands"] if len(summary["bands"]) > 1 else ():
-        yield [f"  {band['name'] or 'default band'}", f"{band['count']:,} in {band['range_mhz']:g} MHz"]
+        yield [
+            f"  {band['name'] or 'default band'}",
+            f"{band['count']:,} in {band['range_mhz']:g} MHz, {band['occupied_mhz']:g} occupied",
+        ]
     if summary["needed_width_mhz"]:
         yield ["A band that would do", f"{summary['needed_width_mhz']:g} MHz"]
     if summary["retuned_links"]:

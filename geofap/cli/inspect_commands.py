@@ -46,6 +46,7 @@ def explain(
             sections = explain_pair(study, *links) if len(links) == 2 else explain_link(study, *links)
         else:
             sections, fits = explain_network(study, existing, on_progress)
+    say(inputs.notes.default_lines())
     warn(inputs.notes.warnings)
     for section in sections:
         say([section.title])
@@ -63,7 +64,7 @@ def profile(
     ] = None,
     end: Annotated[str | None, Option("--to", metavar="POINT", help="Likewise.")] = None,
     freq_mhz: Annotated[
-        float | None, Option(help="Default: the lowest frequency of the band.", min=30, max=300_000)
+        float | None, Option(help="Default: the link's own, or the band's lowest.", min=30, max=300_000)
     ] = None,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help=".png, .svg or .csv")] = Path(
         "profile.png"
@@ -87,13 +88,14 @@ def profile(
             path.profile,
             output,
             freq_mhz=path.freq_mhz,
+            fresnel_freq_mhz=path.fresnel_freq_mhz,
             name_a=name_a,
             name_b=name_b,
             title=path.title,
             losses_db=path.losses_db,
         )
-    warn(path.warnings)
-    say([path.description(), f"Written: {output}"])
+    warn(path.notes.warnings)
+    say([*path.notes.default_lines(), path.description(), f"Written: {output}"])
 
 
 def solve(

@@ -23,8 +23,9 @@ def explain_network(study: Study, existing: Existing, on_progress: OnProgress) -
             Section("Every link fits. Name a link to see its channels, or two to see how they interfere.")
         ], True
     sections = []
-    for rows in planner.groups:
-        missing = rows[freq_khz[rows] < 0]
+    for groups in planner.clusters:
+        rows = np.sort(np.concatenate(groups))
+        missing = rows[(freq_khz[rows] < 0) & transmitters.movable[rows]]
         if not len(missing):
             continue
         on_progress("Conflict", 0, None)

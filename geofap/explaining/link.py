@@ -9,8 +9,8 @@ import numpy as np
 
 from geofap.errors import InputError
 from geofap.explaining.section import Section
+from geofap.interference.protection import for_receivers
 from geofap.interference.study import Study
-from geofap.model.band_membership import NO_BAND
 from geofap.planning.channels import open_channels
 from geofap.planning.high_low import mixed_sites
 from geofap.planning.placing import Placer
@@ -29,17 +29,19 @@ Verdict = tuple[float, str]
 def explain_link(study: Study, link: int) -> list[Section]:
     transmitters, link_id = study.transmitters, study.network.links.id[link]
     rows = np.flatnonzero(transmitters.link == link)
-    if (transmitters.band[rows] == NO_BAND).any():
+    if not transmitters.in_band[rows].all():
         raise InputError(
             f"{study.network.source}: link {link_id} lies outside every band, so it has no channels to list. "
             "Describe its band under [bands.NAME], and give those settings with --config."
         )
     standing_khz = np.where(transmitters.link == link, NO_FREQUENCY, transmitters.given_khz)
     channels = open_channels(transmitters, rows, np.zeros(len(transmitters), np.int8))
-    task = Task(study, channels, standing_khz, study.matrix.pairs(transmitters.polarization))
+    task = Task(study, channels, standing_khz, study.matrix.levels.pairs(transmitters.polarization))
     band = transmitters.bands[transmitters.band[rows[0]]]
     centres_khz = replace(band, blocked_khz=()).centres_khz(transmitters.bandwidth_khz[rows[0]])
     sections = [_opening(study, link, standing_khz)]
+    if band.tdd:
+        return [*sections, _duplex_section(task, band, rows, [centres_khz, centres_khz])]
     if band.duplex_khz:
         halves_khz = [centres_khz, centres_khz + band.duplex_khz]
         return sections + [
@@ -75,6 +77,7 @@ def _duplex_section(task: Task, band: Band, rows: np.ndarray, centres_khz: list[
                 verdicts[number], *_verdicts(placer, band, rows[1], np.array([second_khz]))
             )
     title = f"With a sending {'high' if band.is_upper(centres_khz[0]).any() else 'low'}"
+    title = "Both ways" if band.tdd else title
     trial_khz = task.standing_khz.copy()
     trial_khz[rows[0]] = centres_khz[0][0] if verdicts else NO_FREQUENCY
     mixed = np.setdiff1d(
@@ -92,7 +95,10 @@ def _verdicts(placer: Placer, band: Band, row: int, centres_khz: np.ndarray) -> 
     for chunk_khz in np.split(centres_khz, range(_CENTRES_AT_ONCE, len(centres_khz), _CENTRES_AT_ONCE)):
         offset_khz = chunk_khz[:, None] - placer.freq_khz[others]
         excess_db = -study.protection.margin_db(task.pairs[pairs], offset_khz)
-        shares, receivers = placer.worst_sum(row, chunk_khz)
+        receivers, loads_mw = placer.added_loads_mw(row, chunk_khz)
+        limit_mw = for_receivers(study.protection.sum_limit_mw)[receivers]
+        is_over = loads_mw > task.room_mw[receivers]
+        sum_excess_db = np.where(is_over, to_dbm(loads_mw + task.taken_mw[receivers]) - to_dbm(limit_mw), 0)
         for number, blocked in enumerate(band.blocks(chunk_khz, study.transmitters.bandwidth_khz[row])):
             if blocked:
                 verdicts.append((np.inf, "a blocked range"))
@@ -104,10 +110,10 @@ def _verdicts(placer: Placer, band: Band, row: int, centres_khz: np.ndarray) -> 
                         _clash(study, row, others[worst], task.pairs.victim[pairs[worst]]),
                     )
                 )
-            elif shares[number] > 1:
-                verdicts.append(
-                    (to_dbm(shares[number]).item(), f"the sum at {_receiver(study, receivers[number])}")
-                )
+            elif is_over[number].any():
+                worst = sum_excess_db[number].argmax()
+                victim = receivers[worst] % len(study.transmitters)
+                verdicts.append((sum_excess_db[number, worst], f"the sum at {_receiver(study, victim)}"))
             else:
                 verdicts.append((0, _FREE))
     return verdicts

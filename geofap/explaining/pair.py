@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from geofap.explaining.section import Section
-from geofap.interference.protection import Pairs
+from geofap.interference.pairs import Pairs
+from geofap.interference.protection import Protection
 from geofap.interference.study import Study
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.nfd import NO_OFFSET_KHZ
-from geofap.radio.polarization import are_crossed
+from geofap.radio.polarization import polarization_names
 from geofap.wording import mhz_text
 from terrain import PathFlag
 
@@ -23,69 +24,98 @@ _LOSS_TERMS = {
 
 
 def explain_pair(study: Study, one: int, other: int) -> list[Section]:
-    """Both ways round, with a column for each transmitter and receiver."""
+    """Both ways round, with a column for each carrier and receiver."""
     link, ids, sections = study.transmitters.link, study.network.links.id, []
     for source_link, victim_link in dict.fromkeys([(one, other), (other, one)]):
-        sources, victims = np.flatnonzero(link == source_link), np.flatnonzero(link == victim_link)
-        pairs = [(int(source), int(victim)) for source in sources for victim in victims if source != victim]
-        columns = [_terms(study, source, victim) for source, victim in pairs]
+        rows_of_links = np.flatnonzero(link == source_link), np.flatnonzero(link == victim_link)
+        source, victim = (each.ravel() for each in np.meshgrid(*rows_of_links, indexing="ij"))
+        counts = study.coupling.can_disturb(source, victim)
+        pairs = study.coupling.levels(source[counts], victim[counts]).pairs(study.transmitters.polarization)
+        each_pair = [pairs[np.array([place])] for place in range(len(pairs))]
+        columns = [_terms(study, pair) for pair in each_pair]
         header = [
-            f"{study.sending_ends(source)} to {study.receiving_ends(victim)}" for source, victim in pairs
+            f"{study.sending_ends(each.source[0])} to {study.receiving_ends(each.victim[0])}"
+            for each in each_pair
         ]
         rows = [
             [name, *(column[name] or "-" for column in columns)] for name in (columns[0] if columns else ())
         ]
         rows = [row for row in rows if set(row[1:]) != {"-"}]
-        sections.append(Section(f"{ids[source_link]} into {ids[victim_link]}", ["", *header], rows))
+        title = f"{ids[source_link]} into {ids[victim_link]}" + ": it does not disturb itself." * (not rows)
+        sections.append(Section(title, ["", *header], rows))
     return sections
 
 
-def _terms(study: Study, source: int, victim: int) -> dict[str, str]:
-    transmitters, node_ids = study.transmitters, study.network.nodes.id
-    terms = study.coupling.terms(np.array([source]), np.array([victim]))
+def _terms(study: Study, apart: Pairs) -> dict[str, str]:
+    transmitters, node_ids, source, victim = (
+        study.transmitters,
+        study.network.nodes.id,
+        apart.source[0],
+        apart.victim[0],
+    )
+    terms, given_khz = (
+        study.coupling.terms(apart.source, apart.victim),
+        transmitters.given_khz[[source, victim]],
+    )
+    is_tuned = NO_FREQUENCY not in given_khz
+    offset_khz = np.abs(np.diff(given_khz))
+    pair = apart.at(offset_khz) if is_tuned or source == victim else apart
     sender, receiver = transmitters.tx_terminal[source], transmitters.rx_terminal[victim]
-    crossed = are_crossed(transmitters.polarization[source], transmitters.polarization[victim])
-    level_dbm = terms.copolar_dbm[0] - terms.xpd_db[0] * crossed
-    cosited = bool(np.isnan(terms.path_loss_db[0]))
     losses_db = study.coupling.terrain.loss_terms(
-        transmitters.terminals, sender, receiver, transmitters.path_freq_ghz[source]
+        transmitters.terminals, sender, receiver, terms.freq_khz[0] / 1e6
     )
     geometry = {
         "Sending antenna off axis, degrees": f"{np.degrees(terms.tx_off_axis_rad[0]):.2f}",
         "+ its gain, dBi": f"{terms.tx_gain_dbi[0]:.2f}",
         "- Path loss, dB": f"{terms.path_loss_db[0]:.2f}",
-        "  at, MHz": mhz_text(transmitters.low_khz[source]),
+        "  at, MHz": mhz_text(terms.freq_khz[0]),
         "  over the horizon": "yes" if terms.flags[0] & PathFlag.OVER_HORIZON else "no",
         "  over missing terrain": "yes" if terms.flags[0] & PathFlag.MISSING_TERRAIN else "",
         **{label: f"{losses_db[key]:.2f}" if key in losses_db else "" for key, label in _LOSS_TERMS.items()},
         "Receiving antenna off axis, degrees": f"{np.degrees(terms.rx_off_axis_rad[0]):.2f}",
         "+ its gain, dBi ": f"{terms.rx_gain_dbi[0]:.2f}",
     }
+    is_isolated, sent, received = (
+        terms.is_isolated[0],
+        *polarization_names(np.append(pair.sent, pair.received)),
+    )
     return {
         "From node": node_ids[transmitters.terminal_node[sender]],
         "At node": node_ids[transmitters.terminal_node[receiver]],
+        "Polarisations": f"{sent or '?'} into {received or '?'}" * bool(sent or received),
         "Power, dBm": f"{transmitters.power_dbm[source]:.2f}",
-        **(dict.fromkeys(geometry, "") if cosited else geometry),
-        "- Co-site isolation, dB": f"{study.coupling.cosite_isolation_db:.2f}" if cosited else "",
-        "- Polarisation, dB": f"{terms.xpd_db[0] * crossed:.2f}",
-        "= Level, dBm": f"{level_dbm:.2f}",
+        "- Sending feeder, dB": _unless_zero(transmitters.tx_feeder_db[source]),
+        **(dict.fromkeys(geometry, "") if is_isolated else geometry),
+        "- Co-site isolation, dB": f"{study.coupling.rules.cosite_isolation_db:.2f}" if is_isolated else "",
+        "- Receiving feeder, dB": _unless_zero(transmitters.rx_feeder_db[victim]),
+        "- Polarisation, dB": f"{abs(terms.copolar_dbm[0] - apart.level_dbm[0]):.2f}",
+        "- XPIC (xpic_db), dB": _unless_zero(apart.level_dbm[0] - pair.level_dbm[0]),
+        "= Level, dBm": f"{pair.level_dbm[0]:.2f}",
+        "Credit for fading together, dB": _unless_zero(pair.credit_db[0]),
         "Limit, dBm": f"{study.protection.limit_dbm[victim]:.2f}",
-        **_filtering(study, Pairs(np.array([source]), np.array([victim]), np.array([level_dbm]))),
+        "NFD needed, dB": f"{max(study.protection.needed_nfd_db(pair)[0], 0):.2f}",
+        "Separation needed, MHz": _separation(study.protection, apart) * bool(source != victim),
+        **{name: value * is_tuned for name, value in _filtering(study.protection, pair, given_khz).items()},
     }
 
 
-def _filtering(study: Study, pair: Pairs) -> dict[str, str]:
-    protection, given_khz = study.protection, study.transmitters.given_khz[[pair.source[0], pair.victim[0]]]
-    needed_khz, offset_khz = protection.needed_offset_khz(pair)[0], np.abs(np.diff(given_khz))
-    actual = {
+def _unless_zero(value_db: float) -> str:
+    return f"{value_db:.2f}" if value_db else ""
+
+
+def _separation(protection: Protection, pair: Pairs) -> str:
+    needed_khz = protection.needed_offset_khz(pair)[0]
+    if needed_khz and protection.may_share_centre(pair, np.full(1, np.inf))[0]:
+        return "exactly 0" + f", or {mhz_text(needed_khz)}" * bool(needed_khz != NO_OFFSET_KHZ)
+    return "none is enough" if needed_khz == NO_OFFSET_KHZ else mhz_text(needed_khz)
+
+
+def _filtering(protection: Protection, pair: Pairs, given_khz: np.ndarray) -> dict[str, str]:
+    offset_khz = np.abs(np.diff(given_khz))
+    return {
         "Sent on, MHz": mhz_text(given_khz[0]),
         "Received on, MHz": mhz_text(given_khz[1]),
         "Separation, MHz": mhz_text(offset_khz[0]),
         "NFD, dB": f"{protection.nfd_db(pair.source, pair.victim, offset_khz)[0]:.2f}",
         "Margin, dB": f"{protection.margin_db(pair, offset_khz)[0]:.2f}",
-    }
-    return {
-        "NFD needed, dB": f"{max(protection.needed_nfd_db(pair)[0], 0):.2f}",
-        "Separation needed, MHz": "none is enough" if needed_khz == NO_OFFSET_KHZ else mhz_text(needed_khz),
-        **(dict.fromkeys(actual, "") if NO_FREQUENCY in given_khz else actual),
     }

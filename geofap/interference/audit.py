@@ -2,27 +2,38 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geofap.interference.matrix import InterferenceMatrix
-from geofap.interference.protection import ROUNDING_DB, Pairs, Protection
-from geofap.model.transmitters import Transmitters
+from geofap.interference.budget import LinkBudget, compute_budget
+from geofap.interference.matrix import without_pruning_at
+from geofap.interference.pairs import Pairs
+from geofap.interference.protection import ROUNDING_DB, for_receivers, worse_carrier
+from geofap.interference.study import Study
 from geofap.radio.bands import NO_FREQUENCY
+from geofap.radio.levels import to_mw
+
+_EIRP_ROUNDING_DB = 0.005
 
 
 @dataclass(frozen=True)
 class Audit:
-    """The first three arrays follow `pairs`, NaN where an end has no frequency; the rest, receivers."""
+    """The first three arrays follow `pairs`, NaN where an end has no frequency; the rest, transmitters."""
 
+    study: Study
+    """With all the pairs that the verdict needed."""
     pairs: Pairs
+    """As they are at the plan's offsets."""
     offset_khz: np.ndarray
     nfd_db: np.ndarray
     margin_db: np.ndarray
+    budget: LinkBudget
     sum_margin_db: np.ndarray
     degradation_db: np.ndarray
     blocked: np.ndarray
+    too_weak: np.ndarray
+    too_loud: np.ndarray
 
     @property
     def clashing(self) -> np.ndarray:
@@ -33,29 +44,59 @@ class Audit:
         return self.sum_margin_db < -ROUNDING_DB
 
     @property
+    def net_fade_margin_db(self) -> np.ndarray:
+        return self.budget.fade_margin_db - self.degradation_db
+
+    @property
+    def faults(self) -> np.ndarray:
+        """[kind, transmitter]: each limit that is one transmitter's own."""
+        return np.array([self.overloaded, self.blocked, self.too_weak, self.too_loud])
+
+    @property
     def violations(self) -> int:
-        return int(self.clashing.sum() + self.overloaded.sum() + self.blocked.sum())
+        return int(self.clashing.sum() + self.faults.sum())
 
 
-def audit_plan(
-    transmitters: Transmitters,
-    matrix: InterferenceMatrix,
-    protection: Protection,
-    freq_khz: np.ndarray,
-    polarization: np.ndarray,
-) -> Audit:
-    pairs, on_air = matrix.pairs(polarization), freq_khz != NO_FREQUENCY
+def audit_plan(study: Study, freq_khz: np.ndarray, polarization: np.ndarray) -> Audit:
+    """A receiver that fails only by what pruning allowed for is computed in full, and judged again."""
+    budget = compute_budget(study.transmitters, study.coupling.terrain, freq_khz, study.design_budget)
+    audit, background_mw = _audit(study, budget, freq_khz, polarization), study.matrix.background_mw
+    if not (audit.faults.any(axis=0) & (background_mw > 0)).any():
+        return audit
+    hopeful = _audit(study.without_background(), budget, freq_khz, polarization)
+    in_doubt = np.flatnonzero((audit.faults != hopeful.faults).any(axis=0))
+    if not len(in_doubt):
+        return audit
+    matrix = without_pruning_at(in_doubt, study.matrix, study.coupling, study.protection)
+    return _audit(replace(study, matrix=matrix), budget, freq_khz, polarization)
+
+
+def _audit(study: Study, budget: LinkBudget, freq_khz: np.ndarray, polarization: np.ndarray) -> Audit:
+    transmitters, protection = study.transmitters, study.protection
+    pairs, on_air = study.matrix.levels.pairs(polarization), freq_khz != NO_FREQUENCY
     live = on_air[pairs.source] & on_air[pairs.victim]
     offset_khz = np.abs(freq_khz[pairs.source] - freq_khz[pairs.victim])
-    total_mw = matrix.background_mw + protection.total_mw(pairs, live * protection.load_mw(pairs, offset_khz))
-    total_mw[~on_air] = np.nan
+    pairs = pairs.at(offset_khz)
+    nfd_db = protection.nfd_db(pairs.source, pairs.victim, offset_khz)
+    background_mw = for_receivers(np.where(on_air, study.matrix.background_mw, np.nan))
+    faded_mw, fades = live * to_mw(pairs.level_dbm - pairs.credit_db - nfd_db), pairs.credit_db > 0
+    steady_mw, fading_mw = (protection.total_mw(pairs, faded_mw * kind) for kind in (~fades, fades))
+    degradation_db = worse_carrier(
+        np.maximum, protection.degradation_db(background_mw + steady_mw, fading_mw)
+    )
+    load_mw = background_mw + protection.total_mw(pairs, live * protection.load_mw(pairs, offset_khz))
+    counted_db = degradation_db if study.limits_sums else 0
     return Audit(
+        study=study,
         pairs=pairs,
         offset_khz=np.where(live, offset_khz, np.nan),
-        nfd_db=np.where(live, protection.nfd_db(pairs.source, pairs.victim, offset_khz), np.nan),
+        nfd_db=np.where(live, nfd_db, np.nan),
         margin_db=np.where(live, protection.margin_db(pairs, offset_khz), np.nan),
-        sum_margin_db=protection.sum_margin_db(total_mw),
-        degradation_db=protection.degradation_db(total_mw),
+        budget=budget,
+        sum_margin_db=worse_carrier(np.minimum, protection.sum_margin_db(load_mw)),
+        degradation_db=degradation_db,
         # Every band carries the blocked ranges of all.
         blocked=on_air & transmitters.bands[0].blocks(freq_khz, transmitters.bandwidth_khz),
+        too_weak=on_air & study.must_work & (budget.fade_margin_db - counted_db < -ROUNDING_DB),
+        too_loud=on_air & (transmitters.eirp_dbm > transmitters.max_eirp_dbm + _EIRP_ROUNDING_DB),
     )

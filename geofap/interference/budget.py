@@ -1,4 +1,4 @@
-"""The wanted signal of each link, and the clearance of its path."""
+"""The wanted signal of each link, and the clearance of its path. Both follow every crest of the ground."""
 
 from __future__ import annotations
 
@@ -6,32 +6,76 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geofap.interference.frequencies import LossFrequencies
 from geofap.model.transmitters import Transmitters
+from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.link_budget import received_dbm
 from terrain import Clearances, Terrain
+from terrain.geodesy import tracks_between
 
 MEDIAN_PERCENT = 50.0
 
 
 @dataclass(frozen=True)
 class LinkBudget:
-    """`clearances` has one entry a link; the arrays have one a transmitter."""
+    """One entry a transmitter."""
 
+    freq_khz: np.ndarray
+    """Its own; or where it has none, the worst that it may get."""
     path_loss_db: np.ndarray
     rx_dbm: np.ndarray
     fade_margin_db: np.ndarray
-    clearances: Clearances
 
 
-def compute_budget(transmitters: Transmitters, terrain: Terrain) -> LinkBudget:
-    terminals, sender, receiver = transmitters.terminals, transmitters.tx_terminal, transmitters.rx_terminal
+def compute_budget(
+    sent: Transmitters, terrain: Terrain, freq_khz: np.ndarray, known: LinkBudget | None = None
+) -> LinkBudget:
+    """`known` is the design's budget, which saves the paths that it shares with this one."""
+    at_khz, loss_db = freq_khz.copy(), np.full(len(sent), np.nan)
+    if known is not None:
+        same = np.where(freq_khz == NO_FREQUENCY, ~sent.is_built, freq_khz == known.freq_khz)
+        at_khz[same], loss_db[same] = known.freq_khz[same], known.path_loss_db[same]
+    rows = np.flatnonzero(np.isnan(loss_db))
+    at_khz[rows], loss_db[rows] = _wanted_losses_db(sent, terrain, rows, freq_khz[rows])
+    return budget_of(sent, at_khz, loss_db)
+
+
+def _wanted_losses_db(
+    sent: Transmitters, terrain: Terrain, rows: np.ndarray, freq_khz: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's frequency, or else the worst that it may get, and its median loss there."""
+    ends, terminals = (sent.tx_terminal[rows], sent.rx_terminal[rows]), sent.terminals
+    both_khz = np.tile(freq_khz, (2, 1))
+    if (freq_khz == NO_FREQUENCY).any():
+        tracks = tracks_between(
+            *(axis[end] for end in ends for axis in (terminals.lon_deg, terminals.lat_deg))
+        )
+        tried_khz = [
+            sent.high_khz[rows],
+            LossFrequencies(sent, terrain).most_khz(rows, tracks["length_m"] / 1000),
+        ]
+        both_khz = np.where(freq_khz == NO_FREQUENCY, tried_khz, freq_khz)
+    a, b = np.tile(ends, 2)
     paths = terrain.losses(
-        terminals, sender, receiver, transmitters.path_freq_ghz, time_percent=MEDIAN_PERCENT
+        terminals, a, b, both_khz.ravel() / 1e6, time_percent=MEDIAN_PERCENT, follow_crests=True
     )
-    loss_db = paths.loss_ab_db.astype(float)
-    rx_dbm = received_dbm(transmitters.power_dbm, transmitters.tx_gain_dbi, loss_db, transmitters.rx_gain_dbi)
+    both_db = paths.loss_ab_db.reshape(2, -1)
+    worse = both_db.argmax(axis=0), np.arange(len(rows))
+    return both_khz[worse], both_db[worse]
+
+
+def budget_of(sent: Transmitters, freq_khz: np.ndarray, loss_db: np.ndarray) -> LinkBudget:
+    rx_dbm = received_dbm(sent.eirp_dbm, loss_db, sent.rx_gain_dbi, sent.rx_feeder_db)
+    return LinkBudget(freq_khz, loss_db, rx_dbm, rx_dbm - sent.threshold_dbm)
+
+
+def clearance_freq_khz(transmitters: Transmitters) -> np.ndarray:
+    """Each link's lowest possible, whose Fresnel zone is widest: no plan can then obstruct the link."""
+    return np.minimum.reduceat(transmitters.low_khz, transmitters.first_of_link)
+
+
+def compute_clearances(transmitters: Transmitters, terrain: Terrain) -> Clearances:
+    """One entry a link."""
     first = transmitters.first_of_link
-    # The lower frequency has the wider Fresnel zone.
-    lower_ghz = np.minimum.reduceat(transmitters.path_freq_ghz, first)
-    clearances = terrain.clearances(terminals, sender[first], receiver[first], lower_ghz)
-    return LinkBudget(loss_db, rx_dbm, rx_dbm - transmitters.sensitivity_dbm, clearances)
+    ends = transmitters.tx_terminal[first], transmitters.rx_terminal[first]
+    return terrain.clearances(transmitters.terminals, *ends, clearance_freq_khz(transmitters) / 1e6)

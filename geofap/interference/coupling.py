@@ -2,29 +2,41 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
+import pandas as pd
 
-from geofap.interference.geometry import Geometry, are_cosited, path_gains
+from geofap.interference.frequencies import LossFrequencies
+from geofap.interference.geometry import COSITE_KM, Geometry, distances_km, path_gains
+from geofap.interference.pairs import DUAL_XPIC_DB, Levels
+from geofap.interference.same_path import are_beside, most_credit_db, share_antennas
 from geofap.model.transmitters import Transmitters
 from geofap.radio.levels import to_dbm, to_mw
-from geofap.radio.link_budget import received_dbm
+from geofap.radio.link_budget import eirp_dbm, received_dbm
+from geofap.radio.polarization import Polarization
+from geofap.settings.schema import InterferenceSettings
 from terrain import PathLosses, Terrain
+
+_ONE_MAST_KM = 0.1
+_FACING_AWAY_RAD = np.radians(60)
 
 
 @dataclass(frozen=True)
 class Terms:
     """One entry a pair. Between co-sited antennas the loss is NaN, and angles and gains play no part."""
 
+    freq_khz: np.ndarray
+    """Where, of the frequencies that the source may get, the loss is least."""
     path_loss_db: np.ndarray
     tx_off_axis_rad: np.ndarray
     tx_gain_dbi: np.ndarray
     rx_off_axis_rad: np.ndarray
     rx_gain_dbi: np.ndarray
+    is_isolated: np.ndarray
+    """Whether co-site isolation sets the level."""
     copolar_dbm: np.ndarray
     xpd_db: np.ndarray
-    """How much lower the level is when the two polarisations differ."""
     flags: np.ndarray
 
 
@@ -32,50 +44,128 @@ class Terms:
 class Coupling:
     transmitters: Transmitters
     geometry: Geometry
+    frequencies: LossFrequencies
     terrain: Terrain
-    cosite_isolation_db: float
+    rules: InterferenceSettings
 
-    def terms(self, source: np.ndarray, victim: np.ndarray) -> Terms:
-        geometry, power_dbm = self.geometry, self.transmitters.power_dbm[source]
-        paths = self._paths(source, victim)
+    def can_disturb(self, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
+        """A dual row's H carrier disturbs its own V. A TDD link never sends while it listens."""
+        transmitters = self.transmitters
+        is_dual = transmitters.polarization == Polarization.DUAL
+        on_one = transmitters.movable | (
+            transmitters.given_khz == transmitters.given_khz[transmitters.partner]
+        )
+        takes_turns = transmitters.of_band(lambda band: band.tdd, False) & on_one
+        is_return = transmitters.partner[victim] == source
+        return np.where(source == victim, is_dual[victim], ~(is_return & takes_turns[victim]))
+
+    def levels(self, source: np.ndarray, victim: np.ndarray) -> Levels:
+        terms = self.terms(source, victim)
+        beside = np.flatnonzero(are_beside(self.geometry, source, victim))
+        credit_db, full_credit_db = np.zeros((2, len(source)), np.float32)
+        full_credit_db[beside] = self._fade_db(victim[beside], terms.freq_khz[beside])
+        credit_db[beside] = np.minimum(
+            full_credit_db[beside], most_credit_db(self.geometry.length_km[victim[beside]])
+        )
+        xpic_db = np.full(len(source), np.nan, np.float32)
+        xpic_db[beside] = self._xpic_db(source[beside], victim[beside])
+        return Levels(
+            source=source.astype(np.int32),
+            victim=victim.astype(np.int32),
+            path_loss_db=terms.path_loss_db.astype(np.float32),
+            copolar_dbm=terms.copolar_dbm.astype(np.float32),
+            xpd_db=terms.xpd_db.astype(np.float32),
+            credit_db=credit_db,
+            full_credit_db=full_credit_db,
+            xpic_db=xpic_db,
+            flags=terms.flags,
+        )
+
+    def terms(self, source: np.ndarray, victim: np.ndarray, freq_khz: np.ndarray | None = None) -> Terms:
+        """At `freq_khz`, if that is given."""
+        geometry, sent = self.geometry, self.transmitters
+        distance_km = distances_km(geometry, source, victim)
+        if freq_khz is None:
+            freq_khz, paths = self._least_paths(source, victim, distance_km)
+        else:
+            paths = self._paths(source, victim, freq_khz)
         tx_rad, tx_dbi, tx_xpd_db = path_gains(
             geometry, geometry.tx, source, geometry.rx.ground_km, victim, paths.elevation_a_rad
         )
         rx_rad, rx_dbi, rx_xpd_db = path_gains(
             geometry, geometry.rx, victim, geometry.tx.ground_km, source, paths.elevation_b_rad
         )
-        cosited = are_cosited(geometry, source, victim)
-        level_dbm = np.where(
-            cosited,
-            received_dbm(power_dbm, 0.0, self.cosite_isolation_db, 0.0),
-            received_dbm(power_dbm, tx_dbi, paths.loss_ab_db, rx_dbi),
+        at_port_dbm, rx_feeder_db = (
+            eirp_dbm(sent.power_dbm, sent.tx_feeder_db, 0)[source],
+            sent.rx_feeder_db[victim],
         )
+        by_air_dbm = received_dbm(at_port_dbm + tx_dbi, paths.loss_ab_db, rx_dbi, rx_feeder_db)
+        isolated_dbm = received_dbm(at_port_dbm, self.rules.cosite_isolation_db, 0, rx_feeder_db)
+        cosited = distance_km < COSITE_KM
+        on_one_mast = (distance_km <= _ONE_MAST_KM) & (np.minimum(tx_rad, rx_rad) > _FACING_AWAY_RAD)
+        is_isolated = cosited | (on_one_mast & (by_air_dbm > isolated_dbm))
+        level_dbm = np.where(is_isolated, isolated_dbm, by_air_dbm)
         if np.isnan(level_dbm).any():  # NaN would pass every later comparison unnoticed
             raise RuntimeError("A path's loss or gain is not a number, so no plan can be checked.")
         # Each antenna leaks into the other polarisation, and the two leaks add up.
-        xpd_db = np.maximum(-to_dbm(to_mw(-tx_xpd_db) + to_mw(-rx_xpd_db)), 0)
+        xpd_db = -to_dbm(to_mw(-tx_xpd_db) + to_mw(-rx_xpd_db)) - (by_air_dbm - level_dbm)
         return Terms(
+            freq_khz=freq_khz,
             path_loss_db=np.where(cosited, np.nan, paths.loss_ab_db),
             tx_off_axis_rad=tx_rad,
             tx_gain_dbi=tx_dbi,
             rx_off_axis_rad=rx_rad,
             rx_gain_dbi=rx_dbi,
+            is_isolated=is_isolated,
             copolar_dbm=level_dbm,
-            xpd_db=np.where(cosited, 0, xpd_db),
+            xpd_db=np.where(cosited, 0, np.maximum(xpd_db, 0)),
             flags=paths.flags,
         )
 
-    def _paths(self, source: np.ndarray, victim: np.ndarray) -> PathLosses:
+    def _fade_db(self, victim: np.ndarray, freq_khz: np.ndarray) -> np.ndarray:
+        """How far each wanted signal can fade. It is computed as an interferer is, so that errors cancel."""
+        if self.rules.criterion != "noise" or self.rules.same_path != "correlated" or not len(victim):
+            return np.zeros(len(victim))
+        wanted_dbm = self.terms(victim, victim, freq_khz).copolar_dbm
+        return np.maximum(wanted_dbm - self.transmitters.top_threshold_dbm[victim], 0)
+
+    def _xpic_db(self, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
+        stated_db = self.transmitters.xpic_db
+        of_pair_db = np.minimum(stated_db[source], stated_db[victim])
+        xpic_db = np.where(np.isnan(of_pair_db), DUAL_XPIC_DB * (source == victim), of_pair_db)
+        return np.where(share_antennas(self.geometry, source, victim), xpic_db, np.nan)
+
+    def _least_paths(
+        self, source: np.ndarray, victim: np.ndarray, distance_km: np.ndarray
+    ) -> tuple[np.ndarray, PathLosses]:
+        low_khz, other_khz = (
+            self.transmitters.low_khz[source],
+            self.frequencies.least_khz(source, distance_km),
+        )
+        twice = np.flatnonzero(other_khz != low_khz)
+        if not len(twice):
+            return low_khz, self._paths(source, victim, low_khz)
+        best, freq_khz = np.arange(len(source)), np.append(low_khz, other_khz[twice])
+        paths = self._paths(np.append(source, source[twice]), np.append(victim, victim[twice]), freq_khz)
+        is_less = paths.loss_ab_db[len(source) :] < paths.loss_ab_db[twice]
+        best[twice[is_less]] = len(source) + np.flatnonzero(is_less)
+        return freq_khz[best], PathLosses(*(getattr(paths, field.name)[best] for field in fields(paths)))
+
+    def _paths(self, source: np.ndarray, victim: np.ndarray, freq_khz: np.ndarray) -> PathLosses:
         """From each source to its victim, asking for every path and frequency only once."""
         transmitters = self.transmitters
         sender, receiver = transmitters.tx_terminal[source], transmitters.rx_terminal[victim]
-        freqs_ghz, frequency = np.unique(transmitters.path_freq_ghz, return_inverse=True)
+        freqs_khz = np.sort(pd.unique(freq_khz))
         terminals = len(transmitters.terminal_node)
-        shape = (terminals, terminals, len(freqs_ghz))
-        keys = (np.minimum(sender, receiver), np.maximum(sender, receiver), frequency[source])
+        shape = (terminals, terminals, max(len(freqs_khz), 1))
+        keys = (
+            np.minimum(sender, receiver),
+            np.maximum(sender, receiver),
+            np.searchsorted(freqs_khz, freq_khz),
+        )
         distinct, row = np.unique(np.ravel_multi_index(keys, shape), return_inverse=True)
         a, b, frequency = np.unravel_index(distinct, shape)
-        found = self.terrain.losses(transmitters.terminals, a, b, freqs_ghz[frequency])
+        found = self.terrain.losses(transmitters.terminals, a, b, freqs_khz[frequency] / 1e6)
         forward = sender <= receiver
 
         def oriented(from_a: np.ndarray, from_b: np.ndarray) -> list[np.ndarray]:

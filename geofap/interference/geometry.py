@@ -39,6 +39,8 @@ class Antennas(NamedTuple):
 class Geometry(NamedTuple):
     tx: Antennas
     rx: Antennas
+    length_km: np.ndarray
+    """Of each transmitter's own path."""
     gain_dbi: np.ndarray
     """[pattern, angle sample], as are the two below."""
     envelope_dbi: np.ndarray
@@ -82,7 +84,7 @@ def make_geometry(
     )
     xpds = np.array([xpd_db(antennas[name], _SAMPLED_DEG) for name, *_ in patterns], np.float32)
     envelopes = np.ascontiguousarray(np.maximum.accumulate(gains[:, ::-1], axis=1)[:, ::-1])
-    return Geometry(tx, rx, gains, envelopes, xpds)
+    return Geometry(tx, rx, np.linalg.norm(tx.ground_km - rx.ground_km, axis=1), gains, envelopes, xpds)
 
 
 def _sampled_gain_dbi(antenna: str | Pattern, peak_dbi: float, freqs_ghz: tuple[float, ...]) -> np.ndarray:
@@ -98,12 +100,12 @@ def earth_frames(lon_deg: np.ndarray, lat_deg: np.ndarray) -> tuple[np.ndarray, 
     return normal_km[:, None] * up * [1, 1, 1 - _ECCENTRICITY_SQUARED], east, np.cross(up, east)
 
 
-def are_cosited(geometry: Geometry, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
-    """Whether each sending antenna is under 10 m from the receiving one, height included."""
+def distances_km(geometry: Geometry, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
+    """From each sending antenna to the receiving one, height included."""
     squared_km2 = (geometry.tx.altitude_km[source] - geometry.rx.altitude_km[victim]) ** 2
     for axis in range(3):
         squared_km2 += (geometry.tx.ground_km[source, axis] - geometry.rx.ground_km[victim, axis]) ** 2
-    return squared_km2 < COSITE_KM**2
+    return np.sqrt(squared_km2)
 
 
 @inlined

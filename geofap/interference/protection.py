@@ -1,11 +1,18 @@
-"""What each receiver tolerates. Planning, checking, pruning and explaining all judge pairs here."""
+"""What each receiver tolerates. Planning, checking, pruning and explaining all judge pairs here.
+
+With U the interference that does not fade and S the credited levels that fade with the wanted signal, both
+over the noise, the threshold rises by (1 + U) / (1 - S). For that to stay within a ratio D, the load
+U + D S must stay within D - 1.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from geofap.interference.pairs import Pairs
 from geofap.model.transmitters import Transmitters
 from geofap.radio.levels import degradation_db, to_dbm, to_mw, tolerable_mw
 from geofap.radio.nfd import NfdTable, least_offsets_khz, look_up_each_db, tabulate_nfd
@@ -20,31 +27,26 @@ _STORED_DOWN_TO_DB = 30
 
 
 @dataclass(frozen=True)
-class Pairs:
-    """Interferers and their victims, as rows of the transmitters, with the level of each before NFD."""
-
-    source: np.ndarray
-    victim: np.ndarray
-    level_dbm: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.source)
-
-    def __getitem__(self, chosen: np.ndarray) -> Pairs:
-        return Pairs(*(getattr(self, field.name)[chosen] for field in fields(self)))
-
-
-@dataclass(frozen=True)
 class Protection:
-    """The arrays follow the receivers. An offset may have leading axes, to try several for each pair."""
+    """The arrays follow the transmitters. An offset may have leading axes, to try several for each pair.
+
+    Sums follow `Pairs.receiver`, so there are two rounds of them: see `for_receivers` and `worse_carrier`.
+    """
 
     limit_dbm: np.ndarray
     """The most that one interferer may put into the receiver."""
-    sum_limit_mw: np.ndarray
-    """The most that all interferers may; infinite under the sensitivity criterion."""
+    max_degradation_db: np.ndarray
+    """By all interferers together; infinite under the sensitivity criterion."""
     noise_dbm: np.ndarray
     radio_type: np.ndarray
     nfd: NfdTable
+
+    @cached_property
+    def sum_limit_mw(self) -> np.ndarray:
+        return tolerable_mw(self.max_degradation_db, self.noise_dbm)
+
+    def tightened(self, max_degradation_db: np.ndarray) -> Protection:
+        return replace(self, max_degradation_db=np.minimum(self.max_degradation_db, max_degradation_db))
 
     def nfd_db(self, source: np.ndarray, victim: np.ndarray, offset_khz: np.ndarray) -> np.ndarray:
         shape = np.shape(offset_khz)
@@ -53,35 +55,53 @@ class Protection:
         )
         return look_up_each_db(self.nfd, sent, received, np.abs(offset_khz).ravel()).reshape(shape)
 
+    def pass_limit(self, pairs: Pairs) -> np.ndarray:
+        """Whether each pair relies on NFD or on its credit to keep its limit."""
+        return pairs.level_dbm > self.limit_dbm[pairs.victim]
+
     def needed_nfd_db(self, pairs: Pairs) -> np.ndarray:
-        """How far each pair is over its limit before NFD. Negative where it needs no separation."""
-        return pairs.level_dbm - self.limit_dbm[pairs.victim]
+        """Negative where a pair needs no separation."""
+        return pairs.level_dbm - pairs.credit_db - self.limit_dbm[pairs.victim]
 
     def margin_db(self, pairs: Pairs, offset_khz: np.ndarray) -> np.ndarray:
-        return self.nfd_db(pairs.source, pairs.victim, offset_khz) - self.needed_nfd_db(pairs)
+        return self.nfd_db(pairs.source, pairs.victim, offset_khz) - self.needed_nfd_db(pairs.at(offset_khz))
 
     def needed_offset_khz(self, pairs: Pairs, most_load_mw: np.ndarray | None = None) -> np.ndarray:
-        """The least offset at which each pair keeps its limit, and loads its victim no more than given."""
+        """From where on each pair keeps its limit, and loads its victim no more than given.
+
+        Twins may pass at 0 as well: see `may_share_centre`.
+        """
         needed_db = self.needed_nfd_db(pairs)
         if most_load_mw is not None:
-            needed_db = np.maximum(needed_db, pairs.level_dbm - to_dbm(most_load_mw))
+            needed_db = np.maximum(needed_db, self._load_dbm(pairs) - to_dbm(most_load_mw))
         offset_khz, over = np.zeros(len(pairs), np.int64), np.flatnonzero(needed_db > 0)
         sent, received = (self.radio_type[rows[over]] for rows in (pairs.source, pairs.victim))
         offset_khz[over] = least_offsets_khz(self.nfd, sent, received, needed_db[over])
         return offset_khz
 
+    def may_share_centre(self, pairs: Pairs, most_load_mw: np.ndarray) -> np.ndarray:
+        """The twins that pass on one centre, although they may fail a little apart."""
+        passes, twins = np.zeros(len(pairs), bool), np.flatnonzero(pairs.are_twins)
+        together = pairs[twins].at(np.zeros(len(twins), np.int64))
+        passes[twins] = self.needed_offset_khz(together, most_load_mw[twins]) == 0
+        return passes
+
     def load_mw(self, pairs: Pairs, offset_khz: np.ndarray) -> np.ndarray:
-        """What each pair counts towards its victim's summed limit."""
-        return to_mw(pairs.level_dbm - self.nfd_db(pairs.source, pairs.victim, offset_khz))
+        """What each pair counts towards its receiver's summed limit."""
+        return to_mw(
+            self._load_dbm(pairs.at(offset_khz)) - self.nfd_db(pairs.source, pairs.victim, offset_khz)
+        )
 
-    def total_mw(self, pairs: Pairs, load_mw: np.ndarray) -> np.ndarray:
-        return np.bincount(pairs.victim, load_mw, len(self.limit_dbm)).astype(float)
+    def total_mw(self, pairs: Pairs, each_mw: np.ndarray) -> np.ndarray:
+        return np.bincount(pairs.receiver, each_mw, 2 * len(self.limit_dbm)).astype(float)
 
-    def sum_margin_db(self, total_mw: np.ndarray) -> np.ndarray:
-        return to_dbm(self.sum_limit_mw) - to_dbm(total_mw)
+    def sum_margin_db(self, load_mw: np.ndarray) -> np.ndarray:
+        """How far each receiver's whole load is under its limit."""
+        return for_receivers(to_dbm(self.sum_limit_mw)) - to_dbm(load_mw)
 
-    def degradation_db(self, total_mw: np.ndarray) -> np.ndarray:
-        return degradation_db(total_mw, self.noise_dbm)
+    def degradation_db(self, steady_mw: np.ndarray, fading_mw: np.ndarray) -> np.ndarray:
+        """Of each receiver, from its sums without a credit and with one."""
+        return degradation_db(steady_mw, fading_mw, for_receivers(self.noise_dbm))
 
     def negligible_sum_mw(self) -> np.ndarray:
         """How much of each receiver's sum may be bounded instead of computed."""
@@ -95,13 +115,30 @@ class Protection:
         limits_dbm = [self.limit_dbm, self.noise_dbm - 6, to_dbm(self.sum_limit_mw)]
         return np.min(limits_dbm, axis=0) - _STORED_DOWN_TO_DB
 
+    def _load_dbm(self, pairs: Pairs) -> np.ndarray:
+        weight_db = np.where(pairs.credit_db > 0, self.max_degradation_db[pairs.victim], 0)
+        return pairs.level_dbm - pairs.credit_db + weight_db
+
+
+def for_receivers(of_transmitters: np.ndarray) -> np.ndarray:
+    return np.tile(of_transmitters, 2)
+
+
+def worse_carrier(worse: np.ufunc, of_receivers: np.ndarray) -> np.ndarray:
+    """One value a transmitter. Unless it is dual, its second round holds no more than its first."""
+    return worse(*of_receivers.reshape(2, -1))
+
 
 def make_protection(transmitters: Transmitters, criteria: InterferenceSettings) -> Protection:
-    noise_dbm = transmitters.noise_dbm
     if criteria.criterion == "sensitivity":
-        limit_dbm, sum_limit_mw = transmitters.sensitivity_dbm, np.full(len(noise_dbm), np.inf)
+        limit_dbm, most_db = transmitters.paper_limit_dbm, np.inf
     else:
-        limit_dbm = noise_dbm + criteria.max_i_over_n_db
-        sum_limit_mw = tolerable_mw(criteria.max_degradation_db, noise_dbm)
+        limit_dbm, most_db = transmitters.noise_dbm + criteria.max_i_over_n_db, criteria.max_degradation_db
     nfd = tabulate_nfd(transmitters.types)
-    return Protection(limit_dbm, sum_limit_mw, noise_dbm, transmitters.radio_type, nfd)
+    return Protection(
+        limit_dbm,
+        np.full(len(transmitters), float(most_db)),
+        transmitters.noise_dbm,
+        transmitters.radio_type,
+        nfd,
+    )

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geofap.interference.blocks import BlockPair
+from geofap.interference.coupling import Coupling
 from geofap.interference.geometry import Antennas, Geometry, bearing, sample_position
 from geofap.interference.protection import Protection
-from geofap.model.transmitters import Transmitters
 from geofap.radio.levels import to_dbm, to_mw
-from geofap.radio.link_budget import received_dbm
+from geofap.radio.link_budget import eirp_dbm, received_dbm
 from geofap.radio.nfd import NfdTable, look_up_db
-from terrain import Terrain
+from geofap.radio.polarization import carriers
 from terrain.compiled import inlined, kernel
 
 _GRADES = 64  # whole dB below the allowance; grade 0 is above it
@@ -30,28 +30,24 @@ _FLOOR_SAMPLES = 768
 
 class _Bounds(NamedTuple):
     power_dbm: np.ndarray
+    """Of all its carriers together."""
+    tx_feeder_db: np.ndarray
+    rx_feeder_db: np.ndarray
     low_khz: np.ndarray
     high_khz: np.ndarray
     radio_type: np.ndarray
     allowance_dbm: np.ndarray
     floor_db: np.ndarray
-    """[frequency, distance sample]: the least loss that any path can have."""
-    frequency: np.ndarray
+    """[kind of frequencies, distance sample]: the least loss that any path can have."""
+    kind: np.ndarray
 
 
 class Pruner:
     """`skipped_mw` bounds what the skipped pairs put into each receiver, whatever the plan."""
 
-    def __init__(
-        self,
-        transmitters: Transmitters,
-        geometry: Geometry,
-        protection: Protection,
-        terrain: Terrain,
-        pairs: list[BlockPair],
-    ) -> None:
-        self._geometry, self._nfd = geometry, protection.nfd
-        self._bounds = _make_bounds(transmitters, protection, terrain)
+    def __init__(self, coupling: Coupling, protection: Protection, pairs: list[BlockPair]) -> None:
+        transmitters, self._geometry, self._nfd = coupling.transmitters, coupling.geometry, protection.nfd
+        self._bounds = _make_bounds(coupling, protection)
         self._blocks_met = np.zeros(len(transmitters))
         for _, victims in pairs:
             self._blocks_met[victims.rows] += 1
@@ -95,18 +91,25 @@ class Pruner:
         return open_rows, grades, np.where(open_rows, 0, shares)
 
 
-def _make_bounds(transmitters: Transmitters, protection: Protection, terrain: Terrain) -> _Bounds:
-    freqs_ghz, frequency = np.unique(transmitters.path_freq_ghz, return_inverse=True)
+def _make_bounds(coupling: Coupling, protection: Protection) -> _Bounds:
+    transmitters, floor_at = coupling.transmitters, coupling.terrain.loss_floor_db
     distance_km = _NEAR_KM * np.exp(np.arange(_FLOOR_SAMPLES) / _FLOOR_STEPS_PER_NEPER)
-    floor_db = np.array([terrain.loss_floor_db(distance_km, freq_ghz) for freq_ghz in freqs_ghz])
+    floor_db = np.array(
+        [
+            np.min([floor_at(distance_km, khz / 1e6) for khz in freqs_khz], axis=0)
+            for freqs_khz in coupling.frequencies.every_least_khz()
+        ]
+    )
     return _Bounds(
-        transmitters.power_dbm,
+        transmitters.power_dbm + to_dbm(carriers(transmitters.polarization)),
+        transmitters.tx_feeder_db,
+        transmitters.rx_feeder_db,
         transmitters.low_khz,
         transmitters.high_khz,
         transmitters.radio_type,
         to_dbm(protection.negligible_sum_mw()),
         floor_db,
-        frequency,
+        coupling.frequencies.kind,
     )
 
 
@@ -127,8 +130,9 @@ def _grade_pairs(
             if distance_km < _NEAR_KM:
                 continue
             tx_dbi, _ = _highest_gain_dbi(envelope_dbi, tx, source, rx.ground_km, victim, 0.0)
-            loss_db = bounds.floor_db[bounds.frequency[source], _floor_sample(distance_km)]
-            level_dbm = received_dbm(bounds.power_dbm[source], tx_dbi, loss_db, rx_dbi)
+            loss_db = bounds.floor_db[bounds.kind[source], _floor_sample(distance_km)]
+            sent_dbm = eirp_dbm(bounds.power_dbm[source], bounds.tx_feeder_db[source], tx_dbi)
+            level_dbm = received_dbm(sent_dbm, loss_db, rx_dbi, bounds.rx_feeder_db[victim])
             gap_khz = max(
                 bounds.low_khz[source] - bounds.high_khz[victim],
                 bounds.low_khz[victim] - bounds.high_khz[source],
@@ -158,13 +162,15 @@ def _bound_block(
         )
         if distance_km < _NEAR_KM:
             return
-        loss_db = bounds.floor_db[bounds.frequency[source], _floor_sample(distance_km)]
-        arriving_mw += 10 ** (received_dbm(bounds.power_dbm[source], gain_dbi, loss_db, 0.0) / 10)
+        loss_db = bounds.floor_db[bounds.kind[source], _floor_sample(distance_km)]
+        sent_dbm = eirp_dbm(bounds.power_dbm[source], bounds.tx_feeder_db[source], gain_dbi)
+        arriving_mw += 10 ** (received_dbm(sent_dbm, loss_db, 0.0, 0.0) / 10)
     for row in range(victims.size):
         gain_dbi, _ = _highest_gain_dbi(
             geometry.envelope_dbi, geometry.rx, victims[row], sources_km, 0, sources_radius_km
         )
-        shares[row] = arriving_mw * 10 ** ((gain_dbi - bounds.allowance_dbm[victims[row]]) / 10)
+        of_one_mw_dbm = received_dbm(0.0, 0.0, gain_dbi, bounds.rx_feeder_db[victims[row]])
+        shares[row] = arriving_mw * 10 ** ((of_one_mw_dbm - bounds.allowance_dbm[victims[row]]) / 10)
 
 
 @inlined

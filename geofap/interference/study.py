@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geofap.interference.audit import Audit, audit_plan
-from geofap.interference.budget import LinkBudget, compute_budget
+from geofap.interference.budget import LinkBudget, compute_budget, compute_clearances
 from geofap.interference.coupling import Coupling
+from geofap.interference.frequencies import LossFrequencies
 from geofap.interference.geometry import make_geometry
 from geofap.interference.matrix import InterferenceMatrix, compute_matrix
 from geofap.interference.protection import Protection, make_protection
@@ -20,9 +20,11 @@ from geofap.model.network import ENDS, Network
 from geofap.model.transmitters import Transmitters
 from geofap.progress import OnProgress
 from geofap.radio.antennas import Pattern
+from geofap.radio.bands import NO_FREQUENCY
 from geofap.settings.schema import Settings
-from terrain import Terrain
-from terrain.p452.records import EARTH_RADIUS_KM
+from terrain import Clearances, Terrain
+from terrain.clearance import CLEAR_F1
+from terrain.p452.records import median_radius_km
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,32 @@ class Study:
     coupling: Coupling
     protection: Protection
     matrix: InterferenceMatrix
-    budget: LinkBudget
+    design_budget: LinkBudget
+    """On its own frequency for what is built, and on the worst that it may get for the rest."""
+    clearances: Clearances
     seconds: float
 
-    def audit(self, freq_khz: np.ndarray, polarization: np.ndarray) -> Audit:
-        return audit_plan(self.transmitters, self.matrix, self.protection, freq_khz, polarization)
+    @property
+    def limits_sums(self) -> bool:
+        return self.settings.interference.criterion == "noise"
+
+    @property
+    def must_work(self) -> np.ndarray:
+        """Whether a weak signal is a violation. On a clear path it may only show a default to be wrong."""
+        is_obstructed = self.clearances.clearance_f1[self.transmitters.link] < CLEAR_F1
+        return is_obstructed | ~self.transmitters.has_default_budget
+
+    def for_planning(self) -> Study:
+        """With limits that also keep interference from taking a working link under its threshold."""
+        spare_db = self.design_budget.fade_margin_db
+        is_kept_working = self.must_work & (spare_db > 0) & self.limits_sums
+        return replace(
+            self, protection=self.protection.tightened(np.where(is_kept_working, spare_db, np.inf))
+        )
+
+    def without_background(self) -> Study:
+        """As if the pairs that pruning skipped were silent: what fails here fails in truth."""
+        return replace(self, matrix=replace(self.matrix, background_mw=np.zeros(len(self.transmitters))))
 
     def link_ids(self, rows: ArrayLike) -> Any:
         """The ids of the links of these transmitters, or of this one."""
@@ -63,13 +86,19 @@ def make_study(
     on_progress: OnProgress,
 ) -> Study:
     started = time.perf_counter()
-    effective_radius_km = EARTH_RADIUS_KM * 157 / (157 - settings.propagation.delta_n)
-    geometry = make_geometry(
-        transmitters, antennas, ground_m[transmitters.terminal_node], effective_radius_km
+    # Without a DEM the paths run over flat ground, and the antennas must aim along them.
+    radius_km = np.inf if terrain.dem is None else median_radius_km(settings.propagation.delta_n)
+    geometry = make_geometry(transmitters, antennas, ground_m[transmitters.terminal_node], radius_km)
+    coupling = Coupling(
+        transmitters, geometry, LossFrequencies(transmitters, terrain), terrain, settings.interference
     )
-    coupling = Coupling(transmitters, geometry, terrain, settings.interference.cosite_isolation_db)
     protection = make_protection(transmitters, settings.interference)
-    budget = compute_budget(transmitters, terrain)
+    budget = compute_budget(
+        transmitters, terrain, np.where(transmitters.is_built, transmitters.given_khz, NO_FREQUENCY)
+    )
+    clearances = compute_clearances(transmitters, terrain)
     matrix = compute_matrix(coupling, protection, prune=settings.interference.prune, on_progress=on_progress)
     seconds = time.perf_counter() - started
-    return Study(network, settings, transmitters, ground_m, coupling, protection, matrix, budget, seconds)
+    return Study(
+        network, settings, transmitters, ground_m, coupling, protection, matrix, budget, clearances, seconds
+    )

@@ -1,98 +1,150 @@
-"""Each link's radios and antennas, once the settings have filled in what its row leaves blank."""
+"""Each transmitter's radio and antennas, once the settings have filled in what its row leaves blank."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from geofap.errors import InputError
-from geofap.model.network import ENDS, Network
-from geofap.radio.antennas import Pattern
-from geofap.settings.schema import RadioSettings, Settings
-from geofap.wording import listing, suggest
+from geofap.model.receivers import Receivers, make_receivers
+from geofap.model.values import Values, first_given
+from geofap.radio.antennas import Pattern, dish_gain_dbi
+from geofap.radio.link_budget import eirp_dbm
+from geofap.radio.nfd import Filters
+from geofap.settings.schema import RadioSettings
 
-_GAIN_MISMATCH_DB = 1.0
+MAX_RADIO_TYPES = 200
+
+_MISMATCH_DB = 1.0
 
 
-def radio_types(settings: Settings) -> dict[str, RadioSettings]:
-    """By name; "" is [radio] itself."""
-    return {"": settings.radio} | {name: settings.radio_type(name) for name in settings.radios}
+@dataclass(frozen=True)
+class Equipment(Receivers):
+    """One entry a transmitter. `tx_` is the end that sends, and `rx_` the end that listens to it."""
 
+    power_dbm: np.ndarray
+    """Before the feeder."""
+    tx_feeder_db: np.ndarray
+    rx_feeder_db: np.ndarray
+    tx_gain_dbi: np.ndarray
+    rx_gain_dbi: np.ndarray
+    tx_antenna: np.ndarray
+    rx_antenna: np.ndarray
+    has_default_budget: np.ndarray
+    """Whether its power or one of its gains is geofap's own default."""
+    radio_type: np.ndarray
+    types: list[Filters]
 
-def antenna_names(network: Network, settings: Settings) -> pd.DataFrame:
-    """Columns `antenna_a` and `antenna_b`, with no blanks."""
-    default = _setting(_radio_names(network, settings), settings, "antenna")
-    return pd.DataFrame(
-        {
-            key: network.links[key].where(network.links[key] != "", default)
-            for key in ("antenna_a", "antenna_b")
-        }
-    )
+    @property
+    def eirp_dbm(self) -> np.ndarray:
+        return eirp_dbm(self.power_dbm, self.tx_feeder_db, self.tx_gain_dbi)
 
 
 def equip(
-    network: Network, settings: Settings, antennas: Mapping[str, str | Pattern], warnings: list[str]
-) -> pd.DataFrame:
-    """`network.links` with no radio value blank, plus `noise_figure_db` and `sensitivity_dbm`."""
-    links = network.links.assign(radio=_radio_names(network, settings), **antenna_names(network, settings))
-    if not settings.radios and (network.links.radio != "").any():
-        warnings.append("The `radio` column has no effect, because the settings have no [radios.NAME] table.")
-    for key in ("noise_figure_db", "sensitivity_dbm"):
-        links[key] = _setting(links.radio, settings, key)
-    links["bandwidth_mhz"] = links.bandwidth_mhz.fillna(_setting(links.radio, settings, "bandwidth_mhz"))
-    file_gains_dbi = {name: getattr(antenna, "peak_dbi", None) for name, antenna in antennas.items()}
-    warnings += _default_gain_warnings(links, settings, antennas)
-    for end in ENDS:
-        gain, file_gain_dbi = f"gain_{end}_dbi", links[f"antenna_{end}"].map(file_gains_dbi).astype(float)
-        differing = links.id[(links[gain] - file_gain_dbi).abs() > _GAIN_MISMATCH_DB]
-        if len(differing):
-            warnings.append(
-                f"{gain} differs from the antenna file's own gain on {listing(differing)}. "
-                f"The whole pattern was shifted to match {gain}; leave it blank to use the file's."
-            )
-        links[gain] = links[gain].fillna(file_gain_dbi)
-        for key, unit in (("height", "m"), ("gain", "dbi"), ("power", "dbm")):
-            column = f"{key}_{end}_{unit}"
-            links[column] = links[column].fillna(_setting(links.radio, settings, f"{key}_{unit}"))
-    return links
-
-
-def _default_gain_warnings(
-    links: pd.DataFrame, settings: Settings, antennas: Mapping[str, str | Pattern]
-) -> list[str]:
-    """For antenna files whose gain is given nowhere: not in the file, the links or the settings."""
-    default_dbi = RadioSettings.model_fields["gain_dbi"].default
-    unset = [
-        name for name, radio in radio_types(settings).items() if "gain_dbi" not in radio.model_fields_set
-    ]
-    is_default = links.radio.isin(unset)
-    used = {
-        name for end in ENDS for name in links[f"antenna_{end}"][is_default & links[f"gain_{end}_dbi"].isna()]
-    }
-    return [
-        f"The antenna file {name} holds no gain, so the default of {default_dbi:g} dBi was used. Give the "
-        "true one in the columns gain_a_dbi and gain_b_dbi, or as gain_dbi under [radio]."
-        for name, antenna in antennas.items()
-        if name in used and isinstance(antenna, Pattern) and antenna.peak_dbi is None
-    ]
-
-
-def _radio_names(network: Network, settings: Settings) -> pd.Series:
-    links = network.links
-    if not settings.radios:
-        return pd.Series("", index=links.index)
-    unknown = links[~links.radio.isin(["", *settings.radios])]
-    if len(unknown):
-        name = unknown.radio.iloc[0]
-        raise InputError(
-            f"{network.source}: link {listing(unknown.id[unknown.radio == name])}: radio '{name}' has no "
-            f"[radios.NAME] table in the settings. {suggest(name, list(settings.radios))}"
+    values: Values, antennas: Mapping[str, str | Pattern], bandwidth_mhz: np.ndarray, band_mhz: np.ndarray
+) -> Equipment:
+    """`band_mhz` is the middle of each transmitter's band, at which a dish's size gives its gain."""
+    if len(values.radios) == 1 and (values.shared("radio") != "").any():
+        values.notes.warnings.append(
+            "The `radio` column has no effect, because the settings have no [radios.NAME] table."
         )
-    return links.radio
+    tx_antenna, rx_antenna = values.filled("antenna", values.sent("antenna"), values.received("antenna"))
+    given_gains_dbi = _given_gains_dbi(values, antennas, tx_antenna, rx_antenna, band_mhz)
+    tx_gain_dbi, rx_gain_dbi = values.filled("gain_dbi", *given_gains_dbi)
+    tx_feeder_db, rx_feeder_db = _feeders_db(values)
+    given_dbm = _given_power_dbm(values, tx_feeder_db, tx_gain_dbi)
+    (power_dbm,) = values.filled("power_dbm", given_dbm)
+    defaults = [values.is_default("gain_dbi", each) for each in given_gains_dbi]
+    values.notes.warnings.extend(
+        f"The antenna file {name} holds no gain, so the default of "
+        f"{RadioSettings.model_fields['gain_dbi'].default:g} dBi was used. Give the true one in the columns "
+        "gain_a_dbi and gain_b_dbi, or as gain_dbi under [radio]."
+        for name in dict.fromkeys([*tx_antenna[defaults[0]], *rx_antenna[defaults[1]]])
+        if isinstance(antennas[name], Pattern)
+    )
+    types, radio_type = _types(values, bandwidth_mhz)
+    return Equipment(
+        **vars(make_receivers(values, bandwidth_mhz)),
+        power_dbm=power_dbm,
+        tx_feeder_db=tx_feeder_db,
+        rx_feeder_db=rx_feeder_db,
+        tx_gain_dbi=tx_gain_dbi,
+        rx_gain_dbi=rx_gain_dbi,
+        tx_antenna=tx_antenna,
+        rx_antenna=rx_antenna,
+        has_default_budget=np.any([*defaults, values.is_default("power_dbm", given_dbm)], axis=0),
+        radio_type=radio_type,
+        types=types,
+    )
 
 
-def _setting(radio_names: pd.Series, settings: Settings, key: str) -> pd.Series:
-    values = radio_names.map({name: getattr(radio, key) for name, radio in radio_types(settings).items()})
-    return values if key == "antenna" else values.astype(np.float64)
+def _given_gains_dbi(
+    values: Values,
+    antennas: Mapping[str, str | Pattern],
+    tx_antenna: np.ndarray,
+    rx_antenna: np.ndarray,
+    band_mhz: np.ndarray,
+) -> list[np.ndarray]:
+    """The row's gain, else that of the antenna's file, else that of a dish of the row's diameter."""
+    of_files = {name: getattr(antenna, "peak_dbi", None) for name, antenna in antennas.items()}
+    stated_dbi = values.of_radio(
+        lambda radio: radio.gain_dbi if "gain_dbi" in radio.model_fields_set else None
+    )
+    gains_dbi, shifted, overruled = [], False, False
+    for at, names in ((values.sent, tx_antenna), (values.received, rx_antenna)):
+        own_dbi, file_dbi = at("gain_dbi"), np.array([of_files[name] for name in names], float)
+        shifted |= np.abs(own_dbi - file_dbi) > _MISMATCH_DB
+        overruled |= np.isnan(own_dbi) & (np.abs(stated_dbi - file_dbi) > _MISMATCH_DB)
+        gains_dbi.append(first_given(own_dbi, file_dbi, dish_gain_dbi(at("diameter_m"), band_mhz / 1000)))
+    values.warn(
+        np.asarray(shifted),
+        "gain_dbi differs from the antenna file's own gain on {ids}. The whole pattern was shifted to match "
+        "gain_dbi; leave it blank to use the file's.",
+    )
+    values.warn(
+        np.asarray(overruled),
+        "The antenna file's own gain was used on {ids}, and not the settings' gain_dbi. A gain_dbi column "
+        "would beat both.",
+    )
+    return gains_dbi
+
+
+def _feeders_db(values: Values) -> list[np.ndarray]:
+    given_db = values.sent("feeder_loss_db"), values.received("feeder_loss_db")
+    if not np.isnan(given_db).all():
+        values.notes.understood.append("Power is taken before the feeder, whose loss is subtracted from it.")
+    return values.filled("feeder_loss_db", *given_db)
+
+
+def _given_power_dbm(values: Values, feeder_db: np.ndarray, gain_dbi: np.ndarray) -> np.ndarray:
+    """The row's power, else the one that gives its EIRP."""
+    own_dbm = values.sent("power_dbm")
+    implied_dbm = values.sent("eirp_dbm") - eirp_dbm(0, feeder_db, gain_dbi)
+    values.warn(
+        np.abs(own_dbm - implied_dbm) > _MISMATCH_DB,
+        "eirp_dbm is over 1 dB from power less feeder plus gain on {links}: {ids}. The power was used; leave "
+        "it blank to use the EIRP.",
+    )
+    return first_given(own_dbm, implied_dbm)
+
+
+def _types(values: Values, bandwidth_mhz: np.ndarray) -> tuple[list[Filters], np.ndarray]:
+    masks = [
+        (tuple(radio.tx_mask), tuple(radio.rx_filter or radio.tx_mask), radio.rolloff_db)
+        for radio in values.radios
+    ]
+    values.note_default(
+        "tx_mask", "generic", values.of_radio(lambda radio: "tx_mask" not in radio.model_fields_set, bool)
+    )
+    numbers: dict[Filters, int] = {}
+    distinct = dict.fromkeys(rows := list(zip(values.radio.tolist(), bandwidth_mhz.tolist(), strict=True)), 0)
+    for radio, width_mhz in distinct:
+        distinct[radio, width_mhz] = numbers.setdefault(Filters(width_mhz, *masks[radio]), len(numbers))
+    if len(numbers) > MAX_RADIO_TYPES:
+        raise InputError(
+            f"The links have {len(numbers)} combinations of bandwidth and mask; the limit is "
+            f"{MAX_RADIO_TYPES}. Round bandwidth_mhz up to the nominal channel widths."
+        )
+    return list(numbers), np.array([distinct[row] for row in rows], np.int32)

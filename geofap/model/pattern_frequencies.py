@@ -66,7 +66,7 @@ def _class_groups(
     table = pd.DataFrame(
         {
             "name": pd.Series(names, dtype=object).map(classes),
-            "band": transmitters.band,
+            "band": np.where(transmitters.in_band, transmitters.band, NO_BAND),
             "bandwidth_khz": transmitters.bandwidth_khz,
             "kept_khz": np.where(transmitters.fixed, transmitters.given_khz, 0),
         }

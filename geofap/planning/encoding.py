@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
+from geofap.interference.pairs import first_of_runs
+from geofap.planning.channels import NO_TIE
 from geofap.planning.spectrum import Usage, usage
 from geofap.planning.task import Task, clear_of
 from geofap.radio.bands import NO_FREQUENCY
@@ -15,7 +17,11 @@ def separation_steps(
     one: np.ndarray, other: np.ndarray, separation_khz: np.ndarray, step_khz: int, size: int
 ) -> csr_array:
     """The paper's quantised matrix: the larger need of the two directions, rounded up to whole steps."""
-    steps = csr_array((-(-separation_khz // step_khz), (one, other)), shape=(size, size), dtype=np.int32)
+    first = first_of_runs(one, other)
+    widest_khz = np.maximum.reduceat(separation_khz, first)
+    steps = csr_array(
+        (-(-widest_khz // step_khz), (one[first], other[first])), shape=(size, size), dtype=np.int32
+    )
     return steps.maximum(steps.T).tocsr()
 
 
@@ -96,9 +102,9 @@ class Encoding:
         channels = self.task.channels
         partner = self.task.study.transmitters.partner[channels.rows]
         first = np.flatnonzero(
-            (channels.duplex_khz > 0) & (partner > channels.rows) & (self.task.place[partner] >= 0)
+            (channels.tie_khz != NO_TIE) & (partner > channels.rows) & (self.task.place[partner] >= 0)
         )
-        return np.column_stack([first, first + 1, channels.duplex_khz[first] // self.step_khz])
+        return np.column_stack([first, first + 1, channels.tie_khz[first] // self.step_khz])
 
     def _clear_of_standing(
         self, pairs: np.ndarray, separation_khz: np.ndarray

@@ -9,9 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geofap.interference.geometry import COSITE_KM, earth_frames
-from geofap.interference.protection import Pairs
+from geofap.interference.pairs import Pairs
 from geofap.interference.study import Study
-from geofap.model.band_membership import NO_BAND
 from geofap.model.transmitters import Transmitters
 from geofap.planning.spectrum import band_groups
 from geofap.planning.two_sides import split_in_two
@@ -67,8 +66,9 @@ def mixed_sites(transmitters: Transmitters, freq_khz: np.ndarray) -> np.ndarray:
 
 def _duplex_ends(transmitters: Transmitters) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The transmitters in duplex bands, and numbers for their two ends: one for each site and band."""
-    is_duplex = np.array([band.duplex_khz > 0 for band in transmitters.bands])
-    rows = np.flatnonzero((transmitters.band != NO_BAND) & is_duplex[transmitters.band])
+    rows = np.flatnonzero(
+        transmitters.in_band & transmitters.of_band(lambda band: band.duplex_khz > 0, False)
+    )
     if not len(rows):
         return rows, rows, rows
     place = _sites_of_terminals(transmitters.terminals)

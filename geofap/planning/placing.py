@@ -6,10 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from geofap.planning.channels import NO_TIE
 from geofap.planning.task import Task, clear_of
 from geofap.radio.bands import NO_FREQUENCY
 
 _CENTRES_AT_ONCE = 256
+_TELLING_SHARE = 0.01  # of the strongest interferer
 
 
 class Placer:
@@ -30,23 +32,26 @@ class Placer:
             clear_of(centres_khz, self.freq_khz[others], self.task.separation_khz[pairs])
         ]
         chunks = np.split(centres_khz, range(_CENTRES_AT_ONCE, len(centres_khz), _CENTRES_AT_ONCE))
-        return np.concatenate([chunk[self.worst_sum(row, chunk)[0] <= 1] for chunk in chunks])
+        return np.concatenate([chunk[self._are_free(row, chunk)] for chunk in chunks])
 
-    def worst_sum(self, row: int, centres_khz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """At each centre, the highest load on any receiver as a share of its room, and whose it is."""
-        task = self.task
+    def added_loads_mw(self, row: int, centres_khz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The receivers that this transmitter joins or disturbs, and [centre, receiver] their loads then.
+
+        The loads leave out what stands, as the task's room does.
+        """
         pairs, others = self.live_pairs(row)
-        load_mw = self.load_mw(pairs, others, centres_khz)
-        incoming = task.pairs.victim[pairs] == row
-        receivers = np.concatenate([[row], others[~incoming]])
-        loads_mw = np.column_stack(
-            [
-                load_mw[:, incoming].sum(axis=1),
-                load_mw[:, ~incoming] + self._total_mw[others[~incoming]],
-            ]
-        )
-        shares = loads_mw / task.room_mw[receivers]
-        return shares.max(axis=1), receivers[shares.argmax(axis=1)]
+        order = np.argsort(self.task.pairs.receiver[pairs], kind="stable")
+        receivers, first = np.unique(self.task.pairs.receiver[pairs[order]], return_index=True)
+        added_mw = np.add.reduceat(self.load_mw(pairs[order], others[order], centres_khz), first, axis=1)
+        return receivers, added_mw + self._total_mw[receivers]
+
+    def _are_free(self, row: int, centres_khz: np.ndarray) -> np.ndarray:
+        task, (pairs, others) = self.task, self.live_pairs(row)
+        receivers, loads_mw = self.added_loads_mw(row, centres_khz)
+        twins = task.pairs[pairs].are_twins
+        offset_khz = centres_khz[:, None] - self.freq_khz[others[twins]]
+        twins_pass = task.protection.margin_db(task.pairs[pairs[twins]], offset_khz) >= 0
+        return (loads_mw <= task.room_mw[receivers]).all(axis=1) & twins_pass.all(axis=1)
 
     def live_pairs(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         """The task's pairs between this transmitter and those on the air, and the latter."""
@@ -69,7 +74,7 @@ class Placer:
             if at_khz != NO_FREQUENCY:
                 np.add.at(
                     self._total_mw,
-                    self.task.pairs.victim[pairs],
+                    self.task.pairs.receiver[pairs],
                     sign * self.load_mw(pairs, others, np.array([at_khz]))[0],
                 )
         self.freq_khz[row] = centre_khz
@@ -86,12 +91,11 @@ class Placer:
         if len(rows) == 1:
             yield from ((centre_khz,) for centre_khz in free_khz[0])
             return
-        duplex_khz = channels.duplex_khz[self.task.place[rows[0]]]
-        # Without a duplex tie, the two directions get on best at opposite ends of what is free.
-        for first_khz in free_khz[0] if duplex_khz else [*free_khz[0][:1], *free_khz[0][-1:]]:
-            second_khz = (
-                free_khz[1][np.abs(free_khz[1] - first_khz) == duplex_khz] if duplex_khz else free_khz[1]
-            )
+        tie_khz = channels.tie_khz[self.task.place[rows[0]]]
+        is_tied = tie_khz != NO_TIE
+        # Without a tie, the two directions get on best at opposite ends of what is free.
+        for first_khz in free_khz[0] if is_tied else [*free_khz[0][:1], *free_khz[0][-1:]]:
+            second_khz = free_khz[1][np.abs(free_khz[1] - first_khz) == tie_khz] if is_tied else free_khz[1]
             if len(second_khz):
                 self.tune(rows[0], first_khz)
                 second_khz = self.free_centres_khz(rows[1], second_khz)
@@ -99,21 +103,32 @@ class Placer:
                 yield from ((first_khz, centre_khz) for centre_khz in second_khz[:1])
 
     def shed_overloads(self) -> None:
-        """Takes links off the air until no receiver's sum is over its limit."""
-        task = self.task
-        for victim in np.flatnonzero(self._total_mw > task.room_mw).tolist():
-            while self.freq_khz[victim] != NO_FREQUENCY and self._total_mw[victim] > task.room_mw[victim]:
-                culprit = victim if task.place[victim] >= 0 else self._strongest_source(victim)
-                for row in self.rows_of(task.study.transmitters.link[culprit]):
-                    self.tune(row, NO_FREQUENCY)
+        """Takes links off the air until every limit is kept: new ones before any that is built."""
+        task, pairs = self.task, self.task.pairs
+        while len(twins := task.clashing_twins(self.freq_khz)):
+            self._drop_one_of(np.array([pairs.victim[twins[0]], pairs.source[twins[0]]]))
+        for receiver in np.flatnonzero(self._total_mw > task.room_mw).tolist():
+            victim = receiver % len(self.freq_khz)
+            while self.freq_khz[victim] != NO_FREQUENCY and self._total_mw[receiver] > task.room_mw[receiver]:
+                self._drop_one_of(np.append(victim, self._culprits(receiver, victim)))
 
     def fill(self) -> None:
-        """Puts on the air every missing link for which there is a place."""
-        for link in self.task.missing_links(self.freq_khz):
+        """Puts on the air every missing link for which there is a place, the built ones first."""
+        transmitters, links = self.task.study.transmitters, self.task.missing_links(self.freq_khz)
+        for link in links[np.argsort(~transmitters.any_of_link(transmitters.is_built)[links], kind="stable")]:
             for row, centre_khz in zip(self.rows_of(link), next(self.placements_khz(link), ()), strict=False):
                 self.tune(row, centre_khz)
 
-    def _strongest_source(self, victim: int) -> int:
+    def _drop_one_of(self, rows: np.ndarray) -> None:
+        """The link of the first that is new, or failing that, of the first that may move."""
+        transmitters, rows = self.task.study.transmitters, rows[self.task.place[rows] >= 0]
+        for row in self.rows_of(transmitters.link[rows[np.argmin(transmitters.is_built[rows])]]):
+            self.tune(row, NO_FREQUENCY)
+
+    def _culprits(self, receiver: int, victim: int) -> np.ndarray:
+        """The sources that make up most of a receiver's load, strongest first."""
         pairs, others = self.live_pairs(victim)
         load_mw = self.load_mw(pairs, others, self.freq_khz[[victim]])[0]
-        return int(others[np.argmax(load_mw * (self.task.pairs.victim[pairs] == victim))])
+        load_mw *= self.task.pairs.receiver[pairs] == receiver
+        order = np.argsort(-load_mw, kind="stable")
+        return others[order[load_mw[order] >= _TELLING_SHARE * load_mw.max()]]

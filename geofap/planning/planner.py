@@ -1,32 +1,35 @@
-"""Plans a whole network, band by band from the lowest. Each band respects those before it."""
+"""Plans a whole network, from the lowest bands up. Each respects those before it."""
 
 from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from geofap.interference.protection import Pairs
+from geofap.interference.audit import audit_plan
 from geofap.interference.study import Study
 from geofap.model.band_membership import Existing
-from geofap.planning.channels import open_channels
+from geofap.planning.clusters import count_missing, losses, plan_afresh, plan_least_change, touching_groups
 from geofap.planning.effort import Effort
 from geofap.planning.encoding import Encoding
+from geofap.planning.framing import Framing
 from geofap.planning.high_low import EITHER, choose_halves
+from geofap.planning.placing import Placer
 from geofap.planning.polarization import choosable, choose_polarization
-from geofap.planning.search import Found, search, search_least_change
-from geofap.planning.spectrum import Usage, band_groups, usage
-from geofap.planning.task import Task
+from geofap.planning.search import Found
+from geofap.planning.spectrum import Usage, summed_front, total_usage
 from geofap.planning.widening import WiderBand, find_wider_bands
 from geofap.progress import OnProgress
-from geofap.radio.bands import NO_FREQUENCY
+from geofap.radio.bands import NO_FREQUENCY, Band
 from geofap.radio.polarization import is_single
-from geofap.solving import SolverOptions, lower_bounds, pareto_front, solve, warm_up
+from geofap.solving import SolverOptions, lower_bounds, solve, warm_up
 
 _WIDENING_SHARE = 0.25
 _BOUNDS_SHARE = 0.1
+_UNPRUNED_SHARE = 0.1
 
 
 @dataclass
@@ -44,96 +47,128 @@ class Assignment:
 
 class Planner:
     def __init__(self, study: Study, existing: Existing, on_progress: OnProgress) -> None:
-        self._study, self._existing, self._on_progress = study, existing, on_progress
-        transmitters, matrix = study.transmitters, study.matrix
+        transmitters, self._on_progress = study.transmitters, on_progress
+        self._plan = plan_least_change if existing == "prefer" else plan_afresh
         self._fixed_khz = np.where(transmitters.fixed, transmitters.given_khz, NO_FREQUENCY)
-        self._turnable = choosable(study, existing)
+        built_khz = np.where(transmitters.is_built, transmitters.given_khz, NO_FREQUENCY)
+        if transmitters.is_built.any() and study.matrix.background_mw.any():
+            # What is built and passes the check must not look overloaded because of pruning.
+            study = audit_plan(study, built_khz, transmitters.polarization).study
+        self._study, self._turnable = study, choosable(study)
         self.polarization = choose_polarization(study, self._turnable)
-        self._pairs = matrix.pairs(self.polarization)
-        built_khz = transmitters.given_khz if existing == "prefer" else self._fixed_khz
-        self._halves = choose_halves(study, built_khz, self._pairs)
-        groups = band_groups(transmitters)
-        self.groups = [np.flatnonzero(groups == group) for group in np.unique(groups)]
+        pairs = study.matrix.levels.pairs(self.polarization)
+        self._framing = Framing(study.for_planning(), pairs, choose_halves(study, built_khz, pairs))
+        self.clusters = touching_groups(self._framing)
 
     def assign(self, options: SolverOptions, client: Any = None) -> Assignment:
-        if not self._study.transmitters.fixed.all():
+        if self._study.transmitters.movable.any():
             warm_up(options)
         effort = Effort(options, client)
         with effort.noting_ctrl_c():
-            assignment = self._assign_groups(effort)
-        assignment.interrupted, assignment.seconds = (
-            effort.interrupted.is_set(),
-            time.perf_counter() - effort.started,
-        )
+            assignment = self._assign_clusters(effort)
+        assignment.interrupted = effort.interrupted.is_set()
+        assignment.seconds = time.perf_counter() - effort.started
         return assignment
 
-    def _assign_groups(self, effort: Effort) -> Assignment:
+    def loosest_encoding(self, rows: np.ndarray, bands: list[Band] | None = None) -> Encoding:
+        """Without the planner's own choices, so that what is proved of it holds for every plan."""
+        return self._loosest.encode(rows, self._fixed_khz, bands=bands)
+
+    @cached_property
+    def _loosest(self) -> Framing:
+        levels, polarization = self._study.matrix.levels, self._study.transmitters.polarization
+        known = self._turnable | is_single(polarization)
+        is_open = self._turnable[levels.source] | self._turnable[levels.victim]
+        pairs = levels.pairs(polarization, also_crossed=is_open & known[levels.source] & known[levels.victim])
+        return Framing(self._study.without_background(), pairs, np.full_like(self._framing.halves, EITHER))
+
+    def _assign_clusters(self, effort: Effort) -> Assignment:
         transmitters, options = self._study.transmitters, effort.options
         assignment = Assignment(self._fixed_khz, self.polarization, front=[Usage(0, 0)])
-        bound, waiting = Usage(0, 0), int((~transmitters.fixed).sum())
-        for rows in self.groups:
-            new = int((~transmitters.fixed[rows]).sum())
-            found = Found(
-                assignment.freq_khz, [assignment.freq_khz], usage(transmitters, self._fixed_khz, rows)
+        bound, waiting = Usage(0, 0), int(transmitters.movable.sum())
+        for groups in self.clusters:
+            rows = np.concatenate(groups)
+            new, standing = (
+                int(transmitters.movable[rows].sum()),
+                total_usage(transmitters, self._fixed_khz, rows),
             )
+            found = Found(assignment.freq_khz, [standing], standing)
             if new:
                 # Time that an easy band leaves goes to the later ones.
                 left = 1 if options.iterations else max(effort.seconds_left / options.time_limit_s, 0.1)
-                found = self._assign_group(rows, assignment, effort.part(left * new / waiting))
+                found = self._assign_cluster(groups, assignment, effort.part(left * new / waiting))
                 waiting -= 0 if options.iterations else new
             assignment.freq_khz, bound = found.freq_khz, bound.plus(found.bound)
-            front = [usage(transmitters, freq_khz, rows) for freq_khz in found.front_khz]
-            totals = [so_far.plus(point) for so_far in assignment.front for point in front]
-            assignment.front = list(pareto_front(totals, figures=tuple))
+            assignment.front = summed_front(assignment.front, found.front)
         self._on_progress("Frequencies", 1, 1)
         assignment.bound = bound
         return assignment
 
-    def loosest_encoding(self, rows: np.ndarray) -> Encoding:
-        """A group without the planner's own choices, so that what is proved of it holds for every plan."""
-        matrix, polarization = self._study.matrix, self._study.transmitters.polarization
-        known = self._turnable | is_single(polarization)
-        may_cross = (
-            (self._turnable[matrix.source] | self._turnable[matrix.victim])
-            & known[matrix.source]
-            & known[matrix.victim]
-        )
-        pairs = matrix.pairs(polarization)
-        pairs = replace(pairs, level_dbm=pairs.level_dbm - matrix.xpd_db * may_cross)
-        return self._encoding(rows, np.full_like(self._halves, EITHER), self._fixed_khz, pairs)
-
-    def _assign_group(self, rows: np.ndarray, assignment: Assignment, effort: Effort) -> Found:
+    def _assign_cluster(self, groups: list[np.ndarray], assignment: Assignment, effort: Effort) -> Found:
         self._on_progress("Frequencies", 0, None)
-        encoding = self._encoding(rows, self._halves, assignment.freq_khz, self._pairs)
-        has_choices = self._rests_on_choices(encoding.task)
-        share = 1 - _BOUNDS_SHARE * has_choices - _WIDENING_SHARE * (not _fits_easily(encoding, effort))
-        part = effort.part(share)
-        if self._existing == "prefer":
-            found = search_least_change(encoding, part, self._study.transmitters.given_khz)
-        else:
-            found = search(encoding, part)
-        if has_choices:
-            loosest = self.loosest_encoding(rows)
-            bounds = lower_bounds(loosest.problem(loosest.task.separation_khz), effort.share(_BOUNDS_SHARE))
-            found = Found(found.freq_khz, found.front_khz, loosest.usage_bound(bounds.count, bounds.span))
-        if len(encoding.task.missing_links(found.freq_khz)) and not effort.interrupted.is_set():
-            assignment.wider_bands += find_wider_bands(
-                encoding, self._halves, self._pairs, effort.part(_WIDENING_SHARE)
-            )
-        return found
+        rows, standing_khz = np.sort(np.concatenate(groups)), assignment.freq_khz
+        has_choices = len(groups) > 1 or self._rests_on_choices(rows, standing_khz)
+        is_tight = not _fits_easily(self._framing.encode(rows, standing_khz), effort)
+        share = 1 - _BOUNDS_SHARE * has_choices - _WIDENING_SHARE * is_tight
+        found = self._plan(self._framing, groups, standing_khz, effort.part(share))
+        if (
+            count_missing(self._framing, rows, found.freq_khz)
+            and self._study.matrix.background_mw[rows].any()
+        ):
+            found = self._try_without_pruning(groups, standing_khz, found, effort.part(_UNPRUNED_SHARE))
+        bound = Usage(0, 0)
+        for group in groups:
+            wider = self._wider_bands(group, found.freq_khz, effort.part(_WIDENING_SHARE / len(groups)))
+            options = effort.share(_BOUNDS_SHARE / len(groups))
+            of_group = self._bound(group, options) if has_choices else found.bound
+            if wider:  # A band that is too small has no plan, so only a wider one gives its bound a meaning.
+                of_group = Usage(*map(min, of_group, self._bound(group, options, wider)))
+            assignment.wider_bands += wider
+            bound = bound.plus(of_group)
+        return replace(found, bound=bound)
 
-    def _encoding(
-        self, rows: np.ndarray, halves: np.ndarray, standing_khz: np.ndarray, pairs: Pairs
-    ) -> Encoding:
-        transmitters = self._study.transmitters
-        new = rows[~transmitters.fixed[rows]]
-        channels = open_channels(transmitters, new, halves, keep_given=self._existing == "prefer")
-        return Encoding(Task(self._study, channels, standing_khz, pairs), rows)
+    def _wider_bands(self, rows: np.ndarray, freq_khz: np.ndarray, effort: Effort) -> list[WiderBand]:
+        if not count_missing(self._framing, rows, freq_khz) or effort.interrupted.is_set():
+            return []
+        others_khz = freq_khz.copy()
+        others_khz[rows] = self._fixed_khz[rows]
+        return find_wider_bands(self._framing, rows, others_khz, effort)
 
-    def _rests_on_choices(self, task: Task) -> bool:
-        """Whether halves, polarisations or earlier bands narrow the task, and so inflate its bounds."""
-        planned_earlier = (task.standing_khz != self._fixed_khz).any()
-        return bool(self._halves[task.channels.rows].any() or self._turnable.any() or planned_earlier)
+    def _bound(self, rows: np.ndarray, options: SolverOptions, wider: list[WiderBand] | None = None) -> Usage:
+        grown = {each.band: each.band.widened(each.width_khz / each.band.width_khz) for each in wider or ()}
+        loosest = self.loosest_encoding(
+            rows, [grown.get(band, band) for band in self._study.transmitters.bands]
+        )
+        return loosest.usage_bound(*lower_bounds(loosest.problem(loosest.task.separation_khz), options))
+
+    def _try_without_pruning(
+        self, groups: list[np.ndarray], standing_khz: np.ndarray, found: Found, effort: Effort
+    ) -> Found:
+        """The links left out may lack only the room that was kept for pruned pairs."""
+        framing, rows = self._framing, np.sort(np.concatenate(groups))
+        hopeful = self._plan(framing.without_background(), groups, standing_khz, effort)
+        if losses(framing, rows, hopeful.freq_khz)[:2] >= losses(framing, rows, found.freq_khz)[:2]:
+            return found
+        study = audit_plan(framing.study, hopeful.freq_khz, self.polarization).study
+        self._framing = framing = Framing(study, study.matrix.levels.pairs(self.polarization), framing.halves)
+        placer = Placer(framing.encode(rows, standing_khz).task, hopeful.freq_khz)
+        placer.shed_overloads()
+        placer.fill()
+        is_whole = not count_missing(framing, rows, placer.freq_khz)
+        front = [total_usage(study.transmitters, placer.freq_khz, rows)] * is_whole
+        sound = replace(found, freq_khz=placer.freq_khz, front=front)
+        return min(found, sound, key=lambda each: losses(framing, rows, each.freq_khz))
+
+    def _rests_on_choices(self, rows: np.ndarray, standing_khz: np.ndarray) -> bool:
+        """Whether the search is held to more than every plan is, which would inflate its bounds."""
+        planning, study = self._framing.study, self._study
+        return bool(
+            self._framing.halves[rows[study.transmitters.movable[rows]]].any()
+            or self._turnable.any()
+            or (standing_khz != self._fixed_khz).any()
+            or (planning.protection.max_degradation_db < study.protection.max_degradation_db).any()
+            or study.matrix.background_mw.any()
+        )
 
 
 def _fits_easily(encoding: Encoding, effort: Effort) -> bool:

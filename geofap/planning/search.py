@@ -9,7 +9,7 @@ import numpy as np
 
 from geofap.planning.effort import Effort
 from geofap.planning.encoding import Encoding
-from geofap.planning.spectrum import Usage
+from geofap.planning.spectrum import Usage, total_usage
 from geofap.planning.sums import Mend, settle
 from geofap.solving import Plan, Problem, Solution, choose, least_change, pareto_front, repair, solve
 
@@ -22,14 +22,14 @@ _MOST_FRONT_PLANS = 7
 
 @dataclass(frozen=True)
 class Found:
-    """`front_khz` holds complete plans only. `bound` holds for every complete plan of this task."""
+    """`front` is of complete plans only. `bound` holds for every complete plan of this task."""
 
     freq_khz: np.ndarray
-    front_khz: list[np.ndarray]
+    front: list[Usage]
     bound: Usage
 
 
-def search(encoding: Encoding, effort: Effort) -> Found:
+def search(encoding: Encoding, effort: Effort, start_khz: np.ndarray | None = None) -> Found:
     task = encoding.task
     limits_sums = bool(np.isfinite(task.room_mw).any())
 
@@ -38,7 +38,8 @@ def search(encoding: Encoding, effort: Effort) -> Found:
             share, partial(solve, encoding.problem(separation_khz), starts=starts, client=effort.client)
         )
 
-    first = run(task.separation_khz, _MAIN_SHARE if limits_sums else 1, [])
+    starts = [] if start_khz is None else [encoding.to_values(start_khz)]
+    first = run(task.separation_khz, _MAIN_SHARE if limits_sums else 1, starts)
     widened_khz = task.separation_khz.copy()
     plans_khz = [settle(encoding, first.plan, widened_khz, _mender(effort))]
     was_mended = not np.array_equal(plans_khz[0], encoding.to_khz(first.plan))
@@ -87,6 +88,6 @@ def _best(encoding: Encoding, plans_khz: list[np.ndarray], effort: Effort, bound
     front = pareto_front(
         [Plan(encoding.to_values(khz)) for khz, links in zip(plans_khz, missing, strict=True) if not links]
     )
-    return Found(
-        encoding.to_khz(choose(front, effort.options)), [encoding.to_khz(plan) for plan in front], bound
-    )
+    transmitters, rows = encoding.task.study.transmitters, encoding.group_rows
+    usages = [total_usage(transmitters, encoding.to_khz(plan), rows) for plan in front]
+    return Found(encoding.to_khz(choose(front, effort.options)), usages, bound)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geofap.interference.blocks import overlap_groups
-from geofap.model.band_membership import NO_BAND
 from geofap.model.transmitters import Transmitters
 from geofap.radio.bands import NO_FREQUENCY
+from geofap.solving import pareto_front
 
 OUTSIDE = -1
 """The group of existing frequencies that lie in no band that is in use."""
@@ -26,7 +26,7 @@ class Usage(NamedTuple):
 def band_groups(transmitters: Transmitters) -> np.ndarray:
     """The group of each transmitter, numbered from the lowest frequencies up."""
     low_khz, high_khz = transmitters.low_khz, transmitters.high_khz
-    inside = transmitters.band != NO_BAND
+    inside = transmitters.in_band
     groups = np.full(len(transmitters), OUTSIDE)
     groups[inside] = overlap_groups(low_khz[inside], high_khz[inside])
     for group in np.unique(groups[inside]):
@@ -35,7 +35,7 @@ def band_groups(transmitters: Transmitters) -> np.ndarray:
     return groups
 
 
-def occupied_khz(
+def edges_khz(
     transmitters: Transmitters, freq_khz: np.ndarray, rows: np.ndarray
 ) -> tuple[float, float] | None:
     """The lowest and highest edge of these transmitters' signals, if any is on the air."""
@@ -47,13 +47,28 @@ def occupied_khz(
 
 
 def usage(transmitters: Transmitters, freq_khz: np.ndarray, rows: np.ndarray) -> Usage:
-    low_khz, high_khz = occupied_khz(transmitters, freq_khz, rows) or (0, 0)
+    low_khz, high_khz = edges_khz(transmitters, freq_khz, rows) or (0, 0)
     return Usage(len(np.setdiff1d(freq_khz[rows], [NO_FREQUENCY])), round(high_khz - low_khz))
 
 
-def total_usage(transmitters: Transmitters, freq_khz: np.ndarray) -> Usage:
+def total_usage(transmitters: Transmitters, freq_khz: np.ndarray, rows: np.ndarray | None = None) -> Usage:
     """Summed over the groups, so that the gaps between bands are no part of the range."""
-    groups, total = band_groups(transmitters), Usage(0, 0)
+    rows, total = np.arange(len(transmitters)) if rows is None else rows, Usage(0, 0)
+    groups = band_groups(transmitters)[rows]
     for group in np.unique(groups):
-        total = total.plus(usage(transmitters, freq_khz, np.flatnonzero(groups == group)))
+        total = total.plus(usage(transmitters, freq_khz, rows[groups == group]))
     return total
+
+
+def occupied_khz(transmitters: Transmitters, freq_khz: np.ndarray, rows: np.ndarray) -> int:
+    """The spectrum that these transmitters' signals cover, counting each kHz once."""
+    rows = rows[freq_khz[rows] != NO_FREQUENCY]
+    low_khz, high_khz = (freq_khz[rows] + side * transmitters.bandwidth_khz[rows] / 2 for side in (-1, 1))
+    order = np.argsort(low_khz)
+    covered_to_khz = np.maximum.accumulate(np.append(-np.inf, high_khz[order]))
+    return round((covered_to_khz[1:] - np.maximum(low_khz[order], covered_to_khz[:-1])).sum())
+
+
+def summed_front(one: list[Usage], other: list[Usage]) -> list[Usage]:
+    """The front of two separate parts of a network together."""
+    return list(pareto_front([first.plus(second) for first in one for second in other], figures=tuple))

@@ -30,12 +30,16 @@ def settle(encoding: Encoding, plan: Plan, separation_khz: np.ndarray, mend: Men
         freq_khz = encoding.to_khz(plan)
         load_mw = task.load_mw(freq_khz)
         overloaded = task.total_mw(load_mw) > task.room_mw
-        if not overloaded.any():
+        twins = task.clashing_twins(freq_khz)
+        if not overloaded.any() and not len(twins):
             if plan.complete:
                 return freq_khz
             break
         offences += overloaded
         _widen(task, load_mw, overloaded, offences, separation_khz)
+        separation_khz[twins] = np.maximum(
+            separation_khz[twins], task.protection.needed_offset_khz(task.pairs[twins])
+        )
         plan = mend(encoding.problem(separation_khz), plan)
     placer = Placer(task, encoding.to_khz(plan))
     placer.shed_overloads()
@@ -50,22 +54,24 @@ def _widen(
     offences: np.ndarray,
     separation_khz: np.ndarray,
 ) -> None:
-    pairs = np.flatnonzero(overloaded[task.pairs.victim])
-    victim = task.pairs.victim[pairs]
-    cap_mw = _cap_mw(victim, load_mw[pairs], task.room_mw * _FILLED_SHARE)[victim]
+    pairs = np.flatnonzero(overloaded[task.pairs.receiver])
+    receiver = task.pairs.receiver[pairs]
+    cap_mw = _cap_mw(receiver, load_mw[pairs], task.room_mw * _FILLED_SHARE)[receiver]
     # After a receiver's third overload, the cap also binds interferers that are still far from it.
-    capped = (load_mw[pairs] > cap_mw) | (offences[victim] > 2)
-    pairs = pairs[capped]
-    wider_khz = task.protection.needed_offset_khz(task.pairs[pairs], cap_mw[capped])
+    capped = (load_mw[pairs] > cap_mw) | (offences[receiver] > 2)
+    pairs, cap_mw = pairs[capped], cap_mw[capped]
+    wider_khz = task.protection.needed_offset_khz(task.pairs[pairs], cap_mw)
+    # Twins that are on one centre, and within the cap there, stay.
+    wider_khz[task.protection.may_share_centre(task.pairs[pairs], cap_mw) & (load_mw[pairs] <= cap_mw)] = 0
     separation_khz[pairs] = np.maximum(separation_khz[pairs], wider_khz)
 
 
-def _cap_mw(victim: np.ndarray, load_mw: np.ndarray, room_mw: np.ndarray) -> np.ndarray:
+def _cap_mw(receiver: np.ndarray, load_mw: np.ndarray, room_mw: np.ndarray) -> np.ndarray:
     """For each receiver, the level to which its interferers must be cut for their sum to fit."""
-    cap_mw = room_mw / np.maximum(np.bincount(victim, minlength=len(room_mw)), 1)
+    cap_mw = room_mw / np.maximum(np.bincount(receiver, minlength=len(room_mw)), 1)
     # Newton's method from below: the capped sum is concave in the cap, so no step overshoots.
     for _ in range(8):
-        above = load_mw > cap_mw[victim]
-        spare_mw = room_mw - np.bincount(victim, load_mw * ~above, len(room_mw))
-        cap_mw = spare_mw / np.maximum(np.bincount(victim, above, len(room_mw)), 1)
+        above = load_mw > cap_mw[receiver]
+        spare_mw = room_mw - np.bincount(receiver, load_mw * ~above, len(room_mw))
+        cap_mw = spare_mw / np.maximum(np.bincount(receiver, above, len(room_mw)), 1)
     return cap_mw

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from geofap.interference.protection import ROUNDING_DB, Pairs
+from geofap.interference.pairs import Pairs
+from geofap.interference.protection import ROUNDING_DB, for_receivers
 from geofap.interference.study import Study
 from geofap.planning.channels import Channels
 from geofap.radio.bands import NO_FREQUENCY
@@ -19,8 +20,9 @@ _GRACE_DB = 0.1
 class Task:
     """`pairs` are those between a new transmitter and any other that is new or standing.
 
-    `standing_khz` holds the frequencies of all that do not move. `room_mw` is what they leave of each
-    receiver's summed limit. `place` is each transmitter's position among the new ones, or -1.
+    `place` is each transmitter's position among the new ones, or -1. `standing_khz` holds the frequencies of
+    all that do not move. `taken_mw` is their load on each receiver, and `room_mw` what they leave of its
+    summed limit. A dual row's two carriers move together, so their load on one another is taken too.
     """
 
     def __init__(self, study: Study, channels: Channels, standing_khz: np.ndarray, every_pair: Pairs) -> None:
@@ -30,21 +32,33 @@ class Task:
         self.place[channels.rows] = np.arange(len(channels.rows))
         standing = standing_khz != NO_FREQUENCY
         counts = (self.place >= 0) | standing
-        among_standing = standing[every_pair.source] & standing[every_pair.victim]
-        self.pairs = every_pair[
-            np.flatnonzero(counts[every_pair.source] & counts[every_pair.victim] & ~among_standing)
-        ]
+        source, victim = every_pair.source, every_pair.victim
+        is_settled = (standing[source] & standing[victim]) | (source == victim)
+        self.pairs = every_pair[np.flatnonzero(counts[source] & counts[victim] & ~is_settled)]
 
-        built = every_pair[np.flatnonzero(among_standing)]
+        built = every_pair[np.flatnonzero(is_settled)]
         load_mw = protection.load_mw(built, standing_khz[built.source] - standing_khz[built.victim])
-        taken_mw = study.matrix.background_mw + protection.total_mw(built, load_mw)
-        room_mw = protection.sum_limit_mw * to_mw(ROUNDING_DB / 2) - taken_mw
-        self.room_mw = np.where(room_mw > 0, room_mw, taken_mw * (to_mw(_GRACE_DB) - 1))
+        self.taken_mw = for_receivers(study.matrix.background_mw) + protection.total_mw(built, load_mw)
+        room_mw = for_receivers(protection.sum_limit_mw) * to_mw(ROUNDING_DB / 2) - self.taken_mw
+        self.room_mw = np.where(room_mw > 0, room_mw, self.taken_mw * (to_mw(_GRACE_DB) - 1))
 
     @cached_property
     def separation_khz(self) -> np.ndarray:
-        """What each pair needs alone. No single interferer can have more than all of the room."""
-        return self.protection.needed_offset_khz(self.pairs, self.room_mw[self.pairs.victim])
+        """What each pair needs alone. No single interferer can have more than all of the room.
+
+        Twins that may share a centre get none. If a plan then puts them a little apart, it is mended.
+        """
+        room_mw = self.room_mw[self.pairs.receiver]
+        needed_khz = self.protection.needed_offset_khz(self.pairs, room_mw)
+        return np.where(self.protection.may_share_centre(self.pairs, room_mw), 0, needed_khz)
+
+    def clashing_twins(self, freq_khz: np.ndarray) -> np.ndarray:
+        """The places of those among the pairs."""
+        places = np.flatnonzero(self.pairs.are_twins)
+        twins = self.pairs[places]
+        source_khz, victim_khz = freq_khz[twins.source], freq_khz[twins.victim]
+        live = (source_khz != NO_FREQUENCY) & (victim_khz != NO_FREQUENCY)
+        return places[live & (self.protection.margin_db(twins, source_khz - victim_khz) < 0)]
 
     def load_mw(self, freq_khz: np.ndarray) -> np.ndarray:
         """What each pair's victim gets from its source under a plan; 0 if either is off the air."""

@@ -6,12 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geofap.interference.protection import Pairs
-from geofap.planning.channels import open_channels
 from geofap.planning.effort import Effort
-from geofap.planning.encoding import Encoding
+from geofap.planning.framing import Framing
 from geofap.planning.search import search
-from geofap.planning.task import Task
 from geofap.radio.bands import MAX_CHANNELS, Band
 from geofap.solving import solve
 
@@ -27,17 +24,18 @@ class WiderBand:
     duplex_khz: int
 
 
-def find_wider_bands(encoding: Encoding, halves: np.ndarray, pairs: Pairs, effort: Effort) -> list[WiderBand]:
+def find_wider_bands(
+    framing: Framing, group_rows: np.ndarray, standing_khz: np.ndarray, effort: Effort
+) -> list[WiderBand]:
     """Empty if no width helps, as when NFD saturates."""
-    task = encoding.task
-    transmitters, rows = task.study.transmitters, task.channels.rows
+    transmitters = framing.study.transmitters
+    rows = group_rows[transmitters.movable[group_rows]]
     numbers = np.unique(transmitters.band[rows])
     for factor in _FACTORS:
         bands = [_grown(band, factor, transmitters.bandwidth_khz[rows].max()) for band in transmitters.bands]
         if any(bands[number].width_khz > MAX_CHANNELS * bands[number].step_khz for number in numbers):
             break
-        channels = open_channels(transmitters, rows, halves, bands=bands)
-        wide = Encoding(Task(task.study, channels, task.standing_khz, pairs), encoding.group_rows)
+        wide = framing.encode(group_rows, standing_khz, bands=bands)
         if not solve(
             wide.problem(wide.task.separation_khz), effort.share(0.05, algorithm="hedge")
         ).plan.complete:

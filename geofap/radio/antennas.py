@@ -97,6 +97,11 @@ def xpd_db(antenna: str | Pattern, angle_deg: ArrayLike) -> np.ndarray:
     return np.interp(angle, _GENERIC_XPD[:, 0], _GENERIC_XPD[:, 1])
 
 
+def dish_gain_dbi(diameter_m: np.ndarray, freq_ghz: np.ndarray) -> np.ndarray:
+    """The peak gain that ITU-R F.699 goes with a dish of this size: an efficiency of 60 %."""
+    return 7.7 + 20 * np.log10(diameter_m * freq_ghz / 0.299792458)
+
+
 def _diameter_in_wavelengths(peak_dbi: float) -> float:
     return float(10 ** ((peak_dbi - 7.7) / 20))
 

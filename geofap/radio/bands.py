@@ -15,6 +15,8 @@ from geofap.wording import suggest
 MAX_CHANNELS = 200_000
 NO_FREQUENCY = -1
 
+_PLACING_KEYS = {"start_mhz", "width_mhz", "step_mhz", "channels_mhz", "plan", "duplex_mhz"}
+
 
 def to_khz(freq_mhz: float) -> int:
     return round(freq_mhz * 1000)
@@ -34,6 +36,15 @@ class Band:
     listed_khz: tuple[int, ...] = ()
     duplex_khz: int = 0
     blocked_khz: tuple[tuple[int, int], ...] = ()
+    tdd: bool = False
+    max_eirp_dbm: float = math.inf
+    is_stated: bool = True
+    """False for geofap's own default grid."""
+
+    @property
+    def ties(self) -> bool:
+        """Whether a link's two frequencies lie exactly `duplex_khz` apart."""
+        return self.tdd or self.duplex_khz > 0
 
     @property
     def label(self) -> str:
@@ -68,8 +79,16 @@ class Band:
         above_khz = self._folded_khz(freq_khz) - self.start_khz
         return (above_khz >= 0) & (above_khz <= self.width_khz)
 
-    def is_listed(self, freq_khz: np.ndarray) -> np.ndarray:
-        return np.isin(self._folded_khz(freq_khz), self.listed_khz)
+    def is_channel(self, freq_khz: np.ndarray, bandwidth_khz: np.ndarray) -> np.ndarray:
+        if self.listed_khz:
+            return np.isin(self._folded_khz(freq_khz), self.listed_khz)
+        return (self._folded_khz(freq_khz) - self.start_khz - -(-bandwidth_khz // 2)) % self.step_khz == 0
+
+    def spills(self, freq_khz: np.ndarray, bandwidth_khz: np.ndarray) -> np.ndarray:
+        """Whether each signal reaches past the edge of its half. A listed channel is taken to fit."""
+        from_middle_khz = np.abs(self._folded_khz(freq_khz) - self.start_khz - self.width_khz / 2)
+        is_over = from_middle_khz + bandwidth_khz / 2 > self.width_khz / 2
+        return is_over & ~np.isin(self._folded_khz(freq_khz), self.listed_khz)
 
     def is_upper(self, freq_khz: np.ndarray) -> np.ndarray:
         return (freq_khz > (self.start_khz + self.end_khz) / 2) & (self.duplex_khz > 0)
@@ -105,7 +124,13 @@ def make_band(
             )
     else:
         band = _grid(name, settings, where)
-    return replace(band, blocked_khz=tuple((to_khz(low), to_khz(high)) for low, high in blocked_mhz))
+    return replace(
+        band,
+        blocked_khz=tuple((to_khz(low), to_khz(high)) for low, high in blocked_mhz),
+        tdd=settings.tdd,
+        max_eirp_dbm=math.inf if settings.max_eirp_dbm is None else settings.max_eirp_dbm,
+        is_stated=bool(name or settings.model_fields_set & _PLACING_KEYS),
+    )
 
 
 def _named_plan(name: str, plan_name: str, where: str) -> Band:

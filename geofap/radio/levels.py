@@ -18,11 +18,16 @@ def noise_dbm(bandwidth_mhz: ArrayLike, noise_figure_db: ArrayLike) -> np.ndarra
     return -114 + 10 * np.log10(bandwidth_mhz) + np.asarray(noise_figure_db)
 
 
-def degradation_db(interference_mw: ArrayLike, noise_level_dbm: ArrayLike) -> np.ndarray:
-    """How far interference raises a receiver's threshold."""
-    return to_dbm(1 + np.asarray(interference_mw) / to_mw(noise_level_dbm))
+def degradation_db(steady_mw: np.ndarray, fading_mw: np.ndarray, noise_level_dbm: np.ndarray) -> np.ndarray:
+    """How far interference raises a receiver's threshold.
+
+    `fading_mw` is what fades with the wanted signal, at the moment when that reaches its threshold. It grows
+    with any signal that would make up for it, so once it equals the noise the degradation is infinite.
+    """
+    noise_mw = to_mw(noise_level_dbm)
+    return to_dbm(noise_mw + steady_mw) - to_dbm(np.maximum(noise_mw - fading_mw, 0))
 
 
-def tolerable_mw(max_degradation_db: float, noise_level_dbm: ArrayLike) -> np.ndarray:
-    """The inverse of `degradation_db`."""
-    return to_mw(noise_level_dbm) * (10 ** (max_degradation_db / 10) - 1)
+def tolerable_mw(max_degradation_db: ArrayLike, noise_level_dbm: ArrayLike) -> np.ndarray:
+    """The steady interference that causes this degradation."""
+    return to_mw(noise_level_dbm) * (10 ** (np.asarray(max_degradation_db) / 10) - 1)

@@ -24,5 +24,10 @@ def are_crossed(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return is_single(one) & is_single(other) & (one != other)
 
 
+def carriers(polarization: np.ndarray) -> np.ndarray:
+    """A dual row is an H carrier and a V carrier, each of the stated power."""
+    return 1 + (polarization == Polarization.DUAL)
+
+
 def polarization_names(polarization: np.ndarray) -> np.ndarray:
     return np.array(POLARIZATION_NAMES, object)[polarization]

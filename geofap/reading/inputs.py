@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.model.band_membership import Existing, forget_unknown_bands, make_bands
-from geofap.model.equipment import antenna_names, equip
+from geofap.model.band_membership import Existing
 from geofap.model.network import Network
 from geofap.model.notes import Notes
 from geofap.model.pattern_frequencies import check_class_tables
 from geofap.model.transmitters import Transmitters, make_transmitters
+from geofap.model.values import antenna_names
 from geofap.progress import OnProgress, ignore_progress
 from geofap.radio.antennas import REFERENCE_PATTERNS, Pattern, reference_pattern
 from geofap.reading.antennas.files import read_antenna
@@ -126,11 +126,7 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
     network, settings = read_layers(request, notes)
     settings = _with_antenna_files(network, settings, request)
     antennas = _read_antennas(network, settings, notes.warnings)
-    links = equip(network, settings, antennas, notes.warnings)
-    links = forget_unknown_bands(links, settings, keeps_all=existing == "keep", warnings=notes.warnings)
-    transmitters = make_transmitters(
-        network, links, make_bands(links, settings, network.source), settings, existing
-    )
+    transmitters = make_transmitters(network, settings, antennas, existing, notes)
     check_class_tables(network, transmitters, antennas)
     terminals = transmitters.terminals
     files = locate_terrain(request, settings, terminals.lon_deg, terminals.lat_deg)
@@ -141,6 +137,7 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
     if terrain.dem is not None:
         notes.understood.extend(f"DEM: {line}" for line in terrain.dem.description.splitlines())
         notes.warnings.extend([*terrain.warnings, *altitude_like_heights(network, ground_m)])
+    notes.understood.extend(notes.default_lines())
     return Inputs(network, settings, transmitters, antennas, terrain, ground_m, notes)
 
 

@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from geofap.interference.pairs import Pairs, first_of_runs
 from geofap.interference.study import Study
 from geofap.model.notes import Notes
 from geofap.planning.encoding import separation_steps
 from geofap.radio.nfd import look_up_each_db
-from geofap.radio.polarization import polarization_names
 from geofap.reporting.cautions import cautions
 from geofap.reporting.checked_plan import CheckedPlan
 from geofap.reporting.layers import filtering_columns, interference_layer, links_layer, nodes_layer
 from geofap.reporting.record import NfdSamples, PlanRecord
 from geofap.reporting.summary import summarise
+from geofap.reporting.transmitter_table import transmitter_table
 
 _INTERFERERS_PER_LINK = 5
 _WORTH_SHOWING_DB = 40  # of margin
@@ -41,11 +42,8 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
         nodes=nodes_layer(checked, notes.warnings),
         links=links_layer(checked, notes.warnings),
         interference=interference_layer(checked, notes.warnings),
-        transmitters=_transmitter_table(checked),
-        level_dbm=csr_array(
-            (checked.audit.pairs.level_dbm, (checked.audit.pairs.source, checked.audit.pairs.victim)),
-            shape=(size, size),
-        ),
+        transmitters=transmitter_table(checked),
+        level_dbm=_level_matrix(checked.audit.pairs, size),
         separation_steps=separation_steps(source, victim, checked.conflict_separations_khz, step_khz, size),
         step_mhz=step_khz / 1000,
         worst_interferers=_worst_interferers(checked),
@@ -61,29 +59,16 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
     )
 
 
-def _transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
-    study, transmitters = checked.study, checked.study.transmitters
-    return pd.DataFrame(
-        {
-            "link": study.network.user_links.id.array[transmitters.link],
-            "link_row": transmitters.link,
-            "end": study.sending_ends(np.arange(len(transmitters))),
-            "band": checked.band_names,
-            "freq_mhz": checked.freq_mhz,
-            "path_freq_mhz": transmitters.low_khz / 1000,
-            "bandwidth_mhz": transmitters.bandwidth_khz / 1000,
-            "polarization": polarization_names(checked.assignment.polarization),
-            "power_dbm": transmitters.power_dbm,
-            "gain_tx_dbi": transmitters.tx_gain_dbi,
-            "gain_rx_dbi": transmitters.rx_gain_dbi,
-            "path_loss_db": study.budget.path_loss_db,
-            "rx_dbm": study.budget.rx_dbm,
-            "noise_dbm": transmitters.noise_dbm,
-            "sensitivity_dbm": transmitters.sensitivity_dbm,
-            "degradation_db": checked.audit.degradation_db,
-            "fixed": transmitters.fixed,
-        }
+def _level_matrix(pairs: Pairs, size: int) -> csr_array:
+    """Of a dual row, the stronger carrier."""
+    first = first_of_runs(pairs.source, pairs.victim)
+    source, victim, level_dbm = (
+        pairs.source[first],
+        pairs.victim[first],
+        np.maximum.reduceat(pairs.level_dbm, first),
     )
+    apart = source != victim
+    return csr_array((level_dbm[apart], (source[apart], victim[apart])), shape=(size, size))
 
 
 def _worst_interferers(checked: CheckedPlan) -> pd.DataFrame:

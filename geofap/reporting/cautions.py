@@ -7,10 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geofap.model.band_membership import NO_BAND
+from geofap.interference.same_path import MOST_CREDIT_DB, MULTIPATH_FROM_KM
+from geofap.model.band_membership import band_faults
+from geofap.model.values import naming
 from geofap.planning.high_low import mixed_sites
 from geofap.planning.widening import WiderBand
-from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.nfd import NO_OFFSET_KHZ
 from geofap.reporting.checked_plan import CheckedPlan
 from geofap.wording import counted, listing, mhz_text
@@ -23,15 +24,13 @@ _MOST_OBSTRUCTED = 20
 
 def cautions(checked: CheckedPlan) -> list[str]:
     """The most pressing first."""
-    topics = (_fit, _existing_links, _band_rules, _clearance, _signal, _model)
+    topics = (_fit, _same_path, _existing_links, _band_rules, _clearance, _signal, _model)
     return [warning for topic in topics for warning in topic(checked)]
 
 
 def _naming(checked: CheckedPlan, flags: np.ndarray, sentence: str) -> Iterator[str]:
     """The sentence, if any transmitter is flagged, with `{links}` and `{ids}` filled in."""
-    ids = list(dict.fromkeys(checked.study.link_ids(np.flatnonzero(flags))))
-    if ids:
-        yield sentence.replace("{links}", counted(len(ids), "link")).replace("{ids}", listing(ids))
+    yield from naming(list(dict.fromkeys(checked.study.link_ids(np.flatnonzero(flags)))), sentence)
 
 
 def _fit(checked: CheckedPlan) -> Iterator[str]:
@@ -41,8 +40,17 @@ def _fit(checked: CheckedPlan) -> Iterator[str]:
     if checked.is_check:
         yield from _naming(checked, checked.off_air, "Not checked, for lack of a frequency: {links} ({ids}).")
     else:
+        in_band = study.transmitters.in_band
         yield from _naming(
-            checked, checked.off_air, "No room was found for {links}: {ids}. `geofap explain` shows why."
+            checked,
+            checked.off_air & in_band,
+            "No room was found for {links}: {ids}. `geofap explain` shows why.",
+        )
+        yield from _naming(
+            checked,
+            checked.off_air & ~in_band,
+            "One direction is outside every band, so the other has no band to be planned in: {ids}. Give "
+            "both frequencies, or describe the band under [bands.NAME].",
         )
     yield from map(_wider_band, assignment.wider_bands)
     hopeless = checked.conflicts[checked.conflict_separations_khz == NO_OFFSET_KHZ]
@@ -55,6 +63,41 @@ def _fit(checked: CheckedPlan) -> Iterator[str]:
             f"No separation can mend {counted(len(hopeless), 'pair')}, because NFD levels off too low: "
             f"{listing(f'{source} into {victim}' for source, victim in zip(sources, victims, strict=True))}. "
             "They need better filters (rolloff_db), less power or more isolation."
+        )
+
+
+def _same_path(checked: CheckedPlan) -> Iterator[str]:
+    pairs, size = checked.audit.pairs, len(checked.off_air)
+
+    def in_any(flags: np.ndarray) -> np.ndarray:
+        return np.isin(np.arange(size), [pairs.source[flags], pairs.victim[flags]])
+
+    yield from _naming(
+        checked,
+        in_any(checked.looks_duplicated),
+        "These look like duplicates, with the same antennas, channel and polarisation: {ids}. Delete the "
+        "repeated row; or if they are two carriers, give one H and one V, and state xpic_db.",
+    )
+    yield from _naming(
+        checked,
+        in_any(checked.needs_xpic),
+        "H and V clash on one channel and the same antennas: {ids}. State what the radios' canceller gains "
+        "with xpic_db, under [radio] or in a column. Unless stated it is 0 dB between rows, and 20 on a dual "
+        "row.",
+    )
+    in_trouble = (
+        checked.off_air[pairs.source] | checked.off_air[pairs.victim] if not checked.is_check else False
+    )
+    in_trouble = (in_trouble | checked.audit.clashing) & ~checked.looks_duplicated
+    capped = in_trouble & (pairs.full_credit_db > pairs.credit_db) & (pairs.source != pairs.victim)
+    if capped.any():
+        yield from _naming(
+            checked,
+            in_any(capped),
+            f"Signals on one path fade together, but from {MULTIPATH_FROM_KM:g} km that counts for at most "
+            f"{MOST_CREDIT_DB:g} dB, and these have more fade margin: {{ids}}. With "
+            f"{math.ceil(pairs.full_credit_db[capped].max() - MOST_CREDIT_DB)} dB less power (power_dbm) on "
+            "each, their channels could lie closer.",
         )
 
 
@@ -78,7 +121,7 @@ def _existing_links(checked: CheckedPlan) -> Iterator[str]:
     transmitters = checked.study.transmitters
     yield from _naming(
         checked,
-        checked.violating & transmitters.fixed,
+        checked.interfering & transmitters.fixed,
         "Fixed links break a limit among themselves, and were left as they are: {ids}.",
     )
     if checked.existing == "ignore":
@@ -106,36 +149,10 @@ def _existing_links(checked: CheckedPlan) -> Iterator[str]:
 
 def _band_rules(checked: CheckedPlan) -> Iterator[str]:
     study, transmitters, freq_khz = checked.study, checked.study.transmitters, checked.assignment.freq_khz
-    names_a_band = study.network.links.band.isin([band.name for band in transmitters.bands[1:]]).to_numpy()[
-        transmitters.link
-    ]
-    yield from _naming(
-        checked, names_a_band & (transmitters.band == NO_BAND), "Outside the band that they name: {ids}."
-    )
-    if len(transmitters.bands) > 1 and not checked.is_check:
-        defaulted = (transmitters.band == 0) & ~transmitters.fixed
-        yield from _naming(
-            checked, defaulted, "Planned in the default [band], as no `band` was given: {ids}."
-        )
-    paired = (transmitters.partner >= 0) & (freq_khz[transmitters.partner] != NO_FREQUENCY)
-    for number, band in enumerate(transmitters.bands):
-        mine = (transmitters.band == number) & ~checked.off_air
-        if band.listed_khz:
-            yield from _naming(
-                checked, mine & ~band.is_listed(freq_khz), f"Not on a channel of {band.label}: {{ids}}."
-            )
-        if len(band.listed_khz) > 1:
-            wide = mine & (transmitters.bandwidth_khz > band.step_khz * 1.02)
-            yield from _naming(
-                checked,
-                wide,
-                f"Wider than the {mhz_text(band.step_khz)} MHz channel spacing of {band.label}: {{ids}}.",
-            )
-        if band.duplex_khz:
-            untied = mine & paired & (np.abs(freq_khz - freq_khz[transmitters.partner]) != band.duplex_khz)
-            yield from _naming(
-                checked, untied, f"Not {mhz_text(band.duplex_khz)} MHz apart, as {band.label} asks: {{ids}}."
-            )
+    for flags, sentence in band_faults(
+        transmitters, freq_khz, transmitters.partner, transmitters.bandwidth_khz
+    ):
+        yield from _naming(checked, flags, sentence)
     mixed = mixed_sites(transmitters, freq_khz)
     if len(mixed):
         yield (
@@ -147,7 +164,7 @@ def _band_rules(checked: CheckedPlan) -> Iterator[str]:
 
 
 def _clearance(checked: CheckedPlan) -> Iterator[str]:
-    study, clearances = checked.study, checked.study.budget.clearances
+    study, clearances = checked.study, checked.study.clearances
     if study.coupling.terrain.dem is None:
         yield "No DEM was given, so line of sight was not checked."
         return
@@ -170,15 +187,20 @@ def _clearance(checked: CheckedPlan) -> Iterator[str]:
 
 
 def _signal(checked: CheckedPlan) -> Iterator[str]:
-    fade_margin_db = checked.study.budget.fade_margin_db
+    fade_margin_db = checked.audit.budget.fade_margin_db
     yield from _naming(
         checked,
         fade_margin_db < 0,
         "Too weak, arriving below the receiver's sensitivity: {links} ({ids}). They need more power, larger "
         "antennas or a clear path.",
     )
-    drowned = (fade_margin_db >= 0) & (fade_margin_db < checked.audit.degradation_db)
+    drowned = (fade_margin_db >= 0) & (checked.audit.net_fade_margin_db < 0)
     yield from _naming(checked, drowned, "Interference takes the whole fade margin of {links}: {ids}.")
+    yield from _naming(
+        checked,
+        (fade_margin_db < 0) & ~checked.study.must_work,
+        "That is not counted as a violation where power or gain is geofap's own default: {ids}. State both.",
+    )
 
 
 def _model(checked: CheckedPlan) -> Iterator[str]:

@@ -7,22 +7,27 @@ from functools import cached_property
 
 import numpy as np
 
-from geofap.interference.audit import Audit
+from geofap.interference.audit import Audit, audit_plan
+from geofap.interference.same_path import share_antennas
 from geofap.interference.study import Study
-from geofap.model.band_membership import NO_BAND, Existing
+from geofap.model.band_membership import Existing, band_names
 from geofap.planning.planner import Assignment
 from geofap.radio.bands import NO_FREQUENCY
 
 
+def check_plan(study: Study, assignment: Assignment, existing: Existing) -> CheckedPlan:
+    return CheckedPlan(audit_plan(study, assignment.freq_khz, assignment.polarization), assignment, existing)
+
+
 @dataclass(frozen=True)
 class CheckedPlan:
-    study: Study
+    audit: Audit
     assignment: Assignment
     existing: Existing
 
-    @cached_property
-    def audit(self) -> Audit:
-        return self.study.audit(self.assignment.freq_khz, self.assignment.polarization)
+    @property
+    def study(self) -> Study:
+        return self.audit.study
 
     @property
     def is_check(self) -> bool:
@@ -42,31 +47,61 @@ class CheckedPlan:
         given_khz = self.study.transmitters.given_khz
         return (given_khz != NO_FREQUENCY) & (given_khz != self.assignment.freq_khz)
 
-    @property
+    @cached_property
     def band_names(self) -> np.ndarray:
-        transmitters = self.study.transmitters
-        names = np.array([band.name for band in transmitters.bands], object)
-        return np.where(transmitters.band == NO_BAND, "", names[transmitters.band])
+        sent = self.study.transmitters
+        return band_names(sent, self.assignment.freq_khz, sent.partner, sent.bandwidth_khz)
 
     @cached_property
+    def interfering(self) -> np.ndarray:
+        """Both transmitters of each clash, and those of overloaded receivers."""
+        pairs, clashing, flags = self.audit.pairs, self.audit.clashing, self.audit.overloaded
+        flags[pairs.source[clashing]] = flags[pairs.victim[clashing]] = True
+        return flags
+
+    @property
     def violating(self) -> np.ndarray:
-        """Both transmitters of each clash, those of overloaded receivers, and those in blocked spectrum."""
-        pairs, clashing = self.audit.pairs, self.audit.clashing
-        violating = self.audit.overloaded | self.audit.blocked
-        violating[pairs.source[clashing]] = violating[pairs.victim[clashing]] = True
-        return violating
+        return self.interfering | self.audit.faults.any(axis=0)
+
+    @cached_property
+    def tightest_margin_db(self) -> np.ndarray:
+        """Of each receiver against any one interferer. Rounded to 0.01 dB, it keeps its sign."""
+        audit, margin_db = self.audit, np.full(len(self.off_air), np.nan)
+        shown_db = np.where(
+            audit.clashing, np.minimum(audit.margin_db, -0.01), np.maximum(audit.margin_db, 0)
+        )
+        np.fmin.at(margin_db, audit.pairs.victim, shown_db)
+        return margin_db
 
     @cached_property
     def conflicts(self) -> np.ndarray:
-        """The audit's pairs that need some NFD to keep their limit."""
-        return np.flatnonzero(self.study.protection.needed_nfd_db(self.audit.pairs) > 0)
+        """The audit's pairs that pass their limit before NFD and credit."""
+        return np.flatnonzero(self.study.protection.pass_limit(self.audit.pairs))
 
     @cached_property
     def conflict_separations_khz(self) -> np.ndarray:
-        return self.study.protection.needed_offset_khz(self.audit.pairs[self.conflicts])
+        pairs = self.audit.pairs[self.conflicts]
+        return self.study.protection.needed_offset_khz(pairs) * (pairs.source != pairs.victim)
+
+    @cached_property
+    def needs_xpic(self) -> np.ndarray:
+        """The clashes between H and V on the same antennas and centre."""
+        return self.audit.clashing & self.audit.pairs.are_twins & (self.audit.offset_khz == 0)
+
+    @cached_property
+    def looks_duplicated(self) -> np.ndarray:
+        """The clashes between rows with the same antennas, centre and polarisation."""
+        pairs = self.audit.pairs
+        flags = self.audit.clashing & (self.audit.offset_khz == 0) & ~pairs.are_twins
+        flags[flags] = share_antennas(self.study.coupling.geometry, pairs.source[flags], pairs.victim[flags])
+        return flags
+
+    @staticmethod
+    def statuses(is_violated: np.ndarray, is_unassigned: np.ndarray) -> np.ndarray:
+        return np.select([is_violated, is_unassigned], ["violated", "unassigned"], "ok")
 
     def any_of_link(self, flags: np.ndarray) -> np.ndarray:
-        return np.logical_or.reduceat(flags, self.study.transmitters.first_of_link)
+        return self.study.transmitters.any_of_link(flags)
 
     def tightest(self, entries: np.ndarray, most: int) -> np.ndarray:
         """By margin; then the pairs with an end off the air, the strongest first."""

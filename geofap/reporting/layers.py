@@ -10,6 +10,7 @@ import pandas as pd
 
 from geofap.model.network import ENDS
 from geofap.radio.bands import NO_FREQUENCY
+from geofap.radio.polarization import polarization_names
 from geofap.reporting.checked_plan import CheckedPlan
 from geofap.reporting.choices import spare_name, with_choices
 from geofap.reporting.lines import lines_between
@@ -47,21 +48,22 @@ def nodes_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
 
 def links_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
     study, ends = checked.study, checked.study.network.links
-    clearances, degradation_db = study.budget.clearances, checked.audit.degradation_db
-    is_violated, is_unassigned = checked.any_of_link(checked.violating), checked.any_of_link(checked.off_air)
+    clearances, degradation_db = study.clearances, checked.audit.degradation_db
     columns: dict[str, Any] = {
-        "status": np.select([is_violated, is_unassigned], ["violated", "unassigned"], "ok"),
+        "status": checked.statuses(
+            checked.any_of_link(checked.violating), checked.any_of_link(checked.off_air)
+        ),
         "length_km": clearances.length_km.round(3),
         "los": pd.arrays.BooleanArray(clearances.clearance_f1 >= CLEAR_F1, np.isnan(clearances.clearance_f1)),
         "clearance_f1": np.floor(clearances.clearance_f1.astype(float) * 1000) / 1000,
         "raise_masts_m": np.ceil(clearances.raise_both_m.astype(float) * 10) / 10,
-        "margin_db": _link_margins_db(checked).round(2),
+        "margin_db": np.fmin.reduceat(checked.tightest_margin_db, study.transmitters.first_of_link).round(2),
     }
     for name, values in (
-        ("rx_{}_dbm", study.budget.rx_dbm),
+        ("rx_{}_dbm", checked.audit.budget.rx_dbm),
         ("degradation_{}_db", degradation_db),
-        ("fade_margin_{}_db", study.budget.fade_margin_db),
-        ("net_fade_margin_{}_db", study.budget.fade_margin_db - degradation_db),
+        ("fade_margin_{}_db", checked.audit.budget.fade_margin_db),
+        ("net_fade_margin_{}_db", checked.audit.net_fade_margin_db),
     ):
         columns |= _by_end(checked, name, values.round(2), received=True)
     if checked.existing == "prefer":
@@ -76,7 +78,7 @@ def links_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
 
 
 def interference_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
-    study, matrix, transmitters = checked.study, checked.study.matrix, checked.study.transmitters
+    study, pairs, transmitters = checked.study, checked.audit.pairs, checked.study.transmitters
     if len(checked.conflicts) > MAX_INTERFERENCE_ROWS:
         warnings.append(
             f"The interference layer holds the tightest {MAX_INTERFERENCE_ROWS:,} of "
@@ -84,20 +86,23 @@ def interference_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoData
         )
     entries = checked.tightest(checked.conflicts, MAX_INTERFERENCE_ROWS)
     source, victim, ids = (
-        checked.audit.pairs.source[entries],
-        checked.audit.pairs.victim[entries],
+        pairs.source[entries],
+        pairs.victim[entries],
         study.network.user_links.id.array,
     )
     columns = {
         "source_link": ids[transmitters.link[source]],
         "source_end": study.sending_ends(source),
+        "source_polarization": polarization_names(pairs.sent[entries]),
         "victim_link": ids[transmitters.link[victim]],
         "victim_end": study.receiving_ends(victim),
-        "path_loss_db": matrix.path_loss_db[entries].astype(float).round(2),
-        "level_dbm": checked.audit.pairs.level_dbm[entries].round(2),
+        "victim_polarization": polarization_names(pairs.received[entries]),
+        "path_loss_db": study.matrix.levels.path_loss_db[pairs.entry[entries]].astype(float).round(2),
+        "level_dbm": pairs.level_dbm[entries].round(2),
         "limit_dbm": study.protection.limit_dbm[victim].round(2),
         **filtering_columns(checked, entries),
-        "missing_terrain": matrix.flags[entries] & int(PathFlag.MISSING_TERRAIN) > 0,
+        "missing_terrain": study.matrix.levels.flags[pairs.entry[entries]] & int(PathFlag.MISSING_TERRAIN)
+        > 0,
     }
     node = transmitters.terminal_node
     lines = lines_between(
@@ -112,19 +117,12 @@ def filtering_columns(checked: CheckedPlan, entries: np.ndarray) -> dict[str, np
     audit = checked.audit
     margin_db = audit.margin_db[entries].round(2) + 0.0
     return {
+        "fade_credit_db": audit.pairs.credit_db[entries].astype(float).round(2),
         "separation_mhz": audit.offset_khz[entries] / 1000,
         "nfd_db": audit.nfd_db[entries].round(2),
         # Rounding must not make a clash look like a pass.
         "margin_db": np.where(audit.clashing[entries], np.minimum(margin_db, -0.01), margin_db),
     }
-
-
-def _link_margins_db(checked: CheckedPlan) -> np.ndarray:
-    transmitters, audit = checked.study.transmitters, checked.audit
-    margin_db = np.full(len(transmitters.first_of_link), np.nan)
-    shown_db = np.where(audit.clashing, np.minimum(audit.margin_db, -0.01), np.maximum(audit.margin_db, 0))
-    np.fmin.at(margin_db, transmitters.link[checked.audit.pairs.victim], shown_db)
-    return margin_db
 
 
 def _by_end(

@@ -47,6 +47,8 @@ def _check_interval(edges: tuple[float, float]) -> tuple[float, float]:
 Number = Annotated[float, BeforeValidator(_refuse_true_and_false)]
 Whole = Annotated[int, BeforeValidator(_refuse_true_and_false)]
 Frequency = Annotated[Number, Field(ge=30, le=300_000)]
+Power = Annotated[Number, Field(ge=-50, le=70)]
+Sensitivity = Annotated[Number, Field(ge=-150, le=0)]
 Mask = Annotated[list[tuple[Number, Number]], AfterValidator(_check_mask)]
 Interval = Annotated[tuple[Frequency, Frequency], AfterValidator(_check_interval)]
 Paths = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
@@ -66,14 +68,28 @@ class SettingsTable(BaseModel):
         return values
 
 
+class Mode(SettingsTable):
+    """One step of adaptive modulation."""
+
+    name: str
+    sensitivity_dbm: Sensitivity
+    power_dbm: Power | None = None
+    """The most that the radio sends in this mode."""
+    capacity_mbps: Annotated[Number, Field(gt=0)] | None = None
+
+
 class RadioSettings(SettingsTable):
-    power_dbm: Number = Field(30, ge=-50, le=70)
+    power_dbm: Power = 30
+    feeder_loss_db: Number = Field(0, ge=0, le=60)
     gain_dbi: Number = Field(29, ge=0, le=70)
     antenna: str = "F.699"
     height_m: Number = Field(30, gt=0, le=1000)
     bandwidth_mhz: Number = Field(15, ge=0.01, le=5000)
     noise_figure_db: Number = Field(5, ge=0, le=40)
-    sensitivity_dbm: Number = Field(-79.12, ge=-150, le=0)
+    sensitivity_dbm: Sensitivity | None = None
+    modulation: str | None = None
+    modes: list[Mode] = []
+    xpic_db: Annotated[Number, Field(ge=0, le=60)] | None = None
     tx_mask: Mask = [(0.43, 0), (0.536, -12), (0.6, -35), (1.25, -42), (1.96, -57)]
     rx_filter: Mask | None = None
     rolloff_db: Number = Field(20, ge=0, le=200)
@@ -86,7 +102,9 @@ class BandSettings(SettingsTable):
     channels_mhz: Annotated[list[Frequency], Field(min_length=1)] | None = None
     plan: str | None = None
     duplex_mhz: Annotated[Number, Field(ge=0.001, le=50_000)] | None = None
+    tdd: bool = False
     blocked_mhz: list[Interval] = []
+    max_eirp_dbm: Annotated[Number, Field(ge=-50, le=120)] | None = None
 
     @model_validator(mode="after")
     def _one_kind_of_band(self) -> Self:
@@ -97,6 +115,10 @@ class BandSettings(SettingsTable):
             raise ValueError(f"{kinds[0]} and {kinds[1]} both say where the channels are; keep one")
         if self.plan is not None and self.duplex_mhz is not None:
             raise ValueError("a named plan has its own duplex spacing; remove duplex_mhz")
+        if self.tdd and self.duplex_mhz is not None:
+            raise ValueError("with tdd = true a link has one frequency; remove duplex_mhz or tdd")
+        if self.tdd and self.plan is not None:
+            raise ValueError("the named plans are duplex; with tdd = true, list the channels in channels_mhz")
         return self
 
 
@@ -104,6 +126,7 @@ class InterferenceSettings(SettingsTable):
     criterion: Literal["noise", "sensitivity"] = "noise"
     max_i_over_n_db: Number = Field(-6, ge=-40, le=60)
     max_degradation_db: Number = Field(3, ge=0.01, le=100)
+    same_path: Literal["correlated", "independent"] = "correlated"
     cosite_isolation_db: Number = Field(80, ge=0, le=300)
     choose_polarization: bool = False
     prune: bool | None = None

@@ -123,7 +123,10 @@ def _transmitters(names):
     ).assign(
         band="",
         freq_mhz=np.column_stack([FREQ_A, FREQ_B]).ravel()[:7],
-        path_freq_mhz=7000.0,
+        fresnel_freq_mhz=7000.0,
+        feeder_loss_tx_db=0.0,
+        feeder_loss_rx_db=0.0,
+        sensitivity_dbm=-79.1,
         bandwidth_mhz=15.0,
         polarization="",
         power_dbm=30.0,
@@ -135,7 +138,14 @@ def _transmitters(names):
 
 
 def _summary(names):
-    band = {"name": names[3], "low_mhz": 7000, "high_mhz": 7600, "count": 3, "range_mhz": 200.0}
+    band = {
+        "name": names[3],
+        "low_mhz": 7000,
+        "high_mhz": 7600,
+        "count": 3,
+        "range_mhz": 200.0,
+        "occupied_mhz": 45.0,
+    }
     violation = {"kind": "pair", "source_link": names[0], "source_end": "a", "victim_link": names[1]}
     return {
         "format_version": 2,
@@ -146,6 +156,7 @@ def _summary(names):
         "transmitters": 7,
         "count": 4,
         "range_mhz": 215.0,
+        "occupied_mhz": 60.0,
         "count_bound": 3,
         "range_bound_mhz": 187.5,
         "unassigned": 2,

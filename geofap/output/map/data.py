@@ -26,8 +26,17 @@ _LINK_COLUMNS += [
     for name in ("rx_{}_dbm", "degradation_{}_db", "fade_margin_{}_db", "net_fade_margin_{}_db")
     for end in ENDS
 ]
-_BUDGET_COLUMNS = ["link_row", "end", "band", "path_freq_mhz", "bandwidth_mhz", "polarization", "power_dbm"]
+_BUDGET_COLUMNS = [
+    "link_row",
+    "end",
+    "band",
+    "fresnel_freq_mhz",
+    "bandwidth_mhz",
+    "polarization",
+    "power_dbm",
+]
 _BUDGET_COLUMNS += ["gain_tx_dbi", "gain_rx_dbi", "path_loss_db", "fixed"]
+_BUDGET_COLUMNS += ["feeder_loss_tx_db", "feeder_loss_rx_db", "sensitivity_dbm"]
 _NOT_SHOWN = ("settings", "unstated", "folder", "understood")
 
 
@@ -80,7 +89,7 @@ def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
 
 
 def _profiles(record: PlanRecord) -> list[dict[str, Any]]:
-    fresnel_freq_mhz = record.transmitters.groupby("link_row")["path_freq_mhz"].min()
+    fresnel_freq_mhz = record.transmitters.groupby("link_row")["fresnel_freq_mhz"].min()
     return [_packed(record.link_profile(row), freq_mhz) for row, freq_mhz in fresnel_freq_mhz.items()]
 
 

@@ -122,7 +122,7 @@ def _write_front(record: PlanRecord, path: Path) -> None:
             mec=colours.VIOLATED,
             mew=1.8,
             ms=12,
-            label="This plan",
+            label=f"This plan, occupying {freq_text(summary['occupied_mhz'])} MHz",
         )
         if summary["count_bound"]:
             label = f"No plan has fewer than {summary['count_bound']}"

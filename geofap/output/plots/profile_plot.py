@@ -41,21 +41,28 @@ def write_profile(
     name_b: str,
     title: str,
     losses_db: dict[str, float],
+    fresnel_freq_mhz: float | None = None,
 ) -> None:
     """Write PNG, SVG or CSV, as the suffix of `path` says, whole or not at all."""
     path = Path(path)
     suffix = path.suffix.lower()
     if suffix not in (".png", ".svg", ".csv"):
         raise InputError(f"Cannot write a profile to {path}: its name must end in .png, .svg or .csv.")
-    points = _points(profile, freq_mhz)
+    fresnel_freq_mhz = fresnel_freq_mhz or freq_mhz
+    points = _points(profile, fresnel_freq_mhz)
     with whole_file(path) as draft:
         if suffix == ".csv":
-            write_csv(points.round(5).assign(freq_mhz=freq_mhz, **pd.Series(losses_db).round(3)), draft)
+            write_csv(
+                points.round(5).assign(
+                    freq_mhz=freq_mhz, fresnel_freq_mhz=fresnel_freq_mhz, **pd.Series(losses_db).round(3)
+                ),
+                draft,
+            )
             return
         from geofap.output.plots.figures import saved_figure
 
         names = (xml_safe(name_a), xml_safe(name_b))
-        beam = _beam(profile, freq_mhz)
+        beam = _beam(profile, fresnel_freq_mhz)
         with saved_figure(draft, title=xml_safe(title), size_in=(9.5, 6), texts=names) as figure:
             whole, close_up = figure.subplots(2, sharex=True, height_ratios=[3, 1], gridspec_kw=_MARGINS)
             _draw_whole_path(whole, points, beam)

@@ -10,8 +10,11 @@ function budgetTable(link) {
     given("polarization") && row("Polarisation", (sent) => sent.polarization),
     row("Power (dBm)", (sent) => fixed(sent.power_dbm)),
     row("Antenna gains (dBi)", (sent) => `${fixed(sent.gain_tx_dbi)} + ${fixed(sent.gain_rx_dbi)}`),
+    (given("feeder_loss_tx_db") || given("feeder_loss_rx_db")) &&
+      row("Feeders (dB)", (sent) => `${fixed(sent.feeder_loss_tx_db)} + ${fixed(sent.feeder_loss_rx_db)}`),
     row("Path loss (dB)", (sent) => fixed(sent.path_loss_db)),
     row("Received (dBm)", (_, at) => fixed(link[`rx_${at}_dbm`])),
+    row("Threshold (dBm)", (sent) => fixed(sent.sensitivity_dbm)),
     row("Fade margin (dB)", (_, at) => margin(link[`fade_margin_${at}_db`])),
     row("Degradation (dB)", (_, at) => fixed(link[`degradation_${at}_db`], 2)),
     row("Net fade margin (dB)", (_, at) => margin(link[`net_fade_margin_${at}_db`])),
@@ -39,7 +42,7 @@ function interferersTable(link, open) {
     fixed(pair.level_dbm),
     fixed(pair.separation_mhz, 2),
     fixed(pair.nfd_db),
-    margin(pair.margin_db),
+    [margin(pair.margin_db), pair.fade_credit_db > 0 ? "*" : ""],
   ]);
   const headers = [["From"], ["At"], ["Level", "dBm"], ["Apart", "MHz"], ["NFD", "dB"], ["Margin", "dB"]];
   return [
@@ -54,6 +57,8 @@ function interferersTable(link, open) {
     html(
       "p",
       { class: "soft small" },
+      link.interferers.some((pair) => pair.fade_credit_db > 0) &&
+        "* On the same path: the margin includes a credit for fading together. ",
       "On the map, dots lead from each ringed transmitter to the end that receives it.",
     ),
   ];

@@ -117,7 +117,7 @@ function showOverview(plan, open) {
     const links = plan.links.filter(test);
     return section(title, links.length, linkList(links, open));
   };
-  const bands = summary.bands.map((band) => [band.name || "default", band.count, mhz(band.range_mhz)]);
+  const bands = summary.bands.map((band) => [band.name || "default", band.count, mhz(band.range_mhz), mhz(band.occupied_mhz)]);
   show(
     byId("overview"),
     html("div", { class: "heading" }, badge(summary.status), html("span", {}, verdict(summary))),
@@ -132,7 +132,14 @@ function showOverview(plan, open) {
       figure(summary, "Frequencies used", summary.count, summary.count_bound),
       figure(summary, "Range", summary.range_mhz, summary.range_bound_mhz, " MHz"),
     ),
-    bands.length > 1 && section("Bands", bands.length, table(["Band", "Frequencies", "Range (MHz)"], bands)),
+    html(
+      "p",
+      { class: "soft small" },
+      `Signals occupy ${mhz(summary.occupied_mhz)} MHz of that range.`,
+      summary.bounds_given && ` The bounds take as given ${summary.bounds_given}.`,
+    ),
+    bands.length > 1 &&
+      section("Bands", bands.length, table(["Band", "Frequencies", "Range (MHz)", "Occupied (MHz)"], bands)),
     summary.front.length > 0 && [
       html("h3", {}, "Frequencies used against range"),
       frontChart(summary),

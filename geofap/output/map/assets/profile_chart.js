@@ -13,7 +13,7 @@ function profilePoints(link) {
   const read = (row, n) => numbers.getUint16(2 * (row * points + n), true);
   const topRow = numbers.byteLength / (2 * points) - 1;
   const lengthKm = Math.max(link.length_km, 0.001);
-  const wavelengthM = 299.792458 / Math.min(...Object.values(link.sent).map((sent) => sent.path_freq_mhz));
+  const wavelengthM = 299.792458 / Math.min(...Object.values(link.sent).map((sent) => sent.fresnel_freq_mhz));
   const geometry = (share) => ({
     km: share * lengthKm,
     bulgeM: (500 * share * (1 - share) * lengthKm ** 2) / EFFECTIVE_RADIUS_KM,

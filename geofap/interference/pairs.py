@@ -1,0 +1,127 @@
+"""Interferers and their victims: between transmitters, and then between their carriers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from geofap.radio.polarization import Polarization, are_crossed
+
+DUAL_XPIC_DB = 20.0
+"""A dual-polarised radio has a canceller. Between two rows, none is assumed."""
+
+
+@dataclass(frozen=True)
+class _Table:
+    """`source` and `victim` are rows of the transmitters."""
+
+    source: np.ndarray
+    victim: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def __getitem__(self, chosen: np.ndarray) -> Self:
+        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class Pairs(_Table):
+    """One entry for each carrier of a source at each carrier of its victim. A dual row has two."""
+
+    entry: np.ndarray
+    """The place in the `Levels` that it came from."""
+    receiver: np.ndarray
+    """Whose sum it joins: the victim's row; for a dual victim's V carrier, that row in a second round."""
+    sent: np.ndarray
+    received: np.ndarray
+    """With `sent`, the two polarisations."""
+    level_dbm: np.ndarray
+    """Unfaded, and before NFD."""
+    credit_db: np.ndarray
+    """How far the interferer has faded, with the wanted signal, when that reaches its threshold."""
+    xpic_db: np.ndarray
+    full_credit_db: np.ndarray
+    """With `xpic_db`, what twins earn when they share a centre."""
+
+    @property
+    def are_twins(self) -> np.ndarray:
+        """H and V on the same two antennas."""
+        return ~np.isnan(self.xpic_db)
+
+    def at(self, offset_khz: np.ndarray) -> Pairs:
+        """The pairs as they are at these offsets, which may have leading axes."""
+        together = self.are_twins & (offset_khz == 0)
+        if not together.any():
+            return self
+        return replace(
+            self,
+            level_dbm=self.level_dbm - np.where(together, self.xpic_db, 0),
+            credit_db=np.where(together, self.full_credit_db, self.credit_db),
+            xpic_db=np.where(together, np.float32(0), self.xpic_db),
+        )
+
+
+@dataclass(frozen=True)
+class Levels(_Table):
+    """One entry a pair of transmitters, whatever their polarisations. A dual row is paired with itself."""
+
+    path_loss_db: np.ndarray
+    """NaN between co-sited antennas."""
+    copolar_dbm: np.ndarray
+    xpd_db: np.ndarray
+    """How much lower the level is when the two polarisations differ."""
+    credit_db: np.ndarray
+    full_credit_db: np.ndarray
+    """Without the cap for long hops."""
+    xpic_db: np.ndarray
+    """NaN unless both use the same two antennas."""
+    flags: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: list[Levels]) -> Levels:
+        """Sorted by victim and then source."""
+        whole = cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        return whole[np.argsort(whole.victim.astype(np.int64) << 32 | whole.source)]
+
+    def pairs(self, polarization: np.ndarray, *, also_crossed: np.ndarray | None = None) -> Pairs:
+        """A pair earns its XPD only when one is H and the other V, or if `also_crossed` marks its entry."""
+        entry, sent, received = _carriers(polarization[self.source], polarization[self.victim])
+        levels = self
+        if len(entry) > len(self):
+            distinct = (self.source[entry] != self.victim[entry]) | (sent != received)
+            entry, sent, received = entry[distinct], sent[distinct], received[distinct]
+            levels = self[entry]
+        crossed = are_crossed(sent, received) | (False if also_crossed is None else also_crossed[entry])
+        is_second = (polarization[levels.victim] == Polarization.DUAL) & (received == Polarization.V)
+        return Pairs(
+            source=levels.source,
+            victim=levels.victim,
+            entry=entry,
+            receiver=levels.victim + np.int32(len(polarization)) * is_second,
+            sent=sent,
+            received=received,
+            level_dbm=(levels.copolar_dbm - levels.xpd_db * crossed).astype(float),
+            credit_db=levels.credit_db,
+            xpic_db=np.where(crossed, levels.xpic_db, np.float32(np.nan)),
+            full_credit_db=levels.full_credit_db,
+        )
+
+
+def first_of_runs(source: np.ndarray, victim: np.ndarray) -> np.ndarray:
+    """Where each pair of transmitters starts, among pairs of carriers. For `np.maximum.reduceat`."""
+    return np.flatnonzero((np.diff(source, prepend=-1) != 0) | (np.diff(victim, prepend=-1) != 0))
+
+
+def _carriers(sent: np.ndarray, received: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each entry once for each combination of its carriers, with their polarisations."""
+    entry, ends = np.arange(len(sent), dtype=np.int32), [sent, received]
+    for side in range(2):
+        is_dual = ends[side] == Polarization.DUAL
+        if is_dual.any():
+            copy = np.repeat(np.arange(len(entry)), 1 + is_dual)
+            entry, ends = entry[copy], [each[copy] for each in ends]
+            ends[side][is_dual[copy]] = np.tile([Polarization.H, Polarization.V], is_dual.sum())
+    return entry, ends[0], ends[1]

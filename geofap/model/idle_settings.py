@@ -1,0 +1,23 @@
+"""Settings that the user stated, but that another setting leaves without effect."""
+
+from collections.abc import Iterator
+
+from geofap.settings.schema import Settings, SettingsTable
+from geofap.wording import listing
+
+
+def idle_settings(settings: Settings) -> Iterator[str]:
+    if settings.interference.criterion == "sensitivity":
+        keys = ("max_i_over_n_db", "max_degradation_db", "same_path")
+        yield from _idle(settings.interference, keys, 'criterion = "sensitivity"', 'criterion = "noise"')
+    if settings.propagation.model == "free-space":
+        keys = ("time_percent", "n0", "step_m")
+        yield from _idle(settings.propagation, keys, 'model = "free-space"', 'model = "p452"')
+
+
+def _idle(table: SettingsTable, keys: tuple[str, ...], cause: str, remedy: str) -> Iterator[str]:
+    if stated := [key for key in keys if key in table.model_fields_set]:
+        yield (
+            f"No effect under {cause}, which the preset paper also sets: {listing(stated)}. Use {remedy} "
+            "to have them applied."
+        )

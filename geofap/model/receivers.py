@@ -1,0 +1,97 @@
+"""What each receiver needs: its noise, its modulation and its threshold."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geofap.errors import InputError
+from geofap.model.values import Values, first_given
+from geofap.radio.levels import noise_dbm
+from geofap.radio.thresholds import (
+    CARRIER_TO_NOISE_DB,
+    PAPER_SENSITIVITY_DBM,
+    UNNAMED_CARRIER_TO_NOISE_DB,
+    modulation_named,
+)
+from geofap.settings.schema import Mode, RadioSettings
+from geofap.wording import listing, suggest
+
+
+@dataclass(frozen=True)
+class Receivers:
+    """One entry a transmitter, for the receiver that listens to it."""
+
+    noise_figure_db: np.ndarray
+    noise_dbm: np.ndarray
+    modulation: np.ndarray
+    """The name of the modulation or mode that the threshold refers to, or ""."""
+    threshold_dbm: np.ndarray
+    top_threshold_dbm: np.ndarray
+    """That of its highest mode."""
+    paper_limit_dbm: np.ndarray
+    """What one interferer may deliver under the paper's criterion."""
+    xpic_db: np.ndarray
+    """NaN unless stated."""
+
+
+def make_receivers(values: Values, bandwidth_mhz: np.ndarray) -> Receivers:
+    (noise_figure_db,) = values.filled("noise_figure_db", values.received("noise_figure_db"))
+    noise = noise_dbm(bandwidth_mhz, noise_figure_db)
+    _refuse_unknown_modulations(values.radios)
+    typed = values.sent("modulation")
+    own_name, own_dbm = _thresholds_dbm(values, typed, noise)
+    values.warn(
+        (typed != "") & (own_name == ""),
+        f"The modulation of {{links}} is not known, and was taken as blank: {{ids}}. Write one of "
+        f"{listing(CARRIER_TO_NOISE_DB, most=20)}, or give sensitivity_dbm.",
+    )
+    radio_name, radio_dbm = _thresholds_dbm(values, values.of_radio(_modulation_of, object), noise)
+    own_sensitivity_dbm = values.received("sensitivity_dbm")
+    radio_sensitivity_dbm = values.of_radio(lambda radio: radio.sensitivity_dbm)
+    given_dbm = first_given(own_sensitivity_dbm, own_dbm, radio_sensitivity_dbm, radio_dbm)
+    values.note_default("sensitivity_dbm", f"noise + {UNNAMED_CARRIER_TO_NOISE_DB} dB", np.isnan(given_dbm))
+    threshold_dbm = first_given(given_dbm, noise + UNNAMED_CARRIER_TO_NOISE_DB)
+    top_dbm = values.of_radio(lambda radio: max((mode.sensitivity_dbm for mode in radio.modes), default=None))
+    return Receivers(
+        noise_figure_db=noise_figure_db,
+        noise_dbm=noise,
+        modulation=np.where(own_name == "", radio_name, own_name),
+        threshold_dbm=threshold_dbm,
+        top_threshold_dbm=np.fmax(threshold_dbm, top_dbm),
+        paper_limit_dbm=first_given(own_sensitivity_dbm, radio_sensitivity_dbm, PAPER_SENSITIVITY_DBM),
+        xpic_db=first_given(values.shared("xpic_db"), values.of_radio(lambda radio: radio.xpic_db)),
+    )
+
+
+def mode_named(radio: RadioSettings, text: str) -> Mode | None:
+    def spelling(name: str) -> str:
+        return modulation_named(name) or name.casefold()
+
+    return next((mode for mode in radio.modes if spelling(mode.name) == spelling(text)), None)
+
+
+def _modulation_of(radio: RadioSettings) -> str:
+    return radio.modulation or (radio.modes[0].name if radio.modes else "")
+
+
+def _refuse_unknown_modulations(radios: list[RadioSettings]) -> None:
+    for radio in radios:
+        text = radio.modulation
+        if text is not None and not (mode_named(radio, text) or modulation_named(text)):
+            known = [*(mode.name for mode in radio.modes), *CARRIER_TO_NOISE_DB]
+            raise InputError(f"The settings' modulation = '{text}' is not known. {suggest(text, known)}")
+
+
+def _thresholds_dbm(values: Values, typed: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The name and threshold of each modulation: a mode of the radio's, else a standard one, else blank."""
+    names, thresholds_dbm = np.full(len(typed), "", object), np.full(len(typed), np.nan)
+    groups = pd.DataFrame({"radio": values.radio, "typed": typed}).groupby(["radio", "typed"]).indices
+    for (radio, text), rows in groups.items():
+        if mode := mode_named(values.radios[radio], text):
+            names[rows], thresholds_dbm[rows] = mode.name, mode.sensitivity_dbm
+        elif name := modulation_named(text):
+            names[rows], thresholds_dbm[rows] = name, noise[rows] + CARRIER_TO_NOISE_DB[name]
+    return names, thresholds_dbm

@@ -1,0 +1,58 @@
+"""Every value that was used for each direction of each link, and its results."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from geofap.interference.budget import clearance_freq_khz
+from geofap.radio.polarization import polarization_names
+from geofap.reporting.checked_plan import CheckedPlan
+
+
+def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
+    study, audit, sent = checked.study, checked.audit, checked.study.transmitters
+    node_ids, height_m = study.network.user_nodes.id.array, sent.terminals.height_m
+    east, north, up = study.coupling.geometry.tx.aim.T
+    return pd.DataFrame(
+        {
+            "link": study.network.user_links.id.array[sent.link],
+            "link_row": sent.link,
+            "end": study.sending_ends(np.arange(len(sent))),
+            "node_tx": node_ids[sent.terminal_node[sent.tx_terminal]],
+            "node_rx": node_ids[sent.terminal_node[sent.rx_terminal]],
+            "status": checked.statuses(checked.violating, checked.off_air),
+            "band": checked.band_names,
+            "freq_mhz": checked.freq_mhz,
+            "path_freq_mhz": audit.budget.freq_khz / 1000,
+            "fresnel_freq_mhz": clearance_freq_khz(sent)[sent.link] / 1000,
+            "bandwidth_mhz": sent.bandwidth_khz / 1000,
+            "polarization": polarization_names(checked.assignment.polarization),
+            "modulation": sent.modulation,
+            "height_tx_m": height_m[sent.tx_terminal],
+            "height_rx_m": height_m[sent.rx_terminal],
+            "azimuth_deg": np.degrees(np.arctan2(east, north)) % 360,
+            "tilt_deg": np.degrees(np.arcsin(up)),
+            "antenna_tx": sent.tx_antenna,
+            "antenna_rx": sent.rx_antenna,
+            "power_dbm": sent.power_dbm,
+            "feeder_loss_tx_db": sent.tx_feeder_db,
+            "gain_tx_dbi": sent.tx_gain_dbi,
+            "eirp_dbm": sent.eirp_dbm,
+            "max_eirp_dbm": np.where(np.isinf(sent.max_eirp_dbm), np.nan, sent.max_eirp_dbm),
+            "path_loss_db": audit.budget.path_loss_db,
+            "gain_rx_dbi": sent.rx_gain_dbi,
+            "feeder_loss_rx_db": sent.rx_feeder_db,
+            "rx_dbm": audit.budget.rx_dbm,
+            "noise_figure_db": sent.noise_figure_db,
+            "noise_dbm": sent.noise_dbm,
+            "sensitivity_dbm": sent.threshold_dbm,
+            "xpic_db": sent.xpic_db,
+            "limit_dbm": study.protection.limit_dbm,
+            "margin_db": checked.tightest_margin_db,
+            "fade_margin_db": audit.budget.fade_margin_db,
+            "degradation_db": audit.degradation_db,
+            "net_fade_margin_db": audit.net_fade_margin_db,
+            "fixed": sent.fixed,
+        }
+    )

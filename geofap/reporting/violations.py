@@ -1,0 +1,97 @@
+"""Each limit that a plan breaks, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from geofap.reporting.checked_plan import CheckedPlan
+from geofap.wording import mhz_text
+
+_MOST_VIOLATIONS = 200
+
+Violation = dict[str, Any]
+
+
+def ranked_violations(checked: CheckedPlan) -> list[Violation]:
+    """Signals in blocked spectrum first, then the rest by how far they pass their limit."""
+    found = [each for kind in (_channels, _pairs, _sums, _signals, _eirps) for each in kind(checked)]
+    return sorted(found, key=lambda violation: violation["margin_db"] or -np.inf)[:_MOST_VIOLATIONS]
+
+
+def _channels(checked: CheckedPlan) -> Iterator[Violation]:
+    for row in np.flatnonzero(checked.audit.blocked)[:_MOST_VIOLATIONS]:
+        detail = f"{mhz_text(checked.assignment.freq_khz[row])} MHz overlaps a blocked range"
+        yield _violation(checked, "channel", row, row, None, detail)
+
+
+def _pairs(checked: CheckedPlan) -> Iterator[Violation]:
+    audit, pairs, limit_dbm = checked.audit, checked.audit.pairs, checked.study.protection.limit_dbm
+    for entry in checked.tightest(np.flatnonzero(audit.clashing), _MOST_VIOLATIONS):
+        source, victim, credit_db = pairs.source[entry], pairs.victim[entry], pairs.credit_db[entry]
+        detail = (
+            f"{pairs.level_dbm[entry] - audit.nfd_db[entry]:.1f} dBm at {mhz_text(audit.offset_khz[entry])} "
+            "MHz apart"
+            + f", less {credit_db:.1f} dB for fading together" * bool(credit_db)
+            + f"; limit {limit_dbm[victim]:.1f} dBm"
+            + "; H and V on one channel need a higher xpic_db" * bool(checked.needs_xpic[entry])
+            + "; it looks like a duplicate row" * bool(checked.looks_duplicated[entry])
+        )
+        yield _violation(checked, "pair", source, victim, audit.margin_db[entry], detail)
+
+
+def _sums(checked: CheckedPlan) -> Iterator[Violation]:
+    audit, limit_db = checked.audit, checked.study.settings.interference.max_degradation_db
+    for row in _worst(audit.overloaded, audit.sum_margin_db):
+        detail = f"{audit.degradation_db[row]:.1f} dB of degradation; limit {limit_db:g} dB"
+        if np.isinf(audit.degradation_db[row]):
+            detail = "interference on its own path leaves no fade margin"
+        yield _violation(checked, "sum", None, row, audit.sum_margin_db[row], detail)
+
+
+def _signals(checked: CheckedPlan) -> Iterator[Violation]:
+    audit, budget = checked.audit, checked.audit.budget
+    counted_db = audit.degradation_db if checked.study.limits_sums else np.zeros(len(audit.too_weak))
+    # Endless degradation has no figure, and is ranked by its sum.
+    margin_db = np.where(
+        np.isinf(counted_db),
+        np.minimum(audit.sum_margin_db, budget.fade_margin_db),
+        budget.fade_margin_db - counted_db,
+    )
+    for row in _worst(audit.too_weak, margin_db):
+        threshold_dbm = checked.study.transmitters.threshold_dbm[row]
+        detail = f"{budget.rx_dbm[row]:.1f} dBm received; threshold {threshold_dbm:.1f} dBm"
+        if np.isinf(counted_db[row]):
+            detail += ", and interference leaves no margin"
+        elif counted_db[row] >= 0.05:
+            detail += f", plus {counted_db[row]:.1f} dB of degradation"
+        yield _violation(checked, "signal", row, row, margin_db[row], detail)
+
+
+def _eirps(checked: CheckedPlan) -> Iterator[Violation]:
+    eirp_dbm, limit_dbm = checked.study.transmitters.eirp_dbm, checked.study.transmitters.max_eirp_dbm
+    for row in _worst(checked.audit.too_loud, limit_dbm - eirp_dbm):
+        detail = f"an EIRP of {eirp_dbm[row]:.1f} dBm; max_eirp_dbm is {limit_dbm[row]:g}"
+        yield _violation(checked, "eirp", row, row, limit_dbm[row] - eirp_dbm[row], detail)
+
+
+def _worst(flags: np.ndarray, margin_db: np.ndarray) -> np.ndarray:
+    rows = np.flatnonzero(flags)
+    return rows[np.argsort(margin_db[rows], kind="stable")][:_MOST_VIOLATIONS]
+
+
+def _violation(
+    checked: CheckedPlan, kind: str, source: Any, victim: Any, margin_db: float | None, detail: str
+) -> Violation:
+    study = checked.study
+    return {
+        "kind": kind,
+        "source_link": None if source is None else study.link_ids(source),
+        "source_end": None if source is None else study.sending_ends(source),
+        "victim_link": study.link_ids(victim),
+        "victim_end": study.receiving_ends(victim),
+        "margin_db": None if margin_db is None else min(round(float(margin_db), 2), -0.01),
+        "detail": detail,
+    }
