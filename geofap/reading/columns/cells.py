@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geofap.reading.columns.headers import squash
+from geofap.reading.columns.spellings import squash
 
 _NOTHING = {"", "-", "--", "\u2014", "\u2013", "na", "n/a", "n.a.", "nan", "null", "<null>", "none", "\\n"}
 _YES = {
@@ -41,13 +41,15 @@ _POLARIZATIONS = {
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u2018": "'", "\u201d": '"', "º": "°"})
 _NUMBER_AND_UNIT = re.compile(
-    r"([-+]?[.,]?\d(?:[\d.,' ]*\d)?[.,]?(?:[eE][-+]?\d+)?) ?([A-Za-z ]*|°)", re.ASCII
+    r"([-+]?[.,]?\d(?:[\d.,' ]*\d)?[.,]?(?:[eE][-+]?\d+)?) ?([A-Za-z ]*|°|%)", re.ASCII
 )
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 # As licence registers write it: 362118N.
 _PACKED = re.compile(r"^(\d{2,3})(\d\d)(\d\d(?:[.,]\d+)? ?[NSEW])$")
+# As Poland's writes it: 21E00'30.0''.
+_LETTER_INSIDE = re.compile(r"^(\d{1,3}) ?([NSEW]) ?(\d\d?['\u2032 ][\d.,'\"\u2032 ]*)$")
 _PART = r"(\d+(?:[.,]\d+)?)"
 _SEXAGESIMAL = re.compile(
     rf"([NSEW]?) ?([-+]?){_PART}(?:[°˚DdoO:도 -]+{_PART}(?:['\u2032Mm:분 -]+{_PART})?)?"
@@ -142,9 +144,12 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     return marks
 
 
-def parse_degrees(text: str, hemispheres: str) -> float:
-    """Decimal degrees, or degrees, minutes and seconds. `hemispheres` is "NS" or "EW"."""
-    text = _tidy(text)
+def parse_degrees(text: str, hemispheres: str, stated: str = "") -> float:
+    """Decimal degrees, or degrees, minutes and seconds.
+
+    `hemispheres` is "NS" or "EW", and `stated` the one of them that the header names, if any.
+    """
+    text = _LETTER_INSIDE.sub(r"\2 \1 \3", _tidy(text)).strip()
     if _PLAIN.fullmatch(text):
         return float(text.replace(",", "."))
     found = _SEXAGESIMAL.fullmatch(_PACKED.sub(r"\1 \2 \3", text))
@@ -160,6 +165,10 @@ def parse_degrees(text: str, hemispheres: str) -> float:
     if letter and letter not in tuple(hemispheres):
         raise CellError(
             f"but only {' or '.join(hemispheres)} fits there. Are latitude and longitude swapped?"
+        )
+    if letter and stated and letter != stated:
+        raise CellError(
+            f"but its header says {stated}. Take the hemisphere out of the header, or mend the cell."
         )
     if any(part >= 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
         raise CellError("but minutes and seconds must be under 60, and only the last may have decimals.")

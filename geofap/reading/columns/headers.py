@@ -1,28 +1,24 @@
-"""Which of the user's headers is which of geofap's columns, and in what unit."""
+"""Which of a table's headers is which of geofap's columns, and in what unit."""
 
 from __future__ import annotations
 
-import difflib
 import re
-import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from enum import IntEnum
-from functools import cache
-from itertools import product
+from collections.abc import Mapping
+from dataclasses import replace
 
 from geofap.errors import InputError
-from geofap.model.network import ENDS, at_end
-from geofap.reading.columns.vocabulary import (
-    END_WORDS,
-    NODE,
-    PER_END,
-    POWER,
-    QUANTITIES,
-    Quantity,
-    Unit,
+from geofap.model.network import at_end
+from geofap.reading.columns.end_marks import RADIO_MARKS, Marked, marked_headers
+from geofap.reading.columns.spellings import (
+    SHAPEFILE_HEADER_LENGTH,
+    Column,
+    Fit,
+    recognise,
+    recognise_at_one_end,
+    squash,
 )
+from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, QUANTITIES
 from geofap.wording import suggest
 
 WRITTEN = {
@@ -30,54 +26,25 @@ WRITTEN = {
     "links": ("id", "node_a", "node_b", "freq_a_mhz", "freq_b_mhz", "band", "polarization"),
 }
 """The columns that geofap both writes into a plan and reads back."""
-_SHAPEFILE_HEADER_LENGTH = 10
-_OF_SENDER_OR_RECEIVER = [PER_END[name] for name in ("sensitivity_dbm", "noise_figure_db")]
-_TELLING_WORDS = {
-    "height": "height_m",
-    "gain": "gain_dbi",
-    "power": "power_dbm",
-    "bandwidth": "bandwidth_mhz",
-    "polari": "polarization",
-}
-_OTHER_THINGS = r"^ground|terrain|building|sea level|amsl|\basl|^rx|receive|supply"
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]?\s*$")
 
 
-class Fit(IntEnum):
-    """How a header came to be matched. The lowest wins."""
-
-    MAPPED = 0
-    EXACT = 1
-    RESPELLED = 2
-    SYNONYM = 3
-    TRUNCATED = 4
-    LAST_RESORT = 5
-    UNKNOWN_UNIT = 6
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    header: str
-    fit: Fit
-    unit: Unit | None = None
-    """None where the header states none."""
-
-
-def squash(text: str) -> str:
-    """Lower case, and nothing but letters and digits."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
-
-
-def match_headers(headers: list[str], role: str, mapping: Mapping[str, str]) -> dict[str, list[Column]]:
+def match_headers(
+    headers: list[str], role: str, mapping: Mapping[str, str], marked: Mapping[str, Marked] | None = None
+) -> dict[str, list[Column]]:
     """Per column of geofap's, the headers that fit it best. More than one is a doubt for the user."""
+    if marked is None:
+        marked = marked_headers(headers, mapping) if role == "links" else {}
     mapped = {name: find_header(header, headers) for name, header in mapping.items() if header}
     found = {
-        name: [_mapped_column(name, header, mapping[name], role)] for name, header in mapped.items() if header
+        name: [_mapped_column(name, header, mapping[name], role, marked.get(header))]
+        for name, header in mapped.items()
+        if header
     }
     candidates = defaultdict(list)
     for header in headers:
-        column = None if header in mapped.values() else recognise(_twin(header, headers) or header, role)
+        if header in mapped.values():
+            continue
+        column = recognise_marked(_twin(header, headers) or header, role, marked.get(header))
         if column and column.name not in found and mapping.get(column.name) != "":
             candidates[column.name].append(replace(column, header=header))
     for name, columns in candidates.items():
@@ -88,6 +55,24 @@ def match_headers(headers: list[str], role: str, mapping: Mapping[str, str]) -> 
         # A "Source" without a "Target" says where the data came from.
         del found[ends[0]]
     return found
+
+
+def recognise_marked(header: str, role: str, marked: Marked | None) -> Column | None:
+    """What a header stands for, given the end that the rest of its table shows it to be at."""
+    alone = recognise(header, role)
+    column = recognise_at_one_end(marked.stem) if marked and marked.is_sure else None
+    if marked is None or column is None or (alone and alone.fit <= Fit.RESPELLED):
+        return alone
+    name = at_end(column.name, marked.end)
+    # "Rx power" is a received level, and "Tx power" and "Rx threshold" are those of both ends.
+    if marked.mark in RADIO_MARKS and (
+        column.name == "power_dbm" or (alone and alone.name == column.name and alone.fit < Fit.TRUNCATED)
+    ):
+        return alone
+    is_same_thing = alone and BOTH_ENDS_NAME.get(alone.name, alone.name) == column.name
+    if alone and (alone.name == name or not is_same_thing) and alone.fit < Fit.TRUNCATED:
+        return alone
+    return alone if alone and alone.name == name else replace(column, name=name, header=header)
 
 
 def check_mapping(mapping: Mapping[str, str], role: str) -> None:
@@ -104,37 +89,11 @@ def find_header(wanted: str, headers: list[str]) -> str | None:
         return wanted
     twins = {_twin(header, headers) for header in headers}
     cut_headers = [header for header in headers if header not in twins]
-    for spelling, choices in ((wanted, headers), (wanted[:_SHAPEFILE_HEADER_LENGTH], cut_headers)):
+    for spelling, choices in ((wanted, headers), (wanted[:SHAPEFILE_HEADER_LENGTH], cut_headers)):
         for header in choices:
             if squash(spelling) and squash(header) == squash(spelling):
                 return header
     return None
-
-
-def recognise(header: str, role: str) -> Column | None:
-    """The column that a header stands for, if any."""
-    column = _spelled_out(header, squash(header), role)
-    if (column is None or column.unit is None) and re.search(r"[(\[][^)\]]*$", header):
-        column = _with_cut_unit(header, role) or column
-    if column is None and len(header) == _SHAPEFILE_HEADER_LENGTH:
-        column = _cut_short(header, role)
-    if column is None:
-        column = _with_remark(header, role)
-    if column and column.fit != Fit.UNKNOWN_UNIT and squash(header) == squash(column.name):
-        return replace(column, fit=Fit.EXACT if header == column.name else Fit.RESPELLED)
-    return column
-
-
-def resembled_name(header: str, role: str) -> str | None:
-    """The column that a header which was not recognised may be a misspelling of."""
-    names = {squash(name): name for name in QUANTITIES[role] if len(name) > 3}
-    names |= {
-        squash(name.rpartition("_")[0]): name for name in names.values() if QUANTITIES[role][name].units
-    }
-    nearest = difflib.get_close_matches(squash(header), [name for name in names if len(name) > 3], 1, 0.8)
-    if nearest or re.search(_OTHER_THINGS, header.casefold()):
-        return names[nearest[0]] if nearest else None
-    return next((name for word, name in _TELLING_WORDS.items() if word in squash(header)), None)
 
 
 def _twin(header: str, headers: list[str]) -> str | None:
@@ -149,113 +108,17 @@ def _twin(header: str, headers: list[str]) -> str | None:
     return next((other for other in twins if other[:8] == header[:8]), None)
 
 
-def _spelled_out(header: str, squashed: str, role: str) -> Column | None:
-    spellings = _spellings(role)
-    if squashed in (own := _own_names(role)):
-        units = QUANTITIES[role][own[squashed]].units
-        return Column(own[squashed], header, Fit.SYNONYM, units.get(own[squashed].rpartition("_")[2]))
-    for split in range(min(len(squashed), 60), 0, -1):
-        if squashed[:split] in spellings:
-            name, fit = spellings[squashed[:split]]
-            unit = QUANTITIES[role][name].units.get(squashed[split:])
-            if unit or split == len(squashed):
-                return Column(name, header, fit, unit)
-    return _with_unit_inside(header, role)
-
-
-def _with_unit_inside(header: str, role: str) -> Column | None:
-    """Such as "Height (ft) A" or "freq_mhz_a"."""
-    words = re.findall(r"[^\W_]+", header.casefold())
-    if len(words) > 2 and (found := _spellings(role).get("".join(words[:-2] + words[-1:]))):
-        unit = QUANTITIES[role][found[0]].units.get(words[-2])
-        return Column(found[0], header, found[1], unit) if unit else None
-    return None
-
-
-def _cut_short(header: str, role: str) -> Column | None:
-    for name, quantity in sorted(QUANTITIES[role].items(), key=lambda item: item[1].is_lenient):
-        if name.startswith(header.lower()):
-            return Column(name, header, Fit.TRUNCATED, quantity.own_unit if quantity.units else None)
-    start = squash(header)
-    if len(start) < 7 or start in ("transmitte", "antennatyp"):
-        return None
-    names = {name for spelling, (name, _) in _spellings(role).items() if spelling.startswith(start)}
-    # Had "Antenna he" gone on to name an end, its twin would be there too.
-    names = names - {at_end(name, end) for name in names for end in ENDS}
-    names = {name for name in names if not QUANTITIES[role][name].is_lenient} or names
-    return Column(names.pop(), header, Fit.TRUNCATED) if len(names) == 1 else None
-
-
-def _with_cut_unit(header: str, role: str) -> Column | None:
-    """Such as "Freq A (GH". Where too little is left, as in "Height A (", the unit is unknown."""
-    name, start = re.split(r"[(\[](?=[^(\[]*$)", header)
-    column = _spelled_out(header, squash(name), role)
-    if column is None or column.unit or not (units := QUANTITIES[role][column.name].units):
-        return None
-    fitting = {unit.label: unit for spelling, unit in units.items() if spelling.startswith(squash(start))}
-    if len(fitting) == 1:
-        return replace(column, unit=next(iter(fitting.values())))
-    # Degrees and grid coordinates say what they are, and a gain is in dBi unless it says otherwise.
-    is_doubtful = QUANTITIES[role][column.name].advice and not column.name.startswith("gain")
-    return replace(column, fit=Fit.UNKNOWN_UNIT) if is_doubtful else column
-
-
-def _with_remark(header: str, role: str) -> Column | None:
-    """A known name followed by brackets that hold no known unit."""
-    bare = _BRACKETS.sub("", unicodedata.normalize("NFKC", header))
-    column = _spelled_out(header, squash(bare), role) if bare != header else None
-    if column is None or column.unit:
-        return column
-    if QUANTITIES[role][column.name].units:
-        return replace(column, fit=Fit.UNKNOWN_UNIT)
-    # "Fixed (Y/N)" is a remark, but "Antenna (m)" and "Band (GHz)" are other things altogether.
-    return (
-        None if column.name.startswith(("antenna", "band", "radio")) else replace(column, fit=Fit.LAST_RESORT)
-    )
-
-
-def _mapped_column(name: str, header: str, wanted: str, role: str) -> Column:
+def _mapped_column(name: str, header: str, wanted: str, role: str, marked: Marked | None) -> Column:
     """`wanted`, the mapping's spelling, may hold a unit that was cut off the header."""
     units = QUANTITIES[role][name].units
+    if marked and marked.is_sure and marked.mark in units:
+        wanted = marked.stem
     recognised = recognise(wanted, role)
     if recognised and recognised.unit in units.values():
         return Column(name, header, Fit.MAPPED, recognised.unit)
-    words = re.findall(r"[^\W\d_]+", wanted.casefold())
-    stated = [units[word] for word in words[1:] if word in units and word != "agl"]
+    stated = []
+    for word, following in re.findall(r"([^\W\d_]+)(?=([\s_.-]*[^\W_])?)", wanted.casefold())[1:]:
+        # Before a number or another word, as in "Latitude S1", a letter is no hemisphere.
+        if word in units and word != "agl" and not (units[word].hemisphere and len(word) == 1 and following):
+            stated.append(units[word])
     return Column(name, header, Fit.MAPPED, stated[-1] if stated else None)
-
-
-@cache
-def _own_names(role: str) -> dict[str, str]:
-    return {squash(name): name for name in QUANTITIES[role]}
-
-
-@cache
-def _spellings(role: str) -> dict[str, tuple[str, Fit]]:
-    """Every header that is known, less its unit."""
-    ends = {at_end(name, end): end for name in PER_END for end in ENDS}
-    spellings: dict[str, tuple[str, Fit]] = {}
-    # Ends come first: on a link, "Tx freq" is end a's.
-    for name, quantity in sorted(QUANTITIES[role].items(), key=lambda item: item[0] not in ends):
-        for synonyms, fit in ((quantity.synonyms, Fit.SYNONYM), (quantity.last_resorts, Fit.LAST_RESORT)):
-            words = synonyms.split()
-            for spelling in _with_end(words, ends[name], quantity) if name in ends else words:
-                spellings.setdefault(spelling, (name, fit))
-    return spellings
-
-
-def _with_end(words: list[str], end: str, quantity: Quantity) -> Iterator[str]:
-    # "Tx power" and "Rx threshold" are those of both ends, and "Rx power" is a received level.
-    is_of_a_radio = quantity is POWER or quantity in _OF_SENDER_OR_RECEIVER
-    marks = [mark for mark in END_WORDS[end].split() if not (is_of_a_radio and mark in ("tx", "rx"))]
-    if quantity is NODE:
-        yield from (mark for mark in marks if not mark.isdigit())
-    for word, mark in product(words, marks):
-        for place in (mark, f"site{mark}", f"node{mark}", f"end{mark}", f"{mark}end", f"{mark}site"):
-            yield from (word + place, place + word)
-    for word in words:
-        if word.startswith("antenna"):
-            yield f"antenna{end}{word.removeprefix('antenna')}"
-    if quantity is NODE:
-        yield from (f"{mark}end" for mark in marks)
-        yield f"end{end}"

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geofap.reading.columns import cells
-from geofap.reading.columns.headers import Column, Fit
 from geofap.reading.columns.records import Records
+from geofap.reading.columns.spellings import Column, Fit
 from geofap.reading.columns.vocabulary import LATITUDE, LONGITUDE, POWER, QUANTITIES, Quantity
 
 _SIMPLE = re.compile(r"(-?[0-9]+(\.[0-9]+)?)?")
@@ -27,6 +27,11 @@ def read_numbers(records: Records, name: str) -> np.ndarray:
     for row in np.flatnonzero(~np.isnan(typed)).tolist():
         if units[row].to_own is not float:
             values[row] = round(units[row].to_own(float(typed[row])), 9)
+    if header_unit.hemisphere in ("S", "W"):
+        _reject_mixed_signs(records, column, typed)
+    if quantity.own_unit.label == "%":
+        # A spreadsheet holds 99.999 % as 0.99999.
+        values = np.where(values < 1, np.round(values * 100, 9), values)
     low, high = quantity.valid
     fault = (
         f"outside {low:.10g} to {high:.10g} {quantity.own_unit.label}" if quantity.advice else "not finite"
@@ -50,6 +55,17 @@ def read_numbers(records: Records, name: str) -> np.ndarray:
     return values
 
 
+def _reject_mixed_signs(records: Records, column: Column, typed: np.ndarray) -> None:
+    """Under "Longitude (W)", 3 and -3 may each mean west, but not both in one column."""
+    is_bare = np.array([not re.search("[SWsw]", text) for text in records.texts(column.name)])
+    if (is_bare & (typed > 0)).any():
+        problem = (
+            f"{column.header} has a minus sign here and none in other rows, though its header names a "
+            "hemisphere. Take that out of the header, and give south and west a minus sign."
+        )
+        records.reject(column.name, dict.fromkeys(np.flatnonzero(is_bare & (typed < 0)).tolist(), problem))
+
+
 def _as_typed(records: Records, column: Column, quantity: Quantity) -> tuple[np.ndarray, list[str]]:
     """The numbers as typed, and any unit typed after each."""
     series, spellings = records.table.frame[column.header], [""] * len(records)
@@ -62,7 +78,10 @@ def _as_typed(records: Records, column: Column, quantity: Quantity) -> tuple[np.
     if all(map(_SIMPLE.fullmatch, texts)) and (hemispheres or not any(map(cells.could_be_thousands, texts))):
         typed, is_plain = np.array([float(text or "nan") for text in texts]), True
     elif hemispheres:
-        typed = records.parsed(column.name, lambda text: cells.parse_degrees(text, hemispheres), np.nan)
+        stated = column.unit.hemisphere if column.unit else ""
+        typed = records.parsed(
+            column.name, lambda text: cells.parse_degrees(text, hemispheres, stated), np.nan
+        )
         typed, is_plain = typed.astype(float), all(re.fullmatch(r"[-+]?[\d.,]*", text) for text in texts)
     else:
         typed, spellings = _with_units(records, column, quantity)

@@ -10,17 +10,10 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.model.network import at_end
 from geofap.reading.columns import cells, typed_columns
-from geofap.reading.columns.headers import (
-    WRITTEN,
-    Column,
-    Fit,
-    find_header,
-    match_headers,
-    recognise,
-    resembled_name,
-)
+from geofap.reading.columns.end_marks import marked_headers
+from geofap.reading.columns.headers import WRITTEN, find_header, match_headers
+from geofap.reading.columns.spellings import Column, Fit
 from geofap.reading.columns.vocabulary import HEIGHT, QUANTITIES, Quantity
 from geofap.reading.tables import Remarks, Table
 from geofap.settings.schema import Settings
@@ -38,8 +31,10 @@ class Records:
         self.table, self.role, self.remarks = table, role, remarks
         self.crs_name = ""
         self.decimal = settings.input.decimal
-        self._mapping = _mapping_for(table, role, getattr(settings.columns, role), is_plan=is_plan)
-        self._matches = match_headers(list(table.frame.columns), role, self._mapping)
+        headers, mapping = list(table.frame.columns), getattr(settings.columns, role)
+        self.mapping = _mapping_for(table, role, mapping, is_plan=is_plan)
+        self.marked = marked_headers(headers, mapping) if role == "links" else {}
+        self._matches = match_headers(headers, role, self.mapping, self.marked)
         self._used: dict[str, Column] = {}
         self._texts: dict[str, np.ndarray] = {}
         self.plain_numbers: dict[str, np.ndarray] = {}
@@ -85,7 +80,7 @@ class Records:
         """Whether it has the column. A lenient one whose header is in doubt is left, with a warning."""
         if self.has(name) and QUANTITIES[self.role][name].is_lenient and (doubts := self._doubts(name)):
             self.remarks.warnings += [f"{doubt} Until then it is not read." for doubt in doubts]
-            self._mapping[name] = ""
+            self.mapping[name] = ""
             del self._matches[name]
         return self.has(name)
 
@@ -155,7 +150,7 @@ class Records:
         return frame
 
     def describe(self) -> None:
-        """Say which columns were read, and warn of unread ones that look as if they were meant to be."""
+        """Say which columns were read."""
         read = [_describe(column, QUANTITIES[self.role][name]) for name, column in self._used.items()]
         headers = self.headers_read().values()
         unread = [header for header in self.table.frame.columns if header not in headers]
@@ -169,23 +164,6 @@ class Records:
             "Kept but not read": listing(unread),
         }
         self.remarks.understood += [f"  {title}: {text}" for title, text in details.items() if text]
-        for header in unread:
-            if name := self._meant_as(header):
-                self.remarks.warnings.append(
-                    f"{self.table.where}: column '{header}' was not read. If it is {name}, rename it "
-                    f'or set [columns.{self.role}] {name} = "{header}".'
-                )
-
-    def _meant_as(self, header: str) -> str | None:
-        """The column that an unread header is a misspelling of, or whose blanks it would fill."""
-        column = recognise(header, self.role)
-        name = column.name if column else resembled_name(header, self.role)
-        if name is None or name in self._mapping or "_original" in header:
-            return None
-        if column is None:
-            return None if self.has(name) or self.has(at_end(name, "a")) else name
-        is_measure = name in self._used and QUANTITIES[self.role][name].advice
-        return name if is_measure and self.table.frame[header][self.is_blank(name)].notna().any() else None
 
     @cached_property
     def _given_ids(self) -> np.ndarray:

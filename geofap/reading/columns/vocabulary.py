@@ -16,6 +16,7 @@ class Unit:
     label: str
     to_own: Callable[[float], float] = float
     """Converts to the unit in geofap's name for the column."""
+    hemisphere: str = ""
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ def _watts_to_dbm(watts: float) -> float:
 
 _METRES = _spelled("m meter meters metre metres magl aglm agl", Unit("m"))
 _FEET = _spelled("ft feet foot ftagl aglft feetagl", Unit("ft", lambda feet: feet * 0.3048))
-_DEGREES = _spelled("deg degree degrees dd dms dec decimal decimaldegrees wgs84 ddwgs84", Unit("degrees"))
+DEGREES = _spelled(
+    "deg degree degrees dd dms dec decimal decimaldegrees decdeg degdec wgs84 ddwgs84", Unit("degrees")
+)
 _HERTZ = {
     "mhz": Unit("MHz"),
     "ghz": Unit("GHz", lambda ghz: ghz * 1e3),
@@ -67,28 +70,28 @@ _GRID_UNITS = _spelled("m ft meters metres feet deg", Unit("units of the CRS"))
 
 LONGITUDE = Quantity(
     "lon long lng longitude gpslon gpslongitude 경도",
-    units=_DEGREES
-    | _spelled("e east dege", Unit("degrees"))
-    | _spelled("w west degw", Unit("degrees west", lambda west: -abs(west))),
+    units=DEGREES
+    | _spelled("e east dege", Unit("degrees", hemisphere="E"))
+    | _spelled("w west degw", Unit("degrees west", lambda west: -abs(west), "W")),
 )
 LATITUDE = Quantity(
     "lat latitude gpslat gpslatitude 위도",
-    units=_DEGREES
-    | _spelled("n north degn", Unit("degrees"))
-    | _spelled("s south degs", Unit("degrees south", lambda south: -abs(south))),
+    units=DEGREES
+    | _spelled("n north degn", Unit("degrees", hemisphere="N"))
+    | _spelled("s south degs", Unit("degrees south", lambda south: -abs(south), "S")),
 )
 EASTING = Quantity("x easting xcoord coordx xcoordinate pointx utmx utme", "east", _GRID_UNITS)
 NORTHING = Quantity("y northing ycoord coordy ycoordinate pointy utmy utmn", "north", _GRID_UNITS)
 HEIGHT = Quantity(
     "height antennaheight antheight antht anthgt antennaht antennahgt heightaboveground agl hagl "
-    "centerline centreline 안테나높이",
+    "centerline centreline trantennaheight 안테나높이",
     "mastheight towerheight mast hgt ht 높이",
     _METRES | _FEET,
     (0.1, 1000),
     "Give the antenna's height above the ground, not its altitude above sea level.",
 )
 GAIN = Quantity(
-    "gain antennagain antgain",
+    "gain antennagain antgain trantennagain",
     units=_spelled("dbi db", Unit("dBi")) | {"dbd": Unit("dBd", lambda dbd: dbd + DIPOLE_DBI)},
     valid=(0, 70),
     advice="Give the antenna's peak gain.",
@@ -101,6 +104,7 @@ POWER = Quantity(
 )
 FREQUENCY = Quantity(
     "freq frequency txfreq txfrequency transmitfrequency 주파수",
+    "designfrequency 1designfrequency",
     units=_HERTZ,
     valid=(30, 300_000),
     advice="Put any other unit in the header, as in 'Freq A (GHz)'. Leave it blank where there is none.",
@@ -121,7 +125,7 @@ def _design(synonyms: str, units: Mapping[str, Unit], valid: tuple[float, float]
 
 _DESIGN = {
     "feeder_loss_db": _design(
-        "feederloss lineloss txlineloss transmissionlineloss cableloss waveguideloss",
+        "feederloss lineloss txlineloss transmissionlineloss cableloss waveguideloss trtxlineloss",
         _DECIBELS,
         (0, 60),
         "Give the whole loss between radio and antenna, as a positive number.",
@@ -129,13 +133,14 @@ _DESIGN = {
     "eirp_dbm": _design("eirp", _POWERS, (-50, 120), "Put any other unit in the header: 'EIRP (dBW)'."),
     "max_eirp_dbm": _design("maxeirp maximumeirp eirplimit", _POWERS, (-50, 120), "Give the licensed limit."),
     "diameter_m": _design(
-        "diameter dishdiameter antennadiameter dishsize antennasize",
+        "diameter dishdiameter antennadiameter dishsize antennasize trantennadiameter",
         _SIZES | _spelled("in inch inches", Unit("in", lambda inches: inches * 0.0254)),
         (0.05, 10),
         "Put any other unit in the header: 'Diameter (cm)'.",
     ),
     "sensitivity_dbm": _design(
-        "sensitivity rxsensitivity receiversensitivity threshold rxthreshold receiverthreshold",
+        "sensitivity rxsensitivity receiversensitivity threshold rxthreshold receiverthreshold "
+        "rxthresholdlevel",
         _LEVELS,
         (-150, 0),
         "Give the receiver's threshold, which is negative.",
@@ -171,6 +176,7 @@ _EITHER_TABLE = {
 
 
 PER_END = {"node": NODE, **_PLACE, **EQUIPMENT, "freq_mhz": FREQUENCY}
+BOTH_ENDS_NAME = {at_end(name, end): name for name in PER_END for end in ENDS}
 END_WORDS = {
     "a": "a 1 from start source src near local tx origin",
     "b": "b 2 to end target dst dest destination far remote rx",
@@ -178,8 +184,8 @@ END_WORDS = {
 QUANTITIES = {
     "nodes": {
         "id": Quantity(
-            "id nodeid siteid stationid towerid sitecode nodecode stationcode siteno sitenumber",
-            "name node site station tower code sitename nodename stationname featureid 이름 국소명",
+            "id nodeid siteid stationid towerid sitecode nodecode stationcode siteno sitenumber unitid",
+            "name node site station tower code sitename nodename stationname unitname featureid 이름 국소명",
         ),
         "peer": Quantity(
             "peer peerid peernode peersite partner farend remote remotesite linkto connectsto to"
@@ -189,9 +195,12 @@ QUANTITIES = {
     },
     "links": {
         "id": Quantity(
-            "id linkid hopid pathid linkcode linkno", "name link hop linkname hopname pathname featureid"
+            "id linkid hopid pathid linkcode linkno",
+            "name link hop linkname hopname pathname featureid cmlid",
         ),
         **_EITHER_TABLE,
         **{at_end(name, end): quantity for name, quantity in PER_END.items() for end in ENDS},
     },
+    "end": PER_END,
 }
+"""By table; "end" is what a header may name once its mark of an end is taken off."""

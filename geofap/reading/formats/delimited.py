@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from geofap.errors import InputError
-from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, table_from_rows
+from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, skipped_rows, table_from_rows
 from geofap.reading.formats.text import decode, read_bytes
 from geofap.reading.tables import Remarks, Table, check_size
 from geofap.wording import listing
@@ -31,11 +31,22 @@ def delimited_table(path: Path, encoding: str | None, score: Callable[[list[str]
         # Columns padded to line up have spaces after their closing quotes.
         padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
         header, *rows = _split(path.name, [padding.sub('"', line) for line in lines], start, delimiter)
+    above = enumerate((line.rstrip("\n").split(delimiter) for line in lines[:start]), start=1)
+    skipped = [*above, *(row for row in rows if _is_remark(row[1]))]
     rows = [(number, cells) for number, cells in rows if not _is_remark(cells)]
+    unheaded = ""
+    if _lacks_last_header(header[1], rows, delimiter):
+        header[1].append("")
+        unheaded = (
+            f"{path.name}: every row has one value more than the header. It was taken for a last column "
+            "without a name; if it is another, give each column a header."
+        )
     uneven = _check_widths(path.name, len(header[1]), rows, delimiter, is_finished=text.endswith("\n"))
     table = table_from_rows(header[1], rows, path.name, "line")
     form = f"{encoding}, {_DELIMITERS[delimiter]}, header on line {header[0]}"
-    return replace(table, all_text=True, form=form, warnings=(doubt, uneven))
+    return replace(
+        table, all_text=True, form=form, warnings=(doubt, unheaded, uneven, skipped_rows(skipped, table))
+    )
 
 
 def _find_header(lines: list[str], score: Callable[[list[str]], int]) -> tuple[int, str]:
@@ -89,6 +100,15 @@ def _is_whole_row(line: str, delimiter: str, width: int) -> bool:
 
 def _is_remark(cells: list[str]) -> bool:
     return cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:]))
+
+
+def _lacks_last_header(header: list[str], rows: list[Row], delimiter: str) -> bool:
+    """Radio Mobile ends each row with a description, for which it writes no header."""
+    if delimiter == " " or any(len(cells) != len(header) + 1 for _, cells in rows):
+        return False
+    # A decimal comma also makes one value more, but not in a file that has decimal points.
+    has_points = any(re.fullmatch(r"-?\d+\.\d+", cell) for _, cells in rows for cell in cells)
+    return (delimiter != "," or has_points) and any(re.search(r"[^\W\d]", cells[-1]) for _, cells in rows)
 
 
 def _check_widths(name: str, width: int, rows: list[Row], delimiter: str, *, is_finished: bool) -> str:

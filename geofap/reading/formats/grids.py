@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import json
+import re
 from collections.abc import Iterable
 from itertools import zip_longest
 from typing import Any
@@ -11,10 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geofap.reading.columns.headers import recognise, squash
+from geofap.reading.columns.end_marks import marked_headers
+from geofap.reading.columns.headers import recognise_marked
+from geofap.reading.columns.spellings import squash
 from geofap.reading.columns.vocabulary import QUANTITIES
+from geofap.reading.limits import MAX_COLUMNS
 from geofap.reading.tables import Table, check_size, distinct_headers
 from geofap.settings.schema import ColumnSettings
+from geofap.wording import listing
 
 HEADER_SEARCH_ROWS = 50
 Row = tuple[int, list[Any]]
@@ -23,11 +28,14 @@ Row = tuple[int, list[Any]]
 
 def header_score(cells: Iterable[Any], *, columns: ColumnSettings) -> int:
     """How many different columns of geofap's a row would name, were it the header."""
-    texts = {cell.strip() for cell in cells if isinstance(cell, str) and 0 < len(cell) < 100}
+    texts = [cell.strip() for cell in cells if isinstance(cell, str) and 0 < len(cell) < 100][:MAX_COLUMNS]
     scores = []
-    for role in ("nodes", "links"):
+    for role, marked in (("nodes", {}), ("links", marked_headers(texts, columns.links))):
         mapped = {squash(header): name for name, header in getattr(columns, role).items() if header}
-        names = {mapped.get(squash(text)) or getattr(recognise(text, role), "name", None) for text in texts}
+        names = {
+            mapped.get(squash(text)) or getattr(recognise_marked(text, role, marked.get(text)), "name", None)
+            for text in texts
+        }
         scores.append(len(names - {None}))
     return max(scores)
 
@@ -52,6 +60,25 @@ def table_from_rows(header: list[Any], rows: list[Row], where: str, row_word: st
     return Table(frame, where, row_word, np.array([number for number, _ in rows], dtype=int))
 
 
+def skipped_rows(skipped: list[Row], table: Table) -> str:
+    """A warning for the titles and remarks that are as full as the table's own rows, and so may be some."""
+    filled = table.frame.notna().sum(axis=1)
+    least = max(filled.min() if len(filled) else 0, 2)
+    width = len(table.frame.columns)
+    alike = [
+        number
+        for number, cells in skipped
+        if least <= sum(not is_empty(cell) for cell in cells) <= width
+        and (sum(map(_is_number, cells)) > 1 or (str(cells[0]).startswith("#") and len(cells) == width))
+    ]
+    if not alike:
+        return ""
+    return (
+        f"{table.where}: left out {len(alike)} of its rows, above the header or after a # ({table.row_word} "
+        f"{listing(alike)}). To include one, put it below the header, without the #."
+    )
+
+
 def table_from_features(features: list[tuple[int, dict[str, Any]]], where: str, row_word: str) -> Table:
     """From numbered features, each with attributes of its own."""
     keys = list(dict.fromkeys(key for _, attributes in features for key in attributes))
@@ -68,6 +95,10 @@ def table_from_features(features: list[tuple[int, dict[str, Any]]], where: str, 
 
 def is_empty(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def _is_number(cell: Any) -> bool:
+    return re.fullmatch(r"[-+]?\d[\d.,°'\" :]*[NSEW]?", str(cell).strip()) is not None
 
 
 def _is_row_of_units(cells: list[Any]) -> bool:

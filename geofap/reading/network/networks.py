@@ -15,6 +15,7 @@ from geofap.model.network import ENDS, Network, Origin
 from geofap.reading.columns.headers import check_mapping
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
+from geofap.reading.columns.unread import warn_of_unread_columns
 from geofap.reading.formats.opening import open_source
 from geofap.reading.limits import MAX_LINKS
 from geofap.reading.network import mistakes, topology
@@ -62,6 +63,7 @@ def read_network(
     for records in (node_records, link_records):
         if records is not None:
             records.describe()
+            warn_of_unread_columns(records, values)
     read_layers = (node_layer, link_layer)
     if unread := [layer.name for layer in main.layers if not any(layer is read for read in read_layers)]:
         remarks.understood.append(f"Layers not read: {listing(name or 'unnamed' for name in unread)}")

@@ -1,0 +1,138 @@
+"""Warnings for columns that were not read, but look as if they were meant to be."""
+
+from __future__ import annotations
+
+import difflib
+import re
+
+import pandas as pd
+
+from geofap.model.network import ENDS, at_end
+from geofap.reading.columns.end_marks import unusual_marks
+from geofap.reading.columns.headers import recognise_marked
+from geofap.reading.columns.records import Records
+from geofap.reading.columns.spellings import squash
+from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, PER_END, QUANTITIES
+
+_TELLING_WORDS = {
+    "height": "height_m",
+    "gain": "gain_dbi",
+    "power": "power_dbm",
+    "bandwidth": "bandwidth_mhz",
+    "polari": "polarization",
+}
+_HINTS = {
+    "height_m": r"height|\b(hgt|ht|h ant|m?agl|aod|alt|rad cent\w+|hauteur|altura|altezza)\b|antennenh|masth",
+    "gain_dbi": r"gain\b|\b(dbi|dbd|txg|rxg|ganancia|ganho|zysk)\b|gewinn",
+    "power_dbm": r"power|\b(pwr|txw|erp|eirp|pire|watts?|puissance|poten[cz]i?a|moc)\b|leistung",
+}
+"""Weaker signs, which count only where some link is left without such a value."""
+_OTHER_THINGS = r"^ground|terrain|building|clutter|^rx (?!.*(height|gain))|receive(d|\b)|supply|^raise|xpic"
+_ALTITUDE = r"sea level|\ba?m?[am]sl\b|\baod\b"
+_SET_ASIDE = r"_original|_(ab|ba)_*$"
+
+
+def warn_of_unread_columns(records: Records, links: pd.DataFrame) -> None:
+    """`links` holds the values that were read, from either table."""
+    table, read = records.table, list(records.headers_read().values())
+    if marks := unusual_marks(
+        records.marked, [header for header in read if header not in records.mapping.values()]
+    ):
+        taken = " and ".join(f"'{mark}' for end {end}" for end, mark in sorted(marks.items()))
+        records.remarks.warnings.append(
+            f"{table.where}: the headers' words were taken as follows: {taken}. If they are not the ends of "
+            f"a link, name the columns under [columns.{records.role}]."
+        )
+    for header in table.frame.columns:
+        if (
+            header not in read
+            and not re.search(_SET_ASIDE, header)
+            and (advice := _advice(records, header, links))
+        ):
+            records.remarks.warnings.append(f"{table.where}: column '{header}' was not read{advice}")
+
+
+def _advice(records: Records, header: str, links: pd.DataFrame) -> str:
+    """The rest of the sentence, or "" if the column is no concern of geofap's."""
+    words = " ".join(
+        re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|AGL|AMSL)", " ", header))
+    ).casefold()
+    is_filled, is_altitude = records.table.frame[header].notna().any(), re.search(_ALTITUDE, words)
+    if is_filled and header in records.marked and re.match(r"[2-9] design frequency", words):
+        return ". A further channel takes a row of its own."
+    name = None if is_altitude else _meant_as(records, header, words)
+    hinted = _at_its_end(records, header, _hinted_name(words)) if is_filled else None
+    lacking = _count_lacking(links, hinted) if hinted else 0
+    name = name or (hinted if lacking else None)
+    if (
+        name is None
+        or records.mapping.get(name) == ""
+        or records.mapping.get(BOTH_ENDS_NAME.get(name, "")) == ""
+    ):
+        return ""
+    instead = f", and a default stands in for it on {lacking} of {len(links)} links" * bool(lacking)
+    if is_altitude:
+        return f"{instead}. Heights are above the ground: subtract the ground's altitude, in a column {name}."
+    return f'{instead}. If it is {name}, rename it or set [columns.{records.role}] {name} = "{header}".'
+
+
+def _meant_as(records: Records, header: str, words: str) -> str | None:
+    """The column that a header is a misspelling or the other end of, or whose blanks it would fill."""
+    marked, read = records.marked.get(header), records.headers_read()
+    for name, other in read.items() if marked else ():
+        twin, both = records.marked.get(other), BOTH_ENDS_NAME.get(name, name)
+        if (
+            marked
+            and twin
+            and twin.stem == marked.stem
+            and both in PER_END
+            and not records.has(at_end(both, marked.end))
+        ):
+            return at_end(both, marked.end)
+    if column := recognise_marked(header, records.role, marked):
+        is_measure = column.name in read and QUANTITIES[records.role][column.name].advice
+        fills = is_measure and records.table.frame[header][records.is_blank(column.name)].notna().any()
+        return column.name if fills and column.name not in records.mapping else None
+    both_ends = _resembled_name(header, words, records.role)
+    resembled = _at_its_end(records, header, both_ends)
+    if both_ends is None or resembled is None or records.has(resembled) or records.has(both_ends):
+        return None
+    return None if resembled == both_ends and records.has(at_end(both_ends, "a")) else resembled
+
+
+def _at_its_end(records: Records, header: str, name: str | None) -> str | None:
+    marked, both = records.marked.get(header), BOTH_ENDS_NAME.get(name or "", name)
+    return at_end(both, marked.end) if marked and both in PER_END else name
+
+
+def _resembled_name(header: str, words: str, role: str) -> str | None:
+    if re.search(_OTHER_THINGS, words):
+        return None
+    names = {squash(name): name for name in QUANTITIES[role] if len(name) > 3}
+    names |= {
+        squash(name.rpartition("_")[0]): name for name in names.values() if QUANTITIES[role][name].units
+    }
+    nearest = difflib.get_close_matches(squash(header), [name for name in names if len(name) > 3], 1, 0.8)
+    if nearest:
+        return names[nearest[0]]
+    return next((name for word, name in _TELLING_WORDS.items() if word in squash(header)), None)
+
+
+def _hinted_name(words: str) -> str | None:
+    if re.search(_OTHER_THINGS, words):
+        return None
+    if re.search(_ALTITUDE, words) and re.search(r"\bant", words):
+        return "height_m"
+    name = next((name for name, hint in _HINTS.items() if re.search(hint, words)), None)
+    return "eirp_dbm" if name == "power_dbm" and re.search(r"\b(eirp|pire)\b", words) else name
+
+
+def _count_lacking(links: pd.DataFrame, name: str) -> int:
+    both = BOTH_ENDS_NAME.get(name, name)
+    kin = ("power_dbm", "eirp_dbm") if both in ("power_dbm", "eirp_dbm") else (both,)
+    ends = [end for end in ENDS if name in (both, at_end(both, end))]
+    lacks = pd.Series(False, links.index)
+    for end in ends:
+        is_silent = links["one_way"] & (end == "b" and len(kin) > 1)
+        lacks |= links[[at_end(each, end) for each in kin]].isna().all(axis=1) & ~is_silent
+    return int(lacks.sum())
