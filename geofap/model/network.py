@@ -28,11 +28,15 @@ class Origin:
     node features, where links come from `peer`."""
     headers: dict[str, str]
     """geofap's name for each column that was understood -> the header in the layer."""
+    refusal: str = ""
+    """Why frequencies cannot be written into it, if so."""
 
 
 @dataclass(frozen=True)
 class Network:
     """All four tables have a plain 0..n-1 index, and match the user's row for row.
+
+    Only two rows that are the directions of one link are folded into one.
 
     user_nodes
         Points in the input's CRS, with every column of the user's, and `id`.

@@ -62,6 +62,9 @@ def _origin(network: Network) -> Origin:
             f"--write-back needs links that come from a GeoPackage, and those of {network.source} do not. "
             "Leave it out: plan.gpkg has your columns and the frequencies."
         )
+    if network.origin.refusal:
+        advice = "Leave out --write-back: plan.gpkg has your columns and the frequencies"
+        raise _refusal(network.origin, f"{network.origin.refusal}. {advice}")
     return network.origin
 
 

@@ -2,97 +2,150 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from geofap.model.network import ENDS, at_end
+from geofap.radio.bands import make_band
 from geofap.reading.columns import cells
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
 from geofap.reading.network.topology import UNKNOWN
+from geofap.settings.schema import Settings
 
-_PER_LINK = ("bandwidth_mhz", "band", "radio", "polarization", "xpic_db")
+PER_LINK = ("bandwidth_mhz", "band", "radio", "polarization", "xpic_db")
+_IsTdd = Callable[[np.ndarray], np.ndarray]
 _PARSERS = {"polarization": cells.parse_polarization, "one_way": cells.parse_flag, "fixed": cells.parse_flag}
 
 
+def stated_on_links(link_records: Records | None, count: int) -> pd.DataFrame:
+    """What each row of links says itself, with NaN for a blank. `height_m` is there beside `height_a_m`."""
+    names = [column for name in EQUIPMENT for column in (name, *(at_end(name, end) for end in ENDS))]
+    names += [*PER_LINK, "one_way", "fixed", "freq_a_mhz", "freq_b_mhz"]
+    columns = {name: _values(link_records, name, count) for name in names}
+    return pd.DataFrame({name: pd.Series(values, dtype=values.dtype) for name, values in columns.items()})
+
+
+def at_both_ends(stated: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The two columns of a piece of equipment, each filled in from the column for both ends."""
+    columns = (at_end(name, end) for end in ENDS)
+    return pd.DataFrame(
+        {column: stated[column].where(stated[column].notna(), stated[name]) for column in columns}
+    )
+
+
+def lone_frequency(link_records: Records) -> np.ndarray:
+    """A column of frequencies that names no end. Beside freq_a_mhz it is the band's, and is not read."""
+    return _values(None if link_records.has("freq_a_mhz") else link_records, "freq_mhz", len(link_records))
+
+
 def read_link_values(
-    node_records: Records | None, link_records: Records | None, ids: np.ndarray, ends: np.ndarray
-) -> pd.DataFrame:
-    """The `links` table of a network. Without `links`, the links are pairs of peers."""
-    links: dict[str, Any] = {"id": ids, "node_a_row": ends[0], "node_b_row": ends[1]}
-    links |= _equipment(node_records, link_records, ends)
-    for name in _PER_LINK:
-        own = _values(link_records, name, len(ids))
-        links[name] = _first_given(own, _agreed(node_records, name, ends, asked=pd.isna(own)))
-    if link_records is not None:
-        links |= _use_of_links(link_records)
-    elif node_records is not None:
-        links |= _use_of_peers(node_records, ends)
-    for name, quantity in QUANTITIES["links"].items():
-        if name in links and name not in ("id", "one_way", "fixed") and not quantity.units:
-            links[name] = np.where(pd.isna(links[name]), "", links[name])
-    return pd.DataFrame(links)
-
-
-def _equipment(
-    node_records: Records | None, link_records: Records | None, ends: np.ndarray
+    node_records: Records | None,
+    link_records: Records | None,
+    stated: pd.DataFrame,
+    *,
+    rows: np.ndarray,
+    ends: np.ndarray,
+    settings: Settings,
 ) -> dict[str, np.ndarray]:
-    count, of_links, of_nodes = ends.shape[1], {}, {}
+    """The radio columns of a network's `links`. Without `link_records`, the links are pairs of peers."""
+    links = _equipment(node_records, stated, ends)
+    for name in PER_LINK:
+        own = stated[name].to_numpy()
+        links[name] = first_given(own, _agreed(node_records, name, ends, asked=pd.isna(own)))
+    for name, quantity in QUANTITIES["links"].items():
+        if name in links and not quantity.units:
+            links[name] = np.where(pd.isna(links[name]), "", links[name])
+    is_tdd = partial(_is_tdd, links["band"], settings)
+    if link_records is not None:
+        has_tdd = any(band.tdd for band in (settings.band, *settings.bands.values()))
+        return links | _use_of_links(link_records, stated, rows, is_tdd, has_tdd=has_tdd)
+    assert node_records is not None
+    return links | _use_of_peers(node_records, ends, is_tdd)
+
+
+def _equipment(node_records: Records | None, stated: pd.DataFrame, ends: np.ndarray) -> dict[str, np.ndarray]:
+    of_links, of_nodes = {}, {}
     for name in EQUIPMENT:
-        of_both_ends = _values(link_records, name, count)
-        for end, of_node in zip(ENDS, _at_ends(node_records, name, ends), strict=True):
-            column = at_end(name, end)
-            of_links[column] = _first_given(_values(link_records, column, count), of_both_ends)
-            of_nodes[column] = of_node
+        own = at_both_ends(stated, name)
+        for column, of_node in zip(own.columns, _at_ends(node_records, name, ends), strict=True):
+            of_links[column], of_nodes[column] = own[column].to_numpy(), of_node
     # A link's own word beats its node's, in whichever terms it is given.
     for name, other_terms in (("power_dbm", "eirp_dbm"), ("sensitivity_dbm", "modulation")):
         for end in ENDS:
             of_nodes[at_end(name, end)][pd.notna(of_links[at_end(other_terms, end)])] = np.nan
-    return {column: _first_given(values, of_nodes[column]) for column, values in of_links.items()}
+    return {column: first_given(values, of_nodes[column]) for column, values in of_links.items()}
 
 
-def _use_of_links(link_records: Records) -> dict[str, np.ndarray]:
-    one_way, fixed = (
-        _is_yes(_values(link_records, name, len(link_records))) for name in ("one_way", "fixed")
+def _is_tdd(band_names: np.ndarray, settings: Settings, freq_mhz: np.ndarray) -> np.ndarray:
+    """Whether each link's band has one frequency a link. Without a name, only such bands may hold it."""
+    tables = {"default": settings.band} | settings.bands
+    is_named = np.isin(band_names, [name for name, table in tables.items() if table.tdd])
+    if not any(table.tdd for table in tables.values()):
+        return is_named
+    freq_khz, width_mhz = (
+        np.nan_to_num(freq_mhz * 1000).round().astype(np.int64),
+        settings.radio.bandwidth_mhz,
     )
-    freq_a, freq_b = read_numbers(link_records, "freq_a_mhz"), read_numbers(link_records, "freq_b_mhz")
+    bands = [
+        make_band(name, table, blocked_mhz=[], bandwidth_mhz=width_mhz)
+        for name, table in ({"": settings.band} | settings.bands).items()
+    ]
+    in_tdd, in_duplex = (
+        sum(band.holds(freq_khz) for band in bands if band.tdd == tdd and (tdd or band.is_stated)) > 0
+        for tdd in (True, False)
+    )
+    return is_named | ((band_names == "") & in_tdd & np.logical_not(in_duplex))
+
+
+def _use_of_links(
+    link_records: Records, stated: pd.DataFrame, rows: np.ndarray, is_tdd: _IsTdd, *, has_tdd: bool
+) -> dict[str, np.ndarray]:
+    one_way, fixed = (is_yes(stated[name].to_numpy()) for name in ("one_way", "fixed"))
+    freq_a, freq_b = stated["freq_a_mhz"].to_numpy(), stated["freq_b_mhz"].to_numpy()
     if not link_records.has("freq_a_mhz") and link_records.has("freq_mhz"):
-        if one_way.any():
-            freq_a = np.where(one_way, read_numbers(link_records, "freq_mhz"), np.nan)
+        if one_way.any() or has_tdd:
+            lone_mhz = lone_frequency(link_records)[rows]
+            freq_a = first_given(freq_a, np.where(one_way | is_tdd(lone_mhz), lone_mhz, np.nan))
         link_records.warn(
-            np.flatnonzero(~one_way & ~link_records.is_blank("freq_mhz")),
+            rows[~one_way & np.isnan(freq_a) & ~link_records.is_blank("freq_mhz")[rows]],
             f"'{link_records.header('freq_mhz')}' was not used, as it does not say which end of a two-way "
-            "link sends on it. Give freq_a_mhz and freq_b_mhz, or band.",
+            "link sends on it. Give freq_a_mhz and freq_b_mhz, or band; or, if both ends send on it, set "
+            "tdd = true on its band.",
         )
-    link_records.warn(
-        np.flatnonzero(one_way & ~np.isnan(freq_b)), "it is one_way, so its freq_b_mhz was not used."
-    )
-    lacks_a = np.isnan(freq_a) & link_records.is_blank("freq_a_mhz")
-    for name, lacks in (
-        ("freq_a_mhz", lacks_a),
-        ("freq_b_mhz", ~one_way & link_records.is_blank("freq_b_mhz")),
-    ):
-        for row in np.flatnonzero(fixed & lacks):
+    link_records.warn(rows[one_way & ~np.isnan(freq_b)], "it is one_way, so its freq_b_mhz was not used.")
+    freq_a, freq_b = _shared_if_tdd(np.array([freq_a, freq_b]), one_way, is_tdd)
+    for name, lacks in (("freq_a_mhz", np.isnan(freq_a)), ("freq_b_mhz", ~one_way & np.isnan(freq_b))):
+        for row in rows[fixed & lacks & link_records.is_blank(name)[rows]]:
             link_records.complain(row, f"it is fixed but has no {name}. Fill that in, or clear fixed.")
-    freq_b = np.where(one_way, np.nan, freq_b)
     return {"one_way": one_way, "fixed": fixed, "freq_a_mhz": freq_a, "freq_b_mhz": freq_b}
 
 
-def _use_of_peers(node_records: Records, ends: np.ndarray) -> dict[str, np.ndarray]:
-    one_way = _is_yes(_at_ends(node_records, "one_way", ends)[0])
-    fixed = _is_yes(_agreed(node_records, "fixed", ends, asked=~one_way))
+def _shared_if_tdd(freq_mhz: np.ndarray, one_way: np.ndarray, is_tdd: _IsTdd) -> np.ndarray:
+    """The frequencies sent from a and from b. A TDD link need give only one of them."""
+    either_mhz = first_given(freq_mhz, freq_mhz[::-1])
+    sent_mhz = np.where(~one_way & is_tdd(either_mhz[0]), either_mhz, freq_mhz)
+    sent_mhz[1, one_way] = np.nan
+    return sent_mhz
+
+
+def _use_of_peers(node_records: Records, ends: np.ndarray, is_tdd: _IsTdd) -> dict[str, np.ndarray]:
+    one_way = is_yes(_at_ends(node_records, "one_way", ends)[0])
+    fixed = is_yes(_agreed(node_records, "fixed", ends, asked=~one_way))
     sends = np.array([np.ones_like(one_way), ~one_way])
     freq_mhz = np.where(sends, _at_ends(node_records, "freq_mhz", ends), np.nan)
-    for row in ends[fixed & sends & node_records.is_blank("freq_mhz")[ends]]:
+    sent_mhz = _shared_if_tdd(freq_mhz, one_way, is_tdd)
+    for row in ends[fixed & sends & np.isnan(sent_mhz) & node_records.is_blank("freq_mhz")[ends]]:
         node_records.complain(row, "its link is fixed but it has no freq_mhz. Fill that in, or clear fixed.")
     for row in np.flatnonzero(np.bincount(ends[~np.isnan(freq_mhz)]) > 1):
         node_records.complain(
             row, "it has one freq_mhz but several links. List the links in a table of their own."
         )
-    return {"one_way": one_way, "fixed": fixed, "freq_a_mhz": freq_mhz[0], "freq_b_mhz": freq_mhz[1]}
+    return {"one_way": one_way, "fixed": fixed, "freq_a_mhz": sent_mhz[0], "freq_b_mhz": sent_mhz[1]}
 
 
 def _values(records: Records | None, name: str, count: int) -> np.ndarray:
@@ -119,14 +172,14 @@ def _agreed(node_records: Records | None, name: str, ends: np.ndarray, *, asked:
                 f"{node_records.place(ends[1, link])}, at the other end of its link, is {at_b[link]}. Make "
                 f"them agree, or give {name} on the link.",
             )
-    return _first_given(at_a, at_b)
+    return first_given(at_a, at_b)
 
 
-def _first_given(values: np.ndarray, *fallbacks: np.ndarray) -> np.ndarray:
+def first_given(values: np.ndarray, *fallbacks: np.ndarray) -> np.ndarray:
     for fallback in fallbacks:
         values = np.where(pd.isna(values), fallback, values)
     return values
 
 
-def _is_yes(flags: np.ndarray) -> np.ndarray:
+def is_yes(flags: np.ndarray) -> np.ndarray:
     return np.where(pd.isna(flags), False, flags).astype(bool)

@@ -6,20 +6,18 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
-from pyproj import Transformer
 
 from geofap.model.network import ENDS, Network
 from geofap.reading.limits import MAX_LINK_KM
 from geofap.reading.network.positions import distance_m
 from geofap.reading.network.topology import SAME_PLACE_M, UNKNOWN, PlacedNodes
 from geofap.wording import listing
+from terrain.crs import Converter
 
 _USUAL_MAST_M = 100
 _TALL_MAST_M = 300
 _DEM_ERROR_M = 15
-_TELLING = ("bandwidth_mhz", "band", "radio", "polarization")
 
 
 def explain_off_dem(
@@ -30,9 +28,8 @@ def explain_off_dem(
     slips = list(_slips(lon, lat))
     if network.user_nodes.crs.is_projected:
         points = network.user_nodes.geometry.to_numpy()[rows]
-        to_degrees = Transformer.from_crs(network.user_nodes.crs, "EPSG:4326", always_xy=True)
-        swapped = to_degrees.transform(shapely.get_y(points).tolist(), shapely.get_x(points).tolist())
-        slips = [("x and y look swapped", np.array(swapped[0]), np.array(swapped[1]))]
+        swapped = Converter(network.user_nodes.crs).to_degrees(shapely.get_y(points), shapely.get_x(points))
+        slips = [("x and y look swapped", *swapped)]
     best_slip, best_rows = "", np.array([], dtype=int)
     for slip, mended_lon, mended_lat in slips:
         valid = np.flatnonzero((np.abs(mended_lat) <= 90) & (np.abs(mended_lon) <= 180))
@@ -94,25 +91,6 @@ def impossible_lengths(nodes: PlacedNodes, ends: np.ndarray) -> Iterator[tuple[n
                 f"limit of {MAX_LINK_KM} km. {_explain_far_end(names, lon[:, link], lat[:, link], centre)}"
             ),
         )
-
-
-def listed_both_ways(links: pd.DataFrame) -> Iterator[tuple[int, int]]:
-    """Pairs of two-way links that run against each other with nothing to tell them apart."""
-    two_way = links[~links["one_way"] & (links["node_a_row"] != links["node_b_row"])]
-    two_way = two_way[(two_way["node_a_row"] != UNKNOWN) & (two_way["node_b_row"] != UNKNOWN)].reset_index(
-        names="row"
-    )
-    distinct = two_way.drop_duplicates(["node_a_row", "node_b_row", *_TELLING, "freq_a_mhz", "freq_b_mhz"])
-    pairs = two_way.merge(
-        distinct, left_on=["node_a_row", "node_b_row"], right_on=["node_b_row", "node_a_row"]
-    )
-    is_same = pairs["row_x"] > pairs["row_y"]
-    alike = [(name, name) for name in _TELLING]
-    for own, other in [*alike, ("freq_a_mhz", "freq_b_mhz"), ("freq_b_mhz", "freq_a_mhz")]:
-        here, there = pairs[f"{own}_x"], pairs[f"{other}_y"]
-        is_same &= (here == there) | here.isna() | there.isna() | (here == "") | (there == "")
-    repeats = pairs[is_same].drop_duplicates("row_x")
-    return zip(repeats["row_x"], repeats["row_y"], strict=True)
 
 
 def _slips(lon: Any, lat: Any) -> Iterator[tuple[str, Any, Any]]:

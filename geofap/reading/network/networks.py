@@ -19,8 +19,9 @@ from geofap.reading.columns.unread import warn_of_unread_columns
 from geofap.reading.formats.opening import open_source
 from geofap.reading.limits import MAX_LINKS
 from geofap.reading.network import mistakes, topology
+from geofap.reading.network.directions import Folded, fold_directions, folded_frame
 from geofap.reading.network.layers import choose_layers
-from geofap.reading.network.link_values import read_link_values
+from geofap.reading.network.link_values import read_link_values, stated_on_links
 from geofap.reading.network.positions import end_positions, node_positions
 from geofap.reading.network.topology import UNKNOWN, PlacedNodes
 from geofap.reading.tables import Layer, Remarks
@@ -39,6 +40,7 @@ class _Layout:
     listed_in: Records
     rows: np.ndarray
     """Each link's row in `listed_in`, which is the table of nodes where links come from `peer`."""
+    folded: Folded
 
 
 def read_network(
@@ -54,10 +56,21 @@ def read_network(
     node_records = _records(node_layer, "nodes", settings, remarks, is_plan=main.is_plan)
     link_records = _records(link_layer, "links", settings, remarks, is_plan=is_plan)
 
-    layout = _lay_out(node_records, link_records, settings.input.crs)
-    values = read_link_values(node_records, link_records, layout.link_ids, layout.ends)
+    layout = _lay_out(node_records, link_records, settings.input.crs, is_plan=is_plan)
+    values = pd.DataFrame(
+        {"id": layout.link_ids, "node_a_row": layout.ends[0], "node_b_row": layout.ends[1]}
+        | read_link_values(
+            node_records,
+            link_records,
+            layout.folded.stated,
+            rows=layout.rows,
+            ends=layout.ends,
+            settings=settings,
+        )
+    )
     heights_m = np.nan if node_records is None else read_numbers(node_records, "height_m")
-    _check_links(layout, values, is_plan=is_plan)
+    for link, problem in mistakes.impossible_lengths(layout.nodes, layout.ends):
+        layout.listed_in.complain(layout.rows[link], problem)
     remarks.stop_if_bad()
 
     for records in (node_records, link_records):
@@ -111,17 +124,21 @@ def _records(
     return Records(table.take(is_filled), role, settings, remarks, is_plan=is_plan)
 
 
-def _lay_out(node_records: Records | None, link_records: Records | None, crs: str | None) -> _Layout:
+def _lay_out(
+    node_records: Records | None, link_records: Records | None, crs: str | None, *, is_plan: bool
+) -> _Layout:
     if link_records is None:
         assert node_records is not None
         return _from_peers(node_records, crs)
-    link_ids = topology.read_ids(link_records, "L", required=False)
     nodes, ends = (
         _from_links_alone(link_records, crs)
         if node_records is None
         else _from_both(node_records, link_records, crs)
     )
-    return _Layout(nodes, link_ids, ends, link_records, np.arange(len(link_records)))
+    stated = stated_on_links(link_records, len(link_records))
+    folded = Folded.as_listed(stated) if is_plan else fold_directions(link_records, stated, ends)
+    link_ids = topology.read_ids(link_records, "L", required=False, rows=folded.rows)
+    return _Layout(nodes, link_ids, ends[:, folded.rows], link_records, folded.rows, folded)
 
 
 def _from_peers(node_records: Records, crs: str | None) -> _Layout:
@@ -135,8 +152,9 @@ def _from_peers(node_records: Records, crs: str | None) -> _Layout:
             f"{node_records.table.where}: {node_records.header('peer')} is blank on every node, so there are "
             "no links."
         )
+    link_ids = topology.fill_ids(np.full(ends.shape[1], "", dtype=object), "L")
     return _Layout(
-        nodes, topology.fill_ids(np.full(ends.shape[1], "", dtype=object), "L"), ends, node_records, ends[0]
+        nodes, link_ids, ends, node_records, ends[0], Folded.as_listed(stated_on_links(None, len(link_ids)))
     )
 
 
@@ -174,19 +192,6 @@ def _from_both(
     return nodes, named
 
 
-def _check_links(layout: _Layout, values: pd.DataFrame, *, is_plan: bool) -> None:
-    records = layout.listed_in
-    for link, problem in mistakes.impossible_lengths(layout.nodes, layout.ends):
-        records.complain(layout.rows[link], problem)
-    for later, earlier in () if is_plan else mistakes.listed_both_ways(values):
-        records.complain(
-            layout.rows[later],
-            f"it is {records.place(layout.rows[earlier])} in reverse, so one link seems to be listed once "
-            "for each direction. A link is two-way: delete one row, or mark both one_way. If they are two "
-            "parallel links, list both in the same direction.",
-        )
-
-
 def _remark(layout: _Layout, values: pd.DataFrame, node_records: Records | None, *, is_plan: bool) -> None:
     records, remarks = layout.listed_in, layout.listed_in.remarks
     if records is node_records:
@@ -212,7 +217,7 @@ def _links_frame(layout: _Layout, values: pd.DataFrame) -> pd.DataFrame:
     own = {"id": layout.link_ids}
     own |= {f"node_{end}": layout.nodes.ids[rows] for end, rows in zip(ENDS, layout.ends, strict=True)}
     if layout.listed_in.role == "links":
-        return layout.listed_in.user_frame(own)
+        return folded_frame(layout.listed_in, layout.folded, own)
     # These count on nodes only as long as there is no table of links, and a plan has one.
     given = [name for name in _USE_COLUMNS if values[name].any()]
     return pd.DataFrame(own).join(values[given])
@@ -224,4 +229,9 @@ def _origin(layout: _Layout) -> Origin | None:
         return None
     rows = {"link": layout.rows} if records.role == "links" else dict(zip(ENDS, layout.ends, strict=True))
     feature_ids = {key: records.table.row_numbers[chosen].tolist() for key, chosen in rows.items()}
-    return Origin(*records.table.geopackage, feature_ids, records.headers_read())
+    refusal = (
+        ""
+        if layout.folded.is_as_listed
+        else "it has a row for each direction, and a plan has one for each link"
+    )
+    return Origin(*records.table.geopackage, feature_ids, records.headers_read(), refusal)

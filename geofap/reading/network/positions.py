@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from geofap.errors import InputError
@@ -15,6 +15,7 @@ from geofap.model.network import ENDS
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.vocabulary import at_end
+from terrain.crs import Converter
 from terrain.geodesy import WGS84, unit_vectors
 
 _WGS84_CRS = "EPSG:4326"
@@ -159,12 +160,18 @@ def _locate(
     records.crs_name = f"{crs.name} ({':'.join(crs.to_authority(min_confidence=100) or ['no code'])})"
     is_bad = _complain_of_degrees(records, x, y) if crs.is_geographic else np.zeros(len(x), dtype=bool)
     try:
-        lon, lat = Transformer.from_crs(crs, _WGS84_CRS, always_xy=True).transform(x.tolist(), y.tolist())
+        converter = Converter(crs)
     except ProjError:
         raise InputError(
             f"{records.table.where}: its CRS, {crs.name}, does not convert to WGS 84. Reproject it."
         ) from None
-    lon, lat = np.array(lon), np.array(lat)
+    if converter.is_ballpark:
+        records.remarks.warnings.append(
+            f"{records.table.where}: its CRS, {crs.name}, has a datum for which no shift to WGS 84 is known, "
+            "so every position may be hundreds of metres off. Give the CRS by its code with --crs (such as "
+            "--crs EPSG:5174), or as a PROJ string with +towgs84."
+        )
+    lon, lat = converter.to_degrees(x, y)
     is_lost = ~(np.isfinite(lon) & np.isfinite(lat))
     for index in np.flatnonzero(is_lost & ~is_bad & ~shapely.is_missing(points)):
         records.complain(
@@ -186,7 +193,7 @@ def _choose_crs(
     *,
     is_labelled: bool,
 ) -> CRS:
-    """The layer's own CRS, unless it has none or its coordinates cannot be in it."""
+    """The layer's own CRS, unless it has none or its coordinates cannot be in it, or its datum is lost."""
     where, given = records.table.where, parse_crs(crs_option) if crs_option else None
     sizes = np.fmax(np.abs(x), np.abs(y))[~np.isnan(x)]
     all_small, all_large = (sizes.size > 0 and bool(holds.all()) for holds in (sizes <= 180, sizes > 360))
@@ -195,7 +202,8 @@ def _choose_crs(
             "--crs EPSG:4326 if they are longitude and latitude" if all_small else "such as --crs EPSG:5186"
         )
         raise InputError(f"{where} has no CRS. Say what its coordinates are in with --crs ({example}).")
-    for crs in filter(None, (stated, given)):
+    is_lost = stated and given and _lacks_shift(stated) and not _lacks_shift(given)
+    for crs in filter(None, (given, stated) if is_lost else (stated, given)):
         if not (all_large if crs.is_geographic else all_small):
             if given and is_labelled and stated and not stated.equals(given, ignore_axis_order=True):
                 records.remarks.warnings.append(
@@ -212,6 +220,13 @@ def _choose_crs(
         f"labelled as {labelled} ({(stated or given or CRS(_WGS84_CRS)).name}). Give their true CRS with "
         "--crs."
     )
+
+
+def _lacks_shift(crs: CRS) -> bool:
+    try:
+        return Converter(crs).is_ballpark
+    except ProjError:
+        return True
 
 
 def _complain_of_degrees(records: Records, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:

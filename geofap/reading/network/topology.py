@@ -24,17 +24,18 @@ class PlacedNodes:
     positions: Positions
 
 
-def read_ids(records: Records, prefix: str, *, required: bool) -> np.ndarray:
-    """The table's own ids. Where they are not `required`, blanks get a numbered one."""
+def read_ids(records: Records, prefix: str, *, required: bool, rows: np.ndarray | None = None) -> np.ndarray:
+    """The ids of the table, or of some `rows`. Unless they are `required`, blanks get a numbered one."""
     if required and not records.has("id"):
         raise records.missing("id")
-    ids = records.texts("id")
+    rows = np.arange(len(records)) if rows is None else rows
+    ids = records.texts("id")[rows]
     # Google Earth calls every line "Untitled Path".
     has_repeats = len(set(ids) - {""}) < np.count_nonzero(ids != "")
     if has_repeats and not required and records.give_up_if_last_resort("id"):
-        ids = records.texts("id")
+        ids = records.texts("id")[rows]
     first_rows: dict[str, int] = {}
-    for row, name in enumerate(ids):
+    for row, name in zip(rows.tolist(), ids, strict=True):
         if not name and required:
             records.complain(row, f"{records.header('id')} is blank. Give it an id, or delete the row.")
         elif name and first_rows.setdefault(name, row) != row:
