@@ -27,3 +27,12 @@ def suggest(word: str, choices: list[str]) -> str:
     return (
         f"Did you mean '{spelled[nearest[0]]}'?" if nearest else f"Choose from: {listing(choices, most=40)}."
     )
+
+
+def sea_advice(sea: str | None) -> str:
+    """How to have water taken as sea, where `sea` is the setting that did not do so."""
+    return (
+        "give the sea's polygons with --sea"
+        if sea
+        else "add --sea auto, or give the sea's polygons with --sea"
+    )

@@ -1,6 +1,5 @@
 """Ground, clutter and sea together, cut into profiles."""
 
-import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -51,6 +50,8 @@ class Landscape:
 
     def __init__(self, dem: Dem, clutter: Dem | None, sea: "Sea | None", step_m: float | None) -> None:
         self.dem, self.sea, self.step_m = dem, sea, step_m and float(step_m)
+        # Polygons overrule the DEM's heights. A sea that was found in those heights leaves them as they are.
+        self.drawn_sea = sea if sea and sea.is_drawn else None
         self._clutter_files, self.clutter = clutter, clutter.as_clutter() if clutter else None
 
     def fingerprint(self, memo_dir: Path | None = None) -> str:
@@ -58,13 +59,13 @@ class Landscape:
         dem = self.dem.fingerprint(memo_dir and memo_dir / "dem-digests.json")
         files = self._clutter_files
         clutter = files and files.fingerprint(memo_dir and memo_dir / "clutter-digests.json")
-        return repr((dem, clutter, self.sea and hashlib.sha256(self.sea.wkb).hexdigest(), self.step_m))
+        return repr((dem, clutter, self.sea and self.sea.fingerprint, self.step_m))
 
     def ground_m(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
         """The DEM's heights. At sea, a missing or negative height becomes 0."""
         ground = self.dem.elevation_m(lon_deg, lat_deg)
-        if self.sea:
-            ground[self.sea.covers(lon_deg, lat_deg) & ~(ground > 0)] = 0
+        if self.drawn_sea:
+            ground[self.drawn_sea.covers(lon_deg, lat_deg) & ~(ground > 0)] = 0
         return ground
 
     def profiles(self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray) -> Iterator[tuple[slice, Profiles]]:
@@ -92,6 +93,7 @@ class Landscape:
             clutter = np.fmax(self.clutter.along(tracks, offsets), np.float32(0))
         if self.sea:
             zones = self.sea.zones_along(tracks, offsets, ground)
+        if self.drawn_sea:
             np.fmax(ground, np.repeat(_water_level_m(a, b), np.diff(offsets)), out=ground, where=zones == SEA)
         flags = np.empty(len(tracks), np.uint8)
         return self._finished(Profiles(tracks, offsets, np.empty(0), ground, clutter, zones, flags), a, b)
@@ -102,9 +104,9 @@ class Landscape:
         def heights_at(marks: np.ndarray) -> np.ndarray:
             position = routes.positions_deg(marks)
             ground = self.dem.surface.at_points(*position)
-            if self.sea:
+            if self.drawn_sea:
                 level_m = _water_level_m(a, b)[tracks_and_shares(marks)[0]]
-                np.fmax(ground, level_m, out=ground, where=self.sea.covers(*position))
+                np.fmax(ground, level_m, out=ground, where=self.drawn_sea.covers(*position))
             if self.clutter:
                 return np.stack([ground, np.fmax(self.clutter.at_points(*position), np.float32(0))])
             return ground[None]
@@ -123,8 +125,11 @@ class Landscape:
     def _finished(self, cut: Profiles, a: np.ndarray, b: np.ndarray) -> Profiles:
         """Give the profiles their ends' own ground, and their flags."""
         cut.ground_m[cut.offsets[:-1]], cut.ground_m[cut.offsets[1:] - 1] = a["ground_m"], b["ground_m"]
-        flag_profiles(cut.offsets, cut.tracks, cut.distance_km, cut.ground_m, cut.flags)
-        if self.sea:
+        land_m = cut.ground_m
+        if self.sea and not self.drawn_sea:  # low ground that was not found to be sea is still in doubt
+            land_m = np.where((cut.zones == SEA) & (land_m <= 0), np.float32(1), land_m)
+        flag_profiles(cut.offsets, cut.tracks, cut.distance_km, land_m, cut.flags)
+        if self.drawn_sea:
             cut.flags[:] &= ~np.uint8(PathFlag.SEA_LEVEL)
         return cut
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from terrain.clearance import Clearances, Profile, counted_clutter_m, measure_cl
 from terrain.elevation.dem import Dem
 from terrain.engine import SHORTEST_P452_M, Engine
 from terrain.errors import TerrainError
+from terrain.flats import Flats, find_flats
 from terrain.free_space import free_space_loss_db
 from terrain.grounded import GroundedTerminals
 from terrain.inputs import Propagation, Terminals, checked_frequencies
@@ -34,7 +35,8 @@ _FLAT_PROFILE_POINTS = 101
 class Terrain:
     """Paths over a DEM, or over flat ground at height 0 if there is none.
 
-    `clutter` holds heights above the ground, and `sea` is polygons in WGS 84. Losses are kept in `cache_dir`
+    `clutter` holds heights above the ground, and `sea` is polygons in WGS 84, or "auto" for the
+    DEM's wide flats at or below 0 m. Losses are kept in `cache_dir`
     if one is given. They are computed on `threads` threads, by default one a core, or by a Dask `client`.
     In every method `a` and `b` are indices into the terminals.
     """
@@ -45,7 +47,7 @@ class Terrain:
         propagation: Propagation,
         *,
         clutter: Dem | None = None,
-        sea: "shapely.Geometry | None" = None,
+        sea: "shapely.Geometry | Literal['auto'] | None" = None,
         cache_dir: Path | None = None,
         cache_limit_mb: float = 2048,
         client: Any = None,
@@ -180,6 +182,11 @@ class Terrain:
             )
         return Profile(distance_km, ground_m, clutter_m, *antennas_m)
 
+    def flats(self, terminals: Terminals, a: ArrayLike, b: ArrayLike) -> Flats:
+        """Which links cross ground at sea level that may be water, or terrain that is missing."""
+        first, second, _ = self._ends(terminals, a, b)
+        return find_flats(self._landscape, first, second)
+
     def _grounded(self, terminals: Terminals) -> GroundedTerminals:
         grounded = self._last_grounded
         if grounded is None or grounded.terminals is not terminals:
@@ -211,10 +218,12 @@ class Terrain:
 
 
 def _landscape(
-    dem: Dem, clutter: Dem | None, sea: "shapely.Geometry | None", step_m: float | None
+    dem: Dem, clutter: Dem | None, sea: "shapely.Geometry | str | None", step_m: float | None
 ) -> Landscape:
     if sea is None:
         return Landscape(dem, clutter, None, step_m)
     from terrain.sea import Sea  # it needs GDAL and SciPy, which are slow to import
 
-    return Landscape(dem, clutter, Sea(sea), step_m)
+    if isinstance(sea, str) and sea != "auto":
+        raise TerrainError(f'The sea is given as {sea!r}. Give shapely polygons, or "auto".')
+    return Landscape(dem, clutter, Sea(dem.surface if isinstance(sea, str) else sea), step_m)

@@ -11,7 +11,7 @@ class PathFlag(IntEnum):
 
     OVER_HORIZON = 1
     MISSING_TERRAIN = 2
-    SEA_LEVEL = 4  # a long stretch lies at or below sea level, and no sea was given
+    SEA_LEVEL = 4  # a long stretch lies at or below sea level, and is not known to be sea
 
 
 @dataclass(frozen=True)

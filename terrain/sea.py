@@ -1,4 +1,4 @@
-"""P.452's zones from sea polygons, which are rasterised a page at a time."""
+"""P.452's zones from a map of the water, which is rasterised a page at a time."""
 
 import math
 
@@ -6,15 +6,14 @@ import numpy as np
 import shapely
 from affine import Affine
 from pyproj import CRS
-from rasterio.features import rasterize
 from scipy.ndimage import distance_transform_edt
 
 from terrain.elevation.grid import Grid
 from terrain.elevation.sampling import PAGE_SIDE
 from terrain.elevation.surface import Surface
-from terrain.errors import TerrainError
 from terrain.geodesy import METRES_PER_DEGREE
 from terrain.p452.records import COASTAL, INLAND, SEA
+from terrain.waters import LowFlats, Polygons
 
 COASTAL_WITHIN_M = 50_000.0
 COASTAL_BELOW_M = 100.0
@@ -27,11 +26,12 @@ _BUDGET_MB = 256
 class Sea:
     """Which points are at sea, and which are on coastal land."""
 
-    def __init__(self, geometry: shapely.Geometry) -> None:
-        polygons = _checked_polygons(geometry)
-        self.wkb = b"".join(shapely.to_wkb(polygons))
-        self._water = Surface([_WaterLayer(polygons, _SHORE_CELLS_PER_DEGREE)], _BUDGET_MB)
-        self._distance = Surface([_DistanceLayer(polygons, _DISTANCE_CELLS_PER_DEGREE)], _BUDGET_MB)
+    def __init__(self, source: shapely.Geometry | Surface) -> None:
+        """From polygons in WGS 84, or from the ground's heights."""
+        waters = LowFlats(source) if isinstance(source, Surface) else Polygons(source)
+        self.fingerprint, self.is_drawn = waters.fingerprint, isinstance(waters, Polygons)
+        self._water = Surface([_WaterLayer(waters, _SHORE_CELLS_PER_DEGREE)], _BUDGET_MB)
+        self._distance = Surface([_DistanceLayer(waters, _DISTANCE_CELLS_PER_DEGREE)], _BUDGET_MB)
 
     def covers(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
         return self._water.at_points(lon_deg, lat_deg) > 0.5
@@ -56,8 +56,8 @@ def _zones(water: np.ndarray, distance_m: np.ndarray, ground_m: np.ndarray) -> n
 class _WaterLayer:
     """1 at sea and 0 on land, over the whole globe and a degree more on each side."""
 
-    def __init__(self, polygons: np.ndarray, cells_per_degree: int) -> None:
-        self._index = shapely.STRtree(polygons)
+    def __init__(self, waters: Polygons | LowFlats, cells_per_degree: int) -> None:
+        self._waters = waters
         transform = Affine(1 / cells_per_degree, 0, -181, 0, -1 / cells_per_degree, 90)
         self.grid = Grid(CRS(4326).to_wkt(), transform, 180 * cells_per_degree, 362 * cells_per_degree)
 
@@ -66,16 +66,9 @@ class _WaterLayer:
         # A page of land is needed only to blend with the sea, and pages overlap by a cell.
         return water.astype(np.float32) if water.any() else None
 
-    def _water(self, top: int, left: int, rows: int, columns: int, *, touched: bool = False) -> np.ndarray:
-        water = np.zeros((rows, columns), np.uint8)
-        for turn in (-360, 0, 360):
-            transform = Affine.translation(turn, 0) @ self.grid.transform @ Affine.translation(left, top)
-            (west, north), (east, south) = transform @ (-1, -1), transform @ (columns + 1, rows + 1)
-            near = self._index.geometries[self._index.query(shapely.box(west, south, east, north))]
-            parts = shapely.clip_by_rect(near, west, south, east, north)
-            if shapes := [part for part in parts if part.area > 0]:
-                rasterize(shapes, out=water, transform=transform, all_touched=touched)
-        return water
+    def _water(self, top: int, left: int, rows: int, columns: int, *, coarse: bool = False) -> np.ndarray:
+        corner = self.grid.transform @ Affine.translation(left, top)
+        return self._waters.water(corner, rows, columns, coarse=coarse)
 
 
 class _DistanceLayer(_WaterLayer):
@@ -87,20 +80,9 @@ class _DistanceLayer(_WaterLayer):
         wide_m = tall_m * max(math.cos(math.radians(lat_deg)), 0.05)
         rows, columns = (math.ceil(COASTAL_WITHIN_M / side_m) + 2 for side_m in (tall_m, wide_m))
         water = self._water(
-            top - rows, left - columns, PAGE_SIDE + 2 * rows, PAGE_SIDE + 2 * columns, touched=True
+            top - rows, left - columns, PAGE_SIDE + 2 * rows, PAGE_SIDE + 2 * columns, coarse=True
         )
         if not water.any():
             return None
         distance_m = distance_transform_edt(water == 0, sampling=(tall_m, wide_m))
         return distance_m[rows:-rows, columns:-columns].astype(np.float32)
-
-
-def _checked_polygons(geometry: shapely.Geometry) -> np.ndarray:
-    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(geometry)))
-    polygons = parts[shapely.area(parts) > 0]
-    if not len(polygons):
-        raise TerrainError("The sea has no polygons. Give areas of water, not a coastline.")
-    west, south, east, north = shapely.total_bounds(polygons)
-    if max(-west, east) > 361 or max(-south, north) > 91:
-        raise TerrainError(f"The sea reaches ({east:.0f}, {north:.0f}). Give it in WGS 84 degrees.")
-    return polygons

@@ -50,13 +50,16 @@ class InputOptions:
     dem_base_url: DemBaseUrl = None
     clutter: Annotated[list[str] | None, Option(metavar="PATH", help="A raster of clutter heights.")] = None
     clutter_units: Annotated[Literal["m", "ft"] | None, Option(help="The unit of its heights.")] = None
-    sea: Annotated[Path | None, Option(metavar="FILE", help="Polygons of the sea.")] = None
+    sea: Annotated[
+        str | None, Option(metavar="FILE|auto", help="Polygons of the sea, or auto to find it in the DEM.")
+    ] = None
     no_cache: Annotated[bool, Option("--no-cache", help="Neither read nor store path losses on disk.")] = (
         False
     )
 
     def tables(self) -> dict[str, Any]:
         from geofap.reading.configure import dem_names
+        from geofap.settings.choices import SEA_FROM_DEM
         from geofap.settings.layering import given_tables
 
         plain = (
@@ -72,7 +75,7 @@ class InputOptions:
         files = {
             "dem": dem_names(self.dem),
             "clutter": dem_names(self.clutter),
-            "sea": self.sea and str(self.sea.absolute()),
+            "sea": self.sea if self.sea == SEA_FROM_DEM else self.sea and str(Path(self.sea).absolute()),
         }
         return given_tables(input={key: getattr(self, key) for key in plain} | files)
 

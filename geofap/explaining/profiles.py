@@ -14,7 +14,7 @@ from geofap.model.network import Network
 from geofap.model.notes import DefaultUsed, Notes
 from geofap.model.values import Values, end_heights_m
 from geofap.radio.bands import NO_FREQUENCY, make_band
-from geofap.reading.elevation import open_terrain
+from geofap.reading.elevation import flats_warnings, open_terrain
 from geofap.reading.inputs import Request, locate_terrain, read_inputs, read_layers, read_settings
 from geofap.settings.schema import Settings
 from terrain import Profile, Terminals, Terrain, tile_name
@@ -98,6 +98,9 @@ def profile_of_points(
         )
     band = make_band("", settings.band, blocked_mhz=[], bandwidth_mhz=settings.radio.bandwidth_mhz)
     pair = Terminals(lon_deg, lat_deg, height_m)
+    notes.warnings.extend(
+        flats_warnings(terrain.flats(pair, 0, 1), np.array([" to ".join(points)]), settings)
+    )
     freq_mhz = freq_mhz or band.start_khz / 1000
     return _draw(terrain, pair, (freq_mhz, freq_mhz), " to ".join(points), points, notes)
 

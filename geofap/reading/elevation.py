@@ -14,10 +14,11 @@ from geofap.errors import InputError
 from geofap.model.network import Network
 from geofap.progress import OnProgress
 from geofap.reading.network.mistakes import explain_off_dem
-from geofap.settings.choices import DEM_SOURCES
+from geofap.settings.choices import DEM_SOURCES, SEA_FROM_DEM
 from geofap.settings.schema import InputSettings, Settings
-from geofap.wording import counted, listing
-from terrain import Dem, Propagation, Terrain, tile_name
+from geofap.wording import counted, listing, sea_advice
+from terrain import Dem, Propagation, Terminals, Terrain, tile_name
+from terrain.flats import Flats
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,8 @@ def open_terrain(settings: Settings, dem_paths: list[Path], *, cache: bool, clie
         )
     if not dem_paths and (given.clutter or given.sea):
         raise InputError("Clutter and sea need elevation data as well. Add --dem, or leave them out.")
-    sea = None
-    if given.sea:
+    sea: Any = given.sea or None
+    if given.sea and given.sea != SEA_FROM_DEM:
         from geofap.reading.sea import read_sea
 
         sea = read_sea(Path(given.sea))
@@ -119,3 +120,32 @@ def ground_of_nodes(network: Network, terrain: Terrain) -> np.ndarray:
             f"Tile needed: {tiles}. {remedy}"
         )
     return ground_m
+
+
+def doubtful_ground(network: Network, terrain: Terrain, settings: Settings) -> list[str]:
+    """Warnings for links whose own paths cross flats that may be missing terrain."""
+    ends = network.links[["node_a_row", "node_b_row"]].to_numpy()
+    used, rows = np.unique(ends, return_inverse=True)
+    nodes = network.nodes.iloc[used]
+    places = Terminals(nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy(), np.ones(len(used)))
+    flats = terrain.flats(places, *rows.reshape(ends.shape).T)
+    return flats_warnings(flats, network.links.id.to_numpy(), settings)
+
+
+def flats_warnings(flats: Flats, names: np.ndarray, settings: Settings) -> list[str]:
+    is_cut, warnings = flats.cliff_m > 0, []
+    if len(ids := names[is_cut]):
+        warnings.append(
+            f"The ground drops from as high as {flats.cliff_m.max():.0f} m to exactly 0 m under "
+            f"{counted(len(ids), 'link')}: {listing(ids)}. That looks like missing terrain stored as 0, as "
+            "when tiles are merged with one left out, so line of sight and levels there cannot be trusted. "
+            "Give all the tiles themselves with --dem, or set the file's nodata value to 0. If it is a true "
+            "coast, give the sea's polygons with --sea."
+        )
+    if len(ids := names[flats.at_sea_level & ~is_cut]):
+        warnings.append(
+            f"Ground at or below 0 m lies under 5 km or more of {counted(len(ids), 'link')}: {listing(ids)}. "
+            f"If it is water, {sea_advice(settings.input.sea)}. Otherwise check that no terrain is missing "
+            "there."
+        )
+    return warnings

@@ -22,14 +22,14 @@ from geofap.progress import OnProgress, ignore_progress
 from geofap.radio.antennas import REFERENCE_PATTERNS, Pattern, reference_pattern
 from geofap.reading.antennas.files import read_antenna
 from geofap.reading.configure import configure, find_scenario
-from geofap.reading.elevation import DemFiles, ground_of_nodes, locate_dem, open_terrain
+from geofap.reading.elevation import DemFiles, doubtful_ground, ground_of_nodes, locate_dem, open_terrain
 from geofap.reading.format_1 import settings_beside
 from geofap.reading.named_files import TERRAIN_KEYS
 from geofap.reading.network.layers import is_plan_layer
 from geofap.reading.network.mistakes import altitude_like_heights
 from geofap.reading.network.networks import read_network
 from geofap.reading.stored_settings import SettingsFile, is_geopackage, settings_of_plan
-from geofap.settings.choices import DEM_SOURCES
+from geofap.settings.choices import TERRAIN_WORDS
 from geofap.settings.schema import Settings
 from geofap.wording import listing
 from terrain import Terrain
@@ -113,7 +113,7 @@ def locate_terrain(
     for key in stored:
         names = getattr(settings.input, key) or []
         for name in [names] if isinstance(names, str) else names:
-            if name not in DEM_SOURCES and not os.path.exists(name):  # noqa: PTH110 (never raises)
+            if name not in TERRAIN_WORDS.get(key, ()) and not os.path.exists(name):  # noqa: PTH110 (never raises)
                 raise InputError(
                     f"{request.source} was planned with {name}, which is no longer there. Put it back, or "
                     f"say where it is now with --{key}."
@@ -137,6 +137,7 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
     if terrain.dem is not None:
         notes.understood.extend(f"DEM: {line}" for line in terrain.dem.description.splitlines())
         notes.warnings.extend([*terrain.warnings, *altitude_like_heights(network, ground_m)])
+        notes.warnings.extend(doubtful_ground(network, terrain, settings))
     notes.understood.extend(notes.default_lines())
     return Inputs(network, settings, transmitters, antennas, terrain, ground_m, notes)
 

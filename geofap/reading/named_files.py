@@ -11,7 +11,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from geofap.radio.antennas import reference_pattern
-from geofap.settings.choices import DEM_SOURCES
+from geofap.settings.choices import TERRAIN_WORDS
 from geofap.settings.stated import Key, flatten, nest
 
 TERRAIN_KEYS = ("dem", "clutter", "sea")
@@ -30,7 +30,8 @@ def with_paths(tables: Mapping[str, Any], change: Callable[[str], str]) -> dict[
         if key[0] == "antennas":
             return reference_pattern(value) or change(value)
         if key[0] == "input":
-            return change(value) if key[1] in _INPUT_KEYS and value not in DEM_SOURCES else value
+            is_path = key[1] in _INPUT_KEYS and value not in TERRAIN_WORDS.get(key[1], ())
+            return change(value) if is_path else value
         if key[0] in ("radio", "radios") and key[-1] == "antenna":
             is_name = value in tables.get("antennas", ()) or reference_pattern(value)
             return change(value) if Path(value).suffix and not is_name else value

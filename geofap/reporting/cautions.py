@@ -14,7 +14,7 @@ from geofap.planning.high_low import mixed_sites
 from geofap.planning.widening import WiderBand
 from geofap.radio.nfd import NO_OFFSET_KHZ
 from geofap.reporting.checked_plan import CheckedPlan
-from geofap.wording import counted, listing, mhz_text
+from geofap.wording import counted, listing, mhz_text, sea_advice
 from terrain import PathFlag
 from terrain.clearance import CLEAR_F1
 
@@ -215,8 +215,8 @@ def _model(checked: CheckedPlan) -> Iterator[str]:
     if flagged[PathFlag.SEA_LEVEL]:
         yield (
             f"Long stretches at sea level lie under {counted(flagged[PathFlag.SEA_LEVEL], 'path')}, and "
-            "were taken as land. Interference carries further over water: give the sea's polygons "
-            "with --sea."
+            "were taken as land. Interference carries further over water: "
+            f"{sea_advice(study.settings.input.sea)}."
         )
     transmitters = study.transmitters
     outside = (transmitters.low_khz / 1e6 < _P452_RANGE_GHZ[0]) | (

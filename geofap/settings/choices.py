@@ -10,3 +10,6 @@ Shape = Literal["separate", "backhaul"]
 EXPORT_FORMATS = ("csv", "xlsx", "kmz", "geojson", "npz", "col")
 SETTINGS_TABLE = "geofap_settings"  # of plan.gpkg
 DEM_SOURCES = ("srtm", "copernicus")
+SEA_FROM_DEM = "auto"
+TERRAIN_WORDS = {"dem": DEM_SOURCES, "sea": (SEA_FROM_DEM,)}
+"""By key of [input], the values that are not paths."""

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Literal
 
@@ -22,6 +23,8 @@ from terrain.geodesy import Bounds, near_bounds, reach_of, start_of_longitudes
 COARSEST_FOR_CLEARANCE_M = 150.0
 _FINE_PROFILE_STEPS = 4096
 _MOST_LISTED = 6
+_MOST_COMPARED = 24
+_MOST_APART_M = 25.0  # more than trees and roofs explain
 
 PathLike = str | os.PathLike[str]
 
@@ -31,14 +34,14 @@ class Dem:
 
     def __init__(self, sources: list[RasterFile], memory_budget_mb: float) -> None:
         self._files, self._budget_mb = OpenFiles(), memory_budget_mb
-        self._mosaics = build_mosaics(sources, self._files)
-        for mosaic in self._mosaics:
+        self.mosaics = build_mosaics(sources, self._files)
+        for mosaic in self.mosaics:
             if not (np.isfinite(mosaic.grid.bounds_deg).all() and mosaic.grid.cell_size_m > 0):
                 raise TerrainError(
                     f"{mosaic.sources[0].location} lies off the Earth in its CRS, {mosaic.grid.crs.name}. "
                     "Assign its true CRS."
                 )
-        self.surface = Surface(self._mosaics, memory_budget_mb)
+        self.surface = Surface(self.mosaics, memory_budget_mb)
 
     @classmethod
     def open(
@@ -62,7 +65,7 @@ class Dem:
         self._files.close()
 
     def as_clutter(self) -> Surface:
-        return Surface([ClutterLayer(mosaic) for mosaic in self._mosaics], self._budget_mb)
+        return Surface([ClutterLayer(mosaic) for mosaic in self.mosaics], self._budget_mb)
 
     def elevation_m(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
         """Heights at WGS 84 points: bilinear between cell centres, small voids filled, NaN where unknown."""
@@ -73,7 +76,7 @@ class Dem:
     def cell_size_m(self) -> float:
         """The cell size that covers the most ground."""
         areas: dict[float, float] = {}
-        for mosaic in self._mosaics:
+        for mosaic in self.mosaics:
             size = mosaic.grid.cell_size_m
             areas[size] = areas.get(size, 0) + sum(s.rows * s.columns for s in mosaic.sources) * size**2
         return max(areas, key=lambda size: areas[size])
@@ -84,18 +87,18 @@ class Dem:
         A small patch of fine cells must not make long paths slow, so it raises a path's points to a few
         thousand at most.
         """
-        steps = np.full(len(tracks), self._mosaics[-1].grid.cell_size_m)
-        if self._mosaics[0].grid.cell_size_m == self._mosaics[-1].grid.cell_size_m:
+        steps = np.full(len(tracks), self.mosaics[-1].grid.cell_size_m)
+        if self.mosaics[0].grid.cell_size_m == self.mosaics[-1].grid.cell_size_m:
             return steps
         reach = reach_of(tracks)
-        for mosaic in reversed(self._mosaics):
+        for mosaic in reversed(self.mosaics):
             steps[near_bounds(reach, mosaic.grid.bounds_deg)] = mosaic.grid.cell_size_m
         return np.maximum(steps, np.minimum(tracks["length_m"] / _FINE_PROFILE_STEPS, self.cell_size_m))
 
     @cached_property
     def bounds_deg(self) -> Bounds:
         """West, south, east and north. Across the 180th meridian, east is over 180."""
-        west, south, east, north = np.array([mosaic.extent.bounds_deg for mosaic in self._mosaics]).T
+        west, south, east, north = np.array([mosaic.extent.bounds_deg for mosaic in self.mosaics]).T
         turns = 360 * np.floor((west - start_of_longitudes(np.column_stack([west, east]).tolist())) / 360)
         left, right = float((west - turns).min()), float((east - turns).max())
         if right - left >= 360:
@@ -113,16 +116,16 @@ class Dem:
     @property
     def file_warnings(self) -> list[str]:
         """What had to be assumed of the files. Unlike `warnings`, these hold for clutter too."""
-        found = [warning for mosaic in self._mosaics for s in mosaic.sources for warning in s.warnings]
+        found = [warning for mosaic in self.mosaics for s in mosaic.sources for warning in s.warnings]
         if len(found) > _MOST_LISTED:
             found[_MOST_LISTED:] = [f"{len(found) - _MOST_LISTED} more elevation files have such warnings."]
         return found
 
     @property
     def warnings(self) -> list[str]:
-        found = self.file_warnings
-        if coarse := [m for m in self._mosaics if m.grid.cell_size_m > COARSEST_FOR_CLEARANCE_M]:
-            where = "" if len(coarse) == len(self._mosaics) else " where no finer file covers the ground"
+        found = self.file_warnings + self._disagreements
+        if coarse := [m for m in self.mosaics if m.grid.cell_size_m > COARSEST_FOR_CLEARANCE_M]:
+            where = "" if len(coarse) == len(self.mosaics) else " where no finer file covers the ground"
             found.append(
                 f"The {coarse[-1].grid.cell_size_m:.0f} m cells of "
                 f"{_listed([source for mosaic in coarse for source in mosaic.sources])} are too coarse for "
@@ -132,17 +135,31 @@ class Dem:
 
     def fingerprint(self, memo: Path | None = None) -> str:
         """A digest of the files' content and of how it is understood. Their names play no part."""
-        sources = [source for mosaic in self._mosaics for source in mosaic.sources]
+        sources = [source for mosaic in self.mosaics for source in mosaic.sources]
         digests = content_digests((path for s in sources for path in (s.location.path, *s.companions)), memo)
         meanings = [
             (s.location.member, s.crs_wkt, s.transform[:6], s.rows, s.unit, s.scale, s.offset, s.nodata)
             for s in sources
         ]
-        return hashlib.sha256(repr((meanings, list(digests.values()))).encode()).hexdigest()
+        # A datum grid that is installed later moves a raster, and changes none of its files.
+        places = [np.round(mosaic.grid.bounds_deg, 6).tolist() for mosaic in self.mosaics]
+        return hashlib.sha256(repr((meanings, places, list(digests.values()))).encode()).hexdigest()
+
+    @cached_property
+    def _disagreements(self) -> list[str]:
+        twins = islice(
+            ((mosaic, *pair) for mosaic in self.mosaics for pair in mosaic.twins()), _MOST_COMPARED
+        )
+        return [
+            f"{used.location} and {other.location} cover the same ground, but differ by {apart_m:.0f} m on "
+            "average, and the first is used. Take out whichever does not hold the ground's heights."
+            for mosaic, used, other in twins
+            if (apart_m := mosaic.mean_difference_m(used, other)) > _MOST_APART_M
+        ][:_MOST_LISTED]
 
     def _sources_by_grid(self) -> dict[str, list[RasterFile]]:
         grouped: dict[str, list[RasterFile]] = {}
-        for mosaic in self._mosaics:
+        for mosaic in self.mosaics:
             grouped.setdefault(_grid_label(mosaic.grid), []).extend(mosaic.sources)
         return grouped
 

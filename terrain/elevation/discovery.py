@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from terrain.elevation.archives import zip_members
@@ -12,8 +13,12 @@ from terrain.errors import TerrainError
 _SUFFIXES = {".hgt", ".tif", ".tiff", ".dt0", ".dt1", ".dt2", ".img", ".asc", ".bil", ".flt"}
 _FORMATS = ".hgt, GeoTIFF, DTED, ERDAS .img, ASCII grid, BIL or VRT"
 
-# Copernicus, ASTER and ALOS ship masks and error maps beside the heights, on the same grid.
-_BY_PRODUCT = re.compile(r"_(edm|flm|hem|wbm|acm|num|msk|stk|ql|hillshade|slope)\.\w+$", re.IGNORECASE)
+# Copernicus, TanDEM-X, ASTER and ALOS ship masks, error maps and radar images on the grid of their heights.
+_BY_PRODUCT = re.compile(
+    r"_(edm|flm|hem|wbm|acm|am2|amp|com|cov|lsm|wam|num|msk|stk|ql|hillshade|slope|aspect)\.\w+$",
+    re.IGNORECASE,
+)
+_HEIGHTS = re.compile(r"(.*)_dem\.\w+", re.IGNORECASE)
 
 
 def find_sources(paths: Iterable[Path], units: str | None) -> list[RasterFile]:
@@ -25,10 +30,18 @@ def find_sources(paths: Iterable[Path], units: str | None) -> list[RasterFile]:
         found = list(_in_folder(path.absolute()) if path.is_dir() else _in_file(path.absolute()))
         if not found:
             raise TerrainError(f"{path} holds no elevation data. Give {_FORMATS} files.")
-        locations += found
+        locations += _heights_first(found)
     if not locations:
         raise TerrainError(f"No elevation data was given. Give {_FORMATS} files, or a folder of them.")
     return [_inspect(location, units) for location in dict.fromkeys(locations)]
+
+
+def _heights_first(found: list[Location]) -> list[Location]:
+    """X_DEM comes before any X_other, since the first file on a grid is the one that is used."""
+    products = {named[1] for location in found if (named := _HEIGHTS.fullmatch(location.name))}
+    return sorted(
+        found, key=lambda each: each.name.rpartition("_")[0] in products and not _HEIGHTS.fullmatch(each.name)
+    )
 
 
 def _in_folder(folder: Path, ancestors: tuple[Path, ...] = ()) -> Iterator[Location]:
@@ -65,4 +78,10 @@ def _inspect(location: Location, units: str | None) -> RasterFile:
         return inspect_hgt(location, units)
     from terrain.elevation.gdal import inspect_raster  # GDAL is slow to import
 
-    return inspect_raster(location, units)
+    source = inspect_raster(location, units)
+    if _BY_PRODUCT.search(location.name):
+        doubt = (
+            f"{location} is named like a DEM's mask or by-product. If it does not hold heights, take it out."
+        )
+        return replace(source, warnings=(*source.warnings, doubt))
+    return source

@@ -1,7 +1,6 @@
 """Rasters that GDAL reads: GeoTIFF, DTED, ERDAS, ASCII grid, BIL and VRT."""
 
 import math
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +17,7 @@ from rasterio.windows import Window
 
 from terrain.elevation import archives
 from terrain.elevation.ascii_grid import check_ascii_cells
-from terrain.elevation.grid import parsed_crs
+from terrain.elevation.grid import converter, parsed_crs
 from terrain.elevation.local import (
     Rectangle,
     check_packed_mask,
@@ -29,11 +28,9 @@ from terrain.elevation.local import (
     open_dataset,
     vrt_rectangles,
 )
-from terrain.elevation.source import Location, RasterFile, WindowReader, overruled
+from terrain.elevation.source import Location, RasterFile, WindowReader
+from terrain.elevation.units import height_unit
 from terrain.errors import TerrainError
-
-_METRES = re.compile(r"m|met(er|re)s?", re.IGNORECASE)
-_FEET = re.compile(r"(.*[^a-z])?(ft|ftus|foot|feet)([^a-z].*)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -75,22 +72,24 @@ def inspect_raster(location: Location, units: str | None) -> RasterFile:
             rows, columns = dataset.shape
             _check_complete(location, dataset)
             crs, crs_warnings = _crs(location, dataset)
-            unit, unit_warnings = _height_unit(location, dataset.units[0], crs, units)
+            crs_wkt = _horizontal_wkt(crs)
+            unit = height_unit(location, dataset.units[0], crs, units, others)
             covered, gap_warnings = _coverage(location, dataset)
             return GdalSource(
                 location,
-                _horizontal_wkt(crs),
+                crs_wkt,
                 dataset.transform,
                 rows,
                 columns,
-                unit=unit,
-                scale=dataset.scales[0],
-                offset=dataset.offsets[0],
+                unit=unit.name,
+                scale=dataset.scales[0] * unit.scale,
+                offset=dataset.offsets[0] * unit.scale,
                 nodata=dataset.nodata,
                 companions=tuple(others),
                 warnings=(
                     *crs_warnings,
-                    *unit_warnings,
+                    *_datum_warnings(location, crs_wkt),
+                    *unit.warnings,
                     *gap_warnings,
                     *_picture_warnings(location, dataset),
                 ),
@@ -179,18 +178,12 @@ def _horizontal_wkt(crs: CRS) -> str:
     return (crs.sub_crs_list[0] if crs.is_compound else crs).to_2d().to_wkt()
 
 
-def _height_unit(
-    location: Location, stated: str | None, crs: CRS, given: str | None
-) -> tuple[str, tuple[str, ...]]:
-    """The unit that the file states, else the one given, else metres unless the map itself is in feet."""
-    stated = (stated or "").strip() or next((a.unit_name for a in crs.axis_info if a.direction == "up"), "")
-    unit = "m" if _METRES.fullmatch(stated) else "ft" if _FEET.fullmatch(stated) else None
-    if known := unit or given:
-        return known, overruled(location, known, given)
-    if stated and stated.lower() not in ("unknown", "unspecified", "none"):
-        doubt = f"gives its heights in {stated!r}"
-    elif _FEET.fullmatch(crs.axis_info[0].unit_name):
-        doubt = "has coordinates in feet and does not state the unit of its heights"
-    else:
-        return "m", ()
-    raise TerrainError(f'{location} {doubt}. Give the DEM\'s units as "m" or "ft".')
+def _datum_warnings(location: Location, crs_wkt: str) -> list[str]:
+    if not converter(crs_wkt).is_ballpark:
+        return []
+    datum = parsed_crs(crs_wkt).datum
+    return [
+        f"{location}: no shift to WGS 84 is known for its datum, {datum.name if datum else 'unnamed'}, so "
+        "its ground may lie hundreds of metres off. Assign its CRS by an EPSG code (in QGIS: Raster > "
+        "Projections > Assign Projection)."
+    ]

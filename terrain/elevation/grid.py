@@ -93,6 +93,12 @@ class Grid:
         frame = (lon[0], lat[0], lon[1] - lon[0], lat[1] - lat[0], self.columns, self.rows, straight_m)
         return np.array([frame], FRAME), np.stack([columns - 0.5, rows - 0.5], axis=-1)
 
+    def cells_at(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The row and column of points, with their fractions. NaN where the CRS has no place for one."""
+        west = self.bounds_deg[0]
+        columns, rows = ~self.transform @ self._projected(west + (lon_deg - west) % 360, lat_deg)
+        return rows, columns
+
     @cached_property
     def _is_wgs84(self) -> bool:
         return self.crs.equals(CRS(4326), ignore_axis_order=True)

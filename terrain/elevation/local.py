@@ -10,11 +10,13 @@ from rasterio.errors import RasterioError
 from rasterio.io import DatasetReader
 
 from terrain.elevation.archives import unpacked, zip_members
+from terrain.elevation.grid import parsed_crs
 from terrain.elevation.source import Location
 from terrain.errors import TerrainError
 
 PLAIN_DRIVERS = ["GTiff", "HFA", "DTED", "AAIGrid", "EHdr", "SRTMHGT"]
 _SOURCE_NAMES = ("sourcefilename", "sourcedataset")
+_SIDE_FILES = (".hdr", ".prj", ".wld", ".tab", ".aux", ".aux.xml", ".xml", ".ige", ".rrd", ".sch", ".rep")
 _MOST_NESTED = 8
 _HEADER_BYTES = 1024  # what GDAL tells formats apart by
 _REMOTE_MARKS = ("://", "/vsi", "\\vsi")
@@ -51,23 +53,46 @@ def gdal_settings() -> rasterio.Env:
 
 
 def companions(path: Path, depth: int = 0) -> list[Path]:
-    """The other files that GDAL takes this raster's cells from, each checked to be a local raster."""
-    found = [spill for spill in (path.with_suffix(".ige"),) if spill.is_file()]
+    """The other files that decide how GDAL reads this raster. Those with cells must be local rasters."""
     # Overviews are read only through a VRT.
-    wanted = {path.name.lower() + suffix for suffix in ((".msk", ".ovr") if depth else (".msk",))}
-    for name in sorted(name for name in os.listdir(path.parent) if name.lower() in wanted):  # noqa: PTH208
-        _check_plain(path.with_name(name))
-        found.append(path.with_name(name))
+    rasters = {path.name.lower() + suffix for suffix in ((".msk", ".ovr") if depth else (".msk",))}
+    wanted = rasters | _side_file_names(path) | {f"{name}.aux.xml" for name in rasters}
+    names = sorted(name for name in os.listdir(path.parent) if name.lower() in wanted)  # noqa: PTH208
+    found = [path.with_name(name) for name in names if path.with_name(name).is_file()]
+    for raster in found:
+        if raster.name.lower() in rasters:
+            _check_plain(raster)
     if is_vrt(path):
         if depth > _MOST_NESTED:
             raise TerrainError(
                 f"{path} refers to itself, or nests VRTs over {_MOST_NESTED} deep. Rebuild it."
             )
+        _refuse_grid_downloads(path)
         for source in _vrt_sources(path):
             if not is_vrt(source):
                 _check_plain(source)
             found += [source, *companions(source, depth + 1)]
     return found
+
+
+def _side_file_names(path: Path) -> set[str]:
+    """GDAL can list them too, but opens overviews to do so, with drivers that may reach a server."""
+    name, stem, ending = path.name.lower(), path.stem.lower(), path.suffix.lower()
+    world_files = (f"{ending}w", f"{ending[:2]}{ending[-1:]}w")
+    return {start + suffix for start in (name, stem) for suffix in (*_SIDE_FILES, *world_files)}
+
+
+def _refuse_grid_downloads(vrt: Path) -> None:
+    """GDAL has a PROJ of its own, whose network cannot be turned off from here."""
+    if os.environ.get("PROJ_NETWORK", "").upper() not in ("ON", "YES", "TRUE", "1"):
+        return
+    ends = [each.text or "" for each in _parsed(vrt).iter() if each.tag.lower() in ("sourcesrs", "targetsrs")]
+    systems = [parsed_crs(text).geodetic_crs for text in ends]
+    if not all(crs and crs.equals(systems[0], ignore_axis_order=True) for crs in systems):
+        raise TerrainError(
+            f"{vrt} changes the datum, for which GDAL may download grids while PROJ_NETWORK is on. Give its "
+            "source files instead, in whatever CRS they are, or set PROJ_NETWORK=OFF."
+        )
 
 
 def check_packed_mask(location: Location) -> None:

@@ -1,6 +1,6 @@
 """Joining files that share a grid, so that heights are interpolated across their seams."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +18,7 @@ _WIDE_AREA_M2 = 250_000.0
 _SMALL_VOID_MOST_CELLS = 32
 _ALIGNED_WITHIN_CELLS = 0.02
 _CUT_OVERLAP_DEG = 0.001
+_ROWS_COMPARED, _COLUMNS_COMPARED = 5, 4096
 
 Placed = tuple[RasterFile, int, int]
 """A source with the row and column at which it starts."""
@@ -70,6 +71,25 @@ class Mosaic:
                 np.copyto(part, self._files.read_m(source, rows, columns), where=unknown)
                 covered[north:south, west:east] = True
         return heights, covered
+
+    def twins(self) -> Iterator[tuple[RasterFile, RasterFile]]:
+        """Each source that has the very cells of an earlier one, after that one."""
+        firsts: dict[bytes, RasterFile] = {}
+        for box, source in zip(self._boxes, self._placed, strict=True):
+            if (first := firsts.setdefault(box.tobytes(), source)) is not source:
+                yield first, source
+
+    def mean_difference_m(self, first: RasterFile, twin: RasterFile) -> float:
+        """Over a few rows, where both have heights."""
+        rows = np.linspace(0, first.rows, 2 * _ROWS_COMPARED + 1)[1::2].astype(int).tolist()
+        left = max(first.columns - _COLUMNS_COMPARED, 0) // 2
+        columns = slice(left, min(left + _COLUMNS_COMPARED, first.columns))
+        heights_m = [
+            [self._files.read_m(source, slice(row, row + 1), columns) for row in rows]
+            for source in (first, twin)
+        ]
+        apart_m = np.abs(np.diff(heights_m, axis=0))
+        return float(np.nansum(apart_m) / max(np.isfinite(apart_m).sum(), 1))
 
 
 class ClutterLayer:

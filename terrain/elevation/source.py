@@ -61,7 +61,7 @@ class RasterFile(ABC):
     scale: float = 1.0
     offset: float = 0.0
     nodata: float | None = None
-    companions: tuple[Path, ...] = ()  # other files that hold some of its cells
+    companions: tuple[Path, ...] = ()  # other files that hold some of its cells, or say how to read them
     warnings: tuple[str, ...] = ()
 
     @abstractmethod

@@ -5,8 +5,10 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pytest
+import rasterio
 from shapely import box
 
+import geofap
 from terrain.tiles import download
 from tests.networks import CRS, layers, write_dem, write_network
 from tests.terrain.tiles.test_download import SRTM, Server
@@ -80,6 +82,36 @@ def test_paths_at_sea_level_ask_for_the_sea(run):
     line = "plan net.gpkg --dem coast.tif --algorithm hedge -o out"
     assert "give the sea's polygons" in run(line)
     assert "give the sea's polygons" not in run(f"{line} --sea sea.gpkg")
+
+
+def test_the_warning_offers_sea_auto_which_works_and_is_stored(run):
+    write_dem("coast.tif", lambda x_km, y_km: 5 * (np.abs(x_km - 4.5) > 4))
+    line = "plan net.gpkg --dem coast.tif --algorithm hedge -o out"
+    run(line)
+    assert sum("add --sea auto" in warning for warning in summary()["warnings"]) == 2
+    assert "--sea" not in run(f"{line} --sea auto")
+    assert "--sea" not in run("check out/plan.gpkg")
+    Path("coast.toml").write_text('[input]\nsea = "auto"\n', encoding="utf-8")
+    assert "--sea" not in run(f"{line} --config coast.toml")
+    result = geofap.plan("net.gpkg", dem="coast.tif", algorithm="hedge", settings={"input": {"sea": "auto"}})
+    assert not any("--sea" in warning for warning in result.warnings)
+
+
+def test_a_sea_floor_is_not_found_and_polygons_are_asked_for(run):
+    write_dem("deep.tif", lambda x_km, y_km: 10 * np.abs(x_km - 4.5) - 40)
+    output = " ".join(run("plan net.gpkg --dem deep.tif --sea auto --algorithm hedge -o out").split())
+    assert "give the sea's polygons" in output and "add --sea auto" not in output
+
+
+@pytest.mark.parametrize(
+    "line", ["plan net.gpkg --algorithm hedge -o out", "profile net.gpkg --from N0 --to N1 --sea auto"]
+)
+def test_a_tile_left_out_of_a_mosaic_is_named(run, line):
+    write_dem("merged.tif", lambda x_km, y_km: 400 * (np.abs(x_km - 4.5) > 1))
+    assert "as high as 400 m to exactly 0 m" in " ".join(run(f"{line} --dem merged.tif").split())
+    with rasterio.open("merged.tif", "r+") as merged:
+        merged.nodata = 0
+    assert "exactly" not in run(f"{line} --dem merged.tif")
 
 
 def test_frequencies_beyond_the_model_get_a_warning(run):

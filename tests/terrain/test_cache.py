@@ -74,6 +74,7 @@ def test_anything_that_changes_a_loss_misses(hills, cache, tmp_path):
         {"clutter": trees},
         {"sea": shapely.box(19, 39, 20.1, 41)},
         {"sea": shapely.box(19, 39, 20.2, 41)},
+        {"sea": "auto"},
     ):
         assert run(hills, cache, **change)[1] == len(A), change
     terrain = Terrain(Dem.open(hills), Propagation(), cache_dir=cache)

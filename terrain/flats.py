@@ -1,0 +1,102 @@
+"""Long flats under a path: sea that nobody declared, or missing terrain that was stored as 0 m."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from terrain.elevation.dem import Dem
+from terrain.elevation.mosaic import Mosaic
+from terrain.landscape import Landscape, Profiles, tracks_of
+from terrain.results import PathFlag
+from terrain.routes import Routes, marks_at
+
+_BLOCK_CELLS = 8
+_FEWEST_RIM_CELLS = 12
+_LOWEST_CUT_M = 20.0
+_HIGHEST_SHORE_M = 150.0
+_MOST_RISE_BEHIND_CUT = 1.25
+
+
+@dataclass(frozen=True)
+class Flats:
+    """One entry for each path."""
+
+    at_sea_level: np.ndarray
+    """Whether a long stretch lies at or below 0 m, and is not known to be sea."""
+    cliff_m: np.ndarray
+    """The height from which the ground is cut off to exactly 0 m, as no shore is. 0 if it never is."""
+
+
+def find_flats(landscape: Landscape | None, a: np.ndarray, b: np.ndarray) -> Flats:
+    """Between two arrays of ENDs. Zeros within the polygons of a sea are never in doubt."""
+    flats = Flats(np.zeros(len(a), bool), np.zeros(len(a)))
+    if landscape is None:
+        return flats
+    cliff_at = cache(_cliff_m)
+    by_cells = Landscape(landscape.dem, None, landscape.sea, None)
+    for part, cut in by_cells.profiles(tracks_of(a, b), a, b):
+        flats.at_sea_level[part] = cut.flags & PathFlag.SEA_LEVEL > 0
+        track, edge_deg, middle_deg = _edges_of_zeros(cut)
+        if not len(track):
+            continue
+        heights_m = [cliff_at(*block) if block else 0 for block in _blocks(landscape.dem, *edge_deg)]
+        is_sea = landscape.drawn_sea.covers(*middle_deg) if landscape.drawn_sea else False
+        np.maximum.at(flats.cliff_m[part], track, np.where(is_sea, 0, heights_m))
+    return flats
+
+
+def _edges_of_zeros(cut: Profiles) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each end of a run of zeros: its track, its position, and the position of the run's middle."""
+    at = np.flatnonzero(cut.ground_m == 0)
+    if not len(at):
+        return at, at, at
+    track = np.searchsorted(cut.offsets, at, side="right") - 1
+    is_first = np.append(True, (np.diff(at) > 1) | (np.diff(track) > 0))
+    share = (at - cut.offsets[track]) / (np.diff(cut.offsets)[track] - 1)
+    first, last, track = share[is_first], share[np.roll(is_first, -1)], track[is_first].repeat(2)
+    routes = Routes.along(cut.tracks)
+    edge, middle = (
+        np.array(routes.positions_deg(marks_at(track, shares)))
+        for shares in (np.column_stack([first, last]).ravel(), ((first + last) / 2).repeat(2))
+    )
+    return track, edge, middle
+
+
+def _blocks(dem: Dem, lon_deg: np.ndarray, lat_deg: np.ndarray) -> list[tuple[Mosaic, int, int] | None]:
+    """The block of cells at each point, in the finest mosaic that has a height there."""
+    blocks: list[tuple[Mosaic, int, int] | None] = [None] * len(lon_deg)
+    for mosaic in dem.mosaics:
+        rows, columns = mosaic.grid.cells_at(lon_deg, lat_deg)
+        is_inside = (rows >= 0) & (rows < mosaic.grid.rows) & (columns >= 0) & (columns < mosaic.grid.columns)
+        for index in np.flatnonzero(is_inside):
+            row, column = int(rows[index]), int(columns[index])
+            if blocks[index] is None and (
+                mosaic is dem.mosaics[-1] or np.isfinite(mosaic.read_square(row, column, 1)[0]).all()
+            ):
+                blocks[index] = mosaic, row // _BLOCK_CELLS, column // _BLOCK_CELLS
+    return blocks
+
+
+def _cliff_m(mosaic: Mosaic, block_row: int, block_column: int) -> float:
+    """The height of the zeros' rim round a block, if the ground is cut off there.
+
+    A shore starts low, and goes on rising. Ground that was cut off is as high at its rim as behind it.
+    """
+    top, left = (block_row - 1) * _BLOCK_CELLS, (block_column - 1) * _BLOCK_CELLS
+    heights_m, _ = mosaic.read_square(top, left, 3 * _BLOCK_CELLS)
+    zeros = heights_m == 0
+    near = _grown(zeros)
+    rim_m, behind_m = (
+        heights_m[cells & np.isfinite(heights_m)] for cells in (near & ~zeros, _grown(near) & ~near)
+    )
+    if min(len(rim_m), len(behind_m)) < _FEWEST_RIM_CELLS:
+        return 0.0
+    height_m = float(np.median(rim_m))
+    is_level_behind = height_m >= _LOWEST_CUT_M and np.median(behind_m) < _MOST_RISE_BEHIND_CUT * height_m
+    return height_m if is_level_behind or height_m > _HIGHEST_SHORE_M else 0.0
+
+
+def _grown(cells: np.ndarray) -> np.ndarray:
+    padded = np.pad(cells, 1)
+    return cells | padded[:-2, 1:-1] | padded[2:, 1:-1] | padded[1:-1, :-2] | padded[1:-1, 2:]
