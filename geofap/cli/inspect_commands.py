@@ -93,6 +93,7 @@ def profile(
             name_b=name_b,
             title=path.title,
             losses_db=path.losses_db,
+            credits=path.notes.credits,
         )
     warn(path.notes.warnings)
     say([*path.notes.default_lines(), path.description(), f"Written: {output}"])

@@ -91,6 +91,7 @@ def profile_of_points(
     files = locate_terrain(request, settings, lon_deg, lat_deg)
     terrain = open_terrain(settings, files.paths, cache=False)
     notes.warnings.extend(files.warnings + terrain.warnings)
+    notes.credits.extend(files.credits)
     for end in np.flatnonzero(np.isnan(terrain.ground_m(lon_deg, lat_deg))):
         raise InputError(
             f"The DEM has no height at {points[end]}. Tile needed: {tile_name(lon_deg[end], lat_deg[end])}. "

@@ -12,10 +12,12 @@ import pandas as pd
 import scipy.sparse
 import shapely
 
+from geofap.output.credits import with_credit
 from geofap.output.fields import json_ready, plain_table, records, unused_name
 from geofap.output.gis.kmz import write_kmz
 from geofap.output.spreadsheets import write_csv, write_workbook
 from geofap.reporting.record import PlanRecord
+from terrain.crs import Converter
 
 _LAYERS = ("links", "nodes", "interference")
 
@@ -33,7 +35,7 @@ def _layer_table(record: PlanRecord, layer: str) -> pd.DataFrame:
 
 
 def _write_layer_csv(layer: str, record: PlanRecord, path: Path) -> None:
-    write_csv(_layer_table(record, layer), path)
+    write_csv(with_credit(_layer_table(record, layer), record.summary["credits"]), path)
 
 
 def _write_xlsx(record: PlanRecord, path: Path) -> None:
@@ -48,9 +50,13 @@ def _write_xlsx(record: PlanRecord, path: Path) -> None:
 def _write_geojson(layer: str, record: PlanRecord, path: Path) -> None:
     """RFC 7946, so in WGS 84 whatever the input's CRS."""
     frame = getattr(record, layer)
-    shapes = shapely.to_geojson(frame.geometry.to_crs(4326).to_numpy())
+    to_degrees = Converter(frame.crs).to_degrees
+    shapes = shapely.to_geojson(
+        shapely.transform(frame.geometry.to_numpy(), lambda xy: np.column_stack(to_degrees(*xy.T)))
+    )
+    credits = f'"credits": {json.dumps(record.summary["credits"])}, ' if record.summary["credits"] else ""
     with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.write(f'{{"type": "FeatureCollection", "name": "{layer}", "features": [')
+        file.write(f'{{"type": "FeatureCollection", "name": "{layer}", {credits}"features": [')
         for number, (shape, row) in enumerate(zip(shapes, records(frame), strict=True)):
             properties = json.dumps(json_ready(row), ensure_ascii=False)
             file.write("," if number else "")
@@ -67,7 +73,7 @@ def _write_transmitters(record: PlanRecord, path: Path) -> None:
     table = plain_table(record.transmitters.drop(columns="link_row"))
     table.insert(0, "row", np.arange(len(table)))
     table.insert(1, "vertex", table["row"] + 1)
-    write_csv(table.assign(step_mhz=record.step_mhz), path)
+    write_csv(with_credit(table.assign(step_mhz=record.step_mhz), record.summary["credits"]), path)
 
 
 def _write_col(record: PlanRecord, path: Path) -> None:
@@ -78,6 +84,8 @@ def _write_col(record: PlanRecord, path: Path) -> None:
         file.write(f"c Separations in steps of {record.step_mhz:.9g} MHz, written by geofap.\n")
         file.write("c Vertices are listed in plan-transmitters.csv.\n")
         file.write("c Bands, duplex ties, fixed frequencies and the summed limit are not in this file.\n")
+        for credit in record.summary["credits"]:
+            file.write(f"c {credit.replace('©', '(c)').encode('ascii', 'replace').decode()}\n")
         file.write(f"p band {upper.shape[0]} {len(edges)}\n")
         np.savetxt(file, edges, fmt="e %d %d %d")
 

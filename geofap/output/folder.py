@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 
 from geofap.errors import InputError
+from geofap.output.credits import describe_layers
 from geofap.output.exports import EXPORTS
 from geofap.output.fields import json_ready
 from geofap.output.gis.geopackage import add_layer, add_plain_lines
@@ -76,5 +77,6 @@ def write_plan(record: PlanRecord, path: Path) -> None:
     add_layer(path, "links", record.links, type_if_empty="LineString")
     add_plain_lines(path, "interference", record.interference)
     add_layer(path, "transmitters", record.transmitters)
+    describe_layers(path, record.summary["credits"])
     add_layer(path, SETTINGS_TABLE, settings_table(record.summary))
     add_styles(path, record)

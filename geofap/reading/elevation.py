@@ -65,11 +65,13 @@ def _credits_of_cached(paths: list[Path], but_for: list[str]) -> list[str]:
     """Downloaded tiles need their credit when they are named by their paths, too."""
     from terrain.tiles.sources import SOURCES
 
+    named = [path.resolve() for path in paths]
     folders = {name: (cache_folder() / "tiles" / name).resolve() for name in SOURCES if name not in but_for}
     return [
         SOURCES[name].credit
         for name, folder in folders.items()
-        if any(path.resolve().is_relative_to(folder) for path in paths)
+        if folder.is_dir()
+        and any(path.is_relative_to(folder) or folder.is_relative_to(path) for path in named)
     ]
 
 

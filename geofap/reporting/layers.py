@@ -14,6 +14,7 @@ from geofap.radio.polarization import polarization_names
 from geofap.reporting.checked_plan import CheckedPlan
 from geofap.reporting.choices import spare_name, with_choices
 from geofap.reporting.lines import lines_between
+from geofap.settings.choices import CREDIT_COLUMN
 from geofap.wording import listing, mhz_text
 from terrain import PathFlag
 from terrain.clearance import CLEAR_F1
@@ -138,7 +139,7 @@ def _by_end(
 def _beside(table: pd.DataFrame, layer: str, columns: dict[str, Any], warnings: list[str]) -> pd.DataFrame:
     """An earlier plan's results are replaced; the user's own columns of the same names are renamed."""
     if set(_MARKS_OF_A_PLAN[layer]) <= set(table.columns):
-        table = table.drop(columns=[*columns, *_LEAST_CHANGE_COLUMNS], errors="ignore")
+        table = table.drop(columns=[*columns, *_LEAST_CHANGE_COLUMNS, CREDIT_COLUMN], errors="ignore")
     renamed = {name: spare_name(name, table) for name in table.columns if str(name).lower() in columns}
     if renamed:
         warnings.append(

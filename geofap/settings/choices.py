@@ -9,6 +9,7 @@ Objective = Literal["count", "range", "balanced"]
 Shape = Literal["separate", "backhaul"]
 EXPORT_FORMATS = ("csv", "xlsx", "kmz", "geojson", "npz", "col")
 SETTINGS_TABLE = "geofap_settings"  # of plan.gpkg
+CREDIT_COLUMN = "terrain_credit"  # of the CSV files
 DEM_SOURCES = ("srtm", "copernicus")
 SEA_FROM_DEM = "auto"
 TERRAIN_WORDS = {"dem": DEM_SOURCES, "sea": (SEA_FROM_DEM,)}

@@ -1,9 +1,12 @@
 import gzip
 import json
+import re
+import zipfile
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pyogrio
 import pytest
 import rasterio
 from shapely import box
@@ -11,7 +14,7 @@ from shapely import box
 import geofap
 from terrain.tiles import download
 from tests.networks import CRS, layers, write_dem, write_network
-from tests.terrain.tiles.test_download import SRTM, Server
+from tests.terrain.tiles.test_download import COPERNICUS, SRTM, Server, geotiff
 
 
 def summary():
@@ -34,6 +37,29 @@ def test_tiles_are_fetched_once_and_credited(run, server):
     assert server.asked == [SRTM]
     assert set(gpd.read_file("out/plan.gpkg", layer="nodes").ground_m) == {120}
     assert "Geological Survey" in summary()["credits"][0]
+
+
+def test_the_credit_is_in_everything_made_from_the_tiles_and_exports_read_back(run, server, tmp_path):
+    server.replies[COPERNICUS] = [geotiff()]
+    dem, notice = f"--dem copernicus --dem-base-url {server.url}", "do not incur any liability"
+    run(f"plan net.gpkg {dem} --algorithm hedge --export csv,xlsx,kmz,geojson,col -o out")
+    run(f"profile net.gpkg L0 {dem} -o out/link.csv")
+    run(f"profile net.gpkg --from N0 --to N1 --dem {tmp_path / 'cache' / 'tiles'} -o out/points.svg")
+    for path in Path("out").glob("[!.]*"):
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                assert any(notice.encode() in archive.read(name) for name in archive.namelist()), path
+        elif path.suffix == ".svg":
+            assert notice in " ".join(re.findall("<!-- (.*?) -->", path.read_text("utf-8")))
+        elif path.suffix != ".png" and path.stat().st_size > 500:  # a table with no rows holds no terrain
+            assert notice.encode() in path.read_bytes(), path
+    assert notice in pyogrio.read_info("out/plan.gpkg", layer="nodes")["layer_metadata"]["DESCRIPTION"]
+    planned = gpd.read_file("out/plan.gpkg", layer="links")
+    for nodes, links in (("plan-nodes.csv", "plan-links.csv"), ("plan-nodes.geojson", "plan-links.geojson")):
+        run(f"check out/{nodes} --links out/{links} --dem dem.tif -o again")
+        assert list(gpd.read_file("again/plan.gpkg", layer="links").freq_a_mhz) == list(planned.freq_a_mhz)
+        assert notice.encode() not in Path("again/plan.gpkg").read_bytes()
+    run("check out/plan.kmz --dem dem.tif")
 
 
 def test_an_area_is_fetched_whole(run, server):

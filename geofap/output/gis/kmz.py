@@ -9,6 +9,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from geofap.output import colours
+from geofap.output.credits import credit_text
 from geofap.output.fields import records
 from geofap.output.labels import FIELD_ALIASES, xml_safe
 from geofap.reporting.record import PlanRecord
@@ -19,6 +20,8 @@ _STATUS_COLOURS = {"violated": colours.VIOLATED, "unassigned": colours.UNASSIGNE
 def write_kmz(record: PlanRecord, path: Path) -> None:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(root, "Document", name=f"Frequency plan: {record.network.source}")
+    if credits := record.summary["credits"]:
+        SubElement(document, "description").text = xml_safe(html.escape(credit_text(credits)))
     nodes = record.network.nodes
     positions = [f"{lon:.8f},{lat:.8f}" for lon, lat in zip(nodes["lon_deg"], nodes["lat_deg"], strict=True)]
     _add_links(_add(document, "Folder", name="links"), record, positions)

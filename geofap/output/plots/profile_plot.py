@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ import pandas as pd
 
 from geofap.errors import InputError
 from geofap.output import colours
+from geofap.output.credits import credit_text, with_credit
 from geofap.output.files import whole_file
 from geofap.output.labels import freq_text, xml_safe
 from geofap.output.spreadsheets import write_csv
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARGINS = {"left": 0.08, "right": 0.975, "bottom": 0.145, "top": 0.84, "hspace": 0.08}
+_CREDIT_LINE = 0.02  # of the picture's height
 _BEAM = "#2c7bb6"
 _HATCHED: dict[str, Any] = {"fc": "none", "ec": "#cbd2d9", "hatch": "///", "lw": 0}
 _LOSS_NAMES = {
@@ -42,6 +45,7 @@ def write_profile(
     title: str,
     losses_db: dict[str, float],
     fresnel_freq_mhz: float | None = None,
+    credits: Sequence[str] = (),
 ) -> None:
     """Write PNG, SVG or CSV, as the suffix of `path` says, whole or not at all."""
     path = Path(path)
@@ -52,25 +56,35 @@ def write_profile(
     points = _points(profile, fresnel_freq_mhz)
     with whole_file(path) as draft:
         if suffix == ".csv":
-            write_csv(
-                points.round(5).assign(
-                    freq_mhz=freq_mhz, fresnel_freq_mhz=fresnel_freq_mhz, **pd.Series(losses_db).round(3)
-                ),
-                draft,
+            table = points.round(5).assign(
+                freq_mhz=freq_mhz, fresnel_freq_mhz=fresnel_freq_mhz, **pd.Series(losses_db).round(3)
             )
+            write_csv(with_credit(table, credits), draft)
             return
         from geofap.output.plots.figures import saved_figure
 
         names = (xml_safe(name_a), xml_safe(name_b))
         beam = _beam(profile, fresnel_freq_mhz)
+        credit_lines = textwrap.wrap(xml_safe(credit_text(credits)), 170, break_on_hyphens=False)
+        footer = _CREDIT_LINE * len(credit_lines)
+        margins = _MARGINS | {"bottom": _MARGINS["bottom"] + footer}
         with saved_figure(draft, title=xml_safe(title), size_in=(9.5, 6), texts=names) as figure:
-            whole, close_up = figure.subplots(2, sharex=True, height_ratios=[3, 1], gridspec_kw=_MARGINS)
+            whole, close_up = figure.subplots(2, sharex=True, height_ratios=[3, 1], gridspec_kw=margins)
             _draw_whole_path(whole, points, beam)
             _draw_masts(whole, points, names)
             _draw_close_up(close_up, points, beam)
             figure.text(0.015, 0.93, _caption(points, freq_mhz, losses_db), va="top", linespacing=1.5)
             keys, labels = whole.get_legend_handles_labels()
-            figure.legend(keys, labels, loc="lower center", ncols=8, columnspacing=1, handlelength=1.4)
+            figure.legend(
+                keys,
+                labels,
+                loc="lower center",
+                bbox_to_anchor=(0.5, footer),
+                ncols=8,
+                columnspacing=1,
+                handlelength=1.4,
+            )
+            figure.text(0.015, 0.008, "\n".join(credit_lines), va="bottom", fontsize=6.5)
 
 
 def _points(profile: Profile, freq_mhz: float) -> pd.DataFrame:
