@@ -93,6 +93,19 @@ def write_dem(path, height_m, half_km=15):
     return path
 
 
+def loss_db(distance_km, freq_mhz=7007.5):
+    """In free space; by default at the bottom of the default band."""
+    return 32.4 + 20 * np.log10(freq_mhz * distance_km)
+
+
+def warnings_with(result, *words):
+    return [warning for warning in result.warnings if all(word in warning for word in words)]
+
+
+def kinds(result):
+    return {each["kind"] for each in result.summary["worst_violations"]}
+
+
 def summed_nfd_db(offset_mhz, source_mhz=15, victim_mhz=15):
     """The reference NFD of the default mask, without the on-channel share."""
     shapes = (Shape(width_mhz, MASK, RADIO["rolloff_db"]) for width_mhz in (source_mhz, victim_mhz))

@@ -3,13 +3,20 @@ import pandas as pd
 import pytest
 
 import geofap
-from tests.networks import NOISE_DBM, check, free_space_levels_dbm, layers, plan, random_hops_km, write_dem
+from tests.networks import (
+    NOISE_DBM,
+    check,
+    free_space_levels_dbm,
+    judged_check,
+    judged_plan,
+    layers,
+    loss_db,
+    plan,
+    random_hops_km,
+    write_dem,
+)
 
 IN_LINE_KM = [((0, 0), (10, 0)), ((2, 0), (12, 0))]
-
-
-def loss_db(distance_km, freq_mhz=7007.5):
-    return 32.4 + 20 * np.log10(freq_mhz * distance_km)
 
 
 def levels_dbm(network, **options):
@@ -63,7 +70,7 @@ def test_each_end_uses_its_own_power_and_gain():
     assert found_dbm[2, 0] == pytest.approx(10 + 30 + 40 - loss_db(8), abs=0.02)
     first = result.links.iloc[0]
     assert (first.rx_b_dbm, first.rx_a_dbm) == pytest.approx(
-        (20 + 75 - loss_db(10), 5 + 75 - loss_db(10)), abs=0.01
+        (20 + 75 - loss_db(10, first.freq_a_mhz), 5 + 75 - loss_db(10, first.freq_b_mhz)), abs=0.01
     )
     assert first.fade_margin_a_db == pytest.approx(first.rx_a_dbm + 79.12, abs=0.011)
     assert first.net_fade_margin_a_db == pytest.approx(
@@ -114,11 +121,79 @@ def test_antenna_tables_and_f1245_replace_the_default_pattern(tmp_path):
         assert found_dbm[0, 2] == pytest.approx(30 + gains_dbi - loss_db(5), abs=0.1)
 
 
-def test_loss_is_taken_at_the_bands_lowest_frequency_or_outside_it_at_the_links_own():
-    result = check(layers(IN_LINE_KM, one_way=True, freq_a_mhz=[7500, 18_000]))
+def test_interference_takes_the_bands_least_loss_and_a_wanted_signal_its_own():
+    result = judged_check(layers(IN_LINE_KM, one_way=True, freq_a_mhz=[7500, 18_000]))
     assert list(result.links.rx_b_dbm) == pytest.approx(
-        [88 - loss_db(10), 88 - loss_db(10, 18_000)], abs=0.01
+        [88 - loss_db(10, 7500), 88 - loss_db(10, 18_000)], abs=0.01
     )
+    assert (result.level_dbm[0, 1], result.level_dbm[1, 0]) == pytest.approx(
+        (88 - loss_db(12), 88 - loss_db(8, 18_000)), abs=0.01
+    )
+
+
+def test_an_unassigned_link_shows_the_weakest_signal_that_it_may_get():
+    settings = {"band": {"start_mhz": 7000, "width_mhz": 600, "blocked_mhz": [[7020, 7600]]}}
+    links = judged_plan(layers(IN_LINE_KM, one_way=True), settings=settings).links
+    assert list(links.rx_b_dbm[links.status == "unassigned"]) == pytest.approx(
+        [88 - loss_db(10, 7600)], abs=0.01
+    )
+
+
+def test_oxygen_at_the_bottom_of_a_band_does_not_shield_its_top(tmp_path):
+    """5 km at 70 GHz is 143.3 dB of free space and under 4 dB of gas. At 58 GHz the gas alone is 60 dB."""
+    dem = write_dem(tmp_path / "flat.tif", lambda x_km, y_km: 10, half_km=6)
+    settings = {
+        "radio": {"bandwidth_mhz": 2160, "power_dbm": 10, "gain_dbi": 38},
+        "band": {"channels_mhz": [58_320 + 2160 * number for number in range(6)]},
+    }
+    hops_km = [((0, 0), (0.5, 0)), ((4.5, 0), (5, 0))]
+    network = layers(hops_km, one_way=True, freq_a_mhz=69_120, fixed=[True, False])
+    shared = judged_check(network, dem=dem, settings=settings)
+    assert shared.status == "violated"
+    assert shared.level_dbm[0, 1] == pytest.approx(10 + 76 - 143.3 - 2.5, abs=1.5)
+    planned = judged_plan(network, dem=dem, settings=settings, iterations=100)
+    assert planned.ok
+    assert planned.links.freq_a_mhz[1] < 69_120
+
+
+def test_without_a_dem_an_antenna_points_at_its_far_end():
+    """A second link on the same two dishes arrives on both axes."""
+    result = judged_check(layers([((0, 0), (60, 0))] * 2, one_way=True, gain_dbi=49, freq_a_mhz=[7100, 7200]))
+    assert result.level_dbm[0, 1] == pytest.approx(30 + 98 - loss_db(60), abs=0.01)
+
+
+@pytest.mark.parametrize("above_m", [9.9, 10.1, 25])
+def test_dishes_above_one_another_couple_no_more_than_their_isolation_allows(above_m):
+    heights_m = [30, 30 + above_m]
+    network = layers(
+        [((0, 0), (9, 0)), ((-9, 0), (0, 0))],
+        one_way=True,
+        height_a_m=heights_m,
+        height_b_m=heights_m,
+        feeder_loss_a_db=[2, 0],
+        feeder_loss_b_db=[0, 3],
+        freq_a_mhz=[7100, 7135],
+    )
+    result = judged_check(network)
+    assert result.level_dbm[0, 1] == pytest.approx(30 - 2 - 80 - 3, abs=0.01)
+    assert result.ok
+
+
+@pytest.mark.parametrize(
+    ("receiver_km", "expected_dbm"),
+    [
+        ((0.02, 0), 30 + 29 - 0.65 - loss_db(0.02)),
+        ((-0.02, 0), 30 - 100),
+        ((-0.099, 0), 30 - 100),
+        ((-0.101, 0), 30 - 2 * 0.65 - loss_db(0.101)),
+    ],
+    ids=["in the beam", "behind", "just within 100 m", "just beyond"],
+)
+def test_isolation_holds_within_100_m_and_only_for_dishes_that_look_away(receiver_km, expected_dbm):
+    hops_km = [((0, 0), (9, 0)), ((receiver_km[0], 9), receiver_km)]
+    network = layers(hops_km, one_way=True, freq_a_mhz=[7100, 7400])
+    result = judged_check(network, settings={"interference": {"cosite_isolation_db": 100}})
+    assert result.level_dbm[0, 1] == pytest.approx(expected_dbm, abs=0.02)
 
 
 def test_the_interference_layer_holds_every_pair_above_its_limit():
@@ -127,7 +202,7 @@ def test_the_interference_layer_holds_every_pair_above_its_limit():
     rows = result.interference
     assert len(rows) == (free_space_levels_dbm(hops_km) > NOISE_DBM - 6).sum() < 16 * 15
     assert list(rows.margin_db) == pytest.approx(
-        list(rows.limit_dbm - rows.level_dbm + rows.nfd_db), abs=0.021
+        list(rows.limit_dbm - rows.level_dbm + rows.nfd_db + rows.fade_credit_db), abs=0.021
     )
     assert rows.margin_db.is_monotonic_increasing
 

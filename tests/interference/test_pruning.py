@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from hypothesis import given
 
 from geofap.interference import blocks
-from tests.networks import check, layers, random_hops_km, write_dem
+from tests.networks import NOISE_DBM, check, layers, loss_db, random_hops_km, write_dem
+from tests.shapes import cases
 
 BANDS = {
     "low": {"plan": "f385-28"},
@@ -23,6 +25,17 @@ def on_air(hops_km, seed):
     )
 
 
+def verdict(result):
+    return list(result.links.status), result.summary["violations"]
+
+
+def whole_and_pruned(network, settings):
+    return (
+        check(network, settings=settings | {"interference": settings["interference"] | {"prune": prune}})
+        for prune in (False, True)
+    )
+
+
 def assert_pruning_is_safe(network, *, dem=None, rolloff_db=20):
     whole, pruned = (
         check(
@@ -37,19 +50,18 @@ def assert_pruning_is_safe(network, *, dem=None, rolloff_db=20):
     differences = (whole.separation_steps - pruned.separation_steps).toarray()
     assert whole.separation_steps.nnz > len(band)
     assert not differences[band[:, None] == band].any()
-    assert (
-        list(whole.links.status) == list(pruned.links.status)
-        or pruned.summary["violations"] > whole.summary["violations"]
-    )
+    assert verdict(whole) == verdict(pruned)
     assert (whole.interference.margin_db < 0).sum() == (pruned.interference.margin_db < 0).sum()
     overstated_db = pruned.transmitters.degradation_db - whole.transmitters.degradation_db
     assert overstated_db.min() > -1e-9
     assert 0 < overstated_db.max() < 0.15
 
 
-@pytest.fixture(autouse=True)
-def many_cells(monkeypatch):
-    monkeypatch.setattr(blocks, "_TERMINALS_PER_CELL", 30)
+@pytest.fixture(autouse=True, scope="module")
+def many_cells():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(blocks, "_TERMINALS_PER_CELL", 30)
+        yield
 
 
 @pytest.mark.parametrize(("side_km", "rolloff_db"), [(60, 20), (60, 0), (3000, 20)])
@@ -79,3 +91,31 @@ def test_a_far_block_still_reaches_the_receiver_that_it_points_at():
     whole, pruned = (check(network, settings={"interference": {"prune": prune}}) for prune in (False, True))
     assert pruned.level_dbm[0, 1] == whole.level_dbm[0, 1] < 0
     assert pruned.level_dbm[50, 10] == 0
+
+
+@given(cases(all_tuned=True))
+def test_pruning_never_changes_a_verdict(case):
+    whole, pruned = whole_and_pruned(*case)
+    assert verdict(whole) == verdict(pruned)
+
+
+@pytest.mark.parametrize(("room_db", "status"), [(0.002, "ok"), (-0.002, "violated")])
+@pytest.mark.parametrize("kind", ["sum", "signal"])
+def test_pairs_that_are_skipped_do_not_tip_a_receiver_over_a_limit(kind, room_db, status):
+    """One interferer arrives on channel at I/N = -7 dB. Three at -31 dB are on channels far away."""
+    degradation_db = 10 * np.log10(1 + 10**-0.7)
+    behind_km, over_noise_db = np.array([50, 60, 70, 80]), np.array([-7, -31, -31, -31])
+    network = layers(
+        [((-10, 0), (0, 0))] + [((-km, 0), (1 - km, 0)) for km in behind_km],
+        one_way=True,
+        power_a_dbm=[0, *(NOISE_DBM + over_noise_db - 58 + loss_db(behind_km))],
+        gain_dbi=29,
+        freq_a_mhz=[7100, 7100, 7300, 7400, 7500],
+        noise_figure_db=[5, 30, 5, 5, 5],
+        sensitivity_dbm=[58 - loss_db(10, 7100) - degradation_db - (room_db if kind == "signal" else 9)]
+        + [-110] * 4,
+    )
+    limits = {"max_degradation_db": degradation_db + (room_db if kind == "sum" else 1)}
+    whole, pruned = whole_and_pruned(network, {"interference": limits})
+    assert whole.links.status[0] == status
+    assert verdict(whole) == verdict(pruned)

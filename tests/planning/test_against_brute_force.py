@@ -1,6 +1,7 @@
 """Tiny networks with every feature at random, against all the plans that there are."""
 
 import os
+from collections import defaultdict
 from itertools import product
 
 import numpy as np
@@ -39,12 +40,38 @@ def random_case(seed):
     return layers(hops_km, **columns), {"band": band, "interference": limits}
 
 
+def shared_paths_case(seed):
+    """Hops with several links, on one polarisation or both, in a TDD band or in two bands that touch."""
+    pick = np.random.default_rng(seed).choice
+    is_tdd, channels_mhz = pick([True, False]), [7114 + 14 * number for number in range(6)]
+    ends_km = [((0, 0), (4, 0)), ((0, 0), (4, 0)), ((0, 0), (6, 5)), ((0, 0.5), (9, 0.5))]
+    bands = {
+        "low": {"channels_mhz": channels_mhz[:4], "tdd": bool(is_tdd)},
+        "high": {"channels_mhz": channels_mhz[4:]},
+    }
+    columns = {
+        "one_way": not is_tdd,
+        "fixed": False,
+        "band": "low" if is_tdd else pick(["low", "low", "high"], 4),
+        "power_dbm": pick([0, 10]),
+        "polarization": pick(["H", "V", "dual"], 4),
+    }
+    settings = {
+        "bands": bands,
+        "radio": {"bandwidth_mhz": 14, "xpic_db": 20},
+        "interference": {"cosite_isolation_db": 100},
+    }
+    return layers([ends_km[number] for number in pick(4, 4)], **columns), settings
+
+
 def link_choices(audit, link):
     """Every way to tune one link, as its transmitters' frequencies."""
     directions = [each for each in audit.transmitters if each.link == link]
     first = directions[0]
     if first.fixed:
         return [{each: each.given_mhz for each in directions}]
+    if first.band.tdd:
+        return [dict.fromkeys(directions, mhz) for mhz in audit.open_channels_mhz(first)]
     is_tied = first.band.duplex_mhz and len(directions) == 2
     return [
         dict(zip(directions, freqs_mhz, strict=True))
@@ -59,10 +86,12 @@ def valid_plans(network, settings):
     for link in network[1].id:
         # A further link mends nothing, so only sound plans are carried on.
         longer = (plan | choice for plan, choice in product(plans, link_choices(audit, link)))
-        plans = [plan for plan in longer if not audit.retuned(plan).violating()]
+        plans = [plan for plan in longer if not audit.retuned(plan).violations()]
     for plan in plans:
-        edges_mhz = [mhz + side * each.bandwidth_mhz / 2 for each, mhz in plan.items() for side in (-1, 1)]
-        yield len(set(plan.values())), round(max(edges_mhz) - min(edges_mhz), 3)
+        edges_mhz = defaultdict(list)
+        for each, mhz in plan.items():
+            edges_mhz[each.band] += [mhz - each.bandwidth_mhz / 2, mhz + each.bandwidth_mhz / 2]
+        yield len(set(plan.values())), round(sum(np.ptp(edges) for edges in edges_mhz.values()), 3)
 
 
 @pytest.mark.parametrize("seed", range(ROUNDS))
@@ -89,3 +118,18 @@ def test_plans_are_valid_bounds_hold_and_optimal_is_true(seed):
             assert objective == "count" or result.range_mhz == narrowest_mhz
     # In a duplex band, the high/low rule forbids some plans that the check in dB would pass.
     assert result.ok == bool(len(every_plan)) or (settings["band"]["duplex_mhz"] and not result.ok)
+
+
+@pytest.mark.parametrize("seed", range(ROUNDS // 2))
+def test_shared_paths_and_bands_that_touch_fit_whenever_some_plan_does(seed):
+    network, settings = shared_paths_case(seed)
+    objective = ("count", "range")[seed % 2]
+    result = judged_plan(network, settings=settings, objective=objective, iterations=300)
+    every_plan = np.array(list(valid_plans(network, settings)))
+    assert result.ok == bool(len(every_plan))
+    if result.ok:
+        fewest, narrowest_mhz = every_plan.min(axis=0)
+        assert result.count_bound <= fewest
+        assert result.range_bound_mhz <= narrowest_mhz
+        if result.status == "optimal":
+            assert result.count == fewest if objective == "count" else result.range_mhz == narrowest_mhz

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import geofap
-from tests.networks import check, judged_check, judged_plan, layers, random_hops_km, write_dem
+from tests.networks import judged_check, judged_plan, kinds, layers, plan, random_hops_km, write_dem
 from tests.shapes import ROOMY_BANDS, SHAPES, TIGHT_BANDS, cases
 
 few_examples = hypothesis.settings(max_examples=hypothesis.settings().max_examples // 4)
@@ -31,6 +31,23 @@ def test_a_full_band_leaves_out_whole_links(case):
 @given(cases(all_tuned=True))
 def test_least_change_mends_all_that_it_may_move(case):
     judged_plan(case.network, settings=case.settings, least_change=True, iterations=50)
+
+
+@few_examples
+@given(cases(bands=TIGHT_BANDS), st.data())
+def test_least_change_never_drops_a_live_link_for_a_new_one(case, data):
+    nodes, links = case.network
+    links = links.assign(fixed=False, freq_a_mhz=np.nan, freq_b_mhz=np.nan).set_index("id", drop=False)
+    older = data.draw(st.lists(st.sampled_from(list(links.id)), min_size=1, unique=True))
+    built = plan(
+        (nodes, links.loc[older].reset_index(drop=True)), settings=case.settings, algorithm="hedge"
+    ).links
+    live = built[built.status == "ok"].set_index("id")[["freq_a_mhz", "freq_b_mhz", "polarization"]]
+    links = links.astype({"polarization": object})
+    links.loc[live.index, live.columns] = live
+    network = nodes, links.reset_index(drop=True)
+    result = judged_plan(network, settings=case.settings, least_change=True, iterations=50)
+    assert result.links.set_index("id").freq_a_mhz[live.index].notna().all()
 
 
 @given(cases(all_tuned=True))
@@ -64,12 +81,29 @@ def test_a_network_in_the_hills(tmp_path, model):
         "interference": {"choose_polarization": True},
     }
     result = judged_plan(network, dem=dem, settings=settings, iterations=100)
-    assert result.ok
+    assert kinds(result) <= {"signal", "eirp"}
+    assert not result.summary["unassigned"]
     assert 0 < result.links.los.sum() < len(result.links)
 
 
-@pytest.mark.xfail(strict=True, reason="antennas are tilted for the Earth's curve, but paths are flat")
-def test_without_a_dem_an_antenna_points_at_its_far_end():
-    """A second link on the same two dishes must arrive as strong as the wanted signal."""
-    result = check(layers([((0, 0), (50, 0))] * 2, one_way=True, gain_dbi=49, freq_a_mhz=[7100, 7200]))
-    assert result.level_dbm[0, 1] == pytest.approx(result.links.rx_b_dbm[1], abs=0.01)
+def test_millimetre_bands_and_shared_paths_in_the_hills(tmp_path):
+    """Water vapour at 23 GHz, oxygen at 60 GHz, and a hop with a hill in its way."""
+    dem = write_dem(
+        tmp_path / "hill.tif", lambda x_km, y_km: 100 + 45 * np.exp(-((x_km - 3) ** 2)), half_km=8
+    )
+    hops_km = (
+        [((0, 0), (6, 0))] * 2 + [((0, 0), (0, 4))] * 2 + [((0, 0.02), (-0.7, 0)), ((0, 0), (-0.6, 0.3))]
+    )
+    network = layers(
+        hops_km,
+        band=["23"] * 4 + ["60"] * 2,
+        polarization=["H", "V", "dual", "V", "V", "V"],
+        diameter_m=0.3,
+        power_dbm=12,
+        freq_a_mhz=[22_022, 22_022, 22_022, 22_050, 60_500, 60_500],
+        freq_b_mhz=[23_030, 23_030, 23_030, 23_058, 60_500, 60_500],
+    )
+    checked = judged_check(network, dem=dem, settings=ROOMY_BANDS)
+    assert list(checked.links.los) == [False] * 2 + [True] * 4
+    assert checked.interference.fade_credit_db.max() > 10
+    judged_plan(network, dem=dem, settings=ROOMY_BANDS, iterations=50)

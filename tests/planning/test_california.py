@@ -30,6 +30,13 @@ def afresh(shared_data, dem):
     return geofap.plan(shared_data / "networks" / "california.gpkg", dem=dem, config=CONFIG, iterations=2000)
 
 
+def assert_only_the_blocked_link_fails(result):
+    """On this DEM a hill leaves L023 under its threshold, whatever its frequency."""
+    violations = result.summary["worst_violations"]
+    assert [(each["kind"], each["victim_link"]) for each in violations] == [("signal", "L023")]
+    assert not result.summary["unassigned"]
+
+
 def test_check_finds_the_obstructed_links_and_the_paths_off_the_tiles(licensed):
     assert licensed.links.los.sum() == 81
     assert licensed.summary["obstructed_links"] == ["L019", "L023", "L067"]
@@ -56,7 +63,7 @@ def test_check_catches_a_planted_clash(licensed, dem):
 
 
 def test_a_fresh_plan_keeps_the_real_bands_and_passes_check(afresh, licensed, dem, tmp_path):
-    assert afresh.ok
+    assert_only_the_blocked_link_fails(afresh)
     assert np.abs(afresh.links.freq_a_mhz / licensed.links.freq_a_mhz - 1).max() < 0.115
     assert set(np.abs(afresh.links.freq_a_mhz - afresh.links.freq_b_mhz).dropna().round(2)) == {
         252.04,
@@ -67,7 +74,7 @@ def test_a_fresh_plan_keeps_the_real_bands_and_passes_check(afresh, licensed, de
     }
     afresh.write(tmp_path)
     for config in (CONFIG, tmp_path / "summary.json", None):
-        assert geofap.check(tmp_path / "plan.gpkg", dem=dem, config=config).ok
+        assert_only_the_blocked_link_fails(geofap.check(tmp_path / "plan.gpkg", dem=dem, config=config))
 
 
 def test_the_reference_audit_passes_the_fresh_plan(afresh, shared_data, dem):
@@ -98,5 +105,5 @@ def test_ten_links_are_added_with_nothing_moved(afresh, dem):
     result = geofap.plan(
         gpd.GeoDataFrame(nodes), links=links, dem=dem, config=CONFIG, keep_existing=True, iterations=1000
     )
-    assert result.ok
+    assert_only_the_blocked_link_fails(result)
     assert result.links[["freq_a_mhz", "freq_b_mhz"]][:84].equals(afresh.links[["freq_a_mhz", "freq_b_mhz"]])

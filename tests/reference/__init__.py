@@ -5,11 +5,12 @@ description, not from geofap's code:
 
     settings    the defaults, with a settings dictionary laid over them
     equipment   each link as transmitters, with every blank filled
-    bands       channels, blocked ranges, and the frequency at which a loss is taken
+    thresholds  the weakest signal that a receiver can use
+    bands       channels, blocked ranges, and the frequencies that a transmitter may get
     antennas    gain and cross-polar discrimination
     nfd         net filter discrimination
     paths       loss and direction between two antennas
-    pairs       the link equation, and one interferer's limit
+    pairs       the link equation, and one interferer's limit and same-path credit
     audit       margins, sums and statuses
     judging     assertions about a result
 

@@ -1,16 +1,19 @@
 """Margins, sums and statuses of a plan."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import permutations
-from math import inf
+from itertools import product
+from math import inf, log10
 
 from tests.reference.bands import blocked_ranges_mhz, is_blocked
 from tests.reference.equipment import transmitters_of
 from tests.reference.nfd import nfd_db
-from tests.reference.pairs import pair_of, power_sum_db, wanted_dbm
+from tests.reference.pairs import pairs_of, wanted_dbm
 from tests.reference.paths import Paths
 from tests.reference.settings import filled
+
+_ROUNDING_DB = 1e-6
 
 
 def audit(nodes, links, settings, plan_links, dem=None):
@@ -18,12 +21,12 @@ def audit(nodes, links, settings, plan_links, dem=None):
     settings = filled(settings)
     transmitters = transmitters_of(nodes, links, settings, plan_links)
     terminals = [antenna.terminal for each in transmitters for antenna in (each.sender, each.receiver)]
-    paths = Paths(terminals, settings["propagation"], dem)
+    paths, rules = Paths(terminals, settings["propagation"], dem), settings["interference"]
     return Audit(
         settings=settings,
         transmitters=transmitters,
-        pairs=[pair_of(*two, paths, settings["interference"]) for two in permutations(transmitters, 2)],
-        rx_dbm={each: wanted_dbm(each, paths) for each in transmitters},
+        paths=paths,
+        pairs=[pair for two in product(transmitters, repeat=2) for pair in pairs_of(*two, paths, rules)],
         freq_mhz={each: each.written_mhz for each in transmitters if each.written_mhz is not None},
     )
 
@@ -37,43 +40,73 @@ class Audit:
 
     settings: dict
     transmitters: list
+    paths: Paths
     pairs: list
-    rx_dbm: dict
     freq_mhz: dict
 
     def retuned(self, freq_mhz):
         """The same network on other frequencies of the same bands."""
         return replace(self, freq_mhz=freq_mhz)
 
+    def rx_dbm(self, transmitter):
+        return wanted_dbm(transmitter, self.freq_mhz.get(transmitter), self.paths)
+
+    def fade_margin_db(self, transmitter):
+        return self.rx_dbm(transmitter) - transmitter.threshold_dbm
+
+    def offset_mhz(self, pair):
+        """None unless both are on the air."""
+        if pair.source in self.freq_mhz and pair.victim in self.freq_mhz:
+            return abs(self.freq_mhz[pair.source] - self.freq_mhz[pair.victim])
+        return None
+
+    def level_dbm(self, pair):
+        return pair.level_dbm - (pair.on_centre_xpic_db if self._is_on_centre(pair) else 0)
+
+    def fade_credit_db(self, pair):
+        return pair.on_centre_fade_credit_db if self._is_on_centre(pair) else pair.fade_credit_db
+
+    def _is_on_centre(self, pair):
+        return pair.source is pair.victim or self.offset_mhz(pair) == 0
+
     @cached_property
     def nfd_db(self):
         return {
-            pair: nfd_db(pair.source.spectrum, pair.victim.rx_filter, self.offset_mhz(pair))
+            pair: nfd_db(pair.source.spectrum, pair.victim.rx_filter, offset_mhz)
             for pair in self.pairs
-            if pair.source in self.freq_mhz and pair.victim in self.freq_mhz
+            if (offset_mhz := self.offset_mhz(pair)) is not None
         }
-
-    def offset_mhz(self, pair):
-        return abs(self.freq_mhz[pair.source] - self.freq_mhz[pair.victim])
 
     @cached_property
     def margin_db(self):
-        return {pair: pair.limit_dbm - pair.level_dbm + nfd for pair, nfd in self.nfd_db.items()}
-
-    @cached_property
-    def interference_dbm(self):
-        """The sum of all that passes each receiver's filter."""
-        heard_dbm = {victim: [] for victim in self.freq_mhz}
-        for pair, nfd in self.nfd_db.items():
-            heard_dbm[pair.victim].append(pair.level_dbm - nfd)
-        return {victim: power_sum_db(levels) if levels else -inf for victim, levels in heard_dbm.items()}
-
-    @cached_property
-    def degradation_db(self):
         return {
-            victim: power_sum_db([0, level_dbm - victim.noise_dbm])
-            for victim, level_dbm in self.interference_dbm.items()
+            pair: pair.limit_dbm - self.level_dbm(pair) + nfd + self.fade_credit_db(pair)
+            for pair, nfd in self.nfd_db.items()
         }
+
+    @cached_property
+    def _sums(self):
+        """By receiver and carrier, over the noise: what does not fade with the signal, and what does."""
+        sums = {victim: defaultdict(lambda: [0, 0]) for victim in self.freq_mhz}
+        for pair, nfd in self.nfd_db.items():
+            credit_db = self.fade_credit_db(pair)
+            over_noise_db = self.level_dbm(pair) - nfd - credit_db - pair.victim.noise_dbm
+            sums[pair.victim][pair.victim_polarization][credit_db > 0] += 10 ** (over_noise_db / 10)
+        return {victim: list(carriers.values()) or [[0, 0]] for victim, carriers in sums.items()}
+
+    def degradation_db(self, victim, slack_db=0):
+        """That of the worse carrier, with every level lowered by `slack_db`."""
+        scale = 10 ** (-slack_db / 10)
+        return max(
+            10 * log10((1 + scale * steady) / (1 - scale * fading)) if scale * fading < 1 else inf
+            for steady, fading in self._sums[victim]
+        )
+
+    def load_db(self, victim):
+        """The sum that `max_degradation_db` limits, over the noise."""
+        most = 10 ** (self.settings["interference"]["max_degradation_db"] / 10)
+        load = max(steady + most * fading for steady, fading in self._sums[victim])
+        return 10 * log10(load) if load else -inf
 
     def link_margin_db(self, link):
         """The tightest margin as a victim, or None."""
@@ -87,9 +120,9 @@ class Audit:
         if rules["criterion"] == "sensitivity":
             return []
         return [
-            victim
-            for victim, level_dbm in self.interference_dbm.items()
-            if power_sum_db([0, level_dbm - slack_db - victim.noise_dbm]) > rules["max_degradation_db"]
+            each
+            for each in self.freq_mhz
+            if self.degradation_db(each, slack_db) > rules["max_degradation_db"]
         ]
 
     def blocked(self):
@@ -98,24 +131,59 @@ class Audit:
             each for each, mhz in self.freq_mhz.items() if is_blocked(mhz, each.bandwidth_mhz, blocked_mhz)
         ]
 
+    def too_weak(self, slack_db=0):
+        """On a clear path, a signal that rests on a default gain or power is not held against its link."""
+        is_net = self.settings["interference"]["criterion"] == "noise"
+        return [
+            each
+            for each in self.freq_mhz
+            if self.fade_margin_db(each) - (self.degradation_db(each, slack_db) if is_net else 0) < -slack_db
+            and (
+                each.has_stated_budget
+                or self.paths.is_obstructed(
+                    each.sender.terminal, each.receiver.terminal, each.possible_mhz[0]
+                )
+            )
+        ]
+
+    def too_strong(self):
+        return [each for each in self.freq_mhz if each.eirp_dbm > each.max_eirp_dbm + _ROUNDING_DB]
+
     def open_channels_mhz(self, transmitter):
         return transmitter.band.open_channels_mhz(
             transmitter.bandwidth_mhz, blocked_ranges_mhz(self.settings)
         )
 
-    def violating(self, slack_db=0):
-        """Both transmitters of a clash, the interferer too; of a sum, only the victim."""
-        in_clashes = [each for pair in self.clashes(slack_db) for each in (pair.source, pair.victim)]
-        return {*in_clashes, *self.overloaded(slack_db), *self.blocked()}
+    def violations(self, slack_db=0):
+        """(kind, transmitter). Both transmitters of a clash, but only the victim of a sum."""
+        by_kind = {
+            "pair": [each for pair in self.clashes(slack_db) for each in (pair.source, pair.victim)],
+            "sum": self.overloaded(slack_db),
+            "channel": self.blocked(),
+            "signal": self.too_weak(slack_db),
+            "eirp": self.too_strong(),
+        }
+        return {(kind, each) for kind, transmitters in by_kind.items() for each in transmitters}
 
     def statuses(self, slack_db=0):
         """By link."""
         return (
             {each.link: "ok" for each in self.transmitters}
             | {each.link: "unassigned" for each in self.transmitters if each not in self.freq_mhz}
-            | {each.link: "violated" for each in self.violating(slack_db)}
+            | {each.link: "violated" for _, each in self.violations(slack_db)}
         )
 
     @property
     def count(self):
         return len(set(self.freq_mhz.values()))
+
+    @property
+    def occupied_mhz(self):
+        total_mhz, covered_to_mhz = 0, -inf
+        for low_mhz, high_mhz in sorted(
+            (mhz - each.bandwidth_mhz / 2, mhz + each.bandwidth_mhz / 2)
+            for each, mhz in self.freq_mhz.items()
+        ):
+            total_mhz += max(high_mhz - max(low_mhz, covered_to_mhz), 0)
+            covered_to_mhz = max(covered_to_mhz, high_mhz)
+        return total_mhz

@@ -1,11 +1,14 @@
 """Where a signal may be."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
+from math import ceil
 
 from tests.reference.settings import BAND
 
 ROUNDING_MHZ = 1e-6
+_SAMPLE_EVERY_MHZ = 100
 
 # The first lower centre, the spacing, the number of pairs and the duplex spacing. Add those that tests use.
 NAMED_PLANS = {
@@ -32,6 +35,8 @@ class Band:
     step_mhz: float
     listed_mhz: tuple
     duplex_mhz: float
+    tdd: bool
+    max_eirp_dbm: float | None
 
     def holds(self, freq_mhz):
         return any(
@@ -55,26 +60,38 @@ class Band:
             for centre in pair
         )
 
-    def loss_freq_mhz(self, freq_mhz):
-        """The band's lowest frequency; for a transmitter outside it, its own."""
-        return self.low_mhz if freq_mhz is None or self.holds(freq_mhz) else freq_mhz
+    def possible_mhz(self, freq_mhz):
+        """Rising samples of both halves, from edge to edge; for a transmitter outside them, its own."""
+        return self._samples_mhz if freq_mhz is None or self.holds(freq_mhz) else (freq_mhz,)
+
+    @cached_property
+    def _samples_mhz(self):
+        width_mhz = self.high_mhz - self.low_mhz
+        steps = ceil(width_mhz / _SAMPLE_EVERY_MHZ)
+        lower_mhz = [self.low_mhz + width_mhz * step / steps for step in range(steps + 1)]
+        return tuple(sorted({mhz + shift for mhz in lower_mhz for shift in (0, self.duplex_mhz)}))
 
 
 def band_named(name, settings):
-    """The band of a [bands.NAME] table or of a named plan; [band] for None."""
+    """The band of a [bands.NAME] table or of a named plan; [band] for None or "default"."""
+    name = None if name == "default" else name
     table = settings["bands"].get(name, BAND | {"plan": name})
+    rules = table["tdd"], table["max_eirp_dbm"]
     duplex_mhz, listed_mhz = table["duplex_mhz"] or 0, table["channels_mhz"]
     if table["plan"]:
         first_mhz, spacing_mhz, pairs, duplex_mhz = NAMED_PLANS[table["plan"]]
         listed_mhz = [first_mhz + spacing_mhz * number for number in range(pairs)]
     if listed_mhz:
-        # A list reaches half its closest spacing past its outer channels.
+        # A list reaches half its closest spacing past its outer channels, but at most 0.5 % of the first.
         listed_mhz, lone_mhz = tuple(sorted(listed_mhz)), settings["radios"][None]["bandwidth_mhz"]
         step_mhz = min((upper - lower for lower, upper in pairwise(listed_mhz)), default=lone_mhz)
-        edges_mhz = listed_mhz[0] - step_mhz / 2, listed_mhz[-1] + step_mhz / 2
-        return Band(name, *edges_mhz, step_mhz, listed_mhz, duplex_mhz)
+        reach_mhz = min(step_mhz / 2, listed_mhz[0] / 200)
+        edges_mhz = listed_mhz[0] - reach_mhz, listed_mhz[-1] + reach_mhz
+        return Band(name, *edges_mhz, step_mhz, listed_mhz, duplex_mhz, *rules)
     width_mhz = min(table["width_mhz"] - duplex_mhz, duplex_mhz) if duplex_mhz else table["width_mhz"]
-    return Band(name, table["start_mhz"], table["start_mhz"] + width_mhz, table["step_mhz"], (), duplex_mhz)
+    return Band(
+        name, table["start_mhz"], table["start_mhz"] + width_mhz, table["step_mhz"], (), duplex_mhz, *rules
+    )
 
 
 def blocked_ranges_mhz(settings):

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import log10
+from math import inf, log10
 from typing import NamedTuple
 
 import pandas as pd
 
 from tests.reference.bands import Band, band_named, blocked_ranges_mhz
 from tests.reference.nfd import Shape
+from tests.reference.settings import GAIN_DBI, POWER_DBM
+from tests.reference.thresholds import PAPER_SENSITIVITY_DBM, threshold_dbm
 
 FAR_END = {"a": "b", "b": "a"}
+_LIGHT_M_PER_US = 299.792458
 _POLARIZATIONS = {"h": "H", "horizontal": "H", "v": "V", "vertical": "V"}
 _POLARIZATIONS |= dict.fromkeys(["dual", "h+v", "xpic"], "dual")
 
@@ -27,6 +30,7 @@ class Antenna:
     aimed_at: Terminal
     pattern: str
     peak_dbi: float
+    feeder_loss_db: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,12 @@ class Transmitter:
     spectrum: Shape
     rx_filter: Shape
     noise_dbm: float
-    sensitivity_dbm: float
+    threshold_dbm: float
+    highest_threshold_dbm: float
+    paper_limit_dbm: float
+    max_eirp_dbm: float
+    xpic_db: float | None
+    has_stated_budget: bool
     # What the input says.
     given_mhz: float | None
     given_band: str | None
@@ -58,8 +67,17 @@ class Transmitter:
         return f"{self.link} from {self.end}"
 
     @property
-    def loss_freq_mhz(self):
-        return self.band.loss_freq_mhz(self.written_mhz)
+    def possible_mhz(self):
+        return self.band.possible_mhz(self.written_mhz)
+
+    @property
+    def carriers(self):
+        """The polarisation of each."""
+        return ("H", "V") if self.polarization == "dual" else (self.polarization,)
+
+    @property
+    def eirp_dbm(self):
+        return self.power_dbm - self.sender.feeder_loss_db + self.sender.peak_dbi
 
     @cached_property
     def channels_mhz(self):
@@ -91,44 +109,78 @@ def _rows(frame):
 
 
 def _transmitter(link, nodes, end, settings, written):
-    shared = nodes["a"] | nodes["b"] | link
-    radio = settings["radios"][shared.get("radio")]
+    far, shared = FAR_END[end], nodes["a"] | nodes["b"] | link
+    radio, band = (
+        settings["radios"][shared.get("radio")],
+        band_named((shared | written).get("band"), settings),
+    )
+    possible_mhz = band.possible_mhz(_freq_mhz(written, end))
+
+    def column(which, name):
+        """`gain_dbi` at end a is `gain_a_dbi`, else the link's `gain_dbi`, else the node's."""
+        quantity, _, unit = name.rpartition("_")
+        of_end = f"{quantity}_{which}_{unit}" if quantity else f"{name}_{which}"
+        return _first(link.get(of_end), link.get(name), nodes[which].get(name))
 
     def at(which, name):
-        """`gain_dbi` at end a is `gain_a_dbi`, else the link's `gain_dbi`, the node's or the radio's."""
-        quantity, _, unit = name.partition("_")
-        return link.get(f"{quantity}_{which}_{unit}".rstrip("_"), (radio | nodes[which] | link)[name])
+        return _first(column(which, name), radio[name])
+
+    def stated_gain_dbi(which):
+        diameter_m, wavelength_m = column(which, "diameter_m"), _LIGHT_M_PER_US / _middle(possible_mhz)
+        of_dish_dbi = None if diameter_m is None else 7.7 + 20 * log10(diameter_m / wavelength_m)
+        return _first(column(which, "gain_dbi"), of_dish_dbi, radio["gain_dbi"])
 
     def terminal(which):
         return Terminal(nodes[which]["geometry"].x, nodes[which]["geometry"].y, at(which, "height_m"))
 
     def antenna(which):
-        return Antenna(terminal(which), terminal(FAR_END[which]), at(which, "antenna"), at(which, "gain_dbi"))
+        peak_dbi, feeder_loss_db = _first(stated_gain_dbi(which), GAIN_DBI), at(which, "feeder_loss_db")
+        return Antenna(
+            terminal(which), terminal(FAR_END[which]), at(which, "antenna"), peak_dbi, feeder_loss_db
+        )
 
     def shape(points):
         return Shape(bandwidth_mhz, tuple(map(tuple, points)), radio["rolloff_db"])
 
+    sender, eirp_dbm = antenna(end), column(end, "eirp_dbm")
+    of_eirp_dbm = None if eirp_dbm is None else eirp_dbm - sender.peak_dbi + sender.feeder_loss_db
+    stated_power_dbm = _first(column(end, "power_dbm"), of_eirp_dbm, radio["power_dbm"])
     bandwidth_mhz = shared.get("bandwidth_mhz", radio["bandwidth_mhz"])
+    noise_dbm = -114 + 10 * log10(bandwidth_mhz) + at(far, "noise_figure_db")
+    least_dbm = threshold_dbm(noise_dbm, column(far, "sensitivity_dbm"), column(end, "modulation"), radio)
     return Transmitter(
         link=link["id"],
         end=end,
-        sender=antenna(end),
-        receiver=antenna(FAR_END[end]),
-        power_dbm=at(end, "power_dbm"),
+        sender=sender,
+        receiver=antenna(far),
+        power_dbm=_first(stated_power_dbm, POWER_DBM),
         bandwidth_mhz=bandwidth_mhz,
         spectrum=shape(radio["tx_mask"]),
         rx_filter=shape(radio["rx_filter"] or radio["tx_mask"]),
-        noise_dbm=-114 + 10 * log10(bandwidth_mhz) + radio["noise_figure_db"],
-        sensitivity_dbm=radio["sensitivity_dbm"],
+        noise_dbm=noise_dbm,
+        threshold_dbm=least_dbm,
+        highest_threshold_dbm=max([least_dbm, *(mode["sensitivity_dbm"] for mode in radio["modes"])]),
+        paper_limit_dbm=_first(at(far, "sensitivity_dbm"), PAPER_SENSITIVITY_DBM),
+        max_eirp_dbm=min(_first(each, inf) for each in (column(end, "max_eirp_dbm"), band.max_eirp_dbm)),
+        xpic_db=link.get("xpic_db", radio["xpic_db"]),
+        has_stated_budget=None not in (stated_power_dbm, stated_gain_dbi(end), stated_gain_dbi(far)),
         given_mhz=_freq_mhz(link, end),
         given_band=shared.get("band"),
         given_polarization=_polarization(shared),
         fixed=bool(link.get("fixed")),
         written_mhz=_freq_mhz(written, end),
-        band=band_named((shared | written).get("band"), settings),
+        band=band,
         blocked_mhz=blocked_ranges_mhz(settings),
         polarization=_polarization(shared | written),
     )
+
+
+def _first(*values):
+    return next((value for value in values if value is not None), None)
+
+
+def _middle(rising):
+    return (rising[0] + rising[-1]) / 2
 
 
 def _freq_mhz(row, end):

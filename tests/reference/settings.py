@@ -1,13 +1,19 @@
 """The defaults of docs/settings.md."""
 
+# A rule asks whether these two were stated, so RADIO leaves them blank.
+POWER_DBM, GAIN_DBI = 30, 29
 RADIO = {
-    "power_dbm": 30,
-    "gain_dbi": 29,
+    "power_dbm": None,
+    "gain_dbi": None,
+    "feeder_loss_db": 0,
     "antenna": "F.699",
     "height_m": 30,
     "bandwidth_mhz": 15,
     "noise_figure_db": 5,
-    "sensitivity_dbm": -79.12,
+    "sensitivity_dbm": None,
+    "modulation": None,
+    "modes": (),
+    "xpic_db": None,
     "tx_mask": ((0.43, 0), (0.536, -12), (0.6, -35), (1.25, -42), (1.96, -57)),
     "rx_filter": None,
     "rolloff_db": 20,
@@ -20,12 +26,15 @@ BAND = {
     "plan": None,
     "duplex_mhz": None,
     "blocked_mhz": (),
+    "tdd": False,
+    "max_eirp_dbm": None,
 }
 INTERFERENCE = {
     "criterion": "noise",
     "max_i_over_n_db": -6,
     "max_degradation_db": 3,
     "cosite_isolation_db": 80,
+    "same_path": "correlated",
     "choose_polarization": False,
     "prune": None,
 }

@@ -114,11 +114,13 @@ def test_a_level_that_is_a_tenth_of_a_db_out_is_caught(checked):
         ("links", "degradation_b_db", 0.2),
         ("interference", "nfd_db", 50),
         ("interference", "margin_db", 1),
+        ("interference", "fade_credit_db", 1),
+        ("transmitters", "power_dbm", 29),
     ],
 )
 def test_a_wrong_column_is_caught(checked, layer, column, value):
     result, expected = checked
-    members = ("links", "interference", "transmitters", "level_dbm", "count", "status")
+    members = ("links", "interference", "transmitters", "level_dbm", "count", "status", "summary")
     wrong = SimpleNamespace(**{name: getattr(result, name) for name in members})
     setattr(wrong, layer, getattr(result, layer).assign(**{column: value}))
     with pytest.raises(AssertionError, match=f"{column} of L0"):
