@@ -1,6 +1,7 @@
 """Losses, clearances and profiles between terminals."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -60,7 +61,8 @@ class Terrain:
         self.computed_paths = self.cached_paths = 0
         self._landscape = _landscape(dem, clutter, sea, propagation.step_m) if dem else None
         self._engine = Engine(self._landscape, propagation)
-        self._workers: Threads | Cluster = Threads(self._engine, threads)
+        self._local_workers = Threads(self._engine, threads)
+        self._workers: Threads | Cluster = self._local_workers
         self._crest_engine = replace(self._engine, follow_crests=True)
         self._crest_workers = Threads(self._crest_engine, threads)
         self._cache_dir: Path | None = None
@@ -71,6 +73,12 @@ class Terrain:
             self._cache_dir = Path(cache_dir) if cache_dir else None
             if client is not None:
                 self._workers = Cluster(self._engine, client, self._fingerprint)
+
+    def aside(self) -> "Terrain":
+        """The same terrain for a few paths on this machine, which are neither cached nor counted."""
+        other = copy(self)
+        other._cache_dir, other._workers = None, self._local_workers
+        return other
 
     def ground_m(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
         """Ground heights above sea level. NaN off the DEM, unless the point is at sea."""

@@ -56,7 +56,7 @@ def _wanted_losses_db(
         ]
         both_khz = np.where(freq_khz == NO_FREQUENCY, tried_khz, freq_khz)
     a, b = np.tile(ends, 2)
-    paths = terrain.losses(
+    paths = terrain.aside().losses(
         terminals, a, b, both_khz.ravel() / 1e6, time_percent=MEDIAN_PERCENT, follow_crests=True
     )
     both_db = paths.loss_ab_db.reshape(2, -1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -126,7 +126,7 @@ class Coupling:
         """How far each wanted signal can fade. It is computed as an interferer is, so that errors cancel."""
         if self.rules.criterion != "noise" or self.rules.same_path != "correlated" or not len(victim):
             return np.zeros(len(victim))
-        wanted_dbm = self.terms(victim, victim, freq_khz).copolar_dbm
+        wanted_dbm = replace(self, terrain=self.terrain.aside()).terms(victim, victim, freq_khz).copolar_dbm
         return np.maximum(wanted_dbm - self.transmitters.top_threshold_dbm[victim], 0)
 
     def _xpic_db(self, source: np.ndarray, victim: np.ndarray) -> np.ndarray:

@@ -190,7 +190,9 @@ class Settings(SettingsTable):
 
     def radio_type(self, name: str) -> RadioSettings:
         """[radio], with the keys of [radios.NAME] laid over it."""
-        return self.radio.model_copy(update=self.radios[name].model_dump(exclude_unset=True))
+        return self.radio.model_copy(
+            update={key: getattr(self.radios[name], key) for key in self.radios[name].model_fields_set}
+        )
 
     def as_tables(self) -> dict[str, Any]:
         """The settings in full, in a form that `parse_settings` takes back."""

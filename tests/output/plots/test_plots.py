@@ -40,6 +40,7 @@ def test_the_table_agrees_with_a_hand_calculation(tmp_path):
         -10 - bulge_m,
         -(10 + bulge_m) / radius_m,
         7000,
+        7000,
         129.35,
         141.2,
     ]
