@@ -34,6 +34,8 @@ def plan(
     seed: int | None = None,
     keep_existing: bool = False,
     least_change: bool = False,
+    choose_power: bool | None = None,
+    choose_polarization: bool | None = None,
     cache: bool = True,
     client: Any = None,
 ) -> Result:
@@ -52,6 +54,8 @@ def plan(
         Override the keys of [solver].
     keep_existing, least_change
         Keep every frequency that the input has, or retune as few links as possible.
+    choose_power, choose_polarization
+        Give each new link the least power that does its job; and H or V, if it names neither.
     cache, client
         Whether to keep path losses on disk, and a Dask client to compute on.
 
@@ -70,7 +74,15 @@ def plan(
         "seed": seed,
     }
     existing = existing_policy(keep_existing=keep_existing, least_change=least_change)
-    overrides = merge_tables(settings or {}, given_tables(input={"dem": dem_names(dem)}, solver=solver))
+    overrides = merge_tables(
+        settings or {},
+        given_tables(
+            input={"dem": dem_names(dem)},
+            solver=solver,
+            availability={"choose_power": choose_power},
+            interference={"choose_polarization": choose_polarization},
+        ),
+    )
     request = Request(
         source=source,
         links=links,

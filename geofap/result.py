@@ -40,6 +40,11 @@ class Result:
         return self.record.transmitters
 
     @property
+    def modes(self) -> pd.DataFrame:
+        """One row for each adaptive mode of each transmitter, with its availability and capacity."""
+        return self.record.modes
+
+    @property
     def level_dbm(self) -> csr_array:
         """The interference matrix, [source, victim], before NFD. No entry means too weak to matter."""
         return self.record.level_dbm

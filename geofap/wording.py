@@ -1,6 +1,7 @@
 """Small pieces of the sentences that users read."""
 
 import difflib
+import math
 from collections.abc import Iterable
 
 
@@ -36,3 +37,9 @@ def sea_advice(sea: str | None) -> str:
         if sea
         else "add --sea auto, or give the sea's polygons with --sea"
     )
+
+
+def percent_text(availability_percent: float) -> str:
+    """Rounded down, so that a miss never reads as its target, and with two digits past the nines."""
+    digits = min(max(2 - math.floor(math.log10(max(100 - availability_percent, 1e-9))) - 1, 2), 7)
+    return f"{math.floor(availability_percent * 10**digits + 1e-6) / 10**digits:.{digits}f}"

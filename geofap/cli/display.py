@@ -1,5 +1,6 @@
 """What the user sees in the terminal. Users' text is never read as markup."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,9 +13,10 @@ from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextC
 from rich.table import Table
 
 from geofap.progress import OnProgress
-from geofap.wording import counted
+from geofap.wording import counted, percent_text
 
 _MOST_VIOLATIONS = 15
+_MOST_SHORT_LINKS = 8
 _VERDICTS = {
     "optimal": "Every link is assigned and keeps the limits. The plan is proved optimal, given {given}.",
     "feasible": "Every link has its frequencies and keeps the limits.",
@@ -127,6 +129,7 @@ def _closing_rows(summary: dict[str, Any]) -> Iterator[list[str]]:
         yield ["A band that would do", f"{summary['needed_width_mhz']:g} MHz"]
     if summary["retuned_links"]:
         yield ["Links retuned", f"{len(summary['retuned_links']):,}"]
+    yield from _design_rows(summary)
     yield ["Violations", f"{summary['violations']:,}"]
     yield ["Obstructed links", f"{len(summary['obstructed_links']):,}"]
     seconds = summary["seconds"]
@@ -134,6 +137,26 @@ def _closing_rows(summary: dict[str, Any]) -> Iterator[list[str]]:
         "Time",
         f"{seconds['total']:.1f} s (paths {seconds['terrain']:.1f}, search {seconds['solve']:.1f})",
     ]
+
+
+def _design_rows(summary: dict[str, Any]) -> Iterator[list[str]]:
+    if power := summary["chosen_power"]:
+        yield ["Power chosen", f"{power['least_dbm']:g} to {power['most_dbm']:g} dBm"]
+        yield [
+            "Power saved",
+            f"{power['mean_saving_db']:.1f} dB on average, {power['saving_percent']:.1f} % in all",
+        ]
+    if summary["least_availability_percent"] is not None:
+        yield ["Least availability", f"{percent_text(summary['least_availability_percent'])} %"]
+    if summary["links_with_target"]:
+        short = sorted(summary["short_of_target"], key=lambda each: -(each["raise_gain_db"] or math.inf))
+        yield ["Links short of their target", f"{len(short):,} of {summary['links_with_target']:,}"]
+        for each in short[:_MOST_SHORT_LINKS]:
+            needs_db = each["raise_gain_db"]
+            yield [
+                f"  {each['link']}",
+                f"by {math.ceil(needs_db * 10) / 10:.1f} dB of gain" if needs_db else "at any gain",
+            ]
 
 
 def _show_violations(summary: dict[str, Any]) -> None:

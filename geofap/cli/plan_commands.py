@@ -68,12 +68,23 @@ def plan(
             help="Choose H or V for new links that give neither.",
         ),
     ] = None,
+    choose_power: Annotated[
+        bool | None,
+        Option(
+            "--choose-power/--no-choose-power",
+            help="Give each new link the least power that meets its target.",
+        ),
+    ] = None,
     write_back: Annotated[
         bool, Option("--write-back", help="Add the frequencies to the input GeoPackage.")
     ] = False,
 ) -> bool:
     """Assign frequencies; write layers, a map and a summary."""
-    tables = {"solver": asdict(solver), "interference": {"choose_polarization": choose_polarization}}
+    tables = {
+        "solver": asdict(solver),
+        "interference": {"choose_polarization": choose_polarization},
+        "availability": {"choose_power": choose_power},
+    }
     with open_job(writing, output) as job:
         from geofap.cli.display import say
         from geofap.pipeline import existing_policy, run_plan

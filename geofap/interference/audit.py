@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from geofap.interference.matrix import without_pruning_at
 from geofap.interference.pairs import Pairs
 from geofap.interference.protection import ROUNDING_DB, for_receivers, worse_carrier
 from geofap.interference.study import Study
+from geofap.radio.availability import Paths
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.levels import to_mw
 
@@ -29,6 +31,9 @@ class Audit:
     nfd_db: np.ndarray
     margin_db: np.ndarray
     budget: LinkBudget
+    paths: Paths
+    needed_margin_db: np.ndarray
+    """For its availability target; NaN without one."""
     sum_margin_db: np.ndarray
     degradation_db: np.ndarray
     blocked: np.ndarray
@@ -48,9 +53,18 @@ class Audit:
         return self.budget.fade_margin_db - self.degradation_db
 
     @property
+    def short_db(self) -> np.ndarray:
+        """How much net fade margin each lacks for its target."""
+        return self.needed_margin_db - self.net_fade_margin_db
+
+    @property
+    def unavailable(self) -> np.ndarray:
+        return self.short_db > ROUNDING_DB
+
+    @property
     def faults(self) -> np.ndarray:
         """[kind, transmitter]: each limit that is one transmitter's own."""
-        return np.array([self.overloaded, self.blocked, self.too_weak, self.too_loud])
+        return np.array([self.overloaded, self.blocked, self.too_weak, self.unavailable, self.too_loud])
 
     @property
     def violations(self) -> int:
@@ -60,18 +74,35 @@ class Audit:
 def audit_plan(study: Study, freq_khz: np.ndarray, polarization: np.ndarray) -> Audit:
     """A receiver that fails only by what pruning allowed for is computed in full, and judged again."""
     budget = compute_budget(study.transmitters, study.coupling.terrain, freq_khz, study.design_budget)
-    audit, background_mw = _audit(study, budget, freq_khz, polarization), study.matrix.background_mw
+    paths = study.fading.paths(freq_khz, polarization)
+    audit_of = partial(
+        _audit,
+        budget=budget,
+        paths=paths,
+        needed_db=study.fading.needed_margin_db(paths),
+        freq_khz=freq_khz,
+        polarization=polarization,
+    )
+    audit, background_mw = audit_of(study), study.matrix.background_mw
     if not (audit.faults.any(axis=0) & (background_mw > 0)).any():
         return audit
-    hopeful = _audit(study.without_background(), budget, freq_khz, polarization)
+    hopeful = audit_of(study.without_background())
     in_doubt = np.flatnonzero((audit.faults != hopeful.faults).any(axis=0))
     if not len(in_doubt):
         return audit
     matrix = without_pruning_at(in_doubt, study.matrix, study.coupling, study.protection)
-    return _audit(replace(study, matrix=matrix), budget, freq_khz, polarization)
+    return audit_of(replace(study, matrix=matrix))
 
 
-def _audit(study: Study, budget: LinkBudget, freq_khz: np.ndarray, polarization: np.ndarray) -> Audit:
+def _audit(
+    study: Study,
+    *,
+    budget: LinkBudget,
+    paths: Paths,
+    needed_db: np.ndarray,
+    freq_khz: np.ndarray,
+    polarization: np.ndarray,
+) -> Audit:
     transmitters, protection = study.transmitters, study.protection
     pairs, on_air = study.matrix.levels.pairs(polarization), freq_khz != NO_FREQUENCY
     live = on_air[pairs.source] & on_air[pairs.victim]
@@ -93,6 +124,8 @@ def _audit(study: Study, budget: LinkBudget, freq_khz: np.ndarray, polarization:
         nfd_db=np.where(live, nfd_db, np.nan),
         margin_db=np.where(live, protection.margin_db(pairs, offset_khz), np.nan),
         budget=budget,
+        paths=paths,
+        needed_margin_db=needed_db,
         sum_margin_db=worse_carrier(np.minimum, protection.sum_margin_db(load_mw)),
         degradation_db=degradation_db,
         # Every band carries the blocked ranges of all.

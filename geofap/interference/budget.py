@@ -9,7 +9,7 @@ import numpy as np
 from geofap.interference.frequencies import LossFrequencies
 from geofap.model.transmitters import Transmitters
 from geofap.radio.bands import NO_FREQUENCY
-from geofap.radio.link_budget import received_dbm
+from geofap.radio.link_budget import eirp_dbm, received_dbm
 from terrain import Clearances, Terrain
 from terrain.geodesy import tracks_between
 
@@ -65,7 +65,8 @@ def _wanted_losses_db(
 
 
 def budget_of(sent: Transmitters, freq_khz: np.ndarray, loss_db: np.ndarray) -> LinkBudget:
-    rx_dbm = received_dbm(sent.eirp_dbm, loss_db, sent.rx_gain_dbi, sent.rx_feeder_db)
+    sent_dbm = eirp_dbm(sent.wanted_power_dbm, sent.tx_feeder_db, sent.tx_gain_dbi)
+    rx_dbm = received_dbm(sent_dbm, loss_db, sent.rx_gain_dbi, sent.rx_feeder_db)
     return LinkBudget(freq_khz, loss_db, rx_dbm, rx_dbm - sent.threshold_dbm)
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from geofap.interference.frequencies import LossFrequencies
 from geofap.interference.geometry import COSITE_KM, Geometry, distances_km, path_gains
-from geofap.interference.pairs import DUAL_XPIC_DB, Levels
-from geofap.interference.same_path import are_beside, most_credit_db, share_antennas
+from geofap.interference.pairs import Levels
+from geofap.interference.same_path import are_beside, most_credit_db, xpic_db
 from geofap.model.transmitters import Transmitters
 from geofap.radio.levels import to_dbm, to_mw
 from geofap.radio.link_budget import eirp_dbm, received_dbm
@@ -67,8 +67,10 @@ class Coupling:
         credit_db[beside] = np.minimum(
             full_credit_db[beside], most_credit_db(self.geometry.length_km[victim[beside]])
         )
-        xpic_db = np.full(len(source), np.nan, np.float32)
-        xpic_db[beside] = self._xpic_db(source[beside], victim[beside])
+        cancelled_db = np.full(len(source), np.nan, np.float32)
+        cancelled_db[beside] = xpic_db(
+            self.geometry, self.transmitters.xpic_db, source[beside], victim[beside]
+        )
         return Levels(
             source=source.astype(np.int32),
             victim=victim.astype(np.int32),
@@ -77,7 +79,7 @@ class Coupling:
             xpd_db=terms.xpd_db.astype(np.float32),
             credit_db=credit_db,
             full_credit_db=full_credit_db,
-            xpic_db=xpic_db,
+            xpic_db=cancelled_db,
             flags=terms.flags,
         )
 
@@ -128,12 +130,6 @@ class Coupling:
             return np.zeros(len(victim))
         wanted_dbm = replace(self, terrain=self.terrain.aside()).terms(victim, victim, freq_khz).copolar_dbm
         return np.maximum(wanted_dbm - self.transmitters.top_threshold_dbm[victim], 0)
-
-    def _xpic_db(self, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
-        stated_db = self.transmitters.xpic_db
-        of_pair_db = np.minimum(stated_db[source], stated_db[victim])
-        xpic_db = np.where(np.isnan(of_pair_db), DUAL_XPIC_DB * (source == victim), of_pair_db)
-        return np.where(share_antennas(self.geometry, source, victim), xpic_db, np.nan)
 
     def _least_paths(
         self, source: np.ndarray, victim: np.ndarray, distance_km: np.ndarray

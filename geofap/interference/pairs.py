@@ -9,9 +9,6 @@ import numpy as np
 
 from geofap.radio.polarization import Polarization, are_crossed
 
-DUAL_XPIC_DB = 20.0
-"""A dual-polarised radio has a canceller. Between two rows, none is assumed."""
-
 
 @dataclass(frozen=True)
 class _Table:

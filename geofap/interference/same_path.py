@@ -12,6 +12,7 @@ MOST_CREDIT_DB = 30.0
 """Deep multipath fades differ between channels and between heights."""
 MULTIPATH_FROM_KM = 5.0
 
+_DUAL_XPIC_DB = 20.0  # A dual-polarised radio has a canceller. Between two rows, none is assumed.
 _BESIDE_SHARE_OF_HOP = 0.05
 _BESIDE_ALTITUDE_KM = 0.005
 _SAME_ANTENNA_KM = 0.0005
@@ -28,6 +29,13 @@ def are_beside(geometry: Geometry, source: np.ndarray, victim: np.ndarray) -> np
 def share_antennas(geometry: Geometry, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
     apart_km = [np.hypot(*_apart_km(end, source, victim)) for end in (geometry.tx, geometry.rx)]
     return np.max(apart_km, axis=0) <= _SAME_ANTENNA_KM
+
+
+def xpic_db(geometry: Geometry, stated_db: np.ndarray, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
+    """What a canceller gains between each pair's H and V; NaN unless they use the same two antennas."""
+    of_pair_db = np.minimum(stated_db[source], stated_db[victim])
+    gain_db = np.where(np.isnan(of_pair_db), _DUAL_XPIC_DB * (source == victim), of_pair_db)
+    return np.where(share_antennas(geometry, source, victim), gain_db, np.nan)
 
 
 def beside_pairs(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geofap.interference.budget import LinkBudget, compute_budget, compute_clearances
+from geofap.interference.budget import LinkBudget, budget_of, compute_budget, compute_clearances
 from geofap.interference.coupling import Coupling
+from geofap.interference.fading import Fading, mean_ground_m
 from geofap.interference.frequencies import LossFrequencies
 from geofap.interference.geometry import make_geometry
 from geofap.interference.matrix import InterferenceMatrix, compute_matrix
+from geofap.interference.power import with_chosen_powers
 from geofap.interference.protection import Protection, make_protection
 from geofap.model.network import ENDS, Network
 from geofap.model.transmitters import Transmitters
@@ -39,6 +41,9 @@ class Study:
     matrix: InterferenceMatrix
     design_budget: LinkBudget
     """On its own frequency for what is built, and on the worst that it may get for the rest."""
+    design_margin_db: np.ndarray
+    """What its target needs there; NaN without a target."""
+    fading: Fading
     clearances: Clearances
     seconds: float
 
@@ -50,15 +55,16 @@ class Study:
     def must_work(self) -> np.ndarray:
         """Whether a weak signal is a violation. On a clear path it may only show a default to be wrong."""
         is_obstructed = self.clearances.clearance_f1[self.transmitters.link] < CLEAR_F1
-        return is_obstructed | ~self.transmitters.has_default_budget
+        return is_obstructed | ~(self.transmitters.has_default_power | self.transmitters.has_default_gain)
 
     def for_planning(self) -> Study:
-        """With limits that also keep interference from taking a working link under its threshold."""
-        spare_db = self.design_budget.fade_margin_db
-        is_kept_working = self.must_work & (spare_db > 0) & self.limits_sums
-        return replace(
-            self, protection=self.protection.tightened(np.where(is_kept_working, spare_db, np.inf))
+        """With limits that also keep interference from costing a link its signal or its target."""
+        fade_margin_db = self.design_budget.fade_margin_db
+        spare_db = np.array(
+            [np.where(self.must_work, fade_margin_db, 0), fade_margin_db - self.design_margin_db]
         )
+        least_db = np.where((spare_db > 0) & self.limits_sums, spare_db, np.inf).min(axis=0)
+        return replace(self, protection=self.protection.tightened(least_db))
 
     def without_background(self) -> Study:
         """As if the pairs that pruning skipped were silent: what fails here fails in truth."""
@@ -89,16 +95,27 @@ def make_study(
     # Without a DEM the paths run over flat ground, and the antennas must aim along them.
     radius_km = np.inf if terrain.dem is None else median_radius_km(settings.propagation.delta_n)
     geometry = make_geometry(transmitters, antennas, ground_m[transmitters.terminal_node], radius_km)
-    coupling = Coupling(
-        transmitters, geometry, LossFrequencies(transmitters, terrain), terrain, settings.interference
-    )
+    built_khz = np.where(transmitters.is_built, transmitters.given_khz, NO_FREQUENCY)
+    fading = Fading(transmitters, geometry, mean_ground_m(transmitters, terrain))
+    budget = compute_budget(transmitters, terrain, built_khz)
+    margin_db = fading.needed_margin_db(fading.paths(built_khz, transmitters.polarization))
+    transmitters = with_chosen_powers(transmitters, budget, margin_db, settings)
+    frequencies = LossFrequencies(transmitters, terrain)
+    coupling = Coupling(transmitters, geometry, frequencies, terrain, settings.interference)
     protection = make_protection(transmitters, settings.interference)
-    budget = compute_budget(
-        transmitters, terrain, np.where(transmitters.is_built, transmitters.given_khz, NO_FREQUENCY)
-    )
-    clearances = compute_clearances(transmitters, terrain)
-    matrix = compute_matrix(coupling, protection, prune=settings.interference.prune, on_progress=on_progress)
-    seconds = time.perf_counter() - started
     return Study(
-        network, settings, transmitters, ground_m, coupling, protection, matrix, budget, clearances, seconds
+        network=network,
+        settings=settings,
+        transmitters=transmitters,
+        ground_m=ground_m,
+        coupling=coupling,
+        protection=protection,
+        design_budget=budget_of(transmitters, budget.freq_khz, budget.path_loss_db),
+        design_margin_db=margin_db,
+        fading=fading,
+        clearances=compute_clearances(transmitters, terrain),
+        matrix=compute_matrix(
+            coupling, protection, prune=settings.interference.prune, on_progress=on_progress
+        ),
+        seconds=time.perf_counter() - started,
     )

@@ -32,10 +32,19 @@ class Equipment(Receivers):
     rx_gain_dbi: np.ndarray
     tx_antenna: np.ndarray
     rx_antenna: np.ndarray
-    has_default_budget: np.ndarray
-    """Whether its power or one of its gains is geofap's own default."""
+    has_default_power: np.ndarray
+    has_default_gain: np.ndarray
+    """At either end."""
+    radio: np.ndarray
+    """Its place in `radios`."""
+    radios: list[RadioSettings]
     radio_type: np.ndarray
     types: list[Filters]
+
+    @property
+    def wanted_power_dbm(self) -> np.ndarray:
+        """What is sent in the modulation that the threshold refers to. Others may be sent the full power."""
+        return np.minimum(self.power_dbm, self.mode_power_dbm)
 
     @property
     def eirp_dbm(self) -> np.ndarray:
@@ -55,6 +64,9 @@ def equip(
     tx_gain_dbi, rx_gain_dbi = values.filled("gain_dbi", *given_gains_dbi)
     tx_feeder_db, rx_feeder_db = _feeders_db(values)
     given_dbm = _given_power_dbm(values, tx_feeder_db, tx_gain_dbi)
+    receivers = make_receivers(values, bandwidth_mhz)
+    takes_mode = values.is_default("power_dbm", given_dbm) & np.isfinite(receivers.mode_power_dbm)
+    given_dbm = np.where(takes_mode, receivers.mode_power_dbm, given_dbm)
     (power_dbm,) = values.filled("power_dbm", given_dbm)
     defaults = [values.is_default("gain_dbi", each) for each in given_gains_dbi]
     values.notes.warnings.extend(
@@ -66,7 +78,7 @@ def equip(
     )
     types, radio_type = _types(values, bandwidth_mhz)
     return Equipment(
-        **vars(make_receivers(values, bandwidth_mhz)),
+        **vars(receivers),
         power_dbm=power_dbm,
         tx_feeder_db=tx_feeder_db,
         rx_feeder_db=rx_feeder_db,
@@ -74,7 +86,10 @@ def equip(
         rx_gain_dbi=rx_gain_dbi,
         tx_antenna=tx_antenna,
         rx_antenna=rx_antenna,
-        has_default_budget=np.any([*defaults, values.is_default("power_dbm", given_dbm)], axis=0),
+        has_default_power=values.is_default("power_dbm", given_dbm),
+        has_default_gain=np.any(defaults, axis=0),
+        radio=values.radio,
+        radios=values.radios,
         radio_type=radio_type,
         types=types,
     )
@@ -122,8 +137,10 @@ def _given_power_dbm(values: Values, feeder_db: np.ndarray, gain_dbi: np.ndarray
     """The row's power, else the one that gives its EIRP."""
     own_dbm = values.sent("power_dbm")
     implied_dbm = values.sent("eirp_dbm") - eirp_dbm(0, feeder_db, gain_dbi)
+    # A chosen power leaves the EIRP that was given as that of its maximum.
+    is_of_maximum = np.abs(values.sent("max_power_dbm") - implied_dbm) <= _MISMATCH_DB
     values.warn(
-        np.abs(own_dbm - implied_dbm) > _MISMATCH_DB,
+        (np.abs(own_dbm - implied_dbm) > _MISMATCH_DB) & ~is_of_maximum,
         "eirp_dbm is over 1 dB from power less feeder plus gain on {links}: {ids}. The power was used; leave "
         "it blank to use the EIRP.",
     )

@@ -8,7 +8,11 @@ from geofap.wording import listing
 
 def idle_settings(settings: Settings) -> Iterator[str]:
     if settings.interference.criterion == "sensitivity":
-        keys = ("max_i_over_n_db", "max_degradation_db", "same_path")
+        keys: tuple[str, ...] = (
+            "max_i_over_n_db",
+            "same_path",
+            *["max_degradation_db"] * (not settings.availability.choose_power),
+        )
         yield from _idle(settings.interference, keys, 'criterion = "sensitivity"', 'criterion = "noise"')
     if settings.propagation.model == "free-space":
         keys = ("time_percent", "n0", "step_m")

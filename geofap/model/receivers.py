@@ -31,6 +31,8 @@ class Receivers:
     threshold_dbm: np.ndarray
     top_threshold_dbm: np.ndarray
     """That of its highest mode."""
+    mode_power_dbm: np.ndarray
+    """The most that is sent in the threshold's modulation; infinite unless its mode says."""
     paper_limit_dbm: np.ndarray
     """What one interferer may deliver under the paper's criterion."""
     xpic_db: np.ndarray
@@ -42,13 +44,15 @@ def make_receivers(values: Values, bandwidth_mhz: np.ndarray) -> Receivers:
     noise = noise_dbm(bandwidth_mhz, noise_figure_db)
     _refuse_unknown_modulations(values.radios)
     typed = values.sent("modulation")
-    own_name, own_dbm = _thresholds_dbm(values, typed, noise)
+    own_name, own_dbm, own_power_dbm = _thresholds_dbm(values, typed, noise)
     values.warn(
         (typed != "") & (own_name == ""),
         f"The modulation of {{links}} is not known, and was taken as blank: {{ids}}. Write one of "
         f"{listing(CARRIER_TO_NOISE_DB, most=20)}, or give sensitivity_dbm.",
     )
-    radio_name, radio_dbm = _thresholds_dbm(values, values.of_radio(_modulation_of, object), noise)
+    radio_name, radio_dbm, radio_power_dbm = _thresholds_dbm(
+        values, values.of_radio(_modulation_of, object), noise
+    )
     own_sensitivity_dbm = values.received("sensitivity_dbm")
     radio_sensitivity_dbm = values.of_radio(lambda radio: radio.sensitivity_dbm)
     given_dbm = first_given(own_sensitivity_dbm, own_dbm, radio_sensitivity_dbm, radio_dbm)
@@ -61,6 +65,7 @@ def make_receivers(values: Values, bandwidth_mhz: np.ndarray) -> Receivers:
         modulation=np.where(own_name == "", radio_name, own_name),
         threshold_dbm=threshold_dbm,
         top_threshold_dbm=np.fmax(threshold_dbm, top_dbm),
+        mode_power_dbm=np.where(own_name == "", radio_power_dbm, own_power_dbm),
         paper_limit_dbm=first_given(own_sensitivity_dbm, radio_sensitivity_dbm, PAPER_SENSITIVITY_DBM),
         xpic_db=first_given(values.shared("xpic_db"), values.of_radio(lambda radio: radio.xpic_db)),
     )
@@ -85,13 +90,15 @@ def _refuse_unknown_modulations(radios: list[RadioSettings]) -> None:
             raise InputError(f"The settings' modulation = '{text}' is not known. {suggest(text, known)}")
 
 
-def _thresholds_dbm(values: Values, typed: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The name and threshold of each modulation: a mode of the radio's, else a standard one, else blank."""
+def _thresholds_dbm(values: Values, typed: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each modulation's name, threshold and most power: a mode of the radio's, a standard one, or blank."""
     names, thresholds_dbm = np.full(len(typed), "", object), np.full(len(typed), np.nan)
+    powers_dbm = np.full(len(typed), np.inf)
     groups = pd.DataFrame({"radio": values.radio, "typed": typed}).groupby(["radio", "typed"]).indices
     for (radio, text), rows in groups.items():
         if mode := mode_named(values.radios[radio], text):
             names[rows], thresholds_dbm[rows] = mode.name, mode.sensitivity_dbm
+            powers_dbm[rows] = np.inf if mode.power_dbm is None else mode.power_dbm
         elif name := modulation_named(text):
             names[rows], thresholds_dbm[rows] = name, noise[rows] + CARRIER_TO_NOISE_DB[name]
-    return names, thresholds_dbm
+    return names, thresholds_dbm, powers_dbm

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofap.model.band_membership import Existing, Places, place_in_bands
+from geofap.model.climate import Climate
 from geofap.model.equipment import Equipment, equip
 from geofap.model.idle_settings import idle_settings
 from geofap.model.network import Network
 from geofap.model.notes import Notes
+from geofap.model.targets import Targets, make_targets
 from geofap.model.values import Values, end_heights_m, first_given
 from geofap.radio.antennas import Pattern
 from geofap.radio.polarization import POLARIZATION_NAMES
@@ -20,7 +22,7 @@ from terrain import Terminals
 
 
 @dataclass(frozen=True)
-class Transmitters(Equipment, Places):
+class Transmitters(Equipment, Places, Targets):
     """Rows are in link order, a before b. A row also stands for the receiver that listens to it."""
 
     link: np.ndarray
@@ -55,6 +57,7 @@ def make_transmitters(
     network: Network,
     settings: Settings,
     antennas: Mapping[str, str | Pattern],
+    climate: Climate,
     existing: Existing,
     notes: Notes,
 ) -> Transmitters:
@@ -70,6 +73,7 @@ def make_transmitters(
     return Transmitters(
         **vars(equipment),
         **vars(places),
+        **vars(make_targets(values, equipment, climate, settings.availability, places.is_built)),
         link=values.link,
         end=values.end,
         partner=partner,

@@ -14,10 +14,7 @@ from numpy.typing import ArrayLike
 
 from geofap.errors import InputError
 
-HOW_TO_GET_MAPS = (
-    "Install the climate maps (pip install itur==0.4.0), or give rain_mm_h, dn1 and roughness_m under "
-    "[climate] in the settings."
-)
+HOW_TO_GET_MAPS = 'Install the climate maps (in the geofap folder: pip install ".[climate]")'
 _ROWS_AT_ONCE = 32
 
 

@@ -24,6 +24,7 @@ from geofap.reading.antennas.files import read_antenna
 from geofap.reading.configure import configure, find_scenario
 from geofap.reading.elevation import DemFiles, doubtful_ground, ground_of_nodes, locate_dem, open_terrain
 from geofap.reading.format_1 import settings_beside
+from geofap.reading.link_climate import read_climate
 from geofap.reading.named_files import TERRAIN_KEYS
 from geofap.reading.network.layers import is_plan_layer
 from geofap.reading.network.mistakes import altitude_like_heights
@@ -126,7 +127,8 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
     network, settings = read_layers(request, notes)
     settings = _with_antenna_files(network, settings, request)
     antennas = _read_antennas(network, settings, notes.warnings)
-    transmitters = make_transmitters(network, settings, antennas, existing, notes)
+    climate = read_climate(network, settings, notes)
+    transmitters = make_transmitters(network, settings, antennas, climate, existing, notes)
     check_class_tables(network, transmitters, antennas)
     terminals = transmitters.terminals
     files = locate_terrain(request, settings, terminals.lon_deg, terminals.lat_deg)

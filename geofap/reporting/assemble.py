@@ -14,6 +14,7 @@ from geofap.interference.study import Study
 from geofap.model.notes import Notes
 from geofap.planning.encoding import separation_steps
 from geofap.radio.nfd import look_up_each_db
+from geofap.reporting.availability import mode_table
 from geofap.reporting.cautions import cautions
 from geofap.reporting.checked_plan import CheckedPlan
 from geofap.reporting.layers import filtering_columns, interference_layer, links_layer, nodes_layer
@@ -43,6 +44,8 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
         links=links_layer(checked, notes.warnings),
         interference=interference_layer(checked, notes.warnings),
         transmitters=transmitter_table(checked),
+        modes=mode_table(checked),
+        defaults=notes.defaults,
         level_dbm=_level_matrix(checked.audit.pairs, size),
         separation_steps=separation_steps(source, victim, checked.conflict_separations_khz, step_khz, size),
         step_mhz=step_khz / 1000,

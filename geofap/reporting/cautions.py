@@ -13,6 +13,7 @@ from geofap.model.values import naming
 from geofap.planning.high_low import mixed_sites
 from geofap.planning.widening import WiderBand
 from geofap.radio.nfd import NO_OFFSET_KHZ
+from geofap.reporting.availability import design_cautions
 from geofap.reporting.checked_plan import CheckedPlan
 from geofap.wording import counted, listing, mhz_text, sea_advice
 from terrain import PathFlag
@@ -24,7 +25,7 @@ _MOST_OBSTRUCTED = 20
 
 def cautions(checked: CheckedPlan) -> list[str]:
     """The most pressing first."""
-    topics = (_fit, _same_path, _existing_links, _band_rules, _clearance, _signal, _model)
+    topics = (_fit, _same_path, _existing_links, _band_rules, _clearance, _signal, design_cautions, _model)
     return [warning for topic in topics for warning in topic(checked)]
 
 

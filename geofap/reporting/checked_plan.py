@@ -12,6 +12,7 @@ from geofap.interference.same_path import share_antennas
 from geofap.interference.study import Study
 from geofap.model.band_membership import Existing, band_names
 from geofap.planning.planner import Assignment
+from geofap.radio.availability import Outages, outages
 from geofap.radio.bands import NO_FREQUENCY
 
 
@@ -72,6 +73,16 @@ class CheckedPlan:
         )
         np.fmin.at(margin_db, audit.pairs.victim, shown_db)
         return margin_db
+
+    @cached_property
+    def outages(self) -> Outages:
+        return outages(self.audit.paths, self.audit.net_fade_margin_db)
+
+    @cached_property
+    def raise_gain_db(self) -> np.ndarray:
+        """For each link, the extra gain that its target needs: 0 if it is met, NaN if there is none."""
+        short_db = np.where(self.audit.unavailable | np.isnan(self.audit.short_db), self.audit.short_db, 0)
+        return np.fmax.reduceat(short_db, self.study.transmitters.first_of_link)
 
     @cached_property
     def conflicts(self) -> np.ndarray:

@@ -67,6 +67,14 @@ def links_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
         ("net_fade_margin_{}_db", checked.audit.net_fade_margin_db),
     ):
         columns |= _by_end(checked, name, values.round(2), received=True)
+    for name, values in (
+        ("availability_{}_percent", checked.outages.availability_percent),
+        ("rain_outage_{}_percent", checked.outages.rain_percent),
+        ("multipath_outage_{}_percent", checked.outages.multipath_percent),
+        ("cross_polar_outage_{}_percent", checked.outages.cross_polar_percent),
+    ):
+        columns |= _by_end(checked, name, values, received=True)
+    columns["raise_gain_db"] = checked.raise_gain_db
     if checked.existing == "prefer":
         given_khz = study.transmitters.given_khz
         columns["retuned"] = checked.any_of_link(checked.retuned)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from geofap.model.network import Network
+from geofap.model.notes import DefaultUsed
 
 if TYPE_CHECKING:
     from terrain import Dem, Profile
@@ -35,10 +36,7 @@ class PlanRecord:
     interference: gpd.GeoDataFrame
     summary: dict[str, Any]
     transmitters: pd.DataFrame
-    """One row a transmitter: `link` (id), `link_row`, `end` (that sends), `band`, `freq_mhz` (NaN if
-    unassigned), `path_freq_mhz` (where its loss is evaluated), `bandwidth_mhz`, `polarization`,
-    `power_dbm`, `gain_tx_dbi`, `gain_rx_dbi`, `path_loss_db`, `rx_dbm`, `noise_dbm`, `sensitivity_dbm`,
-    `degradation_db`, `fixed`."""
+    """One row a transmitter, as docs/output.md lists them."""
     level_dbm: csr_array
     """[source, victim] in the order of `transmitters`, before NFD. No entry: too weak to matter."""
     separation_steps: csr_array
@@ -52,3 +50,6 @@ class PlanRecord:
     dem: Dem | None
     link_profile: Callable[[int], Profile]
     """The profile, from a to b, of a row of `links`. Flat where there is no DEM."""
+    modes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """One row for each adaptive mode of each transmitter."""
+    defaults: list[DefaultUsed] = field(default_factory=list)

@@ -9,6 +9,7 @@ import numpy as np
 from geofap.model.band_membership import NO_BAND
 from geofap.model.notes import Notes
 from geofap.planning.spectrum import Usage, edges_khz, occupied_khz, total_usage, usage
+from geofap.reporting.availability import design_summary
 from geofap.reporting.checked_plan import CheckedPlan
 from geofap.reporting.violations import ranked_violations
 from geofap.settings.stated import FORMAT_VERSION, unstated_keys
@@ -47,6 +48,7 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
         "needed_width_mhz": sum(band["needed_width_mhz"] or 0 for band in bands) or None,
         "retuned_links": ids[checked.any_of_link(checked.retuned)].tolist(),
         "obstructed_links": ids[study.clearances.clearance_f1 < CLEAR_F1].tolist(),
+        **design_summary(checked),
         "paths": {
             "computed": int(terrain.computed_paths),
             "cached": int(terrain.cached_paths),

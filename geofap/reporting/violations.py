@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geofap.reporting.checked_plan import CheckedPlan
-from geofap.wording import mhz_text
+from geofap.wording import mhz_text, percent_text
 
 _MOST_VIOLATIONS = 200
 
@@ -16,8 +16,12 @@ Violation = dict[str, Any]
 
 
 def ranked_violations(checked: CheckedPlan) -> list[Violation]:
-    """Signals in blocked spectrum first, then the rest by how far they pass their limit."""
-    found = [each for kind in (_channels, _pairs, _sums, _signals, _eirps) for each in kind(checked)]
+    """Those that no margin measures first, then the rest by how far they pass their limit."""
+    found = [
+        each
+        for kind in (_channels, _pairs, _sums, _signals, _availabilities, _eirps)
+        for each in kind(checked)
+    ]
     return sorted(found, key=lambda violation: violation["margin_db"] or -np.inf)[:_MOST_VIOLATIONS]
 
 
@@ -68,6 +72,18 @@ def _signals(checked: CheckedPlan) -> Iterator[Violation]:
         elif counted_db[row] >= 0.05:
             detail += f", plus {counted_db[row]:.1f} dB of degradation"
         yield _violation(checked, "signal", row, row, margin_db[row], detail)
+
+
+def _availabilities(checked: CheckedPlan) -> Iterator[Violation]:
+    short_db, target_percent = checked.audit.short_db, checked.study.transmitters.target_percent
+    for row in _worst(checked.audit.unavailable, -short_db):
+        detail = (
+            f"available for {percent_text(checked.outages.availability_percent[row])} % of the year; "
+            f"target {target_percent[row]:.10g} %"
+        )
+        yield _violation(
+            checked, "availability", row, row, None if np.isinf(short_db[row]) else -short_db[row], detail
+        )
 
 
 def _eirps(checked: CheckedPlan) -> Iterator[Violation]:

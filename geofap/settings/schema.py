@@ -20,6 +20,8 @@ from geofap.errors import InputError
 from geofap.settings.choices import Algorithm, Objective
 from geofap.wording import suggest
 
+_LEAST_POWER_DBM = -5
+
 
 def _refuse_true_and_false(value: Any) -> Any:
     if isinstance(value, bool):
@@ -36,6 +38,14 @@ def _check_mask(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
     if any(not -200 <= level <= 10 for _, level in points) or points[-1][1] > points[0][1]:
         raise ValueError("its levels must be dB relative to the centre, falling: write -35, not 35")
     return points
+
+
+def _check_target(percent: float) -> float:
+    if not 50 <= percent < 100:
+        raise ValueError(
+            "must be a share of the year from 50 up to, but short of, 100: write 99.999, not 0.99999"
+        )
+    return percent
 
 
 def _check_interval(edges: tuple[float, float]) -> tuple[float, float]:
@@ -80,6 +90,8 @@ class Mode(SettingsTable):
 
 class RadioSettings(SettingsTable):
     power_dbm: Power = 30
+    min_power_dbm: Power = _LEAST_POWER_DBM
+    max_power_dbm: Power | None = None
     feeder_loss_db: Number = Field(0, ge=0, le=60)
     gain_dbi: Number = Field(29, ge=0, le=70)
     antenna: str = "F.699"
@@ -93,6 +105,38 @@ class RadioSettings(SettingsTable):
     tx_mask: Mask = [(0.43, 0), (0.536, -12), (0.6, -35), (1.25, -42), (1.96, -57)]
     rx_filter: Mask | None = None
     rolloff_db: Number = Field(20, ge=0, le=200)
+
+    @model_validator(mode="after")
+    def _powers_in_order(self) -> Self:
+        is_stated = self.min_power_dbm != _LEAST_POWER_DBM  # the default gives way to a lower maximum
+        if is_stated and self.max_power_dbm is not None and self.min_power_dbm > self.max_power_dbm:
+            raise ValueError(
+                f"min_power_dbm = {self.min_power_dbm:g} is above max_power_dbm = {self.max_power_dbm:g}; "
+                "lower the one or raise the other"
+            )
+        return self
+
+
+class AvailabilitySettings(SettingsTable):
+    target_percent: Annotated[Number, AfterValidator(_check_target)] | None = None
+    min_fade_margin_db: Number = Field(15, ge=0, le=100)
+    choose_power: bool = False
+
+
+class ClimateSettings(SettingsTable):
+    """Each overrides its map."""
+
+    rain_mm_h: Annotated[Number, Field(ge=0, le=300)] | None = None
+    dn1: Annotated[Number, Field(ge=-2000, le=0)] | None = None
+    roughness_m: Annotated[Number, Field(ge=0, le=3000)] | None = None
+    log_k: Annotated[Number, Field(ge=-10, le=0)] | None = None
+    dn75: Annotated[Number, Field(ge=0, le=200)] | None = None
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.log_k is None) != (self.dn75 is None):
+            raise ValueError("edition 19's multipath needs both log_k and dn75; give both, or neither")
+        return self
 
 
 class BandSettings(SettingsTable):
@@ -185,6 +229,10 @@ class Settings(SettingsTable):
     interference: InterferenceSettings = Field(
         default_factory=lambda: InterferenceSettings.model_validate({})
     )
+    availability: AvailabilitySettings = Field(
+        default_factory=lambda: AvailabilitySettings.model_validate({})
+    )
+    climate: ClimateSettings = Field(default_factory=lambda: ClimateSettings.model_validate({}))
     propagation: PropagationSettings = Field(default_factory=lambda: PropagationSettings.model_validate({}))
     solver: SolverSettings = Field(default_factory=lambda: SolverSettings.model_validate({}))
 

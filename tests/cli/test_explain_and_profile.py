@@ -66,7 +66,7 @@ def test_a_network_that_does_not_fit_gives_the_links_to_blame(run):
     write_network(Path("four.gpkg"), layers([*PARALLEL_KM, ((0, 900), (9, 900))], one_way=True))
     output = run("explain four.gpkg --config s.toml --iterations 500", 1)
     assert "Proved: 3 links cannot fit together" in output
-    assert re.findall(r"L\d", output) == ["L0", "L1", "L2"]
+    assert re.findall(r"L\d", output.partition("Proved")[2]) == ["L0", "L1", "L2"]
     assert "Every link fits" in run("explain four.gpkg --preset paper --iterations 500")
 
 

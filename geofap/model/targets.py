@@ -1,0 +1,69 @@
+"""What each transmitter is designed for, and the powers that it may be given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geofap.errors import InputError
+from geofap.model.climate import Climate
+from geofap.model.equipment import Equipment
+from geofap.model.values import Values, first_given
+from geofap.settings.schema import AvailabilitySettings, RadioSettings
+from geofap.wording import listing
+
+
+@dataclass(frozen=True)
+class Targets:
+    """One entry a transmitter."""
+
+    climate: Climate
+    target_percent: np.ndarray
+    """NaN if it has none."""
+    diversity_spacing_m: np.ndarray
+    """At its receiver; 0 without diversity."""
+    min_power_dbm: np.ndarray
+    max_power_dbm: np.ndarray
+    has_chosen_power: np.ndarray
+    stated_power_dbm: np.ndarray
+    """What it would send if its power were not chosen."""
+
+
+def make_targets(
+    values: Values, equipment: Equipment, climate: Climate, aims: AvailabilitySettings, is_built: np.ndarray
+) -> Targets:
+    has_chosen_power = aims.choose_power & ~np.isin(values.link, values.link[is_built])
+    stated_max_dbm = first_given(
+        values.sent("max_power_dbm"), values.of_radio(lambda radio: radio.max_power_dbm)
+    )
+    max_power_dbm = first_given(stated_max_dbm, equipment.power_dbm)
+    own_min_dbm = values.sent("min_power_dbm")
+    min_power_dbm = first_given(own_min_dbm, values.of_radio(lambda radio: radio.min_power_dbm))
+    is_default = values.is_default("min_power_dbm", own_min_dbm)
+    values.note_default(
+        "min_power_dbm", RadioSettings.model_fields["min_power_dbm"].default, is_default & has_chosen_power
+    )
+    if "min_fade_margin_db" not in aims.model_fields_set:
+        values.note_default("min_fade_margin_db", aims.min_fade_margin_db, has_chosen_power)
+    for row in np.flatnonzero(is_wrong := has_chosen_power & ~is_default & (min_power_dbm > max_power_dbm))[
+        :1
+    ]:
+        raise InputError(
+            f"{values.network.source}: link {listing(values.ids(is_wrong))}: min_power_dbm, "
+            f"{min_power_dbm[row]:g}, is above the most that it may send, {max_power_dbm[row]:g} dBm. Lower "
+            "it, or raise max_power_dbm."
+        )
+    values.warn(
+        ~has_chosen_power & (equipment.power_dbm > stated_max_dbm),
+        "The power of {links} is above max_power_dbm, which only limits --choose-power: {ids}.",
+    )
+    return Targets(
+        climate=climate[values.link],
+        target_percent=first_given(values.received("target_percent"), aims.target_percent or np.nan),
+        diversity_spacing_m=first_given(values.received("diversity_spacing_m"), 0),
+        min_power_dbm=np.minimum(min_power_dbm, max_power_dbm),
+        max_power_dbm=max_power_dbm,
+        has_chosen_power=has_chosen_power,
+        stated_power_dbm=equipment.power_dbm,
+    )
