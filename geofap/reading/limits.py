@@ -8,3 +8,5 @@ MAX_UNPACKED_BYTES = 500 * 2**20
 """For a text file, and for all that is taken from one archive."""
 MAX_SMALL_FILE_BYTES = 20 * 2**20
 """For settings and antenna patterns."""
+MAX_REGISTER_BYTES = 4000 * 2**20
+"""For a whole country's licences, unpacked."""

@@ -216,6 +216,7 @@ class ColumnSettings(SettingsTable):
 
     nodes: dict[str, str] = {}
     links: dict[str, str] = {}
+    neighbours: dict[str, str] = {}
 
 
 class Settings(SettingsTable):

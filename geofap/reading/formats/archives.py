@@ -18,13 +18,14 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, Ru
 
 
 @contextmanager
-def open_archive(path: Path) -> Iterator[zipfile.ZipFile]:
+def open_archive(path: Path, *, limit_bytes: int | None = None) -> Iterator[zipfile.ZipFile]:
+    limit_bytes = limit_bytes or MAX_UNPACKED_BYTES
     try:
         with zipfile.ZipFile(path) as archive:
             # zipfile never unpacks a member past its stated size, so this sum can be trusted.
-            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+            if sum(member.file_size for member in archive.infolist()) > limit_bytes:
                 raise InputError(
-                    f"{path.name} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MB. "
+                    f"{path.name} unpacks to more than the limit of {limit_bytes // 2**20} MB. "
                     "Pack only the layers that are needed."
                 )
             yield archive

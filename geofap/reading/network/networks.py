@@ -133,7 +133,7 @@ def _lay_out(
     nodes, ends = (
         _from_links_alone(link_records, crs)
         if node_records is None
-        else _from_both(node_records, link_records, crs)
+        else ends_at_nodes(node_records, link_records, crs)
     )
     stated = stated_on_links(link_records, len(link_records))
     folded = Folded.as_listed(stated) if is_plan else fold_directions(link_records, stated, ends)
@@ -168,7 +168,7 @@ def _from_links_alone(link_records: Records, crs: str | None) -> tuple[PlacedNod
     return topology.nodes_from_ends(link_records, ends)
 
 
-def _from_both(
+def ends_at_nodes(
     node_records: Records, link_records: Records, crs: str | None
 ) -> tuple[PlacedNodes, np.ndarray]:
     names = [f"node_{end}" for end in ENDS]

@@ -1,0 +1,237 @@
+"""Other people's links in any form that geofap reads, of which a bad row is left out and stops nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geofap.errors import InputError
+from geofap.model.network import ENDS, at_end
+from geofap.reading.columns import cells
+from geofap.reading.columns.headers import find_header
+from geofap.reading.columns.records import Index, Records
+from geofap.reading.columns.spellings import squash
+from geofap.reading.columns.unread import warn_of_unread_columns
+from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME
+from geofap.reading.formats.opening import open_source
+from geofap.reading.network import topology
+from geofap.reading.network.layers import choose_layers
+from geofap.reading.network.link_values import (
+    first_given,
+    is_yes,
+    lone_frequency,
+    read_link_values,
+    stated_on_links,
+)
+from geofap.reading.network.networks import ends_at_nodes
+from geofap.reading.network.positions import end_positions, node_positions
+from geofap.reading.registers.register import Rejections
+from geofap.reading.registers.screening import of_possible_length, plausible_ground_m
+from geofap.reading.tables import Layer, Remarks
+from geofap.settings.schema import Settings
+from geofap.wording import counted
+
+EXTRA_COLUMNS = {
+    "owner": ("owner", "licensee", "operator", "licenceholder", "licenseholder"),
+    **{f"ground_{end}_m": (f"ground{end}m",) for end in ENDS},
+    **{f"antenna_model_{end}": (f"antennamodel{end}",) for end in ENDS},
+}
+"""What only a neighbour has, and the headers that are taken for it."""
+
+# These name our own settings, or hold for every neighbour.
+_NOT_READ = dict.fromkeys(("band", "radio", "fixed"), "")
+
+
+@dataclass(frozen=True)
+class NeighbourList:
+    links: pd.DataFrame
+    """The radio columns of a network's links, `EXTRA_COLUMNS`, `source`, and the ends' positions."""
+    rejected: pd.DataFrame
+    understood: list[str]
+    warnings: list[str]
+    mapped: list[str]
+    """The keys of [columns.neighbours] whose headers it has."""
+
+
+class _LenientRecords(Records):
+    """Keeps the first fault of each bad row, where `Records` would stop the run."""
+
+    def __init__(
+        self, layer: Layer, role: str, settings: Settings, remarks: Remarks, *, is_plan: bool
+    ) -> None:
+        table = layer.read()
+        is_filled = table.frame.notna().any(axis=1).to_numpy()
+        if table.geometry is not None:
+            is_filled = is_filled | ~shapely.is_missing(table.geometry)
+        if not is_filled.any():
+            raise InputError(
+                f"{table.where} is empty. Add the neighbours to it, or leave it out of --against."
+            )
+        super().__init__(table.take(is_filled), role, settings, remarks, is_plan=is_plan)
+        self.reasons = np.full(len(self), "", dtype=object)
+        self.faults = self.reasons.copy()
+
+    def complain(self, row: Index, problem: str, reason: str = "its ends cannot be placed") -> None:
+        if not self.reasons[row]:
+            self.reasons[row], self.faults[row] = reason, f"{self.place(row)}: {problem}"
+
+    def reject(self, name: str, problems: Mapping[Index, str]) -> None:
+        before = self.reasons != ""
+        super().reject(name, problems)
+        self.reasons[~before & (self.reasons != "")] = f"{name} cannot be used"
+
+
+def read_neighbour_list(source: Path | pd.DataFrame, settings: Settings) -> NeighbourList:
+    """How our own input is read says nothing of theirs, unless theirs cannot be read without it."""
+    hints = settings.input.model_dump(include={"crs", "encoding"}, exclude_none=True)
+    if hints:
+        with suppress(InputError):
+            return _read(source, settings.columns.neighbours, {})
+    return _read(source, settings.columns.neighbours, hints)
+
+
+def _read(source: Path | pd.DataFrame, mapping: Mapping[str, str], hints: dict[str, str]) -> NeighbourList:
+    def settings_for(headers: Mapping[str, str]) -> Settings:
+        links = {name: header for name, header in headers.items() if name not in EXTRA_COLUMNS}
+        columns = {"nodes": _NOT_READ, "links": links | _NOT_READ}
+        return Settings.model_validate({"input": hints, "columns": columns})
+
+    opened = open_source(source, settings_for(mapping), frame_name="the neighbours' frame")
+    headers = [header for layer in opened.layers for header in layer.headers]
+    # One mapping serves all the files, of which some may have other headers.
+    mapping = {name: header for name, header in mapping.items() if not header or find_header(header, headers)}
+    settings, remarks = settings_for(mapping), Remarks()
+    try:
+        layers = choose_layers(opened, None, settings)
+    except InputError as error:
+        raise InputError(_for_neighbours(str(error))) from None
+    nodes, links = (
+        None if layer is None else _LenientRecords(layer, role, settings, remarks, is_plan=opened.is_plan)
+        for layer, role in zip(layers, ("nodes", "links"), strict=True)
+    )
+    values, listed_in, rows = _values(nodes, links, settings)
+    if remarks.problems:
+        raise InputError(_for_neighbours("\n".join(dict.fromkeys(remarks.problems))))
+    extras, extra_headers = _extras(listed_in, rows, mapping)
+    values = values.assign(**extras, source=opened.name)
+    rejections = Rejections()
+    values = rejections.drop(values, values["reason"] != "", values["reason"], detail="fault")
+    is_silent = values["freq_a_mhz"].isna() & values["freq_b_mhz"].isna()
+    values = of_possible_length(rejections.drop(values, is_silent, "no frequency"), rejections)
+    values = _one_way_where_half_given(values.drop(columns=["reason", "fault"]), opened.name, remarks)
+    for records in filter(None, (nodes, links)):
+        records.table = replace(
+            records.table,
+            frame=records.table.frame.drop(
+                columns=list(set(extra_headers) - set(records.headers_read().values())), errors="ignore"
+            ),
+        )
+        records.describe()
+        warn_of_unread_columns(records, values)
+    if extra_headers:
+        remarks.understood.append(f"  Also read: {', '.join(extra_headers)}")
+    warnings = [_for_neighbours(warning) for warning in dict.fromkeys(remarks.warnings)]
+    return NeighbourList(values, rejections.table(), remarks.understood, warnings, list(mapping))
+
+
+def _for_neighbours(message: str) -> str:
+    return message.replace("[columns.links]", "[columns.neighbours]")
+
+
+def _values(
+    nodes: _LenientRecords | None, links: _LenientRecords | None, settings: Settings
+) -> tuple[pd.DataFrame, _LenientRecords, np.ndarray]:
+    """Every link, good or bad; the table that lists them; and the row of each in it."""
+    listed_in = links or nodes
+    assert listed_in is not None
+    lon_deg, lat_deg, ends = _ends(nodes, links, settings.input.crs)
+    rows = np.arange(len(links)) if links else ends[0]
+    stated = stated_on_links(links, len(rows))
+    is_two_way = stated["one_way"].notna() & ~is_yes(stated["one_way"].to_numpy())
+    if links is not None:
+        stated["freq_a_mhz"] = first_given(stated["freq_a_mhz"].to_numpy(), lone_frequency(links))
+        # One frequency on a link that is said to be two-way is sent from both ends.
+        if not links.has("freq_a_mhz"):
+            stated["freq_b_mhz"] = stated["freq_b_mhz"].fillna(stated["freq_a_mhz"].where(is_two_way))
+    values = pd.DataFrame(read_link_values(nodes, links, stated, rows=rows, ends=ends, settings=settings))
+    reasons, faults = listed_in.reasons[rows], listed_in.faults[rows]
+    for end, end_rows in zip(ENDS, ends, strict=True):
+        is_known = end_rows != topology.UNKNOWN
+        values[f"lon_{end}"], values[f"lat_{end}"] = np.where(
+            is_known, [lon_deg[end_rows], lat_deg[end_rows]], np.nan
+        )
+        if nodes is not None:
+            takes = is_known & (reasons == "")
+            reasons[takes], faults[takes] = nodes.reasons[end_rows[takes]], nodes.faults[end_rows[takes]]
+        reasons[(reasons == "") & values[f"lon_{end}"].isna().to_numpy()] = "its ends cannot be placed"
+    ids = links.texts("id").copy() if links else np.full(len(rows), "", dtype=object)
+    ids[ids == ""] = [
+        f"{listed_in.table.row_word} {number}" for number in listed_in.table.row_numbers[rows[ids == ""]]
+    ]
+    return values.assign(id=ids, reason=reasons, fault=faults), listed_in, rows
+
+
+def _ends(
+    nodes: Records | None, links: Records | None, crs: str | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Positions, and the rows among them of each link's ends, in shape (2, links)."""
+    if nodes is None:
+        assert links is not None
+        # Names of sites are left aside: a country has many that are called alike.
+        positions = end_positions(links, crs, needed=np.ones(len(links), dtype=bool))
+        if positions is None:
+            raise InputError(
+                f"{links.table.where} lists links, but nothing says where their ends are. Add lon_a, lat_a, "
+                "lon_b and lat_b, or name those headers under [columns.neighbours]."
+            )
+        return positions.lon_deg, positions.lat_deg, np.arange(2 * len(links)).reshape(2, -1)
+    if links is None:
+        ends = topology.pairs_from_peers(nodes, topology.read_ids(nodes, "N", required=True))
+        positions = node_positions(nodes, crs)
+    else:
+        placed, ends = ends_at_nodes(nodes, links, crs)
+        positions = placed.positions
+    return positions.lon_deg, positions.lat_deg, ends
+
+
+def _extras(
+    records: Records, rows: np.ndarray, mapping: Mapping[str, str]
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """`EXTRA_COLUMNS`, and the headers that gave them."""
+    frame, columns, read = records.table.frame, {}, []
+    for name, spellings in EXTRA_COLUMNS.items():
+        alike = (header for each in spellings for header in frame.columns if squash(header) == each)
+        header = find_header(mapping[name], list(frame.columns)) if name in mapping else next(alike, None)
+        given = pd.Series(np.nan, frame.index) if header is None else frame[header]
+        read += [header] if header else []
+        if name.startswith("ground"):
+            in_feet = bool(header) and squash(header or "").endswith(("ft", "feet"))
+            numbers = given if given.dtype.kind in "iuf" else given.astype(str).str.replace(",", ".")
+            metres = pd.to_numeric(numbers, errors="coerce").astype(float) * (0.3048 if in_feet else 1)
+            columns[name] = plausible_ground_m(metres).to_numpy()[rows]
+        else:
+            columns[name] = cells.as_texts(given)[rows] if header else np.full(len(rows), "", dtype=object)
+    return columns, read
+
+
+def _one_way_where_half_given(links: pd.DataFrame, name: str, remarks: Remarks) -> pd.DataFrame:
+    """Registers list each direction in a row of its own. A row that sends only from b is turned round."""
+    is_turned = links["freq_a_mhz"].isna()
+    is_half = ~links["one_way"] & (is_turned | links["freq_b_mhz"].isna())
+    if is_half.any():
+        remarks.warnings.append(
+            f"{name}: {counted(int(is_half.sum()), 'row')} with one frequency each taken as one direction of "
+            "a link. The way back counts only if it has a row too; for a two-way link, give freq_a_mhz and "
+            "freq_b_mhz."
+        )
+    if is_turned.any():
+        stems = {*BOTH_ENDS_NAME.values(), "ground_m", "antenna_model"}
+        other = {at_end(stem, end): at_end(stem, far) for stem in stems for end, far in (ENDS, ENDS[::-1])}
+        links = links.mask(is_turned, links.rename(columns=other), axis=0)
+    return links.assign(one_way=links["one_way"] | is_half)

@@ -1,0 +1,188 @@
+"""Other people's links, from registers and from any network, as one pair of tables."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geofap.errors import InputError
+from geofap.model.network import ENDS, at_end
+from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
+from geofap.reading.neighbour_lists import EXTRA_COLUMNS, read_neighbour_list
+from geofap.reading.network.link_values import PER_LINK
+from geofap.reading.registers import Register, is_register, read_registers
+from geofap.reading.registers.antenna_models import known_antennas
+from geofap.reading.registers.register import Rejections, counts_by_reason, distinct_ids
+from geofap.settings.schema import Settings
+from geofap.wording import counted, listing, suggest
+
+_RADIO_COLUMNS = [
+    *(at_end(name, end) for name in EQUIPMENT for end in ENDS),
+    *PER_LINK,
+    "freq_a_mhz",
+    "freq_b_mhz",
+]
+_TEXTS = [name for name in _RADIO_COLUMNS if not QUANTITIES["links"][name].units]
+_TEXTS += ["owner", "source", "antenna_model_a", "antenna_model_b"]
+_PLACES = ["lon_a", "lat_a", "lon_b", "lat_b", "ground_a_m", "ground_b_m"]
+_COLUMNS = list(dict.fromkeys(["id", "one_way", *_RADIO_COLUMNS, *_TEXTS, *_PLACES]))
+_DEGREE_DIGITS = 7
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """
+    nodes
+        `id`, `lon_deg`, `lat_deg`, and `ground_m` or NaN. Ends at the very same position are one node.
+    links
+        Every column of a `Network`'s links, with `fixed` true and `band` and `radio` blank; `owner` and
+        `source`. Ids are distinct, and each direction has its frequency. An antenna is blank, a reference
+        pattern, a key of [antennas], or a file's absolute path.
+    rejected
+        As in a `Register`. Duplicates are not in it.
+    """
+
+    nodes: pd.DataFrame
+    links: pd.DataFrame
+    rejected: pd.DataFrame
+    understood: list[str]
+    warnings: list[str]
+
+
+def read_neighbours(
+    paths: Iterable[str | os.PathLike[str] | pd.DataFrame], settings: Settings, *, cache: bool = True
+) -> Neighbours:
+    """Of the settings, only [columns.neighbours] and [antennas] apply, and a CRS or encoding if one lacks."""
+    _check_keys(settings)
+    sources = [path if isinstance(path, pd.DataFrame) else Path(path) for path in paths]
+    registers = [source for source in sources if isinstance(source, Path) and is_register(source)]
+    others = [source for source in sources if not any(source is register for register in registers)]
+    understood: list[str] = []
+    tables, rejected, warnings, mapped = [], [], [], set()
+    if registers:
+        register = read_registers(registers, cache=cache)
+        tables.append(_with_antennas(_complete(_register_links(register)), settings, [], understood))
+        rejected.append(register.rejected)
+        understood[:0] = register.notes
+    for source in others:
+        found = read_neighbour_list(source, settings)
+        understood += [
+            line if line.startswith(" ") else f"Neighbours' {line[0].lower()}{line[1:]}"
+            for line in found.understood
+        ]
+        folders = [Path()] if isinstance(source, pd.DataFrame) else [source.parent, Path()]
+        tables.append(_with_antennas(_complete(found.links), settings, folders, understood))
+        rejected.append(found.rejected)
+        warnings += found.warnings
+        mapped.update(found.mapped)
+    if others:
+        _check_headers(settings, mapped)
+    links = pd.concat(tables or [_complete(pd.DataFrame())], ignore_index=True)
+    is_repeat = _is_repeat(links)
+    links, left_out = links[~is_repeat].reset_index(drop=True), Rejections(rejected).table()
+    repeats = f", and {counted(int(is_repeat.sum()), 'exact duplicate')} counted once" * bool(is_repeat.any())
+    understood.append(f"Neighbours: {counted(len(links), 'link')}{repeats}")
+    if len(left_out):
+        reasons = (" ".join(line.split()) for line in counts_by_reason(left_out)[1:])
+        warnings.append(
+            f"{counted(len(left_out), 'row')} of neighbours could not be used, and so nothing protects them: "
+            f"{'; '.join(reasons)}."
+        )
+    nodes, ends = _nodes(links)
+    links = links.drop(columns=[*_PLACES, "antenna_model_a", "antenna_model_b"])
+    links = links.assign(id=distinct_ids(links["id"]), node_a_row=ends[0], node_b_row=ends[1], fixed=True)
+    return Neighbours(nodes, links, left_out, understood, warnings)
+
+
+def _check_keys(settings: Settings) -> None:
+    names = [*QUANTITIES["links"], *EXTRA_COLUMNS]
+    for name, header in settings.columns.neighbours.items():
+        if name not in names:
+            advice = f'Write it the other way round: {header} = "{name}".' if header in names else ""
+            raise InputError(f"[columns.neighbours] unknown key '{name}'. {advice or suggest(name, names)}")
+
+
+def _check_headers(settings: Settings, mapped: set[str]) -> None:
+    for name, header in settings.columns.neighbours.items():
+        if name not in mapped:
+            raise InputError(
+                f"No list of neighbours has a column '{header}', which [columns.neighbours] gives for "
+                f"{name}. Mend its spelling, or remove that line."
+            )
+
+
+def _register_links(register: Register) -> pd.DataFrame:
+    return register.links.rename(columns={"modulation": "modulation_a"})
+
+
+def _complete(links: pd.DataFrame) -> pd.DataFrame:
+    types = dict.fromkeys(_COLUMNS, float) | dict.fromkeys(["id", *_TEXTS], object) | {"one_way": bool}
+    blanks = {name: "" for name in _TEXTS if name not in links}
+    return links.reindex(columns=_COLUMNS).assign(**blanks).astype(types)
+
+
+def _with_antennas(
+    links: pd.DataFrame, settings: Settings, folders: list[Path], understood: list[str]
+) -> pd.DataFrame:
+    """A model that [antennas] knows comes first, then the row's own antenna, if that can be found."""
+    unknown = []
+    for end in ENDS:
+        model, named = links[f"antenna_model_{end}"], links[f"antenna_{end}"]
+        of_model = known_antennas(model, settings.antennas, [])
+        known = of_model.mask(of_model == "", known_antennas(named, settings.antennas, folders))
+        typed = named.mask(named == "", model)
+        unknown.append(typed[(known == "") & (typed != "")])
+        links[f"antenna_{end}"] = known
+    if len(names := pd.concat(unknown)):
+        understood.append(
+            f"  Of unknown models: {counted(len(names), 'antenna')}, which take the pattern of "
+            "[radios.neighbour]. Name patterns under [antennas]; the commonest are "
+            f"{listing(names.value_counts().index, most=3)}"
+        )
+    return links
+
+
+def _is_repeat(links: pd.DataFrame) -> np.ndarray:
+    """Whether an earlier row says the same under any id, or for a two-way link from its other end."""
+
+    def digest(columns: list[str]) -> np.ndarray:
+        digests = np.zeros(len(links), np.uint64)
+        for name in columns:
+            values = links[name].to_numpy()
+            values = values.round(_DEGREE_DIGITS) + 0.0 if values.dtype.kind == "f" else values
+            values = np.where(np.isnan(values), np.inf, values) if values.dtype.kind == "f" else values
+            digests = pd.util.hash_array(digests) ^ pd.util.hash_array(values)
+        return digests
+
+    ends = np.array(
+        [digest([at_end(name, end) for name in (*EQUIPMENT, "freq_mhz", "lon", "lat")]) for end in ENDS]
+    )
+    # A one-way link has no frequency at b, so its ends cannot be mistaken for each other.
+    return (
+        pd.DataFrame(np.vstack([np.sort(ends, axis=0), digest([*PER_LINK, "owner"])]).T)
+        .duplicated()
+        .to_numpy()
+    )
+
+
+def _nodes(links: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """And the rows of each link's ends among them, in shape (2, links)."""
+    lon_deg, lat_deg, ground_m = (
+        links[[at_end(name, end) for end in ENDS]].to_numpy().ravel() for name in ("lon", "lat", "ground_m")
+    )
+    rows, places = pd.factorize(lon_deg + 1j * lat_deg)
+    nodes = pd.DataFrame(
+        {
+            "id": np.array([f"site {number + 1}" for number in range(len(places))], dtype=object),
+            "lon_deg": places.real,
+            "lat_deg": places.imag,
+            # Where filings differ, the highest ground hides the least.
+            "ground_m": pd.Series(ground_m).groupby(rows).max().to_numpy(),
+        }
+    )
+    return nodes, rows.reshape(-1, 2).T

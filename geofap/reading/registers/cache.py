@@ -1,0 +1,93 @@
+"""Keeps a register that was read, so that the next run need not parse it. The files hold data, never code."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import secrets
+import zipfile
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geofap.reading.elevation import cache_folder
+from geofap.reading.registers.register import Register
+from terrain.kernel_cache import source_key
+
+_MOST_KEPT = 8
+_TABLES = ("links", "rejected")
+
+
+def cached(paths: Sequence[Path], read: Callable[[], Register], *, code: str, options: str = "") -> Register:
+    """What `read` gives, which may depend only on the files, the module `code` and `options`."""
+    try:
+        file = cache_folder() / "registers" / f"{_key(paths, code, options)}.npz"
+    except OSError:
+        return read()
+    with suppress(
+        OSError, ValueError, KeyError, IndexError, EOFError, NotImplementedError, zipfile.BadZipFile
+    ):
+        return _load(file)
+    register = read()
+    with suppress(OSError):
+        # A file that changed while it was read must not be kept under its old key.
+        if file.stem == _key(paths, code, options):
+            _store(file, register)
+    return register
+
+
+def _key(paths: Sequence[Path], code: str, options: str) -> str:
+    digest = hashlib.sha256(ascii((source_key(code), options, [path.name for path in paths])).encode())
+    for path in paths:
+        for file in sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]:
+            with file.open("rb") as content:
+                digest.update(ascii(file.name).encode() + hashlib.file_digest(content, "sha256").digest())
+    return digest.hexdigest()[:32]
+
+
+def _store(file: Path, register: Register) -> None:
+    arrays: dict[str, Any] = {}
+    index: dict[str, Any] = {"notes": register.notes}
+    for table in _TABLES:
+        index[table] = {}
+        for name, values in getattr(register, table).items():
+            if values.dtype.kind in "bif":
+                arrays[f"{table}.{name}"], index[table][name] = values.to_numpy(), None
+            else:
+                codes, texts = pd.factorize(values, use_na_sentinel=False)
+                arrays[f"{table}.{name}"] = codes.astype(np.int32)
+                index[table][name] = [str(values.dtype), texts.tolist()]
+    file.parent.mkdir(parents=True, exist_ok=True)
+    draft = file.with_name(f"{secrets.token_hex(8)}.npz")
+    try:
+        np.savez(draft, index=np.frombuffer(json.dumps(index).encode(), np.uint8), **arrays)
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)
+    for old in sorted(file.parent.glob("*.npz"), key=lambda each: each.stat().st_mtime)[:-_MOST_KEPT]:
+        old.unlink()
+
+
+def _load(file: Path) -> Register:
+    def column(values: np.ndarray, texts: list[Any] | None) -> pd.Series:
+        return (
+            pd.Series(values)
+            if texts is None
+            else pd.Series(np.array(texts[1], object)[values], dtype=texts[0])
+        )
+
+    with file.open("rb") as content, np.load(content, allow_pickle=False) as arrays:
+        index = json.loads(arrays["index"].tobytes())
+        links, rejected = (
+            pd.DataFrame(
+                {name: column(arrays[f"{table}.{name}"], texts) for name, texts in index[table].items()}
+            )
+            for table in _TABLES
+        )
+    with suppress(OSError):
+        file.touch()
+    return Register(links, rejected, index["notes"])

@@ -1,0 +1,101 @@
+"""What every register is turned into."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from geofap.wording import counted
+
+REJECTED_COLUMNS = ["source", "key", "reason", "detail", "lon_deg", "lat_deg"]
+
+
+@dataclass(frozen=True)
+class Register:
+    """
+    links
+        A row for each transmitter, which sends from end a to end b, in geofap's own columns. It also has
+        `ground_a_m`, `ground_b_m`, `antenna_model_a`, `antenna_model_b`, `owner`, `source` and the
+        register's own ids. A blank is NaN or "". Power is that at the antenna, so the sender's feeder is 0.
+    rejected
+        What could not be used: its `source`, its `key` (an id or a line), a `reason` that many may share,
+        any `detail`, and `lon_deg` and `lat_deg` where one end is known.
+    notes
+        Lines for the user.
+    """
+
+    links: pd.DataFrame
+    rejected: pd.DataFrame
+    notes: list[str]
+
+
+class RegisterReader(Protocol):
+    """A module that reads one regulator's files."""
+
+    NAME: str
+
+    def recognises(self, path: Path) -> bool:
+        """By a glance at the file. It never raises."""
+
+    def read(self, paths: Sequence[Path]) -> Register:
+        """Every transmitter, possible or not: `screening` judges the values."""
+
+
+class Rejections:
+    """Gathers the rows that are left out, each under the first reason found."""
+
+    def __init__(self, earlier: Iterable[pd.DataFrame] = ()) -> None:
+        self._parts = list(earlier)
+
+    def drop(self, rows: pd.DataFrame, is_bad: Any, reason: Any, *, detail: str = "") -> pd.DataFrame:
+        """The other rows. They need `source` and `id`; `detail` names a column to quote."""
+        is_bad = np.asarray(is_bad, dtype=bool)
+        if not is_bad.any():
+            return rows
+        bad = rows[is_bad]
+        listed = {
+            "source": bad["source"],
+            "key": bad["id"],
+            "reason": reason if isinstance(reason, str) else reason[is_bad],
+            "detail": bad[detail].astype(str) if detail else "",
+            "lon_deg": bad.get("lon_a", np.nan),
+            "lat_deg": bad.get("lat_a", np.nan),
+        }
+        self._parts.append(pd.DataFrame(listed))
+        return rows[~is_bad]
+
+    def table(self) -> pd.DataFrame:
+        empty = pd.DataFrame({name: [] for name in REJECTED_COLUMNS})
+        table = pd.concat([part for part in self._parts if len(part)] or [empty], ignore_index=True)
+        return table.astype({name: float if name.endswith("_deg") else str for name in REJECTED_COLUMNS})
+
+
+def counts_by_reason(rejected: pd.DataFrame) -> list[str]:
+    """Lines that say how many rows were left out, and why."""
+    if rejected.empty:
+        return []
+    counts = rejected["reason"].value_counts()
+    return [
+        f"Left out: {counted(len(rejected), 'row')}",
+        *(f"  {count:>7,}  {reason}" for reason, count in counts.items()),
+    ]
+
+
+def distinct_ids(ids: pd.Series) -> pd.Series:
+    """A repeated id gets #2, #3 and so on."""
+    while (is_repeat := ids.duplicated()).any():
+        repeats = ids[is_repeat]
+        ids = ids.mask(is_repeat, repeats + "#" + (repeats.groupby(repeats).cumcount() + 2).astype(str))
+    return ids
+
+
+def each_distinct(values: pd.Series, convert: Any, dtype: Any = object) -> pd.Series:
+    """`convert`, called once for each distinct value."""
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    converted = np.array([convert(value) for value in distinct.tolist()], dtype=dtype)
+    return pd.Series(converted[codes], index=values.index, dtype=dtype)

@@ -1,0 +1,193 @@
+"""The microwave licences of the US FCC's Universal Licensing System: l_micro.zip and l_mw_DAY.zip."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geofap.errors import InputError
+from geofap.model.network import ENDS
+from geofap.reading.registers import uls_files
+from geofap.reading.registers.fields import designated_width_mhz, frequency_texts, modulations
+from geofap.reading.registers.register import Register, Rejections, each_distinct
+from geofap.wording import listing
+
+NAME = "FCC ULS"
+
+_Tables = dict[str, pd.DataFrame]
+# Per file, the numbers and the texts that are read, at their positions in the FCC's pa_ddef49.txt.
+_FIELDS: dict[str, tuple[dict[str, int], dict[str, int]]] = {
+    "HD": ({}, {"call_sign": 5, "status": 6, "service": 7}),
+    "EN": ({}, {"role": 6, "owner": 8, "frn": 23}),
+    "PA": (
+        {"path": 7, "location_a": 8, "antenna_a": 9, "location_b": 10, "antenna_b": 11},
+        {"type": 13, "passive": 14, "far_call_sign": 17},
+    ),
+    "SG": ({"path": 7, "segment": 12}, {}),
+    "LO": (
+        {"location": 9, "ground": 19}
+        | {"lat_d": 20, "lat_m": 21, "lat_s": 22, "lon_d": 24, "lon_m": 25, "lon_s": 26},
+        {"lat_side": 23, "lon_side": 27},
+    ),
+    "AN": (
+        {"antenna": 7, "location": 8, "height": 12, "gain": 18, "diversity": 21, "for_path": 33, "loss": 34},
+        {"model": 14, "polarization": 16},
+    ),
+    "FR": ({"location": 7, "antenna": 8, "filed_mhz": 11, "upper_mhz": 12, "eirp": 21}, {}),
+    "EM": ({"location": 6, "antenna": 7, "filed_mhz": 8}, {"designator": 10, "modulation": 12}),
+}
+_OPTIONAL = ("EN", "SG")
+_SENDER = ["licence", "location", "antenna"]
+
+
+def recognises(path: Path) -> bool:
+    return "HD.DAT" in uls_files.member_names(path)
+
+
+def read(paths: Sequence[Path]) -> Register:
+    """One transmitter for each path and frequency, with its highest EIRP and widest emission."""
+    rejections = Rejections()
+    ordered = _oldest_first(paths)
+    tables = _latest([_read_download(path, rejections) for path in ordered])
+    rows = _paths(tables, rejections)
+    for end in ENDS:
+        rows = _with_end(rows, tables, end, rejections)
+    sent = _emissions(tables).rename(columns={"location": "location_a", "antenna": "antenna_a"})
+    rows = rows.merge(sent, how="left", on=["licence", "location_a", "antenna_a"])
+    rows = rejections.drop(rows, rows["filed_mhz"].isna(), "no frequency")
+    notes = []
+    if ordered != list(paths):
+        notes.append(f"{NAME}: read in the order of their dates: {listing(path.name for path in ordered)}")
+    return Register(_as_links(rows.sort_values(["licence", "path", "filed_mhz"])), rejections.table(), notes)
+
+
+def _oldest_first(paths: Sequence[Path]) -> list[Path]:
+    """As given, unless each has its date. A shell sorts the days' names by the alphabet."""
+    dates = {path: uls_files.created(path) for path in paths}
+    return sorted(paths, key=lambda path: dates[path] or datetime.min) if all(dates.values()) else list(paths)
+
+
+def _read_download(path: Path, rejections: Rejections) -> _Tables:
+    with uls_files.opened(path) as files:
+        lacking = [f"{kind}.dat" for kind in _FIELDS if f"{kind}.DAT" not in files and kind not in _OPTIONAL]
+        tables = {
+            kind: uls_files.read_records(files.get(f"{kind}.DAT", bytes)(), kind, *at, path.name, rejections)
+            for kind, at in _FIELDS.items()
+        }
+    # A quiet day's file may hold nothing but cancellations.
+    if lacking and len(tables["PA"]):
+        raise InputError(f"{path.name} lacks {listing(lacking)}. Download it again, and keep all its files.")
+    tables["HD"]["source"] = path.name
+    tables["PA"]["source"] = path.name
+    return tables
+
+
+def _latest(downloads: list[_Tables]) -> _Tables:
+    """A later download replaces a licence whole."""
+    replaced = np.zeros(0)
+    for tables in reversed(downloads):
+        licences = tables["HD"]["licence"].to_numpy()
+        tables.update({kind: rows[~rows["licence"].isin(replaced)] for kind, rows in tables.items()})
+        replaced = np.concatenate([replaced, licences])
+    return {kind: pd.concat([tables[kind] for tables in downloads], ignore_index=True) for kind in _FIELDS}
+
+
+def _paths(tables: _Tables, rejections: Rejections) -> pd.DataFrame:
+    owners = tables["EN"][tables["EN"]["role"] == "L"].drop_duplicates("licence")
+    licences = tables["HD"].drop_duplicates("licence", keep="last")
+    rows = tables["PA"].drop(columns="is_long").drop_duplicates()
+    rows = rows.merge(licences[["licence", "call_sign", "status", "service"]], how="left", on="licence")
+    rows = rows.merge(owners[["licence", "owner", "frn"]], how="left", on="licence")
+    rows = rows.fillna(dict.fromkeys(["call_sign", "owner", "frn"], ""))
+    rows["uls_id"] = each_distinct(rows["licence"], "{:.0f}".format)
+    name = rows["call_sign"].mask(rows["call_sign"] == "", rows["uls_id"])
+    rows["id"] = name + each_distinct(rows["path"], "-{:.0f}".format)
+    rows = rejections.drop(rows, rows["status"].isna(), "its licence is not in HD.dat")
+    rows = rejections.drop(rows, rows["status"] != "A", "licence not active", detail="status")
+    is_hop = each_distinct(
+        rows["type"], lambda text: "point-to-point" in text.lower().replace(" ", "-"), bool
+    )
+    rows = rejections.drop(rows, ~is_hop, "not point-to-point", detail="type")
+    # Such a path names its far ends, but its dishes face the repeater, which has no gain on file.
+    relayed = tables["SG"].loc[tables["SG"]["segment"] > 1, ["licence", "path"]]
+    is_relayed = pd.MultiIndex.from_frame(rows[["licence", "path"]]).isin(pd.MultiIndex.from_frame(relayed))
+    return rejections.drop(rows, is_relayed | (rows["passive"] == "Y"), "passive repeater")
+
+
+def _with_end(rows: pd.DataFrame, tables: _Tables, end: str, rejections: Rejections) -> pd.DataFrame:
+    places = tables["LO"].dropna(subset="location")
+    places = places.assign(lon=_degrees(places, "lon", "E", "W"), lat=_degrees(places, "lat", "N", "S"))
+    places = places[["licence", "location", "lon", "lat", "ground"]].drop_duplicates(["licence", "location"])
+    # An antenna without a number is found by a path that gives none.
+    antennas = tables["AN"].dropna(subset="location")
+    # A bar typed into a model's name shifts the beamwidth into the gain, and a blank into the path's number.
+    is_shifted = antennas["is_long"] & antennas["for_path"].isna()
+    antennas = antennas.assign(
+        **{name: antennas[name].mask(is_shifted) for name in ("gain", "diversity", "loss", "polarization")}
+    )
+    for table, keys in ((places, ["location"]), (antennas.drop(columns="is_long"), ["location", "antenna"])):
+        named = table.add_suffix(f"_{end}").rename(columns={f"licence_{end}": "licence"})
+        rows = rows.assign(row=np.arange(len(rows)))
+        rows = rows.merge(named, how="left", on=["licence", *(f"{key}_{end}" for key in keys)])
+    # An antenna's number may be filed twice, once for each path that uses it.
+    rows["is_own"] = rows[f"for_path_{end}"] == rows["path"]
+    rows = rows.sort_values(["row", "is_own", f"gain_{end}", f"height_{end}"], na_position="first")
+    rows = rows.drop_duplicates("row", keep="last")
+    rows = rows.fillna({f"model_{end}": "", f"polarization_{end}": ""})
+    return rejections.drop(rows, rows[[f"lon_{end}", f"lat_{end}"]].isna().any(axis=1), "no position")
+
+
+def _degrees(places: pd.DataFrame, axis: str, positive: str, negative: str) -> pd.Series:
+    degrees, minutes, seconds = (places[f"{axis}_{part}"] for part in "dms")
+    sign = each_distinct(places[f"{axis}_side"], {positive: 1, negative: -1}.get, float)
+    is_sound = (degrees >= 0) & minutes.between(0, 60) & seconds.between(0, 60)
+    return (sign * (degrees + minutes / 60 + seconds / 3600)).where(is_sound)
+
+
+def _emissions(tables: _Tables) -> pd.DataFrame:
+    """A row for each antenna and frequency, which the files repeat for each modulation."""
+    keys = [*_SENDER, "filed_mhz"]
+    sent = tables["FR"].groupby(keys, sort=False)[["upper_mhz", "eirp"]].max()
+    filed = tables["EM"]
+    codes, names = pd.factorize(modulations(filed["modulation"]))
+    filed = filed[keys].assign(width_mhz=designated_width_mhz(filed["designator"]), code=codes)
+    emitted = filed.groupby(keys, sort=False).agg(
+        width_mhz=("width_mhz", "max"), first=("code", "min"), last=("code", "max")
+    )
+    # Of several modulations none is kept: the highest is not sent at the highest EIRP.
+    emitted["modulation"] = np.where(emitted["first"] == emitted["last"], names.take(emitted["first"]), "")
+    both = sent.reset_index().merge(emitted.reset_index(), how="left", on=keys)
+    return both.fillna({"modulation": ""})
+
+
+def _as_links(rows: pd.DataFrame) -> pd.DataFrame:
+    # Some licences give a channel's edges, not its centre.
+    span_mhz = (rows["upper_mhz"] - rows["filed_mhz"]).where(rows["upper_mhz"] > rows["filed_mhz"])
+    freq_mhz = (rows["filed_mhz"] + span_mhz.fillna(0) / 2).round(6)
+    return pd.DataFrame(
+        {
+            "id": rows["id"] + "-" + frequency_texts(freq_mhz),
+            **{name: rows[name] for name in ("lon_a", "lat_a", "lon_b", "lat_b")},
+            "freq_a_mhz": freq_mhz,
+            "bandwidth_mhz": rows["width_mhz"].fillna(span_mhz.round(6)),
+            **{f"height_{end}_m": rows[f"height_{end}"] for end in ENDS},
+            **{f"gain_{end}_dbi": rows[f"gain_{end}"] for end in ENDS},
+            "eirp_a_dbm": rows["eirp"],
+            "polarization": rows["polarization_a"].where(rows["polarization_a"].isin(["H", "V"]), ""),
+            "feeder_loss_b_db": rows["loss_b"],
+            "modulation": rows["modulation"],
+            "diversity_spacing_b_m": (rows["height_b"] - rows["diversity_b"].replace(0, np.nan))
+            .abs()
+            .round(2),
+            **{f"ground_{end}_m": rows[f"ground_{end}"] for end in ENDS},
+            **{f"antenna_model_{end}": rows[f"model_{end}"] for end in ENDS},
+            **{name: rows[name] for name in ("owner", "source", "call_sign", "far_call_sign", "service")},
+            "uls_id": rows["uls_id"],
+            "uls_path": each_distinct(rows["path"], "{:.0f}".format),
+            "frn": rows["frn"],
+        }
+    )
