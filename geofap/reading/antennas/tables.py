@@ -91,6 +91,8 @@ def _split_table(lines: list[Line], name: str) -> tuple[list[str], list[tuple[Li
     headers = [header.replace("_(", " (") for header in _split(above, delimiter)] if above else []
     if len(headers) < 2:
         headers = [""] * width
+    elif as_number(headers[0]) is not None and as_number(headers[1]) is None and len(headers) == width:
+        raise lines[start - 1].error("an angle and a level were expected. Mend the line, or delete it.")
     for line, row in body:
         if any(row[len(headers) :]):
             raise line.error("it has more values than the header. Put quotes round a decimal comma.")

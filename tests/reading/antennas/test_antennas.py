@@ -81,6 +81,7 @@ def test_a_step_and_a_cross_polar_column(tmp_path):
         ("a.csv", "angle,attenuation\n0,38\n10,8\n180,2\n", "greatest straight ahead"),
         ("a.csv", "angle,gain_dbi\n0,38\n10,8\n90,-10\n", "0 to 180"),
         ("a.csv", "angle,gain_dbi\n0,38\n10,x\n180,-10\n", "line 3"),
+        ("a.csv", "angle,gain_dbi\n0,#DIV/0!\n10,8\n180,-10\n", "line 2"),
         ("a.csv", "angle,gain_dbi\n0,380\n180,-10\n", "380 dBi"),
         ("a.csv", "angle,gain_dbi,mhz\n0,38,7100\n180,-10,7100\n", "column 3"),
         ("a.csv", "just words\n", "no antenna pattern"),
