@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,27 +18,31 @@ from geofap.reporting.record import PlanRecord
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """A checked plan. docs/output.md describes the frames' columns and the summary's keys."""
+    """A checked plan. docs/output.md describes the frames' columns and the summary's keys.
+
+    The frames are copies: sorting or editing them changes nothing that is written.
+    """
 
     record: PlanRecord
     """The writers' record; not part of the public interface."""
+    _folders: list[Path] = field(default_factory=list, init=False, compare=False)
 
-    @property
+    @cached_property
     def nodes(self) -> gpd.GeoDataFrame:
-        return self.record.nodes
+        return self.record.nodes.copy()
 
-    @property
+    @cached_property
     def links(self) -> gpd.GeoDataFrame:
-        return self.record.links
+        return self.record.links.copy()
 
-    @property
+    @cached_property
     def interference(self) -> gpd.GeoDataFrame:
-        return self.record.interference
+        return self.record.interference.copy()
 
-    @property
+    @cached_property
     def transmitters(self) -> pd.DataFrame:
         """One row for each direction of each link, in the order of the matrices."""
-        return self.record.transmitters
+        return self.record.transmitters.copy()
 
     @property
     def modes(self) -> pd.DataFrame:
@@ -108,15 +113,22 @@ class Result:
         """Writes plan.gpkg, map.html, summary.json, the plots and any exports, whole or not at all."""
         from geofap.output.folder import write_results
 
-        return write_results(
+        written = write_results(
             self.record, Path(folder), exports=[export] if isinstance(export, str) else export
         )
+        self._folders.append(Path(folder).absolute())
+        return written
 
-    def write_back(self) -> None:
-        """Adds the frequencies to the GeoPackage that the links were read from."""
-        from geofap.output.gis.write_back import write_back
+    def write_back(self, folder: str | os.PathLike[str] | None = None) -> pd.DataFrame:
+        """Puts what geofap chose into the GeoPackage that the links were read from, and returns the changes.
 
-        write_back(self.record)
+        They have a row a cell, with its old value. They are also kept as a CSV file: in `folder`, or else
+        in the folder of the last `write`, or else beside the GeoPackage.
+        """
+        from geofap.writing_back.api import write_back
+
+        last = self._folders[-1] if self._folders else None
+        return write_back(self.record, last if folder is None else Path(folder)).cells
 
     def __repr__(self) -> str:
         return (

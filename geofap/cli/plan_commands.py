@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -17,9 +17,6 @@ from geofap.cli.options import (
     OutputOptions,
     SolverFlags,
 )
-
-if TYPE_CHECKING:
-    from geofap.reading.inputs import Inputs
 
 
 def demo(
@@ -76,7 +73,7 @@ def plan(
         ),
     ] = None,
     write_back: Annotated[
-        bool, Option("--write-back", help="Add the frequencies to the input GeoPackage.")
+        bool, Option("--write-back", help="Also put the frequencies into the input GeoPackage.")
     ] = False,
 ) -> bool:
     """Assign frequencies; write layers, a map and a summary."""
@@ -89,21 +86,22 @@ def plan(
         from geofap.cli.display import say
         from geofap.pipeline import existing_policy, run_plan
         from geofap.reading.inputs import read_inputs
+        from geofap.writing_back import api
 
         existing = existing_policy(keep_existing=keep_existing, least_change=least_change)
         inputs = read_inputs(reading.request(source, job.on_progress, client=job.client, **tables), existing)
+        # An input that is the folder's plan.gpkg is about to be replaced whole.
+        origin = inputs.network.origin
+        write_back = write_back and not (origin and origin.path == (output / "plan.gpkg").resolve())
         if write_back:
-            _prepare_write_back(inputs)
+            api.check_write_back(inputs)
         say(inputs.notes.understood)
         result = run_plan(
             inputs, existing, client=job.client, on_progress=job.on_progress, started=job.started
         )
         job.write(result)
-    origin = inputs.network.origin
-    # Last, so that the plan is safe if this fails. An input that was the folder's plan.gpkg is up to date.
-    if write_back and origin and not origin.path.samefile(output / "plan.gpkg"):
-        result.write_back()
-        say([f"Frequencies added to {origin.path}."])
+    if write_back:  # last, so that the plan is safe if this fails
+        say(api.write_back(result.record, output).lines)
     return result.ok
 
 
@@ -121,16 +119,3 @@ def check(
         result = run_check(inputs, on_progress=job.on_progress, started=job.started)
         job.write(result)
     return result.ok
-
-
-def _prepare_write_back(inputs: "Inputs") -> None:
-    from geofap.output.gis.write_back import check_write_back
-
-    check_write_back(inputs.network)
-    columns = inputs.settings.columns
-    inputs.notes.warnings.extend(
-        f"The new values go in the column {name}, but [columns] reads {name} from '{header}'. Remove that "
-        "line before the next run, or it will read the old values."
-        for name, header in (columns.nodes | columns.links).items()
-        if name.startswith(("freq_", "band", "polarization")) and name != "bandwidth_mhz" and header != name
-    )

@@ -8,6 +8,8 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
+from geofap.settings.schema import Settings
+
 ENDS = ("a", "b")
 
 
@@ -28,6 +30,12 @@ class Origin:
     node features, where links come from `peer`."""
     headers: dict[str, str]
     """geofap's name for each column that was understood -> the header in the layer."""
+    layers: tuple[str, ...]
+    """Those of the file that were read."""
+    nodes_from: Path | pd.DataFrame | None
+    """The input, if the links came in a second file."""
+    settings: Settings
+    """With `layers` and `nodes_from`, all that it takes to read the same network again."""
     refusal: str = ""
     """Why frequencies cannot be written into it, if so."""
 

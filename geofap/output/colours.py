@@ -29,12 +29,20 @@ _VIRIDIS_RGB = np.array(
 )
 
 
+def in_whole_khz(links: pd.DataFrame) -> pd.DataFrame:
+    """A frequency that did not move is as it was typed. Its colour and its bar go by the nearest kHz."""
+    rounded = {
+        name: (links[name].astype(float) * 1000).round() / 1000 for name in ("freq_a_mhz", "freq_b_mhz")
+    }
+    return links.assign(**rounded)
+
+
 def frequency_colours(links: pd.DataFrame) -> dict[float, str]:
     """A colour for each frequency in use, lowest first.
 
     Colours go by rank, not by MHz, so that bands far apart do not each collapse into one shade.
     """
-    both_ends = links[["freq_a_mhz", "freq_b_mhz"]].to_numpy(dtype=float, na_value=np.nan)
+    both_ends = in_whole_khz(links)[["freq_a_mhz", "freq_b_mhz"]].to_numpy(dtype=float, na_value=np.nan)
     used_mhz = np.unique(both_ends[np.isfinite(both_ends)])
     positions = np.linspace(0, 1, len(used_mhz)) if len(used_mhz) > 1 else np.full(len(used_mhz), 0.4)
     stops = np.linspace(0, 1, len(_VIRIDIS_RGB))

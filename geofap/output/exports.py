@@ -11,11 +11,14 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 import shapely
+from pyproj import CRS
 
 from geofap.output.credits import with_credit
-from geofap.output.fields import json_ready, plain_table, records, unused_name
+from geofap.output.fields import json_ready, plain_table, records
 from geofap.output.gis.kmz import write_kmz
 from geofap.output.spreadsheets import write_csv, write_workbook
+from geofap.reporting.choices import spare_name
+from geofap.reporting.lines import short_lines
 from geofap.reporting.record import PlanRecord
 from terrain.crs import Converter
 
@@ -23,15 +26,22 @@ _LAYERS = ("links", "nodes", "interference")
 
 
 def _layer_table(record: PlanRecord, layer: str) -> pd.DataFrame:
-    """A layer without geometry. Nodes get their position as columns, unless they have it already."""
+    """A layer without geometry. Nodes get their position as columns."""
     table = plain_table(getattr(record, layer))
     if layer == "nodes":
         for axis in ("lon", "lat"):
             degrees = record.network.nodes[f"{axis}_deg"].to_numpy()
-            given = pd.to_numeric(table[axis], errors="coerce").astype(float) if axis in table else np.nan
-            if not np.allclose(given, degrees, rtol=0, atol=1e-9):
-                table[unused_name(axis, table.columns)] = degrees
+            table = _with_degrees(table, axis, degrees)
     return table
+
+
+def _with_degrees(table: pd.DataFrame, axis: str, degrees: np.ndarray) -> pd.DataFrame:
+    """A column of the user's with that name gives way, as it would be read back as the position."""
+    for header in [header for header in table.columns if header.lower() == axis]:
+        given = pd.to_numeric(table[header], errors="coerce").astype(float)
+        is_same = np.allclose(given, degrees, rtol=0, atol=1e-9)
+        table = table.rename(columns={header: axis if is_same else spare_name(header, table)})
+    return table if axis in table else table.assign(**{axis: degrees})
 
 
 def _write_layer_csv(layer: str, record: PlanRecord, path: Path) -> None:
@@ -50,15 +60,19 @@ def _write_xlsx(record: PlanRecord, path: Path) -> None:
 def _write_geojson(layer: str, record: PlanRecord, path: Path) -> None:
     """RFC 7946, so in WGS 84 whatever the input's CRS."""
     frame = getattr(record, layer)
-    to_degrees = Converter(frame.crs).to_degrees
+    points = np.column_stack(
+        Converter(frame.crs).to_degrees(*shapely.get_coordinates(frame.geometry.to_numpy()).T)
+    )
     shapes = shapely.to_geojson(
-        shapely.transform(frame.geometry.to_numpy(), lambda xy: np.column_stack(to_degrees(*xy.T)))
+        shapely.points(points)
+        if layer == "nodes"
+        else short_lines(points.reshape(-1, 2, 2), CRS(4326)).to_numpy()
     )
     credits = f'"credits": {json.dumps(record.summary["credits"])}, ' if record.summary["credits"] else ""
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write(f'{{"type": "FeatureCollection", "name": "{layer}", {credits}"features": [')
         for number, (shape, row) in enumerate(zip(shapes, records(frame), strict=True)):
-            properties = json.dumps(json_ready(row), ensure_ascii=False)
+            properties = json.dumps(json_ready(row))  # in ASCII, which reads the same under any --encoding
             file.write("," if number else "")
             file.write(f'\n{{"type": "Feature", "geometry": {shape or "null"}, "properties": {properties}}}')
         file.write("\n]}\n")

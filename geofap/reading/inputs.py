@@ -24,6 +24,7 @@ from geofap.reading.antennas.files import read_antenna
 from geofap.reading.configure import configure, find_scenario
 from geofap.reading.elevation import DemFiles, doubtful_ground, ground_of_nodes, locate_dem, open_terrain
 from geofap.reading.format_1 import settings_beside
+from geofap.reading.formats.opening import open_source
 from geofap.reading.link_climate import read_climate
 from geofap.reading.named_files import TERRAIN_KEYS
 from geofap.reading.network.layers import is_plan_layer
@@ -92,7 +93,7 @@ def read_layers(request: Request, notes: Notes) -> tuple[Network, Settings]:
         source = Path(named.nodes or named.links or "")
     stored = _stored_settings(request, source, notes) if isinstance(source, Path) else None
     settings = read_settings(request, scenario, notes, stored)
-    links = _links_file(request, source, settings, is_plan=stored is not None)
+    links = _links_file(request, source, settings)
     network = read_network(source, links=links, settings=settings)
     notes.understood.extend(network.understood)
     notes.warnings.extend(network.warnings)
@@ -158,14 +159,14 @@ def _stored_settings(request: Request, source: Path, notes: Notes) -> SettingsFi
 
 
 def _links_file(
-    request: Request, source: Path | pd.DataFrame, settings: Settings, *, is_plan: bool
+    request: Request, source: Path | pd.DataFrame, settings: Settings
 ) -> Path | pd.DataFrame | None:
     if request.links is not None:
         return request.links if isinstance(request.links, pd.DataFrame) else Path(request.links)
     # A settings file's links belong with its own nodes, not with another network that borrows its settings.
     named = settings.input
     if named.nodes is None:
-        is_own = not is_plan
+        is_own = bool(named.links) and not open_source(source, settings, frame_name="the frame").is_plan
     else:
         is_own = isinstance(source, Path) and source.resolve() == Path(named.nodes).resolve()
     return Path(named.links) if named.links and is_own and str(source) != named.links else None

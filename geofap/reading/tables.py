@@ -19,6 +19,7 @@ from geofap.reading.limits import MAX_COLUMNS, MAX_ROWS
 _MAX_PROBLEMS_SHOWN = 200
 _WKT_HEADERS = ("wkt", "wkt_geom", "geometry", "geom", "the_geom")
 _SIMPLE_WKT = re.compile(r"(MULTI)?(POINT|LINESTRING|POLYGON)", re.IGNORECASE)
+_DEFUSED = re.compile(r"^'(?=\s*[=+\-@])")
 _SHAPES = {"point": (0, 4), "line": (1, 5), "polygon": (3, 6)}
 
 
@@ -109,6 +110,12 @@ def table_from_frame(frame: pd.DataFrame, where: str) -> Table:
     plain = pd.DataFrame(frame).reset_index(drop=not is_named).copy()
     plain.columns = distinct_headers(plain.columns)
     return Table(plain, where, "row", np.arange(len(plain)), geometry, crs)
+
+
+def without_apostrophes(table: Table) -> Table:
+    """geofap's CSV files put one before any text that a spreadsheet would run as a formula."""
+    frame = table.frame.replace(_DEFUSED, "", regex=True)
+    return replace(table, frame=frame.set_axis([_DEFUSED.sub("", header) for header in frame], axis=1))
 
 
 def distinct_headers(headers: Iterable[Any]) -> list[str]:

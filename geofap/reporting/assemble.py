@@ -17,6 +17,7 @@ from geofap.radio.nfd import look_up_each_db
 from geofap.reporting.availability import mode_table
 from geofap.reporting.cautions import cautions
 from geofap.reporting.checked_plan import CheckedPlan
+from geofap.reporting.choices import choices_of
 from geofap.reporting.layers import filtering_columns, interference_layer, links_layer, nodes_layer
 from geofap.reporting.record import NfdSamples, PlanRecord
 from geofap.reporting.summary import summarise
@@ -52,6 +53,7 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
         worst_interferers=_worst_interferers(checked),
         nfd_curves=_nfd_curves(study),
         network=study.network,
+        choices=choices_of(checked),
         dem=terrain.dem,
         link_profile=lambda link: terrain.profile(
             transmitters.terminals,

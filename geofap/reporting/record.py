@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from geofap.model.choosable import Choice
 from geofap.model.network import Network
 from geofap.model.notes import DefaultUsed
 
@@ -53,3 +54,5 @@ class PlanRecord:
     modes: pd.DataFrame = field(default_factory=pd.DataFrame)
     """One row for each adaptive mode of each transmitter."""
     defaults: list[DefaultUsed] = field(default_factory=list)
+    choices: Sequence[Choice] = ()
+    """What geofap chose, for writing it back."""

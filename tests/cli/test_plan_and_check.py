@@ -68,9 +68,18 @@ def test_users_columns_survive_even_under_our_names(run):
 
 
 def test_write_back_lets_the_input_pass_check(run):
-    run(f"{PLAN} --write-back --choose-polarization")
+    output = run(f"{PLAN} --write-back --choose-polarization")
+    assert "freq_a_mhz: 3 rows, in a new column" in output
+    assert f"The old values are in {Path('out/net-write-back-1.csv')}" in output
     run("check net.gpkg --dem dem.tif -o checked")
     assert summary("checked")["range_mhz"] == summary()["range_mhz"]
+
+
+def test_write_back_into_a_plan_is_refused_unless_it_is_being_replaced(run):
+    run(PLAN)
+    assert "it is a plan" in run("plan out/plan.gpkg --write-back -o other", 2)
+    assert not Path("other").exists()
+    run("plan out/plan.gpkg --write-back -o out")
 
 
 def test_a_scenario_finds_its_files_from_anywhere_and_flags_beat_it(run):

@@ -38,8 +38,9 @@ def write_kmz(record: PlanRecord, path: Path) -> None:
 def _add_links(folder: Element, record: PlanRecord, positions: list[str]) -> None:
     colour_of = colours.frequency_colours(record.links)
     links = record.network.links
+    sent_mhz = colours.in_whole_khz(record.links)["freq_a_mhz"]
     for row, link in enumerate(records(record.links)):
-        colour = _STATUS_COLOURS.get(link["status"]) or colour_of.get(link["freq_a_mhz"], colours.UNKNOWN)
+        colour = _STATUS_COLOURS.get(link["status"]) or colour_of.get(sent_mhz.iat[row], colours.UNKNOWN)
         style = Element("Style")
         _add(style, "LineStyle", color="ff" + bytes.fromhex(colour[1:])[::-1].hex(), width="3")
         profile = record.link_profile(row)

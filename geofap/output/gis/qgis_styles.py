@@ -94,7 +94,7 @@ def _link_rules(links: pd.DataFrame) -> list[_Rule]:
 def _frequency_rules(links: pd.DataFrame) -> list[_Rule]:
     """A class for each frequency, or for runs of them. Classes abut, so an edited value still shows."""
     colour_of = colours.frequency_colours(links)
-    used_mhz = np.unique(links["freq_a_mhz"].dropna().to_numpy(dtype=float))
+    used_mhz = np.unique(colours.in_whole_khz(links)["freq_a_mhz"].dropna().to_numpy(dtype=float))
     if len(used_mhz) == 0:
         return []
     runs = _runs(used_mhz)

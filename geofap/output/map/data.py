@@ -43,7 +43,7 @@ _NOT_SHOWN = ("settings", "unstated", "folder", "understood")
 def map_data(record: PlanRecord) -> dict[str, Any]:
     nodes = record.network.nodes[["id", "lat_deg"]].assign(lon_deg=unbroken_longitudes_deg(record))
     nodes["ground_m"] = record.nodes["ground_m"].to_numpy()
-    links = record.links.filter(_LINK_COLUMNS).reset_index(drop=True)
+    links = colours.in_whole_khz(record.links).filter(_LINK_COLUMNS).reset_index(drop=True)
     summary = {key: value for key, value in record.summary.items() if key not in _NOT_SHOWN}
     return {
         "source": record.network.source,

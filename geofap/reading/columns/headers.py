@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from geofap.errors import InputError
+from geofap.model.choosable import CHOOSABLE
 from geofap.model.network import at_end
 from geofap.reading.columns.end_marks import RADIO_MARKS, Marked, marked_headers
 from geofap.reading.columns.spellings import (
@@ -23,7 +24,7 @@ from geofap.wording import suggest
 
 WRITTEN = {
     "nodes": ("id",),
-    "links": ("id", "node_a", "node_b", "freq_a_mhz", "freq_b_mhz", "band", "polarization"),
+    "links": ("id", "node_a", "node_b", *(column for kind in CHOOSABLE for column in kind.columns)),
 }
 """The columns that geofap both writes into a plan and reads back."""
 

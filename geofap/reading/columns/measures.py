@@ -75,7 +75,10 @@ def _as_typed(records: Records, column: Column, quantity: Quantity) -> tuple[np.
         values = series.to_numpy(dtype=np.float32 if is_single else float, na_value=np.nan)
         return (values.astype(str) if is_single else values).astype(float), spellings
     texts, hemispheres = records.texts(column.name), _hemispheres(quantity)
-    if all(map(_SIMPLE.fullmatch, texts)) and (hemispheres or not any(map(cells.could_be_thousands, texts))):
+    has_no_thousands = hemispheres or records.is_plan  # geofap writes numbers with a point, in any country
+    if all(map(_SIMPLE.fullmatch, texts)) and (
+        has_no_thousands or not any(map(cells.could_be_thousands, texts))
+    ):
         typed, is_plain = np.array([float(text or "nan") for text in texts]), True
     elif hemispheres:
         stated = column.unit.hemisphere if column.unit else ""

@@ -30,7 +30,7 @@ class Records:
     ) -> None:
         self.table, self.role, self.remarks = table, role, remarks
         self.crs_name = ""
-        self.decimal = settings.input.decimal
+        self.decimal, self.is_plan = settings.input.decimal, is_plan
         headers, mapping = list(table.frame.columns), getattr(settings.columns, role)
         self.mapping = _mapping_for(table, role, mapping, is_plan=is_plan)
         self.marked = marked_headers(headers, mapping) if role == "links" else {}
@@ -216,7 +216,7 @@ def _mapping_for(table: Table, role: str, mapping: Mapping[str, str], *, is_plan
     headers = list(table.frame.columns)
     if is_plan:
         # The settings describe the file that the plan was made from. What geofap wrote is newer.
-        written = set(WRITTEN[role]) & set(headers)
+        written = {*WRITTEN[role], "lon", "lat"} & set(headers)
         return {name: _as_kept(header, headers) for name, header in mapping.items() if name not in written}
     for name, header in mapping.items():
         if header and find_header(header, headers) is None:

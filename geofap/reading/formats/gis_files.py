@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 import warnings
 from collections.abc import Iterator
@@ -108,7 +109,9 @@ def _read_geopackage_layer(path: Path, info: dict[str, Any], *, keep_fid: bool) 
     with _gdal_errors(where):
         table = _read(path, info, where)
     key = info["fid_column"]
-    is_users_own = key != "fid" or not np.array_equal(table.row_numbers, np.arange(len(table.frame)) + 1)
+    # A plan calls its own fid_2 where the user has a column fid.
+    is_generic = key == "fid" or ("fid" in map(str.lower, table.frame) and re.fullmatch(r"fid_\d+", key))
+    is_users_own = not is_generic or not np.array_equal(table.row_numbers, np.arange(len(table.frame)) + 1)
     if key and key not in table.frame and (keep_fid or is_users_own):
         table.frame.insert(0, key, table.row_numbers)
     return replace(table, geopackage=(path, info["layer_name"]))

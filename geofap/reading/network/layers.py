@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from geofap.errors import InputError
@@ -11,7 +11,10 @@ from geofap.reading.tables import Layer
 from geofap.settings.schema import Settings
 from geofap.wording import listing
 
-_PLAN_COLUMNS = {"node_a", "node_b", "freq_a_mhz", "freq_b_mhz", "status", "length_km", "rx_b_dbm"}
+_PLAN_COLUMNS = (
+    {"node_a", "node_b", "freq_a_mhz", "freq_b_mhz", "status", "length_km", "rx_b_dbm"},
+    {"id", "ground_m", "sent_mhz", "received_mhz"},
+)
 _END_COLUMNS = ({"lon_a", "lat_a", "lon_b", "lat_b"}, {"x_a", "y_a", "x_b", "y_b"})
 
 
@@ -28,8 +31,8 @@ class OpenedFile:
         return any(is_plan_layer(layer.headers) for layer in self.layers)
 
 
-def is_plan_layer(headers: Iterable[str]) -> bool:
-    return set(headers) >= _PLAN_COLUMNS
+def is_plan_layer(headers: Collection[str]) -> bool:
+    return any(set(headers) >= columns for columns in _PLAN_COLUMNS)
 
 
 def choose_layers(

@@ -20,11 +20,11 @@ from geofap.reading.formats.opening import open_source
 from geofap.reading.limits import MAX_LINKS
 from geofap.reading.network import mistakes, topology
 from geofap.reading.network.directions import Folded, fold_directions, folded_frame
-from geofap.reading.network.layers import choose_layers
+from geofap.reading.network.layers import choose_layers, is_plan_layer
 from geofap.reading.network.link_values import read_link_values, stated_on_links
 from geofap.reading.network.positions import end_positions, node_positions
 from geofap.reading.network.topology import UNKNOWN, PlacedNodes
-from geofap.reading.tables import Layer, Remarks
+from geofap.reading.tables import Layer, Remarks, without_apostrophes
 from geofap.settings.schema import Settings
 from geofap.wording import listing
 
@@ -52,11 +52,15 @@ def read_network(
     main = open_source(source, settings, frame_name="the frame" if links is None else "the nodes frame")
     second = None if links is None else open_source(links, settings, frame_name="the links frame")
     node_layer, link_layer = choose_layers(main, second, settings)
-    remarks, is_plan = Remarks(), (second or main).is_plan
+    remarks, is_plan = Remarks(), link_layer is not None and is_plan_layer(link_layer.headers)
     node_records = _records(node_layer, "nodes", settings, remarks, is_plan=main.is_plan)
     link_records = _records(link_layer, "links", settings, remarks, is_plan=is_plan)
 
-    layout = _lay_out(node_records, link_records, settings.input.crs, is_plan=is_plan)
+    # An export's lon and lat are in WGS 84, whatever the first input was in.
+    is_in_wgs84 = main.is_plan and node_records is not None and node_records.has("lon", "lat")
+    layout = _lay_out(
+        node_records, link_records, None if is_in_wgs84 else settings.input.crs, is_plan=is_plan
+    )
     values = pd.DataFrame(
         {"id": layout.link_ids, "node_a_row": layout.ends[0], "node_b_row": layout.ends[1]}
         | read_link_values(
@@ -100,7 +104,7 @@ def read_network(
         ),
         links=values,
         source=main.name,
-        origin=_origin(layout),
+        origin=_origin(layout, node_records, None if links is None else source, settings),
         understood=remarks.understood,
         warnings=list(dict.fromkeys(remarks.warnings)),
     )
@@ -121,6 +125,7 @@ def _records(
         raise InputError(
             f"{table.where} has more than the limit of {MAX_LINKS:,} links. Plan it region by region."
         )
+    table = without_apostrophes(table) if is_plan and table.all_text else table
     return Records(table.take(is_filled), role, settings, remarks, is_plan=is_plan)
 
 
@@ -198,6 +203,11 @@ def _remark(layout: _Layout, values: pd.DataFrame, node_records: Records | None,
         remarks.understood.append(f"Links: {len(values)} pairs of peers")
     elif node_records is None:
         remarks.understood.append(f"Nodes: {len(layout.nodes.ids)} ends of the links")
+        if is_plan:
+            remarks.warnings.append(
+                f"{records.table.where} holds a plan's links without its nodes, so heights and radios that "
+                "were given on the nodes are missing. Give the nodes as INPUT, and this file with --links."
+            )
     elif not is_plan:
         remarks.warnings += [
             f"{node_records.table.where}: '{node_records.header(name)}' was not read, as the links are those "
@@ -223,7 +233,9 @@ def _links_frame(layout: _Layout, values: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(own).join(values[given])
 
 
-def _origin(layout: _Layout) -> Origin | None:
+def _origin(
+    layout: _Layout, node_records: Records | None, nodes_from: Path | pd.DataFrame | None, settings: Settings
+) -> Origin | None:
     records = layout.listed_in
     if records.table.geopackage is None:
         return None
@@ -234,4 +246,19 @@ def _origin(layout: _Layout) -> Origin | None:
         if layout.folded.is_as_listed
         else "it has a row for each direction, and a plan has one for each link"
     )
-    return Origin(*records.table.geopackage, feature_ids, records.headers_read(), refusal)
+    path, layer = records.table.geopackage
+    of_nodes = node_records.table.geopackage if node_records is not None else None
+    layers = {layer, of_nodes[1]} if of_nodes and of_nodes[0].samefile(path) else {layer}
+    # Full paths and a copy: the working folder and the caller's frame may change before the writing.
+    if nodes_from is not None:
+        nodes_from = nodes_from.resolve() if isinstance(nodes_from, Path) else nodes_from.copy()
+    return Origin(
+        path.resolve(),
+        layer,
+        feature_ids,
+        records.headers_read(),
+        tuple(layers),
+        nodes_from,
+        settings,
+        refusal,
+    )

@@ -231,7 +231,12 @@ def _lacks_shift(crs: CRS) -> bool:
 
 def _complain_of_degrees(records: Records, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     is_null_island = (lon == 0) & (lat == 0)
-    is_bad = (np.abs(lat) > 90) | (lon < -180) | (lon > 360) | is_null_island
+    is_off_map = (lon < -180) | (lon > 360)
+    if records.role == "links" and records.table.geometry is not None:
+        # A line that crosses the edge of the map is drawn on past it.
+        other_end = np.roll(np.arange(len(lon)), len(records))
+        is_off_map &= is_off_map[other_end] | ~(np.abs(lon - lon[other_end]) < 90)
+    is_bad = (np.abs(lat) > 90) | is_off_map | is_null_island
     for index in np.flatnonzero(is_bad):
         advice = "Check for a lost decimal mark, or for metres labelled as degrees."
         if is_null_island[index]:

@@ -4,10 +4,10 @@ import random
 
 import pandas as pd
 import pytest
+from geofap.output.gis.write_back import check_write_back
 
 import geofap
 from geofap.errors import InputError
-from geofap.output.gis.write_back import check_write_back
 from geofap.reading.network.networks import read_network
 from geofap.settings.schema import parse_settings
 from tests.reading import samples as s

@@ -1,0 +1,1 @@
+"""Putting what geofap chose into the user's own GeoPackage, and reading it back before it counts."""

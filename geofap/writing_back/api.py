@@ -1,0 +1,109 @@
+"""`--write-back`: the check before the work, the writing, and the account of what changed."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import pandas as pd
+
+from geofap.errors import InputError
+from geofap.model.network import Network, Origin
+from geofap.output.files import whole_file
+from geofap.output.spreadsheets import write_csv
+from geofap.reading.inputs import Inputs
+from geofap.reading.network.layers import is_plan_layer
+from geofap.reporting.record import PlanRecord
+from geofap.wording import counted
+from geofap.writing_back.layer import open_layer, refusal
+from geofap.writing_back.reading_back import check_reads_back, check_unedited
+from geofap.writing_back.storing import Changes, store, to_store
+from geofap.writing_back.trial import try_layer
+
+
+@dataclass(frozen=True)
+class WrittenBack:
+    cells: pd.DataFrame
+    """A row for each cell that changed: `link`, `feature_id`, `column`, `old_value`, `new_value`."""
+    lines: list[str]
+
+
+def check_write_back(inputs: Inputs) -> None:
+    """Raise InputError if the layer could not hold a plan. Changes nothing."""
+    with open_layer(_origin(inputs.network)) as layer:
+        try_layer(layer, inputs)
+
+
+def write_back(record: PlanRecord, folder: Path | None) -> WrittenBack:
+    """The old values go into `folder`, or else beside the GeoPackage, before any of them is lost."""
+    network, origin = record.network, _origin(record.network)
+    choices, log = to_store(record.choices, network), None
+    try:
+        with open_layer(origin) as layer:
+            check_unedited(layer, network, choices)
+            changes = store(layer, network, choices)
+            cells = _table(changes)
+            if not changes.cells:
+                return WrittenBack(cells, [f"{origin.path} already holds this plan, and is unchanged."])
+            check_reads_back(layer, network, choices)
+            log = _free_name(folder or origin.path.parent, origin)
+            with whole_file(log) as draft:
+                write_csv(cells, draft)
+            layer.database.execute("COMMIT")
+    except InputError:
+        if log is not None and log.is_file():
+            log.unlink()
+        raise
+    return WrittenBack(cells, _account(origin, changes, log))
+
+
+def _origin(network: Network) -> Origin:
+    if network.origin is None:
+        raise InputError(
+            f"--write-back needs links that come from a GeoPackage, and those of {network.source} do not. "
+            "Leave it out: plan.gpkg has your columns and the frequencies."
+        )
+    if network.origin.refusal:
+        advice = "Leave out --write-back: plan.gpkg has your columns and the frequencies"
+        raise refusal(network.origin, f"{network.origin.refusal}. {advice}")
+    if is_plan_layer(network.user_links.columns):
+        raise refusal(
+            network.origin,
+            "it is a plan, whose status, margins and other results would be stale beside new frequencies. "
+            "Leave out --write-back, and take the new plan.gpkg; -o with the plan's own folder replaces it",
+        )
+    return network.origin
+
+
+def _table(changes: Changes) -> pd.DataFrame:
+    rows = [
+        (link, feature, header, old, new) for (header, feature), (link, old, new) in changes.cells.items()
+    ]
+    return pd.DataFrame(
+        rows, columns=["link", "feature_id", "column", "old_value", "new_value"], dtype=object
+    )
+
+
+def _free_name(folder: Path, origin: Origin) -> Path:
+    """Never an earlier one's, and no later run removes it: it may be the only copy of the old values."""
+    names = (folder / f"{origin.path.stem}-write-back-{number}.csv" for number in count(1))
+    return next(path for path in names if not path.exists())
+
+
+def _account(origin: Origin, changes: Changes, log: Path) -> list[str]:
+    lines = [f"Written back to {origin.path}, layer '{origin.layer}':"]
+    cleared = Counter(header for (header, _), (_, _, new) in changes.cells.items() if new is None)
+    changed = Counter(dict.fromkeys(changes.added, 0))
+    changed.update(header for header, _ in changes.cells)
+    for header, rows in changed.items():
+        line = f"  {header}: {counted(rows, 'row')}"
+        if cleared[header]:
+            line += f", of which {cleared[header]:,} cleared"
+        if target := changes.added.get(header):
+            line += ", in a new column"
+            if target.outranks:
+                line += f". '{target.outranks}' keeps its old values, and is no longer read"
+        lines.append(line)
+    return [*lines, f"The old values are in {log}."]

@@ -1,0 +1,87 @@
+"""Tries the layer with values that a plan may give, so that it is refused before the work and not after."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from geofap.model.choosable import Choice, make_choices
+from geofap.model.transmitters import Transmitters
+from geofap.reading.inputs import Inputs
+from geofap.writing_back.layer import OpenLayer
+from geofap.writing_back.reading_back import check_reads_back
+from geofap.writing_back.storing import store, to_store
+from geofap.writing_back.targets import find_target
+
+_CHANNELS_TRIED = 1000
+"""Of a grid, at each end. That shows every pattern of digits that it has."""
+
+
+def try_layer(layer: OpenLayer, inputs: Inputs) -> None:
+    """With the channels of the most digits, the lowest, the highest, and none. Each try is rolled back."""
+    transmitters = inputs.transmitters
+    groups = list(_channels_mhz(transmitters))
+    for pick in (_longest, np.min, np.max, lambda _: np.nan):
+        freq_mhz = np.where(transmitters.fixed, transmitters.given_khz / 1000, np.nan)
+        for rows, lower_mhz, duplex_mhz in groups:
+            is_upper = (transmitters.end[rows] == 1) ^ (pick is np.max)
+            freq_mhz[rows] = np.round(pick(lower_mhz) + duplex_mhz * is_upper, 3)
+        choices = _choices(inputs, freq_mhz, "V" if pick is np.max else "H")
+        layer.database.execute("SAVEPOINT trial")
+        store(layer, inputs.network, choices)
+        if pick is _longest:
+            check_reads_back(layer, inputs.network, choices)
+        layer.database.execute("ROLLBACK TO trial")
+    _check_types(layer, inputs, groups)
+    layer.touch()  # shows whether the file may be written, even if no link can move
+
+
+def _channels_mhz(transmitters: Transmitters) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
+    """Transmitters that may move, their channels in the lower half, and the duplex spacing."""
+    movable = np.flatnonzero(~transmitters.fixed & (transmitters.band >= 0))
+    kinds = np.column_stack([transmitters.band[movable], transmitters.bandwidth_khz[movable]])
+    for kind in np.unique(kinds, axis=0):
+        band = transmitters.bands[kind[0]]
+        centres_khz = band.centres_khz(int(kind[1]))
+        if len(centres_khz):
+            tried_khz = np.union1d(centres_khz[:_CHANNELS_TRIED], centres_khz[-_CHANNELS_TRIED:])
+            yield movable[(kinds == kind).all(axis=1)], tried_khz / 1000, band.duplex_khz / 1000
+
+
+def _longest(channels_mhz: np.ndarray) -> float:
+    return max(channels_mhz.tolist(), key=lambda freq_mhz: len(str(freq_mhz)))
+
+
+def _choices(inputs: Inputs, freq_mhz: np.ndarray, polarization: str) -> list[Choice]:
+    transmitters = inputs.transmitters
+    chooses = inputs.settings.interference.choose_polarization
+    is_new_link = ~np.isin(transmitters.link, transmitters.link[transmitters.fixed])
+    planned = {
+        "freq_mhz": freq_mhz,
+        "band": np.array([*(band.name for band in transmitters.bands), ""], object)[transmitters.band],
+        "polarization": np.where(chooses & is_new_link, polarization, "").astype(object),
+    }
+    return to_store(
+        make_choices(inputs.network, transmitters.link, transmitters.end, planned), inputs.network
+    )
+
+
+def _check_types(
+    layer: OpenLayer, inputs: Inputs, groups: list[tuple[np.ndarray, np.ndarray, float]]
+) -> None:
+    """Single precision holds some channels of a band and not others, so each is tried."""
+    transmitters = inputs.transmitters
+    nowhere = _choices(inputs, np.full(len(transmitters), np.nan), "")
+    for side, choice in enumerate(choice for choice in nowhere if choice.kind.name == "freq_mhz"):
+        sent_mhz = {
+            round(freq_mhz + shift_mhz, 3)
+            for rows, lower_mhz, duplex_mhz in groups
+            if (transmitters.end[rows] == side).any()
+            for freq_mhz in lower_mhz.tolist()
+            for shift_mhz in (0, duplex_mhz)
+        }
+        if sent_mhz:
+            target = find_target(layer, choice)
+            for freq_mhz in sorted(sent_mhz):
+                target.cell(freq_mhz)
