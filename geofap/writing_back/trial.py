@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
+from geofap.model.band_membership import band_names
 from geofap.model.choosable import Choice, make_choices
 from geofap.model.transmitters import Transmitters
+from geofap.radio.bands import NO_FREQUENCY, Band
 from geofap.reading.inputs import Inputs
 from geofap.writing_back.layer import OpenLayer
 from geofap.writing_back.reading_back import check_reads_back
 from geofap.writing_back.storing import store, to_store
 from geofap.writing_back.targets import find_target
 
-_CHANNELS_TRIED = 1000
-"""Of a grid, at each end. That shows every pattern of digits that it has."""
-
 
 def try_layer(layer: OpenLayer, inputs: Inputs) -> None:
-    """With the channels of the most digits, the lowest, the highest, and none. Each try is rolled back."""
+    """With the extremes of each band's channels, and with none. Each try is rolled back."""
     transmitters = inputs.transmitters
     groups = list(_channels_mhz(transmitters))
-    for pick in (_longest, np.min, np.max, lambda _: np.nan):
+    for pick in (_longest, np.min, np.max, partial(_most_shared, transmitters.bands), lambda _: np.nan):
         freq_mhz = np.where(transmitters.fixed, transmitters.given_khz / 1000, np.nan)
         for rows, lower_mhz, duplex_mhz in groups:
             is_upper = (transmitters.end[rows] == 1) ^ (pick is np.max)
@@ -39,18 +39,31 @@ def try_layer(layer: OpenLayer, inputs: Inputs) -> None:
 
 def _channels_mhz(transmitters: Transmitters) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
     """Transmitters that may move, their channels in the lower half, and the duplex spacing."""
-    movable = np.flatnonzero(~transmitters.fixed & (transmitters.band >= 0))
+    movable = np.flatnonzero(transmitters.movable)
     kinds = np.column_stack([transmitters.band[movable], transmitters.bandwidth_khz[movable]])
     for kind in np.unique(kinds, axis=0):
         band = transmitters.bands[kind[0]]
         centres_khz = band.centres_khz(int(kind[1]))
         if len(centres_khz):
-            tried_khz = np.union1d(centres_khz[:_CHANNELS_TRIED], centres_khz[-_CHANNELS_TRIED:])
-            yield movable[(kinds == kind).all(axis=1)], tried_khz / 1000, band.duplex_khz / 1000
+            yield movable[(kinds == kind).all(axis=1)], centres_khz / 1000, band.duplex_khz / 1000
+
+
+def _at_the_ends(channels_mhz: np.ndarray) -> list[float]:
+    """A grid's digits repeat within a thousand channels."""
+    return np.union1d(channels_mhz[:1000], channels_mhz[-1000:]).tolist()
 
 
 def _longest(channels_mhz: np.ndarray) -> float:
-    return max(channels_mhz.tolist(), key=lambda freq_mhz: len(str(freq_mhz)))
+    return max(_at_the_ends(channels_mhz), key=lambda freq_mhz: len(str(freq_mhz)))
+
+
+def _most_shared(bands: list[Band], channels_mhz: np.ndarray) -> float:
+    """Where bands overlap, a link's own must be stored with its frequencies."""
+    return channels_mhz[np.argmax(np.sum([band.holds(_khz(channels_mhz)) for band in bands], axis=0))]
+
+
+def _khz(freq_mhz: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(np.round(freq_mhz * 1000), nan=NO_FREQUENCY).astype(np.int64)
 
 
 def _choices(inputs: Inputs, freq_mhz: np.ndarray, polarization: str) -> list[Choice]:
@@ -59,7 +72,7 @@ def _choices(inputs: Inputs, freq_mhz: np.ndarray, polarization: str) -> list[Ch
     is_new_link = ~np.isin(transmitters.link, transmitters.link[transmitters.fixed])
     planned = {
         "freq_mhz": freq_mhz,
-        "band": np.array([*(band.name for band in transmitters.bands), ""], object)[transmitters.band],
+        "band": band_names(transmitters, _khz(freq_mhz), transmitters.partner, transmitters.bandwidth_khz),
         "polarization": np.where(chooses & is_new_link, polarization, "").astype(object),
     }
     return to_store(
@@ -78,7 +91,7 @@ def _check_types(
             round(freq_mhz + shift_mhz, 3)
             for rows, lower_mhz, duplex_mhz in groups
             if (transmitters.end[rows] == side).any()
-            for freq_mhz in lower_mhz.tolist()
+            for freq_mhz in _at_the_ends(lower_mhz)
             for shift_mhz in (0, duplex_mhz)
         }
         if sent_mhz:

@@ -229,7 +229,7 @@ def refused_early(path, message, **settings):
 
 
 KEPT = {"freq_a_mhz": [7442, None, None, None], "freq_b_mhz": [7596, None, None, None]}
-NAMED_BAND = {"bands": {"7GHz": {"plan": "f385-28"}}}
+NAMED_BAND = {"band": {"width_mhz": 400}, "bands": {"7GHz": {"plan": "f385-28"}}}
 
 
 @pytest.mark.parametrize(
@@ -253,6 +253,13 @@ def test_a_band_that_must_be_stored_needs_a_column_that_is_read(tmp_path):
     execute(path, "ALTER TABLE {} ADD COLUMN allocation TEXT")
     plan(path, bands=bands, columns={"links": {"band": "allocation"}}).write_back()
     assert stored(path)[["Band", "allocation"]].drop_duplicates().values.tolist() == [["gold", "high"]]
+
+
+def test_the_default_band_must_be_stored_too_where_another_overlaps_it(tmp_path):
+    bands = {"inside": {"channels_mhz": [7300, 7328]}}
+    refused_early(
+        network_file(tmp_path, Band="gold"), "left unread", bands=bands, columns={"links": {"band": ""}}
+    )
 
 
 def test_a_column_that_is_read_as_something_else_is_not_taken(tmp_path):

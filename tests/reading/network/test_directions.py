@@ -4,12 +4,13 @@ import random
 
 import pandas as pd
 import pytest
-from geofap.output.gis.write_back import check_write_back
 
 import geofap
 from geofap.errors import InputError
+from geofap.reading.inputs import Request, read_inputs
 from geofap.reading.network.networks import read_network
 from geofap.settings.schema import parse_settings
+from geofap.writing_back.api import check_write_back
 from tests.reading import samples as s
 from tests.reading.samples import read, refusal
 
@@ -161,7 +162,7 @@ def test_write_back_is_refused(tmp_path):
     links = pd.DataFrame({"node_a": ["A", "B"], "node_b": ["B", "A"]})
     network = read(s.write_gpkg(tmp_path / "net.gpkg", nodes=NODES, links=links))
     with pytest.raises(InputError, match="a row for each direction"):
-        check_write_back(network)
+        check_write_back(read_inputs(Request(source=network.origin.path, preset="paper"), "ignore"))
 
 
 TDD = parse_settings({"bands": {"wifi": {"channels_mhz": [5500, 5520], "tdd": True}}}, source="test")
