@@ -168,7 +168,6 @@ def test_a_profile_takes_its_masts_from_where_a_plan_would(run, node_height_m, l
     assert profile.clearance_f1.min() == pytest.approx((110 - 120.34) / 7.17, abs=0.02)
 
 
-@pytest.mark.xfail(strict=True, reason="laying a type of radio over [radio] leaves its modes as dictionaries")
 def test_a_type_of_radio_has_its_own_modes():
     result = judged_check(
         layers(HOP_KM, radio="adaptive", **TUNED), settings={"radios": {"adaptive": {"modes": MODES}}}
