@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
 from geofap.errors import InputError
@@ -15,6 +14,7 @@ from geofap.reading.network.positions import usable_crs
 from geofap.reading.tables import Table
 from geofap.settings.schema import Settings
 from geofap.wording import listing
+from terrain.crs import Converter
 
 _MAX_EDGE_M = 2000
 
@@ -58,11 +58,15 @@ def _in_degrees(table: Table) -> np.ndarray:
         polygons = shapely.segmentize(polygons, _MAX_EDGE_M / crs.axis_info[0].unit_conversion_factor)
     points, owners = shapely.get_coordinates(polygons, return_index=True)
     try:
-        lon, lat = Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform(
-            points[:, 0], points[:, 1]
-        )
+        converter = Converter(crs)
     except ProjError:
         raise misplaced from None
+    if converter.is_ballpark:
+        raise InputError(
+            f"{table.where}: its CRS, {crs.name}, has a datum for which no shift to WGS 84 is known, so the "
+            "coast could be hundreds of metres off. Assign the CRS by its EPSG code, and save the layer."
+        )
+    lon, lat = converter.to_degrees(points[:, 0], points[:, 1])
     if not (np.isfinite(lon) & (np.abs(lat) <= 90)).all():
         raise misplaced
     if crs.is_projected:

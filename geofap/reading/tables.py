@@ -61,6 +61,8 @@ class Layer:
     """ "point", "line", "polygon", or "" where there is no geometry."""
     is_empty: bool
     read: Callable[[], Table]
+    fault: str = ""
+    """Why it cannot be opened, if so."""
 
 
 @dataclass

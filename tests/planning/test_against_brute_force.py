@@ -7,7 +7,6 @@ from itertools import product
 import numpy as np
 import pytest
 
-from geofap import InputError
 from tests.networks import judged_check, judged_plan, layers, reference
 
 ROUNDS = int(os.environ.get("GEOFAP_BRUTE_FORCE_ROUNDS", "24"))
@@ -25,6 +24,8 @@ def random_case(seed):
     places_km = pick(40, (5, 2)) + np.arange(5)[:, None] / 10
     hops_km = [places_km[pick(5, 2, replace=False)].tolist() for _ in range(4)]
     one_way = pick([True, True, False], 4) | (duplex_mhz == 0) & (np.arange(4) > 0)
+    # Two-way rows that ran against each other would be folded into one link.
+    hops_km = [hop if is_one_way else sorted(hop) for hop, is_one_way in zip(hops_km, one_way, strict=True)]
     fixed = pick([True, False, False, False], 4)
     freq_mhz = np.where(fixed, pick(channels_mhz, 4) + pick([0, 0, 3.3], 4), np.nan)
     columns = {
@@ -98,11 +99,7 @@ def valid_plans(network, settings):
 def test_plans_are_valid_bounds_hold_and_optimal_is_true(seed):
     network, settings = random_case(seed)
     objective = ("count", "range", "balanced")[seed % 3]
-    try:
-        result = judged_plan(network, settings=settings, objective=objective, iterations=300)
-    except InputError as error:
-        assert "listed once for each direction" in str(error)
-        return
+    result = judged_plan(network, settings=settings, objective=objective, iterations=300)
     given, links = network[1], result.links
     new_links_in_clashes = links.status[~given.fixed] == "violated"
     assert not new_links_in_clashes.any()

@@ -13,7 +13,7 @@ from geofap.errors import InputError
 from geofap.reading.limits import MAX_UNPACKED_BYTES
 
 ZIP_START = b"PK\x03\x04"
-# zipfile raises RuntimeError for a password and NotImplementedError for an unknown packing method.
+_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -28,12 +28,20 @@ def open_archive(path: Path, *, limit_bytes: int | None = None) -> Iterator[zipf
                     f"{path.name} unpacks to more than the limit of {limit_bytes // 2**20} MB. "
                     "Pack only the layers that are needed."
                 )
+            for member in archive.infolist():
+                if member.flag_bits & 1:
+                    raise InputError(f"{path.name} is locked with a password. Unpack it first.")
+                if member.compress_type not in _METHODS:
+                    raise InputError(
+                        f"{path.name} is packed by a method that is not read, such as Deflate64. Unpack it "
+                        "first."
+                    )
             yield archive
     except InputError:
         raise
     except _DAMAGE as error:
         raise InputError(
-            f"{path.name} cannot be unpacked; it may be damaged, truncated or locked with a password. "
+            f"{path.name} cannot be unpacked; it may be damaged or truncated. "
             f"Copy or save it again. ({error})"
         ) from None
 

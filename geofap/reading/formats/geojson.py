@@ -14,9 +14,17 @@ from shapely.geometry import shape
 
 from geofap.errors import InputError
 from geofap.reading.formats.grids import table_from_features
+from geofap.reading.formats.other_gis_files import other_gis_layers
 from geofap.reading.formats.text import decode, read_bytes
-from geofap.reading.tables import Remarks, Table
+from geofap.reading.tables import Layer, Remarks, layers_of
+from geofap.settings.schema import Settings
 
+# What GDAL lets pass: comments, a comma before a closing bracket, and the separator of a sequence.
+_COMMENT = r"//.*+|/\*[\s\S]*?(?:\*/|\Z)"
+_LENIENCIES = re.compile(
+    rf'(?P<kept>"(?:[^"\\]|\\[\s\S])*+"?)|{_COMMENT}|,(?=(?:\s|{_COMMENT})*+[\]}}])|\x1e'
+)
+_VISIBLE = re.compile(r"\S")
 _BAD_GEOMETRY = (
     shapely.errors.ShapelyError,
     ValueError,
@@ -28,9 +36,13 @@ _BAD_GEOMETRY = (
 )
 
 
-def geojson_table(path: Path, encoding: str | None) -> Table:
-    text, encoding, doubt = decode(read_bytes(path), path.name, encoding=encoding)
+def json_layers(path: Path, settings: Settings) -> list[Layer]:
+    text, encoding, doubt = decode(read_bytes(path), path.name, encoding=settings.input.encoding)
     document = _parse(text, path.name)
+    if "type" not in document and document.keys() & {"geometryType", "fieldAliases"}:
+        return other_gis_layers(path, settings.columns, driver_prefix="ESRIJSON:")
+    if document.get("type") == "Topology" and not re.search(r'(?i)"crs"', json.dumps(document)):
+        return other_gis_layers(path, settings.columns, driver_prefix="TopoJSON:")
     remarks, rows, geometries = Remarks(), [], []
     for number, feature in enumerate(_features(document, path.name), start=1):
         try:
@@ -38,7 +50,7 @@ def geojson_table(path: Path, encoding: str | None) -> Table:
             if "id" in feature and not any(key.lower() == "id" for key in attributes):
                 attributes["feature_id"] = feature["id"]
             with np.errstate(invalid="ignore"):
-                geometries.append(shape(feature["geometry"]) if feature.get("geometry") else None)
+                geometries.append(_shape(feature["geometry"]) if feature.get("geometry") else None)
             rows.append((number, attributes))
         except _BAD_GEOMETRY:
             remarks.problems.append(
@@ -48,33 +60,55 @@ def geojson_table(path: Path, encoding: str | None) -> Table:
     remarks.stop_if_bad()
     table = table_from_features(rows, path.name, "feature")
     geometry = np.array(geometries, dtype=object)
-    return replace(table, geometry=geometry, crs=_crs(document), form=encoding, warnings=(doubt,))
+    return layers_of(
+        replace(table, geometry=geometry, crs=_crs(document), form=encoding, warnings=(doubt,)), ""
+    )
 
 
-def _parse(text: str, name: str) -> Any:
+def _parse(text: str, name: str) -> dict[str, Any]:
+    """A list of features, or a sequence of them with one on each line, counts as a collection."""
+    # Blanking keeps the numbers of the lines.
+    text = _LENIENCIES.sub(lambda found: found["kept"] or re.sub(".", " ", found.group()), text)
+    decoder, documents, end = json.JSONDecoder(strict=False), [], 0
     try:
-        document = json.loads(text, strict=False)
+        while following := _VISIBLE.search(text, end):
+            document, end = decoder.raw_decode(text, following.start())
+            documents += document if isinstance(document, list) else [document]
         if re.search(r"\\u[dD][89a-fA-F]", text):
             # Half of an escaped pair parses, but could never be written out again.
-            json.dumps(document, ensure_ascii=False).encode()
+            json.dumps(documents, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
+        stops_short = error.pos >= len(text.rstrip()) or not text.rstrip().endswith(("}", "]"))
+        advice = "It stops short, and may be truncated. Export it again" if stops_short else "Mend that line"
         raise InputError(
-            f"{name}, line {error.lineno}: this is not valid JSON ({error.msg}); the file may be truncated. "
-            "Mend it, or export it again."
+            f"{name}, line {error.lineno}: this is not valid JSON ({error.msg}). {advice}."
         ) from None
     except (ValueError, RecursionError):
         raise InputError(f"{name} is damaged. Export it again as GeoJSON.") from None
-    return document
+    if len(documents) == 1 and isinstance(documents[0], dict):
+        return documents[0]
+    are_features = all(isinstance(each, dict) and each.get("type") == "Feature" for each in documents)
+    return {"features": documents} if are_features else {}
 
 
-def _features(document: Any, name: str) -> list[Any]:
-    if isinstance(document, dict):
-        if isinstance(document.get("features"), list):
-            return document["features"]
-        if document.get("type") == "Feature":
-            return [document]
-        if "coordinates" in document:
-            return [{"geometry": document}]
+def _shape(geometry: dict[str, Any]) -> shapely.Geometry:
+    def trimmed(nested: list[Any]) -> list[Any]:
+        """A position may hold a measure after its height, or a null for that."""
+        if nested and isinstance(nested[0], list):
+            return [trimmed(part) for part in nested]
+        return nested[:2] if nested[2:3] == [None] else nested[:3]
+
+    has_positions = geometry.get("coordinates") is not None
+    return shape(geometry | {"coordinates": trimmed(geometry["coordinates"])} if has_positions else geometry)
+
+
+def _features(document: dict[str, Any], name: str) -> list[Any]:
+    if isinstance(document.get("features"), list):
+        return document["features"]
+    if document.get("type") == "Feature":
+        return [document]
+    if "coordinates" in document:
+        return [{"geometry": document}]
     raise InputError(f"{name} is JSON, but holds no GeoJSON features. Export the layer as GeoJSON.")
 
 

@@ -1,4 +1,4 @@
-"""GeoPackages and Shapefiles, through GDAL."""
+"""GeoPackages, Shapefiles and other layers, through GDAL."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,8 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geofap.errors import InputError
-from geofap.reading.formats.text import check_encoding, encoding_doubt, infer_encoding, read_bytes, read_start
+from geofap.reading.formats.encodings import NAME_THE_ENCODING, encoding_doubt, infer_encoding
+from geofap.reading.formats.text import check_encoding, read_bytes, read_start
 from geofap.reading.tables import Layer, Table, check_size, distinct_headers, layers_of
 from geofap.settings.choices import SETTINGS_TABLE
 
@@ -40,13 +42,19 @@ _UNSTATED_CODE_PAGES = (0, 87)
 def geopackage_layers(path: Path, *, keep_fid: bool = False) -> list[Layer]:
     """`keep_fid` makes a column of the feature ids even where they merely count the rows."""
     layers = []
-    with _gdal_errors(path.name):
+    with _gdal_errors(path.name, is_whole=_is_whole_database(path)):
         listed = dict(pyogrio.list_layers(_gdal_name(path)).tolist())
         results = (SETTINGS_TABLE, "transmitters", "interference") if SETTINGS_TABLE in listed else ()
         for name, geometry_type in listed.items():
             if name in results:
                 continue
-            info = pyogrio.read_info(_gdal_name(path), layer=name, force_feature_count=True)
+            try:
+                info = pyogrio.read_info(_gdal_name(path), layer=name, force_feature_count=True)
+            except DataLayerError as error:
+                # One broken view must not bar the other layers.
+                fault = f"{path.name}, layer {name} cannot be read ({error}). Save it as a new layer."
+                layers.append(Layer(name, [], "", False, partial(_refuse, fault), fault))
+                continue
             read = partial(_read_geopackage_layer, path, info, keep_fid=keep_fid)
             shape = next((shape for word, shape in _SHAPE_WORDS.items() if word in (geometry_type or "")), "")
             if geometry_type and not shape and info["features"]:
@@ -55,6 +63,25 @@ def geopackage_layers(path: Path, *, keep_fid: bool = False) -> list[Layer]:
                 headers = [*info["fields"], *[info["fid_column"]] * (keep_fid or info["fid_column"] != "fid")]
                 layers.append(Layer(name, headers, shape, not info["features"], read))
     return layers
+
+
+def gdal_tables(path: Path, *, driver_prefix: str = "", **options: Any) -> dict[str, Table]:
+    """Every layer of a file whose format the caller has made sure of. `options` are its driver's."""
+    tables, gdal_name = {}, driver_prefix + _gdal_name(path)
+    with _gdal_errors(path.name):
+        # Listing the layers takes no options, so they are counted instead.
+        infos = []
+        for number in count():
+            try:
+                infos.append(pyogrio.read_info(gdal_name, layer=number, force_feature_count=True, **options))
+            except DataLayerError:
+                if not infos:
+                    raise
+                break
+        for info in infos:
+            name = info["layer_name"]
+            tables[name] = _read(gdal_name, info, path.name + f", layer {name}" * (len(infos) > 1), **options)
+    return tables
 
 
 def shapefile_table(path: Path, encoding: str | None) -> Table:
@@ -68,9 +95,9 @@ def shapefile_table(path: Path, encoding: str | None) -> Table:
         text = _dbf_text(attributes)
         encoding = infer_encoding(text, where)
         doubt = encoding_doubt(text, where, encoding)
-    with _gdal_errors(where):
+    with _gdal_errors(where, is_whole=True):
         info = pyogrio.read_info(_gdal_name(path), encoding=encoding)
-        table = _read(path, info, where, encoding=encoding)
+        table = _read(_gdal_name(path), info, where, encoding=encoding)
     return replace(table, form=encoding or "", warnings=(doubt,))
 
 
@@ -79,11 +106,24 @@ def _gdal_name(path: Path) -> str:
     name = str(path.absolute())
     if "!" not in name and ";" not in name:
         return name
-    return f"/vsisubfile/0,{name}" if path.suffix.lower() in (".shp", ".dbf") else f'GPKG:"{name}"'
+    is_database = path.is_file() and read_start(path, 16) == GEOPACKAGE_START
+    return f'GPKG:"{name}"' if is_database else f"/vsisubfile/0,{name}"
+
+
+def _is_whole_database(path: Path) -> bool:
+    """Whether an SQLite file has as many pages as its header says."""
+    start = read_start(path, 32)
+    page_bytes, pages = int.from_bytes(start[16:18]), int.from_bytes(start[28:32])
+    return len(start) == 32 and path.stat().st_size >= pages * (2**16 if page_bytes == 1 else page_bytes)
+
+
+def _refuse(fault: str) -> Table:
+    raise InputError(fault)
 
 
 @contextmanager
-def _gdal_errors(where: str) -> Iterator[None]:
+def _gdal_errors(where: str, *, is_whole: bool = False) -> Iterator[None]:
+    """`is_whole` where the file is known not to be cut short."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -93,10 +133,18 @@ def _gdal_errors(where: str) -> Iterator[None]:
     except UnboundLocalError:
         # This is how pyogrio fails on a CRS whose text is not UTF-8.
         raise InputError(f"{where}: its CRS cannot be read. Assign it again, and save the layer.") from None
-    except (DataSourceError, DataLayerError, ValueError, IndexError, shapely.errors.ShapelyError) as error:
+    except UnicodeDecodeError as error:
         raise InputError(
-            f"{where} cannot be read; it may be damaged or truncated. Copy or export it again. ({error})"
+            f"{where} holds text that is not {error.encoding}, as it claims. {NAME_THE_ENCODING}"
         ) from None
+    except (DataSourceError, DataLayerError, ValueError, IndexError, shapely.errors.ShapelyError) as error:
+        if "locked" in str(error):
+            advice = "another program has it locked. Save your edits there, or close it"
+        elif is_whole:
+            advice = "it holds no vector layer, or a damaged one. Export the layer again"
+        else:
+            advice = "it may be damaged or truncated. Copy or export it again"
+        raise InputError(f"{where} cannot be read; {advice}. ({error})") from None
     for warning in caught:
         if "incompletely" in str(warning.message):
             raise InputError(
@@ -106,26 +154,28 @@ def _gdal_errors(where: str) -> Iterator[None]:
 
 def _read_geopackage_layer(path: Path, info: dict[str, Any], *, keep_fid: bool) -> Table:
     where = f"{path.name}, layer {info['layer_name']}"
-    with _gdal_errors(where):
-        table = _read(path, info, where)
+    with _gdal_errors(where, is_whole=_is_whole_database(path)):
+        table = _read(_gdal_name(path), info, where)
     key = info["fid_column"]
     # A plan calls its own fid_2 where the user has a column fid.
     is_generic = key == "fid" or ("fid" in map(str.lower, table.frame) and re.fullmatch(r"fid_\d+", key))
     is_users_own = not is_generic or not np.array_equal(table.row_numbers, np.arange(len(table.frame)) + 1)
     if key and key not in table.frame and (keep_fid or is_users_own):
         table.frame.insert(0, key, table.row_numbers)
-    return replace(table, geopackage=(path, info["layer_name"]))
+    return replace(table, geopackage=(path, info["layer_name"]) if info["driver"] == "GPKG" else None)
 
 
-def _read(path: Path, info: dict[str, Any], where: str, *, encoding: str | None = None) -> Table:
+def _read(gdal_name: str, info: dict[str, Any], where: str, **options: Any) -> Table:
     check_size(where, info["features"], len(info["fields"]))
-    read = partial(pyogrio.raw.read, _gdal_name(path), layer=info["layer_name"], encoding=encoding)
+    read = partial(pyogrio.raw.read, gdal_name, layer=info["layer_name"], datetime_as_string=True, **options)
     meta, feature_ids, wkb, arrays = read(return_fids=True)
     columns = {}
     declared = dict(zip(info["fields"], info["dtypes"], strict=True))
     for header, name, values in zip(distinct_headers(meta["fields"]), meta["fields"], arrays, strict=True):
         columns[header] = values
-        if values.dtype.kind == "f" and declared[name] in _NULLABLE:
+        if declared[name].startswith("datetime64"):
+            columns[header] = _times(values)
+        elif values.dtype.kind == "f" and declared[name] in _NULLABLE:
             # Blanks turn integers into floats, which cannot hold the longest of them.
             is_given = ~np.isnan(values)
             is_long = (np.abs(values) >= 2**53).any()
@@ -136,6 +186,16 @@ def _read(path: Path, info: dict[str, Any], where: str, *, encoding: str | None 
         geometry = None if wkb is None else shapely.from_wkb(wkb, on_invalid="ignore")
     frame = pd.DataFrame(columns, index=pd.RangeIndex(len(feature_ids)))
     return Table(frame, where, "feature", feature_ids, geometry, meta["crs"])
+
+
+def _times(texts: np.ndarray) -> pd.Series:
+    """In UTC if they have zones. They stay text if only some do, or if one cannot be held as a time."""
+    given = pd.Series(texts, dtype=None if texts.dtype.kind == "M" else object)
+    if texts.dtype.kind == "M":
+        return given
+    has_zone = {re.search(r"T.*[Z+-]", text) is not None for text in given.dropna()}
+    times = pd.to_datetime(given, utc=True in has_zone, format="ISO8601", errors="coerce")
+    return given if len(has_zone) > 1 or (times.isna() != given.isna()).any() else times.dt.as_unit("ms")
 
 
 def beside(path: Path, suffix: str) -> Path | None:
@@ -152,14 +212,20 @@ def _check_shapefile(path: Path, where: str) -> bytes:
             "(.shp, .shx, .dbf, .prj); keep them together."
         )
     attributes = _whole_dbf(table)
-    is_whole = index.stat().st_size == 100 + 8 * int.from_bytes(attributes[4:8], "little")
+    is_whole = True
     for file in (path, index):
         start = read_start(file, 28)
         is_whole &= (
             start.startswith(SHAPEFILE_START) and 2 * int.from_bytes(start[24:]) <= file.stat().st_size
         )
     if not is_whole:
-        raise InputError(f"{where} is damaged or truncated: its files do not match. Copy or export it again.")
+        raise InputError(f"{where} is damaged or truncated. Copy or export it again.")
+    shapes = (2 * int.from_bytes(read_start(index, 28)[24:]) - 100) // 8
+    if shapes != (rows := int.from_bytes(attributes[4:8], "little")):
+        raise InputError(
+            f"{where} has {shapes} shapes, but its .dbf has {rows} rows. Was that edited on its own, as in a "
+            "spreadsheet? Export the layer again."
+        )
     return attributes
 
 

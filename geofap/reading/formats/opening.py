@@ -12,7 +12,7 @@ import pandas as pd
 from geofap.errors import InputError
 from geofap.reading.formats.archives import ZIP_START, members, open_archive
 from geofap.reading.formats.delimited import delimited_table
-from geofap.reading.formats.geojson import geojson_table
+from geofap.reading.formats.geojson import json_layers
 from geofap.reading.formats.gis_files import (
     GEOPACKAGE_START,
     SHAPEFILE_START,
@@ -22,16 +22,23 @@ from geofap.reading.formats.gis_files import (
 )
 from geofap.reading.formats.grids import header_score
 from geofap.reading.formats.kml import kml_layers
+from geofap.reading.formats.other_gis_files import GDAL_SUFFIXES, MAPINFO_PARTS, is_for_gdal, other_gis_layers
 from geofap.reading.formats.text import read_bytes, read_start
 from geofap.reading.network.layers import OpenedFile
 from geofap.reading.tables import Layer, layers_of, table_from_frame
 from geofap.settings.schema import Settings
+from geofap.wording import listing
 
-_FORMATS = "GeoPackage, Shapefile (zipped too), GeoJSON, KML, KMZ, CSV, TSV, TXT and xlsx"
+_FORMATS = "GeoPackage, Shapefile, GeoJSON, KML, CSV and xlsx"
 _DELIMITED = (".csv", ".tsv", ".txt", ".tab", ".dat", "")
-_BINARY = (".gpkg", ".shp", ".zip", ".kmz", ".xlsx", ".xlsm")
+_BINARY = (".gpkg", ".shp", ".zip", ".kmz", ".xlsx", ".xlsm", ".ods", ".sqlite")
+_JSON = (".geojson", ".json", ".geojsonl", ".geojsons", ".ndjson", ".jsonl", ".topojson")
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
-_ZIPPED = (".shp", ".gpkg", ".geojson", ".kml", ".csv", ".tsv")
+_PARTS = (*_SHAPEFILE_PARTS, *MAPINFO_PARTS, ".xsd")
+_ZIPPED = (".shp", ".gpkg", ".sqlite", ".geojson", ".kml", ".csv", ".tsv", *GDAL_SUFFIXES)
+_MAYBE_LAYERS = (".txt", ".json")
+"""In an archive these are as often notes, so they count only where there is nothing else."""
+_PACKED_AGAIN = (".xlsx", ".xlsm", ".ods", ".kmz", ".zip")
 
 
 def open_source(source: Path | pd.DataFrame, settings: Settings, *, frame_name: str) -> OpenedFile:
@@ -42,6 +49,8 @@ def open_source(source: Path | pd.DataFrame, settings: Settings, *, frame_name: 
 
 def file_layers(path: Path, settings: Settings) -> list[Layer]:
     """A binary format is known by its first bytes, so that GDAL never gets a file that points elsewhere."""
+    if is_for_gdal(path):
+        return other_gis_layers(path, settings.columns)
     start, suffix, encoding = read_start(path, 16), path.suffix.lower(), settings.input.encoding
     if start == GEOPACKAGE_START:
         mapped = [*settings.columns.nodes.values(), *settings.columns.links.values()]
@@ -51,8 +60,8 @@ def file_layers(path: Path, settings: Settings) -> list[Layer]:
         return layers_of(shapefile_table(path, encoding), "")
     if start.startswith(ZIP_START):
         return _archive_layers(path, settings)
-    if suffix in (".geojson", ".json"):
-        return layers_of(geojson_table(path, encoding), "")
+    if suffix in _JSON:
+        return json_layers(path, settings)
     if suffix == ".kml":
         return kml_layers(read_bytes(path), path.name, encoding, _layer_names(settings))
     if suffix in _DELIMITED:
@@ -66,6 +75,10 @@ def _why_not(path: Path, start: bytes) -> str:
         return f"{path.name} is an old Excel file, or has a password. Save it as xlsx, without one."
     if suffix in _BINARY:
         return f"{path.name} is damaged, or is not a {suffix} file at all. Copy or export it again."
+    if suffix in GDAL_SUFFIXES:
+        return (
+            f"{path.name} does not begin as the {suffix} files that are read. Export it as one of {_FORMATS}."
+        )
     if suffix in _SHAPEFILE_PARTS:
         return f"{path.name} is one part of a Shapefile. Name {path.stem}.shp instead."
     return f"{path.name}: {suffix} files are not read. Export it as one of {_FORMATS}."
@@ -79,24 +92,37 @@ def _layer_names(settings: Settings) -> set[str]:
 def _archive_layers(path: Path, settings: Settings) -> list[Layer]:
     with open_archive(path) as archive:
         is_workbook = any(name.startswith("xl/") for name in archive.namelist())
-        wanted = {} if is_workbook else members(archive)
+        is_ods = path.suffix.lower() == ".ods" and "content.xml" in archive.namelist()
+        wanted = {} if is_workbook or is_ods else members(archive)
         files = {
             name.with_suffix(name.suffix.lower()): archive.read(member)
             for name, member in wanted.items()
-            if name.suffix.lower() in _ZIPPED + _SHAPEFILE_PARTS
+            if name.suffix.lower() in _ZIPPED + _PARTS + _MAYBE_LAYERS
         }
-    if is_workbook:
-        from geofap.reading.formats.workbooks import workbook_layers
+    if is_workbook or is_ods:
+        from geofap.reading.formats.workbooks import ods_layers, workbook_layers
 
-        return workbook_layers(path, partial(header_score, columns=settings.columns))
+        return (ods_layers if is_ods else workbook_layers)(
+            path, partial(header_score, columns=settings.columns)
+        )
     names = [name for name in files if _is_layer(name, files)]
+    names = names or [name for name in files if name.suffix in _MAYBE_LAYERS]
+    unopened = [name.name for name in wanted if name.suffix.lower() in _PACKED_AGAIN]
+    unopened += [name.parent.name for name in wanted if name.parent.suffix.lower() == ".gdb"]
+    unpack = (
+        f"{path.name} holds {listing(unopened)}, which cannot be read inside an archive. Unpack it first."
+    )
     if not names:
-        raise InputError(f"{path.name} holds no layer that can be read. Export it as one of {_FORMATS}.")
+        raise InputError(
+            unpack
+            if unopened
+            else f"{path.name} holds no layer that can be read. Export it as one of {_FORMATS}."
+        )
     layers = []
     for name in names:
         stems = [other.stem for other in names]
         title = name.stem if stems.count(name.stem) == 1 else str(name)
-        for layer in _unpacked_layers(path.name, name, files, settings):
+        for layer in _unpacked_layers(path.name, name, files, settings, unpack * bool(unopened)):
             layers.append(replace(layer, name=layer.name or title * (len(names) > 1)))
     return layers
 
@@ -110,7 +136,11 @@ def _is_layer(name: PurePosixPath, files: dict[PurePosixPath, bytes]) -> bool:
 
 
 def _unpacked_layers(
-    archive_name: str, name: PurePosixPath, files: dict[PurePosixPath, bytes], settings: Settings
+    archive_name: str,
+    name: PurePosixPath,
+    files: dict[PurePosixPath, bytes],
+    settings: Settings,
+    caution: str,
 ) -> list[Layer]:
     """Members are written under a name of ours, so that theirs can lead nowhere."""
     where = archive_name if name.name == "doc.kml" else f"{archive_name}/{name.name}"
@@ -118,7 +148,7 @@ def _unpacked_layers(
         raise InputError(f"{where} is an archive within an archive. Unpack it first.")
     with TemporaryDirectory() as folder:
         path = Path(folder, f"unpacked{name.suffix}")
-        for suffix in (name.suffix, *_SHAPEFILE_PARTS):
+        for suffix in (name.suffix, *_PARTS):
             if name.with_suffix(suffix) in files:
                 path.with_suffix(suffix).write_bytes(files[name.with_suffix(suffix)])
         try:
@@ -128,7 +158,7 @@ def _unpacked_layers(
             raise InputError(message) from None
     layers = []
     for layer_name, table in tables:
-        warnings = tuple(warning.replace(path.name, where) for warning in table.warnings)
+        warnings = (*(warning.replace(path.name, where) for warning in table.warnings), caution)
         table = replace(
             table, where=table.where.replace(path.name, where), warnings=warnings, geopackage=None
         )

@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Workbooks of Excel and LibreOffice."""
 
 from __future__ import annotations
 
@@ -9,19 +9,23 @@ import zipfile
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import openpyxl
 from openpyxl.utils import range_boundaries
+from openpyxl.utils.datetime import to_excel
 
 from geofap.errors import InputError
 from geofap.reading.formats.archives import open_archive
-from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, is_empty, table_from_rows
+from geofap.reading.formats.gis_files import gdal_tables
+from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, is_empty, skipped_rows, table_from_rows
 from geofap.reading.formats.text import read_bytes
 from geofap.reading.tables import Layer, check_size, layers_of
 
 _LAST_EXCEL_ROW = 2**20
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/")
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 # A program that does not calculate leaves a formula without a value, which would pass for a blank.
 _UNCALCULATED = re.compile(
@@ -31,23 +35,60 @@ _UNCALCULATED = re.compile(
 
 def workbook_layers(path: Path, score: Callable[[list[Any]], int]) -> list[Layer]:
     """One layer a sheet. `score` says how much a row looks like the header."""
+    return _as_layers(_read_sheets(path), path.name, score)
+
+
+def ods_layers(path: Path, score: Callable[[list[Any]], int]) -> list[Layer]:
+    with open_archive(path) as archive:
+        has_merged = "content.xml" in archive.namelist() and re.search(
+            rb'rows-spanned="(?!1")', archive.read("content.xml")
+        )
+    if has_merged:
+        raise InputError(
+            f"{path.name} has cells merged over several rows, which only xlsx keeps. Save it as xlsx."
+        )
+    sheets = {}
+    for name, table in gdal_tables(path, HEADERS="DISABLE", FIELD_TYPES="STRING").items():
+        rows = zip(table.row_numbers.tolist(), table.frame.to_numpy().tolist(), strict=True)
+        typed = [(number, [_from_ods(cell) for cell in cells]) for number, cells in rows]
+        sheets[name] = [(number, cells) for number, cells in typed if not all(map(is_empty, cells))]
+    return _as_layers(sheets, path.name, score)
+
+
+def _from_ods(text: Any) -> Any:
+    """GDAL gives every cell as text."""
+    if not isinstance(text, str):
+        return None
+    if re.fullmatch(r"0|-?[1-9]\d{0,14}", text):
+        return int(text)
+    if re.fullmatch(r"-?(0|[1-9]\d*)\.(\d*[1-9]|\d{10,})", text):
+        return float(text)
+    return re.sub(r"^(-?)PT(\d+)H(\d+)M([\d.]+)S$", r"\1\2:\3:\4", text)
+
+
+def _as_layers(
+    sheets: dict[str, list[Row]], file_name: str, score: Callable[[list[Any]], int]
+) -> list[Layer]:
     layers = []
-    for name, rows in _read_sheets(path).items():
+    for name, rows in sheets.items():
         start = max(
             range(min(len(rows), HEADER_SEARCH_ROWS)), key=lambda index: score(rows[index][1]), default=0
         )
         (number, header), *body = rows[start:] or [(1, [])]
-        table = table_from_rows(header, body, f"{path.name}, sheet {name}", "row")
-        layers += layers_of(replace(table, form=f"header on row {number}"), name)
+        table = table_from_rows(header, body, f"{file_name}, sheet {name}", "row")
+        skipped = skipped_rows(rows[:start], table)
+        layers += layers_of(replace(table, form=f"header on row {number}", warnings=(skipped,)), name)
     return layers
 
 
 def _read_sheets(path: Path) -> dict[str, list[Row]]:
     with open_archive(path) as archive, warnings.catch_warnings():
+        if "xl/workbook.bin" in archive.namelist():
+            raise InputError(f"{path.name} is a binary workbook (xlsb). Save it as xlsx.")
         # openpyxl warns of styles and extensions that it leaves out.
         warnings.simplefilter("ignore")
         try:
-            content = io.BytesIO(read_bytes(path))
+            content = _from_strict(archive) or io.BytesIO(read_bytes(path))
             with closing(
                 openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
             ) as book:
@@ -58,6 +99,19 @@ def _read_sheets(path: Path) -> dict[str, list[Row]]:
             raise InputError(
                 f"{path.name} is damaged or is not an xlsx workbook. Open it and save it again. ({error})"
             ) from None
+
+
+def _from_strict(archive: zipfile.ZipFile) -> io.BytesIO | None:
+    """A "Strict Open XML" workbook under the ordinary namespaces, in which alone openpyxl finds sheets."""
+    if "xl/workbook.xml" not in archive.namelist() or not _STRICT.search(archive.read("xl/workbook.xml")):
+        return None
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as ordinary:
+        for name in archive.namelist():
+            ordinary.writestr(
+                name, _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(name))
+            )
+    return content
 
 
 def _read_sheet(sheet: Any, archive: zipfile.ZipFile, file_name: str) -> list[Row]:
@@ -92,7 +146,18 @@ def _put(rows: dict[int, list[Any]], row: int, column: int, value: Any) -> None:
 
 
 def _as_shown(cell: Any) -> Any:
-    """The number 7 in the format 000 is the id 007."""
-    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return f"{cell.value:0{len(cell.number_format)}d}"
-    return cell.value
+    """The number 7 in the format 000 is the id 007, and degrees typed as 36:21:18 are held as a time."""
+    value = cell.value
+    if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
+        return f"{value:0{len(cell.number_format)}d}"
+    if (
+        isinstance(value, datetime)
+        and value.year <= 1904
+        and not re.search("[dy]", cell.number_format.lower())
+    ):
+        value = timedelta(days=to_excel(value, cell.parent.parent.epoch))
+    if isinstance(value, timedelta):
+        minutes, milliseconds = divmod(round(abs(value.total_seconds()) * 1000), 60_000)
+        seconds = f"{milliseconds / 1000:06.3f}".rstrip("0").rstrip(".")
+        return f"{'-' * (value < timedelta(0))}{minutes // 60}:{minutes % 60:02d}:{seconds}"
+    return value

@@ -80,7 +80,7 @@ def _choose(
             )
     if named := _named(source, role, role):
         return named
-    fitting = [layer for layer in source.layers if _fits(layer, role, mapping)]
+    fitting = [layer for layer in source.layers if fits(layer, role, mapping)]
     if role == "links":
         # Lines that name no nodes may as well be roads.
         naming = [layer for layer in fitting if {"node_a", "node_b"} <= _names(layer, role, mapping)]
@@ -104,7 +104,7 @@ def _names(layer: Layer, role: str, mapping: Mapping[str, str]) -> set[str]:
     return set(match_headers(layer.headers, role, mapping))
 
 
-def _fits(layer: Layer, role: str, mapping: Mapping[str, str]) -> bool:
+def fits(layer: Layer, role: str, mapping: Mapping[str, str]) -> bool:
     names = _names(layer, role, mapping)
     if role == "links":
         return _places_itself(layer, mapping) or {"node_a", "node_b"} <= names

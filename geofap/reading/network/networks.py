@@ -21,6 +21,7 @@ from geofap.reading.limits import MAX_LINKS
 from geofap.reading.network import mistakes, topology
 from geofap.reading.network.directions import Folded, fold_directions, folded_frame
 from geofap.reading.network.layers import choose_layers, is_plan_layer
+from geofap.reading.network.left_out import warn_of_repeats, warn_of_unread_layers
 from geofap.reading.network.link_values import read_link_values, stated_on_links
 from geofap.reading.network.positions import end_positions, node_positions
 from geofap.reading.network.topology import UNKNOWN, PlacedNodes
@@ -81,9 +82,16 @@ def read_network(
         if records is not None:
             records.describe()
             warn_of_unread_columns(records, values)
-    read_layers = (node_layer, link_layer)
-    if unread := [layer.name for layer in main.layers if not any(layer is read for read in read_layers)]:
-        remarks.understood.append(f"Layers not read: {listing(name or 'unnamed' for name in unread)}")
+    for opened in filter(None, (main, second)):
+        unread = [layer for layer in opened.layers if layer is not node_layer and layer is not link_layer]
+        if unread:
+            remarks.understood.append(
+                f"Layers not read: {listing(layer.name or 'unnamed' for layer in unread)}"
+            )
+        if not opened.is_plan:
+            warn_of_unread_layers(opened, unread, layout.nodes.positions, layout.ends, settings, remarks)
+    if link_records is not None and not is_plan:
+        warn_of_repeats(link_records, layout.rows, layout.ends)
     _remark(layout, values, node_records, is_plan=is_plan)
     nodes, positions = layout.nodes, layout.nodes.positions
     user_nodes = (

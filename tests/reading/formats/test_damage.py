@@ -105,6 +105,46 @@ def test_damaged_networks(tmp_path, name):
     assert refused
 
 
+OWN_PARSERS = {
+    "net.csv": lambda: s.links_with_coordinates().to_csv(index=False),
+    "net.txt": lambda: s.links_with_coordinates().to_csv(index=False, sep="\t", decimal=","),
+    "net.kml": lambda: s.kml_text(nodes=s.node_points(), paths=s.link_lines()),
+    "net.geojson": lambda: s.geojson_text(s.node_points(), s.link_lines()),
+    "net.geojsonl": lambda: "\n".join(
+        map(json.dumps, json.loads(s.geojson_text(s.link_lines()))["features"])
+    ),
+    "net.toml": lambda: TEXTS["a.toml"][0],
+}
+
+
+def cut(text, rng):
+    return rng.choice([text[: rng.randrange(len(text))], text[rng.randrange(len(text)) :]])
+
+
+def pad(text, rng):
+    start = rng.choice([0, len(text), rng.randrange(len(text))])
+    filler = rng.choice([*" \t\n\0,;\"'<&[{/\\0é", "/*", "<a>", "<![CDATA[", ", ", "&a"])
+    return text[:start] + filler * rng.choice([1, 3, 3000]) + text[start:]
+
+
+def shuffle(text, rng):
+    parts = re.split(rng.choice([r"(?<=\n)", r"(?<=[,\t>])"]), text)
+    start = rng.randrange(len(parts))
+    moved = parts[start : start + rng.choice([2, 5, len(parts)])]
+    return "".join([*parts[:start], *rng.sample(moved, len(moved)), *parts[start + len(moved) :]])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("change", [cut, pad, shuffle])
+@pytest.mark.parametrize("name", OWN_PARSERS)
+def test_cut_padded_and_shuffled_text(tmp_path, name, change):
+    read, text = read_settings_file if name.endswith(".toml") else s.read, OWN_PARSERS[name]()
+    read(s.write_text(tmp_path / name, text))
+    for seed in range(ROUNDS):
+        with contextlib.suppress(InputError):
+            read(s.write_text(tmp_path / name, change(text, random.Random(f"{name} {seed}"))))
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", TEXTS)
 def test_other_damaged_files(tmp_path, name):
@@ -146,11 +186,22 @@ def test_a_linked_crs_is_not_fetched(tmp_path, address):
     assert "has no CRS" in s.refusal(s.write_text(tmp_path / "net.geojson", json.dumps(document)))
 
 
-@pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson", ".dbf", ".csv", ".vrt"])
+@pytest.mark.parametrize(
+    "suffix", [".gpkg", ".shp", ".geojson", ".dbf", ".csv", ".vrt", ".gml", ".gpx", ".fgb", ".tab"]
+)
 def test_a_virtual_layer_in_disguise_is_not_opened(tmp_path, address, suffix):
     layer = f'<OGRVRTLayer name="nodes"><SrcDataSource>/vsicurl/{address}</SrcDataSource></OGRVRTLayer>'
     path = s.write_text(tmp_path / f"net{suffix}", f"<OGRVRTDataSource>{layer}</OGRVRTDataSource>")
     assert path.name in s.refusal(path)
+
+
+def test_the_schema_of_a_gml_file_is_not_fetched(tmp_path, address):
+    path = s.write_file(tmp_path / "net.gml", s.link_lines()[["geometry"]])
+    path.with_suffix(".xsd").unlink()
+    schema = f"{address}?SERVICE=WFS&amp;VERSION=1.1.0&amp;REQUEST=DescribeFeatureType&amp;TYPENAME=net"
+    s.write_text(path, path.read_text().replace("net.xsd", schema))
+    assert len(s.read(path).links) == 4
+    assert list(tmp_path.iterdir()) == [path]
 
 
 def test_an_archive_writes_nothing_outside_itself(tmp_path):

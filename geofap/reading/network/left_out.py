@@ -1,0 +1,102 @@
+"""Warnings for what looks like links or nodes but was not read, and for what was read twice."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj.exceptions import ProjError
+
+from geofap.errors import InputError
+from geofap.reading.columns.headers import match_headers
+from geofap.reading.columns.records import Records
+from geofap.reading.network.layers import OpenedFile, fits
+from geofap.reading.network.positions import Positions, usable_crs
+from geofap.reading.network.topology import SAME_PLACE_M
+from geofap.reading.tables import Layer, Remarks, Table
+from geofap.settings.schema import Settings
+from terrain.crs import Converter
+
+_UNKNOWN_PLACE = -1
+_HOW_TO_INCLUDE = (
+    "To include them, move them in with the other {role}. To read them instead, or to confirm the choice, "
+    "name a layer with --{role}-layer NAME."
+)
+
+
+def warn_of_unread_layers(
+    source: OpenedFile,
+    unread: list[Layer],
+    nodes: Positions,
+    ends: np.ndarray,
+    settings: Settings,
+    remarks: Remarks,
+) -> None:
+    """A choice that the user made needs no warning, and nor does a layer that only draws what was read."""
+    for layer in unread:
+        if layer.fault:
+            remarks.warnings.append(f"{layer.fault} It was left out.")
+        role = next(
+            (role for role in ("links", "nodes") if fits(layer, role, getattr(settings.columns, role))), None
+        )
+        if role is None or layer.is_empty or getattr(settings.input, f"{role}_layer"):
+            continue
+        try:
+            count = _count_left_out(layer, role, nodes, ends, settings)
+        except InputError:
+            count = None
+        if count != 0:
+            what = f"{layer.shape or 'row'}{'s' * (count != 1)}"
+            place = f"'{layer.name}'" if layer.name else "no layer of their own"
+            remarks.warnings.append(
+                f"{source.name}: left out {count or 'the'} {what} in {place}, which may be {role}. "
+                + _HOW_TO_INCLUDE.format(role=role)
+            )
+
+
+def warn_of_repeats(records: Records, rows: np.ndarray, ends: np.ndarray) -> None:
+    """Parallel links are fine, but rows that are alike in every cell may be one link pasted twice."""
+    hops = pd.DataFrame(ends.T)
+    parallel = np.flatnonzero(hops.duplicated(keep=False))
+    cells = records.table.frame.iloc[rows[parallel]].astype(str).reset_index(drop=True)
+    is_repeat = pd.concat([hops.iloc[parallel].reset_index(drop=True), cells], axis=1).duplicated()
+    count = is_repeat.sum()
+    records.warn(
+        rows[parallel[is_repeat]],
+        f"it repeats an earlier {records.table.row_word} exactly ({count} in all), and was taken as a "
+        "parallel link with frequencies of its own. Delete it, or give each link an id.",
+    )
+
+
+def _count_left_out(layer: Layer, role: str, nodes: Positions, ends: np.ndarray, settings: Settings) -> int:
+    table = layer.read()
+    if table.geometry is None or not layer.shape:
+        return len(table.frame)
+    shapes = shapely.get_geometry(table.geometry, 0)
+    if role == "nodes":
+        return int(np.count_nonzero(_nodes_at(shapes, table, nodes) == _UNKNOWN_PLACE))
+    if len(set(match_headers(layer.headers, role, settings.columns.links)) - {"id"}) > 1:
+        return len(table.frame)
+    # Lines that say no more may be roads. Those of links are straight, or join two nodes.
+    a, b = (_nodes_at(shapely.get_point(shapes, index), table, nodes) for index in (0, -1))
+    hops = {frozenset(hop) for hop in ends.T.tolist()}
+    is_read = np.array([frozenset(hop) in hops for hop in zip(a.tolist(), b.tolist(), strict=True)])
+    joins_nodes = (a != _UNKNOWN_PLACE) & (b != _UNKNOWN_PLACE)
+    is_straight = shapely.get_num_points(shapes) == 2
+    return int(np.count_nonzero(~is_read & (joins_nodes | (is_straight & (is_straight.mean() >= 0.5)))))
+
+
+def _nodes_at(points: np.ndarray, table: Table, nodes: Positions) -> np.ndarray:
+    """The node at which each point lies."""
+    from scipy.spatial import KDTree
+
+    found, crs = np.full(len(points), _UNKNOWN_PLACE), usable_crs(table.crs) or nodes.crs
+    try:
+        lon, lat = Converter(crs).to_degrees(shapely.get_x(points), shapely.get_y(points))
+    except ProjError:
+        return found
+    placed = np.flatnonzero(np.isfinite(lon) & np.isfinite(lat))
+    in_space_m = Positions(points, crs, lon, lat).take(placed).in_space_m()
+    gaps_m, nearest = KDTree(nodes.in_space_m()).query(in_space_m)
+    found[placed] = np.where(gaps_m <= SAME_PLACE_M, nearest, _UNKNOWN_PLACE)
+    return found
