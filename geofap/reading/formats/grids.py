@@ -15,7 +15,7 @@ import pandas as pd
 from geofap.reading.columns.end_marks import marked_headers
 from geofap.reading.columns.headers import recognise_marked
 from geofap.reading.columns.spellings import squash
-from geofap.reading.columns.vocabulary import QUANTITIES
+from geofap.reading.columns.vocabulary import DEGREES, QUANTITIES
 from geofap.reading.limits import MAX_COLUMNS
 from geofap.reading.tables import Table, check_size, distinct_headers
 from geofap.settings.schema import ColumnSettings
@@ -107,8 +107,8 @@ def _is_row_of_units(cells: list[Any]) -> bool:
     if not all(cell is None or isinstance(cell, str) for cell in cells):
         return False
     words = {squash(cell or "") for cell in cells} - {""}
-    # The first column names things and has no unit, whereas a first link may join sites N and S.
-    return words <= units and not squash(cells[0] or "") and bool(words)
+    # A first column holds names or degrees, whereas a first link may join sites N and S.
+    return words <= units and squash(cells[0] or "") in ("", *DEGREES)
 
 
 def _column(values: list[Any]) -> pd.Series:

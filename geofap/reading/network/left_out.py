@@ -18,13 +18,14 @@ from geofap.settings.schema import Settings
 from terrain.crs import Converter
 
 _UNKNOWN_PLACE = -1
+_NEAR_M = 30
 _HOW_TO_INCLUDE = (
     "To include them, move them in with the other {role}. To read them instead, or to confirm the choice, "
     "name a layer with --{role}-layer NAME."
 )
 
 
-def warn_of_unread_layers(
+def report_unread_layers(
     source: OpenedFile,
     unread: list[Layer],
     nodes: Positions,
@@ -33,7 +34,9 @@ def warn_of_unread_layers(
     remarks: Remarks,
 ) -> None:
     """A choice that the user made needs no warning, and nor does a layer that only draws what was read."""
-    for layer in unread:
+    if unread:
+        remarks.understood.append(f"Layers not read: {listing(layer.name or 'unnamed' for layer in unread)}")
+    for layer in () if source.is_plan else unread:
         if layer.fault:
             remarks.warnings.append(f"{layer.fault} It was left out.")
         role = next(
@@ -65,6 +68,23 @@ def warn_of_repeats(records: Records, rows: np.ndarray, ends: np.ndarray) -> Non
         rows[parallel[is_repeat]],
         f"it repeats an earlier {records.table.row_word} exactly ({count} in all), and was taken as a "
         "parallel link with frequencies of its own. Delete it, or give each link an id.",
+    )
+
+
+def warn_of_near_mirrors(records: Records, rows: np.ndarray, ends: np.ndarray, nodes: Positions) -> None:
+    """Two-way links that would be folded into one, but that their nodes differ in name or by a few metres."""
+    from scipy.spatial import KDTree
+
+    at_a, at_b = nodes.in_space_m()[ends]
+    tree = KDTree(np.hstack([at_a, at_b]))
+    gaps_m, nearest = tree.query(np.hstack([at_b, at_a]), p=np.inf, distance_upper_bound=_NEAR_M)
+    near = np.flatnonzero(np.isfinite(gaps_m))
+    near = near[(ends[:, near] != ends[::-1, nearest[near]]).any(axis=0) & (nearest[near] != near)]
+    records.warn(
+        rows[near],
+        "these run against each other between nodes that differ only in name or by a few metres, and were "
+        "taken as two-way links of their own. If they are the directions of one link, give them the same "
+        "nodes.",
     )
 
 

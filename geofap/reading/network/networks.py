@@ -19,15 +19,14 @@ from geofap.reading.columns.unread import warn_of_unread_columns
 from geofap.reading.formats.opening import open_source
 from geofap.reading.limits import MAX_LINKS
 from geofap.reading.network import mistakes, topology
-from geofap.reading.network.directions import Folded, fold_directions, folded_frame
+from geofap.reading.network.directions import NO_ROW, Folded, fold_directions, folded_frame
 from geofap.reading.network.layers import choose_layers, is_plan_layer
-from geofap.reading.network.left_out import warn_of_repeats, warn_of_unread_layers
+from geofap.reading.network.left_out import report_unread_layers, warn_of_near_mirrors, warn_of_repeats
 from geofap.reading.network.link_values import read_link_values, stated_on_links
 from geofap.reading.network.positions import end_positions, node_positions
 from geofap.reading.network.topology import UNKNOWN, PlacedNodes
 from geofap.reading.tables import Layer, Remarks, without_apostrophes
 from geofap.settings.schema import Settings
-from geofap.wording import listing
 
 _USE_COLUMNS = ("one_way", "fixed", "freq_a_mhz", "freq_b_mhz")
 
@@ -84,14 +83,13 @@ def read_network(
             warn_of_unread_columns(records, values)
     for opened in filter(None, (main, second)):
         unread = [layer for layer in opened.layers if layer is not node_layer and layer is not link_layer]
-        if unread:
-            remarks.understood.append(
-                f"Layers not read: {listing(layer.name or 'unnamed' for layer in unread)}"
-            )
-        if not opened.is_plan:
-            warn_of_unread_layers(opened, unread, layout.nodes.positions, layout.ends, settings, remarks)
+        report_unread_layers(opened, unread, layout.nodes.positions, layout.ends, settings, remarks)
     if link_records is not None and not is_plan:
         warn_of_repeats(link_records, layout.rows, layout.ends)
+        is_open = (layout.folded.reverse_rows == NO_ROW) & ~values["one_way"] & values["freq_b_mhz"].isna()
+        warn_of_near_mirrors(
+            link_records, layout.rows[is_open], layout.ends[:, is_open], layout.nodes.positions
+        )
     _remark(layout, values, node_records, is_plan=is_plan)
     nodes, positions = layout.nodes, layout.nodes.positions
     user_nodes = (

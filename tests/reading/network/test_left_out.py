@@ -95,3 +95,15 @@ def test_a_row_pasted_twice_is_named(tmp_path):
     links = s.write_text(tmp_path / "a.csv", "from,to,pol\nN001,N002,H\nN001,N002,V\nN001,N002,H\n")
     (warning,) = read(s.node_points(), links).warnings
     assert "a.csv, line 4: it repeats an earlier line exactly" in warning
+
+
+def test_directions_that_miss_each_other_by_a_few_metres_are_named(tmp_path):
+    text = "lat_a,lon_a,lat_b,lon_b\n46,10,46.1,10\n46.1,10,46.2,10\n46.1,10,46.0001,10\n"
+    (warning,) = read(s.write_text(tmp_path / "a.csv", text)).warnings
+    assert "line 2, line 4: these run against each other" in warning
+
+
+@pytest.mark.parametrize("units", ["deg,deg,deg,deg", "-,-,,-"])
+def test_a_row_of_units_is_no_link(tmp_path, units):
+    network = read(s.write_text(tmp_path / "a.csv", f"lat_a,lon_a,lat_b,lon_b\n{units}\n46,10,46.1,10\n"))
+    assert (len(network.links), network.warnings) == (1, [])
