@@ -173,3 +173,13 @@ def test_a_type_of_radio_has_its_own_modes():
         layers(HOP_KM, radio="adaptive", **TUNED), settings={"radios": {"adaptive": {"modes": MODES}}}
     )
     assert result.links.fade_margin_b_db[0] == pytest.approx(88 - TO_B_DB + 88, abs=0.01)
+
+
+def test_a_run_says_which_defaults_it_used_and_for_how_many_links():
+    network = layers([*HOP_KM, ((0, 50), (9, 50))], power_dbm=[20, None], height_m=25, **TUNED)
+    result = check(network, settings={"radio": {"noise_figure_db": 5}})
+    (line,) = [line for line in result.summary["understood"] if "defaults" in line]
+    assert "power_dbm = 30 (1 link)" in line
+    assert "gain_dbi = 29 (2 links)" in line
+    assert "height_m" not in line
+    assert "noise_figure_db" not in line
