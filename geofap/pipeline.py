@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from geofap.errors import InputError
 from geofap.interference.study import Study, make_study
@@ -54,6 +57,8 @@ def run_check(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Res
             f"{inputs.network.source}: no link has a frequency, so there is nothing to check. Fill in "
             "freq_a_mhz and freq_b_mhz, or run `geofap plan` to have them assigned."
         )
+    unchosen = replace(transmitters, has_chosen_power=np.zeros(len(transmitters), bool))
+    inputs = replace(inputs, transmitters=unchosen)
     assignment = Assignment(transmitters.given_khz, transmitters.polarization)
     checked = check_plan(study_inputs(inputs, on_progress), assignment, "keep")
     return Result(assemble_record(checked, inputs.notes, started=started))

@@ -141,7 +141,7 @@ def _closing_rows(summary: dict[str, Any]) -> Iterator[list[str]]:
 
 def _design_rows(summary: dict[str, Any]) -> Iterator[list[str]]:
     if power := summary["chosen_power"]:
-        yield ["Power chosen", f"{power['least_dbm']:g} to {power['most_dbm']:g} dBm"]
+        yield ["Power chosen", f"{round(power['least_dbm'], 1):g} to {round(power['most_dbm'], 1):g} dBm"]
         yield [
             "Power saved",
             f"{power['mean_saving_db']:.1f} dB on average, {power['saving_percent']:.1f} % in all",

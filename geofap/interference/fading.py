@@ -7,12 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofap.interference.geometry import Geometry
-from geofap.interference.same_path import beside_pairs, xpic_db
+from geofap.interference.same_path import beside_pairs, share_antennas, xpic_db
 from geofap.model.transmitters import Transmitters
 from geofap.radio.availability import Paths, needed_margin_db
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.polarization import Polarization, are_crossed
 from terrain import Terrain
+
+Twins = np.ndarray
+"""[source or victim, pair]"""
 
 
 @dataclass(frozen=True)
@@ -21,10 +24,21 @@ class Fading:
     geometry: Geometry
     mean_ground_m: np.ndarray
 
-    def paths(self, freq_khz: np.ndarray, polarization: np.ndarray) -> Paths:
-        """A transmitter with no frequency is taken at the top of its band, where it fades most."""
+    def twins(self, polarization: np.ndarray) -> Twins:
+        """H and V rows on the same two antennas, both ways round."""
+        source, victim = beside_pairs(self.geometry)
+        are_twins = are_crossed(polarization[source], polarization[victim]) & share_antennas(
+            self.geometry, source, victim
+        )
+        return np.array([source[are_twins], victim[are_twins]])
+
+    def paths(self, freq_khz: np.ndarray, polarization: np.ndarray, joining: Twins | None = None) -> Paths:
+        """A transmitter with no frequency is taken at the top of its band, where it fades most.
+
+        Twins share a channel if their signals mostly overlap, or if they are `joining` on one centre.
+        """
         sent, geometry = self.transmitters, self.geometry
-        shared_xpic_db = self._shared_xpic_db(freq_khz, polarization)
+        shared_xpic_db = self._shared_xpic_db(freq_khz, polarization, joining)
         return Paths(
             length_km=geometry.length_km,
             freq_ghz=np.where(freq_khz == NO_FREQUENCY, sent.high_khz, freq_khz) / 1e6,
@@ -45,23 +59,24 @@ class Fading:
         target_percent = self.transmitters.target_percent
         return target_percent if np.isnan(target_percent).all() else needed_margin_db(paths, target_percent)
 
-    def _shared_xpic_db(self, freq_khz: np.ndarray, polarization: np.ndarray) -> np.ndarray:
-        """The canceller's gain where the other polarisation shares the channel and the antennas; else NaN.
+    def _shared_xpic_db(
+        self, freq_khz: np.ndarray, polarization: np.ndarray, joining: Twins | None
+    ) -> np.ndarray:
+        """Where the other polarisation shares the channel, the canceller's gain less the other's extra power.
 
-        Before a plan, H and V rows are expected to share a channel if they state xpic_db.
+        NaN elsewhere. A canceller works only on one centre.
         """
-        sent, (source, victim) = self.transmitters, beside_pairs(self.geometry)
-        is_open = (freq_khz[source] == NO_FREQUENCY) | (freq_khz[victim] == NO_FREQUENCY)
-        will_share = ~np.isnan(sent.xpic_db[source] + sent.xpic_db[victim]) & (
-            sent.band[source] == sent.band[victim]
-        )
-        shares = np.where(is_open, will_share, freq_khz[source] == freq_khz[victim])
-        shares &= are_crossed(polarization[source], polarization[victim])
-        shares |= (source == victim) & (polarization[victim] == Polarization.DUAL)
+        sent, (source, victim) = self.transmitters, self.twins(polarization)
+        offset_khz = np.abs(freq_khz[source] - freq_khz[victim])
+        overlap = offset_khz < np.maximum(sent.bandwidth_khz[source], sent.bandwidth_khz[victim]) / 2
+        overlap &= (freq_khz[source] != NO_FREQUENCY) & (freq_khz[victim] != NO_FREQUENCY)
+        duals = np.tile(np.flatnonzero(polarization == Polarization.DUAL), (2, 1))
+        on_one_centre = np.hstack([duals, *([] if joining is None else [joining])])
+        is_centred = np.append(offset_khz[overlap] == 0, np.ones(on_one_centre.shape[1], bool))
+        source, victim = np.hstack([[source[overlap], victim[overlap]], on_one_centre])
+        gain_db = xpic_db(self.geometry, sent.xpic_db, source, victim) * is_centred
         found_db = np.full(len(sent), np.nan)
-        np.fmin.at(
-            found_db, victim[shares], xpic_db(self.geometry, sent.xpic_db, source[shares], victim[shares])
-        )
+        np.fmin.at(found_db, victim, gain_db - (sent.eirp_dbm[source] - sent.eirp_dbm[victim]))
         return found_db
 
 

@@ -28,6 +28,8 @@ from terrain import Clearances, Terrain
 from terrain.clearance import CLEAR_F1
 from terrain.p452.records import median_radius_km
 
+_JOINED_SPARE_DB = 1.0  # New twins share a centre only if that leaves some room for other interference.
+
 
 @dataclass(frozen=True)
 class Study:
@@ -41,11 +43,13 @@ class Study:
     matrix: InterferenceMatrix
     design_budget: LinkBudget
     """On its own frequency for what is built, and on the worst that it may get for the rest."""
-    design_margin_db: np.ndarray
-    """What its target needs there; NaN without a target."""
     fading: Fading
     clearances: Clearances
     seconds: float
+    twin_gap_khz: np.ndarray | None = None
+    """In planning: how far each must be from its twins, so that cross-polar outage does not count."""
+    may_join_twins: np.ndarray | None = None
+    """In planning: whether it may be on their very centre instead."""
 
     @property
     def limits_sums(self) -> bool:
@@ -57,14 +61,30 @@ class Study:
         is_obstructed = self.clearances.clearance_f1[self.transmitters.link] < CLEAR_F1
         return is_obstructed | ~(self.transmitters.has_default_power | self.transmitters.has_default_gain)
 
-    def for_planning(self) -> Study:
-        """With limits that also keep interference from costing a link its signal or its target."""
-        fade_margin_db = self.design_budget.fade_margin_db
-        spare_db = np.array(
-            [np.where(self.must_work, fade_margin_db, 0), fade_margin_db - self.design_margin_db]
+    def for_planning(self, polarization: np.ndarray) -> Study:
+        """With limits that also keep a plan from costing a link its signal or its target."""
+        sent, fading, fade_margin_db = self.transmitters, self.fading, self.design_budget.fade_margin_db
+
+        def spare_db(freq_khz: np.ndarray, joining: np.ndarray | None = None) -> np.ndarray:
+            return fade_margin_db - fading.needed_margin_db(fading.paths(freq_khz, polarization, joining))
+
+        twins, for_target_db = fading.twins(polarization), spare_db(sent.built_khz)
+        may_join = np.ones(len(sent), bool)
+        if twins.size:
+            joined_db = spare_db(sent.built_khz, twins[:, sent.movable[twins].any(axis=0)])
+            apart_db = spare_db(np.full(len(sent), NO_FREQUENCY))
+            may_join = ~(apart_db > 0) | (
+                joined_db > np.where(sent.is_built, 0, np.minimum(apart_db / 2, _JOINED_SPARE_DB))
+            )
+            for_target_db = np.where(may_join, joined_db, np.fmax(for_target_db, apart_db))
+        for_signal_db = np.where(self.must_work & self.limits_sums, fade_margin_db, 0)
+        spares_db = np.array([for_signal_db, for_target_db])
+        return replace(
+            self,
+            protection=self.protection.tightened(np.where(spares_db > 0, spares_db, np.inf).min(axis=0)),
+            twin_gap_khz=np.where(np.isnan(sent.target_percent), 0, -(-sent.bandwidth_khz // 2)),
+            may_join_twins=may_join,
         )
-        least_db = np.where((spare_db > 0) & self.limits_sums, spare_db, np.inf).min(axis=0)
-        return replace(self, protection=self.protection.tightened(least_db))
 
     def without_background(self) -> Study:
         """As if the pairs that pruning skipped were silent: what fails here fails in truth."""
@@ -95,11 +115,9 @@ def make_study(
     # Without a DEM the paths run over flat ground, and the antennas must aim along them.
     radius_km = np.inf if terrain.dem is None else median_radius_km(settings.propagation.delta_n)
     geometry = make_geometry(transmitters, antennas, ground_m[transmitters.terminal_node], radius_km)
-    built_khz = np.where(transmitters.is_built, transmitters.given_khz, NO_FREQUENCY)
     fading = Fading(transmitters, geometry, mean_ground_m(transmitters, terrain))
-    budget = compute_budget(transmitters, terrain, built_khz)
-    margin_db = fading.needed_margin_db(fading.paths(built_khz, transmitters.polarization))
-    transmitters = with_chosen_powers(transmitters, budget, margin_db, settings)
+    budget = compute_budget(transmitters, terrain, transmitters.built_khz)
+    transmitters = with_chosen_powers(fading, budget, transmitters.built_khz, settings)
     frequencies = LossFrequencies(transmitters, terrain)
     coupling = Coupling(transmitters, geometry, frequencies, terrain, settings.interference)
     protection = make_protection(transmitters, settings.interference)
@@ -111,8 +129,7 @@ def make_study(
         coupling=coupling,
         protection=protection,
         design_budget=budget_of(transmitters, budget.freq_khz, budget.path_loss_db),
-        design_margin_db=margin_db,
-        fading=fading,
+        fading=replace(fading, transmitters=transmitters),
         clearances=compute_clearances(transmitters, terrain),
         matrix=compute_matrix(
             coupling, protection, prune=settings.interference.prune, on_progress=on_progress

@@ -48,6 +48,10 @@ class Places:
         """Whether a plan gives it its frequency."""
         return self.in_band & ~self.fixed
 
+    @property
+    def built_khz(self) -> np.ndarray:
+        return np.where(self.is_built, self.given_khz, NO_FREQUENCY)
+
     def of_band(self, value_of: Callable[[Band], Any], without: Any) -> np.ndarray:
         """A value of each transmitter's band."""
         return np.array([*map(value_of, self.bands), without])[self.band]

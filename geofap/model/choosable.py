@@ -31,6 +31,9 @@ CHOOSABLE = (
     Choosable("freq_mhz", per_end=True, steps_per_unit=1000, is_always_planned=True),
     Choosable("band", follows_frequencies=True),
     Choosable("polarization"),
+    Choosable("power_dbm", per_end=True, steps_per_unit=10**6),
+    # Kept beside a chosen power, which would otherwise be the next run's maximum.
+    Choosable("max_power_dbm", per_end=True, steps_per_unit=10**6),
 )
 
 

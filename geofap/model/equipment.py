@@ -64,9 +64,8 @@ def equip(
     tx_gain_dbi, rx_gain_dbi = values.filled("gain_dbi", *given_gains_dbi)
     tx_feeder_db, rx_feeder_db = _feeders_db(values)
     given_dbm = _given_power_dbm(values, tx_feeder_db, tx_gain_dbi)
-    receivers = make_receivers(values, bandwidth_mhz)
-    takes_mode = values.is_default("power_dbm", given_dbm) & np.isfinite(receivers.mode_power_dbm)
-    given_dbm = np.where(takes_mode, receivers.mode_power_dbm, given_dbm)
+    implied_dbm = np.where(values.is_default("power_dbm", given_dbm), _implied_power_dbm(values), np.nan)
+    given_dbm = first_given(given_dbm, implied_dbm)
     (power_dbm,) = values.filled("power_dbm", given_dbm)
     defaults = [values.is_default("gain_dbi", each) for each in given_gains_dbi]
     values.notes.warnings.extend(
@@ -78,7 +77,7 @@ def equip(
     )
     types, radio_type = _types(values, bandwidth_mhz)
     return Equipment(
-        **vars(receivers),
+        **vars(make_receivers(values, bandwidth_mhz)),
         power_dbm=power_dbm,
         tx_feeder_db=tx_feeder_db,
         rx_feeder_db=rx_feeder_db,
@@ -145,6 +144,18 @@ def _given_power_dbm(values: Values, feeder_db: np.ndarray, gain_dbi: np.ndarray
         "it blank to use the EIRP.",
     )
     return first_given(own_dbm, implied_dbm)
+
+
+def _implied_power_dbm(values: Values) -> np.ndarray:
+    """Where no power is stated: that of the strongest mode, or a maximum that is under geofap's default."""
+    of_modes_dbm = values.of_radio(
+        lambda radio: max(
+            (mode.power_dbm for mode in radio.modes if mode.power_dbm is not None), default=None
+        )
+    )
+    most_dbm = values.sent_or_set("max_power_dbm")
+    is_lower = most_dbm < first_given(of_modes_dbm, RadioSettings.model_fields["power_dbm"].default)
+    return np.where(is_lower, most_dbm, of_modes_dbm)
 
 
 def _types(values: Values, bandwidth_mhz: np.ndarray) -> tuple[list[Filters], np.ndarray]:

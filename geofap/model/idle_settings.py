@@ -17,6 +17,17 @@ def idle_settings(settings: Settings) -> Iterator[str]:
     if settings.propagation.model == "free-space":
         keys = ("time_percent", "n0", "step_m")
         yield from _idle(settings.propagation, keys, 'model = "free-space"', 'model = "p452"')
+    if settings.climate.log_k is not None and (settings.climate.dn1, settings.climate.roughness_m) != (
+        None,
+        None,
+    ):
+        yield "dn1 and roughness_m have no effect beside log_k and dn75, which choose edition 19's multipath."
+    for radio in (settings.radio, *map(settings.radio_type, settings.radios)):
+        if radio.modes and radio.sensitivity_dbm is not None:
+            yield (
+                f"sensitivity_dbm = {radio.sensitivity_dbm:g} sets the threshold of a radio that has modes. "
+                "Remove it to have that of the mode."
+            )
 
 
 def _idle(table: SettingsTable, keys: tuple[str, ...], cause: str, remedy: str) -> Iterator[str]:

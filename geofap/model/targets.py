@@ -24,6 +24,7 @@ class Targets:
     diversity_spacing_m: np.ndarray
     """At its receiver; 0 without diversity."""
     min_power_dbm: np.ndarray
+    has_default_min_power: np.ndarray
     max_power_dbm: np.ndarray
     has_chosen_power: np.ndarray
     stated_power_dbm: np.ndarray
@@ -34,13 +35,10 @@ def make_targets(
     values: Values, equipment: Equipment, climate: Climate, aims: AvailabilitySettings, is_built: np.ndarray
 ) -> Targets:
     has_chosen_power = aims.choose_power & ~np.isin(values.link, values.link[is_built])
-    stated_max_dbm = first_given(
-        values.sent("max_power_dbm"), values.of_radio(lambda radio: radio.max_power_dbm)
-    )
+    stated_max_dbm = values.sent_or_set("max_power_dbm")
     max_power_dbm = first_given(stated_max_dbm, equipment.power_dbm)
-    own_min_dbm = values.sent("min_power_dbm")
-    min_power_dbm = first_given(own_min_dbm, values.of_radio(lambda radio: radio.min_power_dbm))
-    is_default = values.is_default("min_power_dbm", own_min_dbm)
+    min_power_dbm = values.sent_or_set("min_power_dbm")
+    is_default = values.is_default("min_power_dbm", values.sent("min_power_dbm"))
     values.note_default(
         "min_power_dbm", RadioSettings.model_fields["min_power_dbm"].default, is_default & has_chosen_power
     )
@@ -63,7 +61,8 @@ def make_targets(
         target_percent=first_given(values.received("target_percent"), aims.target_percent or np.nan),
         diversity_spacing_m=first_given(values.received("diversity_spacing_m"), 0),
         min_power_dbm=np.minimum(min_power_dbm, max_power_dbm),
+        has_default_min_power=is_default,
         max_power_dbm=max_power_dbm,
         has_chosen_power=has_chosen_power,
-        stated_power_dbm=equipment.power_dbm,
+        stated_power_dbm=np.minimum(equipment.power_dbm, max_power_dbm),
     )

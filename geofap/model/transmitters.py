@@ -14,7 +14,7 @@ from geofap.model.idle_settings import idle_settings
 from geofap.model.network import Network
 from geofap.model.notes import Notes
 from geofap.model.targets import Targets, make_targets
-from geofap.model.values import Values, end_heights_m, first_given
+from geofap.model.values import Values, end_heights_m, first_given, warn_of_idle_ends
 from geofap.radio.antennas import Pattern
 from geofap.radio.polarization import POLARIZATION_NAMES
 from geofap.settings.schema import Settings
@@ -69,6 +69,7 @@ def make_transmitters(
     terminals, terminal_node, (tx_terminal, rx_terminal) = _terminals(values)
     equipment = equip(values, antennas, bandwidth_mhz, (places.low_khz + places.high_khz) / 2000)
     of_band_dbm = places.of_band(lambda band: band.max_eirp_dbm, np.inf)
+    warn_of_idle_ends(values)
     notes.warnings.extend(idle_settings(settings))
     return Transmitters(
         **vars(equipment),

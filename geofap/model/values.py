@@ -39,6 +39,10 @@ class Values:
         """None becomes NaN."""
         return np.array([value_of(radio) for radio in self.radios], dtype)[self.radio]
 
+    def sent_or_set(self, key: str) -> np.ndarray:
+        """The sending end's value, or else the settings'."""
+        return first_given(self.sent(key), self.of_radio(lambda radio: getattr(radio, key)))
+
     def is_default(self, key: str, given: np.ndarray) -> np.ndarray:
         """Where neither the row nor the settings say."""
         return _is_blank(given) & self.of_radio(lambda radio: key not in radio.model_fields_set, bool)
@@ -77,6 +81,20 @@ def first_given(values: np.ndarray, *fallbacks: np.ndarray | float) -> np.ndarra
 def end_heights_m(values: Values) -> list[np.ndarray]:
     """Of each transmitter's sending antenna, and of its receiving one."""
     return values.filled("height_m", values.sent("height_m"), values.received("height_m"))
+
+
+def warn_of_idle_ends(values: Values) -> None:
+    """On a one-way link, a does not receive and b does not send."""
+    sending = ("power_dbm", "eirp_dbm", "max_eirp_dbm", "modulation", "min_power_dbm", "max_power_dbm")
+    receiving = ("sensitivity_dbm", "noise_figure_db", "target_percent", "diversity_spacing_m")
+    for names, idle, used in ((sending, "b", "a"), (receiving, "a", "b")):
+        for name in names:
+            has_idle, has_used = (~_is_blank(values.shared(at_end(name, end))) for end in (idle, used))
+            values.warn(
+                values.shared("one_way") & has_idle & ~has_used,
+                f"{at_end(name, idle)} was not used on one-way links, which send from a and receive at b: "
+                f"{{ids}}. Give {at_end(name, used)}.",
+            )
 
 
 def antenna_names(network: Network, settings: Settings) -> pd.DataFrame:

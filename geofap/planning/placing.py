@@ -50,7 +50,7 @@ class Placer:
         receivers, loads_mw = self.added_loads_mw(row, centres_khz)
         twins = task.pairs[pairs].are_twins
         offset_khz = centres_khz[:, None] - self.freq_khz[others[twins]]
-        twins_pass = task.protection.margin_db(task.pairs[pairs[twins]], offset_khz) >= 0
+        twins_pass = task.twins_pass(pairs[twins], offset_khz)
         return (loads_mw <= task.room_mw[receivers]).all(axis=1) & twins_pass.all(axis=1)
 
     def live_pairs(self, row: int) -> tuple[np.ndarray, np.ndarray]:

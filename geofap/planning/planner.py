@@ -57,7 +57,9 @@ class Planner:
         self._study, self._turnable = study, choosable(study)
         self.polarization = choose_polarization(study, self._turnable)
         pairs = study.matrix.levels.pairs(self.polarization)
-        self._framing = Framing(study.for_planning(), pairs, choose_halves(study, built_khz, pairs))
+        self._framing = Framing(
+            study.for_planning(self.polarization), pairs, choose_halves(study, built_khz, pairs)
+        )
         self.clusters = touching_groups(self._framing)
 
     def assign(self, options: SolverOptions, client: Any = None) -> Assignment:
@@ -167,6 +169,7 @@ class Planner:
             or self._turnable.any()
             or (standing_khz != self._fixed_khz).any()
             or (planning.protection.max_degradation_db < study.protection.max_degradation_db).any()
+            or bool(self._framing.pairs.are_twins.any())
             or study.matrix.background_mw.any()
         )
 

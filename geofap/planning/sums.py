@@ -37,9 +37,8 @@ def settle(encoding: Encoding, plan: Plan, separation_khz: np.ndarray, mend: Men
             break
         offences += overloaded
         _widen(task, load_mw, overloaded, offences, separation_khz)
-        separation_khz[twins] = np.maximum(
-            separation_khz[twins], task.protection.needed_offset_khz(task.pairs[twins])
-        )
+        apart_khz = task.protection.needed_offset_khz(task.pairs[twins]), task.twin_gap_khz(twins)
+        separation_khz[twins] = np.max([separation_khz[twins], *apart_khz], axis=0)
         plan = mend(encoding.problem(separation_khz), plan)
     placer = Placer(task, encoding.to_khz(plan))
     placer.shed_overloads()

@@ -50,15 +50,32 @@ class Task:
         """
         room_mw = self.room_mw[self.pairs.receiver]
         needed_khz = self.protection.needed_offset_khz(self.pairs, room_mw)
-        return np.where(self.protection.may_share_centre(self.pairs, room_mw), 0, needed_khz)
+        twins = np.flatnonzero(self.pairs.are_twins)
+        joins = self.protection.may_share_centre(self.pairs[twins], room_mw[twins])
+        joins &= self.twins_pass(twins, np.zeros(len(twins), np.int64))
+        needed_khz[twins] = np.where(joins, 0, np.maximum(needed_khz[twins], self.twin_gap_khz(twins)))
+        return needed_khz
+
+    def twin_gap_khz(self, twins: np.ndarray) -> np.ndarray:
+        """For these places among the pairs."""
+        gap_khz, pairs = self.study.twin_gap_khz, self.pairs
+        if gap_khz is None:
+            return np.zeros(len(twins), np.int64)
+        return np.maximum(gap_khz[pairs.source[twins]], gap_khz[pairs.victim[twins]])
+
+    def twins_pass(self, twins: np.ndarray, offset_khz: np.ndarray) -> np.ndarray:
+        """Whether the twins at these places keep their limit and their targets at these offsets."""
+        pairs, may_join = self.pairs[twins], self.study.may_join_twins
+        joined = (offset_khz == 0) & (True if may_join is None else may_join[pairs.victim])
+        is_placed = joined | (np.abs(offset_khz) >= self.twin_gap_khz(twins))
+        return is_placed & (self.protection.margin_db(pairs, offset_khz) >= 0)
 
     def clashing_twins(self, freq_khz: np.ndarray) -> np.ndarray:
         """The places of those among the pairs."""
-        places = np.flatnonzero(self.pairs.are_twins)
-        twins = self.pairs[places]
-        source_khz, victim_khz = freq_khz[twins.source], freq_khz[twins.victim]
+        twins = np.flatnonzero(self.pairs.are_twins)
+        source_khz, victim_khz = freq_khz[self.pairs.source[twins]], freq_khz[self.pairs.victim[twins]]
         live = (source_khz != NO_FREQUENCY) & (victim_khz != NO_FREQUENCY)
-        return places[live & (self.protection.margin_db(twins, source_khz - victim_khz) < 0)]
+        return twins[live & ~self.twins_pass(twins, source_khz - victim_khz)]
 
     def load_mw(self, freq_khz: np.ndarray) -> np.ndarray:
         """What each pair's victim gets from its source under a plan; 0 if either is off the air."""

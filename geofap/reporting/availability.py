@@ -87,6 +87,14 @@ def design_cautions(checked: CheckedPlan) -> Iterator[str]:
             f"Short of the availability target, by this much antenna gain over both ends: {needs}. More "
             "power or a lower modulation would do as well."
         )
+    sent = study.transmitters
+    yield from naming(
+        ids[
+            checked.any_of_link(audit.unavailable & (sent.eirp_dbm + audit.short_db > sent.max_eirp_dbm))
+        ].tolist(),
+        "max_eirp_dbm leaves no room for that at the sending end of {ids}, so it must come from the "
+        "receiving antenna or the modulation.",
+    )
     yield from naming(
         ids[is_short & np.isinf(raise_db)].tolist(),
         "No gain brings {links} to the availability target, because H and V leak into one another or "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from geofap.model.choosable import Choice, make_choices
@@ -15,6 +16,8 @@ def choices_of(checked: CheckedPlan) -> list[Choice]:
         "freq_mhz": checked.freq_mhz,
         "band": checked.band_names,
         "polarization": polarization_names(checked.assignment.polarization),
+        "power_dbm": np.where(transmitters.has_chosen_power, transmitters.power_dbm, np.nan),
+        "max_power_dbm": np.where(transmitters.has_chosen_power, transmitters.max_power_dbm, np.nan),
     }
     return make_choices(checked.study.network, transmitters.link, transmitters.end, planned)
 

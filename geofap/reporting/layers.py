@@ -25,6 +25,7 @@ _MARKS_OF_A_PLAN = {
     "nodes": ["ground_m", "sent_mhz", "received_mhz"],
     "links": ["status", "clearance_f1", "degradation_a_db"],
 }
+_MARK_OF_FORMAT_2 = "cross_polar_outage_a_percent"
 _LEAST_CHANGE_COLUMNS = ["retuned", "previous_a_mhz", "previous_b_mhz"]
 
 
@@ -147,7 +148,10 @@ def _by_end(
 def _beside(table: pd.DataFrame, layer: str, columns: dict[str, Any], warnings: list[str]) -> pd.DataFrame:
     """An earlier plan's results are replaced; the user's own columns of the same names are renamed."""
     if set(_MARKS_OF_A_PLAN[layer]) <= set(table.columns):
-        table = table.drop(columns=[*columns, *_LEAST_CHANGE_COLUMNS, CREDIT_COLUMN], errors="ignore")
+        # A plan of format 1 has none of the newer results, so such a name there is the user's.
+        is_old = layer == "links" and _MARK_OF_FORMAT_2 not in table.columns
+        results = [name for name in columns if not (is_old and name.endswith(("_percent", "raise_gain_db")))]
+        table = table.drop(columns=[*results, *_LEAST_CHANGE_COLUMNS, CREDIT_COLUMN], errors="ignore")
     renamed = {name: spare_name(name, table) for name in table.columns if str(name).lower() in columns}
     if renamed:
         warnings.append(

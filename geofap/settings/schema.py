@@ -239,9 +239,11 @@ class Settings(SettingsTable):
 
     def radio_type(self, name: str) -> RadioSettings:
         """[radio], with the keys of [radios.NAME] laid over it."""
-        return self.radio.model_copy(
-            update={key: getattr(self.radios[name], key) for key in self.radios[name].model_fields_set}
-        )
+        own = {key: getattr(self.radios[name], key) for key in self.radios[name].model_fields_set}
+        # A threshold that it states, in whichever terms, beats one that it would inherit.
+        if own.get("modulation") or own.get("modes"):
+            own = {"sensitivity_dbm": None} | ({"modulation": None} if own.get("modes") else {}) | own
+        return self.radio.model_copy(update=own)
 
     def as_tables(self) -> dict[str, Any]:
         """The settings in full, in a form that `parse_settings` takes back."""

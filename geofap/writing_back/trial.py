@@ -74,6 +74,8 @@ def _choices(inputs: Inputs, freq_mhz: np.ndarray, polarization: str) -> list[Ch
         "freq_mhz": freq_mhz,
         "band": band_names(transmitters, _khz(freq_mhz), transmitters.partner, transmitters.bandwidth_khz),
         "polarization": np.where(chooses & is_new_link, polarization, "").astype(object),
+        "power_dbm": np.where(transmitters.has_chosen_power, transmitters.min_power_dbm, np.nan),
+        "max_power_dbm": np.where(transmitters.has_chosen_power, transmitters.max_power_dbm, np.nan),
     }
     return to_store(
         make_choices(inputs.network, transmitters.link, transmitters.end, planned), inputs.network
