@@ -15,6 +15,7 @@ from geofap.reading.network.positions import Positions, usable_crs
 from geofap.reading.network.topology import SAME_PLACE_M
 from geofap.reading.tables import Layer, Remarks, Table
 from geofap.settings.schema import Settings
+from geofap.wording import listing
 from terrain.crs import Converter
 
 _UNKNOWN_PLACE = -1
