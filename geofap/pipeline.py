@@ -57,6 +57,12 @@ def run_check(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Res
             f"{inputs.network.source}: no link has a frequency, so there is nothing to check. Fill in "
             "freq_a_mhz and freq_b_mhz, or run `geofap plan` to have them assigned."
         )
+    return check_as_given(inputs, on_progress=on_progress, started=started)
+
+
+def check_as_given(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Result:
+    """Even with no frequency at all, each link has a path and a budget."""
+    transmitters = inputs.transmitters
     unchosen = replace(transmitters, has_chosen_power=np.zeros(len(transmitters), bool))
     inputs = replace(inputs, transmitters=unchosen)
     assignment = Assignment(transmitters.given_khz, transmitters.polarization)

@@ -13,6 +13,7 @@ import geopandas as gpd
 import pandas as pd
 from scipy.sparse import csr_array
 
+from geofap.model.network import find_links
 from geofap.reporting.record import PlanRecord
 
 
@@ -118,6 +119,14 @@ class Result:
         )
         self._folders.append(Path(folder).absolute())
         return written
+
+    def write_report(self, path: str | os.PathLike[str], *, links: Sequence[object] | None = None) -> Path:
+        """Writes what `geofap report` does, for the links with these ids, or for all."""
+        from geofap.output.report.document import write_report
+
+        rows = find_links(self.record.network, [links] if isinstance(links, str) else links)
+        write_report(self.record, Path(path), rows)
+        return Path(path)
 
     def write_back(self, folder: str | os.PathLike[str] | None = None) -> pd.DataFrame:
         """Puts what geofap chose into the GeoPackage that the links were read from, and returns the changes.

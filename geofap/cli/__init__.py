@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from geofap.cli import inspect_commands, plan_commands, setup_commands
+from geofap.cli import inspect_commands, plan_commands, report_command, setup_commands
 from geofap.cli.wiring import as_command
 from geofap.version import __version__
 
@@ -27,6 +27,7 @@ for command in (
     plan_commands.demo,
     plan_commands.plan,
     plan_commands.check,
+    report_command.report,
     inspect_commands.explain,
     inspect_commands.profile,
     inspect_commands.solve,

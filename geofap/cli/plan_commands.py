@@ -1,6 +1,6 @@
 """demo, plan and check."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -36,15 +36,15 @@ def demo(
     from geofap.output.folder import check_destination
 
     solver.checked()
-    writing.formats()
+    writing = replace(writing, export=[*writing.formats(), "report"])
     check_destination(output)
     with progress_bars() as on_progress:
         scenario = write_demo(name, output, dem=dem or [], base_url=dem_base_url, on_progress=on_progress)
     is_ok = plan(scenario, InputOptions(dem=dem, dem_base_url=dem_base_url), solver, writing, output)
     say(
         [
-            f"Open {output / 'map.html'} in a browser. To make it yours, edit {scenario} and run `geofap "
-            "plan` on it."
+            f"Open {output / 'map.html'} and {output / 'report.html'} in a browser. To make it yours, edit "
+            f"{scenario} and run `geofap plan` on it."
         ]
     )
     return is_ok

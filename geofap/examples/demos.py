@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+from importlib.resources import files
 from pathlib import Path
+from string import Template
 
 import numpy as np
 from affine import Affine
@@ -11,7 +13,6 @@ from rasterio.io import MemoryFile
 
 from geofap.errors import InputError
 from geofap.examples.generator import generate
-from geofap.examples.template import scenario_text
 from geofap.output.files import whole_file, write_text_whole
 from geofap.output.gis.geopackage import write_layers
 from geofap.progress import OnProgress
@@ -21,7 +22,10 @@ from geofap.settings.schema import InputSettings
 
 _LINKS = 25
 _SEED = 1
-_TIME_LIMIT_S = 4
+_SETTINGS = {
+    "tennessee": {"rain_mm_h": 45, "dn1": -340, "roughness_m": 110, "target_percent": 99.999},
+    "daejeon": {"rain_mm_h": 60, "dn1": -180, "roughness_m": 160, "target_percent": 99.99},
+}
 _DAEJEON_DEG = (127.26, 36.25, 127.49, 36.49)
 
 
@@ -45,13 +49,12 @@ def write_demo(
         given = InputSettings.model_validate({"dem": names, "dem_base_url": base_url})
         paths = locate_dem(given, np.array(bounds_deg[::2]), np.array(bounds_deg[1::2]), on_progress).paths
     if not network.exists():
-        nodes, links = generate(links=_LINKS, seed=_SEED, dem=paths, bounds_deg=bounds_deg)
+        nodes, links = generate(links=_LINKS, seed=_SEED, dem=paths, bounds_deg=bounds_deg, shape="backhaul")
         write_layers(network, {"nodes": nodes, "links": links})
     if not scenario.exists():
         dem_value = json.dumps(names, ensure_ascii=False)
-        write_text_whole(
-            scenario, scenario_text(nodes=network.name, dem=dem_value, time_limit_s=_TIME_LIMIT_S)
-        )
+        template = Template(files(__package__).joinpath("demo.toml").read_text(encoding="utf-8"))
+        write_text_whole(scenario, template.substitute(_SETTINGS[name], nodes=network.name, dem=dem_value))
     return scenario
 
 

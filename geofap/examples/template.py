@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from importlib.resources import files
 from pathlib import Path
-from string import Template
 
 import geopandas as gpd
 import pandas as pd
@@ -28,26 +27,24 @@ _LINK_COLUMNS = {
             "gain_b_dbi",
             "power_a_dbm",
             "power_b_dbm",
+            "max_power_dbm",
+            "feeder_loss_a_db",
+            "feeder_loss_b_db",
+            "diameter_a_m",
+            "diameter_b_m",
+            "sensitivity_dbm",
+            "target_percent",
+            "diversity_spacing_a_m",
+            "diversity_spacing_b_m",
         ],
         "float64",
     ),
-    **dict.fromkeys(["antenna_a", "antenna_b", "radio", "polarization"], "string"),
+    **dict.fromkeys(["antenna_a", "antenna_b", "radio", "modulation", "polarization"], "string"),
     "one_way": "boolean",
     "freq_a_mhz": "float64",
     "freq_b_mhz": "float64",
     "fixed": "boolean",
 }
-
-
-def scenario_text(*, nodes: str, dem: str | None = None, time_limit_s: float | None = None) -> str:
-    """`dem` is a TOML value, already quoted."""
-    return Template(files(__package__).joinpath("scenario.toml").read_text(encoding="utf-8")).substitute(
-        nodes=nodes,
-        dem=f"dem = {dem}"
-        if dem
-        else '# dem = "terrain"               # a file or a folder; "srtm" downloads it',
-        time_limit=f"time_limit_s = {time_limit_s:g}" if time_limit_s else "# time_limit_s = 10",
-    )
 
 
 def write_template(folder: Path, *, crs: str) -> list[Path]:
@@ -67,5 +64,5 @@ def write_template(folder: Path, *, crs: str) -> list[Path]:
         for name, columns in (("nodes", _NODE_COLUMNS), ("links", _LINK_COLUMNS))
     }
     write_layers(network, layers, geometry_types={"nodes": "Point", "links": "LineString"})
-    write_text_whole(scenario, scenario_text(nodes=network.name))
+    write_text_whole(scenario, files(__package__).joinpath("scenario.toml").read_text(encoding="utf-8"))
     return [scenario, network]

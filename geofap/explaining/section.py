@@ -4,11 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from geofap.errors import InputError
-from geofap.model.network import Network
-from geofap.wording import suggest
+from geofap.model.network import Network, find_links
 
 
 @dataclass(frozen=True)
@@ -21,8 +17,4 @@ class Section:
 
 
 def find_link(network: Network, link_id: str) -> int:
-    ids = network.links.id
-    rows = np.flatnonzero(ids == link_id.strip())
-    if not len(rows):
-        raise InputError(f"{network.source}: there is no link '{link_id}'. {suggest(link_id, ids.tolist())}")
-    return int(rows[0])
+    return find_links(network, [link_id])[0]

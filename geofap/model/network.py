@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 
+from geofap.errors import InputError
 from geofap.settings.schema import Settings
+from geofap.wording import suggest
 
 ENDS = ("a", "b")
 
@@ -69,3 +72,15 @@ class Network:
     understood: list[str] = field(default_factory=list)
     """Lines that say which layers, columns, CRS and units were read."""
     warnings: list[str] = field(default_factory=list)
+
+
+def find_links(network: Network, link_ids: Iterable[object] | None) -> list[int]:
+    """The rows of these links, each once and in the order given. None means all."""
+    rows = {link_id: row for row, link_id in enumerate(network.links.id)}
+    wanted = list(rows if link_ids is None else dict.fromkeys(str(link_id).strip() for link_id in link_ids))
+    for link_id in wanted:
+        if link_id not in rows:
+            raise InputError(
+                f"{network.source}: there is no link '{link_id}'. {suggest(link_id, list(rows))}"
+            )
+    return [rows[link_id] for link_id in wanted]

@@ -104,6 +104,12 @@ def _write_col(record: PlanRecord, path: Path) -> None:
         np.savetxt(file, edges, fmt="e %d %d %d")
 
 
+def _write_report(record: PlanRecord, path: Path) -> None:
+    from geofap.output.report.document import report_html
+
+    path.write_text(report_html(record, range(len(record.links))), encoding="utf-8", newline="\n")
+
+
 EXPORTS: dict[str, dict[str, Callable[[PlanRecord, Path], None]]] = {
     "csv": {f"plan-{layer}.csv": partial(_write_layer_csv, layer) for layer in _LAYERS},
     "xlsx": {"plan.xlsx": _write_xlsx},
@@ -115,4 +121,5 @@ EXPORTS: dict[str, dict[str, Callable[[PlanRecord, Path], None]]] = {
         "plan-transmitters.csv": _write_transmitters,
     },
     "col": {"plan.col": _write_col, "plan-transmitters.csv": _write_transmitters},
+    "report": {"report.html": _write_report},
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from geofap.reporting.cautions import cautions
 from geofap.reporting.checked_plan import CheckedPlan
 from geofap.reporting.choices import choices_of
 from geofap.reporting.layers import filtering_columns, interference_layer, links_layer, nodes_layer
+from geofap.reporting.link_sheet import wanted_losses_db
 from geofap.reporting.record import NfdSamples, PlanRecord
 from geofap.reporting.summary import summarise
 from geofap.reporting.transmitter_table import transmitter_table
@@ -60,6 +62,7 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
             transmitters.tx_terminal[first[link]],
             transmitters.rx_terminal[first[link]],
         ),
+        wanted_losses_db=partial(wanted_losses_db, checked),
         summary=summarise(checked, notes, time.perf_counter() - started),
     )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -51,6 +51,8 @@ class PlanRecord:
     dem: Dem | None
     link_profile: Callable[[int], Profile]
     """The profile, from a to b, of a row of `links`. Flat where there is no DEM."""
+    wanted_losses_db: Callable[[int], Mapping[str, float]]
+    """The terms of the path loss of a row of `transmitters`."""
     modes: pd.DataFrame = field(default_factory=pd.DataFrame)
     """One row for each adaptive mode of each transmitter."""
     defaults: list[DefaultUsed] = field(default_factory=list)

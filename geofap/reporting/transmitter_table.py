@@ -13,7 +13,11 @@ from geofap.reporting.checked_plan import CheckedPlan
 def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
     study, audit, sent = checked.study, checked.audit, checked.study.transmitters
     node_ids, height_m = study.network.user_nodes.id.array, sent.terminals.height_m
-    east, north, up = study.coupling.geometry.tx.aim.T
+    geometry = study.coupling.geometry
+    (azimuth_deg, tilt_deg), (azimuth_rx_deg, tilt_rx_deg) = (
+        _aims_deg(geometry.tx.aim),
+        _aims_deg(geometry.rx.aim),
+    )
     return pd.DataFrame(
         {
             "link": study.network.user_links.id.array[sent.link],
@@ -31,11 +35,14 @@ def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
             "modulation": sent.modulation,
             "height_tx_m": height_m[sent.tx_terminal],
             "height_rx_m": height_m[sent.rx_terminal],
-            "azimuth_deg": np.degrees(np.arctan2(east, north)) % 360,
-            "tilt_deg": np.degrees(np.arcsin(up)),
+            "azimuth_deg": azimuth_deg,
+            "tilt_deg": tilt_deg,
+            "azimuth_rx_deg": azimuth_rx_deg,
+            "tilt_rx_deg": tilt_rx_deg,
             "antenna_tx": sent.tx_antenna,
             "antenna_rx": sent.rx_antenna,
             "power_dbm": sent.power_dbm,
+            "modulation_power_dbm": sent.wanted_power_dbm,
             "feeder_loss_tx_db": sent.tx_feeder_db,
             "gain_tx_dbi": sent.tx_gain_dbi,
             "eirp_dbm": sent.eirp_dbm,
@@ -71,3 +78,9 @@ def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
             "fixed": sent.fixed,
         }
     )
+
+
+def _aims_deg(aim: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Azimuth and tilt."""
+    east, north, up = aim.T
+    return np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arcsin(up))

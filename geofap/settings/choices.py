@@ -7,7 +7,7 @@ Algorithm = Literal[
 ]
 Objective = Literal["count", "range", "balanced"]
 Shape = Literal["separate", "backhaul"]
-EXPORT_FORMATS = ("csv", "xlsx", "kmz", "geojson", "npz", "col")
+EXPORT_FORMATS = ("csv", "xlsx", "kmz", "geojson", "npz", "col", "report")
 SETTINGS_TABLE = "geofap_settings"  # of plan.gpkg
 CREDIT_COLUMN = "terrain_credit"  # of the CSV files
 DEM_SOURCES = ("srtm", "copernicus")

@@ -21,9 +21,9 @@ def test_the_demo_needs_nothing_and_keeps_an_edited_template(run):
     with rasterio.open("demo/tennessee.tif") as raster:
         assert raster.bounds == pytest.approx((-84.41375, 36.44625, -84.07792, 36.73292), abs=1e-5)
     scenario = Path("demo/tennessee.toml")
-    scenario.write_text(scenario.read_text().replace("# start_mhz = 7007.5", "start_mhz = 8000"))
+    scenario.write_text(scenario.read_text().replace("f595-27.5", "f636-490-28"))
     run("demo -o demo --algorithm hedge")
-    assert gpd.read_file("demo/plan.gpkg", layer="links").freq_a_mhz.min() > 8000
+    assert gpd.read_file("demo/plan.gpkg", layer="links").freq_a_mhz.max() < 16_000
 
 
 def test_the_daejeon_demo_and_scenarios_take_a_dem(run, shared_data):

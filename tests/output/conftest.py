@@ -10,10 +10,10 @@ from tests.output.sample import HOSTILE, hill_dem, sample_record
 
 @pytest.fixture(scope="package")
 def written(tmp_path_factory):
-    """Every result of the sample with hostile names. Not to be changed: use `folder` for that."""
+    """The sample's results with hostile names, but for the report. To change them, use `folder`."""
     root = tmp_path_factory.mktemp("written")
     record = sample_record(names=HOSTILE, dem=Dem.open(hill_dem(root / "hill.tif")))
-    write_results(record, root / "out", exports=EXPORT_FORMATS)
+    write_results(record, root / "out", exports=[name for name in EXPORT_FORMATS if name != "report"])
     return root / "out"
 
 

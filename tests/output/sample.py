@@ -77,6 +77,7 @@ def sample_record(*, names=PLAIN, dem=None, lon=LON, lat=LAT):
         network=Network(nodes, given, sites, hops, source=names[0] + ".gpkg"),
         dem=dem,
         link_profile=lambda row: ridge_profile(ridge_m=160.0 if row == 1 else 120.0, hole=row == 3),
+        wanted_losses_db=lambda row: {"free_space_db": 129.3, "loss_db": 129.3},
     )
 
 

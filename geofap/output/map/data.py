@@ -12,6 +12,7 @@ from geofap.model.network import ENDS
 from geofap.output import colours
 from geofap.output.fields import json_ready, python_values
 from geofap.output.spectrum import occupied_stretches
+from geofap.output.thinning import telling_points
 from geofap.reporting.record import PlanRecord
 
 if TYPE_CHECKING:
@@ -96,7 +97,7 @@ def _profiles(record: PlanRecord) -> list[dict[str, Any]]:
 def _packed(profile: Profile, freq_mhz: float) -> dict[str, Any]:
     """Rows of 16-bit numbers in base 64: the position along the path, the ground and any clutter's top."""
     top_m = profile.ground_m + profile.clutter_m
-    kept = _telling_points(profile, top_m, freq_mhz)
+    kept = telling_points(profile, freq_mhz, _PROFILE_POINTS)
     heights_m = (
         [profile.ground_m[kept], top_m[kept]] if np.any(profile.clutter_m) else [profile.ground_m[kept]]
     )
@@ -110,16 +111,3 @@ def _packed(profile: Profile, freq_mhz: float) -> dict[str, Any]:
         "rows": base64.b64encode(np.rint(rows).astype("<u2").tobytes()).decode("ascii"),
         "antennas_m": [round(float(profile.antenna_a_m), 1), round(float(profile.antenna_b_m), 1)],
     }
-
-
-def _telling_points(profile: Profile, top_m: np.ndarray, freq_mhz: float) -> np.ndarray:
-    """Both ends, the worst obstacle, and the highest point of each piece: thinning hides no peak."""
-    points = len(top_m)
-    if points <= _PROFILE_POINTS:
-        return np.arange(points)
-    piece = (profile.distance_km / (profile.distance_km[-1] or 1) * _PROFILE_POINTS).astype(int)
-    last_of_piece = np.append(piece[1:] != piece[:-1], True)
-    highest = np.lexsort((top_m, piece))[last_of_piece]  # A hole counts as highest.
-    clearance_f1 = profile.clearance_f1(freq_mhz / 1000)
-    worst = np.where(np.isnan(clearance_f1), np.inf, clearance_f1).argmin()
-    return np.unique(np.concatenate([highest, [0, worst, points - 1]]))

@@ -1,0 +1,44 @@
+"""report."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from geofap.cli.options import Input, InputOptions
+
+
+def report(
+    source: Input,
+    reading: InputOptions,
+    link_ids: Annotated[
+        list[str] | None, Argument(metavar="[LINK...]", help="The ids of the links.  [default: all]")
+    ] = None,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE.html", help="Where to write it.")] = Path(
+        "report.html"
+    ),
+) -> bool:
+    """Write a report to print and file: a summary, then a page for each link."""
+    from geofap.cli.display import progress_bars, say, warn
+    from geofap.model.network import find_links
+    from geofap.output.report.document import check_report_name, write_report
+    from geofap.pipeline import check_as_given
+    from geofap.reading.inputs import read_inputs
+    from geofap.wording import counted, listing
+
+    started = time.perf_counter()
+    check_report_name(output)
+    with progress_bars() as on_progress:
+        inputs = read_inputs(reading.request(source, on_progress), "keep")
+        rows = find_links(inputs.network, link_ids or None)
+        say(inputs.notes.understood)
+        result = check_as_given(inputs, on_progress=on_progress, started=started)
+        on_progress("Writing", 0, None)
+        write_report(result.record, output, rows)
+    warn(result.warnings)
+    links = result.links.iloc[rows]
+    for status, ids in links.id[links.status != "ok"].groupby(links.status):
+        say([f"{str(status).capitalize()}: {counted(len(ids), 'link')} ({listing(ids)})."])
+    say([f"Written to {output}: a summary and {counted(len(rows), 'link')}. Print it from a browser."])
+    return bool((links.status == "ok").all())

@@ -1,0 +1,1 @@
+"""The printable report: a summary, then a page for each link. Its templates are in assets/."""

@@ -1,0 +1,149 @@
+"""The methods that a run used, with their editions and settings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import PureWindowsPath
+from typing import Any
+
+from geofap.radio.antennas import reference_pattern
+from geofap.reporting.record import PlanRecord
+from geofap.wording import listing
+
+_PATTERN_SOURCES = {
+    "F.699": "ITU-R F.699-8",
+    "F.1245": "ITU-R F.1245-3",
+    "ETSI": "the class envelope of ETSI EN 302 217-4, with ITU-R F.699-8 near the axis",
+    "FCC": "the envelope of 47 CFR 101.115, with ITU-R F.699-8 near the axis",
+}
+_MAPS = {"rain_mm_h": "ITU-R P.837-7", "dn1": "ITU-R P.453", "roughness_m": "GTOPO30"}
+_CLIMATE_TEXTS = {
+    "rain_mm_h": "rain {:.1f} mm/h for 0.01 % of the year",
+    "dn1": "dN1 {:.0f} N/km",
+    "roughness_m": "roughness {:.0f} m",
+    "log_k": "log K {:g}",
+    "dn75": "dN75 {:g} N",
+}
+
+
+@dataclass(frozen=True)
+class Methods:
+    in_full: list[tuple[str, str]]
+    """A topic and its sentences, for the summary."""
+    in_brief: str
+    """For each link's page, which may be filed alone."""
+
+
+def describe_methods(record: PlanRecord) -> Methods:
+    settings = record.summary["settings"]
+    propagation, uses_p452 = settings["propagation"], settings["propagation"]["model"] == "p452"
+    multipath = "P.530-17" if settings["climate"]["log_k"] is None else "P.530-19"
+    loss = "ITU-R P.452-18, with gases by P.676-11" if uses_p452 else "free space"
+    conditions = (
+        f" A link's own signal is the median; interference is the level exceeded for "
+        f"{propagation['time_percent']:g} % of the year. \N{GREEK CAPITAL LETTER DELTA}N = "
+        f"{propagation['delta_n']:g} N/km, N0 = {propagation['n0']:g} N."
+    )
+    availability = (
+        f"rain by ITU-R P.530-19 and P.838-3, multipath by {multipath}, cross-polar outage by P.530, and "
+        "space diversity by P.530-8"
+    )
+    in_full = [
+        ("Path loss", f"By {loss}.{conditions}" if uses_p452 else "Free space, with no terrain or gases."),
+        ("Terrain", _terrain(record)),
+        (
+            "Availability",
+            f"Of the average year, in each direction, at the net fade margin: {availability}. Selective "
+            "fading is left out, as are wet snow, ground reflections and equipment failure.",
+        ),
+        ("Antennas", _patterns(record)),
+        (
+            "Interference",
+            f"{_criterion(settings['interference'])} Net filter discrimination (NFD) is the integral of ETSI "
+            "TR 101 854.",
+        ),
+    ]
+    return Methods(
+        in_full,
+        f"Path loss by {loss}; {availability}; NFD by ETSI TR 101 854. Selective fading is left out.",
+    )
+
+
+def file_name(antenna: str) -> str:
+    """A file's name without its folder, in either kind of path."""
+    return PureWindowsPath(antenna).name
+
+
+def climate_text(record: PlanRecord, sent: Mapping[Any, Any]) -> str:
+    """The values at one link, each with its source."""
+    stated = record.summary["settings"]["climate"]
+    keys = ["rain_mm_h", *(("dn1", "roughness_m") if stated["log_k"] is None else ("log_k", "dn75"))]
+    values = {key: sent.get(key, stated[key]) for key in keys}
+    return "; ".join(
+        f"{_CLIMATE_TEXTS[key].format(value)} ({_MAPS[key] if stated[key] is None else 'stated'})"
+        for key, value in values.items()
+        if value == value  # not NaN
+    )
+
+
+def model_defaults(record: PlanRecord) -> list[str]:
+    """The settings of the models that shaped every link's figures, and that the user did not state."""
+    settings, keys = record.summary["settings"], {"propagation": ["model"], "interference": ["criterion"]}
+    if settings["propagation"]["model"] == "p452":
+        keys["propagation"] += ["time_percent", "delta_n", "n0"]
+    if settings["interference"]["criterion"] == "noise":
+        keys["interference"] += ["max_i_over_n_db", "max_degradation_db", "same_path"]
+    keys["interference"].append("cosite_isolation_db")
+    keys["radio"] = ["rolloff_db"] * (not settings["radios"])
+    unstated = record.summary["unstated"]
+    found = [
+        default_text(key, settings[table][key])
+        for table in keys
+        for key in keys[table]
+        if f"{table}.{key}" in unstated
+    ]
+    return found
+
+
+def default_text(key: str, value: Any) -> str:
+    return f"{key} = {value:g}" if isinstance(value, int | float) else f"{key} = {value}"
+
+
+def _terrain(record: PlanRecord) -> str:
+    if record.dem is None:
+        return "None was given, so the ground is drawn flat and line of sight was not checked."
+    given = record.summary["settings"]["input"]
+    clutter = (
+        f"clutter from {listing(map(file_name, given['clutter']))}"
+        if given["clutter"]
+        else "no added clutter"
+    )
+    return (
+        f"From {listing(map(file_name, given['dem']))}, with {clutter}. A path is clear if 0.6 of the first "
+        "Fresnel radius is free at k = 4/3, at the lowest frequency that the link may get."
+    )
+
+
+def _patterns(record: PlanRecord) -> str:
+    def source(antenna: str) -> str:
+        pattern = reference_pattern(antenna)
+        return (
+            f"{pattern}: {_PATTERN_SOURCES[pattern.split('-')[0]]}"
+            if pattern
+            else "Others: their pattern files"
+        )
+
+    antennas = sorted({*record.transmitters["antenna_tx"], *record.transmitters["antenna_rx"]})
+    return ". ".join(dict.fromkeys(map(source, antennas))) + "."
+
+
+def _criterion(rules: Mapping[str, Any]) -> str:
+    if rules["criterion"] == "sensitivity":
+        return "No single interferer may pass the receiver's sensitivity."
+    return (
+        f"Each interferer is held to I/N = {rules['max_i_over_n_db']:g} dB, and all together to "
+        f"{rules['max_degradation_db']:g} dB of degradation."
+        + " One that shares the wanted signal's path is credited with fading along with it."
+        * (rules["same_path"] == "correlated")
+    )

@@ -1,0 +1,91 @@
+"""What the report's first page says, as plain text."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from geofap.output.labels import freq_text
+from geofap.output.report.link_page import MOST_MODES, LinkPage
+from geofap.output.report.methods import default_text, model_defaults
+from geofap.reporting.link_sheet import BLANK, availability_text, margin_text, number_text
+from geofap.reporting.record import PlanRecord
+from geofap.wording import counted
+
+
+@dataclass(frozen=True)
+class SummaryPage:
+    is_ok: bool
+    verdict: str
+    figures: list[tuple[str, str]]
+    rows: list[tuple[LinkPage, list[str]]]
+    with_many_modes: list[LinkPage]
+    defaults: list[str]
+    warnings: list[str]
+
+
+def summary_page(record: PlanRecord, pages: list[LinkPage]) -> SummaryPage:
+    reported = [page.row for page in pages]
+    defaults = [
+        f"{default_text(each.key, each.value)} ({counted(links, 'link')})"
+        for each in record.defaults
+        if (links := int(np.isin(reported, each.links).sum()))
+    ]
+    return SummaryPage(
+        is_ok=all(page.link["status"] == "ok" for page in pages),
+        verdict=_verdict(pages, len(record.links)),
+        figures=list(_figures(record, pages)),
+        rows=[(page, _cells(page)) for page in pages],
+        with_many_modes=[page for page in pages if len(page.modes) > MOST_MODES],
+        defaults=defaults + model_defaults(record),
+        warnings=record.summary["warnings"],
+    )
+
+
+def _verdict(pages: list[LinkPage], network_links: int) -> str:
+    statuses = Counter(page.link["status"] for page in pages)
+    faults = [
+        f"{counted(statuses[status], 'link')} {singular if statuses[status] == 1 else plural}."
+        for status, singular, plural in (
+            ("violated", "breaks or suffers a limit", "break or suffer a limit"),
+            ("unassigned", "lacks a frequency", "lack a frequency"),
+        )
+        if statuses[status]
+    ]
+    verdict = " ".join(faults) or "Every link in this report has its frequencies and keeps the limits."
+    return verdict + f" All {network_links:,} links of the network were counted as interferers." * (
+        len(pages) < network_links
+    )
+
+
+def _figures(record: PlanRecord, pages: list[LinkPage]) -> Iterator[tuple[str, str]]:
+    summary, is_whole = record.summary, len(pages) == len(record.links)
+    whose = "" if is_whole else ", network"
+    yield "Links", f"{len(pages):,}" + f" of {len(record.links):,}" * (not is_whole)
+    yield f"Frequencies{whose}", f"{summary['count']:,}"
+    yield f"Occupied{whose}", f"{freq_text(summary['occupied_mhz'])} MHz"
+    yield f"Range{whose}", f"{freq_text(summary['range_mhz'])} MHz"
+    least_percent = np.fmin.reduce([each["availability_percent"] for page in pages for each in page.sent])
+    if not math.isnan(least_percent):
+        yield "Least availability", f"{availability_text(least_percent)} %"
+
+
+def _cells(page: LinkPage) -> list[str]:
+    """Where there is one figure for both directions, it is the worse."""
+
+    def column(name: str) -> list[float]:
+        return [each[name] for each in page.sent]
+
+    return [
+        f"{page.link['length_km']:.2f}",
+        " / ".join(BLANK if math.isnan(mhz) else freq_text(mhz) for mhz in column("freq_mhz")),
+        freq_text(page.sent[0]["bandwidth_mhz"]),
+        page.sent[0]["polarization"] or BLANK,
+        " / ".join(number_text(dbm, 1) for dbm in column("eirp_dbm")),
+        margin_text(np.min(column("net_fade_margin_db")), 1),
+        availability_text(np.min(column("availability_percent"))),
+    ]
