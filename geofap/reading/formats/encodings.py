@@ -16,6 +16,7 @@ _WORD = re.compile(rb"[^\x00-\x3f]+")
 _TWO_BYTE = ("CP949", "GBK", "CP932", "CP950")
 _ALPHABETS = ("CP1251", "CP1253", "CP1255", "CP1256", "CP874")
 _SAMPLE_BYTES = 400
+# About half of the common Chinese characters also decode to common Korean syllables.
 _SURELY_KOREAN_SYLLABLES = 10
 
 
@@ -42,7 +43,11 @@ def encoding_doubt(raw: bytes, name: str, encoding: str, *, remedy: str = NAME_T
     if encoding == "UTF-8":
         return ""
     sample = _sample_word(raw, encoding)
-    return f"{name} does not state its encoding and was read as {encoding}. Is '{sample}' wrong? {remedy}"
+    is_chinese_too = encoding == "CP949" and re.search(r"[\u4e00-\u9fff]", _try_decoding(raw, "GBK") or "")
+    other = f" In GBK it is '{_sample_word(raw, 'GBK')}'." if is_chinese_too else ""
+    return (
+        f"{name} does not state its encoding and was read as {encoding}. Is '{sample}' wrong?{other} {remedy}"
+    )
 
 
 def _likely_code_pages(raw: bytes) -> list[str]:
@@ -59,6 +64,9 @@ def _likely_code_pages(raw: bytes) -> list[str]:
         for encoding in (*_TWO_BYTE, *_ALPHABETS)
         if _try_decoding(raw, encoding) is not None and (encoding != "CP949" or korean_share >= 0.6)
     ]
+    if re.search(r"[\uff61-\uff9f]{2}", _try_decoding(raw, "CP932") or "") and "GBK" in possible:
+        # Any Chinese passes for half-width katakana.
+        possible.remove("CP932")
     # A table is nearly all digits, which would drown its few words; and short samples are not judged at all.
     words = b" ".join(_foreign_words(raw)) + b" "
     sample = words * (_SAMPLE_BYTES // len(words) + 1)
@@ -66,6 +74,9 @@ def _likely_code_pages(raw: bytes) -> list[str]:
     for encoding in possible:
         if (match := from_bytes(sample, cp_isolation=[encoding], threshold=0.3).best()) is not None:
             ranks[encoding] = (round(match.chaos, 1), encoding in _ALPHABETS, -round(match.coherence, 1))
+    if korean_share == 1 and ranks.get("CP949", (1,))[0] <= ranks.get("GBK", (1,))[0]:
+        # Nothing but common syllables: Chinese must have fewer flaws, not merely commoner characters.
+        return ["CP949"]
     return [encoding for encoding, rank in ranks.items() if rank == min(ranks.values())] or _latin_code_page(
         raw
     )

@@ -207,7 +207,8 @@ def test_times_keep_their_zone_into_the_plan(tmp_path):
 
 NAMES = [
     ("GBK", "北京站 白云山"),
-    ("GBK", "大埔 安宁 长岭"),
+    ("GBK", "大埔 安宁 长岭 北京 海南 东山"),
+    ("CP949", "중계소 제주"),
     ("GBK", "上海东方明珠 广州塔 莲花山 梧桐山"),
     ("CP949", "대전 서울"),
     ("CP949", "계룡산 식장산 보문산 똠방각하"),
@@ -229,3 +230,8 @@ def test_code_pages_are_told_apart(tmp_path, encoding, names):
     network = read(s.write_text(tmp_path / "a.csv", f"id,lat,lon,peer\n{rows}", encoding))
     assert list(network.nodes.id) == names
     assert f"was read as {encoding}" in network.warnings[0]
+
+
+def test_a_few_names_that_are_korean_as_well_as_chinese_are_shown_both_ways(tmp_path):
+    path = s.write_text(tmp_path / "a.csv", "id,lat,lon,peer\n南京,32,118.8,B\nB,32.1,118.8,\n", "GBK")
+    assert "In GBK it is '南京'" in read(path).warnings[0]
