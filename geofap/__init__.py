@@ -12,11 +12,18 @@ from geofap.version import __version__
 if TYPE_CHECKING:
     from geofap.api import check, plan
     from geofap.examples.generator import generate
+    from geofap.importing import import_registers
     from geofap.result import Result
 
-__all__ = ["InputError", "Result", "__version__", "check", "generate", "plan"]
+__all__ = ["InputError", "Result", "__version__", "check", "generate", "import_registers", "plan"]
 
-_HOMES = {"Result": "result", "check": "api", "generate": "examples.generator", "plan": "api"}
+_HOMES = {
+    "Result": "result",
+    "check": "api",
+    "generate": "examples.generator",
+    "import_registers": "importing",
+    "plan": "api",
+}
 
 
 def __getattr__(name: str) -> Any:

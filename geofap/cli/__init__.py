@@ -33,6 +33,7 @@ for command in (
     inspect_commands.solve,
     setup_commands.init,
     setup_commands.generate,
+    setup_commands.import_,
     setup_commands.fetch_dem,
 ):
     app.command()(as_command(command))

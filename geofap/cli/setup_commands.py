@@ -1,4 +1,4 @@
-"""init, generate and fetch-dem."""
+"""init, generate, import and fetch-dem."""
 
 import math
 from pathlib import Path
@@ -54,6 +54,48 @@ def generate(
         )
     write_layers(output, {"nodes": nodes, "links": link_table})
     say([f"Written to {output}: {len(nodes):,} nodes and {len(link_table):,} links."])
+
+
+def import_(
+    registers: Annotated[
+        list[Path], Argument(metavar="REGISTER...", help="The FCC's ULS zips or folders, or Canada's TAFL.")
+    ],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE.gpkg", help="Where to write it.")] = Path(
+        "links.gpkg"
+    ),
+    bounds: _Bounds = None,
+    antenna: Annotated[
+        str, Option(metavar="CLASS", help="The pattern for unknown antenna models, as FCC-A or ETSI-3.")
+    ] = "F.699",
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="Settings, whose [antennas] gives known models' patterns.")
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the files if they exist.")] = False,
+    no_cache: Annotated[bool, Option("--no-cache", help="Neither read nor store a copy on disk.")] = False,
+) -> None:
+    """Turn a regulator's register into a layer of links."""
+    from geofap.cli.display import say
+    from geofap.importing import import_registers, rejected_file
+    from geofap.wording import counted
+
+    rejected = rejected_file(output)
+    if output.exists() and not overwrite:
+        raise InputError(f"{output} already exists. Name another file with -o, or add --overwrite.")
+    bounds_deg = _parse_bounds(bounds) if bounds else None
+    imported = import_registers(
+        registers, bounds_deg=bounds_deg, antenna=antenna, config=config, cache=not no_cache
+    )
+    say(imported.notes)
+    if imported.links.empty:
+        advice = "Check that the bounds are west,south,east,north" if bounds else "Check the files"
+        raise InputError(f"No usable link was found, so nothing was written. {advice}.")
+    imported.write(output)
+    say(
+        [
+            f"Written to {output}: {counted(len(imported.links), 'one-way link')}. What was left out is in "
+            f"{rejected}."
+        ]
+    )
 
 
 def fetch_dem(

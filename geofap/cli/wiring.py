@@ -36,7 +36,7 @@ def as_command(function: Callable[..., bool | None]) -> Callable[..., None]:
         [each.replace(kind=each.KEYWORD_ONLY) for each in spread]
     )
     command.__annotations__ = {each.name: each.annotation for each in spread}
-    command.__name__, command.__doc__ = function.__name__, function.__doc__
+    command.__name__, command.__doc__ = function.__name__.rstrip("_"), function.__doc__
     return command
 
 

@@ -15,7 +15,7 @@ from geofap.radio.link_budget import eirp_dbm
 from geofap.radio.nfd import Filters
 from geofap.settings.schema import RadioSettings
 
-MAX_RADIO_TYPES = 200
+MAX_RADIO_TYPES = 3000
 
 _MISMATCH_DB = 1.0
 
@@ -172,7 +172,7 @@ def _types(values: Values, bandwidth_mhz: np.ndarray) -> tuple[list[Filters], np
         distinct[radio, width_mhz] = numbers.setdefault(Filters(width_mhz, *masks[radio]), len(numbers))
     if len(numbers) > MAX_RADIO_TYPES:
         raise InputError(
-            f"The links have {len(numbers)} combinations of bandwidth and mask; the limit is "
-            f"{MAX_RADIO_TYPES}. Round bandwidth_mhz up to the nominal channel widths."
+            f"The links have {len(numbers):,} combinations of bandwidth and mask; the limit is "
+            f"{MAX_RADIO_TYPES:,}. Round bandwidth_mhz up to the nominal channel widths."
         )
     return list(numbers), np.array([distinct[row] for row in rows], np.int32)

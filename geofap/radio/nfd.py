@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geofap.radio.nfd_blends import blend_curves
 from terrain.compiled import inlined, kernel
 
 MAX_NFD_DB = 300.0
@@ -20,6 +23,7 @@ _SAMPLES = 2048
 _REACH_BANDWIDTHS = 40
 _TAIL_BANDWIDTHS = 10
 _SMOOTH_DB = 0.05
+_MOST_EXACT_PAIRS = 16**2
 _NEPERS_PER_DB = math.log(10) / 10
 
 Mask = tuple[tuple[float, float], ...]
@@ -36,9 +40,12 @@ class Filters:
 
 
 class NfdTable(NamedTuple):
-    """`curves_db[source type, victim type]`, sampled evenly in the root of the offset up to `reach_khz`."""
+    """Curves sampled evenly in the root of the offset, up to a reach. The rest is [source, victim]."""
 
     curves_db: np.ndarray
+    curve: np.ndarray
+    blend: np.ndarray
+    """The share that is taken from the next curve."""
     reach_khz: np.ndarray
 
 
@@ -60,27 +67,39 @@ def on_channel_share_db(source: Filters, victim: Filters) -> float:
 
 def tabulate_nfd(types: Sequence[Filters]) -> NfdTable:
     """NFD plus the on-channel share for every pair of types: never falling, and erring low."""
-    curves_db = np.empty((len(types), len(types), _SAMPLES + 1), np.float32)
-    reach_khz = np.empty((len(types), len(types)))
-    half_steps = np.linspace(0, 1, 2 * _SAMPLES + 1) ** 2
-    for row, source in enumerate(types):
-        for column, victim in enumerate(types):
-            reach_mhz = _REACH_BANDWIDTHS * (source.bandwidth_mhz + victim.bandwidth_mhz) / 2
-            curve_db = _cautious_samples(nfd_db(source, victim, half_steps * reach_mhz))
-            curves_db[row, column] = np.minimum(curve_db + on_channel_share_db(source, victim), MAX_NFD_DB)
-            reach_khz[row, column] = reach_mhz * 1000
-    return NfdTable(curves_db, reach_khz)
+    width_mhz = np.array([each.bandwidth_mhz for each in types], float)
+    reach_mhz = _reach_mhz(width_mhz[:, None], width_mhz)
+    curve, blend = np.zeros(reach_mhz.shape, np.int32), np.zeros(reach_mhz.shape, np.float32)
+    families: dict[Filters, list[int]] = {}
+    for number, each in enumerate(types):
+        families.setdefault(replace(each, bandwidth_mhz=1.0), []).append(number)
+    curves_db: list[np.ndarray] = []
+    for (source, rows), (victim, columns) in product(families.items(), repeat=2):
+        if len(rows) * len(columns) <= _MOST_EXACT_PAIRS:
+            for row, column in product(rows, columns):
+                curve[row, column] = len(curves_db)
+                curves_db.append(_curve_db(types[row], types[column]))
+            continue
+        # In units of the reach, a curve depends only on the two masks and the ratio of the widths.
+        ratios = np.log(width_mhz[rows, None] / width_mhz[columns])
+        cells = np.ix_(rows, columns)
+        curve[cells], blend[cells] = blend_curves(
+            partial(_curve_at_ratio_db, source, victim), ratios, curves_db
+        )
+    return NfdTable(np.array(curves_db, np.float32).reshape(-1, _SAMPLES + 1), curve, blend, reach_mhz * 1000)
 
 
 @inlined
 def look_up_db(table: NfdTable, source_type: int, victim_type: int, offset_khz: int) -> float:
     """NFD at one offset. Past the table it stays at its last value."""
-    position = math.sqrt(offset_khz / table.reach_khz[source_type, victim_type]) * _SAMPLES
-    if position >= _SAMPLES:
-        return np.float64(table.curves_db[source_type, victim_type, _SAMPLES])
+    position = min(math.sqrt(offset_khz / table.reach_khz[source_type, victim_type]), 1.0) * _SAMPLES
     below = int(position)
-    low_db = np.float64(table.curves_db[source_type, victim_type, below])
-    high_db = np.float64(table.curves_db[source_type, victim_type, below + 1])
+    above = min(below + 1, _SAMPLES)
+    curve, blend = table.curve[source_type, victim_type], np.float64(table.blend[source_type, victim_type])
+    low_db, high_db = np.float64(table.curves_db[curve, below]), np.float64(table.curves_db[curve, above])
+    if blend > 0:
+        low_db += blend * (table.curves_db[curve + 1, below] - low_db)
+        high_db += blend * (table.curves_db[curve + 1, above] - high_db)
     return low_db + (position - below) * (high_db - low_db)
 
 
@@ -133,6 +152,21 @@ def _invert_each(
             else:
                 low_khz = middle_khz + 1
         offsets_khz[row] = low_khz
+
+
+def _reach_mhz(source_mhz: Any, victim_mhz: Any) -> Any:
+    return _REACH_BANDWIDTHS * (source_mhz + victim_mhz) / 2
+
+
+def _curve_db(source: Filters, victim: Filters) -> np.ndarray:
+    half_steps = np.linspace(0, 1, 2 * _SAMPLES + 1) ** 2
+    offsets_mhz = half_steps * _reach_mhz(source.bandwidth_mhz, victim.bandwidth_mhz)
+    curve_db = _cautious_samples(nfd_db(source, victim, offsets_mhz))
+    return np.minimum(curve_db + on_channel_share_db(source, victim), MAX_NFD_DB)
+
+
+def _curve_at_ratio_db(source: Filters, victim: Filters, log_ratio: float) -> np.ndarray:
+    return _curve_db(replace(source, bandwidth_mhz=victim.bandwidth_mhz * math.exp(log_ratio)), victim)
 
 
 def _cautious_samples(half_steps_db: np.ndarray) -> np.ndarray:
