@@ -83,3 +83,18 @@ def test_without_rolloff_nfd_saturates_and_has_no_inverse_above():
     enough, too_much = invert(tabulate_nfd([radio(rolloff_db=0)]), [53.5, 54.5])
     assert enough < 45_000
     assert too_much == NO_OFFSET_KHZ
+
+
+def test_hundreds_of_widths_share_few_curves_and_err_a_little_low():
+    draw = np.random.default_rng(0)
+    types = [radio(width_mhz) for width_mhz in np.geomspace(3.5, 80, 1000)]
+    table, offsets_khz = tabulate_nfd(types), np.arange(0, 200_000, 97)
+    assert len(table.curves_db) < 1000
+    for source, victim in [(5, 5), (0, 999), (999, 0), *draw.integers(1000, size=(30, 2))]:
+        pair = [np.full(len(offsets_khz), number, np.int32) for number in (source, victim)]
+        found_db = look_up_each_db(table, *pair, offsets_khz)
+        exact_db = nfd_db(types[source], types[victim], offsets_khz / 1000)
+        shortfall_db = exact_db + on_channel_share_db(types[source], types[victim]) - found_db
+        assert (np.diff(found_db) >= -1e-9).all()
+        assert shortfall_db.min() >= -0.001
+        assert shortfall_db[exact_db < 190].max() <= 0.06

@@ -78,6 +78,9 @@ def as_text(value: Any) -> str:
 
 
 def as_texts(values: pd.Series) -> np.ndarray:
+    if pd.api.types.infer_dtype(values) in ("string", "boolean") or values.isna().all():
+        codes, distinct = pd.factorize(values)
+        return np.array([*map(as_text, distinct.tolist()), ""], dtype=object)[codes]
     return np.array([as_text(value) for value in values.tolist()], dtype=object)
 
 

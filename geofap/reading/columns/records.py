@@ -110,7 +110,8 @@ class Records:
         series = self.table.frame[self.use(name).header]
         if series.dtype.kind in "iuf":
             return series.isna().to_numpy()
-        return np.array([cells.is_nothing(text) for text in self.texts(name)], dtype=bool)
+        codes, distinct = pd.factorize(self.texts(name))
+        return np.array([cells.is_nothing(text) for text in distinct], dtype=bool)[codes]
 
     def parsed(self, name: str, parse: Callable[[str], Any], blank: Any) -> np.ndarray:
         """Each distinct cell through `parse`."""
