@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -31,6 +32,7 @@ from geofap.reading.network.link_values import (
 )
 from geofap.reading.network.networks import ends_at_nodes
 from geofap.reading.network.positions import end_positions, node_positions
+from geofap.reading.registers.cache import Entry, cached
 from geofap.reading.registers.register import Rejections
 from geofap.reading.registers.screening import of_possible_length, plausible_ground_m
 from geofap.reading.tables import Layer, Remarks
@@ -44,6 +46,8 @@ EXTRA_COLUMNS = {
 }
 """What only a neighbour has, and the headers that are taken for it."""
 
+_CACHED_FROM_BYTES = 200_000
+_SELF_CONTAINED = (".gpkg", ".csv", ".tsv", ".txt", ".xlsx", ".geojson", ".zip", ".kml", ".kmz")
 # These name our own settings, or hold for every neighbour.
 _NOT_READ = dict.fromkeys(("band", "radio", "fixed"), "")
 
@@ -87,7 +91,27 @@ class _LenientRecords(Records):
         self.reasons[~before & (self.reasons != "")] = f"{name} cannot be used"
 
 
-def read_neighbour_list(source: Path | pd.DataFrame, settings: Settings) -> NeighbourList:
+def read_neighbour_list(source: Path | pd.DataFrame, settings: Settings, *, cache: bool) -> NeighbourList:
+    if not (cache and isinstance(source, Path) and _is_worth_caching(source)):
+        return _read_with_hints(source, settings)
+
+    def read() -> Entry:
+        found = _read_with_hints(source, settings)
+        return [found.links, found.rejected], [found.understood, found.warnings, found.mapped]
+
+    options = repr((settings.columns.neighbours, settings.input.crs, settings.input.encoding))
+    (links, rejected), (understood, warnings, mapped) = cached([source], read, code=__name__, options=options)
+    return NeighbourList(links, rejected, understood, warnings, mapped)
+
+
+def _is_worth_caching(path: Path) -> bool:
+    """Not a Shapefile, nor a GeoPackage that is open for editing: their content is in other files too."""
+    if path.suffix.lower() not in _SELF_CONTAINED or not os.path.isfile(path):  # noqa: PTH113 (never raises)
+        return False
+    return path.stat().st_size > _CACHED_FROM_BYTES and not Path(f"{path.resolve()}-wal").exists()
+
+
+def _read_with_hints(source: Path | pd.DataFrame, settings: Settings) -> NeighbourList:
     """How our own input is read says nothing of theirs, unless theirs cannot be read without it."""
     hints = settings.input.model_dump(include={"crs", "encoding"}, exclude_none=True)
     if hints:
@@ -102,7 +126,8 @@ def _read(source: Path | pd.DataFrame, mapping: Mapping[str, str], hints: dict[s
         columns = {"nodes": _NOT_READ, "links": links | _NOT_READ}
         return Settings.model_validate({"input": hints, "columns": columns})
 
-    opened = open_source(source, settings_for(mapping), frame_name="the neighbours' frame")
+    misfits: list[int] = []
+    opened = open_source(source, settings_for(mapping), frame_name="the neighbours' frame", misfits=misfits)
     headers = [header for layer in opened.layers for header in layer.headers]
     # One mapping serves all the files, of which some may have other headers.
     mapping = {name: header for name, header in mapping.items() if not header or find_header(header, headers)}
@@ -121,6 +146,7 @@ def _read(source: Path | pd.DataFrame, mapping: Mapping[str, str], hints: dict[s
     extras, extra_headers = _extras(listed_in, rows, mapping)
     values = values.assign(**extras, source=opened.name)
     rejections = Rejections()
+    rejections.add_damaged(opened.name, [f"line {number}" for number in misfits])
     values = rejections.drop(values, values["reason"] != "", values["reason"], detail="fault")
     is_silent = values["freq_a_mhz"].isna() & values["freq_b_mhz"].isna()
     values = of_possible_length(rejections.drop(values, is_silent, "no frequency"), rejections)
@@ -233,5 +259,5 @@ def _one_way_where_half_given(links: pd.DataFrame, name: str, remarks: Remarks) 
     if is_turned.any():
         stems = {*BOTH_ENDS_NAME.values(), "ground_m", "antenna_model"}
         other = {at_end(stem, end): at_end(stem, far) for stem in stems for end, far in (ENDS, ENDS[::-1])}
-        links = links.mask(is_turned, links.rename(columns=other), axis=0)
+        links = links.mask(is_turned, links.rename(columns=other)[links.columns], axis=0)
     return links.assign(one_way=links["one_way"] | is_half)

@@ -70,7 +70,7 @@ def read_neighbours(
         rejected.append(register.rejected)
         understood[:0] = register.notes
     for source in others:
-        found = read_neighbour_list(source, settings)
+        found = read_neighbour_list(source, settings, cache=cache)
         understood += [
             line if line.startswith(" ") else f"Neighbours' {line[0].lower()}{line[1:]}"
             for line in found.understood

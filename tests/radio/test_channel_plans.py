@@ -25,7 +25,6 @@ def test_us_plans_hold_the_fccs_licences(shared_data, name, narrowest_mhz, wides
     licensed, centres = pd.read_csv(shared_data / "registers/fcc-uls/expected.csv"), centres_mhz(name)
     is_alike = licensed.bandwidth_mhz.between(narrowest_mhz, widest_mhz)
     freq_mhz = licensed.freq_mhz[is_alike & licensed.freq_mhz.between(centres[0], centres[-1])]
-    print(name, freq_mhz.isin(centres).sum(), len(freq_mhz))
     assert freq_mhz.isin(centres).mean() >= least_share
     assert np.isin(centres.reshape(2, -1), freq_mhz).any(axis=0).all()
 
@@ -36,6 +35,5 @@ def test_new_zealands_plans_hold_its_hops(shared_data, name):
     low_mhz, high_mhz = np.sort(hops[["freq_a_mhz", "freq_b_mhz"]], axis=1).T
     fits = np.isin(low_mhz, plan.lower_mhz()) & (high_mhz - low_mhz == plan.duplex_mhz)
     fits &= hops.bandwidth_mhz == plan.step_mhz
-    print(name, fits.sum(), len(set(low_mhz[fits])))
     assert fits.sum() >= 90
     assert {plan.first_mhz, plan.lower_mhz()[-1]} <= set(low_mhz[fits])

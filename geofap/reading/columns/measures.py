@@ -24,7 +24,8 @@ def read_numbers(records: Records, name: str) -> np.ndarray:
     header_unit = column.unit or quantity.own_unit
     units = [quantity.units[spelling] if spelling else header_unit for spelling in spellings]
     values = typed.copy()
-    for row in np.flatnonzero(~np.isnan(typed)).tolist():
+    is_converted = header_unit.to_own is not float or any(spellings)
+    for row in np.flatnonzero(~np.isnan(typed) & is_converted).tolist():
         if units[row].to_own is not float:
             values[row] = round(units[row].to_own(float(typed[row])), 9)
     if header_unit.hemisphere in ("S", "W"):
@@ -74,12 +75,12 @@ def _as_typed(records: Records, column: Column, quantity: Quantity) -> tuple[np.
         is_single = series.dtype.kind == "f" and series.dtype.itemsize < 8
         values = series.to_numpy(dtype=np.float32 if is_single else float, na_value=np.nan)
         return (values.astype(str) if is_single else values).astype(float), spellings
-    texts, hemispheres = records.texts(column.name), _hemispheres(quantity)
+    (codes, texts), hemispheres = pd.factorize(records.texts(column.name)), _hemispheres(quantity)
     has_no_thousands = hemispheres or records.is_plan  # geofap writes numbers with a point, in any country
     if all(map(_SIMPLE.fullmatch, texts)) and (
         has_no_thousands or not any(map(cells.could_be_thousands, texts))
     ):
-        typed, is_plain = np.array([float(text or "nan") for text in texts]), True
+        typed, is_plain = np.array([float(text or "nan") for text in texts])[codes], True
     elif hemispheres:
         stated = column.unit.hemisphere if column.unit else ""
         typed = records.parsed(

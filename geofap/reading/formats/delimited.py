@@ -16,10 +16,16 @@ from geofap.reading.tables import Remarks, Table, check_size
 from geofap.wording import listing
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_NUMBER = re.compile(r"[-+\d.,\s]*")
 
 
-def delimited_table(path: Path, encoding: str | None, score: Callable[[list[str]], int]) -> Table:
-    """`score` says how much a row looks like the header."""
+def delimited_table(
+    path: Path, encoding: str | None, score: Callable[[list[str]], int], *, misfits: list[int] | None = None
+) -> Table:
+    """`score` says how much a row looks like the header.
+
+    Given `misfits`, a row whose values cannot be told to their columns is no error: its line is put there.
+    """
     text, encoding, doubt = decode(read_bytes(path), path.name, encoding=encoding)
     lines = [f"{line}\n" for line in text.split("\n")]
     start, delimiter = _find_header(lines, score)
@@ -41,7 +47,13 @@ def delimited_table(path: Path, encoding: str | None, score: Callable[[list[str]
             f"{path.name}: every row has one value more than the header. It was taken for a last column "
             "without a name; if it is another, give each column a header."
         )
-    uneven = _check_widths(path.name, len(header[1]), rows, delimiter, is_finished=text.endswith("\n"))
+    problems = _misfits(path.name, len(header[1]), rows, delimiter, is_finished=text.endswith("\n"))
+    if misfits is None or len(problems) == len(rows):
+        Remarks(list(problems.values())).stop_if_bad()
+    else:
+        misfits += problems
+        rows = [row for row in rows if row[0] not in problems]
+    uneven = _uneven_rows(path.name, len(header[1]), rows, delimiter)
     table = table_from_rows(header[1], rows, path.name, "line")
     form = f"{encoding}, {_DELIMITERS[delimiter]}, header on line {header[0]}"
     return replace(
@@ -64,6 +76,9 @@ def _find_header(lines: list[str], score: Callable[[list[str]], int]) -> tuple[i
             # A title in words, or a header such as "Site ID,Lat,Lon", is not a row split by spaces.
             if delimiter == " " and re.search("[,;\t|:]", lines[start]):
                 continue
+            # Scoring is slow, and a row of numbers cannot beat a header that is already found.
+            if best_rank[0] > sum(not _NUMBER.fullmatch(cell) for cell in cells):
+                continue
             known = score(cells)
             rank = (known - (delimiter == " "), 0) if known > 1 else (0, len(cells) * (delimiter != " "))
             if rank > best_rank:
@@ -77,7 +92,7 @@ def _split(name: str, lines: list[str], start: int, delimiter: str) -> list[Row]
     number = start + 1
     try:
         for cells in reader:
-            if any(cell.strip() for cell in cells):
+            if "".join(cells).strip():
                 rows.append((number, cells))
                 check_size(name, len(rows), len(cells))
                 has_swallowed_rows = reader.line_num + start > number and any(
@@ -111,23 +126,27 @@ def _lacks_last_header(header: list[str], rows: list[Row], delimiter: str) -> bo
     return (delimiter != "," or has_points) and any(re.search(r"[^\W\d]", cells[-1]) for _, cells in rows)
 
 
-def _check_widths(name: str, width: int, rows: list[Row], delimiter: str, *, is_finished: bool) -> str:
-    """Refuse rows whose values cannot be told to their columns. Returns a warning for doubtful ones."""
-    remarks = Remarks()
+def _misfits(name: str, width: int, rows: list[Row], delimiter: str, *, is_finished: bool) -> dict[int, str]:
+    """By line, what is wrong with the rows whose values cannot be told to their columns."""
+    problems = {}
     for number, cells in rows:
         if any(cell.strip() for cell in cells[width:]) or (delimiter == " " and len(cells) != width):
-            remarks.problems.append(
+            problems[number] = (
                 f"{name}, line {number}: it has {len(cells)} values, but the header has {width}. Put "
                 f"quotes round any value that holds {_DELIMITERS[delimiter]}, a decimal comma included, or "
                 "save it as xlsx."
             )
     widths = [len(cells) for _, cells in rows]
     if not is_finished and len(rows) > 1 and widths[-1] < width <= min(widths[:-1]):
-        remarks.problems.append(
+        problems[rows[-1][0]] = (
             f"{name}, line {rows[-1][0]}: the file ends in the middle of this row, and may be truncated. "
             "Copy it again, or complete the row."
         )
-    remarks.stop_if_bad()
+    return problems
+
+
+def _uneven_rows(name: str, width: int, rows: list[Row], delimiter: str) -> str:
+    widths = [len(cells) for _, cells in rows]
     longer = [number for number, cells in rows if len(cells) > width]
     if longer and width in widths:
         return (

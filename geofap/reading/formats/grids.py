@@ -53,7 +53,8 @@ def table_from_rows(header: list[Any], rows: list[Row], where: str, row_word: st
     padded = [cells + [None] * (width - len(cells)) for cells in (header, *(cells for _, cells in rows))]
     columns = {}
     for name, (title, *cells) in zip(distinct_headers(padded[0]), zip(*padded, strict=True), strict=True):
-        values = [None if is_empty(cell) else cell for cell in cells]
+        blanks = set(filter(is_empty, set(cells)))
+        values = [None if cell in blanks else cell for cell in cells] if blanks else cells
         if not is_empty(title) or any(value is not None for value in values):
             columns[name] = _column(values)
     frame = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
@@ -112,7 +113,9 @@ def _is_row_of_units(cells: list[Any]) -> bool:
 
 
 def _column(values: list[Any]) -> pd.Series:
-    kinds = {type(value) for value in values if value is not None}
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds <= {str}:
+        return pd.Series(values, dtype=object)
     if kinds == {bool}:
         return pd.Series(values, dtype="boolean")
     if kinds and kinds <= {int, float}:

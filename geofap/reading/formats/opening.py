@@ -41,13 +41,16 @@ _MAYBE_LAYERS = (".txt", ".json")
 _PACKED_AGAIN = (".xlsx", ".xlsm", ".ods", ".kmz", ".zip")
 
 
-def open_source(source: Path | pd.DataFrame, settings: Settings, *, frame_name: str) -> OpenedFile:
+def open_source(
+    source: Path | pd.DataFrame, settings: Settings, *, frame_name: str, misfits: list[int] | None = None
+) -> OpenedFile:
+    """`misfits` is as for `delimited_table`."""
     if isinstance(source, pd.DataFrame):
         return OpenedFile(frame_name, layers_of(table_from_frame(source, frame_name), ""))
-    return OpenedFile(source.name, file_layers(source, settings))
+    return OpenedFile(source.name, file_layers(source, settings, misfits=misfits))
 
 
-def file_layers(path: Path, settings: Settings) -> list[Layer]:
+def file_layers(path: Path, settings: Settings, *, misfits: list[int] | None = None) -> list[Layer]:
     """A binary format is known by its first bytes, so that GDAL never gets a file that points elsewhere."""
     if is_for_gdal(path):
         return other_gis_layers(path, settings.columns)
@@ -65,7 +68,8 @@ def file_layers(path: Path, settings: Settings) -> list[Layer]:
     if suffix == ".kml":
         return kml_layers(read_bytes(path), path.name, encoding, _layer_names(settings))
     if suffix in _DELIMITED:
-        return layers_of(delimited_table(path, encoding, partial(header_score, columns=settings.columns)), "")
+        score = partial(header_score, columns=settings.columns)
+        return layers_of(delimited_table(path, encoding, score, misfits=misfits), "")
     raise InputError(_why_not(path, start))
 
 

@@ -15,14 +15,15 @@ import numpy as np
 import pandas as pd
 
 from geofap.reading.elevation import cache_folder
-from geofap.reading.registers.register import Register
 from terrain.kernel_cache import source_key
 
 _MOST_KEPT = 8
-_TABLES = ("links", "rejected")
+
+Entry = tuple[list[pd.DataFrame], list[list[str]]]
+"""Tables, whose index is not kept, and lists of lines."""
 
 
-def cached(paths: Sequence[Path], read: Callable[[], Register], *, code: str, options: str = "") -> Register:
+def cached(paths: Sequence[Path], read: Callable[[], Entry], *, code: str, options: str = "") -> Entry:
     """What `read` gives, which may depend only on the files, the module `code` and `options`."""
     try:
         file = cache_folder() / "registers" / f"{_key(paths, code, options)}.npz"
@@ -32,12 +33,12 @@ def cached(paths: Sequence[Path], read: Callable[[], Register], *, code: str, op
         OSError, ValueError, KeyError, IndexError, EOFError, NotImplementedError, zipfile.BadZipFile
     ):
         return _load(file)
-    register = read()
+    entry = read()
     with suppress(OSError):
         # A file that changed while it was read must not be kept under its old key.
         if file.stem == _key(paths, code, options):
-            _store(file, register)
-    return register
+            _store(file, entry)
+    return entry
 
 
 def _key(paths: Sequence[Path], code: str, options: str) -> str:
@@ -49,18 +50,17 @@ def _key(paths: Sequence[Path], code: str, options: str) -> str:
     return digest.hexdigest()[:32]
 
 
-def _store(file: Path, register: Register) -> None:
+def _store(file: Path, entry: Entry) -> None:
     arrays: dict[str, Any] = {}
-    index: dict[str, Any] = {"notes": register.notes}
-    for table in _TABLES:
-        index[table] = {}
-        for name, values in getattr(register, table).items():
+    index: dict[str, Any] = {"tables": [{} for _ in entry[0]], "lines": entry[1]}
+    for number, (table, columns) in enumerate(zip(entry[0], index["tables"], strict=True)):
+        for name, values in table.items():
             if values.dtype.kind in "bif":
-                arrays[f"{table}.{name}"], index[table][name] = values.to_numpy(), None
+                arrays[f"{number}.{name}"], columns[name] = values.to_numpy(), None
             else:
                 codes, texts = pd.factorize(values, use_na_sentinel=False)
-                arrays[f"{table}.{name}"] = codes.astype(np.int32)
-                index[table][name] = [str(values.dtype), texts.tolist()]
+                arrays[f"{number}.{name}"] = codes.astype(np.int32)
+                columns[name] = [str(values.dtype), texts.tolist()]
     file.parent.mkdir(parents=True, exist_ok=True)
     draft = file.with_name(f"{secrets.token_hex(8)}.npz")
     try:
@@ -72,7 +72,7 @@ def _store(file: Path, register: Register) -> None:
         old.unlink()
 
 
-def _load(file: Path) -> Register:
+def _load(file: Path) -> Entry:
     def column(values: np.ndarray, texts: list[Any] | None) -> pd.Series:
         return (
             pd.Series(values)
@@ -82,12 +82,10 @@ def _load(file: Path) -> Register:
 
     with file.open("rb") as content, np.load(content, allow_pickle=False) as arrays:
         index = json.loads(arrays["index"].tobytes())
-        links, rejected = (
-            pd.DataFrame(
-                {name: column(arrays[f"{table}.{name}"], texts) for name, texts in index[table].items()}
-            )
-            for table in _TABLES
-        )
+        tables = [
+            pd.DataFrame({name: column(arrays[f"{number}.{name}"], texts) for name, texts in columns.items()})
+            for number, columns in enumerate(index["tables"])
+        ]
     with suppress(OSError):
         file.touch()
-    return Register(links, rejected, index["notes"])
+    return tables, index["lines"]

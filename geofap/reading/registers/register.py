@@ -69,6 +69,9 @@ class Rejections:
         self._parts.append(pd.DataFrame(listed))
         return rows[~is_bad]
 
+    def add_damaged(self, source: str, lines: list[str]) -> None:
+        self.drop(pd.DataFrame({"id": lines, "source": source}), [True] * len(lines), "damaged line")
+
     def table(self) -> pd.DataFrame:
         empty = pd.DataFrame({name: [] for name in REJECTED_COLUMNS})
         table = pd.concat([part for part in self._parts if len(part)] or [empty], ignore_index=True)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
@@ -20,11 +18,14 @@ from geofap.reading.formats.archives import members, open_archive
 from geofap.reading.formats.text import read_bytes
 from geofap.reading.limits import MAX_REGISTER_BYTES
 from geofap.reading.registers.fields import numbers
-from geofap.reading.registers.register import Rejections, each_distinct
+from geofap.reading.registers.register import Rejections
 
 Members = dict[str, Callable[[], bytes]]
 """By name in upper case."""
 
+_WORD = 8
+_FIRST_BYTES = np.array([256**count - 1 for count in range(_WORD + 1)], np.uint64)
+_MOST_CELL_BYTES = 400
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _CREATED = re.compile(r"Creation Date: +\w+ (\w+) +(\d+) (\d+):(\d+):(\d+) \w+ (\d{4})")
 
@@ -71,44 +72,64 @@ def read_records(
     rejections: Rejections,
 ) -> pd.DataFrame:
     """Some fields, by their positions from 1; `licence`; and `is_long`, for a row with extra bars."""
-    raw = raw.removeprefix(b"\xef\xbb\xbf").translate(None, b"\r\x00\x1a").removesuffix(b"\n") + b"\n"
-    number_fields = {"licence": 2, **number_fields}
-    positions = sorted({1, *number_fields.values(), *text_fields.values()})
-    # A header as wide as we need lets the parser take short rows. Latin-1 keeps every byte.
-    cells = pd.read_csv(
-        io.BytesIO("|".join(map(str, range(1, positions[-1] + 1))).encode() + b"\n" + raw),
-        sep="|",
-        usecols=list(map(str, positions)),
-        index_col=False,
-        dtype="category",
-        na_filter=False,
-        quoting=csv.QUOTE_NONE,
-        skip_blank_lines=False,
-        encoding="latin-1",
-    )
-    rows = pd.DataFrame(
-        {name: numbers(cells[str(at)]) for name, at in number_fields.items()}
-        | {name: each_distinct(cells[str(at)], _text) for name, at in text_fields.items()}
-    )
-    bars = np.array([line.count(b"|") for line in io.BytesIO(raw)])
-    usual = np.bincount(bars).argmax()
-    rows["is_long"] = bars > usual
+    raw = raw.removeprefix(b"\xef\xbb\xbf").translate(None, b"\r\x00\x1a")
+    raw = b"".join([b"\n", raw, b"\n", bytes(_WORD)])
+    characters = np.frombuffer(raw, np.uint8)
+    marks = np.flatnonzero((characters == ord("|")) | (characters == ord("\n")))
+    breaks = np.flatnonzero(characters[marks] == ord("\n"))
+    firsts, bars = breaks[:-1], np.diff(breaks) - 1
+
+    def field(position: int) -> tuple[np.ndarray, np.ndarray]:
+        return _distinct_cells(raw, marks[firsts + position - 1] + 1, marks[firsts + position])
+
+    def numbers_at(position: int) -> np.ndarray:
+        codes, cells = field(position)
+        return numbers(pd.Series(cells, dtype=object)).to_numpy()[codes]
+
     # The last field that we need is whole only if a bar follows it.
-    is_whole = (cells["1"] == kind).to_numpy() & (bars >= positions[-1]) & rows["licence"].notna().to_numpy()
-    is_damaged = ~is_whole & ((bars > 0) | (cells["1"] != "").to_numpy())
-    lines = [f"{kind}.dat line {row + 1}" for row in np.flatnonzero(is_damaged)]
-    rejections.drop(pd.DataFrame({"id": lines, "source": source}), [True] * len(lines), "damaged line")
-    return rows[is_whole]
+    is_whole = bars >= max(2, *number_fields.values(), *text_fields.values())
+    is_blank = np.diff(marks[breaks]) == 1
+    firsts = firsts[is_whole]
+    (codes, kinds), licences = field(1), numbers_at(2)
+    is_record = (kinds == kind)[codes] & ~np.isnan(licences)
+    is_whole[np.flatnonzero(is_whole)] = is_record
+    rejections.add_damaged(
+        source, [f"{kind}.dat line {row + 1}" for row in np.flatnonzero(~is_whole & ~is_blank)]
+    )
+    firsts, bars = firsts[is_record], bars[is_whole]
+    columns = {"licence": licences[is_record], "is_long": bars > np.bincount(bars, minlength=1).argmax()}
+    columns |= {name: numbers_at(position) for name, position in number_fields.items()}
+    for name, position in text_fields.items():
+        codes, cells = field(position)
+        columns[name] = pd.Series(cells[codes], dtype=object)
+    return pd.DataFrame(columns)
 
 
-def _text(cell: str) -> str:
+def _distinct_cells(raw: bytes, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A code for each cell, and the text of each code. Cells are compared eight bytes at a time."""
+    words = np.ndarray(len(raw) - _WORD + 1, "<u8", raw, strides=(1,))
+    sizes = np.minimum(stops - starts, _MOST_CELL_BYTES)
+    codes, _ = pd.factorize(words[starts] & _FIRST_BYTES[np.minimum(sizes, _WORD)])
+    for done in range(_WORD, sizes.max(initial=0), _WORD):
+        rows = np.flatnonzero(sizes > done)
+        more, distinct = pd.factorize(
+            words[starts[rows] + done] & _FIRST_BYTES[np.minimum(sizes[rows] - done, _WORD)]
+        )
+        codes *= len(distinct) + 1
+        codes[rows] += more + 1
+        codes, _ = pd.factorize(codes)
+    samples = np.zeros(codes.max(initial=-1) + 1, int)
+    samples[codes] = np.arange(len(codes))
+    spans = zip(starts[samples].tolist(), sizes[samples].tolist(), strict=True)
+    return codes, np.array([_text(raw[start : start + size]) for start, size in spans], dtype=object)
+
+
+def _text(cell: bytes) -> str:
     """The files are ASCII, but for some names in UTF-8 or a Western code page."""
-    if cell.isascii():
-        return cell.strip()
     try:
-        return cell.encode("latin-1").decode().strip()
+        return cell.decode().strip()
     except UnicodeDecodeError:
-        return cell.encode("latin-1").decode("cp1252", errors="replace").strip()
+        return cell.decode("cp1252", errors="replace").strip()
 
 
 def _read_file(path: Path) -> bytes:
