@@ -7,6 +7,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
+QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 
 
 def require(available, reason):

@@ -7,9 +7,8 @@ from typing import Annotated
 
 import typer
 
-from geofap.cli import inspect_commands, plan_commands, report_command, setup_commands
+from geofap.cli import inspect_commands, plan_commands, plugin_command, report_command, setup_commands
 from geofap.cli.wiring import as_command
-from geofap.version import __version__
 
 _ALLOCATIONS_PER_SWEEP = 100_000
 
@@ -35,20 +34,23 @@ for command in (
     setup_commands.generate,
     setup_commands.import_,
     setup_commands.fetch_dem,
+    plugin_command.qgis_plugin,
 ):
     app.command()(as_command(command))
 
 
 def _show_version(asked: bool) -> None:
     if asked:
-        typer.echo(f"geofap {__version__}")
+        from geofap.cli.versions import version_lines
+
+        typer.echo("\n".join(version_lines()))
         raise typer.Exit
 
 
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+        bool, typer.Option("--version", help="Show the versions.", callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
     pass
@@ -63,6 +65,7 @@ def main() -> None:
     # Sweeping the libraries' objects for cycles, as they load and again at exit, costs about a second.
     gc.set_threshold(_ALLOCATIONS_PER_SWEEP)
     try:
-        app(prog_name="geofap")
+        # On Windows, typer expands *, ~ and %NAME% in place of a shell. A program means its words literally.
+        app(prog_name="geofap", windows_expand_args="--progress=json" not in sys.argv)
     finally:
         gc.freeze()

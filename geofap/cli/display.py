@@ -12,11 +12,13 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from geofap.cli.events import emit, note_progress
 from geofap.progress import OnProgress
 from geofap.wording import counted, percent_text
 
 _MOST_VIOLATIONS = 15
 _MOST_SHORT_LINKS = 8
+_COMPILING = "Compiling for this computer. That takes up to a minute, the first time only."
 _VERDICTS = {
     "optimal": "Every link is assigned and keeps the limits. The plan is proved optimal, given {given}.",
     "feasible": "Every link has its frequencies and keeps the limits.",
@@ -35,16 +37,21 @@ def _console(*, stderr: bool = False) -> Console:
 def say(lines: Iterable[str]) -> None:
     console = _console()
     for line in lines:
-        console.print(line, soft_wrap=True)
+        if not emit("message", text=line):
+            console.print(line, soft_wrap=True)
 
 
 def warn(warnings: Iterable[str]) -> None:
     console = _console()
     for warning in warnings:
-        console.print(f"Warning: {warning}", style="yellow", soft_wrap=True)
+        if not emit("warning", text=warning):
+            console.print(f"Warning: {warning}", style="yellow", soft_wrap=True)
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    rows = list(rows)
+    if emit("table", header=header, rows=rows):
+        return
     table = Table(box=box.SIMPLE_HEAD)
     for name in header:
         table.add_column(name, overflow="fold")
@@ -62,9 +69,8 @@ class _CompileNotice(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not self._shown:
             _CompileNotice._shown = True
-            self._console.print(
-                "Compiling for this computer. That takes up to a minute, the first time only."
-            )
+            if not emit("message", text=_COMPILING):
+                self._console.print(_COMPILING)
 
     def on_end(self, _: event.Event) -> None:
         """Numba asks for both ends of the event."""
@@ -84,6 +90,7 @@ def progress_bars() -> Iterator[OnProgress]:
     tasks: dict[str, TaskID] = {}
 
     def report(stage: str, done: int, total: int | None) -> None:
+        note_progress(stage, done, total)
         if stage not in tasks:
             tasks[stage] = bars.add_task(stage, total=total)
         bars.update(tasks[stage], completed=done, total=total)

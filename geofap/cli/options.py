@@ -33,6 +33,10 @@ class InputOptions:
         Path | None,
         Option(metavar="FILE", help="Settings: TOML, or an earlier summary.json. Replaces a plan's own."),
     ] = None
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="One setting, as radio.power_dbm=20. Repeatable."),
+    ] = None
     preset: Annotated[str | None, Option(metavar="paper", help="Free space and the paper's criterion.")] = (
         None
     )
@@ -83,14 +87,16 @@ class InputOptions:
         self, source: Path, on_progress: OnProgress, *, client: Any = None, **tables: Any
     ) -> "Request":
         from geofap.reading.inputs import Request
-        from geofap.settings.layering import given_tables
+        from geofap.settings.layering import assigned_tables, given_tables, merge_tables
 
         return Request(
             source=source,
             links=self.links,
             config=self.config,
             preset=self.preset,
-            overrides=self.tables() | given_tables(**tables),
+            overrides=merge_tables(
+                assigned_tables(self.assignments or ()), self.tables(), given_tables(**tables)
+            ),
             cache=not self.no_cache,
             client=client,
             on_progress=on_progress,

@@ -8,12 +8,20 @@ from typing import Any
 
 import typer
 
+from geofap.cli.events import CallerOptions, emit, serving, stopped_by
 from geofap.errors import InputError, terrain_errors_as_input_errors
 
 EXIT_INCOMPLETE = 1
 EXIT_BAD_INPUT = 2
 EXIT_FAULT = 3
 EXIT_INTERRUPTED = 130
+
+_TO_SEND = "the lines above, the command, the output of `geofap --version` and, if you may, the input."
+_FAULT = f"This is a fault in geofap. Please report it with {_TO_SEND}"
+_BROKEN_INSTALL = (
+    "A library that geofap needs cannot be loaded. Install geofap again, in a new virtual environment. If "
+    f"that fails too, report it with {_TO_SEND}"
+)
 
 
 def as_command(function: Callable[..., bool | None]) -> Callable[..., None]:
@@ -24,13 +32,18 @@ def as_command(function: Callable[..., bool | None]) -> Callable[..., None]:
         for name, each in parameters.items()
         if dataclasses.is_dataclass(each.annotation)
     }
+    groups["caller"] = CallerOptions
     spread = [each for name, each in parameters.items() if name not in groups]
     spread += [each for group in groups.values() for each in inspect.signature(group).parameters.values()]
 
     def command(**given: Any) -> None:
         for name, group in groups.items():
             given[name] = group(**{key: given.pop(key) for key in inspect.signature(group).parameters})
-        raise typer.Exit(_exit_code(lambda: function(**given)))
+        caller = given.pop("caller")
+        with serving(caller):
+            exit_code = _exit_code(lambda: function(**given), caller)
+            emit("end", exit_code=exit_code)
+        raise typer.Exit(exit_code)
 
     vars(command)["__signature__"] = inspect.Signature(
         [each.replace(kind=each.KEYWORD_ONLY) for each in spread]
@@ -40,17 +53,21 @@ def as_command(function: Callable[..., bool | None]) -> Callable[..., None]:
     return command
 
 
-def _exit_code(run: Callable[[], bool | None]) -> int:
+def _exit_code(run: Callable[[], bool | None], caller: CallerOptions) -> int:
     try:
-        with terrain_errors_as_input_errors():
+        with stopped_by(caller.stop_file), terrain_errors_as_input_errors():
             return EXIT_INCOMPLETE if run() is False else 0
     except InputError as error:
-        typer.echo(f"Error: {error}", err=True)
+        if not emit("error", text=str(error)):
+            typer.echo(f"Error: {error}", err=True)
         return EXIT_BAD_INPUT
     except KeyboardInterrupt:
-        typer.echo("Interrupted.", err=True)
+        if not emit("error", text="Interrupted."):
+            typer.echo("Interrupted.", err=True)
         return EXIT_INTERRUPTED
-    except Exception:
+    except Exception as error:
         # Python's own exit code, 1, would tell a script that results were written.
-        typer.echo(f"{traceback.format_exc()}\nThis is a fault in geofap. Please report it.", err=True)
+        advice = _BROKEN_INSTALL if isinstance(error, ImportError) else _FAULT
+        if not emit("error", text=advice, traceback=traceback.format_exc()):
+            typer.echo(f"{traceback.format_exc()}\n{advice}", err=True)
         return EXIT_FAULT

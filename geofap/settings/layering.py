@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import tomllib
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from geofap.errors import InputError
 from geofap.settings.schema import Settings, parse_settings
+from geofap.settings.stated import flatten, nest
 from geofap.wording import suggest
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -20,6 +22,25 @@ def given_tables(**tables: Mapping[str, Any]) -> dict[str, Any]:
         name: {key: value for key, value in table.items() if value is not None}
         for name, table in tables.items()
     }
+
+
+def assigned_tables(assignments: Iterable[str]) -> dict[str, Any]:
+    """From texts such as radio.power_dbm=20. Text needs no quotes."""
+    layers = []
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            value = text.strip()
+        try:
+            layer = tomllib.loads(f"{key} = 0")
+        except tomllib.TOMLDecodeError:
+            layer = {}
+        if not equals or len(keys := list(flatten(layer))) != 1:
+            raise InputError(f"--set {assignment}: write a table, a key and a value, as radio.power_dbm=20.")
+        layers.append(nest({keys[0]: value}))
+    return merge_tables(*layers)
 
 
 def merge_tables(*layers: Mapping[str, Any]) -> dict[str, Any]:

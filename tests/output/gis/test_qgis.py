@@ -13,9 +13,7 @@ from shapely.affinity import translate
 from geofap.output import colours
 from geofap.output.folder import write_plan
 from tests.output.sample import HOSTILE, sample_record
-from tests.support import require
-
-QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
+from tests.support import QGIS_PYTHON, require
 
 
 def open_in_qgis(folder):

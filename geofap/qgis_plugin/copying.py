@@ -1,0 +1,122 @@
+"""Copies a plan into the user's own layer, as one edit that Undo takes back.
+
+geofap writes back into the exported copy, by its own rules. The cells that changed there are changed here.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import NULL, QgsField, QgsFields, QgsProcessingException, QgsVectorDataProvider
+from qgis.PyQt.QtCore import QVariant
+
+from .exporting import Exported, open_table
+
+_INSTEAD = "The plan's own links layer has the frequencies."
+
+
+def check_editable(layer: Any) -> None:
+    if layer is None:
+        raise QgsProcessingException("To copy the frequencies into a layer, add it to the project first.")
+    can_change = layer.dataProvider().capabilities() & QgsVectorDataProvider.Capability.ChangeAttributeValues
+    if layer.readOnly() or not can_change:
+        raise QgsProcessingException(
+            f"QGIS cannot edit layer '{layer.name()}', so the frequencies cannot be copied into it. Untick "
+            "that, or save the layer as a GeoPackage with Export > Save Features As."
+        )
+
+
+def read_cells(exported: Exported) -> dict[tuple[int, str], Any]:
+    """Those of the exported copy that are not blank, by feature id and field."""
+    table = open_table(exported.path, exported.table)
+    names = table.fields().names()
+    return {
+        (feature.id(), name): value
+        for feature in table.getFeatures()
+        for name, value in zip(names, feature.attributes())
+        if value != NULL and value is not None
+    }
+
+
+def changed_cells(before: dict[Any, Any], after: dict[Any, Any]) -> dict[tuple[int, str], Any]:
+    return {cell: after.get(cell) for cell in {**before, **after} if before.get(cell) != after.get(cell)}
+
+
+def copy_into(layer: Any, exported: Exported, cells: dict[tuple[int, str], Any]) -> str:
+    """All of them or none. Returns what to tell the user."""
+    if not cells:
+        return f"Layer '{exported.name}' already holds this plan."
+    if layer is None or not all(_is_unchanged(layer, each) for each in exported.features.values()):
+        raise QgsProcessingException(
+            f"Layer '{exported.name}' was changed while the plan was made, so nothing was copied. {_INSTEAD}"
+        )
+    if not (layer.isEditable() or layer.startEditing()):
+        raise QgsProcessingException(f"Layer '{exported.name}' cannot be edited. {_INSTEAD}")
+    layer.beginEditCommand("Copy geofap's plan")
+    try:
+        places: dict[str, int] = {}
+        for (number, name), value in cells.items():
+            if name not in places:
+                places[name] = _place_of(layer, name, value)
+            _change(layer, exported.features[number].id(), places[name], value)
+    except BaseException:
+        layer.destroyEditCommand()
+        raise
+    layer.endEditCommand()
+    layer.triggerRepaint()
+    return f"Copied {', '.join(places)} into layer '{exported.name}'. Save its edits, or undo them."
+
+
+def _is_unchanged(layer: Any, old: Any) -> bool:
+    now = layer.getFeature(old.id())
+    is_in_place = now.geometry().asWkb() == old.geometry().asWkb()
+    return now.isValid() and is_in_place and now.attributes() == old.attributes()
+
+
+def _place_of(layer: Any, name: str, value: Any) -> int:
+    if name not in layer.fields().names():
+        is_text = isinstance(value, str)
+        if layer.storageType() == "ESRI Shapefile":  # it has only fixed widths, and cuts long names
+            name = name[:10]
+            field = QgsField(name, QVariant.String, len=80) if is_text else _decimal_field(name)
+        else:
+            field = QgsField(name, QVariant.String if is_text else QVariant.Double)
+        field.setTypeName(_type_name(layer, field))
+        if name not in layer.fields().names() and not layer.addAttribute(field):
+            raise QgsProcessingException(f"Layer '{layer.name()}' cannot gain a field {name}. {_INSTEAD}")
+    return layer.fields().indexOf(name)
+
+
+def _decimal_field(name: str) -> Any:
+    return QgsField(name, QVariant.Double, len=16, prec=6)
+
+
+def _type_name(layer: Any, field: Any) -> str:
+    """A database needs its own word for the type. The widest is the one with no length or precision."""
+    fitting = [each for each in layer.dataProvider().nativeTypes() if each.mType == field.type()]
+    fitting.sort(key=lambda each: (each.mMinLen > 0, each.mTypeName not in ("double precision", "text")))
+    return fitting[0].mTypeName if fitting else ""
+
+
+def _change(layer: Any, feature_id: int, place: int, value: Any) -> None:
+    field = layer.fields().at(place)
+    is_computed = layer.fields().fieldOrigin(place) in (
+        QgsFields.FieldOrigin.OriginJoin,
+        QgsFields.FieldOrigin.OriginExpression,
+    )
+    if is_computed or not _holds(field, value) or not layer.changeAttributeValue(feature_id, place, value):
+        raise QgsProcessingException(
+            f"Field {field.name()} of layer '{layer.name()}' cannot hold {value}, so nothing was copied. "
+            f"Make it an ordinary field with more digits. {_INSTEAD}"
+        )
+
+
+def _holds(field: Any, value: Any) -> bool:
+    if isinstance(value, str):
+        return field.length() <= 0 or len(value) <= field.length()
+    if isinstance(value, float):
+        has_fixed_digits = field.precision() > 0 or (
+            field.typeName().lower() == "numeric" and field.length() > 0
+        )
+        return not has_fixed_digits or round(value, field.precision()) == value
+    return True

@@ -1,0 +1,138 @@
+"""Writes layers, as the user sees them, into a GeoPackage for geofap."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateTransformContext,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsField,
+    QgsFields,
+    QgsProcessingException,
+    QgsProviderRegistry,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QVariant
+
+_SETTINGS_TABLE = "geofap_settings"
+
+
+@dataclass(frozen=True)
+class Exported:
+    layer_id: str | None
+    name: str
+    """The user's name for it."""
+    path: Path
+    table: str
+    key: str
+    features: dict[int, Any]
+    """The user's features as they were, by their ids in the file."""
+
+
+def export(source: Any, layer: Any, path: Path, table: str) -> Exported:
+    """`source` gives the features. They keep their ids where they can, since geofap's messages name them."""
+    request = QgsFeatureRequest().setInvalidGeometryCheck(
+        QgsFeatureRequest.InvalidGeometryCheck.GeometryNoCheck
+    )
+    seen = sorted(_features(source, request), key=lambda each: (each.id() < 0, abs(each.id())))
+    unsaved_ids = count(max([0, *(each.id() for each in seen)]) + 1)
+    features = {each.id() if each.id() >= 0 else next(unsaved_ids): each for each in seen}
+
+    own = source.fields()
+    kept = [place for place in range(own.count()) if not _is_row_number(layer, place)]
+    taken = {own.at(place).name().lower() for place in kept}
+    key, fields = _free_name("fid", taken), QgsFields()
+    fields.append(QgsField(key, QVariant.LongLong))
+    for place in kept:
+        fields.append(own.at(place))
+
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.layerName, options.fileEncoding = "GPKG", table, "UTF-8"
+    options.layerOptions = [f"FID={key}", f"GEOMETRY_NAME={_free_name('geom', taken)}", "SPATIAL_INDEX=NO"]
+    if path.exists():
+        options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
+    shape = QgsWkbTypes.linearType(source.wkbType())
+    writer = QgsVectorFileWriter.create(
+        str(path), fields, shape, source.sourceCrs(), QgsCoordinateTransformContext(), options
+    )
+    for number, feature in features.items():
+        if writer.hasError():
+            break
+        writer.addFeature(_copy(feature, fields, [number, *(feature.attribute(place) for place in kept)]))
+    failure = writer.errorMessage() if writer.hasError() else ""
+    del writer  # closes the file
+    if failure:
+        raise QgsProcessingException(f"Layer '{source.sourceName()}' cannot be exported: {failure}")
+    return Exported(None if layer is None else layer.id(), source.sourceName(), path, table, key, features)
+
+
+def file_of(layer: Any) -> Path | None:
+    if layer is None:
+        return None
+    path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
+    return Path(path).absolute() if path and Path(path).exists() else None
+
+
+def stored_settings(layer: Any) -> Any:
+    """The table of settings of the plan that `layer` belongs to, or None."""
+    path = file_of(layer)
+    if path is None or path.suffix.lower() != ".gpkg":
+        return None
+    table = open_table(path, _SETTINGS_TABLE)
+    return table if table.isValid() else None
+
+
+def carry_settings(table: Any, path: Path) -> None:
+    export(table, table, path, _SETTINGS_TABLE)
+
+
+def open_table(path: Path, table: str) -> Any:
+    return QgsVectorLayer(f"{path}|layername={table}", table, "ogr")
+
+
+def raster_path(layer: Any) -> str:
+    """geofap reads the file itself, so what the project says of it would be lost."""
+    if layer.providerType() != "gdal":
+        raise QgsProcessingException(
+            f"Elevation layer '{layer.name()}' is not a file. Save its heights with Export > Save As."
+        )
+    provider = layer.dataProvider()
+    if layer.crs() != provider.crs() or provider.userNoDataValues(1):
+        raise QgsProcessingException(
+            f"Elevation layer '{layer.name()}' has a CRS or a no-data value in this project that its file "
+            "lacks. Save it with Export > Save As, and use that copy."
+        )
+    return str(Path(layer.source()).absolute()) if Path(layer.source()).exists() else layer.source()
+
+
+def _features(source: Any, request: Any) -> list[Any]:
+    if isinstance(source, QgsVectorLayer):
+        return list(source.getFeatures(request))
+    return list(source.getFeatures(request, type(source).Flag.FlagSkipGeometryValidityChecks))
+
+
+def _is_row_number(layer: Any, place: int) -> bool:
+    """A GeoPackage shows its feature ids as a field."""
+    if layer is None or layer.storageType() != "GPKG":
+        return False
+    return layer.primaryKeyAttributes() == [place] and layer.fields().at(place).name() == "fid"
+
+
+def _free_name(name: str, taken: set[str]) -> str:
+    return next(each for number in count(1) if (each := name + f"_{number}" * (number > 1)) not in taken)
+
+
+def _copy(feature: Any, fields: Any, values: list[Any]) -> Any:
+    copy, geometry = QgsFeature(fields), feature.geometry()
+    if QgsWkbTypes.isCurvedType(geometry.wkbType()):
+        geometry.convertToStraightSegment()
+    copy.setGeometry(geometry)
+    copy.setAttributes(values)
+    return copy

@@ -1,0 +1,235 @@
+"""What the algorithms share: layers out, geofap run, results in."""
+
+from __future__ import annotations
+
+import html
+import re
+import shutil
+import tempfile
+import uuid
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
+    QgsWkbTypes,
+)
+
+from .child import Child
+from .exporting import Exported, carry_settings, export, file_of, raster_path, stored_settings
+from .parameters import plain_options
+from .showing import on_main_thread
+
+_FIELD_OF_FLAG = {
+    "--against": "Neighbours",
+    "--bounds": "Area",
+    "--choose-polarization": "Choose polarisation",
+    "--choose-power": "Choose power",
+    "--config": "Settings file",
+    "--crs": "CRS of x and y columns",
+    "--dem": "Elevation",
+    "--keep-existing": "Keep existing frequencies",
+    "--least-change": "Retune as few links as possible",
+    "--links": "Links",
+    "--time-limit": "Time limit",
+    "--write-back": "Copy the frequencies into my layer",
+}
+
+
+class Job(QgsProcessingAlgorithm):
+    """QGIS calls `prepareAlgorithm` and `postProcessAlgorithm` on its main thread, and runs on another."""
+
+    command = ""
+    title = ""
+    about = ""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.exported: dict[str, Exported] = {}
+        self.results: dict[str, Any] = {}
+        self.is_ok = False
+        self._copies: list[Exported] = []
+        self._temporary: list[Path] = []
+        self._kept_with_results: list[Path] = []
+        self._working_folder: Path | None = None
+
+    def fields(self) -> list[Any]:
+        raise NotImplementedError
+
+    def arguments(self, parameters: dict[str, Any], context: Any, feedback: Any) -> list[str]:
+        """Also sets `results`. Options are written --name=value, and other words follow --."""
+        raise NotImplementedError
+
+    def collect(self, is_cancelled: bool) -> None:
+        """Reads what is needed of the temporary files, before they go."""
+
+    def show(self, project: Any) -> None:
+        """On the main thread."""
+
+    def name(self) -> str:
+        return self.command
+
+    def displayName(self) -> str:
+        return self.title
+
+    def icon(self) -> Any:
+        return self.provider().icon() if self.provider() else super().icon()
+
+    def createInstance(self) -> Job:
+        return type(self)()
+
+    def initAlgorithm(self, _configuration: Any = None) -> None:
+        for field in self.fields():
+            self.addParameter(field)
+
+    def shortHelpString(self) -> str:
+        fields = sorted(
+            self.parameterDefinitions(), key=lambda each: bool(each.flags() & each.Flag.FlagAdvanced)
+        )
+        lines = [f"<b>{html.escape(each.description())}.</b> {html.escape(each.help())}" for each in fields]
+        return "\n".join([self.about, *lines])
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        self._scratch, self._project = Path(tempfile.mkdtemp(prefix="geofap-")), context.project()
+        self._failure: Exception | None = None
+        try:
+            self._arguments = self.arguments(parameters, context, feedback)
+        except (QgsProcessingException, OSError) as error:
+            self._failure = error  # raised from here, QGIS would not always show it
+        return True
+
+    def processAlgorithm(self, _parameters: dict[str, Any], _context: Any, feedback: Any) -> dict[str, Any]:
+        exit_code = None
+        try:
+            if self._failure is not None:
+                raise QgsProcessingException(str(self._failure))
+            exit_code = Child(feedback, self._reword).run(
+                self.command, self._arguments, folder=self._working_folder, scratch=self._scratch
+            )
+            if exit_code is not None:
+                self.collect(feedback.isCanceled())
+        finally:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+            for path in self._temporary + self._kept_with_results * (exit_code is None):
+                path.unlink(missing_ok=True)
+        self.is_ok, self._is_to_show = exit_code == 0, exit_code is not None
+        if exit_code is None:
+            feedback.pushWarning("Cancelled before there was a result. Nothing was written.")
+            return {}
+        if feedback.isCanceled():  # QGIS will not call postProcessAlgorithm
+            feedback.pushWarning("Cancelled. The best result so far was kept.")
+            self._show_once()
+        return self.results
+
+    def postProcessAlgorithm(self, _context: Any, _feedback: Any) -> dict[str, Any]:
+        self._show_once()
+        return {}
+
+    def _show_once(self) -> None:
+        if self._is_to_show and self._project is not None:
+            self._is_to_show = False
+            on_main_thread(lambda: self.show(self._project))
+
+    def network(self, parameters: dict[str, Any], context: Any, feedback: Any) -> tuple[list[str], str]:
+        """The options that say what to read and how, and INPUT."""
+        options = plain_options(self, parameters, context)
+        options += [f"--dem={raster_path(each)}" for each in self.layers(parameters, "DEM", context)]
+        settings = self.parameterAsFile(parameters, "SETTINGS", context)
+        settings = settings and str(Path(settings).absolute())
+        chosen = {
+            table: self._source(parameters, name, context, feedback)
+            for name, table in (("LINKS", "links"), ("NODES", "nodes"))
+            if parameters.get(name) is not None and parameters[name] != ""
+        }
+        if not chosen:
+            if not settings.lower().endswith(".toml"):
+                raise QgsProcessingException(
+                    "Choose the Links, the Nodes, or a Settings file that names them."
+                )
+            return options, settings
+        path = self._export_network(chosen)
+        # A settings file may name other layers and files, but the dialog's choice wins.
+        options += [f"--{table}-layer={table if table in chosen else 'none'}" for table in ("nodes", "links")]
+        return [*options, "--set=input.links=", *[f"--config={settings}"] * bool(settings)], str(path)
+
+    def neighbours(self, parameters: dict[str, Any], context: Any, keep_in: Path | None) -> list[str]:
+        """A plan's stored settings name its neighbours, so their copies stay beside it."""
+        layers = self.layers(parameters, "AGAINST", context)
+        points = [each for each in layers if each.geometryType() == QgsWkbTypes.GeometryType.PointGeometry]
+        files: list[dict[str, Any]] = []
+        for links in (each for each in layers if each not in points):
+            nodes = [each for each in points if file_of(each) == file_of(links)]
+            files.append({"links": links, "nodes": nodes[0]} if len(nodes) == 1 else {"links": links})
+        files += [{"nodes": each} for each in points if not any(each is file.get("nodes") for file in files)]
+        folder, options = keep_in or self._scratch, []
+        for tables in files:
+            folder.mkdir(parents=True, exist_ok=True)
+            path = next(each for n in count(1) if not (each := folder / f"neighbours-{n}.gpkg").exists())
+            self._kept_with_results.append(path)
+            self._copies += [export(layer, layer, path, table) for table, layer in tables.items()]
+            options.append(f"--against={path}")
+        return options
+
+    def layers(self, parameters: dict[str, Any], name: str, context: Any) -> list[Any]:
+        """QGIS leaves out, without a word, those that it cannot open."""
+        given = parameters.get(name) or []
+        found = []
+        for each in given if isinstance(given, list) else [given]:
+            layers = self.parameterAsLayerList({name: each}, name, context)
+            if not layers or not all(layer.isValid() for layer in layers):
+                label = self.parameterDefinition(name).description()
+                raise QgsProcessingException(f"{label}: QGIS cannot open {each}.")
+            found += layers
+        return found
+
+    def _source(self, parameters: dict[str, Any], name: str, context: Any, feedback: Any) -> tuple[Any, Any]:
+        source, given = self.parameterAsSource(parameters, name, context), parameters[name]
+        if source is None:
+            raise QgsProcessingException(self.invalidSourceError(parameters, name))
+        if isinstance(given, QgsProcessingFeatureSourceDefinition):
+            layer = QgsProcessingUtils.mapLayerFromString(
+                given.source.valueAsString(context.expressionContext())[0], context
+            )
+        else:
+            layer = self.parameterAsVectorLayer(parameters, name, context)
+        is_part = layer is not None and (layer.subsetString() or source.featureCount() < layer.featureCount())
+        if is_part and name == "LINKS":
+            feedback.pushWarning(
+                f"Only the selected or filtered features of '{layer.name()}' are used. The others are not "
+                "protected, and their interference is not counted."
+            )
+        return source, layer
+
+    def _export_network(self, chosen: dict[str, tuple[Any, Any]]) -> Path:
+        _, layer = next(iter(chosen.values()))
+        file, stored, path = file_of(layer), stored_settings(layer), self._scratch / "layers.gpkg"
+        home = self._project.homePath() if self._project is not None else ""
+        # Columns may name antenna files beside the layer.
+        self._working_folder = file.parent if file else Path(home) if home and Path(home).is_dir() else None
+        if stored is not None and file is not None:
+            # A plan that was moved finds its DEM from where it lies now.
+            beside = file.with_name(f".geofap-layers-{uuid.uuid4().hex[:8]}.gpkg")
+            try:
+                carry_settings(stored, beside)
+                path = beside
+                self._temporary.append(beside)
+            except QgsProcessingException:  # a folder that cannot be written
+                carry_settings(stored, path)
+        self.exported = {table: export(*each, path, table) for table, each in chosen.items()}
+        self._copies += self.exported.values()
+        return path
+
+    def _reword(self, text: str) -> str:
+        """The user chose layers and fields, and has never seen the exported files or the flags."""
+        for copy in self._copies:
+            file = f"(?:{re.escape(str(copy.path))}|{re.escape(copy.path.name)})"
+            named = f"layer '{copy.name}'".replace("\\", "\\\\")
+            text = re.sub(f"{file}, layer '?{copy.table}'?", named, text)
+        for copy in list(self.exported.values())[:1]:
+            text = text.replace(str(copy.path), f"'{copy.name}'").replace(copy.path.name, f"'{copy.name}'")
+        flags = [flag for flag in dict.fromkeys(re.findall(r"--[a-z-]+", text)) if flag in _FIELD_OF_FLAG]
+        return text + "".join(f' (Here, {flag} is "{_FIELD_OF_FLAG[flag]}".)' for flag in flags)

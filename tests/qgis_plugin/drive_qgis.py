@@ -1,0 +1,201 @@
+"""Run inside QGIS: loads the plugin from its zip, uses it as the dialog does, and notes the results."""
+
+import json
+import sys
+import traceback
+from pathlib import Path
+
+import qgis.utils
+from qgis.core import (
+    NULL,
+    QgsApplication,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingFeedback,
+    QgsProject,
+    QgsRasterLayer,
+    QgsSettings,
+    QgsVectorLayer,
+    QgsZipUtils,
+)
+from qgis.PyQt.QtCore import QEventLoop
+
+FOLDER = Path(sys.argv[1])
+application = QgsApplication([], False)
+application.initQgis()
+project = QgsProject.instance()
+
+
+class Feedback(QgsProcessingFeedback):
+    def __init__(self, cancel_at):
+        super().__init__()
+        self.seen = {"log": [], "warnings": [], "errors": [], "percent": []}
+        self.cancel_at = cancel_at
+        self.progressChanged.connect(self.seen["percent"].append)
+
+    def pushInfo(self, text):  # noqa: N802
+        self.seen["log"].append(text)
+
+    def pushWarning(self, text):  # noqa: N802
+        self.seen["warnings"].append(text)
+
+    def reportError(self, text, fatalError=False):  # noqa: N802, N803
+        self.seen["errors"].append(text)
+
+    def setProgressText(self, text):  # noqa: N802
+        if text == self.cancel_at:
+            self.cancel()
+
+
+def run(name, cancel_at=None, **parameters):
+    """In a background task."""
+    context, feedback, loop = QgsProcessingContext(), Feedback(cancel_at), QEventLoop()
+    context.setProject(project)
+    algorithm = QgsApplication.processingRegistry().algorithmById(f"geofap:{name}")
+    is_valid, why = algorithm.checkParameterValues(parameters, context)
+    assert is_valid, why
+    task = QgsProcessingAlgRunnerTask(algorithm, parameters, context, feedback)
+    task.executed.connect(lambda ok, results: (feedback.seen.update(ok=ok, results=results), loop.quit()))
+    QgsApplication.taskManager().addTask(task)
+    loop.exec()
+    application.processEvents()
+    groups = {
+        group.name(): {node.layer().name(): node.layer().renderer().type() for node in group.findLayers()}
+        for group in project.layerTreeRoot().findGroups()
+    }
+    return {**feedback.seen, "groups": groups}
+
+
+def added(file, table, name):
+    return project.addMapLayer(QgsVectorLayer(f"{FOLDER / file}|layername={table}", name, "ogr"))
+
+
+def in_memory(table, name):
+    layer = QgsVectorLayer(f"{FOLDER / 'net.gpkg'}|layername={table}").materialize(QgsFeatureRequest())
+    layer.dataProvider().deleteAttributes([layer.fields().indexOf("fid")])
+    layer.updateFields()
+    layer.setName(name)
+    return project.addMapLayer(layer)
+
+
+def rows(layer):
+    return {
+        feature["id"]: {
+            name: None if feature[name] == NULL else feature[name] for name in layer.fields().names()
+        }
+        for feature in layer.getFeatures()
+    }
+
+
+def planned(table):
+    return project.mapLayersByName(f"{table} (Plan)")[0]
+
+
+def load():
+    plugins = FOLDER / "plugins"
+    plugins.mkdir()
+    QgsZipUtils.unzip(str(FOLDER / "geofap.zip"), str(plugins))
+    sys.path += [str(plugins), str(Path(QgsApplication.pkgDataPath(), "python", "plugins"))]
+    qgis.utils.plugin_paths = [str(plugins)]
+    qgis.utils.updateAvailablePlugins()
+    assert qgis.utils.loadPlugin("geofap_qgis")
+    assert qgis.utils.startProcessingPlugin("geofap_qgis")
+    algorithms = QgsApplication.processingRegistry().providerById("geofap").algorithms()
+    return {
+        each.id(): {field.name(): field.help() for field in each.parameterDefinitions()}
+        for each in algorithms
+    }
+
+
+def plan():
+    """Nodes in memory; links selected, with one of them unsaved and another edited."""
+    nodes, links = in_memory("nodes", "기지국"), added("net.gpkg", "links", 'Hops "2025" \\1')
+    links.startEditing()
+    new = QgsFeature(links.fields())
+    new["id"], new["node_a"], new["node_b"] = "--새 'hop' $HOME", "N0", "N2"
+    links.addFeature(new)
+    links.changeAttributeValue(3, links.fields().indexOf("id"), "edited")
+    links.selectByExpression("id != 'L1'")
+    before = rows(links)
+    seen = run(
+        "plan",
+        NODES=nodes,
+        LINKS=QgsProcessingFeatureSourceDefinition(links.id(), selectedFeaturesOnly=True),
+        DEM=[project.addMapLayer(QgsRasterLayer(str(FOLDER / "dem.tif"), "DEM"))],
+        BAND="f385-28: 7.4 GHz, 5 pairs of 28 MHz",
+        BANDWIDTH_MHZ=28,
+        POWER_DBM=0,
+        GAIN_DBI=38,
+        ANTENNA="ETSI-3",
+        OBJECTIVE=2,
+        TIME_LIMIT_S=0.2,
+        COPY=True,
+        OUTPUT=str(FOLDER / "계획 'a' b"),
+    )
+    seen |= {"before": before, "copied": rows(links)}
+    links.undoStack().undo()
+    seen["undone"] = rows(links)
+    links.rollBack()
+    return seen
+
+
+def check():
+    """The plan's own layers, edited so that two links at one node share a channel."""
+    links = planned("links")
+    links.startEditing()
+    first, second, _ = links.getFeatures()
+    for name in ("freq_a_mhz", "freq_b_mhz"):
+        links.changeAttributeValue(second.id(), links.fields().indexOf(name), first[name])
+    seen = run("check", NODES=planned("nodes"), LINKS=links, OUTPUT=str(FOLDER / "check"))
+    seen["replacing"] = run("plan", NODES=planned("nodes"), LINKS=links, OUTPUT=str(FOLDER / "계획 'a' b"))
+    links.rollBack()
+    return seen
+
+
+def profile():
+    layers = {"NODES": planned("nodes"), "LINKS": planned("links")}
+    return run("profile", **layers, LINK="--새 'hop' $HOME", OUTPUT=str(FOLDER / "profile.csv"))
+
+
+def cancel():
+    return run(
+        "plan",
+        cancel_at="Frequencies",
+        NODES=added("big.gpkg", "nodes", "Many nodes"),
+        LINKS=added("big.gpkg", "links", "Many links"),
+        SETTINGS=str(FOLDER / "long.toml"),
+        OUTPUT=str(FOLDER / "cancelled"),
+    )
+
+
+def bad_input():
+    nodes = added("net.gpkg", "nodes", "Some nodes")
+    nodes.setSubsetString("id != 'N1'")
+    return run("plan", NODES=nodes, LINKS=added("net.gpkg", "links", "Hops"), OUTPUT=str(FOLDER / "bad"))
+
+
+def no_geofap():
+    seen = []
+    for python in (sys.executable, str(FOLDER / "gone" / "python")):
+        QgsSettings().setValue("Processing/Configuration/GEOFAP_PYTHON", python)
+        seen.append(run("plan", NODES=planned("nodes"), LINKS=planned("links"), OUTPUT=str(FOLDER / "bad")))
+    QgsSettings().remove("Processing/Configuration/GEOFAP_PYTHON")
+    return seen
+
+
+def unload():
+    qgis.utils.unloadPlugin("geofap_qgis")
+    return [provider.id() for provider in QgsApplication.processingRegistry().providers()]
+
+
+found = {}
+for step in (load, plan, check, profile, cancel, bad_input, no_geofap, unload):
+    try:
+        found[step.__name__] = step()
+    except Exception:
+        traceback.print_exc()
+(FOLDER / "seen.json").write_text(json.dumps(found, indent=1))
+project.clear()

@@ -1,0 +1,135 @@
+"""One run of real QGIS does every step, so this is one test: workers would each repeat it."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pyogrio
+import pytest
+from typer.testing import CliRunner
+
+from geofap.cli import app
+from tests.networks import layers, random_hops_km, reference, write_dem, write_network
+from tests.reference.judging import assert_sound
+from tests.support import QGIS_PYTHON, require
+
+ODD_ID = "--새 'hop' $HOME"
+PLAN_FOLDER = "계획 'a' b"
+BIG = layers(random_hops_km(40, seed=1))
+
+
+def drive_qgis(folder):
+    require(Path(QGIS_PYTHON).exists(), "needs QGIS")
+    assert CliRunner().invoke(app, ["qgis-plugin", "-o", str(folder / "geofap.zip")]).exit_code == 0
+    (folder / "qgis-python").mkdir()
+    (folder / "qgis-python" / "typer.py").write_text("raise ImportError('this path is for QGIS alone')")
+    environment = os.environ | {
+        "QT_QPA_PLATFORM": "offscreen",
+        "QGIS_CUSTOM_CONFIG_PATH": str(folder / "qgis"),
+        "XDG_CONFIG_HOME": str(folder / "qgis"),
+        "PYTHONHOME": str(Path(QGIS_PYTHON).parents[1]),
+        "PYTHONPATH": str(folder / "qgis-python"),
+        "PROJ_LIB": "/usr/share/proj",
+        "GDAL_DATA": "/usr/share/gdal",
+    }
+    command = [QGIS_PYTHON, Path(__file__).with_name("drive_qgis.py"), folder]
+    run = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
+    require("No module named 'qgis'" not in run.stderr, "needs QGIS (python3-qgis and qgis-providers)")
+    assert "Traceback" not in run.stderr, run.stderr
+    assert (folder / "seen.json").exists(), run.stderr
+    return json.loads((folder / "seen.json").read_text())
+
+
+def test_the_plugin_in_qgis(tmp_path):
+    write_network(tmp_path / "net.gpkg", layers([((0, 0), (9, 0)), ((0, 1), (9, 1)), ((0, 0), (9, 0.3))]))
+    write_network(tmp_path / "big.gpkg", BIG)
+    write_dem(tmp_path / "dem.tif", lambda x_km, y_km: 200)
+    (tmp_path / "long.toml").write_text(
+        '[input]\nlinks = "other.csv"\nnodes_layer = "sites"\n'
+        '[propagation]\nmodel = "free-space"\n[solver]\ntime_limit_s = 3000\n'
+    )
+    seen = drive_qgis(tmp_path)
+    assert set(seen["load"]) == {
+        f"geofap:{name}" for name in ("plan", "check", "profile", "report", "import")
+    }
+    assert all(text for fields in seen["load"].values() for text in fields.values())
+    assert_planned_what_the_user_sees(seen["plan"], tmp_path / PLAN_FOLDER)
+    assert_copied_and_undone(seen["plan"], tmp_path)
+    assert_checked_with_the_plans_settings(seen["check"], tmp_path)
+    assert_profiled(seen["profile"], tmp_path)
+    assert_cancel_kept_the_plan(seen["cancel"], tmp_path / "cancelled")
+    assert_failures_say_why(seen, tmp_path)
+    assert "geofap" not in seen["unload"]
+
+
+def summary_in(folder):
+    return json.loads((folder / "summary.json").read_text("utf-8"))
+
+
+def links_in(folder):
+    return pyogrio.read_dataframe(folder / "plan.gpkg", layer="links")
+
+
+def assert_planned_what_the_user_sees(seen, folder):
+    assert seen["ok"], seen["errors"]
+    assert links_in(folder).id.tolist() == ["L0", "edited", ODD_ID]
+    settings = summary_in(folder)["settings"]
+    radio = [settings["radio"][key] for key in ("bandwidth_mhz", "power_dbm", "gain_dbi", "antenna")]
+    assert radio == [28, 0, 38, "ETSI-3"]
+    assert (settings["band"]["plan"], settings["solver"]["objective"]) == ("f385-28", "count")
+    assert "radio.height_m" in summary_in(folder)["unstated"]
+    assert seen["groups"]["Plan"]["links (Plan)"] == "RuleRenderer"
+    assert Path(seen["results"]["MAP"]) == folder / "map.html"
+    assert seen["percent"] == sorted(seen["percent"])
+    assert {10, 100} <= {round(percent) for percent in seen["percent"]}
+    assert "Only the selected or filtered features" in seen["warnings"][0]
+    assert len(seen["warnings"]) == 1 + len(summary_in(folder)["warnings"])
+    assert "Links: 3 rows of layer 'Hops \"2025\" \\1'" in seen["log"]
+
+
+def assert_copied_and_undone(seen, folder):
+    for link in links_in(folder / PLAN_FOLDER).itertuples():
+        copied = seen["copied"][link.id]
+        assert (copied["freq_a_mhz"], copied["freq_b_mhz"]) == (link.freq_a_mhz, link.freq_b_mhz)
+        assert abs(link.freq_a_mhz - link.freq_b_mhz) == 154
+    assert seen["copied"]["L1"]["freq_a_mhz"] is None
+    assert seen["undone"] == seen["before"]
+    assert "freq_a_mhz" not in pyogrio.read_info(folder / "net.gpkg", layer="links")["fields"]
+
+
+def assert_checked_with_the_plans_settings(seen, folder):
+    assert seen["ok"], seen["errors"]
+    assert seen["results"]["STATUS"] == "violated"
+    assert links_in(folder / "check").status.tolist()[:2] == ["violated", "violated"]
+    assert summary_in(folder / "check")["settings"]["radio"]["gain_dbi"] == 38
+    assert set(seen["groups"]) == {"Plan", "Check"}
+    assert "has unsaved edits" in seen["replacing"]["errors"][0]
+    assert not list((folder / PLAN_FOLDER).glob(".geofap-layers*"))
+
+
+def assert_profiled(seen, folder):
+    assert seen["ok"], seen["errors"]
+    points = pd.read_csv(folder / "profile.csv")
+    assert points.distance_km.max() == pytest.approx(1, abs=0.001)
+    assert set(points.ground_m) == {200}
+
+
+def assert_cancel_kept_the_plan(seen, folder):
+    assert any("The search was interrupted" in warning for warning in seen["warnings"]), seen
+    assert "Plan 2" in seen["groups"]
+    links = links_in(folder)
+    assert links.freq_a_mhz.notna().any()
+    assert_sound(reference(BIG, links))
+
+
+def assert_failures_say_why(seen, folder):
+    (error,) = seen["bad_input"]["errors"]
+    assert "layer 'Hops'" in error
+    assert "N1" in error
+    assert "Traceback" not in error
+    for failure, reason in zip(seen["no_geofap"], ("No module named geofap", "No such file"), strict=True):
+        assert reason in failure["errors"][0]
+        assert "pip install" in failure["errors"][0]
+    assert not (folder / "bad" / "plan.gpkg").exists()
