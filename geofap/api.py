@@ -92,9 +92,7 @@ def plan(
         cache=cache,
         client=client,
     )
-    return run_plan(
-        read_inputs(request, existing), existing, client=client, on_progress=ignore_progress, started=started
-    )
+    return run_plan(read_inputs(request, existing), existing, on_progress=ignore_progress, started=started)
 
 
 @terrain_errors_as_input_errors()

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from geofap.errors import InputError
 from geofap.interference.study import Study, make_study
 from geofap.model.band_membership import Existing
+from geofap.model.notes import Notes
+from geofap.model.pattern_frequencies import check_class_tables
+from geofap.model.transmitters import make_transmitters
 from geofap.planning.planner import Assignment, Planner
-from geofap.progress import OnProgress
+from geofap.planning.widening import Attempt, with_wider_bands
+from geofap.progress import OnProgress, ignore_progress
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.reading.inputs import Inputs
+from geofap.reading.link_climate import read_climate
 from geofap.reporting.assemble import assemble_record
-from geofap.reporting.checked_plan import check_plan
+from geofap.reporting.checked_plan import CheckedPlan, check_plan
 from geofap.result import Result
+from geofap.settings.schema import Settings
 from geofap.solving import SolverOptions
 
 
@@ -29,7 +34,7 @@ def existing_policy(*, keep_existing: bool, least_change: bool) -> Existing:
     return "keep" if keep_existing else "prefer" if least_change else "ignore"
 
 
-def study_inputs(inputs: Inputs, on_progress: OnProgress) -> Study:
+def study_inputs(inputs: Inputs, on_progress: OnProgress, earlier: Study | None = None) -> Study:
     return make_study(
         inputs.network,
         inputs.settings,
@@ -38,16 +43,41 @@ def study_inputs(inputs: Inputs, on_progress: OnProgress) -> Study:
         inputs.terrain,
         ground_m=inputs.ground_m,
         on_progress=on_progress,
+        earlier=earlier,
     )
 
 
-def run_plan(
-    inputs: Inputs, existing: Existing, *, client: Any, on_progress: OnProgress, started: float
-) -> Result:
-    study = study_inputs(inputs, on_progress)
-    options = SolverOptions(**inputs.settings.solver.model_dump())
-    assignment = Planner(study, existing, on_progress).assign(options, client)
-    return Result(assemble_record(check_plan(study, assignment, existing), inputs.notes, started=started))
+def study_as_given(inputs: Inputs, on_progress: OnProgress) -> Study:
+    """With no power chosen, as `check` sees the network."""
+    unchosen = replace(inputs.transmitters, has_chosen_power=np.zeros(len(inputs.transmitters), bool))
+    return study_inputs(replace(inputs, transmitters=unchosen), on_progress)
+
+
+def plan_inputs(inputs: Inputs, existing: Existing, on_progress: OnProgress) -> tuple[Planner, CheckedPlan]:
+    """What `plan` and `explain` share."""
+
+    def restudy(settings: Settings, earlier: Study) -> Study:
+        on_progress("Wider band", 0, None)
+        climate = read_climate(inputs.network, settings, Notes())
+        transmitters = make_transmitters(
+            inputs.network, settings, inputs.antennas, climate, existing, Notes()
+        )
+        check_class_tables(inputs.network, transmitters, inputs.antennas)
+        return study_inputs(
+            replace(inputs, settings=settings, transmitters=transmitters), ignore_progress, earlier
+        )
+
+    study, cluster = study_inputs(inputs, on_progress), inputs.terrain.cluster
+    options, planner = (
+        SolverOptions(**inputs.settings.solver.model_dump()),
+        Planner(study, existing, on_progress),
+    )
+    first = Attempt(study, planner, planner.assign(options, cluster))
+    return planner, check_plan(study, with_wider_bands(first, restudy, existing, options, cluster), existing)
+
+
+def run_plan(inputs: Inputs, existing: Existing, *, on_progress: OnProgress, started: float) -> Result:
+    return _result(plan_inputs(inputs, existing, on_progress)[1], inputs, started)
 
 
 def run_check(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Result:
@@ -63,8 +93,12 @@ def run_check(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Res
 def check_as_given(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Result:
     """Even with no frequency at all, each link has a path and a budget."""
     transmitters = inputs.transmitters
-    unchosen = replace(transmitters, has_chosen_power=np.zeros(len(transmitters), bool))
-    inputs = replace(inputs, transmitters=unchosen)
     assignment = Assignment(transmitters.given_khz, transmitters.polarization)
-    checked = check_plan(study_inputs(inputs, on_progress), assignment, "keep")
+    checked = check_plan(study_as_given(inputs, on_progress), assignment, "keep")
+    return _result(checked, inputs, started)
+
+
+def _result(checked: CheckedPlan, inputs: Inputs, started: float) -> Result:
+    if inputs.terrain.cluster is not None:
+        inputs.notes.warnings.extend(inputs.terrain.cluster.warnings)
     return Result(assemble_record(checked, inputs.notes, started=started))

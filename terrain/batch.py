@@ -10,7 +10,7 @@ from terrain.cache import PathCache, end_boxes, row_keys
 from terrain.engine import PathBlock
 from terrain.grounded import GroundedTerminals
 from terrain.results import RESULT, PathLosses
-from terrain.workers import Cluster, Threads
+from terrain.workers import RemoteWorkers, Threads
 
 _LEAST_BLOCK_ROWS = 512
 _SAVE_EVERY_ROWS = 1 << 18
@@ -40,7 +40,7 @@ class Batch:
         self.cached_rows = len(a) - len(self._wanted)
 
     def compute(
-        self, workers: Threads | Cluster, time_percent: float, on_rows: Callable[[int], None]
+        self, workers: Threads | RemoteWorkers, time_percent: float, on_rows: Callable[[int], None]
     ) -> None:
         """Compute what the cache lacked. Whatever is finished is saved, even if the run is interrupted."""
         if not len(self._wanted):

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from terrain.batch import Batch
 from terrain.cache import PathCache
 from terrain.clearance import Clearances, Profile, counted_clutter_m, measure_clearances
+from terrain.cluster import Cluster
 from terrain.elevation.dem import Dem
 from terrain.engine import SHORTEST_P452_M, Engine
 from terrain.errors import TerrainError
@@ -23,7 +24,7 @@ from terrain.inputs import Propagation, Terminals, checked_frequencies
 from terrain.landscape import Landscape, antenna_m, tracks_of
 from terrain.p452.floor import p452_floor_db
 from terrain.results import PathLosses
-from terrain.workers import Cluster, Threads
+from terrain.workers import RemoteWorkers, Threads
 
 if TYPE_CHECKING:
     import shapely
@@ -61,8 +62,9 @@ class Terrain:
         self.computed_paths = self.cached_paths = 0
         self._landscape = _landscape(dem, clutter, sea, propagation.step_m) if dem else None
         self._engine = Engine(self._landscape, propagation)
+        self.cluster = Cluster.of(client)
         self._local_workers = Threads(self._engine, threads)
-        self._workers: Threads | Cluster = self._local_workers
+        self._workers: Threads | RemoteWorkers = self._local_workers
         self._crest_engine = replace(self._engine, follow_crests=True)
         self._crest_workers = Threads(self._crest_engine, threads)
         self._cache_dir: Path | None = None
@@ -71,8 +73,10 @@ class Terrain:
         self._last_grounded: GroundedTerminals | None = None
         if propagation.model == "p452":  # free space takes less time to compute than to store or send
             self._cache_dir = Path(cache_dir) if cache_dir else None
-            if client is not None:
-                self._workers = Cluster(self._engine, client, self._fingerprint)
+            if self.cluster is not None:
+                self._workers = RemoteWorkers(
+                    self._engine, self.cluster, self._fingerprint, self._local_workers
+                )
 
     def aside(self) -> "Terrain":
         """The same terrain for a few paths on this machine, which are neither cached nor counted."""

@@ -5,18 +5,17 @@ import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
+from terrain.cluster import POLL_S, Cluster, ClusterLostError
 from terrain.engine import Engine, PathBlock
 from terrain.errors import TerrainError
-
-_POLL_S = 0.2  # on Windows, Ctrl-C does not break a wait without a timeout
 
 
 class Threads:
@@ -38,56 +37,70 @@ class Threads:
         with ThreadPoolExecutor(self.count) as pool:
             try:
                 yield from _in_order(
-                    blocks, lambda b: pool.submit(self._engine.losses, b, stop), 4 * self.count
+                    blocks, lambda b: pool.submit(self._engine.losses, b, stop), _result, 4 * self.count
                 )
             finally:
                 stop.set()
 
 
-class Cluster:
-    """Workers must see the elevation files at the same paths. Dask reruns the blocks of one that dies."""
+class RemoteWorkers:
+    """They must see the elevation files at the same paths. What they fail to do is done on `local`."""
 
     most_block_rows = 32768
 
-    def __init__(self, engine: Engine, client: Any, fingerprint: str) -> None:
-        self._client, self._pickled = client, pickle.dumps((engine, fingerprint))
+    def __init__(self, engine: Engine, cluster: Cluster, fingerprint: str, local: Threads) -> None:
+        self._cluster, self._pickled, self._local = cluster, pickle.dumps((engine, fingerprint)), local
         self._shipped = None
 
     @property
     def count(self) -> int:
-        return max(sum(self._client.nthreads().values()), 1)
+        return sum(self._cluster.threads()) or self._local.count
 
     def run(self, blocks: Iterable[PathBlock]) -> Generator[np.ndarray, None, None]:
         """Each block's results, in order. Closing the generator stops the work."""
-        if self._shipped is None:
+        blocks, cluster, owed = iter(blocks), self._cluster, deque[PathBlock]()
+
+        def submit(block: PathBlock) -> Any:
+            owed.append(block)
             # Sent as a task, not with `scatter`: Dask can redo a task if its worker dies.
-            self._shipped = self._client.submit(bytes, self._pickled)
-        submit = self._client.submit
-        yield from _in_order(
-            blocks, lambda b: submit(_run_block, self._shipped, b, pure=False), 4 * self.count
-        )
+            self._shipped = self._shipped or cluster.submit(bytes, self._pickled)
+            return cluster.submit(_run_block, self._shipped, block)
+
+        def result(future: Any) -> np.ndarray:
+            losses = cluster.result(future)
+            owed.popleft()
+            return losses
+
+        with suppress(ClusterLostError):
+            yield from _in_order(blocks, submit, result, 4 * self.count, lambda each: cluster.cancel([each]))
+            return
+        yield from self._local.run(chain(owed, blocks))
 
 
 def _in_order(
-    blocks: Iterable[PathBlock], submit: Callable[[PathBlock], Any], ahead: int
+    blocks: Iterable[PathBlock],
+    submit: Callable[[PathBlock], Any],
+    result: Callable[[Any], np.ndarray],
+    ahead: int,
+    cancel: Callable[[Any], object] = Future.cancel,
 ) -> Generator[np.ndarray, None, None]:
     pending: deque[Any] = deque()
     try:
         for block in blocks:
             pending.append(submit(block))
             if len(pending) > ahead:
-                yield _result(pending.popleft())
+                yield result(pending.popleft())
         while pending:
-            yield _result(pending.popleft())
+            yield result(pending.popleft())
     finally:
         for future in pending:
-            future.cancel()
+            cancel(future)
 
 
 def _result(future: Any) -> np.ndarray:
     while True:
         try:
-            return future.result(timeout=_POLL_S)
+            return future.result(timeout=POLL_S)
         except TimeoutError:
             if future.done():
                 return future.result()

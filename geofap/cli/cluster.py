@@ -25,9 +25,7 @@ def dask_client(address: str | None) -> Iterator[Any]:
             f"--scheduler {address}: no Dask scheduler answers there ({error}). Start one with `dask "
             "scheduler`, or leave the option out to compute on this machine."
         ) from None
+    from terrain.cluster import Cluster
+
     with client:
-        if not client.nthreads():
-            raise InputError(
-                f"--scheduler {address} has no workers. Start some with `dask worker {address}`."
-            )
-        yield client
+        yield Cluster(client)

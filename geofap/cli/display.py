@@ -167,15 +167,8 @@ def _design_rows(summary: dict[str, Any]) -> Iterator[list[str]]:
 
 
 def _show_violations(summary: dict[str, Any]) -> None:
+    from geofap.reporting.violations import VIOLATION_HEADER, violation_cells
+
     worst = summary["worst_violations"][:_MOST_VIOLATIONS]
     say(["", f"{counted(summary['violations'], 'violation')}, the worst first:"])
-    rows = [
-        [
-            "" if each["margin_db"] is None else f"{each['margin_db']:.2f}",
-            "all together" if each["kind"] == "sum" else f"{each['source_link']} end {each['source_end']}",
-            f"{each['victim_link']} end {each['victim_end']}",
-            each["detail"],
-        ]
-        for each in worst
-    ]
-    show_table(["Margin, dB", "Sent from", "Received at", "Why"], rows)
+    show_table(VIOLATION_HEADER, map(violation_cells, worst))

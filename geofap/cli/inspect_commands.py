@@ -8,7 +8,15 @@ from typing import Annotated
 from typer import Argument, Option
 
 from geofap.cli.cluster import dask_client
-from geofap.cli.options import Input, InputOptions, KeepExisting, SolverFlags
+from geofap.cli.options import (
+    ChoosePolarization,
+    ChoosePower,
+    Input,
+    InputOptions,
+    KeepExisting,
+    LeastChange,
+    SolverFlags,
+)
 from geofap.errors import InputError
 
 
@@ -23,29 +31,45 @@ def explain(
         str | None, Argument(metavar="[OTHER]", help="A second link: every term between the two.")
     ] = None,
     keep_existing: KeepExisting = False,
+    least_change: LeastChange = False,
+    choose_polarization: ChoosePolarization = None,
+    choose_power: ChoosePower = None,
 ) -> bool:
     """Say why: for two links, one link, or a whole network.
 
-    With no link named, it finds a small set of links that cannot fit together.
+    With no link named, it plans as `plan` does, and exits as that would. It names each limit that is
+    broken, and a small set of links that cannot fit together.
     """
     from geofap.cli.display import progress_bars, say, show_table, warn
     from geofap.explaining.conflict import explain_network
     from geofap.explaining.link import explain_link
     from geofap.explaining.pair import explain_pair
     from geofap.explaining.section import find_link
-    from geofap.pipeline import existing_policy, study_inputs
+    from geofap.pipeline import existing_policy, plan_inputs, study_as_given
     from geofap.reading.inputs import read_inputs
 
-    existing = existing_policy(keep_existing=keep_existing or link is not None, least_change=False)
+    if link is not None and (least_change or choose_polarization or choose_power):
+        raise InputError(
+            "A link is explained as the input has it, so --least-change, --choose-polarization and "
+            "--choose-power do not apply. Leave them out, and explain the plan.gpkg that they give."
+        )
+    existing = existing_policy(keep_existing=keep_existing or link is not None, least_change=least_change)
+    tables = {
+        "solver": asdict(solver),
+        "interference": {"choose_polarization": choose_polarization},
+        "availability": {"choose_power": choose_power},
+    }
     fits = True
     with progress_bars() as on_progress:
-        inputs = read_inputs(reading.request(source, on_progress, solver=asdict(solver)), existing)
+        inputs = read_inputs(reading.request(source, on_progress, **tables), existing)
         links = [find_link(inputs.network, name) for name in (link, other) if name is not None]
-        study = study_inputs(inputs, on_progress)
         if links:
+            study = study_as_given(inputs, on_progress)
             sections = explain_pair(study, *links) if len(links) == 2 else explain_link(study, *links)
         else:
-            sections, fits = explain_network(study, existing, on_progress)
+            planner, checked = plan_inputs(inputs, existing, on_progress)
+            sections = explain_network(planner, checked, on_progress)
+            fits = not (checked.audit.violations or checked.off_air.any())
     say(inputs.notes.default_lines())
     warn(inputs.notes.warnings)
     for section in sections:
@@ -111,7 +135,7 @@ def solve(
 ) -> bool:
     """Solve a benchmark instance or an exported matrix."""
     from geofap import solving
-    from geofap.cli.display import progress_bars, say, show_table
+    from geofap.cli.display import progress_bars, say, show_table, warn
     from geofap.output.files import write_text_whole
     from geofap.output.folder import check_destination
     from geofap.reading.instances import read_instance
@@ -127,6 +151,7 @@ def solve(
     with dask_client(scheduler) as client, progress_bars() as on_progress:
         on_progress("Searching", 0, None)
         solution = solving.solve(read.problem, options, client=client)
+    warn(client.warnings if client else [])
     best = solution.plan
     if output is not None:
         values = dict(zip(map(str, read.ids), best.values.tolist(), strict=True))

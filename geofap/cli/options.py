@@ -23,6 +23,20 @@ Dem = Annotated[
 ]
 DemBaseUrl = Annotated[str | None, Option(metavar="URL", help="Download tiles from this address instead.")]
 OutputFolder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
+LeastChange = Annotated[bool, Option("--least-change", help="Retune as few links as possible.")]
+ChoosePolarization = Annotated[
+    bool | None,
+    Option(
+        "--choose-polarization/--no-choose-polarization",
+        help="Choose H or V for new links that give neither.",
+    ),
+]
+ChoosePower = Annotated[
+    bool | None,
+    Option(
+        "--choose-power/--no-choose-power", help="Give each new link the least power that meets its target."
+    ),
+]
 KeepExisting = Annotated[bool, Option("--keep-existing", help="Fix every link that has a frequency.")]
 
 

@@ -8,11 +8,14 @@ from typer import Argument, Option
 
 from geofap.cli.job import open_job
 from geofap.cli.options import (
+    ChoosePolarization,
+    ChoosePower,
     Dem,
     DemBaseUrl,
     Input,
     InputOptions,
     KeepExisting,
+    LeastChange,
     OutputFolder,
     OutputOptions,
     SolverFlags,
@@ -57,21 +60,9 @@ def plan(
     writing: OutputOptions,
     output: OutputFolder = Path("geofap-plan"),
     keep_existing: KeepExisting = False,
-    least_change: Annotated[bool, Option("--least-change", help="Retune as few links as possible.")] = False,
-    choose_polarization: Annotated[
-        bool | None,
-        Option(
-            "--choose-polarization/--no-choose-polarization",
-            help="Choose H or V for new links that give neither.",
-        ),
-    ] = None,
-    choose_power: Annotated[
-        bool | None,
-        Option(
-            "--choose-power/--no-choose-power",
-            help="Give each new link the least power that meets its target.",
-        ),
-    ] = None,
+    least_change: LeastChange = False,
+    choose_polarization: ChoosePolarization = None,
+    choose_power: ChoosePower = None,
     write_back: Annotated[
         bool, Option("--write-back", help="Also put the frequencies into the input GeoPackage.")
     ] = False,
@@ -96,9 +87,7 @@ def plan(
         if write_back:
             api.check_write_back(inputs)
         say(inputs.notes.understood)
-        result = run_plan(
-            inputs, existing, client=job.client, on_progress=job.on_progress, started=job.started
-        )
+        result = run_plan(inputs, existing, on_progress=job.on_progress, started=job.started)
         job.write(result)
     if write_back:  # last, so that the plan is safe if this fails
         say(api.write_back(result.record, output).lines)

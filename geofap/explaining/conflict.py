@@ -1,4 +1,4 @@
-"""A small set of links that cannot fit together."""
+"""Why a network has no sound plan: the limits that it breaks, and links that cannot fit together."""
 
 from __future__ import annotations
 
@@ -6,22 +6,45 @@ import numpy as np
 
 from geofap.explaining.section import Section
 from geofap.interference.study import Study
-from geofap.model.band_membership import Existing
 from geofap.planning.planner import Planner
+from geofap.planning.wider_band import wider_band_advice
 from geofap.progress import OnProgress
+from geofap.reporting.checked_plan import CheckedPlan
+from geofap.reporting.violations import VIOLATION_HEADER, ranked_violations, violation_cells
 from geofap.solving import SolverOptions, find_conflict
 from geofap.wording import counted, listing
 
 
-def explain_network(study: Study, existing: Existing, on_progress: OnProgress) -> tuple[list[Section], bool]:
-    """The explanation, and whether the network fits."""
+def explain_network(planner: Planner, checked: CheckedPlan, on_progress: OnProgress) -> list[Section]:
+    study, assignment = checked.study, checked.assignment
+    sections = _violation_sections(checked)
+    if len(astray := np.flatnonzero(checked.off_air & ~study.transmitters.in_band)):
+        ids = listing(study.link_ids(astray))
+        sections.append(
+            Section(f"One direction is outside every band, so the other has none to be in: {ids}.")
+        )
+    if (checked.off_air & study.transmitters.movable).any():
+        sections += _misfit_sections(planner, study, assignment.freq_khz, on_progress)
+        sections += map(Section, [*wider_band_advice(assignment.wider_bands), *assignment.obstacles])
+    return sections or [
+        Section("Every link fits. Name a link to see its channels, or two to see how they interfere.")
+    ]
+
+
+def _violation_sections(checked: CheckedPlan) -> list[Section]:
+    if not checked.audit.violations:
+        return []
+    study, worst = checked.study, ranked_violations(checked)
+    title = f"{counted(checked.audit.violations, 'violation')}, the worst first."
+    if len(fixed := np.flatnonzero(checked.interfering & study.transmitters.fixed)):
+        title = f"Fixed links break a limit among themselves: {listing(study.link_ids(fixed))}. {title}"
+    return [Section(title, VIOLATION_HEADER, list(map(violation_cells, worst)))]
+
+
+def _misfit_sections(
+    planner: Planner, study: Study, freq_khz: np.ndarray, on_progress: OnProgress
+) -> list[Section]:
     options, transmitters = SolverOptions(**study.settings.solver.model_dump()), study.transmitters
-    planner = Planner(study, existing, on_progress)
-    freq_khz = planner.assign(options).freq_khz
-    if (freq_khz >= 0).all():
-        return [
-            Section("Every link fits. Name a link to see its channels, or two to see how they interfere.")
-        ], True
     sections = []
     for groups in planner.clusters:
         rows = np.sort(np.concatenate(groups))
@@ -35,8 +58,7 @@ def explain_network(study: Study, existing: Existing, on_progress: OnProgress) -
             sections.append(
                 Section(
                     f"No room was found for {listing(study.link_ids(missing))}, but no set of links was "
-                    "proved "
-                    "not to fit. The summed limit or the high/low rule may be the cause, or a longer "
+                    "proved not to fit. The summed limit or the high/low rule may be the cause, or a longer "
                     "--time-limit may find a plan. Explain such a link on plan.gpkg to see what blocks it."
                 )
             )
@@ -47,7 +69,7 @@ def explain_network(study: Study, existing: Existing, on_progress: OnProgress) -
                 )
             )
     on_progress("Conflict", 1, 1)
-    return sections, False
+    return sections
 
 
 def _conflict_section(study: Study, links: np.ndarray, has_fixed: bool) -> Section:

@@ -9,24 +9,20 @@ import numpy as np
 
 from geofap.errors import InputError
 from geofap.explaining.section import Section
-from geofap.interference.protection import for_receivers
+from geofap.explaining.trials import FREE, Trials, Verdict
 from geofap.interference.study import Study
-from geofap.planning.channels import open_channels
 from geofap.planning.high_low import mixed_sites
-from geofap.planning.placing import Placer
-from geofap.planning.task import Task
+from geofap.planning.task import GRACE_DB
 from geofap.radio.bands import NO_FREQUENCY, Band
-from geofap.radio.levels import to_dbm
+from geofap.radio.nfd import NO_OFFSET_KHZ
 from geofap.wording import listing, mhz_text
 
-_CENTRES_AT_ONCE = 256
-_FREE = "free"
-
-Verdict = tuple[float, str]
-"""By how many dB the worst limit is passed, and the cause."""
+_MOST_PAIRS_TRIED = 40_000
+_HEADER = ["Free, or the worst cause", "Most over the limit, dB"]
 
 
 def explain_link(study: Study, link: int) -> list[Section]:
+    """Each row gives all of the link's frequencies, and what `check` would say of them."""
     transmitters, link_id = study.transmitters, study.network.links.id[link]
     rows = np.flatnonzero(transmitters.link == link)
     if not transmitters.in_band[rows].all():
@@ -34,113 +30,111 @@ def explain_link(study: Study, link: int) -> list[Section]:
             f"{study.network.source}: link {link_id} lies outside every band, so it has no channels to list. "
             "Describe its band under [bands.NAME], and give those settings with --config."
         )
-    standing_khz = np.where(transmitters.link == link, NO_FREQUENCY, transmitters.given_khz)
-    channels = open_channels(transmitters, rows, np.zeros(len(transmitters), np.int8))
-    task = Task(study, channels, standing_khz, study.matrix.levels.pairs(transmitters.polarization))
-    band = transmitters.bands[transmitters.band[rows[0]]]
+    trials, band = Trials(study, link), transmitters.bands[transmitters.band[rows[0]]]
     centres_khz = replace(band, blocked_khz=()).centres_khz(transmitters.bandwidth_khz[rows[0]])
-    sections = [_opening(study, link, standing_khz)]
-    if band.tdd:
-        return [*sections, _duplex_section(task, band, rows, [centres_khz, centres_khz])]
-    if band.duplex_khz:
-        halves_khz = [centres_khz, centres_khz + band.duplex_khz]
-        return sections + [
-            _duplex_section(task, band, rows, order) for order in (halves_khz, halves_khz[::-1])
-        ]
-    for row in rows.tolist():
-        others_khz = np.where(np.arange(len(transmitters)) == row, NO_FREQUENCY, transmitters.given_khz)
-        verdicts = _verdicts(Placer(task, others_khz), band, row, centres_khz)
-        sections.append(_section(f"Sent from {study.sending_ends(row)}", band, [centres_khz], verdicts))
+    sections = [_opening(study, trials, link_id)]
+    if not len(centres_khz):
+        return [*sections, Section(f"Its signal is wider than {band.label}, so it has no channels.")]
+    if len(rows) == 2 and not band.ties:
+        return sections + _untied_sections(study, trials, band, centres_khz)
+    halves_khz = np.column_stack([centres_khz, centres_khz + band.duplex_khz])
+    for order_khz in (halves_khz, halves_khz[:, ::-1])[: 1 + bool(band.duplex_khz)]:
+        tried_khz = order_khz[:, : len(rows)]
+        title = _tied_title(study, trials, band, tried_khz[0])
+        sections.append(_section(title, band, tried_khz, trials.verdicts(tried_khz)))
     return sections
 
 
-def _opening(study: Study, link: int, standing_khz: np.ndarray) -> Section:
-    transmitters = study.transmitters
-    own = [mhz_text(khz) for khz in transmitters.given_khz[transmitters.link == link] if khz != NO_FREQUENCY]
-    title = f"{study.network.links.id[link]} " + (
-        f"is on {' and '.join(own)} MHz." if own else "has no frequency."
-    )
-    if (standing_khz == NO_FREQUENCY).all():
+def _opening(study: Study, trials: Trials, link_id: str) -> Section:
+    own = [mhz_text(khz) for khz in study.transmitters.given_khz[trials.rows] if khz != NO_FREQUENCY]
+    title = f"{link_id} " + (f"is on {' and '.join(own)} MHz." if own else "has no frequency.")
+    if (trials.standing_khz == NO_FREQUENCY).all():
         title += (
             " No other link has one, so none can block it. Run this on a plan.gpkg to see a plan's reasons."
+        )
+    audit = trials.standing
+    if audit.violations:
+        failing = np.union1d(audit.pairs.victim[audit.clashing], np.flatnonzero(audit.faults.any(axis=0)))
+        title += (
+            f" Even without it, `geofap check` fails for {listing(study.link_ids(failing))}. A free channel "
+            f"adds no violation, and at most {GRACE_DB:g} dB of interference where there is too much already."
         )
     return Section(title)
 
 
-def _duplex_section(task: Task, band: Band, rows: np.ndarray, centres_khz: list[np.ndarray]) -> Section:
-    study, placer = task.study, Placer(task, task.standing_khz)
-    verdicts = _verdicts(placer, band, rows[0], centres_khz[0])
-    if len(rows) == 2:
-        for number, (first_khz, second_khz) in enumerate(zip(*centres_khz, strict=True)):
-            placer.tune(rows[0], first_khz)
-            verdicts[number] = max(
-                verdicts[number], *_verdicts(placer, band, rows[1], np.array([second_khz]))
-            )
-    title = f"With a sending {'high' if band.is_upper(centres_khz[0]).any() else 'low'}"
-    title = "Both ways" if band.tdd else title
-    trial_khz = task.standing_khz.copy()
-    trial_khz[rows[0]] = centres_khz[0][0] if verdicts else NO_FREQUENCY
+def _tied_title(study: Study, trials: Trials, band: Band, tried_khz: np.ndarray) -> str:
+    if not band.duplex_khz:
+        return "Both ways" if len(tried_khz) == 2 else "Sent from a"
+    title = f"With a sending {'high' if band.is_upper(tried_khz)[0] else 'low'}"
+    plan_khz = trials.standing_khz.copy()
+    plan_khz[trials.rows] = tried_khz
     mixed = np.setdiff1d(
-        mixed_sites(study.transmitters, trial_khz), mixed_sites(study.transmitters, task.standing_khz)
+        mixed_sites(study.transmitters, plan_khz), mixed_sites(study.transmitters, trials.standing_khz)
     )
-    if len(mixed):
-        title += f" (a high/low conflict at {listing(study.network.nodes.id[mixed])})"
-    return _section(title, band, centres_khz[: len(rows)], verdicts)
+    return title + f" (a high/low conflict at {listing(study.network.nodes.id[mixed])})" * bool(len(mixed))
 
 
-def _verdicts(placer: Placer, band: Band, row: int, centres_khz: np.ndarray) -> list[Verdict]:
-    study, task = placer.task.study, placer.task
-    pairs, others = placer.live_pairs(row)
-    verdicts: list[Verdict] = []
-    for chunk_khz in np.split(centres_khz, range(_CENTRES_AT_ONCE, len(centres_khz), _CENTRES_AT_ONCE)):
-        offset_khz = chunk_khz[:, None] - placer.freq_khz[others]
-        excess_db = -study.protection.margin_db(task.pairs[pairs], offset_khz)
-        receivers, loads_mw = placer.added_loads_mw(row, chunk_khz)
-        limit_mw = for_receivers(study.protection.sum_limit_mw)[receivers]
-        is_over = loads_mw > task.room_mw[receivers]
-        sum_excess_db = np.where(is_over, to_dbm(loads_mw + task.taken_mw[receivers]) - to_dbm(limit_mw), 0)
-        for number, blocked in enumerate(band.blocks(chunk_khz, study.transmitters.bandwidth_khz[row])):
-            if blocked:
-                verdicts.append((np.inf, "a blocked range"))
-            elif (excess_db[number] > 0).any():
-                worst = excess_db[number].argmax()
-                verdicts.append(
-                    (
-                        excess_db[number, worst],
-                        _clash(study, row, others[worst], task.pairs.victim[pairs[worst]]),
-                    )
-                )
-            elif is_over[number].any():
-                worst = sum_excess_db[number].argmax()
-                victim = receivers[worst] % len(study.transmitters)
-                verdicts.append((sum_excess_db[number, worst], f"the sum at {_receiver(study, victim)}"))
-            else:
-                verdicts.append((0, _FREE))
-    return verdicts
+def _untied_sections(study: Study, trials: Trials, band: Band, centres_khz: np.ndarray) -> list[Section]:
+    """A channel is free only beside one for the other direction: its present one, where that will do."""
+    alone_khz = np.column_stack([centres_khz, np.full_like(centres_khz, NO_FREQUENCY)])
+    tried_khz = [alone_khz.copy(), alone_khz[:, ::-1].copy()]
+    verdicts = [trials.verdicts(each_khz) for each_khz in tried_khz]
+    free = [np.flatnonzero([verdict.cause == FREE for verdict in each]) for each in verdicts]
+    needed_khz, sections = trials.own_separation_khz(), []
+    for side, other in ((0, 1), (1, 0)):
+        given_khz = study.transmitters.given_khz[trials.rows[other]]
+        partners_khz = _partners_khz(centres_khz[free[other]], given_khz, len(free[side]))
+        for place in free[side]:
+            verdicts[side][place] = Verdict(np.inf, f"{'ab'[other]} has no free channel to answer on")
+        waiting = free[side]
+        for partner_khz in partners_khz:
+            pairs_khz = tried_khz[side][waiting]
+            pairs_khz[:, other] = partner_khz
+            for place, verdict in zip(waiting, trials.verdicts(pairs_khz), strict=True):
+                if verdict < verdicts[side][place]:
+                    verdicts[side][place], tried_khz[side][place, other] = verdict, partner_khz
+            waiting = waiting[[verdicts[side][place].cause != FREE for place in waiting]]
+            if not len(waiting):
+                break
+        sections.append(_section(f"Sent from {'ab'[side]}", band, tried_khz[side], verdicts[side], other))
+    if needed_khz == NO_OFFSET_KHZ:
+        rule = "No separation is enough between its two directions."
+    else:
+        rule = f"Its two directions must be at least {mhz_text(needed_khz)} MHz apart. " * bool(needed_khz)
+    has_pair = any(verdict.cause == FREE for each in verdicts for verdict in each)
+    rule = rule.strip() + (
+        " Each free row gives a pair that works." if has_pair else " No free pair was found."
+    )
+    return [Section(rule.strip()), *sections]
 
 
-def _clash(study: Study, row: int, other: int, victim: int) -> str:
-    if victim == row:
-        return f"interference from {study.link_ids(other)} end {study.sending_ends(other)}"
-    return f"it would disturb {_receiver(study, other)}"
+def _partners_khz(free_khz: np.ndarray, given_khz: int, waiting: int) -> list[int]:
+    """The outermost come early, as the two directions get on best far apart. A fine grid is sampled."""
+    most = min(len(free_khz), max(_MOST_PAIRS_TRIED // max(waiting, 1), 2))
+    spread_khz = free_khz[np.linspace(0, len(free_khz) - 1, most).round().astype(int)].tolist()
+    return [
+        khz for khz in dict.fromkeys([int(given_khz), *spread_khz[-1:], *spread_khz]) if khz != NO_FREQUENCY
+    ] * bool(waiting)
 
 
-def _receiver(study: Study, row: int) -> str:
-    return f"{study.link_ids(row)} end {study.receiving_ends(row)}"
+def _section(
+    title: str, band: Band, tried_khz: np.ndarray, verdicts: list[Verdict], answering: int | None = None
+) -> Section:
+    """Neighbouring steps of a grid share a row if they have one cause, and one channel to answer on."""
 
+    def run_of(number: int) -> object:
+        answer_khz = None if answering is None else tried_khz[number, answering]
+        return number if band.listed_khz else (verdicts[number].cause, answer_khz)
 
-def _section(title: str, band: Band, centres_khz: list[np.ndarray], verdicts: list[Verdict]) -> Section:
-    """Neighbouring steps of a grid that have one cause share a row."""
     rows = []
-    for _, run in groupby(
-        range(len(verdicts)), lambda number: number if band.listed_khz else verdicts[number][1]
-    ):
+    for _, run in groupby(range(len(verdicts)), run_of):
         numbers = list(run)
         spans = (
-            " to ".join(dict.fromkeys(map(mhz_text, khz[[numbers[0], numbers[-1]]]))) for khz in centres_khz
+            " to ".join(dict.fromkeys("-" if khz == NO_FREQUENCY else mhz_text(khz) for khz in ends_khz))
+            for ends_khz in tried_khz[[numbers[0], numbers[-1]]].T
         )
         excess_db, cause = max(verdicts[number] for number in numbers)
         rows.append([" / ".join(spans), cause, f"{excess_db:.1f}" if 0 < excess_db < np.inf else ""])
-    free = sum(cause == _FREE for _, cause in verdicts)
-    header = ["Centre, MHz", "Free, or the worst cause", "Most over the limit, dB"]
-    return Section(f"{title}: {free:,} of {len(verdicts):,} channels are free.", header, rows)
+    free = sum(verdict.cause == FREE for verdict in verdicts)
+    centre = "Centre from a / from b, MHz" if tried_khz.shape[1] == 2 else "Centre, MHz"
+    return Section(f"{title}: {free:,} of {len(verdicts):,} channels are free.", [centre, *_HEADER], rows)

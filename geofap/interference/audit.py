@@ -16,8 +16,6 @@ from geofap.radio.availability import Paths
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.levels import to_mw
 
-_EIRP_ROUNDING_DB = 0.005
-
 
 @dataclass(frozen=True)
 class Audit:
@@ -131,5 +129,5 @@ def _audit(
         # Every band carries the blocked ranges of all.
         blocked=on_air & transmitters.bands[0].blocks(freq_khz, transmitters.bandwidth_khz),
         too_weak=on_air & study.must_work & (budget.fade_margin_db - counted_db < -ROUNDING_DB),
-        too_loud=on_air & (transmitters.eirp_dbm > transmitters.max_eirp_dbm + _EIRP_ROUNDING_DB),
+        too_loud=on_air & study.too_loud,
     )

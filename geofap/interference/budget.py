@@ -64,6 +64,12 @@ def _wanted_losses_db(
     return both_khz[worse], both_db[worse]
 
 
+def wanted_rx_dbm(sent: Transmitters, terrain: Terrain, row: int, freq_khz: np.ndarray) -> np.ndarray:
+    """One transmitter's signal on each of these frequencies."""
+    loss_db = _wanted_losses_db(sent, terrain, np.full(len(freq_khz), row), freq_khz)[1]
+    return received_dbm(sent.eirp_dbm[row], loss_db, sent.rx_gain_dbi[row], sent.rx_feeder_db[row])
+
+
 def budget_of(sent: Transmitters, freq_khz: np.ndarray, loss_db: np.ndarray) -> LinkBudget:
     sent_dbm = eirp_dbm(sent.wanted_power_dbm, sent.tx_feeder_db, sent.tx_gain_dbi)
     rx_dbm = received_dbm(sent_dbm, loss_db, sent.rx_gain_dbi, sent.rx_feeder_db)

@@ -36,6 +36,9 @@ class LossFrequencies:
         """In the open. Behind a hill the band's highest frequency may still lose more, so try both."""
         return self._most_khz[self.kind[rows], _sample(distance_km)]
 
+    def least_by_distance_khz(self, rows: np.ndarray) -> np.ndarray:
+        return self._least_khz[self.kind[rows]]
+
     def every_least_khz(self) -> list[np.ndarray]:
         """For each kind, all the frequencies at which an interfering path can be evaluated."""
         return [np.unique(least_khz) for least_khz in self._least_khz]

@@ -51,7 +51,7 @@ def compute_matrix(
         )
     on_progress("Paths", 0, None)
     cells = block_pairs(
-        transmitters, _reach_khz(transmitters, protection.nfd) if prune else np.full(size, NO_OFFSET_KHZ)
+        transmitters, nfd_reach_khz(transmitters, protection.nfd) if prune else np.full(size, NO_OFFSET_KHZ)
     )
     pruner = Pruner(coupling, protection, [pair for cell in cells for pair in cell]) if prune else None
     background_mw = pruner.skipped_mw.copy() if pruner else np.zeros(size)
@@ -83,7 +83,7 @@ def without_pruning_at(
     """The matrix with every pair into these victims that any plan could bring within NFD's reach."""
     transmitters, levels = coupling.transmitters, matrix.levels
     size, parts = len(transmitters), [levels[np.flatnonzero(~np.isin(levels.victim, victims))]]
-    reach_khz = _reach_khz(transmitters, protection.nfd)
+    reach_khz = nfd_reach_khz(transmitters, protection.nfd)
     for some in np.array_split(victims, 1 + len(victims) * size // (4 * _PAIRS_PER_BATCH)):
         source, victim = (each.ravel() for each in np.meshgrid(np.arange(size), some))
         near = least_offset_khz(transmitters, source, victim) < reach_khz[source] + reach_khz[victim]
@@ -100,7 +100,7 @@ def least_offset_khz(transmitters: Transmitters, source: np.ndarray, victim: np.
     return np.maximum(low_khz[source] - high_khz[victim], low_khz[victim] - high_khz[source]).clip(0)
 
 
-def _reach_khz(transmitters: Transmitters, nfd: NfdTable) -> np.ndarray:
+def nfd_reach_khz(transmitters: Transmitters, nfd: NfdTable) -> np.ndarray:
     """Half the offset at which each transmitter and any other reject one another completely."""
     types = len(transmitters.types)
     source, victim = (index.ravel().astype(np.int32) for index in np.indices((types, types)))

@@ -15,9 +15,10 @@ from geofap.interference.coupling import Coupling
 from geofap.interference.fading import Fading, mean_ground_m
 from geofap.interference.frequencies import LossFrequencies
 from geofap.interference.geometry import make_geometry
-from geofap.interference.matrix import InterferenceMatrix, compute_matrix
+from geofap.interference.matrix import InterferenceMatrix, compute_matrix, nfd_reach_khz
 from geofap.interference.power import with_chosen_powers
 from geofap.interference.protection import Protection, make_protection
+from geofap.interference.reuse import have_one_matrix
 from geofap.model.network import ENDS, Network
 from geofap.model.transmitters import Transmitters
 from geofap.progress import OnProgress
@@ -29,6 +30,7 @@ from terrain.clearance import CLEAR_F1
 from terrain.p452.records import median_radius_km
 
 _JOINED_SPARE_DB = 1.0  # New twins share a centre only if that leaves some room for other interference.
+_EIRP_ROUNDING_DB = 0.005
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,10 @@ class Study:
         """Whether a weak signal is a violation. On a clear path it may only show a default to be wrong."""
         is_obstructed = self.clearances.clearance_f1[self.transmitters.link] < CLEAR_F1
         return is_obstructed | ~(self.transmitters.has_default_power | self.transmitters.has_default_gain)
+
+    @property
+    def too_loud(self) -> np.ndarray:
+        return self.transmitters.eirp_dbm > self.transmitters.max_eirp_dbm + _EIRP_ROUNDING_DB
 
     def for_planning(self, polarization: np.ndarray) -> Study:
         """With limits that also keep a plan from costing a link its signal or its target."""
@@ -110,7 +116,9 @@ def make_study(
     *,
     ground_m: np.ndarray,
     on_progress: OnProgress,
+    earlier: Study | None = None,
 ) -> Study:
+    """`earlier` differs only in its bands. Its matrix is used again if it still holds."""
     started = time.perf_counter()
     # Without a DEM the paths run over flat ground, and the antennas must aim along them.
     radius_km = np.inf if terrain.dem is None else median_radius_km(settings.propagation.delta_n)
@@ -121,6 +129,12 @@ def make_study(
     frequencies = LossFrequencies(transmitters, terrain)
     coupling = Coupling(transmitters, geometry, frequencies, terrain, settings.interference)
     protection = make_protection(transmitters, settings.interference)
+    if earlier and have_one_matrix(earlier.coupling, coupling, nfd_reach_khz(transmitters, protection.nfd)):
+        matrix = earlier.matrix
+    else:
+        matrix = compute_matrix(
+            coupling, protection, prune=settings.interference.prune, on_progress=on_progress
+        )
     return Study(
         network=network,
         settings=settings,
@@ -131,8 +145,6 @@ def make_study(
         design_budget=budget_of(transmitters, budget.freq_khz, budget.path_loss_db),
         fading=replace(fading, transmitters=transmitters),
         clearances=compute_clearances(transmitters, terrain),
-        matrix=compute_matrix(
-            coupling, protection, prune=settings.interference.prune, on_progress=on_progress
-        ),
+        matrix=matrix,
         seconds=time.perf_counter() - started,
     )

@@ -34,7 +34,7 @@ class Placer:
         chunks = np.split(centres_khz, range(_CENTRES_AT_ONCE, len(centres_khz), _CENTRES_AT_ONCE))
         return np.concatenate([chunk[self._are_free(row, chunk)] for chunk in chunks])
 
-    def added_loads_mw(self, row: int, centres_khz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _added_loads_mw(self, row: int, centres_khz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The receivers that this transmitter joins or disturbs, and [centre, receiver] their loads then.
 
         The loads leave out what stands, as the task's room does.
@@ -47,7 +47,7 @@ class Placer:
 
     def _are_free(self, row: int, centres_khz: np.ndarray) -> np.ndarray:
         task, (pairs, others) = self.task, self.live_pairs(row)
-        receivers, loads_mw = self.added_loads_mw(row, centres_khz)
+        receivers, loads_mw = self._added_loads_mw(row, centres_khz)
         twins = task.pairs[pairs].are_twins
         offset_khz = centres_khz[:, None] - self.freq_khz[others[twins]]
         twins_pass = task.twins_pass(pairs[twins], offset_khz)

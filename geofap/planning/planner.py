@@ -21,13 +21,13 @@ from geofap.planning.placing import Placer
 from geofap.planning.polarization import choosable, choose_polarization
 from geofap.planning.search import Found
 from geofap.planning.spectrum import Usage, summed_front, total_usage
-from geofap.planning.widening import WiderBand, find_wider_bands
+from geofap.planning.wider_band import WiderBand
 from geofap.progress import OnProgress
-from geofap.radio.bands import NO_FREQUENCY, Band
+from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.polarization import is_single
 from geofap.solving import SolverOptions, lower_bounds, solve, warm_up
 
-_WIDENING_SHARE = 0.25
+WIDENING_SHARE = 0.25
 _BOUNDS_SHARE = 0.1
 _UNPRUNED_SHARE = 0.1
 
@@ -41,6 +41,8 @@ class Assignment:
     bound: Usage | None = None
     front: list[Usage] = field(default_factory=list)
     wider_bands: list[WiderBand] = field(default_factory=list)
+    obstacles: list[str] = field(default_factory=list)
+    """Why no wider band is advised for some links."""
     interrupted: bool = False
     seconds: float = 0.0
 
@@ -65,16 +67,21 @@ class Planner:
     def assign(self, options: SolverOptions, client: Any = None) -> Assignment:
         if self._study.transmitters.movable.any():
             warm_up(options)
-        effort = Effort(options, client)
+        # More seeds would change a plan that has to repeat.
+        effort = Effort(options, None if options.iterations else client)
         with effort.noting_ctrl_c():
             assignment = self._assign_clusters(effort)
         assignment.interrupted = effort.interrupted.is_set()
         assignment.seconds = time.perf_counter() - effort.started
         return assignment
 
-    def loosest_encoding(self, rows: np.ndarray, bands: list[Band] | None = None) -> Encoding:
+    @property
+    def framing(self) -> Framing:
+        return self._framing
+
+    def loosest_encoding(self, rows: np.ndarray) -> Encoding:
         """Without the planner's own choices, so that what is proved of it holds for every plan."""
-        return self._loosest.encode(rows, self._fixed_khz, bands=bands)
+        return self._loosest.encode(rows, self._fixed_khz)
 
     @cached_property
     def _loosest(self) -> Framing:
@@ -111,36 +118,22 @@ class Planner:
         rows, standing_khz = np.sort(np.concatenate(groups)), assignment.freq_khz
         has_choices = len(groups) > 1 or self._rests_on_choices(rows, standing_khz)
         is_tight = not _fits_easily(self._framing.encode(rows, standing_khz), effort)
-        share = 1 - _BOUNDS_SHARE * has_choices - _WIDENING_SHARE * is_tight
+        share = 1 - _BOUNDS_SHARE * has_choices - WIDENING_SHARE * is_tight
         found = self._plan(self._framing, groups, standing_khz, effort.part(share))
         if (
             count_missing(self._framing, rows, found.freq_khz)
             and self._study.matrix.background_mw[rows].any()
         ):
             found = self._try_without_pruning(groups, standing_khz, found, effort.part(_UNPRUNED_SHARE))
+        if not has_choices:
+            return found
         bound = Usage(0, 0)
         for group in groups:
-            wider = self._wider_bands(group, found.freq_khz, effort.part(_WIDENING_SHARE / len(groups)))
-            options = effort.share(_BOUNDS_SHARE / len(groups))
-            of_group = self._bound(group, options) if has_choices else found.bound
-            if wider:  # A band that is too small has no plan, so only a wider one gives its bound a meaning.
-                of_group = Usage(*map(min, of_group, self._bound(group, options, wider)))
-            assignment.wider_bands += wider
-            bound = bound.plus(of_group)
+            bound = bound.plus(self._bound(group, effort.share(_BOUNDS_SHARE / len(groups))))
         return replace(found, bound=bound)
 
-    def _wider_bands(self, rows: np.ndarray, freq_khz: np.ndarray, effort: Effort) -> list[WiderBand]:
-        if not count_missing(self._framing, rows, freq_khz) or effort.interrupted.is_set():
-            return []
-        others_khz = freq_khz.copy()
-        others_khz[rows] = self._fixed_khz[rows]
-        return find_wider_bands(self._framing, rows, others_khz, effort)
-
-    def _bound(self, rows: np.ndarray, options: SolverOptions, wider: list[WiderBand] | None = None) -> Usage:
-        grown = {each.band: each.band.widened(each.width_khz / each.band.width_khz) for each in wider or ()}
-        loosest = self.loosest_encoding(
-            rows, [grown.get(band, band) for band in self._study.transmitters.bands]
-        )
+    def _bound(self, rows: np.ndarray, options: SolverOptions) -> Usage:
+        loosest = self.loosest_encoding(rows)
         return loosest.usage_bound(*lower_bounds(loosest.problem(loosest.task.separation_khz), options))
 
     def _try_without_pruning(

@@ -14,7 +14,7 @@ from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.levels import to_mw
 
 # A receiver that existing links already overload must not block every new link; they may add this much.
-_GRACE_DB = 0.1
+GRACE_DB = 0.1
 
 
 class Task:
@@ -40,7 +40,7 @@ class Task:
         load_mw = protection.load_mw(built, standing_khz[built.source] - standing_khz[built.victim])
         self.taken_mw = for_receivers(study.matrix.background_mw) + protection.total_mw(built, load_mw)
         room_mw = for_receivers(protection.sum_limit_mw) * to_mw(ROUNDING_DB / 2) - self.taken_mw
-        self.room_mw = np.where(room_mw > 0, room_mw, self.taken_mw * (to_mw(_GRACE_DB) - 1))
+        self.room_mw = np.where(room_mw > 0, room_mw, self.taken_mw * (to_mw(GRACE_DB) - 1))
 
     @cached_property
     def separation_khz(self) -> np.ndarray:

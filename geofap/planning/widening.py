@@ -1,69 +1,213 @@
-"""How wide a band would do, for links that do not fit the one they were given."""
+"""How wide a band would do, for links that do not fit the one they were given.
+
+The levels in hand give only an estimate: a wider band meets links that pruning left out, and changes the
+frequency of each loss. So a width is advised only once the run that the user would make has succeeded in it.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from geofap.errors import InputError
+from geofap.interference.audit import audit_plan
+from geofap.interference.study import Study
+from geofap.model.band_membership import Existing
 from geofap.planning.effort import Effort
-from geofap.planning.framing import Framing
+from geofap.planning.planner import WIDENING_SHARE, Assignment, Planner
 from geofap.planning.search import search
-from geofap.radio.bands import MAX_CHANNELS, Band
-from geofap.solving import solve
+from geofap.planning.spectrum import Usage, band_groups, total_usage
+from geofap.planning.wider_band import settings_with, wider_band
+from geofap.progress import ignore_progress
+from geofap.radio.bands import MAX_CHANNELS, NO_FREQUENCY, Band
+from geofap.radio.nfd import NO_OFFSET_KHZ
+from geofap.settings.schema import Settings
+from geofap.solving import SolverOptions, solve
+from geofap.wording import listing
 
 _FACTORS = (1.5, 2, 3, 4, 6, 8, 16, 32, 64, 256)
+_LEAST_GROWTHS = (1, 1.02, 1.05, 1.1, 1.25, 1.5)  # of a band that was too small, in each round
+_ESTIMATE_SHARE = WIDENING_SHARE * 0.4
+_TRIAL_SHARE = WIDENING_SHARE * 0.2
+
+Restudy = Callable[[Settings, Study], Study]
+"""Studies the network under other settings. It may reuse what still holds of the earlier study."""
 
 
 @dataclass(frozen=True)
-class WiderBand:
-    """A checked plan was found in this much of the band (of each half, if duplex)."""
+class Attempt:
+    study: Study
+    planner: Planner
+    assignment: Assignment
 
-    band: Band
-    width_khz: int
-    duplex_khz: int
+    @property
+    def missing(self) -> np.ndarray:
+        return self.study.transmitters.movable & (self.assignment.freq_khz == NO_FREQUENCY)
+
+    def violating(self) -> np.ndarray:
+        audit = audit_plan(self.study, self.assignment.freq_khz, self.assignment.polarization)
+        flags = np.logical_or.reduce(audit.faults)
+        flags[audit.pairs.victim[audit.clashing]] = True
+        return flags
 
 
-def find_wider_bands(
-    framing: Framing, group_rows: np.ndarray, standing_khz: np.ndarray, effort: Effort
-) -> list[WiderBand]:
-    """Empty if no width helps, as when NFD saturates."""
-    transmitters = framing.study.transmitters
-    rows = group_rows[transmitters.movable[group_rows]]
-    numbers = np.unique(transmitters.band[rows])
+def with_wider_bands(
+    first: Attempt, restudy: Restudy, existing: Existing, options: SolverOptions, client: Any
+) -> Assignment:
+    """The first attempt's plan, with the bands in which its missing links fit, or what stands in the way."""
+    assignment, started = first.assignment, time.perf_counter()
+    if assignment.interrupted or not first.missing.any():
+        return assignment
+    try:
+        assignment = _widened(first, restudy, existing, options, client)
+    except KeyboardInterrupt:
+        assignment = replace(assignment, interrupted=True)
+    return replace(assignment, seconds=assignment.seconds + time.perf_counter() - started)
+
+
+def _widened(
+    first: Attempt, restudy: Restudy, existing: Existing, options: SolverOptions, client: Any
+) -> Assignment:
+    settings, given = first.study.settings, first.study.transmitters.bands
+    effort, attempt, obstacles = Effort(options), first, list[str]()
+    hopeless = np.zeros(len(first.missing), bool)
+    # With iterations the trial is the user's next run. Under a time limit, that run has far longer.
+    trial_options = options if options.iterations else effort.share(_TRIAL_SHARE)
+
+    def without_advice(rows: np.ndarray, reason: str) -> Assignment:
+        return replace(first.assignment, obstacles=[*obstacles, _obstacle(first.study, rows, reason)])
+
+    wide: dict[str, Band] = {}
+    for growth in _LEAST_GROWTHS:
+        sent = attempt.study.transmitters
+        groups = band_groups(sent)
+        for group in np.unique(groups[attempt.missing & ~hopeless]):
+            rows = np.flatnonzero(groups == group)
+            part = effort.part(_ESTIMATE_SHARE if attempt is first else _TRIAL_SHARE / 2)
+            estimates = _estimate(attempt, rows, part)
+            if effort.interrupted.is_set():
+                raise KeyboardInterrupt
+            if not estimates and attempt is first:
+                hopeless[rows] = first.missing[rows]
+                obstacles.append(_obstacle(first.study, rows[hopeless[rows]], _why_hopeless(first, rows)))
+            else:
+                wide |= _next_bands(attempt, rows, estimates, growth)
+        if not wide:
+            return replace(first.assignment, obstacles=obstacles)
+        wider = [wider_band(first.study, band, wide[band.name]) for band in given if band.name in wide]
+        wanted = np.flatnonzero(first.missing & ~hopeless)
+        try:
+            study = restudy(settings_with(settings, wider), attempt.study)
+        except InputError as error:
+            return without_advice(wanted, f"geofap would refuse it ({error})")
+        planner = Planner(study, existing, ignore_progress)
+        attempt = Attempt(study, planner, planner.assign(trial_options, client))
+        if attempt.assignment.interrupted:
+            raise KeyboardInterrupt
+        is_off_air = attempt.assignment.freq_khz == NO_FREQUENCY
+        if not (is_off_air & first.study.transmitters.movable & ~hopeless).any():
+            if len(harmed := _harmed(first, attempt)):
+                ids = listing(study.link_ids(harmed))
+                return without_advice(wanted, f"in one that has room, {ids} would break a limit")
+            bound = _least_bound(first, attempt)
+            return replace(first.assignment, wider_bands=wider, obstacles=obstacles, bound=bound)
+    return without_advice(wanted, f"the search left links out in each of {len(_LEAST_GROWTHS)} widths")
+
+
+def _obstacle(study: Study, rows: np.ndarray, reason: str) -> str:
+    return f"No wider band is advised for {listing(study.link_ids(rows))}: {reason}."
+
+
+def _why_hopeless(attempt: Attempt, rows: np.ndarray) -> str:
+    sent, framing = attempt.study.transmitters, attempt.planner.framing
+    missing = rows[attempt.missing[rows]]
+    is_tied = (sent.partner >= 0) & sent.fixed[sent.partner] & sent.of_band(lambda band: band.ties, False)
+    if is_tied[missing].any():
+        return "one direction is fixed, which leaves the other no choice"
+    task = framing.encode(rows, _standing_khz(attempt, rows)).task
+    pairs = task.pairs[np.flatnonzero(task.separation_khz == NO_OFFSET_KHZ)]
+    if len(pairs):
+        ids = listing(attempt.study.link_ids(np.append(pairs.source, pairs.victim)))
+        return f"no separation is enough among {ids}, because NFD levels off too low"
+    return f"none was found up to {_FACTORS[-1]} times the width, or {MAX_CHANNELS:,} steps"
+
+
+def _harmed(first: Attempt, wide: Attempt) -> np.ndarray:
+    """The transmitters that break a limit only in the wider band, as a weak one may at its top."""
+    study, fade_margin_db = first.study, first.study.design_budget.fade_margin_db
+    paths = study.fading.paths(study.transmitters.built_khz, first.assignment.polarization)
+    is_short = fade_margin_db < np.fmax(study.fading.needed_margin_db(paths), 0)
+    fails_anyway = first.missing & (is_short | study.too_loud)
+    harmed = wide.violating() & ~fails_anyway
+    return np.flatnonzero(harmed & ~first.violating() if harmed.any() else harmed)
+
+
+def _least_bound(first: Attempt, wide: Attempt) -> Usage:
+    """A band that is too small has no plan, so only the wider one gives the bound a meaning."""
+    used = total_usage(wide.study.transmitters, wide.assignment.freq_khz)
+    return Usage(*map(min, first.assignment.bound or used, wide.assignment.bound or used, used))
+
+
+def _next_bands(
+    attempt: Attempt, rows: np.ndarray, estimates: dict[str, tuple[int, int]], growth: float
+) -> dict[str, Band]:
+    """A band that left links out grows even if the estimate says otherwise."""
+    sent, bands = attempt.study.transmitters, {}
+    for number in np.unique(sent.band[rows[sent.movable[rows]]]):
+        band, is_short = sent.bands[number], attempt.missing[sent.band == number].any()
+        width_khz, duplex_khz = estimates.get(band.name, (0, 0))
+        least_khz = max(math.ceil(band.width_khz * growth), band.width_khz + 1) * is_short
+        if width_khz <= band.width_khz and is_short and not band.listed_khz:
+            least_khz = max(least_khz, band.width_khz + band.step_khz)
+        if max(width_khz, least_khz) > band.width_khz:
+            wide = band.widened_to(max(width_khz, least_khz))
+            # The halves are moved further apart than they must be only once that alone has failed.
+            bands[band.name] = replace(wide, duplex_khz=max(wide.duplex_khz, duplex_khz * (growth > 1.02)))
+    return bands
+
+
+def _standing_khz(attempt: Attempt, rows: np.ndarray) -> np.ndarray:
+    sent, standing_khz = attempt.study.transmitters, attempt.assignment.freq_khz.copy()
+    standing_khz[rows[sent.movable[rows]]] = NO_FREQUENCY
+    return standing_khz
+
+
+def _estimate(attempt: Attempt, group_rows: np.ndarray, effort: Effort) -> dict[str, tuple[int, int]]:
+    """Each band's width (of a half, if duplex) and duplex spacing. Empty if no width helps."""
+    framing = attempt.planner.framing
+    sent, standing_khz = framing.study.transmitters, _standing_khz(attempt, group_rows)
+    rows = group_rows[sent.movable[group_rows]]
+    numbers = np.unique(sent.band[rows])
     for factor in _FACTORS:
-        bands = [_grown(band, factor, transmitters.bandwidth_khz[rows].max()) for band in transmitters.bands]
-        if any(bands[number].width_khz > MAX_CHANNELS * bands[number].step_khz for number in numbers):
+        # A band narrower than one signal grows from the signal's width.
+        widths_khz = [factor * max(band.width_khz, sent.bandwidth_khz[rows].max()) for band in sent.bands]
+        if any(widths_khz[number] > MAX_CHANNELS * sent.bands[number].step_khz for number in numbers):
             break
+        bands = [
+            band.widened_to(math.ceil(widths_khz[number])) if number in numbers else band
+            for number, band in enumerate(sent.bands)
+        ]
         wide = framing.encode(group_rows, standing_khz, bands=bands)
-        if not solve(
-            wide.problem(wide.task.separation_khz), effort.share(0.05, algorithm="hedge")
-        ).plan.complete:
+        problem = wide.problem(wide.task.separation_khz)
+        if not solve(problem, effort.share(0.05, algorithm="hedge")).plan.complete:
             continue
         freq_khz = search(wide, effort.part(1, objective="range")).freq_khz
         if not len(wide.task.missing_links(freq_khz)):
-            return [
-                _part_used(
-                    transmitters.bands[number],
-                    bands[number],
-                    freq_khz[mine],
-                    transmitters.bandwidth_khz[mine],
-                )
+            return {
+                band.name: (_width_used_khz(band, freq_khz[mine], sent.bandwidth_khz[mine]), band.duplex_khz)
                 for number in numbers
-                for mine in [rows[transmitters.band[rows] == number]]
-            ]
-    return []
+                for band, mine in [(bands[number], rows[sent.band[rows] == number])]
+            }
+    return {}
 
 
-def _grown(band: Band, factor: float, bandwidth_khz: int) -> Band:
-    """A band narrower than one signal grows from the signal's width."""
-    return band.widened(factor * max(1, bandwidth_khz / band.width_khz))
-
-
-def _part_used(band: Band, wide: Band, freq_khz: np.ndarray, bandwidth_khz: np.ndarray) -> WiderBand:
-    lower_khz = freq_khz - wide.duplex_khz * wide.is_upper(freq_khz)
+def _width_used_khz(band: Band, freq_khz: np.ndarray, bandwidth_khz: np.ndarray) -> int:
+    lower_khz = freq_khz - band.duplex_khz * band.is_upper(freq_khz)
     if band.listed_khz:
-        width_khz = lower_khz.max() - band.listed_khz[-1] + band.width_khz
-    else:
-        width_khz = (lower_khz + -(-bandwidth_khz // 2)).max() - band.start_khz
-    return WiderBand(band, int(width_khz), wide.duplex_khz)
+        return int(lower_khz.max() - band.listed_khz[-1] + band.width_khz)
+    return int((lower_khz + -(-bandwidth_khz // 2)).max() - band.start_khz)

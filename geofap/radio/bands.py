@@ -93,9 +93,9 @@ class Band:
     def is_upper(self, freq_khz: np.ndarray) -> np.ndarray:
         return (freq_khz > (self.start_khz + self.end_khz) / 2) & (self.duplex_khz > 0)
 
-    def widened(self, factor: float) -> Band:
+    def widened_to(self, width_khz: int) -> Band:
         """The band grown upwards. The duplex spacing grows only if the halves would overlap."""
-        listed_khz, width_khz = self.listed_khz, math.ceil(self.width_khz * factor)
+        listed_khz = self.listed_khz
         if listed_khz:
             added = math.ceil((width_khz - self.width_khz) / self.step_khz)
             listed_khz += tuple(listed_khz[-1] + self.step_khz * (1 + number) for number in range(added))

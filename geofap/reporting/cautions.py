@@ -11,11 +11,11 @@ from geofap.interference.same_path import MOST_CREDIT_DB, MULTIPATH_FROM_KM
 from geofap.model.band_membership import band_faults
 from geofap.model.values import naming
 from geofap.planning.high_low import mixed_sites
-from geofap.planning.widening import WiderBand
+from geofap.planning.wider_band import wider_band_advice
 from geofap.radio.nfd import NO_OFFSET_KHZ
 from geofap.reporting.availability import design_cautions
 from geofap.reporting.checked_plan import CheckedPlan
-from geofap.wording import counted, listing, mhz_text, sea_advice
+from geofap.wording import counted, listing, sea_advice
 from terrain import PathFlag
 from terrain.clearance import CLEAR_F1
 
@@ -53,7 +53,8 @@ def _fit(checked: CheckedPlan) -> Iterator[str]:
             "One direction is outside every band, so the other has no band to be planned in: {ids}. Give "
             "both frequencies, or describe the band under [bands.NAME].",
         )
-    yield from map(_wider_band, assignment.wider_bands)
+    yield from wider_band_advice(assignment.wider_bands)
+    yield from assignment.obstacles
     hopeless = checked.conflicts[checked.conflict_separations_khz == NO_OFFSET_KHZ]
     if len(hopeless):
         sources, victims = (
@@ -100,20 +101,6 @@ def _same_path(checked: CheckedPlan) -> Iterator[str]:
             f"{math.ceil(pairs.full_credit_db[capped].max() - MOST_CREDIT_DB)} dB less power (power_dbm) on "
             "each, their channels could lie closer.",
         )
-
-
-def _wider_band(wider: WiderBand) -> str:
-    band = wider.band
-    if band.listed_khz:
-        more = math.ceil((wider.width_khz - band.width_khz) / band.step_khz)
-        need = f"{len(band.listed_khz) + more} {'channel pairs' if band.duplex_khz else 'channels'}"
-        need += f" ({mhz_text(wider.width_khz)} MHz); it has {len(band.listed_khz)}"
-    else:
-        need = f"a width of {mhz_text(wider.width_khz)} MHz{' in each half' if band.duplex_khz else ''}"
-        need += f"; it has {mhz_text(band.width_khz)} MHz"
-    if wider.duplex_khz != band.duplex_khz:
-        need += f" (found with duplex_mhz = {mhz_text(wider.duplex_khz)})"
-    return f"All links of {band.label} would fit with {need}."
 
 
 def _existing_links(checked: CheckedPlan) -> Iterator[str]:

@@ -14,6 +14,8 @@ _MOST_VIOLATIONS = 200
 
 Violation = dict[str, Any]
 
+VIOLATION_HEADER = ["Margin, dB", "Sent from", "Received at", "Why"]
+
 
 def ranked_violations(checked: CheckedPlan) -> list[Violation]:
     """Those that no margin measures first, then the rest by how far they pass their limit."""
@@ -23,6 +25,15 @@ def ranked_violations(checked: CheckedPlan) -> list[Violation]:
         for each in kind(checked)
     ]
     return sorted(found, key=lambda violation: violation["margin_db"] or -np.inf)[:_MOST_VIOLATIONS]
+
+
+def violation_cells(each: Violation) -> list[str]:
+    return [
+        "" if each["margin_db"] is None else f"{each['margin_db']:.2f}",
+        "all together" if each["kind"] == "sum" else f"{each['source_link']} end {each['source_end']}",
+        f"{each['victim_link']} end {each['victim_end']}",
+        each["detail"],
+    ]
 
 
 def _channels(checked: CheckedPlan) -> Iterator[Violation]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from geofap.errors import InputError
+from geofap.errors import InputError, terrain_errors_as_input_errors
 from geofap.solving.bounds.search import BoundSearch
 from geofap.solving.budget import Budget
 from geofap.solving.exact.algorithm import exact
@@ -27,6 +27,7 @@ from geofap.solving.search.cluster import remote_seeds
 from geofap.solving.search.repair import repaired
 from geofap.solving.search.retuning import Retuning
 from geofap.solving.search.searcher import Searcher
+from terrain.cluster import Cluster
 
 _SEEDLESS = ("hedge", "cog", "hybrid")
 
@@ -115,9 +116,12 @@ def solve(
         Called on the caller's thread with the best plan, when that changes.
     """
     algorithm = _algorithm(options.algorithm)
+    with terrain_errors_as_input_errors():
+        cluster = Cluster.of(client)
     warm_up(options)
-    if remote := client is not None and options.algorithm not in _SEEDLESS:
-        client.run(warm_up, options)
+    workers = len(cluster.threads()) if cluster and options.algorithm not in _SEEDLESS else 0
+    if cluster and workers:
+        cluster.prepare(_warm_up, options.algorithm)
     request = _Request(problem, options)
     if (run := request.run) is None:
         return request.solution(None, (), "optimal")
@@ -125,7 +129,7 @@ def solve(
     if on_progress is not None:
         run.on_progress = lambda plan: on_progress(request.widened(plan))
     try:
-        with remote_seeds(run, client, solve) if remote else nullcontext():
+        with remote_seeds(run, cluster, workers, solve) if cluster and workers else nullcontext():
             algorithm(run)
         run.report()
     except KeyboardInterrupt:

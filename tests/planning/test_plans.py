@@ -78,7 +78,7 @@ def test_a_small_band_gives_whole_links_and_a_width_that_would_do(algorithm):
     assert 0 < result.summary["unassigned"] == 2 * (links.status == "unassigned").sum() < 20
     assert list(links.freq_a_mhz.isna()) == list(links.freq_b_mhz.isna())
     assert links[["freq_a_mhz", "freq_b_mhz"]].max().max() + 7.5 <= 7007.5 + 120
-    wider = {"band": {"width_mhz": result.summary["needed_width_mhz"] * (1.05 if algorithm == "auto" else 1)}}
+    wider = {"band": {"width_mhz": result.summary["needed_width_mhz"]}}
     assert judged_plan(layers(hops_km), algorithm=algorithm, settings=wider).ok
 
 

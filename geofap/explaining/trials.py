@@ -1,0 +1,226 @@
+"""What `check` would find if one link took other frequencies, for many of them at once."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from geofap.interference.audit import audit_plan
+from geofap.interference.budget import wanted_rx_dbm
+from geofap.interference.matrix import without_pruning_at
+from geofap.interference.pairs import Pairs
+from geofap.interference.protection import ROUNDING_DB, for_receivers
+from geofap.interference.study import Study
+from geofap.planning.task import GRACE_DB
+from geofap.radio.availability import Paths, needed_margin_db
+from geofap.radio.bands import NO_FREQUENCY
+from geofap.radio.levels import degradation_db, to_dbm, to_mw
+
+FREE = "free"
+
+_CELLS_AT_ONCE = 500_000
+_RECEIVER_CAUSES = (
+    "the sum at {}",
+    "the signal at {} is under its threshold",
+    "{} misses its availability target",
+)
+
+
+class Verdict(NamedTuple):
+    excess_db: float
+    """By how much the worst limit is passed."""
+    cause: str
+
+
+class Trials:
+    """All other links stay where the input has them, and what they break by themselves is not counted.
+
+    As in a plan, a receiver that they already overload may get `GRACE_DB` more interference.
+    """
+
+    def __init__(self, study: Study, link: int) -> None:
+        sent = study.transmitters
+        self.rows = np.flatnonzero(sent.link == link)
+        self.standing_khz = np.where(sent.link == link, NO_FREQUENCY, sent.given_khz)
+        self.standing = audit_plan(study, self.standing_khz, sent.polarization)
+        self._band = sent.bands[sent.band[self.rows[0]]]
+        self._take(self.standing.study)
+
+    def verdicts(self, trials_khz: np.ndarray) -> list[Verdict]:
+        """Of [trial, direction]. A direction may have NO_FREQUENCY."""
+        margin_db = self._own_fade_margins_db(trials_khz)
+        chunks = 1 + len(trials_khz) * (len(self._pairs) + 1) // _CELLS_AT_ONCE
+        parts = zip(np.array_split(trials_khz, chunks), np.array_split(margin_db, chunks), strict=True)
+        return [verdict for part in parts for verdict in self._verdicts(*part)]
+
+    def own_separation_khz(self) -> int:
+        """How far apart the link's two directions must be, with nothing else on the air."""
+        protection, pairs = self._study.protection, self._pairs
+        own = pairs[np.flatnonzero(self._study.transmitters.partner[pairs.source] == pairs.victim)]
+        return int(protection.needed_offset_khz(own, protection.sum_limit_mw[own.victim]).max(initial=0))
+
+    def _take(self, study: Study) -> None:
+        sent, size = study.transmitters, len(study.transmitters)
+        every = study.matrix.levels.pairs(sent.polarization)
+        is_own, stands = np.isin(np.arange(size), self.rows), self.standing_khz != NO_FREQUENCY
+        counts = (is_own | stands)[every.source] & (is_own | stands)[every.victim]
+        if self._band.tdd:  # on one frequency it takes turns, even if the input gives it two
+            counts &= ~(is_own[every.source] & (sent.partner[every.source] == every.victim))
+        joins = is_own[every.source] | is_own[every.victim]
+        self._study, self._pairs = study, every[np.flatnonzero(counts & joins)]
+        self._receivers = np.union1d(self._pairs.receiver, self.rows)
+        self._victims = self._receivers % size
+        built = every[np.flatnonzero(counts & ~joins)]
+        each_mw = self._shares_mw(built, self.standing_khz[built.source] - self.standing_khz[built.victim])
+        self._standing_mw = np.array([study.protection.total_mw(built, mw) for mw in each_mw])[
+            :, None, self._receivers
+        ]
+        places = np.arange(len(self._pairs)), np.searchsorted(self._receivers, self._pairs.receiver)
+        self._into = csr_array((np.ones(len(places[0])), places), (len(places[0]), len(self._receivers)))
+
+    def _shares_mw(self, pairs: Pairs, offset_khz: np.ndarray) -> np.ndarray:
+        """Each pair's part in three sums: the load, the steady interference, and that which fades."""
+        protection, there = self._study.protection, pairs.at(offset_khz)
+        nfd_db = protection.nfd_db(pairs.source, pairs.victim, offset_khz)
+        faded_mw, fades = to_mw(there.level_dbm - there.credit_db - nfd_db), there.credit_db > 0
+        return np.array([protection.load_mw(pairs, offset_khz), faded_mw * ~fades, faded_mw * fades])
+
+    def _own_fade_margins_db(self, trials_khz: np.ndarray) -> np.ndarray:
+        sent, margin_db = self._study.transmitters, np.full(trials_khz.shape, np.nan)
+        for side, row in enumerate(self.rows.tolist()):
+            on_air = trials_khz[:, side] != NO_FREQUENCY
+            if on_air.any():
+                freq_khz, place = np.unique(trials_khz[on_air, side], return_inverse=True)
+                rx_dbm = wanted_rx_dbm(sent, self._study.coupling.terrain, row, freq_khz)
+                margin_db[on_air, side] = rx_dbm[place] - sent.threshold_dbm[row]
+        return margin_db
+
+    def _of_rows(self, rows: np.ndarray, standing: np.ndarray, tried: np.ndarray) -> np.ndarray:
+        """[trial, row]: the tried value for the link's own rows, and the standing one for the others."""
+        values = np.tile(standing[rows], (len(tried), 1))
+        for side, row in enumerate(self.rows):
+            values[:, rows == row] = tried[:, [side]]
+        return values
+
+    def _verdicts(self, trials_khz: np.ndarray, own_margin_db: np.ndarray) -> list[Verdict]:
+        study, pairs, sent = self._study, self._pairs, self._study.transmitters
+        source_khz, victim_khz, heard_khz = (
+            self._of_rows(rows, self.standing_khz, trials_khz)
+            for rows in (pairs.source, pairs.victim, self._victims)
+        )
+        live, offset_khz = (
+            (source_khz != NO_FREQUENCY) & (victim_khz != NO_FREQUENCY),
+            source_khz - victim_khz,
+        )
+        sums_mw = self._standing_mw + [(live * mw) @ self._into for mw in self._shares_mw(pairs, offset_khz)]
+        margin_db = self._of_rows(self._victims, self.standing.budget.fade_margin_db, own_margin_db)
+        needed_db = self._needed_margins_db(trials_khz)
+        background_mw = study.matrix.background_mw[self._victims]
+        excess_db, hopeful_db = (
+            np.where(
+                heard_khz != NO_FREQUENCY, self._receiver_excess_db(sums_mw, mw, margin_db, needed_db), 0
+            )
+            for mw in (background_mw, 0 * background_mw)
+        )
+        in_doubt = np.unique(self._victims[((excess_db > 0) != (hopeful_db > 0)).any(axis=(0, 1))])
+        if len(in_doubt):  # As in the check, what pruning allowed for never decides.
+            matrix = without_pruning_at(in_doubt, study.matrix, study.coupling, study.protection)
+            self._take(replace(study, matrix=matrix))
+            return self._verdicts(trials_khz, own_margin_db)
+        on_air, rows = trials_khz != NO_FREQUENCY, self.rows
+        blocked = self._band.blocks(trials_khz.ravel(), sent.bandwidth_khz[rows[0]]).reshape(on_air.shape)
+        every_db = np.hstack(
+            [
+                np.full((len(trials_khz), 1), ROUNDING_DB),
+                np.where(on_air & blocked, np.inf, 0),
+                np.where(on_air & study.too_loud[rows], (sent.eirp_dbm - sent.max_eirp_dbm)[rows], 0),
+                np.where(live, -study.protection.margin_db(pairs, offset_khz), 0),
+                *excess_db,
+            ]
+        )
+        worst = every_db.argmax(axis=1)
+        causes = {column: self._cause(column) for column in np.unique(worst).tolist()}
+        worst_db = every_db[np.arange(len(worst)), worst] * (worst > 0)
+        return [
+            Verdict(db, causes[column]) for db, column in zip(worst_db.tolist(), worst.tolist(), strict=True)
+        ]
+
+    def _needed_margins_db(self, trials_khz: np.ndarray) -> np.ndarray:
+        """[trial, receiver], for the targets. They follow the link's frequency, and its offset from twins."""
+        sent, fading = self._study.transmitters, self._study.fading
+        needed_db = np.tile(self.standing.needed_margin_db[self._victims], (len(trials_khz), 1))
+        twins = self._pairs[np.flatnonzero(self._pairs.are_twins)]
+        places = np.flatnonzero(np.isin(self._victims, [*self.rows, *twins.victim]))
+        rows = self._victims[places]
+        if np.isnan(sent.target_percent[rows]).all():
+            return needed_db
+        source_khz, victim_khz, heard_khz = (
+            self._of_rows(each, self.standing_khz, trials_khz) for each in (twins.source, twins.victim, rows)
+        )
+        offset_khz = np.abs(source_khz - victim_khz)
+        reach_khz = np.maximum(sent.bandwidth_khz[twins.source], sent.bandwidth_khz[twins.victim]) / 2
+        states = np.hstack([offset_khz == 0, offset_khz < reach_khz, trials_khz == NO_FREQUENCY])
+        for state in np.unique(states, axis=0):
+            alike, plan_khz = np.flatnonzero((states == state).all(axis=1)), self.standing_khz.copy()
+            plan_khz[self.rows] = trials_khz[alike[0]]
+            every, tiled = fading.paths(plan_khz, sent.polarization), np.tile(rows, len(alike))
+            paths = Paths(**{field.name: getattr(every, field.name)[tiled] for field in fields(every)})
+            freq_khz = heard_khz[alike].ravel()
+            paths = replace(
+                paths, freq_ghz=np.where(freq_khz == NO_FREQUENCY, paths.freq_ghz, freq_khz / 1e6)
+            )
+            needed_db[np.ix_(alike, places)] = needed_margin_db(paths, sent.target_percent[tiled]).reshape(
+                len(alike), -1
+            )
+        return needed_db
+
+    def _receiver_excess_db(
+        self, sums_mw: np.ndarray, background_mw: np.ndarray, margin_db: np.ndarray, needed_db: np.ndarray
+    ) -> np.ndarray:
+        """[limit, trial, receiver]: how far each of `_RECEIVER_CAUSES` is passed, or 0."""
+        victims, standing_mw = self._victims, self._standing_mw
+        was_needed_db = self.standing.needed_margin_db[victims]
+        background_mw = background_mw * np.array([1, 1, 0])[:, None, None]
+        after_db = self._excesses_db(sums_mw + background_mw, margin_db, needed_db)
+        before_db, unaided_db = (
+            self._excesses_db(mw, margin_db, was_needed_db)
+            for mw in (standing_mw + background_mw, 0 * standing_mw)
+        )
+        is_graced = sums_mw[0] + background_mw[0] <= (standing_mw[0] + background_mw[0]) * to_mw(GRACE_DB)
+        # A link that fails with no interference at all has nothing left to lose.
+        is_forgiven = ((before_db > ROUNDING_DB) & is_graced) | (unaided_db > ROUNDING_DB)
+        return np.where((after_db > ROUNDING_DB) & ~(is_forgiven & ~np.isin(victims, self.rows)), after_db, 0)
+
+    def _excesses_db(self, sums_mw: np.ndarray, margin_db: np.ndarray, needed_db: np.ndarray) -> np.ndarray:
+        study, (load_mw, steady_mw, fading_mw) = self._study, sums_mw
+        sum_db = to_dbm(load_mw) - to_dbm(for_receivers(study.protection.sum_limit_mw))[self._receivers]
+        raised_db = degradation_db(steady_mw, fading_mw, study.protection.noise_dbm[self._victims])
+        signal_db = -margin_db
+        if study.limits_sums:  # Endless degradation has no figure, and is ranked by its sum.
+            signal_db = np.where(np.isinf(raised_db), np.maximum(sum_db, signal_db), raised_db + signal_db)
+        signal_db = np.where(study.must_work[self._victims], signal_db, 0)
+        return np.array(np.broadcast_arrays(sum_db, signal_db, needed_db + raised_db - margin_db))
+
+    def _cause(self, column: int) -> str:
+        """The columns are those of `every_db`."""
+        study, pairs, sides = self._study, self._pairs, len(self.rows)
+        own = [FREE, *["a blocked range"] * sides, *["its EIRP is over max_eirp_dbm"] * sides]
+        if column < len(own):
+            return own[column]
+        if (place := column - len(own)) < len(pairs):
+            source, victim = pairs.source[place], pairs.victim[place]
+            if source == victim:
+                return "its own H and V carriers (xpic_db)"
+            if study.transmitters.partner[source] == victim:
+                return "its own return direction"
+            if victim in self.rows:
+                return f"interference from {study.link_ids(source)} end {study.sending_ends(source)}"
+            return f"it would disturb {self._receiver(victim)}"
+        limit, place = divmod(place - len(pairs), len(self._victims))
+        return _RECEIVER_CAUSES[limit].format(self._receiver(self._victims[place]))
+
+    def _receiver(self, row: int) -> str:
+        return f"{self._study.link_ids(row)} end {self._study.receiving_ends(row)}"
