@@ -74,10 +74,12 @@ def _oldest_first(paths: Sequence[Path]) -> list[Path]:
 def _read_download(path: Path, rejections: Rejections) -> _Tables:
     with uls_files.opened(path) as files:
         lacking = [f"{kind}.dat" for kind in _FIELDS if f"{kind}.DAT" not in files and kind not in _OPTIONAL]
-        tables = {
-            kind: uls_files.read_records(files.get(f"{kind}.DAT", bytes)(), kind, *at, path.name, rejections)
-            for kind, at in _FIELDS.items()
-        }
+        tables: _Tables = {}
+        for kind, positions in _FIELDS.items():
+            # Many of the sites belong to licences that have no path.
+            only = tables["PA"]["licence"] if "PA" in tables else None
+            raw = files.get(f"{kind}.DAT", bytes)()
+            tables[kind] = uls_files.read_records(raw, kind, *positions, path.name, rejections, only)
     # A quiet day's file may hold nothing but cancellations.
     if lacking and len(tables["PA"]):
         raise InputError(f"{path.name} lacks {listing(lacking)}. Download it again, and keep all its files.")

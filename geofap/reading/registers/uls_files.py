@@ -70,8 +70,12 @@ def read_records(
     text_fields: Mapping[str, int],
     source: str,
     rejections: Rejections,
+    only: pd.Series | None,
 ) -> pd.DataFrame:
-    """Some fields, by their positions from 1; `licence`; and `is_long`, for a row with extra bars."""
+    """Some fields, by their positions from 1; `licence`; and `is_long`, for a row with extra bars.
+
+    `only` lists the licences whose rows are wanted.
+    """
     raw = raw.removeprefix(b"\xef\xbb\xbf").translate(None, b"\r\x00\x1a")
     raw = b"".join([b"\n", raw, b"\n", bytes(_WORD)])
     characters = np.frombuffer(raw, np.uint8)
@@ -96,8 +100,10 @@ def read_records(
     rejections.add_damaged(
         source, [f"{kind}.dat line {row + 1}" for row in np.flatnonzero(~is_whole & ~is_blank)]
     )
-    firsts, bars = firsts[is_record], bars[is_whole]
-    columns = {"licence": licences[is_record], "is_long": bars > np.bincount(bars, minlength=1).argmax()}
+    usual_bars = np.bincount(bars[is_whole], minlength=1).argmax()
+    is_wanted = is_record if only is None else is_record & pd.Index(licences).isin(only)
+    firsts = firsts[is_wanted]
+    columns = {"licence": licences[is_wanted], "is_long": (bars[is_whole] > usual_bars)[is_wanted[is_record]]}
     columns |= {name: numbers_at(position) for name, position in number_fields.items()}
     for name, position in text_fields.items():
         codes, cells = field(position)
