@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from geofap.errors import terrain_errors_as_input_errors
 from geofap.pipeline import existing_policy, run_check, run_plan
@@ -22,6 +25,7 @@ def plan(
     source: Source,
     *,
     links: Source | None = None,
+    against: Source | Sequence[Source] = (),
     dem: DemArgument = None,
     config: str | os.PathLike[str] | None = None,
     preset: str | None = None,
@@ -46,6 +50,8 @@ def plan(
     source, links
         A layer file, a scenario file or a (Geo)DataFrame; and the links, if they are separate.
         A plan.gpkg brings its own settings, unless `config` or `preset` replaces them.
+    against
+        Other people's links, which never move: registers, layer files or frames.
     dem
         Files or folders of elevation data, or "srtm" or "copernicus" to download it.
     config, preset, settings
@@ -65,6 +71,7 @@ def plan(
         On bad input. A network that does not fit is no error: see `Result.status`.
     """
     started = time.perf_counter()
+    against_names, against_frames = _files_and_frames(against)
     solver = {
         "algorithm": algorithm,
         "objective": objective,
@@ -77,7 +84,7 @@ def plan(
     overrides = merge_tables(
         settings or {},
         given_tables(
-            input={"dem": dem_names(dem)},
+            input={"dem": dem_names(dem), "against": against_names},
             solver=solver,
             availability={"choose_power": choose_power},
             interference={"choose_polarization": choose_polarization},
@@ -86,6 +93,7 @@ def plan(
     request = Request(
         source=source,
         links=links,
+        against_frames=against_frames,
         config=config,
         preset=preset,
         overrides=overrides,
@@ -100,6 +108,7 @@ def check(
     source: Source,
     *,
     links: Source | None = None,
+    against: Source | Sequence[Source] = (),
     dem: DemArgument = None,
     config: str | os.PathLike[str] | None = None,
     preset: str | None = None,
@@ -109,10 +118,14 @@ def check(
 ) -> Result:
     """Audits the frequencies that the input already has. The parameters are those of `plan`."""
     started = time.perf_counter()
-    overrides = merge_tables(settings or {}, given_tables(input={"dem": dem_names(dem)}))
+    against_names, against_frames = _files_and_frames(against)
+    overrides = merge_tables(
+        settings or {}, given_tables(input={"dem": dem_names(dem), "against": against_names})
+    )
     request = Request(
         source=source,
         links=links,
+        against_frames=against_frames,
         config=config,
         preset=preset,
         overrides=overrides,
@@ -120,3 +133,9 @@ def check(
         client=client,
     )
     return run_check(read_inputs(request, "keep"), on_progress=ignore_progress, started=started)
+
+
+def _files_and_frames(against: Source | Sequence[Source]) -> tuple[list[str] | None, list[pd.DataFrame]]:
+    sources = [against] if isinstance(against, str | os.PathLike | pd.DataFrame) else list(against)
+    names = [str(Path(each).absolute()) for each in sources if not isinstance(each, pd.DataFrame)]
+    return names or None, [each for each in sources if isinstance(each, pd.DataFrame)]

@@ -43,6 +43,7 @@ def study_inputs(inputs: Inputs, on_progress: OnProgress, earlier: Study | None 
         inputs.terrain,
         ground_m=inputs.ground_m,
         on_progress=on_progress,
+        neighbours=inputs.neighbours,
         earlier=earlier,
     )
 
@@ -92,9 +93,10 @@ def run_check(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Res
 
 def check_as_given(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Result:
     """Even with no frequency at all, each link has a path and a budget."""
-    transmitters = inputs.transmitters
-    assignment = Assignment(transmitters.given_khz, transmitters.polarization)
-    checked = check_plan(study_as_given(inputs, on_progress), assignment, "keep")
+    study = study_as_given(inputs, on_progress)
+    checked = check_plan(
+        study, Assignment(study.transmitters.given_khz, study.transmitters.polarization), "keep"
+    )
     return _result(checked, inputs, started)
 
 

@@ -131,7 +131,7 @@ class PathCache:
 def row_keys(ends: np.ndarray, a: np.ndarray, b: np.ndarray, freq_ghz: np.ndarray) -> np.ndarray:
     """A 64-bit hash of each row's positions, heights and frequency."""
     end_keys = np.zeros(len(ends), np.uint64)
-    for name in ("lon_deg", "lat_deg", "height_m"):
+    for name in ("lon_deg", "lat_deg", "ground_m", "height_m"):
         end_keys = _mixed(end_keys ^ ends[name].view(np.uint64))
     return _mixed(_mixed(_mixed(end_keys.copy())[a] ^ end_keys[b]) ^ freq_ghz.view(np.uint64))
 

@@ -20,7 +20,10 @@ class GroundedTerminals:
         self.ends["lon_deg"], self.ends["lat_deg"], self.ends["height_m"] = lon, lat, height
         self._unusable = np.zeros(len(terminals), bool)
         if landscape:
-            self.ends["ground_m"] = landscape.ground_m(lon, lat)
+            ground_m = landscape.ground_m(lon, lat)
+            if terminals.ground_off_dem_m is not None:
+                ground_m = np.where(np.isnan(ground_m), terminals.ground_off_dem_m, ground_m)
+            self.ends["ground_m"] = ground_m
             self._unusable = np.isnan(self.ends["ground_m"]) | (np.abs(lat) > HIGHEST_LATITUDE_DEG)
 
         # Ranked by position, so the order of two terminals does not depend on which others are given.

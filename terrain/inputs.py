@@ -13,11 +13,15 @@ HIGHEST_FREQ_GHZ = 1000.0  # where the gas model ends
 
 @dataclass(frozen=True, eq=False)
 class Terminals:
-    """Antenna positions in WGS 84, with heights above ground. The arrays are copied and made read-only."""
+    """Antenna positions in WGS 84, with heights above ground. The arrays are copied and made read-only.
+
+    `ground_off_dem_m` is the ground where the DEM has none. Without it, such a terminal is refused.
+    """
 
     lon_deg: np.ndarray
     lat_deg: np.ndarray
     height_m: np.ndarray
+    ground_off_dem_m: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         for name, low, high in (("lon_deg", -360, 360), ("lat_deg", -90, 90), ("height_m", 0, 100_000)):

@@ -45,6 +45,7 @@ def explain(
     from geofap.explaining.link import explain_link
     from geofap.explaining.pair import explain_pair
     from geofap.explaining.section import find_link
+    from geofap.model.neighbours import joined_network
     from geofap.pipeline import existing_policy, plan_inputs, study_as_given
     from geofap.reading.inputs import read_inputs
 
@@ -62,14 +63,19 @@ def explain(
     fits = True
     with progress_bars() as on_progress:
         inputs = read_inputs(reading.request(source, on_progress, **tables), existing)
-        links = [find_link(inputs.network, name) for name in (link, other) if name is not None]
-        if links:
+        if link is not None:
+            links = [find_link(inputs.network, link)]
+            if other is not None:
+                everyone = (
+                    joined_network(inputs.network, inputs.neighbours) if inputs.neighbours else inputs.network
+                )
+                links.append(find_link(everyone, other))
             study = study_as_given(inputs, on_progress)
             sections = explain_pair(study, *links) if len(links) == 2 else explain_link(study, *links)
         else:
             planner, checked = plan_inputs(inputs, existing, on_progress)
             sections = explain_network(planner, checked, on_progress)
-            fits = not (checked.audit.violations or checked.off_air.any())
+            fits = not (checked.whole.audit.violations or checked.off_air.any())
     say(inputs.notes.default_lines())
     warn(inputs.notes.warnings)
     for section in sections:

@@ -57,6 +57,10 @@ class InputOptions:
     links: Annotated[Path | None, Option(metavar="FILE", help="The links, if they are in a second file.")] = (
         None
     )
+    against: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="Other people's links: a register or any network. Repeatable."),
+    ] = None
     nodes_layer: Annotated[str | None, Option(metavar="NAME", help="The layer or sheet of the nodes.")] = None
     links_layer: Annotated[str | None, Option(metavar="NAME", help="The layer or sheet of the links.")] = None
     crs: Annotated[
@@ -93,6 +97,7 @@ class InputOptions:
         files = {
             "dem": dem_names(self.dem),
             "clutter": dem_names(self.clutter),
+            "against": [str(path.absolute()) for path in self.against or ()] or None,
             "sea": self.sea if self.sea == SEA_FROM_DEM else self.sea and str(Path(self.sea).absolute()),
         }
         return given_tables(input={key: getattr(self, key) for key in plain} | files)

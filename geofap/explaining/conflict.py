@@ -16,6 +16,7 @@ from geofap.wording import counted, listing
 
 
 def explain_network(planner: Planner, checked: CheckedPlan, on_progress: OnProgress) -> list[Section]:
+    checked = checked.whole
     study, assignment = checked.study, checked.assignment
     sections = _violation_sections(checked)
     if len(astray := np.flatnonzero(checked.off_air & ~study.transmitters.in_band)):

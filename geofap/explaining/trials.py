@@ -10,7 +10,6 @@ from scipy.sparse import csr_array
 
 from geofap.interference.audit import audit_plan
 from geofap.interference.budget import wanted_rx_dbm
-from geofap.interference.matrix import without_pruning_at
 from geofap.interference.pairs import Pairs
 from geofap.interference.protection import ROUNDING_DB, for_receivers
 from geofap.interference.study import Study
@@ -47,7 +46,9 @@ class Trials:
         self.standing_khz = np.where(sent.link == link, NO_FREQUENCY, sent.given_khz)
         self.standing = audit_plan(study, self.standing_khz, sent.polarization)
         self._band = sent.bands[sent.band[self.rows[0]]]
-        self._take(self.standing.study)
+        self._take(
+            self.standing.study.covering(*np.where(sent.link == link, sent.possible_khz, self.standing_khz))
+        )
 
     def verdicts(self, trials_khz: np.ndarray) -> list[Verdict]:
         """Of [trial, direction]. A direction may have NO_FREQUENCY."""
@@ -116,9 +117,9 @@ class Trials:
             source_khz - victim_khz,
         )
         sums_mw = self._standing_mw + [(live * mw) @ self._into for mw in self._shares_mw(pairs, offset_khz)]
-        margin_db = self._of_rows(self._victims, self.standing.budget.fade_margin_db, own_margin_db)
+        margin_db = self._of_rows(self._victims, self.standing.fade_margin_db, own_margin_db)
         needed_db = self._needed_margins_db(trials_khz)
-        background_mw = study.matrix.background_mw[self._victims]
+        background_mw = study.matrix.rest_mw[self._victims]
         excess_db, hopeful_db = (
             np.where(
                 heard_khz != NO_FREQUENCY, self._receiver_excess_db(sums_mw, mw, margin_db, needed_db), 0
@@ -127,8 +128,7 @@ class Trials:
         )
         in_doubt = np.unique(self._victims[((excess_db > 0) != (hopeful_db > 0)).any(axis=(0, 1))])
         if len(in_doubt):  # As in the check, what pruning allowed for never decides.
-            matrix = without_pruning_at(in_doubt, study.matrix, study.coupling, study.protection)
-            self._take(replace(study, matrix=matrix))
+            self._take(replace(study, matrix=study.matrix.stricter_at(in_doubt)))
             return self._verdicts(trials_khz, own_margin_db)
         on_air, rows = trials_khz != NO_FREQUENCY, self.rows
         blocked = self._band.blocks(trials_khz.ravel(), sent.bandwidth_khz[rows[0]]).reshape(on_air.shape)
@@ -153,7 +153,9 @@ class Trials:
         sent, fading = self._study.transmitters, self._study.fading
         needed_db = np.tile(self.standing.needed_margin_db[self._victims], (len(trials_khz), 1))
         twins = self._pairs[np.flatnonzero(self._pairs.are_twins)]
-        places = np.flatnonzero(np.isin(self._victims, [*self.rows, *twins.victim]))
+        places = np.flatnonzero(
+            np.isin(self._victims, [*self.rows, *twins.victim]) & ~sent.is_neighbour[self._victims]
+        )
         rows = self._victims[places]
         if np.isnan(sent.target_percent[rows]).all():
             return needed_db
@@ -166,7 +168,10 @@ class Trials:
         for state in np.unique(states, axis=0):
             alike, plan_khz = np.flatnonzero((states == state).all(axis=1)), self.standing_khz.copy()
             plan_khz[self.rows] = trials_khz[alike[0]]
-            every, tiled = fading.paths(plan_khz, sent.polarization), np.tile(rows, len(alike))
+            every, tiled = (
+                fading.paths(plan_khz[sent.own], sent.polarization[sent.own]),
+                np.tile(rows, len(alike)),
+            )
             paths = Paths(**{field.name: getattr(every, field.name)[tiled] for field in fields(every)})
             freq_khz = heard_khz[alike].ravel()
             paths = replace(

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from geofap.interference.budget import LinkBudget, compute_budget
-from geofap.interference.matrix import without_pruning_at
 from geofap.interference.pairs import Pairs
 from geofap.interference.protection import ROUNDING_DB, for_receivers, worse_carrier
 from geofap.interference.study import Study
@@ -19,7 +20,10 @@ from geofap.radio.levels import to_mw
 
 @dataclass(frozen=True)
 class Audit:
-    """The first three arrays follow `pairs`, NaN where an end has no frequency; the rest, transmitters."""
+    """The first three arrays follow `pairs`, NaN where an end has no frequency; the rest, transmitters.
+
+    `budget` and `paths` are of the user's own alone.
+    """
 
     study: Study
     """With all the pairs that the verdict needed."""
@@ -47,8 +51,12 @@ class Audit:
         return self.sum_margin_db < -ROUNDING_DB
 
     @property
+    def fade_margin_db(self) -> np.ndarray:
+        return self.study.transmitters.padded(self.budget.fade_margin_db, np.nan)
+
+    @property
     def net_fade_margin_db(self) -> np.ndarray:
-        return self.budget.fade_margin_db - self.degradation_db
+        return self.fade_margin_db - self.degradation_db
 
     @property
     def short_db(self) -> np.ndarray:
@@ -68,28 +76,42 @@ class Audit:
     def violations(self) -> int:
         return int(self.clashing.sum() + self.faults.sum())
 
+    def of_own(self) -> Audit:
+        """Only the user's own transmitters and the pairs among them. Their sums still hold everything."""
+        size = len(self.budget.freq_khz)
+        among = np.flatnonzero((self.pairs.source < size) & (self.pairs.victim < size))
+        of_pairs = {
+            name: getattr(self, name)[among] for name in ("pairs", "offset_khz", "nfd_db", "margin_db")
+        }
+        of_rows: dict[str, Any] = {
+            name: each[:size] for name, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
+        return replace(self, study=self.study.own, **(of_rows | of_pairs))
+
 
 def audit_plan(study: Study, freq_khz: np.ndarray, polarization: np.ndarray) -> Audit:
-    """A receiver that fails only by what pruning allowed for is computed in full, and judged again."""
-    budget = compute_budget(study.transmitters, study.coupling.terrain, freq_khz, study.design_budget)
-    paths = study.fading.paths(freq_khz, polarization)
+    """Where the allowance for pruned pairs could decide a verdict, more of them are computed."""
+    own, size = study.own, len(study.own.transmitters)
+    budget = compute_budget(own.transmitters, study.coupling.terrain, freq_khz[:size], study.design_budget)
+    paths = study.fading.paths(freq_khz[:size], polarization[:size])
     audit_of = partial(
         _audit,
         budget=budget,
         paths=paths,
-        needed_db=study.fading.needed_margin_db(paths),
+        needed_db=study.transmitters.padded(study.fading.needed_margin_db(paths), np.nan),
         freq_khz=freq_khz,
         polarization=polarization,
     )
-    audit, background_mw = audit_of(study), study.matrix.background_mw
-    if not (audit.faults.any(axis=0) & (background_mw > 0)).any():
-        return audit
-    hopeful = audit_of(study.without_background())
-    in_doubt = np.flatnonzero((audit.faults != hopeful.faults).any(axis=0))
-    if not len(in_doubt):
-        return audit
-    matrix = without_pruning_at(in_doubt, study.matrix, study.coupling, study.protection)
-    return audit_of(replace(study, matrix=matrix))
+    study = study.covering(freq_khz)
+    while True:
+        with_background, matrix = audit_of(study), study.matrix
+        if not matrix.is_pruned:
+            return with_background(matrix.rest_mw)
+        at_worst, at_best = (with_background(matrix.allowance_mw * share).faults for share in (1, 0))
+        in_doubt = np.flatnonzero((at_worst != at_best).any(axis=0))
+        if not len(in_doubt):
+            return with_background(matrix.rest_mw)
+        study = replace(study, matrix=matrix.stricter_at(in_doubt))
 
 
 def _audit(
@@ -100,34 +122,47 @@ def _audit(
     needed_db: np.ndarray,
     freq_khz: np.ndarray,
     polarization: np.ndarray,
-) -> Audit:
+) -> Callable[[np.ndarray], Audit]:
+    """The audit, given what the pairs with no entry add at each receiver."""
     transmitters, protection = study.transmitters, study.protection
     pairs, on_air = study.matrix.levels.pairs(polarization), freq_khz != NO_FREQUENCY
     live = on_air[pairs.source] & on_air[pairs.victim]
     offset_khz = np.abs(freq_khz[pairs.source] - freq_khz[pairs.victim])
     pairs = pairs.at(offset_khz)
-    nfd_db = protection.nfd_db(pairs.source, pairs.victim, offset_khz)
-    background_mw = for_receivers(np.where(on_air, study.matrix.background_mw, np.nan))
-    faded_mw, fades = live * to_mw(pairs.level_dbm - pairs.credit_db - nfd_db), pairs.credit_db > 0
+    nfd_db = np.where(live, protection.nfd_db(pairs.source, pairs.victim, offset_khz), np.nan)
+    margin_db = np.where(live, protection.margin_db(pairs, offset_khz), np.nan)
+    faded_mw, fades = (
+        np.where(live, to_mw(pairs.level_dbm - pairs.credit_db - nfd_db), 0),
+        pairs.credit_db > 0,
+    )
     steady_mw, fading_mw = (protection.total_mw(pairs, faded_mw * kind) for kind in (~fades, fades))
-    degradation_db = worse_carrier(
-        np.maximum, protection.degradation_db(background_mw + steady_mw, fading_mw)
+    load_mw = protection.total_mw(pairs, live * protection.load_mw(pairs, offset_khz))
+    is_own, fade_margin_db = (
+        on_air & ~transmitters.is_neighbour,
+        transmitters.padded(budget.fade_margin_db, np.nan),
     )
-    load_mw = background_mw + protection.total_mw(pairs, live * protection.load_mw(pairs, offset_khz))
-    counted_db = degradation_db if study.limits_sums else 0
-    return Audit(
-        study=study,
-        pairs=pairs,
-        offset_khz=np.where(live, offset_khz, np.nan),
-        nfd_db=np.where(live, nfd_db, np.nan),
-        margin_db=np.where(live, protection.margin_db(pairs, offset_khz), np.nan),
-        budget=budget,
-        paths=paths,
-        needed_margin_db=needed_db,
-        sum_margin_db=worse_carrier(np.minimum, protection.sum_margin_db(load_mw)),
-        degradation_db=degradation_db,
-        # Every band carries the blocked ranges of all.
-        blocked=on_air & transmitters.bands[0].blocks(freq_khz, transmitters.bandwidth_khz),
-        too_weak=on_air & study.must_work & (budget.fade_margin_db - counted_db < -ROUNDING_DB),
-        too_loud=on_air & study.too_loud,
-    )
+
+    def with_background(rest_mw: np.ndarray) -> Audit:
+        background_mw = for_receivers(np.where(on_air, rest_mw, np.nan))
+        degradation_db = worse_carrier(
+            np.maximum, protection.degradation_db(background_mw + steady_mw, fading_mw)
+        )
+        counted_db = degradation_db if study.limits_sums else 0
+        return Audit(
+            study=study,
+            pairs=pairs,
+            offset_khz=np.where(live, offset_khz, np.nan),
+            nfd_db=nfd_db,
+            margin_db=margin_db,
+            budget=budget,
+            paths=paths,
+            needed_margin_db=needed_db,
+            sum_margin_db=worse_carrier(np.minimum, protection.sum_margin_db(background_mw + load_mw)),
+            degradation_db=degradation_db,
+            # Every band carries the blocked ranges of all.
+            blocked=is_own & transmitters.bands[0].blocks(freq_khz, transmitters.bandwidth_khz),
+            too_weak=is_own & study.must_work & (fade_margin_db - counted_db < -ROUNDING_DB),
+            too_loud=is_own & study.too_loud,
+        )
+
+    return with_background

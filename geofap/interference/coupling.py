@@ -16,9 +16,10 @@ from geofap.radio.levels import to_dbm, to_mw
 from geofap.radio.link_budget import eirp_dbm, received_dbm
 from geofap.radio.polarization import Polarization
 from geofap.settings.schema import InterferenceSettings
-from terrain import PathLosses, Terrain
+from terrain import PathFlag, PathLosses, Terrain
 
 _ONE_MAST_KM = 0.1
+_FURTHEST_PROFILE_KM = 5000
 _FACING_AWAY_RAD = np.radians(60)
 
 
@@ -126,10 +127,16 @@ class Coupling:
 
     def _fade_db(self, victim: np.ndarray, freq_khz: np.ndarray) -> np.ndarray:
         """How far each wanted signal can fade. It is computed as an interferer is, so that errors cancel."""
-        if self.rules.criterion != "noise" or self.rules.same_path != "correlated" or not len(victim):
-            return np.zeros(len(victim))
-        wanted_dbm = replace(self, terrain=self.terrain.aside()).terms(victim, victim, freq_khz).copolar_dbm
-        return np.maximum(wanted_dbm - self.transmitters.top_threshold_dbm[victim], 0)
+        sent, rules, fade_db = self.transmitters, self.rules, np.zeros(len(victim))
+        # How far a stranger's signal may fade is not for geofap's defaults to say.
+        earns = np.where(
+            sent.is_neighbour[victim], sent.has_own_threshold[victim], rules.criterion == "noise"
+        )
+        if rules.same_path == "correlated" and earns.any():
+            victim = victim[earns]
+            wanted = replace(self, terrain=self.terrain.aside()).terms(victim, victim, freq_khz[earns])
+            fade_db[earns] = np.maximum(wanted.copolar_dbm - sent.top_threshold_dbm[victim], 0)
+        return fade_db
 
     def _least_paths(
         self, source: np.ndarray, victim: np.ndarray, distance_km: np.ndarray
@@ -148,6 +155,32 @@ class Coupling:
         return freq_khz[best], PathLosses(*(getattr(paths, field.name)[best] for field in fields(paths)))
 
     def _paths(self, source: np.ndarray, victim: np.ndarray, freq_khz: np.ndarray) -> PathLosses:
+        """A neighbour whose ground is unknown gets the least loss over any terrain, level with both beams."""
+        sent, geometry = self.transmitters, self.geometry
+        if not sent.is_neighbour[-1]:
+            return self._over_terrain(source, victim, freq_khz)
+        apart_km = np.linalg.norm(geometry.tx.ground_km[source] - geometry.rx.ground_km[victim], axis=1)
+        has_ground = sent.terminal_has_ground[[sent.tx_terminal[source], sent.rx_terminal[victim]]].all(
+            axis=0
+        )
+        is_known, floor_db = has_ground & (apart_km < _FURTHEST_PROFILE_KM), np.empty(len(source))
+        for khz in np.unique(freq_khz[~is_known]).tolist():
+            mine = ~is_known & (freq_khz == khz)
+            floor_db[mine] = self.terrain.loss_floor_db(apart_km[mine], khz / 1e6)
+        tilts_rad = np.arcsin([geometry.tx.aim[source, 2], geometry.rx.aim[victim, 2]])
+        paths = PathLosses(
+            floor_db,
+            floor_db.copy(),
+            tilts_rad[0],
+            tilts_rad[1],
+            np.full(len(source), PathFlag.MISSING_TERRAIN, np.uint8),
+        )
+        known = self._over_terrain(source[is_known], victim[is_known], freq_khz[is_known])
+        for field in fields(paths):
+            getattr(paths, field.name)[is_known] = getattr(known, field.name)
+        return paths
+
+    def _over_terrain(self, source: np.ndarray, victim: np.ndarray, freq_khz: np.ndarray) -> PathLosses:
         """From each source to its victim, asking for every path and frequency only once."""
         transmitters = self.transmitters
         sender, receiver = transmitters.tx_terminal[source], transmitters.rx_terminal[victim]

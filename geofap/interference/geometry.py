@@ -42,9 +42,7 @@ class Geometry(NamedTuple):
     length_km: np.ndarray
     """Of each transmitter's own path."""
     gain_dbi: np.ndarray
-    """[pattern, angle sample], as are the two below."""
-    envelope_dbi: np.ndarray
-    """The highest gain at this angle or any wider one."""
+    """[pattern, angle sample], as is the one below."""
     xpd_db: np.ndarray
 
 
@@ -83,8 +81,14 @@ def make_geometry(
         [_sampled_gain_dbi(antennas[name], peak, freqs) for name, peak, freqs in patterns], np.float32
     )
     xpds = np.array([xpd_db(antennas[name], _SAMPLED_DEG) for name, *_ in patterns], np.float32)
-    envelopes = np.ascontiguousarray(np.maximum.accumulate(gains[:, ::-1], axis=1)[:, ::-1])
-    return Geometry(tx, rx, np.linalg.norm(tx.ground_km - rx.ground_km, axis=1), gains, envelopes, xpds)
+    return Geometry(tx, rx, np.linalg.norm(tx.ground_km - rx.ground_km, axis=1), gains, xpds)
+
+
+def envelope_dbi(geometry: Geometry, off_axis_rad: np.ndarray) -> np.ndarray:
+    """[pattern, angle]: the highest gain at each angle or any wider one."""
+    from_behind_dbi = np.maximum.accumulate(geometry.gain_dbi[:, ::-1], axis=1)[:, ::-1]
+    below = (np.sqrt(off_axis_rad / np.pi) * _SAMPLES).astype(np.int64)
+    return np.ascontiguousarray(from_behind_dbi[:, below], float)
 
 
 def _sampled_gain_dbi(antenna: str | Pattern, peak_dbi: float, freqs_ghz: tuple[float, ...]) -> np.ndarray:
@@ -109,7 +113,7 @@ def distances_km(geometry: Geometry, source: np.ndarray, victim: np.ndarray) -> 
 
 
 @inlined
-def bearing(antennas: Antennas, row: int, target_km: np.ndarray, target: int) -> tuple[float, float, float]:
+def _bearing(antennas: Antennas, row: int, target_km: np.ndarray, target: int) -> tuple[float, float, float]:
     """The level unit vector (east, north) from an antenna to a point, and the chord's length in km."""
     east = north = squared_km2 = 0.0
     for axis in range(3):
@@ -124,7 +128,7 @@ def bearing(antennas: Antennas, row: int, target_km: np.ndarray, target: int) ->
 
 
 @inlined
-def sample_position(off_axis_rad: float) -> float:
+def _sample_position(off_axis_rad: float) -> float:
     return min(math.sqrt(off_axis_rad / math.pi) * _SAMPLES, _SAMPLES - 1e-6)
 
 
@@ -154,11 +158,11 @@ def _fill_gains(
 ) -> None:
     for path in range(rows.size):
         row = rows[path]
-        east, north, _ = bearing(antennas, row, far_km, far[path])
+        east, north, _ = _bearing(antennas, row, far_km, far[path])
         level = east * antennas.aim[row, 0] + north * antennas.aim[row, 1]
         cosine = math.cos(elevation_rad[path]) * level + math.sin(elevation_rad[path]) * antennas.aim[row, 2]
         found[0, path] = math.acos(max(-1.0, min(1.0, cosine)))
-        position = sample_position(found[0, path])
+        position = _sample_position(found[0, path])
         found[1, path] = _between_samples(geometry.gain_dbi, antennas.pattern[row], position)
         found[2, path] = _between_samples(geometry.xpd_db, antennas.pattern[row], position)
 

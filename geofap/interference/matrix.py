@@ -1,4 +1,8 @@
-"""The interference matrix: asymmetric, sparse, and the same for every plan."""
+"""The interference matrix: asymmetric and sparse.
+
+A small network gets every pair. A large one gets those that could need a separation, whatever the plan. Its
+other pairs are bounded at a plan's own offsets, and computed, strongest first, until the rest is negligible.
+"""
 
 from __future__ import annotations
 
@@ -6,124 +10,173 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geofap.errors import InputError
-from geofap.interference.blocks import BlockPair, block_pairs
 from geofap.interference.coupling import Coupling
+from geofap.interference.geometry import earth_frames
 from geofap.interference.pairs import Levels
 from geofap.interference.protection import Protection
 from geofap.interference.pruning import Pruner
-from geofap.interference.same_path import are_beside, beside_pairs
+from geofap.interference.same_path import beside_pairs
 from geofap.model.transmitters import Transmitters
 from geofap.progress import OnProgress
-from geofap.radio.levels import to_mw
-from geofap.radio.nfd import MAX_NFD_DB, NO_OFFSET_KHZ, NfdTable, least_offsets_khz
-from geofap.radio.polarization import carriers
+from geofap.radio.bands import NO_FREQUENCY
 from terrain import PathFlag
 
 PRUNE_ABOVE_TRANSMITTERS = 600
-MAX_UNPRUNED_TRANSMITTERS = 6000
+MAX_UNPRUNED_PAIRS = 6000**2
 
 _PAIRS_PER_BATCH = 400_000
+_FIRST_SHARE = 0.8  # of a receiver's allowance; the rest is for sources that move later
+_STRICTER_SHARE = 0.03
+
+
+class _Calculator:
+    """Computes the levels of pairs, each only once, however many plans ask for it."""
+
+    def __init__(self, coupling: Coupling, protection: Protection, on_progress: OnProgress) -> None:
+        self.coupling, self._protection, self._on_progress = coupling, protection, on_progress
+        terminals = coupling.transmitters.terminals
+        # Paths that cross the same ground go in one batch, and so do a path's two directions.
+        self._rank = np.argsort(
+            KDTree(earth_frames(terminals.lon_deg, terminals.lat_deg)[0], balanced_tree=False).indices
+        )
+        self._kept: list[Levels] = []
+        self._asked = self._done = 0
+
+    def levels(self, source: np.ndarray, victim: np.ndarray, *, keep: bool = False) -> list[Levels]:
+        counts = self.coupling.can_disturb(source, victim)
+        source, victim, parts = source[counts], victim[counts], []
+        for kept in self._kept:
+            places, is_kept = kept.places_of(source, victim)
+            parts.append(kept[places[is_kept]])
+            source, victim = source[~is_kept], victim[~is_kept]
+        sent = self.coupling.transmitters
+        ends = self._rank[sent.tx_terminal[source]], self._rank[sent.rx_terminal[victim]]
+        order = np.argsort(np.minimum(*ends) * len(self._rank) + np.maximum(*ends))
+        self._asked += len(order)
+        new = []
+        for batch in np.array_split(order, 1 + len(order) // _PAIRS_PER_BATCH):
+            self._on_progress("Paths", self._done, self._asked)
+            new.append(self.coupling.levels(source[batch], victim[batch]))
+            self._done += len(batch)
+        self._on_progress("Paths", self._done, self._asked)
+        if keep and len(order):
+            self._kept.append(Levels.joined(new))
+        return parts + new
 
 
 @dataclass(frozen=True)
 class InterferenceMatrix:
+    """The arrays follow the transmitters' receivers, and are zero if nothing is pruned."""
+
     levels: Levels
     """Sorted by victim and then source."""
-    background_mw: np.ndarray
-    """For each transmitter's receiver, at least the sum of all the pairs that have no entry."""
-    pruned_pairs: int
-    flagged_pairs: dict[PathFlag, int]
-    """Among all pairs that were computed, stored or not."""
+    allowance_mw: np.ndarray
+    """The most that the pairs with no entry may add up to, in a plan that the matrix covers."""
+    rest_mw: np.ndarray
+    """A bound on what they do add up to there."""
+    covered_khz: np.ndarray
+    """[lowest or highest, transmitter]: the frequencies for which that holds."""
+    _calculator: _Calculator
+    _pruner: Pruner | None
+
+    @property
+    def is_pruned(self) -> bool:
+        return self._pruner is not None
+
+    @property
+    def pruned_pairs(self) -> int:
+        computed = np.count_nonzero(self.levels.source != self.levels.victim)
+        return self.is_pruned * (count_pairs(self._calculator.coupling.transmitters) - int(computed))
+
+    def flagged_pairs(self, flag: PathFlag) -> int:
+        return int(np.count_nonzero(self.levels.flags & int(flag)))
+
+    def covering(self, low_khz: np.ndarray, high_khz: np.ndarray | None = None) -> InterferenceMatrix:
+        """With the pairs that a plan needs; or that any plan needs whose frequencies lie in these ranges."""
+        ranges_khz = np.array([low_khz, low_khz if high_khz is None else high_khz])
+        is_inside = (ranges_khz[0] >= self.covered_khz[0]) & (ranges_khz[1] <= self.covered_khz[1])
+        moved = (low_khz != NO_FREQUENCY) & ~is_inside
+        if not (self.is_pruned and moved.any()):
+            return self
+        matrix = replace(self, covered_khz=np.where(moved, ranges_khz, self.covered_khz))
+        stayed = ~moved & (self.covered_khz[0] != NO_FREQUENCY)
+        # What a source added before it moved stays in the bound, so only its new part has to be found.
+        new, added_mw = matrix._find(moved, stayed, (self.allowance_mw - self.rest_mw) / 2)
+        return replace(matrix, rest_mw=self.rest_mw + added_mw)._bounded_anew(moved, new)
+
+    def stricter_at(self, victims: np.ndarray) -> InterferenceMatrix:
+        """With a far smaller allowance for these receivers, whose verdict it might decide."""
+        is_strict = np.isin(np.arange(len(self.rest_mw)), victims)
+        matrix = replace(self, allowance_mw=self.allowance_mw * np.where(is_strict, _STRICTER_SHARE, 1))
+        return matrix._bounded_anew(is_strict, np.empty((2, 0), np.int32))
+
+    def _bounded_anew(self, victims: np.ndarray, more: np.ndarray) -> InterferenceMatrix:
+        new, rest_mw = self._find(
+            self.covered_khz[0] != NO_FREQUENCY, victims, self.allowance_mw * _FIRST_SHARE
+        )
+        levels = Levels.joined([self.levels, *self._calculator.levels(*np.hstack([new, more]), keep=True)])
+        return replace(self, levels=levels, rest_mw=np.where(victims, rest_mw, self.rest_mw))
+
+    def _find(
+        self, sources: np.ndarray, victims: np.ndarray, total_mw: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        assert self._pruner is not None
+        rows = np.flatnonzero(sources), np.flatnonzero(victims)
+        return self._pruner.find(*rows, self.covered_khz, self.levels, each_mw=total_mw, total_mw=total_mw)
 
 
 def compute_matrix(
     coupling: Coupling, protection: Protection, *, prune: bool | None, on_progress: OnProgress
 ) -> InterferenceMatrix:
-    transmitters = coupling.transmitters
-    size = len(transmitters)
+    sent, size = coupling.transmitters, len(coupling.transmitters)
     prune = size > PRUNE_ABOVE_TRANSMITTERS if prune is None else prune
-    if not prune and size > MAX_UNPRUNED_TRANSMITTERS:
+    if not prune and count_pairs(sent) > MAX_UNPRUNED_PAIRS:
         raise InputError(
-            f"interference.prune = false allows {MAX_UNPRUNED_TRANSMITTERS:,} transmitters, and the network "
-            f"has {size:,}. Remove that setting."
+            f"interference.prune = false allows {MAX_UNPRUNED_PAIRS:,} pairs of transmitters, and the "
+            f"network has {count_pairs(sent):,}. Remove that setting."
         )
     on_progress("Paths", 0, None)
-    cells = block_pairs(
-        transmitters, nfd_reach_khz(transmitters, protection.nfd) if prune else np.full(size, NO_OFFSET_KHZ)
+    calculator, nothing_mw = _Calculator(coupling, protection, on_progress), np.zeros(size)
+    uncovered_khz = np.full((2, size), NO_FREQUENCY)
+    if not prune:
+        levels = Levels.joined([part for pairs in _every_pair(sent) for part in calculator.levels(*pairs)])
+        return InterferenceMatrix(levels, nothing_mw, nothing_mw, uncovered_khz, calculator, None)
+    # Pairs on one path are never pruned: in a sum they can count for more than their level.
+    source, victim = beside_pairs(coupling.geometry, len(sent.own))
+    near = least_offset_khz(sent, source, victim) < protection.reach_khz[source]
+    beside = Levels.joined(calculator.levels(source[near], victim[near]))
+    pruner, rows = Pruner(coupling, protection), np.arange(size)
+    ranges_khz, unlimited_mw = sent.possible_khz, np.full(size, np.inf)
+    strong, _ = pruner.find(
+        rows, rows, ranges_khz, beside, each_mw=protection.harmless_mw(), total_mw=unlimited_mw
     )
-    pruner = Pruner(coupling, protection, [pair for cell in cells for pair in cell]) if prune else None
-    background_mw = pruner.skipped_mw.copy() if pruner else np.zeros(size)
-    stored: list[Levels] = []
-    flagged = dict.fromkeys(PathFlag, 0)
-    done = 0
-    for source, victim in _batches(coupling, cells, pruner):
-        levels = coupling.levels(source, victim)
-        for flag in flagged:
-            flagged[flag] += int(np.count_nonzero(levels.flags & int(flag)))
-        if pruner:
-            nfd_db = protection.nfd_db(source, victim, least_offset_khz(transmitters, source, victim))
-            filtered_dbm = levels.copolar_dbm - nfd_db
-            weak = (filtered_dbm <= protection.negligible_level_dbm()[victim]) & (levels.credit_db == 0)
-            weak_mw = to_mw(filtered_dbm[weak]) * carriers(transmitters.polarization)[source[weak]]
-            background_mw += np.bincount(victim[weak], weak_mw, size)
-            levels = levels[np.flatnonzero(~weak & (nfd_db < MAX_NFD_DB - 1))]
-        stored.append(levels)
-        done += int(np.count_nonzero(source != victim))
-        on_progress("Paths", done, max(pruner.kept_pairs - size, done) if pruner else size * (size - 1))
-    on_progress("Paths", done, done)
-    pruned_pairs = size * (size - 1) - done if pruner else 0
-    return InterferenceMatrix(Levels.joined(stored), background_mw, pruned_pairs, flagged)
+    levels = Levels.joined([beside, *calculator.levels(*strong)])
+    return InterferenceMatrix(
+        levels, protection.negligible_sum_mw(), nothing_mw, uncovered_khz, calculator, pruner
+    )
 
 
-def without_pruning_at(
-    victims: np.ndarray, matrix: InterferenceMatrix, coupling: Coupling, protection: Protection
-) -> InterferenceMatrix:
-    """The matrix with every pair into these victims that any plan could bring within NFD's reach."""
-    transmitters, levels = coupling.transmitters, matrix.levels
-    size, parts = len(transmitters), [levels[np.flatnonzero(~np.isin(levels.victim, victims))]]
-    reach_khz = nfd_reach_khz(transmitters, protection.nfd)
-    for some in np.array_split(victims, 1 + len(victims) * size // (4 * _PAIRS_PER_BATCH)):
-        source, victim = (each.ravel() for each in np.meshgrid(np.arange(size), some))
-        near = least_offset_khz(transmitters, source, victim) < reach_khz[source] + reach_khz[victim]
-        near &= coupling.can_disturb(source, victim)
-        parts.append(coupling.levels(source[near], victim[near]))
-    background_mw = matrix.background_mw.copy()
-    background_mw[victims] = 0
-    return replace(matrix, levels=Levels.joined(parts), background_mw=background_mw)
+def count_pairs(transmitters: Transmitters) -> int:
+    """Those between two neighbours do not count."""
+    size, neighbours = len(transmitters), int(transmitters.is_neighbour.sum())
+    return size * (size - 1) - neighbours * (neighbours - 1)
 
 
 def least_offset_khz(transmitters: Transmitters, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
     """The offset that pairs have in every plan: the gap between their bands."""
-    low_khz, high_khz = transmitters.low_khz, transmitters.high_khz
+    low_khz, high_khz = transmitters.possible_khz
     return np.maximum(low_khz[source] - high_khz[victim], low_khz[victim] - high_khz[source]).clip(0)
 
 
-def nfd_reach_khz(transmitters: Transmitters, nfd: NfdTable) -> np.ndarray:
-    """Half the offset at which each transmitter and any other reject one another completely."""
-    types = len(transmitters.types)
-    source, victim = (index.ravel().astype(np.int32) for index in np.indices((types, types)))
-    offsets_khz = least_offsets_khz(nfd, source, victim, np.full(types**2, MAX_NFD_DB - 1)).reshape(
-        types, types
-    )
-    return (np.maximum(offsets_khz.max(axis=0), offsets_khz.max(axis=1)) // 2 + 1)[transmitters.radio_type]
-
-
-def _batches(
-    coupling: Coupling, cells: list[list[BlockPair]], pruner: Pruner | None
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Pairs on one path are never pruned: in a sum they can count for more than their level."""
-    waiting, size = [np.array(beside_pairs(coupling.geometry))], 0
-    for number, cell in enumerate(cells, 1):
-        for pair in cell:
-            found = pruner.survivors(pair) if pruner else np.meshgrid(pair[0].rows, pair[1].rows)
-            source, victim = (each.ravel() for each in found)
-            apart = ~are_beside(coupling.geometry, source, victim)
-            waiting.append(np.array([source[apart], victim[apart]]))
-            size += source.size
-        if number == len(cells) or size >= _PAIRS_PER_BATCH:
-            source, victim = np.concatenate(waiting, axis=1)
-            counts = coupling.can_disturb(source, victim)
-            yield source[counts], victim[counts]
-            waiting, size = [np.empty((2, 0), np.int64)], 0
+def _every_pair(sent: Transmitters) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """A few of the user's links at a time, with all later ones both ways, so that paths are shared."""
+    size, own = len(sent), sent.own
+    for links in np.array_split(np.unique(sent.link[own]), 1 + 2 * len(own) * size // _PAIRS_PER_BATCH):
+        if len(links):
+            first, past = np.searchsorted(sent.link, [links[0], links[-1] + 1])
+            out = np.meshgrid(np.arange(first, past), np.arange(first, size))
+            back = np.meshgrid(np.arange(past, size), np.arange(first, past))
+            yield np.append(out[0], back[0]), np.append(out[1], back[1])

@@ -81,7 +81,13 @@ class Levels(_Table):
     def joined(cls, parts: list[Levels]) -> Levels:
         """Sorted by victim and then source."""
         whole = cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
-        return whole[np.argsort(whole.victim.astype(np.int64) << 32 | whole.source)]
+        return whole[np.argsort(_keys(whole.source, whole.victim), kind="stable")]
+
+    def places_of(self, source: np.ndarray, victim: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where each pair is among sorted levels, and whether it is there at all."""
+        keys, wanted = np.append(_keys(self.source, self.victim), -1), _keys(source, victim)
+        places = np.searchsorted(keys[:-1], wanted)
+        return places, keys[places] == wanted
 
     def pairs(self, polarization: np.ndarray, *, also_crossed: np.ndarray | None = None) -> Pairs:
         """A pair earns its XPD only when one is H and the other V, or if `also_crossed` marks its entry."""
@@ -105,6 +111,10 @@ class Levels(_Table):
             xpic_db=np.where(crossed, levels.xpic_db, np.float32(np.nan)),
             full_credit_db=levels.full_credit_db,
         )
+
+
+def _keys(source: np.ndarray, victim: np.ndarray) -> np.ndarray:
+    return victim.astype(np.int64) << 32 | source
 
 
 def first_of_runs(source: np.ndarray, victim: np.ndarray) -> np.ndarray:

@@ -15,15 +15,14 @@ import numpy as np
 from geofap.interference.pairs import Pairs
 from geofap.model.transmitters import Transmitters
 from geofap.radio.levels import degradation_db, to_dbm, to_mw, tolerable_mw
-from geofap.radio.nfd import NfdTable, least_offsets_khz, look_up_each_db, tabulate_nfd
+from geofap.radio.nfd import MAX_NFD_DB, NfdTable, least_offsets_khz, look_up_each_db, tabulate_nfd
 from geofap.settings.schema import InterferenceSettings
 
 ROUNDING_DB = 1e-6
 """A margin this far below zero still passes."""
 
-_NEGLIGIBLE_NOISE_SHARE = 0.025  # 0.1 dB of degradation
+_NEGLIGIBLE_NOISE_SHARE = 0.023  # just under 0.1 dB of degradation
 _NEGLIGIBLE_LIMIT_SHARE = 0.05
-_STORED_DOWN_TO_DB = 30
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,8 @@ class Protection:
     noise_dbm: np.ndarray
     radio_type: np.ndarray
     nfd: NfdTable
+    watched_db: float = 0.0
+    """Pairs that come this close to a limit are reported, so they must be computed."""
 
     @cached_property
     def sum_limit_mw(self) -> np.ndarray:
@@ -103,17 +104,29 @@ class Protection:
         """Of each receiver, from its sums without a credit and with one."""
         return degradation_db(steady_mw, fading_mw, for_receivers(self.noise_dbm))
 
+    @cached_property
+    def reach_khz(self) -> np.ndarray:
+        """From this offset on, every receiver rejects the transmitter completely."""
+        types = len(self.nfd.reach_khz)
+        sent, received = (index.ravel() for index in np.indices((types, types), np.int32))
+        offsets_khz = least_offsets_khz(self.nfd, sent, received, np.full(types**2, MAX_NFD_DB - 1))
+        return offsets_khz.reshape(types, types).max(axis=1)[self.radio_type]
+
+    def harmless_mw(self) -> np.ndarray:
+        """One interferer that is no stronger needs no separation."""
+        return np.minimum(self.sum_limit_mw, to_mw(self.limit_dbm))
+
     def negligible_sum_mw(self) -> np.ndarray:
         """How much of each receiver's sum may be bounded instead of computed."""
         stricter_mw = np.minimum(self.sum_limit_mw, to_mw(self.limit_dbm) * 4)
-        return np.minimum(
-            to_mw(self.noise_dbm) * _NEGLIGIBLE_NOISE_SHARE, stricter_mw * _NEGLIGIBLE_LIMIT_SHARE
+        return np.min(
+            [
+                to_mw(self.noise_dbm) * _NEGLIGIBLE_NOISE_SHARE,
+                stricter_mw * _NEGLIGIBLE_LIMIT_SHARE,
+                self.harmless_mw() * to_mw(-self.watched_db),
+            ],
+            axis=0,
         )
-
-    def negligible_level_dbm(self) -> np.ndarray:
-        """A pair weaker than this is too far under every limit to be worth storing."""
-        limits_dbm = [self.limit_dbm, self.noise_dbm - 6, to_dbm(self.sum_limit_mw)]
-        return np.min(limits_dbm, axis=0) - _STORED_DOWN_TO_DB
 
     def _load_dbm(self, pairs: Pairs) -> np.ndarray:
         weight_db = np.where(pairs.credit_db > 0, self.max_degradation_db[pairs.victim], 0)
@@ -130,15 +143,17 @@ def worse_carrier(worse: np.ufunc, of_receivers: np.ndarray) -> np.ndarray:
 
 
 def make_protection(transmitters: Transmitters, criteria: InterferenceSettings) -> Protection:
-    if criteria.criterion == "sensitivity":
-        limit_dbm, most_db = transmitters.paper_limit_dbm, np.inf
-    else:
-        limit_dbm, most_db = transmitters.noise_dbm + criteria.max_i_over_n_db, criteria.max_degradation_db
-    nfd = tabulate_nfd(transmitters.types)
+    """A neighbour is always judged against noise."""
+    is_neighbour = transmitters.is_neighbour
+    by_noise = is_neighbour | (criteria.criterion == "noise")
+    most_db = np.where(is_neighbour, criteria.neighbour_degradation_db, criteria.max_degradation_db)
     return Protection(
-        limit_dbm,
-        np.full(len(transmitters), float(most_db)),
-        transmitters.noise_dbm,
-        transmitters.radio_type,
-        nfd,
+        limit_dbm=np.where(
+            by_noise, transmitters.noise_dbm + criteria.max_i_over_n_db, transmitters.paper_limit_dbm
+        ),
+        max_degradation_db=np.where(by_noise, most_db, np.inf),
+        noise_dbm=transmitters.noise_dbm,
+        radio_type=transmitters.radio_type,
+        nfd=tabulate_nfd(transmitters.types),
+        watched_db=criteria.notify_margin_db * bool(is_neighbour.any()),
     )

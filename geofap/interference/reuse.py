@@ -32,7 +32,7 @@ def have_one_matrix(one: Coupling, other: Coupling, reach_khz: np.ndarray) -> bo
             coupling.geometry,
             coupling.frequencies.least_by_distance_khz(rows),
             coupling.can_disturb(every_row, np.maximum(sent.partner, 0)),
-            np.minimum(least_offset_khz(sent, *np.meshgrid(rows, rows)), 2 * reach_khz.max()),
+            np.minimum(least_offset_khz(sent, *np.meshgrid(rows, rows)), reach_khz.max()),
         )
 
     return _are_equal(summary(one), summary(other))

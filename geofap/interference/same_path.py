@@ -38,10 +38,13 @@ def xpic_db(geometry: Geometry, stated_db: np.ndarray, source: np.ndarray, victi
     return np.where(share_antennas(geometry, source, victim), gain_db, np.nan)
 
 
-def beside_pairs(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
-    """The sources and victims of all such pairs, each transmitter with itself too."""
-    near = KDTree(geometry.tx.ground_km).query_pairs(BESIDE_KM, output_type="ndarray").T
-    source, victim = np.hstack([near, near[::-1], np.tile(np.arange(len(geometry.length_km)), (2, 1))])
+def beside_pairs(geometry: Geometry, own: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Sources and victims of all such pairs with one of the first `own` rows, each with itself too."""
+    points_km = geometry.tx.ground_km
+    tree = KDTree(points_km, balanced_tree=False, compact_nodes=False)
+    near = KDTree(points_km[:own]).sparse_distance_matrix(tree, BESIDE_KM, output_type="ndarray")
+    back = near[near["j"] >= len(points_km[:own])]
+    source, victim = np.append(near["i"], back["j"]), np.append(near["j"], back["i"])
     beside = are_beside(geometry, source, victim)
     return source[beside], victim[beside]
 

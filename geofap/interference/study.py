@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,12 @@ from geofap.interference.budget import LinkBudget, budget_of, compute_budget, co
 from geofap.interference.coupling import Coupling
 from geofap.interference.fading import Fading, mean_ground_m
 from geofap.interference.frequencies import LossFrequencies
-from geofap.interference.geometry import make_geometry
-from geofap.interference.matrix import InterferenceMatrix, compute_matrix, nfd_reach_khz
+from geofap.interference.geometry import Geometry, make_geometry
+from geofap.interference.matrix import InterferenceMatrix, compute_matrix
 from geofap.interference.power import with_chosen_powers
 from geofap.interference.protection import Protection, make_protection
 from geofap.interference.reuse import have_one_matrix
+from geofap.model.neighbours import Neighbours, joined_network, with_neighbours
 from geofap.model.network import ENDS, Network
 from geofap.model.transmitters import Transmitters
 from geofap.progress import OnProgress
@@ -35,6 +37,8 @@ _EIRP_ROUNDING_DB = 0.005
 
 @dataclass(frozen=True)
 class Study:
+    """Neighbours follow the user's own rows. Budget, fading and clearances are of the user's own alone."""
+
     network: Network
     settings: Settings
     transmitters: Transmitters
@@ -48,10 +52,17 @@ class Study:
     fading: Fading
     clearances: Clearances
     seconds: float
+    alone: Study | None = None
+    """If there are neighbours: the user's own links without them, but for the matrix."""
+    neighbours: Neighbours | None = None
     twin_gap_khz: np.ndarray | None = None
     """In planning: how far each must be from its twins, so that cross-polar outage does not count."""
     may_join_twins: np.ndarray | None = None
     """In planning: whether it may be on their very centre instead."""
+
+    @property
+    def own(self) -> Study:
+        return self if self.alone is None else replace(self.alone, matrix=self.matrix, seconds=self.seconds)
 
     @property
     def limits_sums(self) -> bool:
@@ -60,8 +71,11 @@ class Study:
     @property
     def must_work(self) -> np.ndarray:
         """Whether a weak signal is a violation. On a clear path it may only show a default to be wrong."""
-        is_obstructed = self.clearances.clearance_f1[self.transmitters.link] < CLEAR_F1
-        return is_obstructed | ~(self.transmitters.has_default_power | self.transmitters.has_default_gain)
+        sent = self.own.transmitters
+        is_obstructed = self.clearances.clearance_f1[sent.link] < CLEAR_F1
+        return self.transmitters.padded(
+            is_obstructed | ~(sent.has_default_power | sent.has_default_gain), False
+        )
 
     @property
     def too_loud(self) -> np.ndarray:
@@ -69,7 +83,8 @@ class Study:
 
     def for_planning(self, polarization: np.ndarray) -> Study:
         """With limits that also keep a plan from costing a link its signal or its target."""
-        sent, fading, fade_margin_db = self.transmitters, self.fading, self.design_budget.fade_margin_db
+        sent, fading, fade_margin_db = self.own.transmitters, self.fading, self.design_budget.fade_margin_db
+        polarization, padded = polarization[: len(sent)], self.transmitters.padded
 
         def spare_db(freq_khz: np.ndarray, joining: np.ndarray | None = None) -> np.ndarray:
             return fade_margin_db - fading.needed_margin_db(fading.paths(freq_khz, polarization, joining))
@@ -83,22 +98,33 @@ class Study:
                 joined_db > np.where(sent.is_built, 0, np.minimum(apart_db / 2, _JOINED_SPARE_DB))
             )
             for_target_db = np.where(may_join, joined_db, np.fmax(for_target_db, apart_db))
-        for_signal_db = np.where(self.must_work & self.limits_sums, fade_margin_db, 0)
+        for_signal_db = np.where(self.own.must_work & self.limits_sums, fade_margin_db, 0)
         spares_db = np.array([for_signal_db, for_target_db])
         return replace(
             self,
-            protection=self.protection.tightened(np.where(spares_db > 0, spares_db, np.inf).min(axis=0)),
-            twin_gap_khz=np.where(np.isnan(sent.target_percent), 0, -(-sent.bandwidth_khz // 2)),
-            may_join_twins=may_join,
+            protection=self.protection.tightened(
+                padded(np.where(spares_db > 0, spares_db, np.inf).min(axis=0), np.inf)
+            ),
+            twin_gap_khz=padded(np.where(np.isnan(sent.target_percent), 0, -(-sent.bandwidth_khz // 2)), 0),
+            may_join_twins=padded(may_join, True),
         )
+
+    def covering(self, low_khz: np.ndarray, high_khz: np.ndarray | None = None) -> Study:
+        """With the pairs that this plan needs, or any plan within these ranges."""
+        matrix = self.matrix.covering(low_khz, high_khz)
+        return self if matrix is self.matrix else replace(self, matrix=matrix)
 
     def without_background(self) -> Study:
         """As if the pairs that pruning skipped were silent: what fails here fails in truth."""
-        return replace(self, matrix=replace(self.matrix, background_mw=np.zeros(len(self.transmitters))))
+        return replace(self, matrix=replace(self.matrix, allowance_mw=np.zeros(len(self.transmitters))))
 
     def link_ids(self, rows: ArrayLike) -> Any:
         """The ids of the links of these transmitters, or of this one."""
-        return self.network.links.id.to_numpy()[self.transmitters.link[np.asarray(rows)]]
+        return self._ids[self.transmitters.link[np.asarray(rows)]]
+
+    @cached_property
+    def _ids(self) -> np.ndarray:
+        return self.network.links.id.to_numpy()
 
     def sending_ends(self, rows: ArrayLike) -> Any:
         return np.array(ENDS, object)[self.transmitters.end[np.asarray(rows)]]
@@ -116,6 +142,7 @@ def make_study(
     *,
     ground_m: np.ndarray,
     on_progress: OnProgress,
+    neighbours: Neighbours | None = None,
     earlier: Study | None = None,
 ) -> Study:
     """`earlier` differs only in its bands. Its matrix is used again if it still holds."""
@@ -125,26 +152,50 @@ def make_study(
     geometry = make_geometry(transmitters, antennas, ground_m[transmitters.terminal_node], radius_km)
     fading = Fading(transmitters, geometry, mean_ground_m(transmitters, terrain))
     budget = compute_budget(transmitters, terrain, transmitters.built_khz)
-    transmitters = with_chosen_powers(fading, budget, transmitters.built_khz, settings)
-    frequencies = LossFrequencies(transmitters, terrain)
-    coupling = Coupling(transmitters, geometry, frequencies, terrain, settings.interference)
-    protection = make_protection(transmitters, settings.interference)
-    if earlier and have_one_matrix(earlier.coupling, coupling, nfd_reach_khz(transmitters, protection.nfd)):
+    own = with_chosen_powers(fading, budget, transmitters.built_khz, settings)
+
+    def radio_model(sent: Transmitters, geometry: Geometry) -> tuple[Coupling, Protection]:
+        rules = settings.interference
+        return Coupling(sent, geometry, LossFrequencies(sent, terrain), terrain, rules), make_protection(
+            sent, rules
+        )
+
+    coupling, protection = own_coupling, own_protection = radio_model(own, geometry)
+    every_ground_m = ground_m
+    if neighbours is not None:
+        everyone = with_neighbours(own, neighbours, len(ground_m), settings, antennas)
+        every_ground_m = np.append(ground_m, neighbours.network.nodes.ground_m)
+        coupling, protection = radio_model(
+            everyone, make_geometry(everyone, antennas, every_ground_m[everyone.terminal_node], radius_km)
+        )
+    if earlier and have_one_matrix(earlier.coupling, coupling, protection.reach_khz):
         matrix = earlier.matrix
     else:
         matrix = compute_matrix(
             coupling, protection, prune=settings.interference.prune, on_progress=on_progress
         )
-    return Study(
+    study = Study(
         network=network,
         settings=settings,
-        transmitters=transmitters,
+        transmitters=own,
         ground_m=ground_m,
-        coupling=coupling,
-        protection=protection,
-        design_budget=budget_of(transmitters, budget.freq_khz, budget.path_loss_db),
-        fading=replace(fading, transmitters=transmitters),
-        clearances=compute_clearances(transmitters, terrain),
+        coupling=own_coupling,
+        protection=own_protection,
+        design_budget=budget_of(own, budget.freq_khz, budget.path_loss_db),
+        fading=replace(fading, transmitters=own),
+        clearances=compute_clearances(own, terrain),
         matrix=matrix,
         seconds=time.perf_counter() - started,
+    )
+    if neighbours is None:
+        return study
+    return replace(
+        study,
+        network=joined_network(network, neighbours),
+        transmitters=coupling.transmitters,
+        ground_m=every_ground_m,
+        coupling=coupling,
+        protection=protection,
+        alone=study,
+        neighbours=neighbours,
     )

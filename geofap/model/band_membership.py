@@ -58,7 +58,13 @@ class Places:
 
 
 def place_in_bands(
-    values: Values, settings: Settings, existing: Existing, *, partner: np.ndarray, bandwidth_khz: np.ndarray
+    values: Values,
+    settings: Settings,
+    existing: Existing,
+    bands: list[Band] | None,
+    *,
+    partner: np.ndarray,
+    bandwidth_khz: np.ndarray,
 ) -> Places:
     """The band that a link names; else the one that best holds its frequencies; else the default."""
     given_khz = np.nan_to_num(np.round(values.sent("freq_mhz") * 1000), nan=NO_FREQUENCY).astype(np.int64)
@@ -66,7 +72,7 @@ def place_in_bands(
     names = _known_names(
         values, settings, kept & _of_both(np.logical_and, given_khz != NO_FREQUENCY, partner)
     )
-    bands = _make_bands(values, names, settings)
+    bands = bands or _make_bands(values, names, settings)
     numbers = {_DEFAULT_NAME: DEFAULT_BAND} | {each.name: number for number, each in enumerate(bands)}
     best = _best_bands(bands, given_khz, partner, bandwidth_khz)
     band = np.where(names == "", best, [numbers[name] for name in names])

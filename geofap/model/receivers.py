@@ -29,6 +29,8 @@ class Receivers:
     modulation: np.ndarray
     """The name of the modulation or mode that the threshold refers to, or ""."""
     threshold_dbm: np.ndarray
+    has_own_threshold: np.ndarray
+    """Whether its link's row states it, or the modulation."""
     top_threshold_dbm: np.ndarray
     """That of its highest mode."""
     mode_power_dbm: np.ndarray
@@ -64,6 +66,7 @@ def make_receivers(values: Values, bandwidth_mhz: np.ndarray) -> Receivers:
         noise_dbm=noise,
         modulation=np.where(own_name == "", radio_name, own_name),
         threshold_dbm=threshold_dbm,
+        has_own_threshold=~np.isnan(first_given(own_sensitivity_dbm, own_dbm)),
         top_threshold_dbm=np.fmax(threshold_dbm, top_dbm),
         mode_power_dbm=np.where(own_name == "", radio_power_dbm, own_power_dbm),
         paper_limit_dbm=first_given(own_sensitivity_dbm, radio_sensitivity_dbm, PAPER_SENSITIVITY_DBM),

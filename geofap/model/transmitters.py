@@ -16,6 +16,7 @@ from geofap.model.notes import Notes
 from geofap.model.targets import Targets, make_targets
 from geofap.model.values import Values, end_heights_m, first_given, warn_of_idle_ends
 from geofap.radio.antennas import Pattern
+from geofap.radio.bands import Band
 from geofap.radio.polarization import POLARIZATION_NAMES
 from geofap.settings.schema import Settings
 from terrain import Terminals
@@ -40,9 +41,26 @@ class Transmitters(Equipment, Places, Targets):
     terminals: Terminals
     """The distinct antenna positions."""
     terminal_node: np.ndarray
+    terminal_has_ground: np.ndarray
+    """False for a neighbour's that is off the DEM, if its register gives no ground either."""
+    is_neighbour: np.ndarray
+    """Other people's, which follow all of the user's own."""
 
     def __len__(self) -> int:
         return len(self.link)
+
+    @property
+    def own(self) -> np.ndarray:
+        return np.flatnonzero(~self.is_neighbour)
+
+    @property
+    def possible_khz(self) -> np.ndarray:
+        """[lowest or highest, transmitter]: its band, but for a neighbour, whose frequency is final."""
+        return np.where(self.is_neighbour, self.given_khz, [self.low_khz, self.high_khz])
+
+    def padded(self, of_own: np.ndarray, fill: float) -> np.ndarray:
+        """A value of each of the user's transmitters, and `fill` for the neighbours."""
+        return np.append(of_own, np.full(len(self) - len(of_own), fill, of_own.dtype))
 
     @property
     def first_of_link(self) -> np.ndarray:
@@ -60,12 +78,15 @@ def make_transmitters(
     climate: Climate,
     existing: Existing,
     notes: Notes,
+    *,
+    bands: list[Band] | None = None,
 ) -> Transmitters:
+    """`bands` are those of the settings and of the network's `band` column, unless given."""
     values = Values(network, settings, notes)
     partner = np.where(values.shared("one_way"), -1, np.arange(len(values.link)) + 1 - 2 * values.end)
     (bandwidth_mhz,) = values.filled("bandwidth_mhz", values.shared("bandwidth_mhz"))
     bandwidth_khz = np.round(bandwidth_mhz * 1000).astype(np.int64)
-    places = place_in_bands(values, settings, existing, partner=partner, bandwidth_khz=bandwidth_khz)
+    places = place_in_bands(values, settings, existing, bands, partner=partner, bandwidth_khz=bandwidth_khz)
     terminals, terminal_node, (tx_terminal, rx_terminal) = _terminals(values)
     equipment = equip(values, antennas, bandwidth_mhz, (places.low_khz + places.high_khz) / 2000)
     of_band_dbm = places.of_band(lambda band: band.max_eirp_dbm, np.inf)
@@ -85,18 +106,16 @@ def make_transmitters(
         max_eirp_dbm=np.minimum(first_given(values.sent("max_eirp_dbm"), np.inf), of_band_dbm),
         terminals=terminals,
         terminal_node=terminal_node,
+        terminal_has_ground=np.ones(len(terminals), bool),
+        is_neighbour=np.zeros(len(partner), bool),
     )
 
 
 def _terminals(values: Values) -> tuple[Terminals, np.ndarray, np.ndarray]:
     """The terminals, the node of each, and each transmitter's sending and receiving one."""
     heights_m = end_heights_m(values)
-    ends = np.column_stack(
-        [np.append(values.sent("node_row"), values.received("node_row")), np.ravel(heights_m)]
-    )
-    distinct, index = np.unique(ends, axis=0, return_inverse=True)
-    node, nodes = distinct[:, 0].astype(np.int64), values.network.nodes
-    terminals = Terminals(
-        nodes.lon_deg.to_numpy()[node], nodes.lat_deg.to_numpy()[node], distinct[:, 1].copy()
-    )
+    ends = np.append(values.sent("node_row"), values.received("node_row")) + 1j * np.ravel(heights_m)
+    distinct, index = np.unique(ends, return_inverse=True)
+    node, nodes = distinct.real.astype(np.int64), values.network.nodes
+    terminals = Terminals(nodes.lon_deg.to_numpy()[node], nodes.lat_deg.to_numpy()[node], distinct.imag)
     return terminals, node, index.reshape(2, -1)

@@ -25,6 +25,7 @@ def touching_groups(framing: Framing) -> list[list[np.ndarray]]:
     pairs = pairs[np.flatnonzero(across)]
     needed_khz = protection.needed_offset_khz(pairs, protection.sum_limit_mw[pairs.victim] * _TELLING_SHARE)
     pairs = pairs[needed_khz > least_offset_khz(transmitters, pairs.source, pairs.victim)]
+    group = group[transmitters.own]
     clusters = [[number] for number in np.unique(group).tolist()]
     if len(pairs):
         import networkx as nx  # slow to load

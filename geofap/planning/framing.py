@@ -30,5 +30,9 @@ class Framing:
         channels = open_channels(transmitters, new, self.halves, bands=bands)
         return Encoding(Task(self.study, channels, standing_khz, self.pairs), rows)
 
+    def with_study(self, study: Study, polarization: np.ndarray) -> Framing:
+        """For a study whose matrix has grown."""
+        return replace(self, study=study, pairs=study.matrix.levels.pairs(polarization))
+
     def without_background(self) -> Framing:
         return replace(self, study=self.study.without_background())

@@ -15,7 +15,6 @@ from geofap.model.transmitters import Transmitters
 from geofap.planning.spectrum import band_groups
 from geofap.planning.two_sides import split_in_two
 from geofap.radio.bands import NO_FREQUENCY
-from terrain import Terminals
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -42,46 +41,52 @@ def choose_halves(study: Study, existing_khz: np.ndarray, pairs: Pairs) -> np.nd
     )
     shares_a_site = (links_at[sender] > 1) | (links_at[receiver] > 1)
     halves[rows] = colour[sender] * (colour[sender] != colour[receiver]) * shares_a_site
-    of_row = np.zeros(len(transmitters), np.int64)
+    pinned = np.append(np.bincount(component, np.abs(forced)) > 0, True)
+    of_row = np.full(len(transmitters), len(pinned) - 1)  # The last holds the neighbours at other sites.
     of_row[rows] = component[sender]
-    pinned = np.bincount(component, np.abs(forced)) > 0
     is_built = existing_khz != NO_FREQUENCY
     known = np.where(is_built, _half_of(transmitters, existing_khz), halves)
     return halves * _turn_components(study, pairs, known, of_row, pinned)[of_row]
 
 
 def mixed_sites(transmitters: Transmitters, freq_khz: np.ndarray) -> np.ndarray:
-    """The nodes that both send and receive in one half of a duplex band."""
+    """The user's nodes that both send and receive in one half of a duplex band."""
     rows, sender, receiver = _duplex_ends(transmitters)
     if not len(rows):
         return rows
     sends_upper, sends_lower = _halves_in_use(transmitters, freq_khz, rows, sender, receiver)
-    mixed = (sends_upper > 0) & (sends_lower > 0)
+    mixed, is_own = (sends_upper > 0) & (sends_lower > 0), ~transmitters.is_neighbour[rows]
     terminals = [
-        transmitters.tx_terminal[rows][mixed[sender]],
-        transmitters.rx_terminal[rows][mixed[receiver]],
+        transmitters.tx_terminal[rows][mixed[sender] & is_own],
+        transmitters.rx_terminal[rows][mixed[receiver] & is_own],
     ]
     return np.unique(transmitters.terminal_node[np.concatenate(terminals)])
 
 
 def _duplex_ends(transmitters: Transmitters) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The transmitters in duplex bands, and numbers for their two ends: one for each site and band."""
+    """The transmitters in duplex bands, and numbers for their two ends: one for each site and band.
+
+    Neighbours count if they have an end at one of the user's sites.
+    """
     rows = np.flatnonzero(
         transmitters.in_band & transmitters.of_band(lambda band: band.duplex_khz > 0, False)
     )
-    if not len(rows):
-        return rows, rows, rows
-    place = _sites_of_terminals(transmitters.terminals)
-    places = place[np.array([transmitters.tx_terminal[rows], transmitters.rx_terminal[rows]])]
-    keys = band_groups(transmitters)[rows] * len(place) + places
+    is_own, terminals = ~transmitters.is_neighbour[rows], transmitters.terminals
+    if not is_own.any():
+        return rows[:0], rows[:0], rows[:0]
+    ends = np.array([transmitters.tx_terminal[rows], transmitters.rx_terminal[rows]])
+    ends_km = earth_frames(terminals.lon_deg[ends.ravel()], terminals.lat_deg[ends.ravel()])[0].reshape(
+        2, -1, 3
+    )
+    apart_km = KDTree(ends_km[:, is_own].reshape(-1, 3)).query(ends_km, distance_upper_bound=COSITE_KM)[0]
+    counts = np.isfinite(apart_km).any(axis=0)
+    _, first, terminal = np.unique(ends[:, counts].ravel(), return_index=True, return_inverse=True)
+    # Terminals that are joined by a chain of near ones share a site.
+    near = KDTree(ends_km[:, counts].reshape(-1, 3)[first]).query_pairs(COSITE_KM)
+    places = _components(_graph(len(first), near))[terminal].reshape(2, -1)
+    keys = band_groups(transmitters)[rows[counts]] * len(first) + places
     sender, receiver = np.unique(keys.ravel(), return_inverse=True)[1].reshape(2, -1)
-    return rows, sender, receiver
-
-
-def _sites_of_terminals(terminals: Terminals) -> np.ndarray:
-    """Terminals that are joined by a chain of near ones share a site."""
-    ground_km = earth_frames(terminals.lon_deg, terminals.lat_deg)[0]
-    return _components(_graph(len(terminals), KDTree(ground_km).query_pairs(COSITE_KM)))
+    return rows[counts], sender, receiver
 
 
 def _graph(size: int, edges: Iterable[Iterable[int]]) -> nx.Graph:

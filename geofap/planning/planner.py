@@ -21,6 +21,7 @@ from geofap.planning.placing import Placer
 from geofap.planning.polarization import choosable, choose_polarization
 from geofap.planning.search import Found
 from geofap.planning.spectrum import Usage, summed_front, total_usage
+from geofap.planning.verifying import verified
 from geofap.planning.wider_band import WiderBand
 from geofap.progress import OnProgress
 from geofap.radio.bands import NO_FREQUENCY
@@ -28,6 +29,8 @@ from geofap.radio.polarization import is_single
 from geofap.solving import SolverOptions, lower_bounds, solve, warm_up
 
 WIDENING_SHARE = 0.25
+MOST_COVERED_AHEAD = 2000
+"""Up to this many new transmitters, the search knows every pair that any plan could need."""
 _BOUNDS_SHARE = 0.1
 _UNPRUNED_SHARE = 0.1
 
@@ -52,8 +55,11 @@ class Planner:
         transmitters, self._on_progress = study.transmitters, on_progress
         self._plan = plan_least_change if existing == "prefer" else plan_afresh
         self._fixed_khz = np.where(transmitters.fixed, transmitters.given_khz, NO_FREQUENCY)
-        built_khz = np.where(transmitters.is_built, transmitters.given_khz, NO_FREQUENCY)
-        if transmitters.is_built.any() and study.matrix.background_mw.any():
+        built_khz = transmitters.built_khz
+        self._is_lazy = study.matrix.is_pruned and transmitters.movable.sum() > MOST_COVERED_AHEAD
+        if not self._is_lazy:
+            study = study.covering(*np.where(transmitters.movable, transmitters.possible_khz, built_khz))
+        if transmitters.is_built.any() and study.matrix.is_pruned:
             # What is built and passes the check must not look overloaded because of pruning.
             study = audit_plan(study, built_khz, transmitters.polarization).study
         self._study, self._turnable = study, choosable(study)
@@ -109,9 +115,23 @@ class Planner:
                 waiting -= 0 if options.iterations else new
             assignment.freq_khz, bound = found.freq_khz, bound.plus(found.bound)
             assignment.front = summed_front(assignment.front, found.front)
+        if self._is_lazy:
+            self._verify(assignment, effort)
         self._on_progress("Frequencies", 1, 1)
         assignment.bound = bound
         return assignment
+
+    def _verify(self, assignment: Assignment, effort: Effort) -> None:
+        """Of the front, only the plan itself is then known to hold."""
+        transmitters, clusters = (
+            self._study.transmitters,
+            [np.sort(np.concatenate(each)) for each in self.clusters],
+        )
+        self._framing, freq_khz = verified(
+            self._framing, clusters, assignment.freq_khz, self.polarization, effort
+        )
+        is_whole = not count_missing(self._framing, transmitters.own, freq_khz)
+        assignment.freq_khz, assignment.front = freq_khz, [total_usage(transmitters, freq_khz)] * is_whole
 
     def _assign_cluster(self, groups: list[np.ndarray], assignment: Assignment, effort: Effort) -> Found:
         self._on_progress("Frequencies", 0, None)
@@ -121,8 +141,9 @@ class Planner:
         share = 1 - _BOUNDS_SHARE * has_choices - WIDENING_SHARE * is_tight
         found = self._plan(self._framing, groups, standing_khz, effort.part(share))
         if (
-            count_missing(self._framing, rows, found.freq_khz)
-            and self._study.matrix.background_mw[rows].any()
+            self._study.matrix.is_pruned
+            and not self._is_lazy
+            and count_missing(self._framing, rows, found.freq_khz)
         ):
             found = self._try_without_pruning(groups, standing_khz, found, effort.part(_UNPRUNED_SHARE))
         if not has_choices:
@@ -145,7 +166,7 @@ class Planner:
         if losses(framing, rows, hopeful.freq_khz)[:2] >= losses(framing, rows, found.freq_khz)[:2]:
             return found
         study = audit_plan(framing.study, hopeful.freq_khz, self.polarization).study
-        self._framing = framing = Framing(study, study.matrix.levels.pairs(self.polarization), framing.halves)
+        self._framing = framing = framing.with_study(study, self.polarization)
         placer = Placer(framing.encode(rows, standing_khz).task, hopeful.freq_khz)
         placer.shed_overloads()
         placer.fill()
@@ -163,7 +184,7 @@ class Planner:
             or (standing_khz != self._fixed_khz).any()
             or (planning.protection.max_degradation_db < study.protection.max_degradation_db).any()
             or bool(self._framing.pairs.are_twins.any())
-            or study.matrix.background_mw.any()
+            or study.matrix.is_pruned
         )
 
 

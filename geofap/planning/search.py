@@ -11,6 +11,7 @@ from geofap.planning.effort import Effort
 from geofap.planning.encoding import Encoding
 from geofap.planning.spectrum import Usage, total_usage
 from geofap.planning.sums import Mend, settle
+from geofap.radio.bands import NO_FREQUENCY
 from geofap.solving import Plan, Problem, Solution, choose, least_change, pareto_front, repair, solve
 
 _MAIN_SHARE = 0.65  # when sums are limited; the rest mends and polishes
@@ -58,17 +59,29 @@ def search(encoding: Encoding, effort: Effort, start_khz: np.ndarray | None = No
 
 
 def search_least_change(encoding: Encoding, effort: Effort, current_khz: np.ndarray) -> Found:
-    current = encoding.to_values(current_khz)
-
-    def mend(problem: Problem, _: Plan) -> Plan:
-        return effort.spend(
-            0.1 if effort.has_left(0.1) else _MEND_SHARE, partial(least_change, problem, current)
-        ).plan
-
-    separation_khz = encoding.task.separation_khz.copy()
+    current, separation_khz = encoding.to_values(current_khz), encoding.task.separation_khz.copy()
     first = effort.spend(_MAIN_SHARE, partial(least_change, encoding.problem(separation_khz), current))
-    freq_khz = settle(encoding, first.plan, separation_khz, mend)
+    freq_khz = settle(encoding, first.plan, separation_khz, _least_change_mender(effort, current))
     return Found(freq_khz, [], encoding.usage_bound(first.count_bound, first.span_bound))
+
+
+def resettle(encoding: Encoding, effort: Effort, freq_khz: np.ndarray) -> np.ndarray:
+    """A plan near one that was made before all of the task's pairs were known. Built links move last."""
+    sent, plan = encoding.task.study.transmitters, Plan(encoding.to_values(freq_khz))
+    mend = _mender(effort)
+    if sent.is_built[encoding.task.channels.rows].any():
+        mend = _least_change_mender(
+            effort, encoding.to_values(np.where(sent.is_built, freq_khz, NO_FREQUENCY))
+        )
+    return settle(encoding, plan, encoding.task.separation_khz.copy(), mend)
+
+
+def _least_change_mender(effort: Effort, current: np.ndarray) -> Mend:
+    def mend(problem: Problem, _: Plan) -> Plan:
+        share = 0.1 if effort.has_left(0.1) else _MEND_SHARE
+        return effort.spend(share, partial(least_change, problem, current)).plan
+
+    return mend
 
 
 def _mender(effort: Effort) -> Mend:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geofap.interference.blocks import overlap_groups
 from geofap.model.transmitters import Transmitters
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.solving import pareto_front
@@ -24,14 +23,23 @@ class Usage(NamedTuple):
 
 
 def band_groups(transmitters: Transmitters) -> np.ndarray:
-    """The group of each transmitter, numbered from the lowest frequencies up."""
-    low_khz, high_khz = transmitters.low_khz, transmitters.high_khz
-    inside = transmitters.in_band
+    """The group of each transmitter, numbered from the lowest frequencies up. Neighbours form none."""
+    low_khz, high_khz = transmitters.possible_khz
+    inside = transmitters.in_band & ~transmitters.is_neighbour
     groups = np.full(len(transmitters), OUTSIDE)
-    groups[inside] = overlap_groups(low_khz[inside], high_khz[inside])
+    groups[inside] = _overlap_groups(low_khz[inside], high_khz[inside])
     for group in np.unique(groups[inside]):
         members = groups == group
         groups[~inside & (low_khz >= low_khz[members].min()) & (low_khz <= high_khz[members].max())] = group
+    return groups
+
+
+def _overlap_groups(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Numbers the chains of overlapping intervals, from the lowest up."""
+    order = np.argsort(low, kind="stable")
+    starts_anew = low[order][1:] >= np.maximum.accumulate(high[order])[:-1]
+    groups = np.zeros(len(low), np.int64)
+    groups[order[1:]] = np.cumsum(starts_anew)
     return groups
 
 
@@ -53,7 +61,7 @@ def usage(transmitters: Transmitters, freq_khz: np.ndarray, rows: np.ndarray) ->
 
 def total_usage(transmitters: Transmitters, freq_khz: np.ndarray, rows: np.ndarray | None = None) -> Usage:
     """Summed over the groups, so that the gaps between bands are no part of the range."""
-    rows, total = np.arange(len(transmitters)) if rows is None else rows, Usage(0, 0)
+    rows, total = transmitters.own if rows is None else rows, Usage(0, 0)
     groups = band_groups(transmitters)[rows]
     for group in np.unique(groups):
         total = total.plus(usage(transmitters, freq_khz, rows[groups == group]))

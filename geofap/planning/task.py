@@ -38,7 +38,7 @@ class Task:
 
         built = every_pair[np.flatnonzero(is_settled)]
         load_mw = protection.load_mw(built, standing_khz[built.source] - standing_khz[built.victim])
-        self.taken_mw = for_receivers(study.matrix.background_mw) + protection.total_mw(built, load_mw)
+        self.taken_mw = for_receivers(study.matrix.allowance_mw) + protection.total_mw(built, load_mw)
         room_mw = for_receivers(protection.sum_limit_mw) * to_mw(ROUNDING_DB / 2) - self.taken_mw
         self.room_mw = np.where(room_mw > 0, room_mw, self.taken_mw * (to_mw(GRACE_DB) - 1))
 

@@ -87,7 +87,7 @@ def _widened(
         sent = attempt.study.transmitters
         groups = band_groups(sent)
         for group in np.unique(groups[attempt.missing & ~hopeless]):
-            rows = np.flatnonzero(groups == group)
+            rows = np.flatnonzero((groups == group) & ~sent.is_neighbour)
             part = effort.part(_ESTIMATE_SHARE if attempt is first else _TRIAL_SHARE / 2)
             estimates = _estimate(attempt, rows, part)
             if effort.interrupted.is_set():
@@ -140,9 +140,10 @@ def _why_hopeless(attempt: Attempt, rows: np.ndarray) -> str:
 def _harmed(first: Attempt, wide: Attempt) -> np.ndarray:
     """The transmitters that break a limit only in the wider band, as a weak one may at its top."""
     study, fade_margin_db = first.study, first.study.design_budget.fade_margin_db
-    paths = study.fading.paths(study.transmitters.built_khz, first.assignment.polarization)
+    own = study.transmitters.own
+    paths = study.fading.paths(study.transmitters.built_khz[own], first.assignment.polarization[own])
     is_short = fade_margin_db < np.fmax(study.fading.needed_margin_db(paths), 0)
-    fails_anyway = first.missing & (is_short | study.too_loud)
+    fails_anyway = first.missing & (study.transmitters.padded(is_short, False) | study.too_loud)
     harmed = wide.violating() & ~fails_anyway
     return np.flatnonzero(harmed & ~first.violating() if harmed.any() else harmed)
 

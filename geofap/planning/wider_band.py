@@ -46,7 +46,7 @@ class WiderBand:
 def wider_band(study: Study, band: Band, wide: Band) -> WiderBand:
     """A band that has no table is a channel plan that links name."""
     settings, sent = study.settings, study.transmitters
-    has_built = bool(sent.is_built[sent.band == sent.bands.index(band)].any())
+    has_built = bool(sent.is_built[(sent.band == sent.bands.index(band)) & ~sent.is_neighbour].any())
     table = settings.bands.get(band.name) if band.name else settings.band
     return WiderBand(
         band,

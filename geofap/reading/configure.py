@@ -54,7 +54,7 @@ def configure(
         [(layer.name, layer.tables) for layer in layers], overrides, preset=preset, warnings=notes.warnings
     )
     given = settings.input
-    used = {*given.dem, *given.clutter, given.sea, *settings.antennas.values()}
+    used = {*given.dem, *given.clutter, *given.against, given.sea, *settings.antennas.values()}
     used |= {radio.antenna for radio in (settings.radio, *settings.radios.values())}
     notes.warnings.extend(doubt for layer in layers for path, doubt in layer.doubts.items() if path in used)
     if stored is not None and is_replaced:

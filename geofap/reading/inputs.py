@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,6 +13,7 @@ import pandas as pd
 
 from geofap.errors import InputError
 from geofap.model.band_membership import Existing
+from geofap.model.neighbours import Neighbours
 from geofap.model.network import Network
 from geofap.model.notes import Notes
 from geofap.model.pattern_frequencies import check_class_tables
@@ -45,6 +46,8 @@ class Request:
 
     source: Source
     links: Source | None = None
+    against_frames: Sequence[pd.DataFrame] = ()
+    """Neighbours that are in no file, which the settings therefore cannot name."""
     config: str | os.PathLike[str] | None = None
     preset: str | None = None
     overrides: Mapping[str, Any] = field(default_factory=dict)
@@ -71,6 +74,7 @@ class Inputs:
     terrain: Terrain
     ground_m: np.ndarray
     notes: Notes
+    neighbours: Neighbours | None = None
 
 
 def read_settings(
@@ -127,7 +131,9 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
     notes = Notes()
     network, settings = read_layers(request, notes)
     settings = _with_antenna_files(network, settings, request)
-    antennas = _read_antennas(network, settings, notes.warnings)
+    antennas = _read_antennas(
+        pd.unique(antenna_names(network, settings).to_numpy().ravel()), settings, notes.warnings
+    )
     climate = read_climate(network, settings, notes)
     transmitters = make_transmitters(network, settings, antennas, climate, existing, notes)
     check_class_tables(network, transmitters, antennas)
@@ -142,7 +148,43 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
         notes.warnings.extend([*terrain.warnings, *altitude_like_heights(network, ground_m)])
         notes.warnings.extend(doubtful_ground(network, terrain, settings))
     notes.understood.extend(notes.default_lines())
-    return Inputs(network, settings, transmitters, antennas, terrain, ground_m, notes)
+    inputs = Inputs(network, settings, transmitters, antennas, terrain, ground_m, notes)
+    return _with_neighbours(inputs, request) if settings.input.against or request.against_frames else inputs
+
+
+def _with_neighbours(inputs: Inputs, request: Request) -> Inputs:
+    from geofap.reading.against import (  # the registers' readers are slow to load
+        antenna_names_of,
+        fit_neighbours,
+    )
+    from geofap.reading.neighbours import read_neighbours
+
+    settings, notes = inputs.settings, inputs.notes
+    for name in settings.input.against:
+        if not os.path.exists(name):  # noqa: PTH110 (never raises)
+            raise InputError(f"The neighbours' file {name} does not exist. Say where it is with --against.")
+    if request.against_frames:
+        notes.warnings.append(
+            "Neighbours that were given as a frame are not named in the plan's settings. Give them again "
+            "whenever the plan is checked."
+        )
+    request.on_progress("Neighbours", 0, None)
+    tables = read_neighbours(
+        [*settings.input.against, *request.against_frames], settings, cache=request.cache
+    )
+    names = [name for name in antenna_names_of(tables, settings) if name not in inputs.antennas]
+    antennas = inputs.antennas | _read_antennas(dict.fromkeys(names), settings, notes.warnings)
+    neighbours = fit_neighbours(
+        tables,
+        inputs.network,
+        inputs.transmitters,
+        settings=settings,
+        antennas=antennas,
+        terrain=inputs.terrain,
+        notes=notes,
+    )
+    request.on_progress("Neighbours", 1, 1)
+    return replace(inputs, antennas=antennas, neighbours=neighbours)
 
 
 def _stored_settings(request: Request, source: Path, notes: Notes) -> SettingsFile | None:
@@ -200,9 +242,8 @@ def _with_antenna_files(network: Network, settings: Settings, request: Request) 
     return settings.model_copy(update={"antennas": found}) if found else settings
 
 
-def _read_antennas(network: Network, settings: Settings, warnings: list[str]) -> dict[str, str | Pattern]:
-    used = pd.unique(antenna_names(network, settings).to_numpy().ravel())
-    targets = {name: settings.antennas.get(name, name) for name in used}
+def _read_antennas(names: Iterable[str], settings: Settings, warnings: list[str]) -> dict[str, str | Pattern]:
+    targets = {name: settings.antennas.get(name, name) for name in names}
     return {
         name: reference_pattern(target) or read_antenna(Path(target), warnings)
         for name, target in targets.items()

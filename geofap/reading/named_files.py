@@ -15,7 +15,7 @@ from geofap.settings.choices import TERRAIN_WORDS
 from geofap.settings.stated import Key, flatten, nest
 
 TERRAIN_KEYS = ("dem", "clutter", "sea")
-_INPUT_KEYS = ("nodes", "links", *TERRAIN_KEYS)
+_INPUT_KEYS = ("nodes", "links", "against", *TERRAIN_KEYS)
 _LEVELS_SEARCHED = 3
 
 

@@ -35,7 +35,7 @@ _DEGREE_DIGITS = 7
 
 
 @dataclass(frozen=True)
-class Neighbours:
+class NeighbourTables:
     """
     nodes
         `id`, `lon_deg`, `lat_deg`, and `ground_m` or NaN. Ends at the very same position are one node.
@@ -56,7 +56,7 @@ class Neighbours:
 
 def read_neighbours(
     paths: Iterable[str | os.PathLike[str] | pd.DataFrame], settings: Settings, *, cache: bool = True
-) -> Neighbours:
+) -> NeighbourTables:
     """Of the settings, only [columns.neighbours] and [antennas] apply, and a CRS or encoding if one lacks."""
     _check_keys(settings)
     sources = [path if isinstance(path, pd.DataFrame) else Path(path) for path in paths]
@@ -96,7 +96,7 @@ def read_neighbours(
     nodes, ends = _nodes(links)
     links = links.drop(columns=[*_PLACES, "antenna_model_a", "antenna_model_b"])
     links = links.assign(id=distinct_ids(links["id"]), node_a_row=ends[0], node_b_row=ends[1], fixed=True)
-    return Neighbours(nodes, links, left_out, understood, warnings)
+    return NeighbourTables(nodes, links, left_out, understood, warnings)
 
 
 def _check_keys(settings: Settings) -> None:

@@ -21,6 +21,7 @@ from geofap.reporting.checked_plan import CheckedPlan
 from geofap.reporting.choices import choices_of
 from geofap.reporting.layers import filtering_columns, interference_layer, links_layer, nodes_layer
 from geofap.reporting.link_sheet import wanted_losses_db
+from geofap.reporting.neighbours import neighbour_record
 from geofap.reporting.record import NfdSamples, PlanRecord
 from geofap.reporting.summary import summarise
 from geofap.reporting.transmitter_table import transmitter_table
@@ -42,17 +43,18 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
         checked.audit.pairs.source[checked.conflicts],
         checked.audit.pairs.victim[checked.conflicts],
     )
+    neighbours = neighbour_record(checked)
     return PlanRecord(
         nodes=nodes_layer(checked, notes.warnings),
         links=links_layer(checked, notes.warnings),
-        interference=interference_layer(checked, notes.warnings),
+        interference=interference_layer(checked.whole, notes.warnings),
         transmitters=transmitter_table(checked),
         modes=mode_table(checked),
         defaults=notes.defaults,
         level_dbm=_level_matrix(checked.audit.pairs, size),
         separation_steps=separation_steps(source, victim, checked.conflict_separations_khz, step_khz, size),
         step_mhz=step_khz / 1000,
-        worst_interferers=_worst_interferers(checked),
+        worst_interferers=_worst_interferers(checked.whole),
         nfd_curves=_nfd_curves(study),
         network=study.network,
         choices=choices_of(checked),
@@ -63,7 +65,9 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
             transmitters.rx_terminal[first[link]],
         ),
         wanted_losses_db=partial(wanted_losses_db, checked),
-        summary=summarise(checked, notes, time.perf_counter() - started),
+        summary=summarise(checked, notes, time.perf_counter() - started)
+        | {"neighbours": neighbours and neighbours.summary},
+        neighbours=neighbours,
     )
 
 
@@ -85,7 +89,8 @@ def _worst_interferers(checked: CheckedPlan) -> pd.DataFrame:
     source, victim = checked.audit.pairs.source, checked.audit.pairs.victim
     unfiltered_db = -study.protection.needed_nfd_db(audit.pairs)
     margin_db = np.where(checked.off_air[victim] & ~checked.off_air[source], unfiltered_db, audit.margin_db)
-    entries = np.flatnonzero(margin_db < _WORTH_SHOWING_DB)
+    is_neighbour = study.transmitters.is_neighbour
+    entries = np.flatnonzero((margin_db < _WORTH_SHOWING_DB) & ~is_neighbour[victim])
     entries = entries[np.lexsort((margin_db[entries], link[victim[entries]]))]
     victim_link = link[victim[entries]]
     entries = entries[
@@ -94,7 +99,8 @@ def _worst_interferers(checked: CheckedPlan) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "victim_row": link[victim[entries]],
-            "source_row": link[source[entries]],
+            "source_row": np.where(is_neighbour[source[entries]], -1, link[source[entries]]),
+            "source_link": study.link_ids(source[entries]),
             "victim_end": study.receiving_ends(victim[entries]),
             "source_end": study.sending_ends(source[entries]),
             "level_dbm": audit.pairs.level_dbm[entries].round(2),

@@ -55,11 +55,12 @@ def _fit(checked: CheckedPlan) -> Iterator[str]:
         )
     yield from wider_band_advice(assignment.wider_bands)
     yield from assignment.obstacles
-    hopeless = checked.conflicts[checked.conflict_separations_khz == NO_OFFSET_KHZ]
+    whole = checked.whole
+    hopeless = whole.conflicts[whole.conflict_separations_khz == NO_OFFSET_KHZ]
     if len(hopeless):
         sources, victims = (
-            study.link_ids(rows[hopeless])
-            for rows in (checked.audit.pairs.source, checked.audit.pairs.victim)
+            whole.study.link_ids(rows[hopeless])
+            for rows in (whole.audit.pairs.source, whole.audit.pairs.victim)
         )
         yield (
             f"No separation can mend {counted(len(hopeless), 'pair')}, because NFD levels off too low: "
@@ -69,6 +70,7 @@ def _fit(checked: CheckedPlan) -> Iterator[str]:
 
 
 def _same_path(checked: CheckedPlan) -> Iterator[str]:
+    checked = checked.whole
     pairs, size = checked.audit.pairs, len(checked.off_air)
 
     def in_any(flags: np.ndarray) -> np.ndarray:
@@ -110,7 +112,9 @@ def _existing_links(checked: CheckedPlan) -> Iterator[str]:
     yield from _naming(
         checked,
         checked.interfering & transmitters.fixed,
-        "Fixed links break a limit among themselves, and were left as they are: {ids}.",
+        "Fixed links break a limit among "
+        f"themselves{' or with neighbours' * bool(checked.among_neighbours)}, "
+        "and were left as they are: {ids}.",
     )
     if checked.existing == "ignore":
         yield from _naming(
@@ -141,7 +145,7 @@ def _band_rules(checked: CheckedPlan) -> Iterator[str]:
         transmitters, freq_khz, transmitters.partner, transmitters.bandwidth_khz
     ):
         yield from _naming(checked, flags, sentence)
-    mixed = mixed_sites(transmitters, freq_khz)
+    mixed = mixed_sites(checked.whole.study.transmitters, checked.whole.assignment.freq_khz)
     if len(mixed):
         yield (
             f"High/low conflict at {listing(study.network.nodes.id[mixed])}: such a site sends and "
@@ -195,14 +199,14 @@ def _model(checked: CheckedPlan) -> Iterator[str]:
     study, flagged = checked.study, checked.study.matrix.flagged_pairs
     if study.settings.propagation.model != "p452":
         return
-    if flagged[PathFlag.MISSING_TERRAIN]:
+    if flagged(PathFlag.MISSING_TERRAIN):
         yield (
-            f"Terrain is missing under {counted(flagged[PathFlag.MISSING_TERRAIN], 'interference path')}. "
+            f"Terrain is missing under {counted(flagged(PathFlag.MISSING_TERRAIN), 'interference path')}. "
             "The gaps give no shielding, so those levels may be too high. Add the missing tiles with --dem."
         )
-    if flagged[PathFlag.SEA_LEVEL]:
+    if flagged(PathFlag.SEA_LEVEL):
         yield (
-            f"Long stretches at sea level lie under {counted(flagged[PathFlag.SEA_LEVEL], 'path')}, and "
+            f"Long stretches at sea level lie under {counted(flagged(PathFlag.SEA_LEVEL), 'path')}, and "
             "were taken as land. Interference carries further over water: "
             f"{sea_advice(study.settings.input.sea)}."
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,16 +15,30 @@ from geofap.planning.planner import Assignment
 from geofap.radio.availability import Outages, outages
 from geofap.radio.bands import NO_FREQUENCY
 
+_TELLING_DB = 10  # under the strongest interferer
+
 
 def check_plan(study: Study, assignment: Assignment, existing: Existing) -> CheckedPlan:
-    return CheckedPlan(audit_plan(study, assignment.freq_khz, assignment.polarization), assignment, existing)
+    whole = CheckedPlan(audit_plan(study, assignment.freq_khz, assignment.polarization), assignment, existing)
+    if study.neighbours is None:
+        return whole
+    own = study.transmitters.own
+    of_own = replace(assignment, freq_khz=assignment.freq_khz[own], polarization=assignment.polarization[own])
+    return CheckedPlan(whole.audit.of_own(), of_own, existing, whole)
 
 
 @dataclass(frozen=True)
 class CheckedPlan:
+    """Of the user's own links. Whatever concerns pairs or counts violations must ask `whole`."""
+
     audit: Audit
     assignment: Assignment
     existing: Existing
+    among_neighbours: CheckedPlan | None = None
+
+    @property
+    def whole(self) -> CheckedPlan:
+        return self.among_neighbours or self
 
     @property
     def study(self) -> Study:
@@ -55,10 +69,24 @@ class CheckedPlan:
 
     @cached_property
     def interfering(self) -> np.ndarray:
-        """Both transmitters of each clash, and those of overloaded receivers."""
+        """Both transmitters of each clash, those of overloaded receivers, and what overloads a neighbour."""
+        if self.among_neighbours:
+            return self.among_neighbours.interfering[: len(self.off_air)]
         pairs, clashing, flags = self.audit.pairs, self.audit.clashing, self.audit.overloaded
+        flags[pairs.source[self.loads_a_neighbour & flags[pairs.victim]]] = True
         flags[pairs.source[clashing]] = flags[pairs.victim[clashing]] = True
         return flags
+
+    @cached_property
+    def loads_a_neighbour(self) -> np.ndarray:
+        """The pairs that make up most of the sum at a neighbour's receiver."""
+        pairs, margin_db = self.audit.pairs, self.audit.margin_db
+        into, least_db = (
+            self.study.transmitters.is_neighbour[pairs.victim],
+            np.full(len(self.off_air), np.nan),
+        )
+        np.fmin.at(least_db, pairs.victim[into], margin_db[into])
+        return margin_db <= least_db[pairs.victim] + _TELLING_DB
 
     @property
     def violating(self) -> np.ndarray:
@@ -67,16 +95,16 @@ class CheckedPlan:
     @cached_property
     def tightest_margin_db(self) -> np.ndarray:
         """Of each receiver against any one interferer. Rounded to 0.01 dB, it keeps its sign."""
-        audit, margin_db = self.audit, np.full(len(self.off_air), np.nan)
+        audit, margin_db = self.whole.audit, np.full(len(self.whole.off_air), np.nan)
         shown_db = np.where(
             audit.clashing, np.minimum(audit.margin_db, -0.01), np.maximum(audit.margin_db, 0)
         )
         np.fmin.at(margin_db, audit.pairs.victim, shown_db)
-        return margin_db
+        return margin_db[: len(self.off_air)]
 
     @cached_property
     def outages(self) -> Outages:
-        return outages(self.audit.paths, self.audit.net_fade_margin_db)
+        return outages(self.audit.paths, self.audit.net_fade_margin_db[self.study.transmitters.own])
 
     @cached_property
     def raise_gain_db(self) -> np.ndarray:

@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from geofap.model.choosable import Choice
 from geofap.model.network import Network
 from geofap.model.notes import DefaultUsed
+from geofap.reporting.neighbours import NeighbourRecord
 
 if TYPE_CHECKING:
     from terrain import Dem, Profile
@@ -44,8 +45,8 @@ class PlanRecord:
     """Symmetric, in units of `step_mhz`."""
     step_mhz: float
     worst_interferers: pd.DataFrame
-    """Up to five a link, tightest first: `victim_row`, `source_row` (rows of `links`), `victim_end`,
-    `source_end`, `level_dbm`, `separation_mhz`, `nfd_db`, `margin_db`."""
+    """Up to five a link, tightest first: `victim_row`, `source_row` (rows of `links`; -1 for a neighbour),
+    `source_link`, `victim_end`, `source_end`, `level_dbm`, `separation_mhz`, `nfd_db`, `margin_db`."""
     nfd_curves: list[NfdSamples]
     network: Network
     dem: Dem | None
@@ -58,3 +59,4 @@ class PlanRecord:
     defaults: list[DefaultUsed] = field(default_factory=list)
     choices: Sequence[Choice] = ()
     """What geofap chose, for writing it back."""
+    neighbours: NeighbourRecord | None = None

@@ -41,7 +41,7 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
         "bounds_given": _bounds_given(checked) if bound else None,
         "unassigned": int(checked.off_air.sum()),
         "unassigned_links": ids[checked.any_of_link(checked.off_air)].tolist(),
-        "violations": checked.audit.violations,
+        "violations": checked.whole.audit.violations,
         "worst_violations": ranked_violations(checked),
         "front": [{"count": count, "range_mhz": range_khz / 1000} for count, range_khz in assignment.front],
         "bands": bands,
@@ -53,7 +53,7 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
             "computed": int(terrain.computed_paths),
             "cached": int(terrain.cached_paths),
             "pruned": study.matrix.pruned_pairs,
-            "missing_terrain": study.matrix.flagged_pairs[PathFlag.MISSING_TERRAIN],
+            "missing_terrain": study.matrix.flagged_pairs(PathFlag.MISSING_TERRAIN),
         },
         "seconds": {
             "terrain": round(study.seconds, 3),
@@ -73,7 +73,7 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
 
 
 def _status(checked: CheckedPlan, used: Usage) -> str:
-    if checked.audit.violations:
+    if checked.whole.audit.violations:
         return "violated"
     if checked.off_air.any():
         return "partial"
@@ -87,9 +87,11 @@ def _status(checked: CheckedPlan, used: Usage) -> str:
 
 def _bounds_given(checked: CheckedPlan) -> str:
     """What the bounds, and so "optimal", take for granted."""
-    transmitters = checked.study.transmitters
-    fixed = int(checked.any_of_link(transmitters.fixed).sum())
-    return f"{counted(fixed, 'fixed link')}, " * bool(fixed) + "the bands' channels and the links' equipment"
+    fixed = int(checked.any_of_link(checked.study.transmitters.fixed).sum())
+    given = "the neighbours, " * bool(checked.among_neighbours) + f"{counted(fixed, 'fixed link')}, " * bool(
+        fixed
+    )
+    return given + "the bands' channels and the links' equipment"
 
 
 def _bands(checked: CheckedPlan) -> list[dict[str, Any]]:

@@ -22,7 +22,7 @@ def ranked_violations(checked: CheckedPlan) -> list[Violation]:
     found = [
         each
         for kind in (_channels, _pairs, _sums, _signals, _availabilities, _eirps)
-        for each in kind(checked)
+        for each in kind(checked.whole)
     ]
     return sorted(found, key=lambda violation: violation["margin_db"] or -np.inf)[:_MOST_VIOLATIONS]
 
@@ -58,9 +58,9 @@ def _pairs(checked: CheckedPlan) -> Iterator[Violation]:
 
 
 def _sums(checked: CheckedPlan) -> Iterator[Violation]:
-    audit, limit_db = checked.audit, checked.study.settings.interference.max_degradation_db
+    audit, limit_db = checked.audit, checked.study.protection.max_degradation_db
     for row in _worst(audit.overloaded, audit.sum_margin_db):
-        detail = f"{audit.degradation_db[row]:.1f} dB of degradation; limit {limit_db:g} dB"
+        detail = f"{audit.degradation_db[row]:.1f} dB of degradation; limit {limit_db[row]:g} dB"
         if np.isinf(audit.degradation_db[row]):
             detail = "interference on its own path leaves no fade margin"
         yield _violation(checked, "sum", None, row, audit.sum_margin_db[row], detail)
@@ -72,8 +72,8 @@ def _signals(checked: CheckedPlan) -> Iterator[Violation]:
     # Endless degradation has no figure, and is ranked by its sum.
     margin_db = np.where(
         np.isinf(counted_db),
-        np.minimum(audit.sum_margin_db, budget.fade_margin_db),
-        budget.fade_margin_db - counted_db,
+        np.minimum(audit.sum_margin_db, audit.fade_margin_db),
+        audit.fade_margin_db - counted_db,
     )
     for row in _worst(audit.too_weak, margin_db):
         threshold_dbm = checked.study.transmitters.threshold_dbm[row]
@@ -112,7 +112,11 @@ def _worst(flags: np.ndarray, margin_db: np.ndarray) -> np.ndarray:
 def _violation(
     checked: CheckedPlan, kind: str, source: Any, victim: Any, margin_db: float | None, detail: str
 ) -> Violation:
-    study = checked.study
+    study, sent = checked.study, checked.study.transmitters
+    for row in (source, victim):
+        if row is not None and sent.is_neighbour[row]:
+            owner = study.network.links.owner[sent.link[row]]
+            detail += f"; {study.link_ids(row)} is a neighbour" + f", of {owner}" * bool(owner)
     return {
         "kind": kind,
         "source_link": None if source is None else study.link_ids(source),

@@ -78,7 +78,7 @@ def _difference(key: Key, before: Mapping[Key, Any], now: Mapping[Key, Any]) -> 
 
 def _comparable(values: Mapping[Key, Any], key: Key) -> Any:
     value = values.get(key)
-    if value and (key[0] == "antennas" or key[-1] in ("antenna", "dem", "clutter", "sea")):
+    if value and (key[0] == "antennas" or key[-1] in ("antenna", "dem", "clutter", "sea", "against")):
         return [os.path.normpath(path) for path in _listed(value)]
     return None if value in ({}, []) else value
 

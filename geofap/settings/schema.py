@@ -170,6 +170,8 @@ class InterferenceSettings(SettingsTable):
     criterion: Literal["noise", "sensitivity"] = "noise"
     max_i_over_n_db: Number = Field(-6, ge=-40, le=60)
     max_degradation_db: Number = Field(3, ge=0.01, le=100)
+    neighbour_degradation_db: Number = Field(1, ge=0.01, le=100)
+    notify_margin_db: Number = Field(10, ge=0, le=40)
     same_path: Literal["correlated", "independent"] = "correlated"
     cosite_isolation_db: Number = Field(80, ge=0, le=300)
     choose_polarization: bool = False
@@ -209,6 +211,7 @@ class InputSettings(SettingsTable):
     clutter: Paths = []
     clutter_units: Literal["m", "ft"] | None = None
     sea: str | None = None
+    against: Paths = []
 
 
 class ColumnSettings(SettingsTable):

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from geofap.interference import blocks
 from tests.networks import NOISE_DBM, check, layers, loss_db, random_hops_km, write_dem
 from tests.shapes import cases
 
@@ -54,14 +53,7 @@ def assert_pruning_is_safe(network, *, dem=None, rolloff_db=20):
     assert (whole.interference.margin_db < 0).sum() == (pruned.interference.margin_db < 0).sum()
     overstated_db = pruned.transmitters.degradation_db - whole.transmitters.degradation_db
     assert overstated_db.min() > -1e-9
-    assert 0 < overstated_db.max() < 0.15
-
-
-@pytest.fixture(autouse=True, scope="module")
-def many_cells():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(blocks, "_TERMINALS_PER_CELL", 30)
-        yield
+    assert 0 < overstated_db.max() < 0.1
 
 
 @pytest.mark.parametrize(("side_km", "rolloff_db"), [(60, 20), (60, 0), (3000, 20)])

@@ -1,0 +1,107 @@
+"""Other people's links, and the user's own with them as one set of transmitters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geofap.model.climate import Climate
+from geofap.model.network import ENDS, Network
+from geofap.model.notes import Notes
+from geofap.model.transmitters import Transmitters, make_transmitters
+from geofap.radio.antennas import Pattern
+from geofap.settings.schema import AvailabilitySettings, RadioSettings, Settings
+from terrain import Terminals
+
+NEIGHBOUR_RADIO = "neighbour"
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    network: Network
+    """Its links also have `owner` and `source`; its nodes `ground_m` and `has_ground`."""
+    rejected: pd.DataFrame
+    """The rows that could not be used, and those that are the user's own licences."""
+
+
+def neighbour_radio(settings: Settings) -> RadioSettings:
+    """It inherits geofap's defaults, and never the user's own [radio]."""
+    return settings.radios.get(NEIGHBOUR_RADIO) or RadioSettings.model_validate({})
+
+
+def with_neighbours(
+    own: Transmitters,
+    neighbours: Neighbours,
+    own_nodes: int,
+    settings: Settings,
+    antennas: Mapping[str, str | Pattern],
+) -> Transmitters:
+    """The user's transmitters, and then the neighbours', placed in the same bands."""
+    network = neighbours.network
+    theirs = settings.model_copy(
+        update={
+            "radio": neighbour_radio(settings),
+            "radios": {},
+            "availability": AvailabilitySettings.model_validate({}),
+        }
+    )
+    climate = Climate(*np.full((len(fields(Climate)), len(network.links)), np.nan))
+    other = make_transmitters(network, theirs, antennas, climate, "keep", Notes(), bands=own.bands)
+    other_ground_m = network.nodes.ground_m.to_numpy()[other.terminal_node]
+    types = {each: number for number, each in enumerate(dict.fromkeys([*own.types, *other.types]))}
+    other = replace(
+        other,
+        link=other.link + len(own.first_of_link),
+        partner=np.where(other.partner < 0, -1, other.partner + len(own)),
+        tx_terminal=other.tx_terminal + len(own.terminals),
+        rx_terminal=other.rx_terminal + len(own.terminals),
+        terminal_node=other.terminal_node + own_nodes,
+        terminal_has_ground=network.nodes.has_ground.to_numpy()[other.terminal_node],
+        radio=other.radio + len(own.radios),
+        radio_type=np.array([types[each] for each in other.types], np.int32)[other.radio_type],
+        is_neighbour=np.ones(len(other), bool),
+        # Their own licence conditions are not the user's business.
+        max_eirp_dbm=np.full(len(other), np.inf),
+        target_percent=np.full(len(other), np.nan),
+    )
+    axes = (
+        np.append(getattr(own.terminals, name), getattr(other.terminals, name))
+        for name in ("lon_deg", "lat_deg", "height_m")
+    )
+    lon_deg, lat_deg, height_m = axes
+    ground_m = np.append(np.full(len(own.terminals), np.nan), other_ground_m)
+    return Transmitters(
+        **_appended(own, other),
+        terminals=Terminals(lon_deg, lat_deg, height_m, ground_off_dem_m=ground_m),
+        climate=Climate(**_appended(own.climate, other.climate)),
+        types=list(types),
+        radios=own.radios + other.radios,
+        bands=own.bands,
+    )
+
+
+def joined_network(own: Network, neighbours: Neighbours) -> Network:
+    """Enough of both to name and draw any pair."""
+    other = neighbours.network
+    shifted = {f"node_{end}_row": other.links[f"node_{end}_row"] + len(own.nodes) for end in ENDS}
+    links = pd.concat([own.links, other.links.assign(**shifted)], ignore_index=True)
+    nodes = pd.concat([own.nodes, other.nodes], ignore_index=True)
+    points = np.append(own.user_nodes.geometry.to_numpy(), other.user_nodes.geometry.to_numpy())
+    user_nodes = gpd.GeoDataFrame(nodes[["id"]], geometry=points, crs=own.user_nodes.crs)
+    return replace(
+        own, user_nodes=user_nodes, user_links=links[["id"]], nodes=nodes, links=links, origin=None
+    )
+
+
+def _appended(one: Any, other: Any) -> dict[str, Any]:
+    """The arrays of two dataclasses, end to end."""
+    return {
+        name: np.append(values, getattr(other, name))
+        for name, values in vars(one).items()
+        if isinstance(values, np.ndarray)
+    }

@@ -1,0 +1,169 @@
+"""Fits the neighbours that were read to the user's network: its CRS, its terrain and its own licences."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from geofap.interference.geometry import earth_frames
+from geofap.model.neighbours import NEIGHBOUR_RADIO, Neighbours, neighbour_radio
+from geofap.model.network import ENDS, Network, at_end
+from geofap.model.notes import Notes
+from geofap.model.transmitters import Transmitters
+from geofap.radio.antenna_classes import CLASS_NAMES, ranges_ghz
+from geofap.radio.antennas import Pattern
+from geofap.radio.bands import NO_FREQUENCY
+from geofap.radio.polarization import POLARIZATION_NAMES, are_crossed
+from geofap.reading.neighbours import NeighbourTables
+from geofap.settings.schema import Settings
+from geofap.wording import counted, listing
+from terrain import Terrain
+from terrain.crs import Converter
+
+_OWN_LICENCE_KM = 0.1
+_OWN_LICENCE = "it is the licence of one of your own links"
+_WITHOUT_A_TABLE = "F.699"
+
+
+def antenna_names_of(tables: NeighbourTables, settings: Settings) -> list[str]:
+    names = pd.unique(tables.links[[at_end("antenna", end) for end in ENDS]].to_numpy().ravel())
+    return [_WITHOUT_A_TABLE, *(name or neighbour_radio(settings).antenna for name in names)]
+
+
+def fit_neighbours(
+    tables: NeighbourTables,
+    own: Network,
+    sent: Transmitters,
+    *,
+    settings: Settings,
+    antennas: Mapping[str, str | Pattern],
+    terrain: Terrain,
+    notes: Notes,
+) -> Neighbours:
+    notes.understood.extend(tables.understood)
+    notes.warnings.extend(tables.warnings)
+    is_own = _are_own_licences(tables, sent)
+    if is_own.any():
+        notes.warnings.append(
+            "Taken as the licences of your own links, and not as neighbours: "
+            f"{listing(tables.links.id[is_own])}."
+        )
+    dropped = tables.links[is_own]
+    own_rows = pd.DataFrame(
+        {"source": dropped.source, "key": dropped.id, "reason": _OWN_LICENCE, "detail": ""}
+    )
+    links = tables.links[~is_own].reset_index(drop=True)
+    links = links.assign(
+        id=_apart_from(links.id, own.links.id), **_antennas(links, settings, antennas, notes)
+    )
+    _note_blanks(links, settings, notes)
+    nodes = _on_ground(tables.nodes, links, terrain, notes)
+    x, y = Converter(own.user_nodes.crs).from_degrees(nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy())
+    points = gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y), crs=own.user_nodes.crs)
+    network = replace(own, user_nodes=points, user_links=links[["id"]], nodes=nodes, links=links, origin=None)
+    return Neighbours(network, pd.concat([tables.rejected, own_rows], ignore_index=True))
+
+
+def _are_own_licences(tables: NeighbourTables, sent: Transmitters) -> np.ndarray:
+    """Each direction must run where one of the user's does, on its frequency and no other polarisation."""
+    links, tuned = tables.links, np.flatnonzero(sent.given_khz != NO_FREQUENCY)
+    if not len(tuned):
+        return np.zeros(len(links), bool)
+    ours_km = earth_frames(sent.terminals.lon_deg, sent.terminals.lat_deg)[0]
+    theirs_km = earth_frames(tables.nodes.lon_deg.to_numpy(), tables.nodes.lat_deg.to_numpy())[0]
+    senders = KDTree(ours_km[sent.tx_terminal[tuned]])
+    polarization = links.polarization.map(POLARIZATION_NAMES.index).to_numpy()
+    matches = []
+    for end, far_end in (ENDS, ENDS[::-1]):
+        here_km, far_km = (theirs_km[links[f"node_{each}_row"]] for each in (end, far_end))
+        freq_khz = np.round(links[f"freq_{end}_mhz"].to_numpy() * 1000)
+        is_match = np.isnan(freq_khz)
+        for row in np.flatnonzero(np.isin(freq_khz, sent.given_khz[tuned])):
+            near = tuned[senders.query_ball_point(here_km[row], _OWN_LICENCE_KM)]
+            is_match[row] = np.any(
+                (sent.given_khz[near] == freq_khz[row])
+                & (np.linalg.norm(ours_km[sent.rx_terminal[near]] - far_km[row], axis=1) <= _OWN_LICENCE_KM)
+                & ~are_crossed(sent.polarization[near], polarization[row])
+            )
+        matches.append(is_match)
+    return matches[0] & matches[1]
+
+
+def _apart_from(ids: pd.Series, own_ids: pd.Series) -> pd.Series:
+    """No neighbour may pass for one of the user's links."""
+    is_taken = ids.isin(own_ids)
+    return _apart_from(ids.mask(is_taken, ids + " (neighbour)"), own_ids) if is_taken.any() else ids
+
+
+def _antennas(
+    links: pd.DataFrame, settings: Settings, antennas: Mapping[str, str | Pattern], notes: Notes
+) -> dict[str, pd.Series]:
+    """A class has tables for some bands only, and a stranger's link in another must not stop the run."""
+    freq_ghz = links[[f"freq_{end}_mhz" for end in ENDS]].to_numpy()[:, :, None] / 1000
+    columns, replaced = {}, 0
+    for column in (at_end("antenna", end) for end in ENDS):
+        names = links[column].mask(links[column] == "", neighbour_radio(settings).antenna)
+        for name in names.unique():
+            if isinstance(kind := antennas[name], str) and kind in CLASS_NAMES:
+                low_ghz, high_ghz = np.transpose(ranges_ghz(kind))
+                has_table = ((freq_ghz >= low_ghz) & (freq_ghz <= high_ghz)) | np.isnan(freq_ghz)
+                lacks = (names == name) & ~has_table.any(axis=2).all(axis=1)
+                names, replaced = names.mask(lacks, _WITHOUT_A_TABLE), replaced + int(lacks.sum())
+        columns[column] = names
+    if replaced:
+        notes.understood.append(
+            f"  On frequencies for which their class has no table: {counted(replaced, 'antenna')}, taken as "
+            f"{_WITHOUT_A_TABLE}"
+        )
+    return columns
+
+
+def _note_blanks(links: pd.DataFrame, settings: Settings, notes: Notes) -> None:
+    def lacks(*names: str, ends: tuple[str, ...] = ENDS) -> np.ndarray:
+        return np.any(
+            [links[[at_end(name, end) for name in names]].isna().all(axis=1) for end in ends], axis=0
+        )
+
+    blanks = {
+        "gain_dbi": lacks("gain_dbi", "diameter_m"),
+        "power_dbm": lacks("power_dbm", "eirp_dbm", ends=("a",))
+        | (lacks("power_dbm", "eirp_dbm", ends=("b",)) & ~links.one_way),
+        "height_m": lacks("height_m"),
+        "bandwidth_mhz": links.bandwidth_mhz.isna(),
+    }
+    radio = neighbour_radio(settings)
+    filled = [
+        f"{key} = {getattr(radio, key):g} ({counted(int(rows.sum()), 'link')})"
+        for key, rows in blanks.items()
+        if rows.any()
+    ]
+    if filled:
+        notes.warnings.append(
+            f"Blanks of neighbours were filled from [radios.{NEIGHBOUR_RADIO}], or else geofap's defaults: "
+            f"{'; '.join(filled)}."
+        )
+    notes.understood.append(
+        f"  Unless their rows say: antenna = {radio.antenna}, noise_figure_db = {radio.noise_figure_db:g}, "
+        f"feeder_loss_db = {radio.feeder_loss_db:g}, and the mask of [radios.{NEIGHBOUR_RADIO}]"
+    )
+
+
+def _on_ground(nodes: pd.DataFrame, links: pd.DataFrame, terrain: Terrain, notes: Notes) -> pd.DataFrame:
+    """The DEM's ground, else the register's. Failing both, that of the far end serves to aim the antenna."""
+    of_dem_m = terrain.ground_m(nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy())
+    known_m = np.where(np.isnan(of_dem_m), nodes.ground_m, of_dem_m)
+    ends = links[[f"node_{end}_row" for end in ENDS]].to_numpy().T
+    of_far_end_m = np.zeros(len(nodes))
+    np.fmax.at(of_far_end_m, ends.ravel(), known_m[ends[::-1].ravel()])
+    has_ground = ~np.isnan(known_m)
+    if (off := np.isnan(of_dem_m)).any():
+        notes.understood.append(
+            f"  Off the DEM: {counted(int((off & has_ground).sum()), 'site')} with the ground of their "
+            f"register, and {int((~has_ground).sum()):,} with none, which nothing is taken to shield"
+        )
+    return nodes.assign(ground_m=np.where(has_ground, known_m, of_far_end_m), has_ground=has_ground)
