@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from terrain.elevation.surface import Surface
 from terrain.errors import TerrainError
+from terrain.gdal_data import own_gdal_data
 
 _FLAT_WITHIN_M = 0.25
 _FLAT_ACROSS_DEG = 1 / 120
@@ -31,7 +32,8 @@ class Polygons:
             near = self._index.geometries[self._index.query(shapely.box(west, south, east, north))]
             parts = shapely.clip_by_rect(near, west, south, east, north)
             if shapes := [part for part in parts if part.area > 0]:
-                rasterize(shapes, out=water, transform=transform, all_touched=coarse)
+                with own_gdal_data():
+                    rasterize(shapes, out=water, transform=transform, all_touched=coarse)
         return water
 
 

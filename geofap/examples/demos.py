@@ -19,6 +19,7 @@ from geofap.progress import OnProgress
 from geofap.reading.configure import dem_names
 from geofap.reading.elevation import locate_dem
 from geofap.settings.schema import InputSettings
+from terrain.gdal_data import own_gdal_data
 
 _LINKS = 25
 _SEED = 1
@@ -69,7 +70,7 @@ def _tennessee_geotiff() -> bytes:
             float(sample["dx"]), 0, float(sample["xmin"]), 0, -float(sample["dy"]), float(sample["ymin"])
         )
     rows, columns = heights_m.shape
-    with MemoryFile() as memory:
+    with own_gdal_data(), MemoryFile() as memory:
         with memory.open(
             driver="GTiff",
             height=rows,

@@ -31,6 +31,7 @@ from terrain.elevation.local import (
 from terrain.elevation.source import Location, RasterFile, WindowReader
 from terrain.elevation.units import height_unit
 from terrain.errors import TerrainError
+from terrain.gdal_data import own_gdal_data
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def inspect_raster(location: Location, units: str | None) -> RasterFile:
 @contextmanager
 def _translated_errors(location: Location) -> Iterator[None]:
     try:
-        with gdal_settings():
+        with own_gdal_data(), gdal_settings():
             yield
     except TerrainError:
         raise

@@ -95,9 +95,15 @@ def _ready_copernicus(download: Path, tile: str) -> Path:
 def _check_geotiff(path: Path, tile: str) -> None:
     import rasterio
 
+    from terrain.gdal_data import own_gdal_data
+
     west, south = corner_deg(tile)
     try:
-        with warnings.catch_warnings(action="ignore"), rasterio.open(path, driver="GTiff") as raster:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            own_gdal_data(),
+            rasterio.open(path, driver="GTiff") as raster,
+        ):
             if not np.allclose(raster.bounds, (west, south, west + 1, south + 1), atol=0.05):
                 raise DamagedTileError("the file covers another place")
             for _, window in raster.block_windows(1):
