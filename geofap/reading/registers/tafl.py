@@ -99,7 +99,7 @@ def _read_rows(path: Path, rejections: Rejections) -> pd.DataFrame:
 
 def _split(text: str) -> Iterator[tuple[int, list[str]]]:
     """Each line's cells, or none if it is damaged. Line by line, so that a stray quote spoils only one."""
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in enumerate(re.split(r"\r*\n|\r", text), start=1):
         if not (line := line.strip()):
             continue
         try:

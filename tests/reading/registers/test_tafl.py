@@ -62,6 +62,11 @@ def test_a_stray_quote_spoils_no_row(read):
     assert links[["height_a_m", "height_b_m"]].to_numpy().tolist() == [[50, 35]]
 
 
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_any_line_end_will_do(read, line_end):
+    assert len(read([line_end.join(HOP)]).links) == 1
+
+
 def test_it_is_known_by_content_zipped_or_not(tmp_path):
     with zipfile.ZipFile(tmp_path / "any.zip", "w") as archive:
         archive.write(write_tafl(tmp_path / "any.csv", HOP), "any.csv")
