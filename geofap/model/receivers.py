@@ -47,15 +47,15 @@ def make_receivers(values: Values, bandwidth_mhz: np.ndarray) -> Receivers:
     _refuse_unknown_modulations(values.radios)
     typed = values.sent("modulation")
     own_name, own_dbm, own_power_dbm = _thresholds_dbm(values, typed, noise)
+    own_sensitivity_dbm = values.received("sensitivity_dbm")
     values.warn(
-        (typed != "") & (own_name == ""),
+        (typed != "") & (own_name == "") & np.isnan(own_sensitivity_dbm),
         f"The modulation of {{links}} is not known, and was taken as blank: {{ids}}. Write one of "
-        f"{listing(CARRIER_TO_NOISE_DB, most=20)}, or give sensitivity_dbm.",
+        f"{listing(CARRIER_TO_NOISE_DB, most=20)}, or give sensitivity_dbm in its row.",
     )
     radio_name, radio_dbm, radio_power_dbm = _thresholds_dbm(
         values, values.of_radio(_modulation_of, object), noise
     )
-    own_sensitivity_dbm = values.received("sensitivity_dbm")
     radio_sensitivity_dbm = values.of_radio(lambda radio: radio.sensitivity_dbm)
     given_dbm = first_given(own_sensitivity_dbm, own_dbm, radio_sensitivity_dbm, radio_dbm)
     values.note_default("sensitivity_dbm", f"noise + {UNNAMED_CARRIER_TO_NOISE_DB} dB", np.isnan(given_dbm))

@@ -28,7 +28,7 @@ def read_table(lines: list[Line], name: str) -> tuple[list[Cut], float | None]:
     """The cuts, and the peak gain where the levels are absolute."""
     headers, body = _split_table(lines, name)
     angle_column = next((index for index, header in enumerate(headers) if _ANGLE.search(header)), 0)
-    if re.search(r"\brad", headers[angle_column]):
+    if re.search(r"(?<![a-z])rad(ian)?s?(?![a-z])", headers[angle_column]):
         raise InputError(f"{name}: its angles are in radians. Give them in degrees.")
     cuts, peaks_dbi, units = [], [], set()
     for column, header in enumerate(headers):
