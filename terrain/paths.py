@@ -1,9 +1,10 @@
 """Losses, clearances and profiles between terminals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import fields, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -178,21 +179,36 @@ class Terrain:
 
     def profile(self, terminals: Terminals, a: int, b: int) -> Profile:
         """The ground from a to b with every crest, as `clearances` and `follow_crests` see it."""
+        return next(self.profiles(terminals, a, b))
+
+    def profiles(self, terminals: Terminals, a: ArrayLike, b: ArrayLike) -> Iterator[Profile]:
+        """As `profile`, for many paths in turn, and far faster."""
         first, second, backward = self._ends(terminals, a, b)
+        for (distance_km, ground_m, clutter_m), *antennas_m, is_backward in zip(
+            self._cuts(first, second),
+            antenna_m(first).tolist(),
+            antenna_m(second).tolist(),
+            backward,
+            strict=True,
+        ):
+            if is_backward:
+                yield Profile(
+                    distance_km[-1] - distance_km[::-1], ground_m[::-1], clutter_m[::-1], *antennas_m[::-1]
+                )
+            else:
+                yield Profile(distance_km, ground_m, clutter_m, *antennas_m)
+
+    def _cuts(self, first: np.ndarray, second: np.ndarray) -> Iterator[Sequence[np.ndarray]]:
+        """Each path's distances, ground and clutter."""
         tracks = tracks_of(first, second)
-        if self._landscape:
-            _, cut = next(self._crest_engine.profiles(tracks, first, second))
-            distance_km, ground_m = cut.distance_km, cut.ground_m.astype(np.float64)
-            clutter_m = counted_clutter_m(cut)
-        else:
-            distance_km = np.linspace(0, tracks["length_m"].item() / 1000, _FLAT_PROFILE_POINTS)
-            ground_m, clutter_m = np.zeros((2, _FLAT_PROFILE_POINTS))
-        antennas_m = antenna_m(first).item(), antenna_m(second).item()
-        if backward.item():
-            return Profile(
-                distance_km[-1] - distance_km[::-1], ground_m[::-1], clutter_m[::-1], *antennas_m[::-1]
-            )
-        return Profile(distance_km, ground_m, clutter_m, *antennas_m)
+        if not self._landscape:
+            for length_km in tracks["length_m"] / 1000:
+                yield np.linspace(0, length_km, _FLAT_PROFILE_POINTS), *np.zeros((2, _FLAT_PROFILE_POINTS))
+            return
+        for _, cut in self._crest_engine.profiles(tracks, first, second):
+            rows = cut.distance_km, cut.ground_m.astype(np.float64), counted_clutter_m(cut)
+            for start, stop in pairwise(cut.offsets.tolist()):
+                yield [row[start:stop] for row in rows]
 
     def flats(self, terminals: Terminals, a: ArrayLike, b: ArrayLike) -> Flats:
         """Which links cross ground at sea level that may be water, or terrain that is missing."""

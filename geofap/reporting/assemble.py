@@ -59,10 +59,10 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
         network=study.network,
         choices=choices_of(checked),
         dem=terrain.dem,
-        link_profile=lambda link: terrain.profile(
+        link_profiles=lambda links: terrain.profiles(
             transmitters.terminals,
-            transmitters.tx_terminal[first[link]],
-            transmitters.rx_terminal[first[link]],
+            transmitters.tx_terminal[first[links]],
+            transmitters.rx_terminal[first[links]],
         ),
         wanted_losses_db=partial(wanted_losses_db, checked),
         summary=summarise(checked, notes, time.perf_counter() - started)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -50,8 +50,8 @@ class PlanRecord:
     nfd_curves: list[NfdSamples]
     network: Network
     dem: Dem | None
-    link_profile: Callable[[int], Profile]
-    """The profile, from a to b, of a row of `links`. Flat where there is no DEM."""
+    link_profiles: Callable[[np.ndarray], Iterator[Profile]]
+    """The profiles, from a to b, of rows of `links`. Flat where there is no DEM."""
     wanted_losses_db: Callable[[int], Mapping[str, float]]
     """The terms of the path loss of a row of `transmitters`."""
     modes: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -60,3 +60,6 @@ class PlanRecord:
     choices: Sequence[Choice] = ()
     """What geofap chose, for writing it back."""
     neighbours: NeighbourRecord | None = None
+
+    def link_profile(self, row: int) -> Profile:
+        return next(self.link_profiles(np.array([row])))

@@ -76,7 +76,9 @@ def sample_record(*, names=PLAIN, dem=None, lon=LON, lat=LAT):
         nfd_curves=[NfdSamples(names[3], np.array([0, 15, 30.0]), np.array([0, 24.8, 51.3]))],
         network=Network(nodes, given, sites, hops, source=names[0] + ".gpkg"),
         dem=dem,
-        link_profile=lambda row: ridge_profile(ridge_m=160.0 if row == 1 else 120.0, hole=row == 3),
+        link_profiles=lambda rows: (
+            ridge_profile(ridge_m=160.0 if row == 1 else 120.0, hole=row == 3) for row in rows
+        ),
         wanted_losses_db=lambda row: {"free_space_db": 129.3, "loss_db": 129.3},
     )
 

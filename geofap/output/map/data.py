@@ -91,7 +91,7 @@ def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
 
 def _profiles(record: PlanRecord) -> list[dict[str, Any]]:
     fresnel_freq_mhz = record.transmitters.groupby("link_row")["fresnel_freq_mhz"].min()
-    return [_packed(record.link_profile(row), freq_mhz) for row, freq_mhz in fresnel_freq_mhz.items()]
+    return list(map(_packed, record.link_profiles(fresnel_freq_mhz.index.to_numpy()), fresnel_freq_mhz))
 
 
 def _packed(profile: Profile, freq_mhz: float) -> dict[str, Any]:
