@@ -122,7 +122,7 @@ def _peers(links, ends):
     for end, other, nodes in zip("ab", "ba", ends, strict=True):
         own = {
             name: name.replace("_a", f"_{end}")
-            for name in ("freq_a_mhz", "gain_a_dbi", "height_a_m", "antenna_a")
+            for name in ("freq_a_mhz", "gain_a_dbi", "power_a_dbm", "height_a_m", "antenna_a")
         }
         half = links[["fixed", "band", "radio", "polarization", "bandwidth_mhz"]].assign(
             id=links.id + end,
@@ -142,7 +142,8 @@ def ways(draw, layout):
         layout,
         draw(st.sampled_from(PLACES)),
         draw(st.sampled_from(list(HEADERS))),
-        draw(st.sampled_from([{}, {"keep_existing": True}, {"least_change": True}])),
+        draw(st.sampled_from([{}, {"keep_existing": True}, {"least_change": True}]))
+        | {"choose_power": draw(st.booleans())},
     )
 
 

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from geofap.model.band_membership import band_names
 from geofap.model.network import ENDS, Network, at_end
+from geofap.radio.bands import NO_FREQUENCY
+from geofap.radio.polarization import polarization_names
+
+if TYPE_CHECKING:
+    from geofap.model.transmitters import Transmitters
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,7 @@ CHOOSABLE = (
     Choosable("band", follows_frequencies=True),
     Choosable("polarization"),
     Choosable("power_dbm", per_end=True, steps_per_unit=10**6),
-    # Kept beside a chosen power, which would otherwise be the next run's maximum.
+    # Else a second run would take the chosen power for the most that the radio can send.
     Choosable("max_power_dbm", per_end=True, steps_per_unit=10**6),
 )
 
@@ -50,9 +56,17 @@ class Choice:
 
 
 def make_choices(
-    network: Network, link: np.ndarray, end: np.ndarray, planned: Mapping[str, np.ndarray]
+    network: Network, transmitters: Transmitters, freq_khz: np.ndarray, polarization: np.ndarray
 ) -> list[Choice]:
-    """`planned` has a value a transmitter for each name of `CHOOSABLE`: NaN or "" where there is none."""
+    """From a plan's frequencies and polarisations, one a transmitter. Its powers are in `transmitters`."""
+    link, end, has_chosen_power = transmitters.link, transmitters.end, transmitters.has_chosen_power
+    planned = {
+        "freq_mhz": np.where(freq_khz == NO_FREQUENCY, np.nan, freq_khz / 1000),
+        "band": band_names(transmitters, freq_khz, transmitters.partner, transmitters.bandwidth_khz),
+        "polarization": polarization_names(polarization),
+        "power_dbm": np.where(has_chosen_power, transmitters.power_dbm, np.nan),
+        "max_power_dbm": np.where(has_chosen_power, transmitters.max_power_dbm, np.nan),
+    }
     choices = []
     for kind in CHOOSABLE:
         for side, column in enumerate(kind.columns):

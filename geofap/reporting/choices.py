@@ -2,24 +2,15 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
 from geofap.model.choosable import Choice, make_choices
-from geofap.radio.polarization import polarization_names
 from geofap.reporting.checked_plan import CheckedPlan
 
 
 def choices_of(checked: CheckedPlan) -> list[Choice]:
-    transmitters = checked.study.transmitters
-    planned = {
-        "freq_mhz": checked.freq_mhz,
-        "band": checked.band_names,
-        "polarization": polarization_names(checked.assignment.polarization),
-        "power_dbm": np.where(transmitters.has_chosen_power, transmitters.power_dbm, np.nan),
-        "max_power_dbm": np.where(transmitters.has_chosen_power, transmitters.max_power_dbm, np.nan),
-    }
-    return make_choices(checked.study.network, transmitters.link, transmitters.end, planned)
+    study, assignment = checked.study, checked.assignment
+    return make_choices(study.network, study.transmitters, assignment.freq_khz, assignment.polarization)
 
 
 def with_choices(checked: CheckedPlan) -> pd.DataFrame:

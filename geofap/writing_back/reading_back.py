@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.model.choosable import Choice
+from geofap.model.choosable import CHOOSABLE, Choice
 from geofap.model.network import ENDS, Network
 from geofap.output.gis.geopackage import quoted
 from geofap.reading.network.networks import read_network
@@ -60,6 +60,9 @@ def _links(network: Network, choices: Sequence[Choice] = ()) -> pd.DataFrame:
     for end in ENDS:
         nodes = network.nodes.iloc[links.pop(f"node_{end}_row")]
         links[f"lon_{end}"], links[f"lat_{end}"] = nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy()
+    # The far end of a one-way link sends nothing on it, but as a peer it may on another.
+    for kind in (kind for kind in CHOOSABLE if kind.per_end):
+        links[kind.columns[1]] = links[kind.columns[1]].mask(links.one_way)
     return links.set_index("id")
 
 

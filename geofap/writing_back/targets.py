@@ -43,8 +43,10 @@ class Target:
 
     def _number(self, value: float) -> Any:
         to_own = self.unit.to_own if self.unit else float
-        offset = to_own(0)
-        number = round((value - offset) / (to_own(1) - offset), 9)
+        if np.isfinite(to_own(0)):
+            number = round((value - to_own(0)) / (to_own(1) - to_own(0)), 9)
+        else:  # watts, from dBm
+            number = float(f"{10 ** ((value - to_own(1)) / 10):.10g}")
         kept, stored = np.nan, number
         if _TEXT.fullmatch(self.sql_type):
             kept = number
@@ -59,7 +61,7 @@ class Target:
         return self._as_text(number) if _TEXT.fullmatch(self.sql_type) else stored
 
     def _as_text(self, number: float) -> str:
-        text = f"{number:.9f}".rstrip("0").rstrip(".")
+        text = np.format_float_positional(number, trim="-")
         text += "0" * could_be_thousands(text)
         return text.replace(".", self.origin.settings.input.decimal or ".")
 
@@ -91,7 +93,9 @@ def find_target(layer: OpenLayer, choice: Choice) -> Target:
         )
     if found:
         return Target(origin, *found)
-    outranks = origin.headers.get(name) or origin.headers.get(choice.kind.name)
+    outranks = origin.headers.get(name)
+    if choice.kind.is_always_planned:  # Other columns of both ends still fill the blanks of one.
+        outranks = outranks or origin.headers.get(choice.kind.name)
     return Target(origin, name, "REAL" if choice.kind.steps_per_unit else "TEXT", True, outranks)
 
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from geofap.model.band_membership import band_names
 from geofap.model.choosable import Choice, make_choices
 from geofap.model.transmitters import Transmitters
 from geofap.radio.bands import NO_FREQUENCY, Band
+from geofap.radio.polarization import POLARIZATION_NAMES, polarization_names
 from geofap.reading.inputs import Inputs
 from geofap.writing_back.layer import OpenLayer
 from geofap.writing_back.reading_back import check_reads_back
@@ -27,7 +28,7 @@ def try_layer(layer: OpenLayer, inputs: Inputs) -> None:
         for rows, lower_mhz, duplex_mhz in groups:
             is_upper = (transmitters.end[rows] == 1) ^ (pick is np.max)
             freq_mhz[rows] = np.round(pick(lower_mhz) + duplex_mhz * is_upper, 3)
-        choices = _choices(inputs, freq_mhz, "V" if pick is np.max else "H")
+        choices = _choices(inputs, freq_mhz, is_highest=pick is np.max)
         layer.database.execute("SAVEPOINT trial")
         store(layer, inputs.network, choices)
         if pick is _longest:
@@ -66,20 +67,13 @@ def _khz(freq_mhz: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.round(freq_mhz * 1000), nan=NO_FREQUENCY).astype(np.int64)
 
 
-def _choices(inputs: Inputs, freq_mhz: np.ndarray, polarization: str) -> list[Choice]:
-    transmitters = inputs.transmitters
-    chooses = inputs.settings.interference.choose_polarization
-    is_new_link = ~np.isin(transmitters.link, transmitters.link[transmitters.fixed])
-    planned = {
-        "freq_mhz": freq_mhz,
-        "band": band_names(transmitters, _khz(freq_mhz), transmitters.partner, transmitters.bandwidth_khz),
-        "polarization": np.where(chooses & is_new_link, polarization, "").astype(object),
-        "power_dbm": np.where(transmitters.has_chosen_power, transmitters.min_power_dbm, np.nan),
-        "max_power_dbm": np.where(transmitters.has_chosen_power, transmitters.max_power_dbm, np.nan),
-    }
-    return to_store(
-        make_choices(inputs.network, transmitters.link, transmitters.end, planned), inputs.network
-    )
+def _choices(inputs: Inputs, freq_mhz: np.ndarray, *, is_highest: bool = False) -> list[Choice]:
+    sent = inputs.transmitters
+    is_open = ~sent.any_of_link(sent.fixed)[sent.link] & (polarization_names(sent.polarization) == "")
+    is_open &= inputs.settings.interference.choose_polarization
+    polarization = np.where(is_open, POLARIZATION_NAMES.index("V" if is_highest else "H"), sent.polarization)
+    sent = replace(sent, power_dbm=sent.max_power_dbm if is_highest else sent.min_power_dbm)
+    return to_store(make_choices(inputs.network, sent, _khz(freq_mhz), polarization), inputs.network)
 
 
 def _check_types(
@@ -87,7 +81,7 @@ def _check_types(
 ) -> None:
     """Single precision holds some channels of a band and not others, so each is tried."""
     transmitters = inputs.transmitters
-    nowhere = _choices(inputs, np.full(len(transmitters), np.nan), "")
+    nowhere = _choices(inputs, np.full(len(transmitters), np.nan))
     for side, choice in enumerate(choice for choice in nowhere if choice.kind.name == "freq_mhz"):
         sent_mhz = {
             round(freq_mhz + shift_mhz, 3)

@@ -49,7 +49,11 @@ def test_a_plan_and_its_exports_read_back(layout, tmp_path):
         # A plan as the input of another.
         second = geofap.plan(folder / "plan.gpkg", **way.existing, seed=1)
         assume(second.count)
-        assert set(second.links) - {"band", "polarization"} <= set(first.links)
+        assert not {
+            name
+            for name in set(second.links) - set(first.links)
+            if name.endswith(("_2", "_input", "_original"))
+        }
         write_plan(second.record, folder / "second.gpkg")
         assert_same_plan(geofap.check(folder / "second.gpkg"), second)
 

@@ -38,6 +38,9 @@ def cells_with_new_values(way, result, feature_ids):
             new.add((way.header(name), feature_ids[own]))
             if not isinstance(link.band, str):
                 new |= {(way.header("band"), feature_ids[each]) for each in both}
+        if sent.power_chosen:
+            ending = "_dbm" if way.layout == "peers" else f"_{sent.end}_dbm"
+            new |= {(f"{stem}{ending}", feature_ids[own]) for stem in ("power", "max_power")}
         if not isinstance(link.polarization, str) and sent.polarization:
             new |= {(way.header("polarization"), feature_ids[each]) for each in both}
     return new

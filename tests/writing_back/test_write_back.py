@@ -337,6 +337,32 @@ def test_a_mapped_column_of_whole_khz_takes_the_frequencies(tmp_path):
     assert "freq_a_mhz" not in stored(path)
 
 
+@pytest.mark.parametrize(
+    ("header", "mapping"),
+    [("power_dbm", {}), ("Power A (W)", {}), ("Drive (W)", {"power_a_dbm": "Drive (W)"})],
+)
+def test_chosen_powers_go_back_with_their_maximum_which_a_second_run_keeps(tmp_path, header, mapping):
+    most = 20.0 if header == "power_dbm" else 0.1
+    path = network_file(tmp_path, **{header: most}, **KEPT, fixed=[True, False, False, False])
+    settings = {"columns": {"links": mapping}, "availability": {"choose_power": True}}
+    check_write_back(path, **settings)
+    first = plan(path, **settings)
+    first.write(tmp_path / "out")
+    first.write_back()
+    sent = first.transmitters[first.transmitters.end == "a"].set_index("link").power_dbm
+    assert sent["A"] == 20 > sent.drop("A").max()
+    assert stored(path)[header]["A"] == most
+    assert stored(path).max_power_a_dbm.dropna().to_dict() == dict.fromkeys("BCD", 20)
+    for again in (
+        geofap.check(path, preset="paper", settings=settings),
+        geofap.check(tmp_path / "out/plan.gpkg"),
+    ):
+        assert list(again.transmitters.power_dbm) == pytest.approx(list(first.transmitters.power_dbm))
+    settings["availability"]["min_fade_margin_db"] = 60
+    raised = plan(path, **settings).transmitters
+    assert set(raised.power_dbm[raised.end == "a"]) == {20}
+
+
 def trigger(body, when="AFTER UPDATE OF freq_a_mhz"):
     return f"CREATE TRIGGER mine {when} ON {{0}} BEGIN {body}; END"
 
