@@ -1,6 +1,7 @@
 """A plan carries its settings, to every command that takes it as INPUT."""
 
 import json
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -48,7 +49,8 @@ def test_every_command_takes_the_settings_from_the_plan(run, planned):
         assert summary("again")[key] == first[key]
     for command in ("explain {} L0 L1", "explain {} L0", "profile {} L0", "profile {} --from N0 --to N1"):
         line = command.format("out/plan.gpkg")
-        assert run(line) == run(f"{line} --config s.toml --dem dem.tif")
+        given = run(f"{line} --config s.toml --dem dem.tif")
+        assert run(line) == re.sub("Compiling .*\n", "", given)
         assert "explain" not in line or run(line) != run(f"{line} --preset paper")
     run("plan out/plan.gpkg -o again")
     assert set(pyogrio.read_dataframe("again/plan.gpkg", layer="transmitters").power_dbm) == {18}
