@@ -72,11 +72,13 @@ def _write_standing_files(record: PlanRecord, draft: Path) -> None:
 
 
 def write_plan(record: PlanRecord, path: Path) -> None:
-    """The three layers, their styles and the two tables, in a new file."""
+    """The three layers, their styles and the tables, in a new file."""
     add_layer(path, "nodes", record.nodes, type_if_empty="Point")
     add_layer(path, "links", record.links, type_if_empty="LineString")
     add_plain_lines(path, "interference", record.interference)
     add_layer(path, "transmitters", record.transmitters)
+    if len(record.modes):
+        add_layer(path, "modes", record.modes)
     describe_layers(path, record.summary["credits"])
     add_layer(path, SETTINGS_TABLE, settings_table(record.summary))
     add_styles(path, record)

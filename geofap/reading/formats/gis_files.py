@@ -44,7 +44,9 @@ def geopackage_layers(path: Path, *, keep_fid: bool = False) -> list[Layer]:
     layers = []
     with _gdal_errors(path.name, is_whole=_is_whole_database(path)):
         listed = dict(pyogrio.list_layers(_gdal_name(path)).tolist())
-        results = (SETTINGS_TABLE, "transmitters", "interference") if SETTINGS_TABLE in listed else ()
+        results = (
+            (SETTINGS_TABLE, "transmitters", "modes", "interference") if SETTINGS_TABLE in listed else ()
+        )
         for name, geometry_type in listed.items():
             if name in results:
                 continue
