@@ -17,6 +17,7 @@ from tests.reference.settings import RADIO
 CRS = "+proj=aeqd +lat_0=36.35 +lon_0=127.4 +datum=WGS84"
 MASK = RADIO["tx_mask"]
 NOISE_DBM = -114 + 10 * np.log10(15) + 5
+CLIMATE = {"climate": {"rain_mm_h": 50, "dn1": -300, "roughness_m": 100}}
 FREE_SPACE = {"propagation": {"model": "free-space"}}
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import product
 from math import inf, log10
 
+from tests.reference.availability import availability, has_climate
 from tests.reference.bands import blocked_ranges_mhz, is_blocked
 from tests.reference.equipment import transmitters_of
 from tests.reference.nfd import nfd_db
@@ -17,9 +18,11 @@ _ROUNDING_DB = 1e-6
 
 
 def audit(nodes, links, settings, plan_links, dem=None):
-    """`nodes`, `links` and `settings` are the input. `plan_links` gives frequencies, bands, polarisations."""
+    """`nodes`, `links` and `settings` are the input. `plan_links` gives what geofap chose."""
     settings = filled(settings)
     transmitters = transmitters_of(nodes, links, settings, plan_links)
+    if not has_climate(settings) and any(each.target_percent for each in transmitters):
+        raise NotImplementedError("The reference audit reads no maps, so a target needs all of [climate].")
     terminals = [antenna.terminal for each in transmitters for antenna in (each.sender, each.receiver)]
     paths, rules = Paths(terminals, settings["propagation"], dem), settings["interference"]
     return Audit(
@@ -53,6 +56,9 @@ class Audit:
 
     def fade_margin_db(self, transmitter):
         return self.rx_dbm(transmitter) - transmitter.threshold_dbm
+
+    def net_fade_margin_db(self, transmitter, slack_db=0):
+        return self.fade_margin_db(transmitter) + slack_db - self.degradation_db(transmitter, slack_db)
 
     def offset_mhz(self, pair):
         """None unless both are on the air."""
@@ -146,6 +152,15 @@ class Audit:
             )
         ]
 
+    def unavailable(self, slack_db=0):
+        return [
+            each
+            for each in self.freq_mhz
+            if each.target_percent
+            and availability(self, each).outage_percent(self.net_fade_margin_db(each, slack_db))
+            > 100 - each.target_percent
+        ]
+
     def too_strong(self):
         return [each for each in self.freq_mhz if each.eirp_dbm > each.max_eirp_dbm + _ROUNDING_DB]
 
@@ -161,6 +176,7 @@ class Audit:
             "sum": self.overloaded(slack_db),
             "channel": self.blocked(),
             "signal": self.too_weak(slack_db),
+            "availability": self.unavailable(slack_db),
             "eirp": self.too_strong(),
         }
         return {(kind, each) for kind, transmitters in by_kind.items() for each in transmitters}

@@ -41,7 +41,6 @@ class Transmitter:
     end: str
     sender: Antenna
     receiver: Antenna
-    power_dbm: float
     bandwidth_mhz: float
     spectrum: Shape
     rx_filter: Shape
@@ -52,12 +51,20 @@ class Transmitter:
     max_eirp_dbm: float
     xpic_db: float | None
     has_stated_budget: bool
+    modes: tuple
+    mode_power_dbm: float
+    min_power_dbm: float
+    max_power_dbm: float
+    target_percent: float | None
+    diversity_spacing_m: float
     # What the input says.
+    given_power_dbm: float
     given_mhz: float | None
     given_band: str | None
     given_polarization: str | None
     fixed: bool
     # What the plan says.
+    power_dbm: float
     written_mhz: float | None
     band: Band
     blocked_mhz: list
@@ -78,6 +85,11 @@ class Transmitter:
     @property
     def eirp_dbm(self):
         return self.power_dbm - self.sender.feeder_loss_db + self.sender.peak_dbi
+
+    @property
+    def wanted_power_dbm(self):
+        """In the mode that its threshold refers to."""
+        return min(self.power_dbm, self.mode_power_dbm)
 
     @cached_property
     def channels_mhz(self):
@@ -145,6 +157,10 @@ def _transmitter(link, nodes, end, settings, written):
     sender, eirp_dbm = antenna(end), column(end, "eirp_dbm")
     of_eirp_dbm = None if eirp_dbm is None else eirp_dbm - sender.peak_dbi + sender.feeder_loss_db
     stated_power_dbm = _first(column(end, "power_dbm"), of_eirp_dbm, radio["power_dbm"])
+    if stated_power_dbm is None:
+        stated_power_dbm = _implied_power_dbm(radio["modes"], at(end, "max_power_dbm"))
+    given_power_dbm, aims = _first(stated_power_dbm, POWER_DBM), settings["availability"]
+    chosen_dbm = written.get(f"power_{end}_dbm") if aims["choose_power"] else None
     bandwidth_mhz = shared.get("bandwidth_mhz", radio["bandwidth_mhz"])
     noise_dbm = -114 + 10 * log10(bandwidth_mhz) + at(far, "noise_figure_db")
     least_dbm = threshold_dbm(noise_dbm, column(far, "sensitivity_dbm"), column(end, "modulation"), radio)
@@ -153,7 +169,7 @@ def _transmitter(link, nodes, end, settings, written):
         end=end,
         sender=sender,
         receiver=antenna(far),
-        power_dbm=_first(stated_power_dbm, POWER_DBM),
+        power_dbm=_first(chosen_dbm, given_power_dbm),
         bandwidth_mhz=bandwidth_mhz,
         spectrum=shape(radio["tx_mask"]),
         rx_filter=shape(radio["rx_filter"] or radio["tx_mask"]),
@@ -163,7 +179,15 @@ def _transmitter(link, nodes, end, settings, written):
         paper_limit_dbm=_first(at(far, "sensitivity_dbm"), PAPER_SENSITIVITY_DBM),
         max_eirp_dbm=min(_first(each, inf) for each in (column(end, "max_eirp_dbm"), band.max_eirp_dbm)),
         xpic_db=link.get("xpic_db", radio["xpic_db"]),
-        has_stated_budget=None not in (stated_power_dbm, stated_gain_dbi(end), stated_gain_dbi(far)),
+        has_stated_budget=None
+        not in (_first(chosen_dbm, stated_power_dbm), stated_gain_dbi(end), stated_gain_dbi(far)),
+        modes=radio["modes"],
+        mode_power_dbm=_mode_power_dbm(radio["modes"], at(end, "modulation")),
+        min_power_dbm=at(end, "min_power_dbm"),
+        max_power_dbm=_first(at(end, "max_power_dbm"), given_power_dbm),
+        target_percent=_first(column(far, "target_percent"), aims["target_percent"]),
+        diversity_spacing_m=_first(column(far, "diversity_spacing_m"), 0),
+        given_power_dbm=given_power_dbm,
         given_mhz=_freq_mhz(link, end),
         given_band=shared.get("band"),
         given_polarization=_polarization(shared),
@@ -173,6 +197,16 @@ def _transmitter(link, nodes, end, settings, written):
         blocked_mhz=blocked_ranges_mhz(settings),
         polarization=_polarization(shared | written),
     )
+
+
+def _implied_power_dbm(modes, most_dbm):
+    """Where none is stated: that of the strongest mode, unless the maximum is lower."""
+    of_modes_dbm = max((mode["power_dbm"] for mode in modes if "power_dbm" in mode), default=None)
+    return most_dbm if _first(most_dbm, inf) < _first(of_modes_dbm, POWER_DBM) else of_modes_dbm
+
+
+def _mode_power_dbm(modes, modulation):
+    return next((mode.get("power_dbm", inf) for mode in modes if modulation in (None, mode["name"])), inf)
 
 
 def _first(*values):

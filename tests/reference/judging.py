@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from itertools import chain
 
 import pandas as pd
 
 from tests.reference.bands import ROUNDING_MHZ
 from tests.reference.equipment import FAR_END
+from tests.reference.judging_design import availability_columns, modes_table, wrong_powers
 
 TOLERANCE_DB = 0.05
 """geofap tabulates patterns and NFD, and rounds what it writes to 0.01 dB."""
@@ -15,18 +17,25 @@ _ROLES_OF_KIND = {
     "pair": ("source_link", "victim_link"),
     "sum": ("victim_link",),
     "signal": ("victim_link",),
+    "availability": ("victim_link",),
     "channel": ("source_link",),
     "eirp": ("source_link",),
 }
 
 
 def assert_agrees(result, audit):
-    """Every level, margin, degradation and status of a result that was computed without pruning."""
+    """Every level, margin, degradation, outage and status of a result that was computed without pruning."""
     audit = replace(audit, pairs=_as_tabulated(result, audit))
+    comparisons = [
+        *(
+            compare(result, audit)
+            for compare in (_levels, _interference_layer, _links_layer, _transmitters_table)
+        ),
+        *(compare(result, audit, TOLERANCE_DB) for compare in (availability_columns, modes_table)),
+    ]
     faults = [
         f"{what}: geofap has {found}, the reference {expected}"
-        for compare in (_levels, _interference_layer, _links_layer, _transmitters_table)
-        for what, found, expected in compare(result, audit)
+        for what, found, expected in chain(*comparisons)
         if not _is_close(found, expected)
     ]
     faults += [*_wrong_statuses(result, audit), *_wrong_kinds(result, audit)]
@@ -44,10 +53,13 @@ def assert_sound(audit, *, keep_existing=False, least_change=False):
         and (each.fixed or keep_existing or (least_change and not each.band.holds(each.given_mhz)))
     }
     left = {each for each in audit.transmitters if least_change and each.given_mhz == each.written_mhz}
+    live = {each for each in audit.transmitters if each in held or (least_change and each.given_mhz)}
     faults = [
         *_changed_input(audit, held),
+        *wrong_powers(audit, {each.link for each in live}),
         *_misplaced(audit, held | left),
         *_broken_limits(audit, held),
+        *_lost_targets(audit, held),
     ]
     assert not faults, "\n".join(faults[:20])
 
@@ -229,3 +241,15 @@ def _broken_limits(audit, held):
             or audit.load_db(victim) > before.load_db(victim) + allowed_db + TOLERANCE_DB
         ):
             yield f"the receiver of {victim} is degraded by {audit.degradation_db(victim):.2f} dB"
+
+
+def _lost_targets(audit, held):
+    """A link may miss its target, but not by the plan's doing.
+
+    A new one is designed for its band's top, so only one that meets the target alone up there counts.
+    """
+    kept_mhz = {each: audit.freq_mhz[each] for each in held}
+    for victim in audit.unavailable(TOLERANCE_DB):
+        before = audit.retuned(kept_mhz if victim in held else {victim: victim.possible_mhz[-1]})
+        if victim not in before.unavailable(-TOLERANCE_DB):
+            yield f"the plan costs {victim} its availability target"

@@ -53,7 +53,8 @@ def wanted_dbm(transmitter, freq_mhz, paths):
     sender, receiver = transmitter.sender, transmitter.receiver
     freqs_mhz = transmitter.possible_mhz if freq_mhz is None else (freq_mhz,)
     loss_db = paths.greatest_own_loss_db(sender.terminal, receiver.terminal, freqs_mhz)
-    return transmitter.eirp_dbm - loss_db + receiver.peak_dbi - receiver.feeder_loss_db
+    sent_dbm = transmitter.wanted_power_dbm - sender.feeder_loss_db + sender.peak_dbi
+    return sent_dbm - loss_db + receiver.peak_dbi - receiver.feeder_loss_db
 
 
 def pairs_of(source, victim, paths, rules):
@@ -68,7 +69,7 @@ def pairs_of(source, victim, paths, rules):
         credit_db = _uncapped_credit_db(source, victim, paths, rules)
         has_multipath = _hop_m(victim, paths) >= _MULTIPATH_HOP_M
         capped_db = min(credit_db, _MULTIPATH_CAP_DB) if has_multipath else credit_db
-        are_twins = is_crossed and _share_both_antennas(source, victim, paths)
+        are_twins = is_crossed and share_both_antennas(source, victim, paths)
         yield Pair(
             source=source,
             victim=victim,
@@ -79,7 +80,7 @@ def pairs_of(source, victim, paths, rules):
             table_error_db=error_db,
             fade_credit_db=capped_db,
             on_centre_fade_credit_db=credit_db if are_twins else capped_db,
-            on_centre_xpic_db=_xpic_db(source, victim) if are_twins else 0,
+            on_centre_xpic_db=xpic_db(source, victim) if are_twins else 0,
         )
 
 
@@ -132,14 +133,14 @@ def _hop_m(transmitter, paths):
     return paths.line(transmitter.sender.terminal, transmitter.receiver.terminal).ground_distance_m
 
 
-def _share_both_antennas(source, victim, paths):
+def share_both_antennas(source, victim, paths):
     return all(
         paths.line(one.terminal, other.terminal).slant_m <= _SAME_ANTENNA_M
         for one, other in ((source.sender, victim.sender), (source.receiver, victim.receiver))
     )
 
 
-def _xpic_db(source, victim):
+def xpic_db(source, victim):
     unstated_db = _DUAL_ROW_XPIC_DB if source is victim else 0
     return min(unstated_db if each.xpic_db is None else each.xpic_db for each in (source, victim))
 

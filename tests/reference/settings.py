@@ -4,6 +4,8 @@
 POWER_DBM, GAIN_DBI = 30, 29
 RADIO = {
     "power_dbm": None,
+    "min_power_dbm": -5,
+    "max_power_dbm": None,
     "gain_dbi": None,
     "feeder_loss_db": 0,
     "antenna": "F.699",
@@ -39,21 +41,44 @@ INTERFERENCE = {
     "prune": None,
 }
 PROPAGATION = {"model": "p452", "time_percent": 20, "delta_n": 45, "n0": 325, "step_m": None}
+AVAILABILITY = {"target_percent": None, "min_fade_margin_db": 15, "choose_power": False}
+CLIMATE = {"rain_mm_h": None, "dn1": None, "roughness_m": None}
 
 
 def filled(settings):
     """Every table in full. In `radios` and `bands`, the name None stands for [radio] and [band]."""
-    tables = {"radio", "radios", "band", "bands", "interference", "propagation", "solver"}
+    tables = {
+        "radio",
+        "radios",
+        "band",
+        "bands",
+        "interference",
+        "propagation",
+        "availability",
+        "climate",
+        "solver",
+    }
     _refuse_unknown(settings, tables)
     radio = _over(RADIO, settings.get("radio", {}))
-    radios = {name: _over(radio, table) for name, table in settings.get("radios", {}).items()}
+    radios = {
+        name: _over(_inherited(radio, table), table) for name, table in settings.get("radios", {}).items()
+    }
     bands = {None: settings.get("band", {})} | settings.get("bands", {})
     return {
         "radios": {None: radio} | radios,
         "bands": {name: _over(BAND, table) for name, table in bands.items()},
         "interference": _over(INTERFERENCE, settings.get("interference", {})),
         "propagation": _over(PROPAGATION, settings.get("propagation", {})),
+        "availability": _over(AVAILABILITY, settings.get("availability", {})),
+        "climate": _over(CLIMATE, settings.get("climate", {})),
     }
+
+
+def _inherited(radio, table):
+    """A named radio that has a threshold of its own inherits no other."""
+    if "modes" in table:
+        return radio | {"sensitivity_dbm": None, "modulation": None}
+    return radio | {"sensitivity_dbm": None} if "modulation" in table else radio
 
 
 def _over(defaults, table):

@@ -7,12 +7,20 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.networks import check, layers, reference, summed_nfd_db
+from tests.networks import CLIMATE, check, layers, reference, summed_nfd_db
 from tests.reference.antennas import gain_dbi
 from tests.reference.judging import assert_agrees, assert_sound
 from tests.reference.nfd import Shape, nfd_db
 
 SETTINGS = {"band": {"plan": "f385-28", "blocked_mhz": [[7700, 7701]]}}
+DESIGNED = (
+    SETTINGS
+    | CLIMATE
+    | {
+        "availability": {"target_percent": 99.999},
+        "radio": {"modes": [{"name": "QPSK", "sensitivity_dbm": -79}]},
+    }
+)
 HOPS_KM = [((0, 0), (9, 0)), ((0, 1), (9, 1))]
 SOUND = {"freq_a_mhz": [7442, 7526], "freq_b_mhz": [7596, 7680], "polarization": "H"}
 
@@ -88,10 +96,30 @@ def test_a_sum_over_its_limit_is_caught_though_each_pair_passes():
         assert_sound(strict)
 
 
+def test_a_power_that_is_not_the_least_is_caught():
+    """The floor of 15 dB and 3 dB of degradation need 10.1 dBm at the top of the band."""
+    network, settings = layers(HOPS_KM[:1]), SETTINGS | {"availability": {"choose_power": True}}
+    written = network[1].assign(freq_a_mhz=7442, freq_b_mhz=7596, power_a_dbm=11, power_b_dbm=11)
+    assert_sound(reference(network, written, settings=settings))
+    for power_dbm in (10, 12):
+        with pytest.raises(AssertionError, match="L0 from b sends"):
+            assert_sound(reference(network, written.assign(power_b_dbm=power_dbm), settings=settings))
+
+
+def test_a_plan_that_costs_a_link_its_target_is_caught():
+    """It has 0.4 dB to spare. Its two directions, if close, take more than that."""
+    network = layers(HOPS_KM[:1], gain_dbi=38, power_dbm=-8.2)
+    settings = CLIMATE | {"availability": {"target_percent": 99.999}}
+    written = network[1].assign(freq_a_mhz=7600, freq_b_mhz=7015)
+    assert_sound(reference(network, written, settings=settings))
+    with pytest.raises(AssertionError, match="costs L0 from a its availability target"):
+        assert_sound(reference(network, written.assign(freq_b_mhz=7586.5), settings=settings))
+
+
 @pytest.fixture(scope="module")
 def checked():
     network = layers(HOPS_KM, **SOUND)
-    result, expected = check(network, settings=SETTINGS), reference(network, network[1], settings=SETTINGS)
+    result, expected = check(network, settings=DESIGNED), reference(network, network[1], settings=DESIGNED)
     assert_agrees(result, expected)
     return result, expected
 
@@ -116,11 +144,17 @@ def test_a_level_that_is_a_tenth_of_a_db_out_is_caught(checked):
         ("interference", "margin_db", 1),
         ("interference", "fade_credit_db", 1),
         ("transmitters", "power_dbm", 29),
+        ("links", "raise_gain_db", 1),
+        ("links", "availability_a_percent", 99.999),
+        ("links", "rain_outage_b_percent", 0.001),
+        ("links", "multipath_outage_a_percent", 0.001),
+        ("links", "cross_polar_outage_a_percent", 0.001),
+        ("modes", "availability_percent", 99.999),
     ],
 )
 def test_a_wrong_column_is_caught(checked, layer, column, value):
     result, expected = checked
-    members = ("links", "interference", "transmitters", "level_dbm", "count", "status", "summary")
+    members = ("links", "interference", "transmitters", "modes", "level_dbm", "count", "status", "summary")
     wrong = SimpleNamespace(**{name: getattr(result, name) for name in members})
     setattr(wrong, layer, getattr(result, layer).assign(**{column: value}))
     with pytest.raises(AssertionError, match=f"{column} of L0"):
