@@ -1,6 +1,6 @@
 """Whole commands, as a user runs them: wall time, start-up included, and peak memory.
 
-    python -m benchmarks.commands [start] [daejeon] [tile] [scale] [cache]
+    python -m benchmarks.commands [start] [small] [daejeon] [tile] [scale] [cache]
 
 `start` compiles every kernel anew, in a folder of its own. The others run compiled, with the path cache off
 unless they say otherwise.
@@ -94,6 +94,21 @@ def start() -> Iterator[str]:
         yield run("demo", "-o", RESULTS, NUMBA_CACHE_DIR=str(kernels)).row(f"`geofap demo`, {name}")
 
 
+def small() -> Iterator[str]:
+    """What any job costs, however small."""
+    demo = OUT / "small"
+    run("demo", "--algorithm", "hedge", "-o", demo)
+    jobs = {
+        "25 links, `hedge`": ("plan", demo / "tennessee.toml", "--algorithm", "hedge", "-o", RESULTS),
+        "`explain`, one of those links": ("explain", demo / "plan.gpkg", "L001"),
+        "`explain`, two of them": ("explain", demo / "plan.gpkg", "L001", "L002"),
+    }
+    yield PLAIN_HEADER
+    for name, arguments in jobs.items():
+        runs = [run(*arguments, "--no-cache") for _ in range(_ATTEMPTS)]
+        yield min(runs, key=lambda each: each.wall_s).row(f"{name}, best of {_ATTEMPTS}")
+
+
 def daejeon() -> Iterator[str]:
     yield PLAIN_HEADER
     for criterion in ("sensitivity", "noise"):
@@ -166,7 +181,7 @@ def cache() -> Iterator[str]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (start, daejeon, tile, scale, cache)}
+    parts = {part.__name__: part for part in (start, small, daejeon, tile, scale, cache)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     OUT.mkdir(parents=True, exist_ok=True)

@@ -19,6 +19,7 @@ from typing import Any
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 from numba.misc.appdirs import AppDirs
 
 # Parsing the files would slow every start. This is enough because ruff bans relative imports,
@@ -154,8 +155,10 @@ class _KernelCache(caching.FunctionCache):
         self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, self._key)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba would first load its whole compiler, for a third of a second. Compiled code needs only this.
+        rtsys.initialize(target_context)
         try:
-            return super().load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
         except (OSError, EOFError, pickle.UnpicklingError):  # a damaged file: compile again
             with suppress(OSError):
                 self.flush()

@@ -46,6 +46,7 @@ class Trials:
         self.standing_khz = np.where(sent.link == link, NO_FREQUENCY, sent.given_khz)
         self.standing = audit_plan(study, self.standing_khz, sent.polarization)
         self._band = sent.bands[sent.band[self.rows[0]]]
+        self._known_rx_dbm: dict[int, dict[int, float]] = {row: {} for row in self.rows.tolist()}
         self._take(
             self.standing.study.covering(*np.where(sent.link == link, sent.possible_khz, self.standing_khz))
         )
@@ -93,10 +94,13 @@ class Trials:
         sent, margin_db = self._study.transmitters, np.full(trials_khz.shape, np.nan)
         for side, row in enumerate(self.rows.tolist()):
             on_air = trials_khz[:, side] != NO_FREQUENCY
-            if on_air.any():
-                freq_khz, place = np.unique(trials_khz[on_air, side], return_inverse=True)
-                rx_dbm = wanted_rx_dbm(sent, self._study.coupling.terrain, row, freq_khz)
-                margin_db[on_air, side] = rx_dbm[place] - sent.threshold_dbm[row]
+            tried_khz, known_dbm = trials_khz[on_air, side].tolist(), self._known_rx_dbm[row]
+            if new_khz := sorted(set(tried_khz) - set(known_dbm)):
+                rx_dbm = wanted_rx_dbm(sent, self._study.coupling.terrain, row, np.array(new_khz))
+                known_dbm.update(zip(new_khz, rx_dbm.tolist(), strict=True))
+            margin_db[on_air, side] = (
+                np.array([known_dbm[khz] for khz in tried_khz]) - sent.threshold_dbm[row]
+            )
         return margin_db
 
     def _of_rows(self, rows: np.ndarray, standing: np.ndarray, tried: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from terrain import Clearances, Terrain
 from terrain.geodesy import tracks_between
 
 MEDIAN_PERCENT = 50.0
+_STRAIGHT_SHARE = 0.0005  # of the frequency; over it, free-space loss bends by 0.0000003 dB
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def _wanted_losses_db(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's frequency, or else the worst that it may get, and its median loss there."""
     ends, terminals = (sent.tx_terminal[rows], sent.rx_terminal[rows]), sent.terminals
-    both_khz = np.tile(freq_khz, (2, 1))
+    both_khz = freq_khz[None]
     if (freq_khz == NO_FREQUENCY).any():
         tracks = tracks_between(
             *(axis[end] for end in ends for axis in (terminals.lon_deg, terminals.lat_deg))
@@ -55,18 +56,22 @@ def _wanted_losses_db(
             LossFrequencies(sent, terrain).most_khz(rows, tracks["length_m"] / 1000),
         ]
         both_khz = np.where(freq_khz == NO_FREQUENCY, tried_khz, freq_khz)
-    a, b = np.tile(ends, 2)
+    a, b = np.tile(ends, len(both_khz))
     paths = terrain.aside().losses(
         terminals, a, b, both_khz.ravel() / 1e6, time_percent=MEDIAN_PERCENT, follow_crests=True
     )
-    both_db = paths.loss_ab_db.reshape(2, -1)
+    both_db = paths.loss_ab_db.reshape(both_khz.shape)
     worse = both_db.argmax(axis=0), np.arange(len(rows))
     return both_khz[worse], both_db[worse]
 
 
 def wanted_rx_dbm(sent: Transmitters, terrain: Terrain, row: int, freq_khz: np.ndarray) -> np.ndarray:
-    """One transmitter's signal on each of these frequencies."""
-    loss_db = _wanted_losses_db(sent, terrain, np.full(len(freq_khz), row), freq_khz)[1]
+    """One transmitter's signal on each of these frequencies, which rise."""
+    # A fine grid has thousands. Of each run of very close ones, only the first and the last are computed.
+    breaks = np.diff(np.log(freq_khz) // _STRAIGHT_SHARE) > 0
+    known_khz = freq_khz[np.append(True, breaks) | np.append(breaks, True)]
+    known_db = _wanted_losses_db(sent, terrain, np.full(len(known_khz), row), known_khz)[1]
+    loss_db = np.interp(freq_khz, known_khz, known_db)
     return received_dbm(sent.eirp_dbm[row], loss_db, sent.rx_gain_dbi[row], sent.rx_feeder_db[row])
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -56,6 +57,13 @@ def saved_figure(
         figure.suptitle(title, x=0.015, y=1 - 0.12 / size_in[1], ha="left", fontsize=fitting_pt)
         yield figure
         figure.savefig(path, format=path.suffix[1:].lower())
+
+
+def warm_up() -> None:
+    """Loads what the first figure would: the renderer, the font and the PNG writer."""
+    figure = Figure(figsize=(1, 1))
+    figure.suptitle("0")
+    figure.savefig(io.BytesIO(), format="png")
 
 
 def _font_families(text: str) -> list[str]:

@@ -78,8 +78,10 @@ def _start_process() -> subprocess.Popen[bytes] | None:
 
 def _serve() -> None:
     gc.disable()  # the process is too short-lived for sweeps to pay
+    from geofap.output.plots.figures import warm_up
     from geofap.output.plots.plan_plots import write_plots
 
+    warm_up()
     write_plots(*pickle.load(sys.stdin.buffer))
     gc.freeze()
 
