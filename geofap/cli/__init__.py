@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -30,6 +31,7 @@ for command in (
     inspect_commands.explain,
     inspect_commands.profile,
     inspect_commands.solve,
+    setup_commands.tutorial,
     setup_commands.init,
     setup_commands.generate,
     setup_commands.import_,
@@ -62,6 +64,8 @@ def main() -> None:
             stream.reconfigure(
                 errors="backslashreplace"
             )  # a Korean name must not end a run on a CP1252 console
+    # geofap has its own threads. Those of NumPy's and SciPy's BLAS would only spin as they load.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Sweeping the libraries' objects for cycles, as they load and again at exit, costs about a second.
     gc.set_threshold(_ALLOCATIONS_PER_SWEEP)
     try:

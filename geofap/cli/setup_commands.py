@@ -28,6 +28,17 @@ def init(
     say([f"Draw nodes and links in {network}, name your DEM in {scenario}, then run `geofap plan` on that."])
 
 
+def tutorial(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write them.")] = Path("geofap-tutorial"),
+) -> None:
+    """Write the files that the tutorial starts from."""
+    from geofap.cli.display import say
+    from geofap.examples.demos import write_tutorial
+
+    names = ", ".join(path.name for path in write_tutorial(folder))
+    say([f"Written to {folder}: {names}. docs/tutorial.md goes on from here."])
+
+
 def generate(
     output: Annotated[Path, Option("--output", "-o", metavar="FILE.gpkg", help="Where to write it.")] = Path(
         "network.gpkg"

@@ -59,6 +59,20 @@ def write_demo(
     return scenario
 
 
+def write_tutorial(folder: Path) -> list[Path]:
+    """The invented links of docs/tutorial.md, and the demo's terrain."""
+    contents = {file.name: file.read_bytes() for file in (files(__package__) / "tutorial_files").iterdir()}
+    contents["terrain.tif"] = _tennessee_geotiff()
+    paths = [folder / name for name in sorted(contents)]
+    for path in paths:
+        if path.exists():
+            raise InputError(f"{path} already exists. Name another folder, or move that file away.")
+    for path in paths:
+        with whole_file(path) as draft:
+            draft.write_bytes(contents[path.name])
+    return paths
+
+
 def _tennessee_geotiff() -> bytes:
     """The Jacksboro fault, from the sample data of matplotlib."""
     from matplotlib import get_data_path
