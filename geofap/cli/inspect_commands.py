@@ -25,7 +25,7 @@ def explain(
     reading: InputOptions,
     solver: SolverFlags,
     link: Annotated[
-        str | None, Argument(metavar="[LINK]", help="A link: what blocks each of its channels.")
+        str | None, Argument(metavar="[LINK]", help="A link: its budget, and what blocks each channel.")
     ] = None,
     other: Annotated[
         str | None, Argument(metavar="[OTHER]", help="A second link: every term between the two.")
@@ -43,6 +43,7 @@ def explain(
     from geofap.cli.display import progress_bars, say, show_table, warn
     from geofap.explaining.conflict import explain_network
     from geofap.explaining.link import explain_link
+    from geofap.explaining.link_design import explain_design
     from geofap.explaining.pair import explain_pair
     from geofap.explaining.section import find_link
     from geofap.model.neighbours import joined_network
@@ -72,6 +73,7 @@ def explain(
                 links.append(find_link(everyone, other))
             study = study_as_given(inputs, on_progress)
             sections = explain_pair(study, *links) if len(links) == 2 else explain_link(study, *links)
+            sections += explain_design(study, *links) if len(links) == 1 else []
         else:
             planner, checked = plan_inputs(inputs, existing, on_progress)
             sections = explain_network(planner, checked, on_progress)

@@ -13,6 +13,15 @@ UNASSIGNED = "#d81b9c"
 UNKNOWN = "#9aa0a6"
 INK = "#1f2933"
 
+AVAILABILITY_CLASSES = [
+    (0, "Under 99.9 %", VIOLATED),
+    (99.9, "99.9 to 99.99 %", "#fdae61"),
+    (99.99, "99.99 to 99.999 %", "#ffffbf"),
+    (99.999, "99.999 to 99.9999 %", "#abd9e9"),
+    (99.9999, "99.9999 % or more", "#2c7bb6"),
+]
+"""The least availability of each class, its label and its colour."""
+
 # Nine even samples of viridis (CC0), which reads in order with every kind of colour blindness.
 _VIRIDIS_RGB = np.array(
     [

@@ -23,6 +23,7 @@ from geofap.reporting.record import PlanRecord
 from terrain.crs import Converter
 
 _LAYERS = ("links", "nodes", "interference")
+_GEOJSON_INFINITY = 1e308  # JSON has none, and null would say "not computed"
 
 
 def _layer_table(record: PlanRecord, layer: str) -> pd.DataFrame:
@@ -50,6 +51,7 @@ def _write_layer_csv(layer: str, record: PlanRecord, path: Path) -> None:
 
 def _write_xlsx(record: PlanRecord, path: Path) -> None:
     sheets = {layer: _layer_table(record, layer) for layer in _LAYERS}
+    sheets |= {name: plain_table(table.drop(columns="link_row")) for name, table in record.tables.items()}
     summary = json_ready(record.summary)
     facts = [(key, value) for key, value in summary.items() if not isinstance(value, list | dict)]
     facts += [(key[:-1], text) for key in ("warnings", "credits") for text in summary.get(key, [])]
@@ -72,7 +74,8 @@ def _write_geojson(layer: str, record: PlanRecord, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write(f'{{"type": "FeatureCollection", "name": "{layer}", {credits}"features": [')
         for number, (shape, row) in enumerate(zip(shapes, records(frame), strict=True)):
-            properties = json.dumps(json_ready(row))  # in ASCII, which reads the same under any --encoding
+            # In ASCII, which reads the same under any --encoding.
+            properties = json.dumps(json_ready(row, infinity=_GEOJSON_INFINITY))
             file.write("," if number else "")
             file.write(f'\n{{"type": "Feature", "geometry": {shape or "null"}, "properties": {properties}}}')
         file.write("\n]}\n")
@@ -88,6 +91,12 @@ def _write_transmitters(record: PlanRecord, path: Path) -> None:
     table.insert(0, "row", np.arange(len(table)))
     table.insert(1, "vertex", table["row"] + 1)
     write_csv(with_credit(table.assign(step_mhz=record.step_mhz), record.summary["credits"]), path)
+
+
+def _write_modes(record: PlanRecord, path: Path) -> None:
+    if len(record.modes):
+        table = plain_table(record.modes.drop(columns="link_row"))
+        write_csv(with_credit(table, record.summary["credits"]), path)
 
 
 def _write_col(record: PlanRecord, path: Path) -> None:
@@ -111,7 +120,8 @@ def _write_report(record: PlanRecord, path: Path) -> None:
 
 
 EXPORTS: dict[str, dict[str, Callable[[PlanRecord, Path], None]]] = {
-    "csv": {f"plan-{layer}.csv": partial(_write_layer_csv, layer) for layer in _LAYERS},
+    "csv": {f"plan-{layer}.csv": partial(_write_layer_csv, layer) for layer in _LAYERS}
+    | {"plan-transmitters.csv": _write_transmitters, "plan-modes.csv": _write_modes},
     "xlsx": {"plan.xlsx": _write_xlsx},
     "kmz": {"plan.kmz": write_kmz},
     "geojson": {f"plan-{layer}.geojson": partial(_write_geojson, layer) for layer in _LAYERS},

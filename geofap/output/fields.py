@@ -65,14 +65,16 @@ def records(frame: pd.DataFrame) -> Iterator[dict[str, Any]]:
         yield dict(zip(table.columns, row, strict=True))
 
 
-def json_ready(value: Any) -> Any:
-    """Nested values as JSON's own types. NaN and the infinities, which JSON lacks, become None."""
+def json_ready(value: Any, *, infinity: float | None = None) -> Any:
+    """Nested values as JSON's own types. It lacks NaN, which becomes None, and `infinity`."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {str(key): json_ready(item) for key, item in value.items()}
+        return {str(key): json_ready(item, infinity=infinity) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [json_ready(item) for item in value]
+        return [json_ready(item, infinity=infinity) for item in value]
+    if isinstance(value, float) and math.isinf(value) and infinity:
+        return math.copysign(infinity, value)
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, int | str) else str(value)

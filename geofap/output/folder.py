@@ -76,9 +76,8 @@ def write_plan(record: PlanRecord, path: Path) -> None:
     add_layer(path, "nodes", record.nodes, type_if_empty="Point")
     add_layer(path, "links", record.links, type_if_empty="LineString")
     add_plain_lines(path, "interference", record.interference)
-    add_layer(path, "transmitters", record.transmitters)
-    if len(record.modes):
-        add_layer(path, "modes", record.modes)
+    for name, table in record.tables.items():
+        add_layer(path, name, table)
     describe_layers(path, record.summary["credits"])
     add_layer(path, SETTINGS_TABLE, settings_table(record.summary))
     add_styles(path, record)

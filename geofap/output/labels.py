@@ -19,8 +19,31 @@ _PER_END = {
     "degradation_{}_db": "Degradation at {} (dB)",
     "fade_margin_{}_db": "Fade margin at {} (dB)",
     "net_fade_margin_{}_db": "Fade margin at {} after interference (dB)",
+    "availability_{}_percent": "Availability at {} (% of the year)",
+    "rain_outage_{}_percent": "Rain outage at {} (%)",
+    "multipath_outage_{}_percent": "Multipath outage at {} (%)",
+    "cross_polar_outage_{}_percent": "Cross-polar outage at {} (%)",
+    "target_{}_percent": "Availability target at {} (%)",
+    "min_power_{}_dbm": "Least power at {} (dBm)",
+    "max_power_{}_dbm": "Most power at {} (dBm)",
+    "eirp_{}_dbm": "EIRP at {} (dBm)",
+    "max_eirp_{}_dbm": "EIRP limit at {} (dBm)",
+    "feeder_loss_{}_db": "Feeder loss at {} (dB)",
+    "diameter_{}_m": "Dish diameter at {} (m)",
+    "sensitivity_{}_dbm": "Threshold at {} (dBm)",
+    "noise_figure_{}_db": "Noise figure at {} (dB)",
+    "modulation_{}": "Modulation at {}",
+    "diversity_spacing_{}_m": "Diversity spacing at {} (m)",
 }
 FIELD_ALIASES = {
+    # A value for both ends has the name of one end's, without the end.
+    **{
+        field.replace("_{}", ""): alias.replace(" at {}", "")
+        for field, alias in _PER_END.items()
+        if " at {}" in alias
+    },
+    "raise_gain_db": "Extra gain to meet the target (dB)",
+    "xpic_db": "XPIC gain (dB)",
     "id": "ID",
     "height_m": "Antenna height (m)",
     "ground_m": "Ground above sea level (m)",
@@ -53,6 +76,39 @@ FIELD_ALIASES = {
     "missing_terrain": "Terrain missing on path",
     **{field.format(end): alias.format(end.upper()) for field, alias in _PER_END.items() for end in ENDS},
 }
+TABLE_ALIASES = FIELD_ALIASES | {
+    "link": "Link",
+    "link_row": "Row of links, from 0",
+    "end": "Sent from its end",
+    "node_tx": "Sending node",
+    "node_rx": "Receiving node",
+    "freq_mhz": "Frequency (MHz)",
+    "path_freq_mhz": "Frequency of the budget (MHz)",
+    "fresnel_freq_mhz": "Frequency of the clearance (MHz)",
+    "height_tx_m": "Sending antenna's height (m)",
+    "height_rx_m": "Receiving antenna's height (m)",
+    "azimuth_deg": "Sending antenna's azimuth (degrees)",
+    "tilt_deg": "Sending antenna's tilt (degrees up)",
+    "azimuth_rx_deg": "Receiving antenna's azimuth (degrees)",
+    "tilt_rx_deg": "Receiving antenna's tilt (degrees up)",
+    "antenna_tx": "Sending antenna",
+    "antenna_rx": "Receiving antenna",
+    "modulation_power_dbm": "Power in its modulation (dBm)",
+    "feeder_loss_tx_db": "Sending feeder's loss (dB)",
+    "feeder_loss_rx_db": "Receiving feeder's loss (dB)",
+    "gain_tx_dbi": "Sending antenna's gain (dBi)",
+    "gain_rx_dbi": "Receiving antenna's gain (dBi)",
+    "noise_dbm": "Noise (dBm)",
+    "rain_mm_h": "Rain for 0.01 % of the year (mm/h)",
+    "dn1": "Refractivity gradient dN1 (N/km)",
+    "roughness_m": "Terrain roughness (m)",
+    "needed_fade_margin_db": "Net fade margin that the target needs (dB)",
+    "extrapolated": "Availability extrapolated",
+    "power_chosen": "Power chosen by geofap",
+    "mode": "Mode",
+    "capacity_mbps": "Capacity (Mbit/s)",
+}
+"""For the tables `transmitters` and `modes`, which hold no column of the user's."""
 _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 

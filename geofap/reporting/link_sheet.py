@@ -124,9 +124,9 @@ def availability_lines(sent: Sequence[Row]) -> list[Line]:
     return [
         *line("Space diversity", "m", "diversity_spacing_m", lambda m: f"{m:g}" if m else "none")
         * has_diversity,
-        *line("Rain outage", "%", "rain_outage_percent", _outage_text),
-        *line("Multipath outage", "%", "multipath_outage_percent", _outage_text),
-        *line("Cross-polar outage", "%", "cross_polar_outage_percent", _outage_text) * shares_channel,
+        *line("Rain outage", "%", "rain_outage_percent", outage_text),
+        *line("Multipath outage", "%", "multipath_outage_percent", outage_text),
+        *line("Cross-polar outage", "%", "cross_polar_outage_percent", outage_text) * shares_channel,
         *line("Availability", "%", "availability_percent", availability_text, is_total=True),
         *line("Outage in a year", "min", "availability_percent", _minutes_text),
         *line("Target", "%", "target_percent", lambda percent: f"{percent:.10g}"),
@@ -148,12 +148,18 @@ def mode_rows(modes: Sequence[Row], ends: Sequence[str]) -> list[list[str]]:
     return rows
 
 
-def why_no_availability(sent: Sequence[Row]) -> str:
-    """A sentence; or "" if every direction has a figure."""
+def availability_note(sent: Sequence[Row]) -> str:
+    """Why a direction has no figure, or how far the figures can be trusted."""
     lacking = [each for each in sent if math.isnan(each["availability_percent"])]
     if any(not math.isnan(each["freq_mhz"]) for each in lacking):
-        return "Availability was not computed, for lack of a climate."
-    return "Without a frequency, interference and so availability are unknown." * bool(lacking)
+        return "It was not computed, for lack of a climate."
+    if lacking:
+        return "Without a frequency, interference and so availability are unknown."
+    beyond = [direction_name(each["end"]) for each in sent if each["extrapolated"]]
+    where = "both ways" if len(beyond) == 2 else "".join(beyond)
+    return "Selective fading is left out." + (
+        f" Extrapolated {where}, beyond the stated range of P.530 (for rain, 0.001 to 1 % of the year)."
+    ) * bool(beyond)
 
 
 def _budget_db(sent: Row, losses_db: Losses) -> dict[str, float]:
@@ -190,8 +196,10 @@ def _term_text(term_db: float) -> str:
     return "unbounded" if math.isinf(term_db) else number_text(term_db, sign="+")
 
 
-def _outage_text(percent: float) -> str:
-    return "< 0.0000001" if 0 < percent < 1e-7 else f"{percent:.7f}"
+def outage_text(percent: float) -> str:
+    if percent == 0:
+        return "0"
+    return "< 0.000001" if percent < 1e-6 else f"{percent:.6f}"
 
 
 def _minutes_text(availability_percent: float) -> str:

@@ -63,3 +63,8 @@ class PlanRecord:
 
     def link_profile(self, row: int) -> Profile:
         return next(self.link_profiles(np.array([row])))
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The results without geometry, by their names in plan.gpkg. There may be no modes."""
+        return {"transmitters": self.transmitters} | ({"modes": self.modes} if len(self.modes) else {})

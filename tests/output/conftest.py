@@ -6,6 +6,7 @@ from geofap.output.folder import write_results
 from geofap.settings.choices import EXPORT_FORMATS
 from terrain import Dem
 from tests.output.sample import HOSTILE, hill_dem, sample_record
+from tests.support import require
 
 
 @pytest.fixture(scope="package")
@@ -20,3 +21,12 @@ def written(tmp_path_factory):
 @pytest.fixture
 def folder(written, tmp_path):
     return shutil.copytree(written, tmp_path / "out")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    require(shutil.which("chromium"), "needs chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))

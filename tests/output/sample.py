@@ -67,6 +67,7 @@ def sample_record(*, names=PLAIN, dem=None, lon=LON, lat=LAT):
         interference=gpd.GeoDataFrame(_interference(names), geometry=lines([(0, 3), (3, 0)])),
         summary=_summary(names),
         transmitters=_transmitters(names),
+        modes=_modes(names),
         level_dbm=levels,
         separation_steps=csr_array(([120, 120, 7, 7], ([0, 2, 1, 3], [2, 0, 3, 1])), shape=(7, 7)),
         step_mhz=0.15,
@@ -95,9 +96,14 @@ def _links(given):
         margin_db=[1.5, -33.2, np.nan, np.nan],
         rx_a_dbm=[-41.1, -42.2, -43.3, np.nan],
         rx_b_dbm=[-45.5, -46.6, -47.7, -48.8],
-        **{f"degradation_{end}_db": 0.25 for end in "ab"},
+        degradation_a_db=[0.25, np.inf, 0.25, 0.25],
+        degradation_b_db=0.25,
         **{f"fade_margin_{end}_db": 35.0 for end in "ab"},
-        **{f"net_fade_margin_{end}_db": 34.75 for end in "ab"},
+        net_fade_margin_a_db=[34.75, -np.inf, 34.75, 34.75],
+        net_fade_margin_b_db=34.75,
+        availability_a_percent=[99.99995, 0, np.nan, np.nan],
+        availability_b_percent=[99.99899996, 99.5, np.nan, 100],
+        raise_gain_db=[0.01, np.inf, np.nan, 0],
     )
 
 
@@ -137,6 +143,24 @@ def _transmitters(names):
         gain_rx_dbi=29.0,
         path_loss_db=129.3,
         fixed=False,
+        modulation=names[0],
+        modulation_power_dbm=[28.0, *[30.0] * 6],
+        power_chosen=[True, True, *[False] * 5],
+        max_power_dbm=33.0,
+        degradation_db=[0.25, 0.25, 0.25, np.inf, np.nan, np.nan, 0.25],
+        target_percent=[*[99.999] * 4, *[np.nan] * 3],
+        availability_percent=[99.99899996, 99.99995, 99.5, 0, np.nan, np.nan, 100],
+        rain_outage_percent=[0.001, 0.00005, 0.5, 60, np.nan, np.nan, 0],
+        multipath_outage_percent=[4e-8, 0, 0, 40, np.nan, np.nan, 0],
+        cross_polar_outage_percent=[0, 0, 0, 0, np.nan, np.nan, 0],
+    )
+
+
+def _modes(names):
+    return pd.DataFrame({"link": names[0], "link_row": 0, "end": list("aabb")}).assign(
+        mode=[names[0], names[3]] * 2,
+        capacity_mbps=[43, np.nan] * 2,
+        availability_percent=[99.99899996, 99.95, 99.99995, 99.96],
     )
 
 
@@ -169,6 +193,13 @@ def _summary(names):
         "front": [{"count": 4, "range_mhz": 215.0}, {"count": 6, "range_mhz": 199.0}],
         "bands": [{**band, "blocked_mhz": [[7100, 7120]]}],
         "needed_width_mhz": None,
+        "least_availability_percent": 0.0,
+        "links_with_target": 2,
+        "short_of_target": [
+            {"link": names[0], "raise_gain_db": 0.01},
+            {"link": names[1], "raise_gain_db": None},
+        ],
+        "chosen_power": {"transmitters": 2, "least_dbm": 30, "most_dbm": 30, "mean_saving_db": 3.0},
         "warnings": [f"{names[1]} is obstructed."],
         "credits": [f"Terrain by {names[0]}"],
         "settings": {"bands": {names[3]: {}}},

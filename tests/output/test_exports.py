@@ -3,19 +3,22 @@ import datetime
 import html
 import json
 import zipfile
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import geopandas as gpd
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyogrio
 import pytest
 import scipy.sparse
 
 from geofap.output.exports import EXPORTS
+from geofap.output.folder import write_results
 from geofap.output.spreadsheets import write_csv, write_workbook
 from geofap.settings.choices import EXPORT_FORMATS
-from tests.output.sample import HOSTILE, LAT, LON
+from tests.output.sample import HOSTILE, LAT, LON, sample_record
 
 KML = {"": "http://www.opengis.net/kml/2.2"}
 
@@ -38,6 +41,35 @@ def test_csv_has_the_values_and_positions(written):
     assert [float(row["lat"]) for row in csv_rows(written / "plan-nodes.csv")] == LAT.tolist()
 
 
+def test_transmitters_and_modes_are_tables_of_their_own(written):
+    assert csv_rows(written / "plan-transmitters.csv")[0]["availability_percent"] == "99.99899996"
+    assert [row["mode"] for row in csv_rows(written / "plan-modes.csv")] == [HOSTILE[0], "'" + HOSTILE[3]] * 2
+    for modes in (
+        pyogrio.read_dataframe(written / "plan.gpkg", layer="modes"),
+        pd.read_excel(written / "plan.xlsx", "modes"),
+    ):
+        assert modes.availability_percent.tolist() == [99.99899996, 99.95, 99.99995, 99.96]
+
+
+def test_without_modes_there_is_no_table_of_them(tmp_path):
+    written = write_results(replace(sample_record(), modes=pd.DataFrame()), tmp_path, exports=["csv", "xlsx"])
+    assert "plan-modes.csv" not in [path.name for path in written]
+    assert "modes" not in openpyxl.load_workbook(tmp_path / "plan.xlsx").sheetnames
+    assert "modes" not in pyogrio.list_layers(tmp_path / "plan.gpkg")[:, 0]
+
+
+def test_unbounded_degradation_survives_every_writer(written):
+    for links, infinity in (
+        (pyogrio.read_dataframe(written / "plan.gpkg", layer="links"), np.inf),
+        (pd.read_csv(written / "plan-links.csv"), np.inf),
+        (pd.read_excel(written / "plan.xlsx", "links"), np.inf),
+        (pyogrio.read_dataframe(written / "plan-links.geojson"), 1e308),
+    ):
+        assert (links.degradation_a_db[1], links.net_fade_margin_a_db[1]) == (infinity, -infinity)
+    with zipfile.ZipFile(written / "plan.kmz") as archive:
+        assert b'<Data name="degradation_a_db"><value>inf<' in archive.read("doc.kml")
+
+
 def test_no_text_in_csv_starts_a_formula(tmp_path):
     write_csv(pd.DataFrame({"=h": ["+1+1", "-A1", "@x", " =1", "\t=1", "-12.5", "a=b"]}), tmp_path / "a.csv")
     values = [row["'=h"] for row in csv_rows(tmp_path / "a.csv")]
@@ -46,7 +78,7 @@ def test_no_text_in_csv_starts_a_formula(tmp_path):
 
 def test_xlsx_keeps_names_as_text_and_numbers_as_numbers(written):
     workbook = openpyxl.load_workbook(written / "plan.xlsx")
-    assert workbook.sheetnames == ["links", "nodes", "interference", "summary"]
+    assert workbook.sheetnames == ["links", "nodes", "interference", "transmitters", "modes", "summary"]
     ids, _, _, freq_a = list(workbook["links"].iter_cols(min_row=2))[:4]
     assert [(cell.value, cell.data_type) for cell in ids] == [(name, "s") for name in HOSTILE]
     assert [cell.value for cell in freq_a] == [7015, 7015, None, 23012.25]

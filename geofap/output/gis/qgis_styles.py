@@ -15,10 +15,11 @@ from scipy.spatial import KDTree
 
 from geofap.output import colours
 from geofap.output.gis.geopackage import add_layer, connect
-from geofap.output.labels import FIELD_ALIASES, freq_text
+from geofap.output.labels import FIELD_ALIASES, TABLE_ALIASES, freq_text
 from geofap.reporting.record import PlanRecord
 
 STYLE_NAME = "geofap"
+AVAILABILITY_STYLE_NAME = "geofap availability"
 _MOST_FREQUENCY_CLASSES = 24
 _MOST_NODES_IN_VIEW = (60, 150)  # For the labels of nodes, and of links, to show.
 _SCREEN_M = 0.25
@@ -26,6 +27,11 @@ _LINK_LABEL = (
     'concat("id", \': \' || round("freq_a_mhz", 3), \' / \' || round("freq_b_mhz", 3), '
     "if(\"status\" = 'ok', '', ' (' || \"status\" || ')'))"
 )
+_LEAST_AVAILABILITY = 'min("availability_a_percent", "availability_b_percent")'  # min skips NULL
+# Rounded down, so that a miss never reads as its target, and no link as 100 %.
+_SHOWN_AVAILABILITY = f"floor({_LEAST_AVAILABILITY} * 10000 + if({_LEAST_AVAILABILITY} = 100, -1, 0.000001))"
+_AVAILABILITY_LABEL = f"concat(\"id\", ': ' || ({_SHOWN_AVAILABILITY} / 10000) || ' %')"
+_IS_SHORT = "to_string(\"raise_gain_db\") != '0'"  # QGIS cannot compare an infinite number
 _ALONG_THE_LINE, _AROUND_THE_POINT = "2", "6"
 
 Stroke = tuple[str, dict[str, str]]
@@ -41,33 +47,35 @@ class _Rule:
 
 
 def add_styles(path: Path, record: PlanRecord) -> None:
-    """Store a default style for each of the three layers of the GeoPackage at `path`."""
+    """Store a default style for each layer and table of the GeoPackage at `path`, and a second for links."""
     node_scale, link_scale = (_label_scale(record, most) for most in _MOST_NODES_IN_VIEW)
-    styles = {
-        "nodes": _qml(
-            _node_renderer(len(record.nodes)),
-            record.nodes,
-            _labels('"id"', _AROUND_THE_POINT, "#3e4c59", node_scale),
-        ),
-        "links": _qml(
-            _rule_renderer(_link_rules(record.links)),
-            record.links,
-            _labels(_LINK_LABEL, _ALONG_THE_LINE, colours.INK, link_scale),
-        ),
-        "interference": _qml(_rule_renderer(_interference_rules()), record.interference, None),
+
+    def links_qml(rules: list[_Rule], label: str) -> str:
+        labels = _labels(label, _ALONG_THE_LINE, colours.INK, link_scale)
+        return _qml(record.links, FIELD_ALIASES, _rule_renderer(rules), labels)
+
+    node_labels = _labels('"id"', _AROUND_THE_POINT, "#3e4c59", node_scale)
+    defaults = {
+        "nodes": _qml(record.nodes, FIELD_ALIASES, _node_renderer(len(record.nodes)), node_labels),
+        "links": links_qml(_link_rules(record.links), _LINK_LABEL),
+        "interference": _qml(record.interference, FIELD_ALIASES, _rule_renderer(_interference_rules())),
+        **{name: _qml(table, TABLE_ALIASES) for name, table in record.tables.items()},
     }
+    styles = [(layer, STYLE_NAME, qml) for layer, qml in defaults.items()]
+    styles.append(("links", AVAILABILITY_STYLE_NAME, links_qml(_availability_rules(), _AVAILABILITY_LABEL)))
+    layers, names, qmls = zip(*styles, strict=True)
     with connect(path) as database:
         geometry_columns = dict(database.execute("SELECT table_name, column_name FROM gpkg_geometry_columns"))
     table = pd.DataFrame(
         {
             "f_table_catalog": "",
             "f_table_schema": "",  # QGIS never matches NULL here.
-            "f_table_name": list(styles),
-            "f_geometry_column": [geometry_columns[layer] for layer in styles],
-            "styleName": STYLE_NAME,
-            "styleQML": list(styles.values()),
+            "f_table_name": layers,
+            "f_geometry_column": [geometry_columns.get(layer, "") for layer in layers],
+            "styleName": names,
+            "styleQML": qmls,
             "styleSLD": "",
-            "useAsDefault": True,
+            "useAsDefault": [name == STYLE_NAME for name in names],
             "description": "Written by geofap",
             "owner": "",
             "ui": "",
@@ -89,6 +97,17 @@ def _link_rules(links: pd.DataFrame) -> list[_Rule]:
             [_line("#ffffff", 1.1), _line(colours.UNASSIGNED, 0.7, style="dash")],
         ),
     ]
+
+
+def _availability_rules() -> list[_Rule]:
+    """By the worse direction."""
+    rules = [_Rule("Short of its target", _IS_SHORT, [_line(colours.VIOLATED, 2.3)])]
+    limits_percent = [*(least for least, _, _ in colours.AVAILABILITY_CLASSES), 101]
+    for (least, label, colour), below in zip(colours.AVAILABILITY_CLASSES, limits_percent[1:], strict=True):
+        condition = f"{_LEAST_AVAILABILITY} >= {least} AND {_LEAST_AVAILABILITY} < {below}"
+        rules.append(_Rule(label, condition, [_line(colours.INK, 1.05), _line(colour, 0.75)]))
+    unknown = [_line(colours.UNKNOWN, 0.7, style="dash")]
+    return [*rules, _Rule("No frequency, or no climate", f"{_LEAST_AVAILABILITY} IS NULL", unknown)]
 
 
 def _frequency_rules(links: pd.DataFrame) -> list[_Rule]:
@@ -213,12 +232,17 @@ def _labels(expression: str, placement: str, colour: str, scale: int) -> Element
     return labeling
 
 
-def _qml(renderer: Element, frame: pd.DataFrame, labeling: Element | None) -> str:
+def _qml(
+    frame: pd.DataFrame,
+    alias_of: dict[str, str],
+    renderer: Element | None = None,
+    labeling: Element | None = None,
+) -> str:
     root = Element("qgis", version="3.22.0", labelsEnabled=str(int(labeling is not None)))
-    root.set("styleCategories", "Symbology|Labeling|Fields")
-    root.extend([renderer] if labeling is None else [renderer, labeling])
+    root.set("styleCategories", "Fields" if renderer is None else "Symbology|Labeling|Fields")
+    root.extend([part for part in (renderer, labeling) if part is not None])
     aliases = SubElement(root, "aliases")
     for field in frame.columns:
-        if field in FIELD_ALIASES:
-            SubElement(aliases, "alias", field=field, name=FIELD_ALIASES[field])
+        if field in alias_of:
+            SubElement(aliases, "alias", field=field, name=alias_of[field])
     return "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n" + tostring(root, encoding="unicode")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from geofap.output import colours
 from geofap.output.fields import json_ready, python_values
 from geofap.output.spectrum import occupied_stretches
 from geofap.output.thinning import telling_points
+from geofap.reporting.link_sheet import availability_text, outage_text
 from geofap.reporting.record import PlanRecord
 
 if TYPE_CHECKING:
@@ -38,6 +40,8 @@ _BUDGET_COLUMNS = [
 ]
 _BUDGET_COLUMNS += ["gain_tx_dbi", "gain_rx_dbi", "path_loss_db", "fixed"]
 _BUDGET_COLUMNS += ["feeder_loss_tx_db", "feeder_loss_rx_db", "sensitivity_dbm"]
+_BUDGET_COLUMNS += ["modulation", "modulation_power_dbm", "power_chosen", "max_power_dbm"]
+_MODE_COLUMNS = ["link_row", "end", "mode", "capacity_mbps"]
 _NOT_SHOWN = ("settings", "unstated", "folder", "understood")
 
 
@@ -54,7 +58,10 @@ def map_data(record: PlanRecord) -> dict[str, Any]:
         "links": _columns(
             pd.concat([record.network.links[["id", "node_a_row", "node_b_row"]], links], axis=1)
         ),
-        "transmitters": _columns(record.transmitters[_BUDGET_COLUMNS]),
+        "transmitters": _columns(record.transmitters[_BUDGET_COLUMNS]) | _availability(record.transmitters),
+        "modes": _modes(record.modes),
+        "least_availability": availability_text(record.transmitters["availability_percent"].min()),
+        "availability_classes": [(label, colour) for _, label, colour in colours.AVAILABILITY_CLASSES],
         "interferers": _columns(record.worst_interferers),
         "profiles": _profiles(record),
         "frequency_colours": list(colours.frequency_colours(record.links).items()),
@@ -87,6 +94,34 @@ def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
                 column = column.round(6 if name.endswith(("_deg", "_mhz")) else 3)
         columns[name] = python_values(column)
     return columns
+
+
+def _availability(transmitters: pd.DataFrame) -> dict[str, list[Any]]:
+    """As text and classes, since rounding could carry a figure over its target."""
+    percent = transmitters["availability_percent"]
+    limits_percent = [least for least, _, _ in colours.AVAILABILITY_CLASSES]
+    grade = pd.Series(np.digitize(percent, limits_percent) - 1, percent.index, "Int64").where(percent.notna())
+    columns = {
+        "availability": _texts(percent, availability_text),
+        "availability_class": python_values(grade),
+        "target_percent": python_values(transmitters["target_percent"]),
+        "is_drowned": np.isinf(transmitters["degradation_db"]).tolist(),
+    }
+    causes = ("rain", "multipath", "cross_polar")
+    return columns | {
+        f"{cause}_outage": _texts(transmitters[f"{cause}_outage_percent"], outage_text) for cause in causes
+    }
+
+
+def _modes(modes: pd.DataFrame) -> dict[str, list[Any]]:
+    if modes.empty:
+        return {"link_row": []}
+    texts = _texts(modes["availability_percent"], availability_text)
+    return _columns(modes[_MODE_COLUMNS]) | {"availability": texts}
+
+
+def _texts(values: pd.Series, text_of: Callable[[float], str]) -> list[str | None]:
+    return [None if value is None else text_of(value) for value in python_values(values)]
 
 
 def _profiles(record: PlanRecord) -> list[dict[str, Any]]:

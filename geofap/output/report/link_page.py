@@ -97,7 +97,7 @@ def link_pages(record: PlanRecord, link_rows: Sequence[int]) -> list[LinkPage]:
             directions=[direction_name(end) for end in ends],
             budget=link_sheet.carrier_lines(own) + link_sheet.budget_lines(own, losses_db),
             availability=link_sheet.availability_lines(own),
-            availability_note=_availability_note(own),
+            availability_note=link_sheet.availability_note(own),
             modes=link_sheet.mode_rows(modes[row], ends),
             interferers=[_interferer(record, pair, sent) for pair in pairs[row]],
             climate=climate_text(record, own[0]),
@@ -202,14 +202,6 @@ def _clearance(record: PlanRecord, link: Row, drawing: Drawing, freq_mhz: float)
     if link["los"]:
         return f"Clear: {least}."
     return f"Obstructed: {least}. Both masts need {link['raise_masts_m']:g} m more."
-
-
-def _availability_note(sent: list[Row]) -> str:
-    beyond = [direction_name(each["end"]) for each in sent if each["extrapolated"]]
-    return link_sheet.why_no_availability(sent) or (
-        f"{' and '.join(beyond)}: extrapolated beyond the stated range of P.530 (for rain, 0.001 to 1 %)."
-        * bool(beyond)
-    )
 
 
 def _interferer(record: PlanRecord, pair: Row, sent: dict[int, list[Row]]) -> Interferer:

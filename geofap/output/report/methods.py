@@ -97,13 +97,12 @@ def model_defaults(record: PlanRecord) -> list[str]:
     keys["interference"].append("cosite_isolation_db")
     keys["radio"] = ["rolloff_db"] * (not settings["radios"])
     unstated = record.summary["unstated"]
-    found = [
+    return [
         default_text(key, settings[table][key])
         for table in keys
         for key in keys[table]
         if f"{table}.{key}" in unstated
     ]
-    return found
 
 
 def default_text(key: str, value: Any) -> str:

@@ -13,6 +13,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtXml import QDomDocument
 
 
 def describe(layer):
@@ -54,14 +55,24 @@ def main(plan, picture):
     layers = {name: QgsVectorLayer(f"{plan}|layername={name}", name, "ogr") for name in LAYERS}
     found = {name: describe(layer) for name, layer in layers.items()}
     errors = render(list(layers.values()), picture)
+    ids, names = layers["links"].listStylesInDatabase()[1:3]
+    style = QDomDocument()
+    style.setContent(layers["links"].getStyleFromDatabase(ids[names.index("geofap availability")])[0])
+    layers["links"].importNamedStyle(style)
+    found["links by availability"] = describe(layers["links"])
+    errors += render(list(layers.values()), picture.replace(".png", "-availability.png"))
     for name in TABLES:
         table = QgsVectorLayer(f"{plan}|layername={name}", name, "ogr")
-        found[name] = {"valid": table.isValid(), "rows": table.featureCount()}
+        found[name] = {
+            "valid": table.isValid(),
+            "rows": table.featureCount(),
+            "aliases": table.attributeAliases(),
+        }
     print(json.dumps({"layers": found, "messages": messages + errors}))
 
 
 LAYERS = ("nodes", "links", "interference")
-TABLES = ("transmitters", "geofap_settings")
+TABLES = ("transmitters", "modes", "geofap_settings")
 
 if __name__ == "__main__":
     application = QgsApplication([], False)

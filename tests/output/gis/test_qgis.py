@@ -56,6 +56,19 @@ def test_qgis_applies_the_styles_and_renders_them(folder):
     assert layers["links"]["aliases"]["freq_a_mhz"] == "Frequency sent from A (MHz)"
     assert layers["interference"]["aliases"]["nfd_db"] == "NFD (dB)"
 
+    assert layers["links"]["aliases"]["availability_a_percent"] == "Availability at A (% of the year)"
+    assert layers["modes"]["aliases"]["capacity_mbps"] == "Capacity (Mbit/s)"
+    by_availability = layers["links by availability"]["features"]
+    assert [link["rules"] for link in by_availability] == [
+        ["Short of its target", "99.99 to 99.999 %"],
+        ["Short of its target", "Under 99.9 %"],
+        ["No frequency, or no climate"],
+        ["99.9999 % or more"],
+    ]
+    assert [link["label"] for link in by_availability] == [
+        name + end for name, end in zip(HOSTILE, [": 99.9989 %", ": 0 %", "", ": 99.9999 %"], strict=True)
+    ]
+
     pixels = np.asarray(Image.open(folder / "qgis.png").convert("RGB"), dtype=int)
     for colour in ("#440154", "#fde725", colours.VIOLATED, colours.UNASSIGNED):
         assert (np.abs(pixels - list(bytes.fromhex(colour[1:]))).max(axis=2) < 8).sum() > 100, colour

@@ -3,7 +3,6 @@
 import base64
 import io
 import re
-import shutil
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -14,22 +13,12 @@ from PIL import Image
 from geofap.output.map.page import map_html, notebook_html
 from terrain import Dem
 from tests.output.sample import HOSTILE, LAT, LON, PEAK_LAT, PEAK_LON, PLAIN, hill_dem, sample_record
-from tests.support import require
 
 SCREEN_POSITION = """([lon, lat]) => {
     const point = geofap.map.latLngToContainerPoint([lat, lon]);
     const corner = geofap.map.getContainer().getBoundingClientRect();
     return [corner.left + point.x, corner.top + point.y];
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    require(shutil.which("chromium"), "needs chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
 
 
 @contextmanager
@@ -109,6 +98,29 @@ def test_a_link_shows_its_budget_profile_and_interferers(page):
     assert page.text_content("#link h2") == HOSTILE[0]
 
 
+def test_a_link_shows_its_availability_modes_and_chosen_power(page):
+    page.mouse.click(*along(page, 0))
+    table = rows(page, "#link")
+    assert ["Power (dBm)", "30.0chosen, of 33", "30.0chosen, of 33"] in table
+    assert ["Power in this mode (dBm)", "28.0", "30.0"] in table
+    assert ["Available", "99.9989", "99.999950"] in table  # a miss never reads as its target
+    assert ["Target", "99.999", "99.999"] in table
+    assert [HOSTILE[3], "–", "99.950", "99.960"] in table
+    assert "Short of its target by 0.1 dB of gain" in page.text_content("#link")
+    page.mouse.click(*along(page, 1))
+    assert ["Degradation (dB)", "0.25", "unbounded"] in rows(page, "#link")
+    assert ["Net fade margin (dB)", "34.8", "none left"] in rows(page, "#link")
+
+
+def test_colouring_by_availability_and_its_figures(page):
+    page.select_option("#scheme", "availability")
+    assert shows_colour(page, along(page, 0), "#ffffbf")  # the worse direction, just under 99.999 %
+    assert shows_colour(page, along(page, 3), "#2c7bb6")
+    assert "Least availability0.00 %2 of 2 short of target" in page.text_content("#overview")
+    assert "Power chosen30 to 30 dBm" in page.text_content("#overview")
+    assert [HOSTILE[1], "at any gain"] in rows(page, "#overview")
+
+
 def test_a_violated_link_says_why(page):
     page.mouse.click(*along(page, 1))
     assert rows(page, "#link details")[1:] == [[f"{HOSTILE[1]} B from {HOSTILE[0]} A", "−33.2"]]
@@ -160,7 +172,7 @@ def test_search_finds_links_and_nodes(page):
 
 def test_the_panel_has_the_bounds_the_front_the_warnings_and_the_credit(page):
     figures = page.locator(".figures > div").all_text_contents()
-    assert figures == [
+    assert figures[:2] == [
         "Frequencies used4lower bound 3 for all links",
         "Range215 MHzlower bound 187.5 for all links",
     ]

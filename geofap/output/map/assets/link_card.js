@@ -1,14 +1,31 @@
 // The panel for one link, and the popup for one node.
 
-function budgetTable(link) {
+const directionName = (end) => (end === "a" ? "A to B" : "B to A");
+
+/** For tables with a column for each direction. `cell` gets the transmitter, and the end that receives it. */
+function byDirection(link) {
   const ends = ENDS.filter((end) => link.sent[end]);
-  const row = (title, cell) => [title, ...ends.map((end) => cell(link.sent[end], otherEnd(end)))];
-  const given = (name) => ends.some((end) => link.sent[end][name]);
+  return {
+    ends,
+    row: (title, cell) => [title, ...ends.map((end) => cell(link.sent[end], otherEnd(end)))],
+    given: (name) => ends.some((end) => link.sent[end][name]),
+  };
+}
+
+function budgetTable(link) {
+  const { ends, row, given } = byDirection(link);
+  const isCapped = ends.some((end) => link.sent[end].modulation_power_dbm < link.sent[end].power_dbm);
+  const drowned = (text) => html("span", { class: "bad" }, text);
   const rows = [
     row("Frequency (MHz)", (sent) => html("b", {}, mhz(sentMhz(link, sent.end)))),
     row("Bandwidth (MHz)", (sent) => mhz(sent.bandwidth_mhz)),
     given("polarization") && row("Polarisation", (sent) => sent.polarization),
-    row("Power (dBm)", (sent) => fixed(sent.power_dbm)),
+    given("modulation") && row("Modulation", (sent) => sent.modulation),
+    row("Power (dBm)", (sent) => [
+      fixed(sent.power_dbm),
+      sent.power_chosen && html("div", { class: "soft small" }, `chosen, of ${mhz(sent.max_power_dbm)}`),
+    ]),
+    isCapped && row("Power in this mode (dBm)", (sent) => fixed(sent.modulation_power_dbm)),
     row("Antenna gains (dBi)", (sent) => `${fixed(sent.gain_tx_dbi)} + ${fixed(sent.gain_rx_dbi)}`),
     (given("feeder_loss_tx_db") || given("feeder_loss_rx_db")) &&
       row("Feeders (dB)", (sent) => `${fixed(sent.feeder_loss_tx_db)} + ${fixed(sent.feeder_loss_rx_db)}`),
@@ -16,10 +33,41 @@ function budgetTable(link) {
     row("Received (dBm)", (_, at) => fixed(link[`rx_${at}_dbm`])),
     row("Threshold (dBm)", (sent) => fixed(sent.sensitivity_dbm)),
     row("Fade margin (dB)", (_, at) => margin(link[`fade_margin_${at}_db`])),
-    row("Degradation (dB)", (_, at) => fixed(link[`degradation_${at}_db`], 2)),
-    row("Net fade margin (dB)", (_, at) => margin(link[`net_fade_margin_${at}_db`])),
+    row("Degradation (dB)", (sent, at) =>
+      sent.is_drowned ? drowned("unbounded") : fixed(link[`degradation_${at}_db`], 2),
+    ),
+    row("Net fade margin (dB)", (sent, at) =>
+      sent.is_drowned ? drowned("none left") : margin(link[`net_fade_margin_${at}_db`]),
+    ),
   ];
-  return table(["", ...ends.map((end) => (end === "a" ? "A to B" : "B to A"))], rows.filter(Boolean));
+  return table(["", ...ends.map(directionName)], rows.filter(Boolean));
+}
+
+function availabilityTables(link, plan) {
+  const { ends, row, given } = byDirection(link);
+  if (!given("availability")) return null;
+  const text = (name) => (sent) => sent[name] ?? "–";
+  const sharesChannel = ends.some((end) => (link.sent[end].cross_polar_outage ?? "0") !== "0");
+  const rows = [
+    row("Rain outage", text("rain_outage")),
+    row("Multipath outage", text("multipath_outage")),
+    sharesChannel && row("Cross-polar outage", text("cross_polar_outage")),
+    row("Available", (sent) => html("b", {}, text("availability")(sent))),
+    given("target_percent") && row("Target", text("target_percent")),
+  ];
+  const short = plan.summary.short_of_target.find((each) => each.link === link.id);
+  const modes = link.modes.a.map(({ mode, capacity_mbps }, place) => [
+    mode,
+    mhz(capacity_mbps),
+    ...ends.map((end) => text("availability")(link.modes[end][place])),
+  ]);
+  return [
+    html("h3", {}, "Availability"),
+    table(["% of the year", ...ends.map(directionName)], rows.filter(Boolean)),
+    short && html("p", { class: "bad" }, `Short of its target ${shortfallText(short)}.`),
+    modes.length > 0 && table(["Mode", "Mbit/s", ...ends.map(directionName)], modes),
+    html("p", { class: "soft small" }, "Selective fading is left out."),
+  ];
 }
 
 function clearanceText(link, plan) {
@@ -120,6 +168,7 @@ function showLinkCard(link, plan, open) {
       ),
     budgetTable(link),
     link.status === "violated" && violationsOf(link, plan, open),
+    availabilityTables(link, plan),
     html("h3", {}, "Terrain and first Fresnel zone"),
     profileChart(link, plan.status_colours),
     html("p", { class: "soft small" }, clearanceText(link, plan)),

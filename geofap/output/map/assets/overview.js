@@ -44,6 +44,35 @@ function figure(summary, title, value, bound, unit = "") {
   );
 }
 
+const shortfallText = ({ raise_gain_db }) =>
+  raise_gain_db == null ? "at any gain" : `by ${fixed(Math.ceil(10 * raise_gain_db) / 10)} dB of gain`;
+
+function designFigures({ summary, least_availability }) {
+  const tile = (title, value, note) =>
+    html(
+      "div",
+      {},
+      html("span", { class: "soft" }, title),
+      html("b", {}, value),
+      html("span", { class: "soft small" }, note),
+    );
+  const { links_with_target: aimed, short_of_target: short, chosen_power: power } = summary;
+  return [
+    summary.least_availability_percent != null &&
+      tile(
+        "Least availability",
+        `${least_availability} %`,
+        aimed > 0 && `${short.length} of ${aimed} short of target`,
+      ),
+    power &&
+      tile(
+        "Power chosen",
+        `${fixed(power.least_dbm, 0)} to ${fixed(power.most_dbm, 0)} dBm`,
+        `${fixed(power.mean_saving_db)} dB less on average`,
+      ),
+  ];
+}
+
 function frontChart({ front, count, range_mhz, count_bound, range_bound_mhz }) {
   const plans = front.map((plan) => [plan.count, plan.range_mhz]).sort(([first], [second]) => first - second);
   const padded = (values) => {
@@ -131,11 +160,12 @@ function showOverview(plan, open) {
       { class: "figures" },
       figure(summary, "Frequencies used", summary.count, summary.count_bound),
       figure(summary, "Range", summary.range_mhz, summary.range_bound_mhz, " MHz"),
+      designFigures(plan),
     ),
     html(
       "p",
       { class: "soft small" },
-      `Signals occupy ${mhz(summary.occupied_mhz)} MHz of that range.`,
+      `Signals occupy ${mhz(summary.occupied_mhz)} MHz of the range.`,
       summary.bounds_given && ` The bounds take as given ${summary.bounds_given}.`,
     ),
     bands.length > 1 &&
@@ -163,6 +193,16 @@ function showOverview(plan, open) {
         summary.warnings.map((text) => html("li", {}, text)),
       ),
     ),
+    section(
+      "Short of their availability target",
+      summary.short_of_target.length,
+      table(
+        ["Link", "Short"],
+        summary.short_of_target
+          .slice(0, MOST_LISTED)
+          .map((each) => [action(each.link, () => open(plan.linksById.get(each.link))), shortfallText(each)]),
+      ),
+    ),
     listed("Violated links", (link) => link.status === "violated"),
     listed("Unassigned links", (link) => link.status === "unassigned"),
     listed("Obstructed links", (link) => link.los === false),
@@ -170,7 +210,7 @@ function showOverview(plan, open) {
     html(
       "p",
       { class: "soft hint" },
-      "Click a link for its budget, its terrain profile and its worst interferers.",
+      "Click a link for its budget, its availability, its terrain profile and its worst interferers.",
     ),
     html("p", { class: "soft small" }, `Made with geofap ${summary.version}.`),
   );

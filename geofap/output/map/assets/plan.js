@@ -18,12 +18,13 @@ function readPlan(data) {
   const links = records(data.links);
   links.forEach((link, row) => {
     const [a, b] = [nodes[link.node_a_row], nodes[link.node_b_row]];
-    Object.assign(link, { a, b, sent: {}, interferers: [], profile: data.profiles[row] });
+    Object.assign(link, { a, b, sent: {}, modes: { a: [], b: [] }, interferers: [], profile: data.profiles[row] });
     a.links.push(link);
     b.links.push(link);
   });
   for (const transmitter of records(data.transmitters))
     links[transmitter.link_row].sent[transmitter.end] = transmitter;
+  for (const mode of records(data.modes)) links[mode.link_row].modes[mode.end].push(mode);
   for (const pair of records(data.interferers)) {
     links[pair.victim_row].interferers.push({ ...pair, source: links[pair.source_row] });
   }

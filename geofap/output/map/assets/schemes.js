@@ -1,4 +1,4 @@
-// The three ways to colour links. Each has `colour(link, end)` and the keys of its legend.
+// The ways to colour links. Each has `colour(link, end)` and the keys of its legend.
 
 const CASING = "#1f2933";
 
@@ -44,6 +44,16 @@ function gradedScheme(valueOf, classes, unknownLabel, unknownColour) {
   };
 }
 
+function availabilityScheme(plan) {
+  const classes = plan.availability_classes.map(([label, colour], place) => [place + 1, label, colour]);
+  const worse = (link) => {
+    const known = Object.values(link.sent).filter((sent) => sent.availability_class != null);
+    return known.length ? Math.min(...known.map((sent) => sent.availability_class)) : null;
+  };
+  const { colour, keys } = gradedScheme(worse, classes, "No frequency, or no climate", plan.status_colours.unknown);
+  return { colour, keys: () => [keys(), html("p", { class: "soft" }, "Of the year, in the worse direction.")] };
+}
+
 function colourSchemes(plan) {
   const { violated, unknown } = plan.status_colours;
   const [tight, fair, ample] = ["#fdae61", "#abd9e9", "#2c7bb6"];
@@ -62,6 +72,7 @@ function colourSchemes(plan) {
   return {
     frequency: frequencyScheme(plan),
     margin: gradedScheme((link) => link.margin_db, margins, "No interferer, or unassigned", "#ffffff"),
+    availability: availabilityScheme(plan),
     clearance: gradedScheme(
       (link) => (link.los == null ? null : link.clearance_f1),
       clearances,
