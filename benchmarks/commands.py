@@ -1,6 +1,6 @@
 """Whole commands, as a user runs them: wall time, start-up included, and peak memory.
 
-    python -m benchmarks.commands [start] [small] [daejeon] [tile] [scale] [cache]
+    python -m benchmarks.commands [start] [small] [daejeon] [tile] [scale] [cache] [report]
 
 `start` compiles every kernel anew, in a folder of its own. The others run compiled, with the path cache off
 unless they say otherwise.
@@ -180,8 +180,23 @@ def cache() -> Iterator[str]:
             yield done.row(f"one more link: {paths['computed']:,} paths computed, {paths['cached']:,} cached")
 
 
+def report() -> Iterator[str]:
+    network = saved("report.gpkg", *geofap.generate(links=200, seed=1, dem=CALIFORNIA_DEM, shape="backhaul"))
+    scenario = Path(__file__).resolve().parents[1] / "scenarios" / "backhaul" / "scenario.toml"
+    text = scenario.read_text(encoding="utf-8")
+    config = settings_file(text[text.index("[radio]") :].replace("free-space", "p452"))
+    plan(network, CALIFORNIA_DEM, "--config", config, "--algorithm", "hedge")
+    planned, page = shutil.copy(RESULTS / "plan.gpkg", OUT / "planned.gpkg"), OUT / "report.html"
+    before = os.times()
+    done = run("report", planned, "--no-cache", "-o", page)
+    after = os.times()
+    cpu_s = after.children_user + after.children_system - before.children_user - before.children_system
+    yield PLAIN_HEADER
+    yield done.row(f"`geofap report`, 200 links: {cpu_s:.1f} s of CPU, {page.stat().st_size / 1e6:.1f} MB")
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (start, small, daejeon, tile, scale, cache)}
+    parts = {part.__name__: part for part in (start, small, daejeon, tile, scale, cache, report)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     OUT.mkdir(parents=True, exist_ok=True)

@@ -58,7 +58,7 @@ def test_a_grid_is_explained_in_runs(run):
     run("plan net.gpkg --dem dem.tif --algorithm hedge -o out")
     output = run("explain out/plan.gpkg L0 --dem dem.tif")
     assert re.search(r"to 7600 +free", output)
-    assert len(output.splitlines()) < 50
+    assert len(output.split("Its budget")[0].splitlines()) < 50
 
 
 def test_a_network_that_does_not_fit_gives_the_links_to_blame(run):

@@ -18,6 +18,12 @@ from tests.support import ROOT
 def test_the_demo_needs_nothing_and_keeps_an_edited_template(run):
     run("demo -o demo --iterations 300")
     assert gpd.read_file("demo/plan.gpkg", layer="links").los.all()
+    sent = gpd.read_file("demo/plan.gpkg", layer="transmitters")
+    assert sent.node_tx.value_counts().max() >= 6  # a hub
+    assert set(sent.polarization) == {"H", "V"}
+    assert sent.power_dbm.nunique() > 3
+    assert (sent.availability_percent >= 99.999).all()
+    assert Path("demo/report.html").read_text(encoding="utf-8").count('class="sheet"') == 25
     with rasterio.open("demo/tennessee.tif") as raster:
         assert raster.bounds == pytest.approx((-84.41375, 36.44625, -84.07792, 36.73292), abs=1e-5)
     scenario = Path("demo/tennessee.toml")
@@ -45,6 +51,10 @@ def test_the_california_scenario(run, shared_data):
             "300",
         ]
     )
+
+
+def test_the_backhaul_scenario_needs_no_dem(run):
+    assert "0 of 150" in run(["plan", ROOT / "scenarios/backhaul", "--algorithm", "hedge"])  # short of target
 
 
 def test_the_paper_scenario_needs_no_dem(run):

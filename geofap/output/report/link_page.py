@@ -205,17 +205,21 @@ def _clearance(record: PlanRecord, link: Row, drawing: Drawing, freq_mhz: float)
 
 
 def _interferer(record: PlanRecord, pair: Row, sent: dict[int, list[Row]]) -> Interferer:
-    source = next(each for each in sent[pair["source_row"]] if each["end"] == pair["source_end"])
+    source_row, source_end = pair["source_row"], pair["source_end"]
+    site, freq_mhz = f"a neighbour's end {source_end.upper()}", math.nan
+    if source_row >= 0:
+        site = record.network.nodes.id.iat[_node_row(record, source_row, source_end)]
+        freq_mhz = next(each["freq_mhz"] for each in sent[source_row] if each["end"] == source_end)
     victim = next(each for each in sent[pair["victim_row"]] if each["end"] != pair["victim_end"])
     levels_db = [pair["level_dbm"], pair["nfd_db"], pair["fade_credit_db"], victim["limit_dbm"]]
     return Interferer(
-        name=record.network.links.id.iat[pair["source_row"]],
-        site=record.network.nodes.id.iat[_node_row(record, pair["source_row"], pair["source_end"])],
+        name=pair["source_link"],
+        site=site,
         victim_end=pair["victim_end"].upper(),
         figures=[
             *(
                 link_sheet.BLANK if math.isnan(mhz) else freq_text(mhz)
-                for mhz in (source["freq_mhz"], pair["separation_mhz"])
+                for mhz in (freq_mhz, pair["separation_mhz"])
             ),
             *map(number_text, [*levels_db, pair["margin_db"]]),
         ],

@@ -117,7 +117,7 @@ def test_colouring_by_availability_and_its_figures(page):
     assert shows_colour(page, along(page, 0), "#ffffbf")  # the worse direction, just under 99.999 %
     assert shows_colour(page, along(page, 3), "#2c7bb6")
     assert "Least availability0.00 %2 of 2 short of target" in page.text_content("#overview")
-    assert "Power chosen30 to 30 dBm" in page.text_content("#overview")
+    assert "Power chosen (dBm)30 to 30" in page.text_content("#overview")
     assert [HOSTILE[1], "at any gain"] in rows(page, "#overview")
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import geofap
 from geofap.output.report.profile_drawing import draw_profile
-from tests.networks import check, layers, loss_db, write_dem
+from tests.networks import FREE_SPACE, check, layers, loss_db, write_dem, write_network
 from tests.output.sample import HOSTILE, ridge_profile
 
 CLIMATE = {"rain_mm_h": 40, "dn1": -300, "roughness_m": 100}
@@ -201,3 +201,16 @@ def test_a_profile_keeps_its_one_peak_and_shows_its_holes():
 def test_no_links_is_an_error(plain, tmp_path):
     with pytest.raises(geofap.InputError, match="No link was named"):
         plain[0].write_report(tmp_path / "a.html", links=[])
+
+
+def test_a_neighbour_is_named_among_the_interferers(browser, tmp_path):
+    nodes, links = layers([((0, 0), (9, 0))], freq_a_mhz=7100, freq_b_mhz=7400)
+    theirs = layers([((0, 0.4), (9, 0.4))], id=["Theirs"], freq_a_mhz=7100, freq_b_mhz=7400)
+    against = write_network(tmp_path / "theirs.gpkg", theirs)
+    result = geofap.check(nodes, links=links, against=against, settings=FREE_SPACE)
+    with opened(browser, result.write_report(tmp_path / "a.html")) as page:
+        assert page.locator(".sheet").count() == 1
+        name, site = table(page, ".interferers")[2][:2]
+        assert "Theirs" in name
+        assert site.startswith("a neighbour's end")
+        assert "Theirs" in page.inner_text(".faults")

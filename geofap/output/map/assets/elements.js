@@ -57,7 +57,7 @@ function linearScale(low, high, from, to) {
 
 /** An empty chart as wide as the sidebar, with its grid and its two scales. */
 function chartFrame({ height, xRange, yRange, xTitle, yTitle, leastXStep = 0 }) {
-  const [width, left, top, bottom] = [348, 38, 18, height - 30];
+  const [width, left, top, bottom] = [348, 46, 18, height - 30];
   const x = linearScale(...xRange, left, width - 8);
   const y = linearScale(...yRange, bottom, top);
   const chart = svg(

@@ -66,8 +66,8 @@ function designFigures({ summary, least_availability }) {
       ),
     power &&
       tile(
-        "Power chosen",
-        `${fixed(power.least_dbm, 0)} to ${fixed(power.most_dbm, 0)} dBm`,
+        "Power chosen (dBm)",
+        `${fixed(power.least_dbm, 0)} to ${fixed(power.most_dbm, 0)}`,
         `${fixed(power.mean_saving_db)} dB less on average`,
       ),
   ];
