@@ -44,7 +44,9 @@ def _moved(locations: bytes, generator: np.random.Generator) -> bytes:
     for cells in (line.split(b"|") for line in locations.split(b"\n")):
         if len(cells) > longitude and cells[latitude].isdigit() and cells[longitude].isdigit():
             here_deg = np.array([-int(cells[longitude]), int(cells[latitude])])
-            lon_deg, lat_deg = here_deg + shifts_deg.setdefault(cells[1], generator.integers(*_COUNTRY_DEG) - here_deg)
+            lon_deg, lat_deg = here_deg + shifts_deg.setdefault(
+                cells[1], generator.integers(*_COUNTRY_DEG) - here_deg
+            )
             cells[longitude], cells[latitude] = b"%d" % -lon_deg, b"%d" % lat_deg
         lines.append(b"|".join(cells))
     return b"\n".join(lines)
@@ -54,19 +56,27 @@ def among_neighbours() -> Iterator[str]:
     copies = -(-_NEIGHBOURS // len(geofap.import_registers(SAMPLE, cache=False).links))
     register = repeated_sample(copies + 4, spread=True)  # Some rows of the sample repeat others.
     nodes, links = geofap.generate(links=10, seed=1, dem=CALIFORNIA_DEM)
-    radios = settings_file('[band]\nplan = "us-11-40"\n[radio]\nbandwidth_mhz = 40\ngain_dbi = 40\npower_dbm = 20')
+    radios = settings_file(
+        '[band]\nplan = "us-11-40"\n[radio]\nbandwidth_mhz = 40\ngain_dbi = 40\npower_dbm = 20'
+    )
     shutil.rmtree(OUT / "cache", ignore_errors=True)
     for name in ("first", "repeated"):
-        done = plan(saved("new.gpkg", nodes, links), CALIFORNIA_DEM, "--against", register, "--config", radios)
+        done = plan(
+            saved("new.gpkg", nodes, links), CALIFORNIA_DEM, "--against", register, "--config", radios
+        )
         found = done.summary["neighbours"]
-        yield done.row(f"10 links against {found['links']:,}, of which {found['can_matter']:,} can matter; {name}")
+        yield done.row(
+            f"10 links against {found['links']:,}, of which {found['can_matter']:,} can matter; {name}"
+        )
 
 
 def importing() -> Iterator[str]:
     for copies in (1, 10, 100):
         register = repeated_sample(copies, spread=False)
         (OUT / "imported.gpkg").unlink(missing_ok=True)
-        yield run("import", register, "-o", OUT / "imported.gpkg", "--no-cache").row(f"import {copies} x the sample")
+        yield run("import", register, "-o", OUT / "imported.gpkg", "--no-cache").row(
+            f"import {copies} x the sample"
+        )
 
 
 def many_widths() -> Iterator[str]:
@@ -74,7 +84,9 @@ def many_widths() -> Iterator[str]:
     tuned: pd.DataFrame = links.assign(one_way=True, freq_a_mhz=7100 + 5 * np.arange(_WIDTHS))
     for name, width_mhz in (("one width", 30), (f"{_WIDTHS} widths", np.linspace(3, 60, _WIDTHS).round(2))):
         network = saved("widths.gpkg", nodes, tuned.assign(bandwidth_mhz=width_mhz))
-        yield run("check", network, "--preset", "paper", "-o", RESULTS).row(f"check {_WIDTHS} links of {name}")
+        yield run("check", network, "--preset", "paper", "-o", RESULTS).row(
+            f"check {_WIDTHS} links of {name}"
+        )
 
 
 def main() -> None:

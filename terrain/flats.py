@@ -85,6 +85,8 @@ def _cliff_m(mosaic: Mosaic, block_row: int, block_column: int) -> float:
     """
     top, left = (block_row - 1) * _BLOCK_CELLS, (block_column - 1) * _BLOCK_CELLS
     heights_m, _ = mosaic.read_square(top, left, 3 * _BLOCK_CELLS)
+    if not (heights_m >= _LOWEST_CUT_M).any():
+        return 0.0
     zeros = heights_m == 0
     near = _grown(zeros)
     rim_m, behind_m = (

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from terrain.crest_memory import CrestMemory, Points
 from terrain.crests import follow_surface
 from terrain.elevation.dem import Dem
 from terrain.errors import TerrainError
@@ -53,6 +54,7 @@ class Landscape:
         # Polygons overrule the DEM's heights. A sea that was found in those heights leaves them as they are.
         self.drawn_sea = sea if sea and sea.is_drawn else None
         self._clutter_files, self.clutter = clutter, clutter.as_clutter() if clutter else None
+        self._memory = CrestMemory()
 
     def fingerprint(self, memo_dir: Path | None = None) -> str:
         """A digest of all that shapes a profile. `memo_dir` may keep the digests of very large data."""
@@ -84,7 +86,16 @@ class Landscape:
         surfaces = [self.dem.surface, self.clutter] if self.clutter else [self.dem.surface]
         finest_m = min(surface.layers[0].grid.cell_size_m for surface in surfaces)
         for part in _groups(4 + tracks["length_m"] / finest_m, _CELLS_AT_ONCE):
-            yield part, self._follow(tracks[part], a[part], b[part])
+            yield part, self._recall(tracks[part], a[part], b[part])
+
+    def _recall(self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray) -> Profiles:
+        def follow(rows: np.ndarray) -> tuple[np.ndarray, Points, np.ndarray]:
+            cut = self._follow(tracks[rows], a[rows], b[rows])
+            return cut.offsets, (cut.distance_km, cut.ground_m, cut.clutter_m, cut.zones), cut.flags
+
+        keys = np.column_stack([end[name] for end in (a, b) for name in ("lon_deg", "lat_deg", "ground_m")])
+        offsets, (distance_km, ground_m, clutter_m, zones), flags = self._memory.recall(keys, follow)
+        return Profiles(tracks, offsets, distance_km, ground_m, clutter_m, zones, flags)
 
     def _cut(self, tracks: np.ndarray, offsets: np.ndarray, a: np.ndarray, b: np.ndarray) -> Profiles:
         ground = self.dem.surface.along(tracks, offsets)

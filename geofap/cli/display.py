@@ -3,14 +3,25 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from numba.core import event
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    Progress,
+    ProgressColumn,
+    Task,
+    TaskID,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
 from rich.table import Table
+from rich.text import Text
 
 from geofap.cli.events import emit, note_progress
 from geofap.progress import OnProgress
@@ -76,6 +87,12 @@ class _CompileNotice(event.Listener):
         """Numba asks for both ends of the event."""
 
 
+class _TimeLeftColumn(ProgressColumn):
+    def render(self, task: Task) -> Text:
+        left_s = task.time_remaining
+        return Text(f"about {timedelta(seconds=left_s)} left" if left_s else "")
+
+
 @contextmanager
 def progress_bars() -> Iterator[OnProgress]:
     """A bar for each stage that reports, and a notice if kernels have to be compiled."""
@@ -85,6 +102,7 @@ def progress_bars() -> Iterator[OnProgress]:
         BarColumn(),
         TaskProgressColumn(),
         TimeElapsedColumn(),
+        _TimeLeftColumn(),
     )
     bars = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
     tasks: dict[str, TaskID] = {}

@@ -45,8 +45,7 @@ def explain(
     from geofap.explaining.link import explain_link
     from geofap.explaining.link_design import explain_design
     from geofap.explaining.pair import explain_pair
-    from geofap.explaining.section import find_link
-    from geofap.model.neighbours import joined_network
+    from geofap.explaining.section import find_link, find_other
     from geofap.pipeline import existing_policy, plan_inputs, study_as_given
     from geofap.reading.inputs import read_inputs
 
@@ -65,15 +64,11 @@ def explain(
     with progress_bars() as on_progress:
         inputs = read_inputs(reading.request(source, on_progress, **tables), existing)
         if link is not None:
-            links = [find_link(inputs.network, link)]
-            if other is not None:
-                everyone = (
-                    joined_network(inputs.network, inputs.neighbours) if inputs.neighbours else inputs.network
-                )
-                links.append(find_link(everyone, other))
-            study = study_as_given(inputs, on_progress)
-            sections = explain_pair(study, *links) if len(links) == 2 else explain_link(study, *links)
-            sections += explain_design(study, *links) if len(links) == 1 else []
+            row, study = find_link(inputs.network, link), study_as_given(inputs, on_progress)
+            if other is None:
+                sections = explain_link(study, row) + explain_design(study, row)
+            else:
+                sections = explain_pair(study, row, find_other(study, other))
         else:
             planner, checked = plan_inputs(inputs, existing, on_progress)
             sections = explain_network(planner, checked, on_progress)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from geofap.errors import InputError
+from geofap.interference.study import Study
 from geofap.model.network import Network, find_links
 
 
@@ -18,3 +20,13 @@ class Section:
 
 def find_link(network: Network, link_id: str) -> int:
     return find_links(network, [link_id])[0]
+
+
+def find_other(study: Study, link_id: str) -> int:
+    """One of the user's links, or a neighbour."""
+    is_neighbour = study.neighbours is not None and (study.neighbours.network.links.id == link_id).any()
+    if is_neighbour and not (study.network.links.id == link_id).any():
+        raise InputError(
+            f"The neighbour {link_id} is so far in frequency from your links that none can hear it."
+        )
+    return find_link(study.network, link_id)

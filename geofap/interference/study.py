@@ -20,7 +20,7 @@ from geofap.interference.matrix import InterferenceMatrix, compute_matrix
 from geofap.interference.power import with_chosen_powers
 from geofap.interference.protection import Protection, make_protection
 from geofap.interference.reuse import have_one_matrix
-from geofap.model.neighbours import Neighbours, joined_network, with_neighbours
+from geofap.model.neighbours import Neighbours, joined_network, with_neighbours, within_reach
 from geofap.model.network import ENDS, Network
 from geofap.model.transmitters import Transmitters
 from geofap.progress import OnProgress
@@ -163,7 +163,8 @@ def make_study(
     coupling, protection = own_coupling, own_protection = radio_model(own, geometry)
     every_ground_m = ground_m
     if neighbours is not None:
-        everyone = with_neighbours(own, neighbours, len(ground_m), settings, antennas)
+        near = within_reach(neighbours, own, settings)
+        everyone = with_neighbours(own, near, len(ground_m), settings, antennas)
         every_ground_m = np.append(ground_m, neighbours.network.nodes.ground_m)
         coupling, protection = radio_model(
             everyone, make_geometry(everyone, antennas, every_ground_m[everyone.terminal_node], radius_km)
@@ -191,7 +192,7 @@ def make_study(
         return study
     return replace(
         study,
-        network=joined_network(network, neighbours),
+        network=joined_network(network, near),
         transmitters=coupling.transmitters,
         ground_m=every_ground_m,
         coupling=coupling,

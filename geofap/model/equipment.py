@@ -158,18 +158,22 @@ def _implied_power_dbm(values: Values) -> np.ndarray:
     return np.where(is_lower, most_dbm, of_modes_dbm)
 
 
+def filters_of(radio: RadioSettings, bandwidth_mhz: float) -> Filters:
+    return Filters(
+        bandwidth_mhz, tuple(radio.tx_mask), tuple(radio.rx_filter or radio.tx_mask), radio.rolloff_db
+    )
+
+
 def _types(values: Values, bandwidth_mhz: np.ndarray) -> tuple[list[Filters], np.ndarray]:
-    masks = [
-        (tuple(radio.tx_mask), tuple(radio.rx_filter or radio.tx_mask), radio.rolloff_db)
-        for radio in values.radios
-    ]
     values.note_default(
         "tx_mask", "generic", values.of_radio(lambda radio: "tx_mask" not in radio.model_fields_set, bool)
     )
     numbers: dict[Filters, int] = {}
     distinct = dict.fromkeys(rows := list(zip(values.radio.tolist(), bandwidth_mhz.tolist(), strict=True)), 0)
     for radio, width_mhz in distinct:
-        distinct[radio, width_mhz] = numbers.setdefault(Filters(width_mhz, *masks[radio]), len(numbers))
+        distinct[radio, width_mhz] = numbers.setdefault(
+            filters_of(values.radios[radio], width_mhz), len(numbers)
+        )
     if len(numbers) > MAX_RADIO_TYPES:
         raise InputError(
             f"The links have {len(numbers):,} combinations of bandwidth and mask; the limit is "

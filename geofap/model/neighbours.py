@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from geofap.model.climate import Climate
+from geofap.model.equipment import filters_of
 from geofap.model.network import ENDS, Network
 from geofap.model.notes import Notes
 from geofap.model.transmitters import Transmitters, make_transmitters
 from geofap.radio.antennas import Pattern
+from geofap.radio.nfd import unheard_bandwidths
 from geofap.settings.schema import AvailabilitySettings, RadioSettings, Settings
 from terrain import Terminals
 
@@ -34,15 +36,32 @@ def neighbour_radio(settings: Settings) -> RadioSettings:
     return settings.radios.get(NEIGHBOUR_RADIO) or RadioSettings.model_validate({})
 
 
+def within_reach(neighbours: Neighbours, own: Transmitters, settings: Settings) -> Network:
+    """Without the links whose frequencies are too far from all of the user's to be heard, at any power."""
+    links, radio = neighbours.network.links, neighbour_radio(settings)
+    reach = unheard_bandwidths([*own.types, filters_of(radio, radio.bandwidth_mhz)])
+    width_khz = np.maximum(
+        1000 * links.bandwidth_mhz.fillna(radio.bandwidth_mhz).to_numpy(), own.bandwidth_khz.max()
+    )
+    freq_khz = 1000 * links[[f"freq_{end}_mhz" for end in ENDS]].to_numpy().T
+    # Of the ranges that start below the top of a link's reach, the one that ends highest decides.
+    order = np.argsort(own.low_khz)
+    highest_khz = np.append(-np.inf, np.maximum.accumulate(own.high_khz[order]))
+    below = np.searchsorted(own.low_khz[order], freq_khz + reach * width_khz)
+    is_near = (highest_khz[below] > freq_khz - reach * width_khz).any(axis=0)
+    return replace(neighbours.network, links=links[is_near].reset_index(drop=True))
+
+
 def with_neighbours(
     own: Transmitters,
-    neighbours: Neighbours,
+    network: Network,
     own_nodes: int,
     settings: Settings,
     antennas: Mapping[str, str | Pattern],
 ) -> Transmitters:
     """The user's transmitters, and then the neighbours', placed in the same bands."""
-    network = neighbours.network
+    if network.links.empty:
+        return own
     theirs = settings.model_copy(
         update={
             "radio": neighbour_radio(settings),
@@ -85,9 +104,8 @@ def with_neighbours(
     )
 
 
-def joined_network(own: Network, neighbours: Neighbours) -> Network:
+def joined_network(own: Network, other: Network) -> Network:
     """Enough of both to name and draw any pair."""
-    other = neighbours.network
     shifted = {f"node_{end}_row": other.links[f"node_{end}_row"] + len(own.nodes) for end in ENDS}
     links = pd.concat([own.links, other.links.assign(**shifted)], ignore_index=True)
     nodes = pd.concat([own.nodes, other.nodes], ignore_index=True)

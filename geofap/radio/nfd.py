@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -22,6 +22,7 @@ NO_OFFSET_KHZ = 2**30
 _SAMPLES = 2048
 _REACH_BANDWIDTHS = 40
 _TAIL_BANDWIDTHS = 10
+_UNHEARD_DB = MAX_NFD_DB + 60  # with room for the integral of one signal a million times wider
 _SMOOTH_DB = 0.05
 _MOST_EXACT_PAIRS = 16**2
 _NEPERS_PER_DB = math.log(10) / 10
@@ -63,6 +64,19 @@ def on_channel_share_db(source: Filters, victim: Filters) -> float:
         for width_mhz in (source.bandwidth_mhz, victim.bandwidth_mhz)
     )
     return max(0.0, 10 * math.log10(matched / actual))
+
+
+def unheard_bandwidths(types: Iterable[Filters]) -> float:
+    """An offset, in the wider of two bandwidths, at which any two of these masks reject each other fully.
+
+    Every frequency is then half as far from one of them, where its roll-off alone is enough.
+    """
+    return 2 * max(
+        max(each.tx_mask[-1][0], each.rx_filter[-1][0]) + _UNHEARD_DB / each.rolloff_db
+        if each.rolloff_db
+        else math.inf
+        for each in types
+    )
 
 
 def tabulate_nfd(types: Sequence[Filters]) -> NfdTable:
