@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from terrain.batch import Batch
 from terrain.cache import PathCache
-from terrain.clearance import Clearances, Profile, counted_clutter_m, measure_clearances
+from terrain.clearance import CLEAR_F1, Clearances, Profile, counted_clutter_m, measure_clearances
 from terrain.cluster import Cluster
 from terrain.elevation.dem import Dem
 from terrain.engine import SHORTEST_P452_M, Engine
@@ -168,11 +168,18 @@ class Terrain:
         """Each link's least clearance over ground and clutter, and the masts that would clear it."""
         first, second, backward = self._ends(terminals, a, b)
         freq, tracks = checked_frequencies(freq_ghz, len(first)), tracks_of(first, second)
-        whole = Clearances.unknown(tracks["length_m"] / 1000)
+        whole, has_zeros = Clearances.unknown(tracks["length_m"] / 1000), np.zeros(len(tracks), bool)
         for part, cut in self._landscape.crest_profiles(tracks, first, second) if self._landscape else ():
             some = measure_clearances(cut, antenna_m(first[part]), antenna_m(second[part]), freq[part])
             for field in fields(Clearances):
                 getattr(whole, field.name)[part] = getattr(some, field.name)
+            has_zeros[part] = np.logical_or.reduceat(cut.ground_m == 0, cut.offsets[:-1])
+        # Zeros that stand for missing terrain can hide an obstacle, so they clear nothing.
+        doubted = np.flatnonzero(has_zeros & (whole.clearance_f1 >= CLEAR_F1))
+        if len(doubted):
+            cut_off = doubted[find_flats(self._landscape, first[doubted], second[doubted]).cliff_m > 0]
+            for figures in (whole.clearance_f1, whole.raise_both_m, whole.raise_a_m, whole.raise_b_m):
+                figures[cut_off] = np.nan
         raises_m = whole.raise_a_m, whole.raise_b_m
         raise_a_m, raise_b_m = np.where(backward, raises_m[::-1], raises_m)
         return replace(whole, raise_a_m=raise_a_m, raise_b_m=raise_b_m)

@@ -1,6 +1,7 @@
 """explain, profile and solve."""
 
 import json
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -121,6 +122,7 @@ def profile(
             title=path.title,
             losses_db=path.losses_db,
             credits=path.notes.credits,
+            is_known=not math.isnan(path.clearance_f1),
         )
     warn(path.notes.warnings)
     say([*path.notes.default_lines(), path.description(), f"Written: {output}"])

@@ -17,6 +17,7 @@ from rasterio.windows import Window
 
 from terrain.elevation import archives
 from terrain.elevation.ascii_grid import check_ascii_cells
+from terrain.elevation.byte_order import check_byte_order
 from terrain.elevation.grid import converter, parsed_crs
 from terrain.elevation.local import (
     Rectangle,
@@ -72,6 +73,8 @@ def inspect_raster(location: Location, units: str | None) -> RasterFile:
             _check_layout(location, dataset)
             rows, columns = dataset.shape
             _check_complete(location, dataset)
+            if dataset.driver == "EHdr":
+                check_byte_order(location, dataset)
             crs, crs_warnings = _crs(location, dataset)
             crs_wkt = _horizontal_wkt(crs)
             unit = height_unit(location, dataset.units[0], crs, units, others)

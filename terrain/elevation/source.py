@@ -15,7 +15,7 @@ METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048}
 LOWEST_M, HIGHEST_M = -500.0, 9000.0  # no land lies outside these
 
 # Files often use these for voids without declaring them.
-_VOID_MARKS = (-32768, -32767, -9999, -999, 32767, 65535)
+VOID_MARKS = (-32768, -32767, -9999, -999, 32767, 65535)
 _HIGHEST_FT = 29_100
 
 WindowReader = Callable[[slice, slice], np.ndarray]
@@ -71,7 +71,7 @@ class RasterFile(ABC):
         """Heights in metres from stored values, with NaN for whatever cannot be land."""
         with np.errstate(over="ignore", invalid="ignore"):
             heights = (stored * self.scale + self.offset) * METRES_PER_UNIT[self.unit]
-        heights[np.isin(stored, _VOID_MARKS)] = np.nan
+        heights[np.isin(stored, VOID_MARKS)] = np.nan
         too_high = heights > HIGHEST_M
         if too_high.any():
             self._refuse_wrong_unit(heights[too_high], heights.size)

@@ -123,3 +123,16 @@ def test_mount_diablo_left_out_of_a_mosaic(shared_data, tmp_path):
     merged = Dem.open(write_raster(tmp_path / "merged.tif", heights_m[0], transform))
     assert Terrain(merged, DUCTING).flats(*link).cliff_m.item() > 100
     assert Terrain(Dem.open(tiles), DUCTING).flats(*link).cliff_m.item() == 0
+
+
+def test_a_gap_of_zeros_clears_no_link_but_known_ground_still_blocks(tmp_path):
+    def merged(lon, lat):
+        return np.where(abs(lon - 20.1) < 0.03, 0, 400 + 300 * ((lat > 40.14) & (abs(lon - 20.05) < 0.01)))
+
+    dem = Dem.open(write_surface(tmp_path / "merged.tif", merged, north_up(20, 40.2), (240, 240)))
+    ends = Terminals([20.02, 20.18, 20.02, 20.02, 20.18], [40.1, 40.1, 40.05, 40.16, 40.16], [30] * 5)
+    links = ends, [0, 0, 3], [1, 2, 4], 7.0
+    over, beside, blocked = Terrain(dem, DUCTING).clearances(*links).clearance_f1
+    assert np.isnan(over) and beside > 1 and blocked < 0
+    coast = Terrain(dem, DUCTING, sea=shapely.box(20.06, 40, 20.14, 41))
+    assert coast.clearances(*links).clearance_f1[0] > 1

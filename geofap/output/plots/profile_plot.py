@@ -46,6 +46,7 @@ def write_profile(
     losses_db: dict[str, float],
     fresnel_freq_mhz: float | None = None,
     credits: Sequence[str] = (),
+    is_known: bool = True,
 ) -> None:
     """Write PNG, SVG or CSV, as the suffix of `path` says, whole or not at all."""
     path = Path(path)
@@ -73,7 +74,13 @@ def write_profile(
             _draw_whole_path(whole, points, beam)
             _draw_masts(whole, points, names)
             _draw_close_up(close_up, points, beam)
-            figure.text(0.015, 0.93, _caption(points, freq_mhz, losses_db), va="top", linespacing=1.5)
+            figure.text(
+                0.015,
+                0.93,
+                _caption(points, freq_mhz, losses_db, is_known=is_known),
+                va="top",
+                linespacing=1.5,
+            )
             keys, labels = whole.get_legend_handles_labels()
             figure.legend(
                 keys,
@@ -181,15 +188,17 @@ def _worst_rows(points: pd.DataFrame) -> pd.Index:
     return points["clearance_f1"].dropna().nsmallest(1).index
 
 
-def _caption(points: pd.DataFrame, freq_mhz: float, losses_db: dict[str, float]) -> str:
-    path = f"{points['distance_km'].iloc[-1]:.2f} km at {freq_text(freq_mhz)} MHz. {_clearance_text(points)}"
+def _caption(points: pd.DataFrame, freq_mhz: float, losses_db: dict[str, float], *, is_known: bool) -> str:
+    path = f"{points['distance_km'].iloc[-1]:.2f} km at {freq_text(freq_mhz)} MHz. "
+    path += _clearance_text(points, is_known=is_known)
     terms = [f"{name} {losses_db[key]:.1f} dB" for key, name in _LOSS_NAMES.items() if key in losses_db]
     total = [f"Path loss {losses_db['loss_db']:.1f} dB"] if "loss_db" in losses_db else []
     return path + "\n" + "  |  ".join(total + terms)
 
 
-def _clearance_text(points: pd.DataFrame) -> str:
-    missing = "Line of sight unknown: terrain is missing" if points["ground_m"].isna().any() else ""
+def _clearance_text(points: pd.DataFrame, *, is_known: bool) -> str:
+    is_whole = is_known and points["ground_m"].notna().all()
+    missing = "" if is_whole else "Line of sight unknown: terrain is missing"
     if points["clearance_f1"].isna().all():
         return missing
     worst = points.loc[points["clearance_f1"].idxmin()]

@@ -227,3 +227,16 @@ def test_cached_results_equal_plain_ones_after_any_file_changes(tmp_path, change
     np.testing.assert_array_equal(cached, plain)
     # A VRT has its own place and unit, and takes only the cells of its sources.
     assert hits == 0 and (wrapping == "vrt" or not np.array_equal(plain, before))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "kind", "top_m"), [(".flt", "f4", 900), (".flt", "f4", 900.37), (".bil", "i2", 30)]
+)
+def test_the_wrong_byte_order_is_refused(tmp_path, suffix, kind, top_m):
+    heights_m = (top_m - np.add.outer(np.arange(20), np.arange(20)) // 2).astype(kind)
+    path = tmp_path / f"hills{suffix}"
+    rasterio.shutil.copy(write_raster(tmp_path / "hills.tif", heights_m, north_up(20, 41)), path, "EHdr")
+    assert height_m(Dem.open(path)) == pytest.approx(top_m - 9.25, abs=0.3)
+    heights_m.byteswap().tofile(path)
+    with pytest.raises(TerrainError, match="BYTEORDER"):
+        Dem.open(path)
