@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import zipfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -83,6 +84,9 @@ def _write_geojson(layer: str, record: PlanRecord, path: Path) -> None:
 
 def _write_matrix(name: str, record: PlanRecord, path: Path) -> None:
     scipy.sparse.save_npz(path, getattr(record, name))
+    if credits := record.summary["credits"]:
+        with zipfile.ZipFile(path, "a") as archive, archive.open("credits.npy", "w") as member:
+            np.save(member, np.array([credit.encode() for credit in credits]))
 
 
 def _write_transmitters(record: PlanRecord, path: Path) -> None:

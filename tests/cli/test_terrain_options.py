@@ -9,6 +9,7 @@ import numpy as np
 import pyogrio
 import pytest
 import rasterio
+import scipy.sparse
 from shapely import box
 
 import geofap
@@ -42,7 +43,7 @@ def test_tiles_are_fetched_once_and_credited(run, server):
 def test_the_credit_is_in_everything_made_from_the_tiles_and_exports_read_back(run, server, tmp_path):
     server.replies[COPERNICUS] = [geotiff()]
     dem, notice = f"--dem copernicus --dem-base-url {server.url}", "do not incur any liability"
-    run(f"plan net.gpkg {dem} --algorithm hedge --export csv,xlsx,kmz,geojson,col -o out")
+    run(f"plan net.gpkg {dem} --algorithm hedge --export csv,xlsx,kmz,geojson,col,npz -o out")
     run(f"profile net.gpkg L0 {dem} -o out/link.csv")
     run(f"profile net.gpkg --from N0 --to N1 --dem {tmp_path / 'cache' / 'tiles'} -o out/points.svg")
     for path in Path("out").glob("[!.]*"):
@@ -51,8 +52,11 @@ def test_the_credit_is_in_everything_made_from_the_tiles_and_exports_read_back(r
                 assert any(notice.encode() in archive.read(name) for name in archive.namelist()), path
         elif path.suffix == ".svg":
             assert notice in " ".join(re.findall("<!-- (.*?) -->", path.read_text("utf-8")))
-        elif path.suffix != ".png" and path.stat().st_size > 500:  # a table with no rows holds no terrain
+        elif path.suffix == ".png":
+            assert path.name == "nfd.png" or notice.encode() in path.read_bytes(), path
+        elif path.stat().st_size > 500:  # a table with no rows holds no terrain
             assert notice.encode() in path.read_bytes(), path
+    assert scipy.sparse.load_npz("out/plan-levels.npz").shape == (6, 6)
     assert notice in pyogrio.read_info("out/plan.gpkg", layer="nodes")["layer_metadata"]["DESCRIPTION"]
     planned = gpd.read_file("out/plan.gpkg", layer="links")
     for nodes, links in (("plan-nodes.csv", "plan-links.csv"), ("plan-nodes.geojson", "plan-links.geojson")):
@@ -138,6 +142,14 @@ def test_a_tile_left_out_of_a_mosaic_is_named(run, line):
     with rasterio.open("merged.tif", "r+") as merged:
         merged.nodata = 0
     assert "exactly" not in run(f"{line} --dem merged.tif")
+
+
+def test_no_result_calls_a_link_over_a_gap_of_zeros_clear(run):
+    write_dem("merged.tif", lambda x_km, y_km: 400 * (np.abs(x_km - 4.5) > 1))
+    run("profile net.gpkg L0 --dem merged.tif -o gap.svg")
+    assert "Line of sight unknown" in Path("gap.svg").read_text("utf-8")
+    links = geofap.plan("net.gpkg", dem="merged.tif", algorithm="hedge").links
+    assert list(links.los.isna()) == [True, True, False]  # the third keeps to one side
 
 
 def test_frequencies_beyond_the_model_get_a_warning(run):

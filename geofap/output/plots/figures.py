@@ -44,7 +44,7 @@ _STYLE = {
 
 @contextmanager
 def saved_figure(
-    path: Path, *, title: str, size_in: tuple[float, float], texts: Iterable[str] = ()
+    path: Path, *, title: str, size_in: tuple[float, float], texts: Iterable[str] = (), credit: str = ""
 ) -> Iterator[Figure]:
     """Yield a figure and save it to `path`. `texts` are the user's own words that it will show."""
     # Matplotlib's defaults first, so that a notebook's own style does not leak into the results.
@@ -56,7 +56,9 @@ def saved_figure(
         fitting_pt = min(12, 105 * size_in[0] / max(len(title), 1))
         figure.suptitle(title, x=0.015, y=1 - 0.12 / size_in[1], ha="left", fontsize=fitting_pt)
         yield figure
-        figure.savefig(path, format=path.suffix[1:].lower())
+        kind = path.suffix[1:].lower()
+        notice: Any = {"metadata": {"Copyright": credit}} if credit and kind == "png" else {}
+        figure.savefig(path, format=kind, **notice)
 
 
 def warm_up() -> None:

@@ -10,6 +10,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from geofap.output import colours
+from geofap.output.credits import credit_text
 from geofap.output.labels import freq_text
 from geofap.output.plots.figures import saved_figure
 from geofap.output.spectrum import Stretch, occupied_stretches
@@ -31,13 +32,19 @@ def write_plots(record: PlanRecord, folder: Path) -> None:
         _write_front(record, folder / "front.png")
 
 
+def _credit(record: PlanRecord) -> str:
+    return credit_text(record.summary["credits"])
+
+
 def _write_spectrum(record: PlanRecord, path: Path) -> None:
     stretches = occupied_stretches(record)
     colour_of = colours.frequency_colours(record.links)
     rows = max(1, len(stretches))
     height_in = 0.75 + (2.6 if rows == 1 else 1.7 * rows)
     captions = [_caption(stretch) for stretch in stretches]
-    with saved_figure(path, title="Spectrum occupancy", size_in=(9, height_in), texts=captions) as figure:
+    with saved_figure(
+        path, title="Spectrum occupancy", size_in=(9, height_in), texts=captions, credit=_credit(record)
+    ) as figure:
         margins = {"left": 0.08, "right": 0.965, "bottom": 0.5 / height_in, "top": 1 - 0.7 / height_in}
         panels = figure.subplots(rows, squeeze=False, gridspec_kw={**margins, "hspace": 0.55})[:, 0]
         for axes, stretch, caption in zip(panels, stretches, captions, strict=False):
@@ -109,7 +116,9 @@ def _write_front(record: PlanRecord, path: Path) -> None:
     counts, ranges_mhz = np.array(
         sorted((point["count"], point["range_mhz"]) for point in summary["front"])
     ).T
-    with saved_figure(path, title="Frequencies used against range", size_in=_SIZE_IN) as figure:
+    with saved_figure(
+        path, title="Frequencies used against range", size_in=_SIZE_IN, credit=_credit(record)
+    ) as figure:
         axes = figure.subplots(gridspec_kw={**_MARGINS, "bottom": 0.24})
         axes.plot(
             counts, ranges_mhz, "o-", drawstyle="steps-post", color=_BLUE, ms=4, label="Best plans found"
