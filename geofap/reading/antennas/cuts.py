@@ -10,6 +10,7 @@ from geofap.errors import InputError
 from geofap.radio.antennas import Pattern
 from geofap.reading.columns.vocabulary import GAIN
 
+CROSS_POLAR_BELOW_DB = 15
 _STEP_DEG = 1e-6
 _MAX_DEPTH_DB = 1000
 _ALL_ROUND_WITHIN_DB = 3

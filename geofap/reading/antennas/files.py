@@ -82,7 +82,7 @@ def _read_msi(lines: list[Line], name: str) -> tuple[list[Cut], float | None]:
         elif blocks and _STARTS_WITH_NUMBER.match(line.text):
             blocks[-1][2].append(line)
         elif re.match(r"GAIN\b", line.text, re.IGNORECASE):
-            figure = re.sub(r"(?i)gain|[(\[]?db[id]?[)\]]?", "", line.text)
+            figure = re.sub(r"(?i)gain|[:=]|[(\[]?db[id]?[)\]]?", "", line.text)
             peak_dbi = number_in(line, figure) + DIPOLE_DBI * ("dbi" not in line.text.lower())
     if len({heading.text[0].upper() for heading, _, _ in blocks}) < 2:
         raise InputError(f"{name} is not a whole MSI file: it lacks HORIZONTAL or VERTICAL. Copy it again.")

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from geofap.errors import InputError
-from geofap.reading.antennas.cuts import Cut
+from geofap.reading.antennas.cuts import CROSS_POLAR_BELOW_DB, Cut
 from geofap.reading.antennas.lines import Line, field_as_db, number_in, points_in
 from geofap.reading.columns.vocabulary import DIPOLE_DBI
 
@@ -16,7 +16,6 @@ BLOCK_OF_1989 = re.compile(r"(EL)?\s*([HV]/?[HV])[\s,]+(\d{1,6})", re.IGNORECASE
 _KEYED = re.compile(r"([A-Za-z]\w{4,5})\s*[:,](.*)")
 _BLANKS = ("", "NA", "N/A", "NONE")
 _OPPOSITES = (("H", "V"), ("SLR", "SLL"), ("+45", "-45"), ("RCP", "LCP"), ("ETH", "EPH"))
-_CROSS_POLAR_BELOW_DB = 15
 _HEADER_LINES_OF_1989, _GAIN_LINE_OF_1989 = 10, 9
 
 Keys = dict[str, Line]
@@ -141,7 +140,7 @@ def _check_co_polar(cuts: list[Cut], starts: list[Line]) -> None:
     for cut in cuts:
         peaks_db[cut.group] = max(peaks_db.get(cut.group, -np.inf), cut.level_db.max())
     for cut, start in zip(cuts, starts, strict=True):
-        if not cut.is_cross_polar and (peaks_db[cut.group] - cut.level_db.max()) > _CROSS_POLAR_BELOW_DB:
+        if not cut.is_cross_polar and (peaks_db[cut.group] - cut.level_db.max()) > CROSS_POLAR_BELOW_DB:
             raise start.error(
                 "this cut lies far below another of its plane, but is not marked as cross-polar. "
                 "Mend its polarisation, or delete it."

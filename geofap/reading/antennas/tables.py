@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from geofap.errors import InputError
-from geofap.reading.antennas.cuts import Cut
+from geofap.reading.antennas.cuts import CROSS_POLAR_BELOW_DB, Cut
 from geofap.reading.antennas.lines import Line, as_number, field_as_db, number_in
 from geofap.reading.columns import cells
 from geofap.reading.columns.vocabulary import DIPOLE_DBI
@@ -20,7 +20,7 @@ _RELATIVE = re.compile(r"dbr|\brel|normali[sz]ed")
 _LEVEL = re.compile(r"db|gain|level|pol|^(h|v|hh|vv|hv|vh|az|el|horizontal|vertical|elevation|co|cross)$")
 _FIELD = re.compile(r"field|volt")
 _VERTICAL = re.compile(r"^(v|el)(?![a-z])|vertical|elevation")
-_CROSS = re.compile(r"cross|x.?pol|(?<![a-z])(h.?v|v.?h)(?![a-z])")
+_CROSS = re.compile(r"cross|x.?pol|(?<![a-z])(h.?v|v.?h|xp|cx)(?![a-z])")
 _NAME_THE_UNIT = "Head the column gain_dbi, relative_db (0 and below) or attenuation_db (0 and above)."
 
 
@@ -45,6 +45,8 @@ def read_table(lines: list[Line], name: str) -> tuple[list[Cut], float | None]:
                 f"{name}: it is not clear what column {column + 1} holds. Delete it if it is not a level. "
                 f"{_NAME_THE_UNIT}"
             )
+        if re.search(r"\blin(ear)?\b", header) and not re.search("db|field|volt", header):
+            raise InputError(f"{name}: column {column + 1} is linear. Convert it to dB. {_NAME_THE_UNIT}")
         angle_deg, levels = np.array(
             [(number_in(line, angle), number_in(line, level)) for line, angle, level in points]
         ).T
@@ -58,6 +60,12 @@ def read_table(lines: list[Line], name: str) -> tuple[list[Cut], float | None]:
     if len(units) > 1:
         raise InputError(
             f"{name}: its columns are in different units. Give them all in dBi, or all relative to the peak."
+        )
+    peaks_db = [cut.level_db.max() for cut in cuts if not cut.is_cross_polar]
+    if peaks_db and np.ptp(peaks_db) > CROSS_POLAR_BELOW_DB:
+        raise InputError(
+            f"{name}: one column lies far below another, but is not marked as cross-polar. Put 'cross' in "
+            "its header, or delete it."
         )
     return cuts, max(peaks_dbi, default=None)
 

@@ -23,7 +23,8 @@ _OF_ONE_PLACE = re.compile(
     r"old|new|min|max|sec|minutes|seconds|orig.*|plan.*|actual|survey.*|gps|raw|corr.*|err.*|dir.*|hem.*|"
     r"wgs|nad|\d\d+|ab|ba"
 )
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
+# The B of dB is no end of a link.
+_WORD = re.compile(r"dB(?![A-Za-z])|[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
 # What is left of "S1" or "Site A" without its mark.
 _FILLER = re.compile(r"(?i)(?:(?<![a-z])(?:site|end|node|station|stn|point)[\W_]*|(?<![a-z])[sp])$")
 _PLACES = ({"lon", "lat"}, {"x", "y"})
@@ -56,11 +57,17 @@ def marked_headers(headers: Sequence[str], mapping: Mapping[str, str]) -> dict[s
         for pair in (*sure, *doubtful):
             for stem, mark in splits:
                 has_twin = set(pair) <= set(stems[stem.casefold()])
+                # Where sites count from 0, a lone 1 must not be left to mean the first.
+                may_be_lone = not mark.isdigit() or (pair[0] == "0" and "2" not in stems[stem.casefold()])
                 if mark in pair and (
-                    has_twin or (pair in sure and not mark.isdigit()) or _is_site(header, mark, pair in sure)
+                    has_twin or (pair in sure and may_be_lone) or _is_site(header, mark, pair in sure)
                 ):
                     marked.setdefault(header, Marked(stem, ENDS[pair.index(mark)], mark, pair in sure))
     return marked
+
+
+def words_of(header: str) -> list[str]:
+    return [word.casefold() for word in _WORD.findall(header[:100])]
 
 
 def unusual_marks(marked: Mapping[str, Marked], headers: Sequence[str]) -> dict[str, str]:

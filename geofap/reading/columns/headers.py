@@ -117,7 +117,7 @@ def _mapped_column(name: str, header: str, wanted: str, role: str, marked: Marke
     recognised = recognise(wanted, role)
     if recognised and recognised.unit in units.values():
         return Column(name, header, Fit.MAPPED, recognised.unit)
-    stated = []
+    stated, wanted = [], re.sub(r"(?<=[a-z])(Ft|Feet)(?![a-z])", r" \1 ", wanted)
     for word, following in re.findall(r"([^\W\d_]+)(?=([\s_.-]*[^\W_])?)", wanted.casefold())[1:]:
         # Before a number or another word, as in "Latitude S1", a letter is no hemisphere.
         if word in units and word != "agl" and not (units[word].hemisphere and len(word) == 1 and following):

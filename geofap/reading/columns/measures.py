@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.reading.columns import cells
+from geofap.reading.columns.companions import units_beside, whole_angles
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.spellings import Column, Fit
 from geofap.reading.columns.vocabulary import LATITUDE, LONGITUDE, POWER, QUANTITIES, Quantity
@@ -21,6 +22,11 @@ def read_numbers(records: Records, name: str) -> np.ndarray:
         return np.full(len(records), np.nan)
     quantity, column = QUANTITIES[records.role][name], records.use(name)
     typed, spellings = _as_typed(records, column, quantity)
+    if _hemispheres(quantity):
+        typed = whole_angles(records, column, quantity, typed)
+    elif quantity.advice and column.unit is None and (beside := units_beside(records, column, quantity)):
+        spellings = [own or other for own, other in zip(spellings, beside, strict=True)]
+        records.with_own_units.add(name)
     header_unit = column.unit or quantity.own_unit
     units = [quantity.units[spelling] if spelling else header_unit for spelling in spellings]
     values = typed.copy()

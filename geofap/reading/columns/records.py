@@ -39,6 +39,10 @@ class Records:
         self._texts: dict[str, np.ndarray] = {}
         self.plain_numbers: dict[str, np.ndarray] = {}
         """Per header, the numbers of a column of text that held nothing else."""
+        self.companions: dict[str, str] = {}
+        """Per header, what it adds to a column that was read."""
+        self.with_own_units: set[str] = set()
+        """The columns in which rows state their own unit."""
         remarks.warnings += [warning for warning in table.warnings if warning]
 
     def __len__(self) -> int:
@@ -50,10 +54,15 @@ class Records:
     def header(self, name: str) -> str:
         return self._matches[name][0].header if self.has(name) else name
 
+    def is_matched(self, header: str) -> bool:
+        return any(columns[0].header == header for columns in self._matches.values())
+
+    def is_last_resort(self, name: str) -> bool:
+        return self.has(name) and self._matches[name][0].fit == Fit.LAST_RESORT
+
     def give_up_if_last_resort(self, name: str) -> bool:
         """Leave a column unread if nothing but a vague header spoke for it."""
-        is_vague = self._matches[name][0].fit == Fit.LAST_RESORT
-        if is_vague:
+        if is_vague := self.is_last_resort(name):
             del self._matches[name], self._used[name]
         return is_vague
 
@@ -152,8 +161,12 @@ class Records:
 
     def describe(self) -> None:
         """Say which columns were read."""
-        read = [_describe(column, QUANTITIES[self.role][name]) for name, column in self._used.items()]
-        headers = self.headers_read().values()
+        read = [
+            _describe(column, QUANTITIES[self.role][name], has_own_units=name in self.with_own_units)
+            for name, column in self._used.items()
+        ]
+        read += [f"'{header}' as {what}" for header, what in self.companions.items()]
+        headers = [*self.headers_read().values(), *self.companions]
         unread = [header for header in self.table.frame.columns if header not in headers]
         form = f" ({self.table.form})" if self.table.form else ""
         self.remarks.understood.append(
@@ -237,8 +250,8 @@ def _as_kept(header: str, headers: list[str]) -> str:
     return next(filter(None, renamed), header)
 
 
-def _describe(column: Column, quantity: Quantity) -> str:
+def _describe(column: Column, quantity: Quantity, *, has_own_units: bool) -> str:
     if column.header == column.name:
         return column.name
-    unit = f" in {(column.unit or quantity.own_unit).label}" if quantity.units else ""
+    unit = f" in {(column.unit or quantity.own_unit).label}" if quantity.units and not has_own_units else ""
     return f"'{column.header}' as {column.name}{unit}"

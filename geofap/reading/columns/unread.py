@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import difflib
 import re
+from collections.abc import Iterator
 
 import pandas as pd
 
 from geofap.model.network import ENDS, at_end
+from geofap.reading.columns import cells
 from geofap.reading.columns.end_marks import unusual_marks
 from geofap.reading.columns.headers import recognise_marked
 from geofap.reading.columns.records import Records
-from geofap.reading.columns.spellings import squash
+from geofap.reading.columns.spellings import recognise, squash
 from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, PER_END, QUANTITIES
+from geofap.wording import listing
 
 _TELLING_WORDS = {
     "height": "height_m",
@@ -22,13 +25,18 @@ _TELLING_WORDS = {
     "polari": "polarization",
 }
 _HINTS = {
-    "height_m": r"height|\b(hgt|ht|h ant|m?agl|aod|alt|rad cent\w+|hauteur|altura|altezza)\b|antennenh|masth",
+    "height_m": r"height|cent(er|re) ?line|antennenh|masth|"
+    r"\b(a?cl|hgt|ht|h ant|m?agl|aod|alt|rad cent\w+|hauteur|altura|altezza)\b",
     "gain_dbi": r"gain\b|\b(dbi|dbd|txg|rxg|ganancia|ganho|zysk)\b|gewinn",
     "power_dbm": r"power|\b(pwr|txw|erp|eirp|pire|watts?|puissance|poten[cz]i?a|moc)\b|leistung",
 }
 """Weaker signs, which count only where some link is left without such a value."""
 _OTHER_THINGS = r"^ground|terrain|building|clutter|^rx (?!.*(height|gain))|receive(d|\b)|supply|^raise|xpic"
 _ALTITUDE = r"sea level|\ba?m?[am]sl\b|\baod\b"
+# Any but those within a few metres of WGS 84, and those of heights.
+_OLD_DATUMS = re.compile(
+    r"^(?!.*(wgs|nad83|etr[sf]|itrf|gda|sirgas|20[0-2]\d|grs80|4326|rgf|vd|msl|agl|egm)).."
+)
 _SET_ASIDE = r"_original|_(ab|ba)_*$"
 
 
@@ -43,13 +51,38 @@ def warn_of_unread_columns(records: Records, links: pd.DataFrame) -> None:
             f"{table.where}: the headers' words were taken as follows: {taken}. If they are not the ends of "
             f"a link, name the columns under [columns.{records.role}]."
         )
+    records.remarks.warnings.extend(f"{table.where}: {doubt}" for doubt in _doubts(records))
     for header in table.frame.columns:
         if (
-            header not in read
+            header not in (*read, *records.companions)
             and not re.search(_SET_ASIDE, header)
             and (advice := _advice(records, header, links))
         ):
             records.remarks.warnings.append(f"{table.where}: column '{header}' was not read{advice}")
+
+
+def _doubts(records: Records) -> Iterator[str]:
+    """Of columns that were read, where the rest of the table suggests that they mean something else."""
+    read, frame = records.headers_read(), records.table.frame
+    marks = {name: records.marked[header].mark for name, header in read.items() if header in records.marked}
+    mark = marks.get("freq_a_mhz")
+    if (
+        mark in ("start", "from")
+        and list(marks.values()).count(mark) == 1
+        and "freq_a_mhz" not in records.mapping
+    ):
+        yield (
+            f"'{read['freq_a_mhz']}' was read as the frequency that end a sends. If it is the edge of a "
+            'channel or band, set [columns.links] freq_a_mhz = "" and freq_b_mhz = "".'
+        )
+    if {"lat", "lat_a"} & set(read) and "WGS 84" in records.crs_name:
+        for header in (header for header in frame if squash(header).endswith("datum")):
+            datums = {squash(text): text for text in set(cells.as_texts(frame[header]))}
+            if others := sorted(text for key, text in datums.items() if _OLD_DATUMS.search(key)):
+                yield (
+                    f"'{header}' says {listing(others)}, but the degrees were read as WGS 84, which may be "
+                    "hundreds of metres off. Convert them, or give their CRS with --crs."
+                )
 
 
 def _advice(records: Records, header: str, links: pd.DataFrame) -> str:
@@ -62,6 +95,12 @@ def _advice(records: Records, header: str, links: pd.DataFrame) -> str:
         return ". A further channel takes a row of its own."
     name = None if is_altitude else _meant_as(records, header, words)
     hinted = _at_its_end(records, header, _hinted_name(words)) if is_filled else None
+    if hinted and not is_altitude and (of_tower := _tower_in_place_of(records, hinted)):
+        return (
+            f", and '{of_tower}' was taken as the antenna's height. If this one is, rename it or set "
+            f'[columns.{records.role}] {hinted} = "{header}".'
+        )
+    name = name or (_of_whole_link(records, header) if is_filled else None)
     lacking = _count_lacking(links, hinted) if hinted else 0
     name = name or (hinted if lacking else None)
     if (
@@ -74,6 +113,24 @@ def _advice(records: Records, header: str, links: pd.DataFrame) -> str:
     if is_altitude:
         return f"{instead}. Heights are above the ground: subtract the ground's altitude, in a column {name}."
     return f'{instead}. If it is {name}, rename it or set [columns.{records.role}] {name} = "{header}".'
+
+
+def _tower_in_place_of(records: Records, name: str) -> str | None:
+    is_vague = BOTH_ENDS_NAME.get(name, name) == "height_m" and records.is_last_resort(name)
+    return records.header(name) if is_vague else None
+
+
+def _of_whole_link(records: Records, header: str) -> str | None:
+    """What "Pol A", "BW B" or "Rx freq A" would give, where nothing else does."""
+    marked = records.marked.get(header)
+    column = recognise(marked.stem, records.role) if marked else None
+    if marked is None or column is None:
+        return None
+    name = column.name
+    if name == "freq_b_mhz" and marked.end == "b":  # what b receives, a sends
+        name = "freq_a_mhz"
+    is_telling = name in ("polarization", "bandwidth_mhz", "freq_a_mhz", "freq_b_mhz")
+    return name if is_telling and not records.has(name) else None
 
 
 def _meant_as(records: Records, header: str, words: str) -> str | None:

@@ -48,7 +48,7 @@ def _watts_to_dbm(watts: float) -> float:
 
 
 _METRES = _spelled("m meter meters metre metres magl aglm agl", Unit("m"))
-_FEET = _spelled("ft feet foot ftagl aglft feetagl", Unit("ft", lambda feet: feet * 0.3048))
+_FEET = _spelled("ft feet foot pieds pies ftagl aglft feetagl", Unit("ft", lambda feet: feet * 0.3048))
 DEGREES = _spelled(
     "deg degree degrees dd dms dec decimal decimaldegrees decdeg degdec wgs84 ddwgs84", Unit("degrees")
 )

@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from geofap.errors import InputError
-from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, skipped_rows, table_from_rows
+from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, feet_in_title, skipped_rows, table_from_rows
 from geofap.reading.formats.text import decode, read_bytes
 from geofap.reading.tables import Remarks, Table, check_size
 from geofap.wording import listing
@@ -57,7 +57,10 @@ def delimited_table(
     table = table_from_rows(header[1], rows, path.name, "line")
     form = f"{encoding}, {_DELIMITERS[delimiter]}, header on line {header[0]}"
     return replace(
-        table, all_text=True, form=form, warnings=(doubt, unheaded, uneven, skipped_rows(skipped, table))
+        table,
+        all_text=True,
+        form=form,
+        warnings=(doubt, unheaded, uneven, skipped_rows(skipped, table), feet_in_title(skipped, table)),
     )
 
 

@@ -22,6 +22,7 @@ from geofap.settings.schema import ColumnSettings
 from geofap.wording import listing
 
 HEADER_SEARCH_ROWS = 50
+_FEET = re.compile(r"(?i)\b(feet|ft)\b")
 Row = tuple[int, list[Any]]
 """Its number, and its cells."""
 
@@ -78,6 +79,19 @@ def skipped_rows(skipped: list[Row], table: Table) -> str:
         f"{table.where}: left out {len(alike)} of its rows, above the header or after a # ({table.row_word} "
         f"{listing(alike)}). To include one, put it below the header, without the #."
     )
+
+
+def feet_in_title(skipped: list[Row], table: Table) -> str:
+    """A warning where a title or remark speaks of feet, and a height's header has no unit."""
+    numbers = [number for number, cells in skipped if any(_FEET.search(str(cell)) for cell in cells)]
+    for header in table.frame.columns if numbers else ():
+        column = recognise_marked(header, "links", None)
+        if column and column.name.startswith("height") and column.unit is None:
+            return (
+                f"{table.where}: {table.row_word} {numbers[0]} speaks of feet, but a bare number under "
+                f"'{header}' is read as metres. Add (ft) or (m) to the header of each height."
+            )
+    return ""
 
 
 def table_from_features(features: list[tuple[int, dict[str, Any]]], where: str, row_word: str) -> Table:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,17 @@ from openpyxl.utils import range_boundaries
 from openpyxl.utils.datetime import to_excel
 
 from geofap.errors import InputError
+from geofap.reading.columns.vocabulary import QUANTITIES
 from geofap.reading.formats.archives import open_archive
 from geofap.reading.formats.gis_files import gdal_tables
-from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, is_empty, skipped_rows, table_from_rows
+from geofap.reading.formats.grids import (
+    HEADER_SEARCH_ROWS,
+    Row,
+    feet_in_title,
+    is_empty,
+    skipped_rows,
+    table_from_rows,
+)
 from geofap.reading.formats.text import read_bytes
 from geofap.reading.tables import Layer, check_size, layers_of
 
@@ -77,7 +86,12 @@ def _as_layers(
         (number, header), *body = rows[start:] or [(1, [])]
         table = table_from_rows(header, body, f"{file_name}, sheet {name}", "row")
         skipped = skipped_rows(rows[:start], table)
-        layers += layers_of(replace(table, form=f"header on row {number}", warnings=(skipped,)), name)
+        layers += layers_of(
+            replace(
+                table, form=f"header on row {number}", warnings=(skipped, feet_in_title(rows[:start], table))
+            ),
+            name,
+        )
     return layers
 
 
@@ -145,11 +159,22 @@ def _put(rows: dict[int, list[Any]], row: int, column: int, value: Any) -> None:
         rows[row][column - 1] = value
 
 
+@cache
+def _unit_shown(number_format: str) -> str:
+    """The unit or hemisphere that a format such as 0 "ft" adds, where it changes the number's meaning."""
+    found = re.fullmatch(r"[#0,. ]+°?([A-Za-z ]+)", re.sub(r'["\\]|(?<=["\\ ])°', "", number_format))
+    unit = found[1].strip() if found else ""
+    units = (quantity.units.get(unit.lower()) for quantity in QUANTITIES["nodes"].values())
+    return unit if any(each and each.to_own is not float for each in units) else ""
+
+
 def _as_shown(cell: Any) -> Any:
     """The number 7 in the format 000 is the id 007, and degrees typed as 36:21:18 are held as a time."""
     value = cell.value
     if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
         return f"{value:0{len(cell.number_format)}d}"
+    if type(value) in (int, float) and (unit := _unit_shown(cell.number_format or "")):
+        return f"{value:.15g} {unit}"
     if (
         isinstance(value, datetime)
         and value.year <= 1904

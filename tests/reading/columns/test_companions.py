@@ -1,0 +1,120 @@
+"""A value that is spread over several columns is read whole, and a column that may change one is named."""
+
+import openpyxl
+import pytest
+
+from geofap.errors import InputError
+from tests.reading.columns.test_end_marks import PLACES, at_ends, hops
+from tests.reading.samples import read
+
+HEADER = "lat_a,lon_a,lat_b,lon_b"
+
+
+def test_degrees_minutes_seconds_and_direction_as_the_fcc_lists_them(tmp_path):
+    parts = ("degrees", "minutes", "seconds", "direction")
+    header = ",".join(f"{axis}_{part}" for axis in ("lat", "long") for part in parts)
+    rows = ("A,B,37,52,30,N,122,7,30,W", "B,A,38,3,,N,121,45,36,W")
+    network = hops(tmp_path, f"id,peer,{header}", *rows)
+    assert list(network.nodes.lat_deg) == pytest.approx([37.875, 38.05])
+    assert list(network.nodes.lon_deg) == pytest.approx([-122.125, -121.76])
+    assert "'lat_minutes' as the minutes of lat" in " ".join(network.understood)
+    with pytest.raises(InputError, match=r"line 2.*lat_minutes is '72'"):
+        hops(tmp_path, f"id,peer,{header}", rows[0].replace("52", "72"), rows[1])
+
+
+def test_each_end_takes_its_own_minutes_and_the_sign_of_its_degrees(tmp_path):
+    header = ",".join(
+        f"{axis} {end} {part}" for end in "AB" for axis in ("Lat", "Lon") for part in ("deg", "min")
+    )
+    nodes = hops(tmp_path, header, "-33,54,-0,30,-34,1.5,0,6").nodes
+    assert [*nodes.lat_deg, *nodes.lon_deg] == pytest.approx([-33.9, -34.025, -0.5, 0.1])
+
+
+def test_decimal_degrees_do_not_take_their_minutes_twice(tmp_path):
+    assert hops(tmp_path, f"{HEADER},lat_a_min", f"{PLACES},30").nodes.lat_deg[0] == 46.5
+
+
+@pytest.mark.parametrize(("ns", "ew"), [("NS", "EW"), ("N/S", "E/W"), ("Lat Dir", "Long Dir")])
+def test_hemispheres_in_columns_of_their_own(tmp_path, ns, ew):
+    header = ",".join(f"Lat {end},{ns} {end},Lon {end},{ew} {end}" for end in "AB")
+    nodes = hops(tmp_path, header, "0.1,S,78.5,W,0.2,North,-78.4,w").nodes
+    assert [*nodes.lat_deg, *nodes.lon_deg] == [-0.1, 0.2, -78.5, -78.4]
+    with pytest.raises(InputError, match="is 'N', which does not fit Lat A"):
+        hops(tmp_path, header, "-0.1,N,78.5,W,0.2,N,78.4,W")
+
+
+def test_the_direction_of_an_antenna_is_no_hemisphere(tmp_path):
+    network = hops(tmp_path, "id,peer,lat,lon,Direction", "A,B,46.5,10.25,N", "B,A,46.75,10.25,S")
+    assert list(network.nodes.lat_deg) == [46.5, 46.75]
+
+
+@pytest.mark.parametrize("unit", ["Height unit", "Units", "Height UOM"])
+def test_units_in_a_column_of_their_own(tmp_path, unit):
+    header = f"{HEADER},Height A,Height B,{unit},Gain,Gain unit"
+    network = hops(tmp_path, header, f"{PLACES},100,50,ft,30,dBd", "46,10,46.1,10,20,25,m,30,dBi")
+    assert list(network.links.height_a_m) == [30.48, 20] and list(network.links.height_b_m) == [15.24, 25]
+    assert list(network.links.gain_a_dbi) == [32.15, 30] and not network.warnings
+
+
+@pytest.mark.parametrize("header", ["HeightFtA", "Hauteur A (pieds)"])
+def test_feet_in_a_mapped_header(tmp_path, header):
+    network = hops(tmp_path, f"{HEADER},{header}", f"{PLACES},100", columns={"links": {"height_a_m": header}})
+    assert network.links.height_a_m[0] == 30.48
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "name", "values"),
+    [
+        ("Tx line loss (dB),Rx line loss (dB)", "1,3", "feeder_loss_{}_db", [1, 3]),
+        ("Cable loss (dB)", "2", "feeder_loss_{}_db", [2, 2]),
+        ("Gain (dB)", "30", "gain_{}_dbi", [30, 30]),
+    ],
+)
+def test_the_b_of_db_is_no_end(tmp_path, headers, cells, name, values):
+    assert at_ends(hops(tmp_path, f"{HEADER},{headers}", f"{PLACES},{cells}"), name) == values
+
+
+def test_a_lone_1_is_the_second_of_sites_that_count_from_0(tmp_path):
+    links = hops(tmp_path, "site_0_lat,site_0_lon,site_1_lat,site_1_lon,height_1", f"{PLACES},12").links
+    assert links.height_b_m[0] == 12 and links.height_a_m.isna().all()
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "told"),
+    [
+        ("Tower height A,Dish height A", "60,20", 'height_a_m = "Dish height A"'),
+        ("Mast B (m),Ant CL B (m)", "60,20", "'Mast B (m)' was taken as the antenna's height"),
+        ("Pol A,Pol B", "H,H", 'polarization = "Pol A"'),
+        ("BW A (MHz),BW B (MHz)", "56,56", 'bandwidth_mhz = "BW A (MHz)"'),
+        ("Tx freq A (MHz),Rx freq A (MHz)", "7100,7261", 'freq_b_mhz = "Rx freq A (MHz)"'),
+        ("Tx freq B (MHz),Rx freq B (MHz)", "7100,7261", 'freq_a_mhz = "Rx freq B (MHz)"'),
+        ("Start frequency,End frequency", "7100,7128", "the edge of a channel"),
+        ("Datum", "NAD27", "'Datum' says NAD27"),
+    ],
+)
+def test_a_column_that_would_change_the_result_is_named(tmp_path, headers, cells, told):
+    assert told in " ".join(hops(tmp_path, f"{HEADER},{headers}", f"{PLACES},{cells}").warnings)
+
+
+def test_a_datum_that_agrees_with_wgs84_is_no_concern(tmp_path):
+    assert not hops(tmp_path, f"{HEADER},Datum,Vertical datum", f"{PLACES},NAD 83,NAVD88").warnings
+
+
+def test_feet_in_a_title_alone_are_named(tmp_path):
+    for header, count in (("Height A", 1), ("Height A (ft)", 0)):
+        network = hops(tmp_path, "All heights in feet", f"{HEADER},{header}", f"{PLACES},100")
+        assert sum("line 1 speaks of feet" in warning for warning in network.warnings) == count
+
+
+def test_units_that_only_a_cells_format_shows(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append([*HEADER.split(","), "Height A", "Height B", "Power", "Freq A"])
+    book.active.append([33.5, 70.5, -33.25, -70.25, 100, 20, 1, 7.125])
+    formats = ['0.00"°S"', "0.00°\\W", '0"N";0"S"', "0.00E+00", '#,##0 "ft"', '0" m"', '0.0\\ "W"', '0" GHz"']
+    for cell, number_format in zip(book.active[2], formats, strict=True):
+        cell.number_format = number_format
+    book.save(tmp_path / "hops.xlsx")
+    network = read(tmp_path / "hops.xlsx")
+    assert [*network.nodes.lat_deg, *network.nodes.lon_deg] == [-33.5, -33.25, -70.5, -70.25]
+    assert at_ends(network, "height_{}_m") == [30.48, 20] and at_ends(network, "power_{}_dbm") == [30, 30]
+    assert network.links.freq_a_mhz[0] == 7125
