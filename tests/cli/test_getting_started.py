@@ -81,8 +81,11 @@ def test_the_templates_commented_settings_are_valid_and_show_the_defaults(run):
     text = re.sub(r"^# (?=\[bands|\w+ = )", "", Path("job/scenario.toml").read_text(), flags=re.MULTILINE)
     shown, default = parse_settings(tomllib.loads(text), source=""), parse_settings({}, source="")
     assert len(shown.bands) == 2
+    examples = {"max_power_dbm", "modes", "xpic_db"}  # They have no default.
     for table in ("radio", "interference", "propagation", "solver"):
-        assert getattr(shown, table).model_dump() == getattr(default, table).model_dump()
+        assert getattr(shown, table).model_dump(exclude=examples) == getattr(default, table).model_dump(
+            exclude=examples
+        )
 
 
 def test_the_synthetic_topology_is_the_papers():
@@ -111,5 +114,13 @@ def test_a_generated_backhaul_network_can_be_planned(run):
 
 
 def test_the_public_names():
-    assert [getattr(geofap, name) is not None for name in geofap.__all__] == [True] * 6
-    assert geofap.__all__ == ["InputError", "Result", "__version__", "check", "generate", "plan"]
+    assert all(getattr(geofap, name) is not None for name in geofap.__all__)
+    assert geofap.__all__ == [
+        "InputError",
+        "Result",
+        "__version__",
+        "check",
+        "generate",
+        "import_registers",
+        "plan",
+    ]
