@@ -83,7 +83,9 @@ def _read_msi(lines: list[Line], name: str) -> tuple[list[Cut], float | None]:
             blocks[-1][2].append(line)
         elif re.match(r"GAIN\b", line.text, re.IGNORECASE):
             figure = re.sub(r"(?i)gain|[:=]|[(\[]?db[id]?[)\]]?", "", line.text)
-            peak_dbi = number_in(line, figure) + DIPOLE_DBI * ("dbi" not in line.text.lower())
+            units = [each.text for each in lines if re.match(r"GAIN_?UNIT", each.text, re.IGNORECASE)]
+            unit = re.search("db[id]", " ".join([line.text, *units]).lower())
+            peak_dbi = number_in(line, figure) + DIPOLE_DBI * (unit is None or unit[0] == "dbd")
     if len({heading.text[0].upper() for heading, _, _ in blocks}) < 2:
         raise InputError(f"{name} is not a whole MSI file: it lacks HORIZONTAL or VERTICAL. Copy it again.")
     cuts = []

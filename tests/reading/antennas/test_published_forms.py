@@ -226,3 +226,11 @@ def test_cut_padded_and_shuffled_files_give_a_pattern_or_a_message(tmp_path, nam
             assert np.isfinite(pattern.relative_db).all() and pattern.relative_db.max() <= 0
             assert (pattern.angle_deg[0], pattern.angle_deg[-1]) == (0, 180)
     assert 0 < refused < 80
+
+
+@pytest.mark.parametrize(
+    ("lines", "gain_dbi"),
+    [("GAIN 20\nGAIN_UNIT dBi", 20), ("GAIN_UNIT dBd\nGAIN 20", 22.15), ("GAIN_UNIT dBd\nGAIN 20 dBi", 20)],
+)
+def test_an_msi_gains_unit_may_have_a_line_of_its_own(tmp_path, lines, gain_dbi):
+    assert read(tmp_path, "dish.msi", msi(lines))[0].peak_dbi == pytest.approx(gain_dbi)
