@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from geofap.errors import InputError
+from geofap.explaining.link import explain_in_plan
 from geofap.interference.study import Study, make_study
 from geofap.model.band_membership import Existing
 from geofap.model.notes import Notes
@@ -103,4 +105,7 @@ def check_as_given(inputs: Inputs, *, on_progress: OnProgress, started: float) -
 def _result(checked: CheckedPlan, inputs: Inputs, started: float) -> Result:
     if inputs.terrain.cluster is not None:
         inputs.notes.warnings.extend(inputs.terrain.cluster.warnings)
-    return Result(assemble_record(checked, inputs.notes, started=started))
+    record = assemble_record(checked, inputs.notes, started=started)
+    if record.neighbours:
+        record = replace(record, link_channels=partial(explain_in_plan, checked))
+    return Result(record)

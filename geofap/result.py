@@ -45,6 +45,16 @@ class Result:
         """One row for each direction of each link, in the order of the matrices."""
         return self.record.transmitters.copy()
 
+    @cached_property
+    def neighbours(self) -> gpd.GeoDataFrame | None:
+        """Other people's links that can matter, the tightest first. None without `against`."""
+        return self.record.neighbours.layer.copy() if self.record.neighbours else None
+
+    @cached_property
+    def notify(self) -> pd.DataFrame | None:
+        """By owner, the neighbours that come within `notify_margin_db` of a limit. None without `against`."""
+        return self.record.neighbours.notify.copy() if self.record.neighbours else None
+
     @property
     def modes(self) -> pd.DataFrame:
         """One row for each adaptive mode of each transmitter, with its availability and capacity."""

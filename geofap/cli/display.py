@@ -25,7 +25,8 @@ from rich.text import Text
 
 from geofap.cli.events import emit, note_progress
 from geofap.progress import OnProgress
-from geofap.wording import counted, percent_text
+from geofap.settings.choices import NOTIFY_FILE
+from geofap.wording import counted, listing, mhz_text, percent_text
 
 _MOST_VIOLATIONS = 15
 _MOST_SHORT_LINKS = 8
@@ -119,6 +120,10 @@ def progress_bars() -> Iterator[OnProgress]:
 
 def show_summary(summary: dict[str, Any], written: Sequence[Path]) -> None:
     warn(summary["warnings"])
+    if summary["new_links"]:
+        _show_new_links(summary)
+    if summary["neighbours"]:
+        say([_whom_to_notify(summary["neighbours"])])
     if summary["worst_violations"]:
         _show_violations(summary)
     show_table(
@@ -133,6 +138,32 @@ def show_summary(summary: dict[str, Any], written: Sequence[Path]) -> None:
     results = [path for path in written if path not in kept]
     say([f"Written to {results[0].parent}: {', '.join(path.name for path in results)}"])
     warn(f"A file of yours was in the way of a result, and is now {path}." for path in kept)
+
+
+def _show_new_links(summary: dict[str, Any]) -> None:
+    def cells(each: dict[str, Any]) -> list[str]:
+        channel = " / ".join(mhz_text(1000 * mhz) for mhz in each["freq_mhz"] if mhz) or "no channel"
+        margin = "" if each["margin_db"] is None else f"{each['margin_db']:.2f}"
+        closest = "none matters" if any(each["freq_mhz"]) else ""
+        if other := each["closest"]:
+            closest = other["link"] + f" ({other['owner']})" * bool(other["owner"])
+            closest += f": {other['margin_db']:.2f} dB, {'into' if other['is_victim'] else 'from'} it"
+        return [each["link"], f"{channel} {each['polarization']}".strip(), margin, closest]
+
+    others = "neighbour" if summary["neighbours"] else "of the links that were there"
+    header = ["Link", "Sent from a / b, MHz", "Margin either way, dB", f"Closest {others}"]
+    show_table(header, map(cells, summary["new_links"]))
+
+
+def _whom_to_notify(neighbours: dict[str, Any]) -> str:
+    within = f"within {neighbours['notify_margin_db']:g} dB of a limit"
+    if not neighbours["links_to_notify"]:
+        return f"Nobody to notify: no neighbour, of {neighbours['links']:,}, is {within}."
+    owners = listing(
+        f"{owner or 'owner not stated'} ({links:,})" for owner, links in neighbours["owners"].items()
+    )
+    links = counted(neighbours["links_to_notify"], "link")
+    return f"To notify, for {links} {within}: {owners}. See {NOTIFY_FILE}."
 
 
 def _closing_rows(summary: dict[str, Any]) -> Iterator[list[str]]:

@@ -45,8 +45,8 @@ def explain(
     from geofap.explaining.conflict import explain_network
     from geofap.explaining.link import explain_link
     from geofap.explaining.link_design import explain_design
+    from geofap.explaining.named_links import find_link, find_other
     from geofap.explaining.pair import explain_pair
-    from geofap.explaining.section import find_link, find_other
     from geofap.pipeline import existing_policy, plan_inputs, study_as_given
     from geofap.reading.inputs import read_inputs
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from geofap.explaining.section import Section
 from geofap.interference.study import Study
 from geofap.planning.planner import Planner
 from geofap.planning.wider_band import wider_band_advice
 from geofap.progress import OnProgress
 from geofap.reporting.checked_plan import CheckedPlan
+from geofap.reporting.section import Section
 from geofap.reporting.violations import VIOLATION_HEADER, ranked_violations, violation_cells
 from geofap.solving import SolverOptions, find_conflict
 from geofap.wording import counted, listing

@@ -8,13 +8,14 @@ from itertools import groupby
 import numpy as np
 
 from geofap.errors import InputError
-from geofap.explaining.section import Section
 from geofap.explaining.trials import FREE, Trials, Verdict
 from geofap.interference.study import Study
 from geofap.planning.high_low import mixed_sites
 from geofap.planning.task import GRACE_DB
 from geofap.radio.bands import NO_FREQUENCY, Band
 from geofap.radio.nfd import NO_OFFSET_KHZ
+from geofap.reporting.checked_plan import CheckedPlan
+from geofap.reporting.section import Section
 from geofap.wording import listing, mhz_text
 
 _MOST_PAIRS_TRIED = 40_000
@@ -43,6 +44,15 @@ def explain_link(study: Study, link: int) -> list[Section]:
         title = _tied_title(study, trials, band, tried_khz[0])
         sections.append(_section(title, band, tried_khz, trials.verdicts(tried_khz)))
     return sections
+
+
+def explain_in_plan(checked: CheckedPlan, link: int) -> list[Section]:
+    """`explain_link`, with all other links where the plan has them."""
+    study, plan = checked.whole.study, checked.whole.assignment
+    sent = replace(study.transmitters, given_khz=plan.freq_khz, polarization=plan.polarization)
+    if not sent.in_band[sent.link == link].all():
+        return [Section("It lies outside every band, so it has no channels to list.")]
+    return explain_link(replace(study, transmitters=sent), link)
 
 
 def _opening(study: Study, trials: Trials, link_id: str) -> Section:

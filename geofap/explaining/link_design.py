@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from geofap.explaining.section import Section
 from geofap.interference.study import Study
 from geofap.planning.planner import Assignment
 from geofap.reporting import link_sheet
 from geofap.reporting.availability import mode_table
 from geofap.reporting.checked_plan import check_plan
+from geofap.reporting.section import Section
 from geofap.reporting.transmitter_table import transmitter_table
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from geofap.explaining.section import Section
 from geofap.interference.pairs import Pairs
 from geofap.interference.protection import Protection
 from geofap.interference.study import Study
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.nfd import NO_OFFSET_KHZ
 from geofap.radio.polarization import polarization_names
+from geofap.reporting.section import Section
 from geofap.wording import mhz_text
 from terrain import PathFlag
 

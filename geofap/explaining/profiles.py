@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geofap.errors import InputError
-from geofap.explaining.section import find_link
+from geofap.explaining.named_links import find_link
 from geofap.interference.budget import MEDIAN_PERCENT, clearance_freq_khz
 from geofap.model.network import Network
 from geofap.model.notes import DefaultUsed, Notes

@@ -6,11 +6,11 @@ from geofap.settings.schema import Settings, SettingsTable
 from geofap.wording import listing
 
 
-def idle_settings(settings: Settings) -> Iterator[str]:
+def idle_settings(settings: Settings, *, has_neighbours: bool) -> Iterator[str]:
     if settings.interference.criterion == "sensitivity":
         keys: tuple[str, ...] = (
-            "max_i_over_n_db",
-            "same_path",
+            # A neighbour's receiver is judged against noise under either criterion.
+            *["max_i_over_n_db", "same_path"] * (not has_neighbours),
             *["max_degradation_db"] * (not settings.availability.choose_power),
         )
         yield from _idle(settings.interference, keys, 'criterion = "sensitivity"', 'criterion = "noise"')

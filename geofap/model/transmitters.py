@@ -10,7 +10,6 @@ import numpy as np
 from geofap.model.band_membership import Existing, Places, place_in_bands
 from geofap.model.climate import Climate
 from geofap.model.equipment import Equipment, equip
-from geofap.model.idle_settings import idle_settings
 from geofap.model.network import Network
 from geofap.model.notes import Notes
 from geofap.model.targets import Targets, make_targets
@@ -91,7 +90,6 @@ def make_transmitters(
     equipment = equip(values, antennas, bandwidth_mhz, (places.low_khz + places.high_khz) / 2000)
     of_band_dbm = places.of_band(lambda band: band.max_eirp_dbm, np.inf)
     warn_of_idle_ends(values)
-    notes.warnings.extend(idle_settings(settings))
     return Transmitters(
         **vars(equipment),
         **vars(places),

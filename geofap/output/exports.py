@@ -19,17 +19,16 @@ from geofap.output.fields import json_ready, plain_table, records
 from geofap.output.gis.kmz import write_kmz
 from geofap.output.spreadsheets import write_csv, write_workbook
 from geofap.reporting.choices import spare_name
-from geofap.reporting.lines import short_lines
+from geofap.reporting.lines import short_lines, vertices_deg
 from geofap.reporting.record import PlanRecord
-from terrain.crs import Converter
 
-_LAYERS = ("links", "nodes", "interference")
+_LAYERS = ("links", "nodes", "interference", "neighbours")
 _GEOJSON_INFINITY = 1e308  # JSON has none, and null would say "not computed"
 
 
 def _layer_table(record: PlanRecord, layer: str) -> pd.DataFrame:
     """A layer without geometry. Nodes get their position as columns."""
-    table = plain_table(getattr(record, layer))
+    table = plain_table(record.layers[layer])
     if layer == "nodes":
         for axis in ("lon", "lat"):
             degrees = record.network.nodes[f"{axis}_deg"].to_numpy()
@@ -47,11 +46,14 @@ def _with_degrees(table: pd.DataFrame, axis: str, degrees: np.ndarray) -> pd.Dat
 
 
 def _write_layer_csv(layer: str, record: PlanRecord, path: Path) -> None:
-    write_csv(with_credit(_layer_table(record, layer), record.summary["credits"]), path)
+    if layer in record.layers:
+        write_csv(with_credit(_layer_table(record, layer), record.summary["credits"]), path)
 
 
 def _write_xlsx(record: PlanRecord, path: Path) -> None:
-    sheets = {layer: _layer_table(record, layer) for layer in _LAYERS}
+    sheets = {layer: _layer_table(record, layer) for layer in record.layers}
+    if record.neighbours:
+        sheets["notify"] = plain_table(record.neighbours.notify)
     sheets |= {name: plain_table(table.drop(columns="link_row")) for name, table in record.tables.items()}
     summary = json_ready(record.summary)
     facts = [(key, value) for key, value in summary.items() if not isinstance(value, list | dict)]
@@ -62,10 +64,10 @@ def _write_xlsx(record: PlanRecord, path: Path) -> None:
 
 def _write_geojson(layer: str, record: PlanRecord, path: Path) -> None:
     """RFC 7946, so in WGS 84 whatever the input's CRS."""
-    frame = getattr(record, layer)
-    points = np.column_stack(
-        Converter(frame.crs).to_degrees(*shapely.get_coordinates(frame.geometry.to_numpy()).T)
-    )
+    if layer not in record.layers:
+        return
+    frame = record.layers[layer]
+    points = vertices_deg(frame)
     shapes = shapely.to_geojson(
         shapely.points(points)
         if layer == "nodes"

@@ -10,18 +10,28 @@ from itertools import chain
 from pathlib import Path
 
 from geofap.errors import InputError
-from geofap.output.credits import describe_layers
+from geofap.output.credits import describe_layers, with_credit
 from geofap.output.exports import EXPORTS
-from geofap.output.fields import json_ready
+from geofap.output.fields import json_ready, plain_table
 from geofap.output.gis.geopackage import add_layer, add_plain_lines
 from geofap.output.gis.qgis_styles import add_styles
 from geofap.output.gis.settings_table import settings_table
 from geofap.output.plots.plot_worker import PlotWorker
 from geofap.output.replacing import check_replaceable, draft_folder, publish
+from geofap.output.spreadsheets import write_csv
 from geofap.reporting.record import PlanRecord
-from geofap.settings.choices import EXPORT_FORMATS, SETTINGS_TABLE
+from geofap.settings.choices import EXPORT_FORMATS, NOTIFY_FILE, REJECTED_FILE, SETTINGS_TABLE
 
-_STANDING_FILES = ("plan.gpkg", "map.html", "spectrum.png", "nfd.png", "front.png", "summary.json")
+_STANDING_FILES = (
+    "plan.gpkg",
+    "map.html",
+    NOTIFY_FILE,
+    REJECTED_FILE,
+    "spectrum.png",
+    "nfd.png",
+    "front.png",
+    "summary.json",
+)
 _EVER_WRITTEN = tuple(dict.fromkeys(chain(_STANDING_FILES, *EXPORTS.values())))
 
 
@@ -65,6 +75,10 @@ def _write_standing_files(record: PlanRecord, draft: Path) -> None:
     from geofap.output.map.page import map_html
 
     write_plan(record, draft / "plan.gpkg")
+    if neighbours := record.neighbours:
+        write_csv(with_credit(plain_table(neighbours.notify), record.summary["credits"]), draft / NOTIFY_FILE)
+        if len(neighbours.rejected):
+            write_csv(plain_table(neighbours.rejected), draft / REJECTED_FILE)
     # A file's name may hold bytes that are no text; escaped, they are still valid JSON.
     (draft / "map.html").write_text(map_html(record), "utf-8", "backslashreplace")
     summary = json.dumps(json_ready(record.summary), indent=2, ensure_ascii=False, allow_nan=False)
@@ -72,10 +86,12 @@ def _write_standing_files(record: PlanRecord, draft: Path) -> None:
 
 
 def write_plan(record: PlanRecord, path: Path) -> None:
-    """The three layers, their styles and the tables, in a new file."""
+    """The layers, their styles and the tables, in a new file."""
     add_layer(path, "nodes", record.nodes, type_if_empty="Point")
     add_layer(path, "links", record.links, type_if_empty="LineString")
     add_plain_lines(path, "interference", record.interference)
+    if record.neighbours:
+        add_layer(path, "neighbours", record.neighbours.layer, type_if_empty="LineString")
     for name, table in record.tables.items():
         add_layer(path, name, table)
     describe_layers(path, record.summary["credits"])

@@ -61,6 +61,8 @@ FIELD_ALIASES = {
     "clearance_f1": "Clearance (first Fresnel radii)",
     "raise_masts_m": "Extra mast height to clear (m)",
     "margin_db": "Interference margin (dB)",
+    "owner": "Owner",
+    "closest_link": "Closest of your links",
     "source_link": "Interfering link",
     "source_end": "Sent from its end",
     "victim_link": "Victim link",

@@ -13,6 +13,7 @@ import pandas as pd
 
 from geofap.errors import InputError
 from geofap.model.band_membership import Existing
+from geofap.model.idle_settings import idle_settings
 from geofap.model.neighbours import Neighbours
 from geofap.model.network import Network
 from geofap.model.notes import Notes
@@ -136,6 +137,8 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
     )
     climate = read_climate(network, settings, notes)
     transmitters = make_transmitters(network, settings, antennas, climate, existing, notes)
+    has_neighbours = bool(settings.input.against or request.against_frames)
+    notes.warnings.extend(idle_settings(settings, has_neighbours=has_neighbours))
     check_class_tables(network, transmitters, antennas)
     terminals = transmitters.terminals
     files = locate_terrain(request, settings, terminals.lon_deg, terminals.lat_deg)
@@ -149,7 +152,7 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
         notes.warnings.extend(doubtful_ground(network, terrain, settings))
     notes.understood.extend(notes.default_lines())
     inputs = Inputs(network, settings, transmitters, antennas, terrain, ground_m, notes)
-    return _with_neighbours(inputs, request) if settings.input.against or request.against_frames else inputs
+    return _with_neighbours(inputs, request) if has_neighbours else inputs
 
 
 def _with_neighbours(inputs: Inputs, request: Request) -> Inputs:

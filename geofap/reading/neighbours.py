@@ -18,6 +18,7 @@ from geofap.reading.network.link_values import PER_LINK
 from geofap.reading.registers import Register, is_register, read_registers
 from geofap.reading.registers.antenna_models import known_antennas
 from geofap.reading.registers.register import Rejections, counts_by_reason, distinct_ids
+from geofap.settings.choices import REJECTED_FILE
 from geofap.settings.schema import Settings
 from geofap.wording import counted, listing, suggest
 
@@ -91,7 +92,7 @@ def read_neighbours(
         reasons = (" ".join(line.split()) for line in counts_by_reason(left_out)[1:])
         warnings.append(
             f"{counted(len(left_out), 'row')} of neighbours could not be used, and so nothing protects them: "
-            f"{'; '.join(reasons)}."
+            f"{'; '.join(reasons)}. `plan` and `check` list them in {REJECTED_FILE}."
         )
     nodes, ends = _nodes(links)
     links = links.drop(columns=[*_PLACES, "antenna_model_a", "antenna_model_b"])

@@ -22,6 +22,7 @@ from geofap.reporting.choices import choices_of
 from geofap.reporting.layers import filtering_columns, interference_layer, links_layer, nodes_layer
 from geofap.reporting.link_sheet import wanted_losses_db
 from geofap.reporting.neighbours import neighbour_record
+from geofap.reporting.new_links import new_links
 from geofap.reporting.record import NfdSamples, PlanRecord
 from geofap.reporting.summary import summarise
 from geofap.reporting.transmitter_table import transmitter_table
@@ -66,7 +67,7 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
         ),
         wanted_losses_db=partial(wanted_losses_db, checked),
         summary=summarise(checked, notes, time.perf_counter() - started)
-        | {"neighbours": neighbours and neighbours.summary},
+        | {"new_links": new_links(checked), "neighbours": neighbours and neighbours.summary},
         neighbours=neighbours,
     )
 
@@ -101,12 +102,23 @@ def _worst_interferers(checked: CheckedPlan) -> pd.DataFrame:
             "victim_row": link[victim[entries]],
             "source_row": np.where(is_neighbour[source[entries]], -1, link[source[entries]]),
             "source_link": study.link_ids(source[entries]),
+            "source_site": _sending_sites(study, source[entries]),
+            "source_freq_mhz": checked.freq_mhz[source[entries]],
             "victim_end": study.receiving_ends(victim[entries]),
             "source_end": study.sending_ends(source[entries]),
             "level_dbm": audit.pairs.level_dbm[entries].round(2),
             **filtering_columns(checked, entries),
         }
     )
+
+
+def _sending_sites(study: Study, rows: np.ndarray) -> np.ndarray:
+    """A neighbour's sites have no names, so its owner stands for them."""
+    sent = study.transmitters
+    sites = study.network.nodes.id.to_numpy(object)[sent.terminal_node[sent.tx_terminal[rows]]]
+    if (theirs := sent.is_neighbour[rows]).any():
+        sites[theirs] = study.network.links.owner.to_numpy()[sent.link[rows[theirs]]]
+    return sites
 
 
 def _nfd_curves(study: Study) -> list[NfdSamples]:

@@ -88,6 +88,15 @@ class CheckedPlan:
         np.fmin.at(least_db, pairs.victim[into], margin_db[into])
         return margin_db <= least_db[pairs.victim] + _TELLING_DB
 
+    @cached_property
+    def shown_margin_db(self) -> np.ndarray:
+        """Of each pair, or of the neighbour's sum that it makes up. Rounding never hides a clash."""
+        audit, loads, victim = self.audit, self.loads_a_neighbour, self.audit.pairs.victim
+        margin_db = np.fmin(audit.margin_db, np.where(loads, audit.sum_margin_db[victim], np.nan))
+        margin_db = margin_db.astype(float).round(2)
+        fails = audit.clashing | (loads & audit.overloaded[victim])
+        return np.where(fails, np.minimum(margin_db, -0.01), np.maximum(margin_db, 0)) + 0.0
+
     @property
     def violating(self) -> np.ndarray:
         return self.interfering | self.audit.faults.any(axis=0)

@@ -9,6 +9,8 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
+from terrain.crs import Converter
+
 _WORLD_MERCATORS = (3857, 3395)
 _EQUATOR_M = 2 * math.pi * 6_378_137
 
@@ -25,3 +27,10 @@ def short_lines(ends: np.ndarray, crs: CRS | None) -> gpd.GeoSeries:
         world = 360 if crs.is_geographic else _EQUATOR_M
         ends[:, 1, 0] -= world * np.round((ends[:, 1, 0] - ends[:, 0, 0]) / world)
     return gpd.GeoSeries(shapely.linestrings(ends), crs=crs)
+
+
+def vertices_deg(frame: gpd.GeoDataFrame) -> np.ndarray:
+    """Longitude and latitude of each point of a layer, or of both ends of each of its lines."""
+    return np.column_stack(
+        Converter(frame.crs).to_degrees(*shapely.get_coordinates(frame.geometry.to_numpy()).T)
+    )

@@ -49,6 +49,7 @@ def neighbour_record(checked: CheckedPlan) -> NeighbourRecord | None:
         "notify_margin_db": within_db,
         "links_to_notify": int(notify.neighbour_row.nunique()),
         "owners_to_notify": int(notify.owner.nunique()),
+        "owners": notify.groupby("owner").neighbour_row.nunique().nlargest(_MOST_IN_SUMMARY).to_dict(),
         "closest": closest[["link", "neighbour", "owner", "direction", "margin_db"]].to_dict("records"),
     }
     notify = notify.drop(columns=["neighbour_row", "link_row"]).reset_index(drop=True)
@@ -59,15 +60,11 @@ def _pair_table(checked: CheckedPlan) -> pd.DataFrame:
     """A row for each pair of a link's and a neighbour's carriers that can matter, the tightest first."""
     study, audit, sent = checked.study, checked.audit, checked.study.transmitters
     into = sent.is_neighbour[audit.pairs.victim]
-    # A neighbour's summed limit is a limit too, for those of our links that make up the sum.
-    margin_db = np.fmin(
-        audit.margin_db, np.where(checked.loads_a_neighbour, audit.sum_margin_db[audit.pairs.victim], np.nan)
-    )
-    fails = audit.clashing | (checked.loads_a_neighbour & audit.overloaded[audit.pairs.victim])
+    margin_db = checked.shown_margin_db
     matters = study.protection.pass_limit(audit.pairs) | (margin_db <= _WORTH_SHOWING_DB)
     entries = np.flatnonzero(matters & (into | sent.is_neighbour[audit.pairs.source]))
     entries = entries[np.argsort(margin_db[entries], kind="stable")]
-    pairs, into, shown_db = audit.pairs[entries], into[entries], margin_db[entries].round(2)
+    pairs, into = audit.pairs[entries], into[entries]
     ours, theirs = np.where(into, [pairs.source, pairs.victim], [pairs.victim, pairs.source])
     links, freq_mhz = study.network.links, checked.freq_mhz
     return pd.DataFrame(
@@ -76,8 +73,7 @@ def _pair_table(checked: CheckedPlan) -> pd.DataFrame:
             "neighbour": study.link_ids(theirs),
             "link": study.link_ids(ours),
             "direction": np.where(into, INTO_NEIGHBOUR, FROM_NEIGHBOUR),
-            # Rounding must not make a clash look like a pass.
-            "margin_db": np.where(fails[entries], np.minimum(shown_db, -0.01), np.maximum(shown_db, 0)) + 0.0,
+            "margin_db": margin_db[entries],
             "neighbour_end": np.where(into, study.receiving_ends(theirs), study.sending_ends(theirs)),
             "link_end": np.where(into, study.sending_ends(ours), study.receiving_ends(ours)),
             "neighbour_freq_mhz": freq_mhz[theirs],

@@ -15,6 +15,7 @@ from geofap.model.choosable import Choice
 from geofap.model.network import Network
 from geofap.model.notes import DefaultUsed
 from geofap.reporting.neighbours import NeighbourRecord
+from geofap.reporting.section import Section
 
 if TYPE_CHECKING:
     from terrain import Dem, Profile
@@ -46,7 +47,8 @@ class PlanRecord:
     step_mhz: float
     worst_interferers: pd.DataFrame
     """Up to five a link, tightest first: `victim_row`, `source_row` (rows of `links`; -1 for a neighbour),
-    `source_link`, `victim_end`, `source_end`, `level_dbm`, `separation_mhz`, `nfd_db`, `margin_db`."""
+    `source_link`, `source_site` (a neighbour's owner), `source_freq_mhz`, `victim_end`, `source_end`,
+    `level_dbm`, `fade_credit_db`, `separation_mhz`, `nfd_db`, `margin_db`."""
     nfd_curves: list[NfdSamples]
     network: Network
     dem: Dem | None
@@ -60,6 +62,13 @@ class PlanRecord:
     choices: Sequence[Choice] = ()
     """What geofap chose, for writing it back."""
     neighbours: NeighbourRecord | None = None
+    link_channels: Callable[[int], list[Section]] | None = None
+    """Among neighbours: every channel of a row of `links`, with what blocks it."""
+
+    @property
+    def layers(self) -> dict[str, gpd.GeoDataFrame]:
+        layers = {"links": self.links, "nodes": self.nodes, "interference": self.interference}
+        return layers | ({"neighbours": self.neighbours.layer} if self.neighbours else {})
 
     def link_profile(self, row: int) -> Profile:
         return next(self.link_profiles(np.array([row])))

@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+import geopandas as gpd
+
 from geofap.output import colours
 from geofap.output.credits import credit_text
 from geofap.output.fields import records
 from geofap.output.labels import FIELD_ALIASES, xml_safe
+from geofap.reporting.lines import vertices_deg
 from geofap.reporting.record import PlanRecord
 
 _STATUS_COLOURS = {"violated": colours.VIOLATED, "unassigned": colours.UNASSIGNED}
@@ -31,6 +34,8 @@ def write_kmz(record: PlanRecord, path: Path) -> None:
         _add(style, "IconStyle", scale="0.6")
         _add(style, "LabelStyle", scale="0.7")
         _add(_add_placemark(nodes, node, style), "Point", coordinates=position)
+    if record.neighbours:
+        _add_neighbours(_add(document, "Folder", name="neighbours"), record.neighbours.layer)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("doc.kml", tostring(root, encoding="utf-8", xml_declaration=True))
 
@@ -41,15 +46,26 @@ def _add_links(folder: Element, record: PlanRecord, positions: list[str]) -> Non
     sent_mhz = colours.in_whole_khz(record.links)["freq_a_mhz"]
     for row, link in enumerate(records(record.links)):
         colour = _STATUS_COLOURS.get(link["status"]) or colour_of.get(sent_mhz.iat[row], colours.UNKNOWN)
-        style = Element("Style")
-        _add(style, "LineStyle", color="ff" + bytes.fromhex(colour[1:])[::-1].hex(), width="3")
         profile = record.link_profile(row)
         ends = (
             f"{positions[links['node_a_row'].iat[row]]},{profile.antenna_a_m - profile.ground_m[0]:.1f}",
             f"{positions[links['node_b_row'].iat[row]]},{profile.antenna_b_m - profile.ground_m[-1]:.1f}",
         )
-        placemark = _add_placemark(folder, link, style)
+        placemark = _add_placemark(folder, link, _line_style(colour, 3))
         _add(placemark, "LineString", altitudeMode="relativeToGround", coordinates=" ".join(ends))
+
+
+def _add_neighbours(folder: Element, layer: gpd.GeoDataFrame) -> None:
+    for neighbour, ends_deg in zip(records(layer), vertices_deg(layer).reshape(-1, 2, 2), strict=True):
+        ends = " ".join(f"{lon:.8f},{lat:.8f}" for lon, lat in ends_deg)
+        placemark = _add_placemark(folder, neighbour, _line_style(colours.NEIGHBOUR, 2))
+        _add(placemark, "LineString", tessellate="1", coordinates=ends)
+
+
+def _line_style(colour: str, width_px: int) -> Element:
+    style = Element("Style")
+    _add(style, "LineStyle", color="ff" + bytes.fromhex(colour[1:])[::-1].hex(), width=str(width_px))
+    return style
 
 
 def _add_placemark(folder: Element, record: dict[str, Any], style: Element) -> Element:

@@ -61,6 +61,9 @@ def add_styles(path: Path, record: PlanRecord) -> None:
         "interference": _qml(record.interference, FIELD_ALIASES, _rule_renderer(_interference_rules())),
         **{name: _qml(table, TABLE_ALIASES) for name, table in record.tables.items()},
     }
+    if neighbours := record.neighbours:
+        rules = _neighbour_rules(neighbours.summary["notify_margin_db"])
+        defaults["neighbours"] = _qml(neighbours.layer, FIELD_ALIASES, _rule_renderer(rules))
     styles = [(layer, STYLE_NAME, qml) for layer, qml in defaults.items()]
     styles.append(("links", AVAILABILITY_STYLE_NAME, links_qml(_availability_rules(), _AVAILABILITY_LABEL)))
     layers, names, qmls = zip(*styles, strict=True)
@@ -150,6 +153,19 @@ def _interference_rules() -> list[_Rule]:
         ),
         _Rule("Margin 0 to 3 dB", f"{margin} >= 0 AND {margin} < 3", [_line("#b8763a", 0.18, alpha=140)]),
         _Rule("Violated: margin below 0 dB", f"{margin} < 0", [_line(colours.VIOLATED, 0.45, style="dash")]),
+    ]
+
+
+def _neighbour_rules(notify_margin_db: float) -> list[_Rule]:
+    margin = '"margin_db"'
+    return [
+        _Rule("Violated", f"{margin} < 0", [_line(colours.VIOLATED, 1.6)]),
+        _Rule(
+            f"To notify: margin up to {notify_margin_db:g} dB",
+            f"{margin} >= 0 AND {margin} <= {notify_margin_db}",
+            [_line(colours.TO_NOTIFY, 1.6)],
+        ),
+        _Rule("Neighbour", "TRUE", [_line(colours.NEIGHBOUR, 0.45)]),
     ]
 
 

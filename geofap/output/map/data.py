@@ -11,9 +11,10 @@ import pandas as pd
 
 from geofap.model.network import ENDS
 from geofap.output import colours
-from geofap.output.fields import json_ready, python_values
+from geofap.output.fields import json_ready, plain_table, python_values
 from geofap.output.spectrum import occupied_stretches
 from geofap.output.thinning import telling_points
+from geofap.reporting.lines import vertices_deg
 from geofap.reporting.link_sheet import availability_text, outage_text
 from geofap.reporting.record import PlanRecord
 
@@ -42,6 +43,7 @@ _BUDGET_COLUMNS += ["gain_tx_dbi", "gain_rx_dbi", "path_loss_db", "fixed"]
 _BUDGET_COLUMNS += ["feeder_loss_tx_db", "feeder_loss_rx_db", "sensitivity_dbm"]
 _BUDGET_COLUMNS += ["modulation", "modulation_power_dbm", "power_chosen", "max_power_dbm"]
 _MODE_COLUMNS = ["link_row", "end", "mode", "capacity_mbps"]
+_NOT_ON_THE_CARD = ["source_site", "source_freq_mhz"]
 _NOT_SHOWN = ("settings", "unstated", "folder", "understood")
 
 
@@ -62,7 +64,8 @@ def map_data(record: PlanRecord) -> dict[str, Any]:
         "modes": _modes(record.modes),
         "least_availability": availability_text(record.transmitters["availability_percent"].min()),
         "availability_classes": [(label, colour) for _, label, colour in colours.AVAILABILITY_CLASSES],
-        "interferers": _columns(record.worst_interferers),
+        "interferers": _columns(record.worst_interferers.drop(columns=_NOT_ON_THE_CARD, errors="ignore")),
+        "neighbours": _neighbours(record),
         "profiles": _profiles(record),
         "frequency_colours": list(colours.frequency_colours(record.links).items()),
         "status_colours": {
@@ -70,6 +73,8 @@ def map_data(record: PlanRecord) -> dict[str, Any]:
             "obstructed": colours.OBSTRUCTED,
             "unassigned": colours.UNASSIGNED,
             "unknown": colours.UNKNOWN,
+            "neighbour": colours.NEIGHBOUR,
+            "to_notify": colours.TO_NOTIFY,
         },
         "spectrum": [
             {"view_mhz": part.view_mhz, "blocked_mhz": part.blocked_mhz, "carriers": _columns(part.carriers)}
@@ -83,6 +88,18 @@ def unbroken_longitudes_deg(record: PlanRecord) -> np.ndarray:
     lon_deg = record.network.nodes["lon_deg"].to_numpy(dtype=float)
     eastward_deg = lon_deg % 360
     return eastward_deg if np.ptp(eastward_deg) < np.ptp(lon_deg) - 1 else lon_deg
+
+
+def _neighbours(record: PlanRecord) -> dict[str, list[Any]]:
+    if record.neighbours is None:
+        return {"id": []}
+    table = plain_table(record.neighbours.layer)
+    middle_deg = np.median(unbroken_longitudes_deg(record))
+    ends_deg = vertices_deg(record.neighbours.layer).reshape(-1, 2, 2).transpose(1, 2, 0)
+    for end, (lon_deg, lat_deg) in zip(ENDS, ends_deg, strict=True):
+        table[f"lon_{end}_deg"] = middle_deg + (lon_deg - middle_deg + 180) % 360 - 180
+        table[f"lat_{end}_deg"] = lat_deg
+    return _columns(table.dropna(subset=["lon_a_deg", "lon_b_deg"]))
 
 
 def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:

@@ -30,6 +30,7 @@ _SCRIPTS = (
     "spectrum_strip",
     "overview",
     "link_card",
+    "neighbours",
 )
 _OSM_CREDIT = '&copy; <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors'
 _ONLINE_BASEMAPS = {

@@ -16,6 +16,7 @@ from geofap.output.report.profile_drawing import Drawing, draw_profile
 from geofap.reporting import link_sheet
 from geofap.reporting.link_sheet import Line, Row, direction_name, number_text
 from geofap.reporting.record import PlanRecord
+from geofap.reporting.section import Section
 
 MOST_MODES = 12
 _MOST_FAULTS = 3
@@ -63,6 +64,7 @@ class LinkPage:
     availability_note: str
     modes: list[list[str]]
     interferers: list[Interferer]
+    channels: list[Section]
     climate: str
     defaults: list[str]
 
@@ -99,7 +101,8 @@ def link_pages(record: PlanRecord, link_rows: Sequence[int]) -> list[LinkPage]:
             availability=link_sheet.availability_lines(own),
             availability_note=link_sheet.availability_note(own),
             modes=link_sheet.mode_rows(modes[row], ends),
-            interferers=[_interferer(record, pair, sent) for pair in pairs[row]],
+            interferers=[_interferer(pair, own) for pair in pairs[row]],
+            channels=record.link_channels(row) if record.link_channels else [],
             climate=climate_text(record, own[0]),
             defaults=defaults + common_defaults,
         )
@@ -204,13 +207,11 @@ def _clearance(record: PlanRecord, link: Row, drawing: Drawing, freq_mhz: float)
     return f"Obstructed: {least}. Both masts need {link['raise_masts_m']:g} m more."
 
 
-def _interferer(record: PlanRecord, pair: Row, sent: dict[int, list[Row]]) -> Interferer:
-    source_row, source_end = pair["source_row"], pair["source_end"]
-    site, freq_mhz = f"a neighbour's end {source_end.upper()}", math.nan
-    if source_row >= 0:
-        site = record.network.nodes.id.iat[_node_row(record, source_row, source_end)]
-        freq_mhz = next(each["freq_mhz"] for each in sent[source_row] if each["end"] == source_end)
-    victim = next(each for each in sent[pair["victim_row"]] if each["end"] != pair["victim_end"])
+def _interferer(pair: Row, sent: list[Row]) -> Interferer:
+    site = pair["source_site"]
+    if pair["source_row"] < 0:
+        site = f"{pair['source_end'].upper()}, neighbour" + f": {site}" * bool(site)
+    victim = next(each for each in sent if each["end"] != pair["victim_end"])
     levels_db = [pair["level_dbm"], pair["nfd_db"], pair["fade_credit_db"], victim["limit_dbm"]]
     return Interferer(
         name=pair["source_link"],
@@ -219,7 +220,7 @@ def _interferer(record: PlanRecord, pair: Row, sent: dict[int, list[Row]]) -> In
         figures=[
             *(
                 link_sheet.BLANK if math.isnan(mhz) else freq_text(mhz)
-                for mhz in (freq_mhz, pair["separation_mhz"])
+                for mhz in (pair["source_freq_mhz"], pair["separation_mhz"])
             ),
             *map(number_text, [*levels_db, pair["margin_db"]]),
         ],

@@ -63,6 +63,7 @@ def describe_methods(record: PlanRecord) -> Methods:
             f"{_criterion(settings['interference'])} Net filter discrimination (NFD) is the integral of ETSI "
             "TR 101 854.",
         ),
+        *_neighbours(record),
     ]
     return Methods(
         in_full,
@@ -135,6 +136,19 @@ def _patterns(record: PlanRecord) -> str:
 
     antennas = sorted({*record.transmitters["antenna_tx"], *record.transmitters["antenna_rx"]})
     return ". ".join(dict.fromkeys(map(source, antennas))) + "."
+
+
+def _neighbours(record: PlanRecord) -> list[tuple[str, str]]:
+    if record.neighbours is None:
+        return []
+    rules, counts = record.summary["settings"]["interference"], record.neighbours.summary
+    text = (
+        f"Other people's links: {counts['links']:,}, of which {counts['can_matter']:,} can matter and "
+        f"{counts['links_to_notify']:,} come within {counts['notify_margin_db']:g} dB of a limit. At their "
+        f"receivers each of this network's transmitters is held to I/N = {rules['max_i_over_n_db']:g} dB, "
+        f"and all together to {rules['neighbour_degradation_db']:g} dB of degradation."
+    )
+    return [("Neighbours", text)]
 
 
 def _criterion(rules: Mapping[str, Any]) -> str:

@@ -37,6 +37,7 @@ _SHAPE_WORDS = {
 }
 # The code page byte of a .dbf: 0 is none, and 87 is "whatever this Windows uses".
 _UNSTATED_CODE_PAGES = (0, 87)
+_RESULT_TABLES = (SETTINGS_TABLE, "transmitters", "modes", "interference", "neighbours")
 
 
 def geopackage_layers(path: Path, *, keep_fid: bool = False) -> list[Layer]:
@@ -44,9 +45,7 @@ def geopackage_layers(path: Path, *, keep_fid: bool = False) -> list[Layer]:
     layers = []
     with _gdal_errors(path.name, is_whole=_is_whole_database(path)):
         listed = dict(pyogrio.list_layers(_gdal_name(path)).tolist())
-        results = (
-            (SETTINGS_TABLE, "transmitters", "modes", "interference") if SETTINGS_TABLE in listed else ()
-        )
+        results = _RESULT_TABLES if SETTINGS_TABLE in listed else ()
         for name, geometry_type in listed.items():
             if name in results:
                 continue

@@ -9,6 +9,7 @@ from qgis.core import (
     QgsExpressionContextUtils,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
+    QgsProviderRegistry,
     QgsRenderContext,
     QgsVectorLayer,
 )
@@ -53,6 +54,8 @@ def main(plan, picture):
     messages = []
     QgsApplication.messageLog().messageReceived.connect(lambda text, *_: messages.append(text))
     layers = {name: QgsVectorLayer(f"{plan}|layername={name}", name, "ogr") for name in LAYERS}
+    if "neighbours" in (each.name() for each in QgsProviderRegistry.instance().querySublayers(plan)):
+        layers["neighbours"] = QgsVectorLayer(f"{plan}|layername=neighbours", "neighbours", "ogr")
     found = {name: describe(layer) for name, layer in layers.items()}
     errors = render(list(layers.values()), picture)
     ids, names = layers["links"].listStylesInDatabase()[1:3]

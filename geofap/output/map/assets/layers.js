@@ -16,14 +16,18 @@ class NetworkLayers {
       return L.canvas({ pane });
     };
     this.renderers = {
+      neighbours: canvas("neighbours", 405),
       links: canvas("links", 410),
       selection: canvas("selection", 420),
       nodes: canvas("nodes", 430),
     };
     [this.links, this.selection, this.dots, this.labels] = [0, 1, 2, 3].map(() => L.layerGroup().addTo(map));
     // Web Mercator scales evenly, so positions at zoom 0 serve for picking at every zoom.
-    for (const node of plan.nodes) node.xy = map.project(node.at, 0);
-    for (const link of plan.links) link.middle = map.unproject(link.a.xy.add(link.b.xy).divideBy(2), 0);
+    for (const node of [...plan.nodes, ...plan.neighbours.flatMap(({ a, b }) => [a, b])])
+      node.xy = map.project(node.at, 0);
+    this.neighbours = neighbourLines(plan, this.renderers.neighbours).addTo(map);
+    for (const link of [...plan.links, ...plan.neighbours])
+      link.middle = map.unproject(link.a.xy.add(link.b.xy).divideBy(2), 0);
     this.followView();
   }
 
@@ -91,11 +95,17 @@ class NetworkLayers {
     for (const [color, paths] of halves) add(paths, { color, weight: width, lineCap: "butt" });
   }
 
+  showNeighbours(isShown) {
+    if (isShown) this.neighbours.addTo(this.map);
+    else this.neighbours.remove();
+  }
+
   /** Marks `link`, and joins each of its worst interferers to the end that receives it. */
   drawSelection(link, scheme) {
     this.selection.clearLayers();
     this.selected = link;
     this.map.getPane("links").style.opacity = link ? 0.3 : 1;
+    this.map.getPane("neighbours").style.opacity = link ? 0.4 : 1;
     this.map.getPane("nodes").style.opacity = link ? 0.6 : 1;
     this.drawLabels();
     if (!link) return;
@@ -105,12 +115,25 @@ class NetworkLayers {
       this.selection.addLayer(
         L.tooltip(at, { content: html("span", {}, text), permanent: true, className, direction }),
       );
-    for (const source of new Set(link.interferers.map((pair) => pair.source))) {
+    if (link.isNeighbour) {
+      const closest = this.plan.linksById.get(link.closest_link);
+      for (const [each, color] of [
+        [closest, INTERFERER],
+        [link, CASING],
+      ]) {
+        add(wholePath(each), { color: "#fff", weight: 8 });
+        add(wholePath(each), { color, weight: 4 });
+      }
+      tag(closest.middle, closest.id, "tag interferer", "center");
+      for (const end of ENDS) tag(link[end].at, end.toUpperCase(), "tag", "top");
+      return;
+    }
+    for (const source of new Set(drawnInterferers(link).map((pair) => pair.source))) {
       if (source === link) continue;
       add(wholePath(source), { color: INTERFERER, weight: 3.5 });
       tag(source.middle, source.id, "tag interferer", "center");
     }
-    for (const { source, source_end, victim_end } of link.interferers) {
+    for (const { source, source_end, victim_end } of drawnInterferers(link)) {
       const from = source[source_end].at;
       add([from, link[victim_end].at], { color: INTERFERER, weight: 2, dashArray: "2 6" });
       const ring = { radius: 7, color: INTERFERER, weight: 2, fill: false, interactive: false };
@@ -160,7 +183,8 @@ class NetworkLayers {
     return (
       nearest(this.dotted, (node) => point.distanceTo(node.xy), this.width + 1.5) ??
       nearest(this.lit, toLink, PICK_RADIUS_PX) ??
-      nearest(this.plan.links, toLink, PICK_RADIUS_PX)
+      nearest(this.plan.links, toLink, PICK_RADIUS_PX) ??
+      nearest(this.map.hasLayer(this.neighbours) ? this.plan.neighbours : [], toLink, PICK_RADIUS_PX)
     );
   }
 }

@@ -83,8 +83,13 @@ function interferersTable(link, open) {
   if (!link.interferers.length) return html("p", { class: "soft" }, "None is strong enough to matter.");
   const rows = link.interferers.map((pair) => [
     [
-      pair.source === link ? "its own" : action(pair.source.id, () => open(pair.source)),
+      pair.source === link
+        ? "its own"
+        : pair.source
+          ? action(pair.source.id, () => open(pair.source))
+          : pair.source_link,
       ` ${pair.source_end.toUpperCase()}`,
+      pair.source_row < 0 && html("div", { class: "soft small" }, pair.source?.owner || "neighbour"),
     ],
     pair.victim_end.toUpperCase(),
     fixed(pair.level_dbm),
@@ -174,6 +179,10 @@ function showLinkCard(link, plan, open) {
     html("p", { class: "soft small" }, clearanceText(link, plan)),
     html("h3", {}, "Worst interferers"),
     interferersTable(link, open),
+    closestNeighbours(
+      plan.neighbours.filter((neighbour) => neighbour.closest_link === link.id),
+      open,
+    ),
   );
   byId("link").scrollTop = 0;
 }

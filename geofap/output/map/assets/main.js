@@ -1,12 +1,14 @@
 // Wires the panels to the map that folium made.
 
 const MOST_MATCHES = 10;
-const isLink = (item) => "sent" in item;
+const isLink = (item) => "a" in item;
+const kindOf = (item) => (item.isNeighbour ? "neighbour" : isLink(item) ? "link" : "node");
 
 class Viewer {
   constructor(map, plan) {
     Object.assign(this, { map, plan, schemes: colourSchemes(plan), frequency: null, selected: null });
     this.fit(plan.nodes);
+    byId("neighbours-toggle").hidden = !plan.neighbours.length;
     this.layers = new NetworkLayers(map, plan);
     this.strip = new SpectrumStrip(plan, (freqMhz) => this.pickFrequency(freqMhz));
     this.hint = L.tooltip({ direction: "top", offset: [0, -6] });
@@ -29,6 +31,7 @@ class Viewer {
     this.map.on("mousemove", ({ latlng }) => this.hover(this.layers.pick(latlng), latlng));
     this.map.on("mouseout", () => this.hover(null));
     byId("scheme").addEventListener("change", () => this.redraw());
+    byId("neighbours").addEventListener("change", ({ target }) => this.layers.showNeighbours(target.checked));
     byId("search").addEventListener("input", () => this.suggest());
     byId("search").addEventListener("keydown", ({ key, isComposing }) => {
       if (key === "Enter" && !isComposing) byId("matches").querySelector("button")?.click();
@@ -74,15 +77,18 @@ class Viewer {
     this.selected = item;
     byId("overview").hidden = Boolean(item);
     byId("link").hidden = !item;
-    if (item) showLinkCard(item, this.plan, (link) => this.visit(link));
+    if (item) (item.isNeighbour ? showNeighbourCard : showLinkCard)(item, this.plan, (link) => this.visit(link));
     this.layers.drawSelection(item, this.scheme);
   }
 
   /** Opens something that may be out of sight, and brings it into view with its interferers. */
   visit(item) {
-    if (item && isLink(item))
-      this.fit([item.a, item.b, ...item.interferers.flatMap(({ source }) => [source.a, source.b])]);
-    else if (item) this.fit([item, ...item.links.flatMap((link) => [link.a, link.b])]);
+    if (item && isLink(item)) {
+      const others = item.isNeighbour
+        ? [this.plan.linksById.get(item.closest_link)]
+        : drawnInterferers(item).map(({ source }) => source);
+      this.fit([item, ...others].flatMap(({ a, b }) => [a, b]));
+    } else if (item) this.fit([item, ...item.links.flatMap((link) => [link.a, link.b])]);
     this.open(item);
   }
 
@@ -100,7 +106,13 @@ class Viewer {
   hover(item, at) {
     this.map.getContainer().classList.toggle("pointing", Boolean(item));
     if (!item) return void this.hint.remove();
-    const content = html("span", {}, html("b", {}, item.id), isLink(item) && ` ${frequenciesText(item)}`);
+    const content = html(
+      "span",
+      {},
+      html("b", {}, item.id),
+      isLink(item) && ` ${frequenciesText(item)}`,
+      item.isNeighbour && html("div", {}, `${ownerText(item)}, margin ${fixed(item.margin_db)} dB`),
+    );
     this.hint.setLatLng(at).setContent(content).addTo(this.map);
   }
 
@@ -108,9 +120,7 @@ class Viewer {
     const query = byId("search").value.trim();
     const found = query ? search(this.plan, query) : [];
     const choice = (item) =>
-      action([item.id, html("span", { class: "soft" }, isLink(item) ? "  link" : "  node")], () =>
-        this.visit(item),
-      );
+      action([item.id, html("span", { class: "soft" }, `  ${kindOf(item)}`)], () => this.visit(item));
     const note =
       found.length > MOST_MATCHES
         ? `and ${found.length - MOST_MATCHES} more`

@@ -125,7 +125,7 @@ function frontChart({ front, count, range_mhz, count_bound, range_bound_mhz }) {
 function violationsTable(violations, plan, open) {
   const named = (id, end) => {
     const link = plan.linksById.get(id);
-    return link ? [action(link.id, () => open(link)), end ? ` ${end.toUpperCase()}` : ""] : "";
+    return link ? [action(link.id, () => open(link)), end ? ` ${end.toUpperCase()}` : ""] : id;
   };
   const cause = (found) =>
     found.kind === "pair"
@@ -184,6 +184,7 @@ function showOverview(plan, open) {
       summary.worst_violations.length,
       violationsTable(summary.worst_violations, plan, open),
     ),
+    summary.neighbours && neighboursOverview(plan, open),
     section(
       "Warnings",
       summary.warnings.length,

@@ -25,19 +25,28 @@ function readPlan(data) {
   for (const transmitter of records(data.transmitters))
     links[transmitter.link_row].sent[transmitter.end] = transmitter;
   for (const mode of records(data.modes)) links[mode.link_row].modes[mode.end].push(mode);
+  const neighbours = records(data.neighbours).map((row) => {
+    const [a, b] = ENDS.map((end) => ({ at: L.latLng(row[`lat_${end}_deg`], row[`lon_${end}_deg`]) }));
+    return { ...row, a, b, isNeighbour: true };
+  });
+  const neighboursById = new Map(neighbours.map((neighbour) => [neighbour.id, neighbour]));
   for (const pair of records(data.interferers)) {
-    links[pair.victim_row].interferers.push({ ...pair, source: links[pair.source_row] });
+    // No source: a neighbour too weak to be on the map.
+    const source = pair.source_row < 0 ? neighboursById.get(pair.source_link) : links[pair.source_row];
+    links[pair.victim_row].interferers.push({ ...pair, source });
   }
   return {
     ...data,
     nodes,
     links,
-    linksById: new Map(links.map((link) => [link.id, link])),
+    neighbours,
+    linksById: new Map([...links, ...neighbours].map((link) => [link.id, link])),
     frequencyColours: new Map(data.frequency_colours),
     spectrum: data.spectrum.map((stretch) => ({ ...stretch, carriers: records(stretch.carriers) })),
   };
 }
 
+const drawnInterferers = (link) => (link.interferers ?? []).filter(({ source }) => source);
 const sentMhz = (link, end) => link[`freq_${end}_mhz`];
 const usesFrequency = (link, freqMhz) => ENDS.some((end) => sentMhz(link, end) === freqMhz);
 const linksOnSamePath = (link) => link.a.links.filter((other) => other.a === link.b || other.b === link.b);
@@ -53,7 +62,7 @@ function search(plan, query) {
   const wanted = folded(query);
   const rank = ({ id }) =>
     id === query ? 0 : folded(id) === wanted ? 1 : folded(id).startsWith(wanted) ? 2 : 3;
-  return [...plan.links, ...plan.nodes]
+  return [...plan.links, ...plan.nodes, ...plan.neighbours]
     .filter(({ id }) => folded(id).includes(wanted))
     .sort((first, second) => rank(first) - rank(second));
 }

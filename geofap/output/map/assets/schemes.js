@@ -91,5 +91,6 @@ function showLegend(plan, scheme) {
     any((link) => link.status === "violated") && legendKey("Violated", [violated, 9], ["#fff", 3]),
     any((link) => link.los === false) && legendKey("Obstructed", [obstructed, 12], ["#fff", 3]),
     any((link) => link.status === "unassigned") && legendKey("Unassigned", [unassigned, 3, "5 4"]),
+    neighbourKinds(plan).map(({ label, strokes }) => legendKey(label, ...strokes)),
   );
 }

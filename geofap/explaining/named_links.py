@@ -1,21 +1,10 @@
-"""What an explanation is made of."""
+"""Finds the links that the user named."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass, field
 
 from geofap.errors import InputError
 from geofap.interference.study import Study
 from geofap.model.network import Network, find_links
-
-
-@dataclass(frozen=True)
-class Section:
-    """A sentence, and maybe a table under it. All of it is plain text."""
-
-    title: str
-    header: list[str] = field(default_factory=list)
-    rows: list[list[str]] = field(default_factory=list)
 
 
 def find_link(network: Network, link_id: str) -> int:
