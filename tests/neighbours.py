@@ -2,7 +2,10 @@
 
 import pandas as pd
 
-from tests.networks import layers
+import geofap
+from tests.networks import FREE_SPACE, layers
+from tests.reference.audit import audit
+from tests.reference.judging import assert_agrees_among_neighbours, assert_sound
 
 
 def neighbours(hops_km, **columns):
@@ -26,3 +29,15 @@ def as_list(network):
 def write_list(path, network):
     as_list(network).to_csv(path, index=False)
     return path
+
+
+def judged(run, ours, theirs, *, settings=None):
+    """`geofap.plan` or `geofap.check`, once the reference audit agrees."""
+    settings = FREE_SPACE | (settings or {})
+    options = {"iterations": 200} if run is geofap.plan else {}
+    result = run(ours[0], links=ours[1], against=as_list(theirs), settings=settings, **options)
+    expected = audit(*ours, settings, result.links, neighbours=theirs)
+    assert_agrees_among_neighbours(result, expected)
+    if run is geofap.plan:
+        assert_sound(expected)
+    return result

@@ -14,6 +14,7 @@ its description, not from geofap's code:
     fading        outage by rain, multipath and cross-polar leaks, on one path
     availability  a direction's share of the year, and the least power that meets its target
     audit         margins, sums and statuses
+    neighbours  the margins to other people's links, and whom to notify
     judging       assertions about a result; those on availability and power are in judging_design
 
 It reads geofap's own column names only, and no antenna files or climate maps. P.452 comes from `terrain`,

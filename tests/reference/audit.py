@@ -8,7 +8,7 @@ from math import inf, log10
 
 from tests.reference.availability import availability, has_climate
 from tests.reference.bands import blocked_ranges_mhz, is_blocked
-from tests.reference.equipment import transmitters_of
+from tests.reference.equipment import neighbours_of, transmitters_of
 from tests.reference.nfd import nfd_db
 from tests.reference.pairs import pairs_of, wanted_dbm
 from tests.reference.paths import Paths
@@ -17,12 +17,13 @@ from tests.reference.settings import filled
 _ROUNDING_DB = 1e-6
 
 
-def audit(nodes, links, settings, plan_links, dem=None):
+def audit(nodes, links, settings, plan_links, dem=None, neighbours=None):
     """`nodes`, `links` and `settings` are the input. `plan_links` gives what geofap chose."""
     settings = filled(settings)
     transmitters = transmitters_of(nodes, links, settings, plan_links)
     if not has_climate(settings) and any(each.target_percent for each in transmitters):
         raise NotImplementedError("The reference audit reads no maps, so a target needs all of [climate].")
+    transmitters += neighbours_of(*neighbours, settings) if neighbours else []
     terminals = [antenna.terminal for each in transmitters for antenna in (each.sender, each.receiver)]
     paths, rules = Paths(terminals, settings["propagation"], dem), settings["interference"]
     return Audit(
@@ -108,9 +109,14 @@ class Audit:
             for steady, fading in self._sums[victim]
         )
 
+    def most_degradation_db(self, victim):
+        return self.settings["interference"][
+            f"{'neighbour' if victim.is_neighbour else 'max'}_degradation_db"
+        ]
+
     def load_db(self, victim):
         """The sum that `max_degradation_db` limits, over the noise."""
-        most = 10 ** (self.settings["interference"]["max_degradation_db"] / 10)
+        most = 10 ** (self.most_degradation_db(victim) / 10)
         load = max(steady + most * fading for steady, fading in self._sums[victim])
         return 10 * log10(load) if load else -inf
 
@@ -122,13 +128,12 @@ class Audit:
         return [pair for pair, margin_db in self.margin_db.items() if margin_db < -slack_db]
 
     def overloaded(self, slack_db=0):
-        rules = self.settings["interference"]
-        if rules["criterion"] == "sensitivity":
-            return []
+        limits_ours = self.settings["interference"]["criterion"] == "noise"
         return [
             each
             for each in self.freq_mhz
-            if self.degradation_db(each, slack_db) > rules["max_degradation_db"]
+            if (limits_ours or each.is_neighbour)
+            and self.degradation_db(each, slack_db) > self.most_degradation_db(each)
         ]
 
     def blocked(self):
@@ -179,7 +184,12 @@ class Audit:
             "availability": self.unavailable(slack_db),
             "eirp": self.too_strong(),
         }
-        return {(kind, each) for kind, transmitters in by_kind.items() for each in transmitters}
+        return {
+            (kind, each)
+            for kind, transmitters in by_kind.items()
+            for each in transmitters
+            if kind in ("pair", "sum") or not each.is_neighbour
+        }
 
     def statuses(self, slack_db=0):
         """By link."""

@@ -1,6 +1,6 @@
 """Each link as one or two transmitters. A blank on a link falls back to its node, then to the settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf, log10
 from typing import NamedTuple
@@ -69,6 +69,8 @@ class Transmitter:
     band: Band
     blocked_mhz: list
     polarization: str | None
+    has_own_threshold: bool
+    is_neighbour: bool = False
 
     def __repr__(self):
         return f"{self.link} from {self.end}"
@@ -110,6 +112,13 @@ def transmitters_of(nodes, links, settings, plan_links):
         for end in "a" if link.get("one_way") else "ab":
             found.append(_transmitter(link, ends, end, settings, plan_rows[link["id"]]))
     return found
+
+
+def neighbours_of(nodes, links, settings):
+    """They stay as they are given. Their blanks never come from [radio]."""
+    links = links.assign(one_way=links.freq_b_mhz.isna() if "freq_b_mhz" in links else True, fixed=True)
+    theirs = transmitters_of(nodes, links, settings | {"radios": {None: settings["neighbour_radio"]}}, links)
+    return [replace(each, is_neighbour=True) for each in theirs]
 
 
 def _rows(frame):
@@ -196,6 +205,7 @@ def _transmitter(link, nodes, end, settings, written):
         band=band,
         blocked_mhz=blocked_ranges_mhz(settings),
         polarization=_polarization(shared | written),
+        has_own_threshold=_first(column(far, "sensitivity_dbm"), column(end, "modulation")) is not None,
     )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from tests.reference.bands import ROUNDING_MHZ
 from tests.reference.equipment import FAR_END
+from tests.reference.neighbours import neighbour_results
 from tests.reference.judging_design import availability_columns, modes_table, wrong_powers
 
 TOLERANCE_DB = 0.05
@@ -33,13 +34,26 @@ def assert_agrees(result, audit):
         ),
         *(compare(result, audit, TOLERANCE_DB) for compare in (availability_columns, modes_table)),
     ]
-    faults = [
+    faults = _differences(comparisons)
+    faults += [*_wrong_statuses(result, audit), *_wrong_kinds(result, audit)]
+    assert not faults, "\n".join(faults[:20])
+
+
+def assert_agrees_among_neighbours(result, audit):
+    """The layers, the verdict and whom to notify, of a result that was computed without pruning."""
+    faults = _differences(each(result, audit) for each in (_interference_layer, _links_layer, neighbour_results))
+    faults += _wrong_kinds(result, audit)
+    assert not faults, "\n".join(faults[:20])
+    verdicts = {bool(audit.violations(side * TOLERANCE_DB)) for side in (-1, 1)}
+    assert (result.status == "violated") in verdicts
+
+
+def _differences(comparisons):
+    return [
         f"{what}: geofap has {found}, the reference {expected}"
         for what, found, expected in chain(*comparisons)
         if not _is_close(found, expected)
     ]
-    faults += [*_wrong_statuses(result, audit), *_wrong_kinds(result, audit)]
-    assert not faults, "\n".join(faults[:20])
 
 
 def assert_sound(audit, *, keep_existing=False, least_change=False):
@@ -143,7 +157,7 @@ def _links_layer(result, audit):
     rows = {row["id"]: row for row in result.links.to_dict("records")}
     for link, row in rows.items():
         yield f"margin_db of {link}", row["margin_db"], audit.link_margin_db(link)
-    for each in audit.transmitters:
+    for each in (each for each in audit.transmitters if not each.is_neighbour):
         fade_margin_db, degradations_db = audit.fade_margin_db(each), _degradations_db(audit, each)
         for name, expected in {
             "rx_{}_dbm": audit.rx_dbm(each),

@@ -59,6 +59,8 @@ def wanted_dbm(transmitter, freq_mhz, paths):
 
 def pairs_of(source, victim, paths, rules):
     """One for each pair of carriers that can disturb one another. `rules` is the [interference] table."""
+    if source.is_neighbour and victim.is_neighbour:
+        return
     if source.link == victim.link and source is not victim and source.band.tdd:
         return
     for sent, received in product(source.carriers, victim.carriers):
@@ -112,7 +114,9 @@ def _level_dbm(source, victim, freqs_mhz, is_crossed, paths, rules):
 
 
 def _uncapped_credit_db(source, victim, paths, rules):
-    is_granted = rules["same_path"] == "correlated" and rules["criterion"] == "noise"
+    is_granted = rules["same_path"] == "correlated" and (
+        victim.has_own_threshold if victim.is_neighbour else rules["criterion"] == "noise"
+    )
     if not is_granted or not _starts_beside(source, victim, paths):
         return 0
     path = paths.least_loss(source.sender.terminal, victim.receiver.terminal, source.possible_mhz)
@@ -146,6 +150,6 @@ def xpic_db(source, victim):
 
 
 def _limit_dbm(victim, rules):
-    if rules["criterion"] == "sensitivity":
+    if rules["criterion"] == "sensitivity" and not victim.is_neighbour:
         return victim.paper_limit_dbm
     return victim.noise_dbm + rules["max_i_over_n_db"]

@@ -35,6 +35,8 @@ INTERFERENCE = {
     "criterion": "noise",
     "max_i_over_n_db": -6,
     "max_degradation_db": 3,
+    "neighbour_degradation_db": 1,
+    "notify_margin_db": 10,
     "cosite_isolation_db": 80,
     "same_path": "correlated",
     "choose_polarization": False,
@@ -66,6 +68,7 @@ def filled(settings):
     bands = {None: settings.get("band", {})} | settings.get("bands", {})
     return {
         "radios": {None: radio} | radios,
+        "neighbour_radio": _over(RADIO, settings.get("radios", {}).get("neighbour", {})),
         "bands": {name: _over(BAND, table) for name, table in bands.items()},
         "interference": _over(INTERFERENCE, settings.get("interference", {})),
         "propagation": _over(PROPAGATION, settings.get("propagation", {})),

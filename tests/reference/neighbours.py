@@ -1,0 +1,39 @@
+"""How close the user's links come to other people's, by docs/neighbours.md."""
+
+from math import inf, log10
+
+_IN_THE_SUM_DB, _SHOWN_DB, _DOUBT_DB = 10, 40, 0.1
+
+
+def margins_db(audit):
+    """The tightest, by neighbour, link of the user's and direction."""
+    found = {}
+    for pair, margin_db in audit.margin_db.items():
+        source, victim = pair.source, pair.victim
+        if victim.is_neighbour:
+            key = victim.link, source.link, "into the neighbour"
+            least_db = min(db for other, db in audit.margin_db.items() if other.victim is victim)
+            allowed_db = 10 * log10(10 ** (audit.most_degradation_db(victim) / 10) - 1)
+            sum_db = allowed_db - audit.load_db(victim) if margin_db <= least_db + _IN_THE_SUM_DB else inf
+            found[key] = min(found.get(key, inf), margin_db, sum_db)
+        elif source.is_neighbour:
+            key = source.link, victim.link, "from the neighbour"
+            found[key] = min(found.get(key, inf), margin_db)
+    return found
+
+
+def neighbour_results(result, audit):
+    """What is compared, geofap's value and the reference's."""
+    expected_db, within_db = margins_db(audit), audit.settings["interference"]["notify_margin_db"]
+    listed_db = {
+        (row.neighbour, row.link, row.direction): row.margin_db for row in result.notify.itertuples()
+    }
+    for key in {*expected_db, *listed_db}:
+        margin_db = expected_db.get(key, inf)
+        if abs(margin_db - within_db) > _DOUBT_DB:
+            yield f"the notice of {key}", listed_db.get(key), margin_db if margin_db < within_db else None
+    shown_db = dict(zip(result.neighbours.id, result.neighbours.margin_db, strict=True))
+    for neighbour in {key[0] for key in expected_db}:
+        least_db = min(db for key, db in expected_db.items() if key[0] == neighbour)
+        if least_db < _SHOWN_DB - _DOUBT_DB:
+            yield f"margin_db of {neighbour}", shown_db.get(neighbour), least_db
