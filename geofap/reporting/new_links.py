@@ -20,7 +20,7 @@ def new_links(checked: CheckedPlan) -> list[dict[str, Any]]:
         is_new[:] = True
     if is_new.sum() > _MOST_NEW_LINKS or (is_new.all() and not checked.among_neighbours):
         return []
-    return [_new_link(checked.whole, link, is_new) for link in np.flatnonzero(is_new)]
+    return [_new_link(checked.whole, link, is_new) for link in np.flatnonzero(is_new).tolist()]
 
 
 def _new_link(whole: CheckedPlan, link: int, is_new: np.ndarray) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from geofap.settings.choices import EXPORT_FORMATS
 from tests.neighbours import neighbours, write_list
 from tests.networks import FREE_SPACE, layers, plan
 from tests.output.gis.test_qgis import open_in_qgis
-from tests.output.map.test_map import browser, opened  # noqa: F401
+from tests.output.map.test_map import opened
 
 OWNERS = ["=1+1", "<img src=x onerror='window.hacked=1'>", "Far & Co", "Nobody"]
 OURS = layers([((0, 0), (0, 5)), ((3, 0), (3, 5))], one_way=True, freq_a_mhz=[7100, 7400])
@@ -24,7 +24,7 @@ def checked(tmp_path_factory):
     """Beside L0: X0 on its channel, X1 a little off it, X2 further off. X3 has no length."""
     root = tmp_path_factory.mktemp("among")
     hops_km = [((0.3, 0), (0.3, 5)), ((-0.3, 0), (-0.3, 5)), ((-0.6, 0), (-0.6, 5)), ((9, 9), (9, 9))]
-    theirs = neighbours(hops_km, freq_a_mhz=[7100, 7136, 7060, 7100], owner=OWNERS)
+    theirs = neighbours(hops_km, freq_a_mhz=[7100, 7139, 7060, 7100], owner=OWNERS)
     result = geofap.check(
         OURS[0], links=OURS[1], against=write_list(root / "theirs.csv", theirs), settings=FREE_SPACE
     )
@@ -87,7 +87,7 @@ def test_qgis_marks_the_tight_ones(checked):
     ]
 
 
-def test_the_map_leads_from_a_link_to_its_neighbour(checked, browser):  # noqa: F811
+def test_the_map_leads_from_a_link_to_its_neighbour(checked, browser):
     with opened(browser, checked[1] / "map.html") as page:
         assert "To notify: within 10 dB of a limit (2)" in page.inner_text("#overview")
         page.click("#overview button:text-is('L0')")

@@ -8,8 +8,8 @@ import pandas as pd
 
 from tests.reference.bands import ROUNDING_MHZ
 from tests.reference.equipment import FAR_END
-from tests.reference.neighbours import neighbour_results
 from tests.reference.judging_design import availability_columns, modes_table, wrong_powers
+from tests.reference.neighbours import neighbour_results
 
 TOLERANCE_DB = 0.05
 """geofap tabulates patterns and NFD, and rounds what it writes to 0.01 dB."""
@@ -41,7 +41,9 @@ def assert_agrees(result, audit):
 
 def assert_agrees_among_neighbours(result, audit):
     """The layers, the verdict and whom to notify, of a result that was computed without pruning."""
-    faults = _differences(each(result, audit) for each in (_interference_layer, _links_layer, neighbour_results))
+    faults = _differences(
+        each(result, audit) for each in (_interference_layer, _links_layer, neighbour_results)
+    )
     faults += _wrong_kinds(result, audit)
     assert not faults, "\n".join(faults[:20])
     verdicts = {bool(audit.violations(side * TOLERANCE_DB)) for side in (-1, 1)}
