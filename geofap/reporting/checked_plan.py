@@ -80,18 +80,26 @@ class CheckedPlan:
     @cached_property
     def loads_a_neighbour(self) -> np.ndarray:
         """The pairs that make up most of the sum at a neighbour's receiver."""
+        return self._under_strongest_db <= _TELLING_DB
+
+    @cached_property
+    def _under_strongest_db(self) -> np.ndarray:
+        """Of the pairs into a neighbour's receiver; NaN for the others."""
         pairs, margin_db = self.audit.pairs, self.audit.margin_db
         into, least_db = (
             self.study.transmitters.is_neighbour[pairs.victim],
             np.full(len(self.off_air), np.nan),
         )
         np.fmin.at(least_db, pairs.victim[into], margin_db[into])
-        return margin_db <= least_db[pairs.victim] + _TELLING_DB
+        return margin_db - least_db[pairs.victim]
 
     @cached_property
     def shown_margin_db(self) -> np.ndarray:
         """Of each pair, or of the neighbour's sum that it makes up. Rounding never hides a clash."""
         audit, loads, victim = self.audit, self.loads_a_neighbour, self.audit.pairs.victim
+        # Pruning may skip a pair beyond the notify margin, so such a one must not bring a notice.
+        is_watched = audit.margin_db <= self.study.settings.interference.notify_margin_db
+        loads = loads & (is_watched | (self._under_strongest_db == 0) | audit.overloaded[victim])
         margin_db = np.fmin(audit.margin_db, np.where(loads, audit.sum_margin_db[victim], np.nan))
         margin_db = margin_db.astype(float).round(2)
         fails = audit.clashing | (loads & audit.overloaded[victim])

@@ -157,7 +157,7 @@ def test_a_plan_finds_its_neighbours_after_a_move_and_never_goes_on_without_them
         geofap.check(moved / "plan.gpkg")
 
 
-@pytest.mark.parametrize("seed", [5])
+@pytest.mark.parametrize("seed", [4, 5])
 def test_pruning_changes_neither_the_verdict_nor_whom_to_notify(seed):
     (our_km, our_columns), (_, their_columns) = scattered(4, seed), scattered(150, seed + 10)
     nodes, links = layers(our_km, **our_columns, power_dbm=5)

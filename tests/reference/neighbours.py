@@ -14,7 +14,11 @@ def margins_db(audit):
             key = victim.link, source.link, "into the neighbour"
             least_db = min(db for other, db in audit.margin_db.items() if other.victim is victim)
             allowed_db = 10 * log10(10 ** (audit.most_degradation_db(victim) / 10) - 1)
-            sum_db = allowed_db - audit.load_db(victim) if margin_db <= least_db + _IN_THE_SUM_DB else inf
+            sum_db = allowed_db - audit.load_db(victim)
+            is_telling = sum_db < 0 or margin_db <= max(
+                least_db, audit.settings["interference"]["notify_margin_db"]
+            )
+            sum_db = sum_db if is_telling and margin_db <= least_db + _IN_THE_SUM_DB else inf
             found[key] = min(found.get(key, inf), margin_db, sum_db)
         elif source.is_neighbour:
             key = source.link, victim.link, "from the neighbour"

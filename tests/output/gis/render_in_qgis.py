@@ -54,7 +54,8 @@ def main(plan, picture):
     messages = []
     QgsApplication.messageLog().messageReceived.connect(lambda text, *_: messages.append(text))
     layers = {name: QgsVectorLayer(f"{plan}|layername={name}", name, "ogr") for name in LAYERS}
-    if "neighbours" in (each.name() for each in QgsProviderRegistry.instance().querySublayers(plan)):
+    present = {each.name() for each in QgsProviderRegistry.instance().querySublayers(plan)}
+    if "neighbours" in present:
         layers["neighbours"] = QgsVectorLayer(f"{plan}|layername=neighbours", "neighbours", "ogr")
     found = {name: describe(layer) for name, layer in layers.items()}
     errors = render(list(layers.values()), picture)
@@ -64,7 +65,7 @@ def main(plan, picture):
     layers["links"].importNamedStyle(style)
     found["links by availability"] = describe(layers["links"])
     errors += render(list(layers.values()), picture.replace(".png", "-availability.png"))
-    for name in TABLES:
+    for name in present.intersection(TABLES):
         table = QgsVectorLayer(f"{plan}|layername={name}", name, "ogr")
         found[name] = {
             "valid": table.isValid(),
