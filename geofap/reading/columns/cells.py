@@ -116,6 +116,11 @@ def split_unit(text: str) -> tuple[str, str]:
     return found.group(1), squash(found.group(2))
 
 
+def with_digits(text: str, digits: str) -> str:
+    """A cell that `split_unit` can read, with another number before its unit."""
+    return digits + _tidy(text).removeprefix(split_unit(text)[0])
+
+
 def could_be_thousands(digits: str) -> bool:
     """Whether a number, such as 7,125, reads differently from country to country."""
     return _EITHER_WAY.fullmatch(digits) is not None

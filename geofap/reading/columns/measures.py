@@ -114,11 +114,14 @@ def _with_units(records: Records, column: Column, quantity: Quantity) -> tuple[n
         digits, spelling = cells.split_unit(text)
         if spelling and spelling not in quantity.units:
             raise cells.CellError(f"whose unit is unknown. Write it in {quantity.own_unit.label}.")
-        if not cells.could_be_thousands(digits) or text in certain:
+        if not cells.could_be_thousands(digits):
             return cells.parse_number(digits, "."), spelling
-        decimal = records.decimal or _likely_decimal(digits[-4], marks)
+        decimal = "." if text in certain else records.decimal or _likely_decimal(digits[-4], marks)
         if decimal not in (None, digits[-4], records.decimal):
             as_thousands.append(text)
+        if decimal and (text in certain or not records.decimal):
+            beyond_doubt = f"{digits}0" if decimal == digits[-4] else digits.replace(digits[-4], "")
+            records.respelled.setdefault(column.header, {})[text] = cells.with_digits(text, beyond_doubt)
         return cells.parse_number(digits, decimal), spelling
 
     pairs = [pair or (np.nan, "") for pair in records.parsed(column.name, parse, None)]

@@ -39,6 +39,8 @@ class Records:
         self._texts: dict[str, np.ndarray] = {}
         self.plain_numbers: dict[str, np.ndarray] = {}
         """Per header, the numbers of a column of text that held nothing else."""
+        self.respelled: dict[str, dict[str, str]] = {}
+        """Per header, the cells whose mark could mean two things, each spelled so that it cannot."""
         self.companions: dict[str, str] = {}
         """Per header, what it adds to a column that was read."""
         self.with_own_units: set[str] = set()
@@ -143,6 +145,8 @@ class Records:
         for header in frame.columns:
             if header in self.plain_numbers:
                 frame[header] = typed_columns.from_numbers(frame[header], self.plain_numbers[header])
+            elif header in self.respelled:
+                frame[header] = typed_columns.respelled(frame[header], self.respelled[header])
             elif self.table.all_text:
                 frame[header] = typed_columns.from_text(frame[header], is_name=header in named)
             else:

@@ -30,6 +30,12 @@ def from_text(typed: pd.Series, *, is_name: bool) -> pd.Series:
     return typed
 
 
+def respelled(typed: pd.Series, spellings: dict[str, str]) -> pd.Series:
+    """A plan has other cells than its input, so "1,750 MHz" there could lose the clue to its comma."""
+    pairs = zip(as_texts(typed), of_one_type(typed), strict=True)
+    return pd.Series([spellings.get(text, cell) for text, cell in pairs], dtype=object)
+
+
 def of_one_type(values: pd.Series) -> pd.Series:
     """Text, where numbers and text share a column."""
     if pd.api.types.infer_dtype(values) in ("mixed", "mixed-integer"):
