@@ -17,7 +17,6 @@ from geofap.model.notes import Notes
 from geofap.model.transmitters import Transmitters
 from geofap.radio.antenna_classes import CLASS_NAMES, ranges_ghz
 from geofap.radio.antennas import Pattern
-from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.polarization import POLARIZATION_NAMES, are_crossed
 from geofap.reading.neighbours import NeighbourTables
 from geofap.settings.schema import Settings
@@ -47,7 +46,7 @@ def fit_neighbours(
 ) -> Neighbours:
     notes.understood.extend(tables.understood)
     notes.warnings.extend(tables.warnings)
-    is_own = _are_own_licences(tables, sent)
+    is_own = _are_own_licences(tables, sent, settings.input.own_licences)
     if is_own.any():
         notes.warnings.append(
             "Taken as the licences of your own links, and not as neighbours: "
@@ -69,27 +68,36 @@ def fit_neighbours(
     return Neighbours(network, pd.concat([tables.rejected, own_rows], ignore_index=True))
 
 
-def _are_own_licences(tables: NeighbourTables, sent: Transmitters) -> np.ndarray:
-    """Each direction must run where one of the user's does, on its frequency and no other polarisation."""
-    links, tuned = tables.links, np.flatnonzero(sent.given_khz != NO_FREQUENCY)
-    if not len(tuned):
-        return np.zeros(len(links), bool)
+def naming_own_licences(settings: Settings, neighbours: Neighbours) -> Settings:
+    """A plan stores these, as a link that it retunes is no longer known by its licence's frequency."""
+    found = neighbours.rejected.key[neighbours.rejected.reason == _OWN_LICENCE]
+    if found.empty:
+        return settings
+    ids = list(dict.fromkeys([*settings.input.own_licences, *found]))
+    return settings.model_copy(update={"input": settings.input.model_copy(update={"own_licences": ids})})
+
+
+def _are_own_licences(tables: NeighbourTables, sent: Transmitters, named: list[str]) -> np.ndarray:
+    """Each direction must run where one of the user's does, on its frequency and no other polarisation.
+
+    For one that is `named`, the path is enough. An id alone is not, as ids may repeat.
+    """
+    links, is_named = tables.links, tables.links.id.isin(named).to_numpy()
     ours_km = earth_frames(sent.terminals.lon_deg, sent.terminals.lat_deg)[0]
     theirs_km = earth_frames(tables.nodes.lon_deg.to_numpy(), tables.nodes.lat_deg.to_numpy())[0]
-    senders = KDTree(ours_km[sent.tx_terminal[tuned]])
+    senders = KDTree(ours_km[sent.tx_terminal])
     polarization = links.polarization.map(POLARIZATION_NAMES.index).to_numpy()
     matches = []
     for end, far_end in (ENDS, ENDS[::-1]):
         here_km, far_km = (theirs_km[links[f"node_{each}_row"]] for each in (end, far_end))
         freq_khz = np.round(links[f"freq_{end}_mhz"].to_numpy() * 1000)
         is_match = np.isnan(freq_khz)
-        for row in np.flatnonzero(np.isin(freq_khz, sent.given_khz[tuned])):
-            near = tuned[senders.query_ball_point(here_km[row], _OWN_LICENCE_KM)]
-            is_match[row] = np.any(
-                (sent.given_khz[near] == freq_khz[row])
-                & (np.linalg.norm(ours_km[sent.rx_terminal[near]] - far_km[row], axis=1) <= _OWN_LICENCE_KM)
-                & ~are_crossed(sent.polarization[near], polarization[row])
-            )
+        for row in np.flatnonzero(~is_match & (is_named | np.isin(freq_khz, sent.given_khz))):
+            near = np.array(senders.query_ball_point(here_km[row], _OWN_LICENCE_KM), int)
+            is_alike = sent.given_khz[near] == freq_khz[row]
+            is_alike &= ~are_crossed(sent.polarization[near], polarization[row])
+            apart_km = np.linalg.norm(ours_km[sent.rx_terminal[near]] - far_km[row], axis=1)
+            is_match[row] = np.any((is_alike | is_named[row]) & (apart_km <= _OWN_LICENCE_KM))
         matches.append(is_match)
     return matches[0] & matches[1]
 

@@ -159,6 +159,7 @@ def _with_neighbours(inputs: Inputs, request: Request) -> Inputs:
     from geofap.reading.against import (  # the registers' readers are slow to load
         antenna_names_of,
         fit_neighbours,
+        naming_own_licences,
     )
     from geofap.reading.neighbours import read_neighbours
 
@@ -187,7 +188,8 @@ def _with_neighbours(inputs: Inputs, request: Request) -> Inputs:
         notes=notes,
     )
     request.on_progress("Neighbours", 1, 1)
-    return replace(inputs, antennas=antennas, neighbours=neighbours)
+    settings = naming_own_licences(settings, neighbours)
+    return replace(inputs, settings=settings, antennas=antennas, neighbours=neighbours)
 
 
 def _stored_settings(request: Request, source: Path, notes: Notes) -> SettingsFile | None:

@@ -212,6 +212,7 @@ class InputSettings(SettingsTable):
     clutter_units: Literal["m", "ft"] | None = None
     sea: str | None = None
     against: Paths = []
+    own_licences: list[str] = []
 
 
 class ColumnSettings(SettingsTable):
