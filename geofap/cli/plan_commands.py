@@ -81,9 +81,7 @@ def plan(
 
         existing = existing_policy(keep_existing=keep_existing, least_change=least_change)
         inputs = read_inputs(reading.request(source, job.on_progress, client=job.client, **tables), existing)
-        # An input that is the folder's plan.gpkg is about to be replaced whole.
-        origin = inputs.network.origin
-        write_back = write_back and not (origin and origin.path == (output / "plan.gpkg").resolve())
+        write_back = write_back and not api.is_replaced(inputs.network, output / "plan.gpkg")
         if write_back:
             api.check_write_back(inputs)
         say(inputs.notes.understood)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter
 from dataclasses import dataclass
 from itertools import count
@@ -10,7 +11,8 @@ from pathlib import Path
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.model.network import Network, Origin
+from geofap.model.choosable import Choice
+from geofap.model.network import Network, Origin, at_end
 from geofap.output.files import whole_file
 from geofap.output.spreadsheets import write_csv
 from geofap.reading.inputs import Inputs
@@ -28,6 +30,16 @@ class WrittenBack:
     cells: pd.DataFrame
     """A row for each cell that changed: `link`, `feature_id`, `column`, `old_value`, `new_value`."""
     lines: list[str]
+
+
+def is_replaced(network: Network, plan_path: Path) -> bool:
+    """Whether the input is the plan that is about to be written anew, and so needs no writing back."""
+    origin = network.origin
+    if origin is None or not (plan_path.exists() and origin.path.samefile(plan_path)):
+        return False
+    if not is_plan_layer(network.user_links.columns):
+        raise refusal(origin, "the results would take its place. Give -o another folder")
+    return True
 
 
 def check_write_back(inputs: Inputs) -> None:
@@ -56,7 +68,7 @@ def write_back(record: PlanRecord, folder: Path | None) -> WrittenBack:
         if log is not None and log.is_file():
             log.unlink()
         raise
-    return WrittenBack(cells, _account(origin, changes, log))
+    return WrittenBack(cells, _account(origin, changes, choices, log) + _on_licences(record, origin))
 
 
 def _origin(network: Network) -> Origin:
@@ -92,7 +104,7 @@ def _free_name(folder: Path, origin: Origin) -> Path:
     return next(path for path in names if not path.exists())
 
 
-def _account(origin: Origin, changes: Changes, log: Path) -> list[str]:
+def _account(origin: Origin, changes: Changes, choices: list[Choice], log: Path) -> list[str]:
     lines = [f"Written back to {origin.path}, layer '{origin.layer}':"]
     cleared = Counter(header for (header, _), (_, _, new) in changes.cells.items() if new is None)
     changed = Counter(dict.fromkeys(changes.added, 0))
@@ -106,4 +118,27 @@ def _account(origin: Origin, changes: Changes, log: Path) -> list[str]:
             if target.outranks:
                 line += f". '{target.outranks}' keeps its old values, and is no longer read"
         lines.append(line)
+    lines += [
+        f"  '{header}' keeps its old values, which are not those of the chosen power"
+        for header in _of_old_power(origin, choices)
+        if header not in changed and header not in (target.outranks for target in changes.added.values())
+    ]
     return [*lines, f"The old values are in {log}."]
+
+
+def _on_licences(record: PlanRecord, origin: Origin) -> list[str]:
+    """The plan's settings name them, and the user's own cannot be written to."""
+    ids = record.summary["settings"]["input"]["own_licences"]
+    if ids == origin.settings.input.own_licences:
+        return []
+    return [
+        "The licence of a retuned link counts as a neighbour from now on, unless the settings have "
+        f"own_licences = {json.dumps(ids, ensure_ascii=False)} under [input]."
+    ]
+
+
+def _of_old_power(origin: Origin, choices: list[Choice]) -> list[str]:
+    """The headers that gave a power, or an EIRP, for an end whose power was then chosen."""
+    ends = [str(choice.end) for choice in choices if choice.kind.name == "power_dbm" and choice.is_new.any()]
+    names = [name for end in ends for both in ("power_dbm", "eirp_dbm") for name in (both, at_end(both, end))]
+    return [origin.headers[name] for name in dict.fromkeys(names) if name in origin.headers]

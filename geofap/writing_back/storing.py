@@ -24,16 +24,22 @@ class Changes:
 
 
 def to_store(choices: Sequence[Choice], network: Network) -> list[Choice]:
-    """A link that does not move keeps its cells, though a plan names its band."""
-    moves = np.any([choice.is_new for choice in choices if choice.kind.is_always_planned], axis=0)
+    """A link that does not move keeps its cells, though a plan names its band.
+
+    One that got no frequency keeps its power and polarisation: those that were tried for it came to nothing.
+    """
+    frequencies = [choice for choice in choices if choice.kind.is_always_planned]
+    moves = np.any([choice.is_new for choice in frequencies], axis=0)
+    is_on_air = np.any([~np.isnan(choice.values) for choice in frequencies], axis=0)
+
+    def only_for(links: np.ndarray, choice: Choice) -> Choice:
+        values = np.where(links, choice.values, network.links[choice.column])
+        return replace(choice, values=values, is_new=choice.is_new & links)
+
     return [
-        replace(
-            choice,
-            values=np.where(moves, choice.values, network.links[choice.column]),
-            is_new=choice.is_new & moves,
-        )
-        if choice.kind.follows_frequencies
-        else choice
+        choice
+        if choice.kind.is_always_planned
+        else only_for(moves if choice.kind.follows_frequencies else is_on_air, choice)
         for choice in choices
     ]
 

@@ -11,13 +11,14 @@ import pandas as pd
 
 from geofap.model.choosable import Choice
 from geofap.model.network import Origin
-from geofap.reading.columns.cells import could_be_thousands
+from geofap.reading.columns.cells import could_be_thousands, decimal_marks
 from geofap.reading.columns.headers import match_headers
 from geofap.reading.columns.vocabulary import Unit
 from geofap.writing_back.layer import OpenLayer, refusal
 
 _TEXT = re.compile(r"(?:TEXT|VARCHAR|CHAR|CLOB)\s*(?:\((\d+)\))?")
 _WHOLE_BITS = {"TINYINT": 8, "SMALLINT": 16, "MEDIUMINT": 32, "INT": 64, "INTEGER": 64}
+_UNIT_ENDINGS = ("_mhz", "_m", "_db", "_dbi", "_dbm", "_percent")
 _SAME = 1e-7
 
 
@@ -30,6 +31,7 @@ class Target:
     outranks: str | None = None
     """The header that was read for this column, and will not be once this one is added."""
     unit: Unit | None = None
+    decimal: str = "."
 
     def cell(self, value: Any) -> Any:
         """What to store so that it reads back as `value`."""
@@ -63,7 +65,7 @@ class Target:
     def _as_text(self, number: float) -> str:
         text = np.format_float_positional(number, trim="-")
         text += "0" * could_be_thousands(text)
-        return text.replace(".", self.origin.settings.input.decimal or ".")
+        return text.replace(".", self.decimal)
 
     def _cannot_hold(self, value: str, better: str) -> Exception:
         return refusal(
@@ -80,7 +82,7 @@ def find_target(layer: OpenLayer, choice: Choice) -> Target:
     mapping = getattr(origin.settings.columns, role)
     if mapping.get(name) and name in origin.headers:
         (column,) = match_headers(list(origin.headers.values()), role, mapping)[name]
-        return Target(origin, *layer.column(column.header) or (column.header, ""), unit=column.unit)
+        return _existing(layer, *layer.column(column.header) or (column.header, ""), column.unit)
     found = layer.column(name)
     read_as = {header: other for other, header in origin.headers.items() if other != name}
     if mapping.get(name) == "" or (found and found[0] in read_as):
@@ -92,11 +94,23 @@ def find_target(layer: OpenLayer, choice: Choice) -> Target:
             f'and name that in the settings: {name} = "HEADER"',
         )
     if found:
-        return Target(origin, *found)
+        return _existing(layer, *found)
     outranks = origin.headers.get(name)
     if choice.kind.is_always_planned:  # Other columns of both ends still fill the blanks of one.
         outranks = outranks or origin.headers.get(choice.kind.name)
     return Target(origin, name, "REAL" if choice.kind.steps_per_unit else "TEXT", True, outranks)
+
+
+def _existing(layer: OpenLayer, header: str, sql_type: str, unit: Unit | None = None) -> Target:
+    """Text takes the decimal mark of the layer's other numbers, some of which may be understood by it."""
+    decimal: str | None = layer.origin.settings.input.decimal
+    if decimal is None and _TEXT.fullmatch(sql_type):
+        numbers = [each for name, each in layer.origin.headers.items() if name.endswith(_UNIT_ENDINGS)]
+        texts = {
+            cell.strip() for each in numbers for cell in layer.cells(each).values() if isinstance(cell, str)
+        }
+        decimal = "," if decimal_marks(texts) == {","} else None
+    return Target(layer.origin, header, sql_type, unit=unit, decimal=decimal or ".")
 
 
 def features_of(origin: Origin, choice: Choice) -> list[tuple[int, int]]:

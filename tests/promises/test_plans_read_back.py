@@ -1,0 +1,47 @@
+"""A plan, and a layer that was written back, mean what their input meant."""
+
+import tomllib
+
+import pytest
+
+import geofap
+from geofap.writing_back.api import write_back
+from tests.networks import FREE_SPACE, layers, plan, write_network
+
+SIDE_BY_SIDE_KM = [((0, row / 10), (9, row / 10)) for row in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("columns", "widths_mhz"),
+    [
+        ({"bandwidth_mhz": ["1,750 MHz", "7"], "height_m": ["12,5", "20"]}, [1.75, 7]),
+        ({"bandwidth_mhz": ["1.750 kHz", "7"], "height_m": ["12,5", "20"]}, [1.75, 7]),
+        ({"bandwidth_mhz": [1.125, "3,5 MHz"]}, [1.125, 3.5]),
+    ],
+)
+def test_a_cell_that_was_understood_by_its_neighbours_keeps_its_meaning(tmp_path, columns, widths_mhz):
+    plan(layers(SIDE_BY_SIDE_KM[:2], **columns), algorithm="hedge").write(tmp_path)
+    sent = geofap.check(tmp_path / "plan.gpkg").transmitters
+    assert sent.bandwidth_mhz[sent.end == "a"].tolist() == widths_mhz
+
+
+def test_a_retuned_link_does_not_clash_with_its_old_licence(tmp_path):
+    tuned = {"freq_a_mhz": [7015.0, 7300, 7500], "freq_b_mhz": [7100.0, 7400, 7590]}
+    nodes, links = layers(SIDE_BY_SIDE_KM, **tuned)
+    register = write_network(tmp_path / "register.gpkg", (nodes, links.assign(id=["X", "Y", "Z"])))
+    mine = write_network(tmp_path / "mine.gpkg", (nodes, links[:2]))
+    result = geofap.plan(mine, against=register, settings=FREE_SPACE, algorithm="hedge")
+    result.write(tmp_path / "out")
+    assert result.ok
+    assert geofap.check(tmp_path / "out" / "plan.gpkg").ok
+
+    line = write_back(result.record, None).lines[-1]
+    named = tomllib.loads(line[line.index("own_licences") : line.index(" under")])
+    assert named == {"own_licences": ["X", "Y"]}
+    assert not geofap.check(mine, against=register, settings=FREE_SPACE).ok
+    # Z runs along none of the user's links, so naming it does not take it out.
+    again = geofap.check(
+        mine, against=register, settings=FREE_SPACE | {"input": {"own_licences": list("XYZ")}}
+    )
+    assert again.ok
+    assert "Taken as the licences of your own links, and not as neighbours: X, Y." in again.warnings
