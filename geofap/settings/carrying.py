@@ -17,6 +17,8 @@ _SPENT = {
 }
 """They found and opened the first input, or downloaded for it."""
 
+_OF_OWN_CELLS = {("input", "decimal"), ("input", "own_licences")}
+
 _GRID = ("start_mhz", "width_mhz", "step_mhz")
 _RIVALS = {
     "time_limit_s": ("iterations",),
@@ -49,7 +51,7 @@ def carried_tables(
 def column_tables(stored: Mapping[str, Any]) -> dict[str, Any]:
     """What a plan's columns cannot be read without, as they are still the user's own."""
     values = flatten(stored)
-    return nest({key: values[key] for key in values if key[0] == "columns" or key == ("input", "decimal")})
+    return nest({key: values[key] for key in values if key[0] == "columns" or key in _OF_OWN_CELLS})
 
 
 def described(tables: Mapping[str, Any], *, unless_in: Mapping[str, Any]) -> list[str]:

@@ -8,7 +8,7 @@ import geofap
 from geofap.writing_back.api import write_back
 from tests.networks import FREE_SPACE, layers, plan, write_network
 
-SIDE_BY_SIDE_KM = [((0, row / 10), (9, row / 10)) for row in range(3)]
+SIDE_BY_SIDE_KM = [((0, y_km), (9, y_km)) for y_km in (0, 0.2, 0.5)]
 
 
 @pytest.mark.parametrize(
@@ -34,6 +34,7 @@ def test_a_retuned_link_does_not_clash_with_its_old_licence(tmp_path):
     result.write(tmp_path / "out")
     assert result.ok
     assert geofap.check(tmp_path / "out" / "plan.gpkg").ok
+    assert geofap.check(tmp_path / "out" / "plan.gpkg", against=register, preset="paper").ok
 
     line = write_back(result.record, None).lines[-1]
     named = tomllib.loads(line[line.index("own_licences") : line.index(" under")])
