@@ -156,11 +156,12 @@ def _groups(sizes: np.ndarray, most: int) -> Iterator[slice]:
 
 def _refuse_too_long(tracks: np.ndarray, has_too_many_points: np.ndarray | bool) -> None:
     for track in tracks[(tracks["length_m"] > 1000 * LONGEST_PATH_KM) | has_too_many_points][:1]:
+        is_too_long = track["length_m"] > 1000 * LONGEST_PATH_KM
         raise TerrainError(
             f"The path from ({track['lon_a']:.5f}, {track['lat_a']:.5f}) to ({track['lon_b']:.5f}, "
             f"{track['lat_b']:.5f}) is {track['length_m'] / 1000:,.0f} km long. The limits are "
             f"{LONGEST_PATH_KM:,.0f} km and {MOST_PROFILE_POINTS:,} points. "
-            "Check the positions, or raise step_m."
+            + ("Check the positions of its ends." if is_too_long else "Raise step_m for fewer points.")
         )
 
 

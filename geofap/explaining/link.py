@@ -58,7 +58,7 @@ def explain_in_plan(checked: CheckedPlan, link: int) -> list[Section]:
 def _opening(study: Study, trials: Trials, link_id: str) -> Section:
     own = [mhz_text(khz) for khz in study.transmitters.given_khz[trials.rows] if khz != NO_FREQUENCY]
     title = f"{link_id} " + (f"is on {' and '.join(own)} MHz." if own else "has no frequency.")
-    if (trials.standing_khz == NO_FREQUENCY).all():
+    if len(trials.rows) < len(study.transmitters) and (trials.standing_khz == NO_FREQUENCY).all():
         title += (
             " No other link has one, so none can block it. Run this on a plan.gpkg to see a plan's reasons."
         )

@@ -18,6 +18,7 @@ from geofap.settings.choices import SETTINGS_TABLE
 from geofap.settings.schema import parse_settings
 from geofap.settings.stated import FORMAT_VERSION, nest, stated_tables, undotted
 
+GIVE_OTHERS = "Mend it, or give the settings with --config."
 _DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, sqlite3.Error)
 
 
@@ -47,9 +48,7 @@ def settings_of_plan(path: Path) -> SettingsFile | None:
     except InputError:
         raise
     except _DAMAGE as error:
-        raise InputError(
-            f"{source}: cannot be read ({error}). Mend it, or give the settings with --config."
-        ) from None
+        raise InputError(f"{source}: cannot be read ({error}). {GIVE_OTHERS}") from None
 
 
 def read_summary(path: Path) -> tuple[dict[str, Any], SettingsFile]:

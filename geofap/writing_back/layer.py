@@ -20,6 +20,7 @@ from geofap.wording import listing
 
 _LOCK_WAIT_S = 5
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
+DO_WITHOUT = "leave out --write-back and take the frequencies from plan.gpkg"
 _BOUND_FUNCTIONS = ("ST_MinX", "ST_MinY", "ST_MaxX", "ST_MaxY")
 _GDAL_TRIGGERS = ("rtree_", "trigger_insert_feature_count_", "trigger_delete_feature_count_")
 
@@ -87,7 +88,7 @@ class OpenLayer:
                     f"{columns} cannot take every value that a plan may give, or be cleared for a link that "
                     f"does not fit ({error}). Remove that constraint"
                 )
-            raise refusal(self.origin, f"{reason}, or take the frequencies from plan.gpkg") from error
+            raise refusal(self.origin, f"{reason}, or {DO_WITHOUT}") from error
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from geofap.model.network import ENDS, Network
 from geofap.output.gis.geopackage import quoted
 from geofap.reading.network.networks import read_network
 from geofap.wording import listing
-from geofap.writing_back.layer import OpenLayer, refusal
+from geofap.writing_back.layer import DO_WITHOUT, OpenLayer, refusal
 
 _CATALOGUES = {
     "gpkg_spatial_ref_sys": None,
@@ -50,8 +50,8 @@ def check_reads_back(layer: OpenLayer, network: Network, choices: Sequence[Choic
         problem = f"it could not be read back ({error})"
     if problem:
         triggers = layer.own_triggers()
-        remedy = f"Remove the trigger that does this ({listing(triggers)}), or take" if triggers else "Take"
-        raise refusal(layer.origin, f"{problem}. {remedy} the frequencies from plan.gpkg")
+        remedy = f"Remove the trigger that does this ({listing(triggers)}), or" if triggers else "Instead,"
+        raise refusal(layer.origin, f"{problem}. {remedy} {DO_WITHOUT}")
 
 
 def _links(network: Network, choices: Sequence[Choice] = ()) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import numpy as np
 from geofap.model.choosable import Choice
 from geofap.model.network import ENDS, Network
 from geofap.wording import listing
-from geofap.writing_back.layer import OpenLayer, refusal
+from geofap.writing_back.layer import DO_WITHOUT, OpenLayer, refusal
 from geofap.writing_back.targets import Target, features_of, find_target
 
 
@@ -104,5 +104,5 @@ def _check_room_on_peers(layer: OpenLayer, network: Network) -> None:
         raise refusal(
             layer.origin,
             f"node {listing(network.nodes.id[hubs])} sends on several links, and a node holds one freq_mhz. "
-            "List the links in a layer of their own, or take the frequencies from plan.gpkg",
+            f"List the links in a layer of their own, or {DO_WITHOUT}",
         )

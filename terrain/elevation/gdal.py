@@ -166,9 +166,10 @@ def _crs(location: Location, dataset: DatasetReader) -> tuple[CRS, list[str]]:
     if crs is None and like_degrees and max(dataset.res) < 0.05:
         return CRS(4326), [f"{location} has no CRS. Its coordinates look like degrees, so WGS 84 is assumed."]
     if crs is None or not (crs.is_geographic or crs.is_projected):
+        if dataset.driver in ("AAIGrid", "EHdr"):  # the others ignore a .prj file
+            raise TerrainError(f"{location} has no CRS. Put its .prj file beside it, under the same name.")
         raise TerrainError(
-            f"{location} has no CRS. Put its .prj file beside it, "
-            "or assign one in QGIS (Raster > Projections > Assign Projection)."
+            f"{location} has no CRS. Assign one in QGIS (Raster > Projections > Assign Projection)."
         )
     if crs.is_geographic and not like_degrees:
         raise TerrainError(

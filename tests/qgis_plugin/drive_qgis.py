@@ -9,14 +9,19 @@ import qgis.utils
 from qgis.core import (
     NULL,
     QgsApplication,
+    QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsFeatureRequest,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
+    QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
     QgsProject,
+    QgsRasterDataProvider,
+    QgsRasterFileWriter,
     QgsRasterLayer,
+    QgsRasterPipe,
     QgsSettings,
     QgsVectorLayer,
     QgsZipUtils,
@@ -186,13 +191,68 @@ def no_geofap():
     return seen
 
 
+def advice():
+    """What each check says at first, and then once its advice has been followed."""
+    from geofap_qgis.exporting import raster_path
+    from geofap_qgis.showing import check_replaceable
+
+    def said(check, *arguments):
+        try:
+            check(*arguments)
+        except QgsProcessingException as error:
+            return str(error)
+        return ""
+
+    def before_and_after_saving(layer, name):
+        pipe, copy = QgsRasterPipe(), str(FOLDER / name)
+        pipe.set(layer.dataProvider().clone())
+        size = layer.width(), layer.height(), layer.extent()
+        QgsRasterFileWriter(copy).writeRaster(pipe, *size, layer.crs(), project.transformContext())
+        return said(raster_path, layer), said(raster_path, QgsRasterLayer(copy))
+
+    dem = QgsRasterLayer(str(FOLDER / "dem.tif"), "dem")
+    formula = QgsRasterDataProvider.VirtualRasterParameters()
+    source = QgsRasterDataProvider.VirtualRasterInputLayers()
+    source.name, source.uri, source.provider = "dem", dem.source(), "gdal"
+    formula.crs, formula.extent, formula.width, formula.height = dem.crs(), dem.extent(), 30, 30
+    formula.formula, formula.rInputLayers = '"dem@1" + 1', [source]
+    virtual = QgsRasterLayer(
+        QgsRasterDataProvider.encodeVirtualRasterProviderUri(formula), "sum", "virtualraster"
+    )
+    seen = {"is not a file": before_and_after_saving(virtual, "sum.tif")}
+    dem.setCrs(QgsCoordinateReferenceSystem("EPSG:5186"))
+    seen["that its file lacks"] = before_and_after_saving(dem, "assigned.tif")
+
+    links = added("net.gpkg", "links", "Edited")
+    links.startEditing()
+    links.deleteFeature(1)
+    refusal = said(check_replaceable, project, FOLDER / "net.gpkg")
+    links.rollBack()
+    seen["has unsaved edits"] = refusal, said(check_replaceable, project, FOLDER / "net.gpkg")
+    refusal = "".join(run("profile", LINK="L0", OUTPUT=str(FOLDER / "none.csv"))["errors"])
+    seen["Choose the Links"] = (
+        refusal,
+        "".join(
+            run(
+                "profile",
+                LINK="L0",
+                OUTPUT=str(FOLDER / "L0.csv"),
+                NODES=added("net.gpkg", "nodes", "Ends"),
+                LINKS=links,
+                DEM=[str(FOLDER / "dem.tif")],
+            )["errors"]
+        ),
+    )
+    return seen
+
+
 def unload():
     qgis.utils.unloadPlugin("geofap_qgis")
     return [provider.id() for provider in QgsApplication.processingRegistry().providers()]
 
 
 found = {}
-for step in (load, plan, check, profile, cancel, bad_input, no_geofap, unload):
+for step in (load, plan, check, profile, cancel, bad_input, no_geofap, advice, unload):
     try:
         found[step.__name__] = step()
     except Exception:

@@ -61,6 +61,8 @@ def test_the_plugin_in_qgis(tmp_path):
     assert_profiled(seen["profile"], tmp_path)
     assert_cancel_kept_the_plan(seen["cancel"], tmp_path / "cancelled")
     assert_failures_say_why(seen, tmp_path)
+    for words, (refusal, afterwards) in seen["advice"].items():
+        assert (words in refusal, afterwards) == (True, "")
     assert "geofap" not in seen["unload"]
 
 

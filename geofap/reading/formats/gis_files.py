@@ -96,7 +96,7 @@ def shapefile_table(path: Path, encoding: str | None) -> Table:
         text = _dbf_text(attributes)
         encoding = infer_encoding(text, where)
         doubt = encoding_doubt(text, where, encoding)
-    with _gdal_errors(where, is_whole=True):
+    with _gdal_errors(where, is_whole=True, takes_encoding=True):
         info = pyogrio.read_info(_gdal_name(path), encoding=encoding)
         table = _read(_gdal_name(path), info, where, encoding=encoding)
     return replace(table, form=encoding or "", warnings=(doubt,))
@@ -123,7 +123,7 @@ def _refuse(fault: str) -> Table:
 
 
 @contextmanager
-def _gdal_errors(where: str, *, is_whole: bool = False) -> Iterator[None]:
+def _gdal_errors(where: str, *, is_whole: bool = False, takes_encoding: bool = False) -> Iterator[None]:
     """`is_whole` where the file is known not to be cut short."""
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -135,9 +135,8 @@ def _gdal_errors(where: str, *, is_whole: bool = False) -> Iterator[None]:
         # This is how pyogrio fails on a CRS whose text is not UTF-8.
         raise InputError(f"{where}: its CRS cannot be read. Assign it again, and save the layer.") from None
     except UnicodeDecodeError as error:
-        raise InputError(
-            f"{where} holds text that is not {error.encoding}, as it claims. {NAME_THE_ENCODING}"
-        ) from None
+        advice = NAME_THE_ENCODING if takes_encoding else "Export it again from its source, as UTF-8."
+        raise InputError(f"{where} holds text that is not {error.encoding}, as it claims. {advice}") from None
     except (DataSourceError, DataLayerError, ValueError, IndexError, shapely.errors.ShapelyError) as error:
         if "locked" in str(error):
             advice = "another program has it locked. Save your edits there, or close it"

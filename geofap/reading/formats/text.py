@@ -48,7 +48,8 @@ def read_start(path: Path, size_bytes: int) -> bytes:
         raise InputError(f"{path} does not exist. Check the path.") from None
     except OSError as error:
         raise InputError(
-            f"{path} cannot be opened ({error.strerror}). Close any program that has it locked."
+            f"{path} cannot be opened ({error.strerror}). Close any program that has it locked, and check "
+            "that you may read it."
         ) from None
     if not start:
         raise InputError(f"{path.name} is empty. Save or copy it again.")

@@ -1,6 +1,8 @@
 """Do what a message says, and the trouble is gone."""
 
 import re
+from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,10 +13,26 @@ from geofap.errors import terrain_errors_as_input_errors
 from geofap.reading.inputs import Request, read_inputs
 from geofap.settings.layering import merge_tables
 from geofap.settings.schema import Settings
-from tests.advice_scan import advice_messages
-from tests.advice_table import FOLLOWED, FOLLOWED_ELSEWHERE, GONE, ONE
+from tests.advice.changes import GONE, ONE, Advice
+from tests.advice.exempt import CANNOT_BE_FOLLOWED, FOLLOWED_ELSEWHERE, LABELS
+from tests.advice.scan import advice_messages
+from tests.advice.stories import Story, acting
 from tests.networks import FREE_SPACE, write_dem
 from tests.support import ROOT
+
+TOPICS = sorted(path.stem for path in Path(__file__).parent.glob("of_*.py"))
+TABLES = {topic: import_module(f"tests.advice.{topic}").ADVICE for topic in TOPICS}
+FOLLOWED = [advice for table in TABLES.values() for advice in table]
+
+
+def each_of(kind):
+    chosen = [
+        pytest.param(advice, id=f"{topic}: {advice.words}")
+        for topic, table in TABLES.items()
+        for advice in table
+        if isinstance(advice, kind)
+    ]
+    return pytest.mark.parametrize("advice", chosen)
 
 
 @pytest.fixture(scope="module")
@@ -56,8 +74,8 @@ def outcome(folder, command, dem=None, files=(), keep_existing=False, least_chan
     return result.warnings, result.ok
 
 
-@pytest.mark.parametrize("advice", FOLLOWED, ids=lambda advice: advice.words)
-def test_following_the_advice_ends_the_trouble(folder, advice):
+@each_of(Advice)
+def test_the_advised_change_ends_the_trouble(folder, advice):
     trouble = merge_tables(ONE, FREE_SPACE, {"command": advice.command}, advice.trouble)
     told, _ = outcome(folder, **trouble)
     message = next((each for each in told if advice.words in each), None)
@@ -69,22 +87,32 @@ def test_following_the_advice_ends_the_trouble(folder, advice):
         assert is_ok if advice.ends_ok else is_ok is not None, (change, told)
 
 
-def unlisted_messages():
-    """Those that no test follows and that advice_unfollowed.txt does not admit to, by their opening words."""
-    admitted = (ROOT / "tests/advice_unfollowed.txt").read_text(encoding="utf-8").splitlines()
-    known = [advice.words for advice in FOLLOWED] + list(FOLLOWED_ELSEWHERE)
-    openings = (
-        " ".join(text.split())[:80].strip()
-        for _, text in advice_messages()
-        if not any(words in text for words in known)
-    )
-    return sorted(set(openings) - set(admitted))
+def is_in(words, told):
+    return re.search(".*".join(map(re.escape, words.split("{}"))), told)
+
+
+@each_of(Story)
+def test_the_advised_steps_end_the_trouble(advice, tmp_path):
+    for number, remedy in enumerate(advice.remedies):
+        with acting(tmp_path / str(number)) as user:
+            user.take(advice.trouble)
+            assert is_in(advice.words, user.told), user.told
+            user.take(remedy)
+            assert not user.was_refused, (number, user.told)
+            assert not is_in(advice.words, user.told), (number, user.told)
+            assert advice.then in user.told, (number, user.told)
 
 
 def test_every_message_with_advice_is_listed():
-    assert not unlisted_messages(), (
-        "Follow each in tests/advice_table.py: as an entry of FOLLOWED, or by naming in FOLLOWED_ELSEWHERE "
-        "a test that does. Failing that, add its line to tests/advice_unfollowed.txt."
+    """Words stand for the message that they are the whole of, or else for the only one that holds them."""
+    texts = {text for _, text in advice_messages()}
+    unlisted = texts - LABELS
+    for words in [*(advice.words for advice in FOLLOWED), *FOLLOWED_ELSEWHERE, *CANNOT_BE_FOLLOWED]:
+        holders = texts & {words} or {text for text in texts if words in text}
+        unlisted -= holders if len(holders) == 1 else set()
+    assert not unlisted, (
+        "Follow each in a table tests/advice/of_*.py, by words that no other message has:\n"
+        + "\n".join(sorted(unlisted))
     )
 
 

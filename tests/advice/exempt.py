@@ -1,0 +1,42 @@
+"""Messages that no entry of the tables follows, by some of their words."""
+
+_IN_QGIS = "tests/qgis_plugin/test_in_qgis.py::test_the_plugin_in_qgis"
+
+FOLLOWED_ELSEWHERE = {
+    "Save its heights with Export": _IN_QGIS,
+    "and use that copy": _IN_QGIS,
+    "this run would replace its file": _IN_QGIS,
+    "Save its edits, or undo them": _IN_QGIS,
+    "Choose the Links, the Nodes": _IN_QGIS,
+    "the results would take its place": "tests/writing_back/test_refusals.py::"
+    "test_a_file_of_the_users_that_the_results_would_replace_is_refused",
+    "would fit with": "tests/promises/test_wider_bands.py::test_every_kind_of_band_can_be_written_as_advised",
+    "has no workers": "tests/promises/test_clusters_and_cache.py::"
+    "test_a_cluster_with_no_workers_is_an_error_until_one_is_started",
+}
+"""Some words of a message, and the test that follows its advice."""
+
+CANNOT_BE_FOLLOWED = {
+    "A library that geofap needs": "needs a new installation",
+    "To install geofap, run these": "needs a new installation",
+    "Run `pip install pysocks`": "needs a package installed, and a SOCKS proxy",
+    "Start QGIS again, and tick": "needs a person at QGIS",
+    "Leave a wide margin": "is the help of a field in QGIS, and names no trouble",
+}
+"""Each with the reason."""
+
+LABELS = {
+    "Add the links to the project",
+    "Add the results to the project",
+    "Check frequencies",
+    "Choose polarisation",
+    "Choose power",
+    "Download elevation",
+    "Draw a link's profile",
+    "Keep existing frequencies",
+    "Lower bound",
+    "Open it",
+    "Open the map",
+    "Write link reports",
+}
+"""Whole names of fields, buttons and columns, which only look like advice."""

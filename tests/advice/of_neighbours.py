@@ -1,0 +1,128 @@
+"""Advice on registers and other lists of neighbours."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+
+import geofap
+from geofap.reading.registers.opening import read_registers
+from tests.advice.changes import GONE
+from tests.advice.stories import HEADER, TUNED_LINKS, Do, Story, settings, unpacked
+from tests.networks import FREE_SPACE
+from tests.reading.registers.invented import licence, tafl_row, write_tafl, write_uls
+
+THEIRS = f"{HEADER},freq_a_mhz,freq_b_mhz\nN,127.38,36.36,127.44,36.36,7100,7300\n"
+AGAINST, IMPORT = "read links.csv --against theirs.csv", "import uls.zip --no-cache"
+ULS = {"uls.zip": lambda path: write_uls(path, licence(1))}
+TAFL = {"TAFL_LTAF_Fixe.csv": lambda path: write_tafl(path, [tafl_row("TX"), tafl_row("RX")])}
+MODELS = '[antennas]\n"DISH 6" = "FCC-A"\n"DISH 8" = "FCC-A"'
+
+
+def _two_downloads(path):
+    (path.parent / "both").mkdir()
+    for number in (1, 2):
+        write_uls(path.parent / "both" / f"day{number}", licence(number))
+    shutil.make_archive(path.stem, "zip", "both")
+
+
+def _checked(source, against):
+    return geofap.check(source, against=against, settings=FREE_SPACE)
+
+
+def _checked_against_a_frame(_):
+    result = _checked("links.csv", pd.read_csv("theirs.csv"))
+    result.write("out")
+    return result.warnings
+
+
+ADVICE = [
+    Story(
+        "Say where it is with --against",
+        AGAINST,
+        [{"new/theirs.csv": THEIRS}, "read links.csv --against new/theirs.csv"],
+    ),
+    Story(
+        "Add the neighbours to it",
+        [{"theirs.csv": THEIRS.split("\n")[0]}, AGAINST],
+        {"theirs.csv": THEIRS},
+        "read links.csv",
+    ),
+    Story(
+        "nothing says where their ends are",
+        [
+            {
+                "theirs.csv": THEIRS.replace(HEADER, "id,p,q,r,s")
+                .replace("id,", "node_a,node_b,")
+                .replace("N,", "P,Q,")
+            },
+            AGAINST,
+        ],
+        {"theirs.csv": THEIRS},
+        settings('[columns.neighbours]\nlon_a = "p"\nlat_a = "q"\nlon_b = "r"\nlat_b = "s"'),
+    ),
+    Story(
+        "No list of neighbours has a column",
+        [{"theirs.csv": THEIRS}, AGAINST, *settings('[columns.neighbours]\nid = "idd"')],
+        {"mine.toml": '[columns.neighbours]\nid = "id"'},
+        {"mine.toml": "[columns.neighbours]"},
+    ),
+    Story(
+        'Write it the other way round: {} = "{}".',
+        [
+            {"theirs.csv": THEIRS.replace("id,", "Ref,")},
+            AGAINST,
+            *settings('[columns.neighbours]\nRef = "id"'),
+        ],
+        {"mine.toml": '[columns.neighbours]\nid = "Ref"'},
+    ),
+    Story(
+        "which take the pattern of [radios.neighbour]",
+        [{"theirs.csv": THEIRS.replace("id,", "antenna,id,").replace("N,", "DISH 6,N,")}, AGAINST],
+        settings(MODELS),
+    ),
+    Story(
+        "Give them again whenever",
+        [{"theirs.csv": THEIRS, "links.csv": TUNED_LINKS}, _checked_against_a_frame],
+        lambda _: _checked("out/plan.gpkg", pd.read_csv("theirs.csv")).status,
+        then="violated",
+    ),
+    # Registers
+    Story(
+        "Name at least one register",
+        [ULS, lambda _: read_registers([])],
+        lambda _: read_registers(["uls.zip"]),
+    ),
+    Story(
+        "is not a register that geofap reads",
+        [{"theirs.csv": THEIRS}, "import theirs.csv -o a.gpkg"],
+        AGAINST,
+        [ULS, IMPORT],
+        [TAFL, "import TAFL_LTAF_Fixe.csv"],
+    ),
+    Story("the links are written as a GeoPackage", [ULS, IMPORT + " -o a.csv"], "+ -o a.gpkg"),
+    Story(
+        "Check that the bounds are", [ULS, IMPORT + " --bounds 100,40,101,41"], "+ --bounds -101,40,-100,41"
+    ),
+    Story(
+        "Check the files", [{"uls.zip": lambda path: write_uls(path, licence(1, HD={6: "C"}))}, IMPORT], ULS
+    ),
+    Story("Choose another class with --antenna", [ULS, IMPORT + " --overwrite"], settings(MODELS)),
+    Story(
+        "class with --antenna, or name patterns",
+        [ULS, IMPORT + " --overwrite"],
+        ["+ --antenna FCC-A", "read links.gpkg"],
+        then="FCC-A",
+    ),
+    Story(
+        "and keep all its files",
+        [Do(lambda _: write_uls(Path("uls"), licence(1))), {"uls/FR.dat": GONE}, "import uls --no-cache"],
+        [ULS, IMPORT],
+    ),
+    Story(
+        "holds several ULS downloads",
+        [{"uls.zip": _two_downloads}, IMPORT],
+        [unpacked("uls.zip"), "import unpacked/day1 unpacked/day2"],
+        then="2 one-way links",
+    ),
+]

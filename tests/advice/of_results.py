@@ -1,0 +1,106 @@
+"""Advice on what a plan or a check found."""
+
+import re
+
+from tests.advice.changes import CLIMATE, TERRAIN, TUNED, Advice
+
+TWINS = {"id": ["A", "B"], "gain_dbi": 43} | TUNED
+FAR_UP = {"freq_a_mhz": 13_000, "freq_b_mhz": 13_266}
+ITS_BAND = {"bands": {"13": {"channels_mhz": [13_000, 13_028], "duplex_mhz": 266}}, "bandwidth_mhz": 28}
+
+
+def _masts(number, *ends):
+    def raised(message):
+        rise_m = int(re.findall(r"by (\d+) m", message)[number])
+        return {f"height_{end}_m": 30 + rise_m for end in ends}
+
+    return raised
+
+
+def _less_power(message):
+    return {"power_dbm": 30 - int(re.search(r"With (\d+) dB less", message)[1])}
+
+
+ADVICE = [
+    Advice(
+        "Raise both masts by",
+        TUNED | TERRAIN | {"dem": "ridge.tif"},
+        [_masts(0, "a", "b"), _masts(1, "a"), _masts(2, "b")],
+        "check",
+        True,
+    ),
+    Advice(
+        "They need more power, larger antennas",
+        TUNED | {"power_dbm": -20, "gain_dbi": 29},
+        [{"power_dbm": 10}, {"gain_dbi": 45}],
+        "check",
+        True,
+    ),
+    Advice("geofap's own default: ", TUNED | {"power_dbm": -20}, [{"gain_dbi": 29}], "check"),
+    Advice(
+        "These look like duplicates",
+        TWINS,
+        [{"id": ["A"]}, {"polarization": ["H", "V"], "xpic_db": 25}],
+        "check",
+        True,
+    ),
+    Advice(
+        "State what the radios' canceller gains",
+        TWINS | {"polarization": ["H", "V"], "modulation": "1024QAM"},
+        [{"xpic_db": 35}, {"radio": {"xpic_db": 35}}],
+        "check",
+        True,
+    ),
+    Advice(
+        "dB less power (power_dbm)",
+        TWINS | {"freq_a_mhz": [7100, 7115], "freq_b_mhz": [7300, 7315]},
+        [_less_power],
+        "check",
+    ),
+    Advice(
+        "They need better filters",
+        TUNED | {"radio": {"rolloff_db": 0}, "interference": {"cosite_isolation_db": 60}},
+        [{"radio": {"rolloff_db": 40}}, {"power_dbm": 0}, {"interference": {"cosite_isolation_db": 100}}],
+        "check",
+        True,
+    ),
+    Advice(
+        "To keep them, use --keep-existing",
+        TUNED,
+        [{"keep_existing": True}, {"least_change": True}, {"fixed": "yes"}],
+        "plan",
+        True,
+    ),
+    Advice("To keep a link in its band", FAR_UP, [ITS_BAND], "plan", True),
+    Advice("To let them move", FAR_UP | {"least_change": True}, [ITS_BAND], "plan", True),
+    Advice(
+        "Give both frequencies, or describe",
+        {"freq_a_mhz": 13_000, "freq_b_mhz": "", "keep_existing": True},
+        [FAR_UP, ITS_BAND],
+        "plan",
+        True,
+    ),
+    Advice("Mend the frequency, or describe", FAR_UP, [TUNED, ITS_BAND], "check", True),
+    Advice(
+        "They need a higher xpic_db",
+        TUNED
+        | {
+            "polarization": "dual",
+            "xpic_db": 0,
+            "modulation": "1024QAM",
+            "gain_dbi": 45,
+            "target_percent": 99.99,
+            "climate": CLIMATE,
+        },
+        [{"xpic_db": 40}, {"modulation": "QPSK"}],
+        "check",
+    ),
+    Advice("there is nothing to check", {}, [TUNED, {"command": "plan"}], "check", True),
+    Advice(
+        "To hold only some links",
+        TUNED | {"keep_existing": True, "least_change": True},
+        [{"keep_existing": False, "fixed": "yes"}, {"least_change": False}],
+        "plan",
+        True,
+    ),
+]
