@@ -20,6 +20,7 @@ CANNOT_BE_FOLLOWED = {
     "A library that geofap needs": "needs a new installation",
     "To install geofap, run these": "needs a new installation",
     "Run `pip install pysocks`": "needs a package installed, and a SOCKS proxy",
+    "Make it an ordinary field": "needs a person at QGIS",
     "Start QGIS again, and tick": "needs a person at QGIS",
     "Leave a wide margin": "is the help of a field in QGIS, and names no trouble",
 }
@@ -31,12 +32,15 @@ LABELS = {
     "Check frequencies",
     "Choose polarisation",
     "Choose power",
+    "Copy geofap's plan",
+    "Copy the frequencies into my layer",
     "Download elevation",
     "Draw a link's profile",
     "Keep existing frequencies",
     "Lower bound",
     "Open it",
     "Open the map",
+    "Plan frequencies",
     "Write link reports",
 }
 """Whole names of fields, buttons and columns, which only look like advice."""

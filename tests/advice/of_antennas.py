@@ -119,4 +119,9 @@ ADVICE = [
         TABLE.replace("8.5\n1", "8,5\n1"),
         TABLE.replace("8.5\n1", '"8,5"\n1'),
     ),
+    _mended("is an all-round pattern", "a.adf", CUT.format(0, 0).replace("38", "8"), NSMA),
+    _mended("does not go all round", "a.az", SPLAT[: SPLAT.index("\n90 ")], SPLAT),
+    _mended("holds no SPLAT! pattern", "a.az", "0\n", SPLAT),
+    _mended("of its cuts, and may be truncated", "a.adf", NSMA[: NSMA.index("PATCUT:,EL")], NSMA),
+    _mended("an NSMA file of the 1989 form", "a.adf", "Maker\nHH 3\n-180 -60\n0 0\n180 -60\n", NSMA),
 ]

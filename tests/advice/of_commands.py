@@ -224,4 +224,13 @@ ADVICE = [
         [_planned(), "read links.csv --config out/summary.json"],
         settings("[band]"),
     ),
+    Story(
+        "Upgrade geofap, or give",
+        [
+            _planned(),
+            sql("UPDATE geofap_settings SET value = '99' WHERE key = 'format_version'", path=PLAN),
+            f"read {PLAN}",
+        ],
+        settings('[propagation]\nmodel = "free-space"'),
+    ),
 ]

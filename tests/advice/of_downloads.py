@@ -114,4 +114,9 @@ ADVICE = [
         ],
         then="Written",
     ),
+    Story(
+        "or ask for a smaller area",
+        [_serving(SERVED), "fetch-dem --source copernicus --dem-base-url {server} --bounds 100,10,140,50"],
+        "+ --bounds 127.2,36.2,127.6,36.5",
+    ),
 ]

@@ -31,7 +31,7 @@ def _mended(words, name, content, *mended, then="1 read"):
 
 
 def _in_zip(offset, value):
-    """links.csv in an archive whose directory has another byte: 8 is its flags, 10 its method."""
+    """links.csv in an archive whose directory has another byte: 8 is its flags, 10 its method, 27 its size."""
     packed = bytearray(zipped({"links.csv": LINKS}))
     packed[packed.index(b"PK\x01\x02") + offset] = value
     return bytes(packed)
@@ -115,8 +115,16 @@ ADVICE = [
         {"a.csv": LINKS},
     ),
     Story(
-        "region by region",
+        "rows. Plan it region by region",
         [patched("geofap.reading.tables.MAX_ROWS", 2), *_given("a.csv", f"{LINKS}B{ROW}\nC{ROW}\n")],
+        {"a.csv": LINKS},
+    ),
+    _mended(
+        "ends in the middle of this row", "a.csv", f"{LINKS}B,127.38,36", f"{LINKS}B{ROW}", then="2 read"
+    ),
+    Story(
+        "links. Plan it region by region",
+        [patched("geofap.reading.network.networks.MAX_LINKS", 1), *_given("a.csv", f"{LINKS}B{ROW}")],
         {"a.csv": LINKS},
     ),
     # Archives
@@ -133,6 +141,8 @@ ADVICE = [
         _given("a.zip", zipped({"b.kml": zipped({"doc.kml": KML})})),
         [unpacked("a.zip"), "read unpacked/b.kml"],
     ),
+    _mended("cannot be unpacked", "a.zip", zipped({"links.csv": LINKS})[:-30], zipped({"links.csv": LINKS})),
+    _mended("Pack only the layers", "a.zip", _in_zip(27, 0xF0), zipped({"links.csv": LINKS})),
     # Workbooks
     Story("is an old Excel file", _given("a.xls", XLS), XLSX),
     Story(
@@ -247,5 +257,15 @@ ADVICE = [
         _given("a.gpkg", edited(b"ABCD", "대전".encode("cp949"), layer_file(lines(id="ABCD")))),
         {"a.gpkg": layer_file(lines(id="대전"))},
         then="대전",
+    ),
+    Story(
+        "its CRS cannot be read",
+        [
+            {"a.shp": LAYER},
+            _replaced("a.prj", b"GCS_WGS_1984", b"\xb4\xeb"),
+            _replaced("a.prj", b"6378137", b"6377397"),
+            "read a.shp",
+        ],
+        {"a.shp": LAYER},
     ),
 ]

@@ -293,7 +293,7 @@ ADVICE = [
         _peers(one_way=["yes", None, None]),
     ),
     Story(
-        "Make them agree",
+        "Make them agree, or list",
         _peers(peer=["Q", "R", "P"]),
         _peers(),
         _layers(nodes=points(peer=["Q", "R", "P"]), links=pairs()),

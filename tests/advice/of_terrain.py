@@ -10,9 +10,10 @@ from pyproj import CRS
 import geofap
 from terrain import Dem, Propagation, Terminals, Terrain, p452_loss
 from terrain.tiles.area import tiles_for_paths
-from tests.advice.samples import EAST, WEST, layer_file, raster, shapes
+from tests.advice.changes import GONE
+from tests.advice.samples import EAST, WEST, edited, layer_file, raster, shapes
 from tests.advice.stories import HEADER, Do, Story, environment, moved, patched, unpacked, zipped
-from tests.terrain.builders import north_up
+from tests.terrain.builders import north_up, write_raster
 from tests.terrain.elevation.test_dem_refusals import write_vrt
 
 DEM, READ = {"dem.tif": raster()}, "read links.csv --dem dem.tif"
@@ -249,4 +250,39 @@ ADVICE = [
         lambda _: tiles_for_paths([-84.2, 84.3], [36.5, 36.5]),
         lambda _: tiles_for_paths([-84.2, -84.3], [36.5, 36.5]),
     ),
+    # Files that should not be there, or are not whole
+    Story("Take out whichever", [DEM, {"roofs.tif": raster(300)}, READ + " --dem roofs.tif"], READ),
+    Story(
+        "mask or by-product",
+        [DEM, {"dem_num.tif": raster(3)}, _opened(["dem.tif", "dem_num.tif"])],
+        _opened(),
+    ),
+    Story(
+        "holds 8-bit values",
+        [
+            DEM,
+            {"map.tif": lambda path: write_raster(path, np.ones((9, 9), "uint8"), north_up(20, 41))},
+            _opened("."),
+        ],
+        {"map.tif": GONE},
+    ),
+    Story(
+        "Rebuild it with one",
+        [
+            DEM,
+            {
+                "a.vrt": lambda path: write_vrt(path, "dem.tif"),
+                "b.vrt": lambda path: write_vrt(path, "a.vrt"),
+            },
+            _opened("b.vrt"),
+        ],
+        {
+            "b.vrt": edited(
+                b"<SimpleSource>",
+                b"<NoDataValue>-9999</NoDataValue><SimpleSource>",
+                lambda path: write_vrt(path, "a.vrt"),
+            )
+        },
+    ),
+    Story("copy or download it again", [{"dem.tif": "II*"}, _opened()], DEM),
 ]

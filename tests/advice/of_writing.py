@@ -210,4 +210,5 @@ ADVICE = [
             _written_back(columns={"links": {"band": "allocation"}}, **HIGH_BAND),
         ],
     ),
+    Story("Refactor fields", [{"net.gpkg": layer_file(links=lines(freq_a_mhz=7100))}, _written_back()], NET),
 ]

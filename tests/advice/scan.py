@@ -6,9 +6,10 @@ import re
 from tests.support import ROOT
 
 _VERBS = (
-    "add|ask|check|choose|close|connect|convert|correct|delete|describe|download|draw|edit|export|fill|give|"
-    "install|keep|leave|list|lower|map|mark|mend|merge|move|name|open|pass|put|raise|remove|rename|run|save|"
-    "say|set|split|start|state|try|unpack|unzip|use|write"
+    "add|ask|assign|change|check|choose|close|connect|convert|copy|correct|delete|describe|download|draw|"
+    "edit|export|fill|get|give|install|keep|leave|list|look|lower|make|map|mark|mend|merge|move|name|open|"
+    "pack|pass|plan|put|raise|rebuild|remove|rename|reproject|restore|run|save|say|set|snap|split|start|"
+    "state|subtract|take|try|unpack|unzip|upgrade|use|write"
 )
 _IMPERATIVE = re.compile(
     rf"(?:^|[.?)}}] )(?:{_VERBS.title()}) |(?:[;:]|\. (?:To|If|Under|For) [^.]*,) (?:{_VERBS}) |\. They need "
