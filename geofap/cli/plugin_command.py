@@ -56,7 +56,7 @@ def _plugin_files() -> dict[str, bytes]:
         "antennas": REFERENCE_PATTERNS,
         "bands": {
             name: f"{plan.first_mhz / 1000:.1f} GHz, {plan.pairs} pairs of {plan.step_mhz:g} MHz"
-            for name, plan in CHANNEL_PLANS.items()
+            for name, plan in sorted(CHANNEL_PLANS.items(), key=lambda item: item[1].first_mhz)
         },
     }
     return contents | {"installation.json": json.dumps(installation, indent=1).encode()}

@@ -9,7 +9,6 @@ from typing import Any
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsMessageLog,
     QgsProcessing,
     QgsProcessingException,
     QgsProcessingOutputFile,
@@ -27,7 +26,15 @@ from qgis.core import (
 from . import copying
 from .exporting import Exported, open_table
 from .job import Job
-from .parameters import described, neighbours_field, network_fields, planning_fields, radio_fields, tick
+from .parameters import (
+    antenna_field,
+    described,
+    neighbours_field,
+    network_fields,
+    planning_fields,
+    radio_fields,
+    tick,
+)
 from .showing import announce, check_replaceable, layers_from, load_plan
 
 _BLANKS = "A field left blank takes the value of the settings, or of the plan whose layers you chose."
@@ -104,7 +111,7 @@ class Plan(Check):
         if self._target is None or project is None:
             raise QgsProcessingException("To copy the frequencies into a layer, choose one of the project's.")
         copying.check_editable(project.mapLayer(self._target.layer_id))
-        self._before = copying.read_cells(self._target)
+        self._feedback, self._before = feedback, copying.read_cells(self._target)
         return ["--write-back", *arguments]
 
     def collect(self, is_cancelled: bool) -> None:
@@ -123,7 +130,7 @@ class Plan(Check):
                 is_copied = True
             except QgsProcessingException as error:
                 text = str(error)
-        QgsMessageLog.logMessage(text, "geofap", notifyUser=not is_copied)
+            (self._feedback.pushInfo if is_copied else self._feedback.reportError)(text)
         announce(text, is_ok=is_copied)
 
 
@@ -158,7 +165,7 @@ class Profile(Job):
             self.results["PAGE"] = str(page)
 
     def show(self, project: Any) -> None:
-        announce("The profile is ready.", is_ok=True, link=("Open it", self._file))
+        announce("", is_ok=True, link=("Open the profile", self._file))
 
 
 class Report(Job):
@@ -188,8 +195,8 @@ class Report(Job):
         return [*options, f"--output={self._file}", "--", source, *filter(None, links)]
 
     def show(self, project: Any) -> None:
-        text = "The report is ready." if self.is_ok else "The report is ready, and shows problems."
-        announce(text, is_ok=self.is_ok, link=("Open it", self._file))
+        text = "" if self.is_ok else "Some of its links are violated, or have no frequency."
+        announce(text, is_ok=self.is_ok, link=("Open the report", self._file))
 
 
 class Import(Job):
@@ -202,7 +209,8 @@ class Import(Job):
         any_file = QgsProcessing.SourceType.TypeFile
         return [
             described(
-                QgsProcessingParameterFile("REGISTER", "Register"), "The file as downloaded; a zip will do."
+                QgsProcessingParameterFile("REGISTER", "Register"),
+                "A zip of the FCC's ULS, or Canada's TAFL.",
             ),
             described(
                 QgsProcessingParameterMultipleLayers("MORE", "More registers", any_file, optional=True),
@@ -213,6 +221,7 @@ class Import(Job):
                 QgsProcessingParameterExtent("BOUNDS", "Area", optional=True),
                 "Only the links of this area. Leave a wide margin round your own.",
             ),
+            antenna_field("The pattern for antenna models that geofap does not know; F.699 if blank."),
             tick("LOAD", "Add the links to the project", "As a layer.", default=True, advanced=True),
             described(
                 QgsProcessingParameterFileDestination("OUTPUT", "Links", "GeoPackage (*.gpkg)"),
@@ -224,7 +233,9 @@ class Import(Job):
         self._file = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context)).absolute()
         self._is_to_load = self.parameterAsBoolean(parameters, "LOAD", context)
         check_replaceable(context.project(), self._file)
-        self.results, options = {"OUTPUT": str(self._file)}, [f"--output={self._file}"]
+        self.results, options = {"OUTPUT": str(self._file)}, [f"--output={self._file}", "--overwrite"]
+        if antenna := self.parameterAsString(parameters, "ANTENNA", context):
+            options.append(f"--antenna={antenna}")
         if parameters.get("BOUNDS"):
             box = self.parameterAsExtent(
                 parameters, "BOUNDS", context, QgsCoordinateReferenceSystem("EPSG:4326")

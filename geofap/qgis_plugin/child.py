@@ -20,6 +20,12 @@ INSTALLATION = json.loads(Path(__file__).with_name("installation.json").read_tex
 
 _QGIS_VARIABLES = ("PYTHON", "__PYVENV", "PROJ_", "GDAL_", "OGR_", "GEOTIFF_", "QT_", "QGIS_", "LD_", "DYLD_")
 _STAGE_PERCENT = {"Paths": (10, 40), "Frequencies": (40, 90), "Writing": (90, 100)}
+_STAGE_TEXT = {
+    "Neighbours": "Reading the neighbours",
+    "Paths": "Computing the paths",
+    "Frequencies": "Searching. Cancel keeps the best plan so far.",
+    "Writing": "Writing the results",
+}
 _DOWNLOAD_PERCENT = (0, 10)
 _USUAL_STAGE_S = 8
 _POLL_S = 0.1
@@ -28,7 +34,7 @@ _EXIT_INTERRUPTED = 130
 _HOW_TO_INSTALL = (
     "To install geofap, run these in its folder, with Python 3.11 or later:\n"
     "    python3 -m venv .venv\n"
-    "    .venv/bin/pip install .\n"
+    '    .venv/bin/pip install ".[climate]"\n'
     "    .venv/bin/geofap qgis-plugin\n"
     "On Windows, write py for python3 and .venv\\Scripts\\ for .venv/bin/. Then start QGIS again. If geofap "
     "is installed elsewhere, name its Python under Settings > Options > Processing > Providers > geofap."
@@ -51,6 +57,7 @@ class Child:
 
     def run(self, command: str, arguments: list[str], *, folder: Path | None, scratch: Path) -> int | None:
         """0 if all is well, 1 if the results show a problem, or None if cancelled before there were any."""
+        self._feedback.setProgressText("Starting geofap")
         stop_file = scratch / "stop"
         own = ["--progress=json", f"--stop-file={stop_file}"]
         try:
@@ -122,7 +129,7 @@ class Child:
         if kind == "progress":
             if event["stage"] != self._stage["stage"]:
                 self._stage_started = time.monotonic()
-                self._feedback.setProgressText(event["stage"])
+                self._feedback.setProgressText(_STAGE_TEXT.get(event["stage"], event["stage"]))
             self._stage = event
         elif kind == "message" and text:
             self._feedback.pushInfo(text)

@@ -12,6 +12,7 @@ from qgis.PyQt.QtCore import QVariant
 
 from .exporting import Exported, open_table
 
+_SHAPEFILE_LETTERS = 10
 _INSTEAD = "The plan's own links layer has the frequencies."
 
 
@@ -50,6 +51,12 @@ def copy_into(layer: Any, exported: Exported, cells: dict[tuple[int, str], Any])
         raise QgsProcessingException(
             f"Layer '{exported.name}' was changed while the plan was made, so nothing was copied. {_INSTEAD}"
         )
+    names = {name for _, name in cells}
+    if _is_shapefile(layer) and len({name[:_SHAPEFILE_LETTERS] for name in names}) < len(names):
+        raise QgsProcessingException(
+            f"Layer '{exported.name}' is a Shapefile, whose field names are too short to tell apart "
+            f"{', '.join(sorted(names))}. Nothing was copied. Save it as a GeoPackage. {_INSTEAD}"
+        )
     if not (layer.isEditable() or layer.startEditing()):
         raise QgsProcessingException(f"Layer '{exported.name}' cannot be edited. {_INSTEAD}")
     layer.beginEditCommand("Copy geofap's plan")
@@ -67,6 +74,10 @@ def copy_into(layer: Any, exported: Exported, cells: dict[tuple[int, str], Any])
     return f"Copied {', '.join(places)} into layer '{exported.name}'. Save its edits, or undo them."
 
 
+def _is_shapefile(layer: Any) -> bool:
+    return bool(layer.storageType() == "ESRI Shapefile")
+
+
 def _is_unchanged(layer: Any, old: Any) -> bool:
     now = layer.getFeature(old.id())
     is_in_place = now.geometry().asWkb() == old.geometry().asWkb()
@@ -76,8 +87,8 @@ def _is_unchanged(layer: Any, old: Any) -> bool:
 def _place_of(layer: Any, name: str, value: Any) -> int:
     if name not in layer.fields().names():
         is_text = isinstance(value, str)
-        if layer.storageType() == "ESRI Shapefile":  # it has only fixed widths, and cuts long names
-            name = name[:10]
+        if _is_shapefile(layer):  # it has only fixed widths, and cuts long names
+            name = name[:_SHAPEFILE_LETTERS]
             field = QgsField(name, QVariant.String, len=80) if is_text else _decimal_field(name)
         else:
             field = QgsField(name, QVariant.String if is_text else QVariant.Double)

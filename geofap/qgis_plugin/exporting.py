@@ -21,7 +21,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QVariant
 
-_SETTINGS_TABLE = "geofap_settings"
+SETTINGS_TABLE = "geofap_settings"
 
 
 @dataclass(frozen=True)
@@ -80,17 +80,13 @@ def file_of(layer: Any) -> Path | None:
     return Path(path).absolute() if path and Path(path).exists() else None
 
 
-def stored_settings(layer: Any) -> Any:
-    """The table of settings of the plan that `layer` belongs to, or None."""
+def table_beside(layer: Any, name: str) -> Any:
+    """Another table of the GeoPackage that `layer` comes from, or None."""
     path = file_of(layer)
     if path is None or path.suffix.lower() != ".gpkg":
         return None
-    table = open_table(path, _SETTINGS_TABLE)
+    table = open_table(path, name)
     return table if table.isValid() else None
-
-
-def carry_settings(table: Any, path: Path) -> None:
-    export(table, table, path, _SETTINGS_TABLE)
 
 
 def open_table(path: Path, table: str) -> Any:

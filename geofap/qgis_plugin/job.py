@@ -20,9 +20,9 @@ from qgis.core import (
 )
 
 from .child import Child
-from .exporting import Exported, carry_settings, export, file_of, raster_path, stored_settings
+from .exporting import SETTINGS_TABLE, Exported, export, file_of, raster_path, table_beside
 from .parameters import plain_options
-from .showing import on_main_thread
+from .showing import layers_from, on_main_thread
 
 _FIELD_OF_FLAG = {
     "--against": "Neighbours",
@@ -151,6 +151,8 @@ class Job(QgsProcessingAlgorithm):
                     "Choose the Links, the Nodes, or a Settings file that names them."
                 )
             return options, settings
+        if "nodes" not in chosen and (nodes := self._own_nodes(chosen["links"][1])) is not None:
+            chosen["nodes"] = nodes, nodes
         path = self._export_network(chosen)
         # A settings file may name other layers and files, but the dialog's choice wins.
         options += [f"--{table}-layer={table if table in chosen else 'none'}" for table in ("nodes", "links")]
@@ -163,7 +165,8 @@ class Job(QgsProcessingAlgorithm):
         files: list[dict[str, Any]] = []
         for links in (each for each in layers if each not in points):
             nodes = [each for each in points if file_of(each) == file_of(links)]
-            files.append({"links": links, "nodes": nodes[0]} if len(nodes) == 1 else {"links": links})
+            own = nodes[0] if len(nodes) == 1 else self._own_nodes(links)
+            files.append({"links": links} if own is None else {"links": links, "nodes": own})
         files += [{"nodes": each} for each in points if not any(each is file.get("nodes") for file in files)]
         folder, options = keep_in or self._scratch, []
         for tables in files:
@@ -186,6 +189,15 @@ class Job(QgsProcessingAlgorithm):
             found += layers
         return found
 
+    def _own_nodes(self, links: Any) -> Any:
+        """The `nodes` of the same GeoPackage, which geofap would read too. They may hold the heights."""
+        in_file = table_beside(links, "nodes")
+        if in_file is None or links.source().endswith("|layername=neighbours"):
+            return None
+        shown = layers_from(self._project, Path(in_file.source().rpartition("|")[0]))
+        edited = [each for each in shown if each.isModified() and each.source().endswith("|layername=nodes")]
+        return edited[0] if edited else in_file
+
     def _source(self, parameters: dict[str, Any], name: str, context: Any, feedback: Any) -> tuple[Any, Any]:
         source, given = self.parameterAsSource(parameters, name, context), parameters[name]
         if source is None:
@@ -206,7 +218,11 @@ class Job(QgsProcessingAlgorithm):
 
     def _export_network(self, chosen: dict[str, tuple[Any, Any]]) -> Path:
         _, layer = next(iter(chosen.values()))
-        file, stored, path = file_of(layer), stored_settings(layer), self._scratch / "layers.gpkg"
+        file, stored, path = (
+            file_of(layer),
+            table_beside(layer, SETTINGS_TABLE),
+            self._scratch / "layers.gpkg",
+        )
         home = self._project.homePath() if self._project is not None else ""
         # Columns may name antenna files beside the layer.
         self._working_folder = file.parent if file else Path(home) if home and Path(home).is_dir() else None
@@ -214,11 +230,11 @@ class Job(QgsProcessingAlgorithm):
             # A plan that was moved finds its DEM from where it lies now.
             beside = file.with_name(f".geofap-layers-{uuid.uuid4().hex[:8]}.gpkg")
             try:
-                carry_settings(stored, beside)
+                export(stored, stored, beside, SETTINGS_TABLE)
                 path = beside
                 self._temporary.append(beside)
             except QgsProcessingException:  # a folder that cannot be written
-                carry_settings(stored, path)
+                export(stored, stored, path, SETTINGS_TABLE)
         self.exported = {table: export(*each, path, table) for table, each in chosen.items()}
         self._copies += self.exported.values()
         return path

@@ -88,7 +88,7 @@ def network_fields() -> list[Any]:
         ),
         described(
             QgsProcessingParameterFeatureSource("NODES", "Nodes", [_KINDS.TypeVector], optional=True),
-            "The points that the links join. Not needed if the links give their own positions and heights.",
+            "The points that the links join. If blank, the layer nodes of the links' GeoPackage, if any.",
         ),
         described(
             QgsProcessingParameterMultipleLayers("DEM", "Elevation", _KINDS.TypeRaster, optional=True),
@@ -117,6 +117,10 @@ def neighbours_field() -> Any:
     )
 
 
+def antenna_field(help_text: str) -> Any:
+    return _named("ANTENNA", "Antenna", help_text, INSTALLATION["antennas"])
+
+
 def radio_fields() -> list[Any]:
     bands = [f"{name}: {what}" for name, what in INSTALLATION["bands"].items()]
     blank = "For links that give none."
@@ -124,7 +128,7 @@ def radio_fields() -> list[Any]:
         _named("BAND", "Band", "A named channel plan. For a band of your own, see Advanced.", bands),
         _number("BANDWIDTH_MHZ", "Bandwidth, MHz", blank),
         _number("POWER_DBM", "Power, dBm", f"At the transmitter. {blank}", least=-50),
-        _named("ANTENNA", "Antenna", f"A reference pattern or a class. {blank}", INSTALLATION["antennas"]),
+        antenna_field(f"A reference pattern or a class. {blank}"),
         _number("GAIN_DBI", "Antenna gain, dBi", blank),
         _number("TARGET_PERCENT", "Availability target, %", "Of the year, in rain and multipath: 99.999."),
         _number("HEIGHT_M", "Antenna height, m", f"Above the ground. {blank}", advanced=True),

@@ -14,6 +14,7 @@ from qgis.PyQt.QtCore import QCoreApplication, QObject, QUrl, pyqtSignal, pyqtSl
 from .exporting import file_of, open_table
 
 _PLAN_LAYERS = ("nodes", "links", "neighbours", "interference")
+_BRIEF_S = 6
 
 
 class _MainThread(QObject):
@@ -82,6 +83,8 @@ def announce(text: str, *, is_ok: bool, link: tuple[str, Path] | None = None) ->
     text = html.escape(text)
     if link is not None:
         address = bytes(QUrl.fromLocalFile(str(link[1])).toEncoded()).decode()
-        text += f' <a href="{html.escape(address)}">{link[0]}</a>'
+        text = (
+            f'<a href="{html.escape(address)}">{link[0]}</a>. {text}'  # first, as a narrow bar cuts the end
+        )
     level = Qgis.MessageLevel.Success if is_ok else Qgis.MessageLevel.Warning
-    qgis.utils.iface.messageBar().pushMessage("geofap", text, level, 0)
+    qgis.utils.iface.messageBar().pushMessage("geofap", text, level, _BRIEF_S if is_ok and not link else 0)

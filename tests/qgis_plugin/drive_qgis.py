@@ -51,7 +51,7 @@ class Feedback(QgsProcessingFeedback):
         self.seen["errors"].append(text)
 
     def setProgressText(self, text):  # noqa: N802
-        if text == self.cancel_at:
+        if self.cancel_at and text.startswith(self.cancel_at):
             self.cancel()
 
 
@@ -154,21 +154,36 @@ def check():
     first, second, _ = links.getFeatures()
     for name in ("freq_a_mhz", "freq_b_mhz"):
         links.changeAttributeValue(second.id(), links.fields().indexOf(name), first[name])
-    seen = run("check", NODES=planned("nodes"), LINKS=links, OUTPUT=str(FOLDER / "check"))
+    against = [added("theirs.gpkg", table, f"Their {table}") for table in ("links", "nodes")]
+    seen = run("check", NODES=planned("nodes"), LINKS=links, AGAINST=against, OUTPUT=str(FOLDER / "check"))
     seen["replacing"] = run("plan", NODES=planned("nodes"), LINKS=links, OUTPUT=str(FOLDER / "계획 'a' b"))
     links.rollBack()
     return seen
 
 
 def profile():
+    return run("profile", LINKS=planned("links"), LINK="--새 'hop' $HOME", OUTPUT=str(FOLDER / "profile.csv"))
+
+
+def import_register():
+    seen = run(
+        "import",
+        REGISTER=str(FOLDER / "tafl.csv"),
+        BOUNDS="-8400000,-8300000,5600000,5700000 [EPSG:3857]",
+        OUTPUT=str(FOLDER / "Canada.gpkg"),
+    )
+    return {**seen, "rows": rows(project.mapLayersByName("Canada")[0])}
+
+
+def report():
     layers = {"NODES": planned("nodes"), "LINKS": planned("links")}
-    return run("profile", **layers, LINK="--새 'hop' $HOME", OUTPUT=str(FOLDER / "profile.csv"))
+    return run("report", **layers, LINK="edited\n", OUTPUT=str(FOLDER / "report.html"))
 
 
 def cancel():
     return run(
         "plan",
-        cancel_at="Frequencies",
+        cancel_at="Searching",
         NODES=added("big.gpkg", "nodes", "Many nodes"),
         LINKS=added("big.gpkg", "links", "Many links"),
         SETTINGS=str(FOLDER / "long.toml"),
@@ -246,13 +261,48 @@ def advice():
     return seen
 
 
+def copy_refused():
+    """Cells that a layer cannot hold, and a layer that changed meanwhile."""
+    from geofap_qgis import copying, exporting
+
+    layer, errors = project.addMapLayer(QgsVectorLayer(str(FOLDER / "nodes.shp"), "Old nodes")), []
+    exported, before = exporting.export(layer, layer, FOLDER / "copy.gpkg", "nodes"), rows(layer)
+
+    def attempt(cells):
+        try:
+            copying.copy_into(layer, exported, cells)
+        except QgsProcessingException as error:
+            errors.append(str(error))
+
+    attempt({(0, "max_power_a_dbm"): 20.0, (0, "max_power_b_dbm"): 10.0})
+    attempt({(0, "freq_mhz"): 7015.0, (1, "id"): "x" * 300})
+    is_untouched = rows(layer) == before
+    layer.changeAttributeValue(1, 0, "renamed")
+    attempt({(0, "freq_mhz"): 7015.0})
+    layer.rollBack()
+    return {"errors": errors, "is_untouched": is_untouched}
+
+
 def unload():
     qgis.utils.unloadPlugin("geofap_qgis")
     return [provider.id() for provider in QgsApplication.processingRegistry().providers()]
 
 
 found = {}
-for step in (load, plan, check, profile, cancel, bad_input, no_geofap, advice, unload):
+for step in (
+    load,
+    plan,
+    check,
+    profile,
+    import_register,
+    report,
+    cancel,
+    bad_input,
+    no_geofap,
+    copy_refused,
+    advice,
+    unload,
+):
     try:
         found[step.__name__] = step()
     except Exception:

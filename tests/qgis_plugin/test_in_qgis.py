@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 from geofap.cli import app
 from tests.networks import layers, random_hops_km, reference, write_dem, write_network
+from tests.reading.registers.invented import tafl_row, write_tafl
 from tests.reference.judging import assert_sound
 from tests.support import QGIS_PYTHON, require
 
@@ -43,8 +44,14 @@ def drive_qgis(folder):
 
 
 def test_the_plugin_in_qgis(tmp_path):
-    write_network(tmp_path / "net.gpkg", layers([((0, 0), (9, 0)), ((0, 1), (9, 1)), ((0, 0), (9, 0.3))]))
+    nodes, links = layers([((0, 0), (9, 0)), ((0, 1), (9, 1)), ((0, 0), (9, 0.3))])
+    write_network(tmp_path / "net.gpkg", (nodes.assign(height_m=45), links))
+    nodes.to_file(tmp_path / "nodes.shp")
     write_network(tmp_path / "big.gpkg", BIG)
+    theirs = layers([((1, 0.1), (8, 0.1))], freq_a_mhz=7442, freq_b_mhz=7596, bandwidth_mhz=140)
+    write_network(tmp_path / "theirs.gpkg", theirs)
+    far_away = [tafl_row(side, {42: -110, 48: "0200-001"}) for side in ("TX", "RX")]
+    write_tafl(tmp_path / "tafl.csv", [tafl_row("TX"), tafl_row("RX"), *far_away])
     write_dem(tmp_path / "dem.tif", lambda x_km, y_km: 200)
     (tmp_path / "long.toml").write_text(
         '[input]\nlinks = "other.csv"\nnodes_layer = "sites"\n'
@@ -59,6 +66,9 @@ def test_the_plugin_in_qgis(tmp_path):
     assert_copied_and_undone(seen["plan"], tmp_path)
     assert_checked_with_the_plans_settings(seen["check"], tmp_path)
     assert_profiled(seen["profile"], tmp_path)
+    assert [row["owner"] for row in seen["import_register"]["rows"].values()] == ["Hydro, Nord"]
+    assert any("a summary and 1 link" in line for line in seen["report"]["log"]), seen["report"]
+    assert "edited" in (tmp_path / "report.html").read_text("utf-8")
     assert_cancel_kept_the_plan(seen["cancel"], tmp_path / "cancelled")
     assert_failures_say_why(seen, tmp_path)
     for words, (refusal, afterwards) in seen["advice"].items():
@@ -81,7 +91,7 @@ def assert_planned_what_the_user_sees(seen, folder):
     radio = [settings["radio"][key] for key in ("bandwidth_mhz", "power_dbm", "gain_dbi", "antenna")]
     assert radio == [28, 0, 38, "ETSI-3"]
     assert (settings["band"]["plan"], settings["solver"]["objective"]) == ("f385-28", "count")
-    assert "radio.height_m" in summary_in(folder)["unstated"]
+    assert "radio.noise_figure_db" in summary_in(folder)["unstated"]
     assert seen["groups"]["Plan"]["links (Plan)"] == "RuleRenderer"
     assert Path(seen["results"]["MAP"]) == folder / "map.html"
     assert seen["percent"] == sorted(seen["percent"])
@@ -107,6 +117,11 @@ def assert_checked_with_the_plans_settings(seen, folder):
     assert links_in(folder / "check").status.tolist()[:2] == ["violated", "violated"]
     assert summary_in(folder / "check")["settings"]["radio"]["gain_dbi"] == 38
     assert set(seen["groups"]) == {"Plan", "Check"}
+    drawn = [name for name, shape in pyogrio.list_layers(folder / "check" / "plan.gpkg") if shape]
+    assert set(seen["groups"]["Check"]) == {f"{name} (Check)" for name in drawn}
+    (against,) = summary_in(folder / "check")["settings"]["input"]["against"]
+    assert Path(against).parent == folder / "check"
+    assert Path(against).exists()
     assert "has unsaved edits" in seen["replacing"]["errors"][0]
     assert not list((folder / PLAN_FOLDER).glob(".geofap-layers*"))
 
@@ -116,6 +131,7 @@ def assert_profiled(seen, folder):
     points = pd.read_csv(folder / "profile.csv")
     assert points.distance_km.max() == pytest.approx(1, abs=0.001)
     assert set(points.ground_m) == {200}
+    assert points.ray_m[0] == pytest.approx(245)  # from the plan's nodes, which were not chosen
 
 
 def assert_cancel_kept_the_plan(seen, folder):
@@ -134,4 +150,9 @@ def assert_failures_say_why(seen, folder):
     for failure, reason in zip(seen["no_geofap"], ("No module named geofap", "No such file"), strict=True):
         assert reason in failure["errors"][0]
         assert "pip install" in failure["errors"][0]
+    for error, reason in zip(
+        seen["copy_refused"]["errors"], ("too short", "cannot hold", "was changed"), strict=True
+    ):
+        assert reason in error
+    assert seen["copy_refused"]["is_untouched"]
     assert not (folder / "bad" / "plan.gpkg").exists()
