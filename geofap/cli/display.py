@@ -169,6 +169,8 @@ def _whom_to_notify(neighbours: dict[str, Any]) -> str:
 def _closing_rows(summary: dict[str, Any]) -> Iterator[list[str]]:
     links, range_bound_mhz = summary["links"], summary["range_bound_mhz"]
     yield ["Links with frequencies", f"{links - len(summary['unassigned_links']):,} of {links:,}"]
+    if summary["unassigned_links"] and summary.get("links_bound") is not None:
+        yield ["  no plan fits more than", f"{summary['links_bound']:,}"]
     yield ["Frequencies used", f"{summary['count']:,}", f"{summary['count_bound'] or ''}"]
     yield [
         "Range, edge to edge",

@@ -93,6 +93,10 @@ class Protection:
             self._load_dbm(pairs.at(offset_khz)) - self.nfd_db(pairs.source, pairs.victim, offset_khz)
         )
 
+    def unfiltered_load_mw(self, pairs: Pairs) -> np.ndarray:
+        """The same before NFD, for pairs that do not share a centre."""
+        return to_mw(self._load_dbm(pairs))
+
     def total_mw(self, pairs: Pairs, each_mw: np.ndarray) -> np.ndarray:
         return np.bincount(pairs.receiver, each_mw, 2 * len(self.limit_dbm)).astype(float)
 

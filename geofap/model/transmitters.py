@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +38,8 @@ class Transmitters(Equipment, Places, Targets):
     """Values of `Polarization`."""
     max_eirp_dbm: np.ndarray
     """The lower of its link's limit and its band's; infinite if there is none."""
+    priority: np.ndarray
+    """In a full band the larger comes first. A blank is 0."""
     terminals: Terminals
     """The distinct antenna positions."""
     terminal_node: np.ndarray
@@ -56,6 +59,13 @@ class Transmitters(Equipment, Places, Targets):
     def possible_khz(self) -> np.ndarray:
         """[lowest or highest, transmitter]: its band, but for a neighbour, whose frequency is final."""
         return np.where(self.is_neighbour, self.given_khz, [self.low_khz, self.high_khz])
+
+    @cached_property
+    def rank(self) -> np.ndarray:
+        """From 0, the order in which links get a place: those on the air first, and then by priority."""
+        is_new = ~self.any_of_link(self.is_built)[self.link]
+        level = np.unique(-self.priority, return_inverse=True)[1]
+        return np.unique(is_new * len(self) + level, return_inverse=True)[1]
 
     def padded(self, of_own: np.ndarray, fill: float) -> np.ndarray:
         """A value of each of the user's transmitters, and `fill` for the neighbours."""
@@ -102,6 +112,9 @@ def make_transmitters(
         bandwidth_khz=bandwidth_khz,
         polarization=network.links.polarization.map(POLARIZATION_NAMES.index).to_numpy(np.int8)[values.link],
         max_eirp_dbm=np.minimum(first_given(values.sent("max_eirp_dbm"), np.inf), of_band_dbm),
+        priority=first_given(network.links.reindex(columns=["priority"]).priority.to_numpy(), 0.0)[
+            values.link
+        ],
         terminals=terminals,
         terminal_node=terminal_node,
         terminal_has_ground=np.ones(len(terminals), bool),

@@ -84,6 +84,14 @@ def count_missing(framing: Framing, rows: np.ndarray, freq_khz: np.ndarray) -> i
     )
 
 
+def ranked_losses(framing: Framing, rows: np.ndarray, freq_khz: np.ndarray) -> list[int]:
+    """The links left out in each rank, from the highest."""
+    transmitters = framing.study.transmitters
+    missing = rows[transmitters.movable[rows] & (freq_khz[rows] == NO_FREQUENCY)]
+    missing = missing[np.unique(transmitters.link[missing], return_index=True)[1]]
+    return np.bincount(transmitters.rank[missing], minlength=transmitters.rank.max() + 1).tolist()
+
+
 def losses(framing: Framing, rows: np.ndarray, freq_khz: np.ndarray) -> tuple[int, int, int]:
     """What a plan costs, gravest first: live links taken off the air, links left out, and links retuned."""
     transmitters = framing.study.transmitters

@@ -103,7 +103,7 @@ class Placer:
                 yield from ((first_khz, centre_khz) for centre_khz in second_khz[:1])
 
     def shed_overloads(self) -> None:
-        """Takes links off the air until every limit is kept: new ones before any that is built."""
+        """Takes links off the air until every limit is kept: those of the lowest rank first."""
         task, pairs = self.task, self.task.pairs
         while len(twins := task.clashing_twins(self.freq_khz)):
             self._drop_one_of(np.array([pairs.victim[twins[0]], pairs.source[twins[0]]]))
@@ -113,16 +113,30 @@ class Placer:
                 self._drop_one_of(np.append(victim, self._culprits(receiver, victim)))
 
     def fill(self) -> None:
-        """Puts on the air every missing link for which there is a place, the built ones first."""
+        """Puts on the air every missing link for which there is a place, in order of rank."""
         transmitters, links = self.task.study.transmitters, self.task.missing_links(self.freq_khz)
-        for link in links[np.argsort(~transmitters.any_of_link(transmitters.is_built)[links], kind="stable")]:
-            for row, centre_khz in zip(self.rows_of(link), next(self.placements_khz(link), ()), strict=False):
-                self.tune(row, centre_khz)
+        for link in links[np.argsort(transmitters.rank[transmitters.first_of_link[links]], kind="stable")]:
+            self.place(link)
+
+    def place(self, link: int) -> None:
+        """Puts a link on the air, if there is a place for it."""
+        for row, centre_khz in zip(self.rows_of(link), next(self.placements_khz(link), ()), strict=False):
+            self.tune(row, centre_khz)
+
+    def restore(self, link: int, freq_khz: np.ndarray) -> bool:
+        """Puts a link on the air where that plan has it, if the place is free."""
+        rows = self.rows_of(link)
+        for row in rows:
+            if freq_khz[row] == NO_FREQUENCY or not len(self.free_centres_khz(row, freq_khz[[row]])):
+                self.tune(rows[0], NO_FREQUENCY)
+                return False
+            self.tune(row, freq_khz[row])
+        return True
 
     def _drop_one_of(self, rows: np.ndarray) -> None:
-        """The link of the first that is new, or failing that, of the first that may move."""
+        """The link of the first that may move, among those of the lowest rank."""
         transmitters, rows = self.task.study.transmitters, rows[self.task.place[rows] >= 0]
-        for row in self.rows_of(transmitters.link[rows[np.argmin(transmitters.is_built[rows])]]):
+        for row in self.rows_of(transmitters.link[rows[np.argmax(transmitters.rank[rows])]]):
             self.tune(row, NO_FREQUENCY)
 
     def _culprits(self, receiver: int, victim: int) -> np.ndarray:

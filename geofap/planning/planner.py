@@ -17,8 +17,10 @@ from geofap.planning.effort import Effort
 from geofap.planning.encoding import Encoding
 from geofap.planning.framing import Framing
 from geofap.planning.high_low import EITHER, choose_halves
+from geofap.planning.packing.annealing import Packed, packed
 from geofap.planning.placing import Placer
 from geofap.planning.polarization import choosable, choose_polarization
+from geofap.planning.priorities import has_priorities, in_order_of_rank, plan_in_tiers
 from geofap.planning.search import Found
 from geofap.planning.spectrum import Usage, summed_front, total_usage
 from geofap.planning.verifying import verified
@@ -26,13 +28,17 @@ from geofap.planning.wider_band import WiderBand
 from geofap.progress import OnProgress
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.polarization import is_single
-from geofap.solving import SolverOptions, lower_bounds, solve, warm_up
+from geofap.solving import SolverOptions, least_left_out, lower_bounds, solve, warm_up
 
 WIDENING_SHARE = 0.25
 MOST_COVERED_AHEAD = 2000
 """Up to this many new transmitters, the search knows every pair that any plan could need."""
 _BOUNDS_SHARE = 0.1
 _UNPRUNED_SHARE = 0.1
+_ROOM_SHARE = 0.05
+_TIERS_SHARE = 0.2
+_PACKING_SHARE = 0.1
+_FULL_BAND_SHARE = 0.1  # for a first plan, where it is proved that links must be left out
 
 
 @dataclass
@@ -46,8 +52,18 @@ class Assignment:
     wider_bands: list[WiderBand] = field(default_factory=list)
     obstacles: list[str] = field(default_factory=list)
     """Why no wider band is advised for some links."""
+    least_left_out: int = 0
+    """Every plan leaves out so many links."""
     interrupted: bool = False
     seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class _FullCluster:
+    rows: np.ndarray
+    least_left_out: int
+    packing: SolverOptions
+    """What is left of its effort, for fitting more links."""
 
 
 class Planner:
@@ -101,6 +117,7 @@ class Planner:
         transmitters, options = self._study.transmitters, effort.options
         assignment = Assignment(self._fixed_khz, self.polarization, front=[Usage(0, 0)])
         bound, waiting = Usage(0, 0), int(transmitters.movable.sum())
+        full: list[_FullCluster] = []
         for groups in self.clusters:
             rows = np.concatenate(groups)
             new, standing = (
@@ -110,35 +127,67 @@ class Planner:
             found = Found(assignment.freq_khz, [standing], standing)
             if new:
                 # Time that an easy band leaves goes to the later ones.
-                left = 1 if options.iterations else max(effort.seconds_left / options.time_limit_s, 0.1)
-                found = self._assign_cluster(groups, assignment, effort.part(left * new / waiting))
+                seconds_left = effort.seconds_left - sum(each.packing.time_limit_s for each in full)
+                left = 1 if options.iterations else max(seconds_left / options.time_limit_s, 0.1)
+                found = self._assign_cluster(groups, assignment, effort.part(left * new / waiting), full)
                 waiting -= 0 if options.iterations else new
             assignment.freq_khz, bound = found.freq_khz, bound.plus(found.bound)
             assignment.front = summed_front(assignment.front, found.front)
         if self._is_lazy:
             self._verify(assignment, effort)
+        self._share_out(assignment, full, effort)
         self._on_progress("Frequencies", 1, 1)
         assignment.bound = bound
         return assignment
 
     def _verify(self, assignment: Assignment, effort: Effort) -> None:
         """Of the front, only the plan itself is then known to hold."""
-        transmitters, clusters = (
-            self._study.transmitters,
-            [np.sort(np.concatenate(each)) for each in self.clusters],
-        )
+        clusters = [np.sort(np.concatenate(each)) for each in self.clusters]
         self._framing, freq_khz = verified(
             self._framing, clusters, assignment.freq_khz, self.polarization, effort
         )
+        self._adopt(assignment, freq_khz)
+
+    def _adopt(self, assignment: Assignment, freq_khz: np.ndarray) -> None:
+        transmitters = self._study.transmitters
         is_whole = not count_missing(self._framing, transmitters.own, freq_khz)
         assignment.freq_khz, assignment.front = freq_khz, [total_usage(transmitters, freq_khz)] * is_whole
 
-    def _assign_cluster(self, groups: list[np.ndarray], assignment: Assignment, effort: Effort) -> Found:
+    def _share_out(self, assignment: Assignment, full: list[_FullCluster], effort: Effort) -> None:
+        """Where links are left out: fits more of them, and sees that the right ones go without."""
+        transmitters = self._study.transmitters
+        if not count_missing(self._framing, transmitters.own, assignment.freq_khz):
+            return
+        assignment.least_left_out = sum(each.least_left_out for each in full)
+        plan = Packed(self._framing, assignment.freq_khz, self.polarization)
+        for cluster in full if effort.options.algorithm == "auto" else ():
+            if not effort.interrupted.is_set():
+                self._on_progress("Fitting more links", 0, None)
+                part = Effort(cluster.packing, None, effort.interrupted)
+                plan = packed(
+                    plan, cluster.rows, self._turnable, cluster.least_left_out, part, is_lazy=self._is_lazy
+                )
+                self._on_progress("Fitting more links", 1, 1)
+        self._framing, freq_khz = plan.framing, plan.freq_khz
+        assignment.polarization = self.polarization = plan.polarization
+        if has_priorities(transmitters, transmitters.own):
+            self._framing, freq_khz = in_order_of_rank(self._framing, freq_khz, self.polarization)
+        self._adopt(assignment, freq_khz)
+
+    def _assign_cluster(
+        self, groups: list[np.ndarray], assignment: Assignment, effort: Effort, full: list[_FullCluster]
+    ) -> Found:
+        """If links are left out, the cluster is added to `full`."""
         self._on_progress("Frequencies", 0, None)
         rows, standing_khz = np.sort(np.concatenate(groups)), assignment.freq_khz
         has_choices = len(groups) > 1 or self._rests_on_choices(rows, standing_khz)
         is_tight = not _fits_easily(self._framing.encode(rows, standing_khz), effort)
         share = 1 - _BOUNDS_SHARE * has_choices - WIDENING_SHARE * is_tight
+        left_out = self._least_left_out(rows, effort.share(_ROOM_SHARE)) if is_tight else 0
+        is_ranked, packing_share = has_priorities(self._study.transmitters, rows), _PACKING_SHARE
+        # Live links are retuned to make room by the search alone, so that keeps its time.
+        if left_out and effort.options.algorithm == "auto" and self._plan is plan_afresh:
+            share, packing_share = _FULL_BAND_SHARE, share - _FULL_BAND_SHARE - _TIERS_SHARE * is_ranked
         found = self._plan(self._framing, groups, standing_khz, effort.part(share))
         if (
             self._study.matrix.is_pruned
@@ -146,12 +195,22 @@ class Planner:
             and count_missing(self._framing, rows, found.freq_khz)
         ):
             found = self._try_without_pruning(groups, standing_khz, found, effort.part(_UNPRUNED_SHARE))
+        if is_ranked and count_missing(self._framing, rows, found.freq_khz):
+            found = plan_in_tiers(
+                self._plan, self._framing, rows, standing_khz, found, effort.part(_TIERS_SHARE)
+            )
+        if count_missing(self._framing, rows, found.freq_khz):
+            full.append(_FullCluster(rows, left_out, effort.share(packing_share)))
         if not has_choices:
             return found
         bound = Usage(0, 0)
         for group in groups:
             bound = bound.plus(self._bound(group, effort.share(_BOUNDS_SHARE / len(groups))))
         return replace(found, bound=bound)
+
+    def _least_left_out(self, rows: np.ndarray, options: SolverOptions) -> int:
+        loosest = self.loosest_encoding(rows)
+        return least_left_out(loosest.problem(loosest.task.separation_khz), options)
 
     def _bound(self, rows: np.ndarray, options: SolverOptions) -> Usage:
         loosest = self.loosest_encoding(rows)

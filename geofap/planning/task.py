@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +42,13 @@ class Task:
         self.taken_mw = for_receivers(study.matrix.allowance_mw) + protection.total_mw(built, load_mw)
         room_mw = for_receivers(protection.sum_limit_mw) * to_mw(ROUNDING_DB / 2) - self.taken_mw
         self.room_mw = np.where(room_mw > 0, room_mw, self.taken_mw * (to_mw(GRACE_DB) - 1))
+
+    def with_pairs(self, pairs: Pairs) -> Task:
+        """The same room, for some of its pairs or for altered ones."""
+        task = copy(self)
+        task.pairs = pairs
+        vars(task).pop("separation_khz", None)
+        return task
 
     @cached_property
     def separation_khz(self) -> np.ndarray:

@@ -41,6 +41,7 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
         "bounds_given": _bounds_given(checked) if bound else None,
         "unassigned": int(checked.off_air.sum()),
         "unassigned_links": ids[checked.any_of_link(checked.off_air)].tolist(),
+        "links_bound": len(ids) - assignment.least_left_out if bound else None,
         "violations": checked.whole.audit.violations,
         "worst_violations": ranked_violations(checked),
         "front": [{"count": count, "range_mhz": range_khz / 1000} for count, range_khz in assignment.front],

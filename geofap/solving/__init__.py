@@ -1,6 +1,7 @@
 """Frequency assignment on integers: domains, separations and ties in, plans and bounds out."""
 
 from geofap.solving.api import find_conflict, least_change, lower_bounds, repair, solve, warm_up
+from geofap.solving.bounds.room import least_left_out
 from geofap.solving.front import choose, pareto_front
 from geofap.solving.problem import UNASSIGNED, Bounds, Conflict, Plan, Problem, Solution, SolverOptions
 
@@ -15,6 +16,7 @@ __all__ = [
     "choose",
     "find_conflict",
     "least_change",
+    "least_left_out",
     "lower_bounds",
     "pareto_front",
     "repair",

@@ -57,7 +57,8 @@ def fold_directions(records: Records, stated: pd.DataFrame, ends: np.ndarray) ->
     reverse_rows[first] = second
     rows = np.setdiff1d(np.arange(len(stated)), second)
     before, after = (table.loc[rows].reset_index(drop=True) for table in (stated, folded))
-    changed = [name for name in (*PER_LINK, "fixed", "one_way") if not before[name].equals(after[name])]
+    shared = (*PER_LINK, "fixed", "one_way", "priority")
+    changed = [name for name in shared if not before[name].equals(after[name])]
     changed += [
         name for name in EQUIPMENT if not at_both_ends(before, name).equals(at_both_ends(after, name))
     ]
@@ -165,6 +166,7 @@ def _merge(
         {name: values.to_numpy()[rows] for name, values in stated.items()} for rows in (first, second)
     )
     merged = {name: first_given(out[name], back[name]) for name in (*PER_LINK, "fixed")}
+    merged["priority"] = np.fmax(out["priority"], back["priority"])
     for name in (*EQUIPMENT, "freq_mhz"):
         if name == "freq_mhz":
             # The same number on both rows may be no more than the band's.

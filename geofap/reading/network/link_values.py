@@ -25,7 +25,7 @@ _PARSERS = {"polarization": cells.parse_polarization, "one_way": cells.parse_fla
 def stated_on_links(link_records: Records | None, count: int) -> pd.DataFrame:
     """What each row of links says itself, with NaN for a blank. `height_m` is there beside `height_a_m`."""
     names = [column for name in EQUIPMENT for column in (name, *(at_end(name, end) for end in ENDS))]
-    names += [*PER_LINK, "one_way", "fixed", "freq_a_mhz", "freq_b_mhz"]
+    names += [*PER_LINK, "one_way", "fixed", "priority", "freq_a_mhz", "freq_b_mhz"]
     columns = {name: _values(link_records, name, count) for name in names}
     return pd.DataFrame({name: pd.Series(values, dtype=values.dtype) for name, values in columns.items()})
 
@@ -63,8 +63,10 @@ def read_link_values(
     is_tdd = partial(_is_tdd, links["band"], settings)
     if link_records is not None:
         has_tdd = any(band.tdd for band in (settings.band, *settings.bands.values()))
+        links["priority"] = stated["priority"].to_numpy()
         return links | _use_of_links(link_records, stated, rows, is_tdd, has_tdd=has_tdd)
     assert node_records is not None
+    links["priority"] = np.fmax(*_at_ends(node_records, "priority", ends))
     return links | _use_of_peers(node_records, ends, is_tdd)
 
 

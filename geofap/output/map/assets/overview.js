@@ -23,8 +23,11 @@ function section(title, size, ...children) {
 function verdict(summary) {
   if (summary.status === "violated")
     return `${counted(summary.violations, "limit is", "limits are")} not met.`;
-  if (summary.status === "partial")
-    return `${counted(summary.unassigned_links.length, "link has", "links have")} no frequency.`;
+  if (summary.status === "partial") {
+    const must = summary.links - (summary.links_bound ?? summary.links);
+    const proof = must > 0 ? ` Every plan leaves out at least ${must}.` : "";
+    return `${counted(summary.unassigned_links.length, "link has", "links have")} no frequency.${proof}`;
+  }
   return summary.status === "optimal"
     ? "Every limit is met, and the plan is proved best for its objective."
     : "Every limit is met.";

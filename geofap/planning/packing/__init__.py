@@ -1,0 +1,1 @@
+"""Fits more links into a full band, by searching links, channels, halves and polarisations together."""

@@ -1,0 +1,149 @@
+"""Bands that are too small: who goes without, how many fit, and how many could."""
+
+from typing import get_args
+
+import numpy as np
+import pytest
+
+import geofap
+from geofap.errors import InputError
+from geofap.settings.choices import Algorithm
+from tests.networks import judged_plan, layers, plan, random_hops_km, reference
+from tests.planning.test_against_brute_force import link_choices, random_case, shared_paths_case
+from tests.reference.judging import assert_sound
+
+FOUR_PAIRS = {
+    "band": {"channels_mhz": [22022, 22050, 22078, 22106], "duplex_mhz": 1008},
+    "radio": {"bandwidth_mhz": 28, "gain_dbi": 40, "power_dbm": 0},
+}
+# A long link, and three short ones along it that are in its way but not in one another's.
+LONG_AND_SHORT_KM = [((0, 0), (60, 0)), ((5, 0), (5, 1)), ((30, 0), (30, 1)), ((55, 0), (55, 1))]
+ONE_CHANNEL = {"band": {"channels_mhz": [7114]}}
+
+
+def long_and_short(**columns):
+    return layers(LONG_AND_SHORT_KM, one_way=True, power_dbm=[40, -20, -20, -20], **columns)
+
+
+def on_air(result):
+    return list(result.links.id[result.links.freq_a_mhz.notna()])
+
+
+def sets_that_fit(network, settings):
+    """The links of every plan, whole or partial, that the reference audit passes."""
+    audit, plans = reference(network, network[1], settings=settings), [{}]
+    for link in network[1].id:
+        longer = [plan | choice for plan in plans for choice in link_choices(audit, link)]
+        is_fixed = any(each.fixed for each in audit.transmitters if each.link == link)
+        plans = [plan for plan in longer if not audit.retuned(plan).violations()] + plans * (not is_fixed)
+    return {frozenset(each.link for each in plan) for plan in plans}
+
+
+def crowded_case(seed):
+    """Six one-way links in two bands that touch, where sums matter."""
+    pick = np.random.default_rng(seed).choice
+    columns = {"band": pick(["low", "low", "high"], 6), "power_dbm": pick([-5, 5], 6), "fixed": False}
+    settings = {
+        "bands": {"low": {"channels_mhz": [7114, 7128]}, "high": {"channels_mhz": [7142]}},
+        "radio": {"bandwidth_mhz": 14},
+        "interference": {"max_degradation_db": 0.5},
+    }
+    return layers(random_hops_km(6, seed, side_km=8), one_way=True, **columns), settings
+
+
+def test_without_priorities_the_most_links_fit():
+    assert on_air(judged_plan(long_and_short(), settings=ONE_CHANNEL)) == ["L1", "L2", "L3"]
+
+
+@pytest.mark.parametrize("algorithm", get_args(Algorithm))
+def test_one_link_beats_any_number_of_lower_ones(algorithm):
+    network = long_and_short(priority=[0.5, None, -1, 0])
+    assert on_air(judged_plan(network, settings=ONE_CHANNEL, algorithm=algorithm, iterations=20)) == ["L0"]
+
+
+def test_a_live_link_does_not_give_way_to_a_new_one_of_higher_priority():
+    network = long_and_short(priority=[9, 1, 1, 1], freq_a_mhz=[None, 7114, None, None])
+    assert on_air(judged_plan(network, settings=ONE_CHANNEL, least_change=True)) == ["L1", "L2", "L3"]
+
+
+def test_priority_decides_among_live_links():
+    network = long_and_short(priority=[9, 1, 1, 1], freq_a_mhz=7114)
+    assert on_air(judged_plan(network, settings=ONE_CHANNEL, least_change=True)) == ["L0"]
+
+
+@pytest.mark.parametrize("text", ["high", "inf", "1st"])
+def test_a_priority_that_is_no_number_is_refused(text):
+    with pytest.raises(InputError, match=r"(?s)L1.*priority"):
+        plan(long_and_short(priority=["1", text, "", "2"]), settings=ONE_CHANNEL)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("case", [crowded_case, shared_paths_case])
+def test_priorities_and_the_bound_against_every_plan(case, seed):
+    (nodes, links), settings = case(seed)
+    fitting = sets_that_fit((nodes, links), settings)
+    priority = dict(zip(links.id, np.random.default_rng(seed).integers(3, size=len(links)), strict=True))
+
+    def by_priority(ids):
+        return [sum(priority[link] == level for link in ids) for level in (2, 1, 0)]
+
+    network = nodes, links.assign(priority=links.id.map(priority))
+    result = judged_plan(network, settings=settings, iterations=300)
+    assert by_priority(on_air(result)) == max(map(by_priority, fitting))
+    assert result.summary["links_bound"] >= max(map(len, fitting))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_under_a_greedy_algorithm_no_link_lacks_a_place_because_of_lower_ones(seed):
+    (nodes, links), settings = crowded_case(seed)
+    network = nodes, links.assign(priority=np.random.default_rng(seed).permutation(len(links)))
+    result = judged_plan(network, settings=settings, algorithm="hedge")
+    audit = reference(network, result.links, settings=settings)
+    priority = dict(zip(links.id, network[1].priority, strict=True))
+    for link in set(links.id) - set(on_air(result)):
+        higher = {
+            each: each.written_mhz
+            for each in audit.transmitters
+            if each.written_mhz and priority[each.link] > priority[link]
+        }
+        assert all(audit.retuned(higher | choice).violations() for choice in link_choices(audit, link))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_bound_holds_whatever_the_halves_and_polarisations(seed):
+    (nodes, links), settings = random_case(seed)
+    blank = (links.polarization == "") & ~links.fixed
+    turned = [
+        links.assign(polarization=links.polarization.mask(blank, np.roll(["H", "V", "V", "H"], shift)))
+        for shift in range(2)
+    ]
+    most = max((len(ids) for each in turned for ids in sets_that_fit((nodes, each), settings)), default=0)
+    settings["interference"]["choose_polarization"] = True
+    assert judged_plan((nodes, links), settings=settings, iterations=100).summary["links_bound"] >= most
+
+
+def test_the_bound_is_met_where_each_link_needs_a_channel_pair_of_its_own():
+    network = layers([((0, 0), (5, number / 100)) for number in range(7)])
+    band = {"channels_mhz": [22022, 22222, 22422], "duplex_mhz": 1008}
+    result = judged_plan(network, settings={"band": band, "interference": {"same_path": "independent"}})
+    assert len(on_air(result)) == result.summary["links_bound"] == 3
+
+
+def test_annealing_fits_more_than_a_greedy_plan_and_repeats():
+    network = geofap.generate(links=40, seed=1, shape="backhaul")
+    settings = FOUR_PAIRS | {"interference": {"choose_polarization": True, "same_path": "independent"}}
+    result = judged_plan(network, settings=settings, iterations=2000)
+    greedy = plan(network, settings=settings, algorithm="hedge")
+    assert len(on_air(greedy)) < len(on_air(result)) <= result.summary["links_bound"]
+    columns = ["freq_a_mhz", "polarization"]
+    assert plan(network, settings=settings, iterations=2000).links[columns].equals(result.links[columns])
+
+
+def test_a_large_network_keeps_its_limits_among_pairs_that_are_computed_late(monkeypatch):
+    monkeypatch.setattr("geofap.planning.planner.MOST_COVERED_AHEAD", 0)
+    nodes, links = geofap.generate(links=40, seed=1, shape="backhaul")
+    settings = FOUR_PAIRS | {"interference": {"prune": True, "choose_polarization": True}}
+    network = nodes, links.assign(priority=np.arange(40) % 3)
+    result = plan(network, settings=settings)
+    assert result.status == "partial"
+    assert_sound(reference(network, result.links, settings=settings))
