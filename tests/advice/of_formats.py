@@ -31,7 +31,7 @@ def _mended(words, name, content, *mended, then="1 read"):
 
 
 def _in_zip(offset, value):
-    """links.csv in an archive whose directory has another byte: 8 is its flags, 10 its method, 27 its size."""
+    """links.csv in a zip whose directory has another byte: 8 is its flags, 10 its method, 27 its size."""
     packed = bytearray(zipped({"links.csv": LINKS}))
     packed[packed.index(b"PK\x01\x02") + offset] = value
     return bytes(packed)
