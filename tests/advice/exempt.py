@@ -8,6 +8,7 @@ FOLLOWED_ELSEWHERE = {
     "this run would replace its file": _IN_QGIS,
     "Save its edits, or undo them": _IN_QGIS,
     "Choose the Links, the Nodes": _IN_QGIS,
+    "Nothing was copied. Save it as a GeoPackage": _IN_QGIS,
     "the results would take its place": "tests/writing_back/test_refusals.py::"
     "test_a_file_of_the_users_that_the_results_would_replace_is_refused",
     "would fit with": "tests/promises/test_wider_bands.py::test_every_kind_of_band_can_be_written_as_advised",
@@ -40,6 +41,8 @@ LABELS = {
     "Lower bound",
     "Open it",
     "Open the map",
+    "Open the profile",
+    "Open the report",
     "Plan frequencies",
     "Write link reports",
 }

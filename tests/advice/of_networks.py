@@ -176,7 +176,7 @@ ADVICE = [
         "+ --crs EPSG:5186",
     ),
     Story(
-        "no shift to WGS 84 is known",
+        "so every position may be hundreds",
         [{"links.csv": METRES}, f"read links.csv --crs '{BESSEL}'"],
         "+ --crs EPSG:5174",
         f"+ --crs '{SHIFTED}'",

@@ -148,7 +148,7 @@ ADVICE = [
         DEM,
     ),
     Story(
-        "Rebuild it",
+        "deep. Rebuild it",
         [DEM, {"a.vrt": lambda path: write_vrt(path, "a.vrt")}, _opened("a.vrt")],
         {"a.vrt": lambda path: write_vrt(path, "dem.tif")},
     ),

@@ -280,6 +280,10 @@ def copy_refused():
     layer.changeAttributeValue(1, 0, "renamed")
     attempt({(0, "freq_mhz"): 7015.0})
     layer.rollBack()
+    layer = project.addMapLayer(QgsVectorLayer(f"{FOLDER / 'copy.gpkg'}|layername=nodes", "Saved nodes"))
+    exported = exporting.export(layer, layer, FOLDER / "copy-again.gpkg", "nodes")
+    attempt({(0, "max_power_a_dbm"): 20.0, (0, "max_power_b_dbm"): 10.0})  # as advised, so no further error
+    layer.rollBack()
     return {"errors": errors, "is_untouched": is_untouched}
 
 
