@@ -5,6 +5,7 @@ from __future__ import annotations
 import zipfile
 import zlib
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -77,19 +78,22 @@ def _bilinear(grid: _Map, lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
         np.minimum(column.astype(int), grid.shape[1] - 2),
     )
     down, across = row - top, column - left
-    values = _read_rows(grid, int(top.min()), int(top.max()) + 2)
+    path = _find(grid)
+    if path is None:
+        raise InputError(f"No climate is known for the links. {HOW_TO_GET_MAPS}")
+    # Whole blocks of rows, so that a nearby network finds them unpacked.
+    first, last = (int(each) // _ROWS_AT_ONCE * _ROWS_AT_ONCE for each in (top.min(), top.max() + 1))
+    values = _read_rows(path, grid, first, min(last + _ROWS_AT_ONCE, grid.shape[0]))
 
     def along(rows: np.ndarray) -> np.ndarray:
         return values[rows, left] * (1 - across) + values[rows, left + 1] * across
 
-    return along(top - top.min()) * (1 - down) + along(top - top.min() + 1) * down
+    return along(top - first) * (1 - down) + along(top - first + 1) * down
 
 
-def _read_rows(grid: _Map, first: int, stop: int) -> np.ndarray:
+@lru_cache(maxsize=12)
+def _read_rows(path: Path, grid: _Map, first: int, stop: int) -> np.ndarray:
     """Unpacks the file only as far as `stop`, and keeps only these rows: the rain map holds 33 MB."""
-    path = _find(grid)
-    if path is None:
-        raise InputError(f"No climate is known for the links. {HOW_TO_GET_MAPS}")
     row_bytes = 8 * grid.shape[1]
     try:
         with zipfile.ZipFile(path) as archive, archive.open("arr_0.npy") as stream:
