@@ -143,6 +143,7 @@ def solve(
     from geofap.cli.display import progress_bars, say, show_table, warn
     from geofap.output.files import write_text_whole
     from geofap.output.folder import check_destination
+    from geofap.progress import clocked
     from geofap.reading.instances import read_instance
 
     options = solving.SolverOptions(**solver.checked().model_dump())
@@ -153,8 +154,12 @@ def solve(
             )
         check_destination(output.parent)
     read = read_instance(instance)
-    with dask_client(scheduler) as client, progress_bars() as on_progress:
-        on_progress("Searching", 0, None)
+    limit_s = math.inf if options.iterations else options.time_limit_s
+    with (
+        dask_client(scheduler) as client,
+        progress_bars() as on_progress,
+        clocked(on_progress, "Searching", limit_s),
+    ):
         solution = solving.solve(read.problem, options, client=client)
     warn(client.warnings if client else [])
     best = solution.plan

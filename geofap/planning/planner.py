@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -25,7 +27,7 @@ from geofap.planning.search import Found
 from geofap.planning.spectrum import Usage, summed_front, total_usage
 from geofap.planning.verifying import verified
 from geofap.planning.wider_band import WiderBand
-from geofap.progress import OnProgress
+from geofap.progress import OnProgress, clocked
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.polarization import is_single
 from geofap.solving import SolverOptions, least_left_out, lower_bounds, solve, warm_up
@@ -91,8 +93,9 @@ class Planner:
             warm_up(options)
         # More seeds would change a plan that has to repeat.
         effort = Effort(options, None if options.iterations else client)
-        with effort.noting_ctrl_c():
-            assignment = self._assign_clusters(effort)
+        limit_s = math.inf if options.iterations else options.time_limit_s
+        with effort.noting_ctrl_c(), clocked(self._on_progress, "Frequencies", limit_s) as note_share:
+            assignment = self._assign_clusters(effort, note_share)
         assignment.interrupted = effort.interrupted.is_set()
         assignment.seconds = time.perf_counter() - effort.started
         return assignment
@@ -113,12 +116,13 @@ class Planner:
         pairs = levels.pairs(polarization, also_crossed=is_open & known[levels.source] & known[levels.victim])
         return Framing(self._study.without_background(), pairs, np.full_like(self._framing.halves, EITHER))
 
-    def _assign_clusters(self, effort: Effort) -> Assignment:
+    def _assign_clusters(self, effort: Effort, note_share: Callable[[float], None]) -> Assignment:
         transmitters, options = self._study.transmitters, effort.options
         assignment = Assignment(self._fixed_khz, self.polarization, front=[Usage(0, 0)])
         bound, waiting = Usage(0, 0), int(transmitters.movable.sum())
         full: list[_FullCluster] = []
-        for groups in self.clusters:
+        for number, groups in enumerate(self.clusters):
+            note_share(number / len(self.clusters))
             rows = np.concatenate(groups)
             new, standing = (
                 int(transmitters.movable[rows].sum()),
@@ -136,7 +140,6 @@ class Planner:
         if self._is_lazy:
             self._verify(assignment, effort)
         self._share_out(assignment, full, effort)
-        self._on_progress("Frequencies", 1, 1)
         assignment.bound = bound
         return assignment
 
@@ -162,12 +165,10 @@ class Planner:
         plan = Packed(self._framing, assignment.freq_khz, self.polarization)
         for cluster in full if effort.options.algorithm == "auto" else ():
             if not effort.interrupted.is_set():
-                self._on_progress("Fitting more links", 0, None)
                 part = Effort(cluster.packing, None, effort.interrupted)
                 plan = packed(
                     plan, cluster.rows, self._turnable, cluster.least_left_out, part, is_lazy=self._is_lazy
                 )
-                self._on_progress("Fitting more links", 1, 1)
         self._framing, freq_khz = plan.framing, plan.freq_khz
         assignment.polarization = self.polarization = plan.polarization
         if has_priorities(transmitters, transmitters.own):
@@ -178,7 +179,6 @@ class Planner:
         self, groups: list[np.ndarray], assignment: Assignment, effort: Effort, full: list[_FullCluster]
     ) -> Found:
         """If links are left out, the cluster is added to `full`."""
-        self._on_progress("Frequencies", 0, None)
         rows, standing_khz = np.sort(np.concatenate(groups)), assignment.freq_khz
         has_choices = len(groups) > 1 or self._rests_on_choices(rows, standing_khz)
         is_tight = not _fits_easily(self._framing.encode(rows, standing_khz), effort)
