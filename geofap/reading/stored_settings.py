@@ -19,6 +19,7 @@ from geofap.settings.schema import parse_settings
 from geofap.settings.stated import FORMAT_VERSION, nest, stated_tables, undotted
 
 GIVE_OTHERS = "Mend it, or give the settings with --config."
+UPGRADE = "Upgrade geofap, or give the settings in a .toml file with --config."
 _DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, sqlite3.Error)
 
 
@@ -90,8 +91,7 @@ def _value(key: str, text: str | None) -> Any:
 def _check_version(version: int, path: Path) -> None:
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{path.name} is of format {version}, and this geofap reads up to {FORMAT_VERSION}. Upgrade "
-            "geofap, or give the settings in a .toml file with --config."
+            f"{path.name} is of format {version}, and this geofap reads up to {FORMAT_VERSION}. " + UPGRADE
         )
 
 

@@ -199,7 +199,7 @@ ADVICE = [
         {"a.shp": LAYER},
     ),
     Story(
-        "it may be damaged or truncated. Copy",
+        "it may be damaged or truncated. Copy or export it again",
         [{"a.gpkg": LAYER}, _cut("a.gpkg", 5000), "read a.gpkg"],
         {"a.gpkg": LAYER},
     ),

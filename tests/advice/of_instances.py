@@ -55,5 +55,5 @@ ADVICE = [
     _option("Give a number of seconds", "time_limit_s", -1, 0),
     _option("The number of iterations is", "iterations", -1, 0),
     _option("Give a whole number, 0 or more", "seed", -1, 0),
-    Story("edges are announced", [{"a.col": "p edge 2 2\ne 1 2\n"}, _read("a.col")], COL),
+    Story("edges are announced", [{"a.col": "p edge 2 3\ne 1 2\n"}, _read("a.col")], COL),
 ]

@@ -8,12 +8,13 @@ from tests.advice.stories import Story
 from tests.reading.network.test_datums import BESSEL
 from tests.terrain.builders import north_up
 
+NO_CODE = "+proj=tmerc +lon_0=127.3 +ellps=bessel"
 MARS = "IAU_2015:49900"
 DEM, READ = {"dem.tif": raster()}, "read links.csv --dem dem.tif"
 SEA, IN_METRES = shapes(shapely.box(127.4, 36.3, 127.41, 36.4)), north_up(353_000, 4_028_000, 90)
 ON_BESSEL = north_up(231_000, 322_000, 90)
 NODES = "id,{},lat,peer\nP,{},36.35,Q\nQ,{},36.35,P\n"
-BOTH_WAYS = "id,node_a,node_b,bandwidth_mhz\nA,P,Q,28\nB,Q,P,{}\n"
+BOTH_WAYS = "id,node_a,node_b,gain_a,gain_b\nA,P,Q,38,40\nB,Q,P,40,{}\n"
 
 
 def _nodes(*cells):
@@ -63,10 +64,10 @@ ADVICE = [
         "Make them agree to have one two-way link",
         [
             *_nodes("lon", 127.38, 127.44)[:1],
-            {"links.csv": BOTH_WAYS.format(14)},
+            {"links.csv": BOTH_WAYS.format(35)},
             "read nodes.csv --links links.csv",
         ],
-        {"links.csv": BOTH_WAYS.format(28)},
+        {"links.csv": BOTH_WAYS.format(38)},
         then="1 read",
     ),
     Story(
@@ -77,7 +78,7 @@ ADVICE = [
     ),
     Story("Reproject it", _layers(links=_labelled(lines(), MARS)), _layers(links=lines())),
     _with_sea("(in QGIS: Assign projection) and save it", _labelled(SEA, None)),
-    _with_sea("so the coast could be hundreds", _labelled(SEA.to_crs(5174), BESSEL), SEA.to_crs(5174)),
+    _with_sea("so the coast could be hundreds", SEA.to_crs(NO_CODE), SEA.to_crs(5174)),
     _with_sea("Assign the true one", _labelled(SEA.to_crs(5186), 4326), SEA.to_crs(5186)),
     _assigned("in degrees, but reaches", IN_METRES, 4326, 32652),
     _assigned("lies off the Earth", north_up(14_177_000, 4_355_000, 90), "+proj=ortho +datum=WGS84", 3857),

@@ -25,9 +25,7 @@ def explained(folder, network, tables, link):
     result = command("explain", *write_case(folder, network, tables), link)
     assert result.exit_code == 0, result.output
     rows = []
-    for centres, cause, *excess in (
-        row for row in table_rows(result.output) if not row[0].startswith("Centre")
-    ):
+    for centres, cause, *excess in (row for row in table_rows(result.output) if not row[0][0].isalpha()):
         spans = [span.split(" to ") for span in centres.split(" / ")]
         is_run = any(len(span) > 1 for span in spans)
         for end in (0, -1)[: 1 + is_run]:

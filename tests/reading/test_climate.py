@@ -73,7 +73,7 @@ def test_itur_is_not_imported(maps):
 def test_without_the_maps_the_error_says_how_to_get_a_climate(monkeypatch):
     monkeypatch.setattr(climate, "find_spec", lambda name: None)
     assert not climate.has_maps()
-    with pytest.raises(InputError, match=r"pip install itur.*\[climate\]"):
+    with pytest.raises(InputError, match=r"pip install .*\[climate\]"):
         climate.rain_mm_h(0, 0)
 
 

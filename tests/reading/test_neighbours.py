@@ -27,10 +27,9 @@ def read(tmp_path):
 def test_good_rows_read_as_they_would_in_our_own_network(read, tmp_path):
     found = read([HEADER, GOOD, "B,10.1,50,10.2,50.1,7470,7624,35,V,ETSI-3,Other"])
     own = read_network(tmp_path / "theirs0.csv", settings=Settings())
-    assert set(found.links) == {*own.links, "owner", "source"}
-    pd.testing.assert_frame_equal(
-        found.links[list(own.links)], own.links.assign(fixed=True), check_dtype=False
-    )
+    links = own.links.drop(columns="priority")  # a neighbour never gives way
+    assert set(found.links) == {*links, "owner", "source"}
+    pd.testing.assert_frame_equal(found.links[list(links)], links.assign(fixed=True), check_dtype=False)
     assert found.nodes[["lon_deg", "lat_deg"]].equals(own.nodes[["lon_deg", "lat_deg"]])
     assert list(found.links.owner) == ["Telco", "Other"]
 

@@ -55,7 +55,10 @@ def test_a_second_run_computes_nothing_in_any_order_or_direction(hills, cache):
 
 def test_only_what_changed_is_computed(hills, cache):
     run(hills, cache)
-    lon, lat, height = (np.append(0.01 + values[9], values) for values in vars(TERMINALS).values())
+    lon, lat, height = (
+        np.append(0.01 + values[9], values)
+        for values in (TERMINALS.lon_deg, TERMINALS.lat_deg, TERMINALS.height_m)
+    )
     height[20] += 1
     request = (Terminals(lon, lat, height), *np.triu_indices(51, 1), 7)
     table, computed = run(hills, cache, rows=request)

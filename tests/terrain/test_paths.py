@@ -93,7 +93,8 @@ def test_results_do_not_depend_on_batch_order_direction_or_other_terminals(dem):
         backward = as_table(terrain.losses(terminals, b[rows], a[rows], freq_ghz[rows]))
         np.testing.assert_array_equal(backward[:, [1, 0, 3, 2, 4]], whole[rows])
     for row in range(40):
-        pair = Terminals(*(values[[a[row], b[row]]] for values in vars(terminals).values()))
+        ends = [a[row], b[row]]
+        pair = Terminals(terminals.lon_deg[ends], terminals.lat_deg[ends], terminals.height_m[ends])
         np.testing.assert_array_equal(as_table(terrain.losses(pair, [0], [1], freq_ghz[row]))[0], whole[row])
 
 

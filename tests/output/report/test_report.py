@@ -212,5 +212,5 @@ def test_a_neighbour_is_named_among_the_interferers(browser, tmp_path):
         assert page.locator(".sheet").count() == 1
         name, site = table(page, ".interferers")[2][:2]
         assert "Theirs" in name
-        assert site.startswith("a neighbour's end")
+        assert site in ("A, neighbour", "B, neighbour")
         assert "Theirs" in page.inner_text(".faults")
