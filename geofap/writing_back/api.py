@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import count
@@ -18,11 +19,16 @@ from geofap.output.spreadsheets import write_csv
 from geofap.reading.inputs import Inputs
 from geofap.reading.network.layers import is_plan_layer
 from geofap.reporting.record import PlanRecord
-from geofap.wording import counted
+from geofap.wording import counted, listing
 from geofap.writing_back.layer import open_layer, refusal
 from geofap.writing_back.reading_back import check_reads_back, check_unedited
 from geofap.writing_back.storing import Changes, store, to_store
 from geofap.writing_back.trial import try_layer
+
+_RESULT_OF_FREQUENCIES = re.compile(
+    r"(rx|degradation|(net_)?fade_margin|availability|\w+_outage|previous)_[ab]_(dbm?|percent|mhz)"
+    r"|margin_db|raise_gain_db|retuned|sent_mhz|received_mhz"
+)
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ def write_back(record: PlanRecord, folder: Path | None) -> WrittenBack:
             check_unedited(layer, network, choices)
             changes = store(layer, network, choices)
             cells = _table(changes)
-            if not changes.cells:
+            if not changes:
                 return WrittenBack(cells, [f"{origin.path} already holds this plan, and is unchanged."])
             check_reads_back(layer, network, choices)
             log = _free_name(folder or origin.path.parent, origin)
@@ -68,7 +74,8 @@ def write_back(record: PlanRecord, folder: Path | None) -> WrittenBack:
         if log is not None and log.is_file():
             log.unlink()
         raise
-    return WrittenBack(cells, _account(origin, changes, choices, log) + _on_licences(record, origin))
+    account = _account(origin, changes, choices, log)
+    return WrittenBack(cells, account + _on_old_results(network) + _on_licences(record, origin))
 
 
 def _origin(network: Network) -> Origin:
@@ -124,6 +131,16 @@ def _account(origin: Origin, changes: Changes, choices: list[Choice], log: Path)
         if header not in changed and header not in (target.outranks for target in changes.added.values())
     ]
     return [*lines, f"The old values are in {log}."]
+
+
+def _on_old_results(network: Network) -> list[str]:
+    """Columns that were copied from an earlier plan. A `status` without the others is the user's own."""
+    headers = [*network.user_links.columns, *network.user_nodes.columns]
+    old = [header for header in headers if _RESULT_OF_FREQUENCIES.fullmatch(header)]
+    if not old:
+        return []
+    named = listing((f"'{header}'" for header in ["status"] * ("status" in headers) + old), most=30)
+    return [f"Left as they were, and so not results of the new frequencies: {named}. plan.gpkg has those."]
 
 
 def _on_licences(record: PlanRecord, origin: Origin) -> list[str]:

@@ -82,13 +82,8 @@ class OpenLayer:
             triggers = self.own_triggers(str(error).rpartition(": ")[2]) or self.own_triggers()
             if triggers and code in ("SQLITE_ERROR", "SQLITE_CONSTRAINT_TRIGGER"):
                 reason = f"its trigger {listing(triggers)} stops the change ({error}). Remove the trigger"
-            else:
-                columns = listing(f"'{header}'" for header in headers)
-                reason = (
-                    f"{columns} cannot take every value that a plan may give, or be cleared for a link that "
-                    f"does not fit ({error}). Remove that constraint"
-                )
-            raise refusal(self.origin, f"{reason}, or {DO_WITHOUT}") from error
+                raise refusal(self.origin, f"{reason}, or {DO_WITHOUT}") from error
+            raise constraint_refusal(self.origin, headers, str(error)) from error
 
 
 @contextmanager
@@ -110,6 +105,15 @@ def open_layer(origin: Origin) -> Iterator[OpenLayer]:
 def refusal(origin: Origin, reason: str) -> InputError:
     return InputError(
         f"Cannot write back to {origin.path}, layer '{origin.layer}': {reason}. It is unchanged."
+    )
+
+
+def constraint_refusal(origin: Origin, headers: Iterable[str], why: str) -> InputError:
+    columns = listing(f"'{header}'" for header in headers)
+    return refusal(
+        origin,
+        f"{columns} cannot take every value that a plan may give, or be cleared for a link that "
+        f"does not fit ({why}). Remove that constraint, or {DO_WITHOUT}",
     )
 
 

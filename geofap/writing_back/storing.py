@@ -13,6 +13,7 @@ from geofap.model.choosable import Choice
 from geofap.model.network import ENDS, Network
 from geofap.wording import listing
 from geofap.writing_back.layer import DO_WITHOUT, OpenLayer, refusal
+from geofap.writing_back.rules import keeping_rules
 from geofap.writing_back.targets import Target, features_of, find_target
 
 
@@ -21,6 +22,10 @@ class Changes:
     cells: dict[tuple[str, int], tuple[str, Any, Any]] = field(default_factory=dict)
     """By header and feature id: the link's id, the old value and the new."""
     added: dict[str, Target] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        """A new column counts even if it is empty: the one that it outranks is then no longer read."""
+        return bool(self.cells or self.added)
 
 
 def to_store(choices: Sequence[Choice], network: Network) -> list[Choice]:
@@ -84,14 +89,17 @@ def _cells_to_fill(layer: OpenLayer, choice: Choice, target: Target) -> list[tup
 def _update(layer: OpenLayer, changes: Changes) -> None:
     """A row at a time, so that a constraint or a trigger never sees half of a link's new values."""
     rows: dict[int, dict[str, Any]] = defaultdict(dict)
+    new_values = defaultdict(set)
     for (header, feature), (_, _, new) in changes.cells.items():
         rows[feature][header] = new
+        new_values[header].add(new)
     alike = defaultdict(list)
     for feature, cells in rows.items():
         alike[tuple(cells)].append((*cells.values(), feature))
-    for headers, values in alike.items():
-        layer.update(headers, values)
-    if rows:
+    with keeping_rules(layer, new_values):
+        for headers, values in alike.items():
+            layer.update(headers, values)
+    if changes:
         layer.touch()
 
 
