@@ -14,6 +14,7 @@ from geofap.model.band_membership import Existing, band_names
 from geofap.planning.planner import Assignment
 from geofap.radio.availability import Outages, outages
 from geofap.radio.bands import NO_FREQUENCY
+from geofap.radio.levels import to_dbm
 
 _TELLING_DB = 10  # under the strongest interferer
 
@@ -117,6 +118,10 @@ class CheckedPlan:
             audit.clashing, np.minimum(audit.margin_db, -0.01), np.maximum(audit.margin_db, 0)
         )
         np.fmin.at(margin_db, audit.pairs.victim, shown_db)
+        # All that pruning skipped may be one interferer, and the strongest.
+        rest_mw, limit_dbm = audit.study.matrix.rest_mw, audit.study.protection.limit_dbm
+        unseen = np.flatnonzero((rest_mw > 0) & ~self.whole.off_air)
+        margin_db[unseen] = np.fmin(margin_db[unseen], limit_dbm[unseen] - to_dbm(rest_mw[unseen]))
         return margin_db[: len(self.off_air)]
 
     @cached_property
