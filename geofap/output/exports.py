@@ -21,6 +21,7 @@ from geofap.output.spreadsheets import write_csv, write_workbook
 from geofap.reporting.choices import spare_name
 from geofap.reporting.lines import short_lines, vertices_deg
 from geofap.reporting.record import PlanRecord
+from geofap.settings.choices import WKT_HEADERS
 
 _LAYERS = ("links", "nodes", "interference", "neighbours")
 _GEOJSON_INFINITY = 1e308  # JSON has none, and null would say "not computed"
@@ -29,6 +30,9 @@ _GEOJSON_INFINITY = 1e308  # JSON has none, and null would say "not computed"
 def _layer_table(record: PlanRecord, layer: str) -> pd.DataFrame:
     """A layer without geometry. Nodes get their position as columns."""
     table = plain_table(record.layers[layer])
+    # It would be read back as the geometry, in no known CRS.
+    for header in [header for header in table.columns if header.lower() in WKT_HEADERS]:
+        table = table.rename(columns={header: spare_name(header, table)})
     if layer == "nodes":
         for axis in ("lon", "lat"):
             degrees = record.network.nodes[f"{axis}_deg"].to_numpy()

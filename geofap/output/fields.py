@@ -53,6 +53,8 @@ def unused_name(wanted: str, taken: Iterable[str]) -> str:
 
 def python_values(column: pd.Series) -> list[Any]:
     """A plain column as Python's own types, with None for what is missing."""
+    if column.dtype.kind == "f" and column.dtype.itemsize < 8:  # 13.3, not 13.300000190734863
+        column = pd.Series(column.to_numpy(np.float32, na_value=np.nan).astype(str).astype(float))
     values = column.to_numpy(dtype=object, copy=True)
     values[column.isna().to_numpy()] = None
     return values.tolist()

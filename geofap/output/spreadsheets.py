@@ -14,8 +14,9 @@ import pandas as pd
 
 from geofap.output.fields import holds_dates_only, python_values
 from geofap.output.labels import xml_safe
+from geofap.settings.choices import GUARDED_TEXT
 
-_FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
+_GUARDED = re.compile(GUARDED_TEXT)
 _NEGATIVE_NUMBER = re.compile(r"-\d+([.,]\d+)?")
 _EXCEL_DIGITS = 15
 
@@ -61,7 +62,7 @@ def _rows(table: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
 
 def _defused(value: Any) -> Any:
     """CSV has no types, so an apostrophe is the only way to say that this is text."""
-    if isinstance(value, str) and _FORMULA_START.match(value) and not _NEGATIVE_NUMBER.fullmatch(value):
+    if isinstance(value, str) and _GUARDED.match(value) and not _NEGATIVE_NUMBER.fullmatch(value):
         return "'" + value
     return value
 

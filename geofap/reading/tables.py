@@ -15,11 +15,11 @@ import shapely
 
 from geofap.errors import InputError
 from geofap.reading.limits import MAX_COLUMNS, MAX_ROWS
+from geofap.settings.choices import GUARDED_TEXT, WKT_HEADERS
 
 _MAX_PROBLEMS_SHOWN = 200
-_WKT_HEADERS = ("wkt", "wkt_geom", "geometry", "geom", "the_geom")
 _SIMPLE_WKT = re.compile(r"(MULTI)?(POINT|LINESTRING|POLYGON)", re.IGNORECASE)
-_DEFUSED = re.compile(r"^'(?=\s*[=+\-@])")
+_DEFUSED = re.compile(f"^'(?={GUARDED_TEXT})")
 _SHAPES = {"point": (0, 4), "line": (1, 5), "polygon": (3, 6)}
 
 
@@ -139,7 +139,7 @@ def check_size(where: str, rows: int, columns: int) -> None:
 
 
 def _with_wkt_as_geometry(table: Table) -> Table:
-    headers = [header for header in table.frame.columns if header.lower() in _WKT_HEADERS]
+    headers = [header for header in table.frame.columns if header.lower() in WKT_HEADERS]
     if table.geometry is not None or not headers:
         return table
     texts = [str(value).strip() for value in table.frame[headers[0]]]

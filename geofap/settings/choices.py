@@ -11,6 +11,9 @@ EXPORT_FORMATS = ("csv", "xlsx", "kmz", "geojson", "npz", "col", "report")
 SETTINGS_TABLE = "geofap_settings"  # of plan.gpkg
 NOTIFY_FILE, REJECTED_FILE = "notify.csv", "rejected-neighbours.csv"
 CREDIT_COLUMN = "terrain_credit"  # of the CSV files
+GUARDED_TEXT = r"'*(?:\s*[=+\-@]|[\t\r]|# )"
+"""The start of text that gains an apostrophe in CSV: a formula, a remark, or one that has some already."""
+WKT_HEADERS = ("wkt", "wkt_geom", "geometry", "geom", "the_geom")
 DEM_SOURCES = ("srtm", "copernicus")
 SEA_FROM_DEM = "auto"
 TERRAIN_WORDS = {"dem": DEM_SOURCES, "sea": (SEA_FROM_DEM,)}

@@ -137,3 +137,20 @@ def test_an_export_reads_back_under_the_summary_of_its_run(tmp_path):
         assert_same_plan(
             check_export(tmp_path / "out", export, config=tmp_path / "out" / "summary.json"), first
         )
+
+
+def test_awkward_names_and_columns_read_back(tmp_path):
+    """A remark, apostrophes, a stale WKT column, single precision, and a header in two cases."""
+    ids, widths_mhz = ["# 1", "=2", "'=2"], [13.3, 27.6, 7]
+    columns = {"bandwidth_mhz": np.float32(widths_mhz), "Gain_dBi": 30, "gain_dbi": 40}
+    nodes, links = layers([*HUB, ((0, 0), (-9, 0))], **columns)
+    nodes = nodes.assign(WKT=[f"POINT ({row} 2)" for row in range(4)])
+    first = geofap.plan(nodes, links=links.assign(id=ids), preset="paper", algorithm="hedge")
+    write_layers(first, tmp_path)
+    exports = [check_export(tmp_path, export, preset="paper") for export in ("csv", "xlsx", "geojson")]
+    for again in (geofap.check(tmp_path / "plan.gpkg"), *exports):
+        assert_same_plan(again, first)
+        assert list(again.links.id) == ids
+        assert [round(float(mhz), 5) for mhz in again.links.bandwidth_mhz] == widths_mhz
+        assert set(again.transmitters.gain_tx_dbi) == {40}
+    assert pd.read_csv(tmp_path / "plan-links.csv", dtype=str).bandwidth_mhz[0] == "13.3"

@@ -5,8 +5,9 @@ import tomllib
 import pytest
 
 import geofap
+from geofap.output.folder import write_plan
 from geofap.writing_back.api import write_back
-from tests.networks import FREE_SPACE, layers, plan, write_network
+from tests.networks import FREE_SPACE, layers, plan, warnings_with, write_network
 
 SIDE_BY_SIDE_KM = [((0, y_km), (9, y_km)) for y_km in (0, 0.2, 0.5)]
 
@@ -46,3 +47,16 @@ def test_a_retuned_link_does_not_clash_with_its_old_licence(tmp_path):
     )
     assert again.ok
     assert "Taken as the licences of your own links, and not as neighbours: X, Y." in again.warnings
+
+
+def test_priorities_on_peers_still_count_when_the_plan_is_planned_again(tmp_path):
+    nodes, links = layers(SIDE_BY_SIDE_KM, one_way=True)
+    nodes = nodes.assign(priority=[0, None, 1, None, None, 5])
+    tables = FREE_SPACE | {"band": {"channels_mhz": [7100]}}
+    peers = nodes.assign(peer=["N1", None, "N3", None, "N5", None], one_way=True)
+    first = geofap.plan(peers, settings=tables, algorithm="hedge")
+    write_plan(first.record, tmp_path / "plan.gpkg")
+    for result in (first, geofap.plan(tmp_path / "plan.gpkg")):
+        assert list(result.links.status) == ["unassigned", "unassigned", "ok"]
+    beside_links = plan((nodes, links), settings=tables, algorithm="hedge")
+    assert warnings_with(beside_links, "'priority' was not read")

@@ -218,12 +218,14 @@ class Records:
         return doubts
 
     def _names_out_of_the_way(self, frame: pd.DataFrame) -> dict[str, str]:
-        """New names for columns that are called as geofap's own but mean something else."""
-        renamed = {}
+        """New names for columns that are called as one that is written or read, but mean something else."""
+        renamed, read = {}, set(self.headers_read().values())
         for header in frame.columns:
             name = header.lower()
             is_ours = name in self._used and self.header(name).lower() == name
-            if name in (*WRITTEN[self.role], "geometry") and not is_ours:
+            # Left to the GeoPackage, a twin in another case would end in _2, and be read as end b's.
+            is_twin = header not in read and name in map(str.lower, read)
+            if is_twin or (name in (*WRITTEN[self.role], "geometry") and not is_ours):
                 renamed[header] = f"{header}_original"
                 while renamed[header] in frame.columns:
                     renamed[header] += "_"

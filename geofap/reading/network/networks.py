@@ -28,7 +28,7 @@ from geofap.reading.network.topology import UNKNOWN, PlacedNodes
 from geofap.reading.tables import Layer, Remarks, without_apostrophes
 from geofap.settings.schema import Settings
 
-_USE_COLUMNS = ("one_way", "fixed", "freq_a_mhz", "freq_b_mhz")
+_USE_COLUMNS = ("one_way", "fixed", "priority", "freq_a_mhz", "freq_b_mhz")
 
 
 @dataclass(frozen=True)
@@ -218,7 +218,7 @@ def _remark(layout: _Layout, values: pd.DataFrame, node_records: Records | None,
         remarks.warnings += [
             f"{node_records.table.where}: '{node_records.header(name)}' was not read, as the links are those "
             f"of {records.table.where}."
-            for name in ("peer", "freq_mhz", "fixed", "one_way")
+            for name in ("peer", "freq_mhz", "fixed", "one_way", "priority")
             if node_records.has(name) and node_records.table.frame[node_records.header(name)].notna().any()
         ]
     has_no_heights = values[["height_a_m", "height_b_m"]].isna().all(axis=None)
