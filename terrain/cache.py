@@ -13,13 +13,13 @@ import secrets
 import struct
 import zlib
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pyproj
 
 from terrain.geodesy import near_bounds
+from terrain.own_code import code_digest
 from terrain.results import RESULT
 
 _NAME = re.compile(r"(?P<model>[0-9a-f]{24})-(?P<boxes>[0-9a-f]{64})-[0-9a-f]{12}\.(?P<kind>paths|part)")
@@ -35,7 +35,8 @@ class PathCache:
 
     def __init__(self, folder: Path, model: str, limit_mb: float) -> None:
         self._folder, self._limit_bytes = folder, limit_mb * 2**20
-        self._model = hashlib.sha256(f"{_code_digest()} {model}".encode()).hexdigest()[:24]
+        key = f"{code_digest()} {pyproj.proj_version_str} {model}"
+        self._model = hashlib.sha256(key.encode()).hexdigest()[:24]
         self._boxes: dict[str, tuple[int, ...]] = {}
         self._allowance_bytes = 0.0  # what may be written before the folder is measured again
         self._survey()
@@ -158,16 +159,6 @@ def _mixed(bits: np.ndarray) -> np.ndarray:
         bits *= np.uint64(factor)
     bits ^= bits >> np.uint64(31)
     return bits
-
-
-@cache
-def _code_digest() -> str:
-    """A digest of this package's files and PROJ's version. If either changes, old results are not used."""
-    digest = hashlib.sha256(pyproj.proj_version_str.encode())
-    for path in sorted(Path(__file__).parent.rglob("*")):
-        if path.suffix in (".py", ".csv"):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
 
 
 def _checksum(name: str, body: bytes | memoryview) -> bytes:

@@ -16,6 +16,7 @@ import numpy as np
 from terrain.cluster import POLL_S, Cluster, ClusterLostError
 from terrain.engine import Engine, PathBlock
 from terrain.errors import TerrainError
+from terrain.own_code import code_digest
 
 
 class Threads:
@@ -49,8 +50,8 @@ class RemoteWorkers:
     most_block_rows = 32768
 
     def __init__(self, engine: Engine, cluster: Cluster, fingerprint: str, local: Threads) -> None:
-        self._cluster, self._pickled, self._local = cluster, pickle.dumps((engine, fingerprint)), local
-        self._shipped = None
+        self._cluster, self._local, self._shipped = cluster, local, None
+        self._pickled = pickle.dumps((engine, fingerprint, code_digest()))
 
     @property
     def count(self) -> int:
@@ -113,7 +114,9 @@ def _run_block(pickled_engine: bytes, block: PathBlock) -> np.ndarray:
 @lru_cache(maxsize=2)
 def _worker_engine(pickled_engine: bytes) -> Engine:
     """One engine for all of a worker's blocks, so that its pages stay loaded."""
-    engine, fingerprint = pickle.loads(pickled_engine)
+    engine, fingerprint, digest = pickle.loads(pickled_engine)
+    if digest != code_digest():  # its losses would be cached as the client's own
+        raise RuntimeError("a worker has another version of geofap")
     with suppress(TerrainError):
         if engine.landscape.fingerprint() == fingerprint:
             return engine
