@@ -1,5 +1,6 @@
 """Realistic networks for the benchmarks: generated links, each in the band that its length calls for."""
 
+import shutil
 from pathlib import Path
 
 import geopandas as gpd
@@ -11,6 +12,8 @@ import geofap
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 CALIFORNIA_DEM = SHARED_DATA / "dem" / "california"
+_CALIFORNIA_WIDTH_DEG = 3
+_COPIES = 10
 
 # Longest hop in km, channel plan, bandwidth in MHz, gain in dBi, power in dBm.
 _EQUIPMENT = pd.DataFrame(
@@ -42,3 +45,17 @@ def banded_network(links: int, *, seed: int = 1) -> tuple[gpd.GeoDataFrame, pd.D
         power_b_dbm=kit.power_dbm,
         polarization=np.where(np.random.default_rng(seed).random(links) < 0.5, "H", "V"),
     )
+
+
+def country(links: int, folder: Path) -> tuple[gpd.GeoDataFrame, pd.DataFrame, Path]:
+    """The California tiles ten times over, side by side under other names, each with a tenth of the links."""
+    folder.mkdir(parents=True, exist_ok=True)
+    nodes, hops = [], []
+    for copy in range(_COPIES):
+        east_deg = copy * _CALIFORNIA_WIDTH_DEG
+        for tile in CALIFORNIA_DEM.glob("*.hgt"):
+            shutil.copyfile(tile, folder / f"{tile.stem[:4]}{int(tile.stem[4:]) - east_deg:03}.hgt")
+        points, pairs = banded_network(links // _COPIES, seed=copy + 1)
+        nodes.append(points.assign(id=f"{copy}-" + points.id, geometry=points.translate(east_deg)))
+        hops.append(pairs.assign(**{name: f"{copy}-" + pairs[name] for name in ("id", "node_a", "node_b")}))
+    return pd.concat(nodes, ignore_index=True), pd.concat(hops, ignore_index=True), folder

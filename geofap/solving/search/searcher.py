@@ -201,15 +201,21 @@ class Searcher:
         if span is not None:
             high = min(int(plan.values.min()) + span, self.model.highest)
             low = high - span
-        patience_steps, failures = 16.0 * self.round_steps, 0
+        start, failures = plan, 0
         while not budget.over and plan.count > max(down_to, self.findings.bounds.count):
+            # Where channels differ, the right set of them is soon mended and a wrong one never: try many.
+            patience_steps = 16 * self.round_steps * (1.3 ** min(failures, 99) if self._uniform else _luby(failures))
             self.limit(low, high, plan.count - 1)
             closed = 1 + int(self.rng.integers(min(1 + failures, 3)))
-            if self.start_from(self._without_carriers(plan, closed)) and self.mend(budget, patience_steps):
-                plan, failures = self.record(), 0
+            is_placed = self.start_from(self._without_carriers(start, closed))
+            if is_placed and self.mend(budget, patience_steps):
+                start = plan = self.record()
+                failures = 0
             else:
                 failures += 1
-                patience_steps *= 1.3
+                self.limit(low, high, plan.count)
+                if is_placed and not self._uniform and self.mend(budget, patience_steps):
+                    start = self.record()  # no better, but on other channels
                 self._change_boldness()
             self.charge(budget)
         return plan
@@ -222,3 +228,9 @@ class Searcher:
         closed = np.isin(carrier_of, rank[:number])
         closed |= closed[self.model.partner] & (self.model.partner >= 0)
         return np.where(closed, UNASSIGNED, plan.values)
+
+
+def _luby(index: int) -> int:
+    """1, 1, 2, 1, 1, 2, 4, ...: lengths of tries that waste little, whichever length is best."""
+    bits = (index + 1).bit_length()
+    return 1 << (bits - 1) if index + 2 == 1 << bits else _luby(index + 1 - (1 << (bits - 1)))
