@@ -36,10 +36,10 @@ def open_job(writing: OutputOptions, folder: Path) -> Iterator[Job]:
         with dask_client(writing.scheduler) as client, progress_bars() as on_progress:
 
             def write(result: "Result") -> None:
-                on_progress("Writing", 0, None)
-                finished.append(
-                    (result.summary, write_results(result.record, folder, exports=formats, plots=plots))
+                written = write_results(
+                    result.record, folder, exports=formats, plots=plots, on_progress=on_progress
                 )
+                finished.append((result.summary, written))
 
             yield Job(started, client, on_progress, write)
     for summary, written in finished:

@@ -6,8 +6,11 @@ import json
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
+
+import pandas as pd
 
 from geofap.errors import InputError
 from geofap.output.credits import describe_layers, with_credit
@@ -19,6 +22,7 @@ from geofap.output.gis.settings_table import settings_table
 from geofap.output.plots.plot_worker import PlotWorker
 from geofap.output.replacing import check_replaceable, draft_folder, publish
 from geofap.output.spreadsheets import write_csv
+from geofap.progress import OnProgress, Step, ignore_progress, run_steps
 from geofap.reporting.record import PlanRecord
 from geofap.settings.choices import EXPORT_FORMATS, NOTIFY_FILE, REJECTED_FILE, SETTINGS_TABLE
 
@@ -43,7 +47,12 @@ def check_destination(folder: Path) -> None:
 
 
 def write_results(
-    record: PlanRecord, folder: Path, *, exports: Sequence[str] = (), plots: PlotWorker | None = None
+    record: PlanRecord,
+    folder: Path,
+    *,
+    exports: Sequence[str] = (),
+    plots: PlotWorker | None = None,
+    on_progress: OnProgress = ignore_progress,
 ) -> list[Path]:
     """Write every result, or raise InputError and leave `folder` as it was.
 
@@ -56,10 +65,12 @@ def write_results(
     writers = {name: write for export in exports for name, write in EXPORTS[export].items()}
     with draft_folder(folder) as draft:
         check_replaceable(folder, [*_STANDING_FILES, *writers])
+        placed, cells = _placed(record, folder), record.links.size
+        steps = _plan_steps(placed, draft / "plan.gpkg")
+        steps.append((2 * cells, partial(_write_other_standing_files, placed, draft)))
+        steps += [(cells, partial(write, record, draft / name)) for name, write in writers.items()]
         with (plots or PlotWorker()).drawing(record, draft):
-            _write_standing_files(_placed(record, folder), draft)
-            for name, write in writers.items():
-                write(record, draft / name)
+            run_steps(on_progress, "Writing", steps)
         names = [name for name in _EVER_WRITTEN if (draft / name).exists()]
         names.sort(key=lambda name: name == "summary.json")
         set_aside = publish(draft, folder, names, ever_written=_EVER_WRITTEN)
@@ -71,10 +82,9 @@ def _placed(record: PlanRecord, folder: Path) -> PlanRecord:
     return replace(record, summary=record.summary | {"folder": os.path.abspath(folder)})  # noqa: PTH100
 
 
-def _write_standing_files(record: PlanRecord, draft: Path) -> None:
+def _write_other_standing_files(record: PlanRecord, draft: Path) -> None:
     from geofap.output.map.page import map_html
 
-    write_plan(record, draft / "plan.gpkg")
     if neighbours := record.neighbours:
         write_csv(with_credit(plain_table(neighbours.notify), record.summary["credits"]), draft / NOTIFY_FILE)
         if len(neighbours.rejected):
@@ -87,13 +97,22 @@ def _write_standing_files(record: PlanRecord, draft: Path) -> None:
 
 def write_plan(record: PlanRecord, path: Path) -> None:
     """The layers, their styles and the tables, in a new file."""
-    add_layer(path, "nodes", record.nodes, type_if_empty="Point")
-    add_layer(path, "links", record.links, type_if_empty="LineString")
-    add_plain_lines(path, "interference", record.interference)
-    if record.neighbours:
-        add_layer(path, "neighbours", record.neighbours.layer, type_if_empty="LineString")
-    for name, table in record.tables.items():
-        add_layer(path, name, table)
-    describe_layers(path, record.summary["credits"])
-    add_layer(path, SETTINGS_TABLE, settings_table(record.summary))
-    add_styles(path, record)
+    run_steps(ignore_progress, "Writing", _plan_steps(record, path))
+
+
+def _plan_steps(record: PlanRecord, path: Path) -> list[Step]:
+    """Sized by their cells, of which a plain line's are the quickest."""
+
+    def layer(name: str, frame: pd.DataFrame, type_if_empty: str = "Unknown") -> Step:
+        return frame.size, partial(add_layer, path, name, frame, type_if_empty=type_if_empty)
+
+    return [
+        layer("nodes", record.nodes, "Point"),
+        layer("links", record.links, "LineString"),
+        (record.interference.size // 4, partial(add_plain_lines, path, "interference", record.interference)),
+        *([layer("neighbours", record.neighbours.layer, "LineString")] if record.neighbours else []),
+        *(layer(name, table) for name, table in record.tables.items()),
+        (0, partial(describe_layers, path, record.summary["credits"])),
+        layer(SETTINGS_TABLE, settings_table(record.summary)),
+        (0, partial(add_styles, path, record)),
+    ]

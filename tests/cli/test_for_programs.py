@@ -22,6 +22,11 @@ def test_every_line_is_an_event(run, tmp_path):
     seen = events_of(run(f"{QUICK} --set radio.height_m=2 --progress json"))
     stages = [each["stage"] for each in seen if each["event"] == "progress"]
     assert list(dict.fromkeys(stages)) == ["Paths", "Frequencies", "Writing"]
+    for stage in ("Frequencies", "Writing"):
+        reports = [each for each in seen if each.get("stage") == stage]
+        shares = [each["done"] / each["total"] for each in reports]
+        assert shares == sorted(shares)
+        assert (shares[0], shares[-1]) == (0, 1)
     assert (
         [each["text"] for each in seen if each["event"] == "warning"] == summary(tmp_path)["warnings"] != []
     )

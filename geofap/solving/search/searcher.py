@@ -204,7 +204,9 @@ class Searcher:
         start, failures = plan, 0
         while not budget.over and plan.count > max(down_to, self.findings.bounds.count):
             # Where channels differ, the right set of them is soon mended and a wrong one never: try many.
-            patience_steps = 16 * self.round_steps * (1.3 ** min(failures, 99) if self._uniform else _luby(failures))
+            patience_steps = (
+                16 * self.round_steps * (1.3 ** min(failures, 99) if self._uniform else _luby(failures))
+            )
             self.limit(low, high, plan.count - 1)
             closed = 1 + int(self.rng.integers(min(1 + failures, 3)))
             is_placed = self.start_from(self._without_carriers(start, closed))
