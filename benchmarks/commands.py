@@ -1,6 +1,6 @@
 """Whole commands, as a user runs them: wall time, start-up included, and peak memory.
 
-    python -m benchmarks.commands [start] [small] [daejeon] [tile] [scale] [cache] [report]
+    python -m benchmarks.commands [start] [small] [daejeon] [tile] [report]
 
 `start` compiles every kernel anew, in a folder of its own. The others run compiled, with the path cache off
 unless they say otherwise.
@@ -23,12 +23,12 @@ import pandas as pd
 import psutil
 
 import geofap
-from benchmarks.networks import CALIFORNIA_DEM, SHARED_DATA, banded_network
+from benchmarks.networks import CALIFORNIA_DEM, SHARED_DATA
 from benchmarks.terrain import one_second_tile
 from geofap.output.gis.geopackage import write_layers
 
 OUT = Path(__file__).resolve().parent / "out" / "commands"
-_ATTEMPTS = 5
+ATTEMPTS = 5
 RESULTS = OUT / "results"
 PLAIN_HEADER = "| run | wall, s | peak memory, MB | result |\n|---|--:|--:|---|"
 
@@ -48,12 +48,13 @@ class Run:
         return f"| {name} | {self.wall_s:.2f} | {self.peak_mb:,.0f} | {result} |"
 
 
-def run(*arguments: object, **environment: str) -> Run:
+def run(*arguments: object, source: Path | None = None, **environment: str) -> Run:
+    """`source` is the folder of another release."""
     shutil.rmtree(RESULTS, ignore_errors=True)
     command = [sys.executable, "-m", "geofap", *map(str, arguments)]
     environment = {**os.environ, "GEOFAP_CACHE_DIR": str(OUT / "cache"), **environment}
     started, peak_bytes = time.perf_counter(), 0
-    process = psutil.Popen(command, stdout=DEVNULL, env=environment)
+    process = psutil.Popen(command, stdout=DEVNULL, env=environment, cwd=source)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
             peak_bytes = max(
@@ -68,8 +69,8 @@ def run(*arguments: object, **environment: str) -> Run:
     return Run(wall_s, peak_bytes / 1e6, json.loads(summary.read_bytes()) if summary.exists() else {})
 
 
-def plan(network: Path, dem: Path, *options: object) -> Run:
-    return run("plan", network, "--dem", dem, "-o", RESULTS, *options)
+def plan(network: Path, dem: Path, *options: object, source: Path | None = None) -> Run:
+    return run("plan", network, "--dem", dem, "-o", RESULTS, *options, source=source)
 
 
 def saved(name: str, nodes: gpd.GeoDataFrame, links: pd.DataFrame) -> Path:
@@ -105,8 +106,8 @@ def small() -> Iterator[str]:
     }
     yield PLAIN_HEADER
     for name, arguments in jobs.items():
-        runs = [run(*arguments, "--no-cache") for _ in range(_ATTEMPTS)]
-        yield min(runs, key=lambda each: each.wall_s).row(f"{name}, best of {_ATTEMPTS}")
+        runs = [run(*arguments, "--no-cache") for _ in range(ATTEMPTS)]
+        yield min(runs, key=lambda each: each.wall_s).row(f"{name}, best of {ATTEMPTS}")
 
 
 def daejeon() -> Iterator[str]:
@@ -133,53 +134,6 @@ def tile() -> Iterator[str]:
         yield done.row(f"1,000 nodes, hedge, prune = {prune}: {paths:,} paths in {terrain_s:.1f} s")
 
 
-def scale() -> Iterator[str]:
-    yield "| links | assigned | pairs | pairs computed | paths | terrain, s | solve, s | wall, s | peak MB |"
-    yield "|--:|--:|--:|--:|--:|--:|--:|--:|--:|"
-    for links in (100, 1000, 3000, 10_000):
-        done = plan(saved("scale.gpkg", *banded_network(links)), CALIFORNIA_DEM, "--no-cache")
-        summary, pairs = done.summary, 2 * links * (2 * links - 1)
-        counts = (
-            links,
-            links - len(summary["unassigned_links"]),
-            pairs,
-            pairs - summary["paths"]["pruned"],
-            summary["paths"]["computed"],
-        )
-        seconds = summary["seconds"]["terrain"], summary["seconds"]["solve"], done.wall_s
-        cells = [
-            *(f"{count:,}" for count in counts),
-            *(f"{each:.1f}" for each in seconds),
-            f"{done.peak_mb:,.0f}",
-        ]
-        yield f"| {' | '.join(cells)} |"
-
-
-def cache() -> Iterator[str]:
-    yield PLAIN_HEADER
-    for name, (nodes, links), settings in (
-        ("seven bands", banded_network(1001), ""),
-        (
-            "one band, default radios",
-            geofap.generate(links=1001, seed=1, dem=CALIFORNIA_DEM),
-            "[band]\nwidth_mhz = 3000",
-        ),
-    ):
-        shutil.rmtree(OUT / "cache", ignore_errors=True)
-        options = "--config", settings_file(settings)
-        done = plan(saved("before.gpkg", nodes[:-2], links[:-1]), CALIFORNIA_DEM, *options)
-        yield done.row(f"1,000 links in {name}, filling the cache")
-        planned = gpd.read_file(RESULTS / "plan.gpkg", layer="links")[["id", "freq_a_mhz", "freq_b_mhz"]]
-        grown = saved("after.gpkg", nodes, links.merge(planned, how="left"))
-        for attempt in range(_ATTEMPTS):
-            copy = shutil.copytree(OUT / "cache", OUT / f"cache-{attempt}")
-            arguments = grown, "--dem", CALIFORNIA_DEM, "-o", RESULTS, *options, "--keep-existing"
-            done = run("plan", *arguments, GEOFAP_CACHE_DIR=str(copy))
-            shutil.rmtree(copy)
-            paths = done.summary["paths"]
-            yield done.row(f"one more link: {paths['computed']:,} paths computed, {paths['cached']:,} cached")
-
-
 def report() -> Iterator[str]:
     network = saved("report.gpkg", *geofap.generate(links=200, seed=1, dem=CALIFORNIA_DEM, shape="backhaul"))
     scenario = Path(__file__).resolve().parents[1] / "scenarios" / "backhaul" / "scenario.toml"
@@ -196,7 +150,7 @@ def report() -> Iterator[str]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (start, small, daejeon, tile, scale, cache, report)}
+    parts = {part.__name__: part for part in (start, small, daejeon, tile, report)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     OUT.mkdir(parents=True, exist_ok=True)

@@ -26,8 +26,7 @@ ON_THE_FIRST_LINK = """() => {
 }"""
 
 
-def load(page: Page) -> None:
-    page.goto((OUT / "map.html").as_uri())
+def wait_until_usable(page: Page) -> None:
     page.wait_for_function("window.geofap")
 
 
@@ -40,19 +39,20 @@ def pick_a_frequency(page: Page) -> None:
     page.select_option("#frequency", index=1)
 
 
-STEPS = {"until usable": load, "click": click_a_link, "pick a frequency": pick_a_frequency}
+STEPS = {"until usable": wait_until_usable, "click": click_a_link, "pick a frequency": pick_a_frequency}
 
 
-def visit(playwright: Playwright) -> list[float]:
+def visit(playwright: Playwright, file: Path) -> list[float]:
     """The seconds of each step, until its result is painted."""
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
     page = browser.new_page(offline=True, viewport={"width": 1600, "height": 900})
-    seconds = []
+    seconds, started = [], time.perf_counter()
+    page.goto(file.as_uri(), timeout=0)
     for step in STEPS.values():
-        started = time.perf_counter()
         step(page)
         page.evaluate(PAINTED)
         seconds.append(time.perf_counter() - started)
+        started = time.perf_counter()
     browser.close()
     return seconds
 
@@ -67,7 +67,7 @@ def main() -> None:
     result.write(OUT)
     write_s = time.perf_counter() - started
     with sync_playwright() as playwright:
-        visits = [visit(playwright) for _ in range(VISITS)]
+        visits = [visit(playwright, OUT / "map.html") for _ in range(VISITS)]
     headers = ["links", "map.html, MB", *(f"{step}, s" for step in STEPS), "writing all results, s"]
     figures = [(OUT / "map.html").stat().st_size / 1e6, *map(median, zip(*visits, strict=True)), write_s]
     print(f"| {' | '.join(headers)} |\n|{'--:|' * len(headers)}")

@@ -47,8 +47,8 @@ def banded_network(links: int, *, seed: int = 1) -> tuple[gpd.GeoDataFrame, pd.D
     )
 
 
-def country(links: int, folder: Path) -> tuple[gpd.GeoDataFrame, pd.DataFrame, Path]:
-    """The California tiles ten times over, side by side under other names, each with a tenth of the links."""
+def banded_country(links: int, folder: Path) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
+    """Puts the California tiles into `folder` ten times, side by side. Each has a tenth of the links."""
     folder.mkdir(parents=True, exist_ok=True)
     nodes, hops = [], []
     for copy in range(_COPIES):
@@ -58,4 +58,4 @@ def country(links: int, folder: Path) -> tuple[gpd.GeoDataFrame, pd.DataFrame, P
         points, pairs = banded_network(links // _COPIES, seed=copy + 1)
         nodes.append(points.assign(id=f"{copy}-" + points.id, geometry=points.translate(east_deg)))
         hops.append(pairs.assign(**{name: f"{copy}-" + pairs[name] for name in ("id", "node_a", "node_b")}))
-    return pd.concat(nodes, ignore_index=True), pd.concat(hops, ignore_index=True), folder
+    return pd.concat(nodes, ignore_index=True), pd.concat(hops, ignore_index=True)
