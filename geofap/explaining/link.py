@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
 from geofap.errors import InputError
+from geofap.explaining.surroundings import Surroundings
 from geofap.explaining.trials import FREE, Trials, Verdict
 from geofap.interference.study import Study
-from geofap.planning.high_low import mixed_sites
 from geofap.planning.task import GRACE_DB
 from geofap.radio.bands import NO_FREQUENCY, Band
 from geofap.radio.nfd import NO_OFFSET_KHZ
@@ -25,13 +26,30 @@ _HEADER = ["Free, or the worst cause", "Most over the limit, dB"]
 def explain_link(study: Study, link: int) -> list[Section]:
     """Each row gives all of the link's frequencies, and what `check` would say of them."""
     transmitters, link_id = study.transmitters, study.network.links.id[link]
-    rows = np.flatnonzero(transmitters.link == link)
-    if not transmitters.in_band[rows].all():
+    if not transmitters.in_band[transmitters.link == link].all():
         raise InputError(
             f"{study.network.source}: link {link_id} lies outside every band, so it has no channels to list. "
             "Describe its band under [bands.NAME], and give those settings with --config."
         )
-    trials, band = Trials(study, link), transmitters.bands[transmitters.band[rows[0]]]
+    return _explained(study, [link])[link]
+
+
+def _explained(study: Study, links: list[int]) -> dict[int, list[Section]]:
+    """As in the check, what pruning allowed for never decides. All links' doubts are settled together."""
+    around, sections = Surroundings(study, links), {}
+    while True:
+        doubts = {}
+        for link in links:
+            trials = Trials(around, link)
+            sections[link], doubts[link] = _channels(around, trials), trials.in_doubt
+        if not (links := [link for link in links if doubts[link]]):
+            return sections
+        around.look_closer(set().union(*doubts.values()))
+
+
+def _channels(around: Surroundings, trials: Trials) -> list[Section]:
+    study, transmitters, rows = around.study, around.study.transmitters, trials.rows
+    link_id, band = study.link_ids(rows[0]), transmitters.bands[transmitters.band[rows[0]]]
     centres_khz = replace(band, blocked_khz=()).centres_khz(transmitters.bandwidth_khz[rows[0]])
     sections = [_opening(study, trials, link_id)]
     if not len(centres_khz):
@@ -41,18 +59,23 @@ def explain_link(study: Study, link: int) -> list[Section]:
     halves_khz = np.column_stack([centres_khz, centres_khz + band.duplex_khz])
     for order_khz in (halves_khz, halves_khz[:, ::-1])[: 1 + bool(band.duplex_khz)]:
         tried_khz = order_khz[:, : len(rows)]
-        title = _tied_title(study, trials, band, tried_khz[0])
+        title = _tied_title(around, trials, band, tried_khz[0])
         sections.append(_section(title, band, tried_khz, trials.verdicts(tried_khz)))
     return sections
 
 
-def explain_in_plan(checked: CheckedPlan, link: int) -> list[Section]:
-    """`explain_link`, with all other links where the plan has them."""
+def explain_in_plan(checked: CheckedPlan, links: Sequence[int]) -> list[list[Section]]:
+    """`explain_link` for each, with all other links where the plan has them."""
     study, plan = checked.whole.study, checked.whole.assignment
     sent = replace(study.transmitters, given_khz=plan.freq_khz, polarization=plan.polarization)
-    if not sent.in_band[sent.link == link].all():
-        return [Section("It lies outside every band, so it has no channels to list.")]
-    return explain_link(replace(study, transmitters=sent), link)
+    if study.matrix.is_pruned:  # The plan's own channels may have had a closer look than all others need.
+        study = replace(
+            study, matrix=replace(study.matrix, allowance_mw=study.protection.negligible_sum_mw())
+        )
+    is_outside = sent.any_of_link(~sent.in_band)
+    found = _explained(replace(study, transmitters=sent), [link for link in links if not is_outside[link]])
+    outside = [Section("It lies outside every band, so it has no channels to list.")]
+    return [found.get(link, outside) for link in links]
 
 
 def _opening(study: Study, trials: Trials, link_id: str) -> Section:
@@ -62,9 +85,7 @@ def _opening(study: Study, trials: Trials, link_id: str) -> Section:
         title += (
             " No other link has one, so none can block it. Run this on a plan.gpkg to see a plan's reasons."
         )
-    audit = trials.standing
-    if audit.violations:
-        failing = np.union1d(audit.pairs.victim[audit.clashing], np.flatnonzero(audit.faults.any(axis=0)))
+    if len(failing := trials.failing_without()):
         title += (
             f" Even without it, `geofap check` fails for {listing(study.link_ids(failing))}. A free channel "
             f"adds no violation, and at most {GRACE_DB:g} dB of interference where there is too much already."
@@ -72,16 +93,16 @@ def _opening(study: Study, trials: Trials, link_id: str) -> Section:
     return Section(title)
 
 
-def _tied_title(study: Study, trials: Trials, band: Band, tried_khz: np.ndarray) -> str:
+def _tied_title(around: Surroundings, trials: Trials, band: Band, tried_khz: np.ndarray) -> str:
     if not band.duplex_khz:
         return "Both ways" if len(tried_khz) == 2 else "Sent from a"
     title = f"With a sending {'high' if band.is_upper(tried_khz)[0] else 'low'}"
     plan_khz = trials.standing_khz.copy()
     plan_khz[trials.rows] = tried_khz
-    mixed = np.setdiff1d(
-        mixed_sites(study.transmitters, plan_khz), mixed_sites(study.transmitters, trials.standing_khz)
+    mixed = np.setdiff1d(around.mixed_sites(plan_khz), around.mixed_sites(trials.standing_khz))
+    return title + f" (a high/low conflict at {listing(around.study.network.nodes.id[mixed])})" * bool(
+        len(mixed)
     )
-    return title + f" (a high/low conflict at {listing(study.network.nodes.id[mixed])})" * bool(len(mixed))
 
 
 def _untied_sections(study: Study, trials: Trials, band: Band, centres_khz: np.ndarray) -> list[Section]:

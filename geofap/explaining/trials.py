@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from geofap.interference.audit import audit_plan
+from geofap.explaining.surroundings import Surroundings
 from geofap.interference.budget import wanted_rx_dbm
-from geofap.interference.pairs import Pairs
 from geofap.interference.protection import ROUNDING_DB, for_receivers
-from geofap.interference.study import Study
 from geofap.planning.task import GRACE_DB
 from geofap.radio.availability import Paths, needed_margin_db
 from geofap.radio.bands import NO_FREQUENCY
@@ -40,16 +38,16 @@ class Trials:
     As in a plan, a receiver that they already overload may get `GRACE_DB` more interference.
     """
 
-    def __init__(self, study: Study, link: int) -> None:
-        sent = study.transmitters
-        self.rows = np.flatnonzero(sent.link == link)
+    def __init__(self, around: Surroundings, link: int) -> None:
+        sent = around.study.transmitters
+        self._around, self._link, self.rows = around, link, np.flatnonzero(sent.link == link)
         self.standing_khz = np.where(sent.link == link, NO_FREQUENCY, sent.given_khz)
-        self.standing = audit_plan(study, self.standing_khz, sent.polarization)
         self._band = sent.bands[sent.band[self.rows[0]]]
         self._known_rx_dbm: dict[int, dict[int, float]] = {row: {} for row in self.rows.tolist()}
-        self._take(
-            self.standing.study.covering(*np.where(sent.link == link, sent.possible_khz, self.standing_khz))
-        )
+        self.in_doubt: set[int] = set()
+        """The victims at which the allowance for pruned pairs decided a verdict."""
+        self._take()
+        self._fade_margin_db, self._needed_db = around.audit.fade_margin_db, self._standing_needed_db()
 
     def verdicts(self, trials_khz: np.ndarray) -> list[Verdict]:
         """Of [trial, direction]. A direction may have NO_FREQUENCY."""
@@ -64,31 +62,39 @@ class Trials:
         own = pairs[np.flatnonzero(self._study.transmitters.partner[pairs.source] == pairs.victim)]
         return int(protection.needed_offset_khz(own, protection.sum_limit_mw[own.victim]).max(initial=0))
 
-    def _take(self, study: Study) -> None:
-        sent, size = study.transmitters, len(study.transmitters)
-        every = study.matrix.levels.pairs(sent.polarization)
-        is_own, stands = np.isin(np.arange(size), self.rows), self.standing_khz != NO_FREQUENCY
-        counts = (is_own | stands)[every.source] & (is_own | stands)[every.victim]
+    def failing_without(self) -> np.ndarray:
+        """The transmitters that fail a check even while the link is off the air."""
+        around, victims, clashes = self._around, self._victims, self._around.clashes
+        margins_db = self._fade_margin_db[None, victims], self._needed_db[victims]
+        excess_db = self._excesses_db(self._standing_mw, *margins_db)
+        is_relieved = np.isin(np.arange(len(self.standing_khz)), victims)
+        is_relieved[victims[(excess_db > ROUNDING_DB).any(axis=(0, 1))]] = False
+        fails = (around.is_at_fault & ~is_relieved) | around.audit.blocked | around.audit.too_loud
+        fails[clashes.victim[~np.isin(clashes.source, self.rows)]] = True
+        fails[self.rows] = False
+        return np.flatnonzero(fails)
+
+    def _take(self) -> None:
+        self._study, pairs = self._around.study, self._around.pairs_of(self._link)
+        sent, stands = self._study.transmitters, self.standing_khz != NO_FREQUENCY
+        is_own = sent.link == self._link
+        counts = (is_own | stands)[pairs.source] & (is_own | stands)[pairs.victim]
         if self._band.tdd:  # on one frequency it takes turns, even if the input gives it two
-            counts &= ~(is_own[every.source] & (sent.partner[every.source] == every.victim))
-        joins = is_own[every.source] | is_own[every.victim]
-        self._study, self._pairs = study, every[np.flatnonzero(counts & joins)]
+            counts &= ~(is_own[pairs.source] & (sent.partner[pairs.source] == pairs.victim))
+        self._pairs = pairs[np.flatnonzero(counts)]
         self._receivers = np.union1d(self._pairs.receiver, self.rows)
-        self._victims = self._receivers % size
-        built = every[np.flatnonzero(counts & ~joins)]
-        each_mw = self._shares_mw(built, self.standing_khz[built.source] - self.standing_khz[built.victim])
-        self._standing_mw = np.array([study.protection.total_mw(built, mw) for mw in each_mw])[
-            :, None, self._receivers
-        ]
+        self._victims = self._receivers % len(sent)
+        self._standing_mw = self._around.sums_without_mw(pairs, self._receivers)[:, None]
         places = np.arange(len(self._pairs)), np.searchsorted(self._receivers, self._pairs.receiver)
         self._into = csr_array((np.ones(len(places[0])), places), (len(places[0]), len(self._receivers)))
 
-    def _shares_mw(self, pairs: Pairs, offset_khz: np.ndarray) -> np.ndarray:
-        """Each pair's part in three sums: the load, the steady interference, and that which fades."""
-        protection, there = self._study.protection, pairs.at(offset_khz)
-        nfd_db = protection.nfd_db(pairs.source, pairs.victim, offset_khz)
-        faded_mw, fades = to_mw(there.level_dbm - there.credit_db - nfd_db), there.credit_db > 0
-        return np.array([protection.load_mw(pairs, offset_khz), faded_mw * ~fades, faded_mw * fades])
+    def _standing_needed_db(self) -> np.ndarray:
+        """For each target. Only a twin of the link needs another margin without it."""
+        sent, fading = self._study.transmitters, self._study.fading
+        if not self._pairs.are_twins.any():
+            return self._around.audit.needed_margin_db
+        paths = fading.paths(self.standing_khz[sent.own], sent.polarization[sent.own])
+        return sent.padded(fading.needed_margin_db(paths), np.nan)
 
     def _own_fade_margins_db(self, trials_khz: np.ndarray) -> np.ndarray:
         sent, margin_db = self._study.transmitters, np.full(trials_khz.shape, np.nan)
@@ -120,8 +126,10 @@ class Trials:
             (source_khz != NO_FREQUENCY) & (victim_khz != NO_FREQUENCY),
             source_khz - victim_khz,
         )
-        sums_mw = self._standing_mw + [(live * mw) @ self._into for mw in self._shares_mw(pairs, offset_khz)]
-        margin_db = self._of_rows(self._victims, self.standing.fade_margin_db, own_margin_db)
+        sums_mw = self._standing_mw + [
+            (live * mw) @ self._into for mw in self._around.shares_mw(pairs, offset_khz)
+        ]
+        margin_db = self._of_rows(self._victims, self._fade_margin_db, own_margin_db)
         needed_db = self._needed_margins_db(trials_khz)
         background_mw = study.matrix.rest_mw[self._victims]
         excess_db, hopeful_db = (
@@ -130,10 +138,6 @@ class Trials:
             )
             for mw in (background_mw, 0 * background_mw)
         )
-        in_doubt = np.unique(self._victims[((excess_db > 0) != (hopeful_db > 0)).any(axis=(0, 1))])
-        if len(in_doubt):  # As in the check, what pruning allowed for never decides.
-            self._take(replace(study, matrix=study.matrix.stricter_at(in_doubt)))
-            return self._verdicts(trials_khz, own_margin_db)
         on_air, rows = trials_khz != NO_FREQUENCY, self.rows
         blocked = self._band.blocks(trials_khz.ravel(), sent.bandwidth_khz[rows[0]]).reshape(on_air.shape)
         every_db = np.hstack(
@@ -146,6 +150,9 @@ class Trials:
             ]
         )
         worst = every_db.argmax(axis=1)
+        is_deciding = excess_db >= every_db.max(axis=1, keepdims=True)
+        is_doubtful = (is_deciding & (hopeful_db <= 0)) | ((worst == 0)[:, None] & (hopeful_db > 0))
+        self.in_doubt.update(self._victims[is_doubtful.any(axis=(0, 1))].tolist())
         causes = {column: self._cause(column) for column in np.unique(worst).tolist()}
         worst_db = every_db[np.arange(len(worst)), worst] * (worst > 0)
         return [
@@ -155,7 +162,7 @@ class Trials:
     def _needed_margins_db(self, trials_khz: np.ndarray) -> np.ndarray:
         """[trial, receiver], for the targets. They follow the link's frequency, and its offset from twins."""
         sent, fading = self._study.transmitters, self._study.fading
-        needed_db = np.tile(self.standing.needed_margin_db[self._victims], (len(trials_khz), 1))
+        needed_db = np.tile(self._needed_db[self._victims], (len(trials_khz), 1))
         twins = self._pairs[np.flatnonzero(self._pairs.are_twins)]
         places = np.flatnonzero(
             np.isin(self._victims, [*self.rows, *twins.victim]) & ~sent.is_neighbour[self._victims]
@@ -191,7 +198,7 @@ class Trials:
     ) -> np.ndarray:
         """[limit, trial, receiver]: how far each of `_RECEIVER_CAUSES` is passed, or 0."""
         victims, standing_mw = self._victims, self._standing_mw
-        was_needed_db = self.standing.needed_margin_db[victims]
+        was_needed_db = self._needed_db[victims]
         background_mw = background_mw * np.array([1, 1, 0])[:, None, None]
         after_db = self._excesses_db(sums_mw + background_mw, margin_db, needed_db)
         before_db, unaided_db = (

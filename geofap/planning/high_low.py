@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -51,7 +52,18 @@ def choose_halves(study: Study, existing_khz: np.ndarray, pairs: Pairs) -> np.nd
 
 def mixed_sites(transmitters: Transmitters, freq_khz: np.ndarray) -> np.ndarray:
     """The user's nodes that both send and receive in one half of a duplex band."""
-    rows, sender, receiver = _duplex_ends(transmitters)
+    return mixed_sites_of(transmitters)(freq_khz)
+
+
+def mixed_sites_of(transmitters: Transmitters) -> Callable[[np.ndarray], np.ndarray]:
+    """`mixed_sites`, for many plans."""
+    return partial(_mixed_sites, transmitters, _duplex_ends(transmitters))
+
+
+def _mixed_sites(
+    transmitters: Transmitters, ends: tuple[np.ndarray, ...], freq_khz: np.ndarray
+) -> np.ndarray:
+    rows, sender, receiver = ends
     if not len(rows):
         return rows
     sends_upper, sends_lower = _halves_in_use(transmitters, freq_khz, rows, sender, receiver)

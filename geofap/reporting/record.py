@@ -62,8 +62,8 @@ class PlanRecord:
     choices: Sequence[Choice] = ()
     """What geofap chose, for writing it back."""
     neighbours: NeighbourRecord | None = None
-    link_channels: Callable[[int], list[Section]] | None = None
-    """Among neighbours: every channel of a row of `links`, with what blocks it."""
+    link_channels: Callable[[Sequence[int]], list[list[Section]]] | None = None
+    """Among neighbours: every channel of each of these rows of `links`, with what blocks it."""
 
     @property
     def layers(self) -> dict[str, gpd.GeoDataFrame]:

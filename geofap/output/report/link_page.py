@@ -81,7 +81,8 @@ def link_pages(record: PlanRecord, link_rows: Sequence[int]) -> list[LinkPage]:
     modes, pairs = _by_link(record.modes, "link_row"), _by_link(record.worst_interferers, "victim_row")
     links, common_defaults = record.links.to_dict("records"), model_defaults(record)
     pages = []
-    for row in link_rows:
+    channels = record.link_channels(link_rows) if record.link_channels else [[] for _ in link_rows]
+    for row, its_channels in zip(link_rows, channels, strict=True):
         own, ends, name = sent[row], [each["end"] for each in sent[row]], record.network.links.id[row]
         drawing = draw_profile(record.link_profile(row), own[0]["fresnel_freq_mhz"])
         losses_db = [record.wanted_losses_db(each["row"]) for each in own]
@@ -102,7 +103,7 @@ def link_pages(record: PlanRecord, link_rows: Sequence[int]) -> list[LinkPage]:
             availability_note=link_sheet.availability_note(own),
             modes=link_sheet.mode_rows(modes[row], ends),
             interferers=[_interferer(pair, own) for pair in pairs[row]],
-            channels=record.link_channels(row) if record.link_channels else [],
+            channels=its_channels,
             climate=climate_text(record, own[0]),
             defaults=defaults + common_defaults,
         )
