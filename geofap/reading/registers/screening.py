@@ -38,7 +38,9 @@ def usable_links(links: pd.DataFrame, rejections: Rejections) -> pd.DataFrame:
     links = links.reindex(columns=_COLUMNS + texts).assign(one_way=True, fixed=True).reset_index(drop=True)
     links[texts] = links[texts].astype(object).fillna("")
     links["id"] = distinct_ids(links["id"])
-    links["power_a_dbm"] = (links["eirp_a_dbm"] - links["gain_a_dbi"]).round(2).fillna(links["power_a_dbm"])
+    # Without a gain, a filed power would overrule the filed EIRP.
+    of_eirp_dbm = (links["eirp_a_dbm"] - links["gain_a_dbi"]).round(2)
+    links["power_a_dbm"] = of_eirp_dbm.where(links["eirp_a_dbm"].notna(), links["power_a_dbm"])
     links["feeder_loss_a_db"] = 0.0
     links["bandwidth_mhz"] = links["bandwidth_mhz"].clip(lower=BANDWIDTH.valid[0])
     for name in ("ground_a_m", "ground_b_m"):

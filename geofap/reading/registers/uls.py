@@ -62,6 +62,11 @@ def read(paths: Sequence[Path]) -> Register:
     notes = []
     if ordered != list(paths):
         notes.append(f"{NAME}: read in the order of their dates: {listing(path.name for path in ordered)}")
+    elif undated := [path.name for path in paths if len(paths) > 1 and not uls_files.created(path)]:
+        notes.append(
+            f"{NAME}: read in the order given, each replacing the licences of those before it, as no date "
+            f"was found in {listing(undated)}"
+        )
     return Register(_as_links(rows.sort_values(["licence", "path", "filed_mhz"])), rejections.table(), notes)
 
 
@@ -81,7 +86,7 @@ def _read_download(path: Path, rejections: Rejections) -> _Tables:
             raw = files.get(f"{kind}.DAT", bytes)()
             tables[kind] = uls_files.read_records(raw, kind, *positions, path.name, rejections, only)
     # A quiet day's file may hold nothing but cancellations.
-    if lacking and len(tables["PA"]):
+    if lacking and (len(tables["PA"]) or uls_files.lists_rows_in(path, "PA.dat")):
         raise InputError(f"{path.name} lacks {listing(lacking)}. Download it again, and keep all its files.")
     tables["HD"]["source"] = path.name
     tables["PA"]["source"] = path.name
@@ -89,12 +94,14 @@ def _read_download(path: Path, rejections: Rejections) -> _Tables:
 
 
 def _latest(downloads: list[_Tables]) -> _Tables:
-    """A later download replaces a licence whole."""
-    replaced = np.zeros(0)
+    """A later download replaces a licence whole. If it gives no paths, the old ones stay to be listed."""
+    replaced = with_paths = np.zeros(0)
     for tables in reversed(downloads):
-        licences = tables["HD"]["licence"].to_numpy()
+        licences, paths = tables["HD"]["licence"].to_numpy(), tables["PA"]
         tables.update({kind: rows[~rows["licence"].isin(replaced)] for kind, rows in tables.items()})
-        replaced = np.concatenate([replaced, licences])
+        paths = paths.assign(is_gone=paths["licence"].isin(replaced))
+        tables["PA"] = paths[~(paths["is_gone"] & paths["licence"].isin(with_paths))]
+        replaced, with_paths = np.append(replaced, licences), np.append(with_paths, paths["licence"])
     return {kind: pd.concat([tables[kind] for tables in downloads], ignore_index=True) for kind in _FIELDS}
 
 
@@ -110,6 +117,7 @@ def _paths(tables: _Tables, rejections: Rejections) -> pd.DataFrame:
     rows["id"] = name + each_distinct(rows["path"], "-{:.0f}".format)
     rows = rejections.drop(rows, rows["status"].isna(), "its licence is not in HD.dat")
     rows = rejections.drop(rows, rows["status"] != "A", "licence not active", detail="status")
+    rows = rejections.drop(rows, rows["is_gone"], "a later file gives its licence without paths")
     is_hop = each_distinct(
         rows["type"], lambda text: "point-to-point" in text.lower().replace(" ", "-"), bool
     )

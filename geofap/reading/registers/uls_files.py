@@ -54,13 +54,21 @@ def opened(path: Path) -> Iterator[Members]:
 
 def created(path: Path) -> datetime | None:
     """When the FCC made the download, by its member `counts`."""
-    with opened(path) as files:
-        match = _CREATED.search(files["COUNTS"]().decode("latin-1")) if "COUNTS" in files else None
-    if match is not None:
+    if match := _CREATED.search(_counts(path)):
         day, hour, minute, second, year = map(int, match.groups()[1:])
         with suppress(ValueError):
             return datetime(year, _MONTHS.index(match[1]) + 1, day, hour, minute, second)
     return None
+
+
+def lists_rows_in(path: Path, member: str) -> bool:
+    """Whether `counts` says that the FCC put any there."""
+    return bool(re.search(rf"(?im)^\s*[1-9]\d*\s.*\b{re.escape(member)}", _counts(path)))
+
+
+def _counts(path: Path) -> str:
+    with opened(path) as files:
+        return files.get("COUNTS", bytes)().decode("latin-1")
 
 
 def read_records(

@@ -1,0 +1,40 @@
+"""Downloads and rows that lack something."""
+
+import pytest
+
+from geofap import InputError, import_registers
+from geofap.reading.neighbours import read_neighbours
+from geofap.settings.schema import Settings
+from tests.reading.registers.invented import licence, tafl_row, write_tafl, write_uls
+
+
+@pytest.mark.parametrize(
+    ("status", "reason"), [("C", "licence not active"), ("A", "a later file gives its licence without paths")]
+)
+def test_paths_that_a_later_file_takes_away_are_listed(tmp_path, status, reason):
+    old = write_uls(tmp_path / "old.zip", licence(1) + licence(2), day=24)
+    new = write_uls(tmp_path / "new.zip", licence(1, HD={6: status})[:1], day=25)
+    found = import_registers([new, old], cache=False)
+    assert list(found.links.call_sign) == ["WX2"]
+    assert found.rejected[["key", "reason"]].to_numpy().tolist() == [["WX1-1", reason]]
+
+
+def test_files_without_dates_are_said_to_be_read_as_given(tmp_path):
+    files = [write_uls(tmp_path / f"{day}.zip", licence(1), day=day) for day in (25, None)]
+    assert any("order given" in note and "None.zip" in note for note in import_registers(files).notes)
+
+
+def test_a_download_that_lost_its_paths_is_never_taken_for_empty_spectrum(tmp_path):
+    folder = write_uls(tmp_path / "uls", licence(1))
+    (folder / "PA.dat").unlink()
+    assert read_neighbours([folder], Settings()).warnings == ["No neighbours were found in uls."]
+    (folder / "counts").write_text("       1 /data/PA.dat\n")
+    with pytest.raises(InputError, match=r"lacks PA\.dat"):
+        read_neighbours([folder], Settings())
+
+
+def test_a_filed_eirp_holds_where_the_gain_is_blank(tmp_path):
+    path = write_tafl(tmp_path / "TAFL_LTAF_Fixe.csv", [tafl_row("TX", {24: "-"}), tafl_row("RX")])
+    links = import_registers(path).links
+    assert links.eirp_a_dbm[0] == pytest.approx(35.85 + 30 + 2.15)
+    assert links.power_a_dbm.isna().all()
