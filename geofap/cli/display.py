@@ -143,8 +143,11 @@ def show_summary(summary: dict[str, Any], written: Sequence[Path]) -> None:
 def _show_new_links(summary: dict[str, Any]) -> None:
     def cells(each: dict[str, Any]) -> list[str]:
         channel = " / ".join(mhz_text(1000 * mhz) for mhz in each["freq_mhz"] if mhz) or "no channel"
-        margin = "" if each["margin_db"] is None else f"{each['margin_db']:.2f}"
-        closest = "none matters" if any(each["freq_mhz"]) else ""
+        margin, closest = "", "none matters" if any(each["freq_mhz"]) else ""
+        if closest and (over_db := each["others_over_db"]) is not None:
+            margin, closest = f"over {over_db:g}", f"none within {over_db:g} dB"
+        if each["margin_db"] is not None:
+            margin = f"{each['margin_db']:.2f}"
         if other := each["closest"]:
             closest = other["link"] + f" ({other['owner']})" * bool(other["owner"])
             closest += f": {other['margin_db']:.2f} dB, {'into' if other['is_victim'] else 'from'} it"

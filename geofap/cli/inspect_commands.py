@@ -72,10 +72,10 @@ def explain(
                 sections = explain_pair(study, row, find_other(study, other))
         else:
             planner, checked = plan_inputs(inputs, existing, on_progress)
-            sections = explain_network(planner, checked, on_progress)
+            study, sections = checked.whole.study, explain_network(planner, checked, on_progress)
             fits = not (checked.whole.audit.violations or checked.off_air.any())
     say(inputs.notes.default_lines())
-    warn(inputs.notes.warnings)
+    warn([*inputs.notes.warnings, *study.neighbour_warnings])
     for section in sections:
         say([section.title])
         if section.rows:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -55,6 +55,7 @@ class Study:
     alone: Study | None = None
     """If there are neighbours: the user's own links without them, but for the matrix."""
     neighbours: Neighbours | None = None
+    neighbour_warnings: Sequence[str] = ()
     twin_gap_khz: np.ndarray | None = None
     """In planning: how far each must be from its twins, so that cross-polar outage does not count."""
     may_join_twins: np.ndarray | None = None
@@ -163,8 +164,8 @@ def make_study(
     coupling, protection = own_coupling, own_protection = radio_model(own, geometry)
     every_ground_m = ground_m
     if neighbours is not None:
-        near = within_reach(neighbours, own, settings)
-        everyone = with_neighbours(own, near, len(ground_m), settings, antennas)
+        near = within_reach(neighbours, own)
+        everyone, warnings = with_neighbours(own, near, len(ground_m), neighbours.settings, antennas)
         every_ground_m = np.append(ground_m, neighbours.network.nodes.ground_m)
         coupling, protection = radio_model(
             everyone, make_geometry(everyone, antennas, every_ground_m[everyone.terminal_node], radius_km)
@@ -199,4 +200,5 @@ def make_study(
         protection=protection,
         alone=study,
         neighbours=neighbours,
+        neighbour_warnings=warnings,
     )

@@ -29,6 +29,8 @@ class Neighbours:
     """Its links also have `owner` and `source`; its nodes `ground_m` and `has_ground`."""
     rejected: pd.DataFrame
     """The rows that could not be used, and those that are the user's own licences."""
+    settings: Settings
+    """Whose `radio` is [radios.neighbour], and whose `radios` are those that their links name."""
 
 
 def neighbour_radio(settings: Settings) -> RadioSettings:
@@ -36,12 +38,27 @@ def neighbour_radio(settings: Settings) -> RadioSettings:
     return settings.radios.get(NEIGHBOUR_RADIO) or RadioSettings.model_validate({})
 
 
-def within_reach(neighbours: Neighbours, own: Transmitters, settings: Settings) -> Network:
+def settings_of_neighbours(settings: Settings, radios: Mapping[str, RadioSettings]) -> Settings:
+    unaimed = AvailabilitySettings.model_validate({})
+    return settings.model_copy(
+        update={"radio": neighbour_radio(settings), "radios": dict(radios), "availability": unaimed}
+    )
+
+
+def radios_by_name(settings: Settings) -> dict[str, RadioSettings]:
+    """By what a link's `radio` says."""
+    return {"": settings.radio} | {name: settings.radio_type(name) for name in settings.radios}
+
+
+def within_reach(neighbours: Neighbours, own: Transmitters) -> Network:
     """Without the links whose frequencies are too far from all of the user's to be heard, at any power."""
-    links, radio = neighbours.network.links, neighbour_radio(settings)
-    reach = unheard_bandwidths([*own.types, filters_of(radio, radio.bandwidth_mhz)])
+    links, radios = neighbours.network.links, radios_by_name(neighbours.settings)
+    reach = unheard_bandwidths(
+        [*own.types, *(filters_of(each, each.bandwidth_mhz) for each in radios.values())]
+    )
+    set_mhz = links.radio.map({name: radio.bandwidth_mhz for name, radio in radios.items()})
     width_khz = np.maximum(
-        1000 * links.bandwidth_mhz.fillna(radio.bandwidth_mhz).to_numpy(), own.bandwidth_khz.max()
+        1000 * links.bandwidth_mhz.fillna(set_mhz).to_numpy(float), own.bandwidth_khz.max()
     )
     freq_khz = 1000 * links[[f"freq_{end}_mhz" for end in ENDS]].to_numpy().T
     # Of the ranges that start below the top of a link's reach, the one that ends highest decides.
@@ -56,21 +73,20 @@ def with_neighbours(
     own: Transmitters,
     network: Network,
     own_nodes: int,
-    settings: Settings,
+    theirs: Settings,
     antennas: Mapping[str, str | Pattern],
-) -> Transmitters:
-    """The user's transmitters, and then the neighbours', placed in the same bands."""
+) -> tuple[Transmitters, list[str]]:
+    """The user's transmitters, and then the neighbours' in the same bands; and warnings of their values."""
     if network.links.empty:
-        return own
-    theirs = settings.model_copy(
-        update={
-            "radio": neighbour_radio(settings),
-            "radios": {},
-            "availability": AvailabilitySettings.model_validate({}),
-        }
-    )
+        return own, []
+    notes = Notes()
     climate = Climate(*np.full((len(fields(Climate)), len(network.links)), np.nan))
-    other = make_transmitters(network, theirs, antennas, climate, "keep", Notes(), bands=own.bands)
+    other = make_transmitters(network, theirs, antennas, climate, "keep", notes, bands=own.bands)
+    # Their blanks were counted when they were read.
+    warnings = [f"Among the neighbours: {each}" for each in notes.warnings if "geofap's default" not in each]
+    has_stored_threshold = [False] + [
+        bool(radio.sensitivity_dbm or radio.modulation or radio.modes) for radio in theirs.radios.values()
+    ]
     other_ground_m = network.nodes.ground_m.to_numpy()[other.terminal_node]
     types = {each: number for number, each in enumerate(dict.fromkeys([*own.types, *other.types]))}
     other = replace(
@@ -84,6 +100,7 @@ def with_neighbours(
         radio=other.radio + len(own.radios),
         radio_type=np.array([types[each] for each in other.types], np.int32)[other.radio_type],
         is_neighbour=np.ones(len(other), bool),
+        has_own_threshold=other.has_own_threshold | np.array(has_stored_threshold)[other.radio],
         # Their own licence conditions are not the user's business.
         max_eirp_dbm=np.full(len(other), np.inf),
         target_percent=np.full(len(other), np.nan),
@@ -94,7 +111,7 @@ def with_neighbours(
     )
     lon_deg, lat_deg, height_m = axes
     ground_m = np.append(np.full(len(own.terminals), np.nan), other_ground_m)
-    return Transmitters(
+    everyone = Transmitters(
         **_appended(own, other),
         terminals=Terminals(lon_deg, lat_deg, height_m, ground_off_dem_m=ground_m),
         climate=Climate(**_appended(own.climate, other.climate)),
@@ -102,6 +119,7 @@ def with_neighbours(
         radios=own.radios + other.radios,
         bands=own.bands,
     )
+    return everyone, warnings
 
 
 def joined_network(own: Network, other: Network) -> Network:

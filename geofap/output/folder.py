@@ -62,6 +62,7 @@ def write_results(
     for export in exports:
         if export not in EXPORTS:
             raise InputError(f"Cannot export '{export}'. Choose from: {', '.join(EXPORT_FORMATS)}.")
+    _check_spares_neighbours(record.summary["settings"]["input"]["against"], folder)
     writers = {name: write for export in exports for name, write in EXPORTS[export].items()}
     with draft_folder(folder) as draft:
         check_replaceable(folder, [*_STANDING_FILES, *writers])
@@ -75,6 +76,15 @@ def write_results(
         names.sort(key=lambda name: name == "summary.json")
         set_aside = publish(draft, folder, names, ever_written=_EVER_WRITTEN)
     return [folder / name for name in names] + set_aside
+
+
+def _check_spares_neighbours(against: Sequence[str], folder: Path) -> None:
+    results = {os.path.realpath(folder / name) for name in _EVER_WRITTEN}
+    for name in against:
+        if os.path.realpath(name) in results:
+            raise InputError(
+                f"The results would replace {name}, which holds the neighbours. Write them to another folder."
+            )
 
 
 def _placed(record: PlanRecord, folder: Path) -> PlanRecord:

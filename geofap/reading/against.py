@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from geofap.interference.geometry import earth_frames
-from geofap.model.neighbours import NEIGHBOUR_RADIO, Neighbours, neighbour_radio
+from geofap.model.neighbours import NEIGHBOUR_RADIO, Neighbours, neighbour_radio, settings_of_neighbours
 from geofap.model.network import ENDS, Network, at_end
 from geofap.model.notes import Notes
 from geofap.model.transmitters import Transmitters
@@ -27,6 +28,7 @@ from terrain.crs import Converter
 _OWN_LICENCE_KM = 0.1
 _OWN_LICENCE = "it is the licence of one of your own links"
 _WITHOUT_A_TABLE = "F.699"
+_MISSPELT_RADIO = re.compile(r"(?i)neighbou?rs?")
 
 
 def antenna_names_of(tables: NeighbourTables, settings: Settings) -> list[str]:
@@ -46,6 +48,11 @@ def fit_neighbours(
 ) -> Neighbours:
     notes.understood.extend(tables.understood)
     notes.warnings.extend(tables.warnings)
+    notes.warnings.extend(
+        f"[radios.{name}] has no effect. For the neighbours' blanks, rename it [radios.{NEIGHBOUR_RADIO}]."
+        for name in settings.radios
+        if _MISSPELT_RADIO.fullmatch(name) and name != NEIGHBOUR_RADIO and not (own.links.radio == name).any()
+    )
     is_own = _are_own_licences(tables, sent, settings.input.own_licences)
     if is_own.any():
         notes.warnings.append(
@@ -60,12 +67,13 @@ def fit_neighbours(
     links = links.assign(
         id=_apart_from(links.id, own.links.id), **_antennas(links, settings, antennas, notes)
     )
-    _note_blanks(links, settings, notes)
+    theirs = settings_of_neighbours(settings, tables.radios)
+    _note_blanks(links, theirs, notes)
     nodes = _on_ground(tables.nodes, links, terrain, notes)
     x, y = Converter(own.user_nodes.crs).from_degrees(nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy())
     points = gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y), crs=own.user_nodes.crs)
     network = replace(own, user_nodes=points, user_links=links[["id"]], nodes=nodes, links=links, origin=None)
-    return Neighbours(network, pd.concat([tables.rejected, own_rows], ignore_index=True))
+    return Neighbours(network, pd.concat([tables.rejected, own_rows], ignore_index=True), theirs)
 
 
 def naming_own_licences(settings: Settings, neighbours: Neighbours) -> Settings:
@@ -131,7 +139,12 @@ def _antennas(
     return columns
 
 
-def _note_blanks(links: pd.DataFrame, settings: Settings, notes: Notes) -> None:
+def _note_blanks(links: pd.DataFrame, theirs: Settings, notes: Notes) -> None:
+    def is_stored(key: str) -> pd.Series:
+        return links.radio.isin(
+            [name for name, radio in theirs.radios.items() if key in radio.model_fields_set]
+        )
+
     def lacks(*names: str, ends: tuple[str, ...] = ENDS) -> np.ndarray:
         return np.any(
             [links[[at_end(name, end) for name in names]].isna().all(axis=1) for end in ends], axis=0
@@ -144,7 +157,7 @@ def _note_blanks(links: pd.DataFrame, settings: Settings, notes: Notes) -> None:
         "height_m": lacks("height_m"),
         "bandwidth_mhz": links.bandwidth_mhz.isna(),
     }
-    radio = neighbour_radio(settings)
+    radio, blanks = theirs.radio, {key: rows & ~is_stored(key) for key, rows in blanks.items()}
     filled = [
         f"{key} = {getattr(radio, key):g} ({counted(int(rows.sum()), 'link')})"
         for key, rows in blanks.items()

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,7 +23,7 @@ from geofap.reading.columns.unread import warn_of_unread_columns
 from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME
 from geofap.reading.formats.opening import open_source
 from geofap.reading.network import topology
-from geofap.reading.network.layers import choose_layers
+from geofap.reading.network.layers import OpenedFile, choose_layers, fits
 from geofap.reading.network.link_values import (
     first_given,
     is_yes,
@@ -36,8 +37,8 @@ from geofap.reading.registers.cache import Entry, cached
 from geofap.reading.registers.register import Rejections
 from geofap.reading.registers.screening import of_possible_length, plausible_ground_m
 from geofap.reading.tables import Layer, Remarks
-from geofap.settings.schema import Settings
-from geofap.wording import counted
+from geofap.settings.schema import ColumnSettings, Settings
+from geofap.wording import counted, listing
 
 EXTRA_COLUMNS = {
     "owner": ("owner", "licensee", "operator", "licenceholder", "licenseholder"),
@@ -47,6 +48,7 @@ EXTRA_COLUMNS = {
 """What only a neighbour has, and the headers that are taken for it."""
 
 _CACHED_FROM_BYTES = 200_000
+_ONE_LIST_A_FILE = "Save each list of neighbours as a file of its own, and give each to --against."
 _SELF_CONTAINED = (".gpkg", ".csv", ".tsv", ".txt", ".xlsx", ".geojson", ".zip", ".kml", ".kmz")
 # These name our own settings, or hold for every neighbour.
 _NOT_READ = dict.fromkeys(("band", "radio", "fixed"), "")
@@ -91,7 +93,12 @@ class _LenientRecords(Records):
         self.reasons[~before & (self.reasons != "")] = f"{name} cannot be used"
 
 
-def read_neighbour_list(source: Path | pd.DataFrame, settings: Settings, *, cache: bool) -> NeighbourList:
+def read_neighbour_list(
+    source: Path | pd.DataFrame, settings: Settings, stored: Settings | None, *, cache: bool
+) -> NeighbourList:
+    """`stored` are the settings of a plan, whose links keep their `radio`."""
+    if stored is not None:
+        return _read(source, settings.columns.neighbours, {"decimal": stored.input.decimal}, stored.columns)
     if not (cache and isinstance(source, Path) and _is_worth_caching(source)):
         return _read_with_hints(source, settings)
 
@@ -120,11 +127,16 @@ def _read_with_hints(source: Path | pd.DataFrame, settings: Settings) -> Neighbo
     return _read(source, settings.columns.neighbours, hints)
 
 
-def _read(source: Path | pd.DataFrame, mapping: Mapping[str, str], hints: dict[str, str]) -> NeighbourList:
+def _read(
+    source: Path | pd.DataFrame,
+    mapping: Mapping[str, str],
+    hints: Mapping[str, str | None],
+    stored: ColumnSettings | None = None,
+) -> NeighbourList:
     def settings_for(headers: Mapping[str, str]) -> Settings:
         links = {name: header for name, header in headers.items() if name not in EXTRA_COLUMNS}
         columns = {"nodes": _NOT_READ, "links": links | _NOT_READ}
-        return Settings.model_validate({"input": hints, "columns": columns})
+        return Settings.model_validate({"input": hints, "columns": stored or columns})
 
     misfits: list[int] = []
     opened = open_source(source, settings_for(mapping), frame_name="the neighbours' frame", misfits=misfits)
@@ -144,7 +156,8 @@ def _read(source: Path | pd.DataFrame, mapping: Mapping[str, str], hints: dict[s
     if remarks.problems:
         raise InputError(_for_neighbours("\n".join(dict.fromkeys(remarks.problems))))
     extras, extra_headers = _extras(listed_in, rows, mapping)
-    values = values.assign(**extras, source=opened.name)
+    values = values.assign(**extras, source=opened.name, band="", radio=values["radio"] if stored else "")
+    _warn_of_what_is_not_read(opened, layers, settings, remarks, has_settings=stored is not None)
     rejections = Rejections()
     rejections.add_damaged(opened.name, [f"line {number}" for number in misfits])
     values = rejections.drop(values, values["reason"] != "", values["reason"], detail="fault")
@@ -166,7 +179,36 @@ def _read(source: Path | pd.DataFrame, mapping: Mapping[str, str], hints: dict[s
     return NeighbourList(values, rejections.table(), remarks.understood, warnings, list(mapping))
 
 
+def _warn_of_what_is_not_read(
+    opened: OpenedFile,
+    read: Sequence[Layer | None],
+    settings: Settings,
+    remarks: Remarks,
+    *,
+    has_settings: bool,
+) -> None:
+    if opened.is_plan:
+        if not has_settings:
+            remarks.warnings.append(
+                f"{opened.name} is a plan, but holds no settings, so only its rows tell of its radios."
+            )
+        return
+    unread = [
+        f"'{layer.name}'"
+        for layer in opened.layers
+        if layer not in read
+        and not layer.is_empty
+        and (layer.fault or fits(layer, "links", settings.columns.links))
+    ]
+    if unread:
+        remarks.warnings.append(
+            f"{opened.name}: nothing protects any links in {listing(unread)}, as only one list is read. "
+            f"{_ONE_LIST_A_FILE}"
+        )
+
+
 def _for_neighbours(message: str) -> str:
+    message = re.sub(r"(?<=\. )[\w ]+ --\w+-layer NAME\.", _ONE_LIST_A_FILE, message)
     return message.replace("[columns.links]", "[columns.neighbours]")
 
 
@@ -238,12 +280,17 @@ def _extras(
         read += [header] if header else []
         if name.startswith("ground"):
             in_feet = bool(header) and squash(header or "").endswith(("ft", "feet"))
-            numbers = given if given.dtype.kind in "iuf" else given.astype(str).str.replace(",", ".")
+            numbers = given if given.dtype.kind in "iuf" else _with_points(given.astype(str))
             metres = pd.to_numeric(numbers, errors="coerce").astype(float) * (0.3048 if in_feet else 1)
             columns[name] = plausible_ground_m(metres).to_numpy()[rows]
         else:
             columns[name] = cells.as_texts(given)[rows] if header else np.full(len(rows), "", dtype=object)
     return columns, read
+
+
+def _with_points(grounds: pd.Series) -> pd.Series:
+    """A ground of 1,250 could be of a shore or of a mountain, so it is left blank."""
+    return grounds.mask(grounds.str.fullmatch(r"\s*[1-9][.,]\d{3}\s*", na=False), "").str.replace(",", ".")
 
 
 def _one_way_where_half_given(links: pd.DataFrame, name: str, remarks: Remarks) -> pd.DataFrame:

@@ -14,12 +14,13 @@ from geofap.errors import InputError
 from geofap.model.network import ENDS, at_end
 from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
 from geofap.reading.neighbour_lists import EXTRA_COLUMNS, read_neighbour_list
+from geofap.reading.neighbour_plans import stored_settings, with_stored_radios
 from geofap.reading.network.link_values import PER_LINK
 from geofap.reading.registers import Register, is_register, read_registers
 from geofap.reading.registers.antenna_models import known_antennas
 from geofap.reading.registers.register import Rejections, counts_by_reason, distinct_ids
 from geofap.settings.choices import REJECTED_FILE
-from geofap.settings.schema import Settings
+from geofap.settings.schema import RadioSettings, Settings
 from geofap.wording import counted, listing, suggest
 
 _RADIO_COLUMNS = [
@@ -41,15 +42,18 @@ class NeighbourTables:
     nodes
         `id`, `lon_deg`, `lat_deg`, and `ground_m` or NaN. Ends at the very same position are one node.
     links
-        Every column of a `Network`'s links, with `fixed` true and `band` and `radio` blank; `owner` and
-        `source`. Ids are distinct, and each direction has its frequency. An antenna is blank, a reference
-        pattern, a key of [antennas], or a file's absolute path.
+        Every column of a `Network`'s links, with `fixed` true and `band` blank; `owner` and `source`. Ids are
+        distinct, and each direction has its frequency. An antenna is blank, a reference pattern, a key of
+        [antennas], or a file's absolute path.
+    radios
+        Those that plans have stored, by the name in `radio`. For any other link that is blank.
     rejected
         As in a `Register`. Duplicates are not in it.
     """
 
     nodes: pd.DataFrame
     links: pd.DataFrame
+    radios: dict[str, RadioSettings]
     rejected: pd.DataFrame
     understood: list[str]
     warnings: list[str]
@@ -64,20 +68,36 @@ def read_neighbours(
     registers = [source for source in sources if isinstance(source, Path) and is_register(source)]
     others = [source for source in sources if not any(source is register for register in registers)]
     understood: list[str] = []
-    tables, rejected, warnings, mapped = [], [], [], set()
+    warnings: list[str] = []
+    radios: dict[str, RadioSettings] = {}
+    tables, rejected, plans, mapped = [], [], [], set()
     if registers:
         register = read_registers(registers, cache=cache)
         tables.append(_with_antennas(_complete(_register_links(register)), settings, [], understood))
         rejected.append(register.rejected)
         understood[:0] = register.notes
+        if register.links.empty and register.rejected.empty:
+            warnings.append(f"No neighbours were found in {listing(path.name for path in registers)}.")
     for source in others:
-        found = read_neighbour_list(source, settings, cache=cache)
+        stored = stored_settings(source, warnings)
+        found = read_neighbour_list(source, settings, stored, cache=cache)
         understood += [
             line if line.startswith(" ") else f"Neighbours' {line[0].lower()}{line[1:]}"
             for line in found.understood
         ]
         folders = [Path()] if isinstance(source, pd.DataFrame) else [source.parent, Path()]
-        tables.append(_with_antennas(_complete(found.links), settings, folders, understood))
+        links = _complete(found.links)
+        if stored is not None:
+            plans.append((stored.radio, stored.radios))  # Alike, they share names, so that repeats are seen.
+            links, its_radios = with_stored_radios(links, stored, f"{plans.index(plans[-1])}:")
+            radios |= its_radios
+            understood.append("  With the radios, antennas and columns of its stored settings")
+            if unnamed := [name for name in stored.input.against if name not in settings.input.against]:
+                warnings.append(
+                    f"{source}: only its own links were read, not those that it was planned against: "
+                    f"{listing(unnamed)}."
+                )
+        tables.append(_with_antennas(links, settings, folders, understood))
         rejected.append(found.rejected)
         warnings += found.warnings
         mapped.update(found.mapped)
@@ -97,7 +117,7 @@ def read_neighbours(
     nodes, ends = _nodes(links)
     links = links.drop(columns=[*_PLACES, "antenna_model_a", "antenna_model_b"])
     links = links.assign(id=distinct_ids(links["id"]), node_a_row=ends[0], node_b_row=ends[1], fixed=True)
-    return NeighbourTables(nodes, links, left_out, understood, warnings)
+    return NeighbourTables(nodes, links, radios, left_out, understood, warnings)
 
 
 def _check_keys(settings: Settings) -> None:

@@ -26,7 +26,7 @@ _MOST_OBSTRUCTED = 20
 def cautions(checked: CheckedPlan) -> list[str]:
     """The most pressing first."""
     topics = (_fit, _same_path, _existing_links, _band_rules, _clearance, _signal, design_cautions, _model)
-    return [warning for topic in topics for warning in topic(checked)]
+    return [*(each for topic in topics for each in topic(checked)), *checked.whole.study.neighbour_warnings]
 
 
 def _naming(checked: CheckedPlan, flags: np.ndarray, sentence: str) -> Iterator[str]:

@@ -16,16 +16,29 @@ from geofap.radio.availability import Outages, outages
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.levels import to_dbm
 
+MOST_NEW_LINKS = 25
+"""That are shown one by one."""
+
+_SURE_ENOUGH_DB = 20  # of margin
 _TELLING_DB = 10  # under the strongest interferer
 
 
 def check_plan(study: Study, assignment: Assignment, existing: Existing) -> CheckedPlan:
+    study = _with_wider_margins(study, assignment.freq_khz)
     whole = CheckedPlan(audit_plan(study, assignment.freq_khz, assignment.polarization), assignment, existing)
     if study.neighbours is None:
         return whole
     own = study.transmitters.own
     of_own = replace(assignment, freq_khz=assignment.freq_khz[own], polarization=assignment.polarization[own])
     return CheckedPlan(whole.audit.of_own(), of_own, existing, whole)
+
+
+def _with_wider_margins(study: Study, freq_khz: np.ndarray) -> Study:
+    """A few links among neighbours are shown with their margins, so more pairs are worth computing."""
+    is_few = study.neighbours is not None and len(study.own.network.links) <= MOST_NEW_LINKS
+    if not (is_few and study.matrix.is_pruned and study.protection.watched_db < _SURE_ENOUGH_DB):
+        return study
+    return replace(study, matrix=study.matrix.covering(freq_khz).stricter_at(np.arange(len(freq_khz))))
 
 
 @dataclass(frozen=True)
@@ -105,6 +118,13 @@ class CheckedPlan:
         margin_db = margin_db.astype(float).round(2)
         fails = audit.clashing | (loads & audit.overloaded[victim])
         return np.where(fails, np.minimum(margin_db, -0.01), np.maximum(margin_db, 0)) + 0.0
+
+    @cached_property
+    def sure_margin_db(self) -> float:
+        """No pair that pruning skipped has less, so only a margin up to this is known to be the tightest."""
+        study, on_air = self.whole.study, ~self.whole.off_air
+        share = (study.matrix.rest_mw / study.protection.harmless_mw())[on_air].max(initial=0)
+        return float(np.floor(-10 * np.log10(share))) if share else np.inf
 
     @property
     def violating(self) -> np.ndarray:

@@ -41,7 +41,9 @@ def neighbour_record(checked: CheckedPlan) -> NeighbourRecord | None:
     notify = close.drop_duplicates(["neighbour_row", "link_row", "direction"]).sort_values(
         "owner", kind="stable"
     )
-    closest = pairs.dropna(subset="margin_db").drop_duplicates("link_row").head(_MOST_IN_SUMMARY)
+    closest = (
+        pairs[pairs.margin_db <= whole.sure_margin_db].drop_duplicates("link_row").head(_MOST_IN_SUMMARY)
+    )
     summary = {
         "links": len(neighbours.network.links),
         "can_matter": len(layer),

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from geofap.radio.polarization import polarization_names
-from geofap.reporting.checked_plan import CheckedPlan
-
-_MOST_NEW_LINKS = 25
+from geofap.reporting.checked_plan import MOST_NEW_LINKS, CheckedPlan
 
 
 def new_links(checked: CheckedPlan) -> list[dict[str, Any]]:
@@ -18,7 +16,7 @@ def new_links(checked: CheckedPlan) -> list[dict[str, Any]]:
     is_new = checked.any_of_link(~sent.is_built) & (not checked.is_check)
     if checked.among_neighbours and not is_new.any():
         is_new[:] = True
-    if is_new.sum() > _MOST_NEW_LINKS or (is_new.all() and not checked.among_neighbours):
+    if is_new.sum() > MOST_NEW_LINKS or (is_new.all() and not checked.among_neighbours):
         return []
     return [_new_link(checked.whole, link, is_new) for link in np.flatnonzero(is_new).tolist()]
 
@@ -27,7 +25,9 @@ def _new_link(whole: CheckedPlan, link: int, is_new: np.ndarray) -> dict[str, An
     study, pairs, sent = whole.study, whole.audit.pairs, whole.study.transmitters
     rows = np.flatnonzero(sent.link == link)
     is_source = np.isin(pairs.source, rows)
-    entries = np.flatnonzero((is_source | np.isin(pairs.victim, rows)) & ~np.isnan(whole.shown_margin_db))
+    entries = np.flatnonzero(
+        (is_source | np.isin(pairs.victim, rows)) & (whole.shown_margin_db <= whole.sure_margin_db)
+    )
     entries = entries[np.argsort(whole.shown_margin_db[entries], kind="stable")]
     others = np.where(is_source[entries], pairs.victim[entries], pairs.source[entries])
     stays = sent.is_neighbour[others] if study.neighbours else ~is_new[sent.link[others]]
@@ -37,6 +37,7 @@ def _new_link(whole: CheckedPlan, link: int, is_new: np.ndarray) -> dict[str, An
         "polarization": polarization_names(whole.assignment.polarization[rows])[0],
         "margin_db": float(whole.shown_margin_db[entries[0]]) if len(entries) else None,
         "closest": None,
+        "others_over_db": whole.sure_margin_db if np.isfinite(whole.sure_margin_db) else None,
     }
     if stays.any():
         entry, other = entries[stays][0], others[stays][0]

@@ -1,6 +1,7 @@
 """Advice on registers and other lists of neighbours."""
 
 import shutil
+from io import StringIO
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +14,7 @@ from tests.networks import FREE_SPACE
 from tests.reading.registers.invented import licence, tafl_row, write_tafl, write_uls
 
 THEIRS = f"{HEADER},freq_a_mhz,freq_b_mhz\nN,127.38,36.36,127.44,36.36,7100,7300\n"
+SOUTH = THEIRS.replace("36.36", "36.3")
 AGAINST, IMPORT = "read links.csv --against theirs.csv", "import uls.zip --no-cache"
 ULS = {"uls.zip": lambda path: write_uls(path, licence(1))}
 TAFL = {"TAFL_LTAF_Fixe.csv": lambda path: write_tafl(path, [tafl_row("TX"), tafl_row("RX")])}
@@ -24,6 +26,20 @@ def _two_downloads(path):
     for number in (1, 2):
         write_uls(path.parent / "both" / f"day{number}", licence(number))
     shutil.make_archive(path.stem, "zip", "both")
+
+
+def _two_sheets(path):
+    with pd.ExcelWriter(path) as workbook:
+        for name, text in (("north", THEIRS), ("south", SOUTH)):
+            pd.read_csv(StringIO(text)).to_excel(workbook, sheet_name=name, index=False)
+
+
+def _checked_into(folder):
+    def write(_):
+        _checked("theirs.csv", ()).write("out")
+        _checked("links.csv", "out/plan.gpkg").write(folder)
+
+    return write
 
 
 def _checked(source, against):
@@ -86,6 +102,23 @@ ADVICE = [
         [{"theirs.csv": THEIRS, "links.csv": TUNED_LINKS}, _checked_against_a_frame],
         lambda _: _checked("out/plan.gpkg", pd.read_csv("theirs.csv")).status,
         then="violated",
+    ),
+    Story(
+        "For the neighbours' blanks, rename it",
+        [{"theirs.csv": THEIRS}, AGAINST, *settings("[radios.neighbor]\npower_dbm = 41")],
+        {"mine.toml": "[radios.neighbour]\npower_dbm = 41"},
+        then="power_dbm = 41",
+    ),
+    Story(
+        "Save each list of neighbours",
+        [{"theirs.xlsx": _two_sheets}, "read links.csv --against theirs.xlsx"],
+        [{"north.csv": THEIRS, "south.csv": SOUTH}, "read links.csv --against north.csv --against south.csv"],
+        then="Neighbours: 2 links",
+    ),
+    Story(
+        "Write them to another folder",
+        [{"theirs.csv": THEIRS, "links.csv": TUNED_LINKS}, _checked_into("out")],
+        _checked_into("other"),
     ),
     # Registers
     Story(

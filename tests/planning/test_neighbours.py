@@ -10,6 +10,7 @@ import geofap
 from geofap.cli.display import show_summary
 from tests.neighbours import as_list, judged, neighbours, write_list
 from tests.networks import FREE_SPACE, check, kinds, layers, plan, random_hops_km, warnings_with, write_dem
+from tests.reference.audit import audit
 
 NORTH, BESIDE = ((0, 0), (0, 5)), ((0.3, 0), (0.3, 5))
 CHANNELS = {"band": {"channels_mhz": [7100, 7200, 7300]}}
@@ -177,3 +178,47 @@ def test_pruning_changes_neither_the_verdict_nor_whom_to_notify(seed):
         for each in (pruned, whole)
     )
     pd.testing.assert_series_equal(found, expected, atol=0.15)
+
+
+def test_a_neighbours_power_that_belies_its_eirp_is_named():
+    theirs = neighbours([BESIDE], one_way=True, freq_a_mhz=7100, power_dbm=10, gain_dbi=40, eirp_dbm=70)
+    result = plan(layers([NORTH]), against=as_list(theirs), settings=CHANNELS, algorithm="hedge")
+    assert warnings_with(result, "Among the neighbours", "eirp_dbm", "X0")
+    assert not warnings_with(result, "Among the neighbours", "default")
+
+
+@pytest.mark.parametrize("their_dbm", [-30, 20])
+def test_pruning_never_shows_more_margin_than_there_is(their_dbm):
+    """A weak neighbour on our channel is pruned, and a strong one far off it is not."""
+    ours = layers([NORTH], one_way=True, freq_a_mhz=7100, power_dbm=-30)
+    hops_km = [((30, 0), (35, 0)), BESIDE]
+    theirs = neighbours(hops_km, one_way=True, freq_a_mhz=[7100, 7250], power_dbm=[their_dbm, 30])
+    least_db = min(audit(*ours, FREE_SPACE, ours[1], neighbours=theirs).margin_db.values())
+    settings = FREE_SPACE | {"interference": {"prune": True}}
+    result = geofap.check(ours[0], links=ours[1], against=as_list(theirs), settings=settings)
+    (new,) = result.summary["new_links"]
+    if their_dbm > 0:
+        assert new["margin_db"] == pytest.approx(least_db, abs=0.3)
+    else:
+        assert (new["margin_db"], new["closest"]) == (None, None)
+        assert 20 <= new["others_over_db"] <= least_db
+
+
+def test_the_report_lists_the_channels_that_a_check_finds_free():
+    freq_mhz, channels_mhz = [7100, 7100, 7140], [7100, 7140, 7180]
+    nodes, links = layers(random_hops_km(3, 5, 30), one_way=True, freq_a_mhz=freq_mhz, power_dbm=20)
+    theirs = neighbours(random_hops_km(6, 6, 30), one_way=True, freq_a_mhz=channels_mhz * 2, power_dbm=20)
+    rules = {"prune": True, "max_degradation_db": 90, "neighbour_degradation_db": 90}
+    settings = FREE_SPACE | {"band": {"channels_mhz": channels_mhz}, "interference": rules}
+    result = geofap.check(nodes, links=links, against=as_list(theirs), settings=settings)
+    seen = set()
+    for link, (_, channels) in zip(links.id, result.record.link_channels(range(3)), strict=True):
+        for mhz, (_, cause, _) in zip(channels_mhz, channels.rows, strict=True):
+            tried = links.assign(freq_a_mhz=links.freq_a_mhz.mask(links.id == link, mhz))
+            margins_db = audit(nodes, tried, settings, tried, neighbours=theirs).margin_db
+            clashes = any(
+                db < 0 for pair, db in margins_db.items() if link in (pair.source.link, pair.victim.link)
+            )
+            assert (cause != "free") == clashes
+            seen.add(clashes)
+    assert seen == {True, False}

@@ -144,3 +144,17 @@ def test_a_cached_list_follows_its_mapping(read, monkeypatch):
     again = read(lines)
     pd.testing.assert_frame_equal(again.links, first.links)
     assert (again.understood, again.warnings) == (first.understood, first.warnings)
+
+
+def test_a_sheet_of_links_that_is_not_read_is_named(tmp_path):
+    table = pd.DataFrame([GOOD.split(",")], columns=HEADER.split(","))
+    with pd.ExcelWriter(tmp_path / "theirs.xlsx") as workbook:
+        for name in ("links", "planned"):
+            table.to_excel(workbook, sheet_name=name, index=False)
+    (warning,) = read_neighbours([tmp_path / "theirs.xlsx"], Settings()).warnings
+    assert "nothing protects any links in 'planned'" in warning
+
+
+def test_a_ground_that_could_be_thousands_is_blank(read):
+    found = read([f"{HEADER},ground_a_m,ground_b_m", f'{GOOD},"1,250","125,250"'])
+    np.testing.assert_array_equal(found.nodes.ground_m, [np.nan, 125.25])
