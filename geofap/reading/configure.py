@@ -59,7 +59,19 @@ def configure(
     notes.warnings.extend(doubt for layer in layers for path, doubt in layer.doubts.items() if path in used)
     if stored is not None and is_replaced:
         _warn_of_differences(stored, overrides, settings, notes)
+    if stored is not None and overrides.get("input", {}).get("against"):
+        _warn_of_neighbours_left_out(stored, settings, notes)
     return settings
+
+
+def _warn_of_neighbours_left_out(stored: SettingsFile, settings: Settings, notes: Notes) -> None:
+    names = {Path(path).name for path in settings.input.against}
+    before = parse_settings(stored.tables, source=stored.name).input.against
+    if left_out := [path for path in before if Path(path).name not in names]:
+        notes.warnings.append(
+            f"{stored.name} was planned against {listing(left_out)}, and the neighbours given now took their "
+            "place. To count both, give each to --against."
+        )
 
 
 def _carried(stored: SettingsFile, overrides: Mapping[str, Any], notes: Notes) -> dict[str, Any]:

@@ -120,6 +120,16 @@ ADVICE = [
         [{"theirs.csv": THEIRS, "links.csv": TUNED_LINKS}, _checked_into("out")],
         _checked_into("other"),
     ),
+    Story(
+        "To count both, give each to --against",
+        [
+            {"theirs.csv": THEIRS, "south.csv": SOUTH, "links.csv": TUNED_LINKS},
+            Do(lambda _: _checked("links.csv", "theirs.csv").write("out")),
+            "read out/plan.gpkg --against south.csv",
+        ],
+        "+ --against theirs.csv",
+        then="Neighbours: 2 links",
+    ),
     # Registers
     Story(
         "Name at least one register",

@@ -131,6 +131,7 @@ def test_off_the_dem_only_a_known_ground_lets_a_ridge_shield(tmp_path):
     known, unknown = checked(ground_a_m=100, ground_b_m=100), checked()
     assert "pair" in kinds(unknown)
     assert unknown.interference.missing_terrain.all()
+    assert checked(ground_a_m=0, ground_b_m=0).neighbours.margin_db[0] == unknown.neighbours.margin_db[0]
     assert known.neighbours.margin_db[0] > unknown.neighbours.margin_db[0] + 20
 
 

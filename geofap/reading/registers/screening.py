@@ -68,7 +68,8 @@ def of_possible_length(links: pd.DataFrame, rejections: Rejections) -> pd.DataFr
 
 
 def plausible_ground_m(ground_m: pd.Series) -> pd.Series:
-    return ground_m.where(ground_m.between(*_GROUND_M))
+    """Filers write 0 for a blank, even in the mountains, where it would hide the site below the horizon."""
+    return ground_m.where(ground_m.between(*_GROUND_M) & (ground_m != 0))
 
 
 def blank_counts(links: pd.DataFrame) -> list[str]:
