@@ -31,6 +31,7 @@ def with_chosen_powers(
         return np.ceil(np.maximum(sent.wanted_power_dbm + short_db, sent.min_power_dbm) - _ROUNDING_DB)
 
     power_dbm, most_dbm, twins = least_dbm(None), _most_power_dbm(sent), fading.twins(sent.polarization)
+    apart_dbm = np.minimum(power_dbm, most_dbm)
     can_join = sent.has_chosen_power & ~np.isnan(sent.xpic_db)
     twins = twins[:, can_join[twins].all(axis=0) & (sent.band[twins[0]] == sent.band[twins[1]])]
     if twins.size:
@@ -41,7 +42,10 @@ def with_chosen_powers(
         np.maximum.at(power_dbm, twins[1, joins], joint_dbm[joins])
     power_dbm = np.where(sent.has_chosen_power, np.minimum(power_dbm, most_dbm) + 0.0, sent.power_dbm)
     return replace(
-        sent, power_dbm=power_dbm, has_default_power=sent.has_default_power & ~sent.has_chosen_power
+        sent,
+        power_dbm=power_dbm,
+        has_default_power=sent.has_default_power & ~sent.has_chosen_power,
+        sharing_cost_db=np.where(sent.has_chosen_power, power_dbm - apart_dbm, 0),
     )
 
 

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geofap.interference.geometry import Antennas, Geometry
+from geofap.radio.cross_polar import DUAL_XPIC_DB
 
 BESIDE_KM = 0.1
 MOST_CREDIT_DB = 30.0
 """Deep multipath fades differ between channels and between heights."""
 MULTIPATH_FROM_KM = 5.0
 
-_DUAL_XPIC_DB = 20.0  # A dual-polarised radio has a canceller. Between two rows, none is assumed.
 _BESIDE_SHARE_OF_HOP = 0.05
 _BESIDE_ALTITUDE_KM = 0.005
 _SAME_ANTENNA_KM = 0.0005
@@ -34,7 +34,7 @@ def share_antennas(geometry: Geometry, source: np.ndarray, victim: np.ndarray) -
 def xpic_db(geometry: Geometry, stated_db: np.ndarray, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
     """What a canceller gains between each pair's H and V; NaN unless they use the same two antennas."""
     of_pair_db = np.minimum(stated_db[source], stated_db[victim])
-    gain_db = np.where(np.isnan(of_pair_db), _DUAL_XPIC_DB * (source == victim), of_pair_db)
+    gain_db = np.where(np.isnan(of_pair_db), DUAL_XPIC_DB * (source == victim), of_pair_db)
     return np.where(share_antennas(geometry, source, victim), gain_db, np.nan)
 
 

@@ -106,12 +106,14 @@ def _given_gains_dbi(
     stated_dbi = values.of_radio(
         lambda radio: radio.gain_dbi if "gain_dbi" in radio.model_fields_set else None
     )
-    gains_dbi, shifted, overruled = [], False, False
+    gains_dbi, shifted, overruled, estimated = [], False, False, False
     for at, names in ((values.sent, tx_antenna), (values.received, rx_antenna)):
         own_dbi, file_dbi = at("gain_dbi"), np.array([of_files[name] for name in names], float)
         shifted |= np.abs(own_dbi - file_dbi) > _MISMATCH_DB
         overruled |= np.isnan(own_dbi) & (np.abs(stated_dbi - file_dbi) > _MISMATCH_DB)
+        estimated |= np.isnan(first_given(own_dbi, file_dbi)) & ~np.isnan(at("diameter_m"))
         gains_dbi.append(first_given(own_dbi, file_dbi, dish_gain_dbi(at("diameter_m"), band_mhz / 1000)))
+    values.note_default("gain_dbi", "typical of diameter_m", np.asarray(estimated))
     values.warn(
         np.asarray(shifted),
         "gain_dbi differs from the antenna file's own gain on {ids}. The whole pattern was shifted to match "

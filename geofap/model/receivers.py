@@ -9,6 +9,7 @@ import pandas as pd
 
 from geofap.errors import InputError
 from geofap.model.values import Values, first_given
+from geofap.radio.cross_polar import DUAL_XPIC_DB
 from geofap.radio.levels import noise_dbm
 from geofap.radio.thresholds import (
     CARRIER_TO_NOISE_DB,
@@ -18,6 +19,8 @@ from geofap.radio.thresholds import (
 )
 from geofap.settings.schema import Mode, RadioSettings
 from geofap.wording import listing, suggest
+
+_ALIKE_BANDWIDTHS = 1.26  # 1 dB of noise
 
 
 @dataclass(frozen=True)
@@ -60,17 +63,25 @@ def make_receivers(values: Values, bandwidth_mhz: np.ndarray) -> Receivers:
     given_dbm = first_given(own_sensitivity_dbm, own_dbm, radio_sensitivity_dbm, radio_dbm)
     values.note_default("sensitivity_dbm", f"noise + {UNNAMED_CARRIER_TO_NOISE_DB} dB", np.isnan(given_dbm))
     threshold_dbm = first_given(given_dbm, noise + UNNAMED_CARRIER_TO_NOISE_DB)
+    modulation = np.where(own_name == "", radio_name, own_name)
+    is_of_modulation = np.isnan(own_sensitivity_dbm) & ((own_name != "") | np.isnan(radio_sensitivity_dbm))
+    _note_typical_thresholds(values, modulation, is_of_modulation)
+    _warn_of_mixed_bandwidths(values, bandwidth_mhz, np.isnan(own_sensitivity_dbm) & ~is_of_modulation)
+    xpic_db = first_given(values.shared("xpic_db"), values.of_radio(lambda radio: radio.xpic_db))
+    values.note_default(
+        "xpic_db", DUAL_XPIC_DB, np.isnan(xpic_db) & (values.shared("polarization") == "dual")
+    )
     top_dbm = values.of_radio(lambda radio: max((mode.sensitivity_dbm for mode in radio.modes), default=None))
     return Receivers(
         noise_figure_db=noise_figure_db,
         noise_dbm=noise,
-        modulation=np.where(own_name == "", radio_name, own_name),
+        modulation=modulation,
         threshold_dbm=threshold_dbm,
         has_own_threshold=~np.isnan(first_given(own_sensitivity_dbm, own_dbm)),
         top_threshold_dbm=np.fmax(threshold_dbm, top_dbm),
         mode_power_dbm=np.where(own_name == "", radio_power_dbm, own_power_dbm),
         paper_limit_dbm=first_given(own_sensitivity_dbm, radio_sensitivity_dbm, PAPER_SENSITIVITY_DBM),
-        xpic_db=first_given(values.shared("xpic_db"), values.of_radio(lambda radio: radio.xpic_db)),
+        xpic_db=xpic_db,
     )
 
 
@@ -79,6 +90,26 @@ def mode_named(radio: RadioSettings, text: str) -> Mode | None:
         return modulation_named(name) or name.casefold()
 
     return next((mode for mode in radio.modes if spelling(mode.name) == spelling(text)), None)
+
+
+def _note_typical_thresholds(values: Values, modulation: np.ndarray, is_of_modulation: np.ndarray) -> None:
+    """Unless it is one of the radio's modes, a modulation's threshold is geofap's figure, not the maker's."""
+    for name in CARRIER_TO_NOISE_DB:
+        is_mode = np.array([mode_named(radio, name) is not None for radio in values.radios])[values.radio]
+        typical = f"noise + {CARRIER_TO_NOISE_DB[name]:g} dB, typical of {name}"
+        values.note_default("sensitivity_dbm", typical, is_of_modulation & (modulation == name) & ~is_mode)
+
+
+def _warn_of_mixed_bandwidths(values: Values, bandwidth_mhz: np.ndarray, is_of_radio: np.ndarray) -> None:
+    """A data sheet's threshold is for one bandwidth, and flatters a wider one."""
+    takes_stated = is_of_radio | values.of_radio(lambda radio: bool(radio.modes), bool)
+    least_mhz = np.full(len(values.radios), np.inf)
+    np.minimum.at(least_mhz, values.radio[takes_stated], bandwidth_mhz[takes_stated])
+    values.warn(
+        takes_stated & (bandwidth_mhz > _ALIKE_BANDWIDTHS * least_mhz[values.radio]),
+        "A threshold rises with bandwidth, but the settings' sensitivity_dbm or modes were used both for "
+        "narrower links and for {ids}. Give each bandwidth a [radios.NAME] table, named in a `radio` column.",
+    )
 
 
 def _modulation_of(radio: RadioSettings) -> str:

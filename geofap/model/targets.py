@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from geofap.errors import InputError
 from geofap.model.climate import Climate
 from geofap.model.equipment import Equipment
+from geofap.model.network import ENDS
 from geofap.model.values import Values, first_given
 from geofap.settings.schema import AvailabilitySettings, RadioSettings
 from geofap.wording import listing
@@ -27,23 +29,36 @@ class Targets:
     has_default_min_power: np.ndarray
     max_power_dbm: np.ndarray
     has_chosen_power: np.ndarray
+    had_chosen_power: np.ndarray
+    """Whether it still sends what geofap chose for the plan that was read."""
     stated_power_dbm: np.ndarray
     """What it would send if its power were not chosen."""
+    sharing_cost_db: np.ndarray
+    """The part of its chosen power that only lets it share a channel with the other polarisation."""
 
 
 def make_targets(
-    values: Values, equipment: Equipment, climate: Climate, aims: AvailabilitySettings, is_built: np.ndarray
+    values: Values,
+    equipment: Equipment,
+    climate: Climate,
+    aims: AvailabilitySettings,
+    is_built: np.ndarray,
+    chosen_dbm: Mapping[tuple[str, str], float],
 ) -> Targets:
+    """`chosen_dbm` is of an earlier plan, by link and sending end."""
+    senders = zip(values.shared("id"), np.array(ENDS)[values.end].tolist(), strict=True)
+    had_chosen_power = equipment.power_dbm == [chosen_dbm.get(sender, np.nan) for sender in senders]
     has_chosen_power = aims.choose_power & ~np.isin(values.link, values.link[is_built])
+    is_chosen = has_chosen_power | had_chosen_power
     stated_max_dbm = values.sent_or_set("max_power_dbm")
     max_power_dbm = first_given(stated_max_dbm, equipment.power_dbm)
     min_power_dbm = values.sent_or_set("min_power_dbm")
     is_default = values.is_default("min_power_dbm", values.sent("min_power_dbm"))
     values.note_default(
-        "min_power_dbm", RadioSettings.model_fields["min_power_dbm"].default, is_default & has_chosen_power
+        "min_power_dbm", RadioSettings.model_fields["min_power_dbm"].default, is_default & is_chosen
     )
     if "min_fade_margin_db" not in aims.model_fields_set:
-        values.note_default("min_fade_margin_db", aims.min_fade_margin_db, has_chosen_power)
+        values.note_default("min_fade_margin_db", aims.min_fade_margin_db, is_chosen)
     for row in np.flatnonzero(is_wrong := has_chosen_power & ~is_default & (min_power_dbm > max_power_dbm))[
         :1
     ]:
@@ -56,13 +71,18 @@ def make_targets(
         ~has_chosen_power & (equipment.power_dbm > stated_max_dbm),
         "The power of {links} is above max_power_dbm, which only limits --choose-power: {ids}.",
     )
+    target_percent = first_given(values.received("target_percent"), aims.target_percent or np.nan)
+    if aims.target_percent is not None:
+        values.note_unused("target_percent", aims.target_percent, target_percent)
     return Targets(
         climate=climate[values.link],
-        target_percent=first_given(values.received("target_percent"), aims.target_percent or np.nan),
+        target_percent=target_percent,
         diversity_spacing_m=first_given(values.received("diversity_spacing_m"), 0),
         min_power_dbm=np.minimum(min_power_dbm, max_power_dbm),
         has_default_min_power=is_default,
         max_power_dbm=max_power_dbm,
         has_chosen_power=has_chosen_power,
+        had_chosen_power=had_chosen_power,
         stated_power_dbm=np.minimum(equipment.power_dbm, max_power_dbm),
+        sharing_cost_db=np.zeros(len(values.link)),
     )

@@ -89,6 +89,7 @@ def make_transmitters(
     notes: Notes,
     *,
     bands: list[Band] | None = None,
+    chosen_dbm: Mapping[tuple[str, str], float] | None = None,
 ) -> Transmitters:
     """`bands` are those of the settings and of the network's `band` column, unless given."""
     values = Values(network, settings, notes)
@@ -100,10 +101,13 @@ def make_transmitters(
     equipment = equip(values, antennas, bandwidth_mhz, (places.low_khz + places.high_khz) / 2000)
     of_band_dbm = places.of_band(lambda band: band.max_eirp_dbm, np.inf)
     warn_of_idle_ends(values)
+    targets = make_targets(
+        values, equipment, climate, settings.availability, places.is_built, chosen_dbm or {}
+    )
     return Transmitters(
         **vars(equipment),
         **vars(places),
-        **vars(make_targets(values, equipment, climate, settings.availability, places.is_built)),
+        **vars(targets),
         link=values.link,
         end=values.end,
         partner=partner,

@@ -54,7 +54,15 @@ class Values:
         self.note_default(key, RadioSettings.model_fields[key].default, is_default)
         if not all(_is_blank(each).all() for each in given):
             self.warn(is_default, f"{key} is blank on {{links}}, so geofap's default was used: {{ids}}.")
-        return [np.where(_is_blank(each), setting, each) for each in given]
+        found = [np.where(_is_blank(each), setting, each) for each in given]
+        if key in self.radios[0].model_fields_set:
+            self.note_unused(key, getattr(self.radios[0], key), np.array(found))
+        return found
+
+    def note_unused(self, key: str, stated: Any, used: np.ndarray) -> None:
+        if not (used == stated).any():
+            value = stated if isinstance(stated, str) else f"{stated:.10g}"
+            self.notes.understood.append(f"Not used, as every link has its own: {key} = {value}")
 
     def note_default(self, key: str, value: Any, rows: np.ndarray) -> None:
         if rows.any():

@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 RAIN_VALID_GHZ = (8, 35)
+DUAL_XPIC_DB = 20.0  # A dual-polarised radio has a canceller. Between two rows, none is assumed.
 
 
 def clear_air_month_percent(

@@ -23,6 +23,7 @@ from geofap.model.values import antenna_names
 from geofap.progress import OnProgress, ignore_progress
 from geofap.radio.antennas import REFERENCE_PATTERNS, Pattern, reference_pattern
 from geofap.reading.antennas.files import read_antenna
+from geofap.reading.chosen_powers import read_chosen_powers
 from geofap.reading.configure import configure, find_scenario
 from geofap.reading.elevation import DemFiles, doubtful_ground, ground_of_nodes, locate_dem, open_terrain
 from geofap.reading.format_1 import settings_beside
@@ -136,7 +137,9 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
         pd.unique(antenna_names(network, settings).to_numpy().ravel()), settings, notes.warnings
     )
     climate = read_climate(network, settings, notes)
-    transmitters = make_transmitters(network, settings, antennas, climate, existing, notes)
+    transmitters = make_transmitters(
+        network, settings, antennas, climate, existing, notes, chosen_dbm=read_chosen_powers(request.source)
+    )
     has_neighbours = bool(settings.input.against or request.against_frames)
     notes.warnings.extend(idle_settings(settings, has_neighbours=has_neighbours))
     check_class_tables(network, transmitters, antennas)

@@ -93,6 +93,9 @@ def _worst_interferers(checked: CheckedPlan) -> pd.DataFrame:
     is_neighbour = study.transmitters.is_neighbour
     entries = np.flatnonzero((margin_db < _WORTH_SHOWING_DB) & ~is_neighbour[victim])
     entries = entries[np.lexsort((margin_db[entries], link[victim[entries]]))]
+    # Of a dual row's carriers, only the worst: else they would crowd out the other links.
+    first = np.unique(source[entries].astype(np.int64) * len(link) + victim[entries], return_index=True)[1]
+    entries = entries[np.sort(first)]
     victim_link = link[victim[entries]]
     entries = entries[
         np.arange(len(entries)) - np.searchsorted(victim_link, victim_link) < _INTERFERERS_PER_LINK

@@ -18,6 +18,7 @@ from geofap.wording import listing
 
 _MODE_COLUMNS = ["link", "link_row", "end", "mode", "power_dbm", "sensitivity_dbm", "capacity_mbps"]
 _MODE_COLUMNS += ["net_fade_margin_db", "availability_percent"]
+_CHEAP_SHARING_DB = 3
 
 
 def mode_table(checked: CheckedPlan) -> pd.DataFrame:
@@ -101,8 +102,22 @@ def design_cautions(checked: CheckedPlan) -> Iterator[str]:
         "interference on the same path leaves no margin: {ids}. They need a higher xpic_db, a lower "
         "modulation, or separate channels.",
     )
+    yield from _costly_sharing(checked)
     floor_db, net_db = study.settings.availability.min_fade_margin_db, audit.net_fade_margin_db
     yield from naming(
         ids[checked.any_of_link((net_db >= 0) & (net_db < floor_db - ROUNDING_DB))].tolist(),
         f"Under {floor_db:g} dB of net fade margin (min_fade_margin_db): {{links}} ({{ids}}).",
     )
+
+
+def _costly_sharing(checked: CheckedPlan) -> Iterator[str]:
+    sent, ids = checked.study.transmitters, checked.study.network.links.id.to_numpy()
+    cost_db = np.maximum.reduceat(np.where(checked.off_air, 0, sent.sharing_cost_db), sent.first_of_link)
+    costly = np.flatnonzero(cost_db > _CHEAP_SHARING_DB)
+    if len(costly):
+        worst_first = costly[np.argsort(-cost_db[costly], kind="stable")]
+        yield (
+            "So that H and V can share a channel, this much more power was chosen than separate channels "
+            f"need: {listing(f'{ids[link]} {cost_db[link]:.3g} dB' for link in worst_first)}. To have the "
+            "least power instead, leave their xpic_db blank."
+        )

@@ -78,6 +78,8 @@ def carrier_lines(sent: Sequence[Row]) -> list[Line]:
         line("Bandwidth", "MHz", lambda each: _mhz(each["bandwidth_mhz"])),
         line("Polarisation", "", lambda each: each["polarization"] or "not stated"),
         line("Modulation", "", lambda each: each["modulation"] or "not stated"),
+        *[line("Power chosen by geofap", "", lambda each: "yes" if each["power_chosen"] else "no")]
+        * any(each["power_chosen"] for each in sent),
     ]
 
 
@@ -124,6 +126,7 @@ def availability_lines(sent: Sequence[Row]) -> list[Line]:
     return [
         *line("Space diversity", "m", "diversity_spacing_m", lambda m: f"{m:g}" if m else "none")
         * has_diversity,
+        *line("XPIC gain", "dB", "xpic_db", lambda db: f"{db:g}") * shares_channel,
         *line("Rain outage", "%", "rain_outage_percent", outage_text),
         *line("Multipath outage", "%", "multipath_outage_percent", outage_text),
         *line("Cross-polar outage", "%", "cross_polar_outage_percent", outage_text) * shares_channel,
@@ -157,7 +160,8 @@ def availability_note(sent: Sequence[Row]) -> str:
         return "Without a frequency, interference and so availability are unknown."
     beyond = [direction_name(each["end"]) for each in sent if each["extrapolated"]]
     where = "both ways" if len(beyond) == 2 else "".join(beyond)
-    return "Selective fading is left out." + (
+    unstated = "Rain is that of H, which fades more. " * (not sent[0]["polarization"])
+    return f"{unstated}Selective fading is left out." + (
         f" Extrapolated {where}, beyond the stated range of P.530 (for rain, 0.001 to 1 % of the year)."
     ) * bool(beyond)
 

@@ -73,7 +73,7 @@ def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
             "multipath_outage_percent": checked.outages.multipath_percent,
             "cross_polar_outage_percent": checked.outages.cross_polar_percent,
             "extrapolated": checked.outages.extrapolated,
-            "power_chosen": sent.has_chosen_power,
+            "power_chosen": sent.has_chosen_power | sent.had_chosen_power,
             "max_power_dbm": sent.max_power_dbm,
             "fixed": sent.fixed,
         }

@@ -95,6 +95,25 @@ ADVICE = [
         [{"xpic_db": 40}, {"modulation": "QPSK"}],
         "check",
     ),
+    Advice(
+        "To have the least power instead",
+        {
+            "id": ["A", "B"],
+            "polarization": ["H", "V"],
+            "xpic_db": 25,
+            "gain_dbi": 42,
+            "band": {"start_mhz": 18_000},
+            "availability": {"choose_power": True, "target_percent": 99.999},
+            "climate": CLIMATE,
+        },
+        [{"xpic_db": None}],
+        "plan",
+    ),
+    Advice(
+        "A threshold rises with bandwidth",
+        {"id": ["A", "B"], "bandwidth_mhz": [14, 56], "radio": {"sensitivity_dbm": -80}},
+        [{"radios": {"wide": {"sensitivity_dbm": -74}}, "radio_column": ["", "wide"]}],
+    ),
     Advice("there is nothing to check", {}, [TUNED, {"command": "plan"}], "check", True),
     Advice(
         "To hold only some links",

@@ -57,7 +57,9 @@ def outcome(folder, command, dem=None, files=(), keep_existing=False, least_chan
     tables = {name: given.pop(name) for name in Settings.model_fields if name in given}
     tables = merge_tables(tables, {"input": {"dem": str(folder / dem)}} if dem else {})
     path = folder / "links.csv"
-    pd.DataFrame(given).rename(columns={"band_column": "band"}).to_csv(path, index=False)
+    pd.DataFrame(given).rename(columns={"band_column": "band", "radio_column": "radio"}).to_csv(
+        path, index=False
+    )
     for name in files:
         (folder / name).write_text(files[name], encoding="utf-8")
     config = folder / "settings.toml" if "settings.toml" in files else None

@@ -17,6 +17,7 @@ from tests.networks import (
     loss_db,
     plan,
     random_hops_km,
+    warnings_with,
     write_network,
 )
 from tests.reference.availability import Availability
@@ -149,6 +150,33 @@ def test_an_xpic_hop_gets_one_power_if_it_can_share_a_channel(polarization, xpic
     result = judged_plan(layers(hop(4, 2), polarization=polarization), settings=settings, **QUICK)
     assert (result.ok, result.count, max(powers_dbm(result))) == (True, count, 18)
     assert count == 4 or len(set(powers_dbm(result))) == 1
+
+
+@pytest.mark.parametrize("xpic_db", [7, 10, 25])
+def test_the_power_that_sharing_a_channel_costs_is_told(xpic_db):
+    def planned(**columns):
+        network = layers(hop(4, 2), polarization=["H", "V"], gain_dbi=46, modulation="256QAM", **columns)
+        return judged_plan(
+            network, settings=FIVE_NINES | AT_23_GHZ | {"radio": {"bandwidth_mhz": 28}}, **QUICK
+        )
+
+    shared = planned(xpic_db=xpic_db)
+    h_db, v_db = np.subtract(powers_dbm(shared), powers_dbm(planned()))[::2]
+    told = [text.split("need: ")[1].split(". ")[0] for text in warnings_with(shared, "can share a channel")]
+    assert told == {7: [], 10: [f"L1 {v_db:g} dB, L0 {h_db:g} dB"], 25: [f"L1 {v_db:g} dB"]}[xpic_db]
+
+
+def test_a_plan_remembers_a_chosen_power_until_it_is_changed(tmp_path):
+    network = layers([*hop(9), ((0, 20), (9, 20))], fixed=[True, False], freq_a_mhz=7015, freq_b_mhz=7315)
+    plan(network, settings=FLOOR_ONLY, **QUICK).write(tmp_path)
+    path = tmp_path / "plan.gpkg"
+    checked = geofap.check(path)
+    assert list(checked.transmitters.power_chosen) == [False, False, True, True]
+    assert checked.write_report(tmp_path / "a.html").read_text("utf-8").count("Power chosen by geofap") == 1
+    links = gpd.read_file(path, layer="links")
+    links.loc[1, "power_b_dbm"] += 1
+    links.to_file(path, layer="links")
+    assert list(geofap.check(path).transmitters.power_chosen) == [False, False, True, False]
 
 
 def test_a_written_plan_checks_the_same_and_keeps_its_maximum(tmp_path):

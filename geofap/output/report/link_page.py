@@ -20,6 +20,7 @@ from geofap.reporting.section import Section
 
 MOST_MODES = 12
 _MOST_FAULTS = 3
+_OTHER_END = {"a": "b", "b": "a"}
 _LONGEST_NAME = 28  # within a sentence
 
 
@@ -67,6 +68,13 @@ class LinkPage:
     channels: list[Section]
     climate: str
     defaults: list[str]
+
+    @property
+    def doubts(self) -> list[str]:
+        """What may keep a link from working although it breaks no limit."""
+        is_obstructed = pd.notna(self.link["los"]) and not self.link["los"]
+        is_weak = any(each["net_fade_margin_db"] < 0 for each in self.sent)
+        return ["obstructed"] * is_obstructed + ["too weak"] * is_weak
 
     @property
     def shown_modes(self) -> list[list[str]]:
@@ -121,12 +129,19 @@ def _by_link(table: pd.DataFrame, column: str) -> dict[int, list[Row]]:
 def _facts(link: Row, sent: list[Row]) -> Iterator[str]:
     yield f"{link['length_km']:.3f} km"
     yield "both ways" if len(sent) == 2 else "one way, A to B"
-    if limits_dbm := [each["max_eirp_dbm"] for each in sent if not math.isnan(each["max_eirp_dbm"])]:
-        yield f"EIRP limit {' / '.join(dict.fromkeys(f'{dbm:g}' for dbm in limits_dbm))} dBm"
-    noises_dbm = dict.fromkeys(number_text(each["noise_dbm"], 1) for each in sent)
-    yield f"receiver noise {' / '.join(noises_dbm)} dBm"
+    limits_dbm = {each["end"]: each["max_eirp_dbm"] for each in sent if not math.isnan(each["max_eirp_dbm"])}
+    if limits_dbm:
+        yield f"EIRP limit {_at_ends({end: f'{dbm:g} dBm' for end, dbm in limits_dbm.items()})}"
+    noises = {_OTHER_END[each["end"]]: f"{number_text(each['noise_dbm'], 1)} dBm" for each in sent}
+    yield f"receiver noise {_at_ends(noises)}"
     if sent[0]["band"]:
         yield f"band {sent[0]['band']}"
+
+
+def _at_ends(texts: dict[str, str]) -> str:
+    if texts.get("a") == texts.get("b"):
+        return texts["a"]
+    return ", ".join(f"{texts[end]} at {end.upper()}" for end in sorted(texts))
 
 
 def _faults(record: PlanRecord, name: str, link: Row, sent: list[Row]) -> list[str]:
@@ -153,7 +168,7 @@ def _faults(record: PlanRecord, name: str, link: Row, sent: list[Row]) -> list[s
 def _fault(violation: Row, name: str) -> str:
     victim_end, detail = violation["victim_end"], violation["detail"]
     if violation["kind"] != "pair":
-        return f"{direction_name('b' if victim_end == 'a' else 'a')}: {detail}."
+        return f"{direction_name(_OTHER_END[victim_end])}: {detail}."
     if violation["victim_link"] == name:
         return f"At {victim_end.upper()}, from {_shortened(violation['source_link'])}: {detail}."
     return f"{violation['source_end'].upper()} disturbs {_shortened(violation['victim_link'])}: {detail}."
@@ -198,7 +213,7 @@ def _dms(angle_deg: float, hemispheres: str) -> str:
 
 def _clearance(record: PlanRecord, link: Row, drawing: Drawing, freq_mhz: float) -> str:
     if record.dem is None:
-        return "No terrain was given: the ground is drawn flat, and line of sight was not checked."
+        return "No terrain was given: line of sight was not checked, and the tilts are those of a flat earth."
     if math.isnan(link["clearance_f1"]):
         return "Line of sight is unknown: terrain is missing on this path."
     least = f"least clearance {link['clearance_f1']:.3f} Fresnel radii at {freq_text(freq_mhz)} MHz"
@@ -212,6 +227,8 @@ def _interferer(pair: Row, sent: list[Row]) -> Interferer:
     site = pair["source_site"]
     if pair["source_row"] < 0:
         site = f"{pair['source_end'].upper()}, neighbour" + f": {site}" * bool(site)
+    elif pair["source_row"] == pair["victim_row"] and pair["source_end"] != pair["victim_end"]:
+        site = f"{pair['source_end'].upper()}, the other polarisation"
     victim = next(each for each in sent if each["end"] != pair["victim_end"])
     levels_db = [pair["level_dbm"], pair["nfd_db"], pair["fade_credit_db"], victim["limit_dbm"]]
     return Interferer(

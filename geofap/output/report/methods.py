@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from typing import Any
 
-from geofap.radio.antennas import reference_pattern
+from geofap.radio.antennas import reference_pattern, xpd_db
 from geofap.reporting.record import PlanRecord
 from geofap.wording import listing
 
@@ -25,6 +25,12 @@ _CLIMATE_TEXTS = {
     "log_k": "log K {:g}",
     "dn75": "dN75 {:g} N",
 }
+_CHOSEN_POWER = (
+    "Where geofap chose it, it is the least whole dBm, within the radio's range, that kept the target and "
+    "the least fade margin when the link was planned, at the worst frequency of its band and with all the "
+    "degradation allowed; failing that, the radio's most. A polarisation that was yet to be chosen counted "
+    "as H. H and V on the same antennas may have more, to share a channel."
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,7 @@ def describe_methods(record: PlanRecord) -> Methods:
             f"Of the average year, in each direction, at the net fade margin: {availability}. Selective "
             "fading is left out, as are wet snow, ground reflections and equipment failure.",
         ),
+        *[("Power", _CHOSEN_POWER)] * bool(record.transmitters["power_chosen"].any()),
         ("Antennas", _patterns(record)),
         (
             "Interference",
@@ -135,7 +142,11 @@ def _patterns(record: PlanRecord) -> str:
         )
 
     antennas = sorted({*record.transmitters["antenna_tx"], *record.transmitters["antenna_rx"]})
-    return ". ".join(dict.fromkeys(map(source, antennas))) + "."
+    text = ". ".join(dict.fromkeys(map(source, antennas))) + "."
+    return text + (
+        " Cross-polar discrimination that no file gives is geofap's generic curve, "
+        f"{xpd_db('F.699', 0):g} dB on the axis."
+    ) * bool((record.transmitters["polarization"] != "").any())
 
 
 def _neighbours(record: PlanRecord) -> list[tuple[str, str]]:

@@ -57,6 +57,8 @@ def _verdict(pages: list[LinkPage], network_links: int) -> str:
         if statuses[status]
     ]
     verdict = " ".join(faults) or "Every link in this report has its frequencies and keeps the limits."
+    for doubt, links in Counter(doubt for page in pages for doubt in page.doubts).items():
+        verdict += f" {counted(links, 'link')} {'is' if links == 1 else 'are'} {doubt}."
     return verdict + f" All {network_links:,} links of the network were counted as interferers." * (
         len(pages) < network_links
     )

@@ -180,6 +180,42 @@ def test_a_link_without_a_frequency_says_so(browser, plain):
     assert float(number(budget["Free space"][0])) == pytest.approx(-loss_db(6, worst_mhz), abs=0.011)
 
 
+def test_a_page_hides_no_assumption_and_no_dead_link(browser, tmp_path):
+    network = layers(
+        [((0, 0), (9, 0)), ((0, 50), (60, 50))],
+        freq_a_mhz=[7100, 7200],
+        freq_b_mhz=[7400, 7500],
+        polarization=["dual", None],
+        modulation=["64QAM", None],
+        diameter_m=[1.2, None],
+        power_dbm=[10, -20],
+        noise_figure_b_db=3,
+        max_eirp_b_dbm=60,
+    )
+    with opened(
+        browser, check(network, settings={"climate": CLIMATE}).write_report(tmp_path / "a.html")
+    ) as page:
+        for words in ("noise + 21.5 dB, typical of 64QAM", "xpic_db = 20", "typical of diameter_m"):
+            assert [words in text for text in page.locator(".sheet footer").all_inner_texts()] == [
+                True,
+                False,
+            ]
+        facts = "EIRP limit 60 dBm at B · receiver noise -97.2 dBm at A, -99.2 dBm at B"
+        assert facts in page.inner_text("#link-0 header")
+        own = [row[1] for row in table(page, "#link-0 .interferers") if row[0] == "L0"]
+        assert sorted(text for text in own if "other" in text) == [
+            f"{end}, the other polarisation" for end in "AB"
+        ]
+        assert page.locator(".status").all_inner_texts() == [
+            "Meets the limits",
+            "Meets the limits, but too weak",
+        ]
+        assert "1 link is too weak" in page.inner_text(".summary header")
+        page.evaluate("document.body.style.fontFamily = 'DejaVu Sans'")
+        is_cut = "cells => cells.filter(c => c.scrollWidth > c.clientWidth).map(c => c.innerText)"
+        assert page.eval_on_selector_all(".budget td", is_cut) == []
+
+
 def test_unbounded_degradation_is_put_in_words(browser, tmp_path):
     twice = layers([((0, 0), (4, 0))] * 2, freq_a_mhz=7100, freq_b_mhz=7400)
     path = check(twice, settings={"climate": CLIMATE}).write_report(tmp_path / "a.html", links="L1")
