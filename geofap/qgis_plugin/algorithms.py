@@ -67,7 +67,8 @@ class Check(Job):
         self._stale_ids = [layer.id() for layer in layers_from(context.project(), plan)]
         self.results = {"OUTPUT": str(folder), "PLAN": str(plan), "MAP": str(folder / "map.html")}
         options, source = self.network(parameters, context, feedback)
-        return [*options, *self.neighbours(parameters, context, folder), f"--output={folder}", "--", source]
+        options += self.neighbours(parameters, context, feedback, folder)
+        return [*options, f"--output={folder}", "--", source]
 
     def collect(self, is_cancelled: bool) -> None:
         self._summary = json.loads((self._folder / "summary.json").read_text(encoding="utf-8"))
@@ -180,6 +181,7 @@ class Report(Job):
                 QgsProcessingParameterString("LINK", "Links to report", multiLine=True, optional=True),
                 "One id on each line; all links if blank. The others still count as interferers.",
             ),
+            *radio_fields(),
             described(
                 QgsProcessingParameterFileDestination("OUTPUT", "Report", "HTML files (*.html)"),
                 "Print it from a browser.",
@@ -190,7 +192,7 @@ class Report(Job):
         self._file = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context)).absolute()
         self.results = {"OUTPUT": str(self._file)}
         options, source = self.network(parameters, context, feedback)
-        options += self.neighbours(parameters, context, None)
+        options += self.neighbours(parameters, context, feedback, None)
         links = [line.strip() for line in self.parameterAsString(parameters, "LINK", context).splitlines()]
         return [*options, f"--output={self._file}", "--", source, *filter(None, links)]
 

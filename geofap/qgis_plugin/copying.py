@@ -115,19 +115,23 @@ def _change(layer: Any, feature_id: int, place: int, value: Any) -> None:
         QgsFields.FieldOrigin.OriginJoin,
         QgsFields.FieldOrigin.OriginExpression,
     )
-    if is_computed or not _holds(field, value) or not layer.changeAttributeValue(feature_id, place, value):
+    if (
+        is_computed
+        or not _holds(layer, field, value)
+        or not layer.changeAttributeValue(feature_id, place, value)
+    ):
         raise QgsProcessingException(
             f"Field {field.name()} of layer '{layer.name()}' cannot hold {value}, so nothing was copied. "
             f"Make it an ordinary field with more digits. {_INSTEAD}"
         )
 
 
-def _holds(field: Any, value: Any) -> bool:
+def _holds(layer: Any, field: Any, value: Any) -> bool:
     if isinstance(value, str):
         return field.length() <= 0 or len(value) <= field.length()
     if isinstance(value, float):
         has_fixed_digits = field.precision() > 0 or (
-            field.typeName().lower() == "numeric" and field.length() > 0
+            (field.typeName().lower() == "numeric" or _is_shapefile(layer)) and field.length() > 0
         )
         return not has_fixed_digits or round(value, field.precision()) == value
     return True

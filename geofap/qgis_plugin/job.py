@@ -6,7 +6,6 @@ import html
 import re
 import shutil
 import tempfile
-import uuid
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -24,6 +23,7 @@ from .exporting import SETTINGS_TABLE, Exported, export, file_of, raster_path, t
 from .parameters import plain_options
 from .showing import layers_from, on_main_thread
 
+_LONGEST_FILE_NAME = 50
 _FIELD_OF_FLAG = {
     "--against": "Neighbours",
     "--bounds": "Area",
@@ -140,6 +140,8 @@ class Job(QgsProcessingAlgorithm):
         options += [f"--dem={raster_path(each)}" for each in self.layers(parameters, "DEM", context)]
         settings = self.parameterAsFile(parameters, "SETTINGS", context)
         settings = settings and str(Path(settings).absolute())
+        if settings and (stated := [each.split("=", 1)[-1] for each in options if each.startswith("--set=")]):
+            feedback.pushInfo(f"From the dialog, over {Path(settings).name}: {'; '.join(stated)}")
         chosen = {
             table: self._source(parameters, name, context, feedback)
             for name, table in (("LINKS", "links"), ("NODES", "nodes"))
@@ -158,9 +160,14 @@ class Job(QgsProcessingAlgorithm):
         options += [f"--{table}-layer={table if table in chosen else 'none'}" for table in ("nodes", "links")]
         return [*options, "--set=input.links=", *[f"--config={settings}"] * bool(settings)], str(path)
 
-    def neighbours(self, parameters: dict[str, Any], context: Any, keep_in: Path | None) -> list[str]:
+    def neighbours(
+        self, parameters: dict[str, Any], context: Any, feedback: Any, keep_in: Path | None
+    ) -> list[str]:
         """A plan's stored settings name its neighbours, so their copies stay beside it."""
         layers = self.layers(parameters, "AGAINST", context)
+        for layer in layers:
+            if layer.subsetString():
+                _warn_of_part(layer, feedback)
         points = [each for each in layers if each.geometryType() == QgsWkbTypes.GeometryType.PointGeometry]
         files: list[dict[str, Any]] = []
         for links in (each for each in layers if each not in points):
@@ -209,32 +216,29 @@ class Job(QgsProcessingAlgorithm):
         else:
             layer = self.parameterAsVectorLayer(parameters, name, context)
         is_part = layer is not None and (layer.subsetString() or source.featureCount() < layer.featureCount())
-        if is_part and name == "LINKS":
-            feedback.pushWarning(
-                f"Only the selected or filtered features of '{layer.name()}' are used. The others are not "
-                "protected, and their interference is not counted."
-            )
+        if is_part and (name == "LINKS" or not parameters.get("LINKS")):  # nodes alone hold their links
+            _warn_of_part(layer, feedback)
         return source, layer
 
     def _export_network(self, chosen: dict[str, tuple[Any, Any]]) -> Path:
-        _, layer = next(iter(chosen.values()))
-        file, stored, path = (
-            file_of(layer),
-            table_beside(layer, SETTINGS_TABLE),
-            self._scratch / "layers.gpkg",
-        )
+        source, layer = next(iter(chosen.values()))
+        file, stored = file_of(layer), table_beside(layer, SETTINGS_TABLE)
+        name = file.stem if file else source.sourceName()
+        path = _free_path(self._scratch, name)
         home = self._project.homePath() if self._project is not None else ""
         # Columns may name antenna files beside the layer.
         self._working_folder = file.parent if file else Path(home) if home and Path(home).is_dir() else None
         if stored is not None and file is not None:
             # A plan that was moved finds its DEM from where it lies now.
-            beside = file.with_name(f".geofap-layers-{uuid.uuid4().hex[:8]}.gpkg")
+            beside = _free_path(file.parent, name)
             try:
                 export(stored, stored, beside, SETTINGS_TABLE)
                 path = beside
                 self._temporary.append(beside)
             except QgsProcessingException:  # a folder that cannot be written
                 export(stored, stored, path, SETTINGS_TABLE)
+            if (sent := table_beside(layer, "transmitters")) is not None:  # it says which powers were chosen
+                export(sent, sent, path, "transmitters")
         self.exported = {table: export(*each, path, table) for table, each in chosen.items()}
         self._copies += self.exported.values()
         return path
@@ -247,5 +251,20 @@ class Job(QgsProcessingAlgorithm):
             text = re.sub(f"{file}, layer '?{copy.table}'?", named, text)
         for copy in list(self.exported.values())[:1]:
             text = text.replace(str(copy.path), f"'{copy.name}'").replace(copy.path.name, f"'{copy.name}'")
+        text = text.replace("Written back to layer", "To be copied into layer")  # that may yet be refused
         flags = [flag for flag in dict.fromkeys(re.findall(r"--[a-z-]+", text)) if flag in _FIELD_OF_FLAG]
         return text + "".join(f' (Here, {flag} is "{_FIELD_OF_FLAG[flag]}".)' for flag in flags)
+
+
+def _warn_of_part(layer: Any, feedback: Any) -> None:
+    feedback.pushWarning(
+        f"Only the selected or filtered features of '{layer.name()}' are used. The others are not "
+        "protected, and their interference is not counted."
+    )
+
+
+def _free_path(folder: Path, name: str) -> Path:
+    """The report and the map take their title from this file's name."""
+    stem = re.sub(r"[^\w -]+", "_", name)[:_LONGEST_FILE_NAME].strip()
+    paths = (folder / f"{stem} (QGIS{f' {number}' * (number > 1)}).gpkg" for number in count(1))
+    return next(path for path in paths if not path.exists())

@@ -104,7 +104,7 @@ def network_fields() -> list[Any]:
             QgsProcessingParameterFile(
                 "SETTINGS", "Settings file", optional=True, fileFilter="Settings (*.toml *.json)"
             ),
-            "For all other settings. The fields of this dialog lie over it.",
+            "For all other settings. A field that you fill in or tick beats it. It replaces a plan's own.",
             advanced=True,
         ),
     ]
@@ -130,7 +130,7 @@ def radio_fields() -> list[Any]:
         _number("POWER_DBM", "Power, dBm", f"At the transmitter. {blank}", least=-50),
         antenna_field(f"A reference pattern or a class. {blank}"),
         _number("GAIN_DBI", "Antenna gain, dBi", blank),
-        _number("TARGET_PERCENT", "Availability target, %", "Of the year, in rain and multipath: 99.999."),
+        _number("TARGET_PERCENT", "Availability target, %", f"Of the year, as 99.999. {blank}"),
         _number("HEIGHT_M", "Antenna height, m", f"Above the ground. {blank}", advanced=True),
         _number("START_MHZ", "Own band: start, MHz", "The centre of its lowest channel.", advanced=True),
         _number("WIDTH_MHZ", "Own band: width, MHz", "How far its channels reach.", advanced=True),

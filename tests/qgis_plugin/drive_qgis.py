@@ -12,6 +12,7 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsFeatureRequest,
+    QgsField,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
     QgsProcessingException,
@@ -26,7 +27,7 @@ from qgis.core import (
     QgsVectorLayer,
     QgsZipUtils,
 )
-from qgis.PyQt.QtCore import QEventLoop
+from qgis.PyQt.QtCore import QEventLoop, QVariant
 
 FOLDER = Path(sys.argv[1])
 application = QgsApplication([], False)
@@ -136,6 +137,7 @@ def plan():
         GAIN_DBI=38,
         ANTENNA="ETSI-3",
         OBJECTIVE=2,
+        CHOOSE_POWER=True,
         TIME_LIMIT_S=0.2,
         COPY=True,
         OUTPUT=str(FOLDER / "계획 'a' b"),
@@ -155,6 +157,7 @@ def check():
     for name in ("freq_a_mhz", "freq_b_mhz"):
         links.changeAttributeValue(second.id(), links.fields().indexOf(name), first[name])
     against = [added("theirs.gpkg", table, f"Their {table}") for table in ("links", "nodes")]
+    against[0].setSubsetString("freq_a_mhz > 0")
     seen = run("check", NODES=planned("nodes"), LINKS=links, AGAINST=against, OUTPUT=str(FOLDER / "check"))
     seen["replacing"] = run("plan", NODES=planned("nodes"), LINKS=links, OUTPUT=str(FOLDER / "계획 'a' b"))
     links.rollBack()
@@ -177,7 +180,7 @@ def import_register():
 
 def report():
     layers = {"NODES": planned("nodes"), "LINKS": planned("links")}
-    return run("report", **layers, LINK="edited\n", OUTPUT=str(FOLDER / "report.html"))
+    return run("report", **layers, LINK="edited\n", TARGET_PERCENT=99.25, OUTPUT=str(FOLDER / "report.html"))
 
 
 def cancel():
@@ -187,6 +190,7 @@ def cancel():
         NODES=added("big.gpkg", "nodes", "Many nodes"),
         LINKS=added("big.gpkg", "links", "Many links"),
         SETTINGS=str(FOLDER / "long.toml"),
+        GAIN_DBI=29,
         OUTPUT=str(FOLDER / "cancelled"),
     )
 
@@ -266,6 +270,8 @@ def copy_refused():
     from geofap_qgis import copying, exporting
 
     layer, errors = project.addMapLayer(QgsVectorLayer(str(FOLDER / "nodes.shp"), "Old nodes")), []
+    layer.dataProvider().addAttributes([QgsField("whole_mhz", QVariant.Double, len=20, prec=0)])
+    layer.updateFields()
     exported, before = exporting.export(layer, layer, FOLDER / "copy.gpkg", "nodes"), rows(layer)
 
     def attempt(cells):
@@ -276,6 +282,7 @@ def copy_refused():
 
     attempt({(0, "max_power_a_dbm"): 20.0, (0, "max_power_b_dbm"): 10.0})
     attempt({(0, "freq_mhz"): 7015.0, (1, "id"): "x" * 300})
+    attempt({(0, "whole_mhz"): 7015.25})
     is_untouched = rows(layer) == before
     layer.changeAttributeValue(1, 0, "renamed")
     attempt({(0, "freq_mhz"): 7015.0})

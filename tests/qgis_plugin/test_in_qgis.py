@@ -68,7 +68,8 @@ def test_the_plugin_in_qgis(tmp_path):
     assert_profiled(seen["profile"], tmp_path)
     assert [row["owner"] for row in seen["import_register"]["rows"].values()] == ["Hydro, Nord"]
     assert any("a summary and 1 link" in line for line in seen["report"]["log"]), seen["report"]
-    assert "edited" in (tmp_path / "report.html").read_text("utf-8")
+    for words in ("edited", "Link report: plan (QGIS).gpkg", "Power chosen by geofap", "<td>99.25</td>"):
+        assert words in (tmp_path / "report.html").read_text("utf-8")
     assert_cancel_kept_the_plan(seen["cancel"], tmp_path / "cancelled")
     assert_failures_say_why(seen, tmp_path)
     for words, (refusal, afterwards) in seen["advice"].items():
@@ -123,7 +124,8 @@ def assert_checked_with_the_plans_settings(seen, folder):
     assert Path(against).parent == folder / "check"
     assert Path(against).exists()
     assert "has unsaved edits" in seen["replacing"]["errors"][0]
-    assert not list((folder / PLAN_FOLDER).glob(".geofap-layers*"))
+    assert not list((folder / PLAN_FOLDER).glob("*(QGIS*.gpkg*"))
+    assert "filtered features of 'Their links'" in seen["warnings"][0]
 
 
 def assert_profiled(seen, folder):
@@ -136,6 +138,7 @@ def assert_profiled(seen, folder):
 
 def assert_cancel_kept_the_plan(seen, folder):
     assert any("The search was interrupted" in warning for warning in seen["warnings"]), seen
+    assert "From the dialog, over long.toml: radio.gain_dbi=29.0" in seen["log"]
     assert "Plan 2" in seen["groups"]
     links = links_in(folder)
     assert links.freq_a_mhz.notna().any()
@@ -151,7 +154,9 @@ def assert_failures_say_why(seen, folder):
         assert reason in failure["errors"][0]
         assert "pip install" in failure["errors"][0]
     for error, reason in zip(
-        seen["copy_refused"]["errors"], ("too short", "cannot hold", "was changed"), strict=True
+        seen["copy_refused"]["errors"],
+        ("too short", "cannot hold", "cannot hold 7015.25", "was changed"),
+        strict=True,
     ):
         assert reason in error
     assert seen["copy_refused"]["is_untouched"]
