@@ -22,8 +22,8 @@ class Task:
     """`pairs` are those between a new transmitter and any other that is new or standing.
 
     `place` is each transmitter's position among the new ones, or -1. `standing_khz` holds the frequencies of
-    all that do not move. `taken_mw` is their load on each receiver, and `room_mw` what they leave of its
-    summed limit. A dual row's two carriers move together, so their load on one another is taken too.
+    all that do not move. `room_mw` is what they leave of the summed limit of each receiver that the pairs
+    reach. A dual row's two carriers move together, so their load on one another is taken too.
     """
 
     def __init__(self, study: Study, channels: Channels, standing_khz: np.ndarray, every_pair: Pairs) -> None:
@@ -37,11 +37,13 @@ class Task:
         is_settled = (standing[source] & standing[victim]) | (source == victim)
         self.pairs = every_pair[np.flatnonzero(counts[source] & counts[victim] & ~is_settled)]
 
-        built = every_pair[np.flatnonzero(is_settled)]
+        is_reached = np.zeros(len(standing), bool)
+        is_reached[self.pairs.victim] = True
+        built = every_pair[np.flatnonzero(is_settled & is_reached[victim])]
         load_mw = protection.load_mw(built, standing_khz[built.source] - standing_khz[built.victim])
-        self.taken_mw = for_receivers(study.matrix.allowance_mw) + protection.total_mw(built, load_mw)
-        room_mw = for_receivers(protection.sum_limit_mw) * to_mw(ROUNDING_DB / 2) - self.taken_mw
-        self.room_mw = np.where(room_mw > 0, room_mw, self.taken_mw * (to_mw(GRACE_DB) - 1))
+        taken_mw = for_receivers(study.matrix.allowance_mw) + protection.total_mw(built, load_mw)
+        room_mw = for_receivers(protection.sum_limit_mw) * to_mw(ROUNDING_DB / 2) - taken_mw
+        self.room_mw = np.where(room_mw > 0, room_mw, taken_mw * (to_mw(GRACE_DB) - 1))
 
     def with_pairs(self, pairs: Pairs) -> Task:
         """The same room, for some of its pairs or for altered ones."""
