@@ -14,6 +14,8 @@ DEM, READ = {"dem.tif": raster()}, "read links.csv --dem dem.tif"
 SEA, IN_METRES = shapes(shapely.box(127.4, 36.3, 127.41, 36.4)), north_up(353_000, 4_028_000, 90)
 ON_BESSEL = north_up(231_000, 322_000, 90)
 NODES = "id,{},lat,peer\nP,{},36.35,Q\nQ,{},36.35,P\n"
+TWO_FILES = "read nodes.csv --links links.csv"
+PLACED_TWICE = "node_a,node_b,lon_b,lat_b\nP,Q,{},36.35\n"
 BOTH_WAYS = "id,node_a,node_b,gain_a,gain_b\nA,P,Q,38,40\nB,Q,P,40,{}\n"
 
 
@@ -65,7 +67,7 @@ ADVICE = [
         [
             *_nodes("lon", 127.38, 127.44)[:1],
             {"links.csv": BOTH_WAYS.format(35)},
-            "read nodes.csv --links links.csv",
+            TWO_FILES,
         ],
         {"links.csv": BOTH_WAYS.format(38)},
         then="1 read",
@@ -75,6 +77,12 @@ ADVICE = [
         _layers(nodes=points(bandwidth_mhz=[28, 14, 14]), links=pairs()),
         _layers(nodes=points(bandwidth_mhz=28), links=pairs()),
         _layers(nodes=points(bandwidth_mhz=[28, 14, 14]), links=pairs(bandwidth_mhz=28)),
+    ),
+    Story(
+        "give another place than the node",
+        [*_nodes("lon", 127.38, 127.44)[:1], {"links.csv": PLACED_TWICE.format(127.45)}, TWO_FILES],
+        {"links.csv": PLACED_TWICE.format(127.4401)},
+        [*_nodes("lon", 127.38, 127.45)[:1]],
     ),
     Story("Reproject it", _layers(links=_labelled(lines(), MARS)), _layers(links=lines())),
     _with_sea("(in QGIS: Assign projection) and save it", _labelled(SEA, None)),

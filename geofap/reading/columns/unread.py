@@ -31,7 +31,9 @@ _HINTS = {
     "power_dbm": r"power|\b(pwr|txw|erp|eirp|pire|watts?|puissance|poten[cz]i?a|moc)\b|leistung",
 }
 """Weaker signs, which count only where some link is left without such a value."""
-_OTHER_THINGS = r"^ground|terrain|building|clutter|^rx (?!.*(height|gain))|receive(d|\b)|supply|^raise|xpic"
+_OTHER_THINGS = (
+    r"^ground|terrain|building|clutter|^rx (?!.*(height|gain))|receive(d|\b)|supply|^raise|xpic|^owner$"
+)
 _ALTITUDE = r"sea level|\ba?m?[am]sl\b|\baod\b"
 # Any but those within a few metres of WGS 84, and those of heights.
 _OLD_DATUMS = re.compile(

@@ -8,10 +8,11 @@ import shapely
 from pyproj.exceptions import ProjError
 
 from geofap.errors import InputError
+from geofap.model.network import ENDS, at_end
 from geofap.reading.columns.headers import match_headers
 from geofap.reading.columns.records import Records
 from geofap.reading.network.layers import OpenedFile, fits
-from geofap.reading.network.positions import Positions, usable_crs
+from geofap.reading.network.positions import Positions, distance_m, usable_crs
 from geofap.reading.network.topology import SAME_PLACE_M
 from geofap.reading.tables import Layer, Remarks, Table
 from geofap.settings.schema import Settings
@@ -121,3 +122,25 @@ def _nodes_at(points: np.ndarray, table: Table, nodes: Positions) -> np.ndarray:
     gaps_m, nearest = KDTree(nodes.in_space_m()).query(in_space_m)
     found[placed] = np.where(gaps_m <= SAME_PLACE_M, nearest, _UNKNOWN_PLACE)
     return found
+
+
+def warn_of_overruled_degrees(records: Records, rows: np.ndarray, ends: np.ndarray, nodes: Positions) -> None:
+    """Columns of degrees that were not read, as nodes or lines place the links, but that say otherwise."""
+    for end, at in zip(ENDS, ends, strict=True):
+        names = [at_end(axis, end) for axis in ("lon", "lat")]
+        if not records.has(*names) or names[0] in records.headers_read():
+            continue
+        headers = [records.header(name) for name in names]
+        lon_deg, lat_deg = (
+            pd.to_numeric(records.table.frame[header], errors="coerce").to_numpy(float, na_value=np.nan)[rows]
+            for header in headers
+        )
+        places = [(nodes.lon_deg[at], nodes.lat_deg[at])]
+        if nodes.crs.is_geographic:  # the columns may be on the nodes' own datum
+            places.append((shapely.get_x(nodes.points[at]), shapely.get_y(nodes.points[at])))
+        apart_m = [distance_m(*(each.tolist() for each in (lon_deg, lat_deg, *place))) for place in places]
+        records.warn(
+            rows[np.min(apart_m, axis=0) > _NEAR_M],
+            f"'{headers[0]}' and '{headers[1]}' give another place than the node or the line, and were not "
+            "read. Move the node and the line's end there, or correct these cells.",
+        )

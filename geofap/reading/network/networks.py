@@ -21,7 +21,12 @@ from geofap.reading.limits import MAX_LINKS
 from geofap.reading.network import mistakes, topology
 from geofap.reading.network.directions import NO_ROW, Folded, fold_directions, folded_frame
 from geofap.reading.network.layers import choose_layers, is_plan_layer
-from geofap.reading.network.left_out import report_unread_layers, warn_of_near_mirrors, warn_of_repeats
+from geofap.reading.network.left_out import (
+    report_unread_layers,
+    warn_of_near_mirrors,
+    warn_of_overruled_degrees,
+    warn_of_repeats,
+)
 from geofap.reading.network.link_values import read_link_values, stated_on_links
 from geofap.reading.network.positions import end_positions, node_positions
 from geofap.reading.network.topology import UNKNOWN, PlacedNodes
@@ -90,6 +95,8 @@ def read_network(
         warn_of_near_mirrors(
             link_records, layout.rows[is_open], layout.ends[:, is_open], layout.nodes.positions
         )
+    if link_records is not None:
+        warn_of_overruled_degrees(link_records, layout.rows, layout.ends, layout.nodes.positions)
     _remark(layout, values, node_records, is_plan=is_plan)
     nodes, positions = layout.nodes, layout.nodes.positions
     user_nodes = (
