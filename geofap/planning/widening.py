@@ -30,6 +30,9 @@ from geofap.settings.schema import Settings
 from geofap.solving import SolverOptions, solve
 from geofap.wording import listing
 
+ALWAYS_TRIED = 20_000
+"""New transmitters. With more, the trials take minutes, so the time limit must ask for them."""
+_TRIED_A_SECOND = 2000
 _FACTORS = (1.5, 2, 3, 4, 6, 8, 16, 32, 64, 256)
 _LEAST_GROWTHS = (1, 1.02, 1.05, 1.1, 1.25, 1.5)  # of a band that was too small, in each round
 _ESTIMATE_SHARE = WIDENING_SHARE * 0.4
@@ -63,6 +66,13 @@ def with_wider_bands(
     assignment, started = first.assignment, time.perf_counter()
     if assignment.interrupted or not first.missing.any():
         return assignment
+    new = int(first.study.transmitters.movable.sum())
+    if not options.iterations and new > max(ALWAYS_TRIED, _TRIED_A_SECOND * options.time_limit_s):
+        reason = (
+            f"each trial would plan all {new:,} new transmitters again. To have widths tried, give "
+            f"--time-limit {math.ceil(new / _TRIED_A_SECOND)} or more"
+        )
+        return replace(assignment, obstacles=[_obstacle(first.study, np.flatnonzero(first.missing), reason)])
     try:
         assignment = _widened(first, restudy, existing, options, client)
     except KeyboardInterrupt:

@@ -12,6 +12,8 @@ FOLLOWED_ELSEWHERE = {
     "the results would take its place": "tests/writing_back/test_refusals.py::"
     "test_a_file_of_the_users_that_the_results_would_replace_is_refused",
     "would fit with": "tests/promises/test_wider_bands.py::test_every_kind_of_band_can_be_written_as_advised",
+    "To have widths tried": "tests/promises/test_wider_bands.py::"
+    "test_a_huge_network_has_widths_tried_once_the_time_limit_asks",
     "has no workers": "tests/promises/test_clusters_and_cache.py::"
     "test_a_cluster_with_no_workers_is_an_error_until_one_is_started",
 }

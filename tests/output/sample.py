@@ -202,7 +202,7 @@ def _summary(names):
         "chosen_power": {"transmitters": 2, "least_dbm": 30, "most_dbm": 30, "mean_saving_db": 3.0},
         "warnings": [f"{names[1]} is obstructed."],
         "credits": [f"Terrain by {names[0]}"],
-        "settings": {"bands": {names[3]: {}}},
+        "settings": {"bands": {names[3]: {}}, "input": {"against": []}},
         "unstated": [],
         "seed": 0,
     }

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geofap.interference import study
+from geofap.planning import widening
 from tests.networks import judged_plan, layers, plan, write_dem
 from tests.shapes import TIGHT_BANDS, cases
 
@@ -128,3 +129,14 @@ def test_levels_that_a_wider_band_leaves_alone_are_not_computed_again(monkeypatc
     tables = {"band": {"width_mhz": 50}, "interference": {"prune": True}}
     assert plan(layers(PARALLEL_KM), settings=tables, algorithm="hedge").summary["needed_width_mhz"]
     assert len(calls) == 1
+
+
+def test_a_huge_network_has_widths_tried_once_the_time_limit_asks(monkeypatch):
+    monkeypatch.setattr(widening, "ALWAYS_TRIED", 4)
+    monkeypatch.setattr(widening, "_TRIED_A_SECOND", 2)
+    network = layers([((0, row / 3), (9, row / 3)) for row in range(6)])
+    tables = {"band": {"width_mhz": 60}, "propagation": {"model": "free-space"}}
+    first = plan(network, settings=tables, algorithm="hedge", iterations=None, time_limit_s=1)
+    assert first.summary["needed_width_mhz"] is None
+    assert any("12 new transmitters again" in each and "--time-limit 6 or" in each for each in first.warnings)
+    assert_advice_works(network, tables, algorithm="hedge", iterations=None, time_limit_s=6)
