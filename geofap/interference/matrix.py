@@ -151,7 +151,13 @@ def compute_matrix(
     pruner, rows = Pruner(coupling, protection), np.arange(size)
     ranges_khz, unlimited_mw = sent.possible_khz, np.full(size, np.inf)
     strong, _ = pruner.find(
-        rows, rows, ranges_khz, beside, each_mw=protection.harmless_mw(), total_mw=unlimited_mw
+        rows,
+        rows,
+        ranges_khz,
+        beside,
+        each_mw=protection.harmless_mw(),
+        total_mw=unlimited_mw,
+        before_filter=True,
     )
     levels = Levels.joined([beside, *calculator.levels(*strong)])
     return InterferenceMatrix(

@@ -65,6 +65,7 @@ class Pruner:
         *,
         each_mw: np.ndarray,
         total_mw: np.ndarray,
+        before_filter: bool = False,
     ) -> tuple[np.ndarray, np.ndarray]:
         """[source or victim, pair] to compute, and a bound on what is then left at each receiver.
 
@@ -85,7 +86,12 @@ class Pruner:
         )
         counted = np.where(self._sent.is_neighbour, own_channels, len(channels.low_khz))
         asked = Asked(
-            each_mw, total_mw, counted, np.searchsorted(known.victim, np.arange(size + 1)), known.source
+            each_mw,
+            total_mw,
+            counted,
+            np.searchsorted(known.victim, np.arange(size + 1)),
+            known.source,
+            before_filter,
         )
         search = partial(self._search, trees, channels, radios, asked, rest_mw)
         # The first part alone, as Ctrl-C cannot reach a compiler in another thread.

@@ -67,6 +67,8 @@ class Asked(NamedTuple):
     """How many of the channels count at this receiver."""
     first_known: np.ndarray
     known: np.ndarray
+    before_filter: bool
+    """Whether NFD is left out where two may share a frequency. A narrow receiver has some even there."""
 
 
 class Scratch(NamedTuple):
@@ -102,24 +104,24 @@ def search_trees(
         scratch.known_at[victim] = victim
         for entry in range(asked.first_known[victim], asked.first_known[victim + 1]):
             scratch.known_at[asked.known[entry]] = victim
-        waiting = _stack_roots(channels, radios, nfd, victim, asked.channels[victim], scratch)
+        waiting = _stack_roots(channels, radios, nfd, asked, victim, scratch)
         found, rest_mw[victim] = _search(trees, channels, radios, nfd, asked, victim, scratch, waiting, found)
     return len(victims), found
 
 
 @helper
 def _stack_roots(
-    channels: Channels, radios: Radios, nfd: NfdTable, victim: int, count: int, scratch: Scratch
+    channels: Channels, radios: Radios, nfd: NfdTable, asked: Asked, victim: int, scratch: Scratch
 ) -> int:
     waiting = 0
-    for channel in range(count):
+    for channel in range(asked.channels[victim]):
         gap_khz = max(
             channels.low_khz[channel] - radios.high_khz[victim],
             radios.low_khz[victim] - channels.high_khz[channel],
             0,
         )
         if gap_khz < channels.reach_khz[channel]:
-            least_db = math.inf
+            least_db = 0.0 if asked.before_filter and gap_khz == 0 else math.inf
             for entry in range(channels.first_type[channel], channels.first_type[channel + 1]):
                 least_db = min(
                     least_db, look_up_db(nfd, channels.types[entry], radios.radio_type[victim], gap_khz)

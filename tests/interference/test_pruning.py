@@ -85,6 +85,21 @@ def test_a_far_block_still_reaches_the_receiver_that_it_points_at():
     assert pruned.level_dbm[50, 10] == 0
 
 
+@pytest.mark.parametrize(("over_limit_db", "rows"), [(1, 1), (-1, 0)])
+def test_a_pair_over_its_limit_is_listed_although_a_narrow_receiver_takes_little_of_it(over_limit_db, rows):
+    limit_dbm = -114 + 10 * np.log10(1.75) + 5 - 6
+    network = layers(
+        [((-10, 0), (0, 0)), ((-50, 0), (-49, 0))],
+        one_way=True,
+        power_a_dbm=[-50, limit_dbm + over_limit_db - 58 + loss_db(50)],
+        gain_dbi=29,
+        freq_a_mhz=[7100, 7400],
+        bandwidth_mhz=[1.75, 56],
+    )
+    for result in whole_and_pruned(network, {"interference": {}}):
+        assert (result.interference.victim_link == "L0").sum() == rows
+
+
 @given(cases(all_tuned=True))
 def test_pruning_never_changes_a_verdict(case):
     whole, pruned = whole_and_pruned(*case)
