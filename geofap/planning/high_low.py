@@ -50,6 +50,47 @@ def choose_halves(study: Study, existing_khz: np.ndarray, pairs: Pairs) -> np.nd
     return halves * _turn_components(study, pairs, known, of_row, pinned)[of_row]
 
 
+class SiteHalves:
+    """The halves in which sites send, as links come on the air. A link is known by one of its rows.
+
+    A link may overrule the half chosen for it, if that mixes no site. Later links at its sites must follow.
+    """
+
+    def __init__(self, transmitters: Transmitters, chosen: np.ndarray) -> None:
+        rows, sender, receiver = _duplex_ends(transmitters)
+        self._transmitters, self._chosen = transmitters, chosen
+        self._ends = dict(
+            zip(rows.tolist(), zip(sender.tolist(), receiver.tolist(), strict=True), strict=True)
+        )
+        halves = _half_of(transmitters, transmitters.built_khz).tolist()
+        self._in_use = {each for row in self._ends for each in self._uses(row, halves[row])}
+        self._overruled: set[int] = set()
+
+    def allows(self, row: int, centre_khz: int) -> bool:
+        if row not in self._ends:
+            return True
+        if self._overruled.isdisjoint(self._ends[row]) and not self.overrules(row, centre_khz):
+            return True
+        return self._in_use.isdisjoint(self._uses(row, -self._half(row, centre_khz)))
+
+    def overrules(self, row: int, centre_khz: int) -> bool:
+        return row in self._ends and self._chosen[row] == -self._half(row, centre_khz)
+
+    def take(self, row: int, centre_khz: int) -> None:
+        if row in self._ends:
+            self._in_use.update(self._uses(row, self._half(row, centre_khz)))
+        if self.overrules(row, centre_khz):
+            self._overruled.update(self._ends[row])
+
+    def _half(self, row: int, centre_khz: int) -> int:
+        band = self._transmitters.bands[self._transmitters.band[row]]
+        return UPPER if band.is_upper(np.asarray(centre_khz)) else LOWER
+
+    def _uses(self, row: int, half: int) -> list[tuple[int, int]]:
+        sender, receiver = self._ends[row]
+        return [(sender, half), (receiver, -half)]
+
+
 def mixed_sites(transmitters: Transmitters, freq_khz: np.ndarray) -> np.ndarray:
     """The user's nodes that both send and receive in one half of a duplex band."""
     return mixed_sites_of(transmitters)(freq_khz)

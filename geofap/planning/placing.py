@@ -55,11 +55,24 @@ class Placer:
 
     def live_pairs(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         """The task's pairs between this transmitter and those on the air, and the latter."""
-        incoming = np.arange(self._victim_starts[row], self._victim_starts[row + 1])
-        outgoing = self._by_source[self._source_starts[row] : self._source_starts[row + 1]]
+        incoming, outgoing = self._pairs_of(row)
         others = np.concatenate([self.task.pairs.source[incoming], self.task.pairs.victim[outgoing]])
         live = self.freq_khz[others] != NO_FREQUENCY
         return np.concatenate([incoming, outgoing])[live], others[live]
+
+    def _pairs_of(self, row: int) -> tuple[np.ndarray, np.ndarray]:
+        """Incoming and outgoing."""
+        incoming = np.arange(self._victim_starts[row], self._victim_starts[row + 1])
+        return incoming, self._by_source[self._source_starts[row] : self._source_starts[row + 1]]
+
+    def repolarize(self, link: int, polarization: np.ndarray) -> None:
+        """Alters the task's pairs for a link that is off the air and has swapped H and V."""
+        task = self.task
+        mine = np.unique(np.concatenate([each for row in self.rows_of(link) for each in self._pairs_of(row)]))
+        turned = task.study.matrix.levels[np.unique(task.pairs.entry[mine])].pairs(polarization)
+        for name in ("sent", "received", "level_dbm", "xpic_db"):
+            getattr(task.pairs, name)[mine] = getattr(turned, name)
+        task.separation_khz[mine] = task.with_pairs(turned).separation_khz
 
     def load_mw(self, pairs: np.ndarray, others: np.ndarray, centres_khz: np.ndarray) -> np.ndarray:
         """[centre, pair]"""

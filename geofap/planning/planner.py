@@ -22,7 +22,8 @@ from geofap.planning.high_low import EITHER, choose_halves
 from geofap.planning.packing.annealing import Packed, packed
 from geofap.planning.placing import Placer
 from geofap.planning.polarization import choosable, choose_polarization
-from geofap.planning.priorities import has_priorities, in_order_of_rank, plan_in_tiers
+from geofap.planning.priorities import has_priorities, plan_in_tiers
+from geofap.planning.rebuilding import in_order_of_rank
 from geofap.planning.search import Found
 from geofap.planning.spectrum import Usage, summed_front, total_usage
 from geofap.planning.verifying import verified
@@ -169,11 +170,11 @@ class Planner:
                 plan = packed(
                     plan, cluster.rows, self._turnable, cluster.least_left_out, part, is_lazy=self._is_lazy
                 )
-        self._framing, freq_khz = plan.framing, plan.freq_khz
-        assignment.polarization = self.polarization = plan.polarization
         if has_priorities(transmitters, transmitters.own):
-            self._framing, freq_khz = in_order_of_rank(self._framing, freq_khz, self.polarization)
-        self._adopt(assignment, freq_khz)
+            plan = in_order_of_rank(plan, self._turnable)
+        self._framing = plan.framing
+        assignment.polarization = self.polarization = plan.polarization
+        self._adopt(assignment, plan.freq_khz)
 
     def _assign_cluster(
         self, groups: list[np.ndarray], assignment: Assignment, effort: Effort, full: list[_FullCluster]

@@ -17,6 +17,14 @@ def choosable(study: Study) -> np.ndarray:
     return is_blank & ~link_is_built & study.settings.interference.choose_polarization
 
 
+def rests_on_polarization(study: Study) -> np.ndarray:
+    """The links with an availability target, and those on their antennas: their room holds for H or for V."""
+    sent, levels = study.transmitters, study.matrix.levels
+    rests, twins = ~np.isnan(sent.target_percent), np.flatnonzero(~np.isnan(levels.xpic_db))
+    rests[levels.source[twins][rests[levels.victim[twins]]]] = True
+    return sent.any_of_link(rests)[sent.link]
+
+
 def choose_polarization(study: Study, open_rows: np.ndarray) -> np.ndarray:
     """Crosses the pairs of links whose separation shrinks most. Both directions of a link share one."""
     transmitters, levels = study.transmitters, study.matrix.levels

@@ -71,6 +71,33 @@ def test_priority_decides_among_live_links():
     assert on_air(judged_plan(network, settings=ONE_CHANNEL, least_change=True)) == ["L0"]
 
 
+@pytest.mark.parametrize("algorithm", ["auto", "hedge"])
+def test_a_link_does_not_go_without_for_a_half_that_was_chosen_for_lower_ones(algorithm):
+    """Two hops in line fit one channel pair only the opposite way round. A chain of two links joins them."""
+    hops_km = [((0, 0), (4, 0)), ((20, 0), (24, 0)), ((4, 0), (20, 0))]
+    network = layers(hops_km, priority=[1, 1, 0], power_dbm=-10, gain_dbi=40)
+    settings = {"band": {"channels_mhz": [7114], "duplex_mhz": 300}}
+    assert on_air(judged_plan(network, settings=settings, algorithm=algorithm, iterations=20)) == ["L0", "L1"]
+
+
+def test_a_link_does_not_go_without_for_a_polarisation_that_was_chosen_for_lower_ones():
+    """L1 fits beside the fixed L0 only on V, where the two lower links are."""
+    network = layers(
+        [((0, km), (5, km)) for km in (0, 0.6, 0.62, 0.63)],
+        one_way=True,
+        power_dbm=0,
+        gain_dbi=40,
+        fixed=[True, False, False, False],
+        freq_a_mhz=[7114, None, None, None],
+        polarization=["H", "", "V", "V"],
+        priority=[0, 1, 0, 0],
+    )
+    settings = ONE_CHANNEL | {"interference": {"choose_polarization": True}}
+    result = judged_plan(network, settings=settings, algorithm="hedge")
+    assert on_air(result) == ["L0", "L1"]
+    assert list(result.links.polarization) == ["H", "V", "V", "V"]
+
+
 @pytest.mark.parametrize("text", ["high", "inf", "1st"])
 def test_a_priority_that_is_no_number_is_refused(text):
     with pytest.raises(InputError, match=r"(?s)L1.*priority"):

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geofap.interference.study import Study
 from geofap.planning.clusters import count_missing, ranked_losses
 from geofap.planning.effort import Effort
 from geofap.planning.framing import Framing
@@ -14,6 +13,7 @@ from geofap.planning.packing.moves import anneal, load_plan
 from geofap.planning.packing.state import State, empty_state
 from geofap.planning.packing.tables import Tables, make_tables
 from geofap.planning.placing import Placer
+from geofap.planning.polarization import rests_on_polarization
 from geofap.planning.task import Task
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.polarization import Polarization
@@ -47,7 +47,7 @@ def packed(
     sent = start.framing.study.transmitters
     is_new = sent.movable & ~sent.any_of_link(sent.is_built & sent.movable)[sent.link]
     left_out -= count_missing(start.framing, rows[~is_new[rows]], start.freq_khz)
-    rows, may_turn = rows[is_new[rows]], turnable & ~_rests_on_polarization(start.framing.study)
+    rows, may_turn = rows[is_new[rows]], turnable & ~rests_on_polarization(start.framing.study)
     if count_missing(start.framing, rows, start.freq_khz) <= _enough(sent.rank[rows], left_out):
         return start
     best = _annealed(start, rows, may_turn, effort, left_out=left_out, is_mending=False)
@@ -72,14 +72,6 @@ def _among_all_pairs(plan: Packed, rows: np.ndarray, may_turn: np.ndarray, effor
 def _enough(rank: np.ndarray, left_out: int) -> int:
     """With so few links missing, no plan is better. Among several ranks, it also matters which they are."""
     return max(left_out, 0) * (len(np.unique(rank)) == 1)
-
-
-def _rests_on_polarization(study: Study) -> np.ndarray:
-    """The links with an availability target, and those on their antennas: their room holds for H or for V."""
-    sent, levels = study.transmitters, study.matrix.levels
-    rests, twins = ~np.isnan(sent.target_percent), np.flatnonzero(~np.isnan(levels.xpic_db))
-    rests[levels.source[twins][rests[levels.victim[twins]]]] = True
-    return sent.any_of_link(rests)[sent.link]
 
 
 def _is_better(one: Packed, other: Packed, rows: np.ndarray) -> bool:
