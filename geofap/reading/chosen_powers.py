@@ -13,7 +13,7 @@ _QUERY = 'SELECT "link", "end", power_dbm FROM transmitters WHERE power_chosen'
 
 def read_chosen_powers(source: object) -> dict[tuple[str, str], float]:
     """By link and sending end. Empty unless `source` is a plan's GeoPackage."""
-    if not (isinstance(source, str | Path) and is_geopackage(Path(source))):
+    if not (isinstance(source, Path) and is_geopackage(source)):
         return {}
     try:
         with closing(sqlite3.connect(source)) as database:

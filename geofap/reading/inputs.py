@@ -86,19 +86,23 @@ def read_settings(
     return configure(files, request.overrides, preset=request.preset, notes=notes, stored=stored)
 
 
+def _network_source(request: Request) -> Path | pd.DataFrame:
+    """INPUT itself, or the network that its scenario names."""
+    if request.scenario is None:
+        return request.source if isinstance(request.source, pd.DataFrame) else Path(request.source)
+    named = read_settings(request, request.scenario, Notes()).input
+    if named.nodes is None and named.links is None:
+        raise InputError(
+            f'{request.scenario}: names no network. Add nodes = "FILE" under [input], or give the network as '
+            "INPUT and this file with --config."
+        )
+    return Path(named.nodes or named.links or "")
+
+
 def read_layers(request: Request, notes: Notes) -> tuple[Network, Settings]:
-    source = request.source if isinstance(request.source, pd.DataFrame) else Path(request.source)
-    scenario = request.scenario
-    if scenario is not None:
-        named = read_settings(request, scenario, Notes()).input
-        if named.nodes is None and named.links is None:
-            raise InputError(
-                f'{scenario}: names no network. Add nodes = "FILE" under [input], or give the network as '
-                "INPUT and this file with --config."
-            )
-        source = Path(named.nodes or named.links or "")
+    source = _network_source(request)
     stored = _stored_settings(request, source, notes) if isinstance(source, Path) else None
-    settings = read_settings(request, scenario, notes, stored)
+    settings = read_settings(request, request.scenario, notes, stored)
     links = _links_file(request, source, settings)
     network = read_network(source, links=links, settings=settings)
     notes.understood.extend(network.understood)
@@ -137,8 +141,9 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
         pd.unique(antenna_names(network, settings).to_numpy().ravel()), settings, notes.warnings
     )
     climate = read_climate(network, settings, notes)
+    chosen_dbm = read_chosen_powers(_network_source(request))
     transmitters = make_transmitters(
-        network, settings, antennas, climate, existing, notes, chosen_dbm=read_chosen_powers(request.source)
+        network, settings, antennas, climate, existing, notes, chosen_dbm=chosen_dbm
     )
     has_neighbours = bool(settings.input.against or request.against_frames)
     notes.warnings.extend(idle_settings(settings, has_neighbours=has_neighbours))

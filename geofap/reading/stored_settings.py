@@ -69,7 +69,7 @@ def read_summary(path: Path) -> tuple[dict[str, Any], SettingsFile]:
 
 
 def is_geopackage(path: Path) -> bool:
-    return read_start(path, len(GEOPACKAGE_START)) == GEOPACKAGE_START
+    return not path.is_dir() and read_start(path, len(GEOPACKAGE_START)) == GEOPACKAGE_START
 
 
 def _has_settings_table(path: Path) -> bool:

@@ -173,6 +173,10 @@ def test_a_plan_remembers_a_chosen_power_until_it_is_changed(tmp_path):
     checked = geofap.check(path)
     assert list(checked.transmitters.power_chosen) == [False, False, True, True]
     assert checked.write_report(tmp_path / "a.html").read_text("utf-8").count("Power chosen by geofap") == 1
+    (tmp_path / "scenario.toml").write_text(
+        '[input]\nnodes = "plan.gpkg"\n[propagation]\nmodel = "free-space"', "utf-8"
+    )
+    assert list(geofap.check(tmp_path).transmitters.power_chosen) == [False, False, True, True]
     links = gpd.read_file(path, layer="links")
     links.loc[1, "power_b_dbm"] += 1
     links.to_file(path, layer="links")

@@ -53,6 +53,10 @@ def test_further_formats(tmp_path, name, driver):
     files = sorted(tmp_path.rglob("*"))
     network = read(tmp_path / name)
     assert_has_the_sample_links(network)
+    planned = geofap.plan(
+        tmp_path / name, settings={"propagation": {"model": "free-space"}}, algorithm="hedge"
+    )
+    assert len(planned.links) == len(s.link_lines())
     assert sorted(network.links.power_a_dbm.fillna(99)) == [10, 20, 30, 99]
     assert ["stores a blank as 0" in warning for warning in network.warnings] == [True] * (
         "MapInfo" in driver
