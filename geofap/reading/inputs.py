@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -61,6 +62,20 @@ class Request:
     def scenario(self) -> Path | None:
         return None if isinstance(self.source, pd.DataFrame) else find_scenario(Path(self.source))
 
+    @cached_property
+    def network_source(self) -> Path | pd.DataFrame:
+        """INPUT itself, or the network that its scenario names."""
+        scenario = self.scenario
+        if scenario is None:
+            return self.source if isinstance(self.source, pd.DataFrame) else Path(self.source)
+        named = read_settings(self, scenario, Notes()).input
+        if named.nodes is None and named.links is None:
+            raise InputError(
+                f'{scenario}: names no network. Add nodes = "FILE" under [input], or give the network as '
+                "INPUT and this file with --config."
+            )
+        return Path(named.nodes or named.links or "")
+
     @property
     def names_settings(self) -> bool:
         """Whether a file or a preset gives the settings, in place of any that a plan has stored."""
@@ -86,21 +101,8 @@ def read_settings(
     return configure(files, request.overrides, preset=request.preset, notes=notes, stored=stored)
 
 
-def _network_source(request: Request) -> Path | pd.DataFrame:
-    """INPUT itself, or the network that its scenario names."""
-    if request.scenario is None:
-        return request.source if isinstance(request.source, pd.DataFrame) else Path(request.source)
-    named = read_settings(request, request.scenario, Notes()).input
-    if named.nodes is None and named.links is None:
-        raise InputError(
-            f'{request.scenario}: names no network. Add nodes = "FILE" under [input], or give the network as '
-            "INPUT and this file with --config."
-        )
-    return Path(named.nodes or named.links or "")
-
-
 def read_layers(request: Request, notes: Notes) -> tuple[Network, Settings]:
-    source = _network_source(request)
+    source = request.network_source
     stored = _stored_settings(request, source, notes) if isinstance(source, Path) else None
     settings = read_settings(request, request.scenario, notes, stored)
     links = _links_file(request, source, settings)
@@ -141,7 +143,7 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
         pd.unique(antenna_names(network, settings).to_numpy().ravel()), settings, notes.warnings
     )
     climate = read_climate(network, settings, notes)
-    chosen_dbm = read_chosen_powers(_network_source(request))
+    chosen_dbm = read_chosen_powers(request.network_source)
     transmitters = make_transmitters(
         network, settings, antennas, climate, existing, notes, chosen_dbm=chosen_dbm
     )
