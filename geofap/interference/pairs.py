@@ -83,11 +83,23 @@ class Levels(_Table):
         whole = cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
         return whole[np.argsort(_keys(whole.source, whole.victim), kind="stable")]
 
+    def merged(self, parts: list[Levels]) -> Levels:
+        """`joined` for sorted levels and a few more."""
+        new = Levels.joined(parts)
+        places = self.places_of(new.source, new.victim)[0] + np.arange(len(new))
+        is_old = np.ones(len(self) + len(new), bool)
+        is_old[places] = False
+        columns = []
+        for field in fields(self):
+            columns.append(np.empty(len(is_old), getattr(self, field.name).dtype))
+            columns[-1][is_old], columns[-1][places] = getattr(self, field.name), getattr(new, field.name)
+        return Levels(*columns)
+
     def places_of(self, source: np.ndarray, victim: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where each pair is among sorted levels, and whether it is there at all."""
-        keys, wanted = np.append(_keys(self.source, self.victim), -1), _keys(source, victim)
-        places = np.searchsorted(keys[:-1], wanted)
-        return places, keys[places] == wanted
+        keys, wanted = _keys(self.source, self.victim), _keys(source, victim)
+        places = np.searchsorted(keys, wanted)
+        return places, keys.take(places, mode="clip") == wanted if len(keys) else wanted < 0
 
     def pairs(self, polarization: np.ndarray, *, also_crossed: np.ndarray | None = None) -> Pairs:
         """A pair earns its XPD only when one is H and the other V, or if `also_crossed` marks its entry."""
@@ -115,6 +127,12 @@ class Levels(_Table):
 
 def _keys(source: np.ndarray, victim: np.ndarray) -> np.ndarray:
     return victim.astype(np.int64) << 32 | source
+
+
+def grouped(rows: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The stable order that sorts these rows, and where each row below `size` starts in it."""
+    packed = np.sort(rows.astype(np.int64) << 32 | np.arange(len(rows)))  # quicker than argsort
+    return packed & 0xFFFFFFFF, np.searchsorted(packed, np.arange(size + 1) << 32)
 
 
 def first_of_runs(source: np.ndarray, victim: np.ndarray) -> np.ndarray:

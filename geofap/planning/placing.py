@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from geofap.interference.pairs import grouped
 from geofap.planning.channels import NO_TIE
 from geofap.planning.task import Task, clear_of
 from geofap.radio.bands import NO_FREQUENCY
@@ -20,10 +21,8 @@ class Placer:
     def __init__(self, task: Task, freq_khz: np.ndarray) -> None:
         self.task, self.freq_khz = task, freq_khz.copy()
         self._total_mw = task.total_mw(task.load_mw(freq_khz))
-        every_row = np.arange(len(freq_khz) + 1)
-        self._by_source = np.argsort(task.pairs.source, kind="stable")
-        self._source_starts = np.searchsorted(task.pairs.source[self._by_source], every_row)
-        self._victim_starts = np.searchsorted(task.pairs.victim, every_row)
+        self._by_source, self._source_starts = grouped(task.pairs.source, len(freq_khz))
+        self._victim_starts = np.searchsorted(task.pairs.victim, np.arange(len(freq_khz) + 1, dtype=np.int32))
 
     def free_centres_khz(self, row: int, centres_khz: np.ndarray) -> np.ndarray:
         """Those of the sorted centres that this transmitter, now off the air, could take."""
@@ -125,11 +124,12 @@ class Placer:
             while self.freq_khz[victim] != NO_FREQUENCY and self._total_mw[receiver] > task.room_mw[receiver]:
                 self._drop_one_of(np.append(victim, self._culprits(receiver, victim)))
 
-    def fill(self) -> None:
+    def fill(self, preferred_khz: np.ndarray | None = None) -> None:
         """Puts on the air every missing link for which there is a place, in order of rank."""
         transmitters, links = self.task.study.transmitters, self.task.missing_links(self.freq_khz)
         for link in links[np.argsort(transmitters.rank[transmitters.first_of_link[links]], kind="stable")]:
-            self.place(link)
+            if preferred_khz is None or not self.restore(link, preferred_khz):
+                self.place(link)
 
     def place(self, link: int) -> None:
         """Puts a link on the air, if there is a place for it."""

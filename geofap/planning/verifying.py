@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import count
 
 import numpy as np
 
+from geofap.planning.clusters import count_missing, losses
 from geofap.planning.effort import Effort
+from geofap.planning.encoding import Encoding
 from geofap.planning.framing import Framing
 from geofap.planning.placing import Placer
-from geofap.planning.search import resettle
+from geofap.planning.search import resettle, search_least_change
 from geofap.radio.bands import NO_FREQUENCY
 
 _MOST_ROUNDS = 30
@@ -39,12 +42,25 @@ def verified(
             if not (encoding.task.total_mw(encoding.task.load_mw(freq_khz)) > encoding.task.room_mw).any():
                 continue
             if number < _MOST_ROUNDS:
-                freq_khz = resettle(encoding, effort.part(_ROUND_SHARE), freq_khz)
+                freq_khz = _mended(framing, encoding, freq_khz, effort)
             else:
                 placer = Placer(encoding.task, freq_khz)
                 placer.shed_overloads()
                 freq_khz = placer.freq_khz
     return framing, freq_khz
+
+
+def _mended(framing: Framing, encoding: Encoding, freq_khz: np.ndarray, effort: Effort) -> np.ndarray:
+    """If that costs a live link its place, the live ones are settled first, from where they were given."""
+    sent, rows, task = framing.study.transmitters, encoding.group_rows, encoding.task
+    together_khz = resettle(encoding, effort.part(_ROUND_SHARE), freq_khz)
+    live = rows[sent.any_of_link(sent.is_built)[sent.link[rows]]]
+    if count_missing(framing, live, together_khz) <= count_missing(framing, live, freq_khz):
+        return together_khz
+    alone = framing.encode(live, task.standing_khz)
+    placer = Placer(task, search_least_change(alone, effort.part(_ROUND_SHARE), sent.given_khz).freq_khz)
+    placer.fill(preferred_khz=freq_khz)
+    return min(together_khz, placer.freq_khz, key=partial(losses, framing, rows))
 
 
 def _in_overloads(framing: Framing, freq_khz: np.ndarray) -> np.ndarray:

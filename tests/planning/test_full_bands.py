@@ -174,3 +174,19 @@ def test_a_large_network_keeps_its_limits_among_pairs_that_are_computed_late(mon
     result = plan(network, settings=settings)
     assert result.status == "partial"
     assert_sound(reference(network, result.links, settings=settings))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_live_link_does_not_give_way_among_pairs_that_are_computed_late(monkeypatch, seed):
+    nodes, links = layers(random_hops_km(36, seed, side_km=40), power_dbm=22, gain_dbi=34)
+    settings = {
+        "band": {"channels_mhz": [7114, 7142, 7170], "duplex_mhz": 300},
+        "radio": {"bandwidth_mhz": 28},
+        "interference": {"prune": True, "max_degradation_db": 1},
+    }
+    first = plan((nodes, links[:18]), settings=settings, algorithm="hedge")
+    network = nodes, links.merge(first.links[["id", "freq_a_mhz", "freq_b_mhz"]], how="left")
+    monkeypatch.setattr("geofap.planning.planner.MOST_COVERED_AHEAD", 0)
+    result = plan(network, settings=settings, least_change=True, iterations=20)
+    assert set(on_air(first)) < set(on_air(result)) < set(links.id)
+    assert_sound(reference(network, result.links, settings=settings), least_change=True)
