@@ -110,14 +110,21 @@ class InterferenceMatrix:
     def stricter_at(self, victims: np.ndarray) -> InterferenceMatrix:
         """With a far smaller allowance for these receivers, whose verdict it might decide."""
         is_strict = np.isin(np.arange(len(self.rest_mw)), victims)
-        matrix = replace(self, allowance_mw=self.allowance_mw * np.where(is_strict, _STRICTER_SHARE, 1))
-        return matrix._bounded_anew(is_strict, np.empty((2, 0), np.int32))
+        return self.allowing(self.allowance_mw * np.where(is_strict, _STRICTER_SHARE, 1))
+
+    def allowing(self, most_mw: np.ndarray) -> InterferenceMatrix:
+        """With no allowance larger than this."""
+        is_lowered = most_mw < self.allowance_mw
+        if not is_lowered.any():
+            return self
+        matrix = replace(self, allowance_mw=np.minimum(self.allowance_mw, most_mw))
+        return matrix._bounded_anew(is_lowered, np.empty((2, 0), np.int32))
 
     def _bounded_anew(self, victims: np.ndarray, more: np.ndarray) -> InterferenceMatrix:
         new, rest_mw = self._find(
             self.covered_khz[0] != NO_FREQUENCY, victims, self.allowance_mw * _FIRST_SHARE
         )
-        levels = Levels.joined([self.levels, *self._calculator.levels(*np.hstack([new, more]), keep=True)])
+        levels = self.levels.merged(self._calculator.levels(*np.hstack([new, more]), keep=True))
         return replace(self, levels=levels, rest_mw=np.where(victims, rest_mw, self.rest_mw))
 
     def _find(

@@ -101,11 +101,13 @@ class Study:
             for_target_db = np.where(may_join, joined_db, np.fmax(for_target_db, apart_db))
         for_signal_db = np.where(self.own.must_work & self.limits_sums, fade_margin_db, 0)
         spares_db = np.array([for_signal_db, for_target_db])
+        protection = self.protection.tightened(
+            padded(np.where(spares_db > 0, spares_db, np.inf).min(axis=0), np.inf)
+        )
         return replace(
             self,
-            protection=self.protection.tightened(
-                padded(np.where(spares_db > 0, spares_db, np.inf).min(axis=0), np.inf)
-            ),
+            protection=protection,
+            matrix=self.matrix.allowing(protection.negligible_sum_mw()),
             twin_gap_khz=padded(np.where(np.isnan(sent.target_percent), 0, -(-sent.bandwidth_khz // 2)), 0),
             may_join_twins=padded(may_join, True),
         )

@@ -83,10 +83,9 @@ class Planner:
             study = audit_plan(study, built_khz, transmitters.polarization).study
         self._study, self._turnable = study, choosable(study)
         self.polarization = choose_polarization(study, self._turnable)
-        pairs = study.matrix.levels.pairs(self.polarization)
-        self._framing = Framing(
-            study.for_planning(self.polarization), pairs, choose_halves(study, built_khz, pairs)
-        )
+        planning = study.for_planning(self.polarization)
+        pairs = planning.matrix.levels.pairs(self.polarization)
+        self._framing = Framing(planning, pairs, choose_halves(study, built_khz, pairs))
         self.clusters = touching_groups(self._framing)
 
     def assign(self, options: SolverOptions, client: Any = None) -> Assignment:

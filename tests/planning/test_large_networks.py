@@ -75,3 +75,14 @@ def test_degradation_is_never_too_low_and_check_gives_the_plans_own_numbers():
     assert np.array_equal(result.transmitters.degradation_db, again.transmitters.degradation_db)
     overstated_db = result.transmitters.degradation_db - whole.transmitters.degradation_db
     assert 0 <= overstated_db.min() < overstated_db.max() < 0.1
+
+
+def test_a_receiver_with_next_to_no_margin_to_spare_keeps_no_link_from_a_free_place():
+    """The usual allowance for weak pairs, 0.1 dB, would be more than all of its room."""
+    settings = {"band": {"channels_mhz": [7114, 7142]}, "interference": {"prune": True}}
+    nodes, links = layers([((0, 0), (0, 5)), ((1, 0), (1, 5))], one_way=True, power_dbm=20, gain_dbi=34)
+    rx_dbm = plan((nodes, links), settings=settings).transmitters.rx_dbm.to_numpy()
+    network = nodes, links.assign(sensitivity_dbm=rx_dbm - [0.09, 20])
+    result = plan(network, settings=settings)
+    assert result.summary["unassigned"] == 0
+    assert_sound(reference(network, result.links, settings=settings))
