@@ -10,19 +10,12 @@ import numpy as np
 
 from geofap.interference.coupling import Coupling
 from geofap.interference.geometry import envelope_dbi
+from geofap.interference.leaves import FURTHEST_KM, GAIN_SAMPLES, LOSS_SAMPLES, SAMPLES, beams_of
 from geofap.interference.pairs import Levels
 from geofap.interference.protection import Protection
-from geofap.interference.source_trees import Trees, grow_trees, sent_by_sector_mw
-from geofap.interference.tree_search import (
-    FURTHEST_KM,
-    GAIN_SAMPLES,
-    LOSS_SAMPLES,
-    Asked,
-    Channels,
-    Radios,
-    Scratch,
-    search_trees,
-)
+from geofap.interference.source_trees import Sources, Trees, grow_trees, sent_by_sector_mw
+from geofap.interference.strongest_first import make_queue
+from geofap.interference.tree_search import Asked, Channels, Radios, Scratch, search_trees
 from geofap.radio.levels import to_mw
 from geofap.radio.link_budget import eirp_dbm, received_dbm
 from geofap.radio.polarization import carriers
@@ -40,9 +33,11 @@ class Pruner:
         self._gain_at = to_mw(envelope_dbi(geometry, angle_rad))
         # Co-site isolation stands in for both gains, so for close antennas neither may count as a loss.
         self._gain_at[:, 0] = np.maximum(self._gain_at[:, 0], 1)
-        self._power_mw = to_mw(eirp_dbm(sent.power_dbm, sent.tx_feeder_db, 0)) * carriers(sent.polarization)
+        power_mw = to_mw(eirp_dbm(sent.power_dbm, sent.tx_feeder_db, 0)) * carriers(sent.polarization)
         self._rx_share = to_mw(received_dbm(0, 0, 0, sent.rx_feeder_db))
-        self._sent_mw = sent_by_sector_mw(geometry.tx, self._power_mw, self._gain_at)
+        sent_mw = sent_by_sector_mw(geometry.tx, power_mw, self._gain_at)
+        self._sources = Sources(geometry.tx, beams_of(geometry.tx), power_mw, sent_mw)
+        self._rx_beams = beams_of(geometry.rx)
         distance_km = FURTHEST_KM * np.linspace(0, 1, LOSS_SAMPLES + 1) ** 4
         self._kind = coupling.frequencies.kind
         self._let_through = np.array(
@@ -55,6 +50,7 @@ class Pruner:
                 for freqs_khz in coupling.frequencies.every_least_khz()
             ]
         )
+        self._let_through[:, 0] = 1
 
     def find(
         self,
@@ -75,14 +71,10 @@ class Pruner:
         if not (len(sources) and len(victims)):
             return np.empty((2, 0), np.int32), rest_mw
         channel, channels, own_channels = self._channels(sources, ranges_khz)
-        trees = grow_trees(self._geometry.tx, sources, channel, self._sent_mw[sources])
-        tx, rx, low_khz, high_khz = (
-            self._geometry.tx,
-            self._geometry.rx,
-            *map(np.ascontiguousarray, ranges_khz),
-        )
+        trees = grow_trees(self._sources, sources, channel)
+        rx, (low_khz, high_khz) = self._geometry.rx, map(np.ascontiguousarray, ranges_khz)
         radios = Radios(
-            tx, rx, self._power_mw, self._rx_share, self._sent.radio_type, low_khz, high_khz, self._gain_at
+            rx, self._rx_beams, self._rx_share, self._sent.radio_type, low_khz, high_khz, self._gain_at
         )
         counted = np.where(self._sent.is_neighbour, own_channels, len(channels.low_khz))
         asked = Asked(
@@ -94,6 +86,7 @@ class Pruner:
             before_filter,
         )
         search = partial(self._search, trees, channels, radios, asked, rest_mw)
+        victims = victims[np.argsort(low_khz[victims], kind="stable")]  # so that a task reads few trees
         # The first part alone, as Ctrl-C cannot reach a compiler in another thread.
         first, *others = np.split(victims, range(1, len(victims), _VICTIMS_A_TASK))
         found = [search(first)]
@@ -115,8 +108,8 @@ class Pruner:
             known_at=np.full(len(rest_mw), -1, np.int32),
             passed=np.empty(len(channels.low_khz)),
             stack=np.empty(items, np.int64),
-            heap=np.empty(items, np.int64),
-            heap_mw=np.empty(items),
+            queue=make_queue(items),
+            samples=np.empty(1, SAMPLES),
             found=np.empty((2, len(trees.rows) + _FOUND_AT_ONCE), np.int32),
         )
         parts = []

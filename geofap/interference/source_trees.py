@@ -10,10 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from geofap.interference.geometry import Antennas
+from geofap.interference.leaves import LEAF_SIZE, make_leaves
 
 SECTORS = 64
 
-_LEAF_SIZE = 8
+_BEYOND_ANY_KM = 16_384
+
+
+class Sources(NamedTuple):
+    """One entry a transmitter."""
+
+    antennas: Antennas
+    beams: np.ndarray
+    power_mw: np.ndarray
+    """At the antenna, of all its carriers together."""
+    sent_mw: np.ndarray
+    """As `sent_by_sector_mw` gives it."""
 
 
 class Trees(NamedTuple):
@@ -33,7 +45,10 @@ class Trees(NamedTuple):
     twist: np.ndarray
     """How far any member's own east and north are from the group's."""
     sent_mw: np.ndarray
-    """As `sent_by_sector_mw` gives it, summed over the members."""
+    """Summed over the members."""
+    leaf: np.ndarray
+    """If it has no halves, its place in `leaves`."""
+    leaves: np.ndarray
 
 
 def sent_by_sector_mw(antennas: Antennas, power_mw: np.ndarray, gain_at: np.ndarray) -> np.ndarray:
@@ -51,9 +66,9 @@ def sent_by_sector_mw(antennas: Antennas, power_mw: np.ndarray, gain_at: np.ndar
     return np.hstack([least_mw, 0 * least_mw, np.cumsum(sent_mw - least_mw, axis=1)])
 
 
-def grow_trees(antennas: Antennas, rows: np.ndarray, channel: np.ndarray, sent_mw: np.ndarray) -> Trees:
-    """`channel` numbers each row's from 0 up, and `sent_mw` follows the rows too."""
-    order = np.argsort(channel, kind="stable")
+def grow_trees(sources: Sources, rows: np.ndarray, channel: np.ndarray) -> Trees:
+    """`channel` numbers each row's from 0 up."""
+    antennas, order = sources.antennas, np.argsort(channel, kind="stable")
     edges = np.searchsorted(channel[order], np.arange(channel.max() + 2))
     first, past, groups = edges[:-1], edges[1:], 0
     generations = []
@@ -61,36 +76,42 @@ def grow_trees(antennas: Antennas, rows: np.ndarray, channel: np.ndarray, sent_m
         sizes = past - first
         starts, group = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(first)), sizes)
         places = np.arange(len(group)) + (first - starts)[group]
-        points_km = antennas.ground_km[rows[order[places]]]
+        points_km = antennas.ground_km.take(rows[order[places]], axis=0)
         low_km, high_km = np.minimum.reduceat(points_km, starts), np.maximum.reduceat(points_km, starts)
         widest = (high_km - low_km).argmax(axis=1)
-        order[places] = order[places][np.lexsort((points_km[np.arange(len(group)), widest[group]], group))]
-        splits, groups = sizes > _LEAF_SIZE, groups + len(first)
+        along_km = points_km.take(3 * np.arange(len(group)) + widest[group])
+        order[places] = order[places][np.argsort(group * _BEYOND_ANY_KM + along_km, kind="stable")]
+        splits, groups = sizes > LEAF_SIZE, groups + len(first)
         child = np.where(splits, groups + 2 * (np.cumsum(splits) - 1), -1)
-        shape = _shape(antennas, rows[order[places]], starts, group, (low_km + high_km) / 2)
+        shape = _shape(antennas, rows[order[places]], starts, sizes, (low_km + high_km) / 2)
         generations.append((first, past, child, channel[order[first]], *shape))
-        cuts = np.column_stack([first, (first + past) // 2, past])[splits]
+        half = LEAF_SIZE * ((sizes + LEAF_SIZE - 1) // LEAF_SIZE // 2)  # in whole leaves
+        cuts = np.column_stack([first, first + half, past])[splits]
         first, past = cuts[:, :2].ravel(), cuts[:, 1:].ravel()
     first, past, child, *others = (np.concatenate(column) for column in zip(*generations, strict=True))
-    summed_mw = _summed_mw(sent_mw[order], first, child, [len(each[0]) for each in generations])
-    return Trees._make([rows[order], first, past, child, *others, summed_mw])
+    rows = rows[order]
+    summed_mw = _summed_mw(
+        sources.sent_mw.take(rows, axis=0), first, child, [len(each[0]) for each in generations]
+    )
+    members = rows.take(first[child < 0, None] + np.arange(LEAF_SIZE), mode="clip")
+    leaves = make_leaves(members, sources.beams, sources.power_mw, antennas.pattern)
+    return Trees._make([rows, first, past, child, *others, summed_mw, np.cumsum(child < 0) - 1, leaves])
 
 
 def _shape(
-    antennas: Antennas, members: np.ndarray, starts: np.ndarray, group: np.ndarray, centre_km: np.ndarray
+    antennas: Antennas, members: np.ndarray, starts: np.ndarray, sizes: np.ndarray, centre_km: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Each group's centre, east, north, radius and twist."""
-    middle = members[(starts + np.append(starts[1:], len(members))) // 2]
+    middle = members[starts + sizes // 2]
     east, north = antennas.east[middle], antennas.north[middle]
 
-    def furthest(*offsets: np.ndarray) -> np.ndarray:
-        return np.sqrt(
-            np.maximum.reduceat(sum(np.einsum("ij,ij->i", each, each) for each in offsets), starts)
-        )
+    def squared_offset(of_rows: np.ndarray, of_groups: np.ndarray) -> np.ndarray:
+        offset = of_rows.take(members, axis=0) - of_groups.repeat(sizes, axis=0)
+        return np.einsum("ij,ij->i", offset, offset)
 
-    radius_km = furthest(antennas.ground_km[members] - centre_km[group])
-    twist = furthest(antennas.east[members] - east[group], antennas.north[members] - north[group])
-    return centre_km, east, north, radius_km, twist
+    apart_km2 = squared_offset(antennas.ground_km, centre_km)
+    turned = squared_offset(antennas.east, east) + squared_offset(antennas.north, north)
+    return centre_km, east, north, *np.sqrt(np.maximum.reduceat([apart_km2, turned], starts, axis=1))
 
 
 def _summed_mw(sent_mw: np.ndarray, first: np.ndarray, child: np.ndarray, sizes: list[int]) -> np.ndarray:

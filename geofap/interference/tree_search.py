@@ -12,15 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from geofap.interference.geometry import Antennas
+from geofap.interference.leaves import GAIN_SAMPLES, NEAR_KM, loss_sample, sample_leaf
 from geofap.interference.source_trees import SECTORS, Trees
+from geofap.interference.strongest_first import EMPTY, Queue, clear, pop, push
 from geofap.radio.nfd import NfdTable, look_up_db
 from terrain.compiled import helper, inlined, kernel
-
-NEAR_KM = 0.11
-"""Nearer than this the rules for close antennas may apply, and no loss is counted on."""
-GAIN_SAMPLES = 1024
-LOSS_SAMPLES = 1024
-FURTHEST_KM = 13_000.0
 
 _PER_DB = math.log(10) / 10
 
@@ -28,17 +24,15 @@ _PER_DB = math.log(10) / 10
 class Radios(NamedTuple):
     """One entry a transmitter, but for the table of gains."""
 
-    tx: Antennas
     rx: Antennas
-    power_mw: np.ndarray
-    """At the antenna, of all its carriers together."""
+    rx_beams: np.ndarray
     rx_share: np.ndarray
     """What the receiver's feeder lets through."""
     radio_type: np.ndarray
     low_khz: np.ndarray
     high_khz: np.ndarray
     gain_at: np.ndarray
-    """[pattern, sample]: the highest gain from this angle on. Samples are even in the root of its sine."""
+    """[pattern, sample]: the highest gain from this angle on."""
 
 
 class Channels(NamedTuple):
@@ -53,7 +47,7 @@ class Channels(NamedTuple):
     floor: np.ndarray
     """The row of `let_through`."""
     let_through: np.ndarray
-    """[row, sample]: the most that a path passes. Samples are even in the fourth root of the distance."""
+    """[row, sample]: the most that a path passes. The first sample is 1."""
 
 
 class Asked(NamedTuple):
@@ -78,8 +72,8 @@ class Scratch(NamedTuple):
     passed: np.ndarray
     """What the receiver's feeder and filter pass of each channel."""
     stack: np.ndarray
-    heap: np.ndarray
-    heap_mw: np.ndarray
+    queue: Queue
+    samples: np.ndarray
     found: np.ndarray
     """[source or victim, pair]"""
 
@@ -146,8 +140,10 @@ def _search(
 ) -> tuple[int, float]:
     """Only items under `each_mw` join the rest, so taking one out again loses no precision."""
     each_mw, total_mw = asked.each_mw[victim], asked.total_mw[victim]
-    rest_mw, held = 0.0, 0
-    while waiting or (rest_mw > total_mw and held):
+    queue, samples, is_summed, per_mw = scratch.queue, scratch.samples[0], total_mw < math.inf, 1 / each_mw
+    rx_gain_at, rest_mw, entries, first_bin = radios.gain_at[radios.rx.pattern[victim]], 0.0, 0, 0
+    clear(queue)
+    while waiting or rest_mw > total_mw:
         if waiting:
             waiting -= 1
             item = scratch.stack[waiting]
@@ -155,29 +151,39 @@ def _search(
                 _group_bound_mw(trees, channels, radios, victim, item) * scratch.passed[trees.channel[item]]
             )
             if bound_mw <= each_mw:
-                rest_mw += bound_mw
-                held = _push(scratch, held, item, bound_mw) if total_mw < math.inf else 0
+                first_bin = min(first_bin, push(queue, entries, item, bound_mw, bound_mw * per_mw))
+                rest_mw, entries = rest_mw + bound_mw, entries + 1
                 continue
         else:
-            item, rest_mw = scratch.heap[0], rest_mw - scratch.heap_mw[0]
-            held = _pop(scratch, held)
+            entry, first_bin = pop(queue, first_bin)
+            if entry == EMPTY:
+                break
+            item, rest_mw = queue.item[entry], rest_mw - queue.bound_mw[entry]
         if item < 0:
             found = _note(scratch, found, -1 - item, victim)
         elif trees.child[item] >= 0:
             scratch.stack[waiting], scratch.stack[waiting + 1] = trees.child[item], trees.child[item] + 1
             waiting += 2
         else:
-            for place in range(trees.first[item], trees.past[item]):
-                source = trees.rows[place]
+            leaf, rows = trees.leaves[trees.leaf[item]], trees.rows[trees.first[item] : trees.past[item]]
+            passed = scratch.passed[trees.channel[item]]
+            let_through = channels.let_through[channels.floor[trees.channel[item]]]
+            sample_leaf(leaf, len(rows), radios.rx_beams[victim], samples)
+            for member in range(len(rows)):
+                source = rows[member]
                 if scratch.known_at[source] == victim:
                     continue
-                bound_mw = _pair_bound_mw(channels, radios, source, victim, trees.channel[item])
-                bound_mw *= scratch.passed[trees.channel[item]]
+                sent_mw = leaf.power_mw[member] * radios.gain_at[leaf.pattern[member], samples.tx[member]]
+                bound_mw = (
+                    sent_mw * let_through[samples.loss[member]] * rx_gain_at[samples.rx[member]] * passed
+                )
                 if bound_mw > each_mw:
                     found = _note(scratch, found, source, victim)
-                else:
-                    rest_mw += bound_mw
-                    held = _push(scratch, held, -1 - source, bound_mw) if total_mw < math.inf else 0
+                    continue
+                rest_mw += bound_mw
+                if is_summed:
+                    first_bin = min(first_bin, push(queue, entries, -1 - source, bound_mw, bound_mw * per_mw))
+                    entries += 1
     return found, max(rest_mw, 0.0)
 
 
@@ -185,27 +191,6 @@ def _search(
 def _note(scratch: Scratch, found: int, source: int, victim: int) -> int:
     scratch.found[0, found], scratch.found[1, found] = source, victim
     return found + 1
-
-
-@inlined
-def _pair_bound_mw(channels: Channels, radios: Radios, source: int, victim: int, channel: int) -> float:
-    tx, rx = radios.tx, radios.rx
-    chord_km = _chord_km(tx.ground_km, source, rx.ground_km, victim)
-    distance_km = math.sqrt(chord_km[0] ** 2 + chord_km[1] ** 2 + chord_km[2] ** 2)
-    if distance_km < NEAR_KM:
-        return (
-            radios.power_mw[source]
-            * radios.gain_at[tx.pattern[source], 0]
-            * radios.gain_at[rx.pattern[victim], 0]
-        )
-    tx_east, tx_north = _dot(chord_km, tx.east, source), _dot(chord_km, tx.north, source)
-    rx_east, rx_north = -_dot(chord_km, rx.east, victim), -_dot(chord_km, rx.north, victim)
-    sent_mw = radios.power_mw[source] * _gain(radios.gain_at, tx, source, tx_east, tx_north, 0.0)
-    return (
-        sent_mw
-        * _let_through(channels, channel, distance_km)
-        * _gain(radios.gain_at, rx, victim, rx_east, rx_north, 0.0)
-    )
 
 
 @inlined
@@ -228,7 +213,8 @@ def _group_bound_mw(trees: Trees, channels: Channels, radios: Radios, victim: in
         towards_mw += sent_mw[group, SECTORS + 1] if past <= first else 0.0
     rx_east, rx_north = -_dot(chord_km, rx.east, victim), -_dot(chord_km, rx.north, victim)
     gain = _gain(radios.gain_at, rx, victim, rx_east, rx_north, radius_km)
-    return towards_mw * _let_through(channels, trees.channel[group], distance_km - radius_km) * gain
+    sample = loss_sample((distance_km - radius_km) ** 2)
+    return towards_mw * channels.let_through[channels.floor[trees.channel[group]], sample] * gain
 
 
 @inlined
@@ -253,12 +239,6 @@ def _gain(
 
 
 @inlined
-def _let_through(channels: Channels, channel: int, distance_km: float) -> float:
-    sample = int(math.sqrt(math.sqrt(distance_km / FURTHEST_KM)) * LOSS_SAMPLES)
-    return channels.let_through[channels.floor[channel], sample]
-
-
-@inlined
 def _chord_km(starts_km: np.ndarray, start: int, ends_km: np.ndarray, end: int) -> tuple[float, float, float]:
     return (
         ends_km[end, 0] - starts_km[start, 0],
@@ -270,31 +250,3 @@ def _chord_km(starts_km: np.ndarray, start: int, ends_km: np.ndarray, end: int) 
 @inlined
 def _dot(chord_km: tuple[float, float, float], units: np.ndarray, row: int) -> float:
     return chord_km[0] * units[row, 0] + chord_km[1] * units[row, 1] + chord_km[2] * units[row, 2]
-
-
-@inlined
-def _push(scratch: Scratch, held: int, item: int, bound_mw: float) -> int:
-    """Adds to the heap, whose strongest item is first. Returns its new size."""
-    place = held
-    while place and scratch.heap_mw[(place - 1) // 2] < bound_mw:
-        parent = (place - 1) // 2
-        scratch.heap[place], scratch.heap_mw[place] = scratch.heap[parent], scratch.heap_mw[parent]
-        place = parent
-    scratch.heap[place], scratch.heap_mw[place] = item, bound_mw
-    return held + 1
-
-
-@inlined
-def _pop(scratch: Scratch, held: int) -> int:
-    held -= 1
-    place, item, bound_mw = 0, scratch.heap[held], scratch.heap_mw[held]
-    while 2 * place + 1 < held:
-        child = 2 * place + 1
-        if child + 1 < held and scratch.heap_mw[child + 1] > scratch.heap_mw[child]:
-            child += 1
-        if scratch.heap_mw[child] <= bound_mw:
-            break
-        scratch.heap[place], scratch.heap_mw[place] = scratch.heap[child], scratch.heap_mw[child]
-        place = child
-    scratch.heap[place], scratch.heap_mw[place] = item, bound_mw
-    return held

@@ -32,14 +32,16 @@ class Task:
         self.place = np.full(len(study.transmitters), -1)
         self.place[channels.rows] = np.arange(len(channels.rows))
         standing = standing_khz != NO_FREQUENCY
-        counts = (self.place >= 0) | standing
-        source, victim = every_pair.source, every_pair.victim
-        is_settled = (standing[source] & standing[victim]) | (source == victim)
-        self.pairs = every_pair[np.flatnonzero(counts[source] & counts[victim] & ~is_settled)]
-
-        is_reached = np.zeros(len(standing), bool)
-        is_reached[self.pairs.victim] = True
-        built = every_pair[np.flatnonzero(is_settled & is_reached[victim])]
+        # Most pairs are of other bands, so those into receivers that no new source reaches go first.
+        is_new, source, victim = self.place >= 0, every_pair.source, every_pair.victim
+        is_reached = is_new.copy()
+        is_reached[victim[is_new.take(source)]] = True
+        counts = is_new | standing
+        near = np.flatnonzero((is_reached & counts).take(victim))
+        source, victim = source[near], victim[near]
+        is_settled = (standing.take(source) & standing.take(victim)) | (source == victim)
+        self.pairs = every_pair[near[counts.take(source) & ~is_settled]]
+        built = every_pair[near[is_settled]]
         load_mw = protection.load_mw(built, standing_khz[built.source] - standing_khz[built.victim])
         taken_mw = for_receivers(study.matrix.allowance_mw) + protection.total_mw(built, load_mw)
         room_mw = for_receivers(protection.sum_limit_mw) * to_mw(ROUNDING_DB / 2) - taken_mw
@@ -49,21 +51,24 @@ class Task:
         """The same room, for some of its pairs or for altered ones."""
         task = copy(self)
         task.pairs = pairs
-        vars(task).pop("separation_khz", None)
+        for name in ("apart_khz", "separation_khz"):
+            vars(task).pop(name, None)
         return task
 
     @cached_property
-    def separation_khz(self) -> np.ndarray:
-        """What each pair needs alone. No single interferer can have more than all of the room.
-
-        Twins that may share a centre get none. If a plan then puts them a little apart, it is mended.
-        """
-        room_mw = self.room_mw[self.pairs.receiver]
-        needed_khz = self.protection.needed_offset_khz(self.pairs, room_mw)
+    def apart_khz(self) -> np.ndarray:
+        """What each pair needs alone, off one centre. No interferer can have more than all the room."""
+        needed_khz = self.protection.needed_offset_khz(self.pairs, self.room_mw[self.pairs.receiver])
         twins = np.flatnonzero(self.pairs.are_twins)
-        joins = self.protection.may_share_centre(self.pairs[twins], room_mw[twins])
-        joins &= self.twins_pass(twins, np.zeros(len(twins), np.int64))
-        needed_khz[twins] = np.where(joins, 0, np.maximum(needed_khz[twins], self.twin_gap_khz(twins)))
+        needed_khz[twins] = np.maximum(needed_khz[twins], self.twin_gap_khz(twins))
+        return needed_khz
+
+    @cached_property
+    def separation_khz(self) -> np.ndarray:
+        """Twins that may share a centre get none. If a plan then puts them a little apart, it is mended."""
+        needed_khz, twins = self.apart_khz.copy(), np.flatnonzero(self.pairs.are_twins)
+        joins = self.protection.may_share_centre(self.pairs[twins], self.room_mw[self.pairs.receiver[twins]])
+        needed_khz[twins[joins & self.twins_pass(twins, np.zeros(len(twins), np.int64))]] = 0
         return needed_khz
 
     def twin_gap_khz(self, twins: np.ndarray) -> np.ndarray:

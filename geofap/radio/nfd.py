@@ -110,11 +110,14 @@ def look_up_db(table: NfdTable, source_type: int, victim_type: int, offset_khz: 
     below = int(position)
     above = min(below + 1, _SAMPLES)
     curve, blend = table.curve[source_type, victim_type], np.float64(table.blend[source_type, victim_type])
-    low_db, high_db = np.float64(table.curves_db[curve, below]), np.float64(table.curves_db[curve, above])
-    if blend > 0:
-        low_db += blend * (table.curves_db[curve + 1, below] - low_db)
-        high_db += blend * (table.curves_db[curve + 1, above] - high_db)
+    low_db, high_db = _sample_db(table, curve, blend, below), _sample_db(table, curve, blend, above)
     return low_db + (position - below) * (high_db - low_db)
+
+
+@inlined
+def _sample_db(table: NfdTable, curve: int, blend: float, sample: int) -> float:
+    sample_db = np.float64(table.curves_db[curve, sample])
+    return sample_db + blend * (table.curves_db[curve + 1, sample] - sample_db) if blend > 0 else sample_db
 
 
 def look_up_each_db(
@@ -156,16 +159,28 @@ def _invert_each(
 ) -> None:
     for row in range(needed_db.size):
         source, victim = source_type[row], victim_type[row]
-        low_khz, high_khz = 0, int(table.reach_khz[source, victim]) + 1
-        if look_up_db(table, source, victim, high_khz) < needed_db[row]:
-            low_khz = high_khz = NO_OFFSET_KHZ
-        while low_khz < high_khz:
-            middle_khz = (low_khz + high_khz) // 2
-            if look_up_db(table, source, victim, middle_khz) >= needed_db[row]:
-                high_khz = middle_khz
-            else:
-                low_khz = middle_khz + 1
-        offsets_khz[row] = low_khz
+        if look_up_db(table, source, victim, int(table.reach_khz[source, victim]) + 1) < needed_db[row]:
+            offsets_khz[row] = NO_OFFSET_KHZ
+            continue
+        # Rounding may leave the estimate a kHz out.
+        offset_khz = _estimated_offset_khz(table, source, victim, needed_db[row])
+        while look_up_db(table, source, victim, offset_khz) < needed_db[row]:
+            offset_khz += 1
+        while offset_khz and look_up_db(table, source, victim, offset_khz - 1) >= needed_db[row]:
+            offset_khz -= 1
+        offsets_khz[row] = offset_khz
+
+
+@inlined
+def _estimated_offset_khz(table: NfdTable, source_type: int, victim_type: int, needed_db: float) -> int:
+    curve, blend = table.curve[source_type, victim_type], np.float64(table.blend[source_type, victim_type])
+    below, step = 0, _SAMPLES // 2
+    while step:
+        below += step * (_sample_db(table, curve, blend, below + step) < needed_db)
+        step //= 2
+    low_db, high_db = _sample_db(table, curve, blend, below), _sample_db(table, curve, blend, below + 1)
+    share = min((needed_db - low_db) / (high_db - low_db), 1.0) if needed_db > low_db else 0.0
+    return math.ceil(((below + share) / _SAMPLES) ** 2 * table.reach_khz[source_type, victim_type])
 
 
 def _reach_mhz(source_mhz: Any, victim_mhz: Any) -> Any:

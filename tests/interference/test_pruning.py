@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+from geofap.interference.leaves import LEAF_SIZE
 from tests.networks import NOISE_DBM, check, layers, loss_db, random_hops_km, write_dem
 from tests.shapes import cases
 
@@ -59,6 +60,21 @@ def assert_pruning_is_safe(network, *, dem=None, rolloff_db=20):
 @pytest.mark.parametrize(("side_km", "rolloff_db"), [(60, 20), (60, 0), (3000, 20)])
 def test_in_free_space_pruning_keeps_every_constraint_and_never_understates_a_sum(side_km, rolloff_db):
     assert_pruning_is_safe(on_air(random_hops_km(120, 1, side_km), 2), rolloff_db=rolloff_db)
+
+
+@pytest.mark.parametrize("side_km", [300, 3000])
+def test_whole_groups_on_one_channel_are_never_understated(side_km):
+    """Enough transmitters for a tree of several generations."""
+    size = 5 * LEAF_SIZE
+    gain_dbi = np.random.default_rng(1).uniform(30, 46, size).round()
+    network = layers(
+        random_hops_km(size, 2, side_km), one_way=True, freq_a_mhz=7100, power_dbm=-15, gain_dbi=gain_dbi
+    )
+    whole, pruned = whole_and_pruned(network, {"interference": {}})
+    assert pruned.level_dbm.nnz < whole.level_dbm.nnz / 4
+    assert (whole.separation_steps != pruned.separation_steps).nnz == 0
+    overstated_db = pruned.transmitters.degradation_db - whole.transmitters.degradation_db
+    assert -1e-6 < overstated_db.min() < overstated_db.max() < 0.1
 
 
 def test_and_over_terrain(tmp_path):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geofap.interference.pairs import Pairs
+from geofap.interference.pairs import Pairs, grouped
 from geofap.planning.task import Task
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.nfd import NfdTable
@@ -18,7 +18,7 @@ STANDING = -1
 _WEAK_SHARE = 0.004  # of a receiver's room. Weaker pairs are not followed; room is kept for them instead.
 _WEAK_CAUTION = 2.0
 
-# The fields of two are [as given, with one of the two links turned].
+# The fields of two are [as given, with one of the two links turned]. The second is empty if none may turn.
 _CLASH = np.dtype([("other", "i4"), ("apart_khz", "i4", 2), ("may_join", "u1", 2)], align=True)
 _LOAD = np.dtype(
     [("other", "i4"), ("receiver", "i4"), ("types", "i4"), ("apart", "f4", 2), ("joined", "f4", 2)],
@@ -65,7 +65,9 @@ def make_tables(task: Task, freq_khz: np.ndarray, may_turn: np.ndarray) -> Table
 
     is_strong, room = _strong_pairs(task, freq_khz, may_turn)
     given = task.pairs[np.flatnonzero(is_strong)]
-    variants = [task.with_pairs(given), task.with_pairs(_turned(task, given))]
+    variants = [task.with_pairs(given)]
+    if links["may_turn"].any():
+        variants.append(task.with_pairs(_turned(task, given)))
     return Tables(
         links,
         link_of,
@@ -97,8 +99,10 @@ def _strong_pairs(task: Task, freq_khz: np.ndarray, may_turn: np.ndarray) -> tup
     low_khz[channels.rows], high_khz[channels.rows] = edges_khz[channels.set_of].T
     source, victim = pairs.source, pairs.victim
     least_khz = np.maximum(low_khz[source] - high_khz[victim], low_khz[victim] - high_khz[source]).clip(0)
-    other_dbm = np.where(may_turn[source] | may_turn[victim], _turned(task, pairs).level_dbm, -np.inf)
-    worst = replace(pairs, level_dbm=np.maximum(pairs.level_dbm, other_dbm))
+    worst = pairs
+    if may_turn.any():
+        other_dbm = np.where(may_turn[source] | may_turn[victim], _turned(task, pairs).level_dbm, -np.inf)
+        worst = replace(pairs, level_dbm=np.maximum(pairs.level_dbm, other_dbm))
     share = protection.load_mw(worst, least_khz) / task.room_mw[pairs.receiver]
     is_strong = (share > _WEAK_SHARE) | (protection.margin_db(worst, least_khz) < 0)
     is_strong |= ~np.isnan(task.study.matrix.levels.xpic_db[pairs.entry])
@@ -111,12 +115,11 @@ def _strong_pairs(task: Task, freq_khz: np.ndarray, may_turn: np.ndarray) -> tup
 def _clashes(variants: list[Task]) -> tuple[np.ndarray, np.ndarray]:
     clashes = np.zeros(len(variants[0].pairs), _CLASH)
     for number, task in enumerate(variants):
-        apart_khz = task.protection.needed_offset_khz(task.pairs, task.room_mw[task.pairs.receiver])
-        twins = np.flatnonzero(task.pairs.are_twins)
-        apart_khz[twins] = np.maximum(apart_khz[twins], task.twin_gap_khz(twins))
-        clashes["apart_khz"][:, number], clashes["may_join"][:, number] = apart_khz, task.separation_khz == 0
-    widest_khz = clashes["apart_khz"].max(axis=1)
-    order = np.argsort(-widest_khz, kind="stable")[: np.count_nonzero(widest_khz)]
+        clashes["apart_khz"][:, number] = task.apart_khz
+        clashes["may_join"][:, number] = task.separation_khz == 0
+    widest_khz = np.maximum(*clashes["apart_khz"].T)
+    needed = np.flatnonzero(widest_khz)
+    order = needed[np.argsort(-widest_khz[needed], kind="stable")]
     return _by_row(variants[0], clashes, order)
 
 
@@ -135,7 +138,7 @@ def _loads(variants: list[Task]) -> tuple[np.ndarray, np.ndarray]:
 def _by_row(task: Task, of_pairs: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each chosen pair's record under both of its rows, in the order given, and where each row's start."""
     ends = np.column_stack([task.pairs.source[chosen], task.pairs.victim[chosen]]).ravel()
-    order = np.argsort(ends, kind="stable")
-    records = of_pairs[chosen[order // 2]]
+    order, starts = grouped(ends, len(task.place))
+    records = of_pairs.take(chosen[order // 2])
     records["other"] = ends[order ^ 1]
-    return records, np.searchsorted(ends[order], np.arange(len(task.place) + 1))
+    return records, starts
