@@ -60,7 +60,6 @@ def plan_inputs(inputs: Inputs, existing: Existing, on_progress: OnProgress) -> 
     """What `plan` and `explain` share."""
 
     def restudy(settings: Settings, earlier: Study) -> Study:
-        on_progress("Wider band", 0, None)
         climate = read_climate(inputs.network, settings, Notes())
         transmitters = make_transmitters(
             inputs.network, settings, inputs.antennas, climate, existing, Notes()
@@ -76,7 +75,8 @@ def plan_inputs(inputs: Inputs, existing: Existing, on_progress: OnProgress) -> 
         Planner(study, existing, on_progress),
     )
     first = Attempt(study, planner, planner.assign(options, cluster))
-    return planner, check_plan(study, with_wider_bands(first, restudy, existing, options, cluster), existing)
+    assignment = with_wider_bands(first, restudy, existing, options, cluster, on_progress)
+    return planner, check_plan(study, assignment, existing)
 
 
 def run_plan(inputs: Inputs, existing: Existing, *, on_progress: OnProgress, started: float) -> Result:

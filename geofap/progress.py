@@ -13,6 +13,7 @@ Step = tuple[int, Callable[[], object]]
 
 _WHOLE = 1000
 _TICK_S = 0.25
+_LEAST_LEFT = 0.5  # of the time used, in a stage that may overrun
 
 
 def ignore_progress(stage: str, done: int, total: int | None) -> None:
@@ -29,17 +30,21 @@ def run_steps(on_progress: OnProgress, stage: str, steps: Sequence[Step]) -> Non
 
 
 @contextmanager
-def clocked(on_progress: OnProgress, stage: str, limit_s: float) -> Iterator[Callable[[float], None]]:
-    """A stage that ends by `limit_s`, or sooner. Gives a function to call with the share of the work done.
+def clocked(
+    on_progress: OnProgress, stage: str, expected_s: float, *, may_overrun: bool = False
+) -> Iterator[Callable[[float], None]]:
+    """A stage that takes about `expected_s`, or less. Gives a function to call with the share of work done.
 
-    A thread reports that share or the share of the time, whichever is greater.
+    A thread spreads what is left of the work over the time that is thought to be left.
     """
     started, ended, shares = time.monotonic(), threading.Event(), [0.0]
 
     def tick() -> None:
-        done = 0
+        share, done, used_s = 0.0, 0, 0.0
         while not ended.wait(_TICK_S):
-            share = max(shares[-1], (time.monotonic() - started) / limit_s)
+            before_s, used_s = used_s, time.monotonic() - started
+            left_s = max(expected_s - used_s, used_s * _LEAST_LEFT * may_overrun)
+            share = max(shares[-1], 1 - (1 - share) * left_s / (left_s + used_s - before_s))
             if (now := min(int(share * _WHOLE), _WHOLE - 1)) > done:
                 done = now
                 on_progress(stage, done, _WHOLE)

@@ -145,6 +145,7 @@ def solve(
     from geofap.output.folder import check_destination
     from geofap.progress import clocked
     from geofap.reading.instances import read_instance
+    from geofap.solving.budget import Budget
 
     options = solving.SolverOptions(**solver.checked().model_dump())
     if output is not None:
@@ -154,11 +155,10 @@ def solve(
             )
         check_destination(output.parent)
     read = read_instance(instance)
-    limit_s = math.inf if options.iterations else options.time_limit_s
     with (
         dask_client(scheduler) as client,
         progress_bars() as on_progress,
-        clocked(on_progress, "Searching", limit_s),
+        clocked(on_progress, "Searching", Budget.of(options).seconds, may_overrun=bool(options.iterations)),
     ):
         solution = solving.solve(read.problem, options, client=client)
     warn(client.warnings if client else [])

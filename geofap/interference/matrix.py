@@ -44,6 +44,8 @@ class _Calculator:
         )
         self._kept: list[Levels] = []
         self._asked = self._done = 0
+        self.expected = 0
+        """How many pairs will be asked for, where that is known ahead."""
 
     def levels(self, source: np.ndarray, victim: np.ndarray, *, keep: bool = False) -> list[Levels]:
         counts = self.coupling.can_disturb(source, victim)
@@ -58,10 +60,10 @@ class _Calculator:
         self._asked += len(order)
         new = []
         for batch in np.array_split(order, 1 + len(order) // _PAIRS_PER_BATCH):
-            self._on_progress("Paths", self._done, self._asked)
+            self._on_progress("Paths", self._done, max(self._asked, self.expected))
             new.append(self.coupling.levels(source[batch], victim[batch]))
             self._done += len(batch)
-        self._on_progress("Paths", self._done, self._asked)
+        self._on_progress("Paths", self._done, max(self._asked, self.expected))
         if keep and len(order):
             self._kept.append(Levels.joined(new))
         return parts + new
@@ -149,6 +151,7 @@ def compute_matrix(
     calculator, nothing_mw = _Calculator(coupling, protection, on_progress), np.zeros(size)
     uncovered_khz = np.full((2, size), NO_FREQUENCY)
     if not prune:
+        calculator.expected = sum(int(coupling.can_disturb(*pairs).sum()) for pairs in _every_pair(sent))
         levels = Levels.joined([part for pairs in _every_pair(sent) for part in calculator.levels(*pairs)])
         return InterferenceMatrix(levels, nothing_mw, nothing_mw, uncovered_khz, calculator, None)
     # Pairs on one path are never pruned: in a sum they can count for more than their level.

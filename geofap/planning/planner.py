@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -32,6 +31,7 @@ from geofap.progress import OnProgress, clocked
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.polarization import is_single
 from geofap.solving import SolverOptions, least_left_out, lower_bounds, solve, warm_up
+from geofap.solving.budget import Budget
 
 WIDENING_SHARE = 0.25
 MOST_COVERED_AHEAD = 2000
@@ -42,6 +42,8 @@ _ROOM_SHARE = 0.05
 _TIERS_SHARE = 0.2
 _PACKING_SHARE = 0.1
 _FULL_BAND_SHARE = 0.1  # for a first plan, where it is proved that links must be left out
+_LATE_WORK = 2  # The weak pairs and the mending take about this many times as long as the strong pairs.
+_OVERFULL_SHARE = 0.02  # of a cluster's links, left out
 
 
 @dataclass
@@ -93,8 +95,10 @@ class Planner:
             warm_up(options)
         # More seeds would change a plan that has to repeat.
         effort = Effort(options, None if options.iterations else client)
-        limit_s = math.inf if options.iterations else options.time_limit_s
-        with effort.noting_ctrl_c(), clocked(self._on_progress, "Frequencies", limit_s) as note_share:
+        expected_s = Budget.of(options).seconds + self._is_lazy * _LATE_WORK * self._study.seconds
+        may_overrun = self._is_lazy or bool(options.iterations)
+        progress = clocked(self._on_progress, "Frequencies", expected_s, may_overrun=may_overrun)
+        with effort.noting_ctrl_c(), progress as note_share:
             assignment = self._assign_clusters(effort, note_share)
         assignment.interrupted = effort.interrupted.is_set()
         assignment.seconds = time.perf_counter() - effort.started
@@ -122,7 +126,7 @@ class Planner:
         bound, waiting = Usage(0, 0), int(transmitters.movable.sum())
         full: list[_FullCluster] = []
         for number, groups in enumerate(self.clusters):
-            note_share(number / len(self.clusters))
+            note_share(number / len(self.clusters) / (1 + self._is_lazy))
             rows = np.concatenate(groups)
             new, standing = (
                 int(transmitters.movable[rows].sum()),
@@ -146,10 +150,17 @@ class Planner:
     def _verify(self, assignment: Assignment, effort: Effort) -> None:
         """Of the front, only the plan itself is then known to hold."""
         clusters = [np.sort(np.concatenate(each)) for each in self.clusters]
+        is_packed = effort.options.algorithm == "auto" and self._plan is plan_afresh
+        # Packing moves most links of an overfull cluster, so mending them first would be work lost.
+        is_mended = [not (is_packed and self._is_overfull(rows, assignment.freq_khz)) for rows in clusters]
         self._framing, freq_khz = verified(
-            self._framing, clusters, assignment.freq_khz, self.polarization, effort
+            self._framing, clusters, is_mended, assignment.freq_khz, self.polarization, effort
         )
         self._adopt(assignment, freq_khz)
+
+    def _is_overfull(self, rows: np.ndarray, freq_khz: np.ndarray) -> bool:
+        movable = rows[self._study.transmitters.movable[rows]]
+        return bool((freq_khz[movable] == NO_FREQUENCY).sum() > _OVERFULL_SHARE * len(movable))
 
     def _adopt(self, assignment: Assignment, freq_khz: np.ndarray) -> None:
         transmitters = self._study.transmitters

@@ -22,26 +22,31 @@ _ROUND_SHARE = 0.2
 def verified(
     framing: Framing,
     clusters: list[np.ndarray],
+    is_mended: list[bool],
     freq_khz: np.ndarray,
     polarization: np.ndarray,
     effort: Effort,
 ) -> tuple[Framing, np.ndarray]:
-    """A link that moves meets other pairs, so this repeats until none has to. At last, links are dropped."""
+    """A link that moves meets other pairs, so this repeats until none has to.
+
+    Links are dropped instead at last, and in the clusters that are not to be mended.
+    """
     movable = framing.study.transmitters.movable
-    unsure = [rows for rows in clusters if movable[rows].any()]
     for number in count():
         study = framing.study.covering(freq_khz)
         if study is framing.study:
             break
         framing = framing.with_study(study, polarization)
         is_involved = _in_overloads(framing, freq_khz)
-        for rows in (rows for rows in unsure if is_involved[rows].any()):
+        for rows, mends in zip(clusters, is_mended, strict=True):
+            if not (movable[rows].any() and is_involved[rows].any()):
+                continue
             standing_khz = freq_khz.copy()
             standing_khz[rows[movable[rows]]] = NO_FREQUENCY
             encoding = framing.encode(rows, standing_khz)
             if not (encoding.task.total_mw(encoding.task.load_mw(freq_khz)) > encoding.task.room_mw).any():
                 continue
-            if number < _MOST_ROUNDS:
+            if mends and number < _MOST_ROUNDS:
                 freq_khz = _mended(framing, encoding, freq_khz, effort)
             else:
                 placer = Placer(encoding.task, freq_khz)

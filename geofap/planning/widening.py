@@ -23,7 +23,7 @@ from geofap.planning.planner import WIDENING_SHARE, Assignment, Planner
 from geofap.planning.search import search
 from geofap.planning.spectrum import Usage, band_groups, total_usage
 from geofap.planning.wider_band import settings_with, wider_band
-from geofap.progress import ignore_progress
+from geofap.progress import OnProgress, clocked, ignore_progress
 from geofap.radio.bands import MAX_CHANNELS, NO_FREQUENCY, Band
 from geofap.radio.nfd import NO_OFFSET_KHZ
 from geofap.settings.schema import Settings
@@ -60,7 +60,12 @@ class Attempt:
 
 
 def with_wider_bands(
-    first: Attempt, restudy: Restudy, existing: Existing, options: SolverOptions, client: Any
+    first: Attempt,
+    restudy: Restudy,
+    existing: Existing,
+    options: SolverOptions,
+    client: Any,
+    on_progress: OnProgress,
 ) -> Assignment:
     """The first attempt's plan, with the bands in which its missing links fit, or what stands in the way."""
     assignment, started = first.assignment, time.perf_counter()
@@ -74,7 +79,8 @@ def with_wider_bands(
         )
         return replace(assignment, obstacles=[_obstacle(first.study, np.flatnonzero(first.missing), reason)])
     try:
-        assignment = _widened(first, restudy, existing, options, client)
+        with clocked(on_progress, "Wider band", assignment.seconds / 2, may_overrun=True):
+            assignment = _widened(first, restudy, existing, options, client)
     except KeyboardInterrupt:
         assignment = replace(assignment, interrupted=True)
     return replace(assignment, seconds=assignment.seconds + time.perf_counter() - started)
