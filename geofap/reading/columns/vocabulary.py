@@ -172,7 +172,7 @@ _EITHER_TABLE = {
     "xpic_db": _design("xpicgain xpif", _DECIBELS, (0, 60), "Give what the canceller gains, as 20."),
     "one_way": Quantity("oneway simplex unidirectional"),
     "fixed": Quantity("fixed isfixed locked frozen"),
-    "priority": Quantity("priority linkpriority", units={"points": Unit("points (the most come first)")}),
+    "priority": Quantity("priority linkpriority", units={"points": Unit("plain numbers, the largest first")}),
 }
 
 
