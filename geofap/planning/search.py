@@ -68,7 +68,7 @@ def search_least_change(encoding: Encoding, effort: Effort, current_khz: np.ndar
 def resettle(encoding: Encoding, effort: Effort, freq_khz: np.ndarray) -> np.ndarray:
     """A plan near one that was made before all of the task's pairs were known. Built links move last."""
     sent, plan = encoding.task.study.transmitters, Plan(encoding.to_values(freq_khz))
-    mend = _mender(effort)
+    mend = _mender(effort, persistent=True)  # No search follows, to take back a channel that it opens.
     if sent.is_built[encoding.task.channels.rows].any():
         mend = _least_change_mender(
             effort, encoding.to_values(np.where(sent.is_built, freq_khz, NO_FREQUENCY))
@@ -84,8 +84,10 @@ def _least_change_mender(effort: Effort, current: np.ndarray) -> Mend:
     return mend
 
 
-def _mender(effort: Effort) -> Mend:
-    return lambda problem, plan: repair(problem, plan.values, effort.share(_MEND_SHARE))
+def _mender(effort: Effort, *, persistent: bool = False) -> Mend:
+    return lambda problem, plan: repair(
+        problem, plan.values, effort.share(_MEND_SHARE), persistent=persistent
+    )
 
 
 def _spread(front: tuple[Plan, ...], most: int) -> list[Plan]:

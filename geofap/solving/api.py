@@ -146,17 +146,18 @@ def lower_bounds(problem: Problem, options: SolverOptions) -> Bounds:
     return run.findings.bounds
 
 
-def repair(problem: Problem, start: Ints, options: SolverOptions) -> Plan:
+def repair(problem: Problem, start: Ints, options: SolverOptions, *, persistent: bool = False) -> Plan:
     """A valid plan close to `start`, with no larger count or span if possible.
 
     If one of them must grow, the objective decides which. The work is bounded whatever the time limit.
+    A `persistent` repair strays further from `start` before it lets either grow.
     Kernels are compiled on first use.
     """
     request = _Request(problem, options)
     if (run := request.run) is None:
         return request.widened(None)
     searcher = Searcher(run.model, run.findings, run.rng)
-    return request.widened(repaired(searcher, request.restricted(start), options))
+    return request.widened(repaired(searcher, request.restricted(start), options, persistent=persistent))
 
 
 def least_change(problem: Problem, current: Ints, options: SolverOptions) -> Solution:

@@ -16,6 +16,7 @@ from terrain.compiled import kernel
 # A try may make this many moves for each clashing variable: enough to mend, too few to wander.
 _MOVES_PER_CLASH = 8
 _MOST_STEPS = 2_000_000
+_PERSISTENT_STEPS = 5_000_000
 _TOLERABLE_WIDENING = 0.25  # the share by which the span may grow in order to keep the count
 
 
@@ -44,14 +45,14 @@ def whole_links_of(model: Model, values: Ints) -> Ints:
     return np.where((np.bincount(model.link, values == UNASSIGNED) > 0)[model.link], UNASSIGNED, values)
 
 
-def repaired(searcher: Searcher, start: Ints, options: SolverOptions) -> Plan:
+def repaired(searcher: Searcher, start: Ints, options: SolverOptions, *, persistent: bool = False) -> Plan:
     """A valid plan near `start`. Links that `start` lacks are added where they fit as things stand."""
     model, state = searcher.model, searcher.state
     wanted = whole_links_of(model, start) != UNASSIGNED
     plan = Plan(np.where(wanted, within_domains(model, start), UNASSIGNED))
     load(model, state, plan.values)
     if state.now.clashing or np.any(state.value[wanted] == UNASSIGNED):
-        load(model, state, _Repair(searcher, plan, wanted).best(options).values)
+        load(model, state, _Repair(searcher, plan, wanted).best(options, persistent).values)
     searcher.limit()
     missing = np.flatnonzero(state.value == UNASSIGNED)
     assign_in_turn(model, state, missing[np.lexsort((model.link[missing], ~model.fixed[missing]))], 0)
@@ -68,7 +69,7 @@ class _Repair:
         steps_per_move = 4 * (20 + len(self._model.gap) // len(wanted))
         self._steps = min(_MOVES_PER_CLASH * int(troubled) * steps_per_move, _MOST_STEPS)
 
-    def best(self, options: SolverOptions) -> Plan:
+    def best(self, options: SolverOptions, persistent: bool) -> Plan:
         """The first remedy that raises neither count nor span, or else the best for the objective."""
         weight = {"count": 0.95, "range": 0.001, "balanced": options.balance}[options.objective]
 
@@ -78,14 +79,14 @@ class _Repair:
             return weight * count + (1 - weight) * span + max(0, span - _TOLERABLE_WIDENING) * 100
 
         remedies = []
-        for values in self._gentle_remedies():
+        for values in self._gentle_remedies(persistent):
             if values is not None:
                 remedies.append(Plan(values))
                 if growth(remedies[-1]) == 0:
                     break
         return min(remedies or self._wider_remedies(), key=growth)
 
-    def _gentle_remedies(self) -> Iterator[Ints | None]:
+    def _gentle_remedies(self, persistent: bool) -> Iterator[Ints | None]:
         """Remedies from the least change up. None stands for one that failed.
 
         First respace the carriers; then move a few units and respace; then let a carrier's users separate.
@@ -95,7 +96,7 @@ class _Repair:
         if all_placed:
             yield respaced(model, plan.values)
         for count in (plan.count, plan.count + 2 + plan.count // 20, ANY_COUNT):
-            if self._search(0, count, self._steps):
+            if self._search(0, count, _PERSISTENT_STEPS if persistent else self._steps):
                 moved = self._state.value.copy()
                 yield respaced(model, moved) if self._state.now.clashing else moved
                 yield respaced(model, moved, split=True) if self._state.now.clashing else None
