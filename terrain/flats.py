@@ -1,7 +1,6 @@
 """Long flats under a path: sea that nobody declared, or missing terrain that was stored as 0 m."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -17,6 +16,8 @@ _LOWEST_CUT_M = 20.0
 _HIGHEST_SHORE_M = 150.0
 _MOST_RISE_BEHIND_CUT = 1.25
 
+Block = tuple[Mosaic, int, int]
+
 
 @dataclass(frozen=True)
 class Flats:
@@ -28,19 +29,25 @@ class Flats:
     """The height from which the ground is cut off to exactly 0 m, as no shore is. 0 if it never is."""
 
 
-def find_flats(landscape: Landscape | None, a: np.ndarray, b: np.ndarray) -> Flats:
-    """Between two arrays of ENDs. Zeros within the polygons of a sea are never in doubt."""
+def find_flats(
+    landscape: Landscape | None, a: np.ndarray, b: np.ndarray, cliffs_m: dict[Block, float]
+) -> Flats:
+    """Between two arrays of ENDs. Zeros within the polygons of a sea are never in doubt.
+
+    `cliffs_m` remembers the blocks that were looked at, for the next call.
+    """
     flats = Flats(np.zeros(len(a), bool), np.zeros(len(a)))
     if landscape is None:
         return flats
-    cliff_at = cache(_cliff_m)
     by_cells = Landscape(landscape.dem, None, landscape.sea, None)
     for part, cut in by_cells.profiles(tracks_of(a, b), a, b):
         flats.at_sea_level[part] = cut.flags & PathFlag.SEA_LEVEL > 0
         track, edge_deg, middle_deg = _edges_of_zeros(cut)
         if not len(track):
             continue
-        heights_m = [cliff_at(*block) if block else 0 for block in _blocks(landscape.dem, *edge_deg)]
+        blocks = _blocks(landscape.dem, *edge_deg)
+        cliffs_m.update({block: _cliff_m(*block) for block in set(blocks) if block and block not in cliffs_m})
+        heights_m = [cliffs_m[block] if block else 0 for block in blocks]
         is_sea = landscape.drawn_sea.covers(*middle_deg) if landscape.drawn_sea else False
         np.maximum.at(flats.cliff_m[part], track, np.where(is_sea, 0, heights_m))
     return flats
@@ -55,17 +62,18 @@ def _edges_of_zeros(cut: Profiles) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     is_first = np.append(True, (np.diff(at) > 1) | (np.diff(track) > 0))
     share = (at - cut.offsets[track]) / (np.diff(cut.offsets)[track] - 1)
     first, last, track = share[is_first], share[np.roll(is_first, -1)], track[is_first].repeat(2)
-    routes = Routes.along(cut.tracks)
+    with_zeros, route = np.unique(track, return_inverse=True)
+    routes = Routes.along(cut.tracks[with_zeros])
     edge, middle = (
-        np.array(routes.positions_deg(marks_at(track, shares)))
+        np.array(routes.positions_deg(marks_at(route, shares)))
         for shares in (np.column_stack([first, last]).ravel(), ((first + last) / 2).repeat(2))
     )
     return track, edge, middle
 
 
-def _blocks(dem: Dem, lon_deg: np.ndarray, lat_deg: np.ndarray) -> list[tuple[Mosaic, int, int] | None]:
+def _blocks(dem: Dem, lon_deg: np.ndarray, lat_deg: np.ndarray) -> list[Block | None]:
     """The block of cells at each point, in the finest mosaic that has a height there."""
-    blocks: list[tuple[Mosaic, int, int] | None] = [None] * len(lon_deg)
+    blocks: list[Block | None] = [None] * len(lon_deg)
     for mosaic in dem.mosaics:
         rows, columns = mosaic.grid.cells_at(lon_deg, lat_deg)
         is_inside = (rows >= 0) & (rows < mosaic.grid.rows) & (columns >= 0) & (columns < mosaic.grid.columns)

@@ -18,7 +18,7 @@ from terrain.cluster import Cluster
 from terrain.elevation.dem import Dem
 from terrain.engine import SHORTEST_P452_M, Engine
 from terrain.errors import TerrainError
-from terrain.flats import Flats, find_flats
+from terrain.flats import Block, Flats, find_flats
 from terrain.free_space import free_space_loss_db
 from terrain.grounded import GroundedTerminals
 from terrain.inputs import Propagation, Terminals, checked_frequencies
@@ -71,6 +71,7 @@ class Terrain:
         self._cache_dir: Path | None = None
         self._cache_limit_mb = cache_limit_mb
         self._caches: dict[float, PathCache] = {}
+        self._cliffs_m: dict[Block, float] = {}
         self._last_grounded: GroundedTerminals | None = None
         if propagation.model == "p452":  # free space takes less time to compute than to store or send
             self._cache_dir = Path(cache_dir) if cache_dir else None
@@ -177,7 +178,8 @@ class Terrain:
         # Zeros that stand for missing terrain can hide an obstacle, so they clear nothing.
         doubted = np.flatnonzero(has_zeros & (whole.clearance_f1 >= CLEAR_F1))
         if len(doubted):
-            cut_off = doubted[find_flats(self._landscape, first[doubted], second[doubted]).cliff_m > 0]
+            flats = find_flats(self._landscape, first[doubted], second[doubted], self._cliffs_m)
+            cut_off = doubted[flats.cliff_m > 0]
             for figures in (whole.clearance_f1, whole.raise_both_m, whole.raise_a_m, whole.raise_b_m):
                 figures[cut_off] = np.nan
         raises_m = whole.raise_a_m, whole.raise_b_m
@@ -220,7 +222,7 @@ class Terrain:
     def flats(self, terminals: Terminals, a: ArrayLike, b: ArrayLike) -> Flats:
         """Which links cross ground at sea level that may be water, or terrain that is missing."""
         first, second, _ = self._ends(terminals, a, b)
-        return find_flats(self._landscape, first, second)
+        return find_flats(self._landscape, first, second, self._cliffs_m)
 
     def _grounded(self, terminals: Terminals) -> GroundedTerminals:
         grounded = self._last_grounded
