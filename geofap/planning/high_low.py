@@ -56,13 +56,13 @@ class SiteHalves:
     A link may overrule the half chosen for it, if that mixes no site. Later links at its sites must follow.
     """
 
-    def __init__(self, transmitters: Transmitters, chosen: np.ndarray) -> None:
+    def __init__(self, transmitters: Transmitters, chosen: np.ndarray, on_air_khz: np.ndarray) -> None:
         rows, sender, receiver = _duplex_ends(transmitters)
         self._transmitters, self._chosen = transmitters, chosen
         self._ends = dict(
             zip(rows.tolist(), zip(sender.tolist(), receiver.tolist(), strict=True), strict=True)
         )
-        halves = _half_of(transmitters, transmitters.built_khz).tolist()
+        halves = _half_of(transmitters, on_air_khz).tolist()
         self._in_use = {each for row in self._ends for each in self._uses(row, halves[row])}
         self._overruled: set[int] = set()
 
@@ -72,6 +72,10 @@ class SiteHalves:
         if self._overruled.isdisjoint(self._ends[row]) and not self.overrules(row, centre_khz):
             return True
         return self._in_use.isdisjoint(self._uses(row, -self._half(row, centre_khz)))
+
+    def may_overrule(self, row: int) -> bool:
+        """Whether neither of the link's sites yet uses the half that was chosen for it."""
+        return row in self._ends and self._in_use.isdisjoint(self._uses(row, self._chosen[row]))
 
     def overrules(self, row: int, centre_khz: int) -> bool:
         return row in self._ends and self._chosen[row] == -self._half(row, centre_khz)

@@ -18,6 +18,7 @@ from geofap.planning.effort import Effort
 from geofap.planning.encoding import Encoding
 from geofap.planning.framing import Framing
 from geofap.planning.high_low import EITHER, choose_halves
+from geofap.planning.other_halves import with_other_halves
 from geofap.planning.packing.annealing import Packed, packed
 from geofap.planning.placing import Placer
 from geofap.planning.polarization import choosable, choose_polarization
@@ -182,6 +183,8 @@ class Planner:
                 )
         if has_priorities(transmitters, transmitters.own):
             plan = in_order_of_rank(plan, self._turnable)
+        elif effort.options.algorithm == "auto":
+            plan = with_other_halves(plan)
         self._framing = plan.framing
         assignment.polarization = self.polarization = plan.polarization
         self._adopt(assignment, plan.freq_khz)

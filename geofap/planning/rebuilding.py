@@ -38,7 +38,7 @@ class _Builder:
         self._sent = sent = framing.study.transmitters
         self._polarization, self._may_turn = polarization.copy(), may_turn
         is_live = sent.any_of_link(sent.is_built)[sent.link]
-        self._sites = SiteHalves(sent, np.where(is_live, EITHER, framing.halves))
+        self._sites = SiteHalves(sent, np.where(is_live, EITHER, framing.halves), sent.built_khz)
         standing_khz = np.where(sent.fixed, sent.given_khz, NO_FREQUENCY)
         either_way = replace(framing, halves=np.where(is_live, framing.halves, EITHER))
         self._placer = Placer(either_way.encode(sent.own, standing_khz).task, standing_khz)

@@ -80,6 +80,27 @@ def test_a_link_does_not_go_without_for_a_half_that_was_chosen_for_lower_ones(al
     assert on_air(judged_plan(network, settings=settings, algorithm=algorithm, iterations=20)) == ["L0", "L1"]
 
 
+@pytest.mark.parametrize("covered_ahead", [0, 2000])
+@pytest.mark.parametrize("fixed_mhz", [(7114, 7414), (7414, 7114)])
+def test_a_link_does_not_go_without_for_the_half_of_links_that_went_without(
+    monkeypatch, fixed_mhz, covered_ahead
+):
+    """L1 fits in line with the fixed L0 only the opposite way round. L2, which joins them, never fits."""
+    monkeypatch.setattr("geofap.planning.planner.MOST_COVERED_AHEAD", covered_ahead)
+    network = layers(
+        [((0, 0), (4, 0)), ((20, 0), (24, 0)), ((4, 0), (20, 0))],
+        power_dbm=-10,
+        gain_dbi=40,
+        fixed=[True, False, False],
+        freq_a_mhz=[fixed_mhz[0], None, None],
+        freq_b_mhz=[fixed_mhz[1], None, None],
+    )
+    settings = {"band": {"channels_mhz": [7114], "duplex_mhz": 300}, "interference": {"prune": True}}
+    result = plan(network, settings=settings, iterations=20)
+    assert on_air(result) == ["L0", "L1"]
+    assert_sound(reference(network, result.links, settings=settings))
+
+
 def test_a_link_does_not_go_without_for_a_polarisation_that_was_chosen_for_lower_ones():
     """L1 fits beside the fixed L0 only on V, where the two lower links are."""
     network = layers(
