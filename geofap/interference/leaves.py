@@ -52,18 +52,18 @@ def make_leaves(rows: np.ndarray, beams: np.ndarray, power_mw: np.ndarray, patte
 @inlined
 def sample_leaf(leaf: Record, size: int, rx: Record, samples: Record) -> None:
     """The loop has no branch and no table, so that it vectorises. Close antennas get the first samples."""
-    at_km, ahead, aside, level = _vector(rx.ground_km), _vector(rx.ahead), _vector(rx.aside), rx.level
+    at_km, ahead, aside, level = vector(rx.ground_km), vector(rx.ahead), vector(rx.aside), rx.level
     for member in range(size):
-        from_km = _vector(leaf.ground_km[:, member])
+        from_km = vector(leaf.ground_km[:, member])
         chord_km = at_km[0] - from_km[0], at_km[1] - from_km[1], at_km[2] - from_km[2]
-        squared_km2 = _dot(chord_km, chord_km)
+        squared_km2 = dot(chord_km, chord_km)
         is_far = squared_km2 >= NEAR_KM**2
         samples.tx[member] = is_far * _gain_sample(
-            _dot(chord_km, _vector(leaf.ahead[:, member])),
-            _dot(chord_km, _vector(leaf.aside[:, member])),
+            dot(chord_km, vector(leaf.ahead[:, member])),
+            dot(chord_km, vector(leaf.aside[:, member])),
             leaf.level[member],
         )
-        samples.rx[member] = is_far * _gain_sample(-_dot(chord_km, ahead), _dot(chord_km, aside), level)
+        samples.rx[member] = is_far * _gain_sample(-dot(chord_km, ahead), dot(chord_km, aside), level)
         samples.loss[member] = is_far * loss_sample(squared_km2)
 
 
@@ -83,10 +83,10 @@ def _gain_sample(along_km: float, across_km: float, level: float) -> int:
 
 
 @inlined
-def _vector(values: np.ndarray) -> tuple[float, float, float]:
+def vector(values: np.ndarray) -> tuple[float, float, float]:
     return values[0], values[1], values[2]
 
 
 @inlined
-def _dot(one: tuple[float, float, float], other: tuple[float, float, float]) -> float:
+def dot(one: tuple[float, float, float], other: tuple[float, float, float]) -> float:
     return one[0] * other[0] + one[1] * other[1] + one[2] * other[2]

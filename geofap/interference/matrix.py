@@ -151,7 +151,7 @@ def compute_matrix(
     calculator, nothing_mw = _Calculator(coupling, protection, on_progress), np.zeros(size)
     uncovered_khz = np.full((2, size), NO_FREQUENCY)
     if not prune:
-        calculator.expected = sum(int(coupling.can_disturb(*pairs).sum()) for pairs in _every_pair(sent))
+        calculator.expected = _count_disturbing(coupling)
         levels = Levels.joined([part for pairs in _every_pair(sent) for part in calculator.levels(*pairs)])
         return InterferenceMatrix(levels, nothing_mw, nothing_mw, uncovered_khz, calculator, None)
     # Pairs on one path are never pruned: in a sum they can count for more than their level.
@@ -179,6 +179,14 @@ def count_pairs(transmitters: Transmitters) -> int:
     """Those between two neighbours do not count."""
     size, neighbours = len(transmitters), int(transmitters.is_neighbour.sum())
     return size * (size - 1) - neighbours * (neighbours - 1)
+
+
+def _count_disturbing(coupling: Coupling) -> int:
+    """`can_disturb` differs from `count_pairs` only within a link."""
+    sent, own = coupling.transmitters, coupling.transmitters.own
+    two_way = own[sent.partner[own] >= 0]
+    taking_turns = ~coupling.can_disturb(sent.partner[two_way], two_way)
+    return count_pairs(sent) + int(coupling.can_disturb(own, own).sum() - taking_turns.sum())
 
 
 def least_offset_khz(transmitters: Transmitters, source: np.ndarray, victim: np.ndarray) -> np.ndarray:

@@ -86,14 +86,8 @@ class Levels(_Table):
     def merged(self, parts: list[Levels]) -> Levels:
         """`joined` for sorted levels and a few more."""
         new = Levels.joined(parts)
-        places = self.places_of(new.source, new.victim)[0] + np.arange(len(new))
-        is_old = np.ones(len(self) + len(new), bool)
-        is_old[places] = False
-        columns = []
-        for field in fields(self):
-            columns.append(np.empty(len(is_old), getattr(self, field.name).dtype))
-            columns[-1][is_old], columns[-1][places] = getattr(self, field.name), getattr(new, field.name)
-        return Levels(*columns)
+        places, names = self.places_of(new.source, new.victim)[0], [field.name for field in fields(self)]
+        return Levels(*(np.insert(getattr(self, name), places, getattr(new, name)) for name in names))
 
     def places_of(self, source: np.ndarray, victim: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where each pair is among sorted levels, and whether it is there at all."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geofap.interference.geometry import Antennas
-from geofap.interference.leaves import GAIN_SAMPLES, NEAR_KM, loss_sample, sample_leaf
+from geofap.interference.leaves import GAIN_SAMPLES, NEAR_KM, dot, loss_sample, sample_leaf, vector
 from geofap.interference.source_trees import SECTORS, Trees
 from geofap.interference.strongest_first import EMPTY, Queue, clear, pop, push
 from geofap.radio.nfd import NfdTable, look_up_db
@@ -201,7 +201,7 @@ def _group_bound_mw(trees: Trees, channels: Channels, radios: Radios, victim: in
     every_way_mw = sent_mw[group, 0] + sent_mw[group, SECTORS + 1]
     if distance_km - radius_km < NEAR_KM:
         return every_way_mw * radios.gain_at[rx.pattern[victim], 0]
-    east, north = _dot(chord_km, trees.east, group), _dot(chord_km, trees.north, group)
+    east, north = dot(chord_km, vector(trees.east[group])), dot(chord_km, vector(trees.north[group]))
     # From a member, the receiver's bearing differs by its place in the group and by its own north.
     aside_km, level_km = radius_km + distance_km * trees.twist[group], math.sqrt(east * east + north * north)
     towards_mw = every_way_mw
@@ -211,7 +211,7 @@ def _group_bound_mw(trees: Trees, channels: Channels, radios: Radios, victim: in
         first, past = int(middle - spread) % SECTORS, int(middle + spread) % SECTORS + 1
         towards_mw = sent_mw[group, 0] + sent_mw[group, past + 1] - sent_mw[group, first + 1]
         towards_mw += sent_mw[group, SECTORS + 1] if past <= first else 0.0
-    rx_east, rx_north = -_dot(chord_km, rx.east, victim), -_dot(chord_km, rx.north, victim)
+    rx_east, rx_north = -dot(chord_km, vector(rx.east[victim])), -dot(chord_km, vector(rx.north[victim]))
     gain = _gain(radios.gain_at, rx, victim, rx_east, rx_north, radius_km)
     sample = loss_sample((distance_km - radius_km) ** 2)
     return towards_mw * channels.let_through[channels.floor[trees.channel[group]], sample] * gain
@@ -245,8 +245,3 @@ def _chord_km(starts_km: np.ndarray, start: int, ends_km: np.ndarray, end: int) 
         ends_km[end, 1] - starts_km[start, 1],
         ends_km[end, 2] - starts_km[start, 2],
     )
-
-
-@inlined
-def _dot(chord_km: tuple[float, float, float], units: np.ndarray, row: int) -> float:
-    return chord_km[0] * units[row, 0] + chord_km[1] * units[row, 1] + chord_km[2] * units[row, 2]

@@ -16,7 +16,7 @@ from geofap.model.notes import Notes
 from geofap.model.targets import Targets, make_targets
 from geofap.model.values import Values, end_heights_m, first_given, warn_of_idle_ends
 from geofap.radio.antennas import Pattern
-from geofap.radio.bands import Band
+from geofap.radio.bands import NO_FREQUENCY, Band
 from geofap.radio.polarization import POLARIZATION_NAMES
 from geofap.settings.schema import Settings
 from terrain import Terminals
@@ -60,12 +60,20 @@ class Transmitters(Equipment, Places, Targets):
         """[lowest or highest, transmitter]: its band, but for a neighbour, whose frequency is final."""
         return np.where(self.is_neighbour, self.given_khz, [self.low_khz, self.high_khz])
 
+    @property
+    def fixed_khz(self) -> np.ndarray:
+        return np.where(self.fixed, self.given_khz, NO_FREQUENCY)
+
+    @cached_property
+    def is_live(self) -> np.ndarray:
+        """Whether either direction of its link is built."""
+        return self.any_of_link(self.is_built)[self.link]
+
     @cached_property
     def rank(self) -> np.ndarray:
         """From 0, the order in which links get a place: those on the air first, and then by priority."""
-        is_new = ~self.any_of_link(self.is_built)[self.link]
         level = np.unique(-self.priority, return_inverse=True)[1]
-        return np.unique(is_new * len(self) + level, return_inverse=True)[1]
+        return np.unique(~self.is_live * len(self) + level, return_inverse=True)[1]
 
     def padded(self, of_own: np.ndarray, fill: float) -> np.ndarray:
         """A value of each of the user's transmitters, and `fill` for the neighbours."""

@@ -60,7 +60,7 @@ def plan_least_change(
     """All bands at once, so that none takes the place of a link on the air in the next."""
     transmitters, rows = framing.study.transmitters, np.sort(np.concatenate(groups))
     found = search_least_change(framing.encode(rows, standing_khz), effort, transmitters.given_khz)
-    is_live = transmitters.any_of_link(transmitters.is_built)[transmitters.link[rows]]
+    is_live = transmitters.is_live[rows]
     if is_live.all() or not count_missing(framing, rows[is_live], found.freq_khz):
         return found
     # A new link may have taken its place. To be sure that none does, settle the live ones first.

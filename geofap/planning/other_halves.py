@@ -18,28 +18,26 @@ def with_other_halves(plan: Packed) -> Packed:
     framing, sent = plan.framing, plan.framing.study.transmitters
     first = sent.first_of_link
     is_open = (plan.freq_khz[first] == NO_FREQUENCY) & (framing.halves[first] != EITHER)
-    is_open &= sent.movable[first] & ~sent.any_of_link(sent.is_built)
+    is_open &= sent.movable[first] & ~sent.is_live[first]
     if not is_open.any():
         return plan
     sites = SiteHalves(sent, framing.halves, plan.freq_khz)
     links = [link for link in np.flatnonzero(is_open).tolist() if sites.may_overrule(first[link])]
     if not links:
         return plan
-    fixed_khz = np.where(sent.fixed, sent.given_khz, NO_FREQUENCY)
     either_way = replace(framing, halves=np.full_like(framing.halves, EITHER))
-    placer = Placer(either_way.encode(sent.own, fixed_khz).task, plan.freq_khz)
+    placer = Placer(either_way.encode(sent.own, sent.fixed_khz).task, plan.freq_khz)
     for link in links:
         mine = placer.rows_of(link)
         free_khz = (each for each in placer.placements_khz(link) if sites.allows(mine[0], each[0]))
         if centres_khz := next(free_khz, None):
-            for row, centre_khz in zip(mine, centres_khz, strict=True):
-                placer.tune(row, centre_khz)
+            placer.put(link, centres_khz)
             sites.take(mine[0], centres_khz[0])
     if np.array_equal(placer.freq_khz, plan.freq_khz):
         return plan
     # In a large network they may meet pairs that were not known.
     known = either_way.with_study(framing.study.covering(placer.freq_khz), plan.polarization)
-    placer = Placer(known.encode(sent.own, fixed_khz).task, placer.freq_khz)
+    placer = Placer(known.encode(sent.own, sent.fixed_khz).task, placer.freq_khz)
     placer.shed_overloads()
     fuller = Packed(replace(known, halves=framing.halves), placer.freq_khz, plan.polarization)
     return min(plan, fuller, key=lambda each: ranked_losses(framing, sent.own, each.freq_khz))

@@ -133,7 +133,12 @@ class Placer:
 
     def place(self, link: int) -> None:
         """Puts a link on the air, if there is a place for it."""
-        for row, centre_khz in zip(self.rows_of(link), next(self.placements_khz(link), ()), strict=False):
+        if centres_khz := next(self.placements_khz(link), None):
+            self.put(link, centres_khz)
+
+    def put(self, link: int, centres_khz: tuple[int, ...]) -> None:
+        """Puts a link on the air at one of its placements."""
+        for row, centre_khz in zip(self.rows_of(link), centres_khz, strict=True):
             self.tune(row, centre_khz)
 
     def restore(self, link: int, freq_khz: np.ndarray) -> bool:

@@ -76,7 +76,7 @@ class Planner:
     def __init__(self, study: Study, existing: Existing, on_progress: OnProgress) -> None:
         transmitters, self._on_progress = study.transmitters, on_progress
         self._plan = plan_least_change if existing == "prefer" else plan_afresh
-        self._fixed_khz = np.where(transmitters.fixed, transmitters.given_khz, NO_FREQUENCY)
+        self._fixed_khz = transmitters.fixed_khz
         built_khz = transmitters.built_khz
         self._is_lazy = study.matrix.is_pruned and transmitters.movable.sum() > MOST_COVERED_AHEAD
         if not self._is_lazy:

@@ -12,9 +12,8 @@ from geofap.radio.polarization import Polarization, is_single
 def choosable(study: Study) -> np.ndarray:
     """An antenna that is already on the air is never turned, and a link that uses both has no choice."""
     transmitters = study.transmitters
-    link_is_built = transmitters.any_of_link(transmitters.is_built)[transmitters.link]
     is_blank = transmitters.polarization == Polarization.UNSTATED
-    return is_blank & ~link_is_built & study.settings.interference.choose_polarization
+    return is_blank & ~transmitters.is_live & study.settings.interference.choose_polarization
 
 
 def rests_on_polarization(study: Study) -> np.ndarray:

@@ -14,7 +14,6 @@ from geofap.planning.high_low import EITHER, SiteHalves
 from geofap.planning.packing.annealing import Packed
 from geofap.planning.placing import Placer
 from geofap.planning.polarization import rests_on_polarization
-from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.polarization import Polarization
 
 _MOST_ROUNDS = 6
@@ -37,9 +36,8 @@ class _Builder:
     def __init__(self, framing: Framing, polarization: np.ndarray, may_turn: np.ndarray) -> None:
         self._sent = sent = framing.study.transmitters
         self._polarization, self._may_turn = polarization.copy(), may_turn
-        is_live = sent.any_of_link(sent.is_built)[sent.link]
+        is_live, standing_khz = sent.is_live, sent.fixed_khz
         self._sites = SiteHalves(sent, np.where(is_live, EITHER, framing.halves), sent.built_khz)
-        standing_khz = np.where(sent.fixed, sent.given_khz, NO_FREQUENCY)
         either_way = replace(framing, halves=np.where(is_live, framing.halves, EITHER))
         self._placer = Placer(either_way.encode(sent.own, standing_khz).task, standing_khz)
 
@@ -77,8 +75,7 @@ class _Builder:
                 best_khz = best_khz or centres_khz
         if best_khz is None:
             return False
-        for row, centre_khz in zip(rows, best_khz, strict=True):
-            self._placer.tune(row, centre_khz)
+        self._placer.put(link, best_khz)
         self._sites.take(rows[0], best_khz[0])
         return True
 

@@ -59,7 +59,7 @@ def _mended(framing: Framing, encoding: Encoding, freq_khz: np.ndarray, effort: 
     """If that costs a live link its place, the live ones are settled first, from where they were given."""
     sent, rows, task = framing.study.transmitters, encoding.group_rows, encoding.task
     together_khz = resettle(encoding, effort.part(_ROUND_SHARE), freq_khz)
-    live = rows[sent.any_of_link(sent.is_built)[sent.link[rows]]]
+    live = rows[sent.is_live[rows]]
     if count_missing(framing, live, together_khz) <= count_missing(framing, live, freq_khz):
         return together_khz
     alone = framing.encode(live, task.standing_khz)
