@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geofap.solving.chance import random_below
 from geofap.solving.model import ABOVE, NO_CHOICE, Model
 from geofap.solving.problem import UNASSIGNED, Ints, Plan
 from geofap.solving.search.pricing import clear_group, join_group, price_group
@@ -10,7 +11,6 @@ from geofap.solving.search.state import (
     checkpoint,
     drop_link,
     load,
-    random_below,
     roll_back,
     set_unit,
 )
@@ -80,7 +80,7 @@ def _order_by_degree(model: Model, state: State, degree: np.ndarray, order: Ints
             wanted = second if turn % 2 and second >= 0 else wanted
             for index in range(len(degree)):
                 skip += degree[index] == wanted
-            skip = random_below(state, skip)
+            skip = random_below(state.now, skip)
         variable = 0
         while degree[variable] != wanted or skip:
             skip -= degree[variable] == wanted

@@ -3,6 +3,7 @@
 import numpy as np
 
 from geofap.solving.budget import STEPS_PER_ITERATION, Budget
+from geofap.solving.chance import random_below
 from geofap.solving.model import ABOVE, BELOW, Model
 from geofap.solving.paper.baselines import brief_bounds
 from geofap.solving.paper.greedy import assign_in_turn, degree_order
@@ -13,7 +14,7 @@ from geofap.solving.search.moves import ANY_PRICE, best_move, unit_price
 from geofap.solving.search.pricing import clear_group, join_group
 from geofap.solving.search.repair import within_domains
 from geofap.solving.search.searcher import Searcher
-from geofap.solving.search.state import State, random_below, set_unit
+from geofap.solving.search.state import State, set_unit
 from terrain.compiled import kernel
 
 _TENURE = 10
@@ -82,7 +83,7 @@ def _tabu_moves(model: Model, state: State, free_from: Ints, now: int, moves: in
         if not state.now.clashing:
             return turn - now
         best_change, best, best_value, best_side = ANY_PRICE, -1, 0, 0
-        start = random_below(state, state.now.clashing)
+        start = random_below(state.now, state.now.clashing)
         for index in range(start, start + min(state.now.clashing, _CANDIDATES)):
             variable = state.clashing[index % state.now.clashing]
             join_group(model, state, variable)
@@ -94,7 +95,7 @@ def _tabu_moves(model: Model, state: State, free_from: Ints, now: int, moves: in
                 best_change, best, best_value, best_side = change, variable, value, side
         if best >= 0:
             set_unit(model, state, best, best_value, best_side)
-            free_from[best] = turn + 2 + random_below(state, _TENURE)
+            free_from[best] = turn + 2 + random_below(state.now, _TENURE)
             if model.partner[best] >= 0:
                 free_from[model.partner[best]] = free_from[best]
     return moves

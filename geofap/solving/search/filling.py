@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from geofap.solving.chance import random_below
 from geofap.solving.model import Model
 from geofap.solving.problem import UNASSIGNED, Ints
 from geofap.solving.search.moves import mend_one, move, unit_price
-from geofap.solving.search.state import State, checkpoint, drop_link, random_below, roll_back
+from geofap.solving.search.state import State, checkpoint, drop_link, roll_back
 from terrain.compiled import helper, kernel, pasted
 
 _MOVE_DOUBLINGS = 7
@@ -41,7 +42,7 @@ def _squeeze_in(model: Model, state: State, link: int, kept: np.ndarray) -> None
     if not _place_link(model, state, link):
         roll_back(model, state)
         return
-    for _ in range(1 << random_below(state, _MOVE_DOUBLINGS)):
+    for _ in range(1 << random_below(state.now, _MOVE_DOUBLINGS)):
         if state.now.clashing:
             mend_one(model, state)
     if state.now.clashing:

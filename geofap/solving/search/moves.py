@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from geofap.solving.chance import random_below
 from geofap.solving.model import NO_CHOICE, Model, allows, partner_offset, slot_from
 from geofap.solving.problem import UNASSIGNED, Ints
 from geofap.solving.search.pricing import clear_group, join_group, price_group
-from geofap.solving.search.state import BASE_WEIGHT, State, add_user, breaks, random_below, set_unit, side_of
+from geofap.solving.search.state import BASE_WEIGHT, State, add_user, breaks, set_unit, side_of
 from terrain.compiled import helper, inlined, kernel, pasted
 
 ANY_PRICE = 1 << 62
@@ -85,7 +86,7 @@ def best_move(model: Model, state: State, limit: int) -> tuple[int, int, int]:
             if tight and _new_values(model, state, slot, side) > spare:
                 continue
             equals = equals + 1 if price == limit else 1
-            if equals == 1 or random_below(state, equals) == 0:
+            if equals == 1 or random_below(state.now, equals) == 0:
                 limit, best_value, best_side = price, model.slot_value[slot], side
     _count_group(model, state, 1)
     return limit, best_value, best_side
@@ -150,7 +151,7 @@ def _swap(model: Model, state: State, variable: int) -> bool:
     """
     first = model.first_edge[variable]
     degree = model.first_edge[variable + 1] - first
-    start, own = random_below(state, degree), unit_price(model, state, variable)
+    start, own = random_below(state.now, degree), unit_price(model, state, variable)
     best_gain, best = 0, -1
     for index in range(start, start + min(degree, _SWAP_CANDIDATES)):
         other: Any = np.int64(model.neighbour[first + (index - degree if index >= degree else index)])
@@ -189,11 +190,13 @@ def _raise_weights(model: Model, state: State, variable: int) -> None:
 @helper
 def mend_one(model: Model, state: State) -> None:
     """Try to lower the price of a random clashing variable. If it cannot fall, raise its weights."""
-    variable = state.clashing[random_below(state, state.now.clashing)]
+    variable = state.clashing[random_below(state.now, state.now.clashing)]
     slide = False
     if state.now.count + 1 >= state.now.max_count:
         users = state.users[slot_from(model, state.value[variable])]
-        slide = random_below(state, max(100, 10 * users)) < _SLIDE_PERCENT  # large carriers are slow to price
+        slide = (
+            random_below(state.now, max(100, 10 * users)) < _SLIDE_PERCENT
+        )  # large carriers are slow to price
     if move(model, state, variable, slide, False) or not state.clashes[variable]:
         return
     if slide or not _swap(model, state, variable):

@@ -93,13 +93,6 @@ def new_state(model: Model, rng: np.random.Generator) -> State:
 
 
 @inlined
-def random_below(state: State, limit: int) -> int:
-    """A random number from 0 to limit - 1, the same on every platform (Knuth's 64-bit generator)."""
-    state.now.random = state.now.random * 6364136223846793005 + 1442695040888963407
-    return (((state.now.random >> 33) & 0x7FFFFFFF) * limit) >> 31
-
-
-@inlined
 def side_of(model: Model, state: State, variable: int) -> int:
     """The side on which an assigned variable's partner lies."""
     partner = model.partner[variable]
