@@ -28,6 +28,7 @@ PRUNE_ABOVE_TRANSMITTERS = 600
 MAX_UNPRUNED_PAIRS = 6000**2
 
 _PAIRS_PER_BATCH = 400_000
+_MOST_FORESEEN_PAIRS = 2_000_000
 _FIRST_SHARE = 0.8  # of a receiver's allowance; the rest is for sources that move later
 _STRICTER_SHARE = 0.03
 
@@ -108,6 +109,18 @@ class InterferenceMatrix:
         # What a source added before it moved stays in the bound, so only its new part has to be found.
         new, added_mw = matrix._find(moved, stayed, (self.allowance_mw - self.rest_mw) / 2)
         return replace(matrix, rest_mw=self.rest_mw + added_mw)._bounded_anew(moved, new)
+
+    def foreseeing(self, rows: np.ndarray, each_mw: np.ndarray) -> InterferenceMatrix:
+        """With the pairs among these rows that could add so much in some plan, unless they are too many."""
+        if self._pruner is None or len(self.levels) > _MOST_FORESEEN_PAIRS:
+            return self
+        ranges_khz = self._calculator.coupling.transmitters.possible_khz
+        new, _ = self._pruner.find(
+            rows, rows, ranges_khz, self.levels, each_mw=each_mw, total_mw=np.full_like(each_mw, np.inf)
+        )
+        if new.shape[1] > _MOST_FORESEEN_PAIRS:
+            return self
+        return replace(self, levels=self.levels.merged(self._calculator.levels(*new, keep=True)))
 
     def stricter_at(self, victims: np.ndarray) -> InterferenceMatrix:
         """With a far smaller allowance for these receivers, whose verdict it might decide."""

@@ -33,6 +33,7 @@ from terrain.p452.records import median_radius_km
 
 _JOINED_SPARE_DB = 1.0  # New twins share a centre only if that leaves some room for other interference.
 _EIRP_ROUNDING_DB = 0.005
+_FORESEEN_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,11 @@ class Study:
         """With the pairs that this plan needs, or any plan within these ranges."""
         matrix = self.matrix.covering(low_khz, high_khz)
         return self if matrix is self.matrix else replace(self, matrix=matrix)
+
+    def foreseeing(self, rows: np.ndarray) -> Study:
+        """With the pairs that could weigh on a sum, wherever these rows go."""
+        each_mw = self.protection.sum_limit_mw * _FORESEEN_SHARE
+        return replace(self, matrix=self.matrix.foreseeing(rows, each_mw))
 
     def without_background(self) -> Study:
         """As if the pairs that pruning skipped were silent: what fails here fails in truth."""

@@ -153,15 +153,22 @@ class Planner:
         clusters = [np.sort(np.concatenate(each)) for each in self.clusters]
         is_packed = effort.options.algorithm == "auto" and self._plan is plan_afresh
         # Packing moves most links of an overfull cluster, so mending them first would be work lost.
-        is_mended = [not (is_packed and self._is_overfull(rows, assignment.freq_khz)) for rows in clusters]
+        is_missing = assignment.freq_khz == NO_FREQUENCY
+        is_mended = [not (is_packed and self._are_many(rows, is_missing)) for rows in clusters]
         self._framing, freq_khz = verified(
             self._framing, clusters, is_mended, assignment.freq_khz, self.polarization, effort
         )
+        is_shed = (freq_khz == NO_FREQUENCY) & ~is_missing
+        for rows in clusters if is_packed else ():
+            # The sums are what limits this cluster, so packing would move links onto pairs not yet known.
+            if self._are_many(rows, is_shed) and not effort.interrupted.is_set():
+                study = self._framing.study.foreseeing(rows)
+                self._framing = self._framing.with_study(study, self.polarization)
         self._adopt(assignment, freq_khz)
 
-    def _is_overfull(self, rows: np.ndarray, freq_khz: np.ndarray) -> bool:
+    def _are_many(self, rows: np.ndarray, is_left_out: np.ndarray) -> bool:
         movable = rows[self._study.transmitters.movable[rows]]
-        return bool((freq_khz[movable] == NO_FREQUENCY).sum() > _OVERFULL_SHARE * len(movable))
+        return bool(is_left_out[movable].sum() > _OVERFULL_SHARE * len(movable))
 
     def _adopt(self, assignment: Assignment, freq_khz: np.ndarray) -> None:
         transmitters = self._study.transmitters

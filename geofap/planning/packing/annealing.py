@@ -9,21 +9,14 @@ import numpy as np
 from geofap.planning.clusters import count_missing, ranked_losses
 from geofap.planning.effort import Effort
 from geofap.planning.framing import Framing
-from geofap.planning.packing.moves import anneal, load_plan
-from geofap.planning.packing.state import State, empty_state
-from geofap.planning.packing.tables import Tables, make_tables
+from geofap.planning.packing.cooling import Cooling
+from geofap.planning.packing.tables import make_tables
 from geofap.planning.placing import Placer
 from geofap.planning.polarization import rests_on_polarization
 from geofap.planning.task import Task
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.polarization import Polarization
-from geofap.solving.budget import Budget
 
-_HOT, _COLD = 0.003, 0.0001  # the chance that a move which loses one link is made
-_MOST_HOPS = 2
-_MOST_STAGES = 4
-_STEPS_PER_SQUARED_LINK = 100_000  # A small network gains nothing from more.
-_BURSTS = 50  # at least, so that the cooling is smooth
 _MENDING_ROUNDS = 4
 _MENDING_SHARE = 0.05
 
@@ -96,45 +89,13 @@ def _shed(plan: Packed, rows: np.ndarray, *, fill: bool) -> Packed:
 def _annealed(
     start: Packed, rows: np.ndarray, may_turn: np.ndarray, effort: Effort, *, left_out: int, is_mending: bool
 ) -> Packed:
-    """Mending moves few links, so that few new pairs are met."""
     task = _task(start, rows)
     tables = make_tables(task, start.freq_khz, may_turn)
-    freq_khz, turned = start.freq_khz, np.zeros(len(may_turn), np.int8)
-    rank, seed = tables.links["rank"], effort.options.seed
-    in_order = np.argsort(rank, kind="stable")
-    # The higher ranks are settled first, while they may still lose a link for a moment.
-    first_ranks = [each[0] for each in np.array_split(np.unique(rank), _MOST_STAGES) if len(each)]
-    budget = None
-    for stage, first_rank in enumerate(first_ranks):
-        state = empty_state(tables, task.standing_khz, turned, seed + stage)
-        load_plan(tables, state, in_order, freq_khz)
-        anneal(tables, state, 0.0, 0, 0, 0)  # The clock starts once it is compiled.
-        budget = budget or Budget.of(effort.share(1))
-        part = budget.part(budget.left / (len(first_ranks) - stage))
-        _cool(tables, state, part, effort, first_rank, _enough(rank, left_out), is_mending)
-        freq_khz, turned = state.best_khz, state.best_turned
+    cooling = Cooling(tables, task.standing_khz, effort, _enough(tables.links["rank"], left_out))
+    state = cooling.improved(start.freq_khz, is_mending=is_mending)
+    freq_khz, turned = state.best_khz, state.best_turned
     if not turned.any():
         return Packed(start.framing, freq_khz, start.polarization)
     other = np.where(start.polarization == Polarization.H, Polarization.V, Polarization.H)
     polarization = np.where(turned, other, start.polarization).astype(np.int8)
     return Packed(start.framing.with_study(start.framing.study, polarization), freq_khz, polarization)
-
-
-def _cool(
-    tables: Tables,
-    state: State,
-    budget: Budget,
-    effort: Effort,
-    first_rank: int,
-    enough: int,
-    is_mending: bool,
-) -> None:
-    most_steps = state.now.steps + _STEPS_PER_SQUARED_LINK * len(tables.links) ** 2
-    while state.now.missing > enough and not (budget.over or effort.interrupted.is_set()):
-        began, progress = state.now.steps, max(budget.used / budget.seconds, state.now.steps / most_steps)
-        if progress >= 1:
-            return
-        chance = 0.0 if is_mending else _HOT * (_COLD / _HOT) ** progress
-        steps = min(budget.burst, most_steps // _BURSTS)
-        anneal(tables, state, chance, first_rank, 0 if is_mending else _MOST_HOPS, steps)
-        budget.charge(state.now.steps - began)

@@ -7,16 +7,17 @@ import numpy as np
 from geofap.planning.channels import NO_TIE
 from geofap.planning.packing.state import (
     State,
+    are_too_near,
     keep,
     load_of,
     note_if_best,
     put_back,
-    random_below,
     take_off,
     tune,
 )
 from geofap.planning.packing.tables import STANDING, Tables
 from geofap.radio.bands import NO_FREQUENCY
+from geofap.solving.chance import random_below
 from terrain.compiled import helper, inlined, kernel
 
 _FEW_CHANNELS = 32  # With more, a channel drawn blindly seldom lies snugly beside another link.
@@ -24,8 +25,8 @@ _CHANCES = 1 << 30
 _STEPS_PER_MOVE = 10
 
 
-@helper
-def _evict(tables: Tables, state: State, link: int, other: int, most_lost: int, first_rank: int) -> bool:
+@inlined
+def evict(tables: Tables, state: State, link: int, other: int, most_lost: int, first_rank: int) -> bool:
     """Adds `other` to the links that `link` displaces, and tells whether the move may still be made.
 
     The highest rank whose number changes decides. From `first_rank` down, it may lose `most_lost`.
@@ -53,7 +54,7 @@ def _worst_culprit(tables: Tables, state: State, link: int, receiver: int) -> in
     """Whom to take off the air for an overloaded receiver: its own link, or its strongest source's."""
     row = receiver % len(state.freq_khz)
     culprit, most = tables.link_of[row], 0.0
-    if culprit in (STANDING, link) or random_below(state, 2):
+    if culprit in (STANDING, link) or random_below(state.now, 2):
         for entry in range(tables.first_load[row], tables.first_load[row + 1]):
             pair = tables.loads[entry]
             other = tables.link_of[pair.other]
@@ -81,13 +82,10 @@ def _evict_clashing(
             other_khz, variant = state.freq_khz[clash.other], turned ^ state.turned[clash.other]
             if first <= clash.other < first + size:
                 other_khz, variant = to_khz[clash.other - first], 0
-            offset_khz = abs(to_khz[row - first] - other_khz)
             state.now.steps += 1
-            if offset_khz >= clash.apart_khz[variant] or other_khz == NO_FREQUENCY:
+            if other_khz == NO_FREQUENCY or not are_too_near(clash, to_khz[row - first], other_khz, variant):
                 continue
-            if offset_khz == 0 and clash.may_join[variant]:
-                continue
-            if not _evict(tables, state, link, tables.link_of[clash.other], most_lost, first_rank):
+            if not evict(tables, state, link, tables.link_of[clash.other], most_lost, first_rank):
                 return False
     return True
 
@@ -99,7 +97,7 @@ def _evict_overloading(tables: Tables, state: State, link: int, most_lost: int, 
         receiver = state.overloads[index]
         while state.load[receiver] > tables.room[receiver]:
             other = _worst_culprit(tables, state, link, receiver)
-            if not _evict(tables, state, link, other, most_lost, first_rank):
+            if not evict(tables, state, link, other, most_lost, first_rank):
                 return False
             take_off(tables, state, other)
     return True
@@ -158,7 +156,7 @@ def _channel_from(tables: Tables, row: int, least_khz: int) -> int:
 def _random_clash(tables: Tables, state: State, row: int) -> int:
     """Or -1, if the row has none."""
     count = tables.first_clash[row + 1] - tables.first_clash[row]
-    return tables.first_clash[row] + random_below(state, count) if count else -1
+    return tables.first_clash[row] + random_below(state.now, count) if count else -1
 
 
 @helper
@@ -166,7 +164,7 @@ def _random_channel_khz(tables: Tables, state: State, row: int, turned: int) -> 
     first, past = tables.centres[row, 0], tables.centres[row, 1]
     if first == past:
         return NO_FREQUENCY
-    place = first + random_below(state, past - first)
+    place = first + random_below(state.now, past - first)
     entry = _random_clash(tables, state, row) if past - first > _FEW_CHANNELS else -1
     if entry >= 0:
         clash = tables.clashes[entry]
@@ -174,7 +172,7 @@ def _random_channel_khz(tables: Tables, state: State, row: int, turned: int) -> 
             state.freq_khz[clash.other],
             clash.apart_khz[turned ^ state.turned[clash.other]],
         )
-        side = random_below(state, 5)
+        side = random_below(state.now, 5)
         if other_khz != NO_FREQUENCY and side < 2:
             place = _channel_from(tables, row, other_khz + apart_khz)
         elif other_khz != NO_FREQUENCY and side < 4:
@@ -189,9 +187,9 @@ def _partner_khz(tables: Tables, state: State, link: int, row: int, centre_khz: 
     """A frequency for `row`, when its link's other direction goes to `centre_khz`."""
     tie_khz = tables.links[link].tie_khz
     if tie_khz == NO_TIE:
-        stays = state.freq_khz[row] != NO_FREQUENCY and random_below(state, 4)
+        stays = state.freq_khz[row] != NO_FREQUENCY and random_below(state.now, 4)
         return state.freq_khz[row] if stays else _random_channel_khz(tables, state, row, turned)
-    tie_khz *= 2 * random_below(state, 2) - 1
+    tie_khz *= 2 * random_below(state.now, 2) - 1
     for wanted_khz in (centre_khz + tie_khz, centre_khz - tie_khz):
         place = _channel_from(tables, row, wanted_khz)
         if place < tables.centres[row, 1] and tables.centres_khz[place] == wanted_khz:
@@ -202,26 +200,35 @@ def _partner_khz(tables: Tables, state: State, link: int, row: int, centre_khz: 
 @inlined
 def _random_link(tables: Tables, state: State, most_hops: int) -> int:
     """A missing link, or one a few clashes away from it. The rest of the network is left in peace."""
-    link = state.missing[random_below(state, state.now.missing)]
-    for _ in range(random_below(state, most_hops + 1)):
+    link = state.missing[random_below(state.now, state.now.missing)]
+    for _ in range(random_below(state.now, most_hops + 1)):
         entry = _random_clash(
-            tables, state, tables.links[link].row + random_below(state, tables.links[link].size)
+            tables, state, tables.links[link].row + random_below(state.now, tables.links[link].size)
         )
         if entry >= 0 and tables.link_of[tables.clashes[entry].other] != STANDING:
             link = tables.link_of[tables.clashes[entry].other]
     return link
 
 
+@inlined
+def random_loss(state: State, chance: float) -> int:
+    """How many links a move may lose: n or more with `chance` to the power n."""
+    most_lost = 0
+    while random_below(state.now, _CHANCES) < chance * _CHANCES:
+        most_lost += 1
+    return most_lost
+
+
 @kernel
-def anneal(tables: Tables, state: State, chance: float, first_rank: int, most_hops: int, steps: int) -> None:
+def anneal(tables: Tables, state: State, first_rank: int, most_hops: int, chance: float, steps: int) -> None:
     """A move that loses n links is made with `chance` to the power n. Ranks above `first_rank` lose none."""
     end = state.now.steps + steps
     while state.now.steps < end and state.now.missing:
         state.now.steps += _STEPS_PER_MOVE
         link = _random_link(tables, state, most_hops)
         mine = tables.links[link]
-        turned = random_below(state, 2) if mine.may_turn else 0
-        end_drawn = random_below(state, mine.size)
+        turned = random_below(state.now, 2) if mine.may_turn else 0
+        end_drawn = random_below(state.now, mine.size)
         one_khz = other_khz = _random_channel_khz(tables, state, mine.row + end_drawn, turned)
         if mine.size == 2:
             other_khz = _partner_khz(tables, state, link, mine.row + 1 - end_drawn, one_khz, turned)
@@ -229,10 +236,7 @@ def anneal(tables: Tables, state: State, chance: float, first_rank: int, most_ho
         is_idle = to_khz == (state.freq_khz[mine.row], state.freq_khz[mine.row + mine.size - 1])
         if NO_FREQUENCY in to_khz or (is_idle and turned == state.turned[mine.row]):
             continue
-        most_lost = 0
-        while random_below(state, _CHANCES) < chance * _CHANCES:
-            most_lost += 1
-        if _move(tables, state, link, to_khz, turned, most_lost, first_rank):
+        if _move(tables, state, link, to_khz, turned, random_loss(state, chance), first_rank):
             note_if_best(state)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from geofap.planning.packing.tables import Tables
 from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.nfd import look_up_db
+from geofap.solving.chance import scrambled
 from terrain.compiled import Record, helper, inlined
 
 _REMEMBERED = 1 << 13
@@ -69,10 +70,9 @@ def empty_state(tables: Tables, standing_khz: np.ndarray, turned: np.ndarray, se
 
 
 @inlined
-def random_below(state: State, limit: int) -> int:
-    """The same on every platform (Knuth's 64-bit generator)."""
-    state.now.random = state.now.random * 6364136223846793005 + 1442695040888963407
-    return (((state.now.random >> 33) & 0x7FFFFFFF) * limit) >> 31
+def are_too_near(clash: Record, one_khz: int, other_khz: int, variant: int) -> bool:
+    offset_khz = abs(one_khz - other_khz)
+    return bool(offset_khz < clash.apart_khz[variant] and not (offset_khz == 0 and clash.may_join[variant]))
 
 
 @inlined
@@ -83,7 +83,7 @@ def load_of(tables: Tables, state: State, pair: Record, row: int) -> float:
     if offset_khz == 0:
         return pair.joined[variant]
     key = np.int64(pair.types) << 32 | offset_khz
-    slot = (key * 6364136223846793005 >> 45) & (_REMEMBERED - 1)
+    slot = (scrambled(key) >> 45) & (_REMEMBERED - 1)
     if state.gain_keys[slot] != key:
         source, victim = divmod(pair.types, len(tables.nfd.curve))
         state.gain_keys[slot] = key
@@ -124,7 +124,7 @@ def put_back(tables: Tables, state: State, link: int) -> None:
             tune(tables, state, row, state.kept_khz[row])
 
 
-@helper
+@inlined
 def keep(tables: Tables, state: State, link: int) -> None:
     """Makes final what the move in hand did to a link."""
     mine = tables.links[link]
@@ -140,7 +140,7 @@ def keep(tables: Tables, state: State, link: int) -> None:
         state.now.missing -= change
 
 
-@helper
+@inlined
 def note_if_best(state: State) -> None:
     for lead in state.lead:
         if lead < 0:
