@@ -158,6 +158,7 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
+        from geofap.output.map.data import map_content
         from geofap.output.map.page import notebook_html
 
-        return notebook_html(self.record)
+        return notebook_html(map_content(self.record))

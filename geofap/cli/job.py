@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from geofap.cli.cluster import dask_client
 from geofap.cli.options import OutputOptions
-from geofap.output.plots.plot_worker import plot_worker
+from geofap.output.picture_worker import picture_worker
 from geofap.progress import OnProgress
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ class Job:
 def open_job(writing: OutputOptions, folder: Path) -> Iterator[Job]:
     started, formats = time.perf_counter(), writing.formats()
     finished: list[tuple[dict[str, Any], list[Path]]] = []
-    with plot_worker() as plots:  # first, so that it loads alongside the imports below
+    with picture_worker() as pictures:  # first, so that it loads alongside the imports below
         from geofap.cli.display import progress_bars, show_summary
         from geofap.output.folder import check_destination, write_results
 
@@ -37,7 +37,7 @@ def open_job(writing: OutputOptions, folder: Path) -> Iterator[Job]:
 
             def write(result: "Result") -> None:
                 written = write_results(
-                    result.record, folder, exports=formats, plots=plots, on_progress=on_progress
+                    result.record, folder, exports=formats, pictures=pictures, on_progress=on_progress
                 )
                 finished.append((result.summary, written))
 

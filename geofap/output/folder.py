@@ -16,10 +16,10 @@ from geofap.errors import InputError
 from geofap.output.credits import describe_layers, with_credit
 from geofap.output.exports import EXPORTS
 from geofap.output.fields import json_ready, plain_table
-from geofap.output.gis.geopackage import add_layer, add_plain_lines
+from geofap.output.gis.geopackage import add_in_bulk, add_layer
 from geofap.output.gis.qgis_styles import add_styles
 from geofap.output.gis.settings_table import settings_table
-from geofap.output.plots.plot_worker import PlotWorker
+from geofap.output.picture_worker import PictureWorker
 from geofap.output.replacing import check_replaceable, draft_folder, publish
 from geofap.output.spreadsheets import write_csv
 from geofap.progress import OnProgress, Step, ignore_progress, run_steps
@@ -51,7 +51,7 @@ def write_results(
     folder: Path,
     *,
     exports: Sequence[str] = (),
-    plots: PlotWorker | None = None,
+    pictures: PictureWorker | None = None,
     on_progress: OnProgress = ignore_progress,
 ) -> list[Path]:
     """Write every result, or raise InputError and leave `folder` as it was.
@@ -68,10 +68,10 @@ def write_results(
         check_replaceable(folder, [*_STANDING_FILES, *writers])
         placed, cells = _placed(record, folder), record.links.size
         steps = _plan_steps(placed, draft / "plan.gpkg")
-        steps.append((2 * cells, partial(_write_other_standing_files, placed, draft)))
+        steps.append((0, partial(_write_other_standing_files, placed, draft)))
         steps += [(cells, partial(write, record, draft / name)) for name, write in writers.items()]
-        with (plots or PlotWorker()).drawing(record, draft):
-            run_steps(on_progress, "Writing", steps)
+        with (pictures or PictureWorker()).drawing(record, draft) as start_map:
+            run_steps(on_progress, "Writing", [(cells, start_map), *steps])
         names = [name for name in _EVER_WRITTEN if (draft / name).exists()]
         names.sort(key=lambda name: name == "summary.json")
         set_aside = publish(draft, folder, names, ever_written=_EVER_WRITTEN)
@@ -93,14 +93,11 @@ def _placed(record: PlanRecord, folder: Path) -> PlanRecord:
 
 
 def _write_other_standing_files(record: PlanRecord, draft: Path) -> None:
-    from geofap.output.map.page import map_html
-
     if neighbours := record.neighbours:
         write_csv(with_credit(plain_table(neighbours.notify), record.summary["credits"]), draft / NOTIFY_FILE)
         if len(neighbours.rejected):
             write_csv(plain_table(neighbours.rejected), draft / REJECTED_FILE)
     # A file's name may hold bytes that are no text; escaped, they are still valid JSON.
-    (draft / "map.html").write_text(map_html(record), "utf-8", "backslashreplace")
     summary = json.dumps(json_ready(record.summary), indent=2, ensure_ascii=False, allow_nan=False)
     (draft / "summary.json").write_text(summary + "\n", "utf-8", "backslashreplace")
 
@@ -111,17 +108,20 @@ def write_plan(record: PlanRecord, path: Path) -> None:
 
 
 def _plan_steps(record: PlanRecord, path: Path) -> list[Step]:
-    """Sized by their cells, of which a plain line's are the quickest."""
+    """Sized by their cells, which are quicker in bulk."""
 
     def layer(name: str, frame: pd.DataFrame, type_if_empty: str = "Unknown") -> Step:
         return frame.size, partial(add_layer, path, name, frame, type_if_empty=type_if_empty)
 
+    def in_bulk(name: str, frame: pd.DataFrame) -> Step:
+        return frame.size // 4, partial(add_in_bulk, path, name, frame)
+
     return [
         layer("nodes", record.nodes, "Point"),
         layer("links", record.links, "LineString"),
-        (record.interference.size // 4, partial(add_plain_lines, path, "interference", record.interference)),
+        in_bulk("interference", record.interference),
         *([layer("neighbours", record.neighbours.layer, "LineString")] if record.neighbours else []),
-        *(layer(name, table) for name, table in record.tables.items()),
+        *(in_bulk(name, table) for name, table in record.tables.items()),
         (0, partial(describe_layers, path, record.summary["credits"])),
         layer(SETTINGS_TABLE, settings_table(record.summary)),
         (0, partial(add_styles, path, record)),

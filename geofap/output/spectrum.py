@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from geofap.reporting.record import PlanRecord
+if TYPE_CHECKING:
+    from geofap.reporting.record import PlanRecord
 
 _SMALLEST_GAP = 0.07
 """A gap narrower than this share of the frequency is drawn rather than cut out."""

@@ -18,7 +18,7 @@ from geofap.cli import app
 from geofap.cli.display import say, warn
 from geofap.cli.options import Input, InputOptions
 from geofap.cli.wiring import as_command
-from geofap.output.plots import plot_worker
+from geofap.output import picture_worker
 from geofap.progress import ignore_progress
 from geofap.reading import climate
 from geofap.reading.inputs import read_inputs
@@ -164,7 +164,7 @@ def acting(folder):
     (folder / "links.csv").write_text(LINKS, encoding="utf-8")
     with pytest.MonkeyPatch.context() as patch, ExitStack() as stack:
         patch.chdir(folder)
-        patch.setattr(plot_worker, "_start_process", lambda: None)
-        patch.setattr(plot_worker.PlotWorker, "drawing", lambda *_: nullcontext())  # plots are slow
+        patch.setattr(picture_worker, "_start_process", lambda: None)
+        patch.setattr(picture_worker.PictureWorker, "drawing", lambda *_: nullcontext(list))  # too slow
         patch.setattr(climate, "_find", lambda _: None)  # so are the climate maps, which are optional
         yield User(patch, stack)

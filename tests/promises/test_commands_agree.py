@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geofap
+from geofap.output import picture_worker
 from geofap.output.map.data import map_data
-from geofap.output.plots import plot_worker
 from tests.commands import command, table_rows, write_case
 from tests.networks import layers, plan, write_dem
 from tests.shapes import ROOMY_BANDS, TIGHT_BANDS, cases
@@ -107,7 +107,7 @@ def test_a_plan_is_what_check_explain_profile_and_the_map_say(tmp_path_factory, 
 def test_the_command_line_writes_what_python_returns(tmp_path_factory, dem, case):
     folder = tmp_path_factory.mktemp("case")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(plot_worker, "_start_process", lambda: None)
+        patch.setattr(picture_worker, "_start_process", lambda: None)
         ran = command("plan", *write_case(folder, *case, dem), *QUICK, "-o", folder / "out")
     result = plan(case.network, settings=case.settings, dem=dem, algorithm="hedge", iterations=50)
     assert ran.exit_code == (0 if result.ok else 1), ran.output

@@ -23,7 +23,7 @@ from geofap.output.fields import holds_dates_only, plain_table, unused_name
 from geofap.output.files import sidecars, whole_file
 
 _GDAL_UTC = 100
-_ROWS_A_STATEMENT = 1000
+_ROWS_A_STATEMENT = 200
 _TWO_POINT_WKB = struct.pack("<BII", 1, 2, 2)  # Little-endian, LineString, two points.
 _LINE_BLOB = np.dtype(
     [("magic", "S4"), ("srs_id", "<i4"), ("envelope", "<f8", 4), ("wkb_start", "S9"), ("ends", "<f8", (2, 2))]
@@ -79,22 +79,23 @@ def add_layer(
     _check_stored(path, name, len(table))
 
 
-def add_plain_lines(path: Path, name: str, frame: gpd.GeoDataFrame) -> None:
-    """`add_layer` for very many two-point lines whose columns are numbers and text.
+def add_in_bulk(path: Path, name: str, frame: pd.DataFrame) -> None:
+    """`add_layer` for very many rows, with two-point lines or with no geometry.
 
     GDAL makes the empty layer and SQLite fills it, which is much quicker than feature by feature. Such lines
     cross the whole map, so a spatial index would not pay.
     """
-    add_layer(path, name, frame.iloc[:0], type_if_empty="LineString", indexed=False)
-    if frame.empty:
-        return
     table = plain_table(frame)
-    ends = shapely.get_coordinates(frame.geometry.to_numpy()).reshape(len(frame), 2, 2)
+    if frame.empty or any(dtype.kind == "M" for dtype in table.dtypes):  # GDAL knows how to spell times.
+        add_layer(path, name, frame, type_if_empty="LineString", indexed=False)
+        return
+    # The types are those of the whole columns.
+    empty = table.iloc[:0]
+    if has_lines := isinstance(frame, gpd.GeoDataFrame):
+        empty = gpd.GeoDataFrame(empty, geometry=frame.geometry.array[:0])
+    add_layer(path, name, empty, type_if_empty="LineString", indexed=False)
+    columns = {header: _bindable(column) for header, column in table.items()}
     with connect(path) as database:
-        query = "SELECT column_name, srs_id FROM gpkg_geometry_columns WHERE table_name = ?"
-        geometry_column, srs_id = database.execute(query, (name,)).fetchone()
-        columns = {geometry_column: _line_blobs(ends, srs_id)}
-        columns |= {header: _bindable(column) for header, column in table.items()}
         database.execute("PRAGMA synchronous = OFF")  # A draft is flushed once, when it is complete.
         database.execute("BEGIN")
         # GDAL counts features by a trigger, which costs more than the rows do.
@@ -102,15 +103,11 @@ def add_plain_lines(path: Path, name: str, frame: gpd.GeoDataFrame) -> None:
         triggers = dict(database.execute(query, (name,)))
         for trigger in triggers:
             database.execute(f"DROP TRIGGER {quoted(trigger)}")
-        _insert_rows(database, name, columns)
+        _insert_rows(database, name, columns | (_line_column(database, name, frame) if has_lines else {}))
         for definition in triggers.values():
             database.execute(definition)
         query = "UPDATE gpkg_ogr_contents SET feature_count = ? WHERE table_name = ?"
         database.execute(query, (len(frame), name))
-        database.execute(
-            "UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ? WHERE table_name = ?",
-            (*frame.total_bounds.tolist(), name),
-        )
         database.execute("COMMIT")
 
 
@@ -140,6 +137,18 @@ def _name_for_gdal(path: Path) -> Iterator[str]:
         shutil.copyfile(copy, path)
 
 
+def _line_column(database: sqlite3.Connection, name: str, frame: gpd.GeoDataFrame) -> dict[str, np.ndarray]:
+    """Also stores the layer's extent."""
+    ends = shapely.get_coordinates(frame.geometry.to_numpy()).reshape(len(frame), 2, 2)
+    database.execute(
+        "UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ? WHERE table_name = ?",
+        (*frame.total_bounds.tolist(), name),
+    )
+    query = "SELECT column_name, srs_id FROM gpkg_geometry_columns WHERE table_name = ?"
+    header, srs_id = database.execute(query, (name,)).fetchone()
+    return {header: _line_blobs(ends, srs_id)}
+
+
 def _line_blobs(ends: np.ndarray, srs_id: int) -> np.ndarray:
     """GeoPackage geometries: the header with an x-y envelope, then little-endian WKB."""
     blobs = np.zeros(len(ends), _LINE_BLOB)
@@ -151,9 +160,12 @@ def _line_blobs(ends: np.ndarray, srs_id: int) -> np.ndarray:
 
 
 def _bindable(column: pd.Series) -> np.ndarray:
-    """SQLite stores NaN as NULL by itself, and binds integers faster than booleans."""
-    values = np.asarray(column)
-    return values.astype(np.int8) if values.dtype == bool else values
+    """sqlite3 is quick only with int, float, str and bytearray. It stores NaN as NULL."""
+    values, missing = _field(column)
+    values = values.astype(np.int8) if values.dtype == bool else values
+    if not missing.any():
+        return values
+    return np.where(missing, np.nan, values if values.dtype.kind == "f" else values.astype(object))
 
 
 def _insert_rows(database: sqlite3.Connection, name: str, columns: dict[str, np.ndarray]) -> None:
@@ -162,9 +174,10 @@ def _insert_rows(database: sqlite3.Connection, name: str, columns: dict[str, np.
     insert = f"INSERT INTO {quoted(name)} ({', '.join(map(quoted, columns))}) VALUES "
     for start in range(0, rows, batch):
         size = min(batch, rows - start)
-        values = [None] * (size * width)
+        values: list[Any] = [None] * (size * width)
         for place, column in enumerate(columns.values()):
-            values[place::width] = column[start : start + size].tolist()
+            cells = column[start : start + size].tolist()
+            values[place::width] = map(bytearray, cells) if column.dtype.kind == "V" else cells
         database.execute(insert + ",".join([f"({','.join('?' * width)})"] * size), values)
 
 

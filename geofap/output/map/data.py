@@ -12,11 +12,14 @@ import pandas as pd
 from geofap.model.network import ENDS
 from geofap.output import colours
 from geofap.output.fields import json_ready, plain_table, python_values
+from geofap.output.map.content import MapContent
+from geofap.output.map.hillshade import sample_relief
 from geofap.output.spectrum import occupied_stretches
 from geofap.output.thinning import telling_points
 from geofap.reporting.lines import vertices_deg
 from geofap.reporting.link_sheet import availability_text, outage_text
 from geofap.reporting.record import PlanRecord
+from terrain.compiled import kernel
 
 if TYPE_CHECKING:
     from terrain import Profile
@@ -47,8 +50,13 @@ _NOT_ON_THE_CARD = ["source_site", "source_freq_mhz"]
 _NOT_SHOWN = ("settings", "unstated", "folder", "understood")
 
 
+def map_content(record: PlanRecord) -> MapContent:
+    nodes_deg = _unbroken_longitudes_deg(record), record.network.nodes["lat_deg"].to_numpy(dtype=float)
+    return MapContent(map_data(record), None if record.dem is None else sample_relief(record.dem, *nodes_deg))
+
+
 def map_data(record: PlanRecord) -> dict[str, Any]:
-    nodes = record.network.nodes[["id", "lat_deg"]].assign(lon_deg=unbroken_longitudes_deg(record))
+    nodes = record.network.nodes[["id", "lat_deg"]].assign(lon_deg=_unbroken_longitudes_deg(record))
     nodes["ground_m"] = record.nodes["ground_m"].to_numpy()
     links = colours.in_whole_khz(record.links).filter(_LINK_COLUMNS).reset_index(drop=True)
     summary = {key: value for key, value in record.summary.items() if key not in _NOT_SHOWN}
@@ -83,7 +91,7 @@ def map_data(record: PlanRecord) -> dict[str, Any]:
     }
 
 
-def unbroken_longitudes_deg(record: PlanRecord) -> np.ndarray:
+def _unbroken_longitudes_deg(record: PlanRecord) -> np.ndarray:
     """The nodes' longitudes, running on past 180 where the network crosses that meridian."""
     lon_deg = record.network.nodes["lon_deg"].to_numpy(dtype=float)
     eastward_deg = lon_deg % 360
@@ -94,7 +102,7 @@ def _neighbours(record: PlanRecord) -> dict[str, list[Any]]:
     if record.neighbours is None:
         return {"id": []}
     table = plain_table(record.neighbours.layer)
-    middle_deg = np.median(unbroken_longitudes_deg(record))
+    middle_deg = np.median(_unbroken_longitudes_deg(record))
     ends_deg = vertices_deg(record.neighbours.layer).reshape(-1, 2, 2).transpose(1, 2, 0)
     for end, (lon_deg, lat_deg) in zip(ENDS, ends_deg, strict=True):
         table[f"lon_{end}_deg"] = middle_deg + (lon_deg - middle_deg + 180) % 360 - 180
@@ -142,24 +150,27 @@ def _texts(values: pd.Series, text_of: Callable[[float], str]) -> list[str | Non
 
 
 def _profiles(record: PlanRecord) -> list[dict[str, Any]]:
-    fresnel_freq_mhz = record.transmitters.groupby("link_row")["fresnel_freq_mhz"].min()
-    return list(map(_packed, record.link_profiles(fresnel_freq_mhz.index.to_numpy()), fresnel_freq_mhz))
+    return list(map(_packed, record.link_profiles(np.arange(len(record.links)))))
 
 
-def _packed(profile: Profile, freq_mhz: float) -> dict[str, Any]:
+def _packed(profile: Profile) -> dict[str, Any]:
     """Rows of 16-bit numbers in base 64: the position along the path, the ground and any clutter's top."""
-    top_m = profile.ground_m + profile.clutter_m
-    kept = telling_points(profile, freq_mhz, _PROFILE_POINTS)
-    heights_m = (
-        [profile.ground_m[kept], top_m[kept]] if np.any(profile.clutter_m) else [profile.ground_m[kept]]
-    )
-    steps = (np.array(heights_m) - _LOWEST_M) * _STEPS_PER_M
-    position = profile.distance_km[kept] / profile.distance_km[-1] * 0xFFFF
-    rows = np.vstack(
-        [position, np.where(np.isnan(steps), _UNKNOWN_HEIGHT, steps.clip(0, _UNKNOWN_HEIGHT - 1))]
-    )
+    kept = telling_points(profile, _PROFILE_POINTS)
+    rows = np.empty((2 + profile.clutter_m.any(), len(kept)), "<u2")
+    _pack(profile.distance_km[kept], profile.ground_m[kept], profile.clutter_m[kept], rows)
     return {
         "points": len(kept),
-        "rows": base64.b64encode(np.rint(rows).astype("<u2").tobytes()).decode("ascii"),
+        "rows": base64.b64encode(rows.tobytes()).decode("ascii"),
         "antennas_m": [round(float(profile.antenna_a_m), 1), round(float(profile.antenna_b_m), 1)],
     }
+
+
+@kernel
+def _pack(distance_km: np.ndarray, ground_m: np.ndarray, clutter_m: np.ndarray, rows: np.ndarray) -> None:
+    for point in range(len(distance_km)):
+        rows[0, point] = np.rint(distance_km[point] / distance_km[-1] * 0xFFFF)
+        for row in range(1, len(rows)):
+            steps = (ground_m[point] + clutter_m[point] * (row - 1) - _LOWEST_M) * _STEPS_PER_M
+            rows[row, point] = (
+                _UNKNOWN_HEIGHT if np.isnan(steps) else np.rint(min(max(steps, 0), _UNKNOWN_HEIGHT - 1))
+            )

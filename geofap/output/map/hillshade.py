@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from PIL import Image
 
 if TYPE_CHECKING:
     from terrain import Dem
@@ -24,13 +23,16 @@ _TINTS_RGB = np.array([(226, 234, 219), (238, 236, 218), (233, 222, 204), (246, 
 
 
 @dataclass(frozen=True)
-class Hillshade:
-    data_url: str
+class Relief:
+    elevation_m: np.ndarray
+    """At each pixel of the picture."""
+    pixel_m: float
+    """On the ground."""
     bounds_deg: list[list[float]]
     """[[south, west], [north, east]] of the picture's outer edges."""
 
 
-def shade_terrain(dem: Dem, lon_deg: np.ndarray, lat_deg: np.ndarray) -> Hillshade | None:
+def sample_relief(dem: Dem, lon_deg: np.ndarray, lat_deg: np.ndarray) -> Relief | None:
     """The terrain around the given points, whose longitudes may run past 180. None if none is known."""
     stretch = 1 / math.cos(math.radians(min(abs(float(np.mean(lat_deg))), _MERCATOR_LIMIT_DEG)))
     west_m, south_m, east_m, north_m = _extent_m(dem, lon_deg, lat_deg)
@@ -41,16 +43,22 @@ def shade_terrain(dem: Dem, lon_deg: np.ndarray, lat_deg: np.ndarray) -> Hillsha
     elevation_m = dem.elevation_m(grid_lon_deg[None, :], _latitude_deg(y_m)[:, None])
     if np.isnan(elevation_m).all():
         return None
-    picture = io.BytesIO()
-    rgb = _shaded_rgb(elevation_m.astype(np.float32), pixel_m / stretch)
-    Image.fromarray(rgb).save(picture, "JPEG", quality=85)
-    return Hillshade(
-        "data:image/jpeg;base64," + base64.b64encode(picture.getvalue()).decode("ascii"),
+    return Relief(
+        elevation_m.astype(np.float32),
+        pixel_m / stretch,
         [
             [float(_latitude_deg(south_m)), math.degrees(west_m / _RADIUS_M)],
             [float(_latitude_deg(north_m)), math.degrees(east_m / _RADIUS_M)],
         ],
     )
+
+
+def shaded_data_url(relief: Relief) -> str:
+    from PIL import Image  # needed only in the process that draws
+
+    picture = io.BytesIO()
+    Image.fromarray(_shaded_rgb(relief.elevation_m, relief.pixel_m)).save(picture, "JPEG", quality=85)
+    return "data:image/jpeg;base64," + base64.b64encode(picture.getvalue()).decode("ascii")
 
 
 def _extent_m(dem: Dem, lon_deg: np.ndarray, lat_deg: np.ndarray) -> list[float]:

@@ -17,9 +17,8 @@ from typing import cast
 import folium
 from xstatic.pkg import leaflet
 
-from geofap.output.map.data import map_data, unbroken_longitudes_deg
-from geofap.output.map.hillshade import shade_terrain
-from geofap.reporting.record import PlanRecord
+from geofap.output.map.content import MapContent
+from geofap.output.map.hillshade import Relief, shaded_data_url
 
 _SCRIPTS = (
     "elements",
@@ -45,40 +44,45 @@ _MOST_ZOOM = 20
 _PLACEHOLDER = re.compile(r"@@(\w+)@@")
 
 
-def map_html(record: PlanRecord) -> str:
+def write_map(content: MapContent, folder: Path) -> None:
+    # A file's name may hold bytes that are no text; escaped, they are still valid JSON.
+    (folder / "map.html").write_text(map_html(content), "utf-8", "backslashreplace")
+
+
+def map_html(content: MapContent) -> str:
     """The whole page."""
-    base_map, terrain_url = _base_map(record)
+    base_map = _base_map(content.relief)
     page = cast(folium.Figure, base_map.get_root())
     page.header.add_child(folium.Element("@@head@@"))
     page.html.add_child(folium.Element("@@body@@"))
     scripts = "\n".join(_asset(f"{name}.js") for name in (*_SCRIPTS, "main"))
     # With < escaped, no name can close the script element.
-    plan = json.dumps(map_data(record), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    plan = json.dumps(content.plan, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     parts = {
         "head": (
-            f"<title>{html.escape(record.network.source)}: frequency plan</title>"
+            f"<title>{html.escape(content.plan['source'])}: frequency plan</title>"
             f'<link rel="icon" href="data:,">{_leaflet()}<style>{_asset("map.css")}</style>'
         ),
         "body": (
             f'{_asset("panels.html")}<script type="application/json" id="plan" '
             f'data-map="{base_map.get_name()}">{plan}</script><script>{scripts}</script>'
         ),
-        "terrain": terrain_url,
+        "terrain": shaded_data_url(content.relief) if content.relief else "",
     }
     # One pass, so that a name that looks like a placeholder is left alone.
     return _PLACEHOLDER.sub(lambda match: parts[match[1]], page.render().replace("data:@@", "@@"))
 
 
-def notebook_html(record: PlanRecord) -> str:
+def notebook_html(content: MapContent) -> str:
     """The page in a frame of its own, which keeps its styles and the notebook's apart."""
     return (
-        f'<iframe title="Frequency plan" srcdoc="{html.escape(map_html(record))}" '
+        f'<iframe title="Frequency plan" srcdoc="{html.escape(map_html(content))}" '
         'width="100%" height="680" frameborder="0" allowfullscreen></iframe>'
     )
 
 
-def _base_map(record: PlanRecord) -> tuple[folium.Map, str]:
-    """The map without the plan, and the terrain picture that belongs in its placeholder."""
+def _base_map(relief: Relief | None) -> folium.Map:
+    """The map without the plan, and with a placeholder for the terrain's picture."""
     base_map = folium.Map(
         tiles=None,
         control_scale=True,
@@ -88,16 +92,12 @@ def _base_map(record: PlanRecord) -> tuple[folium.Map, str]:
         maxZoom=_MOST_ZOOM,
     )
     base_map.default_js, base_map.default_css = [], []
-    lat_deg = record.network.nodes["lat_deg"].to_numpy(dtype=float)
-    shade = (
-        None if record.dem is None else shade_terrain(record.dem, unbroken_longitudes_deg(record), lat_deg)
-    )
-    if shade is None:
+    if relief is None:
         folium.FeatureGroup(name="No background", overlay=False).add_to(base_map)
     else:
         folium.raster_layers.ImageOverlay(
             "data:@@terrain@@",
-            shade.bounds_deg,
+            relief.bounds_deg,
             name="Terrain",
             overlay=False,
             pixelated=False,
@@ -108,7 +108,7 @@ def _base_map(record: PlanRecord) -> tuple[folium.Map, str]:
             url, attr=credit, name=name, show=False, max_native_zoom=native_zoom, max_zoom=_MOST_ZOOM
         ).add_to(base_map)
     folium.LayerControl().add_to(base_map)
-    return base_map, "" if shade is None else shade.data_url
+    return base_map
 
 
 def _leaflet() -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,8 +15,10 @@ from geofap.output.credits import credit_text
 from geofap.output.labels import freq_text
 from geofap.output.plots.figures import saved_figure
 from geofap.output.spectrum import Stretch, occupied_stretches
-from geofap.reporting.record import PlanRecord
 from geofap.wording import listing
+
+if TYPE_CHECKING:
+    from geofap.reporting.record import PlanRecord
 
 _SIZE_IN = (7.5, 4.2)
 _MARGINS = {"left": 0.1, "right": 0.97, "bottom": 0.12, "top": 0.88}

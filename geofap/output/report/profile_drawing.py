@@ -38,7 +38,7 @@ class Drawing:
 def draw_profile(profile: Profile, freq_mhz: float) -> Drawing:
     """The ground is raised by the earth's bulge, which leaves the ray straight."""
     length_km = profile.distance_km[-1]
-    kept = telling_points(profile, freq_mhz, _GROUND_POINTS)
+    kept = telling_points(profile, _GROUND_POINTS)
     km, ground_m = profile.distance_km[kept], (profile.ground_m + profile.bulge_m())[kept]
     top_m = ground_m + profile.clutter_m[kept]
     # Closer at the ends, so that the zone is round.

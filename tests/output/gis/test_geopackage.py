@@ -12,7 +12,7 @@ import shapely
 
 from geofap.errors import InputError
 from geofap.output.files import write_text_whole
-from geofap.output.gis.geopackage import add_plain_lines, write_layers
+from geofap.output.gis.geopackage import add_in_bulk, write_layers
 
 
 def query(path, sql):
@@ -108,13 +108,33 @@ def test_lines_written_in_bulk_read_back_like_those_that_gdal_writes(tmp_path, r
     }
     frame = gpd.GeoDataFrame(columns, geometry=shapely.linestrings(ends), crs=5186)
     write_layers(tmp_path / "gdal.gpkg", {"lines": frame}, geometry_types={"lines": "LineString"})
-    add_plain_lines(tmp_path / "bulk.gpkg", "lines", frame)
+    add_in_bulk(tmp_path / "bulk.gpkg", "lines", frame)
     paths = (tmp_path / "gdal.gpkg", tmp_path / "bulk.gpkg")
     pd.testing.assert_frame_equal(*map(gpd.read_file, paths))
     gdal, bulk = map(pyogrio.read_info, paths)
     assert (bulk["features"], bulk["geometry_type"]) == (rows, "LineString")
     assert bulk["total_bounds"] == pytest.approx(gdal["total_bounds"])
     assert query(paths[1], "SELECT * FROM lines") == query(paths[0], "SELECT * FROM lines")
+
+
+@pytest.mark.parametrize("with_dates", [False, True])
+def test_a_table_written_in_bulk_is_the_one_that_gdal_writes(tmp_path, with_dates):
+    frame = pd.DataFrame(
+        {
+            "text": ["a", None, "nan"],
+            "no text": pd.array([None] * 3, dtype="string"),
+            "objects": pd.Series([1, None, 2**60 + 1], dtype=object),
+            "whole": pd.array([None, 2**60 + 1, 3], dtype="Int64"),
+            "single": np.array([13.3, np.nan, 1], np.float32),
+            "real": [np.inf, -np.inf, np.nan],
+            "flag": pd.array([True, None, False], dtype="boolean"),
+        }
+        | ({"day": pd.to_datetime(["2026-01-02", None, "2026-03-04"])} if with_dates else {})
+    )
+    write_layers(tmp_path / "gdal.gpkg", {"t": frame})
+    add_in_bulk(tmp_path / "bulk.gpkg", "t", frame)
+    for sql in ("SELECT * FROM t", "PRAGMA table_info(t)", "SELECT * FROM gpkg_ogr_contents"):
+        assert query(tmp_path / "bulk.gpkg", sql) == query(tmp_path / "gdal.gpkg", sql)
 
 
 @pytest.mark.parametrize("name", ["!work", "a;b", "대전 #1 [new] 100%"])

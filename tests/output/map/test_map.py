@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from geofap.output.map.data import map_content
 from geofap.output.map.page import map_html, notebook_html
 from terrain import Dem
 from tests.output.sample import HOSTILE, LAT, LON, PEAK_LAT, PEAK_LON, PLAIN, hill_dem, sample_record
@@ -211,13 +212,13 @@ def test_the_hillshade_is_registered_over_a_country_in_the_far_north(browser, tm
     """Here a picture in plain degrees would be out by tens of pixels."""
     dem = Dem.open(hill_dem(tmp_path / "dem.tif", west=10, north=71, cell_deg=0.04, peak=(15, 65)))
     record = sample_record(dem=dem, lon=12 + (LON - 127.3) * 50, lat=61 + (LAT - 36.3) * 100)
-    with opened(browser, saved(tmp_path, map_html(record))) as page:
+    with opened(browser, saved(tmp_path, map_html(map_content(record)))) as page:
         check_peak_is_registered(page, 15, 65)
 
 
 def test_a_network_across_the_180th_meridian_stays_together(browser, tmp_path):
     record = sample_record(lon=(LON + 52.65 + 180) % 360 - 180)
-    with opened(browser, saved(tmp_path, map_html(record))) as page:
+    with opened(browser, saved(tmp_path, map_html(map_content(record)))) as page:
         assert page.evaluate("geofap.map.getBounds().getEast() - geofap.map.getBounds().getWest()") < 1
 
 
@@ -225,7 +226,7 @@ def test_links_on_the_same_path_can_each_be_reached(browser, tmp_path):
     record = sample_record()
     hops = record.network.links.assign(node_a_row=[0, 1, 4, 6], node_b_row=[1, 0, 5, 7])
     record = replace(record, network=replace(record.network, links=hops))
-    with opened(browser, saved(tmp_path, map_html(record))) as page:
+    with opened(browser, saved(tmp_path, map_html(map_content(record)))) as page:
         page.mouse.click(*along(page, 0))
         first = page.text_content("#link h2")
         page.click("#link .twins button")
@@ -233,7 +234,7 @@ def test_links_on_the_same_path_can_each_be_reached(browser, tmp_path):
 
 
 def test_a_notebook_shows_the_same_map(browser, tmp_path):
-    cell = notebook_html(sample_record(names=HOSTILE))
+    cell = notebook_html(map_content(sample_record(names=HOSTILE)))
     assert re.findall("<[a-z/]+", cell) == ["<iframe", "</iframe"]
     with opened(browser, saved(tmp_path, f'<meta charset="utf-8">{cell}')) as page:
         page.frames[-1].fill("#search", "7*7")
