@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from terrain.compiled import allocating_helper, allocating_kernel
+from terrain.compiled import allocating_kernel, inlined
 from terrain.routes import WHOLE_TRACK, Routes, share_of, track_of
 
 # A profile may stray from the surface by this share of the first Fresnel radius at 100 GHz.
@@ -86,7 +86,7 @@ def _split_straying(marks: np.ndarray, heights_m: np.ndarray, length_m: np.ndarr
     return finer, is_new
 
 
-@allocating_helper
+@inlined
 def _pieces_needed(marks: np.ndarray, heights_m: np.ndarray, middle: int, length_m: float) -> int:
     if (marks[middle + 1] - marks[middle - 1]) * (length_m / WHOLE_TRACK) < _SHORTEST_STRETCH_M:
         return 1

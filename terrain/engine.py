@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from terrain.p452.records import CONDITIONS, PATH, TERMS, median_radius_km
 from terrain.results import RESULT, PathFlag
 
 SHORTEST_P452_M = 100.0
+_SAMPLE_ROWS = 32
 _LOWEST_MAST_M = 0.01  # P.452 is undefined for an antenna on the ground
 
 
@@ -33,6 +34,11 @@ class PathBlock:
     b: np.ndarray
     freq_ghz: np.ndarray
     time_percent: float
+
+    def sample(self) -> "PathBlock":
+        """A few rows from all over the block."""
+        rows = slice(None, None, len(self.a) // _SAMPLE_ROWS + 1)
+        return replace(self, a=self.a[rows], b=self.b[rows], freq_ghz=self.freq_ghz[rows].copy())
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Long flats under a path: sea that nobody declared, or missing terrain that was stored as 0 m."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +13,7 @@ from terrain.results import PathFlag
 from terrain.routes import Routes, marks_at
 
 _BLOCK_CELLS = 8
+_PATCH_BLOCKS = 16
 _FEWEST_RIM_CELLS = 12
 _LOWEST_CUT_M = 20.0
 _HIGHEST_SHORE_M = 150.0
@@ -46,7 +49,7 @@ def find_flats(
         if not len(track):
             continue
         blocks = _blocks(landscape.dem, *edge_deg)
-        cliffs_m.update({block: _cliff_m(*block) for block in set(blocks) if block and block not in cliffs_m})
+        cliffs_m.update(_cliffs_m({block for block in blocks if block and block not in cliffs_m}))
         heights_m = [cliffs_m[block] if block else 0 for block in blocks]
         is_sea = landscape.drawn_sea.covers(*middle_deg) if landscape.drawn_sea else False
         np.maximum.at(flats.cliff_m[part], track, np.where(is_sea, 0, heights_m))
@@ -86,13 +89,25 @@ def _blocks(dem: Dem, lon_deg: np.ndarray, lat_deg: np.ndarray) -> list[Block | 
     return blocks
 
 
-def _cliff_m(mosaic: Mosaic, block_row: int, block_column: int) -> float:
-    """The height of the zeros' rim round a block, if the ground is cut off there.
+def _cliffs_m(blocks: set[Block]) -> Iterator[tuple[Block, float]]:
+    """The files are read for a patch of blocks at a time, as each reading has a high fixed cost."""
+    patches = defaultdict(list)
+    for mosaic, row, column in blocks:
+        patches[mosaic, row - row % _PATCH_BLOCKS, column - column % _PATCH_BLOCKS].append((row, column))
+    for (mosaic, first_row, first_column), members in patches.items():
+        corner = (first_row - 1) * _BLOCK_CELLS, (first_column - 1) * _BLOCK_CELLS
+        patch_m, _ = mosaic.read_square(*corner, (_PATCH_BLOCKS + 2) * _BLOCK_CELLS)
+        for row, column in members:
+            top, left = (row - first_row) * _BLOCK_CELLS, (column - first_column) * _BLOCK_CELLS
+            around_m = patch_m[top : top + 3 * _BLOCK_CELLS, left : left + 3 * _BLOCK_CELLS]
+            yield (mosaic, row, column), _cliff_m(around_m)
+
+
+def _cliff_m(heights_m: np.ndarray) -> float:
+    """The height of the zeros' rim in a block and those around it, if the ground is cut off there.
 
     A shore starts low, and goes on rising. Ground that was cut off is as high at its rim as behind it.
     """
-    top, left = (block_row - 1) * _BLOCK_CELLS, (block_column - 1) * _BLOCK_CELLS
-    heights_m, _ = mosaic.read_square(top, left, 3 * _BLOCK_CELLS)
     if not (heights_m >= _LOWEST_CUT_M).any():
         return 0.0
     zeros = heights_m == 0

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from terrain.compiled import allocating_helper, allocating_kernel
+from terrain.compiled import inlined, kernel
 from terrain.geodesy import WGS84
 
 WHOLE_TRACK = 1 << 36
@@ -54,17 +54,17 @@ def tracks_and_shares(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return marks >> _TRACK_SHIFT, (marks & (1 << _TRACK_SHIFT) - 1) / WHOLE_TRACK
 
 
-@allocating_helper
+@inlined
 def track_of(mark: int) -> int:
     return mark >> _TRACK_SHIFT
 
 
-@allocating_helper
+@inlined
 def share_of(mark: int) -> float:
     return (mark & (1 << _TRACK_SHIFT) - 1) / WHOLE_TRACK
 
 
-@allocating_kernel
+@kernel
 def _place(
     corners: np.ndarray,
     corner_lon_deg: np.ndarray,

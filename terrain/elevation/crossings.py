@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from terrain.compiled import allocating_helper, allocating_kernel
+from terrain.compiled import inlined, kernel
 from terrain.elevation.grid import Grid
-from terrain.elevation.tracing import cell_at
+from terrain.elevation.tracing import cell_at, turns_deg
 from terrain.routes import Routes, track_of
 
 
@@ -19,7 +19,7 @@ def crossings(routes: Routes, grid: Grid, *, lines_per_cell: int) -> np.ndarray:
     return marks[:count]
 
 
-@allocating_kernel
+@kernel
 def _cross_legs(
     corners: np.ndarray,
     lon_deg: np.ndarray,
@@ -31,11 +31,10 @@ def _cross_legs(
 ) -> int:
     """Returns the number of crossings. If `marks` is shorter than that, call again with more room."""
     frame, used = frames[0], np.int64(0)
-    centre = frame.west + frame.lon_step * (lattice.shape[1] - 1) / 2
     for i in range(len(corners) - 1):
         if track_of(corners[i]) != track_of(corners[i + 1]):
             continue
-        head_deg = lon_deg[i] - 360 * np.rint((lon_deg[i] - centre) / 360)
+        head_deg = lon_deg[i] - turns_deg(lon_deg[i], frame, lattice)
         tail_deg = lon_deg[i + 1] - 360 * np.rint((lon_deg[i + 1] - head_deg) / 360)
         x0, y0 = cell_at(head_deg, lat_deg[i], frame, lattice)
         x1, y1 = cell_at(tail_deg, lat_deg[i + 1], frame, lattice)
@@ -49,7 +48,7 @@ def _cross_legs(
     return used  # type: ignore[return-value]
 
 
-@allocating_helper
+@inlined
 def _cross_lines(head: float, tail: float, leg: tuple[int, int], marks: np.ndarray, used: int) -> int:
     """Add a mark for each whole number between a coordinate's values at the two ends of a leg."""
     for line in range(math.ceil(min(head, tail)), math.ceil(max(head, tail))):

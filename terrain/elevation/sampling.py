@@ -7,7 +7,7 @@ fastmath), so that heights repeat exactly.
 
 import numpy as np
 
-from terrain.compiled import Record, allocating_helper, allocating_kernel
+from terrain.compiled import Record, allocating_kernel, helper, inlined
 from terrain.elevation.grid import PAGE_CELLS
 from terrain.elevation.tracing import LONGEST_RUN
 
@@ -29,10 +29,27 @@ def sample_runs(
 
     `cell_pairs` views each cell of the pool and its eastern neighbour as one 64-bit word.
     """
-    cells, blended = np.empty(LONGEST_RUN, np.uint32), np.empty(LONGEST_RUN, _f32)
-    east, south = np.empty(LONGEST_RUN, _f32), np.empty(LONGEST_RUN, _f32)
     upper_pairs, lower_pairs = np.empty(LONGEST_RUN, _u64), np.empty(LONGEST_RUN, _u64)
-    upper, lower = upper_pairs.view(_f32), lower_pairs.view(_f32)
+    scratch = (
+        (np.empty(LONGEST_RUN, np.uint32), np.empty(LONGEST_RUN, _f32), np.empty(LONGEST_RUN, _f32)),
+        (upper_pairs, lower_pairs, upper_pairs.view(_f32), lower_pairs.view(_f32)),
+        np.empty(LONGEST_RUN, _f32),
+    )
+    _sample_each(runs, chosen, slots, cell_pairs, has_holes, heights, scratch)
+
+
+@helper
+def _sample_each(
+    runs: np.ndarray,
+    chosen: np.ndarray,
+    slots: np.ndarray,
+    cell_pairs: np.ndarray,
+    has_holes: np.ndarray,
+    heights: np.ndarray,
+    scratch: tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...], np.ndarray],
+) -> None:
+    """Apart from its caller, since counting references to the arrays would cost more than a short run."""
+    (cells, east, south), (upper_pairs, lower_pairs, upper, lower), blended = scratch
     for r in range(len(chosen)):
         run, slot = runs[chosen[r]], slots[r]
         if slot < 0:
@@ -54,17 +71,17 @@ def sample_runs(
             _blend(upper, lower, east, south, run.count, heights, _u64(run.start))
 
 
-@allocating_helper
+@inlined
 def _locate(run: Record, cells: np.ndarray, east: np.ndarray, south: np.ndarray) -> None:
     x0, y0, dx, dy, last = run.x, run.y, run.dx, run.dy, _i32(PAGE_CELLS - 1)
-    for i in range((run.count + _LANES - 1) // _LANES * _LANES):
+    for i in range((run.count + _LANES - 1) // _LANES * _LANES if run.count > 1 else 1):
         x, y = x0 + _f32(_i32(i)) * dx, y0 + _f32(_i32(i)) * dy
         column, row = min(_i32(x), last), min(_i32(y), last)
         cells[i] = row * PAGE_SIDE + column
         east[i], south[i] = x - _f32(column), y - _f32(row)
 
 
-@allocating_helper
+@inlined
 def _blend(
     upper: np.ndarray,
     lower: np.ndarray,
@@ -80,7 +97,7 @@ def _blend(
         heights[start + _u64(i)] = top + south[i] * (bottom - top)
 
 
-@allocating_helper
+@helper
 def _beside_hole(upper: np.ndarray, lower: np.ndarray, east: float, south: float, i: int) -> np.float32:
     """A blend of those of the four cells that are known, or NaN if the nearest one is unknown."""
     total = weights = 0.0

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from terrain.compiled import Record, allocating_helper, allocating_kernel
+from terrain.compiled import Record, helper, inlined, kernel
 from terrain.elevation.grid import PAGE_CELLS
 from terrain.geodesy import WGS84
 
@@ -27,19 +27,23 @@ State = tuple[float, float, float]
 """Longitude, latitude and azimuth in degrees, or their change per metre."""
 
 
-@allocating_kernel
+@kernel
 def trace_points(
     lon_deg: np.ndarray, lat_deg: np.ndarray, frames: np.ndarray, lattice: np.ndarray, runs: np.ndarray
 ) -> int:
     """Make a run of each point that lies on the grid. Returns their number."""
-    used = _ZERO
+    frame, used = frames[0], _ZERO
     for i in range(len(lon_deg)):
-        point = (lon_deg[i], lat_deg[i])
-        used = _trace_piece(point, point, i, _ZERO + 1, frames[0], lattice, runs, used)
+        x, y = cell_at(lon_deg[i] - turns_deg(lon_deg[i], frame, lattice), lat_deg[i], frame, lattice)
+        if 0 <= x <= frame.columns and 0 <= y <= frame.rows:
+            run = runs[used]
+            run.page, run.x, run.y = _within_page(x, y, frame)
+            run.start, run.count, run.dx, run.dy = i, 1, 0, 0
+            used += 1
     return used
 
 
-@allocating_kernel
+@kernel
 def trace_tracks(
     tracks: np.ndarray, offsets: np.ndarray, frames: np.ndarray, lattice: np.ndarray, runs: np.ndarray
 ) -> int:
@@ -73,7 +77,7 @@ def trace_tracks(
     return used
 
 
-@allocating_helper
+@helper
 def _cosine_of_highest_latitude(track: Record) -> float:
     if (abs(track.azimuth_a) < 90) == (abs(track.azimuth_b) < 90):
         return math.cos(math.radians(max(abs(track.lat_a), abs(track.lat_b))))
@@ -81,7 +85,7 @@ def _cosine_of_highest_latitude(track: Record) -> float:
     return math.cos(math.radians(track.lat_a)) * abs(math.sin(math.radians(track.azimuth_a)))
 
 
-@allocating_helper
+@helper
 def _rate(state: State) -> State:
     """The geodesic's differential equations."""
     lat, azimuth = math.radians(state[1]), math.radians(state[2])
@@ -91,12 +95,12 @@ def _rate(state: State) -> State:
     return east, per_m * math.cos(azimuth) * flattened / (1 - _ECCENTRICITY2), east * math.sin(lat)
 
 
-@allocating_helper
+@inlined
 def _moved(state: State, rate: State, length_m: float) -> State:
     return state[0] + rate[0] * length_m, state[1] + rate[1] * length_m, state[2] + rate[2] * length_m
 
 
-@allocating_helper
+@helper
 def _travel(state: State, rate: State, length_m: float) -> State:
     """One Runge-Kutta step along the geodesic."""
     second = _rate(_moved(state, rate, length_m / 2))
@@ -106,7 +110,7 @@ def _travel(state: State, rate: State, length_m: float) -> State:
     return _moved(_moved(state, third, length_m / 3), fourth, length_m / 6)
 
 
-@allocating_helper
+@helper
 def _on_curve(curve: tuple[State, State, State, State], length_m: float, t: float) -> tuple[float, float]:
     """Hermite's cubic between two states and their rates."""
     start, start_rate, end, end_rate = curve
@@ -117,7 +121,7 @@ def _on_curve(curve: tuple[State, State, State, State], length_m: float, t: floa
     )
 
 
-@allocating_helper
+@helper
 def _trace_piece(
     head: tuple[float, float],
     tail: tuple[float, float],
@@ -128,8 +132,7 @@ def _trace_piece(
     runs: np.ndarray,
     used: int,
 ) -> int:
-    centre = frame.west + frame.lon_step * (lattice.shape[1] - 1) / 2
-    turns = 360 * np.rint((head[0] - centre) / 360)
+    turns = turns_deg(head[0], frame, lattice)
     x0, y0 = cell_at(head[0] - turns, head[1], frame, lattice)
     x1, y1 = cell_at(tail[0] - turns, tail[1], frame, lattice) if count > 1 else (x0, y0)
     if math.isnan(x0 + x1):
@@ -141,26 +144,39 @@ def _trace_piece(
         if not (0 <= x <= frame.columns and 0 <= y <= frame.rows):
             done += 1
             continue
-        page_x, page_y = int(x) // PAGE_CELLS, int(y) // PAGE_CELLS
-        x, y = x - page_x * PAGE_CELLS, y - page_y * PAGE_CELLS
+        page, x, y = _within_page(x, y, frame)
         within = int(min(_steps_in_page(x, dx), _steps_in_page(y, dy), count - done - 1.0)) + 1
         if used < len(runs):
             run = runs[used]
-            run.page = page_y * (int(frame.columns) // PAGE_CELLS + 1) + page_x
+            run.page = page
             run.start, run.count, run.x, run.y, run.dx, run.dy = start + done, within, x, y, dx, dy
         used += 1
         done += within
     return used
 
 
-@allocating_helper
+@inlined
+def turns_deg(lon_deg: float, frame: Record, lattice: np.ndarray) -> float:
+    """The whole turns by which a longitude differs from the lattice's."""
+    centre = frame.west + frame.lon_step * (lattice.shape[1] - 1) / 2
+    return 0.0 if abs(lon_deg - centre) < 180 else 360 * np.rint((lon_deg - centre) / 360)
+
+
+@inlined
+def _within_page(x: float, y: float, frame: Record) -> tuple[int, float, float]:
+    page_x, page_y = int(x) // PAGE_CELLS, int(y) // PAGE_CELLS
+    page = page_y * (int(frame.columns) // PAGE_CELLS + 1) + page_x
+    return page, x - page_x * PAGE_CELLS, y - page_y * PAGE_CELLS
+
+
+@inlined
 def _steps_in_page(position: float, step: float) -> float:
     if step == 0:
         return math.inf
     return (PAGE_CELLS - position) / step if step > 0 else -position / step
 
 
-@allocating_helper
+@inlined
 def cell_at(lon_deg: float, lat_deg: float, frame: Record, lattice: np.ndarray) -> tuple[float, float]:
     """A point's column and row. NaN outside the lattice."""
     u, v = (lon_deg - frame.west) / frame.lon_step, (lat_deg - frame.south) / frame.lat_step
