@@ -86,8 +86,18 @@ class Levels(_Table):
     def merged(self, parts: list[Levels]) -> Levels:
         """`joined` for sorted levels and a few more."""
         new = Levels.joined(parts)
-        places, names = self.places_of(new.source, new.victim)[0], [field.name for field in fields(self)]
-        return Levels(*(np.insert(getattr(self, name), places, getattr(new, name)) for name in names))
+        if not len(new):
+            return self
+        places = self.places_of(new.source, new.victim)[0] + np.arange(len(new))
+        is_old = np.ones(len(self) + len(new), bool)
+        is_old[places] = False
+
+        def column(name: str) -> np.ndarray:
+            whole = np.empty(len(is_old), getattr(self, name).dtype)
+            whole[is_old], whole[places] = getattr(self, name), getattr(new, name)
+            return whole
+
+        return Levels(*(column(field.name) for field in fields(self)))
 
     def places_of(self, source: np.ndarray, victim: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where each pair is among sorted levels, and whether it is there at all."""

@@ -36,21 +36,19 @@ def open_channels(
 ) -> Channels:
     """A transmitter that is built may also stay where it is, even off the band's channels."""
     bands = bands or transmitters.bands
-    numbers: dict[tuple[int, int, int, int, int], int] = {}
-    set_of = []
-    for row in rows:
-        partner = transmitters.partner[row]
-        is_tied = partner >= 0 and transmitters.fixed[partner] and bands[transmitters.band[row]].ties
-        key = (
-            transmitters.band[row],
-            transmitters.bandwidth_khz[row],
-            halves[row],
-            transmitters.given_khz[partner] if is_tied else NO_FREQUENCY,
-            transmitters.given_khz[row] if transmitters.is_built[row] else NO_FREQUENCY,
-        )
-        set_of.append(numbers.setdefault(key, len(numbers)))
-    sets_khz = [_channel_set(bands[band], *rest) for band, *rest in numbers]
-    tie_khz = np.array([band.duplex_khz if band.ties else NO_TIE for band in bands])[transmitters.band[rows]]
+    partner, band = transmitters.partner[rows], transmitters.band[rows]
+    tie_khz = np.array([each.duplex_khz if each.ties else NO_TIE for each in bands])[band]
+    is_tied = (partner >= 0) & transmitters.fixed[partner] & (tie_khz != NO_TIE)
+    keys = (
+        band,
+        transmitters.bandwidth_khz[rows],
+        halves[rows],
+        np.where(is_tied, transmitters.given_khz[partner], NO_FREQUENCY),
+        np.where(transmitters.is_built[rows], transmitters.given_khz[rows], NO_FREQUENCY),
+    )
+    numbers: dict[tuple[int, ...], int] = {}
+    set_of = [numbers.setdefault(tuple(key), len(numbers)) for key in np.column_stack(keys).tolist()]
+    sets_khz = [_channel_set(bands[number], *rest) for number, *rest in numbers]
     return Channels(rows, sets_khz, np.array(set_of, np.int64), tie_khz)
 
 

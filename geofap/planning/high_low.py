@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.spatial import KDTree
 
 from geofap.interference.geometry import COSITE_KM, earth_frames
@@ -16,9 +17,6 @@ from geofap.model.transmitters import Transmitters
 from geofap.planning.spectrum import band_groups
 from geofap.planning.two_sides import split_in_two
 from geofap.radio.bands import NO_FREQUENCY
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 UPPER, EITHER, LOWER = 1, 0, -1
 
@@ -135,33 +133,27 @@ def _duplex_ends(transmitters: Transmitters) -> tuple[np.ndarray, np.ndarray, np
     ends_km = earth_frames(terminals.lon_deg[ends.ravel()], terminals.lat_deg[ends.ravel()])[0].reshape(
         2, -1, 3
     )
-    apart_km = KDTree(ends_km[:, is_own].reshape(-1, 3)).query(ends_km, distance_upper_bound=COSITE_KM)[0]
-    counts = np.isfinite(apart_km).any(axis=0)
+    counts, own_km = is_own.copy(), ends_km[:, is_own].reshape(-1, 3)
+    if not is_own.all():
+        apart_km = KDTree(own_km).query(ends_km[:, ~is_own], distance_upper_bound=COSITE_KM)[0]
+        counts[~is_own] = np.isfinite(apart_km).any(axis=0)
     _, first, terminal = np.unique(ends[:, counts].ravel(), return_index=True, return_inverse=True)
     # Terminals that are joined by a chain of near ones share a site.
-    near = KDTree(ends_km[:, counts].reshape(-1, 3)[first]).query_pairs(COSITE_KM)
-    places = _components(_graph(len(first), near))[terminal].reshape(2, -1)
+    near = KDTree(ends_km[:, counts].reshape(-1, 3)[first]).query_pairs(COSITE_KM, output_type="ndarray")
+    places = _components(_graph(len(first), *near.T))[terminal].reshape(2, -1)
     keys = band_groups(transmitters)[rows[counts]] * len(first) + places
     sender, receiver = np.unique(keys.ravel(), return_inverse=True)[1].reshape(2, -1)
     return rows[counts], sender, receiver
 
 
-def _graph(size: int, edges: Iterable[Iterable[int]]) -> nx.Graph:
-    import networkx as nx  # slow to load, and needed for duplex bands alone
-
-    graph = nx.empty_graph(size)
-    graph.add_edges_from(edges)
-    return graph
+def _graph(size: int, one: np.ndarray, other: np.ndarray) -> csr_array:
+    """Not networkx's, which takes a second for the sites of 10,000 links."""
+    return csr_array((np.ones(2 * len(one), bool), (np.r_[one, other], np.r_[other, one])), (size, size))
 
 
-def _components(graph: nx.Graph) -> np.ndarray:
+def _components(graph: csr_array) -> np.ndarray:
     """The number of each vertex's component, in the order of their lowest vertices."""
-    import networkx as nx
-
-    component = np.empty(len(graph), np.int64)
-    for number, members in enumerate(nx.connected_components(graph)):
-        component[list(members)] = number
-    return component
+    return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def _half_of(transmitters: Transmitters, freq_khz: np.ndarray) -> np.ndarray:
@@ -189,21 +181,18 @@ def _two_colour(
     forced: np.ndarray, sender: np.ndarray, receiver: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Alternates outwards from the forced sites, and in other components from the busiest site."""
-    import networkx as nx
-
-    graph = _graph(len(forced), np.column_stack([sender, receiver]).tolist())
-    component, colour = _components(graph), forced.astype(np.int8)
-    degree = np.array([len(graph[site]) for site in graph])
+    size = len(forced)
+    graph = _graph(size, sender, receiver)
+    component, colour, degree = _components(graph), forced.astype(np.int8), np.diff(graph.indptr)
     busiest_first = np.lexsort((-degree, forced == 0))
     roots = busiest_first[np.unique(component[busiest_first], return_index=True)[1]]
     colour[roots[colour[roots] == EITHER]] = LOWER
     # One vertex joined to all the coloured sites makes the search spread from them at once.
-    graph.add_edges_from(("start", site) for site in np.flatnonzero(colour).tolist())
-    for known, site in nx.bfs_edges(
-        graph, "start", sort_neighbors=lambda sites: sorted(set(sites) - {"start"})
-    ):
-        if known != "start":
-            colour[site] = -colour[known]
+    coloured = np.flatnonzero(colour)
+    graph = _graph(size + 1, np.append(sender, coloured), np.append(receiver, np.full(len(coloured), size)))
+    order, reached_from = breadth_first_order(graph, size)
+    for site in order[1 + len(coloured) :].tolist():
+        colour[site] = -colour[reached_from[site]]
     return colour, component
 
 

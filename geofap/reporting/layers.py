@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import geopandas as gpd
@@ -30,13 +31,13 @@ _LEAST_CHANGE_COLUMNS = ["retuned", "previous_a_mhz", "previous_b_mhz"]
 
 
 def nodes_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
-    study, transmitters = checked.study, checked.study.transmitters
+    study, transmitters, text_of = checked.study, checked.study.transmitters, cache(mhz_text)
 
     def frequencies_at(terminal: np.ndarray) -> list[str]:
         texts: list[list[str]] = [[] for _ in study.ground_m]
         pairs = np.column_stack([transmitters.terminal_node[terminal], checked.assignment.freq_khz])
-        for node, freq_khz in np.unique(pairs[~checked.off_air], axis=0).tolist():
-            texts[node].append(mhz_text(freq_khz))
+        for node, freq_khz in sorted(set(map(tuple, pairs[~checked.off_air].tolist()))):
+            texts[node].append(text_of(freq_khz))
         return [", ".join(text) for text in texts]
 
     has_dem = study.coupling.terrain.dem is not None
