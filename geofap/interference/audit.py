@@ -130,13 +130,13 @@ def _audit(
     offset_khz = np.abs(freq_khz[pairs.source] - freq_khz[pairs.victim])
     pairs = pairs.at(offset_khz)
     nfd_db = np.where(live, protection.nfd_db(pairs.source, pairs.victim, offset_khz), np.nan)
-    margin_db = np.where(live, protection.margin_db(pairs, offset_khz), np.nan)
+    margin_db = nfd_db - protection.needed_nfd_db(pairs)
     faded_mw, fades = (
         np.where(live, to_mw(pairs.level_dbm - pairs.credit_db - nfd_db), 0),
         pairs.credit_db > 0,
     )
     steady_mw, fading_mw = (protection.total_mw(pairs, faded_mw * kind) for kind in (~fades, fades))
-    load_mw = protection.total_mw(pairs, live * protection.load_mw(pairs, offset_khz))
+    load_mw = protection.total_mw(pairs, np.where(live, protection.load_after_mw(pairs, nfd_db), 0))
     is_own, fade_margin_db = (
         on_air & ~transmitters.is_neighbour,
         transmitters.padded(budget.fade_margin_db, np.nan),

@@ -89,13 +89,12 @@ class Protection:
 
     def load_mw(self, pairs: Pairs, offset_khz: np.ndarray) -> np.ndarray:
         """What each pair counts towards its receiver's summed limit."""
-        return to_mw(
-            self._load_dbm(pairs.at(offset_khz)) - self.nfd_db(pairs.source, pairs.victim, offset_khz)
-        )
+        nfd_db = self.nfd_db(pairs.source, pairs.victim, offset_khz)
+        return self.load_after_mw(pairs.at(offset_khz), nfd_db)
 
-    def unfiltered_load_mw(self, pairs: Pairs) -> np.ndarray:
-        """The same before NFD, for pairs that do not share a centre."""
-        return to_mw(self._load_dbm(pairs))
+    def load_after_mw(self, pairs: Pairs, nfd_db: np.ndarray | float) -> np.ndarray:
+        """The same after this much NFD. Twins on one centre must come from `Pairs.at`."""
+        return to_mw(self._load_dbm(pairs) - nfd_db)
 
     def total_mw(self, pairs: Pairs, each_mw: np.ndarray) -> np.ndarray:
         return np.bincount(pairs.receiver, each_mw, 2 * len(self.limit_dbm)).astype(float)

@@ -72,12 +72,12 @@ def _in_overloads(framing: Framing, freq_khz: np.ndarray) -> np.ndarray:
     """The transmitters whose receivers are overloaded, and those that reach them."""
     pairs, protection, size = framing.pairs, framing.study.protection, len(freq_khz)
     on_air = freq_khz != NO_FREQUENCY
-    pairs = pairs[np.flatnonzero(on_air[pairs.source] & on_air[pairs.victim])]
+    live = on_air[pairs.source] & on_air[pairs.victim]
     total_mw = protection.total_mw(
-        pairs, protection.load_mw(pairs, freq_khz[pairs.source] - freq_khz[pairs.victim])
+        pairs, live * protection.load_mw(pairs, freq_khz[pairs.source] - freq_khz[pairs.victim])
     )
     is_involved = (
         total_mw.reshape(2, size) > protection.sum_limit_mw - framing.study.matrix.allowance_mw
     ).any(axis=0)
-    is_involved[pairs.source[is_involved[pairs.victim]]] = True
+    is_involved[pairs.source[live & is_involved[pairs.victim]]] = True
     return is_involved

@@ -190,7 +190,7 @@ def _field(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         return naive.to_numpy().astype(f"datetime64[{unit}]"), missing
     if column.dtype.kind in "bif":
         return column.to_numpy(dtype=getattr(column.dtype, "numpy_dtype", column.dtype), na_value=0), missing
-    return column.to_numpy(dtype=object, na_value=""), missing
+    return np.where(missing, "", np.asarray(column, object)), missing
 
 
 def _geometry_arguments(frame: pd.DataFrame, type_if_empty: str) -> dict[str, Any]:

@@ -130,7 +130,7 @@ def _loads(variants: list[Task]) -> tuple[np.ndarray, np.ndarray]:
     radio_type = protection.radio_type
     loads["types"] = radio_type[pairs.source] * len(protection.nfd.curve) + radio_type[pairs.victim]
     for number, task in enumerate(variants):
-        loads["apart"][:, number] = protection.unfiltered_load_mw(task.pairs) / room_mw
+        loads["apart"][:, number] = protection.load_after_mw(task.pairs, 0) / room_mw
         loads["joined"][:, number] = protection.load_mw(task.pairs, np.zeros(len(pairs), np.int64)) / room_mw
     return _by_row(variants[0], loads, np.flatnonzero(np.isfinite(room_mw)))
 
