@@ -84,8 +84,9 @@ def picture_worker() -> Iterator[PictureWorker]:
 
 
 def _start_process() -> subprocess.Popen[bytes] | None:
-    # -P, so that a file in the user's folder is never imported in place of a library.
-    command = [sys.executable, "-P", "-m", __name__]
+    # With this process's own search path, so that it loads this geofap and none of the user's files.
+    program = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+    command = [sys.executable, "-P", "-c", program, *map(str, sys.path)]
     try:
         return subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
@@ -94,7 +95,8 @@ def _start_process() -> subprocess.Popen[bytes] | None:
         return None
 
 
-def _serve() -> None:
+def serve() -> None:
+    """What the second process runs."""
     gc.disable()  # the process is too short-lived for sweeps to pay
     from geofap.output.map.page import write_map
     from geofap.output.plots.figures import warm_up
@@ -107,7 +109,3 @@ def _serve() -> None:
     write_plots(plotted, folder)
     write_map(content.result(), folder)
     gc.freeze()
-
-
-if __name__ == "__main__":
-    _serve()
