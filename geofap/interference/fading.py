@@ -51,7 +51,9 @@ class Fading:
             diversity_spacing_m=sent.diversity_spacing_m,
             cross_polar_cn_db=np.where(np.isnan(shared_xpic_db), np.nan, sent.threshold_dbm - sent.noise_dbm),
             xpic_db=np.nan_to_num(shared_xpic_db),
-            xpd_db=np.minimum(*(geometry.xpd_db[end.pattern, 0] for end in (geometry.tx, geometry.rx))),
+            xpd_db=np.minimum(
+                *(geometry.patterns.xpd_db[end.pattern, 0] for end in (geometry.tx, geometry.rx))
+            ),
         )
 
     def needed_margin_db(self, paths: Paths) -> np.ndarray:

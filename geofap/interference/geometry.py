@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geofap.interference.gain_tables import GainTables, gain_and_xpd_db, tabulate_gains
 from geofap.model.pattern_frequencies import pattern_frequencies_ghz
 from geofap.model.transmitters import Transmitters
-from geofap.radio.antennas import Pattern, gain_dbi, xpd_db
+from geofap.radio.antennas import Pattern
 from terrain.compiled import inlined, kernel
 from terrain.geodesy import unit_vectors
 
@@ -18,9 +19,6 @@ COSITE_KM = 0.01
 
 _EQUATORIAL_RADIUS_KM = 6378.137
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
-_SAMPLES = 2048
-# Even in the root of the angle, which spends the samples on the main lobe.
-_SAMPLED_DEG = 180 * np.linspace(0, 1, _SAMPLES + 1) ** 2
 
 
 class Antennas(NamedTuple):
@@ -41,9 +39,7 @@ class Geometry(NamedTuple):
     rx: Antennas
     length_km: np.ndarray
     """Of each transmitter's own path."""
-    gain_dbi: np.ndarray
-    """[pattern, angle sample], as is the one below."""
-    xpd_db: np.ndarray
+    patterns: GainTables
 
 
 def make_geometry(
@@ -77,22 +73,8 @@ def make_geometry(
     sender, receiver = transmitters.tx_terminal, transmitters.rx_terminal
     tx = end(sender, receiver, transmitters.tx_antenna, transmitters.tx_gain_dbi)
     rx = end(receiver, sender, transmitters.rx_antenna, transmitters.rx_gain_dbi)
-    gains = np.array(
-        [_sampled_gain_dbi(antennas[name], peak, freqs) for name, peak, freqs in patterns], np.float32
-    )
-    xpds = np.array([xpd_db(antennas[name], _SAMPLED_DEG) for name, *_ in patterns], np.float32)
-    return Geometry(tx, rx, np.linalg.norm(tx.ground_km - rx.ground_km, axis=1), gains, xpds)
-
-
-def envelope_dbi(geometry: Geometry, off_axis_rad: np.ndarray) -> np.ndarray:
-    """[pattern, angle]: the highest gain at each angle or any wider one."""
-    from_behind_dbi = np.maximum.accumulate(geometry.gain_dbi[:, ::-1], axis=1)[:, ::-1]
-    below = (np.sqrt(off_axis_rad / np.pi) * _SAMPLES).astype(np.int64)
-    return np.ascontiguousarray(from_behind_dbi[:, below], float)
-
-
-def _sampled_gain_dbi(antenna: str | Pattern, peak_dbi: float, freqs_ghz: tuple[float, ...]) -> np.ndarray:
-    return np.max([gain_dbi(antenna, _SAMPLED_DEG, peak_dbi, freq_ghz) for freq_ghz in freqs_ghz], axis=0)
+    tables = tabulate_gains((antennas[name], peak, freqs) for name, peak, freqs in patterns)
+    return Geometry(tx, rx, np.linalg.norm(tx.ground_km - rx.ground_km, axis=1), tables)
 
 
 def earth_frames(lon_deg: np.ndarray, lat_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -127,11 +109,6 @@ def _bearing(antennas: Antennas, row: int, target_km: np.ndarray, target: int) -
     return east / level_km, north / level_km, math.sqrt(squared_km2)
 
 
-@inlined
-def _sample_position(off_axis_rad: float) -> float:
-    return min(math.sqrt(off_axis_rad / math.pi) * _SAMPLES, _SAMPLES - 1e-6)
-
-
 def path_gains(
     geometry: Geometry,
     antennas: Antennas,
@@ -162,12 +139,6 @@ def _fill_gains(
         level = east * antennas.aim[row, 0] + north * antennas.aim[row, 1]
         cosine = math.cos(elevation_rad[path]) * level + math.sin(elevation_rad[path]) * antennas.aim[row, 2]
         found[0, path] = math.acos(max(-1.0, min(1.0, cosine)))
-        position = _sample_position(found[0, path])
-        found[1, path] = _between_samples(geometry.gain_dbi, antennas.pattern[row], position)
-        found[2, path] = _between_samples(geometry.xpd_db, antennas.pattern[row], position)
-
-
-@inlined
-def _between_samples(table: np.ndarray, pattern: int, position: float) -> float:
-    below = int(position)
-    return table[pattern, below] + (position - below) * (table[pattern, below + 1] - table[pattern, below])
+        found[1, path], found[2, path] = gain_and_xpd_db(
+            geometry.patterns, antennas.pattern[row], math.degrees(found[0, path])
+        )

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from geofap.interference.coupling import Coupling
-from geofap.interference.geometry import envelope_dbi
+from geofap.interference.gain_tables import envelope_dbi
 from geofap.interference.leaves import FURTHEST_KM, GAIN_SAMPLES, LOSS_SAMPLES, SAMPLES, beams_of
 from geofap.interference.pairs import Levels
 from geofap.interference.protection import Protection
@@ -30,7 +30,7 @@ class Pruner:
         self._sent, self._geometry, self._nfd = sent, geometry, protection.nfd
         self._reach_khz = protection.reach_khz
         angle_rad = np.arcsin(np.linspace(0, 1, GAIN_SAMPLES + 1) ** 2)
-        self._gain_at = to_mw(envelope_dbi(geometry, angle_rad))
+        self._gain_at = to_mw(envelope_dbi(geometry.patterns, np.degrees(angle_rad)))
         # Co-site isolation stands in for both gains, so for close antennas neither may count as a loss.
         self._gain_at[:, 0] = np.maximum(self._gain_at[:, 0], 1)
         power_mw = to_mw(eirp_dbm(sent.power_dbm, sent.tx_feeder_db, 0)) * carriers(sent.polarization)
