@@ -128,7 +128,8 @@ def _audit(
     pairs, on_air = study.matrix.levels.pairs(polarization), freq_khz != NO_FREQUENCY
     live = on_air[pairs.source] & on_air[pairs.victim]
     offset_khz = np.abs(freq_khz[pairs.source] - freq_khz[pairs.victim])
-    pairs = pairs.at(offset_khz)
+    # Two rows that are off the air share no centre.
+    pairs = pairs.at(np.where(live | (pairs.source == pairs.victim), offset_khz, 1))
     nfd_db = np.where(live, protection.nfd_db(pairs.source, pairs.victim, offset_khz), np.nan)
     margin_db = nfd_db - protection.needed_nfd_db(pairs)
     faded_mw, fades = (

@@ -41,13 +41,18 @@ class Protection:
     nfd: NfdTable
     watched_db: float = 0.0
     """Pairs that come this close to a limit are reported, so they must be computed."""
+    looser: Protection | None = None
+    """What this was tightened from."""
 
     @cached_property
     def sum_limit_mw(self) -> np.ndarray:
         return tolerable_mw(self.max_degradation_db, self.noise_dbm)
 
     def tightened(self, max_degradation_db: np.ndarray) -> Protection:
-        return replace(self, max_degradation_db=np.minimum(self.max_degradation_db, max_degradation_db))
+        least_db = np.minimum(self.max_degradation_db, max_degradation_db)
+        if np.array_equal(least_db, self.max_degradation_db):
+            return self
+        return replace(self, max_degradation_db=least_db, looser=self)
 
     def nfd_db(self, source: np.ndarray, victim: np.ndarray, offset_khz: np.ndarray) -> np.ndarray:
         shape = np.shape(offset_khz)

@@ -101,10 +101,9 @@ class Study:
             )
             for_target_db = np.where(may_join, joined_db, np.fmax(for_target_db, apart_db))
         for_signal_db = np.where(self.own.must_work & self.limits_sums, fade_margin_db, 0)
-        spares_db = np.array([for_signal_db, for_target_db])
-        protection = self.protection.tightened(
-            padded(np.where(spares_db > 0, spares_db, np.inf).min(axis=0), np.inf)
-        )
+        protection = self.protection
+        for spare in (for_signal_db, for_target_db):
+            protection = protection.tightened(padded(np.where(spare > 0, spare, np.inf), np.inf))
         return replace(
             self,
             protection=protection,

@@ -21,13 +21,16 @@ from geofap.radio.bands import NO_FREQUENCY
 UPPER, EITHER, LOWER = 1, 0, -1
 
 
-def choose_halves(study: Study, existing_khz: np.ndarray, pairs: Pairs) -> np.ndarray:
+def choose_halves(
+    study: Study, existing_khz: np.ndarray, pairs: Pairs, *, without: np.ndarray | None = None
+) -> np.ndarray:
     """UPPER or LOWER for each transmitter, or EITHER where the solver is left to choose.
 
     That is so for a link that shares no site, and for one whose two sites have to be of the same half.
+    `without` marks transmitters to leave out.
     """
     transmitters = study.transmitters
-    rows, sender, receiver = _duplex_ends(transmitters)
+    rows, sender, receiver = _duplex_ends(transmitters, without)
     halves = np.full(len(transmitters), EITHER, np.int8)
     if not len(rows):
         return halves
@@ -44,7 +47,7 @@ def choose_halves(study: Study, existing_khz: np.ndarray, pairs: Pairs) -> np.nd
     of_row = np.full(len(transmitters), len(pinned) - 1)  # The last holds the neighbours at other sites.
     of_row[rows] = component[sender]
     is_built = existing_khz != NO_FREQUENCY
-    known = np.where(is_built, _half_of(transmitters, existing_khz), halves)
+    known = np.where(is_built, half_of(transmitters, existing_khz), halves)
     return halves * _turn_components(study, pairs, known, of_row, pinned)[of_row]
 
 
@@ -60,7 +63,7 @@ class SiteHalves:
         self._ends = dict(
             zip(rows.tolist(), zip(sender.tolist(), receiver.tolist(), strict=True), strict=True)
         )
-        halves = _half_of(transmitters, on_air_khz).tolist()
+        halves = half_of(transmitters, on_air_khz).tolist()
         self._in_use = {each for row in self._ends for each in self._uses(row, halves[row])}
         self._overruled: set[int] = set()
 
@@ -118,14 +121,15 @@ def _mixed_sites(
     return np.unique(transmitters.terminal_node[np.concatenate(terminals)])
 
 
-def _duplex_ends(transmitters: Transmitters) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _duplex_ends(
+    transmitters: Transmitters, without: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The transmitters in duplex bands, and numbers for their two ends: one for each site and band.
 
     Neighbours count if they have an end at one of the user's sites.
     """
-    rows = np.flatnonzero(
-        transmitters.in_band & transmitters.of_band(lambda band: band.duplex_khz > 0, False)
-    )
+    is_duplex = transmitters.in_band & transmitters.of_band(lambda band: band.duplex_khz > 0, False)
+    rows = np.flatnonzero(is_duplex if without is None else is_duplex & ~without)
     is_own, terminals = ~transmitters.is_neighbour[rows], transmitters.terminals
     if not is_own.any():
         return rows[:0], rows[:0], rows[:0]
@@ -156,7 +160,7 @@ def _components(graph: csr_array) -> np.ndarray:
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
-def _half_of(transmitters: Transmitters, freq_khz: np.ndarray) -> np.ndarray:
+def half_of(transmitters: Transmitters, freq_khz: np.ndarray) -> np.ndarray:
     halves = np.full(len(transmitters), EITHER)
     for number, band in enumerate(transmitters.bands):
         rows = (transmitters.band == number) & band.holds(freq_khz) & (band.duplex_khz > 0)
@@ -172,7 +176,7 @@ def _halves_in_use(
     receiver: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """How often each site acts as a high site, and as a low one. Receiving low is acting high."""
-    half = _half_of(transmitters, freq_khz)[rows]
+    half = half_of(transmitters, freq_khz)[rows]
     sites, acts_as = np.concatenate([sender, receiver]), np.concatenate([half, -half])
     return np.bincount(sites, acts_as == UPPER), np.bincount(sites, acts_as == LOWER)
 

@@ -13,15 +13,16 @@ import numpy as np
 from geofap.interference.audit import audit_plan
 from geofap.interference.study import Study
 from geofap.model.band_membership import Existing
+from geofap.planning.choosing import Chooser
 from geofap.planning.clusters import count_missing, losses, plan_afresh, plan_least_change, touching_groups
 from geofap.planning.effort import Effort
 from geofap.planning.encoding import Encoding
 from geofap.planning.framing import Framing
-from geofap.planning.high_low import EITHER, choose_halves
+from geofap.planning.high_low import EITHER
 from geofap.planning.other_halves import with_other_halves
 from geofap.planning.packing.annealing import Packed, packed
 from geofap.planning.placing import Placer
-from geofap.planning.polarization import choosable, choose_polarization
+from geofap.planning.polarization import choosable
 from geofap.planning.priorities import has_priorities, plan_in_tiers
 from geofap.planning.rebuilding import in_order_of_rank
 from geofap.planning.search import Found
@@ -85,10 +86,9 @@ class Planner:
             # What is built and passes the check must not look overloaded because of pruning.
             study = audit_plan(study, built_khz, transmitters.polarization).study
         self._study, self._turnable = study, choosable(study)
-        self.polarization = choose_polarization(study, self._turnable)
-        planning = study.for_planning(self.polarization)
-        pairs = planning.matrix.levels.pairs(self.polarization)
-        self._framing = Framing(planning, pairs, choose_halves(study, built_khz, pairs))
+        self._chooser = Chooser(study, self._turnable)
+        chosen = self._chooser.for_all()
+        self._framing, self.polarization = chosen.framing, chosen.polarization
         self.clusters = touching_groups(self._framing)
 
     def assign(self, options: SolverOptions, client: Any = None) -> Assignment:
@@ -216,10 +216,10 @@ class Planner:
             and count_missing(self._framing, rows, found.freq_khz)
         ):
             found = self._try_without_pruning(groups, standing_khz, found, effort.part(_UNPRUNED_SHARE))
-        if is_ranked and count_missing(self._framing, rows, found.freq_khz):
-            found = plan_in_tiers(
-                self._plan, self._framing, rows, standing_khz, found, effort.part(_TIERS_SHARE)
-            )
+        may_give_way = rows if is_ranked else rows[self._study.transmitters.is_live[rows]]
+        if count_missing(self._framing, may_give_way, found.freq_khz):
+            found = self._by_rank(rows, standing_khz, found, effort.part(_TIERS_SHARE))
+            assignment.polarization = self.polarization
         if count_missing(self._framing, rows, found.freq_khz):
             full.append(_FullCluster(rows, left_out, effort.share(packing_share)))
         if not has_choices:
@@ -228,6 +228,14 @@ class Planner:
         for group in groups:
             bound = bound.plus(self._bound(group, effort.share(_BOUNDS_SHARE / len(groups))))
         return replace(found, bound=bound)
+
+    def _by_rank(self, rows: np.ndarray, standing_khz: np.ndarray, found: Found, effort: Effort) -> Found:
+        start = Packed(self._framing, found.freq_khz, self.polarization)
+        best = plan_in_tiers(self._plan, self._chooser, start, rows, standing_khz, effort)
+        self._framing, self.polarization = best.framing, best.polarization
+        is_whole = not count_missing(best.framing, rows, best.freq_khz)
+        front = [total_usage(self._study.transmitters, best.freq_khz, rows)] * is_whole
+        return replace(found, freq_khz=best.freq_khz, front=front)
 
     def _least_left_out(self, rows: np.ndarray, options: SolverOptions) -> int:
         loosest = self.loosest_encoding(rows)

@@ -24,14 +24,15 @@ def rests_on_polarization(study: Study) -> np.ndarray:
     return sent.any_of_link(rests)[sent.link]
 
 
-def choose_polarization(study: Study, open_rows: np.ndarray) -> np.ndarray:
+def choose_polarization(study: Study, given: np.ndarray, open_rows: np.ndarray) -> np.ndarray:
     """Crosses the pairs of links whose separation shrinks most. Both directions of a link share one."""
     transmitters, levels = study.transmitters, study.matrix.levels
     if not open_rows.any():
-        return transmitters.polarization
-    known = open_rows | is_single(transmitters.polarization)
+        return given
+    given = np.where(open_rows, np.int8(Polarization.UNSTATED), given)
+    known = open_rows | is_single(given)
     levels = levels[np.flatnonzero(known[levels.source] & known[levels.victim])]
-    unstated = np.full_like(transmitters.polarization, Polarization.UNSTATED)
+    unstated = np.full_like(given, Polarization.UNSTATED)
     parallel, crossed = (
         levels.pairs(unstated),
         levels.pairs(unstated, also_crossed=np.ones(len(levels), bool)),
@@ -39,7 +40,7 @@ def choose_polarization(study: Study, open_rows: np.ndarray) -> np.ndarray:
     parallel_khz, crossed_khz = map(study.protection.needed_offset_khz, (parallel, crossed))
     crossed_khz[study.protection.may_share_centre(crossed, study.protection.sum_limit_mw[crossed.victim])] = 0
     over = np.flatnonzero(study.protection.needed_nfd_db(parallel) > 0)
-    link, of_link = transmitters.link, transmitters.polarization[transmitters.first_of_link]
+    link, of_link = transmitters.link, given[transmitters.first_of_link]
     side = split_in_two(
         link[parallel.source[over]],
         link[parallel.victim[over]],
@@ -47,4 +48,4 @@ def choose_polarization(study: Study, open_rows: np.ndarray) -> np.ndarray:
         (of_link == Polarization.H).astype(int) - (of_link == Polarization.V),
     )
     chosen = np.where(side[link] > 0, Polarization.H, Polarization.V)
-    return np.where(open_rows, chosen, transmitters.polarization).astype(np.int8)
+    return np.where(open_rows, chosen, given).astype(np.int8)

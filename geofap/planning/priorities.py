@@ -8,14 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from geofap.model.transmitters import Transmitters
+from geofap.planning.choosing import Chooser
 from geofap.planning.clusters import count_missing, losses, ranked_losses
 from geofap.planning.effort import Effort
 from geofap.planning.framing import Framing
+from geofap.planning.packing.annealing import Packed
 from geofap.planning.search import Found
-from geofap.planning.spectrum import total_usage
 from geofap.radio.bands import NO_FREQUENCY
 
 _MOST_TIERS = 8
+_TRY_SHARE = 0.4
 
 PlanGroups = Callable[[Framing, list[np.ndarray], np.ndarray, Effort], Found]
 
@@ -27,35 +29,45 @@ def has_priorities(transmitters: Transmitters, rows: np.ndarray) -> bool:
 
 def plan_in_tiers(
     plan: PlanGroups,
-    framing: Framing,
+    chooser: Chooser,
+    start: Packed,
     rows: np.ndarray,
     standing_khz: np.ndarray,
-    found: Found,
     effort: Effort,
-) -> Found:
-    """Betters a plan that ignored priorities, by planning each tier without the ones below it.
+) -> Packed:
+    """Betters a plan that ignored ranks, by planning each tier without the ones below it.
 
-    A tier is tried both around the higher links as they stand, and together with them.
+    A tier is tried around the higher links as they stand; together with them; and so again, under halves and
+    polarisations that are chosen for them alone.
     """
-    transmitters, best_khz = framing.study.transmitters, found.freq_khz
+    transmitters, best = start.framing.study.transmitters, start
     movable = rows[transmitters.movable[rows]]
     rank = transmitters.rank[movable]
-    ranks = np.unique(rank[rank >= rank[best_khz[movable] == NO_FREQUENCY].min()])
+    ranks = np.unique(rank[rank >= rank[best.freq_khz[movable] == NO_FREQUENCY].min()])
     tiers = np.array_split(ranks, min(len(ranks), _MOST_TIERS))
-    share = 0.5 / len(tiers)
+
+    def planned(under: Packed, these: np.ndarray, around_khz: np.ndarray) -> Packed:
+        found = plan(under.framing, [these], around_khz, effort.part(_TRY_SHARE / len(tiers)))
+        return replace(under, freq_khz=found.freq_khz)
+
+    def cost(each: Packed) -> tuple[list[int], tuple[int, ...]]:
+        return ranked_losses(each.framing, rows, each.freq_khz), losses(each.framing, rows, each.freq_khz)
+
     for tier in tiers:
         mine = movable[np.isin(rank, tier)]
-        if not count_missing(framing, mine, best_khz):
+        if not count_missing(best.framing, mine, best.freq_khz):
             continue
-        higher = movable[(rank < tier[0]) & (best_khz[movable] != NO_FREQUENCY)]
-        higher_khz = standing_khz.copy()
-        higher_khz[higher] = best_khz[higher]
-        plans_khz = [best_khz, plan(framing, [mine], higher_khz, effort.part(share)).freq_khz]
-        if len(higher) and count_missing(framing, mine, plans_khz[-1]):
-            together = [np.union1d(higher, mine)]
-            plans_khz.append(plan(framing, together, standing_khz, effort.part(share)).freq_khz)
-        best_khz = min(
-            plans_khz, key=lambda khz: (ranked_losses(framing, rows, khz), losses(framing, rows, khz))
-        )
-    is_whole = not count_missing(framing, rows, best_khz)
-    return replace(found, freq_khz=best_khz, front=[total_usage(transmitters, best_khz, rows)] * is_whole)
+        higher = movable[(rank < tier[0]) & (best.freq_khz[movable] != NO_FREQUENCY)]
+        together, higher_khz = np.union1d(higher, mine), standing_khz.copy()
+        higher_khz[higher] = best.freq_khz[higher]
+        tries = [best, planned(best, mine, higher_khz)]
+        if len(higher) and count_missing(best.framing, mine, tries[-1].freq_khz):
+            tries.append(planned(best, together, standing_khz))
+        best, lower = min(tries, key=cost), np.setdiff1d(movable, together)
+        may_gain = len(lower) or transmitters.is_live[mine].any()
+        is_short = count_missing(best.framing, mine, best.freq_khz)
+        if may_gain and is_short and (anew := chooser.for_higher(best, together, lower)):
+            anew = planned(anew, together, standing_khz)
+            if cost(anew)[0] < cost(best)[0]:
+                best = chooser.following(anew, movable)
+    return best

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from geofap.interference.pairs import Pairs
-from geofap.interference.protection import ROUNDING_DB, for_receivers
+from geofap.interference.protection import ROUNDING_DB, Protection, for_receivers
 from geofap.interference.study import Study
 from geofap.planning.channels import Channels
 from geofap.radio.bands import NO_FREQUENCY
@@ -42,10 +42,8 @@ class Task:
         is_settled = (standing.take(source) & standing.take(victim)) | (source == victim)
         self.pairs = every_pair[near[counts.take(source) & ~is_settled]]
         built = every_pair[near[is_settled]]
-        load_mw = protection.load_mw(built, standing_khz[built.source] - standing_khz[built.victim])
-        taken_mw = for_receivers(study.matrix.allowance_mw) + protection.total_mw(built, load_mw)
-        room_mw = for_receivers(protection.sum_limit_mw) * to_mw(ROUNDING_DB / 2) - taken_mw
-        self.room_mw = np.where(room_mw > 0, room_mw, taken_mw * (to_mw(GRACE_DB) - 1))
+        offset_khz = standing_khz[built.source] - standing_khz[built.victim]
+        self.room_mw = _room_mw(protection, built, offset_khz, study.matrix.allowance_mw)
 
     def with_pairs(self, pairs: Pairs) -> Task:
         """The same room, for some of its pairs or for altered ones."""
@@ -104,6 +102,24 @@ class Task:
     def missing_links(self, freq_khz: np.ndarray) -> np.ndarray:
         rows = self.channels.rows
         return np.unique(self.study.transmitters.link[rows[freq_khz[rows] == NO_FREQUENCY]])
+
+
+def _room_mw(
+    protection: Protection, built: Pairs, offset_khz: np.ndarray, allowance_mw: np.ndarray
+) -> np.ndarray:
+    """The grace under a limit that is already broken must not break a looser one that still holds."""
+    taken_mw = for_receivers(allowance_mw) + protection.total_mw(built, protection.load_mw(built, offset_khz))
+    room_mw = for_receivers(protection.sum_limit_mw) * to_mw(ROUNDING_DB / 2) - taken_mw
+    grace_mw, looser = taken_mw * (to_mw(GRACE_DB) - 1), protection.looser
+    if looser is not None and (room_mw <= 0).any():
+        # A pair with a credit weighs more under the looser limit. An infinite limit has no such pairs.
+        is_limited = np.isfinite(looser.max_degradation_db)
+        more_db = np.subtract(
+            looser.max_degradation_db, protection.max_degradation_db, out=0 * allowance_mw, where=is_limited
+        )
+        looser_mw = _room_mw(looser, built, offset_khz, allowance_mw) / for_receivers(to_mw(more_db))
+        grace_mw = np.minimum(grace_mw, looser_mw)
+    return np.where(room_mw > 0, room_mw, grace_mw)
 
 
 def clear_of(centres_khz: np.ndarray, others_khz: np.ndarray, separation_khz: np.ndarray) -> np.ndarray:

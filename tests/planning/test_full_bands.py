@@ -8,7 +8,7 @@ import pytest
 import geofap
 from geofap.errors import InputError
 from geofap.settings.choices import Algorithm
-from tests.networks import judged_plan, layers, plan, random_hops_km, reference
+from tests.networks import CLIMATE, judged_plan, layers, plan, random_hops_km, reference, warnings_with
 from tests.planning.test_against_brute_force import link_choices, random_case, shared_paths_case
 from tests.reference.judging import assert_sound
 
@@ -211,3 +211,86 @@ def test_a_live_link_does_not_give_way_among_pairs_that_are_computed_late(monkey
     result = plan(network, settings=settings, least_change=True, iterations=20)
     assert set(on_air(first)) < set(on_air(result)) < set(links.id)
     assert_sound(reference(network, result.links, settings=settings), least_change=True)
+
+
+HUB_DISHES = {"gain_dbi": 36, "power_dbm": 15, "bandwidth_mhz": 28}
+
+
+@pytest.mark.parametrize("covered_ahead", [0, 2000])
+def test_a_lower_link_between_two_hubs_does_not_set_their_halves(monkeypatch, covered_ahead):
+    monkeypatch.setattr("geofap.planning.planner.MOST_COVERED_AHEAD", covered_ahead)
+    one, other = (0, 0), (-2.5, 4.5)
+    spokes_km = [(one, (-3.1, -3.2)), (one, (-1.5, -2.7)), (other, (-0.8, 0.7)), (other, (1.5, 8.1))]
+    network = layers([*spokes_km, (one, other)], priority=[1, 1, 1, 1, 0], **HUB_DISHES)
+    settings = {"band": {"channels_mhz": [7442, 7498], "duplex_mhz": 300}, "interference": {"prune": True}}
+    result = plan(network, settings=settings)
+    assert on_air(result) == ["L0", "L1", "L2", "L3"]
+    assert not warnings_with(result, "High/low")
+    assert_sound(reference(network, result.links, settings=settings))
+
+
+@pytest.mark.parametrize(
+    ("polarization", "priority"),
+    [("???", [0, 1, 1]), ("???", [1, 0, 1]), ("???", [1, 1, 0]), ("H?VV", [1, 1, 0, 0])],
+)
+def test_higher_links_with_a_target_get_the_polarisations_that_they_need(polarization, priority):
+    """The hop's one channel pair holds an H row and a V row."""
+    stated = [each.strip("?") for each in polarization]
+    hops_km = [((0, 0), (4, 0))] * len(priority)
+    network = layers(hops_km, polarization=stated, priority=priority, xpic_db=25, **HUB_DISHES)
+    settings = CLIMATE | {
+        "band": {"channels_mhz": [7442], "duplex_mhz": 154},
+        "availability": {"target_percent": 99.9},
+        "interference": {"choose_polarization": True},
+    }
+    result = judged_plan(network, settings=settings)
+    assert list(result.links.status == "ok") == [each == 1 for each in priority]
+
+
+@pytest.mark.parametrize("fixed", [False, True])
+def test_a_live_link_takes_the_other_half_rather_than_go_off_the_air(fixed):
+    """The first two meet at a site in opposite halves."""
+    first, second, third, fourth = (8.168, 14.594), (16.579, 19.536), (11.385, 5.679), (13.272, -2.845)
+    network = layers(
+        [(first, second), (third, second), (third, fourth)],
+        gain_dbi=40,
+        power_dbm=20,
+        bandwidth_mhz=14,
+        freq_a_mhz=[18007, 18207, 18221],
+        freq_b_mhz=[18207, 18007, 18021],
+        fixed=[False, fixed, fixed],
+    )
+    settings = {"band": {"channels_mhz": [18007, 18021], "duplex_mhz": 200}, "radio": {"antenna": "ETSI-4"}}
+    result = judged_plan(network, settings=settings, least_change=True)
+    assert on_air(result) == ["L0", "L1", "L2"]
+    assert result.links.retuned.sum() == 1
+
+
+def test_the_grace_for_a_missed_target_does_not_break_the_summed_limit():
+    """Fixed L1 costs fixed L0 its target, and leaves it just inside its summed limit."""
+    hops_km = [((0, 0), (10, 0)), ((0, 3), (-5, 6)), ((0, -3), (-5, -6))]
+    settings = CLIMATE | {"band": {"channels_mhz": [18000]}, "interference": {"max_degradation_db": 0.5}}
+
+    def network(power_dbm):
+        columns = {"freq_a_mhz": [18000, 18000, None], "target_percent": [99.9926, None, None]}
+        return layers(hops_km, one_way=True, gain_dbi=40, power_dbm=[10, power_dbm, 15.5], **columns)
+
+    audit = reference(network(30), network(30)[1], settings=settings)
+    at_30_db = audit.degradation_db(audit.transmitters[0])
+    power_dbm = 30 + 10 * np.log10((10**0.0496 - 1) / (10 ** (at_30_db / 10) - 1))
+    result = plan(network(power_dbm), settings=settings, keep_existing=True)
+    assert on_air(result) == ["L0", "L1"]
+    assert [each["kind"] for each in result.summary["worst_violations"]] == ["availability"]
+
+
+def test_twins_that_are_both_off_the_air_earn_no_xpic():
+    hops_km = [((0, 0), (4, 0))] * 4
+    network = layers(hops_km, polarization=list("HVHV"), priority=[1, 1, 0, 0], xpic_db=25, **HUB_DISHES)
+    level_dbm = plan(network, settings={"band": {"channels_mhz": [7442], "duplex_mhz": 154}}).level_dbm
+    assert level_dbm[4, 6] == pytest.approx(level_dbm[0, 2] + 25)
+
+
+@pytest.mark.parametrize("header", ["Priority level", "PRIO", "Site A priority", "Priorität"])
+def test_a_column_that_looks_like_priority_is_not_passed_over_in_silence(header):
+    result = plan(long_and_short(**{header: [1, 2, 3, 4]}), settings=ONE_CHANNEL, algorithm="hedge")
+    assert warnings_with(result, header, "was not read", "priority")

@@ -40,17 +40,17 @@ def read_numbers(records: Records, name: str) -> np.ndarray:
         # A spreadsheet holds 99.999 % as 0.99999.
         values = np.where(values < 1, np.round(values * 100, 9), values)
     low, high = quantity.valid
-    fault = (
-        f"outside {low:.10g} to {high:.10g} {quantity.own_unit.label}" if quantity.advice else "not finite"
-    )
     bad = np.flatnonzero((values < low) | (values > high) | np.isinf(values)).tolist()
-    records.reject(
-        name,
-        {
-            row: f"{column.header} is {typed[row]:.10g} {units[row].label}, {fault}. {quantity.advice}"
-            for row in bad
-        },
-    )
+
+    def fault(row: int) -> str:
+        if not quantity.advice:
+            return f"{column.header} is {typed[row]:.10g}, which is not finite."
+        return (
+            f"{column.header} is {typed[row]:.10g} {units[row].label}, outside {low:.10g} to {high:.10g} "
+            f"{quantity.own_unit.label}. {quantity.advice}"
+        )
+
+    records.reject(name, {row: fault(row) for row in bad})
     values[bad] = np.nan
     # A power of 1 is as likely in watts as in dBm, and a Shapefile may have cut the unit off.
     is_doubtful = quantity.units is POWER.units or (quantity.advice and column.fit == Fit.TRUNCATED)

@@ -174,6 +174,8 @@ def _resembled_name(header: str, words: str, role: str) -> str | None:
     nearest = difflib.get_close_matches(squash(header), [name for name in names if len(name) > 3], 1, 0.8)
     if nearest:
         return names[nearest[0]]
+    if re.search(r"\bprio(rit\w*)?\b", words):
+        return "priority"
     return next((name for word, name in _TELLING_WORDS.items() if word in squash(header)), None)
 
 
