@@ -55,7 +55,7 @@ def plan_in_tiers(
 
     for tier in tiers:
         mine = movable[np.isin(rank, tier)]
-        if not count_missing(best.framing, mine, best.freq_khz):
+        if effort.interrupted.is_set() or not count_missing(best.framing, mine, best.freq_khz):
             continue
         higher = movable[(rank < tier[0]) & (best.freq_khz[movable] != NO_FREQUENCY)]
         together, higher_khz = np.union1d(higher, mine), standing_khz.copy()
