@@ -149,9 +149,9 @@ def _band_rules(checked: CheckedPlan) -> Iterator[str]:
     if len(mixed):
         yield (
             f"High/low conflict at {listing(study.network.nodes.id[mixed])}: such a site sends and "
-            "receives in one half of a duplex band, because of an odd ring or of existing links. Only "
-            f"co-site isolation ({study.settings.interference.cosite_isolation_db:g} dB assumed) and NFD "
-            "protect its receivers."
+            "receives in one half of a duplex band, because of an odd ring, existing links or priorities. "
+            f"Only co-site isolation ({study.settings.interference.cosite_isolation_db:g} dB assumed) and "
+            "NFD protect its receivers."
         )
 
 

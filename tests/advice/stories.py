@@ -5,7 +5,7 @@ import shlex
 import shutil
 import zipfile
 from collections.abc import Callable
-from contextlib import ExitStack, contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -165,6 +165,6 @@ def acting(folder):
     with pytest.MonkeyPatch.context() as patch, ExitStack() as stack:
         patch.chdir(folder)
         patch.setattr(picture_worker, "_start_process", lambda: None)
-        patch.setattr(picture_worker.PictureWorker, "drawing", lambda *_: nullcontext(list))  # too slow
+        patch.setattr("geofap.output.plots.plan_plots.write_plots", lambda *_: None)  # plots are slow
         patch.setattr(climate, "_find", lambda _: None)  # so are the climate maps, which are optional
         yield User(patch, stack)
