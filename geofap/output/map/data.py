@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import base64
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,18 +13,12 @@ from geofap.output import colours
 from geofap.output.fields import json_ready, plain_table, python_values
 from geofap.output.map.content import MapContent
 from geofap.output.map.hillshade import sample_relief
+from geofap.output.map.profiles import packed_profile
 from geofap.output.spectrum import occupied_stretches
-from geofap.output.thinning import telling_points
 from geofap.reporting.lines import vertices_deg
 from geofap.reporting.link_sheet import availability_text, outage_text
 from geofap.reporting.record import PlanRecord
-from terrain.compiled import kernel
 
-if TYPE_CHECKING:
-    from terrain import Profile
-
-_PROFILE_POINTS = 150
-_LOWEST_M, _STEPS_PER_M, _UNKNOWN_HEIGHT = -1000, 5, 0xFFFF  # As in profile_chart.js.
 _LINK_COLUMNS = ["status", "freq_a_mhz", "freq_b_mhz", "length_km", "los", "clearance_f1", "raise_masts_m"]
 _LINK_COLUMNS += ["margin_db", "retuned"]
 _LINK_COLUMNS += [
@@ -74,7 +67,7 @@ def map_data(record: PlanRecord) -> dict[str, Any]:
         "availability_classes": [(label, colour) for _, label, colour in colours.AVAILABILITY_CLASSES],
         "interferers": _columns(record.worst_interferers.drop(columns=_NOT_ON_THE_CARD, errors="ignore")),
         "neighbours": _neighbours(record),
-        "profiles": _profiles(record),
+        "profiles": list(map(packed_profile, record.link_profiles(np.arange(len(record.links))))),
         "frequency_colours": list(colours.frequency_colours(record.links).items()),
         "status_colours": {
             "violated": colours.VIOLATED,
@@ -147,30 +140,3 @@ def _modes(modes: pd.DataFrame) -> dict[str, list[Any]]:
 
 def _texts(values: pd.Series, text_of: Callable[[float], str]) -> list[str | None]:
     return [None if value is None else text_of(value) for value in python_values(values)]
-
-
-def _profiles(record: PlanRecord) -> list[dict[str, Any]]:
-    return list(map(_packed, record.link_profiles(np.arange(len(record.links)))))
-
-
-def _packed(profile: Profile) -> dict[str, Any]:
-    """Rows of 16-bit numbers in base 64: the position along the path, the ground and any clutter's top."""
-    kept = telling_points(profile, _PROFILE_POINTS)
-    rows = np.empty((2 + profile.clutter_m.any(), len(kept)), "<u2")
-    _pack(profile.distance_km[kept], profile.ground_m[kept], profile.clutter_m[kept], rows)
-    return {
-        "points": len(kept),
-        "rows": base64.b64encode(rows.tobytes()).decode("ascii"),
-        "antennas_m": [round(float(profile.antenna_a_m), 1), round(float(profile.antenna_b_m), 1)],
-    }
-
-
-@kernel
-def _pack(distance_km: np.ndarray, ground_m: np.ndarray, clutter_m: np.ndarray, rows: np.ndarray) -> None:
-    for point in range(len(distance_km)):
-        rows[0, point] = np.rint(distance_km[point] / distance_km[-1] * 0xFFFF)
-        for row in range(1, len(rows)):
-            steps = (ground_m[point] + clutter_m[point] * (row - 1) - _LOWEST_M) * _STEPS_PER_M
-            rows[row, point] = (
-                _UNKNOWN_HEIGHT if np.isnan(steps) else np.rint(min(max(steps, 0), _UNKNOWN_HEIGHT - 1))
-            )
