@@ -151,7 +151,7 @@ def _duplex_ends(
 
 
 def _graph(size: int, one: np.ndarray, other: np.ndarray) -> csr_array:
-    """Not networkx's, which takes a second for the sites of 10,000 links."""
+    """Not networkx's, which takes half a second for the sites of 10,000 links."""
     return csr_array((np.ones(2 * len(one), bool), (np.r_[one, other], np.r_[other, one])), (size, size))
 
 
