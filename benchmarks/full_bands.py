@@ -19,7 +19,7 @@ import pandas as pd
 import pyogrio
 
 import geofap
-from geofap.radio.antennas import f699_gain_dbi
+from geofap.equipment.antennas import f699_gain_dbi
 
 ROOT = Path(__file__).resolve().parents[1]
 OUT = ROOT / "benchmarks" / "out" / "full_bands"

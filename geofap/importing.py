@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geofap.equipment.antenna_classes import CLASS_NAMES, ranges_ghz
+from geofap.equipment.antennas import REFERENCE_PATTERNS, reference_pattern
 from geofap.errors import InputError
-from geofap.model.network import ENDS
-from geofap.model.notes import Notes
+from geofap.network.notes import Notes
+from geofap.network.tables import ENDS
 from geofap.output.files import whole_file
 from geofap.output.gis.geopackage import write_layers
 from geofap.output.spreadsheets import write_csv
-from geofap.radio.antenna_classes import CLASS_NAMES, ranges_ghz
-from geofap.radio.antennas import REFERENCE_PATTERNS, reference_pattern
 from geofap.reading.antennas.files import read_antenna
 from geofap.reading.configure import configure
 from geofap.reading.registers import read_registers
@@ -98,7 +98,7 @@ def import_registers(
     return Imported(
         gpd.GeoDataFrame(links.drop(columns=_ENDS), geometry=lines, crs="EPSG:4326"),
         register.rejected,
-        [*remarks.warnings, *register.notes, *antenna_notes, *counts_by_reason(register.rejected)],
+        [*map(str, remarks.warnings), *register.notes, *antenna_notes, *counts_by_reason(register.rejected)],
     )
 
 

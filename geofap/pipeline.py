@@ -7,22 +7,22 @@ from functools import partial
 
 import numpy as np
 
+from geofap.assignment.planner import Assignment, Planner
+from geofap.assignment.widening import Attempt, with_wider_bands
+from geofap.equipment.bands import NO_FREQUENCY
 from geofap.errors import InputError
-from geofap.explaining.link import explain_in_plan
-from geofap.interference.study import Study, make_study
-from geofap.model.band_membership import Existing
-from geofap.model.notes import Notes
-from geofap.model.pattern_frequencies import check_class_tables
-from geofap.model.transmitters import make_transmitters
-from geofap.planning.planner import Assignment, Planner
-from geofap.planning.widening import Attempt, with_wider_bands
+from geofap.interference.model import RadioModel, make_study
+from geofap.network.bands import Existing
+from geofap.network.notes import Notes
+from geofap.network.pattern_frequencies import check_class_tables
+from geofap.network.transmitters import make_transmitters
 from geofap.progress import OnProgress, ignore_progress
-from geofap.radio.bands import NO_FREQUENCY
 from geofap.reading.inputs import Inputs
 from geofap.reading.link_climate import read_climate
-from geofap.reporting.assemble import assemble_record
-from geofap.reporting.checked_plan import CheckedPlan, check_plan
 from geofap.result import Result
+from geofap.results.assemble import assemble_record
+from geofap.results.checked_plan import CheckedPlan, check_plan
+from geofap.results.explain.link import explain_in_plan
 from geofap.settings.schema import Settings
 from geofap.solving import SolverOptions
 
@@ -36,7 +36,7 @@ def existing_policy(*, keep_existing: bool, least_change: bool) -> Existing:
     return "keep" if keep_existing else "prefer" if least_change else "ignore"
 
 
-def study_inputs(inputs: Inputs, on_progress: OnProgress, earlier: Study | None = None) -> Study:
+def study_inputs(inputs: Inputs, on_progress: OnProgress, earlier: RadioModel | None = None) -> RadioModel:
     return make_study(
         inputs.network,
         inputs.settings,
@@ -50,7 +50,7 @@ def study_inputs(inputs: Inputs, on_progress: OnProgress, earlier: Study | None 
     )
 
 
-def study_as_given(inputs: Inputs, on_progress: OnProgress) -> Study:
+def study_as_given(inputs: Inputs, on_progress: OnProgress) -> RadioModel:
     """With no power chosen, as `check` sees the network."""
     unchosen = replace(inputs.transmitters, has_chosen_power=np.zeros(len(inputs.transmitters), bool))
     return study_inputs(replace(inputs, transmitters=unchosen), on_progress)
@@ -59,7 +59,7 @@ def study_as_given(inputs: Inputs, on_progress: OnProgress) -> Study:
 def plan_inputs(inputs: Inputs, existing: Existing, on_progress: OnProgress) -> tuple[Planner, CheckedPlan]:
     """What `plan` and `explain` share."""
 
-    def restudy(settings: Settings, earlier: Study) -> Study:
+    def restudy(settings: Settings, earlier: RadioModel) -> RadioModel:
         climate = read_climate(inputs.network, settings, Notes())
         transmitters = make_transmitters(
             inputs.network, settings, inputs.antennas, climate, existing, Notes()
@@ -69,14 +69,14 @@ def plan_inputs(inputs: Inputs, existing: Existing, on_progress: OnProgress) -> 
             replace(inputs, settings=settings, transmitters=transmitters), ignore_progress, earlier
         )
 
-    study, cluster = study_inputs(inputs, on_progress), inputs.terrain.cluster
+    model, cluster = study_inputs(inputs, on_progress), inputs.terrain.cluster
     options, planner = (
         SolverOptions(**inputs.settings.solver.model_dump()),
-        Planner(study, existing, on_progress),
+        Planner(model, existing, on_progress),
     )
-    first = Attempt(study, planner, planner.assign(options, cluster))
+    first = Attempt(model, planner, planner.assign(options, cluster))
     assignment = with_wider_bands(first, restudy, existing, options, cluster, on_progress)
-    return planner, check_plan(study, assignment, existing)
+    return planner, check_plan(model, assignment, existing)
 
 
 def run_plan(inputs: Inputs, existing: Existing, *, on_progress: OnProgress, started: float) -> Result:
@@ -95,16 +95,16 @@ def run_check(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Res
 
 def check_as_given(inputs: Inputs, *, on_progress: OnProgress, started: float) -> Result:
     """Even with no frequency at all, each link has a path and a budget."""
-    study = study_as_given(inputs, on_progress)
+    model = study_as_given(inputs, on_progress)
     checked = check_plan(
-        study, Assignment(study.transmitters.given_khz, study.transmitters.polarization), "keep"
+        model, Assignment(model.transmitters.given_khz, model.transmitters.polarization), "keep"
     )
     return _result(checked, inputs, started)
 
 
 def _result(checked: CheckedPlan, inputs: Inputs, started: float) -> Result:
     if inputs.terrain.cluster is not None:
-        inputs.notes.warnings.extend(inputs.terrain.cluster.warnings)
+        inputs.notes.warn("cluster", *inputs.terrain.cluster.warnings)
     record = assemble_record(checked, inputs.notes, started=started)
     if record.neighbours:
         record = replace(record, link_channels=partial(explain_in_plan, checked))

@@ -13,8 +13,8 @@ import geopandas as gpd
 import pandas as pd
 from scipy.sparse import csr_array
 
-from geofap.model.network import find_links
-from geofap.reporting.record import PlanRecord
+from geofap.network.tables import find_links
+from geofap.results.record import PlanRecord
 
 
 @dataclass(frozen=True, repr=False)

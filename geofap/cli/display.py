@@ -221,7 +221,7 @@ def _design_rows(summary: dict[str, Any]) -> Iterator[list[str]]:
 
 
 def _show_violations(summary: dict[str, Any]) -> None:
-    from geofap.reporting.violations import VIOLATION_HEADER, violation_cells
+    from geofap.results.violations import VIOLATION_HEADER, violation_cells
 
     worst = summary["worst_violations"][:_MOST_VIOLATIONS]
     say(["", f"{counted(summary['violations'], 'violation')}, the worst first:"])

@@ -42,13 +42,13 @@ def explain(
     broken, and a small set of links that cannot fit together.
     """
     from geofap.cli.display import progress_bars, say, show_table, warn
-    from geofap.explaining.conflict import explain_network
-    from geofap.explaining.link import explain_link
-    from geofap.explaining.link_design import explain_design
-    from geofap.explaining.named_links import find_link, find_other
-    from geofap.explaining.pair import explain_pair
     from geofap.pipeline import existing_policy, plan_inputs, study_as_given
     from geofap.reading.inputs import read_inputs
+    from geofap.results.explain.conflict import explain_network
+    from geofap.results.explain.link import explain_link
+    from geofap.results.explain.link_design import explain_design
+    from geofap.results.explain.named_links import find_link, find_other
+    from geofap.results.explain.pair import explain_pair
 
     if link is not None and (least_change or choose_polarization or choose_power):
         raise InputError(
@@ -65,17 +65,17 @@ def explain(
     with progress_bars() as on_progress:
         inputs = read_inputs(reading.request(source, on_progress, **tables), existing)
         if link is not None:
-            row, study = find_link(inputs.network, link), study_as_given(inputs, on_progress)
+            row, model = find_link(inputs.network, link), study_as_given(inputs, on_progress)
             if other is None:
-                sections = explain_link(study, row) + explain_design(study, row)
+                sections = explain_link(model, row) + explain_design(model, row)
             else:
-                sections = explain_pair(study, row, find_other(study, other))
+                sections = explain_pair(model, row, find_other(model, other))
         else:
             planner, checked = plan_inputs(inputs, existing, on_progress)
-            study, sections = checked.whole.study, explain_network(planner, checked, on_progress)
+            model, sections = checked.whole.model, explain_network(planner, checked, on_progress)
             fits = not (checked.whole.audit.violations or checked.off_air.any())
     say(inputs.notes.default_lines())
-    warn([*inputs.notes.warnings, *study.neighbour_warnings])
+    warn([*map(str, inputs.notes.warnings), *model.neighbour_warnings])
     for section in sections:
         say([section.title])
         if section.rows:
@@ -100,8 +100,8 @@ def profile(
 ) -> None:
     """Draw the path of a link, or between any two points."""
     from geofap.cli.display import progress_bars, say, warn
-    from geofap.explaining.profiles import profile_of_link, profile_of_points
     from geofap.output.plots.profile_plot import write_profile
+    from geofap.profiles import profile_of_link, profile_of_points
 
     with progress_bars() as on_progress:
         request = reading.request(source or Path(), on_progress)
@@ -124,7 +124,7 @@ def profile(
             credits=path.notes.credits,
             is_known=not math.isnan(path.clearance_f1),
         )
-    warn(path.notes.warnings)
+    warn(map(str, path.notes.warnings))
     say([*path.notes.default_lines(), path.description(), f"Written: {output}"])
 
 

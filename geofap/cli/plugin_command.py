@@ -42,8 +42,8 @@ def qgis_plugin(
 
 
 def _plugin_files() -> dict[str, bytes]:
-    from geofap.radio.antennas import REFERENCE_PATTERNS
-    from geofap.radio.channel_plans import CHANNEL_PLANS
+    from geofap.equipment.antennas import REFERENCE_PATTERNS
+    from geofap.equipment.channel_plans import CHANNEL_PLANS
 
     contents = {
         file.name: file.read_bytes() for file in files("geofap.qgis_plugin").iterdir() if file.is_file()

@@ -21,7 +21,7 @@ def report(
 ) -> bool:
     """Write a report to print and file: a summary, then a page for each link."""
     from geofap.cli.display import progress_bars, say, warn
-    from geofap.model.network import find_links
+    from geofap.network.tables import find_links
     from geofap.output.report.document import check_report_name, write_report
     from geofap.pipeline import check_as_given
     from geofap.reading.inputs import read_inputs

@@ -122,7 +122,7 @@ def fetch_dem(
     import numpy as np
 
     from geofap.cli.display import progress_bars, say, warn
-    from geofap.model.notes import Notes
+    from geofap.network.notes import Notes
     from geofap.reading.elevation import locate_dem
     from geofap.reading.inputs import read_layers, read_settings
     from terrain.tiles.area import points_over

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from geofap.interference.budget import LinkBudget, compute_budget
+from geofap.equipment.bands import NO_FREQUENCY
+from geofap.interference.model import RadioModel
 from geofap.interference.pairs import Pairs
 from geofap.interference.protection import ROUNDING_DB, for_receivers, worse_carrier
-from geofap.interference.study import Study
+from geofap.links.budget import LinkBudget, compute_budget
 from geofap.radio.availability import Paths
-from geofap.radio.bands import NO_FREQUENCY
 from geofap.radio.levels import to_mw
 
 
@@ -25,7 +25,7 @@ class Audit:
     `budget` and `paths` are of the user's own alone.
     """
 
-    study: Study
+    model: RadioModel
     """With all the pairs that the verdict needed."""
     pairs: Pairs
     """As they are at the plan's offsets."""
@@ -36,23 +36,23 @@ class Audit:
     paths: Paths
     needed_margin_db: np.ndarray
     """For its availability target; NaN without one."""
-    sum_margin_db: np.ndarray
+    aggregate_margin_db: np.ndarray
     degradation_db: np.ndarray
     blocked: np.ndarray
     too_weak: np.ndarray
-    too_loud: np.ndarray
+    over_eirp_limit: np.ndarray
 
     @property
     def clashing(self) -> np.ndarray:
         return self.margin_db < -ROUNDING_DB
 
     @property
-    def overloaded(self) -> np.ndarray:
-        return self.sum_margin_db < -ROUNDING_DB
+    def over_aggregate_limit(self) -> np.ndarray:
+        return self.aggregate_margin_db < -ROUNDING_DB
 
     @property
     def fade_margin_db(self) -> np.ndarray:
-        return self.study.transmitters.padded(self.budget.fade_margin_db, np.nan)
+        return self.model.transmitters.padded(self.budget.fade_margin_db, np.nan)
 
     @property
     def net_fade_margin_db(self) -> np.ndarray:
@@ -70,7 +70,9 @@ class Audit:
     @property
     def faults(self) -> np.ndarray:
         """[kind, transmitter]: each limit that is one transmitter's own."""
-        return np.array([self.overloaded, self.blocked, self.too_weak, self.unavailable, self.too_loud])
+        return np.array(
+            [self.over_aggregate_limit, self.blocked, self.too_weak, self.unavailable, self.over_eirp_limit]
+        )
 
     @property
     def violations(self) -> int:
@@ -86,36 +88,36 @@ class Audit:
         of_rows: dict[str, Any] = {
             name: each[:size] for name, each in vars(self).items() if isinstance(each, np.ndarray)
         }
-        return replace(self, study=self.study.own, **(of_rows | of_pairs))
+        return replace(self, model=self.model.own, **(of_rows | of_pairs))
 
 
-def audit_plan(study: Study, freq_khz: np.ndarray, polarization: np.ndarray) -> Audit:
+def audit_plan(model: RadioModel, freq_khz: np.ndarray, polarization: np.ndarray) -> Audit:
     """Where the allowance for pruned pairs could decide a verdict, more of them are computed."""
-    own, size = study.own, len(study.own.transmitters)
-    budget = compute_budget(own.transmitters, study.coupling.terrain, freq_khz[:size], study.design_budget)
-    paths = study.fading.paths(freq_khz[:size], polarization[:size])
+    own, size = model.own, len(model.own.transmitters)
+    budget = compute_budget(own.transmitters, model.coupling.terrain, freq_khz[:size], model.design_budget)
+    paths = model.fading.paths(freq_khz[:size], polarization[:size])
     audit_of = partial(
         _audit,
         budget=budget,
         paths=paths,
-        needed_db=study.transmitters.padded(study.fading.needed_margin_db(paths), np.nan),
+        needed_db=model.transmitters.padded(model.fading.needed_margin_db(paths), np.nan),
         freq_khz=freq_khz,
         polarization=polarization,
     )
-    study = study.covering(freq_khz)
+    model = model.covering(freq_khz)
     while True:
-        with_background, matrix = audit_of(study), study.matrix
+        with_background, matrix = audit_of(model), model.matrix
         if not matrix.is_pruned:
             return with_background(matrix.rest_mw)
         at_worst, at_best = (with_background(matrix.allowance_mw * share).faults for share in (1, 0))
         in_doubt = np.flatnonzero((at_worst != at_best).any(axis=0))
         if not len(in_doubt):
             return with_background(matrix.rest_mw)
-        study = replace(study, matrix=matrix.stricter_at(in_doubt))
+        model = replace(model, matrix=matrix.stricter_at(in_doubt))
 
 
 def _audit(
-    study: Study,
+    model: RadioModel,
     *,
     budget: LinkBudget,
     paths: Paths,
@@ -124,8 +126,8 @@ def _audit(
     polarization: np.ndarray,
 ) -> Callable[[np.ndarray], Audit]:
     """The audit, given what the pairs with no entry add at each receiver."""
-    transmitters, protection = study.transmitters, study.protection
-    pairs, on_air = study.matrix.levels.pairs(polarization), freq_khz != NO_FREQUENCY
+    transmitters, protection = model.transmitters, model.protection
+    pairs, on_air = model.matrix.levels.pairs(polarization), freq_khz != NO_FREQUENCY
     live = on_air[pairs.source] & on_air[pairs.victim]
     offset_khz = np.abs(freq_khz[pairs.source] - freq_khz[pairs.victim])
     # Two rows that are off the air share no centre.
@@ -148,9 +150,9 @@ def _audit(
         degradation_db = worse_carrier(
             np.maximum, protection.degradation_db(background_mw + steady_mw, fading_mw)
         )
-        counted_db = degradation_db if study.limits_sums else 0
+        counted_db = degradation_db if model.limits_aggregate else 0
         return Audit(
-            study=study,
+            model=model,
             pairs=pairs,
             offset_khz=np.where(live, offset_khz, np.nan),
             nfd_db=nfd_db,
@@ -158,12 +160,14 @@ def _audit(
             budget=budget,
             paths=paths,
             needed_margin_db=needed_db,
-            sum_margin_db=worse_carrier(np.minimum, protection.sum_margin_db(background_mw + load_mw)),
+            aggregate_margin_db=worse_carrier(
+                np.minimum, protection.aggregate_margin_db(background_mw + load_mw)
+            ),
             degradation_db=degradation_db,
             # Every band carries the blocked ranges of all.
             blocked=is_own & transmitters.bands[0].blocks(freq_khz, transmitters.bandwidth_khz),
-            too_weak=is_own & study.must_work & (fade_margin_db - counted_db < -ROUNDING_DB),
-            too_loud=is_own & study.too_loud,
+            too_weak=is_own & model.must_work & (fade_margin_db - counted_db < -ROUNDING_DB),
+            over_eirp_limit=is_own & model.over_eirp_limit,
         )
 
     return with_background

@@ -7,13 +7,12 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
-from geofap.interference.frequencies import LossFrequencies
-from geofap.interference.geometry import COSITE_KM, Geometry, distances_km, path_gains
 from geofap.interference.pairs import Levels
-from geofap.interference.same_path import are_beside, most_credit_db, xpic_db
-from geofap.model.transmitters import Transmitters
-from geofap.radio.levels import to_dbm, to_mw
-from geofap.radio.link_budget import eirp_dbm, received_dbm
+from geofap.links.frequencies import LossFrequencies
+from geofap.links.geometry import COSITE_KM, Geometry, distances_km, path_gains
+from geofap.links.same_path import are_beside, most_credit_db, xpic_db
+from geofap.network.transmitters import Transmitters
+from geofap.radio.levels import eirp_dbm, received_dbm, to_dbm, to_mw
 from geofap.radio.polarization import Polarization
 from geofap.settings.schema import InterferenceSettings
 from terrain import PathFlag, PathLosses, Terrain
@@ -86,7 +85,7 @@ class Coupling:
 
     def terms(self, source: np.ndarray, victim: np.ndarray, freq_khz: np.ndarray | None = None) -> Terms:
         """At `freq_khz`, if that is given."""
-        geometry, sent = self.geometry, self.transmitters
+        geometry, tx = self.geometry, self.transmitters
         distance_km = distances_km(geometry, source, victim)
         if freq_khz is None:
             freq_khz, paths = self._least_paths(source, victim, distance_km)
@@ -99,8 +98,8 @@ class Coupling:
             geometry, geometry.rx, victim, geometry.tx.ground_km, source, paths.elevation_b_rad
         )
         at_port_dbm, rx_feeder_db = (
-            eirp_dbm(sent.power_dbm, sent.tx_feeder_db, 0)[source],
-            sent.rx_feeder_db[victim],
+            eirp_dbm(tx.power_dbm, tx.tx_feeder_db, 0)[source],
+            tx.rx_feeder_db[victim],
         )
         by_air_dbm = received_dbm(at_port_dbm + tx_dbi, paths.loss_ab_db, rx_dbi, rx_feeder_db)
         isolated_dbm = received_dbm(at_port_dbm, self.rules.cosite_isolation_db, 0, rx_feeder_db)
@@ -127,15 +126,13 @@ class Coupling:
 
     def _fade_db(self, victim: np.ndarray, freq_khz: np.ndarray) -> np.ndarray:
         """How far each wanted signal can fade. It is computed as an interferer is, so that errors cancel."""
-        sent, rules, fade_db = self.transmitters, self.rules, np.zeros(len(victim))
+        tx, rules, fade_db = self.transmitters, self.rules, np.zeros(len(victim))
         # How far a stranger's signal may fade is not for geofap's defaults to say.
-        earns = np.where(
-            sent.is_neighbour[victim], sent.has_own_threshold[victim], rules.criterion == "noise"
-        )
+        earns = np.where(tx.is_neighbour[victim], tx.has_own_threshold[victim], rules.criterion == "noise")
         if rules.same_path == "correlated" and earns.any():
             victim = victim[earns]
             wanted = replace(self, terrain=self.terrain.aside()).terms(victim, victim, freq_khz[earns])
-            fade_db[earns] = np.maximum(wanted.copolar_dbm - sent.top_threshold_dbm[victim], 0)
+            fade_db[earns] = np.maximum(wanted.copolar_dbm - tx.top_threshold_dbm[victim], 0)
         return fade_db
 
     def _least_paths(
@@ -156,13 +153,11 @@ class Coupling:
 
     def _paths(self, source: np.ndarray, victim: np.ndarray, freq_khz: np.ndarray) -> PathLosses:
         """A neighbour whose ground is unknown gets the least loss over any terrain, level with both beams."""
-        sent, geometry = self.transmitters, self.geometry
-        if not sent.is_neighbour[-1]:
+        tx, geometry = self.transmitters, self.geometry
+        if not tx.is_neighbour[-1]:
             return self._over_terrain(source, victim, freq_khz)
         apart_km = np.linalg.norm(geometry.tx.ground_km[source] - geometry.rx.ground_km[victim], axis=1)
-        has_ground = sent.terminal_has_ground[[sent.tx_terminal[source], sent.rx_terminal[victim]]].all(
-            axis=0
-        )
+        has_ground = tx.terminal_has_ground[[tx.tx_terminal[source], tx.rx_terminal[victim]]].all(axis=0)
         is_known, floor_db = has_ground & (apart_km < _FURTHEST_PROFILE_KM), np.empty(len(source))
         for khz in np.unique(freq_khz[~is_known]).tolist():
             mine = ~is_known & (freq_khz == khz)

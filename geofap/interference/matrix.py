@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from geofap.equipment.bands import NO_FREQUENCY
 from geofap.errors import InputError
 from geofap.interference.coupling import Coupling
-from geofap.interference.geometry import earth_frames
 from geofap.interference.pairs import Levels
 from geofap.interference.protection import Protection
-from geofap.interference.pruning import Pruner
-from geofap.interference.same_path import beside_pairs
-from geofap.model.transmitters import Transmitters
+from geofap.interference.pruning.pruner import Pruner
+from geofap.links.geometry import earth_frames
+from geofap.links.same_path import beside_pairs
+from geofap.network.transmitters import Transmitters
 from geofap.progress import OnProgress
-from geofap.radio.bands import NO_FREQUENCY
 from terrain import PathFlag
 
 PRUNE_ABOVE_TRANSMITTERS = 600
@@ -55,8 +55,8 @@ class _Calculator:
             places, is_kept = kept.places_of(source, victim)
             parts.append(kept[places[is_kept]])
             source, victim = source[~is_kept], victim[~is_kept]
-        sent = self.coupling.transmitters
-        ends = self._rank[sent.tx_terminal[source]], self._rank[sent.rx_terminal[victim]]
+        tx = self.coupling.transmitters
+        ends = self._rank[tx.tx_terminal[source]], self._rank[tx.rx_terminal[victim]]
         order = np.argsort(np.minimum(*ends) * len(self._rank) + np.maximum(*ends))
         self._asked += len(order)
         new = []
@@ -153,26 +153,26 @@ class InterferenceMatrix:
 def compute_matrix(
     coupling: Coupling, protection: Protection, *, prune: bool | None, on_progress: OnProgress
 ) -> InterferenceMatrix:
-    sent, size = coupling.transmitters, len(coupling.transmitters)
+    tx, size = coupling.transmitters, len(coupling.transmitters)
     prune = size > PRUNE_ABOVE_TRANSMITTERS if prune is None else prune
-    if not prune and count_pairs(sent) > MAX_UNPRUNED_PAIRS:
+    if not prune and count_pairs(tx) > MAX_UNPRUNED_PAIRS:
         raise InputError(
             f"interference.prune = false allows {MAX_UNPRUNED_PAIRS:,} pairs of transmitters, and the "
-            f"network has {count_pairs(sent):,}. Remove that setting."
+            f"network has {count_pairs(tx):,}. Remove that setting."
         )
     on_progress("Paths", 0, None)
     calculator, nothing_mw = _Calculator(coupling, protection, on_progress), np.zeros(size)
     uncovered_khz = np.full((2, size), NO_FREQUENCY)
     if not prune:
         calculator.expected = _count_disturbing(coupling)
-        levels = Levels.joined([part for pairs in _every_pair(sent) for part in calculator.levels(*pairs)])
+        levels = Levels.joined([part for pairs in _every_pair(tx) for part in calculator.levels(*pairs)])
         return InterferenceMatrix(levels, nothing_mw, nothing_mw, uncovered_khz, calculator, None)
     # Pairs on one path are never pruned: in a sum they can count for more than their level.
-    source, victim = beside_pairs(coupling.geometry, len(sent.own))
-    near = least_offset_khz(sent, source, victim) < protection.reach_khz[source]
+    source, victim = beside_pairs(coupling.geometry, len(tx.own))
+    near = least_offset_khz(tx, source, victim) < protection.reach_khz[source]
     beside = Levels.joined(calculator.levels(source[near], victim[near]))
     pruner, rows = Pruner(coupling, protection), np.arange(size)
-    ranges_khz, unlimited_mw = sent.possible_khz, np.full(size, np.inf)
+    ranges_khz, unlimited_mw = tx.possible_khz, np.full(size, np.inf)
     strong, _ = pruner.find(
         rows,
         rows,
@@ -184,7 +184,7 @@ def compute_matrix(
     )
     levels = Levels.joined([beside, *calculator.levels(*strong)])
     return InterferenceMatrix(
-        levels, protection.negligible_sum_mw(), nothing_mw, uncovered_khz, calculator, pruner
+        levels, protection.negligible_aggregate_mw(), nothing_mw, uncovered_khz, calculator, pruner
     )
 
 
@@ -196,10 +196,10 @@ def count_pairs(transmitters: Transmitters) -> int:
 
 def _count_disturbing(coupling: Coupling) -> int:
     """`can_disturb` differs from `count_pairs` only within a link."""
-    sent, own = coupling.transmitters, coupling.transmitters.own
-    two_way = own[sent.partner[own] >= 0]
-    taking_turns = ~coupling.can_disturb(sent.partner[two_way], two_way)
-    return count_pairs(sent) + int(coupling.can_disturb(own, own).sum() - taking_turns.sum())
+    tx, own = coupling.transmitters, coupling.transmitters.own
+    two_way = own[tx.partner[own] >= 0]
+    taking_turns = ~coupling.can_disturb(tx.partner[two_way], two_way)
+    return count_pairs(tx) + int(coupling.can_disturb(own, own).sum() - taking_turns.sum())
 
 
 def least_offset_khz(transmitters: Transmitters, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
@@ -208,12 +208,12 @@ def least_offset_khz(transmitters: Transmitters, source: np.ndarray, victim: np.
     return np.maximum(low_khz[source] - high_khz[victim], low_khz[victim] - high_khz[source]).clip(0)
 
 
-def _every_pair(sent: Transmitters) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _every_pair(tx: Transmitters) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """A few of the user's links at a time, with all later ones both ways, so that paths are shared."""
-    size, own = len(sent), sent.own
-    for links in np.array_split(np.unique(sent.link[own]), 1 + 2 * len(own) * size // _PAIRS_PER_BATCH):
+    size, own = len(tx), tx.own
+    for links in np.array_split(np.unique(tx.link[own]), 1 + 2 * len(own) * size // _PAIRS_PER_BATCH):
         if len(links):
-            first, past = np.searchsorted(sent.link, [links[0], links[-1] + 1])
+            first, past = np.searchsorted(tx.link, [links[0], links[-1] + 1])
             out = np.meshgrid(np.arange(first, past), np.arange(first, size))
             back = np.meshgrid(np.arange(past, size), np.arange(first, past))
             yield np.append(out[0], back[0]), np.append(out[1], back[1])

@@ -44,13 +44,13 @@ class Pairs(_Table):
     """With `xpic_db`, what twins earn when they share a centre."""
 
     @property
-    def are_twins(self) -> np.ndarray:
+    def are_xpic_pairs(self) -> np.ndarray:
         """H and V on the same two antennas."""
         return ~np.isnan(self.xpic_db)
 
     def at(self, offset_khz: np.ndarray) -> Pairs:
         """The pairs as they are at these offsets, which may have leading axes."""
-        together = self.are_twins & (offset_khz == 0)
+        together = self.are_xpic_pairs & (offset_khz == 0)
         if not together.any():
             return self
         return replace(
@@ -107,20 +107,20 @@ class Levels(_Table):
 
     def pairs(self, polarization: np.ndarray, *, also_crossed: np.ndarray | None = None) -> Pairs:
         """A pair earns its XPD only when one is H and the other V, or if `also_crossed` marks its entry."""
-        entry, sent, received = _carriers(polarization[self.source], polarization[self.victim])
+        entry, tx, received = _carriers(polarization[self.source], polarization[self.victim])
         levels = self
         if len(entry) > len(self):
-            distinct = (self.source[entry] != self.victim[entry]) | (sent != received)
-            entry, sent, received = entry[distinct], sent[distinct], received[distinct]
+            distinct = (self.source[entry] != self.victim[entry]) | (tx != received)
+            entry, tx, received = entry[distinct], tx[distinct], received[distinct]
             levels = self[entry]
-        crossed = are_crossed(sent, received) | (False if also_crossed is None else also_crossed[entry])
+        crossed = are_crossed(tx, received) | (False if also_crossed is None else also_crossed[entry])
         is_second = (polarization[levels.victim] == Polarization.DUAL) & (received == Polarization.V)
         return Pairs(
             source=levels.source,
             victim=levels.victim,
             entry=entry,
             receiver=levels.victim + np.int32(len(polarization)) * is_second,
-            sent=sent,
+            sent=tx,
             received=received,
             level_dbm=(levels.copolar_dbm - levels.xpd_db * crossed).astype(float),
             credit_db=levels.credit_db,
@@ -144,9 +144,9 @@ def first_of_runs(source: np.ndarray, victim: np.ndarray) -> np.ndarray:
     return np.flatnonzero((np.diff(source, prepend=-1) != 0) | (np.diff(victim, prepend=-1) != 0))
 
 
-def _carriers(sent: np.ndarray, received: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _carriers(tx: np.ndarray, received: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each entry once for each combination of its carriers, with their polarisations."""
-    entry, ends = np.arange(len(sent), dtype=np.int32), [sent, received]
+    entry, ends = np.arange(len(tx), dtype=np.int32), [tx, received]
     for side in range(2):
         is_dual = ends[side] == Polarization.DUAL
         if is_dual.any():

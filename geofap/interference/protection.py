@@ -12,10 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
+from geofap.equipment.nfd import MAX_NFD_DB, NfdTable, least_offsets_khz, look_up_each_db, tabulate_nfd
 from geofap.interference.pairs import Pairs
-from geofap.model.transmitters import Transmitters
+from geofap.network.transmitters import Transmitters
 from geofap.radio.levels import degradation_db, to_dbm, to_mw, tolerable_mw
-from geofap.radio.nfd import MAX_NFD_DB, NfdTable, least_offsets_khz, look_up_each_db, tabulate_nfd
 from geofap.settings.schema import InterferenceSettings
 
 ROUNDING_DB = 1e-6
@@ -45,7 +45,7 @@ class Protection:
     """What this was tightened from."""
 
     @cached_property
-    def sum_limit_mw(self) -> np.ndarray:
+    def aggregate_limit_mw(self) -> np.ndarray:
         return tolerable_mw(self.max_degradation_db, self.noise_dbm)
 
     def tightened(self, max_degradation_db: np.ndarray) -> Protection:
@@ -56,10 +56,8 @@ class Protection:
 
     def nfd_db(self, source: np.ndarray, victim: np.ndarray, offset_khz: np.ndarray) -> np.ndarray:
         shape = np.shape(offset_khz)
-        sent, received = (
-            np.broadcast_to(self.radio_type[rows], shape).flatten() for rows in (source, victim)
-        )
-        return look_up_each_db(self.nfd, sent, received, np.abs(offset_khz).ravel()).reshape(shape)
+        tx, received = (np.broadcast_to(self.radio_type[rows], shape).flatten() for rows in (source, victim))
+        return look_up_each_db(self.nfd, tx, received, np.abs(offset_khz).ravel()).reshape(shape)
 
     def pass_limit(self, pairs: Pairs) -> np.ndarray:
         """Whether each pair relies on NFD or on its credit to keep its limit."""
@@ -81,15 +79,15 @@ class Protection:
         if most_load_mw is not None:
             needed_db = np.maximum(needed_db, self._load_dbm(pairs) - to_dbm(most_load_mw))
         offset_khz, over = np.zeros(len(pairs), np.int64), np.flatnonzero(needed_db > 0)
-        sent, received = (self.radio_type[rows[over]] for rows in (pairs.source, pairs.victim))
-        offset_khz[over] = least_offsets_khz(self.nfd, sent, received, needed_db[over])
+        tx, received = (self.radio_type[rows[over]] for rows in (pairs.source, pairs.victim))
+        offset_khz[over] = least_offsets_khz(self.nfd, tx, received, needed_db[over])
         return offset_khz
 
     def may_share_centre(self, pairs: Pairs, most_load_mw: np.ndarray) -> np.ndarray:
         """The twins that pass on one centre, although they may fail a little apart."""
-        passes, twins = np.zeros(len(pairs), bool), np.flatnonzero(pairs.are_twins)
-        together = pairs[twins].at(np.zeros(len(twins), np.int64))
-        passes[twins] = self.needed_offset_khz(together, most_load_mw[twins]) == 0
+        passes, xpic_pairs = np.zeros(len(pairs), bool), np.flatnonzero(pairs.are_xpic_pairs)
+        together = pairs[xpic_pairs].at(np.zeros(len(xpic_pairs), np.int64))
+        passes[xpic_pairs] = self.needed_offset_khz(together, most_load_mw[xpic_pairs]) == 0
         return passes
 
     def load_mw(self, pairs: Pairs, offset_khz: np.ndarray) -> np.ndarray:
@@ -104,9 +102,9 @@ class Protection:
     def total_mw(self, pairs: Pairs, each_mw: np.ndarray) -> np.ndarray:
         return np.bincount(pairs.receiver, each_mw, 2 * len(self.limit_dbm)).astype(float)
 
-    def sum_margin_db(self, load_mw: np.ndarray) -> np.ndarray:
+    def aggregate_margin_db(self, load_mw: np.ndarray) -> np.ndarray:
         """How far each receiver's whole load is under its limit."""
-        return for_receivers(to_dbm(self.sum_limit_mw)) - to_dbm(load_mw)
+        return for_receivers(to_dbm(self.aggregate_limit_mw)) - to_dbm(load_mw)
 
     def degradation_db(self, steady_mw: np.ndarray, fading_mw: np.ndarray) -> np.ndarray:
         """Of each receiver, from its sums without a credit and with one."""
@@ -116,17 +114,17 @@ class Protection:
     def reach_khz(self) -> np.ndarray:
         """From this offset on, every receiver rejects the transmitter completely."""
         types = len(self.nfd.reach_khz)
-        sent, received = (index.ravel() for index in np.indices((types, types), np.int32))
-        offsets_khz = least_offsets_khz(self.nfd, sent, received, np.full(types**2, MAX_NFD_DB - 1))
+        tx, received = (index.ravel() for index in np.indices((types, types), np.int32))
+        offsets_khz = least_offsets_khz(self.nfd, tx, received, np.full(types**2, MAX_NFD_DB - 1))
         return offsets_khz.reshape(types, types).max(axis=1)[self.radio_type]
 
     def harmless_mw(self) -> np.ndarray:
         """One interferer that is no stronger needs no separation."""
-        return np.minimum(self.sum_limit_mw, to_mw(self.limit_dbm))
+        return np.minimum(self.aggregate_limit_mw, to_mw(self.limit_dbm))
 
-    def negligible_sum_mw(self) -> np.ndarray:
+    def negligible_aggregate_mw(self) -> np.ndarray:
         """How much of each receiver's sum may be bounded instead of computed."""
-        stricter_mw = np.minimum(self.sum_limit_mw, to_mw(self.limit_dbm) * 4)
+        stricter_mw = np.minimum(self.aggregate_limit_mw, to_mw(self.limit_dbm) * 4)
         return np.min(
             [
                 to_mw(self.noise_dbm) * _NEGLIGIBLE_NOISE_SHARE,

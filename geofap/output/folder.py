@@ -23,7 +23,7 @@ from geofap.output.picture_worker import PictureWorker
 from geofap.output.replacing import check_replaceable, draft_folder, publish
 from geofap.output.spreadsheets import write_csv
 from geofap.progress import OnProgress, Step, ignore_progress, run_steps
-from geofap.reporting.record import PlanRecord
+from geofap.results.record import PlanRecord
 from geofap.settings.choices import EXPORT_FORMATS, NOTIFY_FILE, REJECTED_FILE, SETTINGS_TABLE
 
 _STANDING_FILES = (

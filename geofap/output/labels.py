@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from geofap.model.network import ENDS
+from geofap.network.tables import ENDS
 from geofap.wording import mhz_text
 
 _PER_END = {
@@ -31,6 +31,7 @@ _PER_END = {
     "feeder_loss_{}_db": "Feeder loss at {} (dB)",
     "diameter_{}_m": "Dish diameter at {} (m)",
     "sensitivity_{}_dbm": "Threshold at {} (dBm)",
+    "max_rx_{}_dbm": "Overload level at {} (dBm)",
     "noise_figure_{}_db": "Noise figure at {} (dB)",
     "modulation_{}": "Modulation at {}",
     "diversity_spacing_{}_m": "Diversity spacing at {} (m)",

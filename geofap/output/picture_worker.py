@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from geofap.output.map.content import MapContent
-    from geofap.reporting.record import PlanRecord
+    from geofap.results.record import PlanRecord
 
 
 class PictureWorker:

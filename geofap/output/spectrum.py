@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 if TYPE_CHECKING:
-    from geofap.reporting.record import PlanRecord
+    from geofap.results.record import PlanRecord
 
 _SMALLEST_GAP = 0.07
 """A gap narrower than this share of the frequency is drawn rather than cut out."""

@@ -1,6 +1,9 @@
 """Noise, and conversions between decibels and power."""
 
+from typing import Any
+
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
 
@@ -31,3 +34,15 @@ def degradation_db(steady_mw: np.ndarray, fading_mw: np.ndarray, noise_level_dbm
 def tolerable_mw(max_degradation_db: ArrayLike, noise_level_dbm: ArrayLike) -> np.ndarray:
     """The steady interference that causes this degradation."""
     return to_mw(noise_level_dbm) * (10 ** (np.asarray(max_degradation_db) / 10) - 1)
+
+
+@register_jitable
+def eirp_dbm(power_dbm: Any, feeder_db: Any, gain_dbi: Any) -> Any:
+    """What leaves the antenna in one direction. Power is that of the radio, before its feeder."""
+    return power_dbm - feeder_db + gain_dbi
+
+
+@register_jitable
+def received_dbm(sent_eirp_dbm: Any, loss_db: Any, rx_gain_dbi: Any, rx_feeder_db: Any) -> Any:
+    """The level at a receiver's input, before any filtering. For numbers or arrays, and in kernels too."""
+    return sent_eirp_dbm - loss_db + rx_gain_dbi - rx_feeder_db

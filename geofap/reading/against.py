@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from geofap.interference.geometry import earth_frames
-from geofap.model.neighbours import NEIGHBOUR_RADIO, Neighbours, neighbour_radio, settings_of_neighbours
-from geofap.model.network import ENDS, Network, at_end
-from geofap.model.notes import Notes
-from geofap.model.transmitters import Transmitters
-from geofap.radio.antenna_classes import CLASS_NAMES, ranges_ghz
-from geofap.radio.antennas import Pattern
+from geofap.equipment.antenna_classes import CLASS_NAMES, ranges_ghz
+from geofap.equipment.antennas import Pattern
+from geofap.links.geometry import earth_frames
+from geofap.network.neighbours import NEIGHBOUR_RADIO, Neighbours, neighbour_radio, settings_of_neighbours
+from geofap.network.notes import Notes
+from geofap.network.tables import ENDS, Network, at_end
+from geofap.network.transmitters import Transmitters
 from geofap.radio.polarization import POLARIZATION_NAMES, are_crossed
 from geofap.reading.neighbours import NeighbourTables
 from geofap.settings.schema import Settings
@@ -26,6 +26,7 @@ from terrain import Terrain
 from terrain.crs import Converter
 
 _OWN_LICENCE_KM = 0.1
+_MOST_GROUND_MISMATCH_M = 30
 _OWN_LICENCE = "it is the licence of one of your own links"
 _WITHOUT_A_TABLE = "F.699"
 _MISSPELT_RADIO = re.compile(r"(?i)neighbou?rs?")
@@ -39,7 +40,7 @@ def antenna_names_of(tables: NeighbourTables, settings: Settings) -> list[str]:
 def fit_neighbours(
     tables: NeighbourTables,
     own: Network,
-    sent: Transmitters,
+    tx: Transmitters,
     *,
     settings: Settings,
     antennas: Mapping[str, str | Pattern],
@@ -47,17 +48,23 @@ def fit_neighbours(
     notes: Notes,
 ) -> Neighbours:
     notes.understood.extend(tables.understood)
-    notes.warnings.extend(tables.warnings)
-    notes.warnings.extend(
-        f"[radios.{name}] has no effect. For the neighbours' blanks, rename it [radios.{NEIGHBOUR_RADIO}]."
-        for name in settings.radios
-        if _MISSPELT_RADIO.fullmatch(name) and name != NEIGHBOUR_RADIO and not (own.links.radio == name).any()
+    notes.warn("neighbours-input", *tables.warnings)
+    notes.warn(
+        "idle-setting",
+        *(
+            f"[radios.{name}] has no effect. For the neighbours' blanks, rename it [radios.{NEIGHBOUR_RADIO}]."
+            for name in settings.radios
+            if _MISSPELT_RADIO.fullmatch(name)
+            and name != NEIGHBOUR_RADIO
+            and not (own.links.radio == name).any()
+        ),
     )
-    is_own = _are_own_licences(tables, sent, settings.input.own_licences)
+    is_own = _are_own_licences(tables, tx, settings.input.own_licences)
     if is_own.any():
-        notes.warnings.append(
+        notes.warn(
+            "own-licences",
             "Taken as the licences of your own links, and not as neighbours: "
-            f"{listing(tables.links.id[is_own])}."
+            f"{listing(tables.links.id[is_own])}.",
         )
     dropped = tables.links[is_own]
     own_rows = pd.DataFrame(
@@ -69,7 +76,7 @@ def fit_neighbours(
     )
     theirs = settings_of_neighbours(settings, tables.radios)
     _note_blanks(links, theirs, notes)
-    nodes = _on_ground(tables.nodes, links, terrain, notes)
+    nodes, links = _on_ground(tables.nodes, links, terrain, notes)
     x, y = Converter(own.user_nodes.crs).from_degrees(nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy())
     points = gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y), crs=own.user_nodes.crs)
     network = replace(own, user_nodes=points, user_links=links[["id"]], nodes=nodes, links=links, origin=None)
@@ -85,26 +92,26 @@ def naming_own_licences(settings: Settings, neighbours: Neighbours) -> Settings:
     return settings.model_copy(update={"input": settings.input.model_copy(update={"own_licences": ids})})
 
 
-def _are_own_licences(tables: NeighbourTables, sent: Transmitters, named: list[str]) -> np.ndarray:
+def _are_own_licences(tables: NeighbourTables, tx: Transmitters, named: list[str]) -> np.ndarray:
     """Each direction must run where one of the user's does, on its frequency and no other polarisation.
 
     For one that is `named`, the path is enough. An id alone is not, as ids may repeat.
     """
     links, is_named = tables.links, tables.links.id.isin(named).to_numpy()
-    ours_km = earth_frames(sent.terminals.lon_deg, sent.terminals.lat_deg)[0]
+    ours_km = earth_frames(tx.terminals.lon_deg, tx.terminals.lat_deg)[0]
     theirs_km = earth_frames(tables.nodes.lon_deg.to_numpy(), tables.nodes.lat_deg.to_numpy())[0]
-    senders = KDTree(ours_km[sent.tx_terminal])
+    senders = KDTree(ours_km[tx.tx_terminal])
     polarization = links.polarization.map(POLARIZATION_NAMES.index).to_numpy()
     matches = []
     for end, far_end in (ENDS, ENDS[::-1]):
         here_km, far_km = (theirs_km[links[f"node_{each}_row"]] for each in (end, far_end))
         freq_khz = np.round(links[f"freq_{end}_mhz"].to_numpy() * 1000)
         is_match = np.isnan(freq_khz)
-        for row in np.flatnonzero(~is_match & (is_named | np.isin(freq_khz, sent.given_khz))):
+        for row in np.flatnonzero(~is_match & (is_named | np.isin(freq_khz, tx.given_khz))):
             near = np.array(senders.query_ball_point(here_km[row], _OWN_LICENCE_KM), int)
-            is_alike = sent.given_khz[near] == freq_khz[row]
-            is_alike &= ~are_crossed(sent.polarization[near], polarization[row])
-            apart_km = np.linalg.norm(ours_km[sent.rx_terminal[near]] - far_km[row], axis=1)
+            is_alike = tx.given_khz[near] == freq_khz[row]
+            is_alike &= ~are_crossed(tx.polarization[near], polarization[row])
+            apart_km = np.linalg.norm(ours_km[tx.rx_terminal[near]] - far_km[row], axis=1)
             is_match[row] = np.any((is_alike | is_named[row]) & (apart_km <= _OWN_LICENCE_KM))
         matches.append(is_match)
     return matches[0] & matches[1]
@@ -164,9 +171,10 @@ def _note_blanks(links: pd.DataFrame, theirs: Settings, notes: Notes) -> None:
         if rows.any()
     ]
     if filled:
-        notes.warnings.append(
+        notes.warn(
+            "neighbour-blanks",
             f"Blanks of neighbours were filled from [radios.{NEIGHBOUR_RADIO}], or else geofap's defaults: "
-            f"{'; '.join(filled)}."
+            f"{'; '.join(filled)}.",
         )
     notes.understood.append(
         f"  Unless their rows say: antenna = {radio.antenna}, noise_figure_db = {radio.noise_figure_db:g}, "
@@ -174,17 +182,29 @@ def _note_blanks(links: pd.DataFrame, theirs: Settings, notes: Notes) -> None:
     )
 
 
-def _on_ground(nodes: pd.DataFrame, links: pd.DataFrame, terrain: Terrain, notes: Notes) -> pd.DataFrame:
-    """The DEM's ground, else the register's. Failing both, that of the far end serves to aim the antenna."""
+def _on_ground(
+    nodes: pd.DataFrame, links: pd.DataFrame, terrain: Terrain, notes: Notes
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Where the neighbours' antennas stand, and by which ground they are aimed. See `Neighbours`."""
     of_dem_m = terrain.ground_m(nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy())
-    known_m = np.where(np.isnan(of_dem_m), nodes.ground_m, of_dem_m)
+    # Registers write 0 for a blank. Without a DEM all links, the user's too, stand on one flat ground.
+    filed_m = links[[f"ground_{end}_m" for end in ENDS]].to_numpy().T
+    filed_m = np.where((filed_m == 0) | (terrain.dem is None), np.nan, filed_m)
     ends = links[[f"node_{end}_row" for end in ENDS]].to_numpy().T
+    known_m = of_dem_m.astype(float)
+    np.fmax.at(known_m, ends.ravel(), filed_m.ravel())  # The highest ground hides the least.
+    has_ground = ~np.isnan(known_m)
     of_far_end_m = np.zeros(len(nodes))
     np.fmax.at(of_far_end_m, ends.ravel(), known_m[ends[::-1].ravel()])
-    has_ground = ~np.isnan(known_m)
+    ground_m = np.where(has_ground, known_m, of_far_end_m)
     if (off := np.isnan(of_dem_m)).any():
         notes.understood.append(
             f"  Off the DEM: {counted(int((off & has_ground).sum()), 'site')} with the ground of their "
             f"register, and {int((~has_ground).sum()):,} with none, which nothing is taken to shield"
         )
-    return nodes.assign(ground_m=np.where(has_ground, known_m, of_far_end_m), has_ground=has_ground)
+    aimed_m = np.where(np.isnan(filed_m).any(axis=0), ground_m[ends], filed_m)
+    is_doubtful = ~has_ground[ends] | (np.abs(filed_m - of_dem_m[ends]) > _MOST_GROUND_MISMATCH_M)
+    return (
+        nodes.assign(ground_m=ground_m, has_ground=has_ground, above_dem_m=np.nan_to_num(known_m - of_dem_m)),
+        links.assign(ground_rise_m=aimed_m[1] - aimed_m[0], has_known_tilt=~is_doubtful.any(axis=0)),
+    )

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from geofap.model.notes import Notes
-from geofap.radio.antennas import reference_pattern
+from geofap.equipment.antennas import reference_pattern
+from geofap.network.notes import Notes
 from geofap.reading.named_files import beside, with_paths
 from geofap.reading.settings_file import read_settings_file
 from geofap.reading.stored_settings import SettingsFile, read_summary
@@ -50,13 +50,17 @@ def configure(
     if stored is not None:
         kept = _for_its_columns(stored) if is_replaced else _carried(stored, overrides, notes)
         layers.insert(0, replace(stored, tables=kept))
+    warnings: list[str] = []
     settings = lay_settings(
-        [(layer.name, layer.tables) for layer in layers], overrides, preset=preset, warnings=notes.warnings
+        [(layer.name, layer.tables) for layer in layers], overrides, preset=preset, warnings=warnings
     )
+    notes.warn("settings", *warnings)
     given = settings.input
     used = {*given.dem, *given.clutter, *given.against, given.sea, *settings.antennas.values()}
     used |= {radio.antenna for radio in (settings.radio, *settings.radios.values())}
-    notes.warnings.extend(doubt for layer in layers for path, doubt in layer.doubts.items() if path in used)
+    notes.warn(
+        "settings", *(doubt for layer in layers for path, doubt in layer.doubts.items() if path in used)
+    )
     if stored is not None and is_replaced:
         _warn_of_differences(stored, overrides, settings, notes)
     if stored is not None and overrides.get("input", {}).get("against"):
@@ -68,14 +72,17 @@ def _warn_of_neighbours_left_out(stored: SettingsFile, settings: Settings, notes
     names = {Path(path).name for path in settings.input.against}
     before = parse_settings(stored.tables, source=stored.name).input.against
     if left_out := [path for path in before if Path(path).name not in names]:
-        notes.warnings.append(
+        notes.warn(
+            "settings",
             f"{stored.name} was planned against {listing(left_out)}, and the neighbours given now took their "
-            "place. To count both, give each to --against."
+            "place. To count both, give each to --against.",
         )
 
 
 def _carried(stored: SettingsFile, overrides: Mapping[str, Any], notes: Notes) -> dict[str, Any]:
-    tables = carried_tables(stored.tables, overrides, notes.warnings)
+    warnings: list[str] = []
+    tables = carried_tables(stored.tables, overrides, warnings)
+    notes.warn("settings", *warnings)
     listed = listing(described(tables, unless_in=overrides), most=30)
     notes.understood.append(f"Settings stored in {stored.name}: {listed or 'the defaults'}")
     return tables
@@ -93,10 +100,11 @@ def _warn_of_differences(
 ) -> None:
     tables = merge_tables(carried_tables(stored.tables, overrides, []), overrides)
     if differing := differences(parse_settings(tables, source=stored.name), settings):
-        notes.warnings.append(
+        notes.warn(
+            "settings",
             f"The settings stored in {stored.name} were replaced, and these differ: "
             f"{listing(differing, most=30)}. To use the stored ones, give the plan as INPUT without --config "
-            "or --preset."
+            "or --preset.",
         )
 
 

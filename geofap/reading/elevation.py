@@ -11,7 +11,7 @@ import numpy as np
 from platformdirs import user_cache_path
 
 from geofap.errors import InputError
-from geofap.model.network import Network
+from geofap.network.tables import Network
 from geofap.progress import OnProgress
 from geofap.reading.network.mistakes import explain_off_dem
 from geofap.settings.choices import DEM_SOURCES, SEA_FROM_DEM

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from geofap.errors import InputError
-from geofap.model.network import ENDS, Network
+from geofap.network.tables import ENDS, Network
 from geofap.reading.formats.gis_files import geopackage_layers
 from geofap.reading.network.layers import OpenedFile
 from geofap.reading.network.networks import read_network

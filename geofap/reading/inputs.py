@@ -12,17 +12,16 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from geofap.equipment.antennas import REFERENCE_PATTERNS, Pattern, reference_pattern
 from geofap.errors import InputError
-from geofap.model.band_membership import Existing
-from geofap.model.idle_settings import idle_settings
-from geofap.model.neighbours import Neighbours
-from geofap.model.network import Network
-from geofap.model.notes import Notes
-from geofap.model.pattern_frequencies import check_class_tables
-from geofap.model.transmitters import Transmitters, make_transmitters
-from geofap.model.values import antenna_names
+from geofap.network.bands import Existing
+from geofap.network.neighbours import Neighbours
+from geofap.network.notes import Notes
+from geofap.network.pattern_frequencies import check_class_tables
+from geofap.network.tables import Network
+from geofap.network.transmitters import Transmitters, make_transmitters
+from geofap.network.values import antenna_names
 from geofap.progress import OnProgress, ignore_progress
-from geofap.radio.antennas import REFERENCE_PATTERNS, Pattern, reference_pattern
 from geofap.reading.antennas.files import read_antenna
 from geofap.reading.chosen_powers import read_chosen_powers
 from geofap.reading.configure import configure, find_scenario
@@ -36,6 +35,7 @@ from geofap.reading.network.mistakes import altitude_like_heights
 from geofap.reading.network.networks import read_network
 from geofap.reading.stored_settings import GIVE_OTHERS, UPGRADE, SettingsFile, is_geopackage, settings_of_plan
 from geofap.settings.choices import TERRAIN_WORDS
+from geofap.settings.idle import idle_settings
 from geofap.settings.schema import Settings
 from geofap.wording import listing
 from terrain import Terrain
@@ -108,12 +108,13 @@ def read_layers(request: Request, notes: Notes) -> tuple[Network, Settings]:
     links = _links_file(request, source, settings)
     network = read_network(source, links=links, settings=settings)
     notes.understood.extend(network.understood)
-    notes.warnings.extend(network.warnings)
+    notes.warn("input", *network.warnings)
     if stored is None and not request.names_settings and is_plan_layer(network.user_links.columns):
-        notes.warnings.append(
+        notes.warn(
+            "settings",
             f"{network.source} is a plan, but holds no settings, and no summary.json that matches it was "
             "found. Whatever you did not give took geofap's default, so the verdict may differ from the "
-            "plan's own. Give its settings file or its summary.json with --config."
+            "plan's own. Give its settings file or its summary.json with --config.",
         )
     return network, settings
 
@@ -139,27 +140,25 @@ def read_inputs(request: Request, existing: Existing) -> Inputs:
     notes = Notes()
     network, settings = read_layers(request, notes)
     settings = _with_antenna_files(network, settings, request)
-    antennas = _read_antennas(
-        pd.unique(antenna_names(network, settings).to_numpy().ravel()), settings, notes.warnings
-    )
+    antennas = _read_antennas(pd.unique(antenna_names(network, settings).to_numpy().ravel()), settings, notes)
     climate = read_climate(network, settings, notes)
     chosen_dbm = read_chosen_powers(request.network_source)
     transmitters = make_transmitters(
         network, settings, antennas, climate, existing, notes, chosen_dbm=chosen_dbm
     )
     has_neighbours = bool(settings.input.against or request.against_frames)
-    notes.warnings.extend(idle_settings(settings, has_neighbours=has_neighbours))
+    notes.warn("idle-setting", *idle_settings(settings, has_neighbours=has_neighbours))
     check_class_tables(network, transmitters, antennas)
     terminals = transmitters.terminals
     files = locate_terrain(request, settings, terminals.lon_deg, terminals.lat_deg)
     terrain = open_terrain(settings, files.paths, cache=request.cache, client=request.client)
     ground_m = ground_of_nodes(network, terrain)
     notes.credits.extend(files.credits)
-    notes.warnings.extend(files.warnings)
+    notes.warn("terrain", *files.warnings)
     if terrain.dem is not None:
         notes.understood.extend(f"DEM: {line}" for line in terrain.dem.description.splitlines())
-        notes.warnings.extend([*terrain.warnings, *altitude_like_heights(network, ground_m)])
-        notes.warnings.extend(doubtful_ground(network, terrain, settings))
+        notes.warn("terrain", *terrain.warnings, *altitude_like_heights(network, ground_m))
+        notes.warn("doubtful-ground", *doubtful_ground(network, terrain, settings))
     notes.understood.extend(notes.default_lines())
     inputs = Inputs(network, settings, transmitters, antennas, terrain, ground_m, notes)
     return _with_neighbours(inputs, request) if has_neighbours else inputs
@@ -178,16 +177,17 @@ def _with_neighbours(inputs: Inputs, request: Request) -> Inputs:
         if not os.path.exists(name):  # noqa: PTH110 (never raises)
             raise InputError(f"The neighbours' file {name} does not exist. Say where it is with --against.")
     if request.against_frames:
-        notes.warnings.append(
+        notes.warn(
+            "neighbours-in-a-frame",
             "Neighbours that were given as a frame are not named in the plan's settings. Give them again "
-            "whenever the plan is checked."
+            "whenever the plan is checked.",
         )
     request.on_progress("Neighbours", 0, None)
     tables = read_neighbours(
         [*settings.input.against, *request.against_frames], settings, cache=request.cache
     )
     names = [name for name in antenna_names_of(tables, settings) if name not in inputs.antennas]
-    antennas = inputs.antennas | _read_antennas(dict.fromkeys(names), settings, notes.warnings)
+    antennas = inputs.antennas | _read_antennas(dict.fromkeys(names), settings, notes)
     neighbours = fit_neighbours(
         tables,
         inputs.network,
@@ -212,7 +212,7 @@ def _stored_settings(request: Request, source: Path, notes: Notes) -> SettingsFi
         if not request.names_settings:
             raise
         fault = str(error).removesuffix(f" {GIVE_OTHERS}").removesuffix(f" {UPGRADE}")  # they were given
-        notes.warnings.append(f"The plan's own settings could not be compared with those given. {fault}")
+        notes.warn("settings", f"The plan's own settings could not be compared with those given. {fault}")
         return None
 
 
@@ -258,9 +258,12 @@ def _with_antenna_files(network: Network, settings: Settings, request: Request) 
     return settings.model_copy(update={"antennas": found}) if found else settings
 
 
-def _read_antennas(names: Iterable[str], settings: Settings, warnings: list[str]) -> dict[str, str | Pattern]:
+def _read_antennas(names: Iterable[str], settings: Settings, notes: Notes) -> dict[str, str | Pattern]:
+    warnings: list[str] = []
     targets = {name: settings.antennas.get(name, name) for name in names}
-    return {
+    antennas = {
         name: reference_pattern(target) or read_antenna(Path(target), warnings)
         for name, target in targets.items()
     }
+    notes.warn("antenna-file", *warnings)
+    return antennas

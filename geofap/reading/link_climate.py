@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from geofap.errors import InputError
-from geofap.model.climate import Climate
-from geofap.model.network import ENDS, Network, at_end
-from geofap.model.notes import Notes
+from geofap.network.notes import Notes
+from geofap.network.tables import ENDS, Network, at_end
+from geofap.radio.climate import Climate
 from geofap.radio.multipath import SHORTEST_KM
 from geofap.reading import climate as maps
 from geofap.settings.schema import Settings
@@ -52,4 +52,4 @@ def _say_what_lacks(
             f"{network.source}: link {listing(network.links.id[stuck])}: there is an availability target, "
             f"but no climate to judge it by. {remedy}"
         )
-    notes.warnings.append(f"Availability was left empty, for lack of a climate. {remedy}")
+    notes.warn("no-climate", f"Availability was left empty, for lack of a climate. {remedy}")

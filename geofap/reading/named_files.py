@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from geofap.radio.antennas import reference_pattern
+from geofap.equipment.antennas import reference_pattern
 from geofap.settings.choices import TERRAIN_WORDS
 from geofap.settings.stated import Key, flatten, nest
 

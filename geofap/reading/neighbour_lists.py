@@ -14,7 +14,7 @@ import pandas as pd
 import shapely
 
 from geofap.errors import InputError
-from geofap.model.network import ENDS, at_end
+from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns import cells
 from geofap.reading.columns.headers import find_header
 from geofap.reading.columns.records import Index, Records

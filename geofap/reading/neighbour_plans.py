@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.model.neighbours import radios_by_name
-from geofap.model.network import ENDS
+from geofap.network.neighbours import radios_by_name
+from geofap.network.tables import ENDS
 from geofap.reading.format_1 import settings_beside
 from geofap.reading.stored_settings import GIVE_OTHERS, is_geopackage, settings_of_plan
 from geofap.settings.schema import RadioSettings, Settings, parse_settings

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.model.network import ENDS, at_end
+from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
 from geofap.reading.neighbour_lists import EXTRA_COLUMNS, read_neighbour_list
 from geofap.reading.neighbour_plans import stored_settings, with_stored_radios
@@ -31,8 +31,10 @@ _RADIO_COLUMNS = [
 ]
 _TEXTS = [name for name in _RADIO_COLUMNS if not QUANTITIES["links"][name].units]
 _TEXTS += ["owner", "source", "antenna_model_a", "antenna_model_b"]
-_PLACES = ["lon_a", "lat_a", "lon_b", "lat_b", "ground_a_m", "ground_b_m"]
-_COLUMNS = list(dict.fromkeys(["id", "one_way", *_RADIO_COLUMNS, *_TEXTS, *_PLACES]))
+_POSITIONS = ["lon_a", "lat_a", "lon_b", "lat_b"]
+_COLUMNS = list(
+    dict.fromkeys(["id", "one_way", *_RADIO_COLUMNS, *_TEXTS, *_POSITIONS, "ground_a_m", "ground_b_m"])
+)
 _DEGREE_DIGITS = 7
 
 
@@ -40,10 +42,10 @@ _DEGREE_DIGITS = 7
 class NeighbourTables:
     """
     nodes
-        `id`, `lon_deg`, `lat_deg`, and `ground_m` or NaN. Ends at the very same position are one node.
+        `id`, `lon_deg` and `lat_deg`. Ends at the very same position are one node.
     links
-        Every column of a `Network`'s links, with `fixed` true and `band` blank; `owner` and `source`. Ids are
-        distinct, and each direction has its frequency. An antenna is blank, a reference pattern, a key of
+        Every column of a `Network`'s links, with `fixed` true and `band` blank; `owner` and `source`; and
+        the filed `ground_a_m` and `ground_b_m`, or NaN. Ids are distinct, and each direction has its frequency. An antenna is blank, a reference pattern, a key of
         [antennas], or a file's absolute path.
     radios
         Those that plans have stored, by the name in `radio`. For any other link that is blank.
@@ -115,7 +117,7 @@ def read_neighbours(
             f"{'; '.join(reasons)}. `plan` and `check` list them in {REJECTED_FILE}."
         )
     nodes, ends = _nodes(links)
-    links = links.drop(columns=[*_PLACES, "antenna_model_a", "antenna_model_b"])
+    links = links.drop(columns=[*_POSITIONS, "antenna_model_a", "antenna_model_b"])
     links = links.assign(id=distinct_ids(links["id"]), node_a_row=ends[0], node_b_row=ends[1], fixed=True)
     return NeighbourTables(nodes, links, radios, left_out, understood, warnings)
 
@@ -193,8 +195,8 @@ def _is_repeat(links: pd.DataFrame) -> np.ndarray:
 
 def _nodes(links: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     """And the rows of each link's ends among them, in shape (2, links)."""
-    lon_deg, lat_deg, ground_m = (
-        links[[at_end(name, end) for end in ENDS]].to_numpy().ravel() for name in ("lon", "lat", "ground_m")
+    lon_deg, lat_deg = (
+        links[[at_end(name, end) for end in ENDS]].to_numpy().ravel() for name in ("lon", "lat")
     )
     rows, places = pd.factorize(lon_deg + 1j * lat_deg)
     nodes = pd.DataFrame(
@@ -202,8 +204,6 @@ def _nodes(links: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
             "id": np.array([f"site {number + 1}" for number in range(len(places))], dtype=object),
             "lon_deg": places.real,
             "lat_deg": places.imag,
-            # Where filings differ, the highest ground hides the least.
-            "ground_m": pd.Series(ground_m).groupby(rows).max().to_numpy(),
         }
     )
     return nodes, rows.reshape(-1, 2).T

@@ -99,6 +99,7 @@ class RadioSettings(SettingsTable):
     bandwidth_mhz: Number = Field(15, ge=0.01, le=5000)
     noise_figure_db: Number = Field(5, ge=0, le=40)
     sensitivity_dbm: Sensitivity | None = None
+    max_rx_dbm: Annotated[Number, Field(ge=-100, le=30)] = -20
     modulation: str | None = None
     modes: list[Mode] = []
     xpic_db: Annotated[Number, Field(ge=0, le=60)] | None = None
@@ -174,6 +175,7 @@ class InterferenceSettings(SettingsTable):
     notify_margin_db: Number = Field(10, ge=0, le=40)
     same_path: Literal["correlated", "independent"] = "correlated"
     cosite_isolation_db: Number = Field(80, ge=0, le=300)
+    site_radius_m: Number = Field(100, ge=0, le=5000)
     choose_polarization: bool = False
     prune: bool | None = None
 

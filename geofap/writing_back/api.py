@@ -12,13 +12,13 @@ from pathlib import Path
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.model.choosable import Choice
-from geofap.model.network import Network, Origin, at_end
+from geofap.network.choices import Choice
+from geofap.network.tables import Network, Origin, at_end
 from geofap.output.files import whole_file
 from geofap.output.spreadsheets import write_csv
 from geofap.reading.inputs import Inputs
 from geofap.reading.network.layers import is_plan_layer
-from geofap.reporting.record import PlanRecord
+from geofap.results.record import PlanRecord
 from geofap.wording import counted, listing
 from geofap.writing_back.layer import open_layer, refusal
 from geofap.writing_back.reading_back import check_reads_back, check_unedited

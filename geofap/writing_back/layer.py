@@ -14,7 +14,7 @@ from typing import Any
 import shapely
 
 from geofap.errors import InputError
-from geofap.model.network import Origin
+from geofap.network.tables import Origin
 from geofap.output.gis.geopackage import connect, quoted
 from geofap.wording import listing
 

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.model.choosable import CHOOSABLE, Choice
-from geofap.model.network import ENDS, Network
+from geofap.network.choices import CHOOSABLE, Choice
+from geofap.network.tables import ENDS, Network
 from geofap.output.gis.geopackage import quoted
 from geofap.reading.network.networks import read_network
 from geofap.wording import listing

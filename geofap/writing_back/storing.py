@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from geofap.model.choosable import Choice
-from geofap.model.network import ENDS, Network
+from geofap.network.choices import Choice
+from geofap.network.tables import ENDS, Network
 from geofap.wording import listing
 from geofap.writing_back.layer import DO_WITHOUT, OpenLayer, refusal
 from geofap.writing_back.rules import keeping_rules

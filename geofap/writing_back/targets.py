@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geofap.model.choosable import Choice
-from geofap.model.network import Origin
+from geofap.network.choices import Choice
+from geofap.network.tables import Origin
 from geofap.reading.columns.cells import could_be_thousands, decimal_marks
 from geofap.reading.columns.headers import match_headers
 from geofap.reading.columns.vocabulary import Unit

@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from geofap.model.choosable import Choice, make_choices
-from geofap.model.transmitters import Transmitters
-from geofap.radio.bands import NO_FREQUENCY, Band
+from geofap.equipment.bands import NO_FREQUENCY, Band
+from geofap.network.choices import Choice, make_choices
+from geofap.network.transmitters import Transmitters
 from geofap.radio.polarization import POLARIZATION_NAMES, polarization_names
 from geofap.reading.inputs import Inputs
 from geofap.writing_back.layer import OpenLayer
@@ -68,12 +68,12 @@ def _khz(freq_mhz: np.ndarray) -> np.ndarray:
 
 
 def _choices(inputs: Inputs, freq_mhz: np.ndarray, *, is_highest: bool = False) -> list[Choice]:
-    sent = inputs.transmitters
-    is_open = ~sent.any_of_link(sent.fixed)[sent.link] & (polarization_names(sent.polarization) == "")
+    tx = inputs.transmitters
+    is_open = ~tx.any_of_link(tx.fixed)[tx.link] & (polarization_names(tx.polarization) == "")
     is_open &= inputs.settings.interference.choose_polarization
-    polarization = np.where(is_open, POLARIZATION_NAMES.index("V" if is_highest else "H"), sent.polarization)
-    sent = replace(sent, power_dbm=sent.max_power_dbm if is_highest else sent.min_power_dbm)
-    return to_store(make_choices(inputs.network, sent, _khz(freq_mhz), polarization), inputs.network)
+    polarization = np.where(is_open, POLARIZATION_NAMES.index("V" if is_highest else "H"), tx.polarization)
+    tx = replace(tx, power_dbm=tx.max_power_dbm if is_highest else tx.min_power_dbm)
+    return to_store(make_choices(inputs.network, tx, _khz(freq_mhz), polarization), inputs.network)
 
 
 def _check_types(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from geofap.interference.leaves import LEAF_SIZE
+from geofap.interference.pruning.leaves import LEAF_SIZE
 from tests.networks import NOISE_DBM, check, layers, loss_db, random_hops_km, write_dem
 from tests.shapes import cases
 

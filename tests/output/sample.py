@@ -7,8 +7,8 @@ import rasterio
 import shapely
 from scipy.sparse import csr_array
 
-from geofap.model.network import Network
-from geofap.reporting.record import NfdSamples, PlanRecord
+from geofap.network.tables import Network
+from geofap.results.record import NfdSamples, PlanRecord
 from terrain import Profile
 
 HOSTILE = [

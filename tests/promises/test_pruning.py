@@ -10,7 +10,7 @@ from tests.reference.judging import assert_agrees
 
 @pytest.mark.parametrize("most_covered_ahead", [0, 2000])
 def test_no_margin_is_overstated_and_no_verdict_changes(tmp_path, monkeypatch, most_covered_ahead):
-    monkeypatch.setattr("geofap.planning.planner.MOST_COVERED_AHEAD", most_covered_ahead)
+    monkeypatch.setattr("geofap.assignment.planner.MOST_COVERED_AHEAD", most_covered_ahead)
     hops_km = random_hops_km(10, 1, side_km=5) + random_hops_km(10, 2, side_km=300)
     network = layers(hops_km, priority=np.arange(20) % 3, gain_dbi=40, power_dbm=15)
     tables = FREE_SPACE | {"band": {"channels_mhz": [7100, 7156], "duplex_mhz": 161}}

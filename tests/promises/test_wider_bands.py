@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geofap.interference import study
-from geofap.planning import widening
+from geofap.assignment import widening
+from geofap.interference import model as study
 from tests.networks import judged_plan, layers, plan, write_dem
 from tests.shapes import TIGHT_BANDS, cases
 

@@ -14,8 +14,8 @@ from geofap.output import colours
 from geofap.output.credits import credit_text
 from geofap.output.fields import records
 from geofap.output.labels import FIELD_ALIASES, xml_safe
-from geofap.reporting.lines import vertices_deg
-from geofap.reporting.record import PlanRecord
+from geofap.results.lines import vertices_deg
+from geofap.results.record import PlanRecord
 
 _STATUS_COLOURS = {"violated": colours.VIOLATED, "unassigned": colours.UNASSIGNED}
 

@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from geofap.output import colours
 from geofap.output.gis.geopackage import add_layer, connect
 from geofap.output.labels import FIELD_ALIASES, TABLE_ALIASES, freq_text
-from geofap.reporting.record import PlanRecord
+from geofap.results.record import PlanRecord
 
 STYLE_NAME = "geofap"
 AVAILABILITY_STYLE_NAME = "geofap availability"

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geofap.model.network import ENDS
+from geofap.network.tables import ENDS
 from geofap.output import colours
 from geofap.output.fields import json_ready, plain_table, python_values
 from geofap.output.map.content import MapContent
 from geofap.output.map.hillshade import sample_relief
 from geofap.output.map.profiles import packed_profile
 from geofap.output.spectrum import occupied_stretches
-from geofap.reporting.lines import vertices_deg
-from geofap.reporting.link_sheet import availability_text, outage_text
-from geofap.reporting.record import PlanRecord
+from geofap.results.lines import vertices_deg
+from geofap.results.link_sheet import availability_text, outage_text
+from geofap.results.record import PlanRecord
 
 _LINK_COLUMNS = ["status", "freq_a_mhz", "freq_b_mhz", "length_km", "los", "clearance_f1", "raise_masts_m"]
 _LINK_COLUMNS += ["margin_db", "retuned"]

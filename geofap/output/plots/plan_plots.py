@@ -18,7 +18,7 @@ from geofap.output.spectrum import Stretch, occupied_stretches
 from geofap.wording import listing
 
 if TYPE_CHECKING:
-    from geofap.reporting.record import PlanRecord
+    from geofap.results.record import PlanRecord
 
 _SIZE_IN = (7.5, 4.2)
 _MARGINS = {"left": 0.1, "right": 0.97, "bottom": 0.12, "top": 0.88}

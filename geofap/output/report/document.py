@@ -15,8 +15,8 @@ from geofap.output.labels import xml_safe
 from geofap.output.report.link_page import link_pages
 from geofap.output.report.methods import describe_methods
 from geofap.output.report.summary_page import summary_page
-from geofap.reporting.link_sheet import BLANK
-from geofap.reporting.record import PlanRecord
+from geofap.results.link_sheet import BLANK
+from geofap.results.record import PlanRecord
 
 _NEGATIVE_NUMBER = re.compile(r"-[\d.,]+")
 

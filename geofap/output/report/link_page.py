@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from geofap.model.network import ENDS
+from geofap.network.tables import ENDS
 from geofap.output.labels import freq_text
 from geofap.output.report.methods import climate_text, default_text, file_name, model_defaults
 from geofap.output.report.profile_drawing import Drawing, draw_profile
-from geofap.reporting import link_sheet
-from geofap.reporting.link_sheet import Line, Row, direction_name, number_text
-from geofap.reporting.record import PlanRecord
-from geofap.reporting.section import Section
+from geofap.results import link_sheet
+from geofap.results.link_sheet import Line, Row, direction_name, number_text
+from geofap.results.record import PlanRecord
+from geofap.results.section import Section
 
 MOST_MODES = 12
 _MOST_FAULTS = 3

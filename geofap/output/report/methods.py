@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from typing import Any
 
-from geofap.radio.antennas import reference_pattern, xpd_db
-from geofap.reporting.record import PlanRecord
+from geofap.equipment.antennas import reference_pattern, xpd_db
+from geofap.results.record import PlanRecord
 from geofap.wording import listing
 
 _PATTERN_SOURCES = {

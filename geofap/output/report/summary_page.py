@@ -12,8 +12,8 @@ import numpy as np
 from geofap.output.labels import freq_text
 from geofap.output.report.link_page import MOST_MODES, LinkPage
 from geofap.output.report.methods import default_text, model_defaults
-from geofap.reporting.link_sheet import BLANK, availability_text, margin_text, number_text
-from geofap.reporting.record import PlanRecord
+from geofap.results.link_sheet import BLANK, availability_text, margin_text, number_text
+from geofap.results.record import PlanRecord
 from geofap.wording import counted
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geofap.equipment.antennas import Pattern
 from geofap.errors import InputError
-from geofap.radio.antennas import Pattern
 from geofap.reading.columns.vocabulary import GAIN
 
 CROSS_POLAR_BELOW_DB = 15

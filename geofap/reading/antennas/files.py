@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from geofap.equipment.antennas import Pattern
 from geofap.errors import InputError
-from geofap.radio.antennas import Pattern
 from geofap.reading.antennas.cuts import Cut, fold
 from geofap.reading.antennas.lines import Line, field_as_db, number_in, points_in, read_lines
 from geofap.reading.antennas.nsma import BLOCK_OF_1989, read_nsma, read_nsma_of_1989

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from geofap.model.network import ENDS, at_end
+from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns.spellings import recognise_at_one_end
 from geofap.reading.columns.vocabulary import DEGREES
 

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from geofap.errors import InputError
-from geofap.model.choosable import CHOOSABLE
-from geofap.model.network import at_end
+from geofap.network.choices import CHOOSABLE
+from geofap.network.tables import at_end
 from geofap.reading.columns.end_marks import RADIO_MARKS, Marked, marked_headers
 from geofap.reading.columns.spellings import (
     SHAPEFILE_HEADER_LENGTH,

@@ -10,7 +10,7 @@ from enum import IntEnum
 from functools import cache
 from itertools import product
 
-from geofap.model.network import ENDS, at_end
+from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns.vocabulary import (
     END_WORDS,
     NODE,

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from geofap.model.network import ENDS, at_end
+from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns import cells
 from geofap.reading.columns.end_marks import unusual_marks
 from geofap.reading.columns.headers import recognise_marked

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from geofap.model.network import ENDS, at_end
+from geofap.network.tables import ENDS, at_end
 
 DIPOLE_DBI = 2.15
 
@@ -144,6 +144,12 @@ _DESIGN = {
         _LEVELS,
         (-150, 0),
         "Give the receiver's threshold, which is negative.",
+    ),
+    "max_rx_dbm": _design(
+        "maxrx maxrsl maxrxlevel maxreceivelevel overloadlevel",
+        _LEVELS,
+        (-100, 30),
+        "Give the highest level that the receiver takes.",
     ),
     "noise_figure_db": _design("noisefigure rxnoisefigure", _DECIBELS, (0, 40), "Give that of the receiver."),
     "modulation": Quantity("modulation", is_lenient=True),

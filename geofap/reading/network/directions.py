@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofap.model.network import ENDS, at_end
+from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, EQUIPMENT
 from geofap.reading.network.link_values import PER_LINK, at_both_ends, first_given, is_yes, lone_frequency

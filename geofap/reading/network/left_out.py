@@ -8,7 +8,7 @@ import shapely
 from pyproj.exceptions import ProjError
 
 from geofap.errors import InputError
-from geofap.model.network import ENDS, at_end
+from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns.headers import match_headers
 from geofap.reading.columns.records import Records
 from geofap.reading.network.layers import OpenedFile, fits

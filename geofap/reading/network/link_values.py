@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from geofap.model.network import ENDS, at_end
-from geofap.radio.bands import make_band
+from geofap.equipment.bands import make_band
+from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns import cells
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geofap.model.network import ENDS, Network
+from geofap.network.tables import ENDS, Network
 from geofap.reading.limits import MAX_LINK_KM
 from geofap.reading.network.positions import distance_m
 from geofap.reading.network.topology import SAME_PLACE_M, UNKNOWN, PlacedNodes

@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from geofap.errors import InputError
-from geofap.model.network import ENDS, Network, Origin
+from geofap.network.tables import ENDS, Network, Origin
 from geofap.reading.columns.headers import check_mapping
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records

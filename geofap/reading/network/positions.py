@@ -11,7 +11,7 @@ from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from geofap.errors import InputError
-from geofap.model.network import ENDS
+from geofap.network.tables import ENDS
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.vocabulary import at_end

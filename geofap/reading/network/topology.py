@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofap.model.network import ENDS
+from geofap.network.tables import ENDS
 from geofap.reading.columns import cells
 from geofap.reading.columns.records import Records
 from geofap.reading.network.positions import Positions

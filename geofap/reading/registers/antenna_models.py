@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from geofap.radio.antennas import reference_pattern
+from geofap.equipment.antennas import reference_pattern
 from geofap.reading.registers.register import each_distinct
 
 

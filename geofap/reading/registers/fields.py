@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from geofap.radio.thresholds import modulation_named
+from geofap.equipment.radios import modulation_named
 from geofap.reading.registers.register import each_distinct
 
 _DESIGNATOR = re.compile(r"(\d*)([HKMG])(\d*)")

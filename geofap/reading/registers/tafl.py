@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.model.network import ENDS
+from geofap.network.tables import ENDS
 from geofap.reading.columns.vocabulary import DIPOLE_DBI
 from geofap.reading.formats.archives import ZIP_START, members, open_archive
 from geofap.reading.formats.text import read_bytes, read_start

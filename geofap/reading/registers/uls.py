@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.model.network import ENDS
+from geofap.network.tables import ENDS
 from geofap.reading.registers import uls_files
 from geofap.reading.registers.fields import designated_width_mhz, frequency_texts, modulations
 from geofap.reading.registers.register import Register, Rejections, each_distinct

@@ -1,0 +1,140 @@
+"""One band's share of the work: its new transmitters, among everything that is already on the air."""
+
+from __future__ import annotations
+
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+
+from geofap.assignment.channels import Channels
+from geofap.equipment.bands import NO_FREQUENCY
+from geofap.interference.model import RadioModel
+from geofap.interference.pairs import Pairs
+from geofap.interference.protection import ROUNDING_DB, Protection, for_receivers
+from geofap.radio.levels import to_mw
+
+# A receiver that existing links already overload must not block every new link; they may add this much.
+GRACE_DB = 0.1
+
+
+class Task:
+    """`pairs` are those between a new transmitter and any other that is new or standing.
+
+    `place` is each transmitter's position among the new ones, or -1. `standing_khz` holds the frequencies of
+    all that do not move. `room_mw` is what they leave of the summed limit of each receiver that the pairs
+    reach. A dual row's two carriers move together, so their load on one another is taken too.
+    """
+
+    def __init__(
+        self, model: RadioModel, channels: Channels, standing_khz: np.ndarray, every_pair: Pairs
+    ) -> None:
+        self.model, self.channels, self.standing_khz = model, channels, standing_khz
+        self.protection = protection = model.protection
+        self.place = np.full(len(model.transmitters), -1)
+        self.place[channels.rows] = np.arange(len(channels.rows))
+        standing = standing_khz != NO_FREQUENCY
+        # Most pairs are of other bands, so those into receivers that no new source reaches go first.
+        is_new, source, victim = self.place >= 0, every_pair.source, every_pair.victim
+        is_reached = is_new.copy()
+        is_reached[victim[is_new.take(source)]] = True
+        counts = is_new | standing
+        near = np.flatnonzero((is_reached & counts).take(victim))
+        source, victim = source[near], victim[near]
+        is_settled = (standing.take(source) & standing.take(victim)) | (source == victim)
+        self.pairs = every_pair[near[counts.take(source) & ~is_settled]]
+        built = every_pair[near[is_settled]]
+        offset_khz = standing_khz[built.source] - standing_khz[built.victim]
+        self.headroom_mw = _headroom_mw(protection, built, offset_khz, model.matrix.allowance_mw)
+
+    def with_pairs(self, pairs: Pairs) -> Task:
+        """The same room, for some of its pairs or for altered ones."""
+        task = copy(self)
+        task.pairs = pairs
+        for name in ("apart_khz", "separation_khz"):
+            vars(task).pop(name, None)
+        return task
+
+    @cached_property
+    def apart_khz(self) -> np.ndarray:
+        """What each pair needs alone, off one centre. No interferer can have more than all the room."""
+        needed_khz = self.protection.needed_offset_khz(self.pairs, self.headroom_mw[self.pairs.receiver])
+        xpic_pairs = np.flatnonzero(self.pairs.are_xpic_pairs)
+        needed_khz[xpic_pairs] = np.maximum(needed_khz[xpic_pairs], self.xpic_gap_khz(xpic_pairs))
+        return needed_khz
+
+    @cached_property
+    def separation_khz(self) -> np.ndarray:
+        """Twins that may share a centre get none. If a plan then puts them a little apart, it is mended."""
+        needed_khz, xpic_pairs = self.apart_khz.copy(), np.flatnonzero(self.pairs.are_xpic_pairs)
+        joins = self.protection.may_share_centre(
+            self.pairs[xpic_pairs], self.headroom_mw[self.pairs.receiver[xpic_pairs]]
+        )
+        needed_khz[
+            xpic_pairs[joins & self.xpic_pairs_pass(xpic_pairs, np.zeros(len(xpic_pairs), np.int64))]
+        ] = 0
+        return needed_khz
+
+    def xpic_gap_khz(self, xpic_pairs: np.ndarray) -> np.ndarray:
+        """For these places among the pairs."""
+        gap_khz, pairs = self.model.xpic_gap_khz, self.pairs
+        if gap_khz is None:
+            return np.zeros(len(xpic_pairs), np.int64)
+        return np.maximum(gap_khz[pairs.source[xpic_pairs]], gap_khz[pairs.victim[xpic_pairs]])
+
+    def xpic_pairs_pass(self, xpic_pairs: np.ndarray, offset_khz: np.ndarray) -> np.ndarray:
+        """Whether the twins at these places keep their limit and their targets at these offsets."""
+        pairs, may_join = self.pairs[xpic_pairs], self.model.may_share_channel
+        joined = (offset_khz == 0) & (True if may_join is None else may_join[pairs.victim])
+        is_placed = joined | (np.abs(offset_khz) >= self.xpic_gap_khz(xpic_pairs))
+        return is_placed & (self.protection.margin_db(pairs, offset_khz) >= 0)
+
+    def clashing_xpic_pairs(self, freq_khz: np.ndarray) -> np.ndarray:
+        """The places of those among the pairs."""
+        xpic_pairs = np.flatnonzero(self.pairs.are_xpic_pairs)
+        source_khz, victim_khz = (
+            freq_khz[self.pairs.source[xpic_pairs]],
+            freq_khz[self.pairs.victim[xpic_pairs]],
+        )
+        live = (source_khz != NO_FREQUENCY) & (victim_khz != NO_FREQUENCY)
+        return xpic_pairs[live & ~self.xpic_pairs_pass(xpic_pairs, source_khz - victim_khz)]
+
+    def load_mw(self, freq_khz: np.ndarray) -> np.ndarray:
+        """What each pair's victim gets from its source under a plan; 0 if either is off the air."""
+        source_khz, victim_khz = freq_khz[self.pairs.source], freq_khz[self.pairs.victim]
+        live = (source_khz != NO_FREQUENCY) & (victim_khz != NO_FREQUENCY)
+        return live * self.protection.load_mw(self.pairs, source_khz - victim_khz)
+
+    def total_mw(self, load_mw: np.ndarray) -> np.ndarray:
+        return self.protection.total_mw(self.pairs, load_mw)
+
+    def missing_links(self, freq_khz: np.ndarray) -> np.ndarray:
+        rows = self.channels.rows
+        return np.unique(self.model.transmitters.link[rows[freq_khz[rows] == NO_FREQUENCY]])
+
+
+def _headroom_mw(
+    protection: Protection, built: Pairs, offset_khz: np.ndarray, allowance_mw: np.ndarray
+) -> np.ndarray:
+    """The grace under a limit that is already broken must not break a looser one that still holds."""
+    taken_mw = for_receivers(allowance_mw) + protection.total_mw(built, protection.load_mw(built, offset_khz))
+    headroom_mw = for_receivers(protection.aggregate_limit_mw) * to_mw(ROUNDING_DB / 2) - taken_mw
+    grace_mw, looser = taken_mw * (to_mw(GRACE_DB) - 1), protection.looser
+    if looser is not None and (headroom_mw <= 0).any():
+        # A pair with a credit weighs more under the looser limit. An infinite limit has no such pairs.
+        is_limited = np.isfinite(looser.max_degradation_db)
+        more_db = np.subtract(
+            looser.max_degradation_db, protection.max_degradation_db, out=0 * allowance_mw, where=is_limited
+        )
+        looser_mw = _headroom_mw(looser, built, offset_khz, allowance_mw) / for_receivers(to_mw(more_db))
+        grace_mw = np.minimum(grace_mw, looser_mw)
+    return np.where(headroom_mw > 0, headroom_mw, grace_mw)
+
+
+def clear_of(centres_khz: np.ndarray, others_khz: np.ndarray, separation_khz: np.ndarray) -> np.ndarray:
+    """Which of the sorted centres keep their separation from all the others."""
+    needs = separation_khz > 0
+    first = np.searchsorted(centres_khz, (others_khz - separation_khz)[needs], "right")
+    past = np.searchsorted(centres_khz, (others_khz + separation_khz)[needs], "left")
+    size = len(centres_khz) + 1
+    return np.cumsum(np.bincount(first, minlength=size) - np.bincount(past, minlength=size))[:-1] == 0

@@ -1,0 +1,1 @@
+"""Radios, antennas and bands, as their makers and regulators describe them."""

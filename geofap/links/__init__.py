@@ -1,0 +1,1 @@
+"""One link alone: where it points, its clearance, budget, availability and power."""

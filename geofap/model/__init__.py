@@ -1,1 +1,0 @@
-"""The network with every blank filled: equipment, bands and transmitters."""

@@ -1,0 +1,1 @@
+"""Nodes, links and one table of transmitters, with every blank filled."""

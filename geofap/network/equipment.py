@@ -1,0 +1,191 @@
+"""Each transmitter's radio and antennas, once the settings have filled in what its row leaves blank."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from geofap.equipment.antennas import Pattern, dish_gain_dbi
+from geofap.equipment.nfd import Filters
+from geofap.errors import InputError
+from geofap.network.receivers import Receivers, make_receivers
+from geofap.network.values import Values, first_given
+from geofap.radio.levels import eirp_dbm
+from geofap.settings.schema import RadioSettings
+
+MAX_RADIO_TYPES = 3000
+
+_MISMATCH_DB = 1.0
+
+
+@dataclass(frozen=True)
+class Equipment(Receivers):
+    """One entry a transmitter. `tx_` is the end that sends, and `rx_` the end that listens to it."""
+
+    power_dbm: np.ndarray
+    """Before the feeder."""
+    tx_feeder_db: np.ndarray
+    rx_feeder_db: np.ndarray
+    tx_gain_dbi: np.ndarray
+    rx_gain_dbi: np.ndarray
+    tx_antenna: np.ndarray
+    rx_antenna: np.ndarray
+    has_default_power: np.ndarray
+    has_default_gain: np.ndarray
+    """At either end."""
+    radio: np.ndarray
+    """Its place in `radios`."""
+    radios: list[RadioSettings]
+    radio_type: np.ndarray
+    types: list[Filters]
+
+    @property
+    def wanted_power_dbm(self) -> np.ndarray:
+        """What is sent in the modulation that the threshold refers to. Others may be sent the full power."""
+        return np.minimum(self.power_dbm, self.mode_power_dbm)
+
+    @property
+    def eirp_dbm(self) -> np.ndarray:
+        return eirp_dbm(self.power_dbm, self.tx_feeder_db, self.tx_gain_dbi)
+
+
+def equip(
+    values: Values, antennas: Mapping[str, str | Pattern], bandwidth_mhz: np.ndarray, band_mhz: np.ndarray
+) -> Equipment:
+    """`band_mhz` is the middle of each transmitter's band, at which a dish's size gives its gain."""
+    if len(values.radios) == 1 and (values.shared("radio") != "").any():
+        values.notes.warn(
+            "idle-column",
+            "The `radio` column has no effect, because the settings have no [radios.NAME] table.",
+        )
+    tx_antenna, rx_antenna = values.filled("antenna", values.sent("antenna"), values.received("antenna"))
+    given_gains_dbi = _given_gains_dbi(values, antennas, tx_antenna, rx_antenna, band_mhz)
+    tx_gain_dbi, rx_gain_dbi = values.filled("gain_dbi", *given_gains_dbi)
+    tx_feeder_db, rx_feeder_db = _feeders_db(values)
+    given_dbm = _given_power_dbm(values, tx_feeder_db, tx_gain_dbi)
+    implied_dbm = np.where(values.is_default("power_dbm", given_dbm), _implied_power_dbm(values), np.nan)
+    given_dbm = first_given(given_dbm, implied_dbm)
+    (power_dbm,) = values.filled("power_dbm", given_dbm)
+    defaults = [values.is_default("gain_dbi", each) for each in given_gains_dbi]
+    values.notes.warn(
+        "antenna-file",
+        *(
+            f"The antenna file {name} holds no gain, so the default of "
+            f"{RadioSettings.model_fields['gain_dbi'].default:g} dBi was used. Give the true one in the columns "
+            "gain_a_dbi and gain_b_dbi, or as gain_dbi under [radio]."
+            for name in dict.fromkeys([*tx_antenna[defaults[0]], *rx_antenna[defaults[1]]])
+            if isinstance(antennas[name], Pattern)
+        ),
+    )
+    types, radio_type = _types(values, bandwidth_mhz)
+    return Equipment(
+        **vars(make_receivers(values, bandwidth_mhz)),
+        power_dbm=power_dbm,
+        tx_feeder_db=tx_feeder_db,
+        rx_feeder_db=rx_feeder_db,
+        tx_gain_dbi=tx_gain_dbi,
+        rx_gain_dbi=rx_gain_dbi,
+        tx_antenna=tx_antenna,
+        rx_antenna=rx_antenna,
+        has_default_power=values.is_default("power_dbm", given_dbm),
+        has_default_gain=np.any(defaults, axis=0),
+        radio=values.radio,
+        radios=values.radios,
+        radio_type=radio_type,
+        types=types,
+    )
+
+
+def _given_gains_dbi(
+    values: Values,
+    antennas: Mapping[str, str | Pattern],
+    tx_antenna: np.ndarray,
+    rx_antenna: np.ndarray,
+    band_mhz: np.ndarray,
+) -> list[np.ndarray]:
+    """The row's gain, else that of the antenna's file, else that of a dish of the row's diameter."""
+    of_files = {name: getattr(antenna, "peak_dbi", None) for name, antenna in antennas.items()}
+    stated_dbi = values.of_radio(
+        lambda radio: radio.gain_dbi if "gain_dbi" in radio.model_fields_set else None
+    )
+    gains_dbi, shifted, overruled, estimated = [], False, False, False
+    for at, names in ((values.sent, tx_antenna), (values.received, rx_antenna)):
+        own_dbi, file_dbi = at("gain_dbi"), np.array([of_files[name] for name in names], float)
+        shifted |= np.abs(own_dbi - file_dbi) > _MISMATCH_DB
+        overruled |= np.isnan(own_dbi) & (np.abs(stated_dbi - file_dbi) > _MISMATCH_DB)
+        estimated |= np.isnan(first_given(own_dbi, file_dbi)) & ~np.isnan(at("diameter_m"))
+        gains_dbi.append(first_given(own_dbi, file_dbi, dish_gain_dbi(at("diameter_m"), band_mhz / 1000)))
+    values.note_default("gain_dbi", "typical of diameter_m", np.asarray(estimated))
+    values.warn(
+        "gain-differs-from-file",
+        np.asarray(shifted),
+        "gain_dbi differs from the antenna file's own gain on {ids}. The whole pattern was shifted to match "
+        "gain_dbi; leave it blank to use the file's.",
+    )
+    values.warn(
+        "gain-from-file",
+        np.asarray(overruled),
+        "The antenna file's own gain was used on {ids}, and not the settings' gain_dbi. A gain_dbi column "
+        "would beat both.",
+    )
+    return gains_dbi
+
+
+def _feeders_db(values: Values) -> list[np.ndarray]:
+    given_db = values.sent("feeder_loss_db"), values.received("feeder_loss_db")
+    if not np.isnan(given_db).all():
+        values.notes.understood.append("Power is taken before the feeder, whose loss is subtracted from it.")
+    return values.filled("feeder_loss_db", *given_db)
+
+
+def _given_power_dbm(values: Values, feeder_db: np.ndarray, gain_dbi: np.ndarray) -> np.ndarray:
+    """The row's power, else the one that gives its EIRP."""
+    own_dbm = values.sent("power_dbm")
+    implied_dbm = values.sent("eirp_dbm") - eirp_dbm(0, feeder_db, gain_dbi)
+    # A chosen power leaves the EIRP that was given as that of its maximum.
+    is_of_maximum = np.abs(values.sent("max_power_dbm") - implied_dbm) <= _MISMATCH_DB
+    values.warn(
+        "eirp-differs",
+        (np.abs(own_dbm - implied_dbm) > _MISMATCH_DB) & ~is_of_maximum,
+        "eirp_dbm is over 1 dB from power less feeder plus gain on {links}: {ids}. The power was used; leave "
+        "it blank to use the EIRP.",
+    )
+    return first_given(own_dbm, implied_dbm)
+
+
+def _implied_power_dbm(values: Values) -> np.ndarray:
+    """Where no power is stated: that of the strongest mode, or a maximum that is under geofap's default."""
+    of_modes_dbm = values.of_radio(
+        lambda radio: max(
+            (mode.power_dbm for mode in radio.modes if mode.power_dbm is not None), default=None
+        )
+    )
+    most_dbm = values.sent_or_set("max_power_dbm")
+    is_lower = most_dbm < first_given(of_modes_dbm, RadioSettings.model_fields["power_dbm"].default)
+    return np.where(is_lower, most_dbm, of_modes_dbm)
+
+
+def filters_of(radio: RadioSettings, bandwidth_mhz: float) -> Filters:
+    return Filters(
+        bandwidth_mhz, tuple(radio.tx_mask), tuple(radio.rx_filter or radio.tx_mask), radio.rolloff_db
+    )
+
+
+def _types(values: Values, bandwidth_mhz: np.ndarray) -> tuple[list[Filters], np.ndarray]:
+    values.note_default(
+        "tx_mask", "generic", values.of_radio(lambda radio: "tx_mask" not in radio.model_fields_set, bool)
+    )
+    numbers: dict[Filters, int] = {}
+    distinct = dict.fromkeys(rows := list(zip(values.radio.tolist(), bandwidth_mhz.tolist(), strict=True)), 0)
+    for radio, width_mhz in distinct:
+        distinct[radio, width_mhz] = numbers.setdefault(
+            filters_of(values.radios[radio], width_mhz), len(numbers)
+        )
+    if len(numbers) > MAX_RADIO_TYPES:
+        raise InputError(
+            f"The links have {len(numbers):,} combinations of bandwidth and mask; the limit is "
+            f"{MAX_RADIO_TYPES:,}. Round bandwidth_mhz up to the nominal channel widths."
+        )
+    return list(numbers), np.array([distinct[row] for row in rows], np.int32)

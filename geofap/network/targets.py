@@ -1,0 +1,89 @@
+"""What each transmitter is designed for, and the powers that it may be given."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from geofap.errors import InputError
+from geofap.network.equipment import Equipment
+from geofap.network.tables import ENDS
+from geofap.network.values import Values, first_given
+from geofap.radio.climate import Climate
+from geofap.settings.schema import AvailabilitySettings, RadioSettings
+from geofap.wording import listing
+
+
+@dataclass(frozen=True)
+class Targets:
+    """One entry a transmitter."""
+
+    climate: Climate
+    target_percent: np.ndarray
+    """NaN if it has none."""
+    diversity_spacing_m: np.ndarray
+    """At its receiver; 0 without diversity."""
+    min_power_dbm: np.ndarray
+    has_default_min_power: np.ndarray
+    max_power_dbm: np.ndarray
+    has_chosen_power: np.ndarray
+    had_chosen_power: np.ndarray
+    """Whether it still sends what geofap chose for the plan that was read."""
+    stated_power_dbm: np.ndarray
+    """What it would send if its power were not chosen."""
+    sharing_cost_db: np.ndarray
+    """The part of its chosen power that only lets it share a channel with the other polarisation."""
+
+
+def make_targets(
+    values: Values,
+    equipment: Equipment,
+    climate: Climate,
+    aims: AvailabilitySettings,
+    is_built: np.ndarray,
+    chosen_dbm: Mapping[tuple[str, str], float],
+) -> Targets:
+    """`chosen_dbm` is of an earlier plan, by link and sending end."""
+    senders = zip(values.shared("id"), np.array(ENDS)[values.end].tolist(), strict=True)
+    had_chosen_power = equipment.power_dbm == [chosen_dbm.get(sender, np.nan) for sender in senders]
+    has_chosen_power = aims.choose_power & ~np.isin(values.link, values.link[is_built])
+    is_chosen = has_chosen_power | had_chosen_power
+    stated_max_dbm = values.sent_or_set("max_power_dbm")
+    max_power_dbm = first_given(stated_max_dbm, equipment.power_dbm)
+    min_power_dbm = values.sent_or_set("min_power_dbm")
+    is_default = values.is_default("min_power_dbm", values.sent("min_power_dbm"))
+    values.note_default(
+        "min_power_dbm", RadioSettings.model_fields["min_power_dbm"].default, is_default & is_chosen
+    )
+    if "min_fade_margin_db" not in aims.model_fields_set:
+        values.note_default("min_fade_margin_db", aims.min_fade_margin_db, is_chosen)
+    for row in np.flatnonzero(is_wrong := has_chosen_power & ~is_default & (min_power_dbm > max_power_dbm))[
+        :1
+    ]:
+        raise InputError(
+            f"{values.network.source}: link {listing(values.ids(is_wrong))}: min_power_dbm, "
+            f"{min_power_dbm[row]:g}, is above the most that it may send, {max_power_dbm[row]:g} dBm. Lower "
+            "it, or raise max_power_dbm."
+        )
+    values.warn(
+        "over-max-power",
+        ~has_chosen_power & (equipment.power_dbm > stated_max_dbm),
+        "The power of {links} is above max_power_dbm, which only limits --choose-power: {ids}.",
+    )
+    target_percent = first_given(values.received("target_percent"), aims.target_percent or np.nan)
+    if aims.target_percent is not None:
+        values.note_unused("target_percent", aims.target_percent, target_percent)
+    return Targets(
+        climate=climate[values.link],
+        target_percent=target_percent,
+        diversity_spacing_m=first_given(values.received("diversity_spacing_m"), 0),
+        min_power_dbm=np.minimum(min_power_dbm, max_power_dbm),
+        has_default_min_power=is_default,
+        max_power_dbm=max_power_dbm,
+        has_chosen_power=has_chosen_power,
+        had_chosen_power=had_chosen_power,
+        stated_power_dbm=np.minimum(equipment.power_dbm, max_power_dbm),
+        sharing_cost_db=np.zeros(len(values.link)),
+    )

@@ -1,0 +1,88 @@
+"""Why a network has no sound plan: the limits that it breaks, and links that cannot fit together."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geofap.assignment.planner import Planner
+from geofap.assignment.wider_band import wider_band_advice
+from geofap.interference.model import RadioModel
+from geofap.progress import OnProgress
+from geofap.results.checked_plan import CheckedPlan
+from geofap.results.section import Section
+from geofap.results.violations import VIOLATION_HEADER, ranked_violations, violation_cells
+from geofap.solving import SolverOptions, find_conflict
+from geofap.wording import counted, listing
+
+
+def explain_network(planner: Planner, checked: CheckedPlan, on_progress: OnProgress) -> list[Section]:
+    checked = checked.whole
+    model, assignment = checked.model, checked.assignment
+    sections = _violation_sections(checked)
+    if len(astray := np.flatnonzero(checked.off_air & ~model.transmitters.in_band)):
+        ids = listing(model.link_ids(astray))
+        sections.append(
+            Section(f"One direction is outside every band, so the other has none to be in: {ids}.")
+        )
+    if (checked.off_air & model.transmitters.movable).any():
+        sections += _misfit_sections(planner, model, assignment.freq_khz, on_progress)
+        sections += map(Section, [*wider_band_advice(assignment.wider_bands), *assignment.obstacles])
+    return sections or [
+        Section("Every link fits. Name a link to see its channels, or two to see how they interfere.")
+    ]
+
+
+def _violation_sections(checked: CheckedPlan) -> list[Section]:
+    if not checked.audit.violations:
+        return []
+    model, worst = checked.model, ranked_violations(checked)
+    title = f"{counted(checked.audit.violations, 'violation')}, the worst first."
+    if len(fixed := np.flatnonzero(checked.interfering & model.transmitters.fixed)):
+        title = f"Fixed links break a limit among themselves: {listing(model.link_ids(fixed))}. {title}"
+    return [Section(title, VIOLATION_HEADER, list(map(violation_cells, worst)))]
+
+
+def _misfit_sections(
+    planner: Planner, model: RadioModel, freq_khz: np.ndarray, on_progress: OnProgress
+) -> list[Section]:
+    options, transmitters = SolverOptions(**model.settings.solver.model_dump()), model.transmitters
+    sections = []
+    for groups in planner.clusters:
+        rows = np.sort(np.concatenate(groups))
+        missing = rows[(freq_khz[rows] < 0) & transmitters.movable[rows]]
+        if not len(missing):
+            continue
+        on_progress("Conflict", 0, None)
+        encoding = planner.loosest_encoding(rows)
+        conflict = find_conflict(encoding.problem(encoding.task.separation_khz), options)
+        if conflict is None:
+            sections.append(
+                Section(
+                    f"No room was found for {listing(model.link_ids(missing))}, but no set of links was "
+                    "proved not to fit. The summed limit or the high/low rule may be the cause, or a longer "
+                    "--time-limit may find a plan. Explain such a link on plan.gpkg to see what blocks it."
+                )
+            )
+        else:
+            sections.append(
+                _conflict_section(
+                    model, encoding.link_rows(np.array(conflict.links)), bool(transmitters.fixed.any())
+                )
+            )
+    on_progress("Conflict", 1, 1)
+    return sections
+
+
+def _conflict_section(model: RadioModel, links: np.ndarray, has_fixed: bool) -> Section:
+    misfits, node_ids = model.network.links.iloc[links], model.network.nodes.id.to_numpy()
+    band = model.transmitters.bands[model.transmitters.band[model.transmitters.first_of_link[links[0]]]]
+    title = (
+        f"Proved: {counted(len(links), 'link')} cannot fit {'together ' * (len(links) > 1)}in {band.label}"
+        f"{' beside the fixed links' * int(has_fixed)}, even with no other new link. At least one needs "
+        "another band, less power, a better antenna or a crossed polarisation, or the band must grow."
+    )
+    rows = [
+        list(row)
+        for row in zip(misfits.id, node_ids[misfits.node_a_row], node_ids[misfits.node_b_row], strict=True)
+    ]
+    return Section(title, ["Link", "Node a", "Node b"], rows)

@@ -1,0 +1,86 @@
+"""Every value that was used for each direction of each link, and its results."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from geofap.links.budget import clearance_freq_khz
+from geofap.radio.polarization import polarization_names
+from geofap.results.checked_plan import CheckedPlan
+
+
+def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
+    model, audit, tx = checked.model, checked.audit, checked.model.transmitters
+    node_ids, height_m = model.network.user_nodes.id.array, tx.terminals.height_m
+    geometry = model.coupling.geometry
+    (azimuth_deg, tilt_deg), (azimuth_rx_deg, tilt_rx_deg) = (
+        _aims_deg(geometry.tx.aim),
+        _aims_deg(geometry.rx.aim),
+    )
+    return pd.DataFrame(
+        {
+            "link": model.network.user_links.id.array[tx.link],
+            "link_row": tx.link,
+            "end": model.sending_ends(np.arange(len(tx))),
+            "node_tx": node_ids[tx.terminal_node[tx.tx_terminal]],
+            "node_rx": node_ids[tx.terminal_node[tx.rx_terminal]],
+            "status": checked.statuses(checked.violating, checked.off_air),
+            "band": checked.band_names,
+            "freq_mhz": checked.freq_mhz,
+            "path_freq_mhz": audit.budget.freq_khz / 1000,
+            "fresnel_freq_mhz": clearance_freq_khz(tx)[tx.link] / 1000,
+            "bandwidth_mhz": tx.bandwidth_khz / 1000,
+            "polarization": polarization_names(checked.assignment.polarization),
+            "modulation": tx.modulation,
+            "height_tx_m": height_m[tx.tx_terminal],
+            "height_rx_m": height_m[tx.rx_terminal],
+            "azimuth_deg": azimuth_deg,
+            "tilt_deg": tilt_deg,
+            "azimuth_rx_deg": azimuth_rx_deg,
+            "tilt_rx_deg": tilt_rx_deg,
+            "antenna_tx": tx.tx_antenna,
+            "antenna_rx": tx.rx_antenna,
+            "power_dbm": tx.power_dbm,
+            "modulation_power_dbm": tx.wanted_power_dbm,
+            "feeder_loss_tx_db": tx.tx_feeder_db,
+            "gain_tx_dbi": tx.tx_gain_dbi,
+            "eirp_dbm": tx.eirp_dbm,
+            "max_eirp_dbm": np.where(np.isinf(tx.max_eirp_dbm), np.nan, tx.max_eirp_dbm),
+            "path_loss_db": audit.budget.path_loss_db,
+            "gain_rx_dbi": tx.rx_gain_dbi,
+            "feeder_loss_rx_db": tx.rx_feeder_db,
+            "rx_dbm": audit.budget.rx_dbm,
+            "noise_figure_db": tx.noise_figure_db,
+            "noise_dbm": tx.noise_dbm,
+            "sensitivity_dbm": tx.threshold_dbm,
+            "xpic_db": tx.xpic_db,
+            "limit_dbm": model.protection.limit_dbm,
+            "margin_db": checked.tightest_margin_db,
+            "fade_margin_db": audit.budget.fade_margin_db,
+            "degradation_db": audit.degradation_db,
+            "net_fade_margin_db": audit.net_fade_margin_db,
+            "rain_mm_h": tx.climate.rain_mm_h,
+            "dn1": np.where(tx.climate.is_edition_19, np.nan, tx.climate.dn1),
+            "roughness_m": np.where(tx.climate.is_edition_19, np.nan, tx.climate.roughness_m),
+            "log_k": tx.climate.log_k,
+            "dn75": tx.climate.dn75,
+            "diversity_spacing_m": tx.diversity_spacing_m,
+            "target_percent": tx.target_percent,
+            "needed_fade_margin_db": audit.needed_margin_db,
+            "availability_percent": checked.outages.availability_percent,
+            "rain_outage_percent": checked.outages.rain_percent,
+            "multipath_outage_percent": checked.outages.multipath_percent,
+            "cross_polar_outage_percent": checked.outages.cross_polar_percent,
+            "extrapolated": checked.outages.extrapolated,
+            "power_chosen": tx.has_chosen_power | tx.had_chosen_power,
+            "max_power_dbm": tx.max_power_dbm,
+            "fixed": tx.fixed,
+        }
+    )
+
+
+def _aims_deg(aim: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Azimuth and tilt."""
+    east, north, up = aim.T
+    return np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arcsin(up))

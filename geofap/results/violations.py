@@ -1,0 +1,128 @@
+"""Each limit that a plan breaks, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from geofap.results.checked_plan import CheckedPlan
+from geofap.wording import mhz_text, percent_text
+
+_MOST_VIOLATIONS = 200
+
+Violation = dict[str, Any]
+
+VIOLATION_HEADER = ["Margin, dB", "Sent from", "Received at", "Why"]
+
+
+def ranked_violations(checked: CheckedPlan) -> list[Violation]:
+    """Those that no margin measures first, then the rest by how far they pass their limit."""
+    found = [
+        each
+        for kind in (_channels, _pairs, _sums, _signals, _availabilities, _eirps)
+        for each in kind(checked.whole)
+    ]
+    return sorted(found, key=lambda violation: violation["margin_db"] or -np.inf)[:_MOST_VIOLATIONS]
+
+
+def violation_cells(each: Violation) -> list[str]:
+    return [
+        "" if each["margin_db"] is None else f"{each['margin_db']:.2f}",
+        "all together" if each["kind"] == "sum" else f"{each['source_link']} end {each['source_end']}",
+        f"{each['victim_link']} end {each['victim_end']}",
+        each["detail"],
+    ]
+
+
+def _channels(checked: CheckedPlan) -> Iterator[Violation]:
+    for row in np.flatnonzero(checked.audit.blocked)[:_MOST_VIOLATIONS]:
+        detail = f"{mhz_text(checked.assignment.freq_khz[row])} MHz overlaps a blocked range"
+        yield _violation(checked, "channel", row, row, None, detail)
+
+
+def _pairs(checked: CheckedPlan) -> Iterator[Violation]:
+    audit, pairs, limit_dbm = checked.audit, checked.audit.pairs, checked.model.protection.limit_dbm
+    for entry in checked.tightest(np.flatnonzero(audit.clashing), _MOST_VIOLATIONS):
+        source, victim, credit_db = pairs.source[entry], pairs.victim[entry], pairs.credit_db[entry]
+        detail = (
+            f"{pairs.level_dbm[entry] - audit.nfd_db[entry]:.1f} dBm at {mhz_text(audit.offset_khz[entry])} "
+            "MHz apart"
+            + f", less {credit_db:.1f} dB for fading together" * bool(credit_db)
+            + f"; limit {limit_dbm[victim]:.1f} dBm"
+            + "; H and V on one channel need a higher xpic_db" * bool(checked.needs_xpic[entry])
+            + "; it looks like a duplicate row" * bool(checked.looks_duplicated[entry])
+        )
+        yield _violation(checked, "pair", source, victim, audit.margin_db[entry], detail)
+
+
+def _sums(checked: CheckedPlan) -> Iterator[Violation]:
+    audit, limit_db = checked.audit, checked.model.protection.max_degradation_db
+    for row in _worst(audit.over_aggregate_limit, audit.aggregate_margin_db):
+        detail = f"{audit.degradation_db[row]:.1f} dB of degradation; limit {limit_db[row]:g} dB"
+        if np.isinf(audit.degradation_db[row]):
+            detail = "interference on its own path leaves no fade margin"
+        yield _violation(checked, "sum", None, row, audit.aggregate_margin_db[row], detail)
+
+
+def _signals(checked: CheckedPlan) -> Iterator[Violation]:
+    audit, budget = checked.audit, checked.audit.budget
+    counted_db = audit.degradation_db if checked.model.limits_aggregate else np.zeros(len(audit.too_weak))
+    # Endless degradation has no figure, and is ranked by its sum.
+    margin_db = np.where(
+        np.isinf(counted_db),
+        np.minimum(audit.aggregate_margin_db, audit.fade_margin_db),
+        audit.fade_margin_db - counted_db,
+    )
+    for row in _worst(audit.too_weak, margin_db):
+        threshold_dbm = checked.model.transmitters.threshold_dbm[row]
+        detail = f"{budget.rx_dbm[row]:.1f} dBm received; threshold {threshold_dbm:.1f} dBm"
+        if np.isinf(counted_db[row]):
+            detail += ", and interference leaves no margin"
+        elif counted_db[row] >= 0.05:
+            detail += f", plus {counted_db[row]:.1f} dB of degradation"
+        yield _violation(checked, "signal", row, row, margin_db[row], detail)
+
+
+def _availabilities(checked: CheckedPlan) -> Iterator[Violation]:
+    short_db, target_percent = checked.audit.short_db, checked.model.transmitters.target_percent
+    for row in _worst(checked.audit.unavailable, -short_db):
+        detail = (
+            f"available for {percent_text(checked.outages.availability_percent[row])} % of the year; "
+            f"target {target_percent[row]:.10g} %"
+        )
+        yield _violation(
+            checked, "availability", row, row, None if np.isinf(short_db[row]) else -short_db[row], detail
+        )
+
+
+def _eirps(checked: CheckedPlan) -> Iterator[Violation]:
+    eirp_dbm, limit_dbm = checked.model.transmitters.eirp_dbm, checked.model.transmitters.max_eirp_dbm
+    for row in _worst(checked.audit.over_eirp_limit, limit_dbm - eirp_dbm):
+        detail = f"an EIRP of {eirp_dbm[row]:.1f} dBm; max_eirp_dbm is {limit_dbm[row]:g}"
+        yield _violation(checked, "eirp", row, row, limit_dbm[row] - eirp_dbm[row], detail)
+
+
+def _worst(flags: np.ndarray, margin_db: np.ndarray) -> np.ndarray:
+    rows = np.flatnonzero(flags)
+    return rows[np.argsort(margin_db[rows], kind="stable")][:_MOST_VIOLATIONS]
+
+
+def _violation(
+    checked: CheckedPlan, kind: str, source: Any, victim: Any, margin_db: float | None, detail: str
+) -> Violation:
+    model, tx = checked.model, checked.model.transmitters
+    for row in (source, victim):
+        if row is not None and tx.is_neighbour[row]:
+            owner = model.network.links.owner[tx.link[row]]
+            detail += f"; {model.link_ids(row)} is a neighbour" + f", of {owner}" * bool(owner)
+    return {
+        "kind": kind,
+        "source_link": None if source is None else model.link_ids(source),
+        "source_end": None if source is None else model.sending_ends(source),
+        "victim_link": model.link_ids(victim),
+        "victim_end": model.receiving_ends(victim),
+        "margin_db": None if margin_db is None else min(round(float(margin_db), 2), -0.01),
+        "detail": detail,
+    }

@@ -1,0 +1,39 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from geofap.equipment.channel_plans import CHANNEL_PLANS
+
+
+def centres_mhz(name):
+    lower_mhz = np.array(CHANNEL_PLANS[name].lower_mhz())
+    return np.concatenate([lower_mhz, lower_mhz + CHANNEL_PLANS[name].duplex_mhz])
+
+
+@pytest.mark.parametrize(
+    ("name", "narrowest_mhz", "widest_mhz", "least_share"),
+    [
+        ("us-6u-10", 5.1, 10, 0.9),
+        ("us-6u-30", 25.1, 30, 0.7),
+        ("us-11-30", 25.1, 30, 0.9),
+        ("us-11-80", 50.1, 80, 0.95),
+        ("us-18-30", 25.1, 30, 0.75),
+        ("us-18-40", 30.1, 40, 0.95),
+    ],
+)
+def test_us_plans_hold_the_fccs_licences(shared_data, name, narrowest_mhz, widest_mhz, least_share):
+    licensed, centres = pd.read_csv(shared_data / "registers/fcc-uls/expected.csv"), centres_mhz(name)
+    is_alike = licensed.bandwidth_mhz.between(narrowest_mhz, widest_mhz)
+    freq_mhz = licensed.freq_mhz[is_alike & licensed.freq_mhz.between(centres[0], centres[-1])]
+    assert freq_mhz.isin(centres).mean() >= least_share
+    assert np.isin(centres.reshape(2, -1), freq_mhz).any(axis=0).all()
+
+
+@pytest.mark.parametrize("name", [name for name in CHANNEL_PLANS if name.startswith("nz-")])
+def test_new_zealands_plans_hold_its_hops(shared_data, name):
+    hops, plan = pd.read_csv(shared_data / "registers/nz-rsm/links.csv"), CHANNEL_PLANS[name]
+    low_mhz, high_mhz = np.sort(hops[["freq_a_mhz", "freq_b_mhz"]], axis=1).T
+    fits = np.isin(low_mhz, plan.lower_mhz()) & (high_mhz - low_mhz == plan.duplex_mhz)
+    fits &= hops.bandwidth_mhz == plan.step_mhz
+    assert fits.sum() >= 90
+    assert {plan.first_mhz, plan.lower_mhz()[-1]} <= set(low_mhz[fits])
