@@ -28,15 +28,15 @@ class Batch:
         freq_ghz: np.ndarray,
         cache: PathCache | None,
     ) -> None:
-        self._grounded, self._cache, self._freq_ghz = grounded, cache, freq_ghz
+        self._grounded, self._freq_ghz = grounded, freq_ghz
+        self._cache: PathCache | None = None
         self._first, self._second, self._reversed = grounded.oriented(a, b)
         self._results = np.empty(len(a), RESULT)
         self._wanted = np.arange(len(a))
-        if cache and len(a):
+        if cache and len(a) and cache.admits(len(a), boxes := end_boxes(grounded.ends, a, b)):
+            self._cache = cache
             self._keys = row_keys(grounded.ends, self._first, self._second, freq_ghz)
-            self._wanted = np.flatnonzero(
-                ~cache.fetch(self._keys, end_boxes(grounded.ends, a, b), self._results)
-            )
+            self._wanted = np.flatnonzero(~cache.fetch(self._keys, boxes, self._results))
         self.cached_rows = len(a) - len(self._wanted)
 
     def compute(

@@ -28,6 +28,9 @@ _BOX_UNITS_PER_DEGREE = 1e6
 _LEAST_FILE_BYTES = 4096
 _SPARE_SHARE = 0.02
 _ROW_BYTES = 8 + RESULT.itemsize
+_BYTES_READ_PER_PATH_COMPUTED = 8192  # the two take about as long
+_SMALL_BATCH_ROWS = 8192
+_SMALL_BATCHES_BYTES, _SMALL_BATCH_CHARGE_BYTES = 64 << 20, 1 << 20
 
 
 class PathCache:
@@ -38,8 +41,27 @@ class PathCache:
         key = f"{code_digest()} {pyproj.proj_version_str} {model}"
         self._model = hashlib.sha256(key.encode()).hexdigest()[:24]
         self._boxes: dict[str, tuple[int, ...]] = {}
+        self._sizes: dict[str, int] = {}
+        self._small_batches_bytes = _SMALL_BATCHES_BYTES
         self._allowance_bytes = 0.0  # what may be written before the folder is measured again
         self._survey()
+
+    def admits(self, rows: int, boxes: np.ndarray) -> bool:
+        """Whether a batch should use the cache. One that does not is neither looked up nor saved.
+
+        A large batch uses it unless reading would take longer than computing. Small batches share a fixed
+        allowance. That is enough for the few of one command, but a process that makes thousands soon
+        computes them directly, and so neither adds a file for each nor reads ever more files.
+        """
+        is_small = rows < _SMALL_BATCH_ROWS
+        if is_small and self._small_batches_bytes <= 0:
+            return False
+        to_read = sum(self._sizes[name] for name in self._segments_near(boxes))
+        if not is_small:
+            return to_read <= rows * _BYTES_READ_PER_PATH_COMPUTED
+        is_affordable = to_read <= self._small_batches_bytes
+        self._small_batches_bytes -= _SMALL_BATCH_CHARGE_BYTES + (to_read if is_affordable else 0)
+        return is_affordable
 
     def fetch(self, keys: np.ndarray, boxes: np.ndarray, results: np.ndarray) -> np.ndarray:
         """Fill in the results that are known, and say which they are. `boxes` come from `end_boxes`."""
@@ -78,7 +100,7 @@ class PathCache:
         except OSError:
             self._remove(partial.name)
             return
-        self._boxes[name] = corners
+        self._boxes[name], self._sizes[name] = corners, len(body)
         self._allowance_bytes -= max(len(body), _LEAST_FILE_BYTES)
         if self._allowance_bytes < 0:
             self._survey()
@@ -115,13 +137,14 @@ class PathCache:
         total = sum(size for _, size, _ in files)
         # Other processes write here too. Keep some room spare, and measure again once we have filled it.
         self._allowance_bytes = _SPARE_SHARE * self._limit_bytes
-        self._boxes = {}
+        self._boxes, self._sizes = {}, {}
         for _, size, match in sorted(files, key=lambda file: file[0]):
             if total > self._limit_bytes - self._allowance_bytes:
                 self._remove(match[0])
                 total -= size
             elif match["model"] == self._model and match["kind"] == "paths":
                 self._boxes[match[0]] = _BOXES.unpack(bytes.fromhex(match["boxes"]))
+                self._sizes[match[0]] = size
 
     def _remove(self, name: str) -> None:
         self._boxes.pop(name, None)

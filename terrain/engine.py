@@ -11,13 +11,15 @@ from terrain.free_space import free_space_loss_db
 from terrain.holes import bridge_holes
 from terrain.inputs import Propagation
 from terrain.landscape import Landscape, Profiles, antenna_m, tracks_of
-from terrain.p452.gases import CARRIER, carrier
+from terrain.p452.gases import over_land_db_km, standard_carriers
 from terrain.p452.geometry import WORK_ROWS, analyse_paths
 from terrain.p452.loss import evaluate_paths
 from terrain.p452.records import CONDITIONS, PATH, TERMS, median_radius_km
 from terrain.results import RESULT, PathFlag
 
 SHORTEST_P452_M = 100.0
+_SHORTEST_OWN_P452_M = 1.0  # nothing stands between antennas that are closer
+_TERM_NAMES = ("free_space_db", "gas_db", "diffraction_db", "troposcatter_db", "ducting_db")
 _SAMPLE_ROWS = 32
 _LOWEST_MAST_M = 0.01  # P.452 is undefined for an antenna on the ground
 
@@ -43,9 +45,12 @@ class PathBlock:
 
 @dataclass(frozen=True)
 class Engine:
+    """`own_path` gives a link's wanted signal: gases under every model, and P.452 on short paths too."""
+
     landscape: Landscape | None
     propagation: Propagation
     follow_crests: bool = False
+    own_path: bool = False
 
     def losses(self, block: PathBlock, stop: threading.Event | None = None) -> np.ndarray:
         """One RESULT record for each row. If `stop` gets set, it returns early with invalid results."""
@@ -73,17 +78,42 @@ class Engine:
         return results
 
     def uses_p452(self, tracks: np.ndarray) -> np.ndarray:
-        return (tracks["length_m"] >= SHORTEST_P452_M) & (self.propagation.model == "p452")
+        shortest_m = _SHORTEST_OWN_P452_M if self.own_path else SHORTEST_P452_M
+        return (tracks["length_m"] >= shortest_m) & (self.propagation.model == "p452")
 
     def free_space(
         self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray, freq_ghz: np.ndarray
     ) -> np.ndarray:
         """Losses over the slant distance, and the elevation of each antenna from the other."""
         length_m, rise_m = tracks["length_m"], antenna_m(b) - antenna_m(a)
-        loss_db = free_space_loss_db(np.hypot(length_m, rise_m) / 1000, freq_ghz)
+        loss_db = sum(self.free_space_terms(tracks, a, b, freq_ghz).values())
         climb = np.arctan2(rise_m, length_m.copy())
         dip = length_m / (2000 * median_radius_km(self.propagation.delta_n)) if self.landscape else 0.0
         return np.column_stack([loss_db, loss_db, climb - dip, -climb - dip])
+
+    def free_space_terms(
+        self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray, freq_ghz: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        slant_km = np.hypot(tracks["length_m"], antenna_m(b) - antenna_m(a)) / 1000
+        terms = {"free_space_db": free_space_loss_db(slant_km, freq_ghz)}
+        if self.own_path:
+            terms["gas_db"] = over_land_db_km(freq_ghz) * slant_km
+        return terms
+
+    def terms(
+        self, a: np.ndarray, b: np.ndarray, freq_ghz: np.ndarray, time_percent: float, *, backward: bool
+    ) -> dict[str, float]:
+        """One path's loss by mechanism. `loss_db` is rounded as the results of `losses` are."""
+        tracks = tracks_of(a, b)
+        if self.uses_p452(tracks)[0]:
+            paths, _ = self.analyse(tracks, a, b)
+            record = self.evaluate(paths, np.zeros(1, np.int64), freq_ghz, time_percent)[0]
+            terms = {name: float(record[name]) for name in _TERM_NAMES}
+            loss_db = record["reverse_loss_db" if backward else "loss_db"]
+            return terms | {"loss_db": float(np.float32(loss_db))}
+        parts_db = self.free_space_terms(tracks, a, b, freq_ghz)
+        parts_db["loss_db"] = np.sum(list(parts_db.values()), axis=0)
+        return {name: db.astype(np.float32).item() for name, db in parts_db.items()}
 
     def analyse(
         self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray, stop: threading.Event | None = None
@@ -111,10 +141,9 @@ class Engine:
     ) -> np.ndarray:
         """The TERMS record of each row, for vertical polarisation, which diffracts better over the sea."""
         distinct, carrier_of_row = np.unique(freq_ghz, return_inverse=True)
-        carriers = np.array([carrier(freq) for freq in distinct.tolist()], CARRIER)
         conditions = np.array([(time_percent, self.propagation.n0, 0.0, True)], CONDITIONS)
         terms = np.empty(len(path_of_row), TERMS)
-        evaluate_paths(paths, path_of_row, carriers, carrier_of_row, conditions, terms)
+        evaluate_paths(paths, path_of_row, standard_carriers(distinct), carrier_of_row, conditions, terms)
         return terms
 
     def profiles(self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray) -> Iterator[tuple[slice, Profiles]]:

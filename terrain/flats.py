@@ -12,6 +12,7 @@ from terrain.landscape import Landscape, Profiles, tracks_of
 from terrain.results import PathFlag
 from terrain.routes import Routes, marks_at
 
+_MOST_REMEMBERED_BLOCKS = 50_000
 _BLOCK_CELLS = 8
 _PATCH_BLOCKS = 16
 _FEWEST_RIM_CELLS = 12
@@ -42,6 +43,8 @@ def find_flats(
     flats = Flats(np.zeros(len(a), bool), np.zeros(len(a)))
     if landscape is None:
         return flats
+    if len(cliffs_m) > _MOST_REMEMBERED_BLOCKS:
+        cliffs_m.clear()
     by_cells = Landscape(landscape.dem, None, landscape.sea, None)
     for part, cut in by_cells.profiles(tracks_of(a, b), a, b):
         flats.at_sea_level[part] = cut.flags & PathFlag.SEA_LEVEL > 0

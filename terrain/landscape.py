@@ -54,7 +54,7 @@ class Landscape:
         # Polygons overrule the DEM's heights. A sea that was found in those heights leaves them as they are.
         self.drawn_sea = sea if sea and sea.is_drawn else None
         self._clutter_files, self.clutter = clutter, clutter.as_clutter() if clutter else None
-        self._memory = CrestMemory()
+        self.memory = CrestMemory()
 
     def fingerprint(self, memo_dir: Path | None = None) -> str:
         """A digest of all that shapes a profile. `memo_dir` may keep the digests of very large data."""
@@ -94,7 +94,7 @@ class Landscape:
             return cut.offsets, (cut.distance_km, cut.ground_m, cut.clutter_m, cut.zones), cut.flags
 
         keys = np.column_stack([end[name] for end in (a, b) for name in ("lon_deg", "lat_deg", "ground_m")])
-        offsets, (distance_km, ground_m, clutter_m, zones), flags = self._memory.recall(keys, follow)
+        offsets, (distance_km, ground_m, clutter_m, zones), flags = self.memory.recall(keys, follow)
         return Profiles(tracks, offsets, distance_km, ground_m, clutter_m, zones, flags)
 
     def _cut(self, tracks: np.ndarray, offsets: np.ndarray, a: np.ndarray, b: np.ndarray) -> Profiles:

@@ -1,9 +1,8 @@
 """Losses, clearances and profiles between terminals."""
 
 from collections.abc import Callable, Iterator, Sequence
-from copy import copy
 from dataclasses import fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -30,7 +29,7 @@ from terrain.workers import RemoteWorkers, Threads
 if TYPE_CHECKING:
     import shapely
 
-_TERM_NAMES = ("free_space_db", "gas_db", "diffraction_db", "troposcatter_db", "ducting_db")
+_MEDIAN_PERCENT = 50.0
 _ROUNDING = 1e-6  # results are rounded to single precision, which must not take them under the floor
 _FLAT_PROFILE_POINTS = 101
 
@@ -42,6 +41,8 @@ class Terrain:
     DEM's wide flats at or below 0 m. Losses are kept in `cache_dir`
     if one is given. They are computed on `threads` threads, by default one a core, or by a Dask `client`.
     In every method `a` and `b` are indices into the terminals.
+
+    A pickled copy opens the same files, by their absolute paths, and computes without Dask.
     """
 
     def __init__(
@@ -59,6 +60,7 @@ class Terrain:
         if dem is None and propagation.model == "p452":
             raise TerrainError('P.452 needs elevation data. Give a DEM, or use the model "free-space".')
         self.dem, self.propagation = dem, propagation
+        self._clutter, self._sea, self._threads = clutter, sea, threads
         self.warnings = (dem.warnings if dem else []) + (clutter.file_warnings if clutter else [])
         self.computed_paths = self.cached_paths = 0
         self._landscape = _landscape(dem, clutter, sea, propagation.step_m) if dem else None
@@ -68,21 +70,45 @@ class Terrain:
         self._workers: Threads | RemoteWorkers = self._local_workers
         self._crest_engine = replace(self._engine, follow_crests=True)
         self._crest_workers = Threads(self._crest_engine, threads)
+        self._own_engine = replace(self._crest_engine, own_path=True)
+        self._own_workers = Threads(self._own_engine, threads)
         self._cache_dir: Path | None = None
         self._cache_limit_mb = cache_limit_mb
         self._caches: dict[float, PathCache] = {}
         self._cliffs_m: dict[Block, float] = {}
         self._last_grounded: GroundedTerminals | None = None
         if propagation.model == "p452":  # free space takes less time to compute than to store or send
-            self._cache_dir = Path(cache_dir) if cache_dir else None
+            self._cache_dir = Path(cache_dir).absolute() if cache_dir else None
             if self.cluster is not None:
                 self._workers = RemoteWorkers(
                     self._engine, self.cluster, self._fingerprint, self._local_workers
                 )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        reopen = partial(
+            Terrain,
+            clutter=self._clutter,
+            sea=self._sea,
+            cache_dir=self._cache_dir,
+            cache_limit_mb=self._cache_limit_mb,
+            threads=self._threads,
+        )
+        counts = {"computed_paths": self.computed_paths, "cached_paths": self.cached_paths}
+        return reopen, (self.dem, self.propagation), counts
+
+    def close(self) -> None:
+        """Close the elevation and clutter files, which reopen if they are needed again.
+
+        Threads and the files of the path cache never outlive a call. A Dask client stays its owner's.
+        """
+        for rasters in (self.dem, self._clutter):
+            if rasters:
+                rasters.close()
+
     def aside(self) -> "Terrain":
         """The same terrain for a few paths on this machine, which are neither cached nor counted."""
-        other = copy(self)
+        other = object.__new__(Terrain)
+        vars(other).update(vars(self))
         other._cache_dir, other._workers = None, self._local_workers
         return other
 
@@ -112,6 +138,8 @@ class Terrain:
         """
         grounded, percent = self._grounded(terminals), self._time_percent(time_percent)
         a, b = grounded.checked(a, b)
+        if follow_crests:
+            self._reserve_profiles(a, b)
         workers, cache = (
             (self._crest_workers, None) if follow_crests else (self._workers, self._cache(percent))
         )
@@ -127,6 +155,29 @@ class Terrain:
 
         batch.compute(workers, percent, count)
         return batch.losses()
+
+    def own_path_losses_db(
+        self, terminals: Terminals, a: ArrayLike, b: ArrayLike, freq_ghz: ArrayLike
+    ) -> np.ndarray:
+        """The median loss of each link's wanted signal from a to b. One path may have many frequencies.
+
+        It includes gases under every model. Under P.452 it includes diffraction over the points of `profile`,
+        on paths under 100 m too. It is computed on this machine, and is neither cached nor counted.
+        """
+        grounded = self._grounded(terminals)
+        a, b = grounded.checked(a, b)
+        self._reserve_profiles(a, b)
+        if len(a) == 1:
+            a, b = (end.repeat(np.size(freq_ghz)) for end in (a, b))
+        batch = Batch(grounded, a, b, checked_frequencies(freq_ghz, len(a)), None)
+        batch.compute(self._own_workers, _MEDIAN_PERCENT, lambda _rows: None)
+        return batch.losses().loss_ab_db
+
+    def own_path_terms(self, terminals: Terminals, a: int, b: int, freq_ghz: float) -> dict[str, float]:
+        """The terms of `own_path_losses_db`. There are always `free_space_db`, `gas_db` and `loss_db`."""
+        first, second, backward = self._ends(terminals, a, b)
+        freq = checked_frequencies(freq_ghz, 1)
+        return self._own_engine.terms(first, second, freq, _MEDIAN_PERCENT, backward=backward.item())
 
     def loss_floor_db(self, distance_km: ArrayLike, freq_ghz: float) -> np.ndarray:
         """A lower bound on `losses` at each horizontal distance or more, over any terrain. It never falls."""
@@ -155,19 +206,14 @@ class Terrain:
         In free space, and under 100 m, there are only `free_space_db` and `loss_db`.
         """
         first, second, backward = self._ends(terminals, a, b)
-        freq = checked_frequencies(freq_ghz, 1)
-        tracks = tracks_of(first, second)
-        if not self._engine.uses_p452(tracks)[0]:
-            loss_db = float(np.float32(self._engine.free_space(tracks, first, second, freq)[0, 0]))
-            return {"free_space_db": loss_db, "loss_db": loss_db}
-        paths, _ = (self._crest_engine if follow_crests else self._engine).analyse(tracks, first, second)
-        terms = self._engine.evaluate(paths, np.zeros(1, np.int64), freq, self._time_percent(time_percent))[0]
-        loss_db = float(np.float32(terms["reverse_loss_db" if backward.item() else "loss_db"]))
-        return {name: float(terms[name]) for name in _TERM_NAMES} | {"loss_db": loss_db}
+        freq, percent = checked_frequencies(freq_ghz, 1), self._time_percent(time_percent)
+        engine = self._crest_engine if follow_crests else self._engine
+        return engine.terms(first, second, freq, percent, backward=backward.item())
 
     def clearances(self, terminals: Terminals, a: ArrayLike, b: ArrayLike, freq_ghz: ArrayLike) -> Clearances:
         """Each link's least clearance over ground and clutter, and the masts that would clear it."""
         first, second, backward = self._ends(terminals, a, b)
+        self._reserve_profiles(a, b)
         freq, tracks = checked_frequencies(freq_ghz, len(first)), tracks_of(first, second)
         whole, has_zeros = Clearances.unknown(tracks["length_m"] / 1000), np.zeros(len(tracks), bool)
         for part, cut in self._landscape.crest_profiles(tracks, first, second) if self._landscape else ():
@@ -193,6 +239,7 @@ class Terrain:
     def profiles(self, terminals: Terminals, a: ArrayLike, b: ArrayLike) -> Iterator[Profile]:
         """As `profile`, for many paths in turn, and far faster."""
         first, second, backward = self._ends(terminals, a, b)
+        self._reserve_profiles(a, b)
         for (distance_km, ground_m, clutter_m), *antennas_m, is_backward in zip(
             self._cuts(first, second),
             antenna_m(first).tolist(),
@@ -235,6 +282,12 @@ class Terrain:
         grounded = self._grounded(terminals)
         first, second, backward = grounded.oriented(*grounded.checked(a, b))
         return grounded.ends[first], grounded.ends[second], backward
+
+    def _reserve_profiles(self, a: ArrayLike, b: ArrayLike) -> None:
+        """Make room to remember the profiles of all these links at once."""
+        if self._landscape:
+            low, high = np.minimum(a, b).astype(np.int64), np.maximum(a, b).astype(np.int64)
+            self._landscape.memory.reserve(len(np.unique(low << 32 | high)))
 
     def _time_percent(self, given: float | None) -> float:
         checked = self.propagation if given is None else replace(self.propagation, time_percent=given)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -31,9 +31,13 @@ class Threads:
     def run(self, blocks: Iterable[PathBlock]) -> Generator[np.ndarray, None, None]:
         """Each block's results, in order. Closing the generator stops the work."""
         blocks = iter(blocks)
-        if not self._compiled and (first := next(blocks, None)) is not None:
-            self._engine.losses(first.sample())  # compile in this thread, where Ctrl-C can interrupt it
-            blocks, self._compiled = chain([first], blocks), True
+        leading = list(islice(blocks, 2))
+        if len(leading) < 2:  # not worth starting threads
+            yield from map(self._engine.losses, leading)
+            return
+        if not self._compiled:
+            self._engine.losses(leading[0].sample())  # compile in this thread, where Ctrl-C can interrupt it
+        blocks, self._compiled = chain(leading, blocks), True
         stop = threading.Event()
         with ThreadPoolExecutor(self.count) as pool:
             try:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from terrain.errors import TerrainError
 from terrain.inputs import Propagation, checked_frequencies
-from terrain.p452.gases import CARRIER, STANDARD_PRESSURE_HPA, STANDARD_TEMPERATURE_C, carrier
+from terrain.p452.gases import STANDARD_PRESSURE_HPA, STANDARD_TEMPERATURE_C, carriers
 from terrain.p452.geometry import WORK_ROWS, analyse_paths
 from terrain.p452.loss import evaluate_paths
 from terrain.p452.records import COASTAL, CONDITIONS, INLAND, PATH, SEA, TERMS, median_radius_km
@@ -95,9 +95,9 @@ def p452_loss(
         path["coast_t_km"], path["coast_r_km"] = coast_km
 
     terms, only = np.empty(1, TERMS), np.zeros(1, np.int64)
-    carriers = np.array([carrier(float(freq_ghz), pressure_hpa, temperature_c)], CARRIER)
+    carrier = carriers(np.array([freq_ghz]), pressure_hpa, temperature_c)
     conditions = np.array([(time_percent, n0, sum(gains_dbi), polarization == "V")], CONDITIONS)
-    evaluate_paths(path, only, carriers, only, conditions, terms)
+    evaluate_paths(path, only, carrier, only, conditions, terms)
 
     values = {name: record[name].item() for record in (path, terms) for name in record.dtype.names or ()}
     values["over_horizon"] = values["blockage_t"] > 0
