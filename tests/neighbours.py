@@ -31,12 +31,12 @@ def write_list(path, network):
     return path
 
 
-def judged(run, ours, theirs, *, settings=None):
+def judged(run, ours, theirs, *, dem=None, settings=None):
     """`geofap.plan` or `geofap.check`, once the reference audit agrees."""
-    settings = FREE_SPACE | (settings or {})
+    settings = ({} if dem else FREE_SPACE) | (settings or {})
     options = {"iterations": 200} if run is geofap.plan else {}
-    result = run(ours[0], links=ours[1], against=as_list(theirs), settings=settings, **options)
-    expected = audit(*ours, settings, result.links, neighbours=theirs)
+    result = run(ours[0], links=ours[1], against=as_list(theirs), dem=dem, settings=settings, **options)
+    expected = audit(*ours, settings, result.links, dem, theirs)
     assert_agrees_among_neighbours(result, expected)
     if run is geofap.plan:
         assert_sound(expected)

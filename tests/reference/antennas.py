@@ -1,5 +1,6 @@
 """Reference patterns for 1 to 86 GHz, the ETSI and FCC classes, and the generic cross-polar curve."""
 
+from functools import cache
 from math import log10, sqrt
 
 import numpy as np
@@ -123,3 +124,20 @@ _SIDE_LOBES = {"F.699": _f699, "F.1245": _f1245}
 
 def xpd_db(off_axis_deg):
     return float(np.interp(off_axis_deg, [1, 5, 20, 40, 90], [27, 15, 10, 5, 0]))
+
+
+def highest_gains_dbi(pattern, peak_dbi, off_axis_deg, freq_mhz, channels_mhz=()):
+    """The highest co-polar gain and the highest cross-polar one, at this angle or any wider."""
+    angles_deg, gains_dbi = _swept_dbi(pattern, peak_dbi, freq_mhz, tuple(channels_mhz))
+    here_dbi = gain_dbi(pattern, peak_dbi, off_axis_deg, freq_mhz, channels_mhz)
+    wider_dbi = gains_dbi[angles_deg > off_axis_deg]
+    return np.vstack([wider_dbi, [here_dbi, here_dbi - xpd_db(off_axis_deg)]]).max(axis=0).tolist()
+
+
+@cache
+def _swept_dbi(pattern, peak_dbi, freq_mhz, channels_mhz):
+    angles_deg = np.geomspace(0.05, 180, 5000)
+    # A class changes with the table that a channel is in, and no table is under 100 MHz wide.
+    channels_mhz = list({mhz // 50: mhz for mhz in channels_mhz}.values()) + list(channels_mhz[:1])
+    gains_dbi = [gain_dbi(pattern, peak_dbi, deg, freq_mhz, channels_mhz) for deg in angles_deg.tolist()]
+    return angles_deg, np.column_stack([gains_dbi, np.subtract(gains_dbi, list(map(xpd_db, angles_deg)))])

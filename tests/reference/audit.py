@@ -8,11 +8,12 @@ from math import inf, log10
 
 from tests.reference.availability import availability, has_climate
 from tests.reference.bands import blocked_ranges_mhz, is_blocked
-from tests.reference.equipment import neighbours_of, transmitters_of
+from tests.reference.equipment import neighbours_of, on_filed_ground, transmitters_of
+from tests.reference.neighbours import own_licences
 from tests.reference.nfd import nfd_db
 from tests.reference.pairs import pairs_of, wanted_dbm
 from tests.reference.paths import Paths
-from tests.reference.settings import filled
+from tests.reference.settings import MAX_RX_DBM, filled
 
 _ROUNDING_DB = 1e-6
 
@@ -23,9 +24,12 @@ def audit(nodes, links, settings, plan_links, dem=None, neighbours=None):
     transmitters = transmitters_of(nodes, links, settings, plan_links)
     if not has_climate(settings) and any(each.target_percent for each in transmitters):
         raise NotImplementedError("The reference audit reads no maps, so a target needs all of [climate].")
-    transmitters += neighbours_of(*neighbours, settings) if neighbours else []
-    terminals = [antenna.terminal for each in transmitters for antenna in (each.sender, each.receiver)]
-    paths, rules = Paths(terminals, settings["propagation"], dem), settings["interference"]
+    if neighbours:
+        theirs = neighbours_of(*neighbours, settings)
+        dropped = own_licences(theirs, transmitters)
+        transmitters += on_filed_ground([each for each in theirs if each.link not in dropped], neighbours[1])
+    antennas = [antenna for each in transmitters for antenna in (each.sender, each.receiver)]
+    paths, rules = Paths(antennas, settings["propagation"], dem), settings["interference"]
     return Audit(
         settings=settings,
         transmitters=transmitters,
@@ -47,6 +51,10 @@ class Audit:
     paths: Paths
     pairs: list
     freq_mhz: dict
+
+    @property
+    def ours(self):
+        return [each for each in self.transmitters if not each.is_neighbour]
 
     def retuned(self, freq_mhz):
         """The same network on other frequencies of the same bands."""
@@ -142,13 +150,40 @@ class Audit:
             each for each, mhz in self.freq_mhz.items() if is_blocked(mhz, each.bandwidth_mhz, blocked_mhz)
         ]
 
+    def overdriven(self, slack_db=0):
+        """Ours whose signal at full power passes `max_rx_dbm`: a violation if that is stated."""
+        return [
+            each
+            for each in self.ours
+            if each in self.freq_mhz
+            and self.rx_dbm(each) + each.power_dbm - each.wanted_power_dbm - slack_db
+            > (MAX_RX_DBM if each.max_rx_dbm is None else each.max_rx_dbm)
+        ]
+
+    def high_low_clashes(self):
+        """Sets of two links, of which one sends in the half of a duplex band that the other receives in,
+        within `site_radius_m`. A link's own two ends are never one site.
+        """
+        radius_m = self.settings["interference"]["site_radius_m"]
+        return {
+            frozenset((source.link, victim.link))
+            for source, victim in product(self.freq_mhz, repeat=2)
+            if source.link != victim.link
+            and not (source.is_neighbour and victim.is_neighbour)
+            and (band := (victim if source.is_neighbour else source).band).duplex_mhz
+            and band.half(self.freq_mhz[source]) == band.half(self.freq_mhz[victim]) is not None
+            and self.paths.line(source.sender.terminal, victim.receiver.terminal).ground_distance_m
+            <= radius_m
+        }
+
     def too_weak(self, slack_db=0):
         """On a clear path, a signal that rests on a default gain or power is not held against its link."""
         is_net = self.settings["interference"]["criterion"] == "noise"
         return [
             each
             for each in self.freq_mhz
-            if self.fade_margin_db(each) - (self.degradation_db(each, slack_db) if is_net else 0) < -slack_db
+            if not each.is_neighbour
+            and self.fade_margin_db(each) - (self.degradation_db(each, slack_db) if is_net else 0) < -slack_db
             and (
                 each.has_stated_budget
                 or self.paths.is_obstructed(
@@ -183,6 +218,7 @@ class Audit:
             "signal": self.too_weak(slack_db),
             "availability": self.unavailable(slack_db),
             "eirp": self.too_strong(),
+            "overload": [each for each in self.overdriven(slack_db) if each.max_rx_dbm is not None],
         }
         return {
             (kind, each)

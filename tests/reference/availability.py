@@ -46,14 +46,16 @@ def has_climate(settings):
     return None not in settings["climate"].values()
 
 
-def availability(audit, victim, threshold_dbm=None):
-    """On its planned frequency; in the mode of `threshold_dbm`, if that is given."""
+def availability(audit, victim, mode=None):
+    """On its planned frequency; in this mode, if one is given. The other carrier has its full power."""
     freq_mhz = audit.freq_mhz[victim]
+    backed_off_db = victim.power_dbm - (victim.power_in_dbm(mode) if mode else victim.wanted_power_dbm)
+    threshold_dbm = mode["sensitivity_dbm"] if mode else None
     offsets_mhz = {
         twin: abs(audit.freq_mhz[twin] - freq_mhz) for twin in _twins(audit, victim) if twin in audit.freq_mhz
     }
     cancelled_db = [
-        xpic_db(twin, victim) * (offset_mhz == 0) + victim.eirp_dbm - twin.eirp_dbm
+        xpic_db(twin, victim) * (offset_mhz == 0) + victim.eirp_dbm - backed_off_db - twin.eirp_dbm
         for twin, offset_mhz in offsets_mhz.items()
         if offset_mhz < max(twin.bandwidth_mhz, victim.bandwidth_mhz) / 2
     ]
@@ -66,7 +68,7 @@ def least_power_dbm(audit, transmitter):
     for twin in _twins(audit, transmitter):
         both = transmitter, twin
         if twin is not transmitter and all(
-            each.given_polarization and each.xpic_db is not None for each in both
+            each.given_polarization and each.xpic_db is not None and not each.is_neighbour for each in both
         ):
             joint_dbm = max(_first_enough_dbm(audit, each, [xpic_db(*both)]) for each in both)
             can_part = all(_first_enough_dbm(audit, each, []) <= _most_dbm(each) for each in both)
@@ -76,13 +78,15 @@ def least_power_dbm(audit, transmitter):
 
 
 def _first_enough_dbm(audit, transmitter, cancelled_db):
-    """Tries each whole power in turn, on the worst frequency and with the most degradation allowed."""
+    """Tries each whole power in turn, on the worst frequency, in the polarisation that the link got, and
+    with the most degradation allowed.
+    """
     settings, target_percent = audit.settings, transmitter.target_percent
     if transmitter.given_polarization == "dual":
         cancelled_db = [xpic_db(transmitter, transmitter)]
     loss_db = transmitter.wanted_power_dbm - wanted_dbm(transmitter, None, audit.paths)
     if target_percent is not None:
-        top_mhz, polarization = transmitter.possible_mhz[-1], transmitter.given_polarization
+        top_mhz, polarization = transmitter.possible_mhz[-1], transmitter.polarization
         found = _availability(audit, transmitter, top_mhz, polarization, cancelled_db)
     for power_dbm in range(ceil(transmitter.min_power_dbm), 100):
         margin_db = power_dbm - loss_db - transmitter.threshold_dbm
@@ -101,7 +105,7 @@ def _most_dbm(transmitter):
 
 
 def _twins(audit, victim):
-    """A dual row is its own."""
+    """Whoever owns them. A dual row is its own."""
     if victim.polarization == "dual":
         return [victim]
     return [

@@ -39,10 +39,14 @@ class Band:
     max_eirp_dbm: float | None
 
     def holds(self, freq_mhz):
-        return any(
-            self.low_mhz - ROUNDING_MHZ <= each <= self.high_mhz + ROUNDING_MHZ
-            for each in (freq_mhz, freq_mhz - self.duplex_mhz)
-        )
+        return self.half(freq_mhz) is not None
+
+    def half(self, freq_mhz):
+        """Which half holds it, "low" or "high"; None if neither does."""
+        for name, shift_mhz in (("low", 0), ("high", self.duplex_mhz)):
+            if self.low_mhz - ROUNDING_MHZ <= freq_mhz - shift_mhz <= self.high_mhz + ROUNDING_MHZ:
+                return name
+        return None
 
     def lower_channels_mhz(self, bandwidth_mhz):
         if self.listed_mhz:

@@ -10,7 +10,7 @@ import pandas as pd
 from tests.reference.bands import Band, band_named, blocked_ranges_mhz
 from tests.reference.nfd import Shape
 from tests.reference.settings import GAIN_DBI, POWER_DBM
-from tests.reference.thresholds import PAPER_SENSITIVITY_DBM, threshold_dbm
+from tests.reference.thresholds import paper_limit_dbm, threshold_dbm
 
 FAR_END = {"a": "b", "b": "a"}
 _LIGHT_M_PER_US = 299.792458
@@ -22,6 +22,8 @@ class Terminal(NamedTuple):
     lon_deg: float
     lat_deg: float
     height_m: float
+    filed_ground_m: float | None = None
+    """The highest that any neighbour's row gives for this position."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,16 @@ class Antenna:
     pattern: str
     peak_dbi: float
     feeder_loss_db: float
+    filed_grounds_m: tuple = (None, None)
+    """What a neighbour's own row gives for this end, and for the far one."""
+
+
+class Stated(NamedTuple):
+    """What a row itself says, by which a licence is known. Heights are of the sender and the receiver."""
+
+    heights_m: tuple
+    bandwidth_mhz: float | None
+    owner: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +58,7 @@ class Transmitter:
     rx_filter: Shape
     noise_dbm: float
     threshold_dbm: float
-    highest_threshold_dbm: float
+    max_rx_dbm: float | None
     paper_limit_dbm: float
     max_eirp_dbm: float
     xpic_db: float | None
@@ -63,6 +75,7 @@ class Transmitter:
     given_band: str | None
     given_polarization: str | None
     fixed: bool
+    stated: Stated
     # What the plan says.
     power_dbm: float
     written_mhz: float | None
@@ -93,6 +106,17 @@ class Transmitter:
         """In the mode that its threshold refers to."""
         return min(self.power_dbm, self.mode_power_dbm)
 
+    @property
+    def thresholds(self):
+        """(power, threshold) in dBm: the link's own, then those of each of its radio's modes."""
+        return [
+            (self.wanted_power_dbm, self.threshold_dbm),
+            *((self.power_in_dbm(mode), mode["sensitivity_dbm"]) for mode in self.modes),
+        ]
+
+    def power_in_dbm(self, mode):
+        return min(self.power_dbm, mode.get("power_dbm", inf))
+
     @cached_property
     def channels_mhz(self):
         """The frequencies for which an antenna class must hold: its own, and its band's if it is in it."""
@@ -115,10 +139,39 @@ def transmitters_of(nodes, links, settings, plan_links):
 
 
 def neighbours_of(nodes, links, settings):
-    """They stay as they are given. Their blanks never come from [radio]."""
+    """They stay as they are given, and have no target. Their blanks never come from [radio]."""
     links = links.assign(one_way=links.freq_b_mhz.isna() if "freq_b_mhz" in links else True, fixed=True)
     theirs = transmitters_of(nodes, links, settings | {"radios": {None: settings["neighbour_radio"]}}, links)
-    return [replace(each, is_neighbour=True) for each in theirs]
+    return [replace(each, is_neighbour=True, target_percent=None) for each in theirs]
+
+
+def on_filed_ground(neighbours, links):
+    """The same, with the grounds that their rows give. A filed 0 is a blank."""
+    rows, highest_m = {row["id"]: row for row in _rows(links)}, {}
+
+    def filed_m(each):
+        return tuple(rows[each.link].get(f"ground_{end}_m") or None for end in (each.end, FAR_END[each.end]))
+
+    for each in neighbours:
+        for antenna, ground_m in zip((each.sender, each.receiver), filed_m(each), strict=True):
+            if ground_m is not None:
+                highest_m[antenna.terminal[:2]] = max(highest_m.get(antenna.terminal[:2], -inf), ground_m)
+
+    def grounded(antenna, grounds_m):
+        here, far = (
+            terminal._replace(filed_ground_m=highest_m.get(terminal[:2]))
+            for terminal in (antenna.terminal, antenna.aimed_at)
+        )
+        return replace(antenna, terminal=here, aimed_at=far, filed_grounds_m=grounds_m)
+
+    return [
+        replace(
+            each,
+            sender=grounded(each.sender, filed_m(each)),
+            receiver=grounded(each.receiver, filed_m(each)[::-1]),
+        )
+        for each in neighbours
+    ]
 
 
 def _rows(frame):
@@ -184,8 +237,8 @@ def _transmitter(link, nodes, end, settings, written):
         rx_filter=shape(radio["rx_filter"] or radio["tx_mask"]),
         noise_dbm=noise_dbm,
         threshold_dbm=least_dbm,
-        highest_threshold_dbm=max([least_dbm, *(mode["sensitivity_dbm"] for mode in radio["modes"])]),
-        paper_limit_dbm=_first(at(far, "sensitivity_dbm"), PAPER_SENSITIVITY_DBM),
+        max_rx_dbm=at(far, "max_rx_dbm"),
+        paper_limit_dbm=paper_limit_dbm(at(far, "sensitivity_dbm"), radio["modes"]),
         max_eirp_dbm=min(_first(each, inf) for each in (column(end, "max_eirp_dbm"), band.max_eirp_dbm)),
         xpic_db=link.get("xpic_db", radio["xpic_db"]),
         has_stated_budget=None
@@ -201,6 +254,9 @@ def _transmitter(link, nodes, end, settings, written):
         given_band=shared.get("band"),
         given_polarization=_polarization(shared),
         fixed=bool(link.get("fixed")),
+        stated=Stated(
+            (column(end, "height_m"), column(far, "height_m")), shared.get("bandwidth_mhz"), link.get("owner")
+        ),
         written_mhz=_freq_mhz(written, end),
         band=band,
         blocked_mhz=blocked_ranges_mhz(settings),

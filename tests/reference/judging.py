@@ -21,6 +21,7 @@ _ROLES_OF_KIND = {
     "availability": ("victim_link",),
     "channel": ("source_link",),
     "eirp": ("source_link",),
+    "overload": ("victim_link",),
 }
 
 
@@ -42,7 +43,10 @@ def assert_agrees(result, audit):
 def assert_agrees_among_neighbours(result, audit):
     """The layers, the verdict and whom to notify, of a result that was computed without pruning."""
     faults = _differences(
-        each(result, audit) for each in (_interference_layer, _links_layer, neighbour_results)
+        [
+            *(each(result, audit) for each in (_interference_layer, _links_layer, neighbour_results)),
+            *(each(result, audit, TOLERANCE_DB) for each in (availability_columns, modes_table)),
+        ]
     )
     faults += _wrong_kinds(result, audit)
     assert not faults, "\n".join(faults[:20])
@@ -159,7 +163,7 @@ def _links_layer(result, audit):
     rows = {row["id"]: row for row in result.links.to_dict("records")}
     for link, row in rows.items():
         yield f"margin_db of {link}", row["margin_db"], audit.link_margin_db(link)
-    for each in (each for each in audit.transmitters if not each.is_neighbour):
+    for each in audit.ours:
         fade_margin_db, degradations_db = audit.fade_margin_db(each), _degradations_db(audit, each)
         for name, expected in {
             "rx_{}_dbm": audit.rx_dbm(each),

@@ -1,6 +1,6 @@
 """Whether a result shows the right availability, and the least powers. Outages are compared in dB."""
 
-from math import log10
+from math import inf, log10
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ def availability_columns(result, audit, error_db):
     if not has_climate(audit.settings):
         return
     rows, short_db = {row["id"]: row for row in result.links.to_dict("records")}, {}
-    for each in audit.transmitters:
+    for each in audit.ours:
         row, end = rows[each.link], FAR_END[each.end]
         outage_db, what = _db(100 - row[f"availability_{end}_percent"]), f"{end}_percent of {each.link}"
         if each not in audit.freq_mhz:
@@ -32,24 +32,40 @@ def availability_columns(result, audit, error_db):
                 yield f"{cause}_outage_{what}", _db(row[f"{cause}_outage_{end}_percent"]), expected
         if each.target_percent is not None:
             needed_db = found.needed_margin_db(each.target_percent)
-            short_db.setdefault(each.link, []).append([max(needed_db - db, 0) for db in margins_db])
+            short_db.setdefault(each.link, []).append(_lacking_gain_db(audit, each, needed_db, error_db))
     for link, row in rows.items():
         expected = tuple(map(max, zip(*short_db[link], strict=True))) if link in short_db else None
         yield f"raise_gain_db of {link}", row["raise_gain_db"], expected
 
 
+def _lacking_gain_db(audit, victim, needed_db, error_db):
+    """The least and the most that it can be. Larger dishes change the interference too: at best it
+    vanishes, and at worst it grows as the signal does.
+    """
+    best_db, worst_db = _net_margins_db(audit, victim, error_db)
+    if worst_db >= needed_db:
+        return 0, 0
+    clear_db = needed_db - audit.fade_margin_db(victim)
+    enough_db = (
+        tenths / 10
+        for tenths in range(1000)
+        if tenths / 10 >= clear_db + audit.degradation_db(victim, -tenths / 10 - error_db)
+    )
+    return max(clear_db, 0) if best_db < needed_db else 0, next(enough_db, inf)
+
+
 def modes_table(result, audit, error_db):
-    wanted = [(each, mode) for each in audit.transmitters for mode in each.modes]
+    wanted = [(each, mode) for each in audit.ours for mode in each.modes]
     yield "the number of modes", len(result.modes), len(wanted)
     for row, (each, mode) in zip(result.modes.itertuples(), wanted, strict=False):
-        what, power_dbm = f"{each} in {mode['name']}", min(each.power_dbm, mode.get("power_dbm", 100))
+        what, power_dbm = f"{each} in {mode['name']}", each.power_in_dbm(mode)
         yield f"a row for {what}", (row.link, row.end, row.mode) == (each.link, each.end, mode["name"]), True
         yield f"power_dbm of {what}", row.power_dbm, power_dbm
         yield f"capacity_mbps of {what}", row.capacity_mbps, mode.get("capacity_mbps")
         if each in audit.freq_mhz and has_climate(audit.settings):
             gained_db = power_dbm - each.wanted_power_dbm - (mode["sensitivity_dbm"] - each.threshold_dbm)
             margins_db = tuple(db + gained_db for db in _net_margins_db(audit, each, error_db))
-            found = availability(audit, each, mode["sensitivity_dbm"])
+            found = availability(audit, each, mode)
             yield f"net_fade_margin_db of {what}", row.net_fade_margin_db, margins_db
             expected = tuple(_db(found.outage_percent(db)) for db in margins_db)
             yield f"availability_percent of {what}", _db(100 - row.availability_percent), expected

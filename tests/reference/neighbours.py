@@ -1,8 +1,44 @@
-"""How close the user's links come to other people's, by docs/neighbours.md."""
+"""Which rows are the user's own licences, and how close the user's links come to the others."""
 
 from math import inf, log10
 
+from pyproj import Geod
+
+_WGS84 = Geod(ellps="WGS84")
 _IN_THE_SUM_DB, _SHOWN_DB, _DOUBT_DB = 10, 40, 0.1
+_SAME_PLACE_M, _SAME_HEIGHT_M, _SAME_WIDTH_FACTOR = 100, 5, 1.5
+
+
+def own_licences(theirs, ours):
+    """The ids of the rows whose every direction is one of ours."""
+    strangers = {each.link for each in theirs if not any(_is_licence_of(each, mine) for mine in ours)}
+    return {each.link for each in theirs} - strangers
+
+
+def _is_licence_of(theirs, ours):
+    def agree(one, other, is_alike):
+        return one is None or other is None or is_alike(one, other)
+
+    def letters(owner):
+        return [letter for letter in owner.casefold() if letter.isalnum()]
+
+    filed, mine = theirs.stated, ours.stated
+    return (
+        theirs.given_mhz == ours.given_mhz
+        and {theirs.given_polarization, ours.given_polarization} != {"H", "V"}
+        and all(
+            _WGS84.inv(*one.terminal[:2], *other.terminal[:2])[2] <= _SAME_PLACE_M
+            for one, other in ((theirs.sender, ours.sender), (theirs.receiver, ours.receiver))
+        )
+        and all(
+            agree(*both, lambda one, other: abs(one - other) <= _SAME_HEIGHT_M)
+            for both in zip(filed.heights_m, mine.heights_m, strict=True)
+        )
+        and agree(
+            filed.bandwidth_mhz, mine.bandwidth_mhz, lambda *both: max(both) <= _SAME_WIDTH_FACTOR * min(both)
+        )
+        and agree(filed.owner, mine.owner, lambda one, other: letters(one) == letters(other))
+    )
 
 
 def margins_db(audit):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import product
 from math import log10
 
-from tests.reference.antennas import gain_dbi, table_error_db, xpd_db
+from tests.reference.antennas import gain_dbi, highest_gains_dbi, table_error_db, xpd_db
 from tests.reference.equipment import Transmitter
 
 _COSITE_M = 10
@@ -95,8 +95,8 @@ def _level_dbm(source, victim, freqs_mhz, is_crossed, paths, rules):
     if slant_m < _COSITE_M:
         return isolated_dbm, 0
     path = paths.least_loss(sender.terminal, receiver.terminal, freqs_mhz)
-    sending_deg = path.leaving.degrees_from(paths.boresight(sender))
-    receiving_deg = path.arriving_from.degrees_from(paths.boresight(receiver))
+    sending_deg = paths.off_axis_deg(sender, path.leaving)
+    receiving_deg = paths.off_axis_deg(receiver, path.arriving_from)
     sending = sender.pattern, sender.peak_dbi, sending_deg, source.possible_mhz[0], source.channels_mhz
     receiving = (
         receiver.pattern,
@@ -105,15 +105,26 @@ def _level_dbm(source, victim, freqs_mhz, is_crossed, paths, rules):
         victim.possible_mhz[0],
         victim.channels_mhz,
     )
-    level_dbm = port_to_port_dbm + gain_dbi(*sending) - path.loss_db + gain_dbi(*receiving)
+    sent_dbi, sent_xpd_db = _gain_and_xpd_db(sending, paths.knows_tilt(sender))
+    received_dbi, received_xpd_db = _gain_and_xpd_db(receiving, paths.knows_tilt(receiver))
+    level_dbm = port_to_port_dbm + sent_dbi - path.loss_db + received_dbi
     if is_crossed:
-        level_dbm += min(power_sum_db([-xpd_db(sending_deg), -xpd_db(receiving_deg)]), 0)
+        level_dbm += min(power_sum_db([-sent_xpd_db, -received_xpd_db]), 0)
     if slant_m < _ONE_MAST_M and min(sending_deg, receiving_deg) > _ONE_MAST_OFF_AXIS_DEG:
         level_dbm = min(level_dbm, isolated_dbm)
     return level_dbm, table_error_db(*sending) + table_error_db(*receiving)
 
 
+def _gain_and_xpd_db(looking, knows_tilt):
+    """Where the tilt is unknown, the angle is only the least that it can be."""
+    if knows_tilt:
+        return gain_dbi(*looking), xpd_db(looking[2])
+    copolar_dbi, cross_polar_dbi = highest_gains_dbi(*looking)
+    return copolar_dbi, copolar_dbi - cross_polar_dbi
+
+
 def _uncapped_credit_db(source, victim, paths, rules):
+    """The least fade margin of any mode, at that mode's power."""
     is_granted = rules["same_path"] == "correlated" and (
         victim.has_own_threshold if victim.is_neighbour else rules["criterion"] == "noise"
     )
@@ -121,7 +132,8 @@ def _uncapped_credit_db(source, victim, paths, rules):
         return 0
     path = paths.least_loss(source.sender.terminal, victim.receiver.terminal, source.possible_mhz)
     signal_dbm, _ = _level_dbm(victim, victim, (path.freq_mhz,), False, paths, rules)
-    return max(signal_dbm - victim.highest_threshold_dbm, 0)
+    gain_db = signal_dbm - victim.power_dbm
+    return max(min(power_dbm + gain_db - least_dbm for power_dbm, least_dbm in victim.thresholds), 0)
 
 
 def _starts_beside(source, victim, paths):

@@ -1,7 +1,8 @@
 """The defaults of docs/settings.md."""
 
-# A rule asks whether these two were stated, so RADIO leaves them blank.
+# A rule asks whether these were stated, so RADIO leaves them blank.
 POWER_DBM, GAIN_DBI = 30, 29
+MAX_RX_DBM = -20
 RADIO = {
     "power_dbm": None,
     "min_power_dbm": -5,
@@ -13,6 +14,7 @@ RADIO = {
     "bandwidth_mhz": 15,
     "noise_figure_db": 5,
     "sensitivity_dbm": None,
+    "max_rx_dbm": None,
     "modulation": None,
     "modes": (),
     "xpic_db": None,
@@ -38,6 +40,7 @@ INTERFERENCE = {
     "neighbour_degradation_db": 1,
     "notify_margin_db": 10,
     "cosite_isolation_db": 80,
+    "site_radius_m": 100,
     "same_path": "correlated",
     "choose_polarization": False,
     "prune": None,

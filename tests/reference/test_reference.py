@@ -8,9 +8,10 @@ from types import SimpleNamespace
 import pytest
 
 from tests.networks import CLIMATE, check, layers, reference, summed_nfd_db
-from tests.reference.antennas import gain_dbi
+from tests.reference.antennas import gain_dbi, highest_gains_dbi
 from tests.reference.judging import assert_agrees, assert_sound
 from tests.reference.nfd import Shape, nfd_db
+from tests.reference.paths import gases_db_km
 
 SETTINGS = {"band": {"plan": "f385-28", "blocked_mhz": [[7700, 7701]]}}
 DESIGNED = (
@@ -57,6 +58,17 @@ def test_nfd_has_the_documented_values_and_those_of_brick_walls():
     wide, narrow = (Shape(width_mhz, ((0.4999, 0), (0.5001, -150)), 20) for width_mhz in (20, 2))
     found_db = [nfd_db(wide, wide, 18), nfd_db(wide, narrow, 0), nfd_db(narrow, wide, 0)]
     assert found_db == pytest.approx([10, 10, 0], abs=0.01)
+
+
+def test_gases_have_the_values_of_the_published_curves():
+    found_db_km = [gases_db_km(freq_mhz) for freq_mhz in (7000, 22_235, 60_000)]
+    assert found_db_km == pytest.approx([0.0105, 0.193, 14.8], rel=0.03)
+
+
+def test_the_highest_gains_at_wider_angles_have_the_values_worked_by_hand():
+    """The cross-polar gain of 38 dBi rises again from -8.2 dBi at 40 degrees to the back lobe at 90."""
+    assert highest_gains_dbi("F.699", 38, 0, 7000) == pytest.approx([38, 11], abs=0.01)
+    assert highest_gains_dbi("F.699", 38, 40, 7000) == pytest.approx([-3.2, -5.15], abs=0.01)
 
 
 def test_a_setting_that_it_has_no_rule_for_is_refused():

@@ -1,6 +1,6 @@
 """The weakest signal that a receiver can use."""
 
-PAPER_SENSITIVITY_DBM = -79.12
+_PAPER_SENSITIVITY_DBM = -79.12
 _UNKNOWN_C_OVER_N_DB = 18.12
 _C_OVER_N_DB = {
     "QPSK": 8.2,
@@ -14,6 +14,13 @@ _C_OVER_N_DB = {
     "2048QAM": 35.5,
     "4096QAM": 38.5,
 }
+
+
+def paper_limit_dbm(sensitivity_dbm, modes):
+    """What one interferer may deliver under the `sensitivity` criterion. No modulation's name changes it."""
+    if sensitivity_dbm is not None:
+        return sensitivity_dbm
+    return min((mode["sensitivity_dbm"] for mode in modes), default=_PAPER_SENSITIVITY_DBM)
 
 
 def threshold_dbm(noise_dbm, link_sensitivity_dbm, link_modulation, radio):
