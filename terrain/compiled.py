@@ -1,4 +1,4 @@
-"""The decorators that compile the hot loops of `terrain` and `geofap` with numba.
+"""The decorators that compile the hot loops of `terrain` and `geofap` with numba, and a few primitives.
 
 Python calls a kernel, which is cached on disk. Only compiled code can call a helper, which is cached as
 part of the kernels that call it.
@@ -10,6 +10,7 @@ pass them on for free. The `allocating_` decorators keep it.
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from numba import njit, types
 from numba.extending import intrinsic
 
@@ -79,3 +80,20 @@ def _lowest_bit(_context: Any, _word: Any) -> Any:
 
 lowest_bit: Any = intrinsic(_lowest_bit)
 """The position of the lowest set bit of a word that is not zero."""
+
+
+# Random numbers inside kernels, the same on every platform: Knuth's 64-bit generator.
+_FACTOR, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
+
+
+@inlined
+def scrambled(bits: int) -> Any:
+    """The generator's next state. Unsigned, since LLVM assumes that signed numbers never overflow."""
+    return np.int64(np.uint64(bits) * _FACTOR + _INCREMENT)
+
+
+@inlined
+def random_below(now: Record, limit: int) -> int:
+    """From 0 to limit - 1. `now.random` is the generator's state."""
+    now.random = scrambled(now.random)
+    return (((now.random >> 33) & 0x7FFFFFFF) * limit) >> 31

@@ -1,8 +1,9 @@
-"""The solver's entry points."""
+"""The solver's entry points, and the running of further seeds on a Dask cluster."""
 
 import time
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -12,24 +13,23 @@ from scipy.sparse import csr_array
 from geofap.errors import InputError, terrain_errors_as_input_errors
 from geofap.solving.bounds.search import BoundSearch
 from geofap.solving.budget import Budget
-from geofap.solving.exact.algorithm import exact
-from geofap.solving.exact.conflicts import smallest_conflict
-from geofap.solving.front import Findings
+from geofap.solving.exact.proofs import exact
 from geofap.solving.model import build_model, components
 from geofap.solving.paper.baselines import brief_bounds, enhanced, greedy
 from geofap.solving.paper.genetic import genetic
 from geofap.solving.paper.greedy import HYBRID_SHARE
 from geofap.solving.paper.tabu import tabu
 from geofap.solving.problem import UNASSIGNED, Bounds, Conflict, Ints, Plan, Problem, Solution, SolverOptions
-from geofap.solving.run import Run
+from geofap.solving.run import Findings, Run
 from geofap.solving.search.auto import auto
-from geofap.solving.search.cluster import remote_seeds
 from geofap.solving.search.repair import repaired
 from geofap.solving.search.retuning import Retuning
 from geofap.solving.search.searcher import Searcher
-from terrain.cluster import Cluster
+from terrain.cluster import Cluster, ClusterLostError
 
 _SEEDLESS = ("hedge", "cog", "hybrid")
+_GRACE_S = 2.0  # a remote seed that is this late, because its worker died or is busy, is given up
+_TRIAL_S = 1.5  # long enough for a trial on fewer links to get as far as CP-SAT; most end far sooner
 
 
 def _algorithm(name: str) -> Callable[[Run], None]:
@@ -129,7 +129,7 @@ def solve(
     if on_progress is not None:
         run.on_progress = lambda plan: on_progress(request.widened(plan))
     try:
-        with remote_seeds(run, cluster, workers, solve) if cluster and workers else nullcontext():
+        with _remote_seeds(run, cluster, workers) if cluster and workers else nullcontext():
             algorithm(run)
         run.report()
     except KeyboardInterrupt:
@@ -163,8 +163,8 @@ def repair(problem: Problem, start: Ints, options: SolverOptions, *, persistent:
 def least_change(problem: Problem, current: Ints, options: SolverOptions) -> Solution:
     """A valid plan with the most live links, then the most new ones, then the fewest changes to `current`.
 
-    A link is live if `current` gives it any value, even outside its domain. One that is at the only values
-    open to it outranks all others. UNASSIGNED entries of `current` may take any value at no cost.
+    A link is live if `current` gives it any value, even outside its domain. A fixed link that is already on
+    its values outranks all others. UNASSIGNED entries of `current` may take any value at no cost.
     """
     _warm_up("least change")
     request = _Request(problem, options)
@@ -179,7 +179,7 @@ def least_change(problem: Problem, current: Ints, options: SolverOptions) -> Sol
     plan = Plan(retuning.values)
     if plan.complete:
         return request.solution(plan, (plan,), "optimal" if retuning.proved else "feasible")
-    proved = retuning.proved or run.findings.misfits is not None
+    proved = retuning.proved or run.findings.conflict is not None
     return request.solution(plan, (), "infeasible" if proved else "unknown")
 
 
@@ -189,7 +189,7 @@ def find_conflict(problem: Problem, options: SolverOptions) -> Conflict | None:
     request = _Request(problem, options)
     if len(request.kept) < problem.size:
         return Conflict((int(np.delete(problem.links, request.kept)[0]),))
-    links = smallest_conflict(request.run) if request.run else None
+    links = _smallest_conflict(request.run) if request.run else None
     return None if links is None else Conflict(tuple(links.tolist()))
 
 
@@ -214,3 +214,74 @@ def _warm_up(task: str) -> None:
         repaired(Searcher(run.model, run.findings, run.rng), clashing, run.options)
     if task == "least change":
         Retuning(run, clashing).search(run.budget)
+
+
+@contextmanager
+def _remote_seeds(run: Run, cluster: Cluster, workers: int) -> Iterator[None]:
+    """Run one more seed for each worker while the body runs, and add their results to the findings.
+
+    With a number of iterations the result must repeat, so a seed that the cluster loses is run here.
+    """
+    timed = run.budget.timed
+    options = replace(run.options, time_limit_s=run.budget.left) if timed else run.options
+    searches = [
+        partial(solve, run.problem, replace(options, seed=seed), starts=list(run.starts))
+        for seed in np.random.SeedSequence(options.seed).generate_state(workers).tolist()
+    ]
+    futures = []
+    with suppress(ClusterLostError):
+        futures = [cluster.submit(each.func, *each.args, **each.keywords) for each in searches]
+    try:
+        yield
+        deadline = time.monotonic() + run.budget.left + _GRACE_S
+
+        def is_late() -> bool:
+            return run.budget.stop.is_set() or (timed and time.monotonic() > deadline)
+
+        for number, search in enumerate(searches):
+            solution = None
+            with suppress(ClusterLostError):
+                solution = cluster.result(futures[number], is_late) if futures else None
+            if solution is None and not timed and not is_late():
+                solution = search()
+            if solution is not None:
+                _take(run, solution)
+    finally:
+        cluster.cancel(futures)
+
+
+def _take(run: Run, solution: Solution) -> None:
+    for plan in solution.front or (solution.plan,):
+        run.findings.add(plan)
+    run.findings.raise_bounds(count=solution.count_bound, span=solution.span_bound)
+    if solution.status == "infeasible":
+        run.findings.add_conflict(np.arange(run.problem.size))
+    if solution.interrupted:
+        run.budget.stop.set()
+
+
+def _smallest_conflict(run: Run) -> Ints | None:
+    """Link numbers that are proved not to fit together. Given time, none of them is superfluous."""
+    auto(run, until_decided=True)
+    if run.findings.conflict is None:
+        return None
+    links = np.unique(run.problem.links[run.findings.conflict])
+    chunk = max(1, len(links) // 4)
+    while True:
+        for spared in np.split(links, range(chunk, len(links), chunk)):
+            rest = np.setdiff1d(links, spared)
+            if run.budget.over:
+                return links
+            if 0 < len(rest) < len(links) and (smaller := _conflict_among(run, rest)) is not None:
+                links = smaller
+        if chunk == 1:
+            return links
+        chunk = max(1, min(chunk // 2, len(links) // 4))
+
+
+def _conflict_among(run: Run, links: Ints) -> Ints | None:
+    problem = run.problem.part(np.flatnonzero(np.isin(run.problem.links, links)))
+    budget = run.budget.part(max(_TRIAL_S, run.budget.left / 4))
+    trial = Run.of(problem, run.options, budget)
+    auto(trial, until_decided=True)
+    return None if trial.findings.conflict is None else np.unique(problem.links[trial.findings.conflict])

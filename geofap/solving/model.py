@@ -1,5 +1,8 @@
 """A problem as the flat arrays that the kernels read.
 
+A *variable* is a transmitter, its *value* a frequency, and a *tie* the duplex spacing between the two
+directions of a link.
+
 A *slot* is an index into the sorted values that any variable can take. A *run* is a range of consecutive
 slots. A *unit* is a variable with its tied partner, if it has one; it moves as a whole. A *side* says whether
 the partner lies above or below. A *choice* numbers the list of runs that a variable may use on one side.
@@ -170,6 +173,11 @@ def values_of(model: Model, choice: int) -> Ints:
     """The values in one list of runs."""
     runs = model.runs[model.first_run[choice] : model.first_run[choice + 1]]
     return model.slot_value[_union(runs[:, 0], runs[:, 1])]
+
+
+def leaders_of(model: Model) -> Ints:
+    """The first variable of each link."""
+    return model.member[model.first_member[:-1]]
 
 
 def graph_of(model: Model) -> csr_array:

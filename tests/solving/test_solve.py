@@ -22,7 +22,7 @@ from geofap.solving import (
     solve,
     warm_up,
 )
-from geofap.solving.front import most_contending_count
+from geofap.solving.run import most_contending_count
 from tests.solving.brute import assert_valid, on_band, scattered
 from tests.support import ROOT, require
 

@@ -14,8 +14,7 @@ from geofap.assignment.packing.placements import Placements
 from geofap.assignment.packing.state import State, keep, note_if_best
 from geofap.assignment.packing.tables import Tables
 from geofap.equipment.bands import NO_FREQUENCY
-from geofap.solving.chance import random_below
-from terrain.compiled import inlined, kernel
+from terrain.compiled import inlined, kernel, random_below
 
 _OFF_AIR = -1
 _STEPS_PER_TRY = 2

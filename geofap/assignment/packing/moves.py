@@ -17,8 +17,7 @@ from geofap.assignment.packing.state import (
 )
 from geofap.assignment.packing.tables import STANDING, Tables
 from geofap.equipment.bands import NO_FREQUENCY
-from geofap.solving.chance import random_below
-from terrain.compiled import helper, inlined, kernel
+from terrain.compiled import helper, inlined, kernel, random_below
 
 _FEW_CHANNELS = 32  # With more, a channel drawn blindly seldom lies snugly beside another link.
 _CHANCES = 1 << 30

@@ -10,8 +10,7 @@ import numpy as np
 from geofap.assignment.packing.tables import Tables
 from geofap.equipment.bands import NO_FREQUENCY
 from geofap.equipment.nfd import look_up_db
-from geofap.solving.chance import scrambled
-from terrain.compiled import Record, helper, inlined
+from terrain.compiled import Record, helper, inlined, scrambled
 
 _REMEMBERED = 1 << 13
 _NEPERS_PER_DB = math.log(10) / 10

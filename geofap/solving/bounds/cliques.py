@@ -79,7 +79,8 @@ class CliqueSearch:
             self._postponed.append(vertex)
         else:
             self._open[vertex] = False
-        return 500 + steps + int((self._first[around + 1] - self._first[around]).sum()) // 8 * (steps > 0)
+        edges_read = int((self._first[around + 1] - self._first[around]).sum()) if steps else 0
+        return 500 + steps + edges_read // 8
 
 
 @pasted

@@ -61,11 +61,11 @@ def heavy_clique(graph: csr_array, vertex: int, most: int) -> Ints:
 
 def plain_view(model: Model) -> View:
     """The whole graph, with the separations that its ties and its list of values imply."""
-    graph = _rounded(model, _with_twins_merged(model, graph_of(model)))
+    graph = _rounded(model, _with_equal_ties_merged(model, graph_of(model)))
     return View(graph, np.arange(graph.shape[0]))
 
 
-def _with_twins_merged(model: Model, graph: csr_array) -> csr_array:
+def _with_equal_ties_merged(model: Model, graph: csr_array) -> csr_array:
     """Two variables tied at distance 0 have one value, so the first takes over the second's separations."""
     variables = np.arange(graph.shape[0], dtype=graph.indices.dtype)
     is_second = (model.partner >= 0) & (model.partner < variables) & (model.distance == 0)
@@ -82,7 +82,7 @@ def _rounded(model: Model, graph: csr_array) -> csr_array:
     """If the values are a list, each separation rounded up to a distance that occurs between two of them.
 
     A separation that its two variables cannot reach stays as it is. Rounded, it would become a distance to
-    another part of the band, and the bound would say nothing of how much room they need.
+    another part of the band, and the bound would say nothing of how much spectrum they need.
     """
     values = model.slot_value[:-1]
     if model.contiguous or len(values) > _MOST_SLOTS_TO_ROUND:

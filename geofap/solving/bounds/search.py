@@ -9,9 +9,9 @@ from geofap.solving.bounds.graphs import View, dense, folded_view, heavy_clique,
 from geofap.solving.bounds.paths import PathSearch
 from geofap.solving.bounds.windows import window_bounds
 from geofap.solving.budget import Budget
-from geofap.solving.front import Findings
 from geofap.solving.model import extremes
 from geofap.solving.problem import Ints
+from geofap.solving.run import Findings
 
 _MOST_EDGES_TO_FOLD = 1_000_000
 _LARGEST_SET = 1000
@@ -76,7 +76,7 @@ class BoundSearch:
 
     def _larger_cliques(self, view: View, search: CliqueSearch, *, bursts: int) -> Iterator[None]:
         for _ in range(bursts):
-            if search.finished or self._met("count"):
+            if search.finished or self._findings.meets_bound("count"):
                 return
             search.advance(self._budget.part(0.01))
             self._report_count(view, search.clique)
@@ -87,7 +87,7 @@ class BoundSearch:
         sets = [(self._path_on(view, largest[:_LARGEST_SET]), largest[:_LARGEST_SET])]
         promise = view.graph.sum(axis=1).astype(np.float64)
         for _ in range(min(_CLIQUE_STARTS, len(promise) // 2)):
-            if self._met("span"):
+            if self._findings.meets_bound("span"):
                 return
             clique = heavy_clique(view.graph, int(promise.argmax()), _LARGEST_SET)
             self._budget.charge(50_000 + 2000 * len(clique))
@@ -114,7 +114,7 @@ class BoundSearch:
         search = PathSearch(dense(view.graph, pool), self._rng)
         search.start_from(np.arange(len(members)), self._budget)
         for _ in range(_TRIALS_PER_MEMBER * min(len(members), 50)):
-            if self._met("span"):
+            if self._findings.meets_bound("span"):
                 return
             search.try_another_set(self._budget)
             self._report_span(view, pool[search.best_members], search.bound)
@@ -125,14 +125,9 @@ class BoundSearch:
         for bound, steps in window_bounds(dense(view.graph, members), length):
             self._budget.charge(steps)
             self._report_span(view, members, bound)
-            if self._met("span"):
+            if self._findings.meets_bound("span"):
                 return
             yield
-
-    def _met(self, figure: str) -> bool:
-        """Whether a known plan already reaches the bound on this figure, so that it cannot rise."""
-        bound = getattr(self._findings.bounds, figure)
-        return any(getattr(plan, figure) <= bound for plan in self._findings.front)
 
     def _report_count(self, view: View, members: Ints) -> None:
         count, variables = view.factor * len(members), view.variables[members]
@@ -141,7 +136,7 @@ class BoundSearch:
             self.witness["count"] = variables
             self._findings.raise_bounds(count=count)
         if view.factor * len(members) > len(self._model.slot_value) - 1:
-            self._findings.add_misfits(variables)
+            self._findings.add_conflict(variables)
 
     def _report_span(self, view: View, members: Ints, length: int) -> None:
         if length <= 0:
@@ -153,7 +148,7 @@ class BoundSearch:
             self.witness["span"] = variables
             self._findings.raise_bounds(span=length + view.offset)
         if length + view.offset > self._highest[variables].max() - self._lowest[variables].min():
-            self._findings.add_misfits(variables)
+            self._findings.add_conflict(variables)
 
 
 def _unlike(sets: list[Ints]) -> list[Ints]:

@@ -9,7 +9,7 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from geofap.solving.budget import STEPS_PER_SECOND, Budget
-from geofap.solving.model import ABOVE, BELOW, NO_CHOICE, Model, extremes, is_uniform, values_of
+from geofap.solving.model import ABOVE, BELOW, NO_CHOICE, Model, extremes, is_uniform, leaders_of, values_of
 from geofap.solving.problem import UNASSIGNED, Ints
 
 # Beyond these, CP-SAT cannot even load a model in a few seconds.
@@ -161,12 +161,12 @@ class Formula:
         """Suggest a plan to start from."""
         for variable in np.flatnonzero(values != UNASSIGNED):
             self.cp.add_hint(self.value[variable], int(values[variable]))
-        for link, literal in enumerate(self.present):
-            self.cp.add_hint(literal, bool(values[self.model.member[self.model.first_member[link]]] >= 0))
+        for leader, literal in zip(leaders_of(self.model), self.present, strict=False):
+            self.cp.add_hint(literal, bool(values[leader] != UNASSIGNED))
 
     def absences(self, weight: int = 1) -> Any:
         """The cost of the links left out: `weight` each, but a fixed link outweighs all others."""
-        fixed = self.model.fixed[self.model.member[self.model.first_member[:-1]]]
+        fixed = self.model.fixed[leaders_of(self.model)]
         weights = weight * np.where(fixed, len(fixed) + 1, 1)
         return sum(int(cost) * (1 - literal) for cost, literal in zip(weights, self.present, strict=True))
 

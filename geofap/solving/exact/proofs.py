@@ -1,4 +1,7 @@
-"""Solving parts of a problem exactly. A lower bound for a part also holds for the whole."""
+"""Solving a problem or its parts exactly with CP-SAT, and the `exact` algorithm.
+
+A lower bound for a part also holds for the whole.
+"""
 
 import math
 
@@ -6,12 +9,14 @@ import numpy as np
 
 from geofap.solving.bounds.graphs import dense, surroundings
 from geofap.solving.budget import Budget
-from geofap.solving.front import Findings
 from geofap.solving.model import build_model, graph_of, is_uniform
+from geofap.solving.paper.baselines import brief_bounds, greedy_plans
 from geofap.solving.problem import UNASSIGNED, Ints, Plan
-from geofap.solving.run import Run
+from geofap.solving.run import Findings, Run
+from geofap.solving.search.state import new_state
 
 _LARGEST_METRIC_COMPONENT = 200
+_WORKERS = 8  # CP-SAT needs this many to run its range of strategies, even on fewer cores
 
 
 def obeys_triangle_inequality(gaps: Ints) -> bool:
@@ -25,7 +30,7 @@ class Prover:
     def __init__(self, run: Run, findings: Findings, *, workers: int = 1) -> None:
         self._run, self._findings, self._workers = run, findings, workers
         self._graph = graph_of(run.model)
-        self._core_size = {"count": 0, "span": 0, "misfit": 12}
+        self._core_size = {"count": 0, "span": 0, "conflict": 12}
         self._filled: set[int] = set()  # components whose plan is proved to be the fullest
 
     def metric_components(self) -> list[Ints] | None:
@@ -52,7 +57,7 @@ class Prover:
                 return
             self._findings.raise_bounds(span=int(answer.bound))
             if answer.bound > model.highest - model.lowest:
-                self._findings.add_misfits(variables)
+                self._findings.add_conflict(variables)
             values[variables] += answer.values
         if values.max() <= model.highest:
             self._findings.add(Plan(values))
@@ -81,7 +86,7 @@ class Prover:
         if objective is None or (other_limit is not None and getattr(formula, other)(0, other_limit) is None):
             return False
         start = min(rivals, key=lambda plan: getattr(plan, figure)).values[variables]
-        formula.hint(start - (start.min() - formula.model.lowest) * is_uniform(formula.model))
+        formula.hint(start - start.min() + formula.model.lowest if is_uniform(formula.model) else start)
         answer = formula.solve(objective, seed=self._run.options.seed, workers=self._workers)
         if whole and answer.values is not None:
             findings.add(Plan(answer.values))
@@ -99,32 +104,29 @@ class Prover:
                 core = np.arange(size) if wanted >= size else core
             if not self.beat(figure, core, budget) or len(core) == size:
                 return
-            if any(
-                getattr(plan, figure) <= getattr(self._findings.bounds, figure)
-                for plan in self._findings.front
-            ):
+            if self._findings.meets_bound(figure):
                 return
             self._core_size[figure] = max(wanted, len(core)) * 3 // 2
 
-    def seek_misfits(self, budget: Budget, rng: np.random.Generator) -> None:
+    def seek_conflict(self, budget: Budget, rng: np.random.Generator) -> None:
         """Try to prove that no plan is complete, on ever larger parts around one unassigned link."""
         from geofap.solving.exact.cpsat import MOST_EDGES, Formula
 
         missing = rng.choice(np.flatnonzero(self._findings.fullest.values == UNASSIGNED), 1)
-        size = self._core_size["misfit"]
+        size = self._core_size["conflict"]
         while not budget.over:
             core = self._run.whole_links(surroundings(self._graph, self._run.whole_links(missing), size))
             if np.diff(self._graph.indptr)[core].sum() > MOST_EDGES:
                 return
             answer = Formula(build_model(self._run.problem.part(core)), budget).solve(None, seed=0)
             if answer.bound == math.inf:
-                self._findings.add_misfits(core)
+                self._findings.add_conflict(core)
             if answer.values is None or len(core) < size:
                 return
             size *= 2
 
     def unfilled_components(self, largest: int) -> list[int]:
-        """Components of `largest` variables at most that may have room for more links, smallest first."""
+        """Components of `largest` variables at most that may be able to take more links, smallest first."""
         component = self._findings.component
         sizes = np.bincount(component)
         labels = np.unique(component[self._findings.fullest.values == UNASSIGNED])
@@ -146,6 +148,45 @@ class Prover:
             values[variables] = answer.values
             self._findings.add(Plan(values))
         if answer.bound > 0:
-            self._findings.add_misfits(variables)
+            self._findings.add_conflict(variables)
         if answer.proved:
             self._filled.add(label)
+
+
+def exact(run: Run) -> None:
+    """Complete the plan, component by component; then minimise the objective's figures in turn."""
+    findings, budget = run.findings, run.budget
+    greedy_plans(run, new_state(run.model, run.rng))
+    brief_bounds(run)
+    run.report()
+    prover = Prover(run, findings, workers=_WORKERS)
+    labels = [] if findings.front else prover.unfilled_components(run.problem.size)
+    for turn, label in enumerate(labels):
+        prover.fill(label, budget.part(budget.left / (len(labels) - turn)))
+    if not findings.front:
+        return
+    if (metric := prover.metric_components()) is not None:
+        prover.apply_theorem(metric, budget.part(budget.left / 2))
+    _minimise(run, prover)
+
+
+def _minimise(run: Run, prover: Prover) -> None:
+    findings, budget, everything = run.findings, run.budget, np.arange(run.problem.size)
+    objective = run.options.objective
+    share = 0.35 if objective == "balanced" else 0.8
+    if objective != "range":
+        prover.beat("count", everything, budget.part(budget.seconds * share))
+        run.report()
+    if objective != "count":
+        prover.beat("span", everything, budget.part(budget.seconds * share))
+        run.report()
+        prover.beat(
+            "count", everything, budget.part(budget.left * share), other_limit=findings.front[-1].span
+        )
+    count = findings.front[0].count
+    while objective != "range" and not budget.over:
+        prover.beat("span", everything, budget, other_limit=count)
+        run.report()
+        count += 1
+        if objective == "count" or count >= findings.front[-1].count:
+            return

@@ -51,9 +51,8 @@ def turns(run: Run) -> Iterator[int]:
 def replicas(run: Run, *, hybrid: bool) -> Iterator[Plan]:
     """The plain algorithm's plan, and then randomised ones. The Hybrid's N_cog sweeps from N / 2 to N."""
     state, size = new_state(run.model, run.rng), run.problem.size
-    yield construct(
-        run.model, state, degree_order(run.model, state), coloured=round(HYBRID_SHARE * size) * hybrid
-    )
+    coloured = round(HYBRID_SHARE * size) if hybrid else 0
+    yield construct(run.model, state, degree_order(run.model, state), coloured=coloured)
     sweep = np.linspace(size / 2, size, 11).round().astype(int).tolist() if hybrid else [0]
     for coloured in itertools.cycle(sweep):
         order = degree_order(run.model, state, randomised=True)
@@ -67,8 +66,5 @@ def enhanced(run: Run, *, hybrid: bool) -> None:
     brief_bounds(run)
     for _ in turns(run):
         run.findings.add(next(plans))
-        if (
-            len(run.findings.front) == 1
-            and (run.findings.front[0].count, run.findings.front[0].span) == run.findings.bounds
-        ):
+        if [(plan.count, plan.span) for plan in run.findings.front] == [run.findings.bounds]:
             return

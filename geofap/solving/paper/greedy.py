@@ -2,19 +2,11 @@
 
 import numpy as np
 
-from geofap.solving.chance import random_below
 from geofap.solving.model import ABOVE, NO_CHOICE, Model
 from geofap.solving.problem import UNASSIGNED, Ints, Plan
 from geofap.solving.search.pricing import clear_group, join_group, price_group
-from geofap.solving.search.state import (
-    State,
-    checkpoint,
-    drop_link,
-    load,
-    roll_back,
-    set_unit,
-)
-from terrain.compiled import helper, inlined, kernel, pasted
+from geofap.solving.search.state import State, checkpoint, drop_link, load, roll_back, set_unit
+from terrain.compiled import helper, inlined, kernel, pasted, random_below
 
 # The paper finds N_cog from 80 to 130 of 150 a safe choice.
 HYBRID_SHARE = 0.7
@@ -207,9 +199,8 @@ def _place_colours(model: Model, state: State, units: Ints, colour: Ints) -> Non
         price_group(model, state, ABOVE, False)
         for offer in range(state.now.offered):
             if state.offers[offer, 1] == 0:
+                value = model.slot_value[state.offers[offer, 0]]
                 for member in range(state.now.grouped):
-                    set_unit(
-                        model, state, state.group[member], model.slot_value[state.offers[offer, 0]], ABOVE
-                    )
+                    set_unit(model, state, state.group[member], value, ABOVE)
                 break
         clear_group(model, state)

@@ -3,19 +3,17 @@
 import numpy as np
 
 from geofap.solving.budget import STEPS_PER_ITERATION, Budget
-from geofap.solving.chance import random_below
 from geofap.solving.model import ABOVE, BELOW, Model
 from geofap.solving.paper.baselines import brief_bounds
 from geofap.solving.paper.greedy import assign_in_turn, degree_order
 from geofap.solving.problem import UNASSIGNED, Ints
 from geofap.solving.run import Run
-from geofap.solving.search.filling import shed
-from geofap.solving.search.moves import ANY_PRICE, best_move, unit_price
+from geofap.solving.search.moves import ANY_PRICE, best_move, unassign_clashing, unit_price
 from geofap.solving.search.pricing import clear_group, join_group
 from geofap.solving.search.repair import within_domains
 from geofap.solving.search.searcher import Searcher
 from geofap.solving.search.state import State, set_unit
-from terrain.compiled import kernel
+from terrain.compiled import kernel, random_below
 
 _TENURE = 10
 _CANDIDATES = 200  # on large problems, only so many clashing variables are weighed for a move
@@ -26,21 +24,19 @@ def tabu(run: Run) -> None:
     """Search for a valid plan; then allow one value fewer, or a narrower band, and search again."""
     brief_bounds(run)
     search, budget = _TabuSearch(run), run.budget
-    if not (search.start_from(_random_values(run)) and search.mend(budget)):
-        shed(run.model, search.state)
+    if not (search.start_from(_random_values(run)) and search.resolve(budget)):
+        unassign_clashing(run.model, search.state)
         assign_in_turn(run.model, search.state, degree_order(run.model, search.state), 0)
     plan = search.record()
     run.report()
-    if plan.complete and run.options.objective != "range":
-        plan = search.thin(
-            plan, budget.part(budget.left * (0.8 if run.options.objective == "count" else 0.3))
-        )
+    objective = run.options.objective
+    if plan.complete and objective != "range":
+        count_share, span_share = (0.8, 1.0) if objective == "count" else (0.3, 0.5)
+        plan = search.lower_count(plan, budget.part(budget.left * count_share))
         run.report()
-        search.narrow(
-            plan, budget.part(budget.left / (1 + (run.options.objective == "balanced"))), plan.count
-        )
-    if plan.complete and run.options.objective != "count":
-        search.narrow(plan, budget)
+        search.lower_span(plan, budget.part(budget.left * span_share), plan.count)
+    if plan.complete and objective != "count":
+        search.lower_span(plan, budget)
 
 
 def _random_values(run: Run) -> Ints:
@@ -72,7 +68,7 @@ class _TabuSearch(Searcher):
         self._moves += moves
         budget.charge(STEPS_PER_ITERATION * moves)
         if not self.state.now.clashing:
-            self.state.banked[:], self.state.now.banks = self.state.value, 1
+            self.state.saved[:], self.state.now.saves = self.state.value, 1
         return bool(self.state.now.clashing)
 
 

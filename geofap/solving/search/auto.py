@@ -1,8 +1,7 @@
 """The default algorithm: rounds of local search on several threads, with bounds and proofs beside them.
 
-In a round each thread (a *lane*) pursues one *aim*, starting from the best plans so far. Each aim is a method
-of `_Auto`. To *narrow* a plan is to lower its span, and to *thin* it is to lower its count. Threads share
-what they found only between rounds, so a run by iterations does not depend on how they are scheduled.
+In a round each thread (a *lane*) pursues one of the `_AIMS`, starting from the best plans so far. Threads
+share what they found only between rounds, so a run by iterations does not depend on how they are scheduled.
 """
 
 import importlib
@@ -17,11 +16,10 @@ import numpy as np
 from geofap.solving.bounds.search import BoundSearch
 from geofap.solving.budget import Budget
 from geofap.solving.exact.proofs import Prover
-from geofap.solving.front import Findings, most_contending_count
 from geofap.solving.model import is_uniform, typical_gap
 from geofap.solving.paper.baselines import greedy_plans
 from geofap.solving.problem import UNASSIGNED, Plan
-from geofap.solving.run import Run
+from geofap.solving.run import Findings, Run, most_contending_count
 from geofap.solving.search.repair import repaired
 from geofap.solving.search.searcher import Searcher
 from geofap.solving.search.state import ANY_COUNT
@@ -29,19 +27,20 @@ from geofap.solving.search.state import ANY_COUNT
 # The shares of the time that each objective gives its aims.
 _PRIORITIES = {
     "count": {"fewer": 2.0, "narrow_fewest": 1.0, "prove": 0.3},
-    "range": {"narrowest": 1.0, "thin_narrowest": 0.1, "prove": 0.15},
+    "range": {"narrowest": 1.0, "fewer_narrowest": 0.1, "prove": 0.15},
     "balanced": {
         "fewer": 0.5,
         "narrowest": 0.7,
         "narrow_fewest": 0.5,
         "narrow_chosen": 1.0,
         "narrow_between": 0.4,
-        "thin_between": 0.8,
-        "thin_narrowest": 0.15,
+        "fewer_between": 0.8,
+        "fewer_narrowest": 0.15,
         "prove": 0.2,
     },
 }
-_INCOMPLETE = {"fill": 1.0, "complete": 1.0, "prove_misfit": 0.3}
+_INCOMPLETE = {"fill": 1.0, "complete": 1.0, "prove_conflict": 0.3}
+_PROOFS = ("prove", "prove_conflict")  # only the last lane runs these, since it owns the prover
 _FIRST_ROUND_S = 0.005
 _ROUND_GROWTH = 1.3
 _BOUNDS_SHARE = 0.6  # of one thread's time, until all bounds are computed
@@ -86,7 +85,7 @@ class _Auto:
         self._share()
         self.spent: defaultdict[str, float] = defaultdict(float)
         self.failures: Counter[str] = Counter()
-        self.progress_at_s, self.marks = run.budget.used, self._marks()
+        self.progress_at_s, self.figures = run.budget.used, self._progress_figures()
         self.metric = self.prover.metric_components()
         self.patience_s = self._patience_s()
 
@@ -129,7 +128,7 @@ class _Auto:
 
     def is_done(self, until_decided: bool) -> bool:
         findings, options = self.findings, self.run.options
-        if until_decided and (findings.front or findings.misfits is not None):
+        if until_decided and (findings.front or findings.conflict is not None):
             return True
         aims = self._open_aims()
         if not aims:
@@ -147,9 +146,9 @@ class _Auto:
         if not findings.front:
             if not self.prover.unfilled_components(self.run.problem.size):
                 return {}
-            unproved = findings.misfits is None
+            unproved = findings.conflict is None
             may_prove &= unproved or bool(self.prover.unfilled_components(_SMALL_COMPONENT))
-            is_open = {"fill": True, "complete": unproved, "prove_misfit": may_prove}
+            is_open = {"fill": True, "complete": unproved, "prove_conflict": may_prove}
             return {aim: share for aim, share in _INCOMPLETE.items() if is_open[aim]}
         fewest, narrowest, bounds = findings.front[0], findings.front[-1], findings.bounds
         is_open = {
@@ -158,20 +157,19 @@ class _Auto:
             "narrow_fewest": fewest.span > bounds.span,
             "narrow_chosen": len(findings.front) > 2,
             "narrow_between": narrowest.count > fewest.count + 1,
-            "thin_between": narrowest.count > fewest.count + 1,
-            "thin_narrowest": narrowest.count > bounds.count,
+            "fewer_between": narrowest.count > fewest.count + 1,
+            "fewer_narrowest": narrowest.count > bounds.count,
             "prove": may_prove and bool(self._unproved_figures()),
         }
         return {aim: share for aim, share in _PRIORITIES[objective].items() if is_open[aim]}
 
     def _unproved_figures(self) -> list[str]:
         """The figures of the objective that are above their bounds, and small enough for CP-SAT to try."""
-        findings = self.findings
         wanted = {"count": ["count"], "range": ["span"], "balanced": ["span", "count"]}
         return [
             figure
             for figure in wanted[self.run.options.objective]
-            if min(getattr(plan, figure) for plan in findings.front) > getattr(findings.bounds, figure)
+            if not self.findings.meets_bound(figure)
             and (len(self.bounds.witness[figure]) <= _SMALL_COMPONENT / 2 or self.metric is not None)
         ]
 
@@ -182,13 +180,13 @@ class _Auto:
         """
         aims, chosen, jobs = self._open_aims(), [], []
         for lane in reversed(self.lanes):
-            allowed = [aim for aim in aims if lane is self.lanes[-1] or not aim.startswith("prove")]
+            allowed = [aim for aim in aims if lane is self.lanes[-1] or aim not in _PROOFS]
             aim = min(allowed, key=lambda aim: (self.spent.get(aim, 0) + seconds / 8) / aims[aim])
-            length = max(seconds, _LEAST_PROOF_S * aim.startswith("prove"))
+            length = max(seconds, _LEAST_PROOF_S) if aim in _PROOFS else seconds
             self.spent[aim] += length * min(1 + self.failures[aim] / 2, 4)
             chosen.append((lane, aim))
             jobs.append((partial(self._pursue, lane, aim), length))
-        if chosen[0][1].startswith("prove"):
+        if chosen[0][1] in _PROOFS:
             importlib.import_module("geofap.solving.exact.cpsat")  # now, outside the proof's time
         before = self._standing(self.findings)
         try:
@@ -197,15 +195,15 @@ class _Auto:
                 self.failures[aim] = self.failures[aim] + 1 if self._standing(lane.findings) == before else 0
         finally:
             self._share()
-        marks = self._marks()
+        figures = self._progress_figures()
         if (
-            len(marks) != len(self.marks)
-            or marks[0] < self.marks[0]
-            or np.any(marks < self.marks * (1 - _WORTHWHILE))
+            len(figures) != len(self.figures)
+            or figures[0] < self.figures[0]
+            or np.any(figures < self.figures * (1 - _WORTHWHILE))
         ):
-            self.progress_at_s, self.marks = self.run.budget.used, marks
+            self.progress_at_s, self.figures = self.run.budget.used, figures
 
-    def _marks(self) -> np.ndarray:
+    def _progress_figures(self) -> np.ndarray:
         """The figures by which progress is judged, most important first. Lower is better."""
         standing = np.array(self._standing(self.findings), dtype=np.float64)
         counts, spans = standing.T
@@ -227,8 +225,7 @@ class _Auto:
         if lane is self.lanes[-1] and not self.bounds.finished:
             self.bounds.advance(budget.part(budget.seconds * _BOUNDS_SHARE))
         stuck = self.failures[aim] > 1 and lane.rng.random() < 0.5
-        pursue: Callable[[Searcher, Budget, bool], None] = getattr(self, f"_{aim}")
-        pursue(lane, budget, stuck)
+        _AIMS[aim](self, lane, budget, stuck)
         lane.charge(budget)
 
     def _fill(self, lane: Searcher, budget: Budget, stuck: bool) -> None:
@@ -237,25 +234,27 @@ class _Auto:
         lane.fill(lane.swept_plan(budget, lane.rng.random()) if afresh else self.findings.fullest, budget)
 
     def _complete(self, lane: Searcher, budget: Budget, stuck: bool) -> None:
-        """Add all missing links at once, and mend the clashes."""
+        """Add all missing links at once, and resolve the clashes."""
         lane.complete(lane.swept_plan(budget, _URGENCY) if stuck else self.findings.fullest, budget)
 
-    def _prove_misfit(self, lane: Searcher, budget: Budget, _stuck: bool) -> None:
+    def _prove_conflict(self, lane: Searcher, budget: Budget, _stuck: bool) -> None:
         """Try to prove that not all links fit."""
         small = self.prover.unfilled_components(_SMALL_COMPONENT)
         for label in small:
             if not budget.over:
                 self.prover.fill(label, budget)
-        if lane.findings.misfits is None and not lane.findings.front and not budget.over:
-            self.prover.seek_misfits(budget, lane.rng)
+        if lane.findings.conflict is None and not lane.findings.front and not budget.over:
+            self.prover.seek_conflict(budget, lane.rng)
 
     def _fewer(self, lane: Searcher, budget: Budget, stuck: bool) -> None:
         """Lower the least count."""
-        lane.thin(self._start(lane, budget, self.findings.front[0], stuck), budget)
+        lane.lower_count(self._start(lane, budget, self.findings.front[0], stuck), budget)
 
     def _narrowest(self, lane: Searcher, budget: Budget, stuck: bool) -> None:
         """Lower the least span, at any count."""
-        lane.narrow(self._start(lane, budget, self.findings.front[-1], stuck, dense=True), budget, ANY_COUNT)
+        lane.lower_span(
+            self._start(lane, budget, self.findings.front[-1], stuck, dense=True), budget, ANY_COUNT
+        )
 
     def _narrow_fewest(self, lane: Searcher, budget: Budget, stuck: bool) -> None:
         """Lower the span of the plan with the least count."""
@@ -277,17 +276,17 @@ class _Auto:
         fewest, most = self.findings.front[0].count, self.findings.front[-1].count
         self._narrow_at(lane, budget, fewest + 1 + int((most - fewest - 1) * lane.rng.random() ** 2), False)
 
-    def _thin_between(self, lane: Searcher, budget: Budget, _stuck: bool) -> None:
-        """Allow a little more span in order to use fewer values, and then narrow the result."""
+    def _fewer_between(self, lane: Searcher, budget: Budget, _stuck: bool) -> None:
+        """Allow a little more span in order to use fewer values, and then lower that span again."""
         front = self.findings.front
         span = front[-1].span + int((front[0].span - front[-1].span) * lane.rng.uniform(0.05, 0.6))
         start = next(plan for plan in front if plan.span <= span)
-        thinned = lane.thin(start, budget.part(budget.left * 0.6), span=span)
-        lane.narrow(thinned, budget, thinned.count)
+        fewer = lane.lower_count(start, budget.part(budget.left * 0.6), span=span)
+        lane.lower_span(fewer, budget, fewer.count)
 
-    def _thin_narrowest(self, lane: Searcher, budget: Budget, _stuck: bool) -> None:
+    def _fewer_narrowest(self, lane: Searcher, budget: Budget, _stuck: bool) -> None:
         """Lower the count of the plan with the least span."""
-        lane.thin(self.findings.front[-1], budget, span=self.findings.front[-1].span)
+        lane.lower_count(self.findings.front[-1], budget, span=self.findings.front[-1].span)
 
     def _prove(self, lane: Searcher, budget: Budget, _stuck: bool) -> None:
         """Try to raise the bounds with CP-SAT."""
@@ -303,8 +302,8 @@ class _Auto:
         best = [plan for plan in self.findings.front if plan.count <= count][-1]
         start = self._start(lane, budget, best, stuck)
         if start.count > count:
-            start = lane.thin(start, budget.part(budget.left / 4), down_to=count)
-        lane.narrow(start if start.count <= count else best, budget, count)
+            start = lane.lower_count(start, budget.part(budget.left / 4), down_to=count)
+        lane.lower_span(start if start.count <= count else best, budget, count)
 
     def _start(self, lane: Searcher, budget: Budget, best: Plan, stuck: bool, *, dense: bool = False) -> Plan:
         """`best`, or a new plan to start from if the search is stuck and there is time to improve that."""
@@ -314,3 +313,18 @@ class _Auto:
             lane.swept_plan(budget, 2 * _URGENCY * lane.rng.random()) if dense else lane.coloured_plan(budget)
         )
         return fresh if fresh.complete else best
+
+
+_AIMS: dict[str, Callable[[_Auto, Searcher, Budget, bool], None]] = {
+    "fill": _Auto._fill,
+    "complete": _Auto._complete,
+    "prove_conflict": _Auto._prove_conflict,
+    "fewer": _Auto._fewer,
+    "narrowest": _Auto._narrowest,
+    "narrow_fewest": _Auto._narrow_fewest,
+    "narrow_chosen": _Auto._narrow_chosen,
+    "narrow_between": _Auto._narrow_between,
+    "fewer_between": _Auto._fewer_between,
+    "fewer_narrowest": _Auto._fewer_narrowest,
+    "prove": _Auto._prove,
+}

@@ -2,25 +2,36 @@
 
 A *carrier* is a value with all the units that use it. A *clash* is a broken separation. The *price* of a
 place is the weighted sum of the clashes there (see pricing.py). The weights of clashes that persist are
-raised, which drives the search out of local minima.
+raised, which drives the search out of local minima. In a band that is too small, `fill` uses
+the same moves to assign as many links as it can.
 """
 
 from typing import Any
 
 import numpy as np
 
-from geofap.solving.chance import random_below
 from geofap.solving.model import NO_CHOICE, Model, allows, partner_offset, slot_from
 from geofap.solving.problem import UNASSIGNED, Ints
 from geofap.solving.search.pricing import clear_group, join_group, price_group
-from geofap.solving.search.state import BASE_WEIGHT, State, add_user, breaks, set_unit, side_of
-from terrain.compiled import helper, inlined, kernel, pasted
+from geofap.solving.search.state import (
+    BASE_WEIGHT,
+    State,
+    add_user,
+    breaks,
+    checkpoint,
+    drop_link,
+    roll_back,
+    set_unit,
+    side_of,
+)
+from terrain.compiled import helper, inlined, kernel, pasted, random_below
 
 ANY_PRICE = 1 << 62
 _SLIDE_PERCENT = 30
 _SWAP_CANDIDATES = 24
 _RAISES_PER_DECAY = 30  # for each variable
 _MAX_WEIGHT = 1 << 16
+_MOVE_DOUBLINGS = 7  # a link that is squeezed in gets 1, 2, 4, ... or 64 moves to resolve its clashes
 
 
 @inlined
@@ -137,10 +148,9 @@ def _may_take_place(model: Model, state: State, one: int, other: int) -> bool:
 def _may_swap(model: Model, state: State, one: int, other: int) -> bool:
     if state.value[other] in (UNASSIGNED, state.value[one]) or other == model.partner[one]:
         return False
-    alike = model.distance[one] == model.distance[other] and (model.partner[one] < 0) == (
-        model.partner[other] < 0
-    )
-    return alike and _may_take_place(model, state, one, other) and _may_take_place(model, state, other, one)
+    if model.distance[one] != model.distance[other] or (model.partner[one] < 0) != (model.partner[other] < 0):
+        return False
+    return _may_take_place(model, state, one, other) and _may_take_place(model, state, other, one)
 
 
 @pasted
@@ -178,7 +188,7 @@ def _raise_weights(model: Model, state: State, variable: int) -> None:
     """Raise the weights of the variable's broken separations. Now and then, let all weights decay."""
     for edge in range(np.uint32(model.first_edge[variable]), np.uint32(model.first_edge[variable + 1])):
         if breaks(state.value[variable], state.value[model.neighbour[edge]], model.gap[edge]):
-            weight = min(state.weight[edge] + state.now.boldness, _MAX_WEIGHT)
+            weight = min(state.weight[edge] + state.now.weight_step, _MAX_WEIGHT)
             state.weight[edge] = state.weight[model.mirror[edge]] = weight
             state.now.raises += 1
     if state.now.raises > _RAISES_PER_DECAY * len(state.value):
@@ -188,15 +198,14 @@ def _raise_weights(model: Model, state: State, variable: int) -> None:
 
 
 @helper
-def mend_one(model: Model, state: State) -> None:
+def resolve_one(model: Model, state: State) -> None:
     """Try to lower the price of a random clashing variable. If it cannot fall, raise its weights."""
     variable = state.clashing[random_below(state.now, state.now.clashing)]
     slide = False
     if state.now.count + 1 >= state.now.max_count:
         users = state.users[slot_from(model, state.value[variable])]
-        slide = (
-            random_below(state.now, max(100, 10 * users)) < _SLIDE_PERCENT
-        )  # large carriers are slow to price
+        # A whole carrier moves less often if it has many users, as it is slow to price.
+        slide = random_below(state.now, max(100, 10 * users)) < _SLIDE_PERCENT
     if move(model, state, variable, slide, False) or not state.clashes[variable]:
         return
     if slide or not _swap(model, state, variable):
@@ -204,24 +213,24 @@ def mend_one(model: Model, state: State) -> None:
 
 
 @inlined
-def _bank_and_cut(state: State) -> bool:
-    """Save the valid plan in `banked`, and lower the window's top below the plan's highest value.
+def _save_and_cut(state: State) -> bool:
+    """Save the valid plan in `saved`, and lower the window's top below the plan's highest value.
 
     Returns False if the window is already as narrow as it may be.
     """
     top = 0
     for variable in range(len(state.value)):
-        state.banked[variable] = state.value[variable]
+        state.saved[variable] = state.value[variable]
         top = max(top, state.value[variable])
-    state.now.banks += 1
+    state.now.saves += 1
     state.now.steps += len(state.value) // 4
     state.now.high = max(top - state.now.cut, state.now.low + state.now.least_width)
     return state.now.high < top
 
 
 @kernel
-def mend(model: Model, state: State, strays: Ints, steps: int) -> bool:
-    """Place the strays (variables unassigned or outside the window), then search until nothing clashes.
+def resolve(model: Model, state: State, strays: Ints, steps: int) -> bool:
+    """Move the `strays` that are unassigned or outside the window into it, then search until none clash.
 
     The search takes about `steps` at most. If `state.now.cut` is set, it saves each valid plan and goes on in
     a narrower window. Returns False at a dead end: a stray has no place within the limits, or the window
@@ -236,9 +245,74 @@ def mend(model: Model, state: State, strays: Ints, steps: int) -> bool:
                     return False
                 with_carrier = False
         while state.now.clashing and state.now.steps < end:
-            mend_one(model, state)
+            resolve_one(model, state)
         if state.now.clashing or not state.now.cut or state.now.steps >= end:
             return True
-        if not _bank_and_cut(state):
+        if not _save_and_cut(state):
             return False
         strays = model.member
+
+
+@helper
+def _worst_variable(model: Model, state: State, kept: np.ndarray) -> int:
+    """The variable with the highest price among the first clashing ones. `kept` ones are chosen last."""
+    worst = highest = -1
+    for index in range(state.now.clashing):
+        variable = state.clashing[index]
+        price = 0 if kept[variable] else unit_price(model, state, variable)
+        if price > highest:
+            worst, highest = variable, price
+        if index > 64 and highest > 0:
+            break
+    return worst
+
+
+@pasted
+def _place_link(model: Model, state: State, link: int) -> bool:
+    for index in range(model.first_member[link], model.first_member[link + 1]):
+        variable = model.member[index]
+        if state.value[variable] == UNASSIGNED and not move(model, state, variable, False, True):
+            return False
+    return True
+
+
+@pasted
+def _squeeze_in(model: Model, state: State, link: int, kept: np.ndarray) -> None:
+    """Add a link and let the others make room. At worst one link takes another's place."""
+    checkpoint(state)
+    if not _place_link(model, state, link):
+        roll_back(model, state)
+        return
+    for _ in range(1 << random_below(state.now, _MOVE_DOUBLINGS)):
+        if state.now.clashing:
+            resolve_one(model, state)
+    if state.now.clashing:
+        worst = _worst_variable(model, state, kept)
+        if not kept[worst]:
+            drop_link(model, state, model.link[worst])
+    if state.now.clashing:
+        roll_back(model, state)
+
+
+@kernel
+def fill(model: Model, state: State, variables: Ints, kept: np.ndarray, steps: int) -> None:
+    """Try to add the links of these variables to a valid plan. It stays valid, with no fewer links.
+
+    Variables that are flagged in `kept` may move, but never give up their place.
+    """
+    end = state.now.steps + steps
+    while state.now.steps < end:
+        began = state.now.steps
+        for variable in variables:
+            if state.value[variable] == UNASSIGNED and state.now.steps < end:
+                _squeeze_in(model, state, model.link[variable], kept)
+        if state.now.steps == began:
+            return
+        state.now.steps += len(variables) // 16
+
+
+@kernel
+def unassign_clashing(model: Model, state: State) -> None:
+    """Drop the links that clash most until the plan is valid."""
+    while state.now.clashing:
+        drop_link(model, state, model.link[_worst_variable(model, state, model.fixed)])

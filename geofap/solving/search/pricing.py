@@ -102,9 +102,8 @@ def _sweep(model: Model, state: State, first: int, end: int, bans: int, with_use
                 state.offers[np.uint32(offered), 0] = start
                 state.offers[np.uint32(offered), 1] = constant + slope * model.slot_value[np.uint32(start)]
                 state.offers[np.uint32(offered + 1), 0] = slot - 1
-                state.offers[np.uint32(offered + 1), 1] = (
-                    constant + slope * model.slot_value[np.uint32(slot - 1)]
-                )
+                last_value = model.slot_value[np.uint32(slot - 1)]
+                state.offers[np.uint32(offered + 1), 1] = constant + slope * last_value
                 offered += 1 + (slot - 1 > start)
             constant += state.changes[slot, _CONSTANT]
             slope += state.changes[slot, _SLOPE]
@@ -138,7 +137,6 @@ def price_group(model: Model, state: State, side: int, with_used: bool) -> None:
             bans += 1
         offset = partner_offset(model, variable, side)
         for turn in range(1 + (model.partner[variable] >= 0)):
-            _add_tents(
-                model, state, model.partner[variable] if turn else variable, turn * offset, low, high + 1
-            )
+            member = model.partner[variable] if turn else variable
+            _add_tents(model, state, member, offset if turn else 0, low, high + 1)
     _sweep(model, state, first, end, bans, with_used)

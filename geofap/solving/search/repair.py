@@ -7,13 +7,13 @@ import numpy as np
 from geofap.solving.model import ABOVE, BELOW, Model, allows
 from geofap.solving.paper.greedy import assign_in_turn
 from geofap.solving.problem import UNASSIGNED, Ints, Plan, SolverOptions
-from geofap.solving.search.filling import fill, shed
+from geofap.solving.search.moves import fill, unassign_clashing
 from geofap.solving.search.searcher import Searcher
 from geofap.solving.search.spacing import respaced
 from geofap.solving.search.state import ANY_COUNT, BASE_WEIGHT, load
 from terrain.compiled import kernel
 
-# A try may make this many moves for each clashing variable: enough to mend, too few to wander.
+# A try may make this many moves for each clashing variable: enough to resolve it, but not to stray far.
 _MOVES_PER_CLASH = 8
 _MOST_STEPS = 2_000_000
 _PERSISTENT_STEPS = 5_000_000
@@ -112,15 +112,10 @@ class _Repair:
                 if self._search(margin, count, 2 * self._steps) and not state.now.clashing:
                     return [Plan(state.value.copy())]
         load(model, state, plan.values)
-        shed(model, state)
+        unassign_clashing(model, state)
         load(model, state, whole_links_of(model, state.value))
-        fill(
-            model,
-            state,
-            np.flatnonzero(self._wanted & (state.value == UNASSIGNED)),
-            model.fixed,
-            4 * self._steps,
-        )
+        missing = np.flatnonzero(self._wanted & (state.value == UNASSIGNED))
+        fill(model, state, missing, model.fixed, 4 * self._steps)
         return [Plan(state.value.copy())]
 
     def _search(self, margin: int, count: int, steps: int) -> bool:
@@ -134,5 +129,5 @@ class _Repair:
         self._state.weight[:] = BASE_WEIGHT
         if not self._searcher.start_from(plan.values, self._wanted):
             return False
-        self._searcher.mend_for(steps)
+        self._searcher.resolve_for(steps)
         return True

@@ -4,10 +4,12 @@ A link is *live* if it has any value now, even one that it may not keep, and oth
 *anchored* if its home is the only place open to it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from geofap.solving.budget import Budget
-from geofap.solving.model import Model, build_model, graph_of
+from geofap.solving.model import Model, build_model, graph_of, leaders_of
 from geofap.solving.paper.greedy import assign_in_turn, assign_most_used
 from geofap.solving.problem import UNASSIGNED, Ints, Plan
 from geofap.solving.run import Run
@@ -29,7 +31,7 @@ class Retuning:
     def __init__(self, run: Run, current: Ints) -> None:
         self._run, self._model, self._current = run, run.model, current
         self._searcher = Searcher(run.model, run.findings, run.rng)
-        self._leaders = run.model.member[run.model.first_member[:-1]]
+        self._leaders = leaders_of(run.model)
         model, state = run.model, self._searcher.state
         self._home = within_domains(model, current)
         whole_homes = whole_links_of(model, self._home)
@@ -77,7 +79,9 @@ class Retuning:
         """
         model, searcher, state = self._model, self._searcher, self._searcher.state
         load(model, state, self._home)
-        _uncover(model, state, self._anchored, searcher.rng.integers(1, 1 << 10, len(self._home)) + (1 << 10))
+        _drop_clashing(
+            model, state, self._anchored, searcher.rng.integers(1, 1 << 10, len(self._home)) + (1 << 10)
+        )
         if self._live.all():
             self._add_missing(self._live, self._anchored, budget)
         else:
@@ -143,10 +147,8 @@ class Retuning:
         domain_of = problem.domain_of.copy()
         domain_of[pinned] = len(problem.domains) + np.arange(len(pinned))
         domains = [*problem.domains, *current[pinned, None]]
-        model = build_model(
-            type(problem)(domains, domain_of, problem.separations, problem.ties, problem.link_of)
-        )
-        leaders = model.member[model.first_member[:-1]]
+        model = build_model(replace(problem, domains=domains, domain_of=domain_of))
+        leaders = leaders_of(model)
         kinds = np.where(is_free[leaders], self._rank[variables[leaders]], _CHANGED)
         if (weights := _weights(kinds)) is None:
             return None, False
@@ -167,7 +169,7 @@ class Retuning:
 
 
 def _weights(kinds: Ints) -> dict[int, int] | None:
-    """For each kind of cost, more than all the lesser ones can add up to. None if that is too much to count.
+    """A weight for each kind of cost that exceeds the sum of all lesser costs. None if they would overflow.
 
     `kinds` is what each link costs if it is left out.
     """
@@ -179,7 +181,7 @@ def _weights(kinds: Ints) -> dict[int, int] | None:
 
 
 @kernel
-def _uncover(model: Model, state: State, anchored: np.ndarray, bias: Ints) -> None:
+def _drop_clashing(model: Model, state: State, anchored: np.ndarray, bias: Ints) -> None:
     """Drop the links with the most clashes until none clashes. Anchored ones go last.
 
     `bias` is a random factor for each variable, so that each try differs.

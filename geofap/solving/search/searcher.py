@@ -5,15 +5,13 @@ import math
 import numpy as np
 
 from geofap.solving.budget import STEPS_PER_SECOND, Budget
-from geofap.solving.front import Findings
 from geofap.solving.model import Model, extremes, is_uniform
 from geofap.solving.paper.greedy import construct, degree_order
 from geofap.solving.problem import UNASSIGNED, Ints, Plan
-from geofap.solving.search.filling import fill, shed
-from geofap.solving.search.moves import mend
-from geofap.solving.search.spacing import packed
+from geofap.solving.run import Findings
+from geofap.solving.search.moves import fill, resolve, unassign_clashing
+from geofap.solving.search.spacing import packed, swept
 from geofap.solving.search.state import ANY_COUNT, load, new_state
-from geofap.solving.search.sweeping import swept
 
 _FIRST_CUT = 0.004  # the share of the span to cut off at a time; halved after each failure
 _FEW_SLOTS = 500
@@ -21,7 +19,7 @@ _NONE = np.empty(0, dtype=np.int64)
 
 
 class Searcher:
-    """Each method asks for a slightly better plan, mends the clashes that this causes, and repeats."""
+    """Each method asks for a slightly better plan, resolves the clashes that this causes, and repeats."""
 
     def __init__(self, model: Model, findings: Findings, rng: np.random.Generator) -> None:
         self.model = model
@@ -59,9 +57,9 @@ class Searcher:
         load(self.model, self.state, values)
         now = self.state.now
         outside = self.rng.permutation(np.flatnonzero(((values < now.low) | (values > now.high)) & wanted))
-        return mend(self.model, self.state, outside[np.argsort(self._options[outside], kind="stable")], 0)
+        return resolve(self.model, self.state, outside[np.argsort(self._options[outside], kind="stable")], 0)
 
-    def mend(self, budget: Budget, patience_steps: float = math.inf) -> bool:
+    def resolve(self, budget: Budget, patience_steps: float = math.inf) -> bool:
         """Search until the plan is valid, or patience or budget is spent. Returns whether it is valid."""
         self.charge(budget)
         end = self.state.now.steps + patience_steps
@@ -71,26 +69,26 @@ class Searcher:
 
     def search(self, budget: Budget, steps: int) -> bool:
         """One burst of moves. Returns False at a dead end."""
-        alive = mend(self.model, self.state, _NONE, steps)
+        alive = resolve(self.model, self.state, _NONE, steps)
         self.charge(budget)
         return alive
 
-    def mend_for(self, steps: int) -> bool:
+    def resolve_for(self, steps: int) -> bool:
         """Search for about so many steps at most. Returns whether the plan is valid."""
-        mend(self.model, self.state, _NONE, steps)
+        resolve(self.model, self.state, _NONE, steps)
         return not self.state.now.clashing
 
     def exercise(self) -> None:
         """Call each kernel of the search on a valid plan, so that it is compiled or loaded."""
         self.swept_plan(Budget(0, timed=False), 0)
-        self.mend_for(0)
+        self.resolve_for(0)
         fill(self.model, self.state, _NONE, self.model.fixed, 0)
-        shed(self.model, self.state)
+        unassign_clashing(self.model, self.state)
 
-    def _change_boldness(self) -> None:
+    def _change_weight_step(self) -> None:
         """Vary how fast weights rise, if there are few values. With many, the small default works best."""
         if len(self.model.slot_value) < _FEW_SLOTS:
-            self.state.now.boldness = self.rng.choice([4, 16, 64])
+            self.state.now.weight_step = self.rng.choice([4, 16, 64])
 
     def record(self) -> Plan:
         """Report the present plan, which must be valid."""
@@ -115,10 +113,10 @@ class Searcher:
         return plan
 
     def complete(self, plan: Plan, budget: Budget) -> None:
-        """Put in all missing links at once and mend the result."""
+        """Put in all missing links at once and resolve their clashes."""
         self.limit()
-        self._change_boldness()
-        if self.start_from(plan.values) and self.mend(budget):
+        self._change_weight_step()
+        if self.start_from(plan.values) and self.resolve(budget):
             self.record()
 
     def fill(
@@ -140,7 +138,7 @@ class Searcher:
             self.charge(budget)
         return self.record()
 
-    def narrow(self, plan: Plan, budget: Budget, count: int = ANY_COUNT) -> None:
+    def lower_span(self, plan: Plan, budget: Budget, count: int = ANY_COUNT) -> None:
         """Lower a complete plan's span, using `count` values at most."""
         tight = packed(self.model, plan.values)
         if tight is not None:
@@ -161,18 +159,18 @@ class Searcher:
             plan, failures = (narrower, 0) if narrower else (plan, failures + 1)
             if self.state.now.clashing:
                 cut, patience_steps = max(1, cut // 2), int(patience_steps * 1.3)
-                self._change_boldness()
+                self._change_weight_step()
 
     def _shrink(self, budget: Budget, cut: int, patience_steps: float) -> Plan | None:
-        """Mend the plan, lower the window's top, and so on until that fails. Returns the last valid plan."""
+        """Resolve clashes and lower the window's top until that fails. Returns the last valid plan."""
         now, plan, alive = self.state.now, None, True
         now.cut, now.least_width = cut, self.findings.bounds.span
         end = now.steps + patience_steps
         while alive and not budget.over and now.steps < end:
-            now.banks = 0
+            now.saves = 0
             alive = self.search(budget, int(min(budget.burst, end - now.steps)) + 1)
-            if now.banks:
-                plan, end = Plan(self.state.banked.copy()), now.steps + patience_steps
+            if now.saves:
+                plan, end = Plan(self.state.saved.copy()), now.steps + patience_steps
                 self.findings.add(plan)
         return plan
 
@@ -195,7 +193,7 @@ class Searcher:
             return low
         return int(self.model.slot_value[np.searchsorted(self.model.slot_value, low, side="right") - 1])
 
-    def thin(self, plan: Plan, budget: Budget, *, span: int | None = None, down_to: int = 0) -> Plan:
+    def lower_count(self, plan: Plan, budget: Budget, *, span: int | None = None, down_to: int = 0) -> Plan:
         """Lower a complete plan's count, within `span` if that is given. Returns the best plan reached."""
         low = high = None
         if span is not None:
@@ -203,22 +201,23 @@ class Searcher:
             low = high - span
         start, failures = plan, 0
         while not budget.over and plan.count > max(down_to, self.findings.bounds.count):
-            # Where channels differ, the right set of them is soon mended and a wrong one never: try many.
+            # On a list of channels, a try succeeds soon or never, depending on which channels were
+            # closed. So many short tries beat a few long ones.
             patience_steps = (
                 16 * self.round_steps * (1.3 ** min(failures, 99) if self._uniform else _luby(failures))
             )
             self.limit(low, high, plan.count - 1)
             closed = 1 + int(self.rng.integers(min(1 + failures, 3)))
             is_placed = self.start_from(self._without_carriers(start, closed))
-            if is_placed and self.mend(budget, patience_steps):
+            if is_placed and self.resolve(budget, patience_steps):
                 start = plan = self.record()
                 failures = 0
             else:
                 failures += 1
                 self.limit(low, high, plan.count)
-                if is_placed and not self._uniform and self.mend(budget, patience_steps):
+                if is_placed and not self._uniform and self.resolve(budget, patience_steps):
                     start = self.record()  # no better, but on other channels
-                self._change_boldness()
+                self._change_weight_step()
             self.charge(budget)
         return plan
 
@@ -233,6 +232,6 @@ class Searcher:
 
 
 def _luby(index: int) -> int:
-    """1, 1, 2, 1, 1, 2, 4, ...: lengths of tries that waste little, whichever length is best."""
+    """1, 1, 2, 1, 1, 2, 4, ...: Luby's lengths for restarts, which waste little whichever length is best."""
     bits = (index + 1).bit_length()
     return 1 << (bits - 1) if index + 2 == 1 << bits else _luby(index + 1 - (1 << (bits - 1)))

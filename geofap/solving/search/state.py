@@ -22,11 +22,11 @@ _SCALARS = (
     "count",
     "clashing",  # how many variables break a separation
     "penalty",  # the price of a broken separation, on top of its overlap
-    "boldness",  # what a weight gains at a local minimum
+    "weight_step",  # what a weight gains at a local minimum
     "reuse",  # whether a greedy assignment prefers used values to low ones
     "cut",  # if not 0, each valid plan is saved and the window's top falls by this much
     "least_width",  # the window never gets narrower than this
-    "banks",  # how many plans have been saved in `banked`
+    "saves",  # how many plans have been saved in `saved`
     "steps",  # the work done so far
     "raises",  # of weights, since they last decayed
     "grouped",  # the entries in use in `group`
@@ -43,7 +43,7 @@ class State(Bundle):
 
     now: Any  # a record of _SCALARS
     value: Ints
-    banked: Ints  # the last valid plan of a shrinking window
+    saved: Ints  # the last valid plan of a shrinking window
     users: Ints  # of each slot
     used: Ints  # a bit for each slot with users
     clashes: Ints  # of each variable
@@ -65,7 +65,7 @@ def new_state(model: Model, rng: np.random.Generator) -> State:
     now: Any = np.zeros(3, dtype=_NOW)[1]
     now.low, now.high, now.max_count = model.lowest, model.highest, ANY_COUNT
     now.penalty = max(1, round(typical_gap(model) / 3))
-    now.boldness, now.reuse = BASE_WEIGHT // 4, True
+    now.weight_step, now.reuse = BASE_WEIGHT // 4, True
     now.random = rng.integers(1 << 62)
 
     def zeros(*shape: int) -> Ints:
@@ -75,7 +75,7 @@ def new_state(model: Model, rng: np.random.Generator) -> State:
     return State(
         now=now,
         value=zeros(size) + UNASSIGNED,
-        banked=zeros(size),
+        saved=zeros(size),
         users=zeros(slots),
         used=zeros(slots // 64 + 1),
         clashes=zeros(size),

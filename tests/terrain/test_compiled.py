@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from geofap.solving.chance import random_below
+from terrain.compiled import random_below
 
 
 @njit

@@ -1,5 +1,6 @@
-"""How many links every plan must leave out, from cliques that have more members than their band has room.
+"""A lower bound on the links that a plan must leave unassigned.
 
+A clique of links that all interfere with each other may have more members than its band has channels for.
 Each such clique says "at most so many of these links". Any weights on those statements prove a bound, and
 a linear programme finds the best weights.
 """
@@ -30,12 +31,12 @@ class _Graph(NamedTuple):
 
 class _Clique(NamedTuple):
     links: tuple[int, ...]
-    """A link is there twice if both of its variables are."""
-    room: int
+    """A link is listed twice if both of its directions are in the clique."""
+    capacity: int
 
 
 def least_left_out(problem: Problem, options: SolverOptions) -> int:
-    """No plan leaves out fewer links. That holds however short the time."""
+    """A number of links that every plan must leave out. A short time limit only makes it lower."""
     link = np.unique(problem.links, return_inverse=True)[1]
     domain_of = np.asarray(problem.domain_of)
     variables = _Graph(problem.separations, link, list(problem.domains), domain_of)
@@ -53,9 +54,10 @@ def least_left_out(problem: Problem, options: SolverOptions) -> int:
 
 
 def _folded(problem: Problem, link: Ints) -> Iterator[_Graph]:
-    """For each distance of a tie, its links as single vertices that stand for their lower values.
+    """A graph for each duplex spacing, in which a link is one vertex that stands for its lower frequency.
 
-    Two such links lie the same way round or opposite ways, and need the lesser of what the two ways need.
+    Two links may have their high ends on the same side or on opposite sides. The edge between them is the
+    smaller of the separations that those two cases need.
     """
     ties, domain_of = problem.tie_rows, np.asarray(problem.domain_of)
     for distance in np.unique(ties[:, 2]):
@@ -82,25 +84,27 @@ def _distances(graph: _Graph) -> Ints:
 
 
 def _crowded_cliques(graph: _Graph, distance: int, budget: Budget) -> Iterator[_Clique]:
-    """Greedy cliques of vertices that must all be `distance` apart, where they cannot."""
+    """Cliques whose members must all be `distance` apart, but whose domains hold too few such values."""
     near = graph.separations.copy()
     near.data[near.data < distance] = 0
     near.eliminate_zeros()
     degree = np.diff(near.indptr)
     covers, seen_by = np.zeros(len(degree), np.int64), np.full(len(degree), -1)
-    rooms: dict[frozenset[int], int] = {}
+    capacities: dict[frozenset[int], int] = {}
 
-    def room(members: list[int]) -> int:
+    def capacity(members: list[int]) -> int:
         kinds = frozenset(graph.domain_of[members].tolist())
-        if kinds not in rooms:
-            rooms[kinds] = _most_values(np.concatenate([graph.domains[kind] for kind in kinds]), distance)
-        return rooms[kinds]
+        if kinds not in capacities:
+            capacities[kinds] = _most_values(
+                np.concatenate([graph.domains[kind] for kind in kinds]), distance
+            )
+        return capacities[kinds]
 
     for cover in range(_MOST_COVERS):
         for seed in np.argsort(-degree, kind="stable").tolist():
             if budget.over:
                 return
-            if covers[seed] > cover or degree[seed] < room([seed]):
+            if covers[seed] > cover or degree[seed] < capacity([seed]):
                 continue
             entries = slice(near.indptr[seed], near.indptr[seed + 1])
             candidates, members = near.indices[entries], [seed]
@@ -112,13 +116,13 @@ def _crowded_cliques(graph: _Graph, distance: int, budget: Budget) -> Iterator[_
                 seen_by[near.indices[near.indptr[member] : near.indptr[member + 1]]] = member
                 candidates = candidates[1:][seen_by[candidates[1:]] == member]
             budget.charge(_STEPS_PER_MEMBER * len(members))
-            if len(members) > room(members):
+            if len(members) > capacity(members):
                 covers[members] += 1
-                yield _Clique(tuple(sorted(graph.link[members].tolist())), room(members))
+                yield _Clique(tuple(sorted(graph.link[members].tolist())), capacity(members))
 
 
 def _most_values(values: Ints, distance: int) -> int:
-    """How many of them can be `distance` apart."""
+    """How many of the values can all be `distance` apart."""
     values = np.unique(values)
     following, count, place = np.searchsorted(values, values + distance), 0, 0
     while place < len(values):
@@ -129,12 +133,12 @@ def _most_values(values: Ints, distance: int) -> int:
 def _left_out(cliques: list[_Clique], links: int, seconds: float) -> int:
     from scipy.optimize import linprog  # slow to load
 
-    sizes, rooms = np.array([(len(each.links), each.room) for each in cliques]).T
+    sizes, capacities = np.array([(len(each.links), each.capacity) for each in cliques]).T
     entries = np.repeat(np.arange(len(cliques)), sizes), np.concatenate([each.links for each in cliques])
     members = csr_array((np.ones(sizes.sum()), entries), shape=(len(cliques), links))
     weightings = [_disjoint(cliques, links)]
     relaxed = linprog(
-        -np.ones(links), members, rooms, bounds=(0, 1), options={"time_limit": max(seconds, 0.1)}
+        -np.ones(links), members, capacities, bounds=(0, 1), options={"time_limit": max(seconds, 0.1)}
     )
     if relaxed.success:
         weightings.append(np.maximum(-relaxed.ineqlin.marginals, 0))
@@ -142,7 +146,7 @@ def _left_out(cliques: list[_Clique], links: int, seconds: float) -> int:
     parts, part = connected_components(members.T @ members, directed=False)
     part_of_clique = part[[each.links[0] for each in cliques]]
     most = [
-        np.bincount(part_of_clique, weights * rooms, parts)
+        np.bincount(part_of_clique, weights * capacities, parts)
         + np.bincount(part, np.maximum(1 - members.T @ weights, 0), parts)
         for weights in [np.zeros(len(cliques)), *weightings]
     ]
@@ -150,10 +154,10 @@ def _left_out(cliques: list[_Clique], links: int, seconds: float) -> int:
 
 
 def _disjoint(cliques: list[_Clique], links: int) -> np.ndarray:
-    """Weights that need no solver: for the most crowded cliques that still prove something."""
+    """Weights found without a solver: 1 for each clique that is overfull with links not yet counted."""
     weights, is_covered = np.zeros(len(cliques)), np.zeros(links, bool)
-    for number in np.argsort([each.room - len(each.links) for each in cliques], kind="stable"):
+    for number in np.argsort([each.capacity - len(each.links) for each in cliques], kind="stable"):
         mine = np.unique(cliques[number].links)
-        if np.count_nonzero(~is_covered[mine]) > cliques[number].room:
+        if np.count_nonzero(~is_covered[mine]) > cliques[number].capacity:
             weights[number], is_covered[mine] = 1, True
     return weights
