@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
@@ -41,6 +42,25 @@ class Origin:
     """With `layers` and `nodes_from`, all that it takes to read the same network again."""
     refusal: str = ""
     """Why frequencies cannot be written into it, if so."""
+    links_as_read: pd.DataFrame | None = None
+    """`Network.links` as the file has them, once they have been edited."""
+
+
+@dataclass(frozen=True)
+class Stated:
+    """What the rows of one table say themselves, by geofap's names and in its units, with NaN for a blank."""
+
+    count: int
+    columns: dict[str, np.ndarray]
+    """Those that are blank throughout may be left out."""
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name] if name in self.columns else np.full(self.count, np.nan)
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> Stated:
+        given = (name for name in table if table[name].notna().any())
+        return cls(len(table), {str(name): table[name].to_numpy(copy=True) for name in given})
 
 
 @dataclass(frozen=True)
@@ -72,6 +92,10 @@ class Network:
     understood: list[str] = field(default_factory=list)
     """Lines that say which layers, columns, CRS and units were read."""
     warnings: list[str] = field(default_factory=list)
+    stated: dict[str, Stated] = field(default_factory=dict)
+    """Of "nodes" and "links". Edits change these, and derive `links` from them again."""
+    warned_cells: dict[str, frozenset[tuple[str, str, str]]] = field(default_factory=dict)
+    """Per warning, the table, id and column of each cell that it is about. No column means the whole row."""
 
 
 def find_links(network: Network, link_ids: Iterable[object] | None) -> list[int]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 
@@ -51,13 +51,13 @@ def is_replaced(network: Network, plan_path: Path) -> bool:
 def check_write_back(inputs: Inputs) -> None:
     """Raise InputError if the layer could not hold a plan. Changes nothing."""
     with open_layer(_origin(inputs.network)) as layer:
-        try_layer(layer, inputs)
+        try_layer(layer, replace(inputs, network=_as_read(inputs.network)))
 
 
 def write_back(record: PlanRecord, folder: Path | None) -> WrittenBack:
     """The old values go into `folder`, or else beside the GeoPackage, before any of them is lost."""
-    network, origin = record.network, _origin(record.network)
-    choices, log = to_store(record.choices, network), None
+    origin, log = _origin(record.network), None
+    network, choices = _as_read(record.network), _since_reading(record.choices, record.network)
     try:
         with open_layer(origin) as layer:
             check_unedited(layer, network, choices)
@@ -94,6 +94,23 @@ def _origin(network: Network) -> Origin:
             "Leave out --write-back, and take the new plan.gpkg; -o with the plan's own folder replaces it",
         )
     return network.origin
+
+
+def _as_read(network: Network) -> Network:
+    """Without its edits, which are all in columns that geofap may choose."""
+    links = _origin(network).links_as_read
+    return network if links is None else replace(network, links=links)
+
+
+def _since_reading(choices: list[Choice], network: Network) -> list[Choice]:
+    """What an edit changed is stored like what the plan chose."""
+    read, found = _as_read(network).links, []
+    for choice in to_store(choices, network):
+        old = read[choice.column].to_numpy(choice.values.dtype)
+        found.append(
+            replace(choice, is_new=(choice.values != old) & ~(pd.isna(choice.values) & pd.isna(old)))
+        )
+    return found
 
 
 def _table(changes: Changes) -> pd.DataFrame:

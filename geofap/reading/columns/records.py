@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -20,6 +21,8 @@ from geofap.settings.schema import Settings
 from geofap.wording import listing, suggest
 
 Index = int | np.integer
+SUPERSEDED = "_before_edits"
+"""Ends the header of a column of the user's, once one of geofap's own holds its values and their edits."""
 
 
 class Records:
@@ -32,7 +35,7 @@ class Records:
         self.crs_name = ""
         self.decimal, self.is_plan = settings.input.decimal, is_plan
         headers, mapping = list(table.frame.columns), getattr(settings.columns, role)
-        self.mapping = _mapping_for(table, role, mapping, is_plan=is_plan)
+        self.mapping = plan_mapping(headers, role, mapping) if is_plan else _checked(table, role, mapping)
         self.marked = marked_headers(headers, mapping) if role == "links" else {}
         self._matches = match_headers(headers, role, self.mapping, self.marked)
         self._used: dict[str, Column] = {}
@@ -45,6 +48,8 @@ class Records:
         """Per header, what it adds to a column that was read."""
         self.with_own_units: set[str] = set()
         """The columns in which rows state their own unit."""
+        self.warned_cells: dict[str, list[tuple[Index, str]]] = {}
+        """Per warning, the rows and columns that it is about."""
         remarks.warnings += [warning for warning in table.warnings if warning]
 
     def __len__(self) -> int:
@@ -85,7 +90,7 @@ class Records:
             for row, problem in problems.items():
                 self.complain(row, problem)
         elif problems:
-            self.warn(problems, f"{next(iter(problems.values()))} Such cells were taken as blank.")
+            self.warn(problems, f"{next(iter(problems.values()))} Such cells were taken as blank.", name)
 
     def is_readable(self, name: str) -> bool:
         """Whether it has the column. A lenient one whose header is in doubt is left, with a warning."""
@@ -95,10 +100,12 @@ class Records:
             del self._matches[name]
         return self.has(name)
 
-    def warn(self, rows: Iterable[Index], warning: str) -> None:
-        """One warning for all the rows, if there are any."""
-        if places := [self.place(row) for row in rows]:
-            self.remarks.warnings.append(f"{self.table.where}, {listing(places, most=5)}: {warning}")
+    def warn(self, rows: Iterable[Index], warning: str, name: str = "") -> None:
+        """One warning for all the rows, if there are any. Editing their column `name` would end it."""
+        if warned := [(row, name) for row in rows]:
+            text = f"{self.table.where}, {listing((self.place(row) for row, _ in warned), most=5)}: {warning}"
+            self.remarks.warnings.append(text)
+            self.warned_cells[text] = warned
 
     def missing(self, name: str) -> InputError:
         return InputError(
@@ -232,12 +239,20 @@ class Records:
         return renamed
 
 
-def _mapping_for(table: Table, role: str, mapping: Mapping[str, str], *, is_plan: bool) -> dict[str, str]:
+def plan_mapping(headers: list[str], role: str, mapping: Mapping[str, str]) -> dict[str, str]:
+    """The settings describe the file that a plan was made from. What geofap wrote is newer."""
+    written = {*WRITTEN[role], "lon", "lat"} & set(headers)
+    ending = re.compile(f"(_original|_input)?{SUPERSEDED}_*$")
+    superseded = [ending.sub("", header) for header in headers if SUPERSEDED in header]
+    return {
+        name: _as_kept(header, headers)
+        for name, header in mapping.items()
+        if name not in written and not (name in headers and find_header(header, superseded))
+    }
+
+
+def _checked(table: Table, role: str, mapping: Mapping[str, str]) -> dict[str, str]:
     headers = list(table.frame.columns)
-    if is_plan:
-        # The settings describe the file that the plan was made from. What geofap wrote is newer.
-        written = {*WRITTEN[role], "lon", "lat"} & set(headers)
-        return {name: _as_kept(header, headers) for name, header in mapping.items() if name not in written}
     for name, header in mapping.items():
         if header and find_header(header, headers) is None:
             raise InputError(

@@ -12,7 +12,7 @@ from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns import cells
 from geofap.reading.columns.end_marks import unusual_marks
 from geofap.reading.columns.headers import recognise_marked
-from geofap.reading.columns.records import Records
+from geofap.reading.columns.records import SUPERSEDED, Records
 from geofap.reading.columns.spellings import recognise, squash
 from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, PER_END, QUANTITIES
 from geofap.wording import listing
@@ -39,11 +39,14 @@ _ALTITUDE = r"sea level|\ba?m?[am]sl\b|\baod\b"
 _OLD_DATUMS = re.compile(
     r"^(?!.*(wgs|nad83|etr[sf]|itrf|gda|sirgas|20[0-2]\d|grs80|4326|rgf|vd|msl|agl|egm)).."
 )
-_SET_ASIDE = r"_original|_(ab|ba)_*$"
+_SET_ASIDE = rf"_original|{SUPERSEDED}|_(ab|ba)_*$"
 
 
-def warn_of_unread_columns(records: Records, links: pd.DataFrame) -> None:
-    """`links` holds the values that were read, from either table."""
+def warn_of_unread_columns(records: Records, links: pd.DataFrame) -> dict[str, list[tuple[int, str]]]:
+    """`links` holds the values that were read, from either table.
+
+    Returns, for each warning that a default stands in, the rows and columns of `links` in which it does.
+    """
     table, read = records.table, list(records.headers_read().values())
     if marks := unusual_marks(
         records.marked, [header for header in read if header not in records.mapping.values()]
@@ -54,13 +57,14 @@ def warn_of_unread_columns(records: Records, links: pd.DataFrame) -> None:
             f"a link, name the columns under [columns.{records.role}]."
         )
     records.remarks.warnings.extend(f"{table.where}: {doubt}" for doubt in _doubts(records))
+    warned_cells = {}
     for header in table.frame.columns:
-        if (
-            header not in (*read, *records.companions)
-            and not re.search(_SET_ASIDE, header)
-            and (advice := _advice(records, header, links))
-        ):
-            records.remarks.warnings.append(f"{table.where}: column '{header}' was not read{advice}")
+        if header not in (*read, *records.companions) and not re.search(_SET_ASIDE, header):
+            advice, lacking = _advice(records, header, links)
+            if advice:
+                records.remarks.warnings.append(f"{table.where}: column '{header}' was not read{advice}")
+                warned_cells[records.remarks.warnings[-1]] = lacking
+    return warned_cells
 
 
 def _doubts(records: Records) -> Iterator[str]:
@@ -87,34 +91,37 @@ def _doubts(records: Records) -> Iterator[str]:
                 )
 
 
-def _advice(records: Records, header: str, links: pd.DataFrame) -> str:
-    """The rest of the sentence, or "" if the column is no concern of geofap's."""
+def _advice(records: Records, header: str, links: pd.DataFrame) -> tuple[str, list[tuple[int, str]]]:
+    """The rest of the sentence, or "" if the column is no concern of geofap's; and the cells left blank."""
     words = " ".join(
         re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|AGL|AMSL)", " ", header))
     ).casefold()
     is_filled, is_altitude = records.table.frame[header].notna().any(), re.search(_ALTITUDE, words)
     if is_filled and header in records.marked and re.match(r"[2-9] design frequency", words):
-        return ". A further channel takes a row of its own."
+        return ". A further channel takes a row of its own.", []
     name = None if is_altitude else _meant_as(records, header, words)
     hinted = _at_its_end(records, header, _hinted_name(words)) if is_filled else None
     if hinted and not is_altitude and (of_tower := _tower_in_place_of(records, hinted)):
         return (
             f", and '{of_tower}' was taken as the antenna's height. If this one is, rename it or set "
             f'[columns.{records.role}] {hinted} = "{header}".'
-        )
+        ), []
     name = name or (_of_whole_link(records, header) if is_filled else None)
-    lacking = _count_lacking(links, hinted) if hinted else 0
+    lacking = _lacking(links, hinted) if hinted else []
     name = name or (hinted if lacking else None)
     if (
         name is None
         or records.mapping.get(name) == ""
         or records.mapping.get(BOTH_ENDS_NAME.get(name, "")) == ""
     ):
-        return ""
-    instead = f", and a default stands in for it on {lacking} of {len(links)} links" * bool(lacking)
+        return "", []
+    instead = f", and a default stands in for it on {len(dict(lacking))} of {len(links)} links" * bool(
+        lacking
+    )
+    remedy = f'If it is {name}, rename it or set [columns.{records.role}] {name} = "{header}".'
     if is_altitude:
-        return f"{instead}. Heights are above the ground: subtract the ground's altitude, in a column {name}."
-    return f'{instead}. If it is {name}, rename it or set [columns.{records.role}] {name} = "{header}".'
+        remedy = f"Heights are above the ground: subtract the ground's altitude, in a column {name}."
+    return f"{instead}. {remedy}", lacking
 
 
 def _tower_in_place_of(records: Records, name: str) -> str | None:
@@ -188,12 +195,13 @@ def _hinted_name(words: str) -> str | None:
     return "eirp_dbm" if name == "power_dbm" and re.search(r"\b(eirp|pire)\b", words) else name
 
 
-def _count_lacking(links: pd.DataFrame, name: str) -> int:
+def _lacking(links: pd.DataFrame, name: str) -> list[tuple[int, str]]:
     both = BOTH_ENDS_NAME.get(name, name)
     kin = ("power_dbm", "eirp_dbm") if both in ("power_dbm", "eirp_dbm") else (both,)
     ends = [end for end in ENDS if name in (both, at_end(both, end))]
-    lacks = pd.Series(False, links.index)
+    lacking = []
     for end in ends:
         is_silent = links["one_way"] & (end == "b" and len(kin) > 1)
-        lacks |= links[[at_end(each, end) for each in kin]].isna().all(axis=1) & ~is_silent
-    return int(lacks.sum())
+        lacks = links[[at_end(each, end) for each in kin]].isna().all(axis=1) & ~is_silent
+        lacking += [(row, at_end(both, end)) for row in links.index[lacks]]
+    return lacking

@@ -59,9 +59,12 @@ def fold_directions(records: Records, stated: pd.DataFrame, ends: np.ndarray) ->
     before, after = (table.loc[rows].reset_index(drop=True) for table in (stated, folded))
     shared = (*PER_LINK, "fixed", "one_way", "priority")
     changed = [name for name in shared if not before[name].equals(after[name])]
-    changed += [
-        name for name in EQUIPMENT if not at_both_ends(before, name).equals(at_both_ends(after, name))
-    ]
+    for name in EQUIPMENT:
+        if at_both_ends(before, name).equals(at_both_ends(after, name)):
+            columns = [name, *(at_end(name, end) for end in ENDS)]
+            after[columns] = before[columns]  # as the user's table has them, for an edit to fall back on
+        else:
+            changed.append(name)
     if first.size:
         records.remarks.warnings.append(
             f"{records.table.where} has a row for each direction: {2 * first.size} rows were folded into "

@@ -36,23 +36,23 @@ def is_plan_layer(headers: Collection[str]) -> bool:
 
 
 def choose_layers(
-    main: OpenedFile, second: OpenedFile | None, settings: Settings
+    main: OpenedFile, second: OpenedFile | None, settings: Settings, *, needs_links: bool = True
 ) -> tuple[Layer | None, Layer | None]:
     """The nodes and the links. Links may come without nodes, and nodes that have `peer` without links."""
     nodes = _choose(main, "nodes", settings.input.nodes_layer, settings.columns.nodes)
     has_peers = nodes is not None and "peer" in match_headers(nodes.headers, "nodes", settings.columns.nodes)
     if second is not None:
         links = _choose(second, "links", settings.input.links_layer, settings.columns.links)
-        if links is None:
+        if links is None and (needs_links or not all(layer.is_empty for layer in second.layers)):
             raise InputError(_no_links(second))
         if nodes is None:
             raise InputError(f"{main.name} holds no nodes. {_what_it_has(main)} {_how_to_give('nodes')}")
         return nodes, links
     others = OpenedFile(main.name, [layer for layer in main.layers if layer is not nodes])
     links = _choose(others, "links", settings.input.links_layer, settings.columns.links, has_peers=has_peers)
-    if links is None and not has_peers and not (nodes and nodes.is_empty):
+    if links is None and not has_peers and not (nodes and (nodes.is_empty or not needs_links)):
         raise InputError(_no_links(main) if nodes else _nothing_usable(main))
-    if links and links.is_empty and has_peers:
+    if links and links.is_empty and has_peers and not main.is_plan:
         return nodes, None
     if (
         nodes

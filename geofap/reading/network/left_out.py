@@ -143,4 +143,5 @@ def warn_of_overruled_degrees(records: Records, rows: np.ndarray, ends: np.ndarr
             rows[np.min(apart_m, axis=0) > _NEAR_M],
             f"'{headers[0]}' and '{headers[1]}' give another place than the node or the line, and were not "
             "read. Move the node and the line's end there, or correct these cells.",
+            names[0],
         )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.equipment.bands import make_band
-from geofap.network.tables import ENDS, at_end
+from geofap.network.tables import ENDS, Stated, at_end
 from geofap.reading.columns import cells
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
@@ -18,16 +18,26 @@ from geofap.reading.network.topology import UNKNOWN
 from geofap.settings.schema import Settings
 
 PER_LINK = ("bandwidth_mhz", "band", "radio", "polarization", "xpic_db")
+USE = ("one_way", "fixed", "priority", "freq_a_mhz", "freq_b_mhz")
+ON_NODES = (*EQUIPMENT, *PER_LINK)
+ON_LINKS = (
+    *(column for name in EQUIPMENT for column in (name, *(at_end(name, end) for end in ENDS))),
+    *PER_LINK,
+    *USE,
+)
 _IsTdd = Callable[[np.ndarray], np.ndarray]
 _PARSERS = {"polarization": cells.parse_polarization, "one_way": cells.parse_flag, "fixed": cells.parse_flag}
 
 
 def stated_on_links(link_records: Records | None, count: int) -> pd.DataFrame:
     """What each row of links says itself, with NaN for a blank. `height_m` is there beside `height_a_m`."""
-    names = [column for name in EQUIPMENT for column in (name, *(at_end(name, end) for end in ENDS))]
-    names += [*PER_LINK, "one_way", "fixed", "priority", "freq_a_mhz", "freq_b_mhz"]
-    columns = {name: _values(link_records, name, count) for name in names}
+    columns = {name: read_column(link_records, name, count) for name in ON_LINKS}
     return pd.DataFrame({name: pd.Series(values, dtype=values.dtype) for name, values in columns.items()})
+
+
+def stated_on_nodes(node_records: Records | None, count: int) -> Stated:
+    columns = {name: read_column(node_records, name, count) for name in ON_NODES}
+    return Stated(count, {name: values for name, values in columns.items() if pd.notna(values).any()})
 
 
 def at_both_ends(stated: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -40,42 +50,46 @@ def at_both_ends(stated: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def lone_frequency(link_records: Records) -> np.ndarray:
     """A column of frequencies that names no end. Beside freq_a_mhz it is the band's, and is not read."""
-    return _values(None if link_records.has("freq_a_mhz") else link_records, "freq_mhz", len(link_records))
+    records = None if link_records.has("freq_a_mhz") else link_records
+    return read_column(records, "freq_mhz", len(link_records))
 
 
 def read_link_values(
     node_records: Records | None,
     link_records: Records | None,
-    stated: pd.DataFrame,
+    stated: pd.DataFrame | Stated,
     *,
     rows: np.ndarray,
     ends: np.ndarray,
     settings: Settings,
+    on_nodes: Stated | None = None,
 ) -> dict[str, np.ndarray]:
     """The radio columns of a network's `links`. Without `link_records`, the links are pairs of peers."""
-    links = _equipment(node_records, stated, ends)
+    stated = stated if isinstance(stated, Stated) else Stated.of(stated)
+    on_nodes = on_nodes or stated_on_nodes(node_records, ends.max(initial=0) + 1)
+    links = _equipment(on_nodes, stated, ends)
     for name in PER_LINK:
-        own = stated[name].to_numpy()
-        links[name] = first_given(own, _agreed(node_records, name, ends, asked=pd.isna(own)))
+        agreed = _agreed(node_records, name, on_nodes[name], ends, asked=pd.isna(stated[name]))
+        links[name] = first_given(stated[name], agreed)
     for name, quantity in QUANTITIES["links"].items():
         if name in links and not quantity.units:
-            links[name] = np.where(pd.isna(links[name]), "", links[name])
+            links[name] = np.where(pd.isna(links[name]), "", links[name].astype(object))
     is_tdd = partial(_is_tdd, links["band"], settings)
     if link_records is not None:
         has_tdd = any(band.tdd for band in (settings.band, *settings.bands.values()))
-        links["priority"] = stated["priority"].to_numpy()
+        links["priority"] = stated["priority"]
         return links | _use_of_links(link_records, stated, rows, is_tdd, has_tdd=has_tdd)
     assert node_records is not None
-    links["priority"] = np.fmax(*_at_ends(node_records, "priority", ends))
+    links["priority"] = np.fmax(*_at_ends(read_column(node_records, "priority", len(node_records)), ends))
     return links | _use_of_peers(node_records, ends, is_tdd)
 
 
-def _equipment(node_records: Records | None, stated: pd.DataFrame, ends: np.ndarray) -> dict[str, np.ndarray]:
+def _equipment(on_nodes: Stated, stated: Stated, ends: np.ndarray) -> dict[str, np.ndarray]:
     of_links, of_nodes = {}, {}
     for name in EQUIPMENT:
-        own = at_both_ends(stated, name)
-        for column, of_node in zip(own.columns, _at_ends(node_records, name, ends), strict=True):
-            of_links[column], of_nodes[column] = own[column].to_numpy(), of_node
+        for end, of_node in zip(ENDS, _at_ends(on_nodes[name], ends), strict=True):
+            column = at_end(name, end)
+            of_links[column], of_nodes[column] = first_given(stated[column], stated[name]), of_node
     # A link's own word beats its node's, in whichever terms it is given.
     for name, other_terms in (("power_dbm", "eirp_dbm"), ("sensitivity_dbm", "modulation")):
         for end in ENDS:
@@ -105,10 +119,10 @@ def _is_tdd(band_names: np.ndarray, settings: Settings, freq_mhz: np.ndarray) ->
 
 
 def _use_of_links(
-    link_records: Records, stated: pd.DataFrame, rows: np.ndarray, is_tdd: _IsTdd, *, has_tdd: bool
+    link_records: Records, stated: Stated, rows: np.ndarray, is_tdd: _IsTdd, *, has_tdd: bool
 ) -> dict[str, np.ndarray]:
-    one_way, fixed = (is_yes(stated[name].to_numpy()) for name in ("one_way", "fixed"))
-    freq_a, freq_b = stated["freq_a_mhz"].to_numpy(), stated["freq_b_mhz"].to_numpy()
+    one_way, fixed = (is_yes(stated[name]) for name in ("one_way", "fixed"))
+    freq_a, freq_b = stated["freq_a_mhz"], stated["freq_b_mhz"]
     if not link_records.has("freq_a_mhz") and link_records.has("freq_mhz"):
         if one_way.any() or has_tdd:
             lone_mhz = lone_frequency(link_records)[rows]
@@ -118,8 +132,11 @@ def _use_of_links(
             f"'{link_records.header('freq_mhz')}' was not used, as it does not say which end of a two-way "
             "link sends on it. Give freq_a_mhz and freq_b_mhz, or band; or, if both ends send on it, set "
             "tdd = true on its band.",
+            "freq_a_mhz",
         )
-    link_records.warn(rows[one_way & ~np.isnan(freq_b)], "it is one_way, so its freq_b_mhz was not used.")
+    link_records.warn(
+        rows[one_way & ~np.isnan(freq_b)], "it is one_way, so its freq_b_mhz was not used.", "freq_b_mhz"
+    )
     freq_a, freq_b = _shared_if_tdd(np.array([freq_a, freq_b]), one_way, is_tdd)
     for name, lacks in (("freq_a_mhz", np.isnan(freq_a)), ("freq_b_mhz", ~one_way & np.isnan(freq_b))):
         for row in rows[fixed & lacks & link_records.is_blank(name)[rows]]:
@@ -136,10 +153,13 @@ def _shared_if_tdd(freq_mhz: np.ndarray, one_way: np.ndarray, is_tdd: _IsTdd) ->
 
 
 def _use_of_peers(node_records: Records, ends: np.ndarray, is_tdd: _IsTdd) -> dict[str, np.ndarray]:
-    one_way = is_yes(_at_ends(node_records, "one_way", ends)[0])
-    fixed = is_yes(_agreed(node_records, "fixed", ends, asked=~one_way))
+    given = {
+        name: read_column(node_records, name, len(node_records)) for name in ("one_way", "fixed", "freq_mhz")
+    }
+    one_way = is_yes(_at_ends(given["one_way"], ends)[0])
+    fixed = is_yes(_agreed(node_records, "fixed", given["fixed"], ends, asked=~one_way))
     sends = np.array([np.ones_like(one_way), ~one_way])
-    freq_mhz = np.where(sends, _at_ends(node_records, "freq_mhz", ends), np.nan)
+    freq_mhz = np.where(sends, _at_ends(given["freq_mhz"], ends), np.nan)
     sent_mhz = _shared_if_tdd(freq_mhz, one_way, is_tdd)
     for row in ends[fixed & sends & np.isnan(sent_mhz) & node_records.is_blank("freq_mhz")[ends]]:
         node_records.complain(row, "its link is fixed but it has no freq_mhz. Fill that in, or clear fixed.")
@@ -150,7 +170,7 @@ def _use_of_peers(node_records: Records, ends: np.ndarray, is_tdd: _IsTdd) -> di
     return {"one_way": one_way, "fixed": fixed, "freq_a_mhz": sent_mhz[0], "freq_b_mhz": sent_mhz[1]}
 
 
-def _values(records: Records | None, name: str, count: int) -> np.ndarray:
+def read_column(records: Records | None, name: str, count: int) -> np.ndarray:
     """Numbers or objects; NaN where blank."""
     is_number = bool(QUANTITIES["links"][name].units)
     if records is None or not records.is_readable(name):
@@ -158,14 +178,15 @@ def _values(records: Records | None, name: str, count: int) -> np.ndarray:
     return read_numbers(records, name) if is_number else records.parsed(name, _PARSERS.get(name, str), np.nan)
 
 
-def _at_ends(node_records: Records | None, name: str, ends: np.ndarray) -> np.ndarray:
-    values = _values(node_records, name, ends.max(initial=0) + 1)
+def _at_ends(values: np.ndarray, ends: np.ndarray) -> np.ndarray:
     return np.where(ends == UNKNOWN, np.nan, values[ends])
 
 
-def _agreed(node_records: Records | None, name: str, ends: np.ndarray, *, asked: np.ndarray) -> np.ndarray:
+def _agreed(
+    node_records: Records | None, name: str, values: np.ndarray, ends: np.ndarray, *, asked: np.ndarray
+) -> np.ndarray:
     """A value that belongs to a whole link, from whichever of its nodes gives it."""
-    at_a, at_b = _at_ends(node_records, name, ends)
+    at_a, at_b = _at_ends(values, ends)
     if node_records is not None:
         for link in np.flatnonzero(asked & pd.notna(at_a) & pd.notna(at_b) & (at_a != at_b)):
             node_records.complain(
@@ -175,6 +196,14 @@ def _agreed(node_records: Records | None, name: str, ends: np.ndarray, *, asked:
                 f"them agree, or give {name} on the link.",
             )
     return first_given(at_a, at_b)
+
+
+def links_table(ids: np.ndarray, ends: np.ndarray, values: dict[str, np.ndarray]) -> pd.DataFrame:
+    """`Network.links`. Its text is typed as such even where there are no rows."""
+    columns = {"id": ids, "node_a_row": ends[0], "node_b_row": ends[1]} | values
+    return pd.DataFrame(
+        {name: pd.Series(each, dtype=str) if each.dtype == object else each for name, each in columns.items()}
+    )
 
 
 def first_given(values: np.ndarray, *fallbacks: np.ndarray) -> np.ndarray:

@@ -11,9 +11,8 @@ import pandas as pd
 import shapely
 
 from geofap.errors import InputError
-from geofap.network.tables import ENDS, Network, Origin
+from geofap.network.tables import ENDS, Network, Origin, Stated
 from geofap.reading.columns.headers import check_mapping
-from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.unread import warn_of_unread_columns
 from geofap.reading.formats.opening import open_source
@@ -27,13 +26,17 @@ from geofap.reading.network.left_out import (
     warn_of_overruled_degrees,
     warn_of_repeats,
 )
-from geofap.reading.network.link_values import read_link_values, stated_on_links
+from geofap.reading.network.link_values import (
+    USE,
+    links_table,
+    read_link_values,
+    stated_on_links,
+    stated_on_nodes,
+)
 from geofap.reading.network.positions import end_positions, node_positions
 from geofap.reading.network.topology import UNKNOWN, PlacedNodes
 from geofap.reading.tables import Layer, Remarks, without_apostrophes
 from geofap.settings.schema import Settings
-
-_USE_COLUMNS = ("one_way", "fixed", "priority", "freq_a_mhz", "freq_b_mhz")
 
 
 @dataclass(frozen=True)
@@ -49,43 +52,59 @@ class _Layout:
 
 
 def read_network(
-    source: Path | pd.DataFrame, *, links: Path | pd.DataFrame | None = None, settings: Settings
+    source: Path | pd.DataFrame,
+    *,
+    links: Path | pd.DataFrame | None = None,
+    settings: Settings,
+    needs_links: bool = True,
 ) -> Network:
-    """Read nodes and links from one file or frame, or from two. All bad rows are raised together."""
+    """Read nodes and links from one file or frame, or from two. All bad rows are raised together.
+
+    Without `needs_links`, nodes alone are a network too.
+    """
     check_mapping(settings.columns.nodes, "nodes")
     check_mapping(settings.columns.links, "links")
     main = open_source(source, settings, frame_name="the frame" if links is None else "the nodes frame")
     second = None if links is None else open_source(links, settings, frame_name="the links frame")
-    node_layer, link_layer = choose_layers(main, second, settings)
+    node_layer, link_layer = choose_layers(main, second, settings, needs_links=needs_links)
     remarks, is_plan = Remarks(), link_layer is not None and is_plan_layer(link_layer.headers)
     node_records = _records(node_layer, "nodes", settings, remarks, is_plan=main.is_plan)
-    link_records = _records(link_layer, "links", settings, remarks, is_plan=is_plan)
+    may_be_empty = not needs_links and node_records is not None
+    link_records = _records(
+        link_layer, "links", settings, remarks, is_plan=is_plan, may_be_empty=may_be_empty
+    )
 
     # An export's lon and lat are in WGS 84, whatever the first input was in.
     is_in_wgs84 = main.is_plan and node_records is not None and node_records.has("lon", "lat")
-    layout = _lay_out(
-        node_records, link_records, None if is_in_wgs84 else settings.input.crs, is_plan=is_plan
-    )
-    values = pd.DataFrame(
-        {"id": layout.link_ids, "node_a_row": layout.ends[0], "node_b_row": layout.ends[1]}
-        | read_link_values(
+    crs = None if is_in_wgs84 else settings.input.crs
+    if link_records is not None:
+        layout = _from_links(node_records, link_records, crs, is_plan=is_plan)
+    else:
+        assert node_records is not None
+        has_peers = node_records.has("peer") and link_layer is None and second is None
+        layout = _from_nodes_alone(node_records, crs, has_peers=has_peers, needs_links=needs_links)
+    on_nodes = stated_on_nodes(node_records, len(layout.nodes.ids))
+    values = links_table(
+        layout.link_ids,
+        layout.ends,
+        read_link_values(
             node_records,
             link_records,
             layout.folded.stated,
             rows=layout.rows,
             ends=layout.ends,
             settings=settings,
-        )
+            on_nodes=on_nodes,
+        ),
     )
-    heights_m = np.nan if node_records is None else read_numbers(node_records, "height_m")
     for link, problem in mistakes.impossible_lengths(layout.nodes, layout.ends):
         layout.listed_in.complain(layout.rows[link], problem)
     remarks.stop_if_bad()
 
-    for records in (node_records, link_records):
-        if records is not None:
-            records.describe()
-            warn_of_unread_columns(records, values)
+    tables, defaulted = [each for each in (node_records, link_records) if each is not None], {}
+    for records in tables:
+        records.describe()
+        defaulted |= warn_of_unread_columns(records, values)
     for opened in filter(None, (main, second)):
         unread = [layer for layer in opened.layers if layer is not node_layer and layer is not link_layer]
         report_unread_layers(opened, unread, layout.nodes.positions, layout.ends, settings, remarks)
@@ -112,7 +131,7 @@ def read_network(
                 "id": nodes.ids,
                 "lon_deg": positions.lon_deg,
                 "lat_deg": positions.lat_deg,
-                "height_m": heights_m,
+                "height_m": on_nodes["height_m"],
             }
         ),
         links=values,
@@ -120,11 +139,19 @@ def read_network(
         origin=_origin(layout, node_records, None if links is None else source, settings),
         understood=remarks.understood,
         warnings=list(dict.fromkeys(remarks.warnings)),
+        stated={"nodes": on_nodes, "links": _stated_on_links(layout, values)},
+        warned_cells=_warned_cells(layout, tables, defaulted),
     )
 
 
 def _records(
-    layer: Layer | None, role: str, settings: Settings, remarks: Remarks, *, is_plan: bool
+    layer: Layer | None,
+    role: str,
+    settings: Settings,
+    remarks: Remarks,
+    *,
+    is_plan: bool,
+    may_be_empty: bool = False,
 ) -> Records | None:
     if layer is None:
         return None
@@ -133,6 +160,8 @@ def _records(
     if table.geometry is not None:
         is_filled = is_filled | ~shapely.is_missing(table.geometry)
     if not is_filled.any():
+        if may_be_empty:
+            return None
         raise InputError(f"{table.where} is empty. Add the {role} to it, and save the edits.")
     if role == "links" and is_filled.sum() > MAX_LINKS:
         raise InputError(
@@ -142,12 +171,9 @@ def _records(
     return Records(table.take(is_filled), role, settings, remarks, is_plan=is_plan)
 
 
-def _lay_out(
-    node_records: Records | None, link_records: Records | None, crs: str | None, *, is_plan: bool
+def _from_links(
+    node_records: Records | None, link_records: Records, crs: str | None, *, is_plan: bool
 ) -> _Layout:
-    if link_records is None:
-        assert node_records is not None
-        return _from_peers(node_records, crs)
     nodes, ends = (
         _from_links_alone(link_records, crs)
         if node_records is None
@@ -159,12 +185,15 @@ def _lay_out(
     return _Layout(nodes, link_ids, ends[:, folded.rows], link_records, folded.rows, folded)
 
 
-def _from_peers(node_records: Records, crs: str | None) -> _Layout:
+def _from_nodes_alone(
+    node_records: Records, crs: str | None, *, has_peers: bool, needs_links: bool
+) -> _Layout:
     nodes = PlacedNodes(
-        topology.read_ids(node_records, "N", required=True), node_positions(node_records, crs)
+        topology.read_ids(node_records, "N", required=has_peers or needs_links),
+        node_positions(node_records, crs),
     )
-    ends = topology.pairs_from_peers(node_records, nodes.ids)
-    if not ends.size:
+    ends = topology.pairs_from_peers(node_records, nodes.ids) if has_peers else np.empty((2, 0), int)
+    if needs_links and not ends.size:
         node_records.remarks.stop_if_bad()
         raise InputError(
             f"{node_records.table.where}: {node_records.header('peer')} is blank on every node, so there are "
@@ -213,7 +242,7 @@ def ends_at_nodes(
 def _remark(layout: _Layout, values: pd.DataFrame, node_records: Records | None, *, is_plan: bool) -> None:
     records, remarks = layout.listed_in, layout.listed_in.remarks
     if records is node_records:
-        remarks.understood.append(f"Links: {len(values)} pairs of peers")
+        remarks.understood.append(f"Links: {len(values)} pairs of peers" if len(values) else "Links: none")
     elif node_records is None:
         remarks.understood.append(f"Nodes: {len(layout.nodes.ids)} ends of the links")
         if is_plan:
@@ -228,7 +257,7 @@ def _remark(layout: _Layout, values: pd.DataFrame, node_records: Records | None,
             for name in ("peer", "freq_mhz", "fixed", "one_way", "priority")
             if node_records.has(name) and node_records.table.frame[node_records.header(name)].notna().any()
         ]
-    has_no_heights = values[["height_a_m", "height_b_m"]].isna().all(axis=None)
+    has_no_heights = len(values) and values[["height_a_m", "height_b_m"]].isna().all(axis=None)
     if has_no_heights and (np.abs(shapely.get_z(layout.nodes.positions.points)) > 0).any():
         remarks.warnings.append(
             f"{(node_records or records).table.where}: Z values are kept, but are not read as antenna "
@@ -242,8 +271,32 @@ def _links_frame(layout: _Layout, values: pd.DataFrame) -> pd.DataFrame:
     if layout.listed_in.role == "links":
         return folded_frame(layout.listed_in, layout.folded, own)
     # These count on nodes only as long as there is no table of links, and a plan has one.
-    given = [name for name in _USE_COLUMNS if values[name].any()]
-    return pd.DataFrame(own).join(values[given])
+    given = [name for name in USE if values[name].any()]
+    return pd.DataFrame(own, dtype=str).join(values[given])
+
+
+def _stated_on_links(layout: _Layout, values: pd.DataFrame) -> Stated:
+    """With what a plan holds on its links, but the input has on its peers or under a header with no end."""
+    stated = layout.folded.stated
+    if layout.listed_in.role == "nodes":
+        return Stated.of(values[[name for name in USE if values[name].any()]])
+    is_lone = stated["freq_a_mhz"].isna() & (values["freq_a_mhz"] != stated["freq_b_mhz"])
+    return Stated.of(stated.assign(freq_a_mhz=stated["freq_a_mhz"].mask(is_lone, values["freq_a_mhz"])))
+
+
+def _warned_cells(
+    layout: _Layout, tables: list[Records], defaulted: dict[str, list[tuple[int, str]]]
+) -> dict[str, frozenset[tuple[str, str, str]]]:
+    link_ids = np.empty(len(layout.listed_in) + 1, dtype=object)  # the last place is that of NO_ROW
+    link_ids[layout.rows] = link_ids[layout.folded.reverse_rows] = layout.link_ids
+    ids = {"nodes": layout.nodes.ids, "links": link_ids}
+    warned = [(each.role, ids[each.role], each.warned_cells) for each in tables]
+    return {
+        text: frozenset((role, of_rows[row], name) for row, name in cells)
+        for role, of_rows, by_text in (*warned, ("links", layout.link_ids, defaulted))
+        for text, cells in by_text.items()
+        if cells
+    }
 
 
 def _origin(

@@ -158,7 +158,6 @@ def _locate(
     x, y = shapely.get_x(points), shapely.get_y(points)
     crs = _choose_crs(records, usable_crs(stated), crs_option, x, y, is_labelled=is_labelled)
     records.crs_name = f"{crs.name} ({':'.join(crs.to_authority(min_confidence=100) or ['no code'])})"
-    is_bad = _complain_of_degrees(records, x, y) if crs.is_geographic else np.zeros(len(x), dtype=bool)
     try:
         converter = Converter(crs)
     except ProjError:
@@ -171,6 +170,12 @@ def _locate(
             "so every position may be hundreds of metres off. Give the CRS by its code with --crs (such as "
             "--crs EPSG:5174), or as a PROJ string with +towgs84."
         )
+    return placed(records, points, crs, converter)
+
+
+def placed(records: Records, points: np.ndarray, crs: CRS, converter: Converter) -> Positions:
+    x, y = shapely.get_x(points), shapely.get_y(points)
+    is_bad = complain_of_degrees(records, x, y) if crs.is_geographic else np.zeros(len(x), dtype=bool)
     lon, lat = converter.to_degrees(x, y)
     is_lost = ~(np.isfinite(lon) & np.isfinite(lat))
     for index in np.flatnonzero(is_lost & ~is_bad & ~shapely.is_missing(points)):
@@ -229,7 +234,7 @@ def _lacks_shift(crs: CRS) -> bool:
         return True
 
 
-def _complain_of_degrees(records: Records, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+def complain_of_degrees(records: Records, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     is_null_island = (lon == 0) & (lat == 0)
     is_off_map = (lon < -180) | (lon > 360)
     if records.role == "links" and records.table.geometry is not None:
@@ -259,6 +264,7 @@ def _warn_outside_area(records: Records, crs: CRS, lon: np.ndarray, lat: np.ndar
         np.unique(np.flatnonzero(is_outside) % len(records)),
         f"far outside the area that {crs.name} is meant for. Check the CRS, and that x and y are not "
         "swapped.",
+        "lon",
     )
 
 

@@ -79,6 +79,7 @@ def rows_named(records: Records, name: str, node_records: Records, ids: np.ndarr
             loose,
             f"{records.header(name)} is spelled otherwise than its node: '{texts[loose[0]]}' was taken for "
             f"'{ids[rows[loose[0]]]}'.",
+            name,
         )
     return rows
 

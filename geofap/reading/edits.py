@@ -1,0 +1,531 @@
+"""Edits of a network's tables. Each gives a new Network, as if the edited tables had been read afresh.
+
+An edit changes what the rows state, and the readers' own rules derive `links` from that again. The user's
+tables follow. An edited quantity is held in geofap's own columns from then on; where the user's had another
+header or unit, they are kept beside those under a name that is never read.
+"""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from geofap.equipment.radios import CARRIER_TO_NOISE_DB, modulation_named
+from geofap.errors import InputError
+from geofap.network.choices import CHOOSABLE
+from geofap.network.tables import ENDS, Network, Stated, at_end, find_links
+from geofap.reading.columns.cells import as_text, as_texts
+from geofap.reading.columns.headers import WRITTEN, match_headers
+from geofap.reading.columns.measures import read_numbers
+from geofap.reading.columns.records import SUPERSEDED, Index, Records, plan_mapping
+from geofap.reading.columns.typed_columns import from_text
+from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, EQUIPMENT, QUANTITIES
+from geofap.reading.limits import MAX_LINKS
+from geofap.reading.network.link_values import ON_LINKS, ON_NODES, links_table, read_column, read_link_values
+from geofap.reading.network.mistakes import impossible_lengths
+from geofap.reading.network.positions import Positions, complain_of_degrees, placed
+from geofap.reading.network.topology import PlacedNodes
+from geofap.reading.tables import Remarks, Table
+from geofap.settings.schema import ColumnSettings, Settings
+from geofap.wording import listing, suggest
+from terrain.crs import Converter
+
+_NODE_COLUMNS = ("node_a", "node_b")
+_AXES = ("lon", "lat", "x", "y")
+_EDITABLE = {"nodes": ("id", *_AXES, *ON_NODES), "links": ("id", *_NODE_COLUMNS, *ON_LINKS, "freq_mhz")}
+_CHOOSABLE = {column for kind in CHOOSABLE for column in (kind.name, *kind.columns)}
+_OVERRULED_BY = {"diameter_m": "gain_dbi", "eirp_dbm": "power_dbm", "modulation": "sensitivity_dbm"}
+_EDITED = "the network was edited, and the frequencies belong to values that this file does not have"
+
+_Changes = dict[int, dict[str, Any]]
+"""By row, the new value of each column."""
+
+
+def update_links(network: Network, settings: Settings, changes: Mapping[Any, Mapping[str, Any]]) -> Network:
+    """`changes` gives, by a link's id, values for any of geofap's columns. None clears one."""
+    by_text: dict[str, dict[str, Any]] = {}
+    for link_id, values in changes.items():
+        by_text.setdefault(as_text(link_id), {}).update(values)
+    by_row = dict(zip(find_links(network, by_text), by_text.values(), strict=True))
+    return _edit_links(network, settings, by_row)
+
+
+def update_node(network: Network, settings: Settings, node_id: Any, values: Mapping[str, Any]) -> Network:
+    """`lon` and `lat` are in WGS 84, and `x` and `y` in the CRS of the nodes."""
+    return _edit_node(network, settings, _find_node(network, node_id), dict(values))
+
+
+def add_link(network: Network, settings: Settings, values: Mapping[str, Any]) -> Network:
+    """As the last row. `values` has `id`, `node_a`, `node_b` and any other columns of a link."""
+    if len(network.links) >= MAX_LINKS:
+        raise InputError(f"{network.source} already has the limit of {MAX_LINKS:,} links.")
+    row, link_id = len(network.links), _new_id(network, "links", values, _NODE_COLUMNS)
+    # Until `links` is derived again, only these columns of it are looked at.
+    links = pd.DataFrame({name: np.append(network.links[name], 0) for name in ("node_a_row", "node_b_row")})
+    links["id"] = [*network.links.id.tolist(), link_id]
+    grown = replace(
+        network,
+        links=links,
+        user_links=_with_row(network.user_links, "links", settings, link_id),
+        stated=network.stated | {"links": _with_blank_row(network.stated["links"])},
+    )
+    return _edit_links(grown, settings, {row: dict(values)})
+
+
+def add_node(network: Network, settings: Settings, values: Mapping[str, Any]) -> Network:
+    """As the last row. `values` has `id`, `lon`, `lat` and any other columns of a node."""
+    axes = _AXES[2:] if "x" in values or "y" in values else _AXES[:2]
+    row, node_id = len(network.nodes), _new_id(network, "nodes", values, axes)
+    # A link that names its node loosely, as 7 for 007, must not come to mean the new one.
+    ids, links = network.nodes.id.to_numpy(), network.user_links
+    names = {name: _names(ids[network.links[f"{name}_row"]], links[name]) for name in _NODE_COLUMNS}
+    grown = replace(
+        network,
+        nodes=pd.concat([network.nodes, pd.DataFrame({"id": [node_id]})], ignore_index=True),
+        user_nodes=_with_row(network.user_nodes, "nodes", settings, node_id),
+        user_links=links.assign(**names),
+        stated=network.stated | {"nodes": _with_blank_row(network.stated["nodes"])},
+    )
+    return _edit_node(grown, settings, row, dict(values))
+
+
+def remove_link(network: Network, link_id: Any) -> Network:
+    """Its nodes stay, and the other links keep their order."""
+    (row,), stated = find_links(network, [as_text(link_id)]), network.stated["links"]
+    kept = np.delete(np.arange(stated.count), row)
+    shrunk = replace(
+        network,
+        links=network.links.take(kept).reset_index(drop=True),
+        user_links=network.user_links.take(kept).reset_index(drop=True),
+        stated=network.stated
+        | {"links": Stated(len(kept), {name: each[kept] for name, each in stated.columns.items()})},
+    )
+    gone = {("links", as_text(link_id), name) for name in ("", *QUANTITIES["links"])}
+    return _noted(shrunk, network, gone, is_choosable=False)
+
+
+class _Rows(Records):
+    """Rows that messages call by their ids. A cell that cannot be read is refused, whatever its column."""
+
+    def __init__(
+        self,
+        network: Network,
+        role: str,
+        settings: Settings,
+        remarks: Remarks,
+        changes: _Changes | None = None,
+    ) -> None:
+        """The rows that are in `changes`, with those cells; or else all, with none."""
+        ids = getattr(network, role).id.to_numpy()
+        ids = ids if changes is None else ids[list(changes)]
+        frame = pd.DataFrame(changes and list(changes.values()), index=range(len(ids)))
+        table = Table(frame, network.source, role.removesuffix("s"), ids)
+        unmapped = settings.model_copy(update={"columns": ColumnSettings()})
+        super().__init__(table, role, unmapped, remarks, is_plan=False)
+
+    def reject(self, name: str, problems: Mapping[Index, str]) -> None:
+        for row, problem in problems.items():
+            self.complain(row, problem)
+
+
+def _edit_links(network: Network, settings: Settings, changes: _Changes) -> Network:
+    _check_columns(network, "links", settings, changes)
+    links, user_links = network.links, network.user_links
+    ids, ends = links.id.to_numpy(), np.array([links[f"{name}_row"] for name in _NODE_COLUMNS])
+    names = {name for values in changes.values() for name in values}
+    edited, moved = set(), [row for row, values in changes.items() if values.keys() & _NODE_COLUMNS]
+    for name, end, at in zip(_NODE_COLUMNS, ENDS, ends, strict=True):
+        if rows := [row for row in moved if name in changes[row]]:
+            at[rows] = [
+                _find_node(network, changes[row].pop(name), f", link {ids[row]}, {name}") for row in rows
+            ]
+            user_links = _with_names(
+                user_links, "links", settings, name, rows, network.nodes.id.to_numpy()[at[rows]]
+            )
+            user_links = _with_places(
+                user_links, "links", settings, end, rows, _positions(network).take(at[rows])
+            )
+            edited |= {("links", ids[row], each) for row in rows for each in (name, at_end("lon", end))}
+    stated, given = _restated(network, "links", settings, changes)
+    after = replace(
+        network,
+        user_links=_with_columns(user_links, "links", settings, given, network.stated["links"], stated),
+        stated=network.stated | {"links": stated},
+    )
+    after = _derived(after, settings, ends, moved)
+    _refuse_idle_values(after, settings, changes)
+    for name in sorted(names):
+        if BOTH_ENDS_NAME.get(name, name) in _OVERRULED_BY:
+            rows = [row for row in given[name] if not pd.isna(stated[name][row])]
+            for end in (
+                end for end in ENDS if name in _OVERRULED_BY or name == at_end(BOTH_ENDS_NAME[name], end)
+            ):
+                _warn_if_overruled(after, name, [(row, end) for row in rows])
+    if network.warned_cells:
+        edited |= {("links", ids[row], name) for name, rows in given.items() for row in rows}
+    return _noted(after, network, edited, is_choosable=names <= _CHOOSABLE)
+
+
+def _edit_node(network: Network, settings: Settings, row: int, values: dict[str, Any]) -> Network:
+    _check_columns(network, "nodes", settings, {row: values})
+    node_id, links, after = network.nodes.id[row], network.links, network
+    ends = np.array([links[f"{name}_row"] for name in _NODE_COLUMNS])
+    link_ends = [(link, ENDS[side]) for side, link in np.argwhere(ends == row).tolist()]
+    names, place = list(values), {axis: values.pop(axis) for axis in _AXES if axis in values}
+    if place:
+        after, names = _moved(network, settings, row, place, ends), [*names, "lon"]
+    stated, given = _restated(network, "nodes", settings, {row: values})
+    after = replace(
+        after,
+        nodes=after.nodes.assign(height_m=stated["height_m"]),
+        user_nodes=_with_columns(after.user_nodes, "nodes", settings, given, network.stated["nodes"], stated),
+        stated=network.stated | {"nodes": stated},
+    )
+    after = _derived(after, settings, ends, [link for link, _ in link_ends if place])
+    for name in given:
+        if not pd.isna(stated[name][row]):
+            _warn_if_overruled(after, name, link_ends, node_id)
+    edited = {("nodes", node_id, name) for name in names}
+    edited |= {("links", links.id[link], at_end(name, end)) for link, end in link_ends for name in names}
+    return _noted(after, network, edited, is_choosable=False)
+
+
+def _find_node(network: Network, node_id: Any, where: str = "") -> int:
+    ids, wanted = network.nodes.id.tolist(), as_text(node_id)
+    if wanted not in ids:
+        raise InputError(f"{network.source}{where}: there is no node '{wanted}'. {suggest(wanted, ids)}")
+    return ids.index(wanted)
+
+
+def _new_id(network: Network, role: str, values: Mapping[str, Any], needed: Iterable[str]) -> str:
+    kind = role.removesuffix("s")
+    if lacking := [name for name in ("id", *needed) if not as_text(values.get(name))]:
+        raise InputError(
+            f"{network.source}: the new {kind} has no {listing(lacking)}. Give it a value for each."
+        )
+    new_id = as_text(values["id"])
+    if new_id in getattr(network, role).id.tolist():
+        raise InputError(f"{network.source} already has a {kind} '{new_id}'. Give the new one another id.")
+    return new_id
+
+
+def _check_columns(network: Network, role: str, settings: Settings, changes: _Changes) -> None:
+    """Also takes out each `id`, which only repeats the row's own."""
+    ids, mapping = getattr(network, role).id.tolist(), getattr(settings.columns, role)
+    editable = {
+        name for name in _EDITABLE[role] if mapping.get(name) != "" or name in (*WRITTEN[role], *_AXES)
+    }
+    for row, values in changes.items():
+        where = f"{network.source}, {role.removesuffix('s')} {ids[row]}"
+        if as_text(values.pop("id", ids[row])) != ids[row]:
+            raise InputError(f"{where}: an id cannot be changed. Add a new one with the other id.")
+        for name, value in values.items():
+            if name not in editable:
+                raise InputError(f"{where}: {_why_not(str(name), role)}")
+            if not (pd.api.types.is_scalar(value) or isinstance(value, os.PathLike)):
+                raise InputError(f"{where}: {name} is a {type(value).__name__}. Give one number or text.")
+
+
+def _why_not(name: str, role: str) -> str:
+    if name in _EDITABLE[role]:
+        return f'{name} would not be read from the plan. Remove {name} = "" from [columns.{role}].'
+    if role == "links" and name in QUANTITIES[role]:
+        return f"{name} is not a link's own. Move the node, or name another in node_a or node_b."
+    if name in QUANTITIES[role]:
+        return f"{name} is not a node's own. Edit its link instead."
+    return f"unknown column '{name}'. {suggest(name, list(_EDITABLE[role]))}"
+
+
+def _restated(
+    network: Network, role: str, settings: Settings, changes: _Changes
+) -> tuple[Stated, dict[str, list[int]]]:
+    """What the rows state once they are changed; and per column, the rows that were given a value or None."""
+    remarks, stated, rows = Remarks(), network.stated[role], np.array(list(changes), dtype=int)
+    records, columns, given = _Rows(network, role, settings, remarks, changes), dict(stated.columns), {}
+    # A column for both ends comes first, so that one for an end in the same edit counts over it.
+    for name in sorted(records.table.frame.columns, key=BOTH_ENDS_NAME.__contains__):
+        is_given = np.array([name in values for values in changes.values()])
+        values = read_column(records, name, len(rows))[is_given]
+        new = dict.fromkeys(_kin(name, role) if name not in BOTH_ENDS_NAME else (), np.nan)
+        for column, each in (new | {"freq_a_mhz" if name == "freq_mhz" else name: values}).items():
+            columns[column] = columns.get(column, stated[column]).astype(values.dtype)
+            columns[column][rows[is_given]] = each
+            given[column] = [*given.get(column, ()), *rows[is_given].tolist()]
+        if BOTH_ENDS_NAME.get(name, name) == "modulation":
+            _refuse_unknown_modulations(records, settings, name)
+    remarks.problems += remarks.warnings
+    remarks.stop_if_bad()
+    return Stated(stated.count, columns), given
+
+
+def _refuse_unknown_modulations(records: Records, settings: Settings, name: str) -> None:
+    modes = [mode.name for radio in (settings.radio, *settings.radios.values()) for mode in radio.modes]
+    for row in np.flatnonzero(~records.is_blank(name)):
+        text = records.texts(name)[row]
+        if not modulation_named(text) and text.casefold() not in map(str.casefold, modes):
+            records.complain(
+                row, f"{name} '{text}' is not known. {suggest(text, [*modes, *CARRIER_TO_NOISE_DB])}"
+            )
+
+
+def _kin(name: str, role: str) -> list[str]:
+    """The columns of one quantity: that for both ends, and that of each."""
+    both = BOTH_ENDS_NAME.get(name, name)
+    names = (both, *(at_end(both, end) for end in ENDS))
+    return [each for each in names if each in (ON_LINKS if role == "links" else ON_NODES)]
+
+
+def _derived(network: Network, settings: Settings, ends: np.ndarray, moved: list[int]) -> Network:
+    """With `links` as the readers make it. `moved` are the links whose length may have changed."""
+    remarks = Remarks()
+    nodes, links = (_Rows(network, role, settings, remarks) for role in ("nodes", "links"))
+    on_nodes, stated, rows = network.stated["nodes"], network.stated["links"], np.arange(len(links))
+    values = read_link_values(
+        nodes, links, stated, rows=rows, ends=ends, settings=settings, on_nodes=on_nodes
+    )
+    if moved:
+        placed_nodes = PlacedNodes(nodes.table.row_numbers, _positions(network))
+        for link, problem in impossible_lengths(placed_nodes, ends):
+            links.complain(link, problem)
+    remarks.stop_if_bad()
+    return replace(network, links=links_table(links.table.row_numbers, ends, values))
+
+
+def _refuse_idle_values(network: Network, settings: Settings, changes: _Changes) -> None:
+    """Those that a file may hold with a warning, and that then count as blank."""
+    links, stated, remarks = network.links, network.stated["links"], Remarks()
+    records, one_way = _Rows(network, "links", settings, remarks), links.one_way.to_numpy()
+    is_duplex = ~one_way & links.freq_a_mhz.notna().to_numpy() & links.freq_b_mhz.isna().to_numpy()
+    has_idle_frequency = one_way & ~np.isnan(stated["freq_b_mhz"])
+    for row, values in changes.items():
+        if "freq_mhz" in values and is_duplex[row]:
+            records.complain(
+                row, "freq_mhz does not say which end sends on it. Give freq_a_mhz and freq_b_mhz."
+            )
+        if "freq_b_mhz" in values and has_idle_frequency[row]:
+            records.complain(
+                row, "it is one_way, and sends nothing from b. Give freq_a_mhz, or clear one_way."
+            )
+    remarks.stop_if_bad()
+
+
+def _warn_if_overruled(
+    network: Network, name: str, link_ends: list[tuple[int, str]], node_id: str | None = None
+) -> None:
+    """Of the links' values that have no effect; or of a node's, if it has none at any of these ends."""
+    rivals = list(_rivals(network, BOTH_ENDS_NAME.get(name, name), link_ends, is_on_node=node_id is not None))
+    if rivals and (node_id is None or len(rivals) == len(link_ends)):
+        subject = name if node_id is None else f"{name} of node {node_id}"
+        warnings.warn(
+            f"{network.source}: {subject} has no effect, as it is overruled by "
+            f"{listing(dict.fromkeys(rivals))}. Clear that with None.",
+            stacklevel=5,
+        )
+
+
+def _rivals(
+    network: Network, name: str, link_ends: list[tuple[int, str]], *, is_on_node: bool
+) -> Iterator[str]:
+    """For each end at which `name` is overruled, the cell that does it."""
+    links, stated = network.links, network.stated["links"]
+    # A link's own word beats its node's, in whichever terms it is given.
+    terms = [name, *{"power_dbm": ["eirp_dbm"], "sensitivity_dbm": ["modulation"]}.get(name, [])] * is_on_node
+    link_ids, node_ids = links.id.tolist(), network.nodes.id.tolist()
+    for link, end in link_ends:
+        suspects = [(each, end) for each in terms]
+        if name in _OVERRULED_BY:  # A modulation is sent from one end, and received at the other.
+            suspects.append((_OVERRULED_BY[name], ENDS[end == "a"] if name == "modulation" else end))
+        for rival, at in suspects:
+            own = [at_end(rival, at), rival] if rival in EQUIPMENT else [rival]
+            if found := [each for each in own if each in stated.columns and not pd.isna(stated[each][link])]:
+                yield f"{' and '.join(found)} of link {link_ids[link]}"
+                break
+            if rival not in terms and not pd.isna(links[own[0]].iat[link]):
+                yield f"{rival} of node {node_ids[links[f'node_{at}_row'].iat[link]]}"
+                break
+
+
+def _moved(
+    network: Network, settings: Settings, row: int, place: dict[str, Any], ends: np.ndarray
+) -> Network:
+    remarks, before, crs = Remarks(), _positions(network), network.user_nodes.crs
+    point, is_in_degrees = before.points[row], bool(place.keys() & _AXES[:2])
+    old = _coordinates(before.take(np.array([row])))
+    axes = _AXES[:2] if is_in_degrees else _AXES[2:]
+    records = _Rows(network, "nodes", settings, remarks, {row: {axis: old[axis][0] for axis in axes} | place})
+    x, y = (read_numbers(records, axis) for axis in axes)
+    remarks.stop_if_bad()
+    if np.isnan([x, y]).any() or place.keys() - axes:
+        records.complain(0, "it needs one position. Give numbers for lon and lat, or else for x and y.")
+    elif is_in_degrees:
+        complain_of_degrees(records, x, y)
+    remarks.stop_if_bad()
+    converter = _converter(crs.srs)
+    x, y = converter.from_degrees(x, y) if is_in_degrees else (x, y)
+    new_point = shapely.points(x, y, [point.z] if point is not None and point.has_z else None)
+    now = placed(records, new_point, crs, converter)
+    remarks.stop_if_bad()
+    for warning in remarks.warnings:
+        warnings.warn(warning, stacklevel=5)
+    nodes, points, user_links = network.nodes.copy(), before.points.copy(), network.user_links
+    nodes.loc[row, "lon_deg"], nodes.loc[row, "lat_deg"], points[row] = (
+        now.lon_deg[0],
+        now.lat_deg[0],
+        now.points[0],
+    )
+    user_nodes = network.user_nodes.set_geometry(gpd.array.from_shapely(points, crs=crs))
+    for end, at in zip(ENDS, ends, strict=True):
+        user_links = _with_places(user_links, "links", settings, end, np.flatnonzero(at == row).tolist(), now)
+    user_nodes = _with_places(user_nodes, "nodes", settings, "", [row], now)
+    return replace(network, nodes=nodes, user_nodes=user_nodes, user_links=user_links)
+
+
+@lru_cache(maxsize=8)
+def _converter(crs: str) -> Converter:
+    return Converter(CRS(crs))
+
+
+def _positions(network: Network) -> Positions:
+    points = network.user_nodes.geometry
+    return Positions(
+        points.to_numpy(), points.crs, network.nodes.lon_deg.to_numpy(), network.nodes.lat_deg.to_numpy()
+    )
+
+
+def _coordinates(positions: Positions) -> dict[str, np.ndarray]:
+    x, y = shapely.get_x(positions.points), shapely.get_y(positions.points)
+    return dict(zip(_AXES, (positions.lon_deg, positions.lat_deg, x, y), strict=True))
+
+
+def _noted(
+    after: Network, before: Network, edited: Collection[tuple[str, str, str]], *, is_choosable: bool
+) -> Network:
+    """Without the warnings whose cells are all edited, and with an origin that knows of the edit."""
+    warned = {text: cells.difference(edited) for text, cells in before.warned_cells.items()}
+    origin = before.origin
+    if origin is not None and not is_choosable:
+        origin = replace(origin, refusal=origin.refusal or _EDITED, links_as_read=None)
+    elif origin is not None and origin.links_as_read is None and not origin.refusal:
+        origin = replace(origin, links_as_read=before.links)
+    return replace(
+        after,
+        origin=origin,
+        warnings=[text for text in before.warnings if warned.get(text, True)],
+        warned_cells={text: cells for text, cells in warned.items() if cells},
+    )
+
+
+def _headers(columns: Iterable[str], role: str, settings: Settings) -> dict[str, list[str]]:
+    """Per column of geofap's, the headers that a plan would be read by."""
+    return _matched(tuple(columns), role, tuple(getattr(settings.columns, role).items()))
+
+
+@lru_cache(maxsize=32)
+def _matched(
+    headers: tuple[str, ...], role: str, mapping: tuple[tuple[str, str], ...]
+) -> dict[str, list[str]]:
+    found = match_headers(list(headers), role, plan_mapping(list(headers), role, dict(mapping)))
+    return {name: [column.header for column in columns] for name, columns in found.items()}
+
+
+def _with_columns(
+    frame: pd.DataFrame, role: str, settings: Settings, names: Iterable[str], before: Stated, after: Stated
+) -> pd.DataFrame:
+    """The user's table, with geofap's own columns for the quantities of `names`."""
+    headers, wanted = (
+        _headers(frame.columns, role, settings),
+        [kin for name in names for kin in _kin(name, role)],
+    )
+    for (
+        name
+    ) in wanted:  # A mapping may give one of those headers to another quantity, which must then move too.
+        takers = (other for other, found in headers.items() if found[0].lower() == name)
+        wanted.extend([kin for other in takers for kin in _kin(other, role) if kin not in wanted])
+    own = [name for name in dict.fromkeys(wanted) if name in headers or pd.notna(after[name]).any()]
+    aside = {}
+    for name in own:
+        for header in (*headers.get(name, ()), *(header for header in frame if header.lower() == name)):
+            if not (
+                headers.get(name) == [header]
+                and header == name
+                and _is_plain(frame[name], before[name], name)
+            ):
+                aside[header] = header + SUPERSEDED
+                while aside[header] in frame:
+                    aside[header] += "_"
+    return frame.rename(columns=aside).assign(**{name: _typed(name, after[name]) for name in own})
+
+
+def _is_plain(cells: pd.Series, stated: np.ndarray, name: str) -> bool:
+    """Whether nothing is lost when what was read takes the place of these cells."""
+    is_filled = cells.notna().to_numpy()
+    if not QUANTITIES["links"][name].units or not is_filled.any():
+        return True
+    return cells.dtype.kind in "iuf" and not (is_filled & np.isnan(stated)).any()
+
+
+def _typed(name: str, values: np.ndarray) -> Any:
+    if QUANTITIES["links"][name].units:
+        return values.copy()
+    values = np.where(pd.isna(values), np.array(None), values)
+    return pd.array(values, dtype="boolean") if name in ("one_way", "fixed") else values
+
+
+def _with_blank_row(stated: Stated) -> Stated:
+    return Stated(stated.count + 1, {name: np.append(each, np.nan) for name, each in stated.columns.items()})
+
+
+def _with_row(frame: pd.DataFrame, role: str, settings: Settings, new_id: str) -> pd.DataFrame:
+    """Whole numbers and flags stay such beside the new row's blanks."""
+    plain = {name: kind for name, kind in frame.dtypes.items() if isinstance(kind, np.dtype)}
+    nullable = {name: pd.array(np.zeros(1, kind)).dtype for name, kind in plain.items() if kind.kind in "iub"}
+    grown = (frame.astype(nullable) if nullable else frame).reindex(range(len(frame) + 1))
+    return _with_names(grown, role, settings, "id", [len(frame)], np.array([new_id], dtype=object))
+
+
+def _with_names(
+    frame: pd.DataFrame, role: str, settings: Settings, name: str, rows: list[int], ids: np.ndarray
+) -> pd.DataFrame:
+    """With these ids in the column `name`, and in the user's own that it was copied from."""
+    old, columns = as_texts(frame[name]), {}
+    theirs = _headers([header for header in frame if header not in WRITTEN[role][:3]], role, settings)
+    for header in (name, *theirs.get(name, ())):
+        texts = old.copy() if header == name else as_texts(frame[header])
+        if header == name or ((texts == old) & (old != "")).any():
+            texts[rows] = ids
+            columns[header] = _names(texts, like=frame[header])
+    return frame.assign(**columns)
+
+
+def _names(texts: np.ndarray, like: pd.Series) -> pd.Series:
+    """Whole numbers stay numbers for as long as all the names are such."""
+    names = pd.Series(np.where(texts == "", np.array(None), texts))
+    return from_text(names, is_name=True) if like.dtype.kind in "iuf" else names
+
+
+def _with_places(
+    frame: pd.DataFrame, role: str, settings: Settings, end: str, rows: list[int], places: Positions
+) -> pd.DataFrame:
+    """Geometry places a plan's nodes. Coordinates beside it follow if they are plain, or else are cleared."""
+    headers, columns = _headers(frame.columns, role, settings), {}
+    for axis, values in _coordinates(places).items():
+        for header in headers.get(at_end(axis, end), ()) if rows else ():
+            is_moved, cells = frame.index.isin(rows), frame[header]
+            if header.lower() == at_end(axis, end) and cells.dtype.kind == "f":
+                columns[header] = cells.to_numpy(float, copy=True, na_value=np.nan)
+                columns[header][rows] = values
+            else:
+                columns[header] = (cells.convert_dtypes() if cells.dtype.kind in "iu" else cells).mask(
+                    is_moved
+                )
+    return frame.assign(**columns) if columns else frame
