@@ -20,8 +20,9 @@ import numpy as np
 from scipy.ndimage import zoom
 
 from terrain import Dem, Propagation, Terminals, Terrain
-from terrain.grounded import GroundedTerminals
-from terrain.landscape import Landscape, tracks_of
+from terrain.datatypes import tracks_of
+from terrain.landscape.profiles import Landscape
+from terrain.landscape.terminals import GroundedTerminals
 
 HERE = Path(__file__).resolve().parent
 SOURCE_TILE = HERE.parents[1] / "shared" / "data" / "dem" / "california" / "N37W122.hgt"

@@ -7,28 +7,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from terrain.api import Terrain
     from terrain.clearance import Clearances, Profile
+    from terrain.datatypes import PathFlag, PathLosses, Propagation, Terminals
     from terrain.elevation.dem import Dem
     from terrain.errors import TerrainError
-    from terrain.free_space import free_space_loss_db
-    from terrain.inputs import Propagation, Terminals
+    from terrain.p452.gases import free_space_loss_db
     from terrain.p452.single import P452Terms, p452_loss
-    from terrain.paths import Terrain
-    from terrain.results import PathFlag, PathLosses
     from terrain.tiles.names import tile_name
 
 _MODULES = {
     "Clearances": "clearance",
     "Dem": "elevation.dem",
     "P452Terms": "p452.single",
-    "PathFlag": "results",
-    "PathLosses": "results",
+    "PathFlag": "datatypes",
+    "PathLosses": "datatypes",
     "Profile": "clearance",
-    "Propagation": "inputs",
-    "Terminals": "inputs",
-    "Terrain": "paths",
+    "Propagation": "datatypes",
+    "Terminals": "datatypes",
+    "Terrain": "api",
     "TerrainError": "errors",
-    "free_space_loss_db": "free_space",
+    "free_space_loss_db": "p452.gases",
     "p452_loss": "p452.single",
     "tile_name": "tiles.names",
 }

@@ -11,9 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from terrain.compiled import allocating_helper, allocating_kernel
-from terrain.landscape import Profiles
+from terrain.datatypes import PathFlag, Profiles
 from terrain.p452.records import CLUTTER_FREE_KM, EARTH_RADIUS_KM
-from terrain.results import PathFlag
 
 K_FACTOR = 4 / 3
 CLEAR_F1 = 0.6

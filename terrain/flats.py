@@ -1,4 +1,4 @@
-"""Long flats under a path: sea that nobody declared, or missing terrain that was stored as 0 m."""
+"""Stretches of a path at sea level: sea that nobody declared, or missing terrain that was stored as 0 m."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from terrain.datatypes import PathFlag, Profiles, tracks_of
 from terrain.elevation.dem import Dem
 from terrain.elevation.mosaic import Mosaic
-from terrain.landscape import Landscape, Profiles, tracks_of
-from terrain.results import PathFlag
-from terrain.routes import Routes, marks_at
+from terrain.elevation.routes import Routes, marks_at
+from terrain.landscape.profiles import Landscape
 
 _MOST_REMEMBERED_BLOCKS = 50_000
 _BLOCK_CELLS = 8

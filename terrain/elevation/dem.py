@@ -147,13 +147,13 @@ class Dem:
 
     @cached_property
     def _disagreements(self) -> list[str]:
-        twins = islice(
-            ((mosaic, *pair) for mosaic in self.mosaics for pair in mosaic.twins()), _MOST_COMPARED
+        pairs = islice(
+            ((mosaic, *pair) for mosaic in self.mosaics for pair in mosaic.duplicates()), _MOST_COMPARED
         )
         return [
             f"{used.location} and {other.location} cover the same ground, but differ by {apart_m:.0f} m on "
             "average, and the first is used. Take out whichever does not hold the ground's heights."
-            for mosaic, used, other in twins
+            for mosaic, used, other in pairs
             if (apart_m := mosaic.mean_difference_m(used, other)) > _MOST_APART_M
         ][:_MOST_LISTED]
 

@@ -1,6 +1,7 @@
 """Rasters that GDAL reads: GeoTIFF, DTED, ERDAS, ASCII grid, BIL and VRT."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,8 +17,6 @@ from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from terrain.elevation import archives
-from terrain.elevation.ascii_grid import check_ascii_cells
-from terrain.elevation.byte_order import check_byte_order
 from terrain.elevation.grid import converter, parsed_crs
 from terrain.elevation.local import (
     Rectangle,
@@ -29,10 +28,17 @@ from terrain.elevation.local import (
     open_dataset,
     vrt_rectangles,
 )
-from terrain.elevation.source import Location, RasterFile, WindowReader
+from terrain.elevation.source import VOID_MARKS, Location, RasterFile, WindowReader
 from terrain.elevation.units import height_unit
 from terrain.errors import TerrainError
 from terrain.gdal_data import own_gdal_data
+
+_ASCII_HEADER = re.compile(rb"(\s*(?!nan|null)[a-z_]+[ \t]+\S+)*", re.IGNORECASE)
+_WORDS = re.compile(rb"nan|null|inf", re.IGNORECASE)
+_NUMERIC = b"0123456789+-.,eE \t\r\n\x1a"
+_ROWS_SAMPLED = 16
+_FEWEST_CELLS = 20
+_TIMES_ROUGHER = 20
 
 
 @dataclass(frozen=True)
@@ -74,7 +80,7 @@ def inspect_raster(location: Location, units: str | None) -> RasterFile:
             rows, columns = dataset.shape
             _check_complete(location, dataset)
             if dataset.driver == "EHdr":
-                check_byte_order(location, dataset)
+                _check_byte_order(location, dataset)
             crs, crs_warnings = _crs(location, dataset)
             crs_wkt = _horizontal_wkt(crs)
             unit = height_unit(location, dataset.units[0], crs, units, others)
@@ -140,7 +146,7 @@ def _check_complete(location: Location, dataset: DatasetReader) -> None:
     rows, columns = dataset.shape
     first_row = rows - 1
     if dataset.driver == "AAIGrid":
-        check_ascii_cells(location, rows * columns)
+        _check_ascii_cells(location, rows * columns)
         first_row = 0  # GDAL takes exponential time to skip past a bad row
     _read(location, dataset, slice(first_row, rows), slice(columns - 1, columns))
 
@@ -192,3 +198,43 @@ def _datum_warnings(location: Location, crs_wkt: str) -> list[str]:
         "its ground may lie hundreds of metres off. Assign its CRS by an EPSG code (in QGIS: Raster > "
         "Projections > Assign Projection)."
     ]
+
+
+def _check_ascii_cells(location: Location, expected: int) -> None:
+    """GDAL reads a word in an ASCII grid as 0, and ignores values beyond the last."""
+    count, first = 0, True
+    with archives.unpacked(location) as stream:
+        while text := stream.read(1 << 22) + stream.readline():
+            if first:
+                text, first = _ASCII_HEADER.sub(b"", text, count=1), False
+            if _WORDS.sub(b"", text.translate(None, _NUMERIC)):
+                raise location.damaged("some of its cells are not numbers")
+            filled = np.frombuffer(b" " + text, np.uint8) > ord(" ")
+            count += int(np.count_nonzero(filled[1:] & ~filled[:-1]))
+    if count != expected:
+        raise location.damaged(f"it has {count:,} cells, but its header promises {expected:,}")
+
+
+def _check_byte_order(location: Location, dataset: DatasetReader) -> None:
+    """Refuse cells that look like ground only with their bytes reversed."""
+    rows = np.unique(np.linspace(0, dataset.height - 1, _ROWS_SAMPLED).astype(int)).tolist()
+    stored = np.concatenate([dataset.read(1, window=Window(0, row, dataset.width, 1))[0] for row in rows])
+    voids = [0, *VOID_MARKS, *filter(None, [dataset.nodata])]
+    with np.errstate(invalid="ignore"):
+        stored = stored[~np.isin(stored, voids) & ~np.isin(stored.byteswap(), voids) & ~np.isnan(stored)]
+        if stored.dtype.kind == "f":
+            stored = stored[stored > np.finfo(np.float32).min / 2]
+        if len(stored) >= _FEWEST_CELLS and _is_ground_reversed(stored):
+            raise TerrainError(
+                f"{location} holds heights only if its bytes are read in the other order. In its .hdr file, "
+                "change BYTEORDER from LSBFIRST to MSBFIRST (I to M for a .bil), or the reverse."
+            )
+
+
+def _is_ground_reversed(stored: np.ndarray) -> bool:
+    both = np.array([stored, stored.byteswap()], dtype=np.float64)
+    if stored.dtype.kind == "f":
+        as_stated, reversed_ = ((np.abs(both) > 1e-6) & (np.abs(both) < 1e7)).mean(axis=1)
+        return bool(as_stated < 0.5 and reversed_ > 0.9)
+    as_stated, reversed_ = np.abs(np.diff(both)).mean(axis=1)
+    return bool(as_stated > _TIMES_ROUGHER * reversed_ and len(np.unique(stored)) > 3)

@@ -48,13 +48,11 @@ class Mosaic:
             return None
         if not np.isnan(heights[covered]).any():
             return heights
-        from terrain.elevation.voids import fill_small_voids  # SciPy is slow to import
-
         # With this margin, two pages agree on a void that they share.
         widest = int(np.clip(SMALL_VOID_M / self.grid.cell_size_m, 1, _SMALL_VOID_MOST_CELLS))
         margin = widest + 1
         heights, _ = self.read_square(top - margin, left - margin, PAGE_CELLS + 1 + 2 * margin)
-        fill_small_voids(heights, widest)
+        _fill_small_voids(heights, widest)
         return heights[margin:-margin, margin:-margin]
 
     def read_square(self, top: int, left: int, side: int) -> tuple[np.ndarray, np.ndarray]:
@@ -72,21 +70,21 @@ class Mosaic:
                 covered[north:south, west:east] = True
         return heights, covered
 
-    def twins(self) -> Iterator[tuple[RasterFile, RasterFile]]:
-        """Each source that has the very cells of an earlier one, after that one."""
+    def duplicates(self) -> Iterator[tuple[RasterFile, RasterFile]]:
+        """Pairs of sources that cover exactly the same cells. The first of each is the one that is used."""
         firsts: dict[bytes, RasterFile] = {}
         for box, source in zip(self._boxes, self._placed, strict=True):
             if (first := firsts.setdefault(box.tobytes(), source)) is not source:
                 yield first, source
 
-    def mean_difference_m(self, first: RasterFile, twin: RasterFile) -> float:
+    def mean_difference_m(self, first: RasterFile, second: RasterFile) -> float:
         """Over a few rows, where both have heights."""
         rows = np.linspace(0, first.rows, 2 * _ROWS_COMPARED + 1)[1::2].astype(int).tolist()
         left = max(first.columns - _COLUMNS_COMPARED, 0) // 2
         columns = slice(left, min(left + _COLUMNS_COMPARED, first.columns))
         heights_m = [
             [self._files.read_m(source, slice(row, row + 1), columns) for row in rows]
-            for source in (first, twin)
+            for source in (first, second)
         ]
         apart_m = np.abs(np.diff(heights_m, axis=0))
         return float(np.nansum(apart_m) / max(np.isfinite(apart_m).sum(), 1))
@@ -160,3 +158,35 @@ def _start_cell(origin: Affine, transform: Affine, source: RasterFile) -> tuple[
 @lru_cache(maxsize=1024)
 def _same_crs(first_wkt: str, second_wkt: str) -> bool:
     return parsed_crs(first_wkt).equals(parsed_crs(second_wkt), ignore_axis_order=True)
+
+
+def _fill_small_voids(heights: np.ndarray, widest_cells: int) -> None:
+    """Stretch a smooth sheet over each void that is enclosed and at most `widest_cells` across.
+
+    Each filled cell is the mean of its four neighbours, which continues a slope and invents no peak.
+    """
+    from scipy import ndimage, sparse  # slow to import
+    from scipy.sparse.linalg import spsolve
+
+    labels, _ = ndimage.label(np.isnan(heights))
+    small = [False] + [
+        all(
+            0 < side.start < side.stop < size and side.stop - side.start <= widest_cells
+            for side, size in zip(box, heights.shape, strict=True)
+        )
+        for box in ndimage.find_objects(labels)
+    ]
+    rows, columns = np.nonzero(np.array(small)[labels])
+    count = len(rows)
+    if not count:
+        return
+    unknown = np.full(heights.shape, -1)
+    unknown[rows, columns] = np.arange(count)
+    equations = 4 * sparse.identity(count, format="csc")
+    rim = np.zeros(count)
+    for beside in ((rows - 1, columns), (rows + 1, columns), (rows, columns - 1), (rows, columns + 1)):
+        void = unknown[beside] >= 0
+        rim += np.where(void, 0, heights[beside])
+        entries = (np.ones(void.sum()), (np.flatnonzero(void), unknown[beside][void]))
+        equations -= sparse.csc_matrix(entries, shape=(count, count))
+    heights[rows, columns] = spsolve(equations, rim)

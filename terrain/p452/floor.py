@@ -11,8 +11,7 @@ import math
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from terrain.free_space import free_space_loss_db
-from terrain.p452.gases import carrier
+from terrain.p452.gases import carrier, free_space_loss_db
 from terrain.p452.loss import beta_weight, troposcatter_db
 
 _LEAST_BETA0_PERCENT = 0.32  # a long inland path near a pole gives 0.327

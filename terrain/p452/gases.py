@@ -1,13 +1,15 @@
-"""Attenuation by oxygen and water vapour: ITU-R P.676-11, Annex 1, line by line."""
+"""The loss of a clear path: free space (ITU-R P.525), and oxygen and water vapour (P.676-11, Annex 1)."""
 
 from functools import cache
 from importlib.resources import files
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 STANDARD_PRESSURE_HPA = 1013.0
 STANDARD_TEMPERATURE_C = 15.0
 
+_SHORTEST_KM = 0.001
 _SEA_FRACTIONS = np.linspace(0, 1, 5)
 _SCATTER_VAPOUR_G_M3 = 3.0
 _FREQUENCIES_AT_ONCE = 64  # keeps the arrays of spectral lines in the processor's cache
@@ -19,6 +21,11 @@ CARRIER = np.dtype(
 
 _MOST_REMEMBERED = 4096
 _remembered: dict[float, bytes] = {}
+
+
+def free_space_loss_db(distance_km: ArrayLike, freq_ghz: ArrayLike) -> np.ndarray:
+    """ITU-R P.525: 32.4 + 20 lg f[MHz] + 20 lg d[km]. Distances under a metre count as one metre."""
+    return 92.4 + 20 * np.log10(np.maximum(distance_km, _SHORTEST_KM) * np.asarray(freq_ghz))
 
 
 def attenuation_db_km(

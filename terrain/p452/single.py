@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from terrain.datatypes import Propagation, checked_frequencies
 from terrain.errors import TerrainError
-from terrain.inputs import Propagation, checked_frequencies
 from terrain.p452.gases import STANDARD_PRESSURE_HPA, STANDARD_TEMPERATURE_C, carriers
 from terrain.p452.geometry import WORK_ROWS, analyse_paths
 from terrain.p452.loss import evaluate_paths

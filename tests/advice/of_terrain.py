@@ -242,7 +242,7 @@ ADVICE = [
     ),
     Story(
         "Raise step_m for fewer points",
-        [DEM, patched("terrain.landscape.MOST_PROFILE_POINTS", 1000), _lost(step_m=1)],
+        [DEM, patched("terrain.landscape.profiles.MOST_PROFILE_POINTS", 1000), _lost(step_m=1)],
         _lost(step_m=30),
     ),
     Story(

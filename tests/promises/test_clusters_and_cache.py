@@ -139,7 +139,7 @@ def test_a_run_under_a_time_limit_outlives_its_cluster(dem, stage, failure):
 def test_a_worker_with_another_version_gives_no_paths(dem, monkeypatch):
     options = {"dem": dem, "algorithm": "hedge", "cache": False}
     digests = iter(["the client's"])
-    monkeypatch.setattr("terrain.workers.code_digest", lambda: next(digests, "the worker's"))
+    monkeypatch.setattr("terrain.pathloss.batch.code_digest", lambda: next(digests, "the worker's"))
     with cluster_of(1) as client:
         result = plan(NETWORK, client=client, **options)
     assert_same_result(result, plan(NETWORK, **options))

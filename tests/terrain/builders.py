@@ -6,8 +6,9 @@ from affine import Affine
 from pyproj import Geod, Transformer
 
 from terrain import Dem, Terminals
-from terrain.grounded import GroundedTerminals
-from terrain.landscape import Landscape, tracks_of
+from terrain.datatypes import tracks_of
+from terrain.landscape.profiles import Landscape
+from terrain.landscape.terminals import GroundedTerminals
 
 GEOD = Geod(ellps="WGS84")
 CELL_DEG = 1 / 1200

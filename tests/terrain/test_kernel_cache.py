@@ -11,10 +11,10 @@ import geofap  # noqa: F401  (`modules_reached` finds a package's files through 
 from terrain import kernel_cache
 from tests.support import ROOT
 
-# Flags a profile that has a hole. The flag's value is a constant of another file, terrain/results.py.
+# Flags a profile that has a hole. The flag's value is a constant of another file, terrain/datatypes.py.
 FLAG_A_HOLE = """
 import numpy as np
-from terrain.holes import flag_profiles
+from terrain.landscape.holes import flag_profiles
 flags = np.zeros(1, np.int64)
 flag_profiles(np.array([0, 2]), np.ones(1, [("length_m", "f8")]), np.empty(0), np.array([9.0, np.nan]), flags)
 print(flags[0], "loaded" if flag_profiles.stats.cache_hits else "compiled")
@@ -61,8 +61,8 @@ def install(warmed, tmp_path):
 
 def test_a_changed_constant_in_another_file_changes_the_result_and_replaces_the_cache(install):
     before = cached(install)
-    (install / "terrain/__pycache__/deleted_module.kernel-1.py311.nbi").touch()
-    edit(install / "terrain/results.py", "MISSING_TERRAIN = 2", "MISSING_TERRAIN = 64")
+    (install / "terrain/landscape/__pycache__/deleted_module.kernel-1.py311.nbi").touch()
+    edit(install / "terrain/datatypes.py", "MISSING_TERRAIN = 2", "MISSING_TERRAIN = 64")
     assert run(install) == "64 compiled"
     assert len(cached(install)) == len(before) == 2
     assert not set(cached(install)) & set(before)
@@ -87,7 +87,7 @@ def test_numba_cache_dir_comes_first(install, tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there no variable moves the home folder")
 def test_an_unwritable_install_falls_back_to_home_then_geofap_cache_dir_then_no_cache(install, tmp_path):
-    blocked = install / "terrain/__pycache__"
+    blocked = install / "terrain/landscape/__pycache__"
     shutil.rmtree(blocked)
     blocked.touch()  # a file in a folder's place stops even root
     home, fallback = tmp_path / "home", tmp_path / "fallback"
@@ -100,9 +100,9 @@ def test_an_unwritable_install_falls_back_to_home_then_geofap_cache_dir_then_no_
 
 
 def test_another_numba_has_another_key(monkeypatch):
-    key = kernel_cache.source_key("terrain.holes")
+    key = kernel_cache.source_key("terrain.landscape.holes")
     monkeypatch.setattr(numba, "__version__", "0.1")
-    assert kernel_cache.source_key.__wrapped__("terrain.holes") != key
+    assert kernel_cache.source_key.__wrapped__("terrain.landscape.holes") != key
 
 
 def test_the_calling_programs_kernels_keep_numbas_own_cache():

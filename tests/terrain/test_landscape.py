@@ -7,9 +7,10 @@ import pytest
 import shapely
 
 from terrain import Dem, PathFlag, Propagation, Terminals, Terrain, TerrainError, p452_loss
-from terrain.grounded import GroundedTerminals
-from terrain.landscape import Landscape, tracks_of
-from terrain.sea import Sea
+from terrain.datatypes import tracks_of
+from terrain.landscape.profiles import Landscape
+from terrain.landscape.sea import Sea
+from terrain.landscape.terminals import GroundedTerminals
 from tests.terrain.builders import (
     among_hills,
     as_table,

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from terrain import Dem, Propagation, Terminals, Terrain
-from terrain.landscape import Landscape
+from terrain.landscape.profiles import Landscape
 from tests.terrain.builders import among_hills, as_table, north_up, on_equator, write_hills, write_surface
 
 METRE_DEG = 1 / 111_319.49

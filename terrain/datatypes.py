@@ -1,12 +1,14 @@
-"""What the caller says about antennas and the atmosphere, checked once on entry."""
+"""What goes in, checked once on entry; the arrays that the modules pass along; and what comes back."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from terrain.errors import TerrainError
+from terrain.geodesy import tracks_between
 
 HIGHEST_FREQ_GHZ = 1000.0  # where the gas model ends
 
@@ -70,3 +72,57 @@ def checked_frequencies(freq_ghz: ArrayLike, count: int) -> np.ndarray:
     for value in values[~((values > 0) & (values <= HIGHEST_FREQ_GHZ))][:1]:
         raise TerrainError(f"A frequency is {value:g} GHz. It must be above 0, up to {HIGHEST_FREQ_GHZ:g}.")
     return np.broadcast_to(values, count)
+
+
+class PathFlag(IntEnum):
+    """The bits of a `flags` array."""
+
+    OVER_HORIZON = 1
+    MISSING_TERRAIN = 2
+    SEA_LEVEL = 4  # a long stretch lies at or below sea level, and is not known to be sea
+
+
+@dataclass(frozen=True)
+class PathLosses:
+    """One entry for each path. Elevations are the angles above the horizontal at which it leaves each end."""
+
+    loss_ab_db: np.ndarray
+    loss_ba_db: np.ndarray
+    elevation_a_rad: np.ndarray
+    elevation_b_rad: np.ndarray
+    flags: np.ndarray
+
+
+RESULT = np.dtype([("values", "f4", (4,)), ("flags", "u1")])
+"""PathLosses as it is computed and cached. Single precision holds a loss to about 0.00001 dB."""
+
+
+END = np.dtype([(name, "f8") for name in ("lon_deg", "lat_deg", "ground_m", "height_m")])
+"""One end of a path: a terminal's position, the ground's height there, and its mast."""
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Profiles end to end in flat arrays: path k has the points from offsets[k] to offsets[k + 1].
+
+    `ground_m` is NaN in holes. `clutter_m` and `zones` are empty if there is no clutter or no sea.
+    `distance_km` is empty if the points are equally spaced.
+    """
+
+    tracks: np.ndarray
+    offsets: np.ndarray
+    distance_km: np.ndarray
+    ground_m: np.ndarray
+    clutter_m: np.ndarray
+    zones: np.ndarray
+    flags: np.ndarray
+
+
+def tracks_of(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The TRACKs between two arrays of ENDs."""
+    return tracks_between(a["lon_deg"], a["lat_deg"], b["lon_deg"], b["lat_deg"])
+
+
+def antenna_m(ends: np.ndarray) -> np.ndarray:
+    """The ENDs' antenna heights above sea level."""
+    return ends["ground_m"] + ends["height_m"]

@@ -1,23 +1,39 @@
-"""Where the water is: inside given polygons, or on a DEM's wide flats at or below 0 m."""
+"""Where the sea is, and the zones of P.452 that follow from it.
+
+The water is inside given polygons, or on a DEM's wide level stretches at or below 0 m. Its map is rasterised
+a page at a time.
+"""
 
 import hashlib
+import math
 
 import numpy as np
 import shapely
 from affine import Affine
+from pyproj import CRS
 from rasterio.features import rasterize
 from scipy import ndimage
 
+from terrain.elevation.grid import Grid
+from terrain.elevation.sampling import PAGE_SIDE
 from terrain.elevation.surface import Surface
 from terrain.errors import TerrainError
 from terrain.gdal_data import own_gdal_data
+from terrain.geodesy import METRES_PER_DEGREE
+from terrain.p452.records import COASTAL, INLAND, SEA
 
+COASTAL_WITHIN_M = 50_000.0
+COASTAL_BELOW_M = 100.0
+
+_SHORE_CELLS_PER_DEGREE = 1200
+_DISTANCE_CELLS_PER_DEGREE = 120
+_BUDGET_MB = 256
 _FLAT_WITHIN_M = 0.25
 _FLAT_ACROSS_DEG = 1 / 120
 _INLETS_DEG = 1 / 120
 
 
-class Polygons:
+class _Polygons:
     def __init__(self, geometry: shapely.Geometry) -> None:
         polygons = _checked_polygons(geometry)
         self.fingerprint = hashlib.sha256(b"".join(shapely.to_wkb(polygons))).hexdigest()
@@ -37,7 +53,7 @@ class Polygons:
         return water
 
 
-class LowFlats:
+class _SeaLevelGround:
     """Found as they are needed, so that a DEM of any size costs only the part near the paths."""
 
     fingerprint = "auto"  # the DEM, which has its own, decides the rest
@@ -91,3 +107,68 @@ def _checked_polygons(geometry: shapely.Geometry) -> np.ndarray:
     if max(-west, east) > 361 or max(-south, north) > 91:
         raise TerrainError(f"The sea reaches ({east:.0f}, {north:.0f}). Give it in WGS 84 degrees.")
     return polygons
+
+
+class Sea:
+    """Which points are at sea, and which are on coastal land."""
+
+    def __init__(self, source: shapely.Geometry | Surface) -> None:
+        """From polygons in WGS 84, or from the ground's heights."""
+        waters = _SeaLevelGround(source) if isinstance(source, Surface) else _Polygons(source)
+        self.fingerprint, self.is_drawn = waters.fingerprint, isinstance(waters, _Polygons)
+        self._water = Surface([_WaterLayer(waters, _SHORE_CELLS_PER_DEGREE)], _BUDGET_MB)
+        self._distance = Surface([_DistanceLayer(waters, _DISTANCE_CELLS_PER_DEGREE)], _BUDGET_MB)
+
+    def covers(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
+        return self._water.at_points(lon_deg, lat_deg) > 0.5
+
+    def zones_along(self, tracks: np.ndarray, offsets: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
+        """The zone of each point of equally spaced profiles."""
+        return _zones(self._water.along(tracks, offsets), self._distance.along(tracks, offsets), ground_m)
+
+    def zones_at(self, lon_deg: np.ndarray, lat_deg: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
+        water, distance_m = (layer.at_points(lon_deg, lat_deg) for layer in (self._water, self._distance))
+        return _zones(water, distance_m, ground_m)
+
+
+def _zones(water: np.ndarray, distance_m: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
+    """Unknown ground near the sea counts as coastal, which ducts more."""
+    coastal = (distance_m <= COASTAL_WITHIN_M) & ~(ground_m > COASTAL_BELOW_M)
+    zones = np.where(coastal, np.int8(COASTAL), np.int8(INLAND))
+    zones[water > 0.5] = SEA
+    return zones
+
+
+class _WaterLayer:
+    """1 at sea and 0 on land, over the whole globe and a degree more on each side."""
+
+    def __init__(self, waters: _Polygons | _SeaLevelGround, cells_per_degree: int) -> None:
+        self._waters = waters
+        transform = Affine(1 / cells_per_degree, 0, -181, 0, -1 / cells_per_degree, 90)
+        self.grid = Grid(CRS(4326).to_wkt(), transform, 180 * cells_per_degree, 362 * cells_per_degree)
+
+    def read_page(self, top: int, left: int) -> np.ndarray | None:
+        water = self._water(top, left, PAGE_SIDE, PAGE_SIDE)
+        # A page of land is needed only to blend with the sea, and pages overlap by a cell.
+        return water.astype(np.float32) if water.any() else None
+
+    def _water(self, top: int, left: int, rows: int, columns: int, *, coarse: bool = False) -> np.ndarray:
+        corner = self.grid.transform @ Affine.translation(left, top)
+        return self._waters.water(corner, rows, columns, coarse=coarse)
+
+
+class _DistanceLayer(_WaterLayer):
+    """Metres to the nearest sea, where that is near enough to matter."""
+
+    def read_page(self, top: int, left: int) -> np.ndarray | None:
+        _, lat_deg = self.grid.transform @ (0, top + PAGE_SIDE / 2)
+        tall_m = self.grid.transform.a * METRES_PER_DEGREE
+        wide_m = tall_m * max(math.cos(math.radians(lat_deg)), 0.05)
+        rows, columns = (math.ceil(COASTAL_WITHIN_M / side_m) + 2 for side_m in (tall_m, wide_m))
+        water = self._water(
+            top - rows, left - columns, PAGE_SIDE + 2 * rows, PAGE_SIDE + 2 * columns, coarse=True
+        )
+        if not water.any():
+            return None
+        distance_m = ndimage.distance_transform_edt(water == 0, sampling=(tall_m, wide_m))
+        return distance_m[rows:-rows, columns:-columns].astype(np.float32)

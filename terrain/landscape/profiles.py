@@ -1,49 +1,34 @@
 """Ground, clutter and sea together, cut into profiles."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from terrain.crest_memory import CrestMemory, Points
-from terrain.crests import follow_surface
+from terrain.datatypes import PathFlag, Profiles
 from terrain.elevation.dem import Dem
+from terrain.elevation.routes import Routes, marks_at, tracks_and_shares
 from terrain.errors import TerrainError
-from terrain.geodesy import tracks_between
-from terrain.holes import flag_profiles
+from terrain.landscape.holes import flag_profiles
+from terrain.landscape.peaks import follow_surface
 from terrain.p452.records import CLUTTER_FREE_KM, SEA
-from terrain.results import PathFlag
-from terrain.routes import Routes, marks_at, tracks_and_shares
 
 if TYPE_CHECKING:
-    from terrain.sea import Sea
+    from terrain.landscape.sea import Sea
 
 LONGEST_PATH_KM = 10_000.0  # where P.452 ends
 MOST_PROFILE_POINTS = 5_000_000
 _POINTS_AT_ONCE = 1 << 20
 _CELLS_AT_ONCE = 1 << 16
+_MOST_REMEMBERED_BYTES = 512 << 20
+_SPARE_PROFILES = 256
 
-END = np.dtype([(name, "f8") for name in ("lon_deg", "lat_deg", "ground_m", "height_m")])
-"""One end of a path: a terminal's position, the ground's height there, and its mast."""
-
-
-@dataclass(frozen=True)
-class Profiles:
-    """Profiles end to end in flat arrays: path k has the points from offsets[k] to offsets[k + 1].
-
-    `ground_m` is NaN in holes. `clutter_m` and `zones` are empty if there is no clutter or no sea.
-    `distance_km` is empty if the points are equally spaced.
-    """
-
-    tracks: np.ndarray
-    offsets: np.ndarray
-    distance_km: np.ndarray
-    ground_m: np.ndarray
-    clutter_m: np.ndarray
-    zones: np.ndarray
-    flags: np.ndarray
+Points = tuple[np.ndarray, ...]
+"""Arrays with an entry for each point, or with none at all."""
 
 
 class Landscape:
@@ -54,7 +39,7 @@ class Landscape:
         # Polygons overrule the DEM's heights. A sea that was found in those heights leaves them as they are.
         self.drawn_sea = sea if sea and sea.is_drawn else None
         self._clutter_files, self.clutter = clutter, clutter.as_clutter() if clutter else None
-        self.memory = CrestMemory()
+        self.memory = _ProfileMemory()
 
     def fingerprint(self, memo_dir: Path | None = None) -> str:
         """A digest of all that shapes a profile. `memo_dir` may keep the digests of very large data."""
@@ -78,7 +63,7 @@ class Landscape:
         for part in _groups(points, _POINTS_AT_ONCE):
             yield part, self._cut(tracks[part], np.append(0, np.cumsum(points[part])), a[part], b[part])
 
-    def crest_profiles(
+    def profiles_with_peaks(
         self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray
     ) -> Iterator[tuple[slice, Profiles]]:
         """As `profiles`, but with points wherever the ground or the clutter bends, whatever the step."""
@@ -178,11 +163,55 @@ def _where_clutter_starts(tracks: np.ndarray) -> np.ndarray:
     return marks_at(track, np.vstack([share, 1 - share])).ravel()
 
 
-def tracks_of(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The TRACKs between two arrays of ENDs."""
-    return tracks_between(a["lon_deg"], a["lat_deg"], b["lon_deg"], b["lat_deg"])
+class _ProfileMemory:
+    """Remembers links' own profiles, each of which is needed for a clearance, every budget and a drawing.
 
+    It holds a few more than the largest batch had, and drops the least recently used.
+    Threads may share it. A copy for another process starts empty.
+    """
 
-def antenna_m(ends: np.ndarray) -> np.ndarray:
-    """The ENDs' antenna heights above sea level."""
-    return ends["ground_m"] + ends["height_m"]
+    def __init__(self) -> None:
+        self._known: OrderedDict[bytes, tuple[Points, int]] = OrderedDict()
+        self._capacity, self._bytes = _SPARE_PROFILES, 0
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _ProfileMemory, ()
+
+    def reserve(self, profiles: int) -> None:
+        self._capacity = max(self._capacity, profiles + max(profiles // 4, _SPARE_PROFILES))
+
+    def recall(
+        self, keys: np.ndarray, follow: Callable[[np.ndarray], tuple[np.ndarray, Points, np.ndarray]]
+    ) -> tuple[np.ndarray, Points, np.ndarray]:
+        """Offsets, points and flags, in new arrays. `follow` gives them for the rows not yet known."""
+        names = [key.tobytes() for key in keys]
+        with self._lock:
+            found = {name: self._known[name] for name in names if name in self._known}
+            for name in found:
+                self._known.move_to_end(name)
+        if new := {name: row for row, name in enumerate(names) if name not in found}:
+            offsets, points, flags = follow(np.array(list(new.values())))
+            for name, (start, stop), flag in zip(
+                new, pairwise(offsets.tolist()), flags.tolist(), strict=True
+            ):
+                # Copied, since a view would keep the points of the whole batch alive.
+                found[name] = tuple(each[start:stop].copy() for each in points), flag
+                self._keep(name, *found[name])
+        of_paths, flags_of_paths = zip(*(found[name] for name in names), strict=True)
+        offsets = np.cumsum([0, *(len(each[0]) for each in of_paths)])
+        return (
+            offsets,
+            tuple(map(np.concatenate, zip(*of_paths, strict=True))),
+            np.array(flags_of_paths, np.uint8),
+        )
+
+    def _keep(self, name: bytes, points: Points, flags: int) -> None:
+        with self._lock:
+            if len(self._known) >= self._capacity:
+                _, (oldest, _) = self._known.popitem(last=False)
+                self._bytes -= sum(each.nbytes for each in oldest)
+            # When full in bytes it keeps what it has. Evicting would make so large a batch miss every time.
+            if self._bytes < _MOST_REMEMBERED_BYTES and name not in self._known:
+                self._known[name] = points, flags
+                self._bytes += sum(each.nbytes for each in points)

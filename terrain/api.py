@@ -10,21 +10,19 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrain.batch import Batch
-from terrain.cache import PathCache
 from terrain.clearance import CLEAR_F1, Clearances, Profile, counted_clutter_m, measure_clearances
 from terrain.cluster import Cluster
+from terrain.datatypes import PathLosses, Propagation, Terminals, antenna_m, checked_frequencies, tracks_of
 from terrain.elevation.dem import Dem
-from terrain.engine import SHORTEST_P452_M, Engine
 from terrain.errors import TerrainError
 from terrain.flats import Block, Flats, find_flats
-from terrain.free_space import free_space_loss_db
-from terrain.grounded import GroundedTerminals
-from terrain.inputs import Propagation, Terminals, checked_frequencies
-from terrain.landscape import Landscape, antenna_m, tracks_of
+from terrain.landscape.profiles import Landscape
+from terrain.landscape.terminals import GroundedTerminals
 from terrain.p452.floor import p452_floor_db
-from terrain.results import PathLosses
-from terrain.workers import RemoteWorkers, Threads
+from terrain.p452.gases import free_space_loss_db
+from terrain.pathloss.batch import Batch, RemoteWorkers, Threads
+from terrain.pathloss.cache import PathCache
+from terrain.pathloss.engine import SHORTEST_P452_M, Engine
 
 if TYPE_CHECKING:
     import shapely
@@ -38,8 +36,8 @@ class Terrain:
     """Paths over a DEM, or over flat ground at height 0 if there is none.
 
     `clutter` holds heights above the ground, and `sea` is polygons in WGS 84, or "auto" for the
-    DEM's wide flats at or below 0 m. Losses are kept in `cache_dir`
-    if one is given. They are computed on `threads` threads, by default one a core, or by a Dask `client`.
+    DEM's wide level stretches at or below 0 m. Losses are kept in `cache_dir` if one is given.
+    They are computed on `threads` threads, by default one a core, or by a Dask `client`.
     In every method `a` and `b` are indices into the terminals.
 
     A pickled copy opens the same files, by their absolute paths, and computes without Dask.
@@ -64,14 +62,12 @@ class Terrain:
         self.warnings = (dem.warnings if dem else []) + (clutter.file_warnings if clutter else [])
         self.computed_paths = self.cached_paths = 0
         self._landscape = _landscape(dem, clutter, sea, propagation.step_m) if dem else None
-        self._engine = Engine(self._landscape, propagation)
         self.cluster = Cluster.of(client)
-        self._local_workers = Threads(self._engine, threads)
-        self._workers: Threads | RemoteWorkers = self._local_workers
-        self._crest_engine = replace(self._engine, follow_crests=True)
-        self._crest_workers = Threads(self._crest_engine, threads)
-        self._own_engine = replace(self._crest_engine, own_path=True)
-        self._own_workers = Threads(self._own_engine, threads)
+        engine = Engine(self._landscape, propagation)
+        self._stepped = Threads(engine, threads)
+        self._with_peaks = Threads(replace(engine, follow_crests=True), threads)
+        self._own_paths = Threads(replace(engine, follow_crests=True, own_path=True), threads)
+        self._workers: Threads | RemoteWorkers = self._stepped
         self._cache_dir: Path | None = None
         self._cache_limit_mb = cache_limit_mb
         self._caches: dict[float, PathCache] = {}
@@ -80,9 +76,7 @@ class Terrain:
         if propagation.model == "p452":  # free space takes less time to compute than to store or send
             self._cache_dir = Path(cache_dir).absolute() if cache_dir else None
             if self.cluster is not None:
-                self._workers = RemoteWorkers(
-                    self._engine, self.cluster, self._fingerprint, self._local_workers
-                )
+                self._workers = RemoteWorkers(self._stepped, self.cluster, self._fingerprint)
 
     def __reduce__(self) -> tuple[Any, ...]:
         reopen = partial(
@@ -109,7 +103,7 @@ class Terrain:
         """The same terrain for a few paths on this machine, which are neither cached nor counted."""
         other = object.__new__(Terrain)
         vars(other).update(vars(self))
-        other._cache_dir, other._workers = None, self._local_workers
+        other._cache_dir, other._workers = None, self._stepped
         return other
 
     def ground_m(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
@@ -140,9 +134,7 @@ class Terrain:
         a, b = grounded.checked(a, b)
         if follow_crests:
             self._reserve_profiles(a, b)
-        workers, cache = (
-            (self._crest_workers, None) if follow_crests else (self._workers, self._cache(percent))
-        )
+        cache = None if follow_crests else self._cache(percent)
         batch = Batch(grounded, a, b, checked_frequencies(freq_ghz, len(a)), cache)
         self.cached_paths += batch.cached_rows
         if on_progress and batch.cached_rows:
@@ -153,7 +145,7 @@ class Terrain:
             if on_progress:
                 on_progress(rows)
 
-        batch.compute(workers, percent, count)
+        batch.compute(self._with_peaks if follow_crests else self._workers, percent, count)
         return batch.losses()
 
     def own_path_losses_db(
@@ -170,14 +162,14 @@ class Terrain:
         if len(a) == 1:
             a, b = (end.repeat(np.size(freq_ghz)) for end in (a, b))
         batch = Batch(grounded, a, b, checked_frequencies(freq_ghz, len(a)), None)
-        batch.compute(self._own_workers, _MEDIAN_PERCENT, lambda _rows: None)
+        batch.compute(self._own_paths, _MEDIAN_PERCENT, lambda _rows: None)
         return batch.losses().loss_ab_db
 
     def own_path_terms(self, terminals: Terminals, a: int, b: int, freq_ghz: float) -> dict[str, float]:
         """The terms of `own_path_losses_db`. There are always `free_space_db`, `gas_db` and `loss_db`."""
         first, second, backward = self._ends(terminals, a, b)
         freq = checked_frequencies(freq_ghz, 1)
-        return self._own_engine.terms(first, second, freq, _MEDIAN_PERCENT, backward=backward.item())
+        return self._own_paths.engine.terms(first, second, freq, _MEDIAN_PERCENT, backward=backward.item())
 
     def loss_floor_db(self, distance_km: ArrayLike, freq_ghz: float) -> np.ndarray:
         """A lower bound on `losses` at each horizontal distance or more, over any terrain. It never falls."""
@@ -207,7 +199,7 @@ class Terrain:
         """
         first, second, backward = self._ends(terminals, a, b)
         freq, percent = checked_frequencies(freq_ghz, 1), self._time_percent(time_percent)
-        engine = self._crest_engine if follow_crests else self._engine
+        engine = (self._with_peaks if follow_crests else self._stepped).engine
         return engine.terms(first, second, freq, percent, backward=backward.item())
 
     def clearances(self, terminals: Terminals, a: ArrayLike, b: ArrayLike, freq_ghz: ArrayLike) -> Clearances:
@@ -216,7 +208,9 @@ class Terrain:
         self._reserve_profiles(a, b)
         freq, tracks = checked_frequencies(freq_ghz, len(first)), tracks_of(first, second)
         whole, has_zeros = Clearances.unknown(tracks["length_m"] / 1000), np.zeros(len(tracks), bool)
-        for part, cut in self._landscape.crest_profiles(tracks, first, second) if self._landscape else ():
+        for part, cut in (
+            self._landscape.profiles_with_peaks(tracks, first, second) if self._landscape else ()
+        ):
             some = measure_clearances(cut, antenna_m(first[part]), antenna_m(second[part]), freq[part])
             for field in fields(Clearances):
                 getattr(whole, field.name)[part] = getattr(some, field.name)
@@ -233,7 +227,7 @@ class Terrain:
         return replace(whole, raise_a_m=raise_a_m, raise_b_m=raise_b_m)
 
     def profile(self, terminals: Terminals, a: int, b: int) -> Profile:
-        """The ground from a to b with every crest, as `clearances` and `follow_crests` see it."""
+        """The ground from a to b with every peak, as `clearances` and `follow_crests` see it."""
         return next(self.profiles(terminals, a, b))
 
     def profiles(self, terminals: Terminals, a: ArrayLike, b: ArrayLike) -> Iterator[Profile]:
@@ -261,7 +255,7 @@ class Terrain:
             for length_km in tracks["length_m"] / 1000:
                 yield np.linspace(0, length_km, _FLAT_PROFILE_POINTS), *np.zeros((2, _FLAT_PROFILE_POINTS))
             return
-        for _, cut in self._crest_engine.profiles(tracks, first, second):
+        for _, cut in self._with_peaks.engine.profiles(tracks, first, second):
             rows = cut.distance_km, cut.ground_m.astype(np.float64), counted_clutter_m(cut)
             for start, stop in pairwise(cut.offsets.tolist()):
                 yield [row[start:stop] for row in rows]
@@ -312,7 +306,7 @@ def _landscape(
 ) -> Landscape:
     if sea is None:
         return Landscape(dem, clutter, None, step_m)
-    from terrain.sea import Sea  # it needs GDAL and SciPy, which are slow to import
+    from terrain.landscape.sea import Sea  # it needs GDAL and SciPy, which are slow to import
 
     if isinstance(sea, str) and sea != "auto":
         raise TerrainError(f'The sea is given as {sea!r}. Give shapely polygons, or "auto".')

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from terrain.datatypes import END, Terminals
 from terrain.errors import TerrainError
-from terrain.inputs import Terminals
-from terrain.landscape import END, Landscape
+from terrain.landscape.profiles import Landscape
 from terrain.tiles.names import tile_name
 
 HIGHEST_LATITUDE_DEG = 85.0

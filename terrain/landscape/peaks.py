@@ -1,9 +1,12 @@
-"""Choosing the points of a profile so that straight lines between them follow the surface.
+"""Choosing the points of a profile so that it misses no peak of the surface.
 
-Between two creases a bilinear surface is a parabola along the path, so a stretch's middle tells how far it
-strays from straight. Stretches that stray are split and tried again. That also closes in on steps, such as
-the edge of a wood or of a finer raster. The points depend on neither masts nor frequency, so a link that is
-raised as advised is measured again on the same ground.
+A *crease* is where the path crosses a row or column of cell centres. Between two creases a bilinear surface
+is a parabola along the path, so a stretch's middle tells how far it strays from straight.
+Stretches that stray are split and tried again. That also closes in on steps, such as the edge of a wood or of
+a finer raster.
+
+The points depend on neither masts nor frequency, so a link that is raised as advised is measured again on the
+same ground.
 """
 
 import math
@@ -12,7 +15,7 @@ from collections.abc import Callable
 import numpy as np
 
 from terrain.compiled import allocating_kernel, inlined
-from terrain.routes import WHOLE_TRACK, Routes, share_of, track_of
+from terrain.elevation.routes import WHOLE_TRACK, Routes, share_of, track_of
 
 # A profile may stray from the surface by this share of the first Fresnel radius at 100 GHz.
 _STRAY_F1, _WAVELENGTH_M = 0.025, 0.003

@@ -7,15 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from terrain.clearance import with_tightest_points
-from terrain.free_space import free_space_loss_db
-from terrain.holes import bridge_holes
-from terrain.inputs import Propagation
-from terrain.landscape import Landscape, Profiles, antenna_m, tracks_of
-from terrain.p452.gases import over_land_db_km, standard_carriers
+from terrain.datatypes import RESULT, PathFlag, Profiles, Propagation, antenna_m, tracks_of
+from terrain.landscape.holes import bridge_holes
+from terrain.landscape.profiles import Landscape
+from terrain.p452.gases import free_space_loss_db, over_land_db_km, standard_carriers
 from terrain.p452.geometry import WORK_ROWS, analyse_paths
 from terrain.p452.loss import evaluate_paths
 from terrain.p452.records import CONDITIONS, PATH, TERMS, median_radius_km
-from terrain.results import RESULT, PathFlag
 
 SHORTEST_P452_M = 100.0
 _SHORTEST_OWN_P452_M = 1.0  # nothing stands between antennas that are closer
@@ -152,5 +150,5 @@ class Engine:
             return self.landscape.profiles(tracks, a, b)
         return (
             (part, with_tightest_points(cut, antenna_m(a[part]), antenna_m(b[part])))
-            for part, cut in self.landscape.crest_profiles(tracks, a, b)
+            for part, cut in self.landscape.profiles_with_peaks(tracks, a, b)
         )

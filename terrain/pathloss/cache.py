@@ -13,14 +13,14 @@ import secrets
 import struct
 import zlib
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pyproj
 
+from terrain.datatypes import RESULT
 from terrain.geodesy import near_bounds
-from terrain.own_code import code_digest
-from terrain.results import RESULT
 
 _NAME = re.compile(r"(?P<model>[0-9a-f]{24})-(?P<boxes>[0-9a-f]{64})-[0-9a-f]{12}\.(?P<kind>paths|part)")
 _BOXES = struct.Struct("<8i")
@@ -186,3 +186,13 @@ def _mixed(bits: np.ndarray) -> np.ndarray:
 
 def _checksum(name: str, body: bytes | memoryview) -> bytes:
     return zlib.crc32(body, zlib.crc32(name.encode())).to_bytes(4, "little")
+
+
+@cache
+def code_digest() -> str:
+    """Identifies this version of the package, since another may give other results. Line ends don't count."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*"), key=Path.as_posix):
+        if path.suffix in (".py", ".csv"):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from terrain.compiled import allocating_helper, allocating_kernel
-from terrain.results import PathFlag
+from terrain.datatypes import PathFlag
 
 LONG_AT_SEA_LEVEL_M = 5000.0
 _MISSING, _SEA_LEVEL = int(PathFlag.MISSING_TERRAIN), int(PathFlag.SEA_LEVEL)

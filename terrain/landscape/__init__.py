@@ -1,0 +1,1 @@
+"""Ground, clutter and sea together, and the profiles of paths across them."""
