@@ -100,7 +100,7 @@ class Network:
 
 def find_links(network: Network, link_ids: Iterable[object] | None) -> list[int]:
     """The rows of these links, each once and in the order given. None means all."""
-    rows = {link_id: row for row, link_id in enumerate(network.links.id)}
+    rows = {link_id: row for row, link_id in enumerate(network.links.id.tolist())}
     wanted = list(rows if link_ids is None else dict.fromkeys(str(link_id).strip() for link_id in link_ids))
     for link_id in wanted:
         if link_id not in rows:

@@ -1,8 +1,6 @@
 """Edits of a network's tables. Each gives a new Network, as if the edited tables had been read afresh.
 
-An edit changes what the rows state, and the readers' own rules derive `links` from that again. The user's
-tables follow. An edited quantity is held in geofap's own columns from then on; where the user's had another
-header or unit, they are kept beside those under a name that is never read.
+An edit changes what the rows state, and the readers' own rules derive `links` from that again.
 """
 
 from __future__ import annotations
@@ -12,6 +10,7 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import geopandas as gpd
@@ -24,13 +23,13 @@ from geofap.equipment.radios import CARRIER_TO_NOISE_DB, modulation_named
 from geofap.errors import InputError
 from geofap.network.choices import CHOOSABLE
 from geofap.network.tables import ENDS, Network, Stated, at_end, find_links
-from geofap.reading.columns.cells import as_text, as_texts
-from geofap.reading.columns.headers import WRITTEN, match_headers
+from geofap.reading.columns.cells import as_text
+from geofap.reading.columns.headers import WRITTEN
 from geofap.reading.columns.measures import read_numbers
-from geofap.reading.columns.records import SUPERSEDED, Index, Records, plan_mapping
-from geofap.reading.columns.typed_columns import from_text
+from geofap.reading.columns.records import Index, Records
 from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, EQUIPMENT, QUANTITIES
 from geofap.reading.limits import MAX_LINKS
+from geofap.reading.network.edited_tables import AXES, kin, with_columns, with_names, with_places, with_row
 from geofap.reading.network.link_values import ON_LINKS, ON_NODES, links_table, read_column, read_link_values
 from geofap.reading.network.mistakes import impossible_lengths
 from geofap.reading.network.positions import Positions, complain_of_degrees, placed
@@ -41,8 +40,7 @@ from geofap.wording import listing, suggest
 from terrain.crs import Converter
 
 _NODE_COLUMNS = ("node_a", "node_b")
-_AXES = ("lon", "lat", "x", "y")
-_EDITABLE = {"nodes": ("id", *_AXES, *ON_NODES), "links": ("id", *_NODE_COLUMNS, *ON_LINKS, "freq_mhz")}
+_EDITABLE = {"nodes": ("id", *AXES, *ON_NODES), "links": ("id", *_NODE_COLUMNS, *ON_LINKS, "freq_mhz")}
 _CHOOSABLE = {column for kind in CHOOSABLE for column in (kind.name, *kind.columns)}
 _OVERRULED_BY = {"diameter_m": "gain_dbi", "eirp_dbm": "power_dbm", "modulation": "sensitivity_dbm"}
 _EDITED = "the network was edited, and the frequencies belong to values that this file does not have"
@@ -76,7 +74,7 @@ def add_link(network: Network, settings: Settings, values: Mapping[str, Any]) ->
     grown = replace(
         network,
         links=links,
-        user_links=_with_row(network.user_links, "links", settings, link_id),
+        user_links=with_row(network.user_links, "links", settings, link_id),
         stated=network.stated | {"links": _with_blank_row(network.stated["links"])},
     )
     return _edit_links(grown, settings, {row: dict(values)})
@@ -84,16 +82,18 @@ def add_link(network: Network, settings: Settings, values: Mapping[str, Any]) ->
 
 def add_node(network: Network, settings: Settings, values: Mapping[str, Any]) -> Network:
     """As the last row. `values` has `id`, `lon`, `lat` and any other columns of a node."""
-    axes = _AXES[2:] if "x" in values or "y" in values else _AXES[:2]
+    axes = AXES[2:] if "x" in values or "y" in values else AXES[:2]
     row, node_id = len(network.nodes), _new_id(network, "nodes", values, axes)
-    # A link that names its node loosely, as 7 for 007, must not come to mean the new one.
-    ids, links = network.nodes.id.to_numpy(), network.user_links
-    names = {name: _names(ids[network.links[f"{name}_row"]], links[name]) for name in _NODE_COLUMNS}
+    links = network.user_links
+    for name, ids in zip(_NODE_COLUMNS, network.nodes.id.to_numpy()[_ends(network)], strict=True):
+        # A link that says 7 for node 007 must not come to mean a new node 7.
+        if list(map(str, links[name].tolist())) != ids.tolist():
+            links = links.assign(**{name: ids})
     grown = replace(
         network,
         nodes=pd.concat([network.nodes, pd.DataFrame({"id": [node_id]})], ignore_index=True),
-        user_nodes=_with_row(network.user_nodes, "nodes", settings, node_id),
-        user_links=links.assign(**names),
+        user_nodes=with_row(network.user_nodes, "nodes", settings, node_id),
+        user_links=links,
         stated=network.stated | {"nodes": _with_blank_row(network.stated["nodes"])},
     )
     return _edit_node(grown, settings, row, dict(values))
@@ -140,37 +140,32 @@ class _Rows(Records):
 
 def _edit_links(network: Network, settings: Settings, changes: _Changes) -> Network:
     _check_columns(network, "links", settings, changes)
-    links, user_links = network.links, network.user_links
-    ids, ends = links.id.to_numpy(), np.array([links[f"{name}_row"] for name in _NODE_COLUMNS])
+    ids, ends, user_links = network.links.id.to_numpy(), _ends(network), network.user_links
     names = {name for values in changes.values() for name in values}
-    edited, moved = set(), [row for row, values in changes.items() if values.keys() & _NODE_COLUMNS]
+    edited: set[tuple[str, str, str]] = set()
     for name, end, at in zip(_NODE_COLUMNS, ENDS, ends, strict=True):
-        if rows := [row for row in moved if name in changes[row]]:
-            at[rows] = [
-                _find_node(network, changes[row].pop(name), f", link {ids[row]}, {name}") for row in rows
-            ]
-            user_links = _with_names(
-                user_links, "links", settings, name, rows, network.nodes.id.to_numpy()[at[rows]]
+        if rows := [row for row, values in changes.items() if name in values]:
+            places, were_at = _positions(network), at.copy()
+            for row in rows:
+                at[row] = _find_node(network, changes[row].pop(name), f", link {ids[row]}, {name}")
+                edited |= {("links", ids[row], name), ("links", ids[row], at_end("lon", end))}
+            node_ids = network.nodes.id.iloc[at[rows]].tolist()
+            user_links = with_names(
+                user_links, "links", settings, name, dict(zip(rows, node_ids, strict=True))
             )
-            user_links = _with_places(
-                user_links, "links", settings, end, rows, _positions(network).take(at[rows])
-            )
-            edited |= {("links", ids[row], each) for row in rows for each in (name, at_end("lon", end))}
+            user_links = with_places(user_links, settings, end, rows, places.take(were_at), places.take(at))
     stated, given = _restated(network, "links", settings, changes)
     after = replace(
         network,
-        user_links=_with_columns(user_links, "links", settings, given, network.stated["links"], stated),
+        user_links=with_columns(user_links, "links", settings, given, network.stated["links"], stated),
         stated=network.stated | {"links": stated},
     )
-    after = _derived(after, settings, ends, moved)
+    after = _derived(after, settings, ends, has_moved=not names.isdisjoint(_NODE_COLUMNS))
     _refuse_idle_values(after, settings, changes)
-    for name in sorted(names):
-        if BOTH_ENDS_NAME.get(name, name) in _OVERRULED_BY:
+    for both, end in product(_OVERRULED_BY, ENDS):
+        for name in names & {both, at_end(both, end)}:
             rows = [row for row in given[name] if not pd.isna(stated[name][row])]
-            for end in (
-                end for end in ENDS if name in _OVERRULED_BY or name == at_end(BOTH_ENDS_NAME[name], end)
-            ):
-                _warn_if_overruled(after, name, [(row, end) for row in rows])
+            _warn_if_overruled(after, name, [(row, end) for row in rows])
     if network.warned_cells:
         edited |= {("links", ids[row], name) for name, rows in given.items() for row in rows}
     return _noted(after, network, edited, is_choosable=names <= _CHOOSABLE)
@@ -179,25 +174,29 @@ def _edit_links(network: Network, settings: Settings, changes: _Changes) -> Netw
 def _edit_node(network: Network, settings: Settings, row: int, values: dict[str, Any]) -> Network:
     _check_columns(network, "nodes", settings, {row: values})
     node_id, links, after = network.nodes.id[row], network.links, network
-    ends = np.array([links[f"{name}_row"] for name in _NODE_COLUMNS])
+    ends = _ends(network)
     link_ends = [(link, ENDS[side]) for side, link in np.argwhere(ends == row).tolist()]
-    names, place = list(values), {axis: values.pop(axis) for axis in _AXES if axis in values}
+    names, place = list(values), {axis: values.pop(axis) for axis in AXES if axis in values}
     if place:
         after, names = _moved(network, settings, row, place, ends), [*names, "lon"]
     stated, given = _restated(network, "nodes", settings, {row: values})
     after = replace(
         after,
         nodes=after.nodes.assign(height_m=stated["height_m"]),
-        user_nodes=_with_columns(after.user_nodes, "nodes", settings, given, network.stated["nodes"], stated),
+        user_nodes=with_columns(after.user_nodes, "nodes", settings, given, network.stated["nodes"], stated),
         stated=network.stated | {"nodes": stated},
     )
-    after = _derived(after, settings, ends, [link for link, _ in link_ends if place])
+    after = _derived(after, settings, ends, has_moved=bool(place and link_ends))
     for name in given:
         if not pd.isna(stated[name][row]):
             _warn_if_overruled(after, name, link_ends, node_id)
     edited = {("nodes", node_id, name) for name in names}
     edited |= {("links", links.id[link], at_end(name, end)) for link, end in link_ends for name in names}
     return _noted(after, network, edited, is_choosable=False)
+
+
+def _ends(network: Network) -> np.ndarray:
+    return np.array([network.links[f"{name}_row"] for name in _NODE_COLUMNS])
 
 
 def _find_node(network: Network, node_id: Any, where: str = "") -> int:
@@ -223,7 +222,7 @@ def _check_columns(network: Network, role: str, settings: Settings, changes: _Ch
     """Also takes out each `id`, which only repeats the row's own."""
     ids, mapping = getattr(network, role).id.tolist(), getattr(settings.columns, role)
     editable = {
-        name for name in _EDITABLE[role] if mapping.get(name) != "" or name in (*WRITTEN[role], *_AXES)
+        name for name in _EDITABLE[role] if mapping.get(name) != "" or name in (*WRITTEN[role], *AXES)
     }
     for row, values in changes.items():
         where = f"{network.source}, {role.removesuffix('s')} {ids[row]}"
@@ -251,12 +250,13 @@ def _restated(
 ) -> tuple[Stated, dict[str, list[int]]]:
     """What the rows state once they are changed; and per column, the rows that were given a value or None."""
     remarks, stated, rows = Remarks(), network.stated[role], np.array(list(changes), dtype=int)
-    records, columns, given = _Rows(network, role, settings, remarks, changes), dict(stated.columns), {}
+    records, columns = _Rows(network, role, settings, remarks, changes), dict(stated.columns)
+    given: dict[str, list[int]] = {}
     # A column for both ends comes first, so that one for an end in the same edit counts over it.
     for name in sorted(records.table.frame.columns, key=BOTH_ENDS_NAME.__contains__):
         is_given = np.array([name in values for values in changes.values()])
         values = read_column(records, name, len(rows))[is_given]
-        new = dict.fromkeys(_kin(name, role) if name not in BOTH_ENDS_NAME else (), np.nan)
+        new = dict.fromkeys(kin(name, role) if name not in BOTH_ENDS_NAME else (), np.nan)
         for column, each in (new | {"freq_a_mhz" if name == "freq_mhz" else name: values}).items():
             columns[column] = columns.get(column, stated[column]).astype(values.dtype)
             columns[column][rows[is_given]] = each
@@ -278,22 +278,15 @@ def _refuse_unknown_modulations(records: Records, settings: Settings, name: str)
             )
 
 
-def _kin(name: str, role: str) -> list[str]:
-    """The columns of one quantity: that for both ends, and that of each."""
-    both = BOTH_ENDS_NAME.get(name, name)
-    names = (both, *(at_end(both, end) for end in ENDS))
-    return [each for each in names if each in (ON_LINKS if role == "links" else ON_NODES)]
-
-
-def _derived(network: Network, settings: Settings, ends: np.ndarray, moved: list[int]) -> Network:
-    """With `links` as the readers make it. `moved` are the links whose length may have changed."""
+def _derived(network: Network, settings: Settings, ends: np.ndarray, *, has_moved: bool) -> Network:
+    """With `links` as the readers make it."""
     remarks = Remarks()
     nodes, links = (_Rows(network, role, settings, remarks) for role in ("nodes", "links"))
     on_nodes, stated, rows = network.stated["nodes"], network.stated["links"], np.arange(len(links))
     values = read_link_values(
         nodes, links, stated, rows=rows, ends=ends, settings=settings, on_nodes=on_nodes
     )
-    if moved:
+    if has_moved:
         placed_nodes = PlacedNodes(nodes.table.row_numbers, _positions(network))
         for link, problem in impossible_lengths(placed_nodes, ends):
             links.complain(link, problem)
@@ -359,10 +352,16 @@ def _moved(
     network: Network, settings: Settings, row: int, place: dict[str, Any], ends: np.ndarray
 ) -> Network:
     remarks, before, crs = Remarks(), _positions(network), network.user_nodes.crs
-    point, is_in_degrees = before.points[row], bool(place.keys() & _AXES[:2])
-    old = _coordinates(before.take(np.array([row])))
-    axes = _AXES[:2] if is_in_degrees else _AXES[2:]
-    records = _Rows(network, "nodes", settings, remarks, {row: {axis: old[axis][0] for axis in axes} | place})
+    point, is_in_degrees = before.points[row], bool(place.keys() & AXES[:2])
+    old = dict(
+        zip(
+            AXES,
+            (before.lon_deg[row], before.lat_deg[row], shapely.get_x(point), shapely.get_y(point)),
+            strict=True,
+        )
+    )
+    axes = AXES[:2] if is_in_degrees else AXES[2:]
+    records = _Rows(network, "nodes", settings, remarks, {row: {axis: old[axis] for axis in axes} | place})
     x, y = (read_numbers(records, axis) for axis in axes)
     remarks.stop_if_bad()
     if np.isnan([x, y]).any() or place.keys() - axes:
@@ -377,17 +376,21 @@ def _moved(
     remarks.stop_if_bad()
     for warning in remarks.warnings:
         warnings.warn(warning, stacklevel=5)
-    nodes, points, user_links = network.nodes.copy(), before.points.copy(), network.user_links
-    nodes.loc[row, "lon_deg"], nodes.loc[row, "lat_deg"], points[row] = (
-        now.lon_deg[0],
-        now.lat_deg[0],
-        now.points[0],
+    rows, user_links = np.arange(len(network.nodes)), network.user_links
+    points, lon_deg, lat_deg = (
+        np.where(rows == row, getattr(now, name), getattr(before, name))
+        for name in ("points", "lon_deg", "lat_deg")
     )
-    user_nodes = network.user_nodes.set_geometry(gpd.array.from_shapely(points, crs=crs))
+    after = Positions(points, crs, lon_deg, lat_deg)
     for end, at in zip(ENDS, ends, strict=True):
-        user_links = _with_places(user_links, "links", settings, end, np.flatnonzero(at == row).tolist(), now)
-    user_nodes = _with_places(user_nodes, "nodes", settings, "", [row], now)
-    return replace(network, nodes=nodes, user_nodes=user_nodes, user_links=user_links)
+        user_links = with_places(user_links, settings, end, at == row, before.take(at), after.take(at))
+    user_nodes = network.user_nodes.set_geometry(gpd.array.from_shapely(points, crs=crs))
+    return replace(
+        network,
+        nodes=network.nodes.assign(lon_deg=lon_deg, lat_deg=lat_deg),
+        user_nodes=with_places(user_nodes, settings, "", [row], before, after),
+        user_links=user_links,
+    )
 
 
 @lru_cache(maxsize=8)
@@ -400,11 +403,6 @@ def _positions(network: Network) -> Positions:
     return Positions(
         points.to_numpy(), points.crs, network.nodes.lon_deg.to_numpy(), network.nodes.lat_deg.to_numpy()
     )
-
-
-def _coordinates(positions: Positions) -> dict[str, np.ndarray]:
-    x, y = shapely.get_x(positions.points), shapely.get_y(positions.points)
-    return dict(zip(_AXES, (positions.lon_deg, positions.lat_deg, x, y), strict=True))
 
 
 def _noted(
@@ -425,107 +423,5 @@ def _noted(
     )
 
 
-def _headers(columns: Iterable[str], role: str, settings: Settings) -> dict[str, list[str]]:
-    """Per column of geofap's, the headers that a plan would be read by."""
-    return _matched(tuple(columns), role, tuple(getattr(settings.columns, role).items()))
-
-
-@lru_cache(maxsize=32)
-def _matched(
-    headers: tuple[str, ...], role: str, mapping: tuple[tuple[str, str], ...]
-) -> dict[str, list[str]]:
-    found = match_headers(list(headers), role, plan_mapping(list(headers), role, dict(mapping)))
-    return {name: [column.header for column in columns] for name, columns in found.items()}
-
-
-def _with_columns(
-    frame: pd.DataFrame, role: str, settings: Settings, names: Iterable[str], before: Stated, after: Stated
-) -> pd.DataFrame:
-    """The user's table, with geofap's own columns for the quantities of `names`."""
-    headers, wanted = (
-        _headers(frame.columns, role, settings),
-        [kin for name in names for kin in _kin(name, role)],
-    )
-    for (
-        name
-    ) in wanted:  # A mapping may give one of those headers to another quantity, which must then move too.
-        takers = (other for other, found in headers.items() if found[0].lower() == name)
-        wanted.extend([kin for other in takers for kin in _kin(other, role) if kin not in wanted])
-    own = [name for name in dict.fromkeys(wanted) if name in headers or pd.notna(after[name]).any()]
-    aside = {}
-    for name in own:
-        for header in (*headers.get(name, ()), *(header for header in frame if header.lower() == name)):
-            if not (
-                headers.get(name) == [header]
-                and header == name
-                and _is_plain(frame[name], before[name], name)
-            ):
-                aside[header] = header + SUPERSEDED
-                while aside[header] in frame:
-                    aside[header] += "_"
-    return frame.rename(columns=aside).assign(**{name: _typed(name, after[name]) for name in own})
-
-
-def _is_plain(cells: pd.Series, stated: np.ndarray, name: str) -> bool:
-    """Whether nothing is lost when what was read takes the place of these cells."""
-    is_filled = cells.notna().to_numpy()
-    if not QUANTITIES["links"][name].units or not is_filled.any():
-        return True
-    return cells.dtype.kind in "iuf" and not (is_filled & np.isnan(stated)).any()
-
-
-def _typed(name: str, values: np.ndarray) -> Any:
-    if QUANTITIES["links"][name].units:
-        return values.copy()
-    values = np.where(pd.isna(values), np.array(None), values)
-    return pd.array(values, dtype="boolean") if name in ("one_way", "fixed") else values
-
-
 def _with_blank_row(stated: Stated) -> Stated:
     return Stated(stated.count + 1, {name: np.append(each, np.nan) for name, each in stated.columns.items()})
-
-
-def _with_row(frame: pd.DataFrame, role: str, settings: Settings, new_id: str) -> pd.DataFrame:
-    """Whole numbers and flags stay such beside the new row's blanks."""
-    plain = {name: kind for name, kind in frame.dtypes.items() if isinstance(kind, np.dtype)}
-    nullable = {name: pd.array(np.zeros(1, kind)).dtype for name, kind in plain.items() if kind.kind in "iub"}
-    grown = (frame.astype(nullable) if nullable else frame).reindex(range(len(frame) + 1))
-    return _with_names(grown, role, settings, "id", [len(frame)], np.array([new_id], dtype=object))
-
-
-def _with_names(
-    frame: pd.DataFrame, role: str, settings: Settings, name: str, rows: list[int], ids: np.ndarray
-) -> pd.DataFrame:
-    """With these ids in the column `name`, and in the user's own that it was copied from."""
-    old, columns = as_texts(frame[name]), {}
-    theirs = _headers([header for header in frame if header not in WRITTEN[role][:3]], role, settings)
-    for header in (name, *theirs.get(name, ())):
-        texts = old.copy() if header == name else as_texts(frame[header])
-        if header == name or ((texts == old) & (old != "")).any():
-            texts[rows] = ids
-            columns[header] = _names(texts, like=frame[header])
-    return frame.assign(**columns)
-
-
-def _names(texts: np.ndarray, like: pd.Series) -> pd.Series:
-    """Whole numbers stay numbers for as long as all the names are such."""
-    names = pd.Series(np.where(texts == "", np.array(None), texts))
-    return from_text(names, is_name=True) if like.dtype.kind in "iuf" else names
-
-
-def _with_places(
-    frame: pd.DataFrame, role: str, settings: Settings, end: str, rows: list[int], places: Positions
-) -> pd.DataFrame:
-    """Geometry places a plan's nodes. Coordinates beside it follow if they are plain, or else are cleared."""
-    headers, columns = _headers(frame.columns, role, settings), {}
-    for axis, values in _coordinates(places).items():
-        for header in headers.get(at_end(axis, end), ()) if rows else ():
-            is_moved, cells = frame.index.isin(rows), frame[header]
-            if header.lower() == at_end(axis, end) and cells.dtype.kind == "f":
-                columns[header] = cells.to_numpy(float, copy=True, na_value=np.nan)
-                columns[header][rows] = values
-            else:
-                columns[header] = (cells.convert_dtypes() if cells.dtype.kind in "iu" else cells).mask(
-                    is_moved
-                )
-    return frame.assign(**columns) if columns else frame

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
@@ -102,7 +103,7 @@ def _as_read(network: Network) -> Network:
     return network if links is None else replace(network, links=links)
 
 
-def _since_reading(choices: list[Choice], network: Network) -> list[Choice]:
+def _since_reading(choices: Sequence[Choice], network: Network) -> list[Choice]:
     """What an edit changed is stored like what the plan chose."""
     read, found = _as_read(network).links, []
     for choice in to_store(choices, network):

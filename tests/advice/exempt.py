@@ -1,8 +1,19 @@
 """Messages that no entry of the tables follows, by some of their words."""
 
 _IN_QGIS = "tests/qgis_plugin/test_in_qgis.py::test_the_plugin_in_qgis"
+_BAD_EDIT = "tests/reading/test_edits.py::test_a_bad_edit_is_refused_and_the_advised_one_is_not"
 
 FOLLOWED_ELSEWHERE = {
+    "Give it a value for each": _BAD_EDIT,
+    "Give the new one another id": _BAD_EDIT,
+    "an id cannot be changed": _BAD_EDIT,
+    "Give one number or text": _BAD_EDIT,
+    "would not be read from the plan": _BAD_EDIT,
+    "is not a link's own": _BAD_EDIT,
+    "is not a node's own": _BAD_EDIT,
+    "freq_mhz does not say which end": _BAD_EDIT,
+    "sends nothing from b": _BAD_EDIT,
+    "it needs one position": _BAD_EDIT,
     "Save its heights with Export": _IN_QGIS,
     "and use that copy": _IN_QGIS,
     "this run would replace its file": _IN_QGIS,

@@ -5,21 +5,24 @@ import gc
 import pickle
 import random
 import warnings
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import geofap
 from geofap.errors import InputError
 from geofap.network.tables import at_end
 from geofap.reading.edits import add_link, add_node, remove_link, update_links, update_node
 from geofap.reading.network.networks import read_network
-from geofap.settings.schema import Settings, parse_settings
+from geofap.settings.schema import parse_settings
 from tests.networks import FREE_SPACE
 from tests.reading import samples as s
 from tests.reading.forms import FORMS
 
-PLAIN = Settings()
+PLAIN = parse_settings(FREE_SPACE, source="test")
+RESULTS = {"status": "ok", "length_km": 1.0, "rx_b_dbm": -40.0}
 OF_AN_END = {
     "height_m": [12, 35.125, 48.5],
     "gain_dbi": [30.5, 41],
@@ -49,19 +52,21 @@ def assert_same(found, expected):
     pd.testing.assert_frame_equal(found.nodes, expected.nodes, rtol=0, atol=1e-7)
 
 
+def checked(network, settings):
+    """The result of checking a network that is in no file."""
+    with mock.patch("geofap.reading.inputs.read_layers", return_value=(network, settings)):
+        return geofap.check(pd.DataFrame(), cache=False)
+
+
 def read_back(network, settings, folder):
     """From a plan.gpkg that holds the network."""
-    path = write_plan(network, settings, folder)
-    return read_network(path, settings=settings, needs_links=False)
-
-
-def write_plan(network, settings, folder):
-    links = network.user_links.assign(
-        **network.links[["freq_a_mhz", "freq_b_mhz"]], status="ok", length_km=1.0, rx_b_dbm=-40.0
-    )
-    nodes = network.user_nodes.assign(ground_m=0.0, sent_mhz="", received_mhz="")
     folder.mkdir()
-    return s.write_gpkg(folder / "plan.gpkg", nodes=nodes, links=links)
+    if network.links.freq_a_mhz.notna().any():
+        checked(network, settings).write(folder)
+    else:
+        links = network.user_links.assign(**network.links[["freq_a_mhz", "freq_b_mhz"]], **RESULTS)
+        s.write_gpkg(folder / "plan.gpkg", nodes=network.user_nodes, links=links)
+    return read_network(folder / "plan.gpkg", settings=settings, needs_links=False)
 
 
 class Tables:
@@ -80,7 +85,7 @@ class Tables:
     def read(self):
         nodes, links = (pd.DataFrame(list(rows.values())) for rows in (self.nodes, self.links))
         # As a plan's, links that run against each other are not folded into one.
-        links = links.assign(status="ok", length_km=1.0, rx_b_dbm=-40.0)
+        links = links.assign(**RESULTS)
         links = links.assign(**{name: None for name in ("freq_a_mhz", "freq_b_mhz") if name not in links})
         return read_network(nodes, links=links, settings=PLAIN, needs_links=False)
 
@@ -246,7 +251,9 @@ def test_drawn_edits_give_what_the_edited_tables_and_the_plan_read_as(form, seed
                     tables.links[link.id] |= {"freq_a_mhz": link.freq_a_mhz, "freq_b_mhz": link.freq_b_mhz}
     for name in ("nodes", "links", "user_nodes", "user_links"):
         pd.testing.assert_frame_equal(getattr(first, name), getattr(unchanged, name))
-    np.testing.assert_equal(*(each.stated["links"].columns for each in (first, unchanged)))
+    pd.testing.assert_frame_equal(
+        *(pd.DataFrame(each.stated["links"].columns) for each in (first, unchanged))
+    )
 
 
 def test_the_users_columns_are_kept_beside_the_edited_ones(tmp_path):
@@ -403,6 +410,25 @@ def test_only_edits_of_what_geofap_chooses_may_be_written_back(tmp_path):
     assert not link(freq_a_mhz=7100, power_dbm=3)(network).origin.refusal
     for edit in (link(height_m=9), node(lon=127.3), lambda each: remove_link(each, "L001")):
         assert "was edited" in link(freq_a_mhz=7100)(edit(network)).origin.refusal
+
+
+def test_edited_frequencies_and_powers_are_written_back_and_other_edits_are_refused(tmp_path):
+    path = s.write_gpkg(
+        tmp_path / "net.gpkg", nodes=s.node_points(), links=s.links_as_a_surveyor_heads_them()
+    )
+    network = s.read(path)
+    with pytest.raises(InputError, match="the network was edited"):
+        checked(link(height_m=9)(network), PLAIN).write_back()
+    network = link(freq_a_mhz=7200, freq_b_mhz=7500, polarization="H", power_a_dbm=5)(network)
+    network = link("L003", freq_a_mhz=7250, freq_b_mhz=7550)(network)
+    checked(network, PLAIN).write_back()
+    assert_same(s.read(path), network)
+
+
+def test_a_new_node_does_not_take_the_links_of_one_that_is_spelled_alike(tmp_path):
+    network = s.read(s.node_points().replace("N001", "007"), s.link_table().replace("N001", "7"))
+    network = add_node(network, PLAIN, {"id": 7, "lon": 127.2, "lat": 36.2})
+    assert_same(read_back(network, PLAIN, tmp_path / "out"), network)
 
 
 def test_memory_stays_level_over_many_edits(tmp_path):

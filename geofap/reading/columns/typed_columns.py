@@ -9,13 +9,13 @@ import pandas as pd
 
 from geofap.reading.columns.cells import as_text, as_texts
 
-_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _DECIMAL = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?")
 
 
 def from_numbers(typed: pd.Series, numbers: np.ndarray) -> pd.Series:
     """A column of text that was read as numbers. They are integers if they were typed so."""
-    is_whole = typed.notna().any() and all(_WHOLE.fullmatch(as_text(value)) for value in typed.dropna())
+    is_whole = typed.notna().any() and all(WHOLE.fullmatch(as_text(value)) for value in typed.dropna())
     return pd.Series(numbers).astype("Int64" if is_whole else float)
 
 
@@ -23,7 +23,7 @@ def from_text(typed: pd.Series, *, is_name: bool) -> pd.Series:
     """Text as numbers where that loses nothing: not 007, not 1.10, and no name such as 12.0."""
     texts = as_texts(typed)
     distinct = set(texts) - {""}
-    if distinct and all(_WHOLE.fullmatch(text) for text in distinct):
+    if distinct and all(WHOLE.fullmatch(text) for text in distinct):
         return pd.Series([int(text) if text else None for text in texts], dtype="Int64")
     if distinct and not is_name and all(_is_plain_decimal(text) for text in distinct):
         return pd.Series([float(text or "nan") for text in texts])
