@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.reading.columns import cells, typed_columns
+from geofap.reading.columns import cells
 from geofap.reading.columns.end_marks import marked_headers
 from geofap.reading.columns.headers import WRITTEN, find_header, match_headers
 from geofap.reading.columns.spellings import Column, Fit
@@ -151,13 +151,13 @@ class Records:
         }
         for header in frame.columns:
             if header in self.plain_numbers:
-                frame[header] = typed_columns.from_numbers(frame[header], self.plain_numbers[header])
+                frame[header] = cells.from_numbers(frame[header], self.plain_numbers[header])
             elif header in self.respelled:
-                frame[header] = typed_columns.respelled(frame[header], self.respelled[header])
+                frame[header] = cells.respelled(frame[header], self.respelled[header])
             elif self.table.all_text:
-                frame[header] = typed_columns.from_text(frame[header], is_name=header in named)
+                frame[header] = cells.from_text(frame[header], is_name=header in named)
             else:
-                frame[header] = typed_columns.of_one_type(frame[header])
+                frame[header] = cells.of_one_type(frame[header])
         frame = frame.rename(columns=self._names_out_of_the_way(frame))
         # A GeoPackage cannot hold both ID and id.
         frame = frame.rename(

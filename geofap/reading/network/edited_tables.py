@@ -15,10 +15,9 @@ import pandas as pd
 import shapely
 
 from geofap.network.tables import ENDS, Stated, at_end
-from geofap.reading.columns.cells import as_texts
+from geofap.reading.columns.cells import WHOLE, as_texts
 from geofap.reading.columns.headers import match_headers
 from geofap.reading.columns.records import SUPERSEDED, plan_mapping
-from geofap.reading.columns.typed_columns import WHOLE
 from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, QUANTITIES
 from geofap.reading.network.link_values import ON_LINKS, ON_NODES
 from geofap.reading.network.positions import Positions
