@@ -11,40 +11,20 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from geofap.errors import InputError
+from geofap.network.fields import INPUT
 from geofap.output.files import write_text_whole
 from geofap.output.folder import check_destination
 from geofap.output.gis.geopackage import write_layers
 
-_NODE_COLUMNS = {"id": "string", "height_m": "float64"}
-_LINK_COLUMNS = {
-    **dict.fromkeys(["id", "node_a", "node_b", "band"], "string"),
-    **dict.fromkeys(
-        [
-            "bandwidth_mhz",
-            "height_a_m",
-            "height_b_m",
-            "gain_a_dbi",
-            "gain_b_dbi",
-            "power_a_dbm",
-            "power_b_dbm",
-            "max_power_dbm",
-            "feeder_loss_a_db",
-            "feeder_loss_b_db",
-            "diameter_a_m",
-            "diameter_b_m",
-            "sensitivity_dbm",
-            "target_percent",
-            "diversity_spacing_a_m",
-            "diversity_spacing_b_m",
-        ],
-        "float64",
-    ),
-    **dict.fromkeys(["antenna_a", "antenna_b", "radio", "modulation", "polarization"], "string"),
-    "one_way": "boolean",
-    "freq_a_mhz": "float64",
-    "freq_b_mhz": "float64",
-    "fixed": "boolean",
-}
+_NODE_COLUMNS = "id height_m"
+_LINK_COLUMNS = (
+    "id node_a node_b band bandwidth_mhz height_a_m height_b_m gain_a_dbi gain_b_dbi power_a_dbm power_b_dbm "
+    "max_power_dbm feeder_loss_a_db feeder_loss_b_db diameter_a_m diameter_b_m sensitivity_dbm max_rx_dbm "
+    "target_percent diversity_spacing_a_m diversity_spacing_b_m antenna_a antenna_b radio modulation "
+    "polarization one_way freq_a_mhz freq_b_mhz fixed"
+)
+_TYPES = {column: "float64" if each.unit else "string" for each in INPUT.values() for column in each.labels}
+_TYPES |= {"one_way": "boolean", "fixed": "boolean"}
 
 
 def write_template(folder: Path, *, crs: str) -> list[Path]:
@@ -59,7 +39,7 @@ def write_template(folder: Path, *, crs: str) -> list[Path]:
         raise InputError(f"--crs {crs} is not a known CRS. Give a code such as EPSG:4326.") from None
     layers = {
         name: gpd.GeoDataFrame(
-            {column: pd.Series(dtype=kind) for column, kind in columns.items()}, geometry=[], crs=system
+            {column: pd.Series(dtype=_TYPES[column]) for column in columns.split()}, geometry=[], crs=system
         )
         for name, columns in (("nodes", _NODE_COLUMNS), ("links", _LINK_COLUMNS))
     }

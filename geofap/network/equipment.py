@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from geofap.equipment.antennas import Pattern, dish_gain_dbi
 from geofap.equipment.nfd import Filters
 from geofap.errors import InputError
+from geofap.network.fields import INPUT
 from geofap.network.receivers import Receivers, make_receivers
-from geofap.network.values import Values, first_given
+from geofap.network.values import Values, first_given, warn_of_unused_settings
 from geofap.radio.levels import eirp_dbm
 from geofap.settings.schema import RadioSettings
 
@@ -65,23 +67,28 @@ def equip(
     tx_gain_dbi, rx_gain_dbi = values.filled("gain_dbi", *given_gains_dbi)
     tx_feeder_db, rx_feeder_db = _feeders_db(values)
     given_dbm = _given_power_dbm(values, tx_feeder_db, tx_gain_dbi)
-    implied_dbm = np.where(values.is_default("power_dbm", given_dbm), _implied_power_dbm(values), np.nan)
+    implied_dbm = implied_power_dbm(values.radios, values.radio, values.sent("max_power_dbm"))
     given_dbm = first_given(given_dbm, implied_dbm)
     (power_dbm,) = values.filled("power_dbm", given_dbm)
+    if values.settings.availability.choose_power:
+        # A link whose power was chosen has the settings' limit in its row, and so still takes them.
+        most_dbm = values.stated("power_dbm", values.of_radio(lambda radio: radio.max_power_dbm))
+        values.takers["power_dbm"] |= values.sent("max_power_dbm") == most_dbm
     defaults = [values.is_default("gain_dbi", each) for each in given_gains_dbi]
     values.notes.warn(
         "antenna-file",
         *(
-            f"The antenna file {name} holds no gain, so the default of "
-            f"{RadioSettings.model_fields['gain_dbi'].default:g} dBi was used. Give the true one in the columns "
-            "gain_a_dbi and gain_b_dbi, or as gain_dbi under [radio]."
-            for name in dict.fromkeys([*tx_antenna[defaults[0]], *rx_antenna[defaults[1]]])
+            f"The antenna file {name} holds no gain, so the default of {INPUT['gain_dbi'].default:g} dBi was "
+            "used. Give the true one in the columns gain_a_dbi and gain_b_dbi, or as gain_dbi under [radio]."
+            for name in pd.unique(np.append(tx_antenna[defaults[0]], rx_antenna[defaults[1]]))
             if isinstance(antennas[name], Pattern)
         ),
     )
     types, radio_type = _types(values, bandwidth_mhz)
+    receivers = make_receivers(values, bandwidth_mhz)
+    warn_of_unused_settings(values)
     return Equipment(
-        **vars(make_receivers(values, bandwidth_mhz)),
+        **vars(receivers),
         power_dbm=power_dbm,
         tx_feeder_db=tx_feeder_db,
         rx_feeder_db=rx_feeder_db,
@@ -106,13 +113,10 @@ def _given_gains_dbi(
     band_mhz: np.ndarray,
 ) -> list[np.ndarray]:
     """The row's gain, else that of the antenna's file, else that of a dish of the row's diameter."""
-    of_files = {name: getattr(antenna, "peak_dbi", None) for name, antenna in antennas.items()}
-    stated_dbi = values.of_radio(
-        lambda radio: radio.gain_dbi if "gain_dbi" in radio.model_fields_set else None
-    )
+    stated_dbi = values.of_radio(lambda radio: radio.stated("gain_dbi"))
     gains_dbi, shifted, overruled, estimated = [], False, False, False
     for at, names in ((values.sent, tx_antenna), (values.received, rx_antenna)):
-        own_dbi, file_dbi = at("gain_dbi"), np.array([of_files[name] for name in names], float)
+        own_dbi, file_dbi = at("gain_dbi"), file_gains_dbi(antennas, names)
         shifted |= np.abs(own_dbi - file_dbi) > _MISMATCH_DB
         overruled |= np.isnan(own_dbi) & (np.abs(stated_dbi - file_dbi) > _MISMATCH_DB)
         estimated |= np.isnan(first_given(own_dbi, file_dbi)) & ~np.isnan(at("diameter_m"))
@@ -131,6 +135,12 @@ def _given_gains_dbi(
         "would beat both.",
     )
     return gains_dbi
+
+
+def file_gains_dbi(antennas: Mapping[str, str | Pattern], names: np.ndarray) -> np.ndarray:
+    """NaN for a reference pattern, and for a file that holds no gain."""
+    codes, distinct = pd.factorize(names)
+    return np.array([getattr(antennas[name], "peak_dbi", None) for name in distinct], float)[codes]
 
 
 def _feeders_db(values: Values) -> list[np.ndarray]:
@@ -155,16 +165,17 @@ def _given_power_dbm(values: Values, feeder_db: np.ndarray, gain_dbi: np.ndarray
     return first_given(own_dbm, implied_dbm)
 
 
-def _implied_power_dbm(values: Values) -> np.ndarray:
-    """Where no power is stated: that of the strongest mode, or a maximum that is under geofap's default."""
-    of_modes_dbm = values.of_radio(
-        lambda radio: max(
-            (mode.power_dbm for mode in radio.modes if mode.power_dbm is not None), default=None
-        )
-    )
-    most_dbm = values.sent_or_set("max_power_dbm")
-    is_lower = most_dbm < first_given(of_modes_dbm, RadioSettings.model_fields["power_dbm"].default)
-    return np.where(is_lower, most_dbm, of_modes_dbm)
+def implied_power_dbm(radios: list[RadioSettings], radio: np.ndarray, own_max_dbm: np.ndarray) -> np.ndarray:
+    """Where a radio states no power: that of its strongest mode, or a maximum that is under the default.
+
+    `radio` and `own_max_dbm` are those of each row. The result is NaN where nothing is implied.
+    """
+    powers_dbm = [[mode.power_dbm for mode in each.modes if mode.power_dbm is not None] for each in radios]
+    of_modes_dbm = np.array([max(each, default=np.nan) for each in powers_dbm])[radio]
+    most_dbm = first_given(own_max_dbm, np.array([each.max_power_dbm for each in radios], float)[radio])
+    is_lower = most_dbm < first_given(of_modes_dbm, INPUT["power_dbm"].default)
+    is_stated = np.array([each.stated("power_dbm") is not None for each in radios])[radio]
+    return np.select([is_stated, is_lower], [np.nan, most_dbm], of_modes_dbm)
 
 
 def filters_of(radio: RadioSettings, bandwidth_mhz: float) -> Filters:
@@ -175,17 +186,14 @@ def filters_of(radio: RadioSettings, bandwidth_mhz: float) -> Filters:
 
 def _types(values: Values, bandwidth_mhz: np.ndarray) -> tuple[list[Filters], np.ndarray]:
     values.note_default(
-        "tx_mask", "generic", values.of_radio(lambda radio: "tx_mask" not in radio.model_fields_set, bool)
+        "tx_mask", "generic", values.of_radio(lambda radio: not radio.stated("tx_mask"), bool)
     )
-    numbers: dict[Filters, int] = {}
-    distinct = dict.fromkeys(rows := list(zip(values.radio.tolist(), bandwidth_mhz.tolist(), strict=True)), 0)
-    for radio, width_mhz in distinct:
-        distinct[radio, width_mhz] = numbers.setdefault(
-            filters_of(values.radios[radio], width_mhz), len(numbers)
-        )
+    pair, pairs = pd.factorize(values.radio + 1j * bandwidth_mhz)
+    filters = [filters_of(values.radios[int(each.real)], each.imag) for each in pairs.tolist()]
+    numbers = {each: number for number, each in enumerate(dict.fromkeys(filters))}
     if len(numbers) > MAX_RADIO_TYPES:
         raise InputError(
             f"The links have {len(numbers):,} combinations of bandwidth and mask; the limit is "
             f"{MAX_RADIO_TYPES:,}. Round bandwidth_mhz up to the nominal channel widths."
         )
-    return list(numbers), np.array([distinct[row] for row in rows], np.int32)
+    return list(numbers), np.array([numbers[each] for each in filters], np.int32)[pair]

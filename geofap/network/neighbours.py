@@ -17,10 +17,8 @@ from geofap.network.notes import Notes
 from geofap.network.tables import ENDS, Network
 from geofap.network.transmitters import Transmitters, make_transmitters
 from geofap.radio.climate import Climate
-from geofap.settings.schema import AvailabilitySettings, RadioSettings, Settings
+from geofap.settings.schema import NEIGHBOUR_RADIO, AvailabilitySettings, RadioSettings, Settings
 from terrain import Terminals
-
-NEIGHBOUR_RADIO = "neighbour"
 
 
 @dataclass(frozen=True)

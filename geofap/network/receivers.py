@@ -18,7 +18,7 @@ from geofap.network.values import Values, first_given
 from geofap.radio.cross_polar import DUAL_XPIC_DB
 from geofap.radio.levels import noise_dbm
 from geofap.settings.schema import Mode, RadioSettings
-from geofap.wording import listing, suggest
+from geofap.wording import suggest
 
 _ALIKE_BANDWIDTHS = 1.26  # 1 dB of noise
 
@@ -43,7 +43,7 @@ class Receivers:
     mode_power_dbm: np.ndarray
     """The most that is sent in the threshold's modulation; infinite unless its mode says."""
     paper_limit_dbm: np.ndarray
-    """What one interferer may deliver under the paper's criterion."""
+    """What one interferer may deliver under the criterion "sensitivity". No modulation's name changes it."""
     xpic_db: np.ndarray
     """NaN unless stated."""
 
@@ -58,8 +58,9 @@ def make_receivers(values: Values, bandwidth_mhz: np.ndarray) -> Receivers:
     values.warn(
         "unknown-modulation",
         (typed != "") & (own_name == "") & np.isnan(own_sensitivity_dbm),
-        f"The modulation of {{links}} is not known, and was taken as blank: {{ids}}. Write one of "
-        f"{listing(CARRIER_TO_NOISE_DB, most=20)}, or give sensitivity_dbm in its row.",
+        "The modulation of {links} is not known, and was taken as blank: {ids}. Write one of {known}, or "
+        "give sensitivity_dbm in its row.",
+        known=", ".join(CARRIER_TO_NOISE_DB),
     )
     radio_name, radio_dbm, radio_power_dbm = _thresholds_dbm(
         values, values.of_radio(_modulation_of, object), noise
@@ -71,12 +72,21 @@ def make_receivers(values: Values, bandwidth_mhz: np.ndarray) -> Receivers:
     modulation = np.where(own_name == "", radio_name, own_name)
     is_of_modulation = np.isnan(own_sensitivity_dbm) & ((own_name != "") | np.isnan(radio_sensitivity_dbm))
     _note_typical_thresholds(values, modulation, is_of_modulation)
-    _warn_of_mixed_bandwidths(values, bandwidth_mhz, np.isnan(own_sensitivity_dbm) & ~is_of_modulation)
+    has_own_threshold = ~np.isnan(first_given(own_sensitivity_dbm, own_dbm))
+    is_limit = np.isnan(own_sensitivity_dbm) & (values.settings.interference.criterion == "sensitivity")
+    has_modes = values.of_radio(lambda radio: bool(radio.modes), bool)
+    takes_sensitivity = values.takers["sensitivity_dbm"] = ~has_own_threshold | is_limit
+    # Beside a row's own threshold, the settings' modulation still picks the mode, and so the power.
+    values.takers["modulation"] = (own_name == "") & (~has_own_threshold | np.isfinite(radio_power_dbm))
+    _warn_of_other_bandwidths(
+        values, bandwidth_mhz, has_modes | (takes_sensitivity & ~np.isnan(radio_sensitivity_dbm))
+    )
     xpic_db = first_given(values.shared("xpic_db"), values.of_radio(lambda radio: radio.xpic_db))
     values.note_default(
         "xpic_db", DUAL_XPIC_DB, np.isnan(xpic_db) & (values.shared("polarization") == "dual")
     )
     top_dbm = values.of_radio(lambda radio: max((mode.sensitivity_dbm for mode in radio.modes), default=None))
+    low_dbm = values.of_radio(lambda radio: min((mode.sensitivity_dbm for mode in radio.modes), default=None))
     mode_power_dbm = np.where(own_name == "", radio_power_dbm, own_power_dbm)
     own_max_rx_dbm = values.received("max_rx_dbm")
     return Receivers(
@@ -84,13 +94,15 @@ def make_receivers(values: Values, bandwidth_mhz: np.ndarray) -> Receivers:
         noise_dbm=noise,
         modulation=modulation,
         threshold_dbm=threshold_dbm,
-        has_own_threshold=~np.isnan(first_given(own_sensitivity_dbm, own_dbm)),
+        has_own_threshold=has_own_threshold,
         top_threshold_dbm=np.fmax(threshold_dbm, top_dbm),
         max_system_gain_db=np.minimum(mode_power_dbm - threshold_dbm, values.of_radio(_least_system_gain_db)),
         max_rx_dbm=first_given(own_max_rx_dbm, values.of_radio(lambda radio: radio.max_rx_dbm)),
         has_stated_max_rx=~values.is_default("max_rx_dbm", own_max_rx_dbm),
         mode_power_dbm=mode_power_dbm,
-        paper_limit_dbm=first_given(own_sensitivity_dbm, radio_sensitivity_dbm, PAPER_SENSITIVITY_DBM),
+        paper_limit_dbm=first_given(
+            own_sensitivity_dbm, radio_sensitivity_dbm, low_dbm, PAPER_SENSITIVITY_DBM
+        ),
         xpic_db=xpic_db,
     )
 
@@ -109,22 +121,37 @@ def mode_named(radio: RadioSettings, text: str) -> Mode | None:
 
 def _note_typical_thresholds(values: Values, modulation: np.ndarray, is_of_modulation: np.ndarray) -> None:
     """Unless it is one of the radio's modes, a modulation's threshold is geofap's figure, not the maker's."""
-    for name in CARRIER_TO_NOISE_DB:
+    named = pd.unique(modulation[is_of_modulation])
+    for name in (name for name in CARRIER_TO_NOISE_DB if name in named):
         is_mode = np.array([mode_named(radio, name) is not None for radio in values.radios])[values.radio]
         typical = f"noise + {CARRIER_TO_NOISE_DB[name]:g} dB, typical of {name}"
         values.note_default("sensitivity_dbm", typical, is_of_modulation & (modulation == name) & ~is_mode)
 
 
-def _warn_of_mixed_bandwidths(values: Values, bandwidth_mhz: np.ndarray, is_of_radio: np.ndarray) -> None:
-    """A data sheet's threshold is for one bandwidth, and flatters a wider one."""
-    takes_stated = is_of_radio | values.of_radio(lambda radio: bool(radio.modes), bool)
-    least_mhz = np.full(len(values.radios), np.inf)
-    np.minimum.at(least_mhz, values.radio[takes_stated], bandwidth_mhz[takes_stated])
+def _warn_of_other_bandwidths(values: Values, bandwidth_mhz: np.ndarray, takes_stated: np.ndarray) -> None:
+    """A data sheet's threshold holds for one bandwidth: that which its own table of the settings states.
+
+    If the table states none, it is taken to be for the narrowest of its links.
+    """
+    tables = [values.settings.radio, *values.settings.radios.values()]
+    inherits = [
+        bool(radio.modes and not table.modes) or radio.sensitivity_dbm != table.sensitivity_dbm
+        for radio, table in zip(values.radios, tables, strict=True)
+    ]
+    source = np.where(np.array(inherits)[values.radio], 0, values.radio)
+    has_width = np.array([table.stated("bandwidth_mhz") is not None for table in tables])
+    # A named radio with a bandwidth of its own says nothing about the one that [radio] had in mind.
+    tells = takes_stated & ~has_width[source] & ~has_width[values.radio]
+    narrowest_mhz = np.full(len(tables), np.nan)
+    np.fmin.at(narrowest_mhz, source[tells], bandwidth_mhz[tells])
+    meant_mhz = first_given(narrowest_mhz, np.array([table.bandwidth_mhz for table in tables]))
+    ratio = bandwidth_mhz / meant_mhz[source]
     values.warn(
         "threshold-of-another-bandwidth",
-        takes_stated & (bandwidth_mhz > _ALIKE_BANDWIDTHS * least_mhz[values.radio]),
-        "A threshold rises with bandwidth, but the settings' sensitivity_dbm or modes were used both for "
-        "narrower links and for {ids}. Give each bandwidth a [radios.NAME] table, named in a `radio` column.",
+        takes_stated & (np.maximum(ratio, 1 / ratio) > _ALIKE_BANDWIDTHS),
+        "A threshold rises with bandwidth, but the settings' sensitivity_dbm or modes for another bandwidth "
+        "were used, unscaled, on {links}: {ids}. Give each bandwidth a [radios.NAME] table with its own "
+        "bandwidth_mhz and thresholds, named in a `radio` column.",
     )
 
 
@@ -142,13 +169,14 @@ def _refuse_unknown_modulations(radios: list[RadioSettings]) -> None:
 
 def _thresholds_dbm(values: Values, typed: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each modulation's name, threshold and most power: a mode of the radio's, a standard one, or blank."""
-    names, thresholds_dbm = np.full(len(typed), "", object), np.full(len(typed), np.nan)
-    powers_dbm = np.full(len(typed), np.inf)
-    groups = pd.DataFrame({"radio": values.radio, "typed": typed}).groupby(["radio", "typed"]).indices
-    for (radio, text), rows in groups.items():
-        if mode := mode_named(values.radios[radio], text):
-            names[rows], thresholds_dbm[rows] = mode.name, mode.sensitivity_dbm
-            powers_dbm[rows] = np.inf if mode.power_dbm is None else mode.power_dbm
-        elif name := modulation_named(text):
-            names[rows], thresholds_dbm[rows] = name, noise[rows] + CARRIER_TO_NOISE_DB[name]
-    return names, thresholds_dbm, powers_dbm
+    codes, texts = pd.factorize(typed)
+    pairs, pair = np.unique(codes * len(values.radios) + values.radio, return_inverse=True)
+    names, powers_dbm = np.full(len(pairs), "", object), np.full(len(pairs), np.inf)
+    of_mode_dbm, over_noise_db = np.full((2, len(pairs)), np.nan)
+    for place, (code, radio) in enumerate(zip(*np.divmod(pairs, len(values.radios)), strict=True)):
+        if mode := mode_named(values.radios[radio], texts[code]):
+            names[place], of_mode_dbm[place] = mode.name, mode.sensitivity_dbm
+            powers_dbm[place] = np.inf if mode.power_dbm is None else mode.power_dbm
+        elif name := modulation_named(texts[code]):
+            names[place], over_noise_db[place] = name, CARRIER_TO_NOISE_DB[name]
+    return names[pair], first_given(of_mode_dbm[pair], noise + over_noise_db[pair]), powers_dbm[pair]

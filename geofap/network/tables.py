@@ -96,6 +96,8 @@ class Network:
     """Of "nodes" and "links". Edits change these, and derive `links` from them again."""
     warned_cells: dict[str, frozenset[tuple[str, str, str]]] = field(default_factory=dict)
     """Per warning, the table, id and column of each cell that it is about. No column means the whole row."""
+    holds_neighbours: bool = False
+    """Whether its links are other people's."""
 
 
 def find_links(network: Network, link_ids: Iterable[object] | None) -> list[int]:

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.network.notes import DefaultUsed, Notes, about_links
+from geofap.network.fields import EQUIPMENT, INPUT
+from geofap.network.notes import DefaultUsed, Notes, Notice, about_links
 from geofap.network.tables import ENDS, Network, at_end
-from geofap.settings.schema import RadioSettings, Settings
+from geofap.settings.schema import NEIGHBOUR_RADIO, RadioSettings, Settings
+from geofap.settings.stated import dotted
 from geofap.wording import listing, suggest
 
 
@@ -19,14 +21,19 @@ class Values:
     """Every array has one entry a transmitter, in link order, a before b. Blanks are NaN or ""."""
 
     def __init__(self, network: Network, settings: Settings, notes: Notes) -> None:
-        self.network, self.notes = network, notes
+        self.network, self.settings, self.notes = network, settings, notes
         self.link = np.repeat(np.arange(len(network.links)), np.where(network.links.one_way, 1, 2))
-        self.end = np.concatenate([[0], self.link[1:] == self.link[:-1]]).astype(np.int64)
+        self.end = (np.diff(self.link, prepend=-1) == 0).astype(np.int64)
         self.radios = [settings.radio, *map(settings.radio_type, settings.radios)]
         self.radio = _radio_numbers(network, settings)[self.link]
+        self.takers: dict[str, np.ndarray] = {}
+        """By key of [radio], who takes it, where that is more than a matter of its column being blank."""
+        self._columns: dict[str, np.ndarray] = {}
 
     def shared(self, column: str) -> np.ndarray:
-        return self.network.links[column].to_numpy()[self.link]
+        if column not in self._columns:
+            self._columns[column] = self.network.links[column].to_numpy()
+        return self._columns[column][self.link]
 
     def sent(self, name: str) -> np.ndarray:
         """The value of the end that sends."""
@@ -45,36 +52,35 @@ class Values:
 
     def is_default(self, key: str, given: np.ndarray) -> np.ndarray:
         """Where neither the row nor the settings say."""
-        return _is_blank(given) & self.of_radio(lambda radio: key not in radio.model_fields_set, bool)
+        return _is_blank(given) & self.of_radio(lambda radio: radio.stated(key) is None, bool)
+
+    def stated(self, key: str, given: np.ndarray) -> np.ndarray:
+        """The row's number, else one that the settings state; NaN where it is left to geofap's default."""
+        return first_given(given, self.of_radio(lambda radio: radio.stated(key)))
 
     def filled(self, key: str, *given: np.ndarray) -> list[np.ndarray]:
         """The arrays with their blanks filled from this key of the settings. Defaults are noted."""
-        setting = self.of_radio(lambda radio: getattr(radio, key), object if key == "antenna" else float)
-        is_default = np.any([self.is_default(key, each) for each in given], axis=0)
-        self.note_default(key, RadioSettings.model_fields[key].default, is_default)
-        if not all(_is_blank(each).all() for each in given):
-            self.warn(
-                "default-used",
-                is_default,
-                "{key} is blank on {links}, so geofap's default was used: {ids}.",
-                key=key,
-            )
-        found = [np.where(_is_blank(each), setting, each) for each in given]
-        if key in self.radios[0].model_fields_set:
-            self.note_unused(key, getattr(self.radios[0], key), np.array(found))
-        return found
+        setting = self.of_radio(lambda radio: getattr(radio, key), float if INPUT[key].unit else object)
+        blanks = [_is_blank(each) for each in given]
+        self.takers[key] = np.any(blanks, axis=0)
+        is_default = self.takers[key] & self.of_radio(lambda radio: radio.stated(key) is None, bool)
+        self.note_default(key, INPUT[key].default, is_default)
+        if not np.all(blanks):
+            sentence = "{key} is blank on {links}, so geofap's default was used: {ids}."
+            self.warn("default-used", is_default, sentence, key=key)
+        return [np.where(is_blank, setting, each) for is_blank, each in zip(blanks, given, strict=True)]
 
-    def note_unused(self, key: str, stated: Any, used: np.ndarray) -> None:
-        if not (used == stated).any():
-            value = stated if isinstance(stated, str) else f"{stated:.10g}"
-            self.notes.understood.append(f"Not used, as every link has its own: {key} = {value}")
+    def note_unused(self, key: str, stated: float, used: np.ndarray) -> None:
+        """For a key of [availability] that a column of the same name overrules."""
+        if len(used) and not (used == stated).any():
+            _warn_of_unused(self, [f"availability.{key}"])
 
     def note_default(self, key: str, value: Any, rows: np.ndarray) -> None:
         if rows.any():
             self.notes.defaults.append(DefaultUsed(key, value, np.unique(self.link[rows])))
 
     def ids(self, rows: np.ndarray) -> list[str]:
-        return self.network.links.id.to_numpy()[np.unique(self.link[rows])].tolist()
+        return list(dict.fromkeys(self.shared("id")[rows].tolist()))
 
     def warn(self, code: str, rows: np.ndarray, sentence: str, **values: Any) -> None:
         if rows.any():
@@ -98,17 +104,62 @@ def end_heights_m(values: Values) -> list[np.ndarray]:
 
 def warn_of_idle_ends(values: Values) -> None:
     """On a one-way link, a does not receive and b does not send."""
-    sending = ("power_dbm", "eirp_dbm", "max_eirp_dbm", "modulation", "min_power_dbm", "max_power_dbm")
-    receiving = ("sensitivity_dbm", "max_rx_dbm", "noise_figure_db", "target_percent", "diversity_spacing_m")
-    for names, idle, used in ((sending, "b", "a"), (receiving, "a", "b")):
-        for name in names:
-            has_idle, has_used = (~_is_blank(values.shared(at_end(name, end))) for end in (idle, used))
+    one_way = values.shared("one_way")
+    for name, field in EQUIPMENT.items():
+        if field.end != "both" and one_way.any():
+            used, idle = (at_end(name, end) for end in (ENDS if field.end == "sender" else ENDS[::-1]))
             values.warn(
                 "idle-column",
-                values.shared("one_way") & has_idle & ~has_used,
-                f"{at_end(name, idle)} was not used on one-way links, which send from a and receive at b: "
-                f"{{ids}}. Give {at_end(name, used)}.",
+                one_way & ~_is_blank(values.shared(idle)) & _is_blank(values.shared(used)),
+                "{idle} was not used on one-way links, which send from a and receive at b: {ids}. "
+                "Give {used}.",
+                idle=idle,
+                used=used,
             )
+
+
+def warn_of_unused_settings(values: Values) -> None:
+    """Names each stated key of [radio] and [radios.NAME] that has no say on any link."""
+    if values.network.holds_neighbours or not len(values.link):
+        return  # The neighbours' settings are only there in case of blanks.
+    settings, unused = values.settings, []
+    own_keys = [settings.radio.model_fields_set, *map(settings.own_values, settings.radios)]
+    for key in sorted(own_keys[0]):
+        heirs = [0, *(number for number, keys in enumerate(own_keys) if key not in keys)]
+        if not _is_taken(values, key, settings.radio, np.isin(values.radio, heirs)):
+            unused.append(f"radio.{key}")
+    for number, (name, radio) in enumerate(settings.radios.items(), start=1):
+        rows = values.radio == number
+        if name == NEIGHBOUR_RADIO:
+            continue
+        if rows.any():
+            keys = [key for key in sorted(radio.model_fields_set) if not _is_taken(values, key, radio, rows)]
+            unused += [dotted(("radios", name, key)) for key in keys]
+        else:
+            unused.append(f"[{dotted(('radios', name))}]")
+    _warn_of_unused(values, unused)
+
+
+def _is_taken(values: Values, key: str, table: RadioSettings, rows: np.ndarray) -> bool:
+    """Whether any of `rows` takes this key of the table, or has the same value of its own."""
+    setting = getattr(table, key)
+    if key not in INPUT or setting is None:
+        return bool(rows.any())
+    end = INPUT[key].end
+    own = [values.shared(key)] if not end else []
+    own += [values.sent(key)] if end in ("sender", "both") else []
+    own += [values.received(key)] if end in ("receiver", "both") else []
+    takes = values.takers.get(key, np.any([_is_blank(each) for each in own], axis=0))
+    return bool((rows & (takes | np.any([each == setting for each in own], axis=0))).any())
+
+
+def _warn_of_unused(values: Values, keys: list[str]) -> None:
+    if keys:
+        sentence = (
+            "No link takes {keys}. A link's own column comes first, then the [radios.NAME] that its `radio` "
+            "column names, then the other settings. Set the value where it counts, or remove it."
+        )
+        values.notes.warnings.append(Notice("unused-setting", sentence, (), {"keys": listing(keys, most=30)}))
 
 
 def antenna_names(network: Network, settings: Settings) -> pd.DataFrame:
@@ -125,12 +176,16 @@ def _is_blank(given: np.ndarray) -> np.ndarray:
 
 def _radio_numbers(network: Network, settings: Settings) -> np.ndarray:
     """For each link, 0 for [radio], or the place of its [radios.NAME] table from 1."""
-    links, names = network.links, ["", *settings.radios]
+    links = network.links
     if not settings.radios:
         return np.zeros(len(links), np.int64)
-    for name in links.radio[~links.radio.isin(names)][:1]:
+    codes, names = pd.factorize(links.radio)
+    known = {name: number for number, name in enumerate(settings.radios, start=1)} | {"": 0}
+    numbers = np.array([known.get(name, -1) for name in names], np.int64)[codes]
+    if (numbers < 0).any():
+        name = links.radio[numbers < 0].iloc[0]
         raise InputError(
             f"{network.source}: link {listing(links.id[links.radio == name])}: radio '{name}' has no "
             f"[radios.NAME] table in the settings. {suggest(name, list(settings.radios))}"
         )
-    return links.radio.map(names.index).to_numpy(np.int64)
+    return numbers

@@ -9,23 +9,22 @@ from dataclasses import replace
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from geofap.equipment.antenna_classes import CLASS_NAMES, ranges_ghz
 from geofap.equipment.antennas import Pattern
-from geofap.links.geometry import earth_frames
-from geofap.network.neighbours import NEIGHBOUR_RADIO, Neighbours, neighbour_radio, settings_of_neighbours
+from geofap.network.equipment import file_gains_dbi, implied_power_dbm
+from geofap.network.neighbours import Neighbours, neighbour_radio, settings_of_neighbours
 from geofap.network.notes import Notes
 from geofap.network.tables import ENDS, Network, at_end
 from geofap.network.transmitters import Transmitters
-from geofap.radio.polarization import POLARIZATION_NAMES, are_crossed
+from geofap.network.values import Values
 from geofap.reading.neighbours import NeighbourTables
-from geofap.settings.schema import Settings
-from geofap.wording import counted, listing
+from geofap.reading.own_licences import match_own_licences
+from geofap.settings.schema import NEIGHBOUR_RADIO, Settings
+from geofap.wording import counted
 from terrain import Terrain
 from terrain.crs import Converter
 
-_OWN_LICENCE_KM = 0.1
 _MOST_GROUND_MISMATCH_M = 30
 _OWN_LICENCE = "it is the licence of one of your own links"
 _WITHOUT_A_TABLE = "F.699"
@@ -52,20 +51,18 @@ def fit_neighbours(
     notes.warn(
         "idle-setting",
         *(
-            f"[radios.{name}] has no effect. For the neighbours' blanks, rename it [radios.{NEIGHBOUR_RADIO}]."
+            f"[radios.{name}] has no effect. For the neighbours' blanks, rename it "
+            f"[radios.{NEIGHBOUR_RADIO}]."
             for name in settings.radios
             if _MISSPELT_RADIO.fullmatch(name)
             and name != NEIGHBOUR_RADIO
             and not (own.links.radio == name).any()
         ),
     )
-    is_own = _are_own_licences(tables, tx, settings.input.own_licences)
-    if is_own.any():
-        notes.warn(
-            "own-licences",
-            "Taken as the licences of your own links, and not as neighbours: "
-            f"{listing(tables.links.id[is_own])}.",
-        )
+    theirs = settings_of_neighbours(settings, tables.radios)
+    everyone = replace(own, nodes=tables.nodes, links=tables.links, origin=None, holds_neighbours=True)
+    is_own, matches = match_own_licences(Values(own, settings, notes), tx, Values(everyone, theirs, notes))
+    theirs = theirs.model_copy(update={"input": settings.input.model_copy(update=matches)})
     dropped = tables.links[is_own]
     own_rows = pd.DataFrame(
         {"source": dropped.source, "key": dropped.id, "reason": _OWN_LICENCE, "detail": ""}
@@ -74,47 +71,17 @@ def fit_neighbours(
     links = links.assign(
         id=_apart_from(links.id, own.links.id), **_antennas(links, settings, antennas, notes)
     )
-    theirs = settings_of_neighbours(settings, tables.radios)
-    _note_blanks(links, theirs, notes)
+    _note_blanks(Values(replace(everyone, links=links), theirs, notes), antennas)
     nodes, links = _on_ground(tables.nodes, links, terrain, notes)
     x, y = Converter(own.user_nodes.crs).from_degrees(nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy())
     points = gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y), crs=own.user_nodes.crs)
-    network = replace(own, user_nodes=points, user_links=links[["id"]], nodes=nodes, links=links, origin=None)
+    network = replace(everyone, user_nodes=points, user_links=links[["id"]], nodes=nodes, links=links)
     return Neighbours(network, pd.concat([tables.rejected, own_rows], ignore_index=True), theirs)
 
 
 def naming_own_licences(settings: Settings, neighbours: Neighbours) -> Settings:
-    """A plan stores these, as a link that it retunes is no longer known by its licence's frequency."""
-    found = neighbours.rejected.key[neighbours.rejected.reason == _OWN_LICENCE]
-    if found.empty:
-        return settings
-    ids = list(dict.fromkeys([*settings.input.own_licences, *found]))
-    return settings.model_copy(update={"input": settings.input.model_copy(update={"own_licences": ids})})
-
-
-def _are_own_licences(tables: NeighbourTables, tx: Transmitters, named: list[str]) -> np.ndarray:
-    """Each direction must run where one of the user's does, on its frequency and no other polarisation.
-
-    For one that is `named`, the path is enough. An id alone is not, as ids may repeat.
-    """
-    links, is_named = tables.links, tables.links.id.isin(named).to_numpy()
-    ours_km = earth_frames(tx.terminals.lon_deg, tx.terminals.lat_deg)[0]
-    theirs_km = earth_frames(tables.nodes.lon_deg.to_numpy(), tables.nodes.lat_deg.to_numpy())[0]
-    senders = KDTree(ours_km[tx.tx_terminal])
-    polarization = links.polarization.map(POLARIZATION_NAMES.index).to_numpy()
-    matches = []
-    for end, far_end in (ENDS, ENDS[::-1]):
-        here_km, far_km = (theirs_km[links[f"node_{each}_row"]] for each in (end, far_end))
-        freq_khz = np.round(links[f"freq_{end}_mhz"].to_numpy() * 1000)
-        is_match = np.isnan(freq_khz)
-        for row in np.flatnonzero(~is_match & (is_named | np.isin(freq_khz, tx.given_khz))):
-            near = np.array(senders.query_ball_point(here_km[row], _OWN_LICENCE_KM), int)
-            is_alike = tx.given_khz[near] == freq_khz[row]
-            is_alike &= ~are_crossed(tx.polarization[near], polarization[row])
-            apart_km = np.linalg.norm(ours_km[tx.rx_terminal[near]] - far_km[row], axis=1)
-            is_match[row] = np.any((is_alike | is_named[row]) & (apart_km <= _OWN_LICENCE_KM))
-        matches.append(is_match)
-    return matches[0] & matches[1]
+    """The settings with the licences that were matched. A plan stores them, so that they survive edits."""
+    return settings.model_copy(update={"input": neighbours.settings.input})
 
 
 def _apart_from(ids: pd.Series, own_ids: pd.Series) -> pd.Series:
@@ -146,30 +113,28 @@ def _antennas(
     return columns
 
 
-def _note_blanks(links: pd.DataFrame, theirs: Settings, notes: Notes) -> None:
-    def is_stored(key: str) -> pd.Series:
-        return links.radio.isin(
-            [name for name, radio in theirs.radios.items() if key in radio.model_fields_set]
-        )
+def _note_blanks(values: Values, antennas: Mapping[str, str | Pattern]) -> None:
+    """Counts what neither a neighbour's row nor, for a plan, its stored radio says."""
+    notes, radio, stored = values.notes, values.settings.radio, [None, *values.settings.radios.values()]
 
-    def lacks(*names: str, ends: tuple[str, ...] = ENDS) -> np.ndarray:
-        return np.any(
-            [links[[at_end(name, end) for name in names]].isna().all(axis=1) for end in ends], axis=0
-        )
+    def lack(*given: np.ndarray) -> np.ndarray:
+        return np.logical_and.reduce(np.isnan(given))
 
+    ends = (values.sent, values.received)
+    gains = [(at("gain_dbi"), at("diameter_m"), file_gains_dbi(antennas, at("antenna"))) for at in ends]
+    implied_dbm = implied_power_dbm([radio], np.zeros(1, int), np.full(1, np.nan))[0]
     blanks = {
-        "gain_dbi": lacks("gain_dbi", "diameter_m"),
-        "power_dbm": lacks("power_dbm", "eirp_dbm", ends=("a",))
-        | (lacks("power_dbm", "eirp_dbm", ends=("b",)) & ~links.one_way),
-        "height_m": lacks("height_m"),
-        "bandwidth_mhz": links.bandwidth_mhz.isna(),
+        "gain_dbi": lack(*gains[0]) | lack(*gains[1]),
+        "power_dbm": lack(values.sent("power_dbm"), values.sent("eirp_dbm")),
+        "height_m": lack(values.sent("height_m")) | lack(values.received("height_m")),
+        "bandwidth_mhz": lack(values.shared("bandwidth_mhz")),
     }
-    radio, blanks = theirs.radio, {key: rows & ~is_stored(key) for key, rows in blanks.items()}
-    filled = [
-        f"{key} = {getattr(radio, key):g} ({counted(int(rows.sum()), 'link')})"
-        for key, rows in blanks.items()
-        if rows.any()
-    ]
+    filled = []
+    for key, is_blank in blanks.items():
+        is_stored = np.array([each is not None and each.stated(key) is not None for each in stored])
+        value = implied_dbm if key == "power_dbm" and not np.isnan(implied_dbm) else getattr(radio, key)
+        if links := len(np.unique(values.link[is_blank & ~is_stored[values.radio]])):
+            filled.append(f"{key} = {value:g} ({counted(links, 'link')})")
     if filled:
         notes.warn(
             "neighbour-blanks",

@@ -33,7 +33,7 @@ from geofap.reading.named_files import TERRAIN_KEYS
 from geofap.reading.network.layers import is_plan_layer
 from geofap.reading.network.mistakes import altitude_like_heights
 from geofap.reading.network.networks import read_network
-from geofap.reading.stored_settings import GIVE_OTHERS, UPGRADE, SettingsFile, is_geopackage, settings_of_plan
+from geofap.reading.stored_settings import SettingsFile, StoredSettingsError, is_geopackage, settings_of_plan
 from geofap.settings.choices import TERRAIN_WORDS
 from geofap.settings.idle import idle_settings
 from geofap.settings.schema import Settings
@@ -211,7 +211,7 @@ def _stored_settings(request: Request, source: Path, notes: Notes) -> SettingsFi
     except InputError as error:
         if not request.names_settings:
             raise
-        fault = str(error).removesuffix(f" {GIVE_OTHERS}").removesuffix(f" {UPGRADE}")  # they were given
+        fault = error.fault if isinstance(error, StoredSettingsError) else error
         notes.warn("settings", f"The plan's own settings could not be compared with those given. {fault}")
         return None
 

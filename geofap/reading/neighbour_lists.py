@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -45,7 +44,7 @@ EXTRA_COLUMNS = {
     **{f"ground_{end}_m": (f"ground{end}m",) for end in ENDS},
     **{f"antenna_model_{end}": (f"antennamodel{end}",) for end in ENDS},
 }
-"""What only a neighbour has, and the headers that are taken for it."""
+"""What a neighbour has beside its radios, on its link or its first peer, and the headers taken for it."""
 
 _CACHED_FROM_BYTES = 200_000
 _ONE_LIST_A_FILE = "Save each list of neighbours as a file of its own, and give each to --against."
@@ -80,6 +79,8 @@ class _LenientRecords(Records):
                 f"{table.where} is empty. Add the neighbours to it, or leave it out of --against."
             )
         super().__init__(table.take(is_filled), role, settings, remarks, is_plan=is_plan)
+        if role == "links":
+            self.section = "[columns.neighbours]"
         self.reasons = np.full(len(self), "", dtype=object)
         self.faults = self.reasons.copy()
 
@@ -135,7 +136,7 @@ def _read(
 ) -> NeighbourList:
     def settings_for(headers: Mapping[str, str]) -> Settings:
         links = {name: header for name, header in headers.items() if name not in EXTRA_COLUMNS}
-        columns = {"nodes": _NOT_READ, "links": links | _NOT_READ}
+        columns = {"nodes": _NOT_READ, "links": links | _NOT_READ | {"owner": ""}}
         return Settings.model_validate({"input": hints, "columns": stored or columns})
 
     misfits: list[int] = []
@@ -144,18 +145,17 @@ def _read(
     # One mapping serves all the files, of which some may have other headers.
     mapping = {name: header for name, header in mapping.items() if not header or find_header(header, headers)}
     settings, remarks = settings_for(mapping), Remarks()
-    try:
-        layers = choose_layers(opened, None, settings)
-    except InputError as error:
-        raise InputError(_for_neighbours(str(error))) from None
+    opened = replace(opened, links_table="neighbours", how_to_choose=_ONE_LIST_A_FILE)
+    layers = choose_layers(opened, None, settings)
     nodes, links = (
         None if layer is None else _LenientRecords(layer, role, settings, remarks, is_plan=opened.is_plan)
         for layer, role in zip(layers, ("nodes", "links"), strict=True)
     )
     values, listed_in, rows = _values(nodes, links, settings)
     if remarks.problems:
-        raise InputError(_for_neighbours("\n".join(dict.fromkeys(remarks.problems))))
-    extras, extra_headers = _extras(listed_in, rows, mapping)
+        raise InputError("\n".join(dict.fromkeys(remarks.problems)))
+    of_plan = {"owner": listed_in.header("owner")} if listed_in.has("owner") else {}
+    extras, extra_headers = _extras(listed_in, rows, of_plan | mapping)
     values = values.assign(**extras, source=opened.name, band="", radio=values["radio"] if stored else "")
     _warn_of_what_is_not_read(opened, layers, settings, remarks, has_settings=stored is not None)
     rejections = Rejections()
@@ -175,7 +175,7 @@ def _read(
         warn_of_unread_columns(records, values)
     if extra_headers:
         remarks.understood.append(f"  Also read: {', '.join(extra_headers)}")
-    warnings = [_for_neighbours(warning) for warning in dict.fromkeys(remarks.warnings)]
+    warnings = list(dict.fromkeys(remarks.warnings))
     return NeighbourList(values, rejections.table(), remarks.understood, warnings, list(mapping))
 
 
@@ -205,11 +205,6 @@ def _warn_of_what_is_not_read(
             f"{opened.name}: nothing protects any links in {listing(unread)}, as only one list is read. "
             f"{_ONE_LIST_A_FILE}"
         )
-
-
-def _for_neighbours(message: str) -> str:
-    message = re.sub(r"(?<=\. )[\w ]+ --\w+-layer NAME\.", _ONE_LIST_A_FILE, message)
-    return message.replace("[columns.links]", "[columns.neighbours]")
 
 
 def _values(

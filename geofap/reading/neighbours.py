@@ -45,8 +45,8 @@ class NeighbourTables:
         `id`, `lon_deg` and `lat_deg`. Ends at the very same position are one node.
     links
         Every column of a `Network`'s links, with `fixed` true and `band` blank; `owner` and `source`; and
-        the filed `ground_a_m` and `ground_b_m`, or NaN. Ids are distinct, and each direction has its frequency. An antenna is blank, a reference pattern, a key of
-        [antennas], or a file's absolute path.
+        the filed `ground_a_m` and `ground_b_m`, or NaN. Ids are distinct, and each direction has its
+        frequency. An antenna is blank, a reference pattern, a key of [antennas], or a file's absolute path.
     radios
         Those that plans have stored, by the name in `radio`. For any other link that is blank.
     rejected
@@ -108,7 +108,9 @@ def read_neighbours(
     links = pd.concat(tables or [_complete(pd.DataFrame())], ignore_index=True)
     is_repeat = _is_repeat(links)
     links, left_out = links[~is_repeat].reset_index(drop=True), Rejections(rejected).table()
-    repeats = f", and {counted(int(is_repeat.sum()), 'exact duplicate')} counted once" * bool(is_repeat.any())
+    repeats = (
+        f", and {counted(int(is_repeat.sum()), 'exact duplicate')} counted once" if is_repeat.any() else ""
+    )
     understood.append(f"Neighbours: {counted(len(links), 'link')}{repeats}")
     if len(left_out):
         reasons = (" ".join(line.split()) for line in counts_by_reason(left_out)[1:])

@@ -14,13 +14,23 @@ from geofap.errors import InputError
 from geofap.reading.formats.gis_files import GEOPACKAGE_START
 from geofap.reading.formats.text import read_start
 from geofap.reading.named_files import after_move, with_paths
+from geofap.settings.carrying import LICENCE_MATCHES
 from geofap.settings.choices import SETTINGS_TABLE
 from geofap.settings.schema import parse_settings
-from geofap.settings.stated import FORMAT_VERSION, nest, stated_tables, undotted
+from geofap.settings.stated import FORMAT_VERSION, flatten, nest, stated_tables, undotted
 
-GIVE_OTHERS = "Mend it, or give the settings with --config."
-UPGRADE = "Upgrade geofap, or give the settings in a .toml file with --config."
 _DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, sqlite3.Error)
+
+
+class StoredSettingsError(InputError):
+    """Its remedy is to give other settings, so callers to whom that does not apply show `fault` alone."""
+
+    def __init__(self, fault: str, remedy: str) -> None:
+        super().__init__(fault, remedy)
+        self.fault = fault
+
+    def __str__(self) -> str:
+        return " ".join(self.args)
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,9 @@ def settings_of_plan(path: Path) -> SettingsFile | None:
     except InputError:
         raise
     except _DAMAGE as error:
-        raise InputError(f"{source}: cannot be read ({error}). {GIVE_OTHERS}") from None
+        raise StoredSettingsError(
+            f"{source}: cannot be read ({error}).", "Mend it, or give the settings with --config."
+        ) from None
 
 
 def read_summary(path: Path) -> tuple[dict[str, Any], SettingsFile]:
@@ -58,6 +70,8 @@ def read_summary(path: Path) -> tuple[dict[str, Any], SettingsFile]:
         summary = json.loads(path.read_bytes())
         _check_version(summary.get("format_version", 1), path)
         tables = stated_tables(dict(summary["settings"]), summary.get("unstated"), path.name)
+        # These settings may be lent to another network, whose licences are others.
+        tables = nest(flatten(tables), without=LICENCE_MATCHES)
         return summary, _found_again(tables, summary.get("folder"), path)
     except InputError:
         raise
@@ -90,12 +104,24 @@ def _value(key: str, text: str | None) -> Any:
 
 def _check_version(version: int, path: Path) -> None:
     if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path.name} is of format {version}, and this geofap reads up to {FORMAT_VERSION}. " + UPGRADE
+        raise StoredSettingsError(
+            f"{path.name} is of format {version}, and this geofap reads up to {FORMAT_VERSION}.",
+            "Upgrade geofap, or give the settings in a .toml file with --config.",
         )
 
 
 def _found_again(tables: dict[str, Any], was_in: str | None, path: Path) -> SettingsFile:
     doubts: dict[str, str] = {}
     find = partial(after_move, was_in=was_in, is_in=path.parent, doubts=doubts)
-    return SettingsFile(path.name, with_paths(tables, find), doubts)
+    return SettingsFile(path.name, with_paths(_with_licences_to_verify(tables), find), doubts)
+
+
+def _with_licences_to_verify(tables: dict[str, Any]) -> dict[str, Any]:
+    """A stored id does not have the force of one that the user names: it may be a rival's, or by now be."""
+    given = dict(tables.get("input", {}))
+    if not given.get("own_licences"):
+        return tables
+    matched = given.get("matched_licences", [])
+    known = {name for name, _ in matched}
+    bare = [[name, ""] for name in given.pop("own_licences") if name not in known]
+    return tables | {"input": given | {"matched_licences": [*matched, *bare]}}

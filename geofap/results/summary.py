@@ -61,7 +61,7 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
             "solve": round(assignment.seconds, 3),
             "total": round(total_seconds, 3),
         },
-        "warnings": list(dict.fromkeys(notes.warnings)),
+        "warnings": list(dict.fromkeys(map(str, notes.warnings))),
         "credits": notes.credits,
         "defaults": [
             {"key": each.key, "value": each.value, "links": len(each.links)} for each in notes.defaults

@@ -17,7 +17,10 @@ _SPENT = {
 }
 """They found and opened the first input, or downloaded for it."""
 
-_OF_OWN_CELLS = {("input", "decimal"), ("input", "own_licences")}
+LICENCE_MATCHES = {("input", "matched_licences"), ("input", "matched_among")}
+"""geofap's own record, and no choice of the user's."""
+
+_OF_OWN_CELLS = {("input", "decimal"), *LICENCE_MATCHES}
 
 _GRID = ("start_mhz", "width_mhz", "step_mhz")
 _RIVALS = {
@@ -55,7 +58,7 @@ def column_tables(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def described(tables: Mapping[str, Any], *, unless_in: Mapping[str, Any]) -> list[str]:
-    values, others = flatten(tables), flatten(unless_in)
+    values, others = flatten(tables), {*flatten(unless_in), *LICENCE_MATCHES}
     return [
         f"{dotted(key)} = {_text(values[key])}" for key in values if key not in others and values[key] != {}
     ]
@@ -64,7 +67,7 @@ def described(tables: Mapping[str, Any], *, unless_in: Mapping[str, Any]) -> lis
 def differences(stored: Settings, used: Settings) -> list[str]:
     """The keys that could change a verdict, each with both its values."""
     before, now = flatten(stored.as_tables()), flatten(used.as_tables())
-    keys = [key for key in before | now if key not in _SPENT and key[0] != "solver"]
+    keys = [key for key in before | now if key not in _SPENT | LICENCE_MATCHES and key[0] != "solver"]
     lines = (
         _difference(key, before, now) for key in keys if _comparable(before, key) != _comparable(now, key)
     )

@@ -20,6 +20,9 @@ from geofap.errors import InputError
 from geofap.settings.choices import Algorithm, Objective
 from geofap.wording import suggest
 
+NEIGHBOUR_RADIO = "neighbour"
+"""The [radios.NAME] that fills the blanks of other people's links."""
+
 _LEAST_POWER_DBM = -5
 
 
@@ -76,6 +79,10 @@ class SettingsTable(BaseModel):
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'. {_suggest_key(str(key), cls)}")
         return values
+
+    def stated(self, key: str) -> Any:
+        """The value, or None if it was left to its default."""
+        return getattr(self, key) if key in self.model_fields_set else None
 
 
 class Mode(SettingsTable):
@@ -215,6 +222,10 @@ class InputSettings(SettingsTable):
     sea: str | None = None
     against: Paths = []
     own_licences: list[str] = []
+    matched_licences: list[tuple[str, str]] = []
+    """Written by geofap: the id of each neighbour that it took for our own licence, and what was filed."""
+    matched_among: str | None = None
+    """Written by geofap: a digest of all the neighbours among which it looked for them."""
 
 
 class ColumnSettings(SettingsTable):
@@ -225,31 +236,36 @@ class ColumnSettings(SettingsTable):
     neighbours: dict[str, str] = {}
 
 
+def _table(kind: type[SettingsTable]) -> Any:
+    return Field(default_factory=kind)
+
+
 class Settings(SettingsTable):
-    input: InputSettings = Field(default_factory=lambda: InputSettings.model_validate({}))
-    columns: ColumnSettings = Field(default_factory=lambda: ColumnSettings.model_validate({}))
-    radio: RadioSettings = Field(default_factory=lambda: RadioSettings.model_validate({}))
+    input: InputSettings = _table(InputSettings)
+    columns: ColumnSettings = _table(ColumnSettings)
+    radio: RadioSettings = _table(RadioSettings)
     radios: dict[str, RadioSettings] = {}
     antennas: dict[str, str] = {}
-    band: BandSettings = Field(default_factory=lambda: BandSettings.model_validate({}))
+    band: BandSettings = _table(BandSettings)
     bands: dict[str, BandSettings] = {}
-    interference: InterferenceSettings = Field(
-        default_factory=lambda: InterferenceSettings.model_validate({})
-    )
-    availability: AvailabilitySettings = Field(
-        default_factory=lambda: AvailabilitySettings.model_validate({})
-    )
-    climate: ClimateSettings = Field(default_factory=lambda: ClimateSettings.model_validate({}))
-    propagation: PropagationSettings = Field(default_factory=lambda: PropagationSettings.model_validate({}))
-    solver: SolverSettings = Field(default_factory=lambda: SolverSettings.model_validate({}))
+    interference: InterferenceSettings = _table(InterferenceSettings)
+    availability: AvailabilitySettings = _table(AvailabilitySettings)
+    climate: ClimateSettings = _table(ClimateSettings)
+    propagation: PropagationSettings = _table(PropagationSettings)
+    solver: SolverSettings = _table(SolverSettings)
 
     def radio_type(self, name: str) -> RadioSettings:
         """[radio], with the keys of [radios.NAME] laid over it."""
+        return self.radio.model_copy(update=self.own_values(name))
+
+    def own_values(self, name: str) -> dict[str, Any]:
+        """What [radios.NAME] does not inherit. A threshold of its own, in any terms, beats [radio]'s."""
         own = {key: getattr(self.radios[name], key) for key in self.radios[name].model_fields_set}
-        # A threshold that it states, in whichever terms, beats one that it would inherit.
-        if own.get("modulation") or own.get("modes"):
-            own = {"sensitivity_dbm": None} | ({"modulation": None} if own.get("modes") else {}) | own
-        return self.radio.model_copy(update=own)
+        if own.get("modes"):
+            own.setdefault("modulation", None)
+        if own.get("modes") or own.get("modulation"):
+            own.setdefault("sensitivity_dbm", None)
+        return own
 
     def as_tables(self) -> dict[str, Any]:
         """The settings in full, in a form that `parse_settings` takes back."""

@@ -54,6 +54,18 @@ def _checked_against_a_frame(_):
 
 ADVICE = [
     Story(
+        "list them in own_licences",
+        [
+            {
+                "links.csv": TUNED_LINKS.replace("id,", "owner,id,").replace("A,", "Us,A,"),
+                "theirs.csv": TUNED_LINKS.replace("id,", "owner,id,").replace("A,", "Us Ltd,N,"),
+            },
+            AGAINST,
+        ],
+        settings('[input]\nown_licences = ["N"]'),
+        then="Taken as the licences",
+    ),
+    Story(
         "Say where it is with --against",
         AGAINST,
         [{"new/theirs.csv": THEIRS}, "read links.csv --against new/theirs.csv"],

@@ -112,7 +112,7 @@ ADVICE = [
     Advice(
         "A threshold rises with bandwidth",
         {"id": ["A", "B"], "bandwidth_mhz": [14, 56], "radio": {"sensitivity_dbm": -80}},
-        [{"radios": {"wide": {"sensitivity_dbm": -74}}, "radio_column": ["", "wide"]}],
+        [{"radios": {"wide": {"bandwidth_mhz": 56, "sensitivity_dbm": -74}}, "radio_column": ["", "wide"]}],
     ),
     Advice("there is nothing to check", {}, [TUNED, {"command": "plan"}], "check", True),
     Advice(

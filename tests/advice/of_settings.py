@@ -46,6 +46,14 @@ ADVICE = [
         [{"radio": {"sensitivity_dbm": GONE}}],
     ),
     Advice(
+        "Set the value where it counts, or remove it",
+        {"radio": {"modulation": "QPSK"}, "radios": {"r": {"modes": MODES}}, "radio_column": "r"},
+        [
+            {"radio": {"modulation": GONE}},
+            {"radio": {"modulation": GONE}, "radios": {"r": {"modulation": "QPSK"}}},
+        ],
+    ),
+    Advice(
         "to have them applied",
         {"interference": {"criterion": "sensitivity", "max_i_over_n_db": -10}},
         [{"interference": {"criterion": "noise"}}],

@@ -88,7 +88,7 @@ def read(source: Input, reading: InputOptions):
     links = inputs.network.links
     say([*inputs.notes.understood, f"{len(links)} read:"])
     say(f"{name}={links[name].tolist()}" for name in links)
-    warn(inputs.notes.warnings)
+    warn(map(str, inputs.notes.warnings))
 
 
 @cache

@@ -66,9 +66,8 @@ def outcome(folder, command, dem=None, files=(), keep_existing=False, least_chan
     try:
         if command == "read":
             with terrain_errors_as_input_errors():
-                return read_inputs(
-                    Request(source=path, config=config, overrides=tables), "ignore"
-                ).notes.warnings, True
+                inputs = read_inputs(Request(source=path, config=config, overrides=tables), "ignore")
+            return list(map(str, inputs.notes.warnings)), True
         flags = {"keep_existing": keep_existing, "least_change": least_change, "algorithm": "hedge"}
         result = getattr(geofap, command)(path, settings=tables, **flags if command == "plan" else {})
     except geofap.InputError as error:

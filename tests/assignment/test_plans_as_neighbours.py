@@ -5,7 +5,7 @@ import pytest
 
 import geofap
 from geofap.output.folder import write_plan
-from tests.neighbours import neighbours
+from tests.neighbours import as_list, neighbours
 from tests.networks import FREE_SPACE, check, layers, loss_db, random_hops_km, reference, warnings_with
 
 THEIR_SETTINGS = {
@@ -60,3 +60,40 @@ def test_what_a_plan_left_to_defaults_is_a_counted_blank(tmp_path):
     assert level_dbm == pytest.approx(12 + 41 + 35 - loss_db(30), abs=0.05)
     (warning,) = warnings_with(result, "Blanks of neighbours", "power_dbm = 12")
     assert "gain_dbi" not in warning
+
+
+MODES = [{"name": "QPSK", "sensitivity_dbm": -86, "power_dbm": 28}]
+
+
+def beside(against, fallback):
+    """What X0 delivers to a link that it points at from 30 km, and the warnings about blanks."""
+    nodes, links = layers([((0, 20), (0, 30))], one_way=True, freq_a_mhz=7100, gain_dbi=35)
+    settings = FREE_SPACE | {"radios": {"neighbour": fallback}}
+    result = geofap.check(nodes, links=links, against=against, settings=settings)
+    level_dbm = result.interference.set_index("source_link").level_dbm["X0"]
+    return level_dbm, "".join(warnings_with(result, "Blanks of neighbours"))
+
+
+@pytest.mark.parametrize("fallback", [{}, {"power_dbm": 18}, {"max_power_dbm": 10}])
+@pytest.mark.parametrize(
+    ("radio", "columns", "power_dbm"),
+    [
+        ({"modes": MODES}, {}, 28),
+        ({"max_power_dbm": 22}, {}, 22),
+        ({"modes": MODES}, {"max_power_dbm": 25}, 25),
+    ],
+)
+def test_a_power_that_a_plan_states_in_other_terms_is_no_blank(tmp_path, fallback, radio, columns, power_dbm):
+    theirs = neighbours([((0, 0), (0, 5))], one_way=True, freq_a_mhz=7100, gain_dbi=41, **columns)
+    level_dbm, blanks = beside(
+        saved(check(theirs, settings={"radio": radio}), tmp_path / "plan.gpkg"), fallback
+    )
+    assert level_dbm == pytest.approx(power_dbm + 41 + 35 - loss_db(30), abs=0.15)
+    assert "power_dbm" not in blanks
+
+
+def test_the_power_that_is_said_to_fill_a_blank_is_the_one_that_does():
+    theirs = as_list(neighbours([((0, 0), (0, 5))], one_way=True, freq_a_mhz=7100, gain_dbi=41))
+    level_dbm, blanks = beside(theirs, {"modes": MODES})
+    assert level_dbm == pytest.approx(28 + 41 + 35 - loss_db(30), abs=0.15)
+    assert "power_dbm = 28 (1 link)" in blanks

@@ -10,7 +10,6 @@ from tests.networks import (
     NOISE_DBM,
     check,
     judged_check,
-    judged_plan,
     layers,
     loss_db,
     warnings_with,
@@ -184,10 +183,3 @@ def test_a_run_says_which_defaults_it_used_and_for_how_many_links():
     assert "gain_dbi = 29 (2 links)" in line
     assert "height_m" not in line
     assert "noise_figure_db" not in line
-
-
-def test_a_setting_that_no_link_takes_is_named():
-    network = layers([((0, 0), (5, 0)), ((0, 9), (5, 9))], power_dbm=10, gain_dbi=[35, None])
-    result = judged_plan(network, settings={"radio": {"power_dbm": 20, "gain_dbi": 38}}, iterations=10)
-    unused = [line for line in result.summary["understood"] if line.startswith("Not used")]
-    assert unused == ["Not used, as every link has its own: power_dbm = 20"]

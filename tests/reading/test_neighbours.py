@@ -28,7 +28,7 @@ def test_good_rows_read_as_they_would_in_our_own_network(read, tmp_path):
     found = read([HEADER, GOOD, "B,10.1,50,10.2,50.1,7470,7624,35,V,ETSI-3,Other"])
     own = read_network(tmp_path / "theirs0.csv", settings=Settings())
     links = own.links.drop(columns="priority")  # a neighbour never gives way
-    assert set(found.links) == {*links, "owner", "source"}
+    assert set(found.links) == {*links, "source", "ground_a_m", "ground_b_m"}
     pd.testing.assert_frame_equal(found.links[list(links)], links.assign(fixed=True), check_dtype=False)
     assert found.nodes[["lon_deg", "lat_deg"]].equals(own.nodes[["lon_deg", "lat_deg"]])
     assert list(found.links.owner) == ["Telco", "Other"]
@@ -97,7 +97,9 @@ def test_a_mapping_reads_a_list_like_polands(read):
         ["77.1#2", True, 23030, 54, 32, "P4"],
         ["A", False, 7442, pytest.approx(np.nan, nan_ok=True), 20, "Telco"],
     ]
-    assert list(found.nodes.iloc[0, 1:]) == pytest.approx([21 + 30 / 3600, 52.25, 101.5])
+    assert [*found.nodes.iloc[0, 1:], found.links.ground_a_m[0]] == pytest.approx(
+        [21 + 30 / 3600, 52.25, 101.5]
+    )
 
 
 @pytest.mark.parametrize(
@@ -129,7 +131,7 @@ def test_a_register_and_its_import_are_the_same_neighbours(tmp_path):
     import_registers(register).write(tmp_path / "l.gpkg")
     settings = Settings.model_validate({"antennas": {"DISH 6": "FCC-A", "DISH 8": "FCC-B"}})
     direct, imported = (read_neighbours([tmp_path / name], settings) for name in ("l.zip", "l.gpkg"))
-    assert list(direct.nodes.ground_m) == [700, 650]
+    assert [direct.links.ground_a_m[0], direct.links.ground_b_m[0]] == [700, 650]
     pd.testing.assert_frame_equal(direct.nodes, imported.nodes)
     same = [name for name in direct.links if name not in ("source", "feeder_loss_a_db", "modulation_b")]
     pd.testing.assert_frame_equal(direct.links[same], imported.links[same])
@@ -157,4 +159,6 @@ def test_a_sheet_of_links_that_is_not_read_is_named(tmp_path):
 
 def test_a_ground_that_could_be_thousands_is_blank(read):
     found = read([f"{HEADER},ground_a_m,ground_b_m", f'{GOOD},"1,250","125,250"'])
-    np.testing.assert_array_equal(found.nodes.ground_m, [np.nan, 125.25])
+    np.testing.assert_array_equal(
+        found.links.loc[0, ["ground_a_m", "ground_b_m"]].astype(float), [np.nan, 125.25]
+    )

@@ -8,6 +8,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from geofap.equipment.antennas import reference_pattern, xpd_db
+from geofap.equipment.radios import PAPER_SENSITIVITY_DBM
 from geofap.results.record import PlanRecord
 from geofap.wording import listing
 
@@ -164,7 +165,10 @@ def _neighbours(record: PlanRecord) -> list[tuple[str, str]]:
 
 def _criterion(rules: Mapping[str, Any]) -> str:
     if rules["criterion"] == "sensitivity":
-        return "No single interferer may pass the receiver's sensitivity."
+        return (
+            "No single interferer may pass the receiver's stated sensitivity, else the lowest threshold "
+            f"among its radio's modes, else {PAPER_SENSITIVITY_DBM} dBm."
+        )
     return (
         f"Each interferer is held to I/N = {rules['max_i_over_n_db']:g} dB, and all together to "
         f"{rules['max_degradation_db']:g} dB of degradation."

@@ -32,6 +32,8 @@ class Records:
         self, table: Table, role: str, settings: Settings, remarks: Remarks, *, is_plan: bool
     ) -> None:
         self.table, self.role, self.remarks = table, role, remarks
+        self.section = f"[columns.{role}]"
+        """Where the settings map its headers."""
         self.crs_name = ""
         self.decimal, self.is_plan = settings.input.decimal, is_plan
         headers, mapping = list(table.frame.columns), getattr(settings.columns, role)
@@ -111,7 +113,7 @@ class Records:
         return InputError(
             f"{self.table.where} has no column {name}; it has "
             f"{listing(self.table.frame.columns, most=30) or 'none'}. "
-            f'Rename one, or name it in the settings: [columns.{self.role}] {name} = "HEADER".'
+            f'Rename one, or name it in the settings: {self.section} {name} = "HEADER".'
         )
 
     def texts(self, name: str) -> np.ndarray:
@@ -203,7 +205,7 @@ class Records:
 
     def _doubts(self, name: str) -> list[str]:
         (column, *rivals), doubts = self._matches[name], []
-        frame, setting = self.table.frame, f"[columns.{self.role}] {name}"
+        frame, setting = self.table.frame, f"{self.section} {name}"
         if any(
             rival.unit != column.unit or not frame[rival.header].equals(frame[column.header])
             for rival in rivals

@@ -32,7 +32,7 @@ _HINTS = {
 }
 """Weaker signs, which count only where some link is left without such a value."""
 _OTHER_THINGS = (
-    r"^ground|terrain|building|clutter|^rx (?!.*(height|gain))|receive(d|\b)|supply|^raise|xpic|^owner$"
+    r"^ground|terrain|building|clutter|^rx (?!.*(height|gain))|receive(d|\b)|supply|^raise|xpic|\bowner"
 )
 _ALTITUDE = r"sea level|\ba?m?[am]sl\b|\baod\b"
 # Any but those within a few metres of WGS 84, and those of heights.
@@ -54,7 +54,7 @@ def warn_of_unread_columns(records: Records, links: pd.DataFrame) -> dict[str, l
         taken = " and ".join(f"'{mark}' for end {end}" for end, mark in sorted(marks.items()))
         records.remarks.warnings.append(
             f"{table.where}: the headers' words were taken as follows: {taken}. If they are not the ends of "
-            f"a link, name the columns under [columns.{records.role}]."
+            f"a link, name the columns under {records.section}."
         )
     records.remarks.warnings.extend(f"{table.where}: {doubt}" for doubt in _doubts(records))
     warned_cells = {}
@@ -79,7 +79,7 @@ def _doubts(records: Records) -> Iterator[str]:
     ):
         yield (
             f"'{read['freq_a_mhz']}' was read as the frequency that end a sends. If it is the edge of a "
-            'channel or band, set [columns.links] freq_a_mhz = "" and freq_b_mhz = "".'
+            f'channel or band, set {records.section} freq_a_mhz = "" and freq_b_mhz = "".'
         )
     if {"lat", "lat_a"} & set(read) and "WGS 84" in records.crs_name:
         for header in (header for header in frame if squash(header).endswith("datum")):
@@ -104,7 +104,7 @@ def _advice(records: Records, header: str, links: pd.DataFrame) -> tuple[str, li
     if hinted and not is_altitude and (of_tower := _tower_in_place_of(records, hinted)):
         return (
             f", and '{of_tower}' was taken as the antenna's height. If this one is, rename it or set "
-            f'[columns.{records.role}] {hinted} = "{header}".'
+            f'{records.section} {hinted} = "{header}".'
         ), []
     name = name or (_of_whole_link(records, header) if is_filled else None)
     lacking = _lacking(links, hinted) if hinted else []
@@ -118,7 +118,7 @@ def _advice(records: Records, header: str, links: pd.DataFrame) -> tuple[str, li
     instead = f", and a default stands in for it on {len(dict(lacking))} of {len(links)} links" * bool(
         lacking
     )
-    remedy = f'If it is {name}, rename it or set [columns.{records.role}] {name} = "{header}".'
+    remedy = f'If it is {name}, rename it or set {records.section} {name} = "{header}".'
     if is_altitude:
         remedy = f"Heights are above the ground: subtract the ground's altitude, in a column {name}."
     return f"{instead}. {remedy}", lacking

@@ -1,4 +1,4 @@
-"""The columns that geofap reads: their names, synonyms, units and valid ranges."""
+"""How users spell the columns of `network.fields`, and the other units that they give them in."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from geofap.network import fields
 from geofap.network.tables import ENDS, at_end
 
 DIPOLE_DBI = 2.15
@@ -32,7 +33,6 @@ class Quantity:
     advice: str = ""
     """For a value that is out of range."""
     is_lenient: bool = False
-    """Users' files often hold something else under such a name, so what cannot be read is only a warning."""
 
     @property
     def own_unit(self) -> Unit:
@@ -64,126 +64,105 @@ _POWERS = (
     | _spelled("w watt watts", Unit("W", _watts_to_dbm))
     | {"mw": Unit("mW", lambda milliwatts: _watts_to_dbm(milliwatts / 1e3))}
 )
-_DECIBELS = {"db": Unit("dB")}
 _SIZES = _METRES | _FEET | {"cm": Unit("cm", lambda cm: cm / 100), "mm": Unit("mm", lambda mm: mm / 1000)}
 _GRID_UNITS = _spelled("m ft meters metres feet deg", Unit("units of the CRS"))
-
-LONGITUDE = Quantity(
-    "lon long lng longitude gpslon gpslongitude 경도",
-    units=DEGREES
+_UNITS_BY_OWN = {
+    "": {},
+    "m": _METRES | _FEET,
+    "MHz": _HERTZ,
+    "dB": {"db": Unit("dB")},
+    "dBi": _spelled("dbi db", Unit("dBi")) | {"dbd": Unit("dBd", lambda dbd: dbd + DIPOLE_DBI)},
+    "dBm": _POWERS,
+    "%": _spelled("percent pct", Unit("%")),
+}
+_UNITS_BY_COLUMN = {
+    "lon": DEGREES
     | _spelled("e east dege", Unit("degrees", hemisphere="E"))
     | _spelled("w west degw", Unit("degrees west", lambda west: -abs(west), "W")),
-)
-LATITUDE = Quantity(
-    "lat latitude gpslat gpslatitude 위도",
-    units=DEGREES
+    "lat": DEGREES
     | _spelled("n north degn", Unit("degrees", hemisphere="N"))
     | _spelled("s south degs", Unit("degrees south", lambda south: -abs(south), "S")),
-)
-EASTING = Quantity("x easting xcoord coordx xcoordinate pointx utmx utme", "east", _GRID_UNITS)
-NORTHING = Quantity("y northing ycoord coordy ycoordinate pointy utmy utmn", "north", _GRID_UNITS)
-HEIGHT = Quantity(
-    "height antennaheight antheight antht anthgt antennaht antennahgt heightaboveground agl hagl "
-    "centerline centreline trantennaheight 안테나높이",
-    "mastheight towerheight mast hgt ht 높이",
-    _METRES | _FEET,
-    (0.1, 1000),
-    "Give the antenna's height above the ground, not its altitude above sea level.",
-)
-GAIN = Quantity(
-    "gain antennagain antgain trantennagain",
-    units=_spelled("dbi db", Unit("dBi")) | {"dbd": Unit("dBd", lambda dbd: dbd + DIPOLE_DBI)},
-    valid=(0, 70),
-    advice="Give the antenna's peak gain.",
-)
-POWER = Quantity(
-    "power txpower transmitpower transmitterpower outputpower ptx pwr txpwr",
-    units=_POWERS,
-    valid=(-50, 70),
-    advice="Give the transmitter's power, not the EIRP, and put any other unit in the header: 'Power (mW)'.",
-)
-FREQUENCY = Quantity(
-    "freq frequency txfreq txfrequency transmitfrequency 주파수",
-    "designfrequency 1designfrequency",
-    units=_HERTZ,
-    valid=(30, 300_000),
-    advice="Put any other unit in the header, as in 'Freq A (GHz)'. Leave it blank where there is none.",
-)
-BANDWIDTH = Quantity(
-    "bandwidth bw channelwidth channelbandwidth channelbw 대역폭",
-    units=_HERTZ,
-    valid=(0.01, 5000),
-    advice="Put any other unit in the header, as in 'Bandwidth (kHz)'.",
-)
-ANTENNA = Quantity("antenna antennapattern antennafile")
-NODE = Quantity("node site station nodeid siteid stationid sitecode id", "name sitename nodename stationname")
-
-
-def _design(synonyms: str, units: Mapping[str, Unit], valid: tuple[float, float], advice: str) -> Quantity:
-    return Quantity(synonyms, units=units, valid=valid, advice=advice, is_lenient=True)
-
-
-_DESIGN = {
-    "feeder_loss_db": _design(
-        "feederloss lineloss txlineloss transmissionlineloss cableloss waveguideloss trtxlineloss",
-        _DECIBELS,
-        (0, 60),
-        "Give the whole loss between radio and antenna, as a positive number.",
-    ),
-    "eirp_dbm": _design("eirp", _POWERS, (-50, 120), "Put any other unit in the header: 'EIRP (dBW)'."),
-    "max_eirp_dbm": _design("maxeirp maximumeirp eirplimit", _POWERS, (-50, 120), "Give the licensed limit."),
-    "diameter_m": _design(
-        "diameter dishdiameter antennadiameter dishsize antennasize trantennadiameter",
-        _SIZES | _spelled("in inch inches", Unit("in", lambda inches: inches * 0.0254)),
-        (0.05, 10),
-        "Put any other unit in the header: 'Diameter (cm)'.",
-    ),
-    "sensitivity_dbm": _design(
-        "sensitivity rxsensitivity receiversensitivity threshold rxthreshold receiverthreshold "
-        "rxthresholdlevel",
-        _LEVELS,
-        (-150, 0),
-        "Give the receiver's threshold, which is negative.",
-    ),
-    "max_rx_dbm": _design(
-        "maxrx maxrsl maxrxlevel maxreceivelevel overloadlevel",
-        _LEVELS,
-        (-100, 30),
-        "Give the highest level that the receiver takes.",
-    ),
-    "noise_figure_db": _design("noisefigure rxnoisefigure", _DECIBELS, (0, 40), "Give that of the receiver."),
-    "modulation": Quantity("modulation", is_lenient=True),
-    "min_power_dbm": _design("minpower minimumpower mintxpower", _POWERS, (-50, 70), POWER.advice),
-    "max_power_dbm": _design("maxpower maximumpower maxtxpower", _POWERS, (-50, 70), POWER.advice),
-    "target_percent": _design(
-        "availabilitytarget targetavailability requiredavailability",
-        _spelled("percent pct", Unit("%")),
-        (50, 99.999_999),
-        "Give the share of the year, as 99.999.",
-    ),
-    "diversity_spacing_m": _design(
-        "diversityspacing", _METRES | _FEET, (0, 100), "Give the distance between the two antennas."
-    ),
+    "x": _GRID_UNITS,
+    "y": _GRID_UNITS,
+    "diameter_m": _SIZES | _spelled("in inch inches", Unit("in", lambda inches: inches * 0.0254)),
+    "sensitivity_dbm": _LEVELS,
+    "max_rx_dbm": _LEVELS,
+    "priority": {"points": Unit("plain numbers, the largest first")},
 }
-_PLACE = {"lon": LONGITUDE, "lat": LATITUDE, "x": EASTING, "y": NORTHING}
-EQUIPMENT = {"height_m": HEIGHT, "gain_dbi": GAIN, "power_dbm": POWER, "antenna": ANTENNA, **_DESIGN}
-"""What each end of a link has of its own."""
-_EITHER_TABLE = {
-    **EQUIPMENT,
-    "freq_mhz": FREQUENCY,
-    "bandwidth_mhz": BANDWIDTH,
-    "band": Quantity("band bandname"),
-    "radio": Quantity("radio"),
-    "polarization": Quantity("polarization polarisation pol polarity 편파"),
-    "xpic_db": _design("xpicgain xpif", _DECIBELS, (0, 60), "Give what the canceller gains, as 20."),
-    "one_way": Quantity("oneway simplex unidirectional"),
-    "fixed": Quantity("fixed isfixed locked frozen"),
-    "priority": Quantity("priority linkpriority", units={"points": Unit("plain numbers, the largest first")}),
+_SYNONYMS = {
+    "peer": "peerid peernode peersite partner farend remote remotesite linkto connectsto to",
+    "node": "site station nodeid siteid stationid sitecode id | name sitename nodename stationname",
+    "lon": "long lng longitude gpslon gpslongitude 경도",
+    "lat": "latitude gpslat gpslatitude 위도",
+    "x": "easting xcoord coordx xcoordinate pointx utmx utme | east",
+    "y": "northing ycoord coordy ycoordinate pointy utmy utmn | north",
+    "height_m": "antennaheight antheight antht anthgt antennaht antennahgt heightaboveground agl hagl "
+    "centerline centreline trantennaheight 안테나높이 | mastheight towerheight mast hgt ht 높이",
+    "gain_dbi": "antennagain antgain trantennagain",
+    "power_dbm": "txpower transmitpower transmitterpower outputpower ptx pwr txpwr",
+    "antenna": "antennapattern antennafile",
+    "feeder_loss_db": "lineloss txlineloss transmissionlineloss cableloss waveguideloss trtxlineloss",
+    "max_eirp_dbm": "maximumeirp eirplimit",
+    "diameter_m": "dishdiameter antennadiameter dishsize antennasize trantennadiameter",
+    "sensitivity_dbm": "rxsensitivity receiversensitivity threshold rxthreshold receiverthreshold "
+    "rxthresholdlevel",
+    "max_rx_dbm": "maxrsl maxrxlevel maxreceivelevel overloadlevel",
+    "noise_figure_db": "rxnoisefigure",
+    "min_power_dbm": "minimumpower mintxpower",
+    "max_power_dbm": "maximumpower maxtxpower",
+    "target_percent": "availabilitytarget targetavailability requiredavailability",
+    "freq_mhz": "frequency txfreq txfrequency transmitfrequency 주파수 | designfrequency 1designfrequency",
+    "bandwidth_mhz": "bw channelwidth channelbandwidth channelbw 대역폭",
+    "band": "bandname",
+    "polarization": "polarisation pol polarity 편파",
+    "xpic_db": "xpicgain xpif",
+    "one_way": "simplex unidirectional",
+    "fixed": "isfixed locked frozen",
+    "priority": "linkpriority",
+    "owner": "licensee licenceholder licenseholder | operator",
+}
+"""Beside the column's own name. Those after a bar are last resorts."""
+_NEED_THEIR_UNIT = ("target_percent", "xpic_db")  # "Target" is a node, and "XPIC" says yes or no.
+_ADVICE = {
+    "height_m": "Give the antenna's height above the ground, not its altitude above sea level.",
+    "gain_dbi": "Give the antenna's peak gain.",
+    **dict.fromkeys(
+        ("power_dbm", "min_power_dbm", "max_power_dbm"),
+        "Give the transmitter's power, not the EIRP, and put any other unit in the header: 'Power (mW)'.",
+    ),
+    "feeder_loss_db": "Give the whole loss between radio and antenna, as a positive number.",
+    "eirp_dbm": "Put any other unit in the header: 'EIRP (dBW)'.",
+    "max_eirp_dbm": "Give the licensed limit.",
+    "diameter_m": "Put any other unit in the header: 'Diameter (cm)'.",
+    "sensitivity_dbm": "Give the receiver's threshold, which is negative.",
+    "max_rx_dbm": "Give the highest level that the receiver takes.",
+    "noise_figure_db": "Give that of the receiver.",
+    "target_percent": "Give the share of the year, as 99.999.",
+    "diversity_spacing_m": "Give the distance between the two antennas.",
+    "freq_mhz": "Put any other unit in the header, as in 'Freq A (GHz)'. Leave it blank where there is none.",
+    "bandwidth_mhz": "Put any other unit in the header, as in 'Bandwidth (kHz)'.",
+    "xpic_db": "Give what the canceller gains, as 20.",
 }
 
 
-PER_END = {"node": NODE, **_PLACE, **EQUIPMENT, "freq_mhz": FREQUENCY}
+def _quantity(column: fields.Field) -> Quantity:
+    name, unit = column.name, column.unit
+    stem = name.rpartition("_")[0] if unit and "_" in name else name
+    synonyms, _, last_resorts = _SYNONYMS.get(name, "").partition("|")
+    if name not in _NEED_THEIR_UNIT:
+        synonyms = f"{stem.replace('_', '')} {synonyms}"
+    units = _UNITS_BY_COLUMN.get(name) or _UNITS_BY_OWN.get(unit, {name.rpartition("_")[2]: Unit(unit)})
+    advice = _ADVICE.get(name, f"({column.help})" if math.isfinite(column.valid[0]) else "")
+    return Quantity(synonyms, last_resorts, units, column.valid, advice, column.is_lenient)
+
+
+_ALL = {name: _quantity(column) for name, column in fields.INPUT.items()}
+NODE, LONGITUDE, LATITUDE = _ALL["node"], _ALL["lon"], _ALL["lat"]
+HEIGHT, GAIN, POWER, BANDWIDTH = _ALL["height_m"], _ALL["gain_dbi"], _ALL["power_dbm"], _ALL["bandwidth_mhz"]
+EQUIPMENT = {name: _ALL[name] for name in fields.EQUIPMENT}
+PER_END = {name: _ALL[name] for name, column in fields.INPUT.items() if column.end}
 BOTH_ENDS_NAME = {at_end(name, end): name for name in PER_END for end in ENDS}
+_ON_EITHER_TABLE = (*fields.EQUIPMENT, *fields.FREQUENCY, *fields.SHARED, *fields.USE)
 END_WORDS = {
     "a": "a 1 from start source src near local tx origin",
     "b": "b 2 to end target dst dest destination far remote rx",
@@ -194,19 +173,15 @@ QUANTITIES = {
             "id nodeid siteid stationid towerid sitecode nodecode stationcode siteno sitenumber unitid",
             "name node site station tower code sitename nodename stationname unitname featureid 이름 국소명",
         ),
-        "peer": Quantity(
-            "peer peerid peernode peersite partner farend remote remotesite linkto connectsto to"
-        ),
-        **_PLACE,
-        **_EITHER_TABLE,
+        **{name: _ALL[name] for name in ("peer", *fields.POSITION, *_ON_EITHER_TABLE)},
     },
     "links": {
         "id": Quantity(
             "id linkid hopid pathid linkcode linkno",
             "name link hop linkname hopname pathname featureid cmlid",
         ),
-        **_EITHER_TABLE,
-        **{at_end(name, end): quantity for name, quantity in PER_END.items() for end in ENDS},
+        **{name: _ALL[name] for name in (*_ON_EITHER_TABLE, *fields.LINK_ONLY)},
+        **{column: _ALL[name] for column, name in BOTH_ENDS_NAME.items()},
     },
     "end": PER_END,
 }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from geofap.errors import InputError
 from geofap.reading.columns.headers import match_headers
@@ -24,6 +24,10 @@ class OpenedFile:
 
     name: str
     layers: list[Layer]
+    links_table: str = "links"
+    """The table under [columns] that maps the headers of its links."""
+    how_to_choose: str = ""
+    """Among several layers, if the options that name a layer do not apply to this file."""
 
     @property
     def is_plan(self) -> bool:
@@ -46,9 +50,11 @@ def choose_layers(
         if links is None and (needs_links or not all(layer.is_empty for layer in second.layers)):
             raise InputError(_no_links(second))
         if nodes is None:
-            raise InputError(f"{main.name} holds no nodes. {_what_it_has(main)} {_how_to_give('nodes')}")
+            raise InputError(
+                f"{main.name} holds no nodes. {_what_it_has(main)} {_how_to_give(main, 'nodes')}"
+            )
         return nodes, links
-    others = OpenedFile(main.name, [layer for layer in main.layers if layer is not nodes])
+    others = replace(main, layers=[layer for layer in main.layers if layer is not nodes])
     links = _choose(others, "links", settings.input.links_layer, settings.columns.links, has_peers=has_peers)
     if links is None and not has_peers and not (nodes and (nodes.is_empty or not needs_links)):
         raise InputError(_no_links(main) if nodes else _nothing_usable(main))
@@ -88,9 +94,8 @@ def _choose(
     fitting = [layer for layer in fitting if not layer.is_empty] or fitting[:1]
     if len(fitting) > 1:
         names = listing((f"'{layer.name}'" for layer in fitting), most=20)
-        raise InputError(
-            f"{source.name}: the {role} could be in any of {names}. Choose with --{role}-layer NAME."
-        )
+        advice = source.how_to_choose or f"Choose with --{role}-layer NAME."
+        raise InputError(f"{source.name}: the {role} could be in any of {names}. {advice}")
     return fitting[0] if fitting else None
 
 
@@ -129,21 +134,22 @@ def _what_it_has(source: OpenedFile) -> str:
     return f"It has {listing(map(describe, source.layers), most=12) or 'no layers'}."
 
 
-def _how_to_give(role: str) -> str:
+def _how_to_give(source: OpenedFile, role: str) -> str:
     needs = {
         "nodes": "Nodes are points, or rows with lon and lat (or x and y).",
         "links": "Links are lines, or rows with node_a and node_b, or with lon_a, lat_a, lon_b and lat_b.",
     }
-    return f"{needs[role]} Name other headers under [columns.{role}] in the settings."
+    table = source.links_table if role == "links" else role
+    return f"{needs[role]} Name other headers under [columns.{table}] in the settings."
 
 
 def _no_links(source: OpenedFile) -> str:
     return (
-        f"{source.name} holds no links. {_what_it_has(source)} {_how_to_give('links')} "
+        f"{source.name} holds no links. {_what_it_has(source)} {_how_to_give(source, 'links')} "
         "They may be in a second file (--links FILE), or be given by a peer column on the nodes."
     )
 
 
 def _nothing_usable(source: OpenedFile) -> str:
-    how = f"{_how_to_give('nodes')} {_how_to_give('links')}"
+    how = f"{_how_to_give(source, 'nodes')} {_how_to_give(source, 'links')}"
     return f"{source.name} holds neither nodes nor links. {_what_it_has(source)} {how}"

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.equipment.bands import make_band
+from geofap.network.fields import LINK_ONLY, SHARED
 from geofap.network.tables import ENDS, Stated, at_end
 from geofap.reading.columns import cells
 from geofap.reading.columns.measures import read_numbers
@@ -17,12 +18,13 @@ from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
 from geofap.reading.network.topology import UNKNOWN
 from geofap.settings.schema import Settings
 
-PER_LINK = ("bandwidth_mhz", "band", "radio", "polarization", "xpic_db")
+PER_LINK = tuple(SHARED)
 USE = ("one_way", "fixed", "priority", "freq_a_mhz", "freq_b_mhz")
 ON_NODES = (*EQUIPMENT, *PER_LINK)
 ON_LINKS = (
     *(column for name in EQUIPMENT for column in (name, *(at_end(name, end) for end in ENDS))),
     *PER_LINK,
+    *LINK_ONLY,
     *USE,
 )
 _IsTdd = Callable[[np.ndarray], np.ndarray]
@@ -67,7 +69,7 @@ def read_link_values(
     """The radio columns of a network's `links`. Without `link_records`, the links are pairs of peers."""
     stated = stated if isinstance(stated, Stated) else Stated.of(stated)
     on_nodes = on_nodes or stated_on_nodes(node_records, ends.max(initial=0) + 1)
-    links = _equipment(on_nodes, stated, ends)
+    links = _equipment(on_nodes, stated, ends) | {name: stated[name] for name in LINK_ONLY}
     for name in PER_LINK:
         agreed = _agreed(node_records, name, on_nodes[name], ends, asked=pd.isna(stated[name]))
         links[name] = first_given(stated[name], agreed)

@@ -1,0 +1,184 @@
+"""Every column that geofap reads or writes: its name, label, unit, default and meaning.
+
+A new column takes a row here. The readers then know it, and the writers label it.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from geofap.network.tables import ENDS, at_end
+from geofap.settings.schema import RadioSettings
+
+_UNITS = {"percent": "%", "deg": "degrees", "mbps": "Mbit/s"}
+_UNITS |= {unit.lower(): unit for unit in ("m", "km", "MHz", "dB", "dBi", "dBm")}
+
+End = Literal["", "both", "sender", "receiver"]
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    label: str
+    """If there is a column for each end, {} stands for A or B."""
+    help: str
+    valid: tuple[float, float] = (-math.inf, math.inf)
+    other_unit: str = ""
+    """For a name that does not end in its unit."""
+    end: End = ""
+    """Which end of a one-way link uses it; blank unless there is a column for each end."""
+    is_lenient: bool = False
+    """Users' files often hold something else under such a name, so what cannot be read is only a warning."""
+
+    @property
+    def unit(self) -> str:
+        return self.other_unit or _UNITS.get(self.name.rpartition("_")[2], "")
+
+    @property
+    def default(self) -> Any:
+        """That of the key of [radio] which fills its blanks, or None."""
+        setting = RadioSettings.model_fields.get(self.name)
+        return setting and setting.default
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """By column: its own name, and that of each end if it has ends."""
+        label = f"{self.label} ({self.unit})" if self.unit else self.label
+        of_ends = {at_end(self.name, end): label.format(end.upper()) for end in ENDS if self.end}
+        return {self.name: re.sub(r"( at| sent from)? \{\}", "", label)} | of_ends
+
+
+def _group(*fields: Field, end: End = "", is_lenient: bool = False) -> dict[str, Field]:
+    return {each.name: replace(each, end=each.end or end, is_lenient=is_lenient) for each in fields}
+
+
+_POWER_DBM, _EIRP_DBM = (-50, 70), (-50, 120)
+
+IDENTITY = _group(
+    Field("id", "ID", "the name of the node or link"),
+    Field("peer", "Peer", "on a node, the node that it links to"),
+    Field("node", "Node {}", "the id of the end's node", end="both"),
+)
+POSITION = _group(
+    Field("lon", "Longitude at {}", "in WGS 84", other_unit="degrees"),
+    Field("lat", "Latitude at {}", "in WGS 84", other_unit="degrees"),
+    Field("x", "Easting at {}", "in the layer's CRS"),
+    Field("y", "Northing at {}", "in the layer's CRS"),
+    end="both",
+)
+EQUIPMENT = _group(
+    Field("height_m", "Antenna height at {}", "above the ground", (0.1, 1000)),
+    Field("gain_dbi", "Gain at {}", "the antenna's peak gain", (0, 70)),
+    Field("power_dbm", "Power at {}", "the most that is sent, before the feeder", _POWER_DBM, end="sender"),
+    Field("antenna", "Antenna at {}", "a reference pattern, a class, a file, or a name under [antennas]"),
+    end="both",
+) | _group(
+    Field("feeder_loss_db", "Feeder loss at {}", "between radio and antenna", (0, 60), end="both"),
+    Field("eirp_dbm", "EIRP at {}", "gives the power, where that is blank", _EIRP_DBM, end="sender"),
+    Field("max_eirp_dbm", "EIRP limit at {}", "a higher EIRP is a violation", _EIRP_DBM, end="sender"),
+    Field("diameter_m", "Dish diameter at {}", "gives the gain, where that is blank", (0.05, 10), end="both"),
+    Field("sensitivity_dbm", "Threshold at {}", "the weakest usable signal", (-150, 0), end="receiver"),
+    Field("max_rx_dbm", "Overload level at {}", "the strongest usable signal", (-100, 30), end="receiver"),
+    Field("noise_figure_db", "Noise figure at {}", "of the receiver", (0, 40), end="receiver"),
+    Field("modulation", "Modulation at {}", "or mode, which gives a missing threshold", end="sender"),
+    Field("min_power_dbm", "Least power at {}", "that geofap may choose", _POWER_DBM, end="sender"),
+    Field("max_power_dbm", "Most power at {}", "that geofap may choose", _POWER_DBM, end="sender"),
+    Field("target_percent", "Availability target at {}", "of the year", (50, 99.999_999), end="receiver"),
+    Field("diversity_spacing_m", "Diversity spacing at {}", "between two antennas", (0, 100), end="receiver"),
+    is_lenient=True,
+)
+"""What each end of a link has of its own. A blank is filled from its node."""
+FREQUENCY = _group(Field("freq_mhz", "Frequency sent from {}", "its centre", (30, 300_000)), end="sender")
+SHARED = _group(
+    Field("bandwidth_mhz", "Bandwidth", "of the signal", (0.01, 5000)),
+    Field("band", "Band", "the NAME of a [bands.NAME] table, or a named plan"),
+    Field("radio", "Radio", "the NAME of a [radios.NAME] table"),
+    Field("polarization", "Polarisation", "H, V or dual"),
+) | _group(Field("xpic_db", "XPIC gain", "of the canceller between H and V", (0, 60)), is_lenient=True)
+"""What both ends of a link have in common. A blank is filled from its nodes, which must agree."""
+USE = _group(
+    Field("one_way", "One way (A to B)", "whether only end a sends"),
+    Field("fixed", "Fixed frequencies", "whether its frequencies must stay"),
+    Field("priority", "Priority", "in a full band, the larger comes first"),
+)
+LINK_ONLY = _group(Field("owner", "Owner", "the licensee, which tells ours from a rival's"), is_lenient=True)
+"""Never taken from a node."""
+INPUT = IDENTITY | POSITION | EQUIPMENT | FREQUENCY | SHARED | USE | LINK_ONLY
+
+RESULTS = _group(
+    Field("previous_mhz", "Previously sent from {}", "before it was retuned"),
+    Field("rx_dbm", "Received at {}", "the wanted signal"),
+    Field("degradation_db", "Degradation at {}", "of the threshold, by all interferers together"),
+    Field("fade_margin_db", "Fade margin at {}", "the wanted signal above the threshold"),
+    Field("net_fade_margin_db", "Fade margin at {} after interference", "less the degradation"),
+    Field("availability_percent", "Availability at {}", "at the net fade margin", other_unit="% of the year"),
+    Field("rain_outage_percent", "Rain outage at {}", "of the year"),
+    Field("multipath_outage_percent", "Multipath outage at {}", "of the year"),
+    Field("cross_polar_outage_percent", "Cross-polar outage at {}", "of the year"),
+    end="both",
+) | _group(
+    Field("ground_m", "Ground above sea level", "from the DEM"),
+    Field("sent_mhz", "Frequencies sent", "from the node, as text"),
+    Field("received_mhz", "Frequencies received", "at the node, as text"),
+    Field("status", "Status", "ok, unassigned or violated"),
+    Field("retuned", "Retuned", "whether the link moved to other frequencies"),
+    Field("length_km", "Length", "along the WGS 84 geodesic"),
+    Field("los", "Line of sight", "whether 0.6 of the first Fresnel radius is clear"),
+    Field("clearance_f1", "Clearance", "the least on the path", other_unit="first Fresnel radii"),
+    Field("raise_masts_m", "Extra mast height to clear", "at both ends"),
+    Field("raise_gain_db", "Extra gain to meet the target", "0 if it is met"),
+    Field("margin_db", "Interference margin", "against one interferer; negative is a violation"),
+    Field("closest_link", "Closest of your links", "the one that gives a neighbour its margin"),
+    Field("source_link", "Interfering link", "its id"),
+    Field("source_end", "Sent from its end", "a or b"),
+    Field("source_polarization", "Sent on", "the interferer's polarisation"),
+    Field("victim_link", "Victim link", "its id"),
+    Field("victim_end", "Received at its end", "a or b"),
+    Field("victim_polarization", "Received on", "the victim's polarisation"),
+    Field("path_loss_db", "Path loss", "between the two antennas"),
+    Field("level_dbm", "Level before NFD", "of the interferer, at the receiver"),
+    Field("limit_dbm", "Limit", "the most that one interferer may deliver"),
+    Field("separation_mhz", "Separation", "between the two centre frequencies"),
+    Field("fade_credit_db", "Credit for fading together", "with the wanted signal"),
+    Field("nfd_db", "NFD", "the net filter discrimination at that separation"),
+    Field("missing_terrain", "Terrain missing on path", "such a part gives no shielding"),
+)
+"""Of the layers, where they stand beside the user's columns."""
+OF_TRANSMITTERS = _group(
+    Field("link", "Link", "its id"),
+    Field("link_row", "Row of links, from 0", "in the layer `links`"),
+    Field("end", "Sent from its end", "a or b"),
+    Field("node_tx", "Sending node", "its id"),
+    Field("node_rx", "Receiving node", "its id"),
+    Field("path_freq_mhz", "Frequency of the budget", "at which the wanted signal was computed"),
+    Field("fresnel_freq_mhz", "Frequency of the clearance", "at which the Fresnel zone was drawn"),
+    Field("height_tx_m", "Sending antenna's height", "above the ground"),
+    Field("height_rx_m", "Receiving antenna's height", "above the ground"),
+    Field("azimuth_deg", "Sending antenna's azimuth", "from true north"),
+    Field("azimuth_rx_deg", "Receiving antenna's azimuth", "from true north"),
+    Field("tilt_deg", "Sending antenna's tilt", "from level", other_unit="degrees up"),
+    Field("tilt_rx_deg", "Receiving antenna's tilt", "from level", other_unit="degrees up"),
+    Field("antenna_tx", "Sending antenna", "its pattern"),
+    Field("antenna_rx", "Receiving antenna", "its pattern"),
+    Field("modulation_power_dbm", "Power in its modulation", "which gives the wanted signal"),
+    Field("feeder_loss_tx_db", "Sending feeder's loss", "between radio and antenna"),
+    Field("feeder_loss_rx_db", "Receiving feeder's loss", "between antenna and radio"),
+    Field("gain_tx_dbi", "Sending antenna's gain", "at its peak"),
+    Field("gain_rx_dbi", "Receiving antenna's gain", "at its peak"),
+    Field("noise_dbm", "Noise", "of the receiver, in its bandwidth"),
+    Field("rain_mm_h", "Rain for 0.01 % of the year", "at the middle of the path", other_unit="mm/h"),
+    Field("dn1", "Refractivity gradient dN1", "for 1 % of the year", other_unit="N/km"),
+    Field("roughness_m", "Terrain roughness", "the standard deviation of heights around the path"),
+    Field("log_k", "Geoclimatic factor, log K", "for edition 19's multipath"),
+    Field("dn75", "Refractivity difference dN75", "for edition 19's multipath", other_unit="N"),
+    Field("needed_fade_margin_db", "Net fade margin that the target needs", "empty without a target"),
+    Field("extrapolated", "Availability extrapolated", "whether a method was used outside its range"),
+    Field("power_chosen", "Power chosen by geofap", "in this run, or for the plan that was read"),
+    Field("mode", "Mode", "a step of adaptive modulation"),
+    Field("capacity_mbps", "Capacity", "of the mode"),
+)
+"""Only in the tables `transmitters` and `modes`, which hold no column of the user's."""
+FIELDS = INPUT | RESULTS | OF_TRANSMITTERS

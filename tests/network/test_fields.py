@@ -1,0 +1,55 @@
+"""The table of fields, against the settings, the manual and what a plan holds."""
+
+import re
+
+import pytest
+
+from geofap.network.fields import FIELDS, INPUT
+from geofap.output.labels import FIELD_ALIASES, TABLE_ALIASES
+from geofap.reading.columns.spellings import recognise
+from geofap.settings.schema import RadioSettings
+from tests.networks import CLIMATE, layers, plan
+from tests.support import ROOT
+
+
+def named_in(*pages):
+    text = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in pages)
+    return set(re.findall(r"`(\w+)`", text))
+
+
+def test_the_manual_names_every_field():
+    read, written = named_in("input.md"), named_in("output.md", "neighbours.md")
+    for name, field in FIELDS.items():
+        assert set(field.labels) & (read if name in INPUT else written), name
+
+
+def test_every_input_column_is_read_by_its_name():
+    for name, field in INPUT.items():
+        for column in set(field.labels) - {"node"}:
+            assert (
+                recognise(
+                    column, "nodes" if name == "peer" or column in ["lon", "lat", "x", "y"] else "links"
+                ).name
+                == column
+            )
+
+
+def test_every_column_of_a_plan_has_a_label():
+    settings = CLIMATE | {"radio": {"modes": [{"name": "QPSK", "sensitivity_dbm": -86}]}}
+    result = plan(layers([((0, 0), (5, 0)), ((0, 1), (5, 1))]), settings=settings, algorithm="hedge")
+    assert {*result.nodes, *result.links, *result.interference} - {"geometry"} <= set(FIELD_ALIASES)
+    assert {*result.transmitters, *result.modes} <= set(TABLE_ALIASES)
+    assert FIELD_ALIASES["freq_b_mhz"] == "Frequency sent from B (MHz)"
+    assert FIELD_ALIASES["max_rx_dbm"] == "Overload level (dBm)"
+
+
+@pytest.mark.parametrize(
+    "name", sorted(set(INPUT) & set(RadioSettings.model_fields) - {"antenna", "modulation"})
+)
+def test_a_key_of_radio_takes_what_its_column_does(name):
+    low, high = INPUT[name].valid
+    for value in (low, high):
+        assert getattr(RadioSettings(**{name: value}), name) == value
+    for value in (low - 1, high + 1):
+        with pytest.raises(ValueError, match=name):
+            RadioSettings(**{name: value})
