@@ -1,6 +1,7 @@
 """Frequency planning for point-to-point microwave networks over real terrain.
 
-The names in `__all__` are the public interface. They load on first use, to keep the command line quick.
+The public interface is `open` and the names in `__all__`, where `open` would hide Python's own. They load on
+first use, to keep the command line quick.
 """
 
 from importlib import import_module
@@ -11,15 +12,19 @@ from geofap.version import __version__
 
 if TYPE_CHECKING:
     from geofap.api import check, plan
+    from geofap.api import open as open
     from geofap.examples.generator import generate
     from geofap.importing import import_registers
     from geofap.result import Result
+    from geofap.study import Study
 
-__all__ = ["InputError", "Result", "__version__", "check", "generate", "import_registers", "plan"]
+__all__ = ["InputError", "Result", "Study", "__version__", "check", "generate", "import_registers", "plan"]
 
 _HOMES = {
     "Result": "result",
+    "Study": "study",
     "check": "api",
+    "open": "api",
     "generate": "examples.generator",
     "import_registers": "importing",
     "plan": "api",
@@ -33,4 +38,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "open"]

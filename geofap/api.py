@@ -1,9 +1,8 @@
-"""`geofap.plan` and `geofap.check`."""
+"""`geofap.open`, and `geofap.plan` and `geofap.check`, which are a few calls on what it gives."""
 
 from __future__ import annotations
 
 import os
-import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,13 +10,15 @@ from typing import Any
 import pandas as pd
 
 from geofap.errors import terrain_errors_as_input_errors
-from geofap.pipeline import existing_policy, run_check, run_plan
+from geofap.network.bands import existing_policy
 from geofap.progress import ignore_progress
 from geofap.reading.configure import DemArgument, dem_names
-from geofap.reading.inputs import Request, Source, read_inputs
+from geofap.reading.inputs import Request, Source
 from geofap.result import Result
 from geofap.settings.choices import Algorithm, Objective
 from geofap.settings.layering import given_tables, merge_tables
+from geofap.settings.schema import SolverSettings
+from geofap.study import Study
 
 
 @terrain_errors_as_input_errors()
@@ -70,37 +71,39 @@ def plan(
     InputError
         On bad input. A network that does not fit is no error: see `Result.status`.
     """
-    started = time.perf_counter()
-    against_names, against_frames = _files_and_frames(against)
-    solver = {
-        "algorithm": algorithm,
-        "objective": objective,
-        "balance": balance,
-        "time_limit_s": time_limit_s,
-        "iterations": iterations,
-        "seed": seed,
-    }
-    existing = existing_policy(keep_existing=keep_existing, least_change=least_change)
-    overrides = merge_tables(
-        settings or {},
-        given_tables(
-            input={"dem": dem_names(dem), "against": against_names},
-            solver=solver,
-            availability={"choose_power": choose_power},
-            interference={"choose_polarization": choose_polarization},
-        ),
-    )
-    request = Request(
-        source=source,
-        links=links,
-        against_frames=against_frames,
-        config=config,
-        preset=preset,
-        overrides=overrides,
-        cache=cache,
-        client=client,
-    )
-    return run_plan(read_inputs(request, existing), existing, on_progress=ignore_progress, started=started)
+    with _study(is_for_planning=True, needs_links=True, **locals()) as study:
+        study.assign()
+        return study.result()
+
+
+@terrain_errors_as_input_errors()
+def open(
+    source: Source,
+    *,
+    links: Source | None = None,
+    against: Source | Sequence[Source] = (),
+    dem: DemArgument = None,
+    config: str | os.PathLike[str] | None = None,
+    preset: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    algorithm: Algorithm | None = None,
+    objective: Objective | None = None,
+    balance: float | None = None,
+    time_limit_s: float | None = None,
+    iterations: int | None = None,
+    seed: int | None = None,
+    keep_existing: bool = False,
+    least_change: bool = False,
+    choose_power: bool | None = None,
+    choose_polarization: bool | None = None,
+    cache: bool = True,
+    client: Any = None,
+) -> Study:
+    """Reads a network into a `Study`, which can be edited, asked and planned. It may have no links yet.
+
+    The parameters are those of `plan`. Those that say how to plan take effect in `Study.assign`.
+    """
+    return _study(is_for_planning=False, needs_links=False, **locals())
 
 
 @terrain_errors_as_input_errors()
@@ -116,26 +119,40 @@ def check(
     cache: bool = True,
     client: Any = None,
 ) -> Result:
-    """Audits the frequencies that the input already has. The parameters are those of `plan`."""
-    started = time.perf_counter()
-    against_names, against_frames = _files_and_frames(against)
-    overrides = merge_tables(
-        settings or {}, given_tables(input={"dem": dem_names(dem), "against": against_names})
+    """Audits the frequencies that the input has. The parameters are those of `plan`.
+
+    A link without any gets its path and its budget, and is `unassigned`.
+    """
+    with _study(is_for_planning=False, needs_links=True, **locals()) as study:
+        return study.result()
+
+
+def _study(
+    *,
+    is_for_planning: bool,
+    against: Source | Sequence[Source],
+    dem: DemArgument,
+    settings: Mapping[str, Any] | None,
+    keep_existing: bool = False,
+    least_change: bool = False,
+    choose_power: bool | None = None,
+    choose_polarization: bool | None = None,
+    **rest: Any,
+) -> Study:
+    """The rest are keys of [solver], and fields of a `Request`."""
+    sources = [against] if isinstance(against, str | os.PathLike | pd.DataFrame) else list(against)
+    files = [str(Path(each).absolute()) for each in sources if not isinstance(each, pd.DataFrame)]
+    keywords = given_tables(
+        input={"dem": dem_names(dem), "against": files or None},
+        solver={key: rest.pop(key, None) for key in SolverSettings.model_fields},
+        availability={"choose_power": choose_power},
+        interference={"choose_polarization": choose_polarization},
     )
     request = Request(
-        source=source,
-        links=links,
-        against_frames=against_frames,
-        config=config,
-        preset=preset,
-        overrides=overrides,
-        cache=cache,
-        client=client,
+        against_frames=[each for each in sources if isinstance(each, pd.DataFrame)],
+        overrides=merge_tables(settings or {}, keywords),
+        on_progress=ignore_progress,
+        **rest,
     )
-    return run_check(read_inputs(request, "keep"), on_progress=ignore_progress, started=started)
-
-
-def _files_and_frames(against: Source | Sequence[Source]) -> tuple[list[str] | None, list[pd.DataFrame]]:
-    sources = [against] if isinstance(against, str | os.PathLike | pd.DataFrame) else list(against)
-    names = [str(Path(each).absolute()) for each in sources if not isinstance(each, pd.DataFrame)]
-    return names or None, [each for each in sources if isinstance(each, pd.DataFrame)]
+    existing = existing_policy(keep_existing=keep_existing, least_change=least_change)
+    return Study(request, existing, is_for_planning=is_for_planning)

@@ -9,13 +9,20 @@ import numpy as np
 
 from geofap.equipment.bands import NO_FREQUENCY, make_band
 from geofap.errors import InputError
-from geofap.links.budget import MEDIAN_PERCENT, clearance_freq_khz
+from geofap.links.budget import clearance_freq_khz
 from geofap.network.notes import DefaultUsed, Notes
-from geofap.network.tables import Network
+from geofap.network.tables import Network, find_links
 from geofap.network.values import Values, end_heights_m
 from geofap.reading.elevation import flats_warnings, open_terrain
-from geofap.reading.inputs import Request, locate_terrain, read_inputs, read_layers, read_settings
-from geofap.results.explain.named_links import find_link
+from geofap.reading.inputs import (
+    Request,
+    locate_terrain,
+    notes_on,
+    notes_on_tables,
+    read_inputs,
+    read_layers,
+    read_settings,
+)
 from geofap.settings.schema import Settings
 from terrain import Profile, Terminals, Terrain, tile_name
 
@@ -45,9 +52,9 @@ class DrawnPath:
 
 
 def profile_of_link(request: Request, link_id: str, freq_mhz: float | None) -> DrawnPath:
-    inputs = read_inputs(request, "keep")
-    transmitters = inputs.transmitters
-    rows = np.flatnonzero(transmitters.link == find_link(inputs.network, link_id))
+    inputs = read_inputs(request, None)
+    transmitters, notes = inputs.transmitters, notes_on(inputs)
+    rows = np.flatnonzero(transmitters.link == find_links(inputs.network, [link_id])[0])
     ends = [transmitters.tx_terminal[rows[0]], transmitters.rx_terminal[rows[0]]]
     name_a, name_b = inputs.network.nodes.id[transmitters.terminal_node[ends]]
     terminals = transmitters.terminals
@@ -58,12 +65,10 @@ def profile_of_link(request: Request, link_id: str, freq_mhz: float | None) -> D
     freqs_mhz = (freq_mhz, freq_mhz) if freq_mhz else (own_khz / 1000, lowest_khz / 1000)
     used = [
         replace(each, links=transmitters.link[rows[:1]])
-        for each in inputs.notes.defaults
+        for each in notes.defaults
         if _shapes_path(each, transmitters.link[rows[0]])
     ]
-    return _draw(
-        inputs.terrain, pair, freqs_mhz, link_id, (name_a, name_b), replace(inputs.notes, defaults=used)
-    )
+    return _draw(inputs.terrain, pair, freqs_mhz, link_id, (name_a, name_b), replace(notes, defaults=used))
 
 
 def _shapes_path(default: DefaultUsed, link: int) -> bool:
@@ -77,6 +82,7 @@ def profile_of_points(
     network, settings = (
         read_layers(request, notes) if has_network else (None, read_settings(request, None, notes))
     )
+    notes = notes_on_tables(network) + notes if network else notes
     lon_deg, lat_deg, height_m = np.array(
         [_position(point, other, network, settings) for point, other in (points, points[::-1])]
     ).T.copy()
@@ -159,6 +165,6 @@ def _draw(
     if terrain.dem is None:
         notes.warn("no-dem", "No DEM was given, so the ground is drawn flat.")
     loss_ghz, fresnel_ghz = (freq_mhz / 1000 for freq_mhz in freqs_mhz)
-    losses_db = terrain.loss_terms(pair, 0, 1, loss_ghz, time_percent=MEDIAN_PERCENT, follow_crests=True)
+    losses_db = terrain.own_path_terms(pair, 0, 1, loss_ghz)
     clearance_f1 = float(terrain.clearances(pair, [0], [1], fresnel_ghz).clearance_f1[0])
     return DrawnPath(title, names, *freqs_mhz, terrain.profile(pair, 0, 1), losses_db, clearance_f1, notes)

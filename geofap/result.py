@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -124,9 +125,10 @@ class Result:
         """Writes plan.gpkg, map.html, summary.json, the plots and any exports, whole or not at all."""
         from geofap.output.folder import write_results
 
-        written = write_results(
-            self.record, Path(folder), exports=[export] if isinstance(export, str) else export
-        )
+        with closing(self.record.paths):
+            written = write_results(
+                self.record, Path(folder), exports=[export] if isinstance(export, str) else export
+            )
         self._folders.append(Path(folder).absolute())
         return written
 
@@ -135,7 +137,8 @@ class Result:
         from geofap.output.report.document import write_report
 
         rows = find_links(self.record.network, [links] if isinstance(links, str) else links)
-        write_report(self.record, Path(path), rows)
+        with closing(self.record.paths):
+            write_report(self.record, Path(path), rows)
         return Path(path)
 
     def write_back(self, folder: str | os.PathLike[str] | None = None) -> pd.DataFrame:
@@ -161,4 +164,5 @@ class Result:
         from geofap.output.map.data import map_content
         from geofap.output.map.page import notebook_html
 
-        return notebook_html(map_content(self.record))
+        with closing(self.record.paths):
+            return notebook_html(map_content(self.record))

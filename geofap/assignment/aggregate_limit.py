@@ -1,7 +1,7 @@
-"""Enforces the limit on summed interference with a solver that knows only pairs.
+"""Enforces the limit on aggregate interference with a solver that knows only pairs.
 
-Wherever a plan overloads a receiver, its strongest interferers get a wider separation, and the plan is
-mended. Pairs that do no harm keep the least separation, so little spectrum is lost.
+Wherever a plan puts a receiver over it, its strongest interferers get a wider separation, and the plan is
+repaired. Pairs that do no harm keep the least separation, so little spectrum is lost.
 """
 
 from __future__ import annotations
@@ -16,13 +16,15 @@ from geofap.assignment.task import Task
 from geofap.solving import Plan, Problem
 
 _MOST_ROUNDS = 40
-_FILLED_SHARE = 0.95  # of its room, so that the next small move does not overload the receiver again
+_FILLED_SHARE = 0.95  # of its headroom, so that the next small move does not break the limit again
 
-Mend = Callable[[Problem, Plan], Plan]
+Repair = Callable[[Problem, Plan], Plan]
 """Gives a valid plan near the one before."""
 
 
-def settle(encoding: Encoding, plan: Plan, separation_khz: np.ndarray, mend: Mend) -> np.ndarray:
+def within_limits(
+    encoding: Encoding, plan: Plan, separation_khz: np.ndarray, repair_plan: Repair
+) -> np.ndarray:
     """Frequencies near `plan` that keep both limits. Widens `separation_khz` in place."""
     task = encoding.task
     offences = np.zeros(len(task.headroom_mw), np.int64)
@@ -39,7 +41,7 @@ def settle(encoding: Encoding, plan: Plan, separation_khz: np.ndarray, mend: Men
         _widen(task, load_mw, over_aggregate_limit, offences, separation_khz)
         apart_khz = task.protection.needed_offset_khz(task.pairs[xpic_pairs]), task.xpic_gap_khz(xpic_pairs)
         separation_khz[xpic_pairs] = np.max([separation_khz[xpic_pairs], *apart_khz], axis=0)
-        plan = mend(encoding.problem(separation_khz), plan)
+        plan = repair_plan(encoding.problem(separation_khz), plan)
     placer = Placer(task, encoding.to_khz(plan))
     placer.unassign_until_within_limits()
     placer.fill()
@@ -56,11 +58,11 @@ def _widen(
     pairs = np.flatnonzero(over_aggregate_limit[task.pairs.receiver])
     receiver = task.pairs.receiver[pairs]
     cap_mw = _cap_mw(receiver, load_mw[pairs], task.headroom_mw * _FILLED_SHARE)[receiver]
-    # After a receiver's third overload, the cap also binds interferers that are still far from it.
+    # After a receiver's third time over its limit, the cap also binds interferers that are still far from it.
     capped = (load_mw[pairs] > cap_mw) | (offences[receiver] > 2)
     pairs, cap_mw = pairs[capped], cap_mw[capped]
     wider_khz = task.protection.needed_offset_khz(task.pairs[pairs], cap_mw)
-    # Twins that are on one centre, and within the cap there, stay.
+    # XPIC pairs that are on one centre, and within the cap there, stay.
     wider_khz[task.protection.may_share_centre(task.pairs[pairs], cap_mw) & (load_mw[pairs] <= cap_mw)] = 0
     separation_khz[pairs] = np.maximum(separation_khz[pairs], wider_khz)
 

@@ -6,32 +6,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofap.assignment.constraints import Constraints
-from geofap.assignment.search import Found, search, search_least_change
+from geofap.assignment.constraints import Constraints, count_unassigned, plan_cost
+from geofap.assignment.encoding import encode
+from geofap.assignment.search import Searched, search, search_least_change
 from geofap.assignment.spectrum import Usage, band_groups, summed_front
 from geofap.assignment.time_limit import TimeLimit
-from geofap.equipment.bands import NO_FREQUENCY
 from geofap.interference.matrix import least_offset_khz
 
-_TELLING_SHARE = 0.01  # of a receiver's summed limit
+_TELLING_SHARE = 0.01  # of a receiver's aggregate limit
 _SECOND_TRY_SHARE = 0.3
 
 
 def touching_groups(constraints: Constraints) -> list[list[np.ndarray]]:
     """The rows of each group of bands, in clusters whose new links can get in one another's way."""
-    transmitters, protection, pairs = (
-        constraints.model.transmitters,
-        constraints.model.protection,
+    tx, protection, pairs = (
+        constraints.tx,
+        constraints.protection,
         constraints.pairs,
     )
-    group, movable = band_groups(transmitters), transmitters.movable
+    group, movable = band_groups(tx), tx.movable
     across = (group[pairs.source] != group[pairs.victim]) & movable[pairs.source] & movable[pairs.victim]
     pairs = pairs[np.flatnonzero(across)]
     needed_khz = protection.needed_offset_khz(
         pairs, protection.aggregate_limit_mw[pairs.victim] * _TELLING_SHARE
     )
-    pairs = pairs[needed_khz > least_offset_khz(transmitters, pairs.source, pairs.victim)]
-    group = group[transmitters.own]
+    pairs = pairs[needed_khz > least_offset_khz(tx, pairs.source, pairs.victim)]
+    group = group[tx.own]
     clusters = [[number] for number in np.unique(group).tolist()]
     if len(pairs):
         import networkx as nx  # slow to load
@@ -44,69 +44,43 @@ def touching_groups(constraints: Constraints) -> list[list[np.ndarray]]:
 
 def plan_afresh(
     constraints: Constraints, groups: list[np.ndarray], standing_khz: np.ndarray, time_limit: TimeLimit
-) -> Found:
+) -> Searched:
     """Each band in turn is made as narrow as it can be. If that leaves a link out, they share the room."""
-    movable, rows = constraints.model.transmitters.movable, np.sort(np.concatenate(groups))
+    movable, rows = constraints.tx.movable, np.sort(np.concatenate(groups))
     if len(groups) == 1:
-        return search(constraints.encode(rows, standing_khz), time_limit)
-    found = Found(standing_khz, [Usage(0, 0)], Usage(0, 0))
+        return search(encode(constraints, rows, standing_khz), time_limit)
+    found = Searched(standing_khz, [Usage(0, 0)], Usage(0, 0))
     for group in groups:
         share = (1 - _SECOND_TRY_SHARE / 2) * movable[group].sum() / movable[rows].sum()
-        step = search(constraints.encode(group, found.freq_khz), time_limit.part(share))
+        step = search(encode(constraints, group, found.freq_khz), time_limit.part(share))
         found = replace(found, freq_khz=step.freq_khz, front=summed_front(found.front, step.front))
-    if not count_missing(constraints, rows, found.freq_khz):
+    if not count_unassigned(constraints.tx, rows, found.freq_khz):
         return found
     together = search(
-        constraints.encode(rows, standing_khz), time_limit.part(_SECOND_TRY_SHARE), found.freq_khz
+        encode(constraints, rows, standing_khz), time_limit.part(_SECOND_TRY_SHARE), found.freq_khz
     )
-    return min(found, together, key=lambda each: count_missing(constraints, rows, each.freq_khz))
+    return min(found, together, key=lambda each: plan_cost(constraints.tx, rows, each.freq_khz))
 
 
 def plan_least_change(
     constraints: Constraints, groups: list[np.ndarray], standing_khz: np.ndarray, time_limit: TimeLimit
-) -> Found:
+) -> Searched:
     """All bands at once, so that none takes the place of a link on the air in the next."""
-    transmitters, rows = constraints.model.transmitters, np.sort(np.concatenate(groups))
-    found = search_least_change(constraints.encode(rows, standing_khz), time_limit, transmitters.given_khz)
-    is_live = transmitters.is_live[rows]
-    if is_live.all() or not count_missing(constraints, rows[is_live], found.freq_khz):
+    tx, rows = constraints.tx, np.sort(np.concatenate(groups))
+    found = search_least_change(encode(constraints, rows, standing_khz), time_limit, tx.given_khz)
+    is_live = tx.is_live[rows]
+    if is_live.all() or not count_unassigned(constraints.tx, rows[is_live], found.freq_khz):
         return found
     # A new link may have taken its place. To be sure that none does, settle the live ones first.
     part = time_limit.part(_SECOND_TRY_SHARE / 2)
     live_khz = search_least_change(
-        constraints.encode(rows[is_live], standing_khz), part, transmitters.given_khz
+        encode(constraints, rows[is_live], standing_khz), part, tx.given_khz
     ).freq_khz
     in_turn_khz = search(
-        constraints.encode(rows[~is_live], live_khz), time_limit.part(_SECOND_TRY_SHARE / 2)
+        encode(constraints, rows[~is_live], live_khz), time_limit.part(_SECOND_TRY_SHARE / 2)
     ).freq_khz
     return min(
-        found, replace(found, freq_khz=in_turn_khz), key=lambda each: losses(constraints, rows, each.freq_khz)
-    )
-
-
-def count_missing(constraints: Constraints, rows: np.ndarray, freq_khz: np.ndarray) -> int:
-    """The links among these rows that were to get frequencies, and did not."""
-    transmitters = constraints.model.transmitters
-    return len(
-        np.unique(transmitters.link[rows[transmitters.movable[rows] & (freq_khz[rows] == NO_FREQUENCY)]])
-    )
-
-
-def ranked_losses(constraints: Constraints, rows: np.ndarray, freq_khz: np.ndarray) -> list[int]:
-    """The links left out in each rank, from the highest."""
-    transmitters = constraints.model.transmitters
-    missing = rows[transmitters.movable[rows] & (freq_khz[rows] == NO_FREQUENCY)]
-    missing = missing[np.unique(transmitters.link[missing], return_index=True)[1]]
-    return np.bincount(transmitters.rank[missing], minlength=transmitters.rank.max() + 1).tolist()
-
-
-def losses(constraints: Constraints, rows: np.ndarray, freq_khz: np.ndarray) -> tuple[int, int, int]:
-    """What a plan costs, gravest first: live links taken off the air, links left out, and links retuned."""
-    transmitters = constraints.model.transmitters
-    live = rows[transmitters.is_built[rows]]
-    retuned = np.unique(transmitters.link[live[freq_khz[live] != transmitters.given_khz[live]]])
-    return (
-        count_missing(constraints, live, freq_khz),
-        count_missing(constraints, rows, freq_khz),
-        len(retuned),
+        found,
+        replace(found, freq_khz=in_turn_khz),
+        key=lambda each: plan_cost(constraints.tx, rows, each.freq_khz),
     )

@@ -1,38 +1,200 @@
-"""The choices that are made before the search, under which any rows can be put to the solver."""
+"""What a plan is held to: the limits, and the polarisations and sub-bands that are chosen before a search."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from geofap.assignment.channels import open_channels
-from geofap.assignment.encoding import Encoding
-from geofap.assignment.task import Task
-from geofap.equipment.bands import NO_FREQUENCY, Band
+from geofap.assignment.high_low import EITHER, choose_sub_bands, sub_band_of
+from geofap.assignment.polarization import choose_polarization
+from geofap.equipment.bands import NO_FREQUENCY
+from geofap.interference.matrix import Interference
 from geofap.interference.model import RadioModel
 from geofap.interference.pairs import Pairs
+from geofap.interference.protection import Protection
+from geofap.links.power import power_range_dbm
+from geofap.network.transmitters import Transmitters
+from geofap.radio.polarization import Polarization, is_single
+
+_SHARED_SPARE_DB = 1.0  # A new XPIC pair shares a channel only if that leaves room for other interference.
 
 
 @dataclass(frozen=True)
 class Constraints:
     model: RadioModel
-    pairs: Pairs
-    """Under the chosen polarisations."""
+    """With the powers that go with `polarization`."""
+    protection: Protection
+    """With limits that also keep a plan from costing a link its signal or its target."""
+    polarization: np.ndarray
     sub_bands: np.ndarray
+    xpic_gap_khz: np.ndarray
+    """How far each must be from the other carrier of an XPIC pair, for cross-polar outage not to count."""
+    may_share_channel: np.ndarray
+    """Whether it may be on that carrier's very centre instead."""
 
-    def encode(
-        self, rows: np.ndarray, standing_khz: np.ndarray, *, bands: list[Band] | None = None
-    ) -> Encoding:
-        """Those of these transmitters that are to get a frequency and do not yet stand on one."""
-        transmitters = self.model.transmitters
-        new = rows[transmitters.movable[rows] & (standing_khz[rows] == NO_FREQUENCY)]
-        channels = open_channels(transmitters, new, self.sub_bands, bands=bands)
-        return Encoding(Task(self.model, channels, standing_khz, self.pairs), rows)
+    @property
+    def tx(self) -> Transmitters:
+        return self.model.transmitters
 
-    def with_model(self, model: RadioModel, polarization: np.ndarray) -> Constraints:
-        """For a study whose matrix has grown."""
-        return replace(self, model=model, pairs=model.matrix.levels.pairs(polarization))
+    @property
+    def interference(self) -> Interference:
+        return self.model.interference
 
-    def without_background(self) -> Constraints:
-        return replace(self, model=self.model.without_background())
+    @cached_property
+    def pairs(self) -> Pairs:
+        return self.interference.pairs(self.polarization)
+
+    def knowing(self, interference: Interference) -> Constraints:
+        if interference is self.interference:
+            return self
+        return replace(self, model=replace(self.model, interference=interference))
+
+    def with_sub_bands(self, sub_bands: np.ndarray) -> Constraints:
+        return self._with_pairs(replace(self, sub_bands=sub_bands), self.pairs)
+
+    def loosest(self, stated: RadioModel, swappable: np.ndarray) -> Constraints:
+        """Without any choice of the planner's, so that what is proved under them holds for every plan.
+
+        A link that is free to choose is crossed with all others. It interferes at the least power that it can
+        get, and earns credit for fading at the most.
+        """
+        tx, couplings = stated.transmitters, stated.interference.couplings
+        is_known = swappable | is_single(tx.polarization)
+        may_cross = swappable[couplings.source] | swappable[couplings.victim]
+        may_cross &= is_known[couplings.source] & is_known[couplings.victim]
+        least_dbm, most_dbm = power_range_dbm(stated.links, swappable, stated.settings)
+        at_most = replace(stated.interference.model, tx=replace(tx, power_dbm=most_dbm))
+        pairs = at_most.pairs(couplings, tx.polarization, also_crossed=may_cross)
+        if not np.array_equal(least_dbm, most_dbm):
+            pairs = replace(pairs, level_dbm=pairs.level_dbm - (most_dbm - least_dbm)[pairs.source])
+        loosest = Constraints(
+            replace(stated, interference=stated.interference.without_residual()),
+            stated.protection,
+            tx.polarization,
+            np.full_like(self.sub_bands, EITHER),
+            np.zeros_like(self.xpic_gap_khz),
+            np.ones_like(self.may_share_channel),
+        )
+        return self._with_pairs(loosest, pairs)
+
+    @staticmethod
+    def _with_pairs(constraints: Constraints, pairs: Pairs) -> Constraints:
+        vars(constraints)["pairs"] = pairs  # where `cached_property` keeps them
+        return constraints
+
+
+@dataclass(frozen=True)
+class FrequencyPlan:
+    constraints: Constraints
+    freq_khz: np.ndarray
+
+    def cost(self, rows: np.ndarray) -> tuple[int, ...]:
+        return plan_cost(self.constraints.tx, rows, self.freq_khz)
+
+    def unassigned(self, rows: np.ndarray) -> int:
+        return count_unassigned(self.constraints.tx, rows, self.freq_khz)
+
+    def held_to_every_pair(self, repair: Callable[[FrequencyPlan, int], FrequencyPlan]) -> FrequencyPlan:
+        """In a large network, a link that moves meets pairs that were not yet computed.
+
+        So `repair` is called with those pairs and the number of the round, until it moves no link.
+        """
+        plan, number = self, 0
+        while True:
+            known = plan.constraints.knowing(plan.constraints.interference.covering(plan.freq_khz))
+            if known is plan.constraints:
+                return plan
+            plan, number = repair(FrequencyPlan(known, plan.freq_khz), number), number + 1
+
+
+def plan_cost(tx: Transmitters, rows: np.ndarray, freq_khz: np.ndarray) -> tuple[int, ...]:
+    """The one way to rank plans of these rows, the lowest being best.
+
+    It counts the links left unassigned in each rank, from the highest, and then the links that are retuned.
+    """
+    missing, built = rows[tx.movable[rows] & (freq_khz[rows] == NO_FREQUENCY)], rows[tx.is_built[rows]]
+    missing = missing[np.unique(tx.link[missing], return_index=True)[1]]
+    retuned = np.unique(tx.link[built[freq_khz[built] != tx.given_khz[built]]])
+    return *np.bincount(tx.rank[missing], minlength=tx.rank.max() + 1).tolist(), len(retuned)
+
+
+def count_unassigned(tx: Transmitters, rows: np.ndarray, freq_khz: np.ndarray) -> int:
+    """The links among these rows that were to get frequencies, and did not."""
+    return len(np.unique(tx.link[rows[tx.movable[rows] & (freq_khz[rows] == NO_FREQUENCY)]]))
+
+
+def choose_constraints(model: RadioModel, swappable: np.ndarray) -> Constraints:
+    """For all links at once."""
+    tx = model.transmitters
+    constraints = _under(model, choose_polarization(model, tx.polarization, swappable))
+    is_idle = ~(tx.movable | tx.is_built)
+    return constraints.with_sub_bands(
+        choose_sub_bands(model, tx.built_khz, constraints.pairs, without=is_idle)
+    )
+
+
+def chosen_for_higher(
+    plan: FrequencyPlan, swappable: np.ndarray, rows: np.ndarray, lower: np.ndarray
+) -> Constraints | None:
+    """The choices made anew for these rows, as if the lower were not there. None if they stay the same.
+
+    A live link may take either sub-band, if it or a live link at one of its nodes is unassigned.
+    """
+    constraints, model, tx = plan.constraints, plan.constraints.model, plan.constraints.tx
+    is_mine, is_lower = (np.isin(np.arange(len(tx)), each) for each in (rows, lower))
+    unseen = np.where(is_lower, np.int8(Polarization.UNSTATED), constraints.polarization)
+    polarization = choose_polarization(model, unseen, swappable & is_mine)
+    polarization = np.where(is_lower, constraints.polarization, polarization)
+    if (polarization != constraints.polarization).any():
+        constraints = _under(model, choose_polarization(model, polarization, swappable & is_lower))
+    built_khz = np.where(is_lower, NO_FREQUENCY, tx.built_khz)
+    sub_bands = choose_sub_bands(model, built_khz, constraints.pairs, without=is_lower)
+    nodes = tx.terminal_node[[tx.tx_terminal, tx.rx_terminal]]
+    is_lost = is_mine & tx.is_live & (plan.freq_khz == NO_FREQUENCY)
+    sub_bands[tx.is_live & np.isin(nodes, nodes[:, is_lost]).any(axis=0)] = EITHER
+    sub_bands = np.where(is_mine, sub_bands, plan.constraints.sub_bands)
+    if constraints is plan.constraints and np.array_equal(sub_bands, constraints.sub_bands):
+        return None
+    return constraints.with_sub_bands(sub_bands)
+
+
+def following_on_air(plan: FrequencyPlan, rows: np.ndarray) -> FrequencyPlan:
+    """With the sub-bands of these rows chosen anew, outwards from the links that are on the air."""
+    constraints, sub_bands = plan.constraints, plan.constraints.sub_bands.copy()
+    chosen = choose_sub_bands(constraints.model, plan.freq_khz, constraints.pairs)
+    chosen[chosen == -sub_band_of(constraints.tx, plan.freq_khz)] = EITHER  # at a site with a high/low clash
+    sub_bands[rows] = chosen[rows]
+    return replace(plan, constraints=constraints.with_sub_bands(sub_bands))
+
+
+def _under(model: RadioModel, polarization: np.ndarray) -> Constraints:
+    """The constraints that follow from these polarisations, with every sub-band still open."""
+    model = model.with_powers_for(polarization)
+    tx, links, fade_margin_db = model.transmitters, model.links, model.links.design_budget.fade_margin_db
+
+    def spare_db(freq_khz: np.ndarray, sharing: np.ndarray | None = None) -> np.ndarray:
+        return fade_margin_db - links.needed_margin_db(freq_khz, polarization, sharing)
+
+    xpic_pairs, for_target_db = links.xpic_pairs(polarization), spare_db(tx.built_khz)
+    may_share = np.ones(len(tx), bool)
+    if xpic_pairs.size:
+        shared_db = spare_db(tx.built_khz, xpic_pairs[:, tx.movable[xpic_pairs].any(axis=0)])
+        apart_db = spare_db(np.full(len(tx), NO_FREQUENCY))
+        may_share = ~(apart_db > 0) | (
+            shared_db > np.where(tx.is_built, 0, np.minimum(apart_db / 2, _SHARED_SPARE_DB))
+        )
+        for_target_db = np.where(may_share, shared_db, np.fmax(for_target_db, apart_db))
+    protection = model.protection
+    for spare in (np.where(links.must_work & model.limits_aggregate, fade_margin_db, 0), for_target_db):
+        protection = protection.tightened(np.where(spare > 0, spare, np.inf))
+    return Constraints(
+        replace(model, interference=model.interference.allowing(protection.negligible_aggregate_mw)),
+        protection,
+        polarization,
+        np.full(len(tx), EITHER, np.int8),
+        np.where(np.isnan(tx.target_percent), 0, -(-tx.bandwidth_khz // 2)),
+        may_share,
+    )

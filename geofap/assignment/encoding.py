@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from geofap.assignment.channels import NO_TIE
+from geofap.assignment.constraints import Constraints
 from geofap.assignment.spectrum import Usage, usage
-from geofap.assignment.task import Task, clear_of
-from geofap.equipment.bands import NO_FREQUENCY
+from geofap.assignment.task import NO_TIE, Task, clear_of, open_channels
+from geofap.equipment.bands import NO_FREQUENCY, Band
 from geofap.interference.pairs import first_of_runs
 from geofap.solving import UNASSIGNED, Plan, Problem
 
@@ -23,6 +23,15 @@ def separation_steps(
         (-(-widest_khz // step_khz), (one[first], other[first])), shape=(size, size), dtype=np.int32
     )
     return steps.maximum(steps.T).tocsr()
+
+
+def encode(
+    constraints: Constraints, rows: np.ndarray, standing_khz: np.ndarray, *, bands: list[Band] | None = None
+) -> Encoding:
+    """Those of these transmitters that are to get a frequency and do not yet stand on one."""
+    new = rows[constraints.tx.movable[rows] & (standing_khz[rows] == NO_FREQUENCY)]
+    channels = open_channels(constraints.tx, new, constraints.sub_bands, bands=bands)
+    return Encoding(Task(constraints, channels, standing_khz), rows)
 
 
 class Encoding:
@@ -53,7 +62,7 @@ class Encoding:
         source, victim = task.place[task.pairs.source[pairs]], task.place[task.pairs.victim[pairs]]
         both_new = (source >= 0) & (victim >= 0)
         sets_khz, set_of = self._clear_of_standing(pairs[~both_new], separation_khz)
-        links = np.unique(task.model.transmitters.link[rows], return_inverse=True)[1]
+        links = np.unique(task.tx.link[rows], return_inverse=True)[1]
         return Problem(
             domains=[*map(self._to_steps, sets_khz), *self._fixed[:, None]],
             domain_of=np.concatenate([set_of, len(sets_khz) + np.arange(len(self._fixed))]),
@@ -66,7 +75,7 @@ class Encoding:
 
     def link_rows(self, problem_links: np.ndarray) -> np.ndarray:
         """The network's rows for the problem's link numbers."""
-        links = np.unique(self.task.model.transmitters.link[self.task.channels.rows])
+        links = np.unique(self.task.tx.link[self.task.channels.rows])
         return links[problem_links[problem_links < len(links)]]
 
     def to_values(self, freq_khz: np.ndarray) -> np.ndarray:
@@ -86,9 +95,9 @@ class Encoding:
 
     def usage_bound(self, count_bound: int, span_bound: int) -> Usage:
         """The solver's bounds in the user's terms, allowing for frequencies off the lattice."""
-        transmitters = self.task.model.transmitters
-        standing = usage(transmitters, self.task.standing_khz, self.group_rows)
-        bandwidth_khz = transmitters.bandwidth_khz[self.group_rows]
+        tx = self.task.tx
+        standing = usage(tx, self.task.standing_khz, self.group_rows)
+        bandwidth_khz = tx.bandwidth_khz[self.group_rows]
         range_khz = (span_bound - self._rounded) * self.step_khz + bandwidth_khz.min()
         return Usage(
             int(max(count_bound - self._stand_ins + self._unaligned, standing.frequencies)),
@@ -100,7 +109,7 @@ class Encoding:
 
     def _ties(self) -> np.ndarray:
         channels = self.task.channels
-        partner = self.task.model.transmitters.partner[channels.rows]
+        partner = self.task.tx.partner[channels.rows]
         first = np.flatnonzero(
             (channels.tie_khz != NO_TIE) & (partner > channels.rows) & (self.task.place[partner] >= 0)
         )

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geofap.assignment.channels import NO_TIE
-from geofap.assignment.task import Task, clear_of
+from geofap.assignment.constraints import FrequencyPlan
+from geofap.assignment.encoding import encode
+from geofap.assignment.task import NO_TIE, Task, clear_of
 from geofap.equipment.bands import NO_FREQUENCY
 from geofap.interference.pairs import grouped
 
@@ -36,7 +37,7 @@ class Placer:
     def _added_loads_mw(self, row: int, centres_khz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The receivers that this transmitter joins or disturbs, and [centre, receiver] their loads then.
 
-        The loads leave out what stands, as the task's room does.
+        The loads leave out what stands, as the task's headroom does.
         """
         pairs, others = self.live_pairs(row)
         order = np.argsort(self.task.pairs.receiver[pairs], kind="stable")
@@ -68,10 +69,13 @@ class Placer:
         """Alters the task's pairs for a link that is off the air and has swapped H and V."""
         task = self.task
         mine = np.unique(np.concatenate([each for row in self.rows_of(link) for each in self._pairs_of(row)]))
-        turned = task.model.matrix.levels[np.unique(task.pairs.entry[mine])].pairs(polarization)
-        for name in ("sent", "received", "level_dbm", "xpic_db"):
-            getattr(task.pairs, name)[mine] = getattr(turned, name)
-        task.separation_khz[mine] = task.with_pairs(turned).separation_khz
+        interference = task.constraints.interference
+        swapped = interference.model.pairs(
+            interference.couplings[np.unique(task.pairs.entry[mine])], polarization
+        )
+        for name in ("tx_polarization", "rx_polarization", "level_dbm", "xpic_db"):
+            getattr(task.pairs, name)[mine] = getattr(swapped, name)
+        task.separation_khz[mine] = task.with_pairs(swapped).separation_khz
 
     def load_mw(self, pairs: np.ndarray, others: np.ndarray, centres_khz: np.ndarray) -> np.ndarray:
         """[centre, pair]"""
@@ -93,7 +97,7 @@ class Placer:
 
     def rows_of(self, link: int) -> np.ndarray:
         """The link's transmitters that the task may move."""
-        rows = np.arange(*np.searchsorted(self.task.model.transmitters.link, [link, link + 1]))
+        rows = np.arange(*np.searchsorted(self.task.tx.link, [link, link + 1]))
         return rows[self.task.place[rows] >= 0]
 
     def placements_khz(self, link: int) -> Iterator[tuple[int, ...]]:
@@ -129,8 +133,8 @@ class Placer:
 
     def fill(self, preferred_khz: np.ndarray | None = None) -> None:
         """Puts on the air every missing link for which there is a place, in order of rank."""
-        transmitters, links = self.task.model.transmitters, self.task.missing_links(self.freq_khz)
-        for link in links[np.argsort(transmitters.rank[transmitters.first_of_link[links]], kind="stable")]:
+        tx, links = self.task.tx, self.task.missing_links(self.freq_khz)
+        for link in links[np.argsort(tx.rank[tx.first_of_link[links]], kind="stable")]:
             if preferred_khz is None or not self.restore(link, preferred_khz):
                 self.place(link)
 
@@ -156,8 +160,8 @@ class Placer:
 
     def _drop_one_of(self, rows: np.ndarray) -> None:
         """The link of the first that may move, among those of the lowest rank."""
-        transmitters, rows = self.task.model.transmitters, rows[self.task.place[rows] >= 0]
-        for row in self.rows_of(transmitters.link[rows[np.argmax(transmitters.rank[rows])]]):
+        tx, rows = self.task.tx, rows[self.task.place[rows] >= 0]
+        for row in self.rows_of(tx.link[rows[np.argmax(tx.rank[rows])]]):
             self.tune(row, NO_FREQUENCY)
 
     def _culprits(self, receiver: int, victim: int) -> np.ndarray:
@@ -167,3 +171,19 @@ class Placer:
         load_mw *= self.task.pairs.receiver[pairs] == receiver
         order = np.argsort(-load_mw, kind="stable")
         return others[order[load_mw[order] >= _TELLING_SHARE * load_mw.max()]]
+
+
+def task_of(plan: FrequencyPlan, rows: np.ndarray) -> Task:
+    """That of planning these rows again, among all others as they stand."""
+    standing_khz = plan.freq_khz.copy()
+    standing_khz[rows[plan.constraints.tx.movable[rows]]] = NO_FREQUENCY
+    return encode(plan.constraints, rows, standing_khz).task
+
+
+def within_all_limits(plan: FrequencyPlan, rows: np.ndarray, *, fill: bool = False) -> FrequencyPlan:
+    """Without those of these rows' links that break a limit. With `fill`, missing links take any free place."""
+    placer = Placer(task_of(plan, rows), plan.freq_khz)
+    placer.unassign_until_within_limits()
+    if fill:
+        placer.fill()
+    return FrequencyPlan(plan.constraints, placer.freq_khz)

@@ -11,38 +11,38 @@ from geofap.radio.polarization import Polarization, is_single
 
 def choosable(model: RadioModel) -> np.ndarray:
     """An antenna that is already on the air is never turned, and a link that uses both has no choice."""
-    transmitters = model.transmitters
-    is_blank = transmitters.polarization == Polarization.UNSTATED
-    return is_blank & ~transmitters.is_live & model.settings.interference.choose_polarization
+    tx = model.transmitters
+    is_blank = tx.polarization == Polarization.UNSTATED
+    return is_blank & tx.is_new(tx.link) & model.settings.interference.choose_polarization
 
 
 def rests_on_polarization(model: RadioModel) -> np.ndarray:
-    """The links with an availability target, and those on their antennas: their room holds for H or for V."""
-    tx, levels = model.transmitters, model.matrix.levels
-    rests, xpic_pairs = ~np.isnan(tx.target_percent), np.flatnonzero(~np.isnan(levels.xpic_db))
-    rests[levels.source[xpic_pairs][rests[levels.victim[xpic_pairs]]]] = True
+    """The links with an availability target, and those on their antennas: H or V decides their limits."""
+    tx, couplings = model.transmitters, model.interference.couplings
+    rests, xpic_pairs = ~np.isnan(tx.target_percent), np.flatnonzero(couplings.shares_antennas)
+    rests[couplings.source[xpic_pairs][rests[couplings.victim[xpic_pairs]]]] = True
     return tx.any_of_link(rests)[tx.link]
 
 
 def choose_polarization(model: RadioModel, given: np.ndarray, open_rows: np.ndarray) -> np.ndarray:
     """Crosses the pairs of links whose separation shrinks most. Both directions of a link share one."""
-    transmitters, levels = model.transmitters, model.matrix.levels
+    tx, couplings = model.transmitters, model.interference.couplings
     if not open_rows.any():
         return given
     given = np.where(open_rows, np.int8(Polarization.UNSTATED), given)
     known = open_rows | is_single(given)
-    levels = levels[np.flatnonzero(known[levels.source] & known[levels.victim])]
+    couplings = couplings[np.flatnonzero(known[couplings.source] & known[couplings.victim])]
     unstated = np.full_like(given, Polarization.UNSTATED)
     parallel, crossed = (
-        levels.pairs(unstated),
-        levels.pairs(unstated, also_crossed=np.ones(len(levels), bool)),
+        model.interference.model.pairs(couplings, unstated),
+        model.interference.model.pairs(couplings, unstated, also_crossed=np.ones(len(couplings), bool)),
     )
     parallel_khz, crossed_khz = map(model.protection.needed_offset_khz, (parallel, crossed))
     crossed_khz[
         model.protection.may_share_centre(crossed, model.protection.aggregate_limit_mw[crossed.victim])
     ] = 0
     over = np.flatnonzero(model.protection.needed_nfd_db(parallel) > 0)
-    link, of_link = transmitters.link, given[transmitters.first_of_link]
+    link, of_link = tx.link, given[tx.first_of_link]
     side = split_in_two(
         link[parallel.source[over]],
         link[parallel.victim[over]],

@@ -1,6 +1,6 @@
 """Builds a plan again from the highest rank down, so that no link lacks a place because of lower ones.
 
-Halves and polarisations were chosen for all links together, so a link may have to overrule that choice.
+Sub-bands and polarisations were chosen for all links together, so a link may have to overrule that choice.
 """
 
 from __future__ import annotations
@@ -9,50 +9,51 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofap.assignment.constraints import Constraints
+from geofap.assignment.constraints import Constraints, FrequencyPlan
+from geofap.assignment.encoding import encode
 from geofap.assignment.high_low import EITHER, SiteSubBands
-from geofap.assignment.packing.annealing import Packed
-from geofap.assignment.placing import Placer
+from geofap.assignment.placing import Placer, within_all_limits
 from geofap.assignment.polarization import rests_on_polarization
+from geofap.equipment.bands import NO_FREQUENCY
 from geofap.radio.polarization import Polarization
 
 _MOST_ROUNDS = 6
 
 
-def in_order_of_rank(plan: Packed, swappable: np.ndarray) -> Packed:
-    """In a large network a link that moves meets pairs not yet known, so this repeats. At last none moves."""
-    constraints, freq_khz, polarization = plan.constraints, plan.freq_khz, plan.polarization
-    may_swap = swappable & ~rests_on_polarization(constraints.model)
-    for number in range(_MOST_ROUNDS + 1):
-        builder = _Builder(constraints, polarization, may_swap)
-        freq_khz, polarization = builder.build(freq_khz, may_move=number < _MOST_ROUNDS)
-        known, constraints = (
-            constraints.model,
-            constraints.with_model(constraints.model.covering(freq_khz), polarization),
-        )
-        if constraints.model is known:
-            break
-    return Packed(constraints, freq_khz, polarization)
+def in_order_of_rank(plan: FrequencyPlan, swappable: np.ndarray) -> FrequencyPlan:
+    may_swap = swappable & ~rests_on_polarization(plan.constraints.model)
+
+    def rebuilt(plan: FrequencyPlan, number: int) -> FrequencyPlan:
+        return _Builder(plan.constraints, may_swap).build(plan.freq_khz, may_move=number < _MOST_ROUNDS)
+
+    return rebuilt(plan, 0).held_to_every_pair(rebuilt)
 
 
 class _Builder:
-    def __init__(self, constraints: Constraints, polarization: np.ndarray, may_swap: np.ndarray) -> None:
-        self._tx = tx = constraints.model.transmitters
-        self._polarization, self._may_swap = polarization.copy(), may_swap
-        is_live, standing_khz = tx.is_live, tx.fixed_khz
-        self._sites = SiteSubBands(tx, np.where(is_live, EITHER, constraints.sub_bands), tx.built_khz)
-        either_way = replace(constraints, sub_bands=np.where(is_live, constraints.sub_bands, EITHER))
-        self._placer = Placer(either_way.encode(tx.own, standing_khz).task, standing_khz)
+    def __init__(self, constraints: Constraints, may_swap: np.ndarray) -> None:
+        self._constraints, self._tx, tx = constraints, constraints.tx, constraints.tx
+        self._polarization, self._may_swap = constraints.polarization.copy(), may_swap
+        self._sites = SiteSubBands(
+            constraints.model, np.where(tx.is_live, EITHER, constraints.sub_bands), tx.built_khz
+        )
+        either_way = constraints.with_sub_bands(np.where(tx.is_live, constraints.sub_bands, EITHER))
+        self._placer = Placer(encode(either_way, tx.own, tx.fixed_khz).task, tx.fixed_khz)
 
-    def build(self, freq_khz: np.ndarray, *, may_move: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Frequencies and polarisations. A link stays where it was if that is still free."""
+    def build(self, freq_khz: np.ndarray, *, may_move: bool) -> FrequencyPlan:
+        """A link stays where it was if that is still free."""
         rows = np.flatnonzero(self._tx.movable)
         ranks = self._tx.rank[rows]
         for rank in np.unique(ranks):
-            links = np.unique(self._tx.link[rows[ranks == rank]])
-            for link in [link for link in links if not self._restore(link, freq_khz)] * may_move:
+            displaced = [
+                link
+                for link in np.unique(self._tx.link[rows[ranks == rank]])
+                if not self._restore(link, freq_khz)
+            ]
+            for link in displaced if may_move else ():
                 self._place_either_way(link)
-        return self._placer.freq_khz, self._polarization
+        return FrequencyPlan(
+            replace(self._constraints, polarization=self._polarization), self._placer.freq_khz
+        )
 
     def _restore(self, link: int, freq_khz: np.ndarray) -> bool:
         row = self._placer.rows_of(link)[0]
@@ -63,12 +64,12 @@ class _Builder:
 
     def _place_either_way(self, link: int) -> None:
         if not self._place(link) and self._may_swap[self._placer.rows_of(link)[0]]:
-            self._turn(link)
+            self._swap_polarization(link)
             if not self._place(link):
-                self._turn(link)
+                self._swap_polarization(link)
 
     def _place(self, link: int) -> bool:
-        """The other way round only if it must be, as that costs the lower links of its sites their halves."""
+        """The other way round only if it must be, as that costs the lower links of its sites their sub-bands."""
         rows, best_khz = self._placer.rows_of(link), None
         for centres_khz in self._placer.placements_khz(link):
             if self._sites.allows(rows[0], centres_khz[0]):
@@ -82,8 +83,38 @@ class _Builder:
         self._sites.take(rows[0], best_khz[0])
         return True
 
-    def _turn(self, link: int) -> None:
+    def _swap_polarization(self, link: int) -> None:
         rows = self._placer.rows_of(link)
         is_h = self._polarization[rows] == Polarization.H
         self._polarization[rows] = np.where(is_h, Polarization.V, Polarization.H)
         self._placer.repolarize(link, self._polarization)
+
+
+def with_other_sub_bands(plan: FrequencyPlan) -> FrequencyPlan:
+    """A site whose links are all unassigned is neither high nor low, so one may fit the other way round.
+
+    No other link moves.
+    """
+    constraints, tx = plan.constraints, plan.constraints.tx
+    first = tx.first_of_link
+    is_open = (plan.freq_khz[first] == NO_FREQUENCY) & (constraints.sub_bands[first] != EITHER)
+    is_open &= tx.movable[first] & ~tx.is_live[first]
+    if not is_open.any():
+        return plan
+    sites = SiteSubBands(constraints.model, constraints.sub_bands, plan.freq_khz)
+    links = [link for link in np.flatnonzero(is_open).tolist() if sites.may_overrule(first[link])]
+    if not links:
+        return plan
+    either_way = constraints.with_sub_bands(np.full_like(constraints.sub_bands, EITHER))
+    placer = Placer(encode(either_way, tx.own, tx.fixed_khz).task, plan.freq_khz)
+    for link in links:
+        mine = placer.rows_of(link)
+        free_khz = (each for each in placer.placements_khz(link) if sites.allows(mine[0], each[0]))
+        if centres_khz := next(free_khz, None):
+            placer.put(link, centres_khz)
+            sites.take(mine[0], centres_khz[0])
+    fuller = FrequencyPlan(either_way, placer.freq_khz).held_to_every_pair(
+        lambda plan, _: within_all_limits(plan, tx.own)
+    )
+    fuller = replace(fuller, constraints=fuller.constraints.with_sub_bands(constraints.sub_bands))
+    return min(plan, fuller, key=lambda each: each.cost(tx.own))

@@ -22,11 +22,11 @@ class Usage(NamedTuple):
         return Usage(self.frequencies + other.frequencies, self.range_khz + other.range_khz)
 
 
-def band_groups(transmitters: Transmitters) -> np.ndarray:
+def band_groups(tx: Transmitters) -> np.ndarray:
     """The group of each transmitter, numbered from the lowest frequencies up. Neighbours form none."""
-    low_khz, high_khz = transmitters.possible_khz
-    inside = transmitters.in_band & ~transmitters.is_neighbour
-    groups = np.full(len(transmitters), OUTSIDE)
+    low_khz, high_khz = tx.possible_khz
+    inside = tx.in_band & ~tx.is_neighbour
+    groups = np.full(len(tx), OUTSIDE)
     groups[inside] = _overlap_groups(low_khz[inside], high_khz[inside])
     for group in np.unique(groups[inside]):
         members = groups == group
@@ -43,35 +43,33 @@ def _overlap_groups(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return groups
 
 
-def edges_khz(
-    transmitters: Transmitters, freq_khz: np.ndarray, rows: np.ndarray
-) -> tuple[float, float] | None:
+def edges_khz(tx: Transmitters, freq_khz: np.ndarray, rows: np.ndarray) -> tuple[float, float] | None:
     """The lowest and highest edge of these transmitters' signals, if any is on the air."""
     rows = rows[freq_khz[rows] != NO_FREQUENCY]
     if not len(rows):
         return None
-    half_khz = transmitters.bandwidth_khz[rows] / 2
+    half_khz = tx.bandwidth_khz[rows] / 2
     return float((freq_khz[rows] - half_khz).min()), float((freq_khz[rows] + half_khz).max())
 
 
-def usage(transmitters: Transmitters, freq_khz: np.ndarray, rows: np.ndarray) -> Usage:
-    low_khz, high_khz = edges_khz(transmitters, freq_khz, rows) or (0, 0)
+def usage(tx: Transmitters, freq_khz: np.ndarray, rows: np.ndarray) -> Usage:
+    low_khz, high_khz = edges_khz(tx, freq_khz, rows) or (0, 0)
     return Usage(len(np.setdiff1d(freq_khz[rows], [NO_FREQUENCY])), round(high_khz - low_khz))
 
 
-def total_usage(transmitters: Transmitters, freq_khz: np.ndarray, rows: np.ndarray | None = None) -> Usage:
+def total_usage(tx: Transmitters, freq_khz: np.ndarray, rows: np.ndarray | None = None) -> Usage:
     """Summed over the groups, so that the gaps between bands are no part of the range."""
-    rows, total = transmitters.own if rows is None else rows, Usage(0, 0)
-    groups = band_groups(transmitters)[rows]
+    rows, total = tx.own if rows is None else rows, Usage(0, 0)
+    groups = band_groups(tx)[rows]
     for group in np.unique(groups):
-        total = total.plus(usage(transmitters, freq_khz, rows[groups == group]))
+        total = total.plus(usage(tx, freq_khz, rows[groups == group]))
     return total
 
 
-def occupied_khz(transmitters: Transmitters, freq_khz: np.ndarray, rows: np.ndarray) -> int:
+def occupied_khz(tx: Transmitters, freq_khz: np.ndarray, rows: np.ndarray) -> int:
     """The spectrum that these transmitters' signals cover, counting each kHz once."""
     rows = rows[freq_khz[rows] != NO_FREQUENCY]
-    low_khz, high_khz = (freq_khz[rows] + side * transmitters.bandwidth_khz[rows] / 2 for side in (-1, 1))
+    low_khz, high_khz = (freq_khz[rows] + side * tx.bandwidth_khz[rows] / 2 for side in (-1, 1))
     order = np.argsort(low_khz)
     covered_to_khz = np.maximum.accumulate(np.append(-np.inf, high_khz[order]))
     return round((covered_to_khz[1:] - np.maximum(low_khz[order], covered_to_khz[:-1])).sum())

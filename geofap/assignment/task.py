@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from geofap.assignment.channels import Channels
-from geofap.equipment.bands import NO_FREQUENCY
-from geofap.interference.model import RadioModel
+from geofap.assignment.constraints import Constraints
+from geofap.assignment.high_low import EITHER, UPPER
+from geofap.equipment.bands import NO_FREQUENCY, Band
 from geofap.interference.pairs import Pairs
 from geofap.interference.protection import ROUNDING_DB, Protection, for_receivers
+from geofap.network.transmitters import Transmitters
 from geofap.radio.levels import to_mw
 
-# A receiver that existing links already overload must not block every new link; they may add this much.
+# A receiver that existing links already put over its limit must not block every new link; they may add this much.
 GRACE_DB = 0.1
 
 
@@ -22,16 +24,15 @@ class Task:
     """`pairs` are those between a new transmitter and any other that is new or standing.
 
     `place` is each transmitter's position among the new ones, or -1. `standing_khz` holds the frequencies of
-    all that do not move. `room_mw` is what they leave of the summed limit of each receiver that the pairs
+    all that do not move. `headroom_mw` is what they leave of the aggregate limit of each receiver that the pairs
     reach. A dual row's two carriers move together, so their load on one another is taken too.
     """
 
-    def __init__(
-        self, model: RadioModel, channels: Channels, standing_khz: np.ndarray, every_pair: Pairs
-    ) -> None:
-        self.model, self.channels, self.standing_khz = model, channels, standing_khz
-        self.protection = protection = model.protection
-        self.place = np.full(len(model.transmitters), -1)
+    def __init__(self, constraints: Constraints, channels: Channels, standing_khz: np.ndarray) -> None:
+        self.constraints, self.channels, self.standing_khz = constraints, channels, standing_khz
+        self.tx, every_pair = constraints.tx, constraints.pairs
+        self.protection = protection = constraints.protection
+        self.place = np.full(len(self.tx), -1)
         self.place[channels.rows] = np.arange(len(channels.rows))
         standing = standing_khz != NO_FREQUENCY
         # Most pairs are of other bands, so those into receivers that no new source reaches go first.
@@ -45,10 +46,10 @@ class Task:
         self.pairs = every_pair[near[counts.take(source) & ~is_settled]]
         built = every_pair[near[is_settled]]
         offset_khz = standing_khz[built.source] - standing_khz[built.victim]
-        self.headroom_mw = _headroom_mw(protection, built, offset_khz, model.matrix.allowance_mw)
+        self.headroom_mw = _headroom_mw(protection, built, offset_khz, constraints.interference.allowance_mw)
 
     def with_pairs(self, pairs: Pairs) -> Task:
-        """The same room, for some of its pairs or for altered ones."""
+        """The same headroom, for some of its pairs or for altered ones."""
         task = copy(self)
         task.pairs = pairs
         for name in ("apart_khz", "separation_khz"):
@@ -57,7 +58,7 @@ class Task:
 
     @cached_property
     def apart_khz(self) -> np.ndarray:
-        """What each pair needs alone, off one centre. No interferer can have more than all the room."""
+        """What each pair needs alone, off one centre. No interferer can have more than all the headroom."""
         needed_khz = self.protection.needed_offset_khz(self.pairs, self.headroom_mw[self.pairs.receiver])
         xpic_pairs = np.flatnonzero(self.pairs.are_xpic_pairs)
         needed_khz[xpic_pairs] = np.maximum(needed_khz[xpic_pairs], self.xpic_gap_khz(xpic_pairs))
@@ -65,7 +66,7 @@ class Task:
 
     @cached_property
     def separation_khz(self) -> np.ndarray:
-        """Twins that may share a centre get none. If a plan then puts them a little apart, it is mended."""
+        """An XPIC pair that may share a centre gets none. A plan that puts it a little apart is repaired."""
         needed_khz, xpic_pairs = self.apart_khz.copy(), np.flatnonzero(self.pairs.are_xpic_pairs)
         joins = self.protection.may_share_centre(
             self.pairs[xpic_pairs], self.headroom_mw[self.pairs.receiver[xpic_pairs]]
@@ -77,15 +78,13 @@ class Task:
 
     def xpic_gap_khz(self, xpic_pairs: np.ndarray) -> np.ndarray:
         """For these places among the pairs."""
-        gap_khz, pairs = self.model.xpic_gap_khz, self.pairs
-        if gap_khz is None:
-            return np.zeros(len(xpic_pairs), np.int64)
+        gap_khz, pairs = self.constraints.xpic_gap_khz, self.pairs
         return np.maximum(gap_khz[pairs.source[xpic_pairs]], gap_khz[pairs.victim[xpic_pairs]])
 
     def xpic_pairs_pass(self, xpic_pairs: np.ndarray, offset_khz: np.ndarray) -> np.ndarray:
-        """Whether the twins at these places keep their limit and their targets at these offsets."""
-        pairs, may_join = self.pairs[xpic_pairs], self.model.may_share_channel
-        joined = (offset_khz == 0) & (True if may_join is None else may_join[pairs.victim])
+        """Whether the XPIC pairs at these places keep their limit and their targets at these offsets."""
+        pairs = self.pairs[xpic_pairs]
+        joined = (offset_khz == 0) & self.constraints.may_share_channel[pairs.victim]
         is_placed = joined | (np.abs(offset_khz) >= self.xpic_gap_khz(xpic_pairs))
         return is_placed & (self.protection.margin_db(pairs, offset_khz) >= 0)
 
@@ -110,13 +109,16 @@ class Task:
 
     def missing_links(self, freq_khz: np.ndarray) -> np.ndarray:
         rows = self.channels.rows
-        return np.unique(self.model.transmitters.link[rows[freq_khz[rows] == NO_FREQUENCY]])
+        return np.unique(self.tx.link[rows[freq_khz[rows] == NO_FREQUENCY]])
 
 
 def _headroom_mw(
     protection: Protection, built: Pairs, offset_khz: np.ndarray, allowance_mw: np.ndarray
 ) -> np.ndarray:
-    """The grace under a limit that is already broken must not break a looser one that still holds."""
+    """What each receiver can still take. One that is already over its limit may get `GRACE_DB` more.
+
+    If that limit is a tightened one, for a target, the grace stops short of breaking the stated limit too.
+    """
     taken_mw = for_receivers(allowance_mw) + protection.total_mw(built, protection.load_mw(built, offset_khz))
     headroom_mw = for_receivers(protection.aggregate_limit_mw) * to_mw(ROUNDING_DB / 2) - taken_mw
     grace_mw, looser = taken_mw * (to_mw(GRACE_DB) - 1), protection.looser
@@ -138,3 +140,58 @@ def clear_of(centres_khz: np.ndarray, others_khz: np.ndarray, separation_khz: np
     past = np.searchsorted(centres_khz, (others_khz + separation_khz)[needs], "left")
     size = len(centres_khz) + 1
     return np.cumsum(np.bincount(first, minlength=size) - np.bincount(past, minlength=size))[:-1] == 0
+
+
+NO_TIE = -1
+
+
+@dataclass(frozen=True)
+class Channels:
+    """`rows` are transmitters, in rising order; the other arrays follow them."""
+
+    rows: np.ndarray
+    sets_khz: list[np.ndarray]
+    set_of: np.ndarray
+    tie_khz: np.ndarray
+    """How far from its partner each must be, or NO_TIE."""
+
+    def of(self, place: int) -> np.ndarray:
+        return self.sets_khz[self.set_of[place]]
+
+
+def open_channels(
+    tx: Transmitters,
+    rows: np.ndarray,
+    sub_bands: np.ndarray,
+    *,
+    bands: list[Band] | None = None,
+) -> Channels:
+    """A transmitter that is built may also stay where it is, even off the band's channels."""
+    bands = bands or tx.bands
+    partner, band = tx.partner[rows], tx.band[rows]
+    tie_khz = np.array([each.duplex_khz if each.ties else NO_TIE for each in bands])[band]
+    is_tied = (partner >= 0) & tx.fixed[partner] & (tie_khz != NO_TIE)
+    keys = (
+        band,
+        tx.bandwidth_khz[rows],
+        sub_bands[rows],
+        np.where(is_tied, tx.given_khz[partner], NO_FREQUENCY),
+        np.where(tx.is_built[rows], tx.given_khz[rows], NO_FREQUENCY),
+    )
+    numbers: dict[tuple[int, ...], int] = {}
+    set_of = [numbers.setdefault(tuple(key), len(numbers)) for key in np.column_stack(keys).tolist()]
+    sets_khz = [_channel_set(bands[number], *rest) for number, *rest in numbers]
+    return Channels(rows, sets_khz, np.array(set_of, np.int64), tie_khz)
+
+
+def _channel_set(band: Band, bandwidth_khz: int, sub_band: int, partner_khz: int, own_khz: int) -> np.ndarray:
+    if partner_khz != NO_FREQUENCY:
+        centres_khz = np.unique([partner_khz - band.duplex_khz, partner_khz + band.duplex_khz])
+        centres_khz = centres_khz[band.holds(centres_khz)]
+    elif sub_band == EITHER:
+        centres_khz = np.union1d(lower_khz := band.centres_khz(bandwidth_khz), lower_khz + band.duplex_khz)
+    else:
+        centres_khz = band.centres_khz(bandwidth_khz) + band.duplex_khz * int(sub_band == UPPER)
+    if own_khz != NO_FREQUENCY:
+        centres_khz = np.union1d(centres_khz, [own_khz])
+    return centres_khz[~band.blocks(centres_khz, bandwidth_khz)]

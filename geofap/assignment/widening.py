@@ -8,17 +8,18 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from geofap.assignment.planner import WIDENING_SHARE, Assignment, Planner
+from geofap.assignment.constraints import FrequencyPlan
+from geofap.assignment.encoding import encode
+from geofap.assignment.planner import WIDENING_SHARE, Planner, Proofs
 from geofap.assignment.search import search
 from geofap.assignment.spectrum import Usage, band_groups, total_usage
 from geofap.assignment.time_limit import TimeLimit
-from geofap.assignment.wider_band import settings_with, wider_band
 from geofap.equipment.bands import MAX_CHANNELS, NO_FREQUENCY, Band
 from geofap.equipment.nfd import NO_OFFSET_KHZ
 from geofap.errors import InputError
@@ -26,9 +27,10 @@ from geofap.interference.audit import audit_plan
 from geofap.interference.model import RadioModel
 from geofap.network.bands import Existing
 from geofap.progress import OnProgress, clocked, ignore_progress
-from geofap.settings.schema import Settings
+from geofap.settings.schema import Settings, parse_settings
+from geofap.settings.stated import dotted
 from geofap.solving import SolverOptions, solve
-from geofap.wording import listing
+from geofap.wording import listing, mhz_text
 
 ALWAYS_TRIED = 20_000
 """New transmitters. With more, the trials take minutes, so the time limit must ask for them."""
@@ -38,101 +40,114 @@ _LEAST_GROWTHS = (1, 1.02, 1.05, 1.1, 1.25, 1.5)  # of a band that was too small
 _ESTIMATE_SHARE = WIDENING_SHARE * 0.4
 _TRIAL_SHARE = WIDENING_SHARE * 0.2
 
-Restudy = Callable[[Settings, RadioModel], RadioModel]
-"""Studies the network under other settings. It may reuse what still holds of the earlier study."""
+Remodel = Callable[[Settings, RadioModel], RadioModel]
+"""Models the network under other settings, using what still holds of the earlier model."""
 
 
 @dataclass(frozen=True)
 class Attempt:
-    model: RadioModel
-    planner: Planner
-    assignment: Assignment
+    plan: FrequencyPlan
+    proofs: Proofs
+
+    @property
+    def model(self) -> RadioModel:
+        return self.plan.constraints.model
 
     @property
     def missing(self) -> np.ndarray:
-        return self.model.transmitters.movable & (self.assignment.freq_khz == NO_FREQUENCY)
+        return self.model.transmitters.movable & (self.plan.freq_khz == NO_FREQUENCY)
 
     def violating(self) -> np.ndarray:
-        audit = audit_plan(self.model, self.assignment.freq_khz, self.assignment.polarization)
-        flags = np.logical_or.reduce(audit.faults)
-        flags[audit.pairs.victim[audit.clashing]] = True
+        audit = audit_plan(self.model, self.plan.freq_khz, self.plan.constraints.polarization)
+        flags = audit.at_fault.copy()
+        flags[audit.received.pairs.victim[audit.clashing]] = True
         return flags
 
 
 def with_wider_bands(
     first: Attempt,
-    restudy: Restudy,
+    remodel: Remodel,
     existing: Existing,
     options: SolverOptions,
     client: Any,
     on_progress: OnProgress,
-) -> Assignment:
-    """The first attempt's plan, with the bands in which its missing links fit, or what stands in the way."""
-    assignment, started = first.assignment, time.perf_counter()
-    if assignment.interrupted or not first.missing.any():
-        return assignment
+) -> Proofs:
+    """The first attempt's proofs, with the bands in which its missing links fit, or what stands in the way."""
+    proofs, started = first.proofs, time.perf_counter()
+    if proofs.interrupted or not first.missing.any():
+        return proofs
     new = int(first.model.transmitters.movable.sum())
     if not options.iterations and new > max(ALWAYS_TRIED, _TRIED_A_SECOND * options.time_limit_s):
         reason = (
             f"each trial would plan all {new:,} new transmitters again. To have widths tried, give "
             f"--time-limit {math.ceil(new / _TRIED_A_SECOND)} or more"
         )
-        return replace(assignment, obstacles=[_obstacle(first.model, np.flatnonzero(first.missing), reason)])
+        return replace(proofs, advice=[_obstacle(first.model, np.flatnonzero(first.missing), reason)])
     try:
-        with clocked(on_progress, "Wider band", assignment.seconds / 2, may_overrun=True):
-            assignment = _widened(first, restudy, existing, options, client)
+        with clocked(on_progress, "Wider band", proofs.seconds / 2, may_overrun=True):
+            proofs = _widened(first, remodel, existing, options, client)
     except KeyboardInterrupt:
-        assignment = replace(assignment, interrupted=True)
-    return replace(assignment, seconds=assignment.seconds + time.perf_counter() - started)
+        proofs = replace(proofs, interrupted=True)
+    return replace(proofs, seconds=proofs.seconds + time.perf_counter() - started)
 
 
 def _widened(
-    first: Attempt, restudy: Restudy, existing: Existing, options: SolverOptions, client: Any
-) -> Assignment:
+    first: Attempt, remodel: Remodel, existing: Existing, options: SolverOptions, client: Any
+) -> Proofs:
     settings, given = first.model.settings, first.model.transmitters.bands
     time_limit, attempt, obstacles = TimeLimit(options), first, list[str]()
-    hopeless = np.zeros(len(first.missing), bool)
+    hopeless = np.zeros(len(first.model.transmitters.own), bool)
+    missing = first.missing[: len(hopeless)]
     # With iterations the trial is the user's next run. Under a time limit, that run has far longer.
     trial_options = options if options.iterations else time_limit.share(_TRIAL_SHARE)
 
-    def without_advice(rows: np.ndarray, reason: str) -> Assignment:
-        return replace(first.assignment, obstacles=[*obstacles, _obstacle(first.model, rows, reason)])
+    def without_advice(reason: str) -> Proofs:
+        return replace(
+            first.proofs,
+            advice=[*obstacles, _obstacle(first.model, np.flatnonzero(missing & ~hopeless), reason)],
+        )
 
     wide: dict[str, Band] = {}
     for growth in _LEAST_GROWTHS:
-        tx = attempt.model.transmitters
-        groups = band_groups(tx)
-        for group in np.unique(groups[attempt.missing & ~hopeless]):
-            rows = np.flatnonzero((groups == group) & ~tx.is_neighbour)
-            part = time_limit.part(_ESTIMATE_SHARE if attempt is first else _TRIAL_SHARE / 2)
-            estimates = _estimate(attempt, rows, part)
+        own = attempt.model.transmitters.own
+        groups = band_groups(attempt.model.transmitters)[own]
+        for group in np.unique(groups[attempt.missing[own] & ~hopeless]):
+            rows = np.flatnonzero(groups == group)
+            estimates = _estimate(
+                attempt, rows, time_limit.part(_ESTIMATE_SHARE if attempt is first else _TRIAL_SHARE / 2)
+            )
             if time_limit.interrupted.is_set():
                 raise KeyboardInterrupt
             if not estimates and attempt is first:
-                hopeless[rows] = first.missing[rows]
+                hopeless[rows] = missing[rows]
                 obstacles.append(_obstacle(first.model, rows[hopeless[rows]], _why_hopeless(first, rows)))
             else:
                 wide |= _next_bands(attempt, rows, estimates, growth)
         if not wide:
-            return replace(first.assignment, obstacles=obstacles)
-        wider = [wider_band(first.model, band, wide[band.name]) for band in given if band.name in wide]
-        wanted = np.flatnonzero(first.missing & ~hopeless)
+            return replace(first.proofs, advice=obstacles)
+        wider = [_wider_band(first.model, band, wide[band.name]) for band in given if band.name in wide]
         try:
-            model = restudy(settings_with(settings, wider), attempt.model)
+            planner = Planner(
+                remodel(_settings_with(settings, wider), attempt.model), existing, ignore_progress
+            )
         except InputError as error:
-            return without_advice(wanted, f"geofap would refuse it ({error})")
-        planner = Planner(model, existing, ignore_progress)
-        attempt = Attempt(model, planner, planner.assign(trial_options, client))
-        if attempt.assignment.interrupted:
+            return without_advice(f"geofap would refuse it ({error})")
+        proofs = planner.assign(trial_options, client)
+        if proofs.interrupted:
             raise KeyboardInterrupt
-        is_off_air = attempt.assignment.freq_khz == NO_FREQUENCY
-        if not (is_off_air & first.model.transmitters.movable & ~hopeless).any():
+        attempt = Attempt(planner.plan, proofs)
+        if not (
+            (attempt.plan.freq_khz[own] == NO_FREQUENCY) & first.model.transmitters.movable[own] & ~hopeless
+        ).any():
             if len(harmed := _harmed(first, attempt)):
-                ids = listing(model.link_ids(harmed))
-                return without_advice(wanted, f"in one that has room, {ids} would break a limit")
-            bound = _least_bound(first, attempt)
-            return replace(first.assignment, wider_bands=wider, obstacles=obstacles, bound=bound)
-    return without_advice(wanted, f"the search left links out in each of {len(_LEAST_GROWTHS)} widths")
+                return without_advice(f"in one that has room, {listing(harmed)} would break a limit")
+            return replace(
+                first.proofs,
+                needed_width_khz={each.band.name: each.wide.width_khz for each in wider},
+                advice=[*_advice(wider), *obstacles],
+                bound=_least_bound(first, attempt),
+            )
+    return without_advice(f"the search left links out in each of {len(_LEAST_GROWTHS)} widths")
 
 
 def _obstacle(model: RadioModel, rows: np.ndarray, reason: str) -> str:
@@ -140,34 +155,42 @@ def _obstacle(model: RadioModel, rows: np.ndarray, reason: str) -> str:
 
 
 def _why_hopeless(attempt: Attempt, rows: np.ndarray) -> str:
-    tx, constraints = attempt.model.transmitters, attempt.planner.constraints
+    tx, constraints = attempt.model.transmitters, attempt.plan.constraints
     missing = rows[attempt.missing[rows]]
     is_tied = (tx.partner >= 0) & tx.fixed[tx.partner] & tx.of_band(lambda band: band.ties, False)
     if is_tied[missing].any():
         return "one direction is fixed, which leaves the other no choice"
-    task = constraints.encode(rows, _standing_khz(attempt, rows)).task
+    task = encode(constraints, rows, _standing_khz(attempt, rows)).task
     pairs = task.pairs[np.flatnonzero(task.separation_khz == NO_OFFSET_KHZ)]
     if len(pairs):
         ids = listing(attempt.model.link_ids(np.append(pairs.source, pairs.victim)))
-        return f"no separation is enough among {ids}, because NFD levels off too low"
+        return f"no separation is enough among {ids}, because their filters never reject that much"
     return f"none was found up to {_FACTORS[-1]} times the width, or {MAX_CHANNELS:,} steps"
 
 
-def _harmed(first: Attempt, wide: Attempt) -> np.ndarray:
-    """The transmitters that break a limit only in the wider band, as a weak one may at its top."""
-    model, fade_margin_db = first.model, first.model.design_budget.fade_margin_db
-    own = model.transmitters.own
-    paths = model.fading.paths(model.transmitters.built_khz[own], first.assignment.polarization[own])
-    is_short = fade_margin_db < np.fmax(model.fading.needed_margin_db(paths), 0)
-    fails_anyway = first.missing & (model.transmitters.padded(is_short, False) | model.over_eirp_limit)
-    harmed = wide.violating() & ~fails_anyway
-    return np.flatnonzero(harmed & ~first.violating() if harmed.any() else harmed)
+def _harmed(first: Attempt, wide: Attempt) -> list[str]:
+    """The links that break a limit only in the wider band, as a weak one may at its top."""
+    tx, links = first.model.transmitters, first.model.links
+    needed_db = links.needed_margin_db(tx.built_khz, first.plan.constraints.polarization)
+    is_short = links.design_budget.fade_margin_db < np.fmax(needed_db, 0)
+    is_overloaded = tx.has_stated_max_rx & (links.design_budget.overload_margin_db < 0)
+    fails_anyway = first.missing & (is_short | is_overloaded | links.over_eirp_limit)
+
+    def receivers(attempt: Attempt, flags: np.ndarray) -> dict[tuple[str, str], None]:
+        """Not by row, as a wider band may bring more neighbours within reach."""
+        rows = np.flatnonzero(flags)
+        return dict.fromkeys(zip(attempt.model.link_ids(rows), attempt.model.sending_ends(rows), strict=True))
+
+    if not (is_violating := wide.violating()).any():
+        return []
+    known = receivers(first, fails_anyway | first.violating())
+    return [link for link, end in receivers(wide, is_violating) if (link, end) not in known]
 
 
 def _least_bound(first: Attempt, wide: Attempt) -> Usage:
     """A band that is too small has no plan, so only the wider one gives the bound a meaning."""
-    used = total_usage(wide.model.transmitters, wide.assignment.freq_khz)
-    return Usage(*map(min, first.assignment.bound or used, wide.assignment.bound or used, used))
+    used = total_usage(wide.model.transmitters, wide.plan.freq_khz)
+    return Usage(*map(min, first.proofs.bound, wide.proofs.bound, used))
 
 
 def _next_bands(
@@ -189,15 +212,15 @@ def _next_bands(
 
 
 def _standing_khz(attempt: Attempt, rows: np.ndarray) -> np.ndarray:
-    tx, standing_khz = attempt.model.transmitters, attempt.assignment.freq_khz.copy()
+    tx, standing_khz = attempt.model.transmitters, attempt.plan.freq_khz.copy()
     standing_khz[rows[tx.movable[rows]]] = NO_FREQUENCY
     return standing_khz
 
 
 def _estimate(attempt: Attempt, group_rows: np.ndarray, time_limit: TimeLimit) -> dict[str, tuple[int, int]]:
     """Each band's width (of a half, if duplex) and duplex spacing. Empty if no width helps."""
-    constraints = attempt.planner.constraints
-    tx, standing_khz = constraints.model.transmitters, _standing_khz(attempt, group_rows)
+    constraints = attempt.plan.constraints
+    tx, standing_khz = constraints.tx, _standing_khz(attempt, group_rows)
     rows = group_rows[tx.movable[group_rows]]
     numbers = np.unique(tx.band[rows])
     for factor in _FACTORS:
@@ -209,7 +232,7 @@ def _estimate(attempt: Attempt, group_rows: np.ndarray, time_limit: TimeLimit) -
             band.widened_to(math.ceil(widths_khz[number])) if number in numbers else band
             for number, band in enumerate(tx.bands)
         ]
-        wide = constraints.encode(group_rows, standing_khz, bands=bands)
+        wide = encode(constraints, group_rows, standing_khz, bands=bands)
         problem = wide.problem(wide.task.separation_khz)
         if not solve(problem, time_limit.share(0.05, algorithm="hedge")).plan.complete:
             continue
@@ -228,3 +251,84 @@ def _width_used_khz(band: Band, freq_khz: np.ndarray, bandwidth_khz: np.ndarray)
     if band.listed_khz:
         return int(lower_khz.max() - band.listed_khz[-1] + band.width_khz)
     return int((lower_khz + -(-bandwidth_khz // 2)).max() - band.start_khz)
+
+
+_MOST_CHANNELS_SPELLED = 48
+
+
+@dataclass(frozen=True)
+class WiderBand:
+    band: Band
+    """As the user gave it."""
+    wide: Band
+    replaces_plan: bool
+    strands_links: bool
+    """Whether links are on the air at a duplex spacing that the band gives up."""
+
+    @property
+    def keys_khz(self) -> dict[str, Any]:
+        """The keys of its table that must be written."""
+        wide = self.wide
+        keys: dict[str, Any] = (
+            {"channels_mhz": wide.listed_khz}
+            if wide.listed_khz
+            else {"width_mhz": wide.width_khz + wide.duplex_khz}
+        )
+        if self.replaces_plan or wide.duplex_khz != self.band.duplex_khz:
+            keys["duplex_mhz"] = wide.duplex_khz
+        return keys
+
+
+def _wider_band(model: RadioModel, band: Band, wide: Band) -> WiderBand:
+    """A band that has no table is a channel plan that links name."""
+    settings, tx = model.settings, model.transmitters
+    has_built = bool(tx.is_built[(tx.band == tx.bands.index(band)) & ~tx.is_neighbour].any())
+    table = settings.bands.get(band.name) if band.name else settings.band
+    return WiderBand(
+        band,
+        wide,
+        replaces_plan=table is None or table.plan is not None,
+        strands_links=has_built and wide.duplex_khz != band.duplex_khz,
+    )
+
+
+def _settings_with(settings: Settings, wider_bands: list[WiderBand]) -> Settings:
+    """What a user has after following the advice."""
+    tables = settings.model_dump(mode="json", exclude_unset=True)
+    for wider in wider_bands:
+        name = wider.band.name
+        table = tables.setdefault("bands", {}).setdefault(name, {}) if name else tables.setdefault("band", {})
+        table.pop("plan", None)
+        for key, khz in wider.keys_khz.items():
+            table[key] = [each / 1000 for each in khz] if isinstance(khz, tuple) else khz / 1000
+    return parse_settings(tables, source="the wider band")
+
+
+def _advice(wider_bands: list[WiderBand]) -> Iterator[str]:
+    for wider in wider_bands:
+        band, wide = wider.band, wider.wide
+        if band.listed_khz:
+            kind = "channel pairs" if band.duplex_khz else "channels"
+            need = f"{len(wide.listed_khz)} {kind} ({mhz_text(wide.width_khz)} MHz)"
+            has = str(len(band.listed_khz))
+        else:
+            need = f"a width of {mhz_text(wide.width_khz)} MHz{' in each half' if band.duplex_khz else ''}"
+            has = f"{mhz_text(band.width_khz)} MHz"
+        table = dotted(("bands", band.name) if band.name else ("band",))
+        keys = " and ".join(_key_text(key, khz, wide) for key, khz in wider.keys_khz.items())
+        yield (
+            f"All links of {band.label} would fit with {need}; it has {has}. Under [{table}], write {keys}"
+            + ", in place of any plan" * wider.replaces_plan
+            + "."
+            + " The links on the air then stay where they are, off the new duplex spacing."
+            * wider.strands_links
+            + " It was tried together with the other wider bands named here." * (len(wider_bands) > 1)
+        )
+
+
+def _key_text(key: str, khz: int | tuple[int, ...], wide: Band) -> str:
+    if not isinstance(khz, tuple):
+        return f"{key} = {mhz_text(khz)}"
+    if len(khz) <= _MOST_CHANNELS_SPELLED:
+        return f"{key} = [{', '.join(map(mhz_text, khz))}]"
+    return f"its channels in {key}, going on in steps of {mhz_text(wide.step_khz)} up to {mhz_text(khz[-1])}"

@@ -42,45 +42,36 @@ def explain(
     broken, and a small set of links that cannot fit together.
     """
     from geofap.cli.display import progress_bars, say, show_table, warn
-    from geofap.pipeline import existing_policy, plan_inputs, study_as_given
-    from geofap.reading.inputs import read_inputs
-    from geofap.results.explain.conflict import explain_network
-    from geofap.results.explain.link import explain_link
-    from geofap.results.explain.link_design import explain_design
-    from geofap.results.explain.named_links import find_link, find_other
-    from geofap.results.explain.pair import explain_pair
+    from geofap.network.bands import existing_policy
+    from geofap.reading.inputs import notes_on
+    from geofap.study import Study
 
     if link is not None and (least_change or choose_polarization or choose_power):
         raise InputError(
             "A link is explained as the input has it, so --least-change, --choose-polarization and "
             "--choose-power do not apply. Leave them out, and explain the plan.gpkg that they give."
         )
-    existing = existing_policy(keep_existing=keep_existing or link is not None, least_change=least_change)
+    existing = existing_policy(keep_existing=keep_existing, least_change=least_change)
     tables = {
         "solver": asdict(solver),
         "interference": {"choose_polarization": choose_polarization},
         "availability": {"choose_power": choose_power},
     }
-    fits = True
-    with progress_bars() as on_progress:
-        inputs = read_inputs(reading.request(source, on_progress, **tables), existing)
-        if link is not None:
-            row, model = find_link(inputs.network, link), study_as_given(inputs, on_progress)
-            if other is None:
-                sections = explain_link(model, row) + explain_design(model, row)
-            else:
-                sections = explain_pair(model, row, find_other(model, other))
-        else:
-            planner, checked = plan_inputs(inputs, existing, on_progress)
-            model, sections = checked.whole.model, explain_network(planner, checked, on_progress)
-            fits = not (checked.whole.audit.violations or checked.off_air.any())
-    say(inputs.notes.default_lines())
-    warn([*map(str, inputs.notes.warnings), *model.neighbour_warnings])
+    with (
+        progress_bars() as on_progress,
+        Study(
+            reading.request(source, on_progress, **tables), existing, is_for_planning=link is None
+        ) as study,
+    ):
+        sections, checked = study.explain(link, other)
+        notes, near = notes_on(study.inputs), checked.model.near
+    say(notes.default_lines())
+    warn(map(str, [*notes.warnings, *(near.warnings if near else ())]))
     for section in sections:
         say([section.title])
         if section.rows:
             show_table(section.header, section.rows)
-    return fits
+    return link is not None or not (checked.audit.violations or checked.off_air.any())
 
 
 def profile(

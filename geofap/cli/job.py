@@ -1,6 +1,5 @@
 """What `plan` and `check` share: the checks before the work, and the writing and the table after it."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Job:
-    started: float
     client: Any
     on_progress: OnProgress
     write: Callable[["Result"], None]
@@ -26,7 +24,7 @@ class Job:
 
 @contextmanager
 def open_job(writing: OutputOptions, folder: Path) -> Iterator[Job]:
-    started, formats = time.perf_counter(), writing.formats()
+    formats = writing.formats()
     finished: list[tuple[dict[str, Any], list[Path]]] = []
     with picture_worker() as pictures:  # first, so that it loads alongside the imports below
         from geofap.cli.display import progress_bars, show_summary
@@ -41,6 +39,6 @@ def open_job(writing: OutputOptions, folder: Path) -> Iterator[Job]:
                 )
                 finished.append((result.summary, written))
 
-            yield Job(started, client, on_progress, write)
+            yield Job(client, on_progress, write)
     for summary, written in finished:
         show_summary(summary, written)

@@ -75,18 +75,20 @@ def plan(
     }
     with open_job(writing, output) as job:
         from geofap.cli.display import say
-        from geofap.pipeline import existing_policy, run_plan
-        from geofap.reading.inputs import read_inputs
+        from geofap.network.bands import existing_policy
+        from geofap.reading.inputs import understood
+        from geofap.study import Study
         from geofap.writing_back import api
 
         existing = existing_policy(keep_existing=keep_existing, least_change=least_change)
-        inputs = read_inputs(reading.request(source, job.on_progress, client=job.client, **tables), existing)
-        write_back = write_back and not api.is_replaced(inputs.network, output / "plan.gpkg")
-        if write_back:
-            api.check_write_back(inputs)
-        say(inputs.notes.understood)
-        result = run_plan(inputs, existing, on_progress=job.on_progress, started=job.started)
-        job.write(result)
+        request = reading.request(source, job.on_progress, client=job.client, **tables)
+        with Study(request, existing, is_for_planning=True) as study:
+            write_back = write_back and not api.is_replaced(study.inputs.network, output / "plan.gpkg")
+            if write_back:
+                api.check_write_back(study.inputs)
+            say(understood(study.inputs))
+            study.assign()
+            job.write(result := study.result())
     if write_back:  # last, so that the plan is safe if this fails
         say(api.write_back(result.record, output).lines)
     return result.ok
@@ -98,11 +100,10 @@ def check(
     """Audit the frequencies that the input already has."""
     with open_job(writing, output) as job:
         from geofap.cli.display import say
-        from geofap.pipeline import run_check
-        from geofap.reading.inputs import read_inputs
+        from geofap.reading.inputs import understood
+        from geofap.study import Study
 
-        inputs = read_inputs(reading.request(source, job.on_progress, client=job.client), "keep")
-        say(inputs.notes.understood)
-        result = run_check(inputs, on_progress=job.on_progress, started=job.started)
-        job.write(result)
+        with Study(reading.request(source, job.on_progress, client=job.client)) as study:
+            say(understood(study.inputs))
+            job.write(result := study.result())
     return result.ok

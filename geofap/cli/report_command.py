@@ -1,6 +1,5 @@
 """report."""
 
-import time
 from pathlib import Path
 from typing import Annotated
 
@@ -23,17 +22,15 @@ def report(
     from geofap.cli.display import progress_bars, say, warn
     from geofap.network.tables import find_links
     from geofap.output.report.document import check_report_name, write_report
-    from geofap.pipeline import check_as_given
-    from geofap.reading.inputs import read_inputs
+    from geofap.reading.inputs import understood
+    from geofap.study import Study
     from geofap.wording import counted, listing
 
-    started = time.perf_counter()
     check_report_name(output)
-    with progress_bars() as on_progress:
-        inputs = read_inputs(reading.request(source, on_progress), "keep")
-        rows = find_links(inputs.network, link_ids or None)
-        say(inputs.notes.understood)
-        result = check_as_given(inputs, on_progress=on_progress, started=started)
+    with progress_bars() as on_progress, Study(reading.request(source, on_progress)) as study:
+        rows = find_links(study.inputs.network, link_ids or None)
+        say(understood(study.inputs))
+        result = study.result()
         on_progress("Writing", 0, None)
         write_report(result.record, output, rows)
     warn(result.warnings)

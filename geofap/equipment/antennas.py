@@ -16,7 +16,7 @@ REFERENCE_PATTERNS = ("F.699", "F.1245", *CLASS_NAMES)
 _GENERIC_XPD = np.array([[0, 27], [1, 27], [5, 15], [20, 10], [40, 5], [90, 0]], dtype=float)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pattern:
     """A measured pattern, the same all round the boresight. Straight in dB between its points."""
 

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geofap.equipment.antennas import Pattern, gain_dbi, xpd_db
 from terrain.compiled import inlined
 
+GAIN_SAMPLES = 1024
+ENVELOPE_DEG = np.degrees(np.arcsin(np.linspace(0, 1, GAIN_SAMPLES + 1) ** 2))
+"""The angles of `highest_from`: even in the root of the sine."""
+
+_MOST_REMEMBERED = 512
 _COMMON_GAPS = 2048
 # Even in the root of the angle, which spends the knots on the main lobe.
 _COMMON_DEG = 180 * np.linspace(0, 1, _COMMON_GAPS + 1) ** 2
@@ -25,14 +32,45 @@ class GainTables(NamedTuple):
     angle_deg: np.ndarray
     gain_dbi: np.ndarray
     xpd_db: np.ndarray
+    highest_from: np.ndarray
+    """[pattern, sample]: the highest gain at an angle or any wider one, as a ratio. Pruning bounds by it."""
+    fingerprint: np.ndarray
+    """One number a pattern, which is the same for the same pattern in any tables."""
 
 
-def tabulate_gains(patterns: Iterable[tuple[str | Pattern, float, tuple[float, ...]]]) -> GainTables:
-    """Each is an antenna, its peak gain in dBi, and the frequencies in GHz over which the highest counts."""
-    tables = [_table(*pattern) for pattern in patterns]
-    knots = np.arange(max(table.shape[1] for table in tables))
-    angle_deg, gains, xpds = np.stack([table.take(knots, axis=1, mode="clip") for table in tables], axis=1)
-    return GainTables(angle_deg.copy(), gains.astype(np.float32), xpds.astype(np.float32))
+def tabulate_gains(patterns: Iterable[tuple[Any, ...]]) -> GainTables:
+    """Each holds the arguments of `_tables_of`."""
+    return joined_tables([_tables_of(*pattern) for pattern in patterns])
+
+
+def joined_tables(parts: list[GainTables]) -> GainTables:
+    knots = max(part.angle_deg.shape[1] for part in parts)
+    starts = np.cumsum([0, *(len(part.angle_deg) for part in parts)]).tolist()
+    angle_deg, gains, xpds = (np.empty((starts[-1], knots), each.dtype) for each in parts[0][:3])
+    for start, past, part in zip(starts, starts[1:], parts, strict=False):
+        for whole, rows in zip((angle_deg, gains, xpds), part, strict=False):
+            whole[start:past, : rows.shape[1]], whole[start:past, rows.shape[1] :] = rows, rows[:, -1:]
+    highest_from, fingerprint = (np.concatenate([part[column] for part in parts]) for column in (3, 4))
+    return GainTables(angle_deg, gains, xpds, highest_from, fingerprint)
+
+
+@lru_cache(maxsize=_MOST_REMEMBERED)
+def _tables_of(
+    antenna: str | Pattern, peak_dbi: float, freqs_ghz: tuple[float, ...], is_envelope: bool = False
+) -> GainTables:
+    """The highest gain over these frequencies. An envelope serves where only the least angle is known."""
+    angle_deg, gains, xpds = _table(antenna, peak_dbi, freqs_ghz)
+    if is_envelope:
+        gains, xpds = _from_behind(gains), _from_behind(gains) - _from_behind(gains - xpds)
+    gains, xpds = gains.astype(np.float32), xpds.astype(np.float32)
+    highest_dbi = _from_behind(gains)[np.searchsorted(angle_deg, ENVELOPE_DEG, "right") - 1].astype(float)
+    digest = hashlib.blake2b(angle_deg.tobytes() + gains.tobytes() + xpds.tobytes(), digest_size=6).digest()
+    columns = angle_deg.copy(), gains, xpds, 10 ** (highest_dbi / 10), np.array(float(int.from_bytes(digest)))
+    return GainTables(*(column[None] for column in columns))
+
+
+def _from_behind(gains_dbi: np.ndarray) -> np.ndarray:
+    return np.maximum.accumulate(gains_dbi[::-1])[::-1]
 
 
 def _table(antenna: str | Pattern, peak_dbi: float, freqs_ghz: tuple[float, ...]) -> np.ndarray:
@@ -57,13 +95,6 @@ def _table(antenna: str | Pattern, peak_dbi: float, freqs_ghz: tuple[float, ...]
         parts.append(inner.reshape(3, -1))
     table = np.hstack(parts)
     return table[:, np.argsort(table[0], kind="stable")]
-
-
-def envelope_dbi(tables: GainTables, off_axis_deg: np.ndarray) -> np.ndarray:
-    """[pattern, angle]: the highest gain at each angle or any wider one."""
-    from_behind_dbi = np.maximum.accumulate(tables.gain_dbi[:, ::-1], axis=1)[:, ::-1]
-    below = np.array([np.searchsorted(knots, off_axis_deg, "right") - 1 for knots in tables.angle_deg])
-    return np.take_along_axis(from_behind_dbi, below, axis=1).astype(float)
 
 
 @inlined

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ NO_OFFSET_KHZ = 2**30
 """The offset needed where NFD saturates too low: wider than any band."""
 
 _SAMPLES = 2048
+_MOST_REMEMBERED = 1024
 _REACH_BANDWIDTHS = 40
 _TAIL_BANDWIDTHS = 10
 _UNHEARD_DB = MAX_NFD_DB + 60  # with room for the integral of one signal a million times wider
@@ -187,6 +188,7 @@ def _reach_mhz(source_mhz: Any, victim_mhz: Any) -> Any:
     return _REACH_BANDWIDTHS * (source_mhz + victim_mhz) / 2
 
 
+@lru_cache(maxsize=_MOST_REMEMBERED)
 def _curve_db(source: Filters, victim: Filters) -> np.ndarray:
     half_steps = np.linspace(0, 1, 2 * _SAMPLES + 1) ** 2
     offsets_mhz = half_steps * _reach_mhz(source.bandwidth_mhz, victim.bandwidth_mhz)

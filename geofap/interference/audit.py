@@ -2,172 +2,143 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from geofap.equipment.bands import NO_FREQUENCY
+from geofap.interference.matrix import Interference
 from geofap.interference.model import RadioModel
-from geofap.interference.pairs import Pairs
-from geofap.interference.protection import ROUNDING_DB, for_receivers, worse_carrier
-from geofap.links.budget import LinkBudget, compute_budget
-from geofap.radio.availability import Paths
-from geofap.radio.levels import to_mw
+from geofap.interference.protection import ROUNDING_DB, Received
+from geofap.links.budget import LinkBudget
+from geofap.radio.levels import degradation_db, to_dbm
+
+
+class Margins(NamedTuple):
+    """Of receivers, against each limit that all their interferers strain together. NaN where none applies."""
+
+    aggregate_db: np.ndarray
+    signal_db: np.ndarray
+    """Against the receiver's threshold."""
+    target_db: np.ndarray
+    """Against the fade margin that its availability target needs."""
+    degradation_db: np.ndarray
+
+    @property
+    def broken(self) -> np.ndarray:
+        """[limit, ...]"""
+        return np.array(self[:3]) < -ROUNDING_DB
+
+
+def receiver_margins(
+    model: RadioModel,
+    victims: np.ndarray,
+    aggregates_mw: np.ndarray,
+    fade_margin_db: np.ndarray,
+    needed_margin_db: np.ndarray,
+) -> Margins:
+    """The one verdict on receivers. `aggregates_mw` is [steady or fading, ..., receiver]."""
+    protection, (steady_mw, fading_mw) = model.protection, aggregates_mw
+    load_mw = protection.weighted_mw(victims, steady_mw, fading_mw)
+    aggregate_db = to_dbm(protection.aggregate_limit_mw[victims]) - to_dbm(load_mw)
+    raised_db = degradation_db(steady_mw, fading_mw, protection.noise_dbm[victims])
+    signal_db = fade_margin_db + np.zeros_like(raised_db)
+    if model.limits_aggregate:  # Endless degradation has no figure, so its aggregate's margin stands in.
+        signal_db = np.where(np.isinf(raised_db), np.minimum(aggregate_db, signal_db), signal_db - raised_db)
+    signal_db = np.where(model.links.must_work[victims], signal_db, np.nan)
+    return Margins(aggregate_db, signal_db, fade_margin_db - raised_db - needed_margin_db, raised_db)
 
 
 @dataclass(frozen=True)
 class Audit:
-    """The first three arrays follow `pairs`, NaN where an end has no frequency; the rest, transmitters.
-
-    `budget` and `paths` are of the user's own alone.
-    """
+    """Arrays follow the transmitters, but for those of `received`."""
 
     model: RadioModel
     """With all the pairs that the verdict needed."""
-    pairs: Pairs
-    """As they are at the plan's offsets."""
-    offset_khz: np.ndarray
-    nfd_db: np.ndarray
-    margin_db: np.ndarray
+    freq_khz: np.ndarray
+    polarization: np.ndarray
+    received: Received
     budget: LinkBudget
-    paths: Paths
     needed_margin_db: np.ndarray
     """For its availability target; NaN without one."""
-    aggregate_margin_db: np.ndarray
-    degradation_db: np.ndarray
-    blocked: np.ndarray
-    too_weak: np.ndarray
-    over_eirp_limit: np.ndarray
+    margins: Margins
 
-    @property
+    @cached_property
+    def on_air(self) -> np.ndarray:
+        return self.freq_khz != NO_FREQUENCY
+
+    @cached_property
     def clashing(self) -> np.ndarray:
-        return self.margin_db < -ROUNDING_DB
-
-    @property
-    def over_aggregate_limit(self) -> np.ndarray:
-        return self.aggregate_margin_db < -ROUNDING_DB
-
-    @property
-    def fade_margin_db(self) -> np.ndarray:
-        return self.model.transmitters.padded(self.budget.fade_margin_db, np.nan)
+        """The pairs that break the limit for one interferer."""
+        return self.received.margin_db < -ROUNDING_DB
 
     @property
     def net_fade_margin_db(self) -> np.ndarray:
-        return self.fade_margin_db - self.degradation_db
+        return self.budget.fade_margin_db - self.margins.degradation_db
 
-    @property
-    def short_db(self) -> np.ndarray:
-        """How much net fade margin each lacks for its target."""
-        return self.needed_margin_db - self.net_fade_margin_db
+    @cached_property
+    def faults(self) -> dict[str, np.ndarray]:
+        """By the kind of violation: the transmitters that break each limit of their own."""
+        tx, (aggregate, signal, target) = self.model.transmitters, self.margins.broken
+        is_own = self.on_air & ~tx.is_neighbour
+        return {
+            # Every band carries the blocked ranges of all.
+            "channel": is_own & tx.bands[0].blocks(self.freq_khz, tx.bandwidth_khz),
+            "sum": aggregate,
+            "signal": is_own & signal,
+            "availability": target,
+            "eirp": is_own & self.model.links.over_eirp_limit,
+            "overload": is_own & tx.has_stated_max_rx & (self.budget.overload_margin_db < -ROUNDING_DB),
+        }
 
-    @property
-    def unavailable(self) -> np.ndarray:
-        return self.short_db > ROUNDING_DB
-
-    @property
-    def faults(self) -> np.ndarray:
-        """[kind, transmitter]: each limit that is one transmitter's own."""
-        return np.array(
-            [self.over_aggregate_limit, self.blocked, self.too_weak, self.unavailable, self.over_eirp_limit]
-        )
+    @cached_property
+    def at_fault(self) -> np.ndarray:
+        return np.logical_or.reduce(list(self.faults.values()))
 
     @property
     def violations(self) -> int:
-        return int(self.clashing.sum() + self.faults.sum())
-
-    def of_own(self) -> Audit:
-        """Only the user's own transmitters and the pairs among them. Their sums still hold everything."""
-        size = len(self.budget.freq_khz)
-        among = np.flatnonzero((self.pairs.source < size) & (self.pairs.victim < size))
-        of_pairs = {
-            name: getattr(self, name)[among] for name in ("pairs", "offset_khz", "nfd_db", "margin_db")
-        }
-        of_rows: dict[str, Any] = {
-            name: each[:size] for name, each in vars(self).items() if isinstance(each, np.ndarray)
-        }
-        return replace(self, model=self.model.own, **(of_rows | of_pairs))
+        return int(self.clashing.sum() + sum(flags.sum() for flags in self.faults.values()))
 
 
 def audit_plan(model: RadioModel, freq_khz: np.ndarray, polarization: np.ndarray) -> Audit:
-    """Where the allowance for pruned pairs could decide a verdict, more of them are computed."""
-    own, size = model.own, len(model.own.transmitters)
-    budget = compute_budget(own.transmitters, model.coupling.terrain, freq_khz[:size], model.design_budget)
-    paths = model.fading.paths(freq_khz[:size], polarization[:size])
-    audit_of = partial(
-        _audit,
-        budget=budget,
-        paths=paths,
-        needed_db=model.transmitters.padded(model.fading.needed_margin_db(paths), np.nan),
-        freq_khz=freq_khz,
-        polarization=polarization,
-    )
-    model = model.covering(freq_khz)
-    while True:
-        with_background, matrix = audit_of(model), model.matrix
-        if not matrix.is_pruned:
-            return with_background(matrix.rest_mw)
-        at_worst, at_best = (with_background(matrix.allowance_mw * share).faults for share in (1, 0))
-        in_doubt = np.flatnonzero((at_worst != at_best).any(axis=0))
-        if not len(in_doubt):
-            return with_background(matrix.rest_mw)
-        model = replace(model, matrix=matrix.stricter_at(in_doubt))
+    budget, needed_db = model.links.budget(freq_khz), model.links.needed_margin_db(freq_khz, polarization)
+    size, on_air = len(freq_khz), freq_khz != NO_FREQUENCY
 
+    def judge(interference: Interference) -> tuple[Audit, np.ndarray]:
+        received = interference.received(freq_khz, polarization)
 
-def _audit(
-    model: RadioModel,
-    *,
-    budget: LinkBudget,
-    paths: Paths,
-    needed_db: np.ndarray,
-    freq_khz: np.ndarray,
-    polarization: np.ndarray,
-) -> Callable[[np.ndarray], Audit]:
-    """The audit, given what the pairs with no entry add at each receiver."""
-    transmitters, protection = model.transmitters, model.protection
-    pairs, on_air = model.matrix.levels.pairs(polarization), freq_khz != NO_FREQUENCY
-    live = on_air[pairs.source] & on_air[pairs.victim]
-    offset_khz = np.abs(freq_khz[pairs.source] - freq_khz[pairs.victim])
-    # Two rows that are off the air share no centre.
-    pairs = pairs.at(np.where(live | (pairs.source == pairs.victim), offset_khz, 1))
-    nfd_db = np.where(live, protection.nfd_db(pairs.source, pairs.victim, offset_khz), np.nan)
-    margin_db = nfd_db - protection.needed_nfd_db(pairs)
-    faded_mw, fades = (
-        np.where(live, to_mw(pairs.level_dbm - pairs.credit_db - nfd_db), 0),
-        pairs.credit_db > 0,
-    )
-    steady_mw, fading_mw = (protection.total_mw(pairs, faded_mw * kind) for kind in (~fades, fades))
-    load_mw = protection.total_mw(pairs, np.where(live, protection.load_after_mw(pairs, nfd_db), 0))
-    is_own, fade_margin_db = (
-        on_air & ~transmitters.is_neighbour,
-        transmitters.padded(budget.fade_margin_db, np.nan),
-    )
+        def margins_with(residual_mw: np.ndarray, victims: np.ndarray) -> Margins:
+            """Of a dual row, the worse carrier counts."""
 
-    def with_background(rest_mw: np.ndarray) -> Audit:
-        background_mw = for_receivers(np.where(on_air, rest_mw, np.nan))
-        degradation_db = worse_carrier(
-            np.maximum, protection.degradation_db(background_mw + steady_mw, fading_mw)
+            def of_carrier(places: np.ndarray, offset: int) -> np.ndarray:
+                rows = victims[places]
+                aggregates_mw = received.aggregates_mw[:, rows + offset]
+                aggregates_mw[0] += np.where(on_air[rows], residual_mw[rows], np.nan)
+                return np.array(
+                    receiver_margins(model, rows, aggregates_mw, budget.fade_margin_db[rows], needed_db[rows])
+                )
+
+            found = of_carrier(np.arange(len(victims)), 0)
+            duals = np.flatnonzero(received.aggregates_mw[:, victims + size].any(axis=0))
+            second = of_carrier(duals, size)
+            found[:3, duals] = np.minimum(found[:3, duals], second[:3])
+            found[3, duals] = np.maximum(found[3, duals], second[3])
+            return Margins(*found)
+
+        # A receiver that no computed pair reaches is in doubt only if its own signal is.
+        asked = (
+            np.union1d(model.transmitters.own, received.pairs.victim)
+            if interference.is_pruned
+            else np.arange(0)
         )
-        counted_db = degradation_db if model.limits_aggregate else 0
-        return Audit(
-            model=model,
-            pairs=pairs,
-            offset_khz=np.where(live, offset_khz, np.nan),
-            nfd_db=nfd_db,
-            margin_db=margin_db,
-            budget=budget,
-            paths=paths,
-            needed_margin_db=needed_db,
-            aggregate_margin_db=worse_carrier(
-                np.minimum, protection.aggregate_margin_db(background_mw + load_mw)
-            ),
-            degradation_db=degradation_db,
-            # Every band carries the blocked ranges of all.
-            blocked=is_own & transmitters.bands[0].blocks(freq_khz, transmitters.bandwidth_khz),
-            too_weak=is_own & model.must_work & (fade_margin_db - counted_db < -ROUNDING_DB),
-            over_eirp_limit=is_own & model.over_eirp_limit,
+        at_worst, at_best = (
+            margins_with(interference.allowance_mw * share, asked).broken for share in (1, 0)
         )
+        margins = margins_with(interference.residual_mw, np.arange(size))
+        known = replace(model, interference=interference)
+        audit = Audit(known, freq_khz, polarization, received, budget, needed_db, margins)
+        return audit, asked[(at_worst != at_best).any(axis=0)]
 
-    return with_background
+    return model.interference.judged(np.array([freq_khz, freq_khz]), judge)

@@ -1,21 +1,22 @@
-"""The level that one transmitter puts into one receiver, before any filtering."""
+"""How much of one transmitter's power reaches another's receiver, before any filtering."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from geofap.interference.pairs import Levels
-from geofap.links.frequencies import LossFrequencies
+from geofap.interference.pairs import Couplings, Pairs, carrier_pairs
+from geofap.links.frequencies import least_loss_by_distance_khz, least_loss_khz
 from geofap.links.geometry import COSITE_KM, Geometry, distances_km, path_gains
-from geofap.links.same_path import are_beside, most_credit_db, xpic_db
+from geofap.links.same_path import are_beside, most_credit_db, share_antennas, xpic_db
 from geofap.network.transmitters import Transmitters
 from geofap.radio.levels import eirp_dbm, received_dbm, to_dbm, to_mw
-from geofap.radio.polarization import Polarization
+from geofap.radio.polarization import Polarization, are_crossed, is_single
 from geofap.settings.schema import InterferenceSettings
-from terrain import PathFlag, PathLosses, Terrain
+from terrain import PathFlag, PathLosses, Terminals, Terrain
 
 _ONE_MAST_KM = 0.1
 _FURTHEST_PROFILE_KM = 5000
@@ -34,58 +35,134 @@ class Terms:
     rx_off_axis_rad: np.ndarray
     rx_gain_dbi: np.ndarray
     is_isolated: np.ndarray
-    """Whether co-site isolation sets the level."""
-    copolar_dbm: np.ndarray
+    """Whether co-site isolation stands in for the antennas and the path."""
+    gain_db: np.ndarray
     xpd_db: np.ndarray
     flags: np.ndarray
 
 
 @dataclass(frozen=True)
-class Coupling:
-    transmitters: Transmitters
+class CouplingModel:
+    tx: Transmitters
     geometry: Geometry
-    frequencies: LossFrequencies
     terrain: Terrain
     rules: InterferenceSettings
 
-    def can_disturb(self, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
-        """A dual row's H carrier disturbs its own V. A TDD link never sends while it listens."""
-        transmitters = self.transmitters
-        is_dual = transmitters.polarization == Polarization.DUAL
-        on_one = transmitters.movable | (
-            transmitters.given_khz == transmitters.given_khz[transmitters.partner]
-        )
-        takes_turns = transmitters.of_band(lambda band: band.tdd, False) & on_one
-        is_return = transmitters.partner[victim] == source
-        return np.where(source == victim, is_dual[victim], ~(is_return & takes_turns[victim]))
+    @cached_property
+    def takes_turns(self) -> np.ndarray:
+        """A TDD link never sends while it listens, provided that it is on one frequency."""
+        tx = self.tx
+        on_one = ~tx.fixed | (tx.given_khz == tx.given_khz[tx.partner])
+        return tx.of_band(lambda band: band.tdd, False) & on_one
 
-    def levels(self, source: np.ndarray, victim: np.ndarray) -> Levels:
+    def can_disturb(self, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
+        """A dual row's H carrier disturbs its own V."""
+        is_dual = self.tx.polarization[victim] == Polarization.DUAL
+        is_return = self.tx.partner[victim] == source
+        return np.where(source == victim, is_dual, ~(is_return & self.takes_turns[victim]))
+
+    @cached_property
+    def fingerprints(self) -> np.ndarray:
+        """[own row, column]: all that `couplings` depends on. Rows that agree here have the same couplings."""
+        tx, geometry, rows = self.tx, self.geometry, self.tx.own
+        kind, least_khz = least_loss_by_distance_khz(tx, rows)
+        return np.column_stack(
+            [
+                *(getattr(end, name)[rows] for end in geometry[:2] for name in ("ground_km", "altitude_km")),
+                *(geometry.patterns.fingerprint[end.pattern[rows]] for end in geometry[:2]),
+                tx.tx_feeder_db[rows],
+                tx.rx_feeder_db[rows],
+                tx.polarization[rows] == Polarization.DUAL,
+                self.takes_turns[rows],
+                tx.low_khz[rows],
+                (least_khz @ np.arange(1, least_khz.shape[1] + 1))[kind],
+            ]
+        )
+
+    def couplings(self, source: np.ndarray, victim: np.ndarray) -> Couplings:
         terms = self.terms(source, victim)
         beside = np.flatnonzero(are_beside(self.geometry, source, victim))
-        credit_db, full_credit_db = np.zeros((2, len(source)), np.float32)
-        full_credit_db[beside] = self._fade_db(victim[beside], terms.freq_khz[beside])
-        credit_db[beside] = np.minimum(
-            full_credit_db[beside], most_credit_db(self.geometry.length_km[victim[beside]])
-        )
-        cancelled_db = np.full(len(source), np.nan, np.float32)
-        cancelled_db[beside] = xpic_db(
-            self.geometry, self.transmitters.xpic_db, source[beside], victim[beside]
-        )
-        return Levels(
+        wanted_db, shares = np.full(len(source), np.nan, np.float32), np.zeros(len(source), bool)
+        shares[beside] = share_antennas(self.geometry, source[beside], victim[beside])
+        if self.rules.same_path == "correlated" and len(beside):
+            # The wanted signal is computed as an interferer is, so that the model's errors cancel.
+            uncounted = replace(self, terrain=self.terrain.aside())
+            wanted_db[beside] = uncounted.terms(
+                victim[beside], victim[beside], terms.freq_khz[beside]
+            ).gain_db
+        return Couplings(
             source=source.astype(np.int32),
             victim=victim.astype(np.int32),
             path_loss_db=terms.path_loss_db.astype(np.float32),
-            copolar_dbm=terms.copolar_dbm.astype(np.float32),
+            gain_db=terms.gain_db.astype(np.float32),
             xpd_db=terms.xpd_db.astype(np.float32),
-            credit_db=credit_db,
-            full_credit_db=full_credit_db,
-            xpic_db=cancelled_db,
+            wanted_gain_db=wanted_db,
+            shares_antennas=shares,
             flags=terms.flags,
         )
 
+    def pairs(
+        self, couplings: Couplings, polarization: np.ndarray, *, also_crossed: np.ndarray | None = None
+    ) -> Pairs:
+        """A pair earns its XPD only when one is H and the other V, or if `also_crossed` marks its entry."""
+        entry, sent, received = carrier_pairs(polarization[couplings.source], polarization[couplings.victim])
+        if len(entry) > len(couplings):
+            distinct = (couplings.source[entry] != couplings.victim[entry]) | (sent != received)
+            entry, sent, received = entry[distinct], sent[distinct], received[distinct]
+            couplings = couplings[entry]
+        source, victim = couplings.source, couplings.victim
+        crossed = are_crossed(sent, received) | (False if also_crossed is None else also_crossed[entry])
+        is_second = (polarization[victim] == Polarization.DUAL) & (received == Polarization.V)
+        credit_db, full_credit_db = self._credits_db(couplings)
+        return Pairs(
+            source=source,
+            victim=victim,
+            entry=entry,
+            receiver=victim + np.int32(len(polarization)) * is_second,
+            tx_polarization=sent,
+            rx_polarization=received,
+            level_dbm=self._level_dbm(couplings, crossed),
+            credit_db=credit_db,
+            xpic_db=self._xpic_db(couplings, crossed),
+            full_credit_db=full_credit_db,
+        )
+
+    def swapped(self, couplings: Couplings, pairs: Pairs) -> Pairs:
+        """The pairs as they are once one of their two links has swapped H and V."""
+        sent, received, couplings = pairs.tx_polarization, pairs.rx_polarization, couplings[pairs.entry]
+        crossed = is_single(sent) & is_single(received) & (sent == received)
+        return replace(
+            pairs, level_dbm=self._level_dbm(couplings, crossed), xpic_db=self._xpic_db(couplings, crossed)
+        )
+
+    def _level_dbm(self, couplings: Couplings, crossed: np.ndarray) -> np.ndarray:
+        return self.tx.power_dbm.take(couplings.source) + couplings.gain_db - couplings.xpd_db * crossed
+
+    def _xpic_db(self, couplings: Couplings, crossed: np.ndarray) -> np.ndarray:
+        gain_db = np.full(len(couplings), np.nan, np.float32)
+        pairs = np.flatnonzero(couplings.shares_antennas & crossed)
+        gain_db[pairs] = xpic_db(self.tx.xpic_db, couplings.source[pairs], couplings.victim[pairs])
+        return gain_db
+
+    def _credits_db(self, couplings: Couplings) -> tuple[np.ndarray, np.ndarray]:
+        """How far each wanted signal can fade in its highest mode: with the cap for long hops, and without."""
+        tx, beside = self.tx, np.flatnonzero(~np.isnan(couplings.wanted_gain_db))
+        victim = couplings.victim[beside]
+        # How far a stranger's signal may fade is not for geofap's defaults to say.
+        earns = np.where(
+            tx.is_neighbour[victim], tx.has_own_threshold[victim], self.rules.criterion == "noise"
+        )
+        system_gain_db = np.minimum(
+            tx.power_dbm[victim] - tx.top_threshold_dbm[victim], tx.max_system_gain_db[victim]
+        )
+        credit_db, full_db = np.zeros((2, len(couplings)), np.float32)
+        full_db[beside] = np.maximum(system_gain_db + couplings.wanted_gain_db[beside], 0) * earns
+        credit_db[beside] = np.minimum(full_db[beside], most_credit_db(self.geometry.length_km[victim]))
+        return credit_db, full_db
+
     def terms(self, source: np.ndarray, victim: np.ndarray, freq_khz: np.ndarray | None = None) -> Terms:
         """At `freq_khz`, if that is given."""
-        geometry, tx = self.geometry, self.transmitters
+        geometry, tx = self.geometry, self.tx
         distance_km = distances_km(geometry, source, victim)
         if freq_khz is None:
             freq_khz, paths = self._least_paths(source, victim, distance_km)
@@ -97,20 +174,17 @@ class Coupling:
         rx_rad, rx_dbi, rx_xpd_db = path_gains(
             geometry, geometry.rx, victim, geometry.tx.ground_km, source, paths.elevation_b_rad
         )
-        at_port_dbm, rx_feeder_db = (
-            eirp_dbm(tx.power_dbm, tx.tx_feeder_db, 0)[source],
-            tx.rx_feeder_db[victim],
-        )
-        by_air_dbm = received_dbm(at_port_dbm + tx_dbi, paths.loss_ab_db, rx_dbi, rx_feeder_db)
-        isolated_dbm = received_dbm(at_port_dbm, self.rules.cosite_isolation_db, 0, rx_feeder_db)
+        at_port_db, rx_feeder_db = eirp_dbm(0, tx.tx_feeder_db[source], 0), tx.rx_feeder_db[victim]
+        by_air_db = received_dbm(at_port_db + tx_dbi, paths.loss_ab_db, rx_dbi, rx_feeder_db)
+        isolated_db = received_dbm(at_port_db, self.rules.cosite_isolation_db, 0, rx_feeder_db)
         cosited = distance_km < COSITE_KM
         on_one_mast = (distance_km <= _ONE_MAST_KM) & (np.minimum(tx_rad, rx_rad) > _FACING_AWAY_RAD)
-        is_isolated = cosited | (on_one_mast & (by_air_dbm > isolated_dbm))
-        level_dbm = np.where(is_isolated, isolated_dbm, by_air_dbm)
-        if np.isnan(level_dbm).any():  # NaN would pass every later comparison unnoticed
+        is_isolated = cosited | (on_one_mast & (by_air_db > isolated_db))
+        gain_db = np.where(is_isolated, isolated_db, by_air_db)
+        if np.isnan(gain_db).any():  # NaN would pass every later comparison unnoticed
             raise RuntimeError("A path's loss or gain is not a number, so no plan can be checked.")
         # Each antenna leaks into the other polarisation, and the two leaks add up.
-        xpd_db = -to_dbm(to_mw(-tx_xpd_db) + to_mw(-rx_xpd_db)) - (by_air_dbm - level_dbm)
+        xpd_db = -to_dbm(to_mw(-tx_xpd_db) + to_mw(-rx_xpd_db)) - (by_air_db - gain_db)
         return Terms(
             freq_khz=freq_khz,
             path_loss_db=np.where(cosited, np.nan, paths.loss_ab_db),
@@ -119,29 +193,17 @@ class Coupling:
             rx_off_axis_rad=rx_rad,
             rx_gain_dbi=rx_dbi,
             is_isolated=is_isolated,
-            copolar_dbm=level_dbm,
+            gain_db=gain_db,
             xpd_db=np.where(cosited, 0, np.maximum(xpd_db, 0)),
             flags=paths.flags,
         )
 
-    def _fade_db(self, victim: np.ndarray, freq_khz: np.ndarray) -> np.ndarray:
-        """How far each wanted signal can fade. It is computed as an interferer is, so that errors cancel."""
-        tx, rules, fade_db = self.transmitters, self.rules, np.zeros(len(victim))
-        # How far a stranger's signal may fade is not for geofap's defaults to say.
-        earns = np.where(tx.is_neighbour[victim], tx.has_own_threshold[victim], rules.criterion == "noise")
-        if rules.same_path == "correlated" and earns.any():
-            victim = victim[earns]
-            wanted = replace(self, terrain=self.terrain.aside()).terms(victim, victim, freq_khz[earns])
-            fade_db[earns] = np.maximum(wanted.copolar_dbm - tx.top_threshold_dbm[victim], 0)
-        return fade_db
-
     def _least_paths(
         self, source: np.ndarray, victim: np.ndarray, distance_km: np.ndarray
     ) -> tuple[np.ndarray, PathLosses]:
-        low_khz, other_khz = (
-            self.transmitters.low_khz[source],
-            self.frequencies.least_khz(source, distance_km),
-        )
+        low_khz = other_khz = self.tx.low_khz[source]
+        if self.terrain.propagation.model == "p452":  # In free space an interferer meets no gases.
+            other_khz = least_loss_khz(self.tx, source, distance_km)
         twice = np.flatnonzero(other_khz != low_khz)
         if not len(twice):
             return low_khz, self._paths(source, victim, low_khz)
@@ -153,7 +215,7 @@ class Coupling:
 
     def _paths(self, source: np.ndarray, victim: np.ndarray, freq_khz: np.ndarray) -> PathLosses:
         """A neighbour whose ground is unknown gets the least loss over any terrain, level with both beams."""
-        tx, geometry = self.transmitters, self.geometry
+        tx, geometry = self.tx, self.geometry
         if not tx.is_neighbour[-1]:
             return self._over_terrain(source, victim, freq_khz)
         apart_km = np.linalg.norm(geometry.tx.ground_km[source] - geometry.rx.ground_km[victim], axis=1)
@@ -162,14 +224,12 @@ class Coupling:
         for khz in np.unique(freq_khz[~is_known]).tolist():
             mine = ~is_known & (freq_khz == khz)
             floor_db[mine] = self.terrain.loss_floor_db(apart_km[mine], khz / 1e6)
-        tilts_rad = np.arcsin([geometry.tx.aim[source, 2], geometry.rx.aim[victim, 2]])
-        paths = PathLosses(
-            floor_db,
-            floor_db.copy(),
-            tilts_rad[0],
-            tilts_rad[1],
-            np.full(len(source), PathFlag.MISSING_TERRAIN, np.uint8),
+        tx_tilt_rad, rx_tilt_rad = (
+            np.arcsin(end.aim[rows, 2]) * end.has_known_tilt[rows]
+            for end, rows in ((geometry.tx, source), (geometry.rx, victim))
         )
+        flags = np.full(len(source), PathFlag.MISSING_TERRAIN, np.uint8)
+        paths = PathLosses(floor_db, floor_db.copy(), tx_tilt_rad, rx_tilt_rad, flags)
         known = self._over_terrain(source[is_known], victim[is_known], freq_khz[is_known])
         for field in fields(paths):
             getattr(paths, field.name)[is_known] = getattr(known, field.name)
@@ -177,19 +237,19 @@ class Coupling:
 
     def _over_terrain(self, source: np.ndarray, victim: np.ndarray, freq_khz: np.ndarray) -> PathLosses:
         """From each source to its victim, asking for every path and frequency only once."""
-        transmitters = self.transmitters
-        sender, receiver = transmitters.tx_terminal[source], transmitters.rx_terminal[victim]
+        terminals, (sender, receiver) = only_used(
+            self.tx.terminals, np.array([self.tx.tx_terminal[source], self.tx.rx_terminal[victim]])
+        )
         freqs_khz = np.sort(pd.unique(freq_khz))
-        terminals = len(transmitters.terminal_node)
-        shape = (terminals, terminals, max(len(freqs_khz), 1))
+        shape = np.maximum([len(terminals), len(terminals), len(freqs_khz)], 1)
         keys = (
             np.minimum(sender, receiver),
             np.maximum(sender, receiver),
             np.searchsorted(freqs_khz, freq_khz),
         )
-        distinct, row = np.unique(np.ravel_multi_index(keys, shape), return_inverse=True)
-        a, b, frequency = np.unravel_index(distinct, shape)
-        found = self.terrain.losses(transmitters.terminals, a, b, freqs_khz[frequency] / 1e6)
+        distinct, row = np.unique(np.ravel_multi_index(keys, tuple(shape)), return_inverse=True)
+        a, b, frequency = np.unravel_index(distinct, tuple(shape))
+        found = self.terrain.losses(terminals, a, b, freqs_khz[frequency] / 1e6)
         forward = sender <= receiver
 
         def oriented(from_a: np.ndarray, from_b: np.ndarray) -> list[np.ndarray]:
@@ -199,3 +259,12 @@ class Coupling:
         loss_ab_db, loss_ba_db = oriented(found.loss_ab_db, found.loss_ba_db)
         elevation_a_rad, elevation_b_rad = oriented(found.elevation_a_rad, found.elevation_b_rad)
         return PathLosses(loss_ab_db, loss_ba_db, elevation_a_rad, elevation_b_rad, found.flags[row])
+
+
+def only_used(terminals: Terminals, ends: np.ndarray) -> tuple[Terminals, np.ndarray]:
+    """The terminals that `ends` names, and `ends` among those. Terrain looks up the ground of all it is given."""
+    is_used = np.zeros(len(terminals), bool)
+    is_used[ends] = True
+    columns = (getattr(terminals, field.name) for field in fields(terminals))
+    used = Terminals(*(None if each is None else each[is_used] for each in columns))  # type: ignore[arg-type]
+    return used, (np.cumsum(is_used) - 1)[ends]

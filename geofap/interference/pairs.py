@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from geofap.radio.polarization import Polarization, are_crossed
+from geofap.radio.polarization import Polarization
 
 
 @dataclass(frozen=True)
@@ -29,19 +29,18 @@ class Pairs(_Table):
     """One entry for each carrier of a source at each carrier of its victim. A dual row has two."""
 
     entry: np.ndarray
-    """The place in the `Levels` that it came from."""
+    """The place in the `Couplings` that it came from."""
     receiver: np.ndarray
-    """Whose sum it joins: the victim's row; for a dual victim's V carrier, that row in a second round."""
-    sent: np.ndarray
-    received: np.ndarray
-    """With `sent`, the two polarisations."""
+    """Whose aggregate it joins: the victim's row, plus the number of rows for a dual victim's V carrier."""
+    tx_polarization: np.ndarray
+    rx_polarization: np.ndarray
     level_dbm: np.ndarray
-    """Unfaded, and before NFD."""
+    """At the most power that the source sends, unfaded, and before NFD."""
     credit_db: np.ndarray
     """How far the interferer has faded, with the wanted signal, when that reaches its threshold."""
     xpic_db: np.ndarray
     full_credit_db: np.ndarray
-    """With `xpic_db`, what twins earn when they share a centre."""
+    """With `xpic_db`, what an XPIC pair earns when both carriers have the same centre frequency."""
 
     @property
     def are_xpic_pairs(self) -> np.ndarray:
@@ -62,30 +61,29 @@ class Pairs(_Table):
 
 
 @dataclass(frozen=True)
-class Levels(_Table):
-    """One entry a pair of transmitters, whatever their polarisations. A dual row is paired with itself."""
+class Couplings(_Table):
+    """One entry a pair of transmitters, whatever they send. A dual row is paired with itself."""
 
     path_loss_db: np.ndarray
     """NaN between co-sited antennas."""
-    copolar_dbm: np.ndarray
+    gain_db: np.ndarray
+    """From the source's radio to the victim's, on one polarisation: feeders, antennas and path."""
     xpd_db: np.ndarray
-    """How much lower the level is when the two polarisations differ."""
-    credit_db: np.ndarray
-    full_credit_db: np.ndarray
-    """Without the cap for long hops."""
-    xpic_db: np.ndarray
-    """NaN unless both use the same two antennas."""
+    """How much lower it is when the two polarisations differ."""
+    wanted_gain_db: np.ndarray
+    """That of the victim's own link, if the source fades with it; else NaN."""
+    shares_antennas: np.ndarray
     flags: np.ndarray
 
     @classmethod
-    def joined(cls, parts: list[Levels]) -> Levels:
+    def joined(cls, parts: list[Couplings]) -> Couplings:
         """Sorted by victim and then source."""
         whole = cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
         return whole[np.argsort(_keys(whole.source, whole.victim), kind="stable")]
 
-    def merged(self, parts: list[Levels]) -> Levels:
-        """`joined` for sorted levels and a few more."""
-        new = Levels.joined(parts)
+    def merged(self, parts: list[Couplings]) -> Couplings:
+        """`joined` for sorted couplings and a few more."""
+        new = Couplings.joined(parts)
         if not len(new):
             return self
         places = self.places_of(new.source, new.victim)[0] + np.arange(len(new))
@@ -97,36 +95,18 @@ class Levels(_Table):
             whole[is_old], whole[places] = getattr(self, name), getattr(new, name)
             return whole
 
-        return Levels(*(column(field.name) for field in fields(self)))
+        return Couplings(*(column(field.name) for field in fields(self)))
+
+    def renumbered(self, new_row: np.ndarray) -> Couplings:
+        """For another table of transmitters, in the same order. Pairs with a row of -1 are dropped."""
+        source, victim = new_row.take(self.source), new_row.take(self.victim)
+        return replace(self, source=source, victim=victim)[(source >= 0) & (victim >= 0)]
 
     def places_of(self, source: np.ndarray, victim: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where each pair is among sorted levels, and whether it is there at all."""
+        """Where each pair is among sorted couplings, and whether it is there at all."""
         keys, wanted = _keys(self.source, self.victim), _keys(source, victim)
         places = np.searchsorted(keys, wanted)
         return places, keys.take(places, mode="clip") == wanted if len(keys) else wanted < 0
-
-    def pairs(self, polarization: np.ndarray, *, also_crossed: np.ndarray | None = None) -> Pairs:
-        """A pair earns its XPD only when one is H and the other V, or if `also_crossed` marks its entry."""
-        entry, tx, received = _carriers(polarization[self.source], polarization[self.victim])
-        levels = self
-        if len(entry) > len(self):
-            distinct = (self.source[entry] != self.victim[entry]) | (tx != received)
-            entry, tx, received = entry[distinct], tx[distinct], received[distinct]
-            levels = self[entry]
-        crossed = are_crossed(tx, received) | (False if also_crossed is None else also_crossed[entry])
-        is_second = (polarization[levels.victim] == Polarization.DUAL) & (received == Polarization.V)
-        return Pairs(
-            source=levels.source,
-            victim=levels.victim,
-            entry=entry,
-            receiver=levels.victim + np.int32(len(polarization)) * is_second,
-            sent=tx,
-            received=received,
-            level_dbm=(levels.copolar_dbm - levels.xpd_db * crossed).astype(float),
-            credit_db=levels.credit_db,
-            xpic_db=np.where(crossed, levels.xpic_db, np.float32(np.nan)),
-            full_credit_db=levels.full_credit_db,
-        )
 
 
 def _keys(source: np.ndarray, victim: np.ndarray) -> np.ndarray:
@@ -144,9 +124,9 @@ def first_of_runs(source: np.ndarray, victim: np.ndarray) -> np.ndarray:
     return np.flatnonzero((np.diff(source, prepend=-1) != 0) | (np.diff(victim, prepend=-1) != 0))
 
 
-def _carriers(tx: np.ndarray, received: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each entry once for each combination of its carriers, with their polarisations."""
-    entry, ends = np.arange(len(tx), dtype=np.int32), [tx, received]
+def carrier_pairs(sent: np.ndarray, received: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From the polarisations of pairs of transmitters: each entry once for each combination of its carriers."""
+    entry, ends = np.arange(len(sent), dtype=np.int32), [sent, received]
     for side in range(2):
         is_dual = ends[side] == Polarization.DUAL
         if is_dual.any():

@@ -8,14 +8,22 @@ U + D S must stay within D - 1.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from geofap.equipment.nfd import MAX_NFD_DB, NfdTable, least_offsets_khz, look_up_each_db, tabulate_nfd
+from geofap.equipment.bands import NO_FREQUENCY
+from geofap.equipment.nfd import (
+    MAX_NFD_DB,
+    Filters,
+    NfdTable,
+    least_offsets_khz,
+    look_up_each_db,
+    tabulate_nfd,
+)
 from geofap.interference.pairs import Pairs
 from geofap.network.transmitters import Transmitters
-from geofap.radio.levels import degradation_db, to_dbm, to_mw, tolerable_mw
+from geofap.radio.levels import to_dbm, to_mw, tolerable_mw
 from geofap.settings.schema import InterferenceSettings
 
 ROUNDING_DB = 1e-6
@@ -26,10 +34,23 @@ _NEGLIGIBLE_LIMIT_SHARE = 0.05
 
 
 @dataclass(frozen=True)
+class Received:
+    """What pairs deliver under a plan. The arrays follow `pairs`, and are NaN where an end has no frequency."""
+
+    pairs: Pairs
+    """As they are at the plan's offsets."""
+    offset_khz: np.ndarray
+    nfd_db: np.ndarray
+    margin_db: np.ndarray
+    aggregates_mw: np.ndarray
+    """[steady or fading, receiver]"""
+
+
+@dataclass(frozen=True)
 class Protection:
     """The arrays follow the transmitters. An offset may have leading axes, to try several for each pair.
 
-    Sums follow `Pairs.receiver`, so there are two rounds of them: see `for_receivers` and `worse_carrier`.
+    Aggregates follow `Pairs.receiver`: one for each transmitter, and then one for the V carrier of each.
     """
 
     limit_dbm: np.ndarray
@@ -38,6 +59,7 @@ class Protection:
     """By all interferers together; infinite under the sensitivity criterion."""
     noise_dbm: np.ndarray
     radio_type: np.ndarray
+    types: tuple[Filters, ...]
     nfd: NfdTable
     watched_db: float = 0.0
     """Pairs that come this close to a limit are reported, so they must be computed."""
@@ -73,7 +95,7 @@ class Protection:
     def needed_offset_khz(self, pairs: Pairs, most_load_mw: np.ndarray | None = None) -> np.ndarray:
         """From where on each pair keeps its limit, and loads its victim no more than given.
 
-        Twins may pass at 0 as well: see `may_share_centre`.
+        An XPIC pair may pass at 0 as well: see `may_share_centre`.
         """
         needed_db = self.needed_nfd_db(pairs)
         if most_load_mw is not None:
@@ -84,52 +106,73 @@ class Protection:
         return offset_khz
 
     def may_share_centre(self, pairs: Pairs, most_load_mw: np.ndarray) -> np.ndarray:
-        """The twins that pass on one centre, although they may fail a little apart."""
+        """The XPIC pairs that pass on one centre, although they may fail a little apart."""
         passes, xpic_pairs = np.zeros(len(pairs), bool), np.flatnonzero(pairs.are_xpic_pairs)
         together = pairs[xpic_pairs].at(np.zeros(len(xpic_pairs), np.int64))
         passes[xpic_pairs] = self.needed_offset_khz(together, most_load_mw[xpic_pairs]) == 0
         return passes
 
     def load_mw(self, pairs: Pairs, offset_khz: np.ndarray) -> np.ndarray:
-        """What each pair counts towards its receiver's summed limit."""
+        """What each pair counts towards its receiver's aggregate limit."""
         nfd_db = self.nfd_db(pairs.source, pairs.victim, offset_khz)
         return self.load_after_mw(pairs.at(offset_khz), nfd_db)
 
     def load_after_mw(self, pairs: Pairs, nfd_db: np.ndarray | float) -> np.ndarray:
-        """The same after this much NFD. Twins on one centre must come from `Pairs.at`."""
+        """The same after this much NFD. XPIC pairs on one centre must come from `Pairs.at`."""
         return to_mw(self._load_dbm(pairs) - nfd_db)
 
     def total_mw(self, pairs: Pairs, each_mw: np.ndarray) -> np.ndarray:
         return np.bincount(pairs.receiver, each_mw, 2 * len(self.limit_dbm)).astype(float)
 
-    def aggregate_margin_db(self, load_mw: np.ndarray) -> np.ndarray:
-        """How far each receiver's whole load is under its limit."""
-        return for_receivers(to_dbm(self.aggregate_limit_mw)) - to_dbm(load_mw)
+    def delivered(
+        self, pairs: Pairs, source_khz: np.ndarray, victim_khz: np.ndarray
+    ) -> tuple[Pairs, np.ndarray, np.ndarray, np.ndarray]:
+        """The pairs as they are on these frequencies, their offsets, their NFD, and their credited levels in mW."""
+        live = (source_khz != NO_FREQUENCY) & (victim_khz != NO_FREQUENCY)
+        offset_khz = np.abs(source_khz - victim_khz)
+        # Two rows that are off the air share no centre.
+        pairs = pairs.at(np.where(live | (pairs.source == pairs.victim), offset_khz, 1))
+        nfd_db = np.where(live, self.nfd_db(pairs.source, pairs.victim, offset_khz), np.nan)
+        each_mw = np.where(live, to_mw(pairs.level_dbm - pairs.credit_db - nfd_db), 0)
+        return pairs, np.where(live, offset_khz, np.nan), nfd_db, each_mw
 
-    def degradation_db(self, steady_mw: np.ndarray, fading_mw: np.ndarray) -> np.ndarray:
-        """Of each receiver, from its sums without a credit and with one."""
-        return degradation_db(steady_mw, fading_mw, for_receivers(self.noise_dbm))
+    def received(self, pairs: Pairs, freq_khz: np.ndarray) -> Received:
+        pairs, offset_khz, nfd_db, each_mw = self.delivered(
+            pairs, freq_khz.take(pairs.source), freq_khz.take(pairs.victim)
+        )
+        receivers = 2 * len(freq_khz)
+        aggregates_mw = np.bincount(
+            pairs.receiver + receivers * (pairs.credit_db > 0), each_mw, 2 * receivers
+        )
+        margin_db = nfd_db - self.needed_nfd_db(pairs)
+        return Received(
+            pairs, offset_khz, nfd_db, margin_db, aggregates_mw.astype(float, copy=False).reshape(2, -1)
+        )
+
+    def weighted_mw(self, victims: np.ndarray, steady_mw: np.ndarray, fading_mw: np.ndarray) -> np.ndarray:
+        """The load that counts against the aggregate limit, U + D S."""
+        most_db = self.max_degradation_db[victims]
+        return steady_mw + fading_mw * to_mw(np.where(np.isinf(most_db), 0, most_db))
+
+    @property
+    def reach_by_type_khz(self) -> np.ndarray:
+        """From this offset on, every receiver rejects a transmitter of each type completely."""
+        return _reach_by_type_khz(self.types)
 
     @cached_property
-    def reach_khz(self) -> np.ndarray:
-        """From this offset on, every receiver rejects the transmitter completely."""
-        types = len(self.nfd.reach_khz)
-        tx, received = (index.ravel() for index in np.indices((types, types), np.int32))
-        offsets_khz = least_offsets_khz(self.nfd, tx, received, np.full(types**2, MAX_NFD_DB - 1))
-        return offsets_khz.reshape(types, types).max(axis=1)[self.radio_type]
-
     def harmless_mw(self) -> np.ndarray:
         """One interferer that is no stronger needs no separation."""
         return np.minimum(self.aggregate_limit_mw, to_mw(self.limit_dbm))
 
+    @cached_property
     def negligible_aggregate_mw(self) -> np.ndarray:
-        """How much of each receiver's sum may be bounded instead of computed."""
+        """How much of each receiver's aggregate may be bounded instead of computed."""
         stricter_mw = np.minimum(self.aggregate_limit_mw, to_mw(self.limit_dbm) * 4)
         return np.min(
             [
                 to_mw(self.noise_dbm) * _NEGLIGIBLE_NOISE_SHARE,
                 stricter_mw * _NEGLIGIBLE_LIMIT_SHARE,
-                self.harmless_mw() * to_mw(-self.watched_db),
+                self.harmless_mw * to_mw(-self.watched_db),
             ],
             axis=0,
         )
@@ -143,9 +186,15 @@ def for_receivers(of_transmitters: np.ndarray) -> np.ndarray:
     return np.tile(of_transmitters, 2)
 
 
-def worse_carrier(worse: np.ufunc, of_receivers: np.ndarray) -> np.ndarray:
-    """One value a transmitter. Unless it is dual, its second round holds no more than its first."""
-    return worse(*of_receivers.reshape(2, -1))
+_nfd_table = lru_cache(maxsize=2)(tabulate_nfd)
+
+
+@lru_cache(maxsize=2)
+def _reach_by_type_khz(types: tuple[Filters, ...]) -> np.ndarray:
+    count = len(types)
+    source, victim = (index.ravel() for index in np.indices((count, count), np.int32))
+    offsets_khz = least_offsets_khz(_nfd_table(types), source, victim, np.full(count**2, MAX_NFD_DB - 1))
+    return offsets_khz.reshape(count, count).max(axis=1)
 
 
 def make_protection(transmitters: Transmitters, criteria: InterferenceSettings) -> Protection:
@@ -160,6 +209,7 @@ def make_protection(transmitters: Transmitters, criteria: InterferenceSettings) 
         max_degradation_db=np.where(by_noise, most_db, np.inf),
         noise_dbm=transmitters.noise_dbm,
         radio_type=transmitters.radio_type,
-        nfd=tabulate_nfd(transmitters.types),
-        watched_db=criteria.notify_margin_db * bool(is_neighbour.any()),
+        types=tuple(transmitters.types),
+        nfd=_nfd_table(tuple(transmitters.types)),
+        watched_db=criteria.notify_margin_db if is_neighbour[-1] else 0.0,
     )

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geofap.equipment.antennas import Pattern
-from geofap.equipment.gain_tables import GainTables, gain_and_xpd_db, tabulate_gains
+from geofap.equipment.gain_tables import GainTables, gain_and_xpd_db, joined_tables, tabulate_gains
 from geofap.network.pattern_frequencies import pattern_frequencies_ghz
 from geofap.network.transmitters import Transmitters
 from terrain.compiled import inlined, kernel
@@ -17,6 +18,7 @@ from terrain.geodesy import unit_vectors
 
 COSITE_KM = 0.01
 
+_STEEPEST_TILT_RAD = math.radians(30)  # of a neighbour whose altitudes are in doubt
 _EQUATORIAL_RADIUS_KM = 6378.137
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
@@ -31,6 +33,8 @@ class Antennas(NamedTuple):
     altitude_km: np.ndarray
     aim: np.ndarray
     """The boresight as a unit vector: east, north, up."""
+    has_known_tilt: np.ndarray
+    """If not, `aim` is the steepest that it may be, up or down, and each path gets the worst tilt."""
     pattern: np.ndarray
 
 
@@ -47,34 +51,70 @@ def make_geometry(
     antennas: Mapping[str, str | Pattern],
     ground_m: np.ndarray,
     effective_radius_km: float,
+    aimed: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Geometry:
-    """`ground_m` is that of each terminal. Every antenna points straight at its far end."""
+    """`ground_m` is that of each terminal. Every antenna points straight at its far end.
+
+    For neighbours, `aimed` gives how far each receiving antenna stands above its sending one, in metres, and
+    whether that is sure.
+    """
     terminals = transmitters.terminals
     ground_km, east, north = earth_frames(terminals.lon_deg, terminals.lat_deg)
     altitude_km = (ground_m + terminals.height_m) / 1000
-    patterns: dict[tuple[str, float, tuple[float, ...]], int] = {}
+    sender, receiver = transmitters.tx_terminal, transmitters.rx_terminal
+    rise_m, is_known = aimed or (
+        1000 * (altitude_km[receiver] - altitude_km[sender]),
+        np.ones(len(sender), bool),
+    )
+    patterns: dict[tuple[str, float, tuple[float, ...], bool], int] = {}
 
-    def end(here: np.ndarray, far: np.ndarray, names: np.ndarray, peaks_dbi: np.ndarray) -> Antennas:
+    def end(
+        here: np.ndarray, far: np.ndarray, rise_km: np.ndarray, names: np.ndarray, peaks_dbi: np.ndarray
+    ) -> Antennas:
         chord_km = ground_km[far] - ground_km[here]
         length_km = np.linalg.norm(chord_km, axis=1)
         azimuth = np.arctan2((chord_km * east[here]).sum(axis=1), (chord_km * north[here]).sum(axis=1))
-        tilt = np.arctan2(
-            altitude_km[far] - altitude_km[here] - length_km**2 / (2 * effective_radius_km), length_km
-        )
+        tilt = np.arctan2(rise_km - length_km**2 / (2 * effective_radius_km), length_km)
+        tilt = np.where(is_known, tilt, np.maximum(np.abs(tilt), _STEEPEST_TILT_RAD))
         aim = np.column_stack([np.cos(tilt) * np.sin(azimuth), np.cos(tilt) * np.cos(azimuth), np.sin(tilt)])
         pattern_ghz = pattern_frequencies_ghz(transmitters, antennas, names)
-        pattern = [
-            patterns.setdefault(key, len(patterns)) for key in zip(names, peaks_dbi, pattern_ghz, strict=True)
-        ]
-        return Antennas(
-            ground_km[here], east[here], north[here], altitude_km[here], aim, np.array(pattern, np.int32)
-        )
+        keys = zip(names.tolist(), peaks_dbi.tolist(), pattern_ghz, (~is_known).tolist(), strict=True)
+        pattern = np.array([patterns.setdefault(key, len(patterns)) for key in keys], np.int32)
+        return Antennas(ground_km[here], east[here], north[here], altitude_km[here], aim, is_known, pattern)
 
-    sender, receiver = transmitters.tx_terminal, transmitters.rx_terminal
-    tx = end(sender, receiver, transmitters.tx_antenna, transmitters.tx_gain_dbi)
-    rx = end(receiver, sender, transmitters.rx_antenna, transmitters.rx_gain_dbi)
-    tables = tabulate_gains((antennas[name], peak, freqs) for name, peak, freqs in patterns)
+    tx = end(sender, receiver, rise_m / 1000, transmitters.tx_antenna, transmitters.tx_gain_dbi)
+    rx = end(receiver, sender, -rise_m / 1000, transmitters.rx_antenna, transmitters.rx_gain_dbi)
+    tables = tabulate_gains((antennas[name], *rest) for name, *rest in patterns)
     return Geometry(tx, rx, np.linalg.norm(tx.ground_km - rx.ground_km, axis=1), tables)
+
+
+def joined_geometry(own: Geometry, theirs: Geometry) -> Geometry:
+    """The user's rows come first, but the neighbours' patterns do, so that no edit renumbers those."""
+
+    def joined(ours: Antennas, others: Antennas) -> Antennas:
+        ours = ours._replace(pattern=ours.pattern + np.int32(len(theirs.patterns.gain_dbi)))
+        return Antennas(*map(np.concatenate, zip(ours, others, strict=True)))
+
+    return Geometry(
+        joined(own.tx, theirs.tx),
+        joined(own.rx, theirs.rx),
+        np.append(own.length_km, theirs.length_km),
+        joined_tables([theirs.patterns, own.patterns]),
+    )
+
+
+def rows_near(points_km: np.ndarray, others_km: np.ndarray, within_km: float) -> np.ndarray:
+    """The points that lie so close to any of the others. Quick for a whole country's against a few."""
+    rows = np.arange(len(points_km))
+    for axis in range(3):
+        along_km = points_km[rows, axis]
+        rows = rows[
+            (along_km >= others_km[:, axis].min() - within_km)
+            & (along_km <= others_km[:, axis].max() + within_km)
+        ]
+    return rows[
+        np.isfinite(KDTree(others_km).query(points_km[rows], distance_upper_bound=within_km * 1.001)[0])
+    ]
 
 
 def earth_frames(lon_deg: np.ndarray, lat_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -136,8 +176,14 @@ def _fill_gains(
     for path in range(rows.size):
         row = rows[path]
         east, north, _ = _bearing(antennas, row, far_km, far[path])
-        level = east * antennas.aim[row, 0] + north * antennas.aim[row, 1]
-        cosine = math.cos(elevation_rad[path]) * level + math.sin(elevation_rad[path]) * antennas.aim[row, 2]
+        ahead = math.cos(elevation_rad[path]) * (east * antennas.aim[row, 0] + north * antennas.aim[row, 1])
+        up = math.sin(elevation_rad[path])
+        cosine = ahead + up * antennas.aim[row, 2]
+        if not antennas.has_known_tilt[row]:
+            steepest = math.asin(antennas.aim[row, 2])
+            ahead /= math.cos(steepest)
+            tilt = max(-steepest, min(steepest, math.atan2(up, ahead)))
+            cosine = ahead * math.cos(tilt) + up * math.sin(tilt)
         found[0, path] = math.acos(max(-1.0, min(1.0, cosine)))
         found[1, path], found[2, path] = gain_and_xpd_db(
             geometry.patterns, antennas.pattern[row], math.degrees(found[0, path])

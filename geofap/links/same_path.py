@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
-from geofap.links.geometry import Antennas, Geometry
+from geofap.links.geometry import Antennas, Geometry, rows_near
 from geofap.radio.cross_polar import DUAL_XPIC_DB
 
 BESIDE_KM = 0.1
@@ -31,20 +31,22 @@ def share_antennas(geometry: Geometry, source: np.ndarray, victim: np.ndarray) -
     return np.max(apart_km, axis=0) <= _SAME_ANTENNA_KM
 
 
-def xpic_db(geometry: Geometry, stated_db: np.ndarray, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
-    """What a canceller gains between each pair's H and V; NaN unless they use the same two antennas."""
+def xpic_db(stated_db: np.ndarray, source: np.ndarray, victim: np.ndarray) -> np.ndarray:
+    """What a canceller gains between H and V on the same two antennas."""
     of_pair_db = np.minimum(stated_db[source], stated_db[victim])
-    gain_db = np.where(np.isnan(of_pair_db), DUAL_XPIC_DB * (source == victim), of_pair_db)
-    return np.where(share_antennas(geometry, source, victim), gain_db, np.nan)
+    return np.where(np.isnan(of_pair_db), DUAL_XPIC_DB * (source == victim), of_pair_db)
 
 
-def beside_pairs(geometry: Geometry, own: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+def beside_pairs(geometry: Geometry, own: int) -> tuple[np.ndarray, np.ndarray]:
     """Sources and victims of all such pairs with one of the first `own` rows, each with itself too."""
     points_km = geometry.tx.ground_km
-    tree = KDTree(points_km, balanced_tree=False, compact_nodes=False)
-    near = KDTree(points_km[:own]).sparse_distance_matrix(tree, BESIDE_KM, output_type="ndarray")
-    back = near[near["j"] >= len(points_km[:own])]
-    source, victim = np.append(near["i"], back["j"]), np.append(near["j"], back["i"])
+    rows = rows_near(points_km, points_km[:own], BESIDE_KM)
+    near = KDTree(points_km[:own]).sparse_distance_matrix(
+        KDTree(points_km[rows]), BESIDE_KM, output_type="ndarray"
+    )
+    ours, any_row = near["i"], rows[near["j"]]
+    is_theirs = any_row >= own
+    source, victim = np.append(ours, any_row[is_theirs]), np.append(any_row, ours[is_theirs])
     beside = are_beside(geometry, source, victim)
     return source[beside], victim[beside]
 

@@ -26,6 +26,15 @@ Existing = Literal["ignore", "keep", "prefer"]
 """What becomes of a frequency in a row that is not `fixed`."""
 
 
+def existing_policy(*, keep_existing: bool, least_change: bool) -> Existing:
+    if keep_existing and least_change:
+        raise InputError(
+            "--keep-existing moves nothing and --least-change moves as little as it can; choose one. "
+            "To hold only some links, mark them `fixed` and use --least-change."
+        )
+    return "keep" if keep_existing else "prefer" if least_change else "ignore"
+
+
 @dataclass(frozen=True)
 class Places:
     """One entry a transmitter, but for `bands`, of which the first is [band]."""
@@ -37,16 +46,17 @@ class Places:
     """False for a frequency that is kept outside its link's band, and for a link that has no band."""
     given_khz: np.ndarray
     fixed: np.ndarray
+    movable: np.ndarray
+    """Whether a plan gives it its frequency."""
     is_built: np.ndarray
     """Whether it is on the air at its given frequency: fixed, or to be retuned only if it must."""
     low_khz: np.ndarray
     high_khz: np.ndarray
     """With `low_khz`, the range that holds every centre frequency it might have."""
 
-    @property
-    def movable(self) -> np.ndarray:
-        """Whether a plan gives it its frequency."""
-        return self.in_band & ~self.fixed
+    def is_new(self, link: np.ndarray) -> np.ndarray:
+        """Whether its link is to be planned and is not on the air, so that its power may be chosen."""
+        return np.isin(link, link[self.movable]) & ~np.isin(link, link[self.is_built])
 
     @property
     def built_khz(self) -> np.ndarray:
@@ -65,10 +75,12 @@ def place_in_bands(
     *,
     partner: np.ndarray,
     bandwidth_khz: np.ndarray,
+    only: np.ndarray | None,
 ) -> Places:
     """The band that a link names; else the one that best holds its frequencies; else the default."""
     given_khz = np.nan_to_num(np.round(values.sent("freq_mhz") * 1000), nan=NO_FREQUENCY).astype(np.int64)
-    kept = values.shared("fixed") | (existing == "keep")
+    is_planned = np.ones(len(given_khz), bool) if only is None else only[values.link]
+    kept = values.shared("fixed") | (existing == "keep" if only is None else ~is_planned)
     names = _known_names(
         values, settings, kept & _of_both(np.logical_and, given_khz != NO_FREQUENCY, partner)
     )
@@ -100,6 +112,7 @@ def place_in_bands(
         in_band=in_band,
         given_khz=given_khz,
         fixed=fixed,
+        movable=in_band & ~fixed & is_planned,
         is_built=fixed | (is_given & (existing == "prefer")),
         low_khz=np.where(in_band, of_band(lambda each: each.start_khz), own_khz),
         high_khz=np.where(in_band, of_band(lambda each: each.end_khz), own_khz),
@@ -119,29 +132,37 @@ def band_names(
 
 def band_faults(
     places: Places, freq_khz: np.ndarray, partner: np.ndarray, bandwidth_khz: np.ndarray
-) -> Iterator[tuple[np.ndarray, str]]:
-    """The transmitters that break each rule of their band, and a sentence about their `{ids}`."""
+) -> Iterator[tuple[str, np.ndarray, str, dict[str, str]]]:
+    """For each rule of a band: a warning's code, the transmitters that break it, its sentence and its values."""
     on_air, is_astray = freq_khz != NO_FREQUENCY, places.band == NO_BAND
-    yield (
-        is_astray & on_air,
-        "Outside every band: {ids}. Mend the frequency, or describe its band under [bands.NAME].",
-    )
+    sentence = "Outside every band: {ids}. Mend the frequency, or describe its band under [bands.NAME]."
+    yield "no-band", is_astray & on_air, sentence, {}
     for number, band in enumerate(places.bands):
         mine = (places.band == number) & on_air
-        inside = mine & places.in_band
-        yield mine & ~inside, f"Outside {band.label}, which is the link's: {{ids}}."
+        inside, tie = (
+            mine & places.in_band,
+            "on one frequency" if band.tdd else f"{mhz_text(band.duplex_khz)} MHz apart",
+        )
+        values = {"band": band.label, "spacing": mhz_text(band.step_khz), "tie": tie}
+        yield "outside-band", mine & ~inside, "Outside {band}, which is the link's: {ids}.", values
         if band.is_stated:  # The default grid is geofap's own, so nobody is licensed on it.
             off_channel = inside & ~band.is_channel(freq_khz, bandwidth_khz)
-            yield off_channel, f"Not on a channel of {band.label}: {{ids}}."
-        yield inside & band.spills(freq_khz, bandwidth_khz), f"Over the edge of {band.label}: {{ids}}."
+            yield "off-channel", off_channel, "Not on a channel of {band}: {ids}.", values
+        yield (
+            "over-edge",
+            inside & band.spills(freq_khz, bandwidth_khz),
+            "Over the edge of {band}: {ids}.",
+            values,
+        )
         if len(band.listed_khz) > 1:
             wide = inside & (bandwidth_khz > band.step_khz * _SPACING_TOLERANCE)
-            yield (
-                wide,
-                f"Wider than the {mhz_text(band.step_khz)} MHz channel spacing of {band.label}: {{ids}}.",
-            )
-        tie = "on one frequency" if band.tdd else f"{mhz_text(band.duplex_khz)} MHz apart"
-        yield mine & _is_untied(band, freq_khz, partner), f"Not {tie}, as {band.label} asks: {{ids}}."
+            yield "too-wide", wide, "Wider than the {spacing} MHz channel spacing of {band}: {ids}.", values
+        yield (
+            "off-duplex",
+            mine & _is_untied(band, freq_khz, partner),
+            "Not {tie}, as {band} asks: {ids}.",
+            values,
+        )
 
 
 def _of_both(combine: np.ufunc, values: np.ndarray, partner: np.ndarray) -> np.ndarray:
@@ -226,7 +247,7 @@ def _note_defaults(values: Values, places: Places, names: np.ndarray) -> None:
     if len(places.bands) > 1:
         values.warn(
             "default-band",
-            in_default & places.movable,
+            in_default & places.in_band & ~places.fixed,
             "Planned in the default [band], as no `band` was given: {ids}.",
         )
     has_no_width = values.is_default("bandwidth_mhz", values.shared("bandwidth_mhz"))

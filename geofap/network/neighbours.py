@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from geofap.equipment.antennas import Pattern
 from geofap.equipment.nfd import unheard_bandwidths
 from geofap.network.equipment import filters_of
-from geofap.network.notes import Notes
+from geofap.network.notes import Notes, Notice
 from geofap.network.tables import ENDS, Network
 from geofap.network.transmitters import Transmitters, make_transmitters
 from geofap.radio.climate import Climate
@@ -21,14 +21,22 @@ from geofap.settings.schema import NEIGHBOUR_RADIO, AvailabilitySettings, RadioS
 from terrain import Terminals
 
 
+_SAID_ON_READING = ("default-used", "idle-setting")
+
+
 @dataclass(frozen=True)
 class Neighbours:
     network: Network
-    """Its links also have `owner` and `source`; its nodes `ground_m` and `has_ground`."""
+    """Its links also have `owner`, `source`, `ground_rise_m` from a to b, by which they are aimed, and
+    `has_known_tilt`. Its nodes have `ground_m`, `has_ground`, and `above_dem_m`, if a filed ground is higher."""
     rejected: pd.DataFrame
     """The rows that could not be used, and those that are the user's own licences."""
     settings: Settings
     """Whose `radio` is [radios.neighbour], and whose `radios` are those that their links name."""
+
+    @cached_property
+    def ids(self) -> frozenset[str]:
+        return frozenset(self.network.links.id.tolist())
 
 
 def neighbour_radio(settings: Settings) -> RadioSettings:
@@ -48,8 +56,86 @@ def radios_by_name(settings: Settings) -> dict[str, RadioSettings]:
     return {"": settings.radio} | {name: settings.radio_type(name) for name in settings.radios}
 
 
-def within_reach(neighbours: Neighbours, own: Transmitters) -> Network:
-    """Without the links whose frequencies are too far from all of the user's to be heard, at any power."""
+@dataclass(frozen=True, eq=False)
+class NearNeighbours:
+    """The neighbours that are near enough in frequency to be heard, as transmitters."""
+
+    network: Network
+    transmitters: Transmitters
+    terminal_ground_m: np.ndarray
+    aims: tuple[np.ndarray, np.ndarray]
+    """How far each receiving antenna stands above its sending one, in metres, and whether that is sure."""
+    warnings: list[Notice]
+    reach: tuple[Any, ...]
+    """All about the user's links that decided which are near."""
+    is_near: np.ndarray
+
+    def column(self, name: str) -> np.ndarray:
+        if name not in self._columns:
+            self._columns[name] = self.network.links[name].to_numpy(object)
+        return self._columns[name]
+
+    @cached_property
+    def _columns(self) -> dict[str, np.ndarray]:
+        return {}
+
+
+def near_neighbours(
+    neighbours: Neighbours,
+    own: Transmitters,
+    antennas: Mapping[str, str | Pattern],
+    earlier: NearNeighbours | None,
+) -> NearNeighbours | None:
+    """None if there are none. `earlier` is returned if it still holds."""
+    ranges_khz = np.unique(own.low_khz + 1j * own.high_khz)
+    reach = (own.bands, ranges_khz.tolist(), unheard_bandwidths(own.types), int(own.bandwidth_khz.max()))
+    if earlier and earlier.reach == reach:
+        return earlier
+    is_near = _within_reach(neighbours, own)
+    if earlier and earlier.reach[0] == own.bands and np.array_equal(is_near, earlier.is_near):
+        return earlier
+    if not is_near.any():
+        return None
+    network, theirs = (
+        replace(neighbours.network, links=neighbours.network.links[is_near].reset_index(drop=True)),
+        neighbours.settings,
+    )
+    notes, nodes, links = Notes(), network.nodes, network.links
+    climate = Climate(*np.full((len(fields(Climate)), len(links)), np.nan))
+    tx = make_transmitters(network, theirs, antennas, climate, "keep", notes, bands=own.bands)
+    has_stored_threshold = [False] + [
+        bool(radio.sensitivity_dbm or radio.modulation or radio.modes) for radio in theirs.radios.values()
+    ]
+    node, mast_m = tx.terminal_node, tx.terminals.height_m
+    rise_m = (
+        links.ground_rise_m.to_numpy()[tx.link] * (1 - 2 * tx.end)
+        + mast_m[tx.rx_terminal]
+        - mast_m[tx.tx_terminal]
+    )
+    # Where the filed ground is higher than the DEM's, a taller mast puts the antenna at its filed altitude.
+    above_dem_m = nodes.above_dem_m.to_numpy()[node]
+    ground_m = nodes.ground_m.to_numpy()[node] - above_dem_m
+    tx = replace(
+        tx,
+        terminals=replace(tx.terminals, height_m=mast_m + above_dem_m, ground_off_dem_m=ground_m),
+        terminal_has_ground=nodes.has_ground.to_numpy()[node],
+        is_neighbour=np.ones(len(tx), bool),
+        has_own_threshold=tx.has_own_threshold | np.array(has_stored_threshold)[tx.radio],
+        # Their own licence conditions are not the user's business.
+        max_eirp_dbm=np.full(len(tx), np.inf),
+        target_percent=np.full(len(tx), np.nan),
+    )
+    warnings = [
+        replace(each, sentence=f"Among the neighbours: {each.sentence}")
+        for each in notes.warnings
+        if each.code not in _SAID_ON_READING
+    ]
+    aims = rise_m, links.has_known_tilt.to_numpy()[tx.link]
+    return NearNeighbours(network, tx, ground_m, aims, warnings, reach, is_near)
+
+
+def _within_reach(neighbours: Neighbours, own: Transmitters) -> np.ndarray:
+    """False for the links whose frequencies are too far from all of the user's to be heard, at any power."""
     links, radios = neighbours.network.links, radios_by_name(neighbours.settings)
     reach = unheard_bandwidths(
         [*own.types, *(filters_of(each, each.bandwidth_mhz) for each in radios.values())]
@@ -63,79 +149,34 @@ def within_reach(neighbours: Neighbours, own: Transmitters) -> Network:
     order = np.argsort(own.low_khz)
     highest_khz = np.append(-np.inf, np.maximum.accumulate(own.high_khz[order]))
     below = np.searchsorted(own.low_khz[order], freq_khz + reach * width_khz)
-    is_near = (highest_khz[below] > freq_khz - reach * width_khz).any(axis=0)
-    return replace(neighbours.network, links=links[is_near].reset_index(drop=True))
+    return (highest_khz[below] > freq_khz - reach * width_khz).any(axis=0)
 
 
-def with_neighbours(
-    own: Transmitters,
-    network: Network,
-    own_nodes: int,
-    theirs: Settings,
-    antennas: Mapping[str, str | Pattern],
-) -> tuple[Transmitters, list[str]]:
-    """The user's transmitters, and then the neighbours' in the same bands; and warnings of their values."""
-    if network.links.empty:
-        return own, []
-    notes = Notes()
-    climate = Climate(*np.full((len(fields(Climate)), len(network.links)), np.nan))
-    other = make_transmitters(network, theirs, antennas, climate, "keep", notes, bands=own.bands)
-    # Their blanks were counted when they were read.
-    warnings = [f"Among the neighbours: {each}" for each in notes.warnings if each.code != "default-used"]
-    has_stored_threshold = [False] + [
-        bool(radio.sensitivity_dbm or radio.modulation or radio.modes) for radio in theirs.radios.values()
-    ]
-    other_ground_m = network.nodes.ground_m.to_numpy()[other.terminal_node]
-    types = {each: number for number, each in enumerate(dict.fromkeys([*own.types, *other.types]))}
-    other = replace(
-        other,
-        link=other.link + len(own.first_of_link),
-        partner=np.where(other.partner < 0, -1, other.partner + len(own)),
-        tx_terminal=other.tx_terminal + len(own.terminals),
-        rx_terminal=other.rx_terminal + len(own.terminals),
-        terminal_node=other.terminal_node + own_nodes,
-        terminal_has_ground=network.nodes.has_ground.to_numpy()[other.terminal_node],
-        radio=other.radio + len(own.radios),
-        radio_type=np.array([types[each] for each in other.types], np.int32)[other.radio_type],
-        is_neighbour=np.ones(len(other), bool),
-        has_own_threshold=other.has_own_threshold | np.array(has_stored_threshold)[other.radio],
-        # Their own licence conditions are not the user's business.
-        max_eirp_dbm=np.full(len(other), np.inf),
-        target_percent=np.full(len(other), np.nan),
+def joined_transmitters(own: Transmitters, theirs: Transmitters, own_nodes: int) -> Transmitters:
+    """The user's rows come first, but the neighbours' types of radio do, so that no edit renumbers those."""
+    types = {each: number for number, each in enumerate(dict.fromkeys([*theirs.types, *own.types]))}
+    own = replace(own, radio_type=np.array([types[each] for each in own.types], np.int32)[own.radio_type])
+    theirs = replace(
+        theirs,
+        link=theirs.link + own.own_links,
+        partner=np.where(theirs.partner < 0, -1, theirs.partner + len(own)),
+        tx_terminal=theirs.tx_terminal + len(own.terminals),
+        rx_terminal=theirs.rx_terminal + len(own.terminals),
+        terminal_node=theirs.terminal_node + own_nodes,
+        radio=theirs.radio + len(own.radios),
     )
-    axes = (
-        np.append(getattr(own.terminals, name), getattr(other.terminals, name))
-        for name in ("lon_deg", "lat_deg", "height_m")
-    )
-    lon_deg, lat_deg, height_m = axes
-    ground_m = np.append(np.full(len(own.terminals), np.nan), other_ground_m)
-    everyone = Transmitters(
-        **_appended(own, other),
-        terminals=Terminals(lon_deg, lat_deg, height_m, ground_off_dem_m=ground_m),
-        climate=Climate(**_appended(own.climate, other.climate)),
+    on_dem = replace(own.terminals, ground_off_dem_m=np.full(len(own.terminals), np.nan))
+    return Transmitters(
+        **_appended(own, theirs),
+        terminals=Terminals(**_appended(on_dem, theirs.terminals)),
+        climate=Climate(**_appended(own.climate, theirs.climate)),
         types=list(types),
-        radios=own.radios + other.radios,
+        radios=own.radios + theirs.radios,
         bands=own.bands,
-    )
-    return everyone, warnings
-
-
-def joined_network(own: Network, other: Network) -> Network:
-    """Enough of both to name and draw any pair."""
-    shifted = {f"node_{end}_row": other.links[f"node_{end}_row"] + len(own.nodes) for end in ENDS}
-    links = pd.concat([own.links, other.links.assign(**shifted)], ignore_index=True)
-    nodes = pd.concat([own.nodes, other.nodes], ignore_index=True)
-    points = np.append(own.user_nodes.geometry.to_numpy(), other.user_nodes.geometry.to_numpy())
-    user_nodes = gpd.GeoDataFrame(nodes[["id"]], geometry=points, crs=own.user_nodes.crs)
-    return replace(
-        own, user_nodes=user_nodes, user_links=links[["id"]], nodes=nodes, links=links, origin=None
     )
 
 
 def _appended(one: Any, other: Any) -> dict[str, Any]:
     """The arrays of two dataclasses, end to end."""
-    return {
-        name: np.append(values, getattr(other, name))
-        for name, values in vars(one).items()
-        if isinstance(values, np.ndarray)
-    }
+    both = {field.name: (getattr(one, field.name), getattr(other, field.name)) for field in fields(one)}
+    return {name: np.concatenate(pair) for name, pair in both.items() if isinstance(pair[0], np.ndarray)}

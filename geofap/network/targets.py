@@ -42,13 +42,13 @@ def make_targets(
     equipment: Equipment,
     climate: Climate,
     aims: AvailabilitySettings,
-    is_built: np.ndarray,
+    is_new: np.ndarray,
     chosen_dbm: Mapping[tuple[str, str], float],
 ) -> Targets:
     """`chosen_dbm` is of an earlier plan, by link and sending end."""
-    senders = zip(values.shared("id"), np.array(ENDS)[values.end].tolist(), strict=True)
+    senders = zip(values.shared("id").tolist(), np.array(ENDS)[values.end].tolist(), strict=True)
     had_chosen_power = equipment.power_dbm == [chosen_dbm.get(sender, np.nan) for sender in senders]
-    has_chosen_power = aims.choose_power & ~np.isin(values.link, values.link[is_built])
+    has_chosen_power = aims.choose_power & is_new
     is_chosen = has_chosen_power | had_chosen_power
     stated_max_dbm = values.sent_or_set("max_power_dbm")
     max_power_dbm = first_given(stated_max_dbm, equipment.power_dbm)

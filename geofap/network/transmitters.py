@@ -51,11 +51,16 @@ class Transmitters(Equipment, Places, Targets):
     def __len__(self) -> int:
         return len(self.link)
 
-    @property
+    @cached_property
     def own(self) -> np.ndarray:
+        """The rows of the user's links."""
         return np.flatnonzero(~self.is_neighbour)
 
     @property
+    def own_links(self) -> int:
+        return int(self.link[self.own[-1]]) + 1
+
+    @cached_property
     def possible_khz(self) -> np.ndarray:
         """[lowest or highest, transmitter]: its band, but for a neighbour, whose frequency is final."""
         return np.where(self.is_neighbour, self.given_khz, [self.low_khz, self.high_khz])
@@ -75,11 +80,7 @@ class Transmitters(Equipment, Places, Targets):
         level = np.unique(-self.priority, return_inverse=True)[1]
         return np.unique(~self.is_live * len(self) + level, return_inverse=True)[1]
 
-    def padded(self, of_own: np.ndarray, fill: float) -> np.ndarray:
-        """A value of each of the user's transmitters, and `fill` for the neighbours."""
-        return np.append(of_own, np.full(len(self) - len(of_own), fill, of_own.dtype))
-
-    @property
+    @cached_property
     def first_of_link(self) -> np.ndarray:
         return np.flatnonzero(self.end == 0)
 
@@ -98,19 +99,25 @@ def make_transmitters(
     *,
     bands: list[Band] | None = None,
     chosen_dbm: Mapping[tuple[str, str], float] | None = None,
+    only: np.ndarray | None = None,
 ) -> Transmitters:
-    """`bands` are those of the settings and of the network's `band` column, unless given."""
+    """`bands` are those of the settings and of the network's `band` column, unless given.
+
+    `only` marks the links that are to be planned, if not all are.
+    """
     values = Values(network, settings, notes)
     partner = np.where(values.shared("one_way"), -1, np.arange(len(values.link)) + 1 - 2 * values.end)
     (bandwidth_mhz,) = values.filled("bandwidth_mhz", values.shared("bandwidth_mhz"))
     bandwidth_khz = np.round(bandwidth_mhz * 1000).astype(np.int64)
-    places = place_in_bands(values, settings, existing, bands, partner=partner, bandwidth_khz=bandwidth_khz)
+    places = place_in_bands(
+        values, settings, existing, bands, partner=partner, bandwidth_khz=bandwidth_khz, only=only
+    )
     terminals, terminal_node, (tx_terminal, rx_terminal) = _terminals(values)
     equipment = equip(values, antennas, bandwidth_mhz, (places.low_khz + places.high_khz) / 2000)
     of_band_dbm = places.of_band(lambda band: band.max_eirp_dbm, np.inf)
     warn_of_idle_ends(values)
     targets = make_targets(
-        values, equipment, climate, settings.availability, places.is_built, chosen_dbm or {}
+        values, equipment, climate, settings.availability, places.is_new(values.link), chosen_dbm or {}
     )
     return Transmitters(
         **vars(equipment),

@@ -87,10 +87,6 @@ class Values:
             self.notes.warnings.extend(about_links(code, self.ids(rows), sentence, **values))
 
 
-def naming(ids: list[str], sentence: str) -> list[str]:
-    return [str(each) for each in about_links("", ids, sentence)]
-
-
 def first_given(values: np.ndarray, *fallbacks: np.ndarray | float) -> np.ndarray:
     for fallback in fallbacks:
         values = np.where(pd.isna(values), fallback, values)

@@ -18,7 +18,7 @@ from geofap.output.credits import with_credit
 from geofap.output.fields import json_ready, plain_table, records
 from geofap.output.gis.kmz import write_kmz
 from geofap.output.spreadsheets import write_csv, write_workbook
-from geofap.results.choices import spare_name
+from geofap.results.layers import spare_name
 from geofap.results.lines import short_lines, vertices_deg
 from geofap.results.record import PlanRecord
 from geofap.settings.choices import WKT_HEADERS

@@ -43,6 +43,10 @@ class Paths:
     xpd_db: ArrayLike = 27
     """Of the worse antenna, on its boresight. The default is the generic dish's."""
 
+    def __getitem__(self, rows: np.ndarray) -> Paths:
+        """Some of the rows, if every field is an array."""
+        return Paths(**{name: values[rows] for name, values in vars(self).items()})
+
 
 @dataclass(frozen=True)
 class Outages:

@@ -1,4 +1,4 @@
-"""Reads everything that a run needs. After this, no file is touched until the results are written."""
+"""Reads everything that a run needs. It also fills the blanks again after each edit."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ import pandas as pd
 from geofap.equipment.antennas import REFERENCE_PATTERNS, Pattern, reference_pattern
 from geofap.errors import InputError
 from geofap.network.bands import Existing
-from geofap.network.neighbours import Neighbours
-from geofap.network.notes import Notes
+from geofap.network.inputs import Inputs
+from geofap.network.notes import Notes, in_words
 from geofap.network.pattern_frequencies import check_class_tables
 from geofap.network.tables import Network
 from geofap.network.transmitters import Transmitters, make_transmitters
@@ -38,7 +38,6 @@ from geofap.settings.choices import TERRAIN_WORDS
 from geofap.settings.idle import idle_settings
 from geofap.settings.schema import Settings
 from geofap.wording import listing
-from terrain import Terrain
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -57,6 +56,7 @@ class Request:
     cache: bool = True
     client: Any = None
     on_progress: OnProgress = ignore_progress
+    needs_links: bool = True
 
     @property
     def scenario(self) -> Path | None:
@@ -82,18 +82,6 @@ class Request:
         return any(named is not None for named in (self.scenario, self.config, self.preset))
 
 
-@dataclass(frozen=True)
-class Inputs:
-    network: Network
-    settings: Settings
-    transmitters: Transmitters
-    antennas: dict[str, str | Pattern]
-    terrain: Terrain
-    ground_m: np.ndarray
-    notes: Notes
-    neighbours: Neighbours | None = None
-
-
 def read_settings(
     request: Request, scenario: Path | None, notes: Notes, stored: SettingsFile | None = None
 ) -> Settings:
@@ -106,9 +94,7 @@ def read_layers(request: Request, notes: Notes) -> tuple[Network, Settings]:
     stored = _stored_settings(request, source, notes) if isinstance(source, Path) else None
     settings = read_settings(request, request.scenario, notes, stored)
     links = _links_file(request, source, settings)
-    network = read_network(source, links=links, settings=settings)
-    notes.understood.extend(network.understood)
-    notes.warn("input", *network.warnings)
+    network = read_network(source, links=links, settings=settings, needs_links=request.needs_links)
     if stored is None and not request.names_settings and is_plan_layer(network.user_links.columns):
         notes.warn(
             "settings",
@@ -136,32 +122,119 @@ def locate_terrain(
     return locate_dem(settings.input, lon_deg, lat_deg, request.on_progress, download="dem" not in stored)
 
 
-def read_inputs(request: Request, existing: Existing) -> Inputs:
+def read_inputs(request: Request, existing: Existing | None) -> Inputs:
+    """`existing` is None if the network is to be taken as it is, with nothing to plan."""
     notes = Notes()
     network, settings = read_layers(request, notes)
-    settings = _with_antenna_files(network, settings, request)
-    antennas = _read_antennas(pd.unique(antenna_names(network, settings).to_numpy().ravel()), settings, notes)
-    climate = read_climate(network, settings, notes)
-    chosen_dbm = read_chosen_powers(request.network_source)
-    transmitters = make_transmitters(
-        network, settings, antennas, climate, existing, notes, chosen_dbm=chosen_dbm
+    given = (request.source, settings.input.nodes, settings.input.links, request.links, request.config)
+    folders = [Path(path).parent for path in given if isinstance(path, str | os.PathLike)] + [Path()]
+    names, chosen_dbm = (
+        tuple(str(each.absolute()) for each in folders),
+        read_chosen_powers(request.network_source),
+    )
+    settings, antennas, tx, value_notes = _filled(
+        network, settings, {}, names, chosen_dbm, existing, None, notes
     )
     has_neighbours = bool(settings.input.against or request.against_frames)
     notes.warn("idle-setting", *idle_settings(settings, has_neighbours=has_neighbours))
-    check_class_tables(network, transmitters, antennas)
-    terminals = transmitters.terminals
-    files = locate_terrain(request, settings, terminals.lon_deg, terminals.lat_deg)
+    nodes = network.nodes.iloc[np.unique(tx.terminal_node)] if len(tx) else network.nodes
+    files = locate_terrain(request, settings, nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy())
     terrain = open_terrain(settings, files.paths, cache=request.cache, client=request.client)
-    ground_m = ground_of_nodes(network, terrain)
     notes.credits.extend(files.credits)
     notes.warn("terrain", *files.warnings)
     if terrain.dem is not None:
         notes.understood.extend(f"DEM: {line}" for line in terrain.dem.description.splitlines())
-        notes.warn("terrain", *terrain.warnings, *altitude_like_heights(network, ground_m))
-        notes.warn("doubtful-ground", *doubtful_ground(network, terrain, settings))
-    notes.understood.extend(notes.default_lines())
-    inputs = Inputs(network, settings, transmitters, antennas, terrain, ground_m, notes)
-    return _with_neighbours(inputs, request) if has_neighbours else inputs
+        notes.warn("terrain", *terrain.warnings)
+    try:
+        ground_m = ground_of_nodes(network, terrain)
+        inputs = Inputs(
+            network, settings, tx, antennas, terrain, ground_m, None, chosen_dbm, names, notes, value_notes
+        )
+        return _with_neighbours(inputs, request) if has_neighbours else inputs
+    except BaseException:
+        terrain.close()
+        raise
+
+
+def refilled(inputs: Inputs, existing: Existing | None, *, only: np.ndarray | None = None) -> Inputs:
+    """Inputs whose network or settings were replaced, with all that follows from those.
+
+    `only` marks the links that are to be planned, if not all are.
+    """
+    network, notes = inputs.network, inputs.file_notes + Notes()
+    for link_id in inputs.neighbours.ids.intersection(network.links.id.tolist()) if inputs.neighbours else ():
+        raise InputError(f"{network.source}: a neighbour is called '{link_id}'. Give your link another id.")
+    settings, antennas, tx, value_notes = _filled(
+        network,
+        inputs.settings,
+        inputs.antennas,
+        inputs.antenna_folders,
+        inputs.chosen_dbm,
+        existing,
+        only,
+        notes,
+    )
+    return replace(
+        inputs,
+        settings=settings,
+        transmitters=tx,
+        antennas=antennas,
+        ground_m=ground_of_nodes(network, inputs.terrain),
+        file_notes=notes,
+        value_notes=value_notes,
+    )
+
+
+def notes_on(inputs: Inputs) -> Notes:
+    """All that there is to say of the inputs, before any plan."""
+    network, terrain = inputs.network, inputs.terrain
+    notes = notes_on_tables(network) + inputs.value_notes + inputs.file_notes
+    if terrain.dem is not None:
+        notes.warn("altitude-as-height", *altitude_like_heights(network, inputs.ground_m))
+        notes.warn("doubtful-ground", *doubtful_ground(network, terrain, inputs.settings))
+    if terrain.cluster is not None:
+        notes.warn("cluster", *terrain.cluster.warnings)
+    notes.understood[:] = understood(inputs)
+    return notes
+
+
+def notes_on_tables(network: Network) -> Notes:
+    return Notes(list(network.understood), in_words("input", network.warnings))
+
+
+def understood(inputs: Inputs) -> list[str]:
+    """Lines that say what was read, and which defaults stood in."""
+    values = inputs.value_notes
+    return [
+        *inputs.network.understood,
+        *values.understood,
+        *inputs.file_notes.understood,
+        *values.default_lines(),
+    ]
+
+
+def _filled(
+    network: Network,
+    settings: Settings,
+    antennas: Mapping[str, str | Pattern],
+    folders: Sequence[str],
+    chosen_dbm: Mapping[tuple[str, str], float],
+    existing: Existing | None,
+    only: np.ndarray | None,
+    file_notes: Notes,
+) -> tuple[Settings, Mapping[str, str | Pattern], Transmitters, Notes]:
+    """The settings and the antennas with any new pattern files, the transmitters, and notes on their values."""
+    names, notes = antenna_names(network, settings), Notes()
+    if new := [name for name in pd.unique(names.to_numpy().ravel()) if name not in antennas]:
+        settings = _with_antenna_files(network, settings, names, new, folders)
+        antennas = {**antennas, **_read_antennas(new, settings, file_notes)}
+    only = np.zeros(len(network.links), bool) if existing is None else only
+    climate = read_climate(network, settings, notes)
+    tx = make_transmitters(
+        network, settings, antennas, climate, existing or "keep", notes, chosen_dbm=chosen_dbm, only=only
+    )
+    check_class_tables(network, tx, antennas)
+    return settings, antennas, tx, notes
 
 
 def _with_neighbours(inputs: Inputs, request: Request) -> Inputs:
@@ -172,7 +245,7 @@ def _with_neighbours(inputs: Inputs, request: Request) -> Inputs:
     )
     from geofap.reading.neighbours import read_neighbours
 
-    settings, notes = inputs.settings, inputs.notes
+    settings, notes = inputs.settings, inputs.file_notes
     for name in settings.input.against:
         if not os.path.exists(name):  # noqa: PTH110 (never raises)
             raise InputError(f"The neighbours' file {name} does not exist. Say where it is with --against.")
@@ -187,7 +260,7 @@ def _with_neighbours(inputs: Inputs, request: Request) -> Inputs:
         [*settings.input.against, *request.against_frames], settings, cache=request.cache
     )
     names = [name for name in antenna_names_of(tables, settings) if name not in inputs.antennas]
-    antennas = inputs.antennas | _read_antennas(dict.fromkeys(names), settings, notes)
+    antennas = {**inputs.antennas, **_read_antennas(dict.fromkeys(names), settings, notes)}
     neighbours = fit_neighbours(
         tables,
         inputs.network,
@@ -230,13 +303,13 @@ def _links_file(
     return Path(named.links) if named.links and is_own and str(source) != named.links else None
 
 
-def _with_antenna_files(network: Network, settings: Settings, request: Request) -> Settings:
+def _with_antenna_files(
+    network: Network, settings: Settings, names: pd.DataFrame, new: list[str], folders: Sequence[str]
+) -> Settings:
     """Adds the files that links name to [antennas], so that the stored settings find them from anywhere."""
-    given = (request.source, settings.input.nodes, settings.input.links, request.links, request.config)
-    folders = [Path(path).parent for path in given if isinstance(path, str | os.PathLike)] + [Path()]
-    names, found = antenna_names(network, settings), dict(settings.antennas)
+    found = dict(settings.antennas)
     of_radios = {radio.antenna for radio in (settings.radio, *settings.radios.values())}
-    for name in pd.unique(names.to_numpy().ravel()):
+    for name in new:
         if name in found and not (reference_pattern(found[name]) or os.path.isfile(found[name])):  # noqa: PTH113
             raise InputError(
                 f"Antenna '{name}': {found[name]} does not exist. Put it back, or say where it is under "
@@ -244,7 +317,7 @@ def _with_antenna_files(network: Network, settings: Settings, request: Request) 
             )
         if name in found or reference_pattern(name):
             continue
-        paths = [folder / name.replace("\\", "/") for folder in folders]
+        paths = [Path(folder, name.replace("\\", "/")) for folder in folders]
         path = next((path for path in paths if os.path.isfile(path)), None)  # noqa: PTH113 (never raises)
         if path is None:
             raise InputError(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,15 +15,12 @@ from geofap.interference.pairs import Pairs, first_of_runs
 from geofap.network.notes import Notes
 from geofap.results.availability import mode_table
 from geofap.results.checked_plan import CheckedPlan
-from geofap.results.choices import choices_of
-from geofap.results.layers import filtering_columns, interference_layer, links_layer, nodes_layer
-from geofap.results.link_sheet import wanted_losses_db
-from geofap.results.neighbours import neighbour_record
-from geofap.results.new_links import new_links
-from geofap.results.record import NfdSamples, PlanRecord
+from geofap.results.layers import choices_of, filtering_columns, interference_layer, links_layer, nodes_layer
+from geofap.results.neighbours import neighbour_record, new_links
+from geofap.results.record import LinkPaths, NfdSamples, PlanRecord
 from geofap.results.summary import summarise
 from geofap.results.transmitter_table import transmitter_table
-from geofap.results.warnings import cautions
+from geofap.results.warnings import plan_warnings
 
 _INTERFERERS_PER_LINK = 5
 _WORTH_SHOWING_DB = 40  # of margin
@@ -33,44 +29,33 @@ _MOST_CURVES = 6
 
 def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> PlanRecord:
     """`started` is the run's first `time.perf_counter()`."""
-    model, transmitters = checked.model, checked.model.transmitters
-    warnings = cautions(checked) + list(map(str, notes.warnings))
-    size, first, terrain = len(transmitters), transmitters.first_of_link, model.coupling.terrain
-    step_khz = int(
-        np.gcd.reduce([transmitters.bands[max(band, 0)].step_khz for band in np.unique(transmitters.band)])
-    )
-    source, victim = (
-        checked.audit.pairs.source[checked.conflicts],
-        checked.audit.pairs.victim[checked.conflicts],
+    model, own = checked.model, checked.model.inputs.transmitters
+    notes, pairs = Notes(warnings=plan_warnings(checked)) + notes, checked.audit.received.pairs
+    step_khz = int(np.gcd.reduce([own.bands[max(band, 0)].step_khz for band in np.unique(own.band)]))
+    is_own = np.maximum(pairs.source, pairs.victim) < len(own)
+    conflicts, separations_khz = (
+        each[is_own[checked.conflicts]] for each in (checked.conflicts, checked.conflict_separations_khz)
     )
     neighbours = neighbour_record(checked)
     return PlanRecord(
-        nodes=nodes_layer(checked, warnings),
-        links=links_layer(checked, warnings),
-        interference=interference_layer(checked.whole, warnings),
+        nodes=nodes_layer(checked, notes),
+        links=links_layer(checked, notes),
+        interference=interference_layer(checked, notes),
         transmitters=transmitter_table(checked),
         modes=mode_table(checked),
         defaults=notes.defaults,
-        level_dbm=_level_matrix(checked.audit.pairs, size),
-        separation_steps=separation_steps(source, victim, checked.conflict_separations_khz, step_khz, size),
+        level_dbm=_level_matrix(pairs if is_own.all() else pairs[is_own], len(own)),
+        separation_steps=separation_steps(
+            pairs.source[conflicts], pairs.victim[conflicts], separations_khz, step_khz, len(own)
+        ),
         step_mhz=step_khz / 1000,
-        worst_interferers=_worst_interferers(checked.whole),
+        worst_interferers=_worst_interferers(checked),
         nfd_curves=_nfd_curves(model),
         network=model.network,
         choices=choices_of(checked),
-        dem=terrain.dem,
-        link_profiles=lambda links: terrain.profiles(
-            transmitters.terminals,
-            transmitters.tx_terminal[first[links]],
-            transmitters.rx_terminal[first[links]],
-        ),
-        wanted_losses_db=partial(wanted_losses_db, checked),
+        paths=LinkPaths(checked.audit),
         summary=summarise(checked, notes, time.perf_counter() - started)
-        | {
-            "warnings": list(dict.fromkeys(warnings)),
-            "new_links": new_links(checked),
-            "neighbours": neighbours and neighbours.summary,
-        },
+        | {"new_links": new_links(checked), "neighbours": neighbours and neighbours.summary},
         neighbours=neighbours,
     )
 
@@ -90,9 +75,11 @@ def _level_matrix(pairs: Pairs, size: int) -> csr_array:
 def _worst_interferers(checked: CheckedPlan) -> pd.DataFrame:
     """For a link that is off the air, those that would be worst on its own frequency."""
     model, audit, link = checked.model, checked.audit, checked.model.transmitters.link
-    source, victim = checked.audit.pairs.source, checked.audit.pairs.victim
-    unfiltered_db = -model.protection.needed_nfd_db(audit.pairs)
-    margin_db = np.where(checked.off_air[victim] & ~checked.off_air[source], unfiltered_db, audit.margin_db)
+    source, victim = checked.audit.received.pairs.source, checked.audit.received.pairs.victim
+    unfiltered_db = -model.protection.needed_nfd_db(audit.received.pairs)
+    margin_db = np.where(
+        checked.off_air[victim] & ~checked.off_air[source], unfiltered_db, audit.received.margin_db
+    )
     is_neighbour = model.transmitters.is_neighbour
     entries = np.flatnonzero((margin_db < _WORTH_SHOWING_DB) & ~is_neighbour[victim])
     entries = entries[np.lexsort((margin_db[entries], link[victim[entries]]))]
@@ -112,7 +99,7 @@ def _worst_interferers(checked: CheckedPlan) -> pd.DataFrame:
             "source_freq_mhz": checked.freq_mhz[source[entries]],
             "victim_end": model.receiving_ends(victim[entries]),
             "source_end": model.sending_ends(source[entries]),
-            "level_dbm": audit.pairs.level_dbm[entries].round(2),
+            "level_dbm": audit.received.pairs.level_dbm[entries].round(2),
             **filtering_columns(checked, entries),
         }
     )
@@ -121,16 +108,19 @@ def _worst_interferers(checked: CheckedPlan) -> pd.DataFrame:
 def _sending_sites(model: RadioModel, rows: np.ndarray) -> np.ndarray:
     """A neighbour's sites have no names, so its owner stands for them."""
     tx = model.transmitters
-    sites = model.network.nodes.id.to_numpy(object)[tx.terminal_node[tx.tx_terminal[rows]]]
+    sites = model.nodes.id.to_numpy(object)[tx.terminal_node[tx.tx_terminal[rows]]]
     if (theirs := tx.is_neighbour[rows]).any():
-        sites[theirs] = model.network.links.owner.to_numpy()[tx.link[rows[theirs]]]
+        sites[theirs] = model.link_column("owner")[tx.link[rows[theirs]]]
     return sites
 
 
 def _nfd_curves(model: RadioModel) -> list[NfdSamples]:
     """Like against like, for the commonest types of radio."""
     transmitters, links = model.transmitters, model.network.links
-    commonest = np.argsort(-np.bincount(transmitters.radio_type), kind="stable")[:_MOST_CURVES]
+    commonest = np.argsort(
+        -(counts := np.bincount(transmitters.radio_type[transmitters.own])), kind="stable"
+    )[:_MOST_CURVES]
+    commonest = commonest[counts[commonest] > 0]
     curves = []
     for number in sorted(commonest, key=lambda number: transmitters.types[number].bandwidth_mhz):
         bandwidth_mhz = transmitters.types[number].bandwidth_mhz

@@ -1,194 +1,243 @@
-"""A plan together with its audit."""
+"""A plan together with its audit, and what follows from that for each link."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geofap.assignment.planner import Assignment
-from geofap.equipment.bands import NO_FREQUENCY
 from geofap.interference.audit import Audit, audit_plan
 from geofap.interference.model import RadioModel
-from geofap.links.same_path import share_antennas
 from geofap.network.bands import Existing, band_names
-from geofap.radio.availability import Outages, outages
+from geofap.network.transmitters import Transmitters
+from geofap.radio.availability import Outages, Paths, outages
 from geofap.radio.levels import to_dbm
+
+if TYPE_CHECKING:
+    from geofap.assignment.planner import Proofs
 
 MOST_NEW_LINKS = 25
 """That are shown one by one."""
 
 _SURE_ENOUGH_DB = 20  # of margin
 _TELLING_DB = 10  # under the strongest interferer
+_MOST_GAIN_DBI = 70
+_GAIN_TRIALS = 8
+_WORTHWHILE_SHARE = 0.05  # of a rise in gain, that must show as margin
 
 
-def check_plan(model: RadioModel, assignment: Assignment, existing: Existing) -> CheckedPlan:
-    model = _with_wider_margins(model, assignment.freq_khz)
-    whole = CheckedPlan(audit_plan(model, assignment.freq_khz, assignment.polarization), assignment, existing)
-    if model.neighbours is None:
-        return whole
-    own = model.transmitters.own
-    of_own = replace(assignment, freq_khz=assignment.freq_khz[own], polarization=assignment.polarization[own])
-    return CheckedPlan(whole.audit.of_own(), of_own, existing, whole)
-
-
-def _with_wider_margins(model: RadioModel, freq_khz: np.ndarray) -> RadioModel:
-    """A few links among neighbours are shown with their margins, so more pairs are worth computing."""
-    is_few = model.neighbours is not None and len(model.own.network.links) <= MOST_NEW_LINKS
-    if not (is_few and model.matrix.is_pruned and model.protection.watched_db < _SURE_ENOUGH_DB):
-        return model
-    return replace(model, matrix=model.matrix.covering(freq_khz).stricter_at(np.arange(len(freq_khz))))
+def check_plan(
+    model: RadioModel,
+    freq_khz: np.ndarray,
+    polarization: np.ndarray,
+    existing: Existing = "keep",
+    proofs: Proofs | None = None,
+) -> CheckedPlan:
+    known = model.interference
+    is_few = model.near is not None and len(model.network.links) <= MOST_NEW_LINKS
+    if is_few and known.is_pruned and model.protection.watched_db < _SURE_ENOUGH_DB:
+        # A few links among neighbours are shown with their margins, so more pairs are worth computing.
+        model = replace(model, interference=known.closer().covering(freq_khz))
+    return CheckedPlan(audit_plan(model, freq_khz, polarization), existing, proofs)
 
 
 @dataclass(frozen=True)
 class CheckedPlan:
-    """Of the user's own links. Whatever concerns pairs or counts violations must ask `whole`."""
+    """Arrays follow all the transmitters, unless they say that they are of the user's own."""
 
     audit: Audit
-    assignment: Assignment
     existing: Existing
-    among_neighbours: CheckedPlan | None = None
-
-    @property
-    def whole(self) -> CheckedPlan:
-        return self.among_neighbours or self
+    proofs: Proofs | None
+    """None if the frequencies were given, and not planned."""
 
     @property
     def model(self) -> RadioModel:
         return self.audit.model
 
     @property
-    def is_check(self) -> bool:
-        return self.assignment.bound is None
+    def tx(self) -> Transmitters:
+        return self.model.transmitters
 
     @property
     def off_air(self) -> np.ndarray:
-        return self.assignment.freq_khz == NO_FREQUENCY
+        return ~self.audit.on_air
 
     @property
     def freq_mhz(self) -> np.ndarray:
-        return np.where(self.off_air, np.nan, self.assignment.freq_khz / 1000)
+        return np.where(self.off_air, np.nan, self.audit.freq_khz / 1000)
 
     @property
     def retuned(self) -> np.ndarray:
         """The transmitters that had a frequency and now have another, or none."""
-        given_khz = self.model.transmitters.given_khz
-        return (given_khz != NO_FREQUENCY) & (given_khz != self.assignment.freq_khz)
+        return (self.tx.given_khz > 0) & (self.tx.given_khz != self.audit.freq_khz)
 
     @cached_property
     def band_names(self) -> np.ndarray:
-        tx = self.model.transmitters
-        return band_names(tx, self.assignment.freq_khz, tx.partner, tx.bandwidth_khz)
+        """Of the user's own."""
+        own = self.model.inputs.transmitters
+        return band_names(own, self.audit.freq_khz[: len(own)], own.partner, own.bandwidth_khz)
 
     @cached_property
     def interfering(self) -> np.ndarray:
-        """Both transmitters of each clash, those of overloaded receivers, and what overloads a neighbour."""
-        if self.among_neighbours:
-            return self.among_neighbours.interfering[: len(self.off_air)]
-        pairs, clashing, flags = self.audit.pairs, self.audit.clashing, self.audit.over_aggregate_limit
+        """Both ends of each clash, the receivers over their aggregate limit, and what puts a neighbour there."""
+        pairs, clashing, flags = (
+            self.audit.received.pairs,
+            self.audit.clashing,
+            self.audit.faults["sum"].copy(),
+        )
         flags[pairs.source[self.loads_a_neighbour & flags[pairs.victim]]] = True
         flags[pairs.source[clashing]] = flags[pairs.victim[clashing]] = True
         return flags
 
+    @property
+    def violating(self) -> np.ndarray:
+        return self.interfering | self.audit.at_fault
+
     @cached_property
     def loads_a_neighbour(self) -> np.ndarray:
-        """The pairs that make up most of the sum at a neighbour's receiver."""
+        """The pairs that make up most of the aggregate at a neighbour's receiver."""
         return self._under_strongest_db <= _TELLING_DB
 
     @cached_property
     def _under_strongest_db(self) -> np.ndarray:
         """Of the pairs into a neighbour's receiver; NaN for the others."""
-        pairs, margin_db = self.audit.pairs, self.audit.margin_db
-        into, least_db = (
-            self.model.transmitters.is_neighbour[pairs.victim],
-            np.full(len(self.off_air), np.nan),
-        )
-        np.fmin.at(least_db, pairs.victim[into], margin_db[into])
-        return margin_db - least_db[pairs.victim]
+        victim, margin_db = self.audit.received.pairs.victim, self.audit.received.margin_db
+        into, least_db = self.tx.is_neighbour[victim], np.full(len(self.tx), np.nan)
+        np.fmin.at(least_db, victim[into], margin_db[into])
+        return margin_db - least_db[victim]
 
     @cached_property
     def shown_margin_db(self) -> np.ndarray:
-        """Of each pair, or of the neighbour's sum that it makes up. Rounding never hides a clash."""
-        audit, loads, victim = self.audit, self.loads_a_neighbour, self.audit.pairs.victim
+        """Of each pair, or of the neighbour's aggregate that it makes up. Rounding never hides a clash."""
+        audit, victim = self.audit, self.audit.received.pairs.victim
+        is_over = audit.faults["sum"][victim]
         # Pruning may skip a pair beyond the notify margin, so such a one must not bring a notice.
-        is_watched = audit.margin_db <= self.model.settings.interference.notify_margin_db
-        loads = loads & (is_watched | (self._under_strongest_db == 0) | audit.over_aggregate_limit[victim])
-        margin_db = np.fmin(audit.margin_db, np.where(loads, audit.aggregate_margin_db[victim], np.nan))
-        margin_db = margin_db.astype(float).round(2)
-        fails = audit.clashing | (loads & audit.over_aggregate_limit[victim])
-        return np.where(fails, np.minimum(margin_db, -0.01), np.maximum(margin_db, 0)) + 0.0
+        is_watched = audit.received.margin_db <= self.model.settings.interference.notify_margin_db
+        loads = self.loads_a_neighbour & (is_watched | (self._under_strongest_db == 0) | is_over)
+        margin_db = np.fmin(
+            audit.received.margin_db, np.where(loads, audit.margins.aggregate_db[victim], np.nan)
+        )
+        return _keeping_sign(margin_db.round(2), audit.clashing | (loads & is_over))
 
     @cached_property
     def sure_margin_db(self) -> float:
-        """No pair that pruning skipped has less, so only a margin up to this is known to be the tightest."""
-        model, on_air = self.whole.model, ~self.whole.off_air
-        share = (model.matrix.rest_mw / model.protection.harmless_mw())[on_air].max(initial=0)
-        return float(np.floor(-10 * np.log10(share))) if share else np.inf
-
-    @property
-    def violating(self) -> np.ndarray:
-        return self.interfering | self.audit.faults.any(axis=0)
+        return self.model.interference.sure_margin_db(self.audit.on_air)
 
     @cached_property
     def tightest_margin_db(self) -> np.ndarray:
-        """Of each receiver against any one interferer. Rounded to 0.01 dB, it keeps its sign."""
-        audit, margin_db = self.whole.audit, np.full(len(self.whole.off_air), np.nan)
-        shown_db = np.where(
-            audit.clashing, np.minimum(audit.margin_db, -0.01), np.maximum(audit.margin_db, 0)
+        """Of each of the user's receivers against any one interferer."""
+        audit, own, victim = self.audit, self.tx.own, self.audit.received.pairs.victim
+        margin_db, into = np.full(len(own), np.nan), slice(np.searchsorted(victim, len(own)))
+        np.fmin.at(
+            margin_db, victim[into], _keeping_sign(audit.received.margin_db[into], audit.clashing[into])
         )
-        np.fmin.at(margin_db, audit.pairs.victim, shown_db)
         # All that pruning skipped may be one interferer, and the strongest.
-        rest_mw, limit_dbm = audit.model.matrix.rest_mw, audit.model.protection.limit_dbm
-        unseen = np.flatnonzero((rest_mw > 0) & ~self.whole.off_air)
-        margin_db[unseen] = np.fmin(margin_db[unseen], limit_dbm[unseen] - to_dbm(rest_mw[unseen]))
-        return margin_db[: len(self.off_air)]
+        residual_mw = self.model.interference.residual_mw[own]
+        unseen_db = self.model.protection.limit_dbm[own] - to_dbm(residual_mw)
+        return np.fmin(margin_db, np.where((residual_mw > 0) & audit.on_air[own], unseen_db, np.nan))
+
+    @cached_property
+    def fading_paths(self) -> Paths:
+        """Of the user's own."""
+        return self.model.links.fading_paths(self.tx.own, self.audit.freq_khz, self.audit.polarization)
 
     @cached_property
     def outages(self) -> Outages:
-        return outages(self.audit.paths, self.audit.net_fade_margin_db[self.model.transmitters.own])
+        """Of the user's own."""
+        return outages(self.fading_paths, self.audit.net_fade_margin_db[self.tx.own])
+
+    def raise_gain_db(self, links: np.ndarray) -> np.ndarray:
+        """The extra gain that these links' targets need: 0 if they are met, NaN if there are none."""
+        short_db = _short_db(self.audit)[links]
+        return self._tried_gain_db[links] if (short_db > 0).any() else short_db
 
     @cached_property
-    def raise_gain_db(self) -> np.ndarray:
-        """For each link, the extra gain that its target needs: 0 if it is met, NaN if there is none."""
-        short_db = np.where(self.audit.unavailable | np.isnan(self.audit.short_db), self.audit.short_db, 0)
-        return np.fmax.reduceat(short_db, self.model.transmitters.first_of_link)
+    def _tried_gain_db(self) -> np.ndarray:
+        """More gain may also bring more interference. So it is tried: half at each end, on all links at once."""
+        audit, own = self.audit, self.model.inputs.transmitters
+        raise_db, short_db = _short_db(audit), _short_db(audit)
+        strongest_dbi = np.maximum(own.tx_gain_dbi, own.rx_gain_dbi)[own.first_of_link]
+        # A figure that no antenna can make up is left as it is.
+        is_tried = (raise_db > 0) & (strongest_dbi + raise_db / 2 <= _MOST_GAIN_DBI)
+        is_short, step_db = is_tried.copy(), raise_db.copy()
+        for _ in range(_GAIN_TRIALS):
+            if not is_short.any():
+                return raise_db
+            raise_db[is_short] = np.ceil(raise_db[is_short] * 10 - 1e-9) / 10
+            half_db = np.where(is_tried, raise_db / 2, 0)[own.link]
+            raised = audit.model.with_own(
+                tx_gain_dbi=own.tx_gain_dbi + half_db, rx_gain_dbi=own.rx_gain_dbi + half_db
+            )
+            audit = audit_plan(raised, audit.freq_khz, audit.polarization)
+            before_db, short_db = short_db, _short_db(audit)
+            was_short, is_short = is_short, is_tried & (short_db > 0)
+            with np.errstate(invalid="ignore", divide="ignore"):
+                share = np.where(was_short, np.minimum((before_db - short_db) / step_db, 1), 1)
+                step_db = np.where(share > _WORTHWHILE_SHARE, short_db / share, np.inf)
+            raise_db[is_short] += step_db[is_short]
+            is_vain = is_short & ~(strongest_dbi + raise_db / 2 <= _MOST_GAIN_DBI)
+            raise_db[is_vain], is_tried[is_vain], is_short[is_vain] = np.inf, False, False
+        return np.where(is_short, np.inf, raise_db)
 
     @cached_property
     def conflicts(self) -> np.ndarray:
         """The audit's pairs that pass their limit before NFD and credit."""
-        return np.flatnonzero(self.model.protection.pass_limit(self.audit.pairs))
+        return np.flatnonzero(self.model.protection.pass_limit(self.audit.received.pairs))
 
     @cached_property
     def conflict_separations_khz(self) -> np.ndarray:
-        pairs = self.audit.pairs[self.conflicts]
-        return self.model.protection.needed_offset_khz(pairs) * (pairs.source != pairs.victim)
+        pairs = self.audit.received.pairs[self.conflicts]
+        return np.where(pairs.source == pairs.victim, 0, self.model.protection.needed_offset_khz(pairs))
 
     @cached_property
     def needs_xpic(self) -> np.ndarray:
         """The clashes between H and V on the same antennas and centre."""
-        return self.audit.clashing & self.audit.pairs.are_xpic_pairs & (self.audit.offset_khz == 0)
+        return self._clashes_on_one_centre & self.audit.received.pairs.are_xpic_pairs
 
     @cached_property
     def looks_duplicated(self) -> np.ndarray:
         """The clashes between rows with the same antennas, centre and polarisation."""
-        pairs = self.audit.pairs
-        flags = self.audit.clashing & (self.audit.offset_khz == 0) & ~pairs.are_xpic_pairs
-        flags[flags] = share_antennas(self.model.coupling.geometry, pairs.source[flags], pairs.victim[flags])
-        return flags
+        shares_antennas = self.model.interference.couplings.shares_antennas[self.audit.received.pairs.entry]
+        return self._clashes_on_one_centre & shares_antennas & ~self.needs_xpic
 
-    @staticmethod
-    def statuses(is_violated: np.ndarray, is_unassigned: np.ndarray) -> np.ndarray:
-        return np.select([is_violated, is_unassigned], ["violated", "unassigned"], "ok")
+    @property
+    def _clashes_on_one_centre(self) -> np.ndarray:
+        return self.audit.clashing & (self.audit.received.offset_khz == 0)
 
     def any_of_link(self, flags: np.ndarray) -> np.ndarray:
-        return self.model.transmitters.any_of_link(flags)
+        """One entry for each of the user's links."""
+        own = self.model.inputs.transmitters
+        return own.any_of_link(flags[: len(own)])
+
+    def ids_of(self, flags: np.ndarray) -> list[str]:
+        """The user's links with any flagged transmitter."""
+        return self.model.network.links.id[self.any_of_link(flags)].tolist()
 
     def tightest(self, entries: np.ndarray, most: int) -> np.ndarray:
         """By margin; then the pairs with an end off the air, the strongest first."""
-        margin_db = self.audit.margin_db[entries]
-        key = np.where(np.isnan(margin_db), 1e6 - self.audit.pairs.level_dbm[entries], margin_db)
+        received = self.audit.received
+        margin_db = received.margin_db[entries]
+        key = np.where(np.isnan(margin_db), 1e6 - received.pairs.level_dbm[entries], margin_db)
         if len(entries) > most:
             kept = np.sort(np.argpartition(key, most)[:most])
             entries, key = entries[kept], key[kept]
         return entries[np.argsort(key, kind="stable")]
+
+
+def statuses(is_violated: np.ndarray, is_unassigned: np.ndarray) -> np.ndarray:
+    return np.select([is_violated, is_unassigned], ["violated", "unassigned"], "ok")
+
+
+def _keeping_sign(margin_db: np.ndarray, fails: np.ndarray) -> np.ndarray:
+    """So that rounding to 0.01 dB cannot make a failure look like a pass, nor a pass like a failure."""
+    return np.where(fails, np.minimum(margin_db, -0.01), np.maximum(margin_db, 0)) + 0.0
+
+
+def _short_db(audit: Audit) -> np.ndarray:
+    """Of each of the user's links: how much net fade margin it lacks for its target."""
+    own = audit.model.inputs.transmitters
+    short_db = -audit.margins.target_db[: len(own)]
+    short_db = np.where(audit.faults["availability"][: len(own)] | np.isnan(short_db), short_db, 0)
+    return np.fmax.reduceat(short_db, own.first_of_link)

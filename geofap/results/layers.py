@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from geofap.equipment.bands import NO_FREQUENCY
+from geofap.network.choices import Choice, make_choices
+from geofap.network.notes import Notes
 from geofap.network.tables import ENDS
 from geofap.radio.polarization import polarization_names
-from geofap.results.checked_plan import CheckedPlan
-from geofap.results.choices import spare_name, with_choices
+from geofap.results.checked_plan import CheckedPlan, statuses
 from geofap.results.lines import lines_between
 from geofap.settings.choices import CREDIT_COLUMN
 from geofap.wording import listing, mhz_text
@@ -30,37 +31,37 @@ _MARK_OF_FORMAT_2 = "cross_polar_outage_a_percent"
 _LEAST_CHANGE_COLUMNS = ["retuned", "previous_a_mhz", "previous_b_mhz"]
 
 
-def nodes_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
-    model, transmitters, text_of = checked.model, checked.model.transmitters, cache(mhz_text)
+def nodes_layer(checked: CheckedPlan, notes: Notes) -> gpd.GeoDataFrame:
+    model, tx, text_of = checked.model, checked.model.inputs.transmitters, cache(mhz_text)
 
     def frequencies_at(terminal: np.ndarray) -> list[str]:
-        texts: list[list[str]] = [[] for _ in model.ground_m]
-        pairs = np.column_stack([transmitters.terminal_node[terminal], checked.assignment.freq_khz])
-        for node, freq_khz in sorted(set(map(tuple, pairs[~checked.off_air].tolist()))):
+        texts: list[list[str]] = [[] for _ in model.inputs.ground_m]
+        pairs = np.column_stack([tx.terminal_node[terminal], checked.audit.freq_khz[tx.own]])
+        for node, freq_khz in sorted(set(map(tuple, pairs[checked.audit.on_air[tx.own]].tolist()))):
             texts[node].append(text_of(freq_khz))
         return [", ".join(text) for text in texts]
 
-    has_dem = model.coupling.terrain.dem is not None
+    has_dem = model.terrain.dem is not None
     columns = {
-        "ground_m": model.ground_m.round(1) if has_dem else np.nan,
-        "sent_mhz": frequencies_at(transmitters.tx_terminal),
-        "received_mhz": frequencies_at(transmitters.rx_terminal),
+        "ground_m": model.inputs.ground_m.round(1) if has_dem else np.nan,
+        "sent_mhz": frequencies_at(tx.tx_terminal),
+        "received_mhz": frequencies_at(tx.rx_terminal),
     }
-    return _beside(model.network.user_nodes, "nodes", columns, warnings)
+    return _beside(model.network.user_nodes, "nodes", columns, notes)
 
 
-def links_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
-    model, ends = checked.model, checked.model.network.links
-    clearances, degradation_db = model.clearances, checked.audit.degradation_db
+def links_layer(checked: CheckedPlan, notes: Notes, rows: np.ndarray | None = None) -> gpd.GeoDataFrame:
+    """All links, or these rows of them."""
+    model, own = checked.model, checked.model.inputs.transmitters
+    rows = np.arange(own.own_links) if rows is None else rows
+    clearances, degradation_db = model.links.clearances, checked.audit.margins.degradation_db
     columns: dict[str, Any] = {
-        "status": checked.statuses(
-            checked.any_of_link(checked.violating), checked.any_of_link(checked.off_air)
-        ),
+        "status": statuses(checked.any_of_link(checked.violating), checked.any_of_link(checked.off_air)),
         "length_km": clearances.length_km.round(3),
         "los": pd.arrays.BooleanArray(clearances.clearance_f1 >= CLEAR_F1, np.isnan(clearances.clearance_f1)),
         "clearance_f1": np.floor(clearances.clearance_f1.astype(float) * 1000) / 1000,
         "raise_masts_m": np.ceil(clearances.raise_both_m.astype(float) * 10) / 10,
-        "margin_db": np.fmin.reduceat(checked.tightest_margin_db, model.transmitters.first_of_link).round(2),
+        "margin_db": np.fmin.reduceat(checked.tightest_margin_db, own.first_of_link).round(2),
     }
     for name, values in (
         ("rx_{}_dbm", checked.audit.budget.rx_dbm),
@@ -76,61 +77,69 @@ def links_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
         ("cross_polar_outage_{}_percent", checked.outages.cross_polar_percent),
     ):
         columns |= _by_end(checked, name, values, received=True)
-    columns["raise_gain_db"] = checked.raise_gain_db
+    columns = {name: values[rows] for name, values in columns.items()}
+    columns["raise_gain_db"] = checked.raise_gain_db(rows)
     if checked.existing == "prefer":
-        given_khz = model.transmitters.given_khz
-        columns["retuned"] = checked.any_of_link(checked.retuned)
-        columns |= _by_end(
-            checked, "previous_{}_mhz", np.where(given_khz == NO_FREQUENCY, np.nan, given_khz / 1000)
+        previous_mhz = np.where(own.given_khz == NO_FREQUENCY, np.nan, own.given_khz / 1000)
+        changes = {"retuned": checked.any_of_link(checked.retuned)} | _by_end(
+            checked, "previous_{}_mhz", previous_mhz
         )
-    links = _beside(with_choices(checked), "links", columns, warnings)
+        columns |= {name: values[rows] for name, values in changes.items()}
+    links, ends = (
+        _beside(with_choices(checked).iloc[rows], "links", columns, notes),
+        model.network.links.iloc[rows],
+    )
     lines = lines_between(model.network.user_nodes, ends.node_a_row.to_numpy(), ends.node_b_row.to_numpy())
-    return gpd.GeoDataFrame(links, geometry=lines)
+    return gpd.GeoDataFrame(links, geometry=lines.set_axis(links.index))
 
 
-def interference_layer(checked: CheckedPlan, warnings: list[str]) -> gpd.GeoDataFrame:
-    model, pairs, transmitters = checked.model, checked.audit.pairs, checked.model.transmitters
+def interference_layer(checked: CheckedPlan, notes: Notes) -> gpd.GeoDataFrame:
+    model, pairs, tx = checked.model, checked.audit.received.pairs, checked.model.transmitters
     if len(checked.conflicts) > MAX_INTERFERENCE_ROWS:
-        warnings.append(
+        notes.warn(
+            "layer-cut",
             f"The interference layer holds the tightest {MAX_INTERFERENCE_ROWS:,} of "
-            f"{len(checked.conflicts):,} pairs. All were checked; --export npz has every level."
+            f"{len(checked.conflicts):,} pairs. All were checked; --export npz has every level.",
         )
     entries = checked.tightest(checked.conflicts, MAX_INTERFERENCE_ROWS)
     source, victim, ids = (
         pairs.source[entries],
         pairs.victim[entries],
-        model.network.user_links.id.array,
+        model.link_column("id") if model.near else model.network.user_links.id.array,
     )
     columns = {
-        "source_link": ids[transmitters.link[source]],
+        "source_link": ids[tx.link[source]],
         "source_end": model.sending_ends(source),
-        "source_polarization": polarization_names(pairs.sent[entries]),
-        "victim_link": ids[transmitters.link[victim]],
+        "source_polarization": polarization_names(pairs.tx_polarization[entries]),
+        "victim_link": ids[tx.link[victim]],
         "victim_end": model.receiving_ends(victim),
-        "victim_polarization": polarization_names(pairs.received[entries]),
-        "path_loss_db": model.matrix.levels.path_loss_db[pairs.entry[entries]].astype(float).round(2),
+        "victim_polarization": polarization_names(pairs.rx_polarization[entries]),
+        "path_loss_db": model.interference.couplings.path_loss_db[pairs.entry[entries]]
+        .astype(float)
+        .round(2),
         "level_dbm": pairs.level_dbm[entries].round(2),
         "limit_dbm": model.protection.limit_dbm[victim].round(2),
         **filtering_columns(checked, entries),
-        "missing_terrain": model.matrix.levels.flags[pairs.entry[entries]] & int(PathFlag.MISSING_TERRAIN)
+        "missing_terrain": model.interference.couplings.flags[pairs.entry[entries]]
+        & int(PathFlag.MISSING_TERRAIN)
         > 0,
     }
-    node = transmitters.terminal_node
+    node = tx.terminal_node
     lines = lines_between(
-        model.network.user_nodes,
-        node[transmitters.tx_terminal[source]],
-        node[transmitters.rx_terminal[victim]],
+        model.nodes,
+        node[tx.tx_terminal[source]],
+        node[tx.rx_terminal[victim]],
     )
     return gpd.GeoDataFrame(columns, geometry=lines)
 
 
 def filtering_columns(checked: CheckedPlan, entries: np.ndarray) -> dict[str, np.ndarray]:
     audit = checked.audit
-    margin_db = audit.margin_db[entries].round(2) + 0.0
+    margin_db = audit.received.margin_db[entries].round(2) + 0.0
     return {
-        "fade_credit_db": audit.pairs.credit_db[entries].astype(float).round(2),
-        "separation_mhz": audit.offset_khz[entries] / 1000,
-        "nfd_db": audit.nfd_db[entries].round(2),
+        "fade_credit_db": audit.received.pairs.credit_db[entries].astype(float).round(2),
+        "separation_mhz": audit.received.offset_khz[entries] / 1000,
+        "nfd_db": audit.received.nfd_db[entries].round(2),
         # Rounding must not make a clash look like a pass.
         "margin_db": np.where(audit.clashing[entries], np.minimum(margin_db, -0.01), margin_db),
     }
@@ -140,13 +149,13 @@ def _by_end(
     checked: CheckedPlan, name: str, values: np.ndarray, *, received: bool = False
 ) -> dict[str, np.ndarray]:
     """A value of each transmitter, as a column for each end at which it is sent, or received."""
-    transmitters = checked.model.transmitters
-    table = np.full((2, len(transmitters.first_of_link)), np.nan)
-    table[transmitters.end ^ received, transmitters.link] = values
+    tx = checked.model.inputs.transmitters
+    table = np.full((2, len(tx.first_of_link)), np.nan)
+    table[tx.end ^ received, tx.link] = values[: len(tx)]
     return {name.format(end): column for end, column in zip(ENDS, table, strict=True)}
 
 
-def _beside(table: pd.DataFrame, layer: str, columns: dict[str, Any], warnings: list[str]) -> pd.DataFrame:
+def _beside(table: pd.DataFrame, layer: str, columns: dict[str, Any], notes: Notes) -> pd.DataFrame:
     """An earlier plan's results are replaced; the user's own columns of the same names are renamed."""
     if set(_MARKS_OF_A_PLAN[layer]) <= set(table.columns):
         # A plan of format 1 has none of the newer results, so such a name there is the user's.
@@ -155,8 +164,39 @@ def _beside(table: pd.DataFrame, layer: str, columns: dict[str, Any], warnings: 
         table = table.drop(columns=[*results, *_LEAST_CHANGE_COLUMNS, CREDIT_COLUMN], errors="ignore")
     renamed = {name: spare_name(name, table) for name in table.columns if str(name).lower() in columns}
     if renamed:
-        warnings.append(
+        notes.warn(
+            "column-renamed",
             f"The {layer} layer needs some of your column names for its results. Yours are kept: "
-            f"{listing(f'{old} as {new}' for old, new in renamed.items())}."
+            f"{listing(f'{old} as {new}' for old, new in renamed.items())}.",
         )
     return table.rename(columns=renamed).assign(**columns)
+
+
+def choices_of(checked: CheckedPlan) -> list[Choice]:
+    inputs, audit = checked.model.inputs, checked.audit
+    own = inputs.transmitters
+    return make_choices(inputs.network, own, audit.freq_khz[own.own], audit.polarization[own.own])
+
+
+def with_choices(checked: CheckedPlan) -> pd.DataFrame:
+    """The user's links with the frequencies, and with any other column in which geofap chose a value."""
+    links = checked.model.network.user_links.copy()
+    spelled = {str(column).lower(): column for column in links.columns}
+    for choice in choices_of(checked):
+        if not (choice.kind.is_always_planned or choice.is_new.any()):
+            continue
+        name, values = choice.column, pd.Series(choice.values)
+        links = links.rename(columns={spelled.get(name, name): name})
+        if choice.kind.steps_per_unit is None:
+            if name in links and links[name][choice.is_new].fillna("").astype(str).str.strip().any():
+                links = links.rename(columns={name: spare_name(name, links)})  # blanks spelled out, as N/A
+            values = values.replace("", None)
+        links[name] = values
+    return links
+
+
+def spare_name(name: str, table: pd.DataFrame) -> str:
+    """For a column of the user's that has the name of a result."""
+    name = f"{name}_input"
+    is_taken = name.lower() in {str(column).lower() for column in table.columns}
+    return spare_name(name, table) if is_taken else name

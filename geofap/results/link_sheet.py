@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
-from geofap.links.budget import MEDIAN_PERCENT
-from geofap.results.checked_plan import CheckedPlan
 from geofap.wording import mhz_text, percent_text
+
+if TYPE_CHECKING:
+    from geofap.interference.audit import Audit
 
 MINUTES_A_YEAR = 365.25 * 24 * 60
 BLANK = "-"
@@ -30,17 +31,11 @@ class Line:
     is_total: bool = False
 
 
-def wanted_losses_db(checked: CheckedPlan, row: int) -> Losses:
+def wanted_losses_db(audit: Audit, row: int) -> Losses:
     """The terms of a transmitter's own path loss."""
-    sent = checked.model.transmitters
-    return checked.model.coupling.terrain.loss_terms(
-        sent.terminals,
-        sent.tx_terminal[row],
-        sent.rx_terminal[row],
-        checked.audit.budget.freq_khz[row] / 1e6,
-        time_percent=MEDIAN_PERCENT,
-        follow_crests=True,
-    )
+    own = audit.model.inputs.transmitters
+    ends = own.tx_terminal[row], own.rx_terminal[row]
+    return audit.model.terrain.own_path_terms(own.terminals, *ends, audit.budget.freq_khz[row] / 1e6)
 
 
 def direction_name(end: str) -> str:
@@ -94,15 +89,16 @@ def budget_lines(sent: Sequence[Row], losses_db: Sequence[Losses]) -> list[Line]
         return Line(label, unit, [margin_text(budget[key]) for budget in budgets], is_total=True)
 
     is_capped = any(budget["cap"] for budget in budgets)
-    has_terrain_model = any("gas_db" in terms for terms in losses_db)
+    has_terrain_model = any("diffraction_db" in terms for terms in losses_db)
     return [
         Line("Transmitter power", "dBm", [number_text(budget["power"]) for budget in budgets]),
         term("Sending feeder", "tx_feeder"),
         term("Sending antenna", "tx_gain", "dBi"),
         total("EIRP", "eirp", "dBm"),
-        *[term("Power cap of this mode", "cap")] * is_capped,
+        *([term("Power cap of this mode", "cap")] if is_capped else []),
         term("Free space", "free_space"),
-        *[term("Gases", "gas"), term("Diffraction and other effects", "other")] * has_terrain_model,
+        term("Gases", "gas"),
+        *([term("Diffraction and other effects", "other")] if has_terrain_model else []),
         term("Receiving antenna", "rx_gain", "dBi"),
         term("Receiving feeder", "rx_feeder"),
         total("Received level", "rx", "dBm"),
@@ -168,7 +164,7 @@ def availability_note(sent: Sequence[Row]) -> str:
 
 def _budget_db(sent: Row, losses_db: Losses) -> dict[str, float]:
     """In hundredths of a dB. Free space takes up the rounding, so the received level is that of the plan."""
-    gas_db = losses_db.get("gas_db", 0)
+    gas_db = losses_db["gas_db"]
     exact_db = {
         "power": sent["power_dbm"],
         "tx_feeder": -sent["feeder_loss_tx_db"],
@@ -213,3 +209,12 @@ def _minutes_text(availability_percent: float) -> str:
 
 def _needed_text(margin_db: float) -> str:
     return "unreachable" if math.isinf(margin_db) else number_text(margin_db)
+
+
+@dataclass(frozen=True)
+class Section:
+    """A sentence, and maybe a table under it. All of it is plain text."""
+
+    title: str
+    header: list[str] = field(default_factory=list)
+    rows: list[list[str]] = field(default_factory=list)

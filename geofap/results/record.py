@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +14,11 @@ from scipy.sparse import csr_array
 from geofap.network.choices import Choice
 from geofap.network.notes import DefaultUsed
 from geofap.network.tables import Network
+from geofap.results.link_sheet import Losses, Section, wanted_losses_db
 from geofap.results.neighbours import NeighbourRecord
-from geofap.results.section import Section
 
 if TYPE_CHECKING:
+    from geofap.interference.audit import Audit
     from terrain import Dem, Profile
 
 
@@ -28,6 +29,45 @@ class NfdSamples:
     label: str
     offset_mhz: np.ndarray
     nfd_db: np.ndarray
+
+
+@dataclass(frozen=True)
+class LinkPaths:
+    """What only some writers need, and so is worked out when they ask. The terrain opens its files again."""
+
+    audit: Audit
+
+    @property
+    def dem(self) -> Dem | None:
+        return self.audit.model.terrain.dem
+
+    def profiles(self, links: np.ndarray) -> Iterator[Profile]:
+        """From a to b, of these rows of `links`. Flat where there is no DEM."""
+        own = self.audit.model.inputs.transmitters
+        first = own.first_of_link[links]
+        return self.audit.model.terrain.profiles(
+            own.terminals, own.tx_terminal[first], own.rx_terminal[first]
+        )
+
+    def profile(self, link: int) -> Profile:
+        return next(self.profiles(np.array([link])))
+
+    def losses_db(self, row: int) -> Losses:
+        """Of a row of `transmitters`."""
+        return wanted_losses_db(self.audit, row)
+
+    def channels(self, links: Sequence[int]) -> list[list[Section]]:
+        """Among neighbours: every channel of each of these rows of `links`, with what blocks it."""
+        from geofap.results.explain.link import (
+            explain_channels,  # The process that draws pictures has no use for it.
+        )
+
+        return (
+            explain_channels(self.audit, links) if self.audit.model.inputs.neighbours else [[] for _ in links]
+        )
+
+    def close(self) -> None:
+        self.audit.model.terrain.close()
 
 
 @dataclass(frozen=True)
@@ -51,27 +91,18 @@ class PlanRecord:
     `level_dbm`, `fade_credit_db`, `separation_mhz`, `nfd_db`, `margin_db`."""
     nfd_curves: list[NfdSamples]
     network: Network
-    dem: Dem | None
-    link_profiles: Callable[[np.ndarray], Iterator[Profile]]
-    """The profiles, from a to b, of rows of `links`. Flat where there is no DEM."""
-    wanted_losses_db: Callable[[int], Mapping[str, float]]
-    """The terms of the path loss of a row of `transmitters`."""
+    paths: LinkPaths
     modes: pd.DataFrame = field(default_factory=pd.DataFrame)
     """One row for each adaptive mode of each transmitter."""
     defaults: list[DefaultUsed] = field(default_factory=list)
     choices: Sequence[Choice] = ()
     """What geofap chose, for writing it back."""
     neighbours: NeighbourRecord | None = None
-    link_channels: Callable[[Sequence[int]], list[list[Section]]] | None = None
-    """Among neighbours: every channel of each of these rows of `links`, with what blocks it."""
 
     @property
     def layers(self) -> dict[str, gpd.GeoDataFrame]:
         layers = {"links": self.links, "nodes": self.nodes, "interference": self.interference}
         return layers | ({"neighbours": self.neighbours.layer} if self.neighbours else {})
-
-    def link_profile(self, row: int) -> Profile:
-        return next(self.link_profiles(np.array([row])))
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

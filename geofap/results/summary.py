@@ -20,48 +20,51 @@ from terrain.clearance import CLEAR_F1
 
 
 def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[str, Any]:
-    model, assignment, ids = checked.model, checked.assignment, checked.model.network.links.id
-    used, bound = total_usage(model.transmitters, assignment.freq_khz), assignment.bound
-    bands, terrain = _bands(checked), model.coupling.terrain
+    model, proofs, ids = checked.model, checked.proofs, checked.model.network.links.id
+    tx, freq_khz = checked.tx, checked.audit.freq_khz
+    used, bound = total_usage(tx, freq_khz), proofs.bound if proofs else None
+    bands, terrain = _bands(checked), model.terrain
+    warnings = {str(each): each for each in notes.warnings}
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
-        "command": "check" if checked.is_check else "plan",
+        "command": "plan" if proofs else "check",
         "status": _status(checked, used),
         "links": len(ids),
-        "transmitters": len(model.transmitters),
+        "transmitters": len(tx.own),
         "count": used.frequencies,
         "range_mhz": used.range_khz / 1000,
-        "occupied_mhz": occupied_khz(
-            model.transmitters, assignment.freq_khz, np.arange(len(model.transmitters))
-        )
-        / 1000,
+        "occupied_mhz": occupied_khz(tx, freq_khz, tx.own) / 1000,
         "count_bound": bound.frequencies if bound else None,
         "range_bound_mhz": bound.range_khz / 1000 if bound else None,
         "bounds_given": _bounds_given(checked) if bound else None,
         "unassigned": int(checked.off_air.sum()),
         "unassigned_links": ids[checked.any_of_link(checked.off_air)].tolist(),
-        "links_bound": len(ids) - assignment.least_left_out if bound else None,
-        "violations": checked.whole.audit.violations,
+        "links_bound": len(ids) - proofs.least_left_out if proofs else None,
+        "violations": checked.audit.violations,
         "worst_violations": ranked_violations(checked),
-        "front": [{"count": count, "range_mhz": range_khz / 1000} for count, range_khz in assignment.front],
+        "front": [
+            {"count": count, "range_mhz": range_khz / 1000}
+            for count, range_khz in (proofs.front if proofs else ())
+        ],
         "bands": bands,
         "needed_width_mhz": sum(band["needed_width_mhz"] or 0 for band in bands) or None,
         "retuned_links": ids[checked.any_of_link(checked.retuned)].tolist(),
-        "obstructed_links": ids[model.clearances.clearance_f1 < CLEAR_F1].tolist(),
+        "obstructed_links": ids[model.links.clearances.clearance_f1 < CLEAR_F1].tolist(),
         **design_summary(checked),
         "paths": {
             "computed": int(terrain.computed_paths),
             "cached": int(terrain.cached_paths),
-            "pruned": model.matrix.pruned_pairs,
-            "missing_terrain": model.matrix.flagged_pairs(PathFlag.MISSING_TERRAIN),
+            "pruned": model.interference.pruned_pairs,
+            "missing_terrain": model.interference.flagged_pairs(PathFlag.MISSING_TERRAIN),
         },
         "seconds": {
             "terrain": round(model.seconds, 3),
-            "solve": round(assignment.seconds, 3),
+            "solve": round(proofs.seconds, 3) if proofs else 0.0,
             "total": round(total_seconds, 3),
         },
-        "warnings": list(dict.fromkeys(map(str, notes.warnings))),
+        "warnings": list(warnings),
+        "warning_codes": [{"code": each.code, "links": list(each.links)} for each in warnings.values()],
         "credits": notes.credits,
         "defaults": [
             {"key": each.key, "value": each.value, "links": len(each.links)} for each in notes.defaults
@@ -74,13 +77,13 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
 
 
 def _status(checked: CheckedPlan, used: Usage) -> str:
-    if checked.whole.audit.violations:
+    if checked.audit.violations:
         return "violated"
     if checked.off_air.any():
         return "partial"
-    bound, objective = checked.assignment.bound, checked.model.settings.solver.objective
-    if bound is None or checked.existing == "prefer":
+    if checked.proofs is None or checked.existing == "prefer":
         return "feasible"
+    bound, objective = checked.proofs.bound, checked.model.settings.solver.objective
     count_proved = objective == "range" or used.frequencies == bound.frequencies
     range_proved = objective == "count" or used.range_khz == bound.range_khz
     return "optimal" if count_proved and range_proved else "feasible"
@@ -89,25 +92,27 @@ def _status(checked: CheckedPlan, used: Usage) -> str:
 def _bounds_given(checked: CheckedPlan) -> str:
     """What the bounds, and so "optimal", take for granted."""
     fixed = int(checked.any_of_link(checked.model.transmitters.fixed).sum())
-    given = "the neighbours, " * bool(checked.among_neighbours) + f"{counted(fixed, 'fixed link')}, " * bool(
-        fixed
-    )
-    return given + "the bands' channels and the links' equipment"
+    given = ["the neighbours"] if checked.model.inputs.neighbours else []
+    given += [counted(fixed, "fixed link")] if fixed else []
+    given += ["the least power that meets each link's margin"] if checked.tx.has_chosen_power.any() else []
+    return ", ".join([*given, "the bands' channels and the links' equipment"])
 
 
 def _bands(checked: CheckedPlan) -> list[dict[str, Any]]:
-    transmitters, freq_khz = checked.model.transmitters, checked.assignment.freq_khz
-    needed_mhz = {wider.band.name: wider.width_khz / 1000 for wider in checked.assignment.wider_bands}
+    tx, freq_khz = checked.model.inputs.transmitters, checked.audit.freq_khz
+    needed_mhz = (
+        {name: khz / 1000 for name, khz in checked.proofs.needed_width_khz.items()} if checked.proofs else {}
+    )
     bands = []
-    numbers = np.where(transmitters.in_band, transmitters.band, NO_BAND)
+    numbers = np.where(tx.in_band, tx.band, NO_BAND)
     for number in np.unique(numbers):
-        rows, band = np.flatnonzero(numbers == number), transmitters.bands[max(number, 0)]
+        rows, band = np.flatnonzero(numbers == number), tx.bands[max(number, 0)]
         is_outside = number == NO_BAND
-        low_khz, high_khz = (is_outside and edges_khz(transmitters, freq_khz, rows)) or (
+        low_khz, high_khz = (is_outside and edges_khz(tx, freq_khz, rows)) or (
             band.start_khz,
             band.end_khz,
         )
-        used = usage(transmitters, freq_khz, rows)
+        used = usage(tx, freq_khz, rows)
         bands.append(
             {
                 "name": "outside every band" if is_outside else band.name,
@@ -115,7 +120,7 @@ def _bands(checked: CheckedPlan) -> list[dict[str, Any]]:
                 "high_mhz": high_khz / 1000,
                 "count": used.frequencies,
                 "range_mhz": used.range_khz / 1000,
-                "occupied_mhz": occupied_khz(transmitters, freq_khz, rows) / 1000,
+                "occupied_mhz": occupied_khz(tx, freq_khz, rows) / 1000,
                 "blocked_mhz": [
                     [low / 1000, high / 1000]
                     for low, high in band.blocked_khz

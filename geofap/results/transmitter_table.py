@@ -7,16 +7,17 @@ import pandas as pd
 
 from geofap.links.budget import clearance_freq_khz
 from geofap.radio.polarization import polarization_names
-from geofap.results.checked_plan import CheckedPlan
+from geofap.results.checked_plan import CheckedPlan, statuses
 
 
 def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
-    model, audit, tx = checked.model, checked.audit, checked.model.transmitters
+    model, audit, tx = checked.model, checked.audit, checked.model.inputs.transmitters
+    own = slice(len(tx))
     node_ids, height_m = model.network.user_nodes.id.array, tx.terminals.height_m
-    geometry = model.coupling.geometry
+    geometry = model.links.geometry
     (azimuth_deg, tilt_deg), (azimuth_rx_deg, tilt_rx_deg) = (
-        _aims_deg(geometry.tx.aim),
-        _aims_deg(geometry.rx.aim),
+        _aims_deg(geometry.tx.aim[own]),
+        _aims_deg(geometry.rx.aim[own]),
     )
     return pd.DataFrame(
         {
@@ -25,13 +26,13 @@ def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
             "end": model.sending_ends(np.arange(len(tx))),
             "node_tx": node_ids[tx.terminal_node[tx.tx_terminal]],
             "node_rx": node_ids[tx.terminal_node[tx.rx_terminal]],
-            "status": checked.statuses(checked.violating, checked.off_air),
+            "status": statuses(checked.violating[own], checked.off_air[own]),
             "band": checked.band_names,
-            "freq_mhz": checked.freq_mhz,
-            "path_freq_mhz": audit.budget.freq_khz / 1000,
+            "freq_mhz": checked.freq_mhz[own],
+            "path_freq_mhz": audit.budget.freq_khz[own] / 1000,
             "fresnel_freq_mhz": clearance_freq_khz(tx)[tx.link] / 1000,
             "bandwidth_mhz": tx.bandwidth_khz / 1000,
-            "polarization": polarization_names(checked.assignment.polarization),
+            "polarization": polarization_names(checked.audit.polarization[own]),
             "modulation": tx.modulation,
             "height_tx_m": height_m[tx.tx_terminal],
             "height_rx_m": height_m[tx.rx_terminal],
@@ -47,19 +48,20 @@ def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
             "gain_tx_dbi": tx.tx_gain_dbi,
             "eirp_dbm": tx.eirp_dbm,
             "max_eirp_dbm": np.where(np.isinf(tx.max_eirp_dbm), np.nan, tx.max_eirp_dbm),
-            "path_loss_db": audit.budget.path_loss_db,
+            "path_loss_db": audit.budget.path_loss_db[own],
             "gain_rx_dbi": tx.rx_gain_dbi,
             "feeder_loss_rx_db": tx.rx_feeder_db,
-            "rx_dbm": audit.budget.rx_dbm,
+            "rx_dbm": audit.budget.rx_dbm[own],
             "noise_figure_db": tx.noise_figure_db,
             "noise_dbm": tx.noise_dbm,
             "sensitivity_dbm": tx.threshold_dbm,
+            "max_rx_dbm": tx.max_rx_dbm,
             "xpic_db": tx.xpic_db,
-            "limit_dbm": model.protection.limit_dbm,
+            "limit_dbm": model.protection.limit_dbm[own],
             "margin_db": checked.tightest_margin_db,
-            "fade_margin_db": audit.budget.fade_margin_db,
-            "degradation_db": audit.degradation_db,
-            "net_fade_margin_db": audit.net_fade_margin_db,
+            "fade_margin_db": audit.budget.fade_margin_db[own],
+            "degradation_db": audit.margins.degradation_db[own],
+            "net_fade_margin_db": audit.net_fade_margin_db[own],
             "rain_mm_h": tx.climate.rain_mm_h,
             "dn1": np.where(tx.climate.is_edition_19, np.nan, tx.climate.dn1),
             "roughness_m": np.where(tx.climate.is_edition_19, np.nan, tx.climate.roughness_m),
@@ -67,7 +69,7 @@ def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
             "dn75": tx.climate.dn75,
             "diversity_spacing_m": tx.diversity_spacing_m,
             "target_percent": tx.target_percent,
-            "needed_fade_margin_db": audit.needed_margin_db,
+            "needed_fade_margin_db": audit.needed_margin_db[own],
             "availability_percent": checked.outages.availability_percent,
             "rain_outage_percent": checked.outages.rain_percent,
             "multipath_outage_percent": checked.outages.multipath_percent,

@@ -21,8 +21,8 @@ def ranked_violations(checked: CheckedPlan) -> list[Violation]:
     """Those that no margin measures first, then the rest by how far they pass their limit."""
     found = [
         each
-        for kind in (_channels, _pairs, _sums, _signals, _availabilities, _eirps)
-        for each in kind(checked.whole)
+        for kind in (_channels, _pairs, _aggregates, _signals, _availabilities, _eirps, _overloads)
+        for each in kind(checked)
     ]
     return sorted(found, key=lambda violation: violation["margin_db"] or -np.inf)[:_MOST_VIOLATIONS]
 
@@ -37,71 +37,76 @@ def violation_cells(each: Violation) -> list[str]:
 
 
 def _channels(checked: CheckedPlan) -> Iterator[Violation]:
-    for row in np.flatnonzero(checked.audit.blocked)[:_MOST_VIOLATIONS]:
-        detail = f"{mhz_text(checked.assignment.freq_khz[row])} MHz overlaps a blocked range"
+    for row in np.flatnonzero(checked.audit.faults["channel"])[:_MOST_VIOLATIONS]:
+        detail = f"{mhz_text(checked.audit.freq_khz[row])} MHz overlaps a blocked range"
         yield _violation(checked, "channel", row, row, None, detail)
 
 
 def _pairs(checked: CheckedPlan) -> Iterator[Violation]:
-    audit, pairs, limit_dbm = checked.audit, checked.audit.pairs, checked.model.protection.limit_dbm
+    audit, pairs, limit_dbm = checked.audit, checked.audit.received.pairs, checked.model.protection.limit_dbm
     for entry in checked.tightest(np.flatnonzero(audit.clashing), _MOST_VIOLATIONS):
         source, victim, credit_db = pairs.source[entry], pairs.victim[entry], pairs.credit_db[entry]
         detail = (
-            f"{pairs.level_dbm[entry] - audit.nfd_db[entry]:.1f} dBm at {mhz_text(audit.offset_khz[entry])} "
+            f"{pairs.level_dbm[entry] - audit.received.nfd_db[entry]:.1f} dBm at {mhz_text(audit.received.offset_khz[entry])} "
             "MHz apart"
-            + f", less {credit_db:.1f} dB for fading together" * bool(credit_db)
-            + f"; limit {limit_dbm[victim]:.1f} dBm"
-            + "; H and V on one channel need a higher xpic_db" * bool(checked.needs_xpic[entry])
-            + "; it looks like a duplicate row" * bool(checked.looks_duplicated[entry])
         )
-        yield _violation(checked, "pair", source, victim, audit.margin_db[entry], detail)
+        if credit_db:
+            detail += f", less {credit_db:.1f} dB for fading together"
+        detail += f"; limit {limit_dbm[victim]:.1f} dBm"
+        if checked.needs_xpic[entry]:
+            detail += "; H and V on one channel need a higher xpic_db"
+        if checked.looks_duplicated[entry]:
+            detail += "; it looks like a duplicate row"
+        yield _violation(checked, "pair", source, victim, audit.received.margin_db[entry], detail)
 
 
-def _sums(checked: CheckedPlan) -> Iterator[Violation]:
-    audit, limit_db = checked.audit, checked.model.protection.max_degradation_db
-    for row in _worst(audit.over_aggregate_limit, audit.aggregate_margin_db):
-        detail = f"{audit.degradation_db[row]:.1f} dB of degradation; limit {limit_db[row]:g} dB"
-        if np.isinf(audit.degradation_db[row]):
+def _aggregates(checked: CheckedPlan) -> Iterator[Violation]:
+    margins, limit_db = checked.audit.margins, checked.model.protection.max_degradation_db
+    for row in _worst(checked.audit.faults["sum"], margins.aggregate_db):
+        detail = f"{margins.degradation_db[row]:.1f} dB of degradation; limit {limit_db[row]:g} dB"
+        if np.isinf(margins.degradation_db[row]):
             detail = "interference on its own path leaves no fade margin"
-        yield _violation(checked, "sum", None, row, audit.aggregate_margin_db[row], detail)
+        yield _violation(checked, "sum", None, row, margins.aggregate_db[row], detail)
 
 
 def _signals(checked: CheckedPlan) -> Iterator[Violation]:
-    audit, budget = checked.audit, checked.audit.budget
-    counted_db = audit.degradation_db if checked.model.limits_aggregate else np.zeros(len(audit.too_weak))
-    # Endless degradation has no figure, and is ranked by its sum.
-    margin_db = np.where(
-        np.isinf(counted_db),
-        np.minimum(audit.aggregate_margin_db, audit.fade_margin_db),
-        audit.fade_margin_db - counted_db,
-    )
-    for row in _worst(audit.too_weak, margin_db):
-        threshold_dbm = checked.model.transmitters.threshold_dbm[row]
-        detail = f"{budget.rx_dbm[row]:.1f} dBm received; threshold {threshold_dbm:.1f} dBm"
-        if np.isinf(counted_db[row]):
+    audit, margins = checked.audit, checked.audit.margins
+    for row in _worst(audit.faults["signal"], margins.signal_db):
+        detail = (
+            f"{audit.budget.rx_dbm[row]:.1f} dBm received; threshold {checked.tx.threshold_dbm[row]:.1f} dBm"
+        )
+        counted_db = margins.degradation_db[row] if checked.model.limits_aggregate else 0
+        if np.isinf(counted_db):
             detail += ", and interference leaves no margin"
-        elif counted_db[row] >= 0.05:
-            detail += f", plus {counted_db[row]:.1f} dB of degradation"
-        yield _violation(checked, "signal", row, row, margin_db[row], detail)
+        elif counted_db >= 0.05:
+            detail += f", plus {counted_db:.1f} dB of degradation"
+        yield _violation(checked, "signal", row, row, margins.signal_db[row], detail)
 
 
 def _availabilities(checked: CheckedPlan) -> Iterator[Violation]:
-    short_db, target_percent = checked.audit.short_db, checked.model.transmitters.target_percent
-    for row in _worst(checked.audit.unavailable, -short_db):
+    margin_db = checked.audit.margins.target_db
+    for row in _worst(checked.audit.faults["availability"], margin_db):
         detail = (
             f"available for {percent_text(checked.outages.availability_percent[row])} % of the year; "
-            f"target {target_percent[row]:.10g} %"
+            f"target {checked.tx.target_percent[row]:.10g} %"
         )
         yield _violation(
-            checked, "availability", row, row, None if np.isinf(short_db[row]) else -short_db[row], detail
+            checked, "availability", row, row, None if np.isinf(margin_db[row]) else margin_db[row], detail
         )
 
 
 def _eirps(checked: CheckedPlan) -> Iterator[Violation]:
-    eirp_dbm, limit_dbm = checked.model.transmitters.eirp_dbm, checked.model.transmitters.max_eirp_dbm
-    for row in _worst(checked.audit.over_eirp_limit, limit_dbm - eirp_dbm):
+    eirp_dbm, limit_dbm = checked.tx.eirp_dbm, checked.tx.max_eirp_dbm
+    for row in _worst(checked.audit.faults["eirp"], limit_dbm - eirp_dbm):
         detail = f"an EIRP of {eirp_dbm[row]:.1f} dBm; max_eirp_dbm is {limit_dbm[row]:g}"
         yield _violation(checked, "eirp", row, row, limit_dbm[row] - eirp_dbm[row], detail)
+
+
+def _overloads(checked: CheckedPlan) -> Iterator[Violation]:
+    margin_db, limit_dbm = checked.audit.budget.overload_margin_db, checked.tx.max_rx_dbm
+    for row in _worst(checked.audit.faults["overload"], margin_db):
+        detail = f"{limit_dbm[row] - margin_db[row]:.1f} dBm received at full power; max_rx_dbm is {limit_dbm[row]:g}"
+        yield _violation(checked, "overload", row, row, margin_db[row], detail)
 
 
 def _worst(flags: np.ndarray, margin_db: np.ndarray) -> np.ndarray:
@@ -115,8 +120,8 @@ def _violation(
     model, tx = checked.model, checked.model.transmitters
     for row in (source, victim):
         if row is not None and tx.is_neighbour[row]:
-            owner = model.network.links.owner[tx.link[row]]
-            detail += f"; {model.link_ids(row)} is a neighbour" + f", of {owner}" * bool(owner)
+            owner = model.link_column("owner")[tx.link[row]]
+            detail += f"; {model.link_ids(row)} is a neighbour" + (f", of {owner}" if owner else "")
     return {
         "kind": kind,
         "source_link": None if source is None else model.link_ids(source),

@@ -4,216 +4,339 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from geofap.assignment.high_low import high_low_clashes
-from geofap.assignment.wider_band import wider_band_advice
+from geofap.assignment.high_low import Sites
 from geofap.equipment.nfd import NO_OFFSET_KHZ
+from geofap.interference.protection import ROUNDING_DB
 from geofap.links.same_path import MOST_CREDIT_DB, MULTIPATH_FROM_KM
 from geofap.network.bands import band_faults
-from geofap.network.values import naming
-from geofap.results.availability import design_cautions
+from geofap.network.notes import Notice, about_links, in_words
 from geofap.results.checked_plan import CheckedPlan
+from geofap.results.neighbours import pairs_that_matter
 from geofap.wording import counted, listing, sea_advice
 from terrain import PathFlag
 from terrain.clearance import CLEAR_F1
 
 _P452_RANGE_GHZ = (0.1, 50)
 _MOST_OBSTRUCTED = 20
+_CHEAP_SHARING_DB = 3
 
 
-def cautions(checked: CheckedPlan) -> list[str]:
+def plan_warnings(checked: CheckedPlan) -> list[Notice]:
     """The most pressing first."""
-    topics = (_fit, _same_path, _existing_links, _band_rules, _clearance, _signal, design_cautions, _model)
-    return [*(each for topic in topics for each in topic(checked)), *checked.whole.model.neighbour_warnings]
+    topics = (
+        _fit,
+        _same_path,
+        _existing_links,
+        _band_rules,
+        _clearance,
+        _signal,
+        _targets,
+        _model,
+        _neighbours,
+    )
+    return [each for topic in topics for each in topic(checked)]
 
 
-def _naming(checked: CheckedPlan, flags: np.ndarray, sentence: str) -> Iterator[str]:
-    """The sentence, if any transmitter is flagged, with `{links}` and `{ids}` filled in."""
-    yield from naming(list(dict.fromkeys(checked.model.link_ids(np.flatnonzero(flags)))), sentence)
+def _about(checked: CheckedPlan, code: str, flags: np.ndarray, sentence: str, **values: Any) -> list[Notice]:
+    return about_links(code, checked.ids_of(flags), sentence, **values) if flags.any() else []
 
 
-def _fit(checked: CheckedPlan) -> Iterator[str]:
-    model, assignment = checked.model, checked.assignment
-    if assignment.interrupted:
-        yield "The search was interrupted; this is the best plan that it had found."
-    if checked.is_check:
-        yield from _naming(checked, checked.off_air, "Not checked, for lack of a frequency: {links} ({ids}).")
+def _fit(checked: CheckedPlan) -> Iterator[Notice]:
+    proofs, off_air, in_band = checked.proofs, checked.off_air, checked.tx.in_band
+    if proofs is None:
+        yield from _about(
+            checked, "unassigned", off_air, "Not checked, for lack of a frequency: {links} ({ids})."
+        )
     else:
-        in_band = model.transmitters.in_band
-        yield from _naming(
+        if proofs.interrupted:
+            yield Notice(
+                "interrupted", "The search was interrupted; this is the best plan that it had found."
+            )
+        yield from _about(
             checked,
-            checked.off_air & in_band,
+            "no-room",
+            off_air & in_band,
             "No room was found for {links}: {ids}. `geofap explain` shows why.",
         )
-        yield from _naming(
+        yield from _about(
             checked,
-            checked.off_air & ~in_band,
+            "no-band",
+            off_air & ~in_band,
             "One direction is outside every band, so the other has no band to be planned in: {ids}. Give "
             "both frequencies, or describe the band under [bands.NAME].",
         )
-    yield from wider_band_advice(assignment.wider_bands)
-    yield from assignment.obstacles
-    whole = checked.whole
-    hopeless = whole.conflicts[whole.conflict_separations_khz == NO_OFFSET_KHZ]
-    if len(hopeless):
-        sources, victims = (
-            whole.model.link_ids(rows[hopeless])
-            for rows in (whole.audit.pairs.source, whole.audit.pairs.victim)
-        )
-        yield (
-            f"No separation can mend {counted(len(hopeless), 'pair')}, because NFD levels off too low: "
-            f"{listing(f'{source} into {victim}' for source, victim in zip(sources, victims, strict=True))}. "
-            "They need better filters (rolloff_db), less power or more isolation."
-        )
+        yield from in_words("wider-band", proofs.advice)
+    pairs = checked.audit.received.pairs[checked.conflicts[checked.conflict_separations_khz == NO_OFFSET_KHZ]]
+    sources, victims = checked.model.link_ids(pairs.source), checked.model.link_ids(pairs.victim)
+    yield from about_links(
+        "no-separation",
+        [*sources, *victims],
+        "No separation is enough for {pairs}, because the filters never reject that much: {which}. They need "
+        "better filters (rolloff_db), less power or more isolation.",
+        pairs=counted(len(pairs), "pair"),
+        which=listing(f"{source} into {victim}" for source, victim in zip(sources, victims, strict=True)),
+    )
 
 
-def _same_path(checked: CheckedPlan) -> Iterator[str]:
-    checked = checked.whole
-    pairs, size = checked.audit.pairs, len(checked.off_air)
+def _same_path(checked: CheckedPlan) -> Iterator[Notice]:
+    pairs = checked.audit.received.pairs
 
-    def in_any(flags: np.ndarray) -> np.ndarray:
-        return np.isin(np.arange(size), [pairs.source[flags], pairs.victim[flags]])
+    def ids(flags: np.ndarray) -> list[str]:
+        return list(checked.model.link_ids(np.union1d(pairs.source[flags], pairs.victim[flags])))
 
-    yield from _naming(
-        checked,
-        in_any(checked.looks_duplicated),
+    yield from about_links(
+        "duplicate",
+        ids(checked.looks_duplicated),
         "These look like duplicates, with the same antennas, channel and polarisation: {ids}. Delete the "
         "repeated row; or if they are two carriers, give one H and one V, and state xpic_db.",
     )
-    yield from _naming(
-        checked,
-        in_any(checked.needs_xpic),
+    yield from about_links(
+        "needs-xpic",
+        ids(checked.needs_xpic),
         "H and V clash on one channel and the same antennas: {ids}. State what the radios' canceller gains "
         "with xpic_db, under [radio] or in a column. Unless stated it is 0 dB between rows, and 20 on a dual "
         "row.",
     )
-    in_trouble = (
-        checked.off_air[pairs.source] | checked.off_air[pairs.victim] if not checked.is_check else False
-    )
-    in_trouble = (in_trouble | checked.audit.clashing) & ~checked.looks_duplicated
+    in_trouble = checked.audit.clashing & ~checked.looks_duplicated
+    if checked.proofs is not None:
+        in_trouble |= checked.off_air[pairs.source] | checked.off_air[pairs.victim]
     capped = in_trouble & (pairs.full_credit_db > pairs.credit_db) & (pairs.source != pairs.victim)
-    if capped.any():
-        yield from _naming(
-            checked,
-            in_any(capped),
-            f"Signals on one path fade together, but from {MULTIPATH_FROM_KM:g} km that counts for at most "
-            f"{MOST_CREDIT_DB:g} dB, and these have more fade margin: {{ids}}. With "
-            f"{math.ceil(pairs.full_credit_db[capped].max() - MOST_CREDIT_DB)} dB less power (power_dbm) on "
-            "each, their channels could lie closer.",
-        )
+    yield from about_links(
+        "capped-credit",
+        ids(capped),
+        "Signals on one path fade together, but from {from_km:g} km that counts for at most {most_db:g} dB, "
+        "and these have more fade margin: {ids}. With {less_db} dB less power (power_dbm) on each, their "
+        "channels could lie closer.",
+        from_km=MULTIPATH_FROM_KM,
+        most_db=MOST_CREDIT_DB,
+        less_db=math.ceil(pairs.full_credit_db[capped].max(initial=0) - MOST_CREDIT_DB),
+    )
 
 
-def _existing_links(checked: CheckedPlan) -> Iterator[str]:
-    if checked.is_check:
+def _existing_links(checked: CheckedPlan) -> Iterator[Notice]:
+    if checked.proofs is None:
         return
-    transmitters = checked.model.transmitters
-    yield from _naming(
+    tx = checked.tx
+    yield from _about(
         checked,
-        checked.interfering & transmitters.fixed,
-        "Fixed links break a limit among "
-        f"themselves{' or with neighbours' * bool(checked.among_neighbours)}, "
-        "and were left as they are: {ids}.",
+        "fixed-in-violation",
+        checked.interfering & tx.fixed,
+        "Fixed links break a limit among {whom}, and were left as they are: {ids}.",
+        whom="themselves or with neighbours" if checked.model.inputs.neighbours else "themselves",
     )
     if checked.existing == "ignore":
-        yield from _naming(
+        yield from _about(
             checked,
+            "retuned",
             checked.retuned,
             "The frequencies of {links} in the input were replaced ({ids}). To keep them, use "
             "--keep-existing, --least-change or a `fixed` column.",
         )
-        given_khz = transmitters.given_khz
-        yield from _naming(
+        yield from _about(
             checked,
-            checked.retuned & ((given_khz < transmitters.low_khz) | (given_khz > transmitters.high_khz)),
+            "moved-to-another-band",
+            checked.retuned & ((tx.given_khz < tx.low_khz) | (tx.given_khz > tx.high_khz)),
             "Planned in another band than the input's frequency: {links} ({ids}). To keep a link in its "
             "band, describe that band under [bands.NAME].",
         )
     if checked.existing == "prefer":
-        yield from _naming(
+        yield from _about(
             checked,
-            transmitters.fixed & ~checked.model.network.links.fixed.to_numpy()[transmitters.link],
-            "Held fixed, being outside every band or off its duplex spacing: {links} ({ids}). To let them "
-            "move, describe their band under [bands.NAME].",
+            "held-fixed",
+            tx.fixed[tx.own] & ~checked.model.network.links.fixed.to_numpy()[tx.link[tx.own]],
+            "Not retuned, because they lie outside every band or off its duplex spacing: {links} ({ids}). To "
+            "let them move, describe their band under [bands.NAME].",
         )
 
 
-def _band_rules(checked: CheckedPlan) -> Iterator[str]:
-    model, transmitters, freq_khz = checked.model, checked.model.transmitters, checked.assignment.freq_khz
-    for flags, sentence in band_faults(
-        transmitters, freq_khz, transmitters.partner, transmitters.bandwidth_khz
+def _band_rules(checked: CheckedPlan) -> Iterator[Notice]:
+    model, own, rules = checked.model, checked.model.inputs.transmitters, checked.model.settings.interference
+    for code, flags, sentence, values in band_faults(
+        own, checked.audit.freq_khz[: len(own)], own.partner, own.bandwidth_khz
     ):
-        yield from _naming(checked, flags, sentence)
-    mixed = high_low_clashes(checked.whole.model.transmitters, checked.whole.assignment.freq_khz)
-    if len(mixed):
-        yield (
-            f"High/low conflict at {listing(model.network.nodes.id[mixed])}: such a site sends and "
-            "receives in one half of a duplex band, because of an odd ring, existing links or priorities. "
-            f"Only co-site isolation ({model.settings.interference.cosite_isolation_db:g} dB assumed) and "
-            "NFD protect its receivers."
+        yield from _about(checked, code, flags, sentence, **values)
+    clashes = Sites(checked.tx, rules.site_radius_m).clashes(checked.audit.freq_khz)
+    for band in dict.fromkeys(clash.band for clash in clashes):
+        nodes, rows = (
+            np.concatenate([clash[part] for clash in clashes if clash.band == band]) for part in (1, 2)
+        )
+        yield from about_links(
+            "high-low",
+            model.link_ids(rows),
+            "High/low conflict at {nodes}, in {band}, among {ids}: antennas within {radius_m:g} m send and "
+            "receive in one sub-band, because of an odd ring, existing links or priorities. Only the "
+            "isolation between them and NFD protect those receivers, and reflections near a site can give "
+            "less isolation than is predicted ({isolation_db:g} dB is assumed on one mast).",
+            nodes=listing(model.network.nodes.id[nodes]),
+            band=band.label,
+            radius_m=rules.site_radius_m,
+            isolation_db=rules.cosite_isolation_db,
         )
 
 
-def _clearance(checked: CheckedPlan) -> Iterator[str]:
-    model, clearances = checked.model, checked.model.clearances
-    if model.coupling.terrain.dem is None:
-        yield "No DEM was given, so line of sight was not checked."
+def _clearance(checked: CheckedPlan) -> Iterator[Notice]:
+    ids, clearances = checked.model.network.links.id, checked.model.links.clearances
+    if checked.model.terrain.dem is None:
+        yield Notice("no-dem", "No DEM was given, so line of sight was not checked.")
         return
     obstructed = np.flatnonzero(clearances.clearance_f1 < CLEAR_F1)
-    for link in obstructed[np.argsort(clearances.clearance_f1[obstructed])][:_MOST_OBSTRUCTED]:
-        both_m, a_m, b_m = (
-            math.ceil(rise[link])
-            for rise in (clearances.raise_both_m, clearances.raise_a_m, clearances.raise_b_m)
+    obstructed = obstructed[np.argsort(clearances.clearance_f1[obstructed])]
+    for link in obstructed[:_MOST_OBSTRUCTED]:
+        yield from about_links(
+            "obstructed",
+            [ids[link]],
+            "{ids} is obstructed: it clears {clearance_f1:.2f} Fresnel radii and needs {needed_f1}. Raise both "
+            "masts by {both_m} m, or a by {a_m} m, or b by {b_m} m.",
+            clearance_f1=float(clearances.clearance_f1[link]),
+            needed_f1=CLEAR_F1,
+            both_m=math.ceil(clearances.raise_both_m[link]),
+            a_m=math.ceil(clearances.raise_a_m[link]),
+            b_m=math.ceil(clearances.raise_b_m[link]),
         )
-        yield (
-            f"{model.network.links.id[link]} is obstructed: it clears {clearances.clearance_f1[link]:.2f} "
-            f"Fresnel radii and needs {CLEAR_F1}. Raise both masts by {both_m} m, or a by {a_m} m, "
-            f"or b by {b_m} m."
-        )
-    if len(obstructed) > _MOST_OBSTRUCTED:
-        more = len(obstructed) - _MOST_OBSTRUCTED
-        yield f"Obstructed as well: {counted(more, 'link')}. See the columns `los` and `raise_masts_m`."
-    unknown = np.isnan(clearances.clearance_f1)[model.transmitters.link]
-    yield from _naming(checked, unknown, "Line of sight is unknown for {links} over missing terrain: {ids}.")
+    yield from about_links(
+        "obstructed",
+        ids[obstructed[_MOST_OBSTRUCTED:]],
+        "Obstructed as well: {links}. See the columns `los` and `raise_masts_m`.",
+    )
+    yield from about_links(
+        "unknown-clearance",
+        ids[np.isnan(clearances.clearance_f1)],
+        "Line of sight is unknown for {links} over missing terrain: {ids}.",
+    )
 
 
-def _signal(checked: CheckedPlan) -> Iterator[str]:
-    fade_margin_db = checked.audit.budget.fade_margin_db
-    yield from _naming(
+def _signal(checked: CheckedPlan) -> Iterator[Notice]:
+    budget, tx = checked.audit.budget, checked.tx
+    is_weak = budget.fade_margin_db < 0
+    yield from _about(
         checked,
-        fade_margin_db < 0,
+        "too-weak",
+        is_weak,
         "Too weak, arriving below the receiver's sensitivity: {links} ({ids}). They need more power, larger "
         "antennas or a clear path.",
     )
-    drowned = (fade_margin_db >= 0) & (checked.audit.net_fade_margin_db < 0)
-    yield from _naming(checked, drowned, "Interference takes the whole fade margin of {links}: {ids}.")
-    yield from _naming(
+    yield from _about(
         checked,
-        (fade_margin_db < 0) & ~checked.model.must_work,
+        "no-fade-margin",
+        ~is_weak & (checked.audit.net_fade_margin_db < 0),
+        "Interference takes the whole fade margin of {links}: {ids}.",
+    )
+    yield from _about(
+        checked,
+        "weak-by-default",
+        is_weak & ~checked.model.links.must_work,
         "That is not counted as a violation where power or gain is geofap's own default: {ids}. State both.",
     )
+    is_strong = (budget.overload_margin_db < -ROUNDING_DB) & ~checked.audit.faults["overload"]
+    for is_stated in (False, True):
+        flags = is_strong & (tx.has_stated_max_rx == is_stated)
+        yield from _about(
+            checked,
+            "overload",
+            flags,
+            "The signal may overload the receivers of {links} ({ids}): it arrives up to {over_db:.1f} dB above "
+            "max_rx_dbm{default}. Send less power, or state the radio's own max_rx_dbm.",
+            over_db=float(-budget.overload_margin_db[flags].min(initial=0)),
+            default=""
+            if is_stated
+            else f", which is {tx.max_rx_dbm[flags].max(initial=-np.inf):g} dBm unless stated",
+        )
 
 
-def _model(checked: CheckedPlan) -> Iterator[str]:
-    model, flagged = checked.model, checked.model.matrix.flagged_pairs
-    if model.settings.propagation.model != "p452":
+def _targets(checked: CheckedPlan) -> Iterator[Notice]:
+    audit, tx, ids = (
+        checked.audit,
+        checked.model.inputs.transmitters,
+        checked.model.network.links.id.to_numpy(),
+    )
+    raise_db = checked.raise_gain_db(np.arange(len(ids)))
+    short = _largest_first(np.where(np.isinf(raise_db), 0, raise_db))
+    yield from about_links(
+        "short-of-target",
+        ids[short],
+        "Short of the availability target, by this much antenna gain, half of it at each end: {needs}.",
+        needs=listing(f"{ids[link]} {np.ceil(raise_db[link] * 10 - 1e-9) / 10:.1f} dB" for link in short),
+    )
+    yield from _about(
+        checked,
+        "gain-over-eirp",
+        np.isfinite(raise_db)[tx.link]
+        & (raise_db[tx.link] > 0)
+        & (tx.eirp_dbm + raise_db[tx.link] / 2 > tx.max_eirp_dbm),
+        "max_eirp_dbm leaves no room for that at the sending end of {ids}, so it must come from the "
+        "receiving antenna or the modulation.",
+    )
+    yield from about_links(
+        "target-out-of-reach",
+        ids[np.isinf(raise_db)],
+        "No gain brings {links} to the availability target, because H and V leak into one another or "
+        "interference rises with the gain: {ids}. They need a higher xpic_db, a lower modulation, or "
+        "separate channels.",
+    )
+    cost_db = np.maximum.reduceat(np.where(audit.on_air[tx.own], tx.sharing_cost_db, 0), tx.first_of_link)
+    costly = _largest_first(np.where(cost_db > _CHEAP_SHARING_DB, cost_db, 0))
+    yield from about_links(
+        "costly-sharing",
+        ids[costly],
+        "So that H and V can share a channel, this much more power was chosen than separate channels need: "
+        "{costs}. To have the least power instead, leave their xpic_db blank.",
+        costs=listing(f"{ids[link]} {cost_db[link]:.3g} dB" for link in costly),
+    )
+    floor_db, net_db = checked.model.settings.availability.min_fade_margin_db, audit.net_fade_margin_db
+    yield from _about(
+        checked,
+        "thin-margin",
+        (net_db >= 0) & (net_db < floor_db - ROUNDING_DB),
+        "Under {floor_db:g} dB of net fade margin (min_fade_margin_db): {links} ({ids}).",
+        floor_db=floor_db,
+    )
+
+
+def _largest_first(values: np.ndarray) -> np.ndarray:
+    """The places of the positive ones."""
+    places = np.flatnonzero(values > 0)
+    return places[np.argsort(-values[places], kind="stable")]
+
+
+def _model(checked: CheckedPlan) -> Iterator[Notice]:
+    settings, tx, flagged = checked.model.settings, checked.tx, checked.model.interference.flagged_pairs
+    if settings.propagation.model != "p452":
         return
-    if flagged(PathFlag.MISSING_TERRAIN):
-        yield (
-            f"Terrain is missing under {counted(flagged(PathFlag.MISSING_TERRAIN), 'interference path')}. "
-            "The gaps give no shielding, so those levels may be too high. Add the missing tiles with --dem."
+    if paths := flagged(PathFlag.MISSING_TERRAIN):
+        yield Notice(
+            "missing-terrain",
+            "Terrain is missing under {paths}. The gaps give no shielding, so those levels may be too high. "
+            "Add the missing tiles with --dem.",
+            values={"paths": counted(paths, "interference path")},
         )
-    if flagged(PathFlag.SEA_LEVEL):
-        yield (
-            f"Long stretches at sea level lie under {counted(flagged(PathFlag.SEA_LEVEL), 'path')}, and "
-            "were taken as land. Interference carries further over water: "
-            f"{sea_advice(model.settings.input.sea)}."
+    if paths := flagged(PathFlag.SEA_LEVEL):
+        yield Notice(
+            "sea-level",
+            "Long stretches at sea level lie under {paths}, and were taken as land. Interference carries "
+            "further over water: {advice}.",
+            values={"paths": counted(paths, "path"), "advice": sea_advice(settings.input.sea)},
         )
-    transmitters = model.transmitters
-    outside = (transmitters.low_khz / 1e6 < _P452_RANGE_GHZ[0]) | (
-        transmitters.high_khz / 1e6 > _P452_RANGE_GHZ[1]
+    yield from _about(
+        checked,
+        "outside-p452",
+        (tx.low_khz / 1e6 < _P452_RANGE_GHZ[0]) | (tx.high_khz / 1e6 > _P452_RANGE_GHZ[1]),
+        "P.452 is specified for 0.1 to 50 GHz, and was used outside that for {ids}.",
     )
-    yield from _naming(
-        checked, outside, "P.452 is specified for 0.1 to 50 GHz, and was used outside that for {ids}."
+
+
+def _neighbours(checked: CheckedPlan) -> Iterator[Notice]:
+    if (near := checked.model.near) is None:
+        return
+    pairs = checked.audit.received.pairs[pairs_that_matter(checked)]
+    theirs = np.maximum(pairs.source, pairs.victim)
+    yield from about_links(
+        "unknown-tilt",
+        checked.model.link_ids(theirs[~checked.model.links.geometry.tx.has_known_tilt[theirs]]),
+        "The tilt of these neighbours' antennas is unknown, as the ground at an end is unknown or its filed "
+        "height is over 30 m from the DEM's: {ids}. Each was taken to have the worst tilt for your links.",
     )
+    yield from near.warnings

@@ -14,10 +14,10 @@ import pandas as pd
 
 from geofap.errors import InputError
 from geofap.network.choices import Choice
+from geofap.network.inputs import Inputs
 from geofap.network.tables import Network, Origin, at_end
 from geofap.output.files import whole_file
 from geofap.output.spreadsheets import write_csv
-from geofap.reading.inputs import Inputs
 from geofap.reading.network.layers import is_plan_layer
 from geofap.results.record import PlanRecord
 from geofap.wording import counted, listing

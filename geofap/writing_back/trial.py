@@ -10,9 +10,9 @@ import numpy as np
 
 from geofap.equipment.bands import NO_FREQUENCY, Band
 from geofap.network.choices import Choice, make_choices
+from geofap.network.inputs import Inputs
 from geofap.network.transmitters import Transmitters
 from geofap.radio.polarization import POLARIZATION_NAMES, polarization_names
-from geofap.reading.inputs import Inputs
 from geofap.writing_back.layer import OpenLayer
 from geofap.writing_back.reading_back import check_reads_back
 from geofap.writing_back.storing import store, to_store

@@ -21,7 +21,7 @@ from geofap.cli.wiring import as_command
 from geofap.output import picture_worker
 from geofap.progress import ignore_progress
 from geofap.reading import climate
-from geofap.reading.inputs import read_inputs
+from geofap.reading.inputs import notes_on, read_inputs
 from terrain import TerrainError
 from tests.advice.changes import GONE
 from tests.terrain.tiles.test_download import Server
@@ -85,10 +85,10 @@ def read(source: Input, reading: InputOptions):
     """The first stage of `plan` and `check`, which is far quicker than either."""
     propagation = {"model": None if reading.dem or source.name == "plan.gpkg" else "free-space"}
     inputs = read_inputs(reading.request(source, ignore_progress, propagation=propagation), "keep")
-    links = inputs.network.links
-    say([*inputs.notes.understood, f"{len(links)} read:"])
+    links, notes = inputs.network.links, notes_on(inputs)
+    say([*notes.understood, f"{len(links)} read:"])
     say(f"{name}={links[name].tolist()}" for name in links)
-    warn(map(str, inputs.notes.warnings))
+    warn(map(str, notes.warnings))
 
 
 @cache

@@ -10,7 +10,7 @@ import pytest
 
 import geofap
 from geofap.errors import terrain_errors_as_input_errors
-from geofap.reading.inputs import Request, read_inputs
+from geofap.reading.inputs import Request, notes_on, read_inputs
 from geofap.settings.layering import merge_tables
 from geofap.settings.schema import Settings
 from tests.advice.changes import GONE, ONE, Advice
@@ -67,7 +67,7 @@ def outcome(folder, command, dem=None, files=(), keep_existing=False, least_chan
         if command == "read":
             with terrain_errors_as_input_errors():
                 inputs = read_inputs(Request(source=path, config=config, overrides=tables), "ignore")
-            return list(map(str, inputs.notes.warnings)), True
+                return list(map(str, notes_on(inputs).warnings)), True
         flags = {"keep_existing": keep_existing, "least_change": least_change, "algorithm": "hedge"}
         result = getattr(geofap, command)(path, settings=tables, **flags if command == "plan" else {})
     except geofap.InputError as error:

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from geofap.assignment.encoding import encode
 from geofap.assignment.packing.placements import list_placements
 from geofap.assignment.packing.tables import make_tables
 from geofap.assignment.planner import Planner
@@ -26,7 +27,9 @@ BANDS = {
 @pytest.fixture
 def planners(monkeypatch):
     made, assign = [], Planner.assign
-    monkeypatch.setattr(Planner, "assign", lambda self, *rest: made.append(self) or assign(self, *rest))
+    monkeypatch.setattr(
+        Planner, "assign", lambda self, *rest: made.append(self.plan.constraints) or assign(self, *rest)
+    )
     return made
 
 
@@ -45,9 +48,9 @@ def test_placements_and_their_rivals_are_those_of_the_reference(planners, band, 
     limits = {"max_degradation_db": 20, "choose_polarization": True, "cosite_isolation_db": 120}
     settings = {"band": BANDS[band], "radio": {"bandwidth_mhz": 14}, "interference": limits}
     plan((nodes, links), settings=settings, algorithm="hedge")
-    framing = planners[0].constraints
+    framing = planners[0]
     sent, is_h = framing.model.transmitters, planners[0].polarization == Polarization.H
-    task = framing.encode(sent.own, sent.fixed_khz).task
+    task = encode(framing, sent.own, sent.fixed_khz).task
     tables = make_tables(task, sent.fixed_khz, sent.polarization == Polarization.UNSTATED)
     placements = list_placements(tables, task.standing_khz)
     link_of = sent.link[tables.links["row"]][placements.link]

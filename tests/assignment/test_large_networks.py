@@ -44,8 +44,8 @@ def test_plans_of_real_shapes_are_sound(case):
 
 @pytest.mark.parametrize("least_change", [False, True])
 def test_weak_pairs_that_add_up_are_mended(least_change, monkeypatch):
-    mended, resettle = [], verifying.resettle
-    monkeypatch.setattr(verifying, "resettle", lambda *given: mended.append(1) or resettle(*given))
+    mended, resettle = [], verifying.repaired
+    monkeypatch.setattr(verifying, "repaired", lambda *given: mended.append(1) or resettle(*given))
     network = layers(random_hops_km(40, 1, 25))
     result = plan(network, settings=CROWDED, iterations=30, least_change=least_change)
     assert_sound(

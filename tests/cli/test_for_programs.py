@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from geofap import __version__, pipeline
+from geofap import __version__
 from geofap.cli import display, events
 from tests.networks import layers, random_hops_km, write_network
 
@@ -106,7 +106,7 @@ def test_a_fault_ends_with_what_to_send(run, monkeypatch, fault, said):
     def fail(*_, **__):
         raise fault
 
-    monkeypatch.setattr(pipeline, "run_plan", fail)
+    monkeypatch.setattr("geofap.study.Study.assign", fail)
     last = run(QUICK, 3).splitlines()[-1]
     assert said in last
     assert "geofap --version" in last

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geofap.equipment.antennas import Pattern
-from geofap.equipment.gain_tables import envelope_dbi, gain_and_xpd_db, tabulate_gains
+from geofap.equipment.gain_tables import ENVELOPE_DEG, gain_and_xpd_db, tabulate_gains
 from tests.networks import NOISE_DBM, check, layers, loss_db
 from tests.reference import antennas
 
@@ -47,7 +47,10 @@ def test_a_file_holds_at_any_angle_and_stays_under_its_envelope():
     expected = np.array([np.interp(angles_deg, knots_deg, each) for each in (38 + relative_db, xpds_db)])
     assert looked_up(tables, 1, angles_deg) == pytest.approx(expected, abs=1e-4)
     highest_dbi = [expected[0, angles_deg >= each].max() for each in angles_deg]
-    assert (envelope_dbi(tables, angles_deg)[1] >= np.array(highest_dbi) - 1e-4).all()
+    assert (
+        10 * np.log10(tables.highest_from[1, np.searchsorted(ENVELOPE_DEG, angles_deg, "right") - 1])
+        >= np.array(highest_dbi) - 1e-4
+    ).all()
 
 
 @pytest.mark.parametrize("prune", [False, True])

@@ -46,6 +46,25 @@ def ridge_profile(*, ridge_m=120.0, points=1001, hole=False):
     return Profile(np.linspace(0, 10, points), ground_m, np.zeros(points), 150.0, 150.0)
 
 
+class SamplePaths:
+    """Stands for the terrain under the sample's links."""
+
+    def __init__(self, dem):
+        self.dem = dem
+
+    def profile(self, row):
+        return ridge_profile(ridge_m=160.0 if row == 1 else 120.0, hole=row == 3)
+
+    def profiles(self, rows):
+        return map(self.profile, rows)
+
+    def losses_db(self, row):
+        return {"free_space_db": 129.3, "gas_db": 0.0, "loss_db": 129.3}
+
+    def channels(self, rows):
+        return [[] for _ in rows]
+
+
 def sample_record(*, names=PLAIN, dem=None, lon=LON, lat=LAT):
     """Four links: ok; violated and obstructed; unassigned; one-way in another band, over a hole."""
     node_ids = [f"{name}.{end}" for name in names for end in "ab"]
@@ -76,11 +95,7 @@ def sample_record(*, names=PLAIN, dem=None, lon=LON, lat=LAT):
         .drop(columns=["source_link", "victim_link"]),
         nfd_curves=[NfdSamples(names[3], np.array([0, 15, 30.0]), np.array([0, 24.8, 51.3]))],
         network=Network(nodes, given, sites, hops, source=names[0] + ".gpkg"),
-        dem=dem,
-        link_profiles=lambda rows: (
-            ridge_profile(ridge_m=160.0 if row == 1 else 120.0, hole=row == 3) for row in rows
-        ),
-        wanted_losses_db=lambda row: {"free_space_db": 129.3, "loss_db": 129.3},
+        paths=SamplePaths(dem),
     )
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geofap.assignment import widening
-from geofap.interference import model as study
+from geofap.interference.coupling import CouplingModel
 from tests.networks import judged_plan, layers, plan, write_dem
 from tests.shapes import TIGHT_BANDS, cases
 
@@ -124,11 +124,16 @@ def test_no_band_is_advised_in_which_a_signal_is_too_weak():
 
 
 def test_levels_that_a_wider_band_leaves_alone_are_not_computed_again(monkeypatch):
-    calls, compute = [], study.compute_matrix
-    monkeypatch.setattr(study, "compute_matrix", lambda *a, **k: calls.append(1) or compute(*a, **k))
+    asked, compute = [], CouplingModel.couplings
+
+    def noting(self, source, victim):
+        asked.extend(zip(source.tolist(), victim.tolist(), strict=True))
+        return compute(self, source, victim)
+
+    monkeypatch.setattr(CouplingModel, "couplings", noting)
     tables = {"band": {"width_mhz": 50}, "interference": {"prune": True}}
     assert plan(layers(PARALLEL_KM), settings=tables, algorithm="hedge").summary["needed_width_mhz"]
-    assert len(calls) == 1
+    assert len(asked) == len(set(asked)) > 0
 
 
 def test_a_huge_network_has_widths_tried_once_the_time_limit_asks(monkeypatch):

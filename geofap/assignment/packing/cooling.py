@@ -19,7 +19,7 @@ from geofap.solving.budget import Budget
 # The chance that a move which loses one link is made: at first, and in the end.
 _CHANCES, _DRAFT_CHANCES = (0.003, 0.0001), (0.02, 0.0003)
 _DRAFT_SHARES = 0.08, 0.72  # The first shows whether a draft is of use.
-_MOST_LOST_TO_SUMS = 0.01  # of a draft's links
+_MOST_LOST_TO_AGGREGATES = 0.01  # of a draft's links
 _MOST_HOPS = 2
 _MOST_STAGES = 4
 _STEPS_PER_SQUARED_LINK = 100_000  # A small network gains nothing from more.
@@ -34,43 +34,46 @@ class Cooling:
     enough: int
     """With so few links missing, it stops."""
 
-    def improved(self, freq_khz: np.ndarray, *, is_mending: bool) -> State:
-        """Mending moves few links, so that few new pairs are met."""
+    def improved(self, freq_khz: np.ndarray, *, is_repair: bool) -> State:
+        """A repair moves few links, so that few new pairs are met."""
         ranks = np.unique(self.tables.links["rank"])
         # The higher ranks are settled first, while they may still lose a link for a moment.
         first_ranks = [int(each[0]) for each in np.array_split(ranks, _MOST_STAGES) if len(each)]
-        placements = None if is_mending else list_placements(self.tables, self.standing_khz)
-        turned = np.zeros(len(freq_khz), np.int8)
+        placements = None if is_repair else list_placements(self.tables, self.standing_khz)
+        swapped = np.zeros(len(freq_khz), np.int8)
         for stage, first_rank in enumerate(first_ranks):
-            state, share = self._loaded(freq_khz, turned, stage), 1 / len(first_ranks)
+            state, share = self._loaded(freq_khz, swapped, stage), 1 / len(first_ranks)
             if placements is not None and first_rank == first_ranks[-1]:
                 state, share = self._drafted(placements, state, first_rank, share)
-            moves = partial(anneal, self.tables, state, first_rank, 0 if is_mending else _MOST_HOPS)
-            self._cool(state, moves, (0.0, 0.0) if is_mending else _CHANCES, share)
-            freq_khz, turned = state.best_khz, state.best_turned
+            moves = partial(anneal, self.tables, state, first_rank, 0 if is_repair else _MOST_HOPS)
+            self._cool(state, moves, (0.0, 0.0) if is_repair else _CHANCES, share)
+            freq_khz, swapped = state.best_khz, state.best_swapped
         return state
 
-    def _empty(self, turned: np.ndarray, stage: int = 0) -> State:
-        return empty_state(self.tables, self.standing_khz, turned, self.time_limit.options.seed + stage)
+    def _empty(self, swapped: np.ndarray, stage: int = 0) -> State:
+        return empty_state(self.tables, self.standing_khz, swapped, self.time_limit.options.seed + stage)
 
-    def _loaded(self, freq_khz: np.ndarray, turned: np.ndarray, stage: int = 0) -> State:
-        state = self._empty(turned, stage)
+    def _loaded(self, freq_khz: np.ndarray, swapped: np.ndarray, stage: int = 0) -> State:
+        state = self._empty(swapped, stage)
         load_plan(self.tables, state, np.argsort(self.tables.links["rank"], kind="stable"), freq_khz)
         return state
 
     def _drafted(
         self, placements: Placements, best: State, first_rank: int, share: float
     ) -> tuple[State, float]:
-        """A draft less the links that break a sum, if that is better; and what is left of the share."""
+        """A draft less the links that break an aggregate limit, if that is better; and what is left of the share."""
         share_left = share
         for part in _DRAFT_SHARES:
-            state = self._empty(best.best_turned)
+            state = self._empty(best.best_swapped)
             draft = draft_of(self.tables, placements, state, best)
             moves = partial(anneal_draft, self.tables, placements, state, draft, first_rank)
             self._cool(state, moves, _DRAFT_CHANCES, share * part)
-            sound = self._loaded(state.best_khz, state.best_turned)
+            sound = self._loaded(state.best_khz, state.best_swapped)
             best, share_left = min(sound, best, key=self._missing_by_rank), share_left - share * part
-            if np.mean((sound.best_khz != state.best_khz)[self.tables.links["row"]]) > _MOST_LOST_TO_SUMS:
+            if (
+                np.mean((sound.best_khz != state.best_khz)[self.tables.links["row"]])
+                > _MOST_LOST_TO_AGGREGATES
+            ):
                 break
         return best, share_left
 

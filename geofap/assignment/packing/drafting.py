@@ -34,7 +34,7 @@ def draft_of(tables: Tables, placements: Placements, state: State, start: State)
     links = tables.links[placements.link]
     rows = np.column_stack([links["row"], links["row"] + links["size"] - 1])
     is_same = (placements.khz == start.best_khz[rows]).all(axis=1)
-    is_same &= placements.turned == start.best_turned[links["row"]]
+    is_same &= placements.swapped == start.best_swapped[links["row"]]
     _choose_all(tables, placements, state, draft, np.flatnonzero(is_same))
     return draft
 
@@ -57,7 +57,7 @@ def _choose(
             state.freq_khz[row] = NO_FREQUENCY
         else:
             state.freq_khz[row] = placements.khz[placement, row - first]
-            state.turned[row] = placements.turned[placement]
+            state.swapped[row] = placements.swapped[placement]
     if placement != _OFF_AIR:
         _count_blocker(placements, draft, placement, 1)
     keep(tables, state, link)

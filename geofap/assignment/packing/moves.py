@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from geofap.assignment.channels import NO_TIE
 from geofap.assignment.packing.state import (
     State,
     are_too_near,
@@ -16,6 +15,7 @@ from geofap.assignment.packing.state import (
     tune,
 )
 from geofap.assignment.packing.tables import STANDING, Tables
+from geofap.assignment.task import NO_TIE
 from geofap.equipment.bands import NO_FREQUENCY
 from terrain.compiled import helper, inlined, kernel, random_below
 
@@ -69,7 +69,7 @@ def _evict_clashing(
     state: State,
     link: int,
     to_khz: tuple[int, int],
-    turned: int,
+    swapped: int,
     most_lost: int,
     first_rank: int,
 ) -> bool:
@@ -78,7 +78,7 @@ def _evict_clashing(
     for row in range(first, first + size):
         for entry in range(tables.first_clash[row], tables.first_clash[row + 1]):
             clash = tables.clashes[entry]
-            other_khz, variant = state.freq_khz[clash.other], turned ^ state.turned[clash.other]
+            other_khz, variant = state.freq_khz[clash.other], swapped ^ state.swapped[clash.other]
             if first <= clash.other < first + size:
                 other_khz, variant = to_khz[clash.other - first], 0
             state.now.steps += 1
@@ -108,21 +108,21 @@ def _move(
     state: State,
     link: int,
     to_khz: tuple[int, int],
-    turned: int,
+    swapped: int,
     most_lost: int,
     first_rank: int,
 ) -> bool:
     """Leaves everything as it was if the move costs too much. With `most_lost` under 0, none may give way."""
     first, size = tables.links[link].row, tables.links[link].size
     state.now.evicted = state.now.overloads = 0
-    if not _evict_clashing(tables, state, link, to_khz, turned, most_lost, first_rank):
+    if not _evict_clashing(tables, state, link, to_khz, swapped, most_lost, first_rank):
         return False
-    was_turned = state.turned[first]
+    was_turned = state.swapped[first]
     take_off(tables, state, link)
     for index in range(state.now.evicted):
         take_off(tables, state, state.evicted[index])
     for row in range(first, first + size):
-        state.turned[row] = turned
+        state.swapped[row] = swapped
         tune(tables, state, row, to_khz[row - first])
     if _evict_overloading(tables, state, link, most_lost, first_rank):
         for index in range(state.now.evicted):
@@ -131,7 +131,7 @@ def _move(
         return True
     take_off(tables, state, link)
     for row in range(first, first + size):
-        state.turned[row] = was_turned
+        state.swapped[row] = was_turned
     put_back(tables, state, link)
     for index in range(state.now.evicted):
         put_back(tables, state, state.evicted[index])
@@ -159,7 +159,7 @@ def _random_clash(tables: Tables, state: State, row: int) -> int:
 
 
 @helper
-def _random_channel_khz(tables: Tables, state: State, row: int, turned: int) -> int:
+def _random_channel_khz(tables: Tables, state: State, row: int, swapped: int) -> int:
     first, past = tables.centres[row, 0], tables.centres[row, 1]
     if first == past:
         return NO_FREQUENCY
@@ -169,7 +169,7 @@ def _random_channel_khz(tables: Tables, state: State, row: int, turned: int) -> 
         clash = tables.clashes[entry]
         other_khz, apart_khz = (
             state.freq_khz[clash.other],
-            clash.apart_khz[turned ^ state.turned[clash.other]],
+            clash.apart_khz[swapped ^ state.swapped[clash.other]],
         )
         side = random_below(state.now, 5)
         if other_khz != NO_FREQUENCY and side < 2:
@@ -182,12 +182,12 @@ def _random_channel_khz(tables: Tables, state: State, row: int, turned: int) -> 
 
 
 @helper
-def _partner_khz(tables: Tables, state: State, link: int, row: int, centre_khz: int, turned: int) -> int:
+def _partner_khz(tables: Tables, state: State, link: int, row: int, centre_khz: int, swapped: int) -> int:
     """A frequency for `row`, when its link's other direction goes to `centre_khz`."""
     tie_khz = tables.links[link].tie_khz
     if tie_khz == NO_TIE:
         stays = state.freq_khz[row] != NO_FREQUENCY and random_below(state.now, 4)
-        return state.freq_khz[row] if stays else _random_channel_khz(tables, state, row, turned)
+        return state.freq_khz[row] if stays else _random_channel_khz(tables, state, row, swapped)
     tie_khz *= 2 * random_below(state.now, 2) - 1
     for wanted_khz in (centre_khz + tie_khz, centre_khz - tie_khz):
         place = _channel_from(tables, row, wanted_khz)
@@ -226,16 +226,16 @@ def anneal(tables: Tables, state: State, first_rank: int, most_hops: int, chance
         state.now.steps += _STEPS_PER_MOVE
         link = _random_link(tables, state, most_hops)
         mine = tables.links[link]
-        turned = random_below(state.now, 2) if mine.may_swap else 0
+        swapped = random_below(state.now, 2) if mine.may_swap else 0
         end_drawn = random_below(state.now, mine.size)
-        one_khz = other_khz = _random_channel_khz(tables, state, mine.row + end_drawn, turned)
+        one_khz = other_khz = _random_channel_khz(tables, state, mine.row + end_drawn, swapped)
         if mine.size == 2:
-            other_khz = _partner_khz(tables, state, link, mine.row + 1 - end_drawn, one_khz, turned)
+            other_khz = _partner_khz(tables, state, link, mine.row + 1 - end_drawn, one_khz, swapped)
         to_khz = (other_khz, one_khz) if end_drawn else (one_khz, other_khz)
         is_idle = to_khz == (state.freq_khz[mine.row], state.freq_khz[mine.row + mine.size - 1])
-        if NO_FREQUENCY in to_khz or (is_idle and turned == state.turned[mine.row]):
+        if NO_FREQUENCY in to_khz or (is_idle and swapped == state.swapped[mine.row]):
             continue
-        if _move(tables, state, link, to_khz, turned, random_loss(state, chance), first_rank):
+        if _move(tables, state, link, to_khz, swapped, random_loss(state, chance), first_rank):
             note_if_best(state)
 
 
@@ -246,6 +246,6 @@ def load_plan(tables: Tables, state: State, links: np.ndarray, freq_khz: np.ndar
         first, last = tables.links[link].row, tables.links[link].row + tables.links[link].size - 1
         if freq_khz[first] != NO_FREQUENCY:
             _move(
-                tables, state, link, (freq_khz[first], freq_khz[last]), np.int64(state.turned[first]), -1, 0
+                tables, state, link, (freq_khz[first], freq_khz[last]), np.int64(state.swapped[first]), -1, 0
             )
     note_if_best(state)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geofap.assignment.channels import NO_TIE
 from geofap.assignment.packing.state import are_too_near
 from geofap.assignment.packing.tables import STANDING, Tables
+from geofap.assignment.task import NO_TIE
 from geofap.equipment.bands import NO_FREQUENCY
 from terrain.compiled import inlined, kernel
 
@@ -25,7 +25,7 @@ class Placements(NamedTuple):
     link: np.ndarray
     khz: np.ndarray
     """[placement, direction]. A link with one direction has it twice."""
-    turned: np.ndarray
+    swapped: np.ndarray
     rivals: np.ndarray
     """For each placement, those of other links that are too near."""
     first_rival: np.ndarray
@@ -63,7 +63,7 @@ def _candidates(tables: Tables) -> list[np.ndarray]:
     centres = [range(*each) for each in tables.centres.tolist()]
     return [
         of_kind(centres[row], centres[row + size - 1], tie_khz * (size - 1), may_swap)
-        for row, size, tie_khz, may_swap in tables.links[["row", "size", "tie_khz", "may_turn"]].tolist()
+        for row, size, tie_khz, may_swap in tables.links[["row", "size", "tie_khz", "may_swap"]].tolist()
     ]
 
 
@@ -72,7 +72,7 @@ def _without_rivals(tables: Tables, link: np.ndarray, values: np.ndarray) -> Pla
         first=np.searchsorted(link, np.arange(len(tables.links) + 1)),
         link=link,
         khz=values[:, :2].copy(),
-        turned=values[:, 2].astype(np.int8),
+        swapped=values[:, 2].astype(np.int8),
         rivals=np.zeros(0, np.int32),
         first_rival=np.zeros(len(link) + 1, np.int64),
     )
@@ -89,7 +89,7 @@ def _strike_out_barred(
                 if tables.link_of[clash.other] == link:
                     other_khz, variant = placements.khz[placement, clash.other - first], 0
                 elif tables.link_of[clash.other] == STANDING and standing_khz[clash.other] != NO_FREQUENCY:
-                    other_khz, variant = standing_khz[clash.other], placements.turned[placement]
+                    other_khz, variant = standing_khz[clash.other], placements.swapped[placement]
                 else:
                     continue
                 if are_too_near(clash, placements.khz[placement, row - first], other_khz, variant):
@@ -124,5 +124,5 @@ def _clash(tables: Tables, placements: Placements, entry: int, row: int, placeme
         clash,
         placements.khz[placement, row - tables.links[placements.link[placement]].row],
         placements.khz[rival, clash.other - tables.links[placements.link[rival]].row],
-        placements.turned[placement] ^ placements.turned[rival],
+        placements.swapped[placement] ^ placements.swapped[rival],
     )

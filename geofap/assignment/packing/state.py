@@ -23,7 +23,7 @@ class State(NamedTuple):
     now: Record
     freq_khz: np.ndarray
     """For each row."""
-    turned: np.ndarray
+    swapped: np.ndarray
     """For each row: 1 if its link has swapped H and V."""
     load: np.ndarray
     """For each receiver, as a share of its room."""
@@ -40,20 +40,20 @@ class State(NamedTuple):
     lead: np.ndarray
     """For each rank: how many more links are on the air than in the best plan."""
     best_khz: np.ndarray
-    best_turned: np.ndarray
+    best_swapped: np.ndarray
     gain_keys: np.ndarray
     gains: np.ndarray
     """Recent values of NFD, as ratios. Plans have few distinct offsets, so nearly all are found here."""
 
 
-def empty_state(tables: Tables, standing_khz: np.ndarray, turned: np.ndarray, seed: int) -> State:
+def empty_state(tables: Tables, standing_khz: np.ndarray, swapped: np.ndarray, seed: int) -> State:
     now: Record = np.zeros(1, _COUNTERS)[0]
     links = len(tables.links)
     now.random, now.missing = np.random.default_rng(seed).integers(2**62), links
     return State(
         now=now,
         freq_khz=standing_khz.astype(np.int64),
-        turned=turned.astype(np.int8),
+        swapped=swapped.astype(np.int8),
         load=np.zeros(len(tables.room)),
         missing=np.arange(links),
         place=np.arange(links),
@@ -62,7 +62,7 @@ def empty_state(tables: Tables, standing_khz: np.ndarray, turned: np.ndarray, se
         kept_khz=standing_khz.astype(np.int64),
         lead=np.zeros(tables.links["rank"].max() + 1, np.int64),
         best_khz=standing_khz.astype(np.int64),
-        best_turned=turned.astype(np.int8),
+        best_swapped=swapped.astype(np.int8),
         gain_keys=np.full(_REMEMBERED, -1),
         gains=np.zeros(_REMEMBERED),
     )
@@ -78,7 +78,7 @@ def are_too_near(clash: Record, one_khz: int, other_khz: int, variant: int) -> b
 def load_of(tables: Tables, state: State, pair: Record, row: int) -> float:
     """Both of the pair's rows must be on the air."""
     offset_khz = abs(state.freq_khz[row] - state.freq_khz[pair.other])
-    variant = state.turned[row] ^ state.turned[pair.other]
+    variant = state.swapped[row] ^ state.swapped[pair.other]
     if offset_khz == 0:
         return pair.joined[variant]
     key = np.int64(pair.types) << 32 | offset_khz
@@ -151,4 +151,4 @@ def note_if_best(state: State) -> None:
     for rank in range(len(state.lead)):
         state.lead[rank] = 0
     for row in range(len(state.freq_khz)):
-        state.best_khz[row], state.best_turned[row] = state.freq_khz[row], state.turned[row]
+        state.best_khz[row], state.best_swapped[row] = state.freq_khz[row], state.swapped[row]

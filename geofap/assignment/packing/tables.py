@@ -11,7 +11,6 @@ from geofap.assignment.task import Task
 from geofap.equipment.bands import NO_FREQUENCY
 from geofap.equipment.nfd import NfdTable
 from geofap.interference.pairs import Pairs, grouped
-from geofap.radio.polarization import are_crossed, is_single
 
 STANDING = -1
 
@@ -25,7 +24,7 @@ _LOAD = np.dtype(
     align=True,
 )
 _LINK = np.dtype(
-    [("row", "i8"), ("size", "i8"), ("tie_khz", "i8"), ("rank", "i8"), ("may_turn", "?")], align=True
+    [("row", "i8"), ("size", "i8"), ("tie_khz", "i8"), ("rank", "i8"), ("may_swap", "?")], align=True
 )
 
 
@@ -51,13 +50,13 @@ class Tables(NamedTuple):
 
 def make_tables(task: Task, freq_khz: np.ndarray, may_swap: np.ndarray) -> Tables:
     """`freq_khz` is a plan, which shows how much room the weak pairs take."""
-    tx, channels = task.model.transmitters, task.channels
+    tx, channels = task.tx, task.channels
     _, first, link, sizes = np.unique(
         tx.link[channels.rows], return_index=True, return_inverse=True, return_counts=True
     )
     links, rows = np.zeros(len(first), _LINK), channels.rows[first]
     links["row"], links["size"], links["tie_khz"] = rows, sizes, channels.tie_khz[first]
-    links["rank"], links["may_turn"] = np.unique(tx.rank[rows], return_inverse=True)[1], may_swap[rows]
+    links["rank"], links["may_swap"] = np.unique(tx.rank[rows], return_inverse=True)[1], may_swap[rows]
     link_of, centres = np.full(len(tx), STANDING), np.zeros((len(tx), 2), np.int64)
     link_of[channels.rows] = link
     ends = np.cumsum([0, *map(len, channels.sets_khz)])
@@ -66,8 +65,8 @@ def make_tables(task: Task, freq_khz: np.ndarray, may_swap: np.ndarray) -> Table
     is_strong, room = _strong_pairs(task, freq_khz, may_swap)
     given = task.pairs[np.flatnonzero(is_strong)]
     variants = [task.with_pairs(given)]
-    if links["may_turn"].any():
-        variants.append(task.with_pairs(_turned(task, given)))
+    if links["may_swap"].any():
+        variants.append(task.with_pairs(_swapped(task, given)))
     return Tables(
         links,
         link_of,
@@ -80,15 +79,9 @@ def make_tables(task: Task, freq_khz: np.ndarray, may_swap: np.ndarray) -> Table
     )
 
 
-def _turned(task: Task, pairs: Pairs) -> Pairs:
-    """The pairs as they are once one of their two links has swapped H and V."""
-    levels, entry = task.model.matrix.levels, pairs.entry
-    crossed = is_single(pairs.sent) & is_single(pairs.received) & ~are_crossed(pairs.sent, pairs.received)
-    return replace(
-        pairs,
-        level_dbm=(levels.copolar_dbm[entry] - levels.xpd_db[entry] * crossed).astype(float),
-        xpic_db=np.where(crossed, levels.xpic_db[entry], np.float32(np.nan)),
-    )
+def _swapped(task: Task, pairs: Pairs) -> Pairs:
+    interference = task.constraints.interference
+    return interference.model.swapped(interference.couplings, pairs)
 
 
 def _strong_pairs(task: Task, freq_khz: np.ndarray, may_swap: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,11 +94,11 @@ def _strong_pairs(task: Task, freq_khz: np.ndarray, may_swap: np.ndarray) -> tup
     least_khz = np.maximum(low_khz[source] - high_khz[victim], low_khz[victim] - high_khz[source]).clip(0)
     worst = pairs
     if may_swap.any():
-        other_dbm = np.where(may_swap[source] | may_swap[victim], _turned(task, pairs).level_dbm, -np.inf)
+        other_dbm = np.where(may_swap[source] | may_swap[victim], _swapped(task, pairs).level_dbm, -np.inf)
         worst = replace(pairs, level_dbm=np.maximum(pairs.level_dbm, other_dbm))
     share = protection.load_mw(worst, least_khz) / task.headroom_mw[pairs.receiver]
     is_strong = (share > _WEAK_SHARE) | (protection.margin_db(worst, least_khz) < 0)
-    is_strong |= ~np.isnan(task.model.matrix.levels.xpic_db[pairs.entry])
+    is_strong |= task.constraints.interference.couplings.shares_antennas[pairs.entry]
     is_weak_and_heard = ~is_strong & (freq_khz[victim] != NO_FREQUENCY)
     now = (task.load_mw(freq_khz) / task.headroom_mw[pairs.receiver])[is_weak_and_heard].sum()
     likely = min(1.0, _WEAK_CAUTION * now / max(share[is_weak_and_heard].sum(), 1e-30))

@@ -6,53 +6,50 @@ import math
 
 import numpy as np
 
+from geofap.equipment.gain_tables import GAIN_SAMPLES
 from geofap.links.geometry import Antennas
 from terrain.compiled import Record, inlined
 
 LEAF_SIZE = 128
 NEAR_KM = 0.11
 """Nearer than this the rules for close antennas may apply, and no loss is counted on."""
-GAIN_SAMPLES = 1024
-"""Even in the root of the sine of the angle."""
 LOSS_SAMPLES = 1024
 """Even in the fourth root of the distance."""
 FURTHEST_KM = 13_000.0
-
-BEAM = np.dtype([(name, "f8", 3) for name in ("ground_km", "ahead", "aside")] + [("level", "f8")])
-"""`ahead` and `aside` lie flat, along the boresight and across it. `level` is their squared length."""
 
 _LEAF = np.dtype(
     [(name, "f8", (3, LEAF_SIZE)) for name in ("ground_km", "ahead", "aside")]
     + [("level", "f8", LEAF_SIZE), ("power_mw", "f8", LEAF_SIZE), ("pattern", "i4", LEAF_SIZE)]
 )
+"""`ahead` and `aside` lie flat, along the boresight and across it. `level` is their squared length."""
 SAMPLES = np.dtype([(name, "u4", LEAF_SIZE) for name in ("tx", "rx", "loss")])
 """For each member of a leaf, where to look in the tables of gain and loss."""
+
+Vector = tuple[float, float, float]
 
 _ROUNDED_DOWN = 1 - 1e-6  # so that single precision never picks a later sample, which is a lower bound
 _TINY = 1e-30
 
 
-def beams_of(antennas: Antennas) -> np.ndarray:
-    beams, east, north = np.empty(len(antennas.aim), BEAM), antennas.aim[:, :1], antennas.aim[:, 1:2]
-    beams["ground_km"], beams["level"] = antennas.ground_km, (east**2 + north**2)[:, 0]
-    beams["ahead"] = antennas.east * east + antennas.north * north
-    beams["aside"] = antennas.east * north - antennas.north * east
-    return beams
-
-
-def make_leaves(rows: np.ndarray, beams: np.ndarray, power_mw: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+def make_leaves(rows: np.ndarray, antennas: Antennas, power_mw: np.ndarray) -> np.ndarray:
     """`rows` is [leaf, member]. The places that a leaf does not fill may hold any row."""
-    leaves, members = np.empty(len(rows), _LEAF), beams.take(rows)
-    for name in ("ground_km", "ahead", "aside"):
-        leaves[name] = members[name].transpose(0, 2, 1)
-    leaves["level"], leaves["power_mw"], leaves["pattern"] = members["level"], power_mw[rows], pattern[rows]
+    leaves, aim_east, aim_north = np.empty(len(rows), _LEAF), antennas.aim[rows, :1], antennas.aim[rows, 1:2]
+    east, north = antennas.east[rows], antennas.north[rows]
+    leaves["ground_km"] = antennas.ground_km[rows].transpose(0, 2, 1)
+    leaves["ahead"] = (east * aim_east + north * aim_north).transpose(0, 2, 1)
+    leaves["aside"] = (east * aim_north - north * aim_east).transpose(0, 2, 1)
+    leaves["level"] = (aim_east**2 + aim_north**2)[..., 0]
+    leaves["power_mw"], leaves["pattern"] = power_mw[rows], antennas.pattern[rows]
     return leaves
 
 
 @inlined
-def sample_leaf(leaf: Record, size: int, rx: Record, samples: Record) -> None:
+def sample_leaf(leaf: Record, size: int, rx: Antennas, victim: int, samples: Record) -> None:
     """The loop has no branch and no table, so that it vectorises. Close antennas get the first samples."""
-    at_km, ahead, aside, level = vector(rx.ground_km), vector(rx.ahead), vector(rx.aside), rx.level
+    at_km, east, north = vector(rx.ground_km[victim]), vector(rx.east[victim]), vector(rx.north[victim])
+    aim_east, aim_north = rx.aim[victim, 0], rx.aim[victim, 1]
+    ahead, aside = _blend(east, aim_east, north, aim_north), _blend(east, aim_north, north, -aim_east)
+    level = aim_east * aim_east + aim_north * aim_north
     for member in range(size):
         from_km = vector(leaf.ground_km[:, member])
         chord_km = at_km[0] - from_km[0], at_km[1] - from_km[1], at_km[2] - from_km[2]
@@ -83,10 +80,19 @@ def _gain_sample(along_km: float, across_km: float, level: float) -> int:
 
 
 @inlined
-def vector(values: np.ndarray) -> tuple[float, float, float]:
+def _blend(one: Vector, share: float, other: Vector, other_share: float) -> Vector:
+    return (
+        one[0] * share + other[0] * other_share,
+        one[1] * share + other[1] * other_share,
+        one[2] * share + other[2] * other_share,
+    )
+
+
+@inlined
+def vector(values: np.ndarray) -> Vector:
     return values[0], values[1], values[2]
 
 
 @inlined
-def dot(one: tuple[float, float, float], other: tuple[float, float, float]) -> float:
+def dot(one: Vector, other: Vector) -> float:
     return one[0] * other[0] + one[1] * other[1] + one[2] * other[2]

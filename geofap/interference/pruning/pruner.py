@@ -5,93 +5,117 @@ from __future__ import annotations
 import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
-from geofap.equipment.gain_tables import envelope_dbi
-from geofap.interference.coupling import Coupling
-from geofap.interference.pairs import Levels
+from geofap.interference.coupling import CouplingModel
+from geofap.interference.pairs import Couplings
 from geofap.interference.protection import Protection
-from geofap.interference.pruning.leaves import FURTHEST_KM, GAIN_SAMPLES, LOSS_SAMPLES, SAMPLES, beams_of
-from geofap.interference.pruning.source_trees import Sources, Trees, grow_trees, sent_by_sector_mw
+from geofap.interference.pruning.leaves import FURTHEST_KM, LOSS_SAMPLES, SAMPLES
+from geofap.interference.pruning.source_trees import Trees, grow_trees
 from geofap.interference.pruning.strongest_first import make_queue
 from geofap.interference.pruning.tree_search import Asked, Channels, Radios, Scratch, search_trees
-from geofap.radio.levels import eirp_dbm, received_dbm, to_mw
+from geofap.links.frequencies import least_loss_by_distance_khz
+from geofap.radio.levels import to_mw
 from geofap.radio.polarization import carriers
 
 _VICTIMS_A_TASK = 1024
+_MOST_TASKS = 32
 _FOUND_AT_ONCE = 1 << 16
+_NEIGHBOURS_SHARES = 0.3, 0.9  # the least and the most of a receiver's allowance
+_DISTANCES_KM = FURTHEST_KM * np.linspace(0, 1, LOSS_SAMPLES + 1) ** 4
 
 
 class Pruner:
-    def __init__(self, coupling: Coupling, protection: Protection) -> None:
-        tx, geometry = coupling.transmitters, coupling.geometry
-        self._tx, self._geometry, self._nfd = tx, geometry, protection.nfd
-        self._reach_khz = protection.reach_khz
-        angle_rad = np.arcsin(np.linspace(0, 1, GAIN_SAMPLES + 1) ** 2)
-        self._gain_at = to_mw(envelope_dbi(geometry.patterns, np.degrees(angle_rad)))
+    def __init__(self, model: CouplingModel, protection: Protection) -> None:
+        tx = model.tx
+        self._model, self._tx, self._protection = model, tx, protection
         # Co-site isolation stands in for both gains, so for close antennas neither may count as a loss.
+        self._gain_at = model.geometry.patterns.highest_from.copy()
         self._gain_at[:, 0] = np.maximum(self._gain_at[:, 0], 1)
-        power_mw = to_mw(eirp_dbm(tx.power_dbm, tx.tx_feeder_db, 0)) * carriers(tx.polarization)
-        self._rx_share = to_mw(received_dbm(0, 0, 0, tx.rx_feeder_db))
-        sent_mw = sent_by_sector_mw(geometry.tx, power_mw, self._gain_at)
-        self._sources = Sources(geometry.tx, beams_of(geometry.tx), power_mw, sent_mw)
-        self._rx_beams = beams_of(geometry.rx)
-        distance_km = FURTHEST_KM * np.linspace(0, 1, LOSS_SAMPLES + 1) ** 4
-        self._kind = coupling.frequencies.kind
-        self._let_through = np.array(
-            [
-                to_mw(
-                    -np.min(
-                        [coupling.terrain.loss_floor_db(distance_km, khz / 1e6) for khz in freqs_khz], axis=0
-                    )
-                )
-                for freqs_khz in coupling.frequencies.every_least_khz()
-            ]
-        )
-        self._let_through[:, 0] = 1
+        self._power_mw = to_mw(tx.power_dbm - tx.tx_feeder_db) * carriers(tx.polarization)
+        self._rx_share = to_mw(-tx.rx_feeder_db)
+        self._let_through: dict[int, np.ndarray] = {}
+        self._neighbours: list[tuple[Trees, Channels]] = []
+        """Their trees, once grown, with rows counted from the first neighbour. They never move."""
+
+    def take_over(self, earlier: Pruner) -> None:
+        """What still holds of a pruner over the same terrain and neighbours."""
+        self._let_through, self._neighbours = earlier._let_through, earlier._neighbours
 
     def find(
         self,
         sources: np.ndarray,
         victims: np.ndarray,
         ranges_khz: np.ndarray,
-        known: Levels,
+        known: Couplings,
         *,
         each_mw: np.ndarray,
-        total_mw: np.ndarray,
+        total_mw: np.ndarray | None = None,
         before_filter: bool = False,
     ) -> tuple[np.ndarray, np.ndarray]:
         """[source or victim, pair] to compute, and a bound on what is then left at each receiver.
 
-        `ranges_khz` is [lowest or highest, transmitter]. The limits are those of `Asked`.
+        The sources hold all neighbours or none. `ranges_khz` is [lowest or highest, transmitter]. The limits
+        are those of `Asked`.
         """
-        size, rest_mw = len(self._tx), np.zeros(len(self._tx))
+        size, own = len(self._tx), len(self._tx.own)
+        found, residual_mw = [np.empty((2, 0), np.int32)], np.zeros(size)
         if not (len(sources) and len(victims)):
-            return np.empty((2, 0), np.int32), rest_mw
-        channel, channels, own_channels = self._channels(sources, ranges_khz)
-        trees = grow_trees(self._sources, sources, channel)
-        rx, (low_khz, high_khz) = self._geometry.rx, map(np.ascontiguousarray, ranges_khz)
-        radios = Radios(
-            rx, self._rx_beams, self._rx_share, self._tx.radio_type, low_khz, high_khz, self._gain_at
-        )
-        counted = np.where(self._tx.is_neighbour, own_channels, len(channels.low_khz))
-        asked = Asked(
-            each_mw,
-            total_mw,
-            counted,
-            np.searchsorted(known.victim, np.arange(size + 1)),
-            known.source,
-            before_filter,
-        )
-        search = partial(self._search, trees, channels, radios, asked, rest_mw)
-        victims = victims[np.argsort(low_khz[victims], kind="stable")]  # so that a task reads few trees
-        # The first part alone, as Ctrl-C cannot reach a compiler in another thread.
-        first, *others = np.split(victims, range(1, len(victims), _VICTIMS_A_TASK))
-        found = [search(first)]
+            return found[0], residual_mw
+        low_khz, high_khz = map(np.ascontiguousarray, ranges_khz)
+        rx, total_mw = self._model.geometry.rx, np.full(size, np.inf) if total_mw is None else total_mw
+        radios = Radios(rx, self._rx_share, self._tx.radio_type, low_khz, high_khz, self._gain_at)
+        first_known = np.append(0, np.cumsum(np.bincount(known.victim, minlength=size)))
+        asked = Asked(each_mw, total_mw, first_known, known.source, before_filter)
+        ours = sources[sources < own]
+        if len(ours) < len(sources) and len(our_victims := victims[victims < own]):
+            share = np.clip(1 - len(ours) / len(sources), *_NEIGHBOURS_SHARES)
+            theirs = asked._replace(total_mw=total_mw * share)
+            found += self._search_all(*self._neighbours_trees(), radios, theirs, residual_mw, our_victims)
+        if len(ours):
+            asked, more_mw = asked._replace(total_mw=total_mw - residual_mw), np.zeros(size)
+            found += self._search_all(*self._trees(ours, ranges_khz), radios, asked, more_mw, victims)
+            residual_mw += more_mw
+        return np.hstack(found), residual_mw
+
+    def _neighbours_trees(self) -> tuple[Trees, Channels]:
+        own = len(self._tx.own)
+        if not self._neighbours:
+            trees, channels = self._trees(np.arange(own, len(self._tx)), self._tx.possible_khz)
+            self._neighbours.append((trees._replace(rows=trees.rows - own), channels))
+        trees, channels = self._neighbours[0]
+        return trees._replace(rows=trees.rows + own), self._with_reach(channels)
+
+    def _trees(self, rows: np.ndarray, ranges_khz: np.ndarray) -> tuple[Trees, Channels]:
+        channel, channels = self._channels(rows, ranges_khz)
+        trees = grow_trees(self._model.geometry.tx, self._power_mw, self._gain_at, rows, channel)
+        return trees, self._with_reach(channels)
+
+    def _with_reach(self, channels: Channels) -> Channels:
+        reach_khz = self._protection.reach_by_type_khz[channels.types]
+        return channels._replace(reach_khz=np.maximum.reduceat(reach_khz, channels.first_type[:-1]))
+
+    def _search_all(
+        self,
+        trees: Trees,
+        channels: Channels,
+        radios: Radios,
+        asked: Asked,
+        residual_mw: np.ndarray,
+        victims: np.ndarray,
+    ) -> list[np.ndarray]:
+        search = partial(self._search, trees, channels, radios, asked, residual_mw)
+        if len(trees.rows) > _VICTIMS_A_TASK:  # so that a task reads few trees
+            victims = victims[np.argsort(radios.low_khz[victims], kind="stable")]
+        if len(victims) <= _VICTIMS_A_TASK:
+            return [search(victims)]
+        # The first alone, as Ctrl-C cannot reach a compiler in another thread.
+        tasks = np.array_split(victims[1:], min(len(victims) // _VICTIMS_A_TASK + 1, _MOST_TASKS))
+        found = [search(victims[:1])]
         with ThreadPoolExecutor(os.cpu_count()) as pool:
-            found += pool.map(search, others)
-        return np.hstack(found), rest_mw
+            return [*found, *pool.map(search, tasks)]
 
     def _search(
         self,
@@ -99,12 +123,12 @@ class Pruner:
         channels: Channels,
         radios: Radios,
         asked: Asked,
-        rest_mw: np.ndarray,
+        residual_mw: np.ndarray,
         victims: np.ndarray,
     ) -> np.ndarray:
         items = len(trees.rows) + len(trees.first)
         scratch = Scratch(
-            known_at=np.full(len(rest_mw), -1, np.int32),
+            known_at=np.full(len(residual_mw), -1, np.int32),
             passed=np.empty(len(channels.low_khz)),
             stack=np.empty(items, np.int64),
             queue=make_queue(items),
@@ -113,34 +137,44 @@ class Pruner:
         )
         parts = []
         while len(victims):
-            done, found = search_trees(trees, channels, radios, self._nfd, asked, victims, scratch, rest_mw)
+            done, found = search_trees(
+                trees, channels, radios, self._protection.nfd, asked, victims, scratch, residual_mw
+            )
             parts.append(scratch.found[:, :found].copy())
             victims = victims[done:]
         return np.hstack(parts)
 
-    def _channels(self, rows: np.ndarray, ranges_khz: np.ndarray) -> tuple[np.ndarray, Channels, int]:
-        """Each row's channel, the channels, and how many of them are of the user's own links."""
+    def _channels(self, rows: np.ndarray, ranges_khz: np.ndarray) -> tuple[np.ndarray, Channels]:
+        """Each row's channel, and the channels."""
         tx, (low_khz, high_khz) = self._tx, ranges_khz[:, rows]
         scale = np.log2(tx.bandwidth_khz[rows] / 2).astype(np.int64).clip(0)  # under half a bandwidth wide
-        keys = np.column_stack([tx.is_neighbour[rows], scale, low_khz >> scale, high_khz >> scale])
+        keys = np.column_stack([scale, low_khz >> scale, high_khz >> scale])
         order = np.lexsort(keys.T[::-1])
         is_first = np.append(True, (np.diff(keys[order], axis=0) != 0).any(axis=1))
         starts, channel = np.flatnonzero(is_first), np.empty(len(rows), np.int64)
         channel[order] = np.cumsum(is_first) - 1
+        kind, least_khz = least_loss_by_distance_khz(tx, rows)
         first_type, types = _distinct_in_each(channel, tx.radio_type[rows])
-        first_kind, kinds = _distinct_in_each(channel, self._kind[rows])
+        first_kind, kinds = _distinct_in_each(channel, kind)
         mixes: dict[tuple[int, ...], int] = {}
-        floor = [mixes.setdefault(tuple(each), len(mixes)) for each in np.split(kinds, first_kind[1:-1])]
-        channels = Channels(
+        kinds_of = (kinds[first:past].tolist() for first, past in pairwise(first_kind.tolist()))
+        floor = [mixes.setdefault(tuple(each), len(mixes)) for each in kinds_of]
+        return channel, Channels(
             low_khz=np.minimum.reduceat(low_khz[order], starts),
             high_khz=np.maximum.reduceat(high_khz[order], starts),
-            reach_khz=np.maximum.reduceat(self._reach_khz[rows[order]], starts),
+            reach_khz=starts,  # It depends on the receivers, and is filled in for each search.
             first_type=first_type,
             types=types,
             floor=np.array(floor),
-            let_through=np.array([self._let_through[list(mix)].max(axis=0) for mix in mixes]),
+            let_through=np.array([self._most_let_through(np.unique(least_khz[list(mix)])) for mix in mixes]),
         )
-        return channel, channels, int((~tx.is_neighbour[rows[order[starts]]]).sum())
+
+    def _most_let_through(self, freqs_khz: np.ndarray) -> np.ndarray:
+        """By distance, over any terrain and at any of these frequencies."""
+        for khz in set(freqs_khz.tolist()) - set(self._let_through):
+            self._let_through[khz] = to_mw(-self._model.terrain.loss_floor_db(_DISTANCES_KM, khz / 1e6))
+            self._let_through[khz][0] = 1
+        return np.max([self._let_through[khz] for khz in freqs_khz.tolist()], axis=0)
 
 
 def _distinct_in_each(channel: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

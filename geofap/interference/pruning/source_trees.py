@@ -17,17 +17,6 @@ SECTORS = 64
 _BEYOND_ANY_KM = 16_384
 
 
-class Sources(NamedTuple):
-    """One entry a transmitter."""
-
-    antennas: Antennas
-    beams: np.ndarray
-    power_mw: np.ndarray
-    """At the antenna, of all its carriers together."""
-    sent_mw: np.ndarray
-    """As `sent_by_sector_mw` gives it."""
-
-
 class Trees(NamedTuple):
     """One entry a group. The first are the roots, one for each channel in turn."""
 
@@ -51,24 +40,28 @@ class Trees(NamedTuple):
     leaves: np.ndarray
 
 
-def sent_by_sector_mw(antennas: Antennas, power_mw: np.ndarray, gain_at: np.ndarray) -> np.ndarray:
+def _sent_by_sector_mw(
+    antennas: Antennas, rows: np.ndarray, power_mw: np.ndarray, gain_at: np.ndarray
+) -> np.ndarray:
     """[row, column]: what each sends every way; then the running sum of its excess over that in each sector.
 
     The sectors go clockwise from south. `gain_at` is [pattern, sample], as the search has it.
     """
-    east, north, up = antennas.aim.T
+    east, north, up = antennas.aim[rows].T
     middles_rad = np.pi * ((2 * np.arange(SECTORS) + 1) / SECTORS - 1)
     apart_rad = np.abs((np.arctan2(east, north)[:, None] - middles_rad + np.pi) % (2 * np.pi) - np.pi)
     sine = np.sin(np.clip(apart_rad - np.pi / SECTORS, 0, np.pi / 2)) * np.sqrt(1 - up**2)[:, None]
     sample = (np.sqrt(sine) * (gain_at.shape[1] - 1)).astype(np.int32)
-    sent_mw = power_mw[:, None] * gain_at[antennas.pattern[:, None], sample]
+    sent_mw = power_mw[rows, None] * gain_at[antennas.pattern[rows, None], sample]
     least_mw = sent_mw.min(axis=1, keepdims=True)
     return np.hstack([least_mw, 0 * least_mw, np.cumsum(sent_mw - least_mw, axis=1)])
 
 
-def grow_trees(sources: Sources, rows: np.ndarray, channel: np.ndarray) -> Trees:
-    """`channel` numbers each row's from 0 up."""
-    antennas, order = sources.antennas, np.argsort(channel, kind="stable")
+def grow_trees(
+    antennas: Antennas, power_mw: np.ndarray, gain_at: np.ndarray, rows: np.ndarray, channel: np.ndarray
+) -> Trees:
+    """`power_mw` is at the antenna, of all carriers together. `channel` numbers each row's from 0 up."""
+    order = np.argsort(channel, kind="stable")
     edges = np.searchsorted(channel[order], np.arange(channel.max() + 2))
     first, past, groups = edges[:-1], edges[1:], 0
     generations = []
@@ -91,10 +84,13 @@ def grow_trees(sources: Sources, rows: np.ndarray, channel: np.ndarray) -> Trees
     first, past, child, *others = (np.concatenate(column) for column in zip(*generations, strict=True))
     rows = rows[order]
     summed_mw = _summed_mw(
-        sources.sent_mw.take(rows, axis=0), first, child, [len(each[0]) for each in generations]
+        _sent_by_sector_mw(antennas, rows, power_mw, gain_at),
+        first,
+        child,
+        [len(each[0]) for each in generations],
     )
     members = rows.take(first[child < 0, None] + np.arange(LEAF_SIZE), mode="clip")
-    leaves = make_leaves(members, sources.beams, sources.power_mw, antennas.pattern)
+    leaves = make_leaves(members, antennas, power_mw)
     return Trees._make([rows, first, past, child, *others, summed_mw, np.cumsum(child < 0) - 1, leaves])
 
 

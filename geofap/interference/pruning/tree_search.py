@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geofap.equipment.gain_tables import GAIN_SAMPLES
 from geofap.equipment.nfd import NfdTable, look_up_db
-from geofap.interference.pruning.leaves import GAIN_SAMPLES, NEAR_KM, dot, loss_sample, sample_leaf, vector
+from geofap.interference.pruning.leaves import NEAR_KM, dot, loss_sample, sample_leaf, vector
 from geofap.interference.pruning.source_trees import SECTORS, Trees
 from geofap.interference.pruning.strongest_first import EMPTY, Queue, clear, pop, push
 from geofap.links.geometry import Antennas
@@ -25,7 +26,6 @@ class Radios(NamedTuple):
     """One entry a transmitter, but for the table of gains."""
 
     rx: Antennas
-    rx_beams: np.ndarray
     rx_share: np.ndarray
     """What the receiver's feeder lets through."""
     radio_type: np.ndarray
@@ -36,7 +36,7 @@ class Radios(NamedTuple):
 
 
 class Channels(NamedTuple):
-    """Transmitters that are close in frequency. Those of the user's own links come first."""
+    """Transmitters that are close in frequency."""
 
     low_khz: np.ndarray
     high_khz: np.ndarray
@@ -57,8 +57,6 @@ class Asked(NamedTuple):
     """A pair whose bound is higher is to be computed."""
     total_mw: np.ndarray
     """So are the strongest of the others, until the bounds of the rest add up to no more than this."""
-    channels: np.ndarray
-    """How many of the channels count at this receiver."""
     first_known: np.ndarray
     known: np.ndarray
     before_filter: bool
@@ -87,7 +85,7 @@ def search_trees(
     asked: Asked,
     victims: np.ndarray,
     scratch: Scratch,
-    rest_mw: np.ndarray,
+    residual_mw: np.ndarray,
 ) -> tuple[int, int]:
     """Returns how many victims were done before `found` was full, and how many pairs it holds."""
     found = 0
@@ -95,11 +93,15 @@ def search_trees(
         if found + len(trees.rows) > scratch.found.shape[1]:
             return place, found
         victim = victims[place]
+        waiting = _stack_roots(channels, radios, nfd, asked, victim, scratch)
+        if not waiting:
+            continue
         scratch.known_at[victim] = victim
         for entry in range(asked.first_known[victim], asked.first_known[victim + 1]):
             scratch.known_at[asked.known[entry]] = victim
-        waiting = _stack_roots(channels, radios, nfd, asked, victim, scratch)
-        found, rest_mw[victim] = _search(trees, channels, radios, nfd, asked, victim, scratch, waiting, found)
+        found, residual_mw[victim] = _search(
+            trees, channels, radios, nfd, asked, victim, scratch, waiting, found
+        )
     return len(victims), found
 
 
@@ -108,7 +110,7 @@ def _stack_roots(
     channels: Channels, radios: Radios, nfd: NfdTable, asked: Asked, victim: int, scratch: Scratch
 ) -> int:
     waiting = 0
-    for channel in range(asked.channels[victim]):
+    for channel in range(len(channels.low_khz)):
         gap_khz = max(
             channels.low_khz[channel] - radios.high_khz[victim],
             radios.low_khz[victim] - channels.high_khz[channel],
@@ -141,9 +143,9 @@ def _search(
     """Only items under `each_mw` join the rest, so taking one out again loses no precision."""
     each_mw, total_mw = asked.each_mw[victim], asked.total_mw[victim]
     queue, samples, is_summed, per_mw = scratch.queue, scratch.samples[0], total_mw < math.inf, 1 / each_mw
-    rx_gain_at, rest_mw, entries, first_bin = radios.gain_at[radios.rx.pattern[victim]], 0.0, 0, 0
+    rx_gain_at, residual_mw, entries, first_bin = radios.gain_at[radios.rx.pattern[victim]], 0.0, 0, 0
     clear(queue)
-    while waiting or rest_mw > total_mw:
+    while waiting or residual_mw > total_mw:
         if waiting:
             waiting -= 1
             item = scratch.stack[waiting]
@@ -152,13 +154,13 @@ def _search(
             )
             if bound_mw <= each_mw:
                 first_bin = min(first_bin, push(queue, entries, item, bound_mw, bound_mw * per_mw))
-                rest_mw, entries = rest_mw + bound_mw, entries + 1
+                residual_mw, entries = residual_mw + bound_mw, entries + 1
                 continue
         else:
             entry, first_bin = pop(queue, first_bin)
             if entry == EMPTY:
                 break
-            item, rest_mw = queue.item[entry], rest_mw - queue.bound_mw[entry]
+            item, residual_mw = queue.item[entry], residual_mw - queue.bound_mw[entry]
         if item < 0:
             found = _note(scratch, found, -1 - item, victim)
         elif trees.child[item] >= 0:
@@ -168,7 +170,7 @@ def _search(
             leaf, rows = trees.leaves[trees.leaf[item]], trees.rows[trees.first[item] : trees.past[item]]
             passed = scratch.passed[trees.channel[item]]
             let_through = channels.let_through[channels.floor[trees.channel[item]]]
-            sample_leaf(leaf, len(rows), radios.rx_beams[victim], samples)
+            sample_leaf(leaf, len(rows), radios.rx, victim, samples)
             for member in range(len(rows)):
                 source = rows[member]
                 if scratch.known_at[source] == victim:
@@ -180,11 +182,11 @@ def _search(
                 if bound_mw > each_mw:
                     found = _note(scratch, found, source, victim)
                     continue
-                rest_mw += bound_mw
+                residual_mw += bound_mw
                 if is_summed:
                     first_bin = min(first_bin, push(queue, entries, -1 - source, bound_mw, bound_mw * per_mw))
                     entries += 1
-    return found, max(rest_mw, 0.0)
+    return found, max(residual_mw, 0.0)
 
 
 @inlined

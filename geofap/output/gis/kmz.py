@@ -46,7 +46,7 @@ def _add_links(folder: Element, record: PlanRecord, positions: list[str]) -> Non
     sent_mhz = colours.in_whole_khz(record.links)["freq_a_mhz"]
     for row, link in enumerate(records(record.links)):
         colour = _STATUS_COLOURS.get(link["status"]) or colour_of.get(sent_mhz.iat[row], colours.UNKNOWN)
-        profile = record.link_profile(row)
+        profile = record.paths.profile(row)
         ends = (
             f"{positions[links['node_a_row'].iat[row]]},{profile.antenna_a_m - profile.ground_m[0]:.1f}",
             f"{positions[links['node_b_row'].iat[row]]},{profile.antenna_b_m - profile.ground_m[-1]:.1f}",

@@ -45,7 +45,9 @@ _NOT_SHOWN = ("settings", "unstated", "folder", "understood")
 
 def map_content(record: PlanRecord) -> MapContent:
     nodes_deg = _unbroken_longitudes_deg(record), record.network.nodes["lat_deg"].to_numpy(dtype=float)
-    return MapContent(map_data(record), None if record.dem is None else sample_relief(record.dem, *nodes_deg))
+    return MapContent(
+        map_data(record), None if record.paths.dem is None else sample_relief(record.paths.dem, *nodes_deg)
+    )
 
 
 def map_data(record: PlanRecord) -> dict[str, Any]:
@@ -55,7 +57,7 @@ def map_data(record: PlanRecord) -> dict[str, Any]:
     summary = {key: value for key, value in record.summary.items() if key not in _NOT_SHOWN}
     return {
         "source": record.network.source,
-        "has_terrain": record.dem is not None,
+        "has_terrain": record.paths.dem is not None,
         "summary": json_ready(summary),
         "nodes": _columns(nodes),
         "links": _columns(
@@ -67,7 +69,7 @@ def map_data(record: PlanRecord) -> dict[str, Any]:
         "availability_classes": [(label, colour) for _, label, colour in colours.AVAILABILITY_CLASSES],
         "interferers": _columns(record.worst_interferers.drop(columns=_NOT_ON_THE_CARD, errors="ignore")),
         "neighbours": _neighbours(record),
-        "profiles": list(map(packed_profile, record.link_profiles(np.arange(len(record.links))))),
+        "profiles": list(map(packed_profile, record.paths.profiles(np.arange(len(record.links))))),
         "frequency_colours": list(colours.frequency_colours(record.links).items()),
         "status_colours": {
             "violated": colours.VIOLATED,

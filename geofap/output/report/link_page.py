@@ -14,9 +14,8 @@ from geofap.output.labels import freq_text
 from geofap.output.report.methods import climate_text, default_text, file_name, model_defaults
 from geofap.output.report.profile_drawing import Drawing, draw_profile
 from geofap.results import link_sheet
-from geofap.results.link_sheet import Line, Row, direction_name, number_text
+from geofap.results.link_sheet import Line, Row, Section, direction_name, number_text
 from geofap.results.record import PlanRecord
-from geofap.results.section import Section
 
 MOST_MODES = 12
 _MOST_FAULTS = 3
@@ -89,11 +88,11 @@ def link_pages(record: PlanRecord, link_rows: Sequence[int]) -> list[LinkPage]:
     modes, pairs = _by_link(record.modes, "link_row"), _by_link(record.worst_interferers, "victim_row")
     links, common_defaults = record.links.to_dict("records"), model_defaults(record)
     pages = []
-    channels = record.link_channels(link_rows) if record.link_channels else [[] for _ in link_rows]
+    channels = record.paths.channels(link_rows)
     for row, its_channels in zip(link_rows, channels, strict=True):
         own, ends, name = sent[row], [each["end"] for each in sent[row]], record.network.links.id[row]
-        drawing = draw_profile(record.link_profile(row), own[0]["fresnel_freq_mhz"])
-        losses_db = [record.wanted_losses_db(each["row"]) for each in own]
+        drawing = draw_profile(record.paths.profile(row), own[0]["fresnel_freq_mhz"])
+        losses_db = [record.paths.losses_db(each["row"]) for each in own]
         defaults = [default_text(each.key, each.value) for each in record.defaults if row in each.links]
         page = LinkPage(
             row=row,
@@ -212,7 +211,7 @@ def _dms(angle_deg: float, hemispheres: str) -> str:
 
 
 def _clearance(record: PlanRecord, link: Row, drawing: Drawing, freq_mhz: float) -> str:
-    if record.dem is None:
+    if record.paths.dem is None:
         return "No terrain was given: line of sight was not checked, and the tilts are those of a flat earth."
     if math.isnan(link["clearance_f1"]):
         return "Line of sight is unknown: terrain is missing on this path."

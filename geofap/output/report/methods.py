@@ -119,7 +119,7 @@ def default_text(key: str, value: Any) -> str:
 
 
 def _terrain(record: PlanRecord) -> str:
-    if record.dem is None:
+    if record.paths.dem is None:
         return "None was given, so the ground is drawn flat and line of sight was not checked."
     given = record.summary["settings"]["input"]
     clutter = (

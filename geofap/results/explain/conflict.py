@@ -5,19 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from geofap.assignment.planner import Planner
-from geofap.assignment.wider_band import wider_band_advice
 from geofap.interference.model import RadioModel
 from geofap.progress import OnProgress
 from geofap.results.checked_plan import CheckedPlan
-from geofap.results.section import Section
+from geofap.results.link_sheet import Section
 from geofap.results.violations import VIOLATION_HEADER, ranked_violations, violation_cells
 from geofap.solving import SolverOptions, find_conflict
 from geofap.wording import counted, listing
 
 
 def explain_network(planner: Planner, checked: CheckedPlan, on_progress: OnProgress) -> list[Section]:
-    checked = checked.whole
-    model, assignment = checked.model, checked.assignment
+    model = checked.model
     sections = _violation_sections(checked)
     if len(astray := np.flatnonzero(checked.off_air & ~model.transmitters.in_band)):
         ids = listing(model.link_ids(astray))
@@ -25,8 +23,8 @@ def explain_network(planner: Planner, checked: CheckedPlan, on_progress: OnProgr
             Section(f"One direction is outside every band, so the other has none to be in: {ids}.")
         )
     if (checked.off_air & model.transmitters.movable).any():
-        sections += _misfit_sections(planner, model, assignment.freq_khz, on_progress)
-        sections += map(Section, [*wider_band_advice(assignment.wider_bands), *assignment.obstacles])
+        sections += _misfit_sections(planner, model, checked.audit.freq_khz, on_progress)
+        sections += map(Section, checked.proofs.advice if checked.proofs else ())
     return sections or [
         Section("Every link fits. Name a link to see its channels, or two to see how they interfere.")
     ]
@@ -45,11 +43,11 @@ def _violation_sections(checked: CheckedPlan) -> list[Section]:
 def _misfit_sections(
     planner: Planner, model: RadioModel, freq_khz: np.ndarray, on_progress: OnProgress
 ) -> list[Section]:
-    options, transmitters = SolverOptions(**model.settings.solver.model_dump()), model.transmitters
+    options, tx = SolverOptions(**model.settings.solver.model_dump()), model.transmitters
     sections = []
     for groups in planner.clusters:
         rows = np.sort(np.concatenate(groups))
-        missing = rows[(freq_khz[rows] < 0) & transmitters.movable[rows]]
+        missing = rows[(freq_khz[rows] < 0) & tx.movable[rows]]
         if not len(missing):
             continue
         on_progress("Conflict", 0, None)
@@ -59,15 +57,13 @@ def _misfit_sections(
             sections.append(
                 Section(
                     f"No room was found for {listing(model.link_ids(missing))}, but no set of links was "
-                    "proved not to fit. The summed limit or the high/low rule may be the cause, or a longer "
+                    "proved not to fit. The aggregate limit or the high/low rule may be the cause, or a longer "
                     "--time-limit may find a plan. Explain such a link on plan.gpkg to see what blocks it."
                 )
             )
         else:
             sections.append(
-                _conflict_section(
-                    model, encoding.link_rows(np.array(conflict.links)), bool(transmitters.fixed.any())
-                )
+                _conflict_section(model, encoding.link_rows(np.array(conflict.links)), bool(tx.fixed.any()))
             )
     on_progress("Conflict", 1, 1)
     return sections

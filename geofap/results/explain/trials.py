@@ -2,59 +2,137 @@
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from geofap.assignment.task import GRACE_DB
 from geofap.equipment.bands import NO_FREQUENCY
-from geofap.interference.protection import ROUNDING_DB, for_receivers
-from geofap.links.budget import wanted_rx_dbm
-from geofap.radio.availability import Paths, needed_margin_db
-from geofap.radio.levels import degradation_db, to_dbm, to_mw
-from geofap.results.explain.surroundings import Surroundings
+from geofap.interference.audit import Audit, receiver_margins
+from geofap.interference.matrix import Interference
+from geofap.interference.model import RadioModel
+from geofap.interference.pairs import Pairs, grouped
+from geofap.interference.protection import ROUNDING_DB
+from geofap.radio.availability import needed_margin_db
+from geofap.radio.levels import to_mw
 
 FREE = "free"
 
 _CELLS_AT_ONCE = 500_000
 _RECEIVER_CAUSES = (
-    "the sum at {}",
+    "the aggregate at {}",
     "the signal at {} is under its threshold",
     "{} misses its availability target",
 )
 
+Answer = TypeVar("Answer")
+
 
 class Verdict(NamedTuple):
     excess_db: float
-    """By how much the worst limit is passed."""
+    """By how much the worst limit is passed; or if none is, minus the least margin against interference."""
     cause: str
 
 
-class Trials:
-    """All other links stay where the input has them, and what they break by themselves is not counted.
+def try_links(audit: Audit, links: Sequence[int], ask: Callable[[Surroundings, int], Answer]) -> list[Answer]:
+    """The answer of `ask` for each link, which it may try anywhere in its band."""
+    model, tx, answers = audit.model, audit.model.transmitters, {}
+    ranges_khz = np.where(np.isin(tx.link, links), tx.possible_khz, audit.freq_khz)
 
-    As in a plan, a receiver that they already overload may get `GRACE_DB` more interference.
+    def judge(interference: Interference) -> tuple[None, np.ndarray]:
+        around = Surroundings(audit, interference)
+        for link in [link for link in links if link not in answers]:
+            doubts = len(around.in_doubt)
+            answer = ask(around, link)
+            if len(around.in_doubt) == doubts:
+                answers[link] = answer
+        return None, np.unique(around.in_doubt)
+
+    # The links' present channels may have had a closer look than all their others need.
+    model.interference.relaxed().judged(ranges_khz, judge)
+    return [answers[link] for link in links]
+
+
+class Surroundings:
+    """All links on their present frequencies, worked out once for the trials of any number of them."""
+
+    def __init__(self, audit: Audit, interference: Interference) -> None:
+        self.audit, self.model = audit, replace(audit.model, interference=interference)
+        self.in_doubt: list[int] = []
+        """The victims at which the bound on pruned pairs decided a verdict."""
+        known, before = interference.couplings, audit.model.interference.couplings
+        self._by_source, self._source_starts = grouped(known.source, len(audit.freq_khz))
+        self.aggregates_mw = audit.received.aggregates_mw
+        if len(known) > len(before):
+            is_new = np.ones(len(known), bool)
+            is_new[known.places_of(before.source, before.victim)[0]] = False
+            new = interference.model.pairs(known[is_new], audit.polarization)
+            self.aggregates_mw = (
+                self.aggregates_mw + interference.protection.received(new, audit.freq_khz).aggregates_mw
+            )
+
+    def pairs_of(self, rows: np.ndarray, polarization: np.ndarray) -> Pairs:
+        """With one of these neighbouring rows at either end."""
+        interference, ends = self.model.interference, [rows[0], rows[-1] + 1]
+        incoming = np.arange(*np.searchsorted(interference.couplings.victim, np.array(ends, np.int32)))
+        outgoing = self._by_source[slice(*self._source_starts[ends])]
+        return interference.model.pairs(interference.couplings[np.union1d(incoming, outgoing)], polarization)
+
+
+class Trials:
+    """All other links stay where they are, and what they break by themselves is not counted.
+
+    As in a plan, a receiver that they already put over a limit may get `GRACE_DB` more interference.
     """
 
-    def __init__(self, around: Surroundings, link: int) -> None:
-        tx = around.model.transmitters
-        self._around, self._link, self.rows = around, link, np.flatnonzero(tx.link == link)
-        self.standing_khz = np.where(tx.link == link, NO_FREQUENCY, tx.given_khz)
+    def __init__(self, around: Surroundings, link: int, polarization: int | None = None) -> None:
+        self._model: RadioModel = around.model
+        audit, tx = around.audit, around.model.transmitters
+        self._around, self.rows = around, np.arange(*np.searchsorted(tx.link, [link, link + 1]))
+        self.present_khz = audit.freq_khz[self.rows]
+        self.standing_khz, self._polarization = audit.freq_khz.copy(), audit.polarization.copy()
+        self.standing_khz[self.rows] = NO_FREQUENCY
+        self._polarization[self.rows] = polarization or audit.polarization[self.rows]
         self._band = tx.bands[tx.band[self.rows[0]]]
-        self._known_rx_dbm: dict[int, dict[int, float]] = {row: {} for row in self.rows.tolist()}
-        self.in_doubt: set[int] = set()
-        """The victims at which the allowance for pruned pairs decided a verdict."""
-        self._take()
-        self._fade_margin_db, self._needed_db = around.audit.fade_margin_db, self._standing_needed_db()
+
+        pairs, counts = around.pairs_of(self.rows, self._polarization), self.standing_khz != NO_FREQUENCY
+        counts[self.rows] = True
+        counts = counts[pairs.source] & counts[pairs.victim]
+        if self._band.tdd:  # on one frequency it takes turns, even if the input gives it two
+            counts &= tx.partner[pairs.source] != pairs.victim
+        self._pairs = pairs[np.flatnonzero(counts)]
+        self._receivers = np.union1d(self._pairs.receiver, self.rows)
+        self._victims = self._receivers % len(tx)
+        places = np.arange(len(self._pairs)), np.searchsorted(self._receivers, self._pairs.receiver)
+        self._into = csr_array((np.ones(len(places[0])), places), (len(places[0]), len(self._receivers)))
+
+        present = around.model.protection.received(
+            around.pairs_of(self.rows, audit.polarization), audit.freq_khz
+        )
+        others_mw = around.aggregates_mw[:, self._receivers] - present.aggregates_mw[:, self._receivers]
+        self._standing_mw = np.maximum(others_mw, 0)[:, None]
+        self._needed_db = audit.needed_margin_db
+        if present.pairs.are_xpic_pairs.any():  # The other carrier needs less margin without this one.
+            self._needed_db = around.model.links.needed_margin_db(self.standing_khz, self._polarization)
+        self._sure_db = around.model.interference.sure_margin_db(self.standing_khz != NO_FREQUENCY, self.rows)
 
     def verdicts(self, trials_khz: np.ndarray) -> list[Verdict]:
         """Of [trial, direction]. A direction may have NO_FREQUENCY."""
-        margin_db = self._own_fade_margins_db(trials_khz)
+        own_db = np.full((2, *trials_khz.shape), np.nan)
+        for side, row in enumerate(self.rows.tolist()):
+            if (on_air := trials_khz[:, side] != NO_FREQUENCY).any():
+                tried_khz, place = np.unique(trials_khz[on_air, side], return_inverse=True)
+                budget = self._model.links.budget_across(row, tried_khz)
+                own_db[:, on_air, side] = budget.fade_margin_db[place], budget.overload_margin_db[place]
         chunks = 1 + len(trials_khz) * (len(self._pairs) + 1) // _CELLS_AT_ONCE
-        parts = zip(np.array_split(trials_khz, chunks), np.array_split(margin_db, chunks), strict=True)
-        return [verdict for part in parts for verdict in self._verdicts(*part)]
+        return [
+            verdict
+            for part in np.array_split(np.arange(len(trials_khz)), chunks)
+            for verdict in self._verdicts(trials_khz[part], *own_db[:, part])
+        ]
 
     def own_separation_khz(self) -> int:
         """How far apart the link's two directions must be, with nothing else on the air."""
@@ -66,48 +144,17 @@ class Trials:
 
     def failing_without(self) -> np.ndarray:
         """The transmitters that fail a check even while the link is off the air."""
-        around, victims, clashes = self._around, self._victims, self._around.clashes
-        margins_db = self._fade_margin_db[None, victims], self._needed_db[victims]
-        excess_db = self._excesses_db(self._standing_mw, *margins_db)
-        is_relieved = np.isin(np.arange(len(self.standing_khz)), victims)
-        is_relieved[victims[(excess_db > ROUNDING_DB).any(axis=(0, 1))]] = False
-        fails = (around.is_at_fault & ~is_relieved) | around.audit.blocked | around.audit.over_eirp_limit
+        audit, victims = self._around.audit, self._victims
+        margins_db = self._margins_db(
+            self._standing_mw, audit.budget.fade_margin_db[victims], self._needed_db[victims]
+        )
+        fails = audit.at_fault.copy()
+        fails[np.setdiff1d(victims, victims[(margins_db < -ROUNDING_DB).any(axis=(0, 1))])] = False
+        fails |= audit.faults["channel"] | audit.faults["eirp"] | audit.faults["overload"]
+        clashes = audit.received.pairs[np.flatnonzero(audit.clashing)]
         fails[clashes.victim[~np.isin(clashes.source, self.rows)]] = True
         fails[self.rows] = False
         return np.flatnonzero(fails)
-
-    def _take(self) -> None:
-        self._model, pairs = self._around.model, self._around.pairs_of(self._link)
-        tx, stands = self._model.transmitters, self.standing_khz != NO_FREQUENCY
-        is_own = tx.link == self._link
-        counts = (is_own | stands)[pairs.source] & (is_own | stands)[pairs.victim]
-        if self._band.tdd:  # on one frequency it takes turns, even if the input gives it two
-            counts &= ~(is_own[pairs.source] & (tx.partner[pairs.source] == pairs.victim))
-        self._pairs = pairs[np.flatnonzero(counts)]
-        self._receivers = np.union1d(self._pairs.receiver, self.rows)
-        self._victims = self._receivers % len(tx)
-        self._standing_mw = self._around.sums_without_mw(pairs, self._receivers)[:, None]
-        places = np.arange(len(self._pairs)), np.searchsorted(self._receivers, self._pairs.receiver)
-        self._into = csr_array((np.ones(len(places[0])), places), (len(places[0]), len(self._receivers)))
-
-    def _standing_needed_db(self) -> np.ndarray:
-        """For each target. Only a twin of the link needs another margin without it."""
-        tx, fading = self._model.transmitters, self._model.fading
-        if not self._pairs.are_xpic_pairs.any():
-            return self._around.audit.needed_margin_db
-        paths = fading.paths(self.standing_khz[tx.own], tx.polarization[tx.own])
-        return tx.padded(fading.needed_margin_db(paths), np.nan)
-
-    def _own_fade_margins_db(self, trials_khz: np.ndarray) -> np.ndarray:
-        tx, margin_db = self._model.transmitters, np.full(trials_khz.shape, np.nan)
-        for side, row in enumerate(self.rows.tolist()):
-            on_air = trials_khz[:, side] != NO_FREQUENCY
-            tried_khz, known_dbm = trials_khz[on_air, side].tolist(), self._known_rx_dbm[row]
-            if new_khz := sorted(set(tried_khz) - set(known_dbm)):
-                rx_dbm = wanted_rx_dbm(tx, self._model.coupling.terrain, row, np.array(new_khz))
-                known_dbm.update(zip(new_khz, rx_dbm.tolist(), strict=True))
-            margin_db[on_air, side] = np.array([known_dbm[khz] for khz in tried_khz]) - tx.threshold_dbm[row]
-        return margin_db
 
     def _of_rows(self, rows: np.ndarray, standing: np.ndarray, tried: np.ndarray) -> np.ndarray:
         """[trial, row]: the tried value for the link's own rows, and the standing one for the others."""
@@ -116,115 +163,113 @@ class Trials:
             values[:, rows == row] = tried[:, [side]]
         return values
 
-    def _verdicts(self, trials_khz: np.ndarray, own_margin_db: np.ndarray) -> list[Verdict]:
-        model, pairs, tx = self._model, self._pairs, self._model.transmitters
+    def _verdicts(
+        self, trials_khz: np.ndarray, own_fade_db: np.ndarray, overload_db: np.ndarray
+    ) -> list[Verdict]:
+        model, tx, rows, victims = self._model, self._model.transmitters, self.rows, self._victims
         source_khz, victim_khz, heard_khz = (
-            self._of_rows(rows, self.standing_khz, trials_khz)
-            for rows in (pairs.source, pairs.victim, self._victims)
+            self._of_rows(each, self.standing_khz, trials_khz)
+            for each in (self._pairs.source, self._pairs.victim, victims)
         )
-        live, offset_khz = (
-            (source_khz != NO_FREQUENCY) & (victim_khz != NO_FREQUENCY),
-            source_khz - victim_khz,
-        )
-        sums_mw = self._standing_mw + [
-            (live * mw) @ self._into for mw in self._around.shares_mw(pairs, offset_khz)
-        ]
-        margin_db = self._of_rows(self._victims, self._fade_margin_db, own_margin_db)
-        needed_db = self._needed_margins_db(trials_khz)
-        background_mw = model.matrix.rest_mw[self._victims]
-        excess_db, hopeful_db = (
+        pairs, _, nfd_db, each_mw = model.protection.delivered(self._pairs, source_khz, victim_khz)
+        fades = pairs.credit_db > 0
+        aggregates_mw = self._standing_mw + [(each_mw * kind) @ self._into for kind in (~fades, fades)]
+        fade_db = self._of_rows(victims, self._around.audit.budget.fade_margin_db, own_fade_db)
+        needed_db, residual_mw = self._needed_margins_db(trials_khz), model.interference.residual_mw[victims]
+        sure_db, hopeful_db = (
             np.where(
-                heard_khz != NO_FREQUENCY, self._receiver_excess_db(sums_mw, mw, margin_db, needed_db), 0
+                heard_khz == NO_FREQUENCY,
+                np.inf,
+                self._counted_margins_db(aggregates_mw, mw, fade_db, needed_db),
             )
-            for mw in (background_mw, 0 * background_mw)
+            for mw in (residual_mw, 0 * residual_mw)
         )
-        on_air, rows = trials_khz != NO_FREQUENCY, self.rows
+        on_air, pair_db = trials_khz != NO_FREQUENCY, nfd_db - model.protection.needed_nfd_db(pairs)
         blocked = self._band.blocks(trials_khz.ravel(), tx.bandwidth_khz[rows[0]]).reshape(on_air.shape)
         every_db = np.hstack(
             [
-                np.full((len(trials_khz), 1), ROUNDING_DB),
-                np.where(on_air & blocked, np.inf, 0),
-                np.where(on_air & model.over_eirp_limit[rows], (tx.eirp_dbm - tx.max_eirp_dbm)[rows], 0),
-                np.where(live, -model.protection.margin_db(pairs, offset_khz), 0),
-                *excess_db,
+                np.full((len(trials_khz), 1), -ROUNDING_DB),
+                np.where(on_air & blocked, -np.inf, 0),
+                np.where(
+                    on_air & model.links.over_eirp_limit[rows], tx.max_eirp_dbm[rows] - tx.eirp_dbm[rows], 0
+                ),
+                np.where(on_air & tx.has_stated_max_rx[rows], overload_db, 0),
+                np.where(np.isnan(pair_db), np.inf, pair_db),
+                *sure_db,
             ]
         )
-        worst = every_db.argmax(axis=1)
-        is_deciding = excess_db >= every_db.max(axis=1, keepdims=True)
-        is_doubtful = (is_deciding & (hopeful_db <= 0)) | ((worst == 0)[:, None] & (hopeful_db > 0))
-        self.in_doubt.update(self._victims[is_doubtful.any(axis=(0, 1))].tolist())
+        worst, least_db = every_db.argmin(axis=1), every_db.min(axis=1)
+        fails_anyway = hopeful_db < -ROUNDING_DB
+        is_doubtful = np.where(
+            (worst == 0)[:, None], fails_anyway, (sure_db <= least_db[:, None]) & ~fails_anyway
+        )
+        self._around.in_doubt.extend(victims[is_doubtful.any(axis=(0, 1))].tolist())
+        spare_db = np.fmin.reduce(np.hstack([pair_db, sure_db[0]]), axis=1, initial=self._sure_db)
+        excess_db = np.where(worst == 0, -np.maximum(spare_db, 0), -least_db)
         causes = {column: self._cause(column) for column in np.unique(worst).tolist()}
-        worst_db = every_db[np.arange(len(worst)), worst] * (worst > 0)
         return [
-            Verdict(db, causes[column]) for db, column in zip(worst_db.tolist(), worst.tolist(), strict=True)
+            Verdict(db, causes[column]) for db, column in zip(excess_db.tolist(), worst.tolist(), strict=True)
         ]
 
     def _needed_margins_db(self, trials_khz: np.ndarray) -> np.ndarray:
-        """[trial, receiver], for the targets. They follow the link's frequency, and its offset from twins."""
-        tx, fading = self._model.transmitters, self._model.fading
-        needed_db = np.tile(self._needed_db[self._victims], (len(trials_khz), 1))
-        xpic_pairs = self._pairs[np.flatnonzero(self._pairs.are_xpic_pairs)]
-        places = np.flatnonzero(
-            np.isin(self._victims, [*self.rows, *xpic_pairs.victim]) & ~tx.is_neighbour[self._victims]
+        """[trial, receiver], for the targets. They follow the link's frequency, and who shares its channel."""
+        tx, needed_db = (
+            self._model.transmitters,
+            np.tile(self._needed_db[self._victims], (len(trials_khz), 1)),
         )
-        rows = self._victims[places]
-        if np.isnan(tx.target_percent[rows]).all():
+        pairs = self._pairs[np.flatnonzero(self._pairs.are_xpic_pairs)]
+        places = np.flatnonzero(
+            np.isin(self._victims, [*self.rows, *pairs.victim]) & ~np.isnan(tx.target_percent[self._victims])
+        )
+        if not len(rows := self._victims[places]):
             return needed_db
         source_khz, victim_khz, heard_khz = (
-            self._of_rows(each, self.standing_khz, trials_khz)
-            for each in (xpic_pairs.source, xpic_pairs.victim, rows)
+            self._of_rows(each, self.standing_khz, trials_khz) for each in (pairs.source, pairs.victim, rows)
         )
         offset_khz = np.abs(source_khz - victim_khz)
-        reach_khz = np.maximum(tx.bandwidth_khz[xpic_pairs.source], tx.bandwidth_khz[xpic_pairs.victim]) / 2
+        reach_khz = np.maximum(tx.bandwidth_khz[pairs.source], tx.bandwidth_khz[pairs.victim]) / 2
         states = np.hstack([offset_khz == 0, offset_khz < reach_khz, trials_khz == NO_FREQUENCY])
         for state in np.unique(states, axis=0):
             alike, plan_khz = np.flatnonzero((states == state).all(axis=1)), self.standing_khz.copy()
             plan_khz[self.rows] = trials_khz[alike[0]]
-            every, tiled = (
-                fading.paths(plan_khz[tx.own], tx.polarization[tx.own]),
-                np.tile(rows, len(alike)),
-            )
-            paths = Paths(**{field.name: getattr(every, field.name)[tiled] for field in fields(every)})
-            freq_khz = heard_khz[alike].ravel()
+            tiled, freq_khz = np.tile(np.arange(len(rows)), len(alike)), heard_khz[alike].ravel()
+            paths = self._model.links.fading_paths(rows, plan_khz, self._polarization)[tiled]
             paths = replace(
                 paths, freq_ghz=np.where(freq_khz == NO_FREQUENCY, paths.freq_ghz, freq_khz / 1e6)
             )
-            needed_db[np.ix_(alike, places)] = needed_margin_db(paths, tx.target_percent[tiled]).reshape(
-                len(alike), -1
-            )
+            needed_db[np.ix_(alike, places)] = needed_margin_db(
+                paths, tx.target_percent[rows[tiled]]
+            ).reshape(len(alike), -1)
         return needed_db
 
-    def _receiver_excess_db(
-        self, sums_mw: np.ndarray, background_mw: np.ndarray, margin_db: np.ndarray, needed_db: np.ndarray
+    def _counted_margins_db(
+        self, aggregates_mw: np.ndarray, residual_mw: np.ndarray, fade_db: np.ndarray, needed_db: np.ndarray
     ) -> np.ndarray:
-        """[limit, trial, receiver]: how far each of `_RECEIVER_CAUSES` is passed, or 0."""
-        victims, standing_mw = self._victims, self._standing_mw
-        was_needed_db = self._needed_db[victims]
-        background_mw = background_mw * np.array([1, 1, 0])[:, None, None]
-        after_db = self._excesses_db(sums_mw + background_mw, margin_db, needed_db)
-        before_db, unaided_db = (
-            self._excesses_db(mw, margin_db, was_needed_db)
-            for mw in (standing_mw + background_mw, 0 * standing_mw)
+        """[limit, trial, receiver], against each of `_RECEIVER_CAUSES`. Infinite where the link is not to blame."""
+        victims, residual_mw = self._victims, residual_mw * np.array([1, 0])[:, None, None]
+        before_mw, after_mw = self._standing_mw + residual_mw, aggregates_mw + residual_mw
+        standing = self._around.audit.budget.fade_margin_db[victims], self._needed_db[victims]
+        before, after = (self._model.protection.weighted_mw(victims, *mw) for mw in (before_mw, after_mw))
+        is_graced = (self._margins_db(before_mw, *standing) < -ROUNDING_DB) & (
+            after <= before * to_mw(GRACE_DB)
         )
-        is_graced = sums_mw[0] + background_mw[0] <= (standing_mw[0] + background_mw[0]) * to_mw(GRACE_DB)
         # A link that fails with no interference at all has nothing left to lose.
-        is_forgiven = ((before_db > ROUNDING_DB) & is_graced) | (unaided_db > ROUNDING_DB)
-        return np.where((after_db > ROUNDING_DB) & ~(is_forgiven & ~np.isin(victims, self.rows)), after_db, 0)
+        is_forgiven = is_graced | (self._margins_db(0 * before_mw, *standing) < -ROUNDING_DB)
+        margins_db = self._margins_db(after_mw, fade_db, needed_db)
+        return np.where(
+            np.isnan(margins_db) | (is_forgiven & ~np.isin(victims, self.rows)), np.inf, margins_db
+        )
 
-    def _excesses_db(self, sums_mw: np.ndarray, margin_db: np.ndarray, needed_db: np.ndarray) -> np.ndarray:
-        model, (load_mw, steady_mw, fading_mw) = self._model, sums_mw
-        sum_db = to_dbm(load_mw) - to_dbm(for_receivers(model.protection.aggregate_limit_mw))[self._receivers]
-        raised_db = degradation_db(steady_mw, fading_mw, model.protection.noise_dbm[self._victims])
-        signal_db = -margin_db
-        if model.limits_aggregate:  # Endless degradation has no figure, and is ranked by its sum.
-            signal_db = np.where(np.isinf(raised_db), np.maximum(sum_db, signal_db), raised_db + signal_db)
-        signal_db = np.where(model.must_work[self._victims], signal_db, 0)
-        return np.array(np.broadcast_arrays(sum_db, signal_db, needed_db + raised_db - margin_db))
+    def _margins_db(
+        self, aggregates_mw: np.ndarray, fade_db: np.ndarray, needed_db: np.ndarray
+    ) -> np.ndarray:
+        return np.array(receiver_margins(self._model, self._victims, aggregates_mw, fade_db, needed_db)[:3])
 
     def _cause(self, column: int) -> str:
         """The columns are those of `every_db`."""
-        model, pairs, sides = self._model, self._pairs, len(self.rows)
-        own = [FREE, *["a blocked range"] * sides, *["its EIRP is over max_eirp_dbm"] * sides]
+        model, pairs = self._model, self._pairs
+        own = ["a blocked range", "its EIRP is over max_eirp_dbm", "its signal is over max_rx_dbm"]
+        own = [FREE, *(cause for cause in own for _ in self.rows)]
         if column < len(own):
             return own[column]
         if (place := column - len(own)) < len(pairs):

@@ -1,0 +1,246 @@
+"""A network and its plan as one live object. Every command is a few calls on it."""
+
+from __future__ import annotations
+
+import copy
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from geofap.assignment.planner import Planner
+from geofap.assignment.widening import Attempt, with_wider_bands
+from geofap.errors import InputError, terrain_errors_as_input_errors
+from geofap.interference.model import RadioModel, make_model
+from geofap.network.bands import Existing
+from geofap.network.inputs import Inputs
+from geofap.network.notes import Notes
+from geofap.network.tables import Network, find_links
+from geofap.progress import OnProgress, ignore_progress
+from geofap.reading import edits
+from geofap.reading.inputs import Request, notes_on, read_inputs, refilled
+from geofap.result import Result
+from geofap.results.assemble import assemble_record
+from geofap.results.checked_plan import CheckedPlan, check_plan
+from geofap.results.explain.conflict import explain_network
+from geofap.results.explain.link import channel_table, explain_link
+from geofap.results.explain.pair import explain_pair, find_other
+from geofap.results.layers import choices_of, links_layer
+from geofap.results.link_sheet import Section
+from geofap.settings.schema import Settings
+from geofap.solving import SolverOptions
+
+
+class Study:
+    """A network that can be edited, asked and planned. `geofap.open` makes one.
+
+    An edit is checked at once, and one that is refused changes nothing. Answers are worked out when they are
+    asked for, and then only as far as the edits reach. The user's files and frames are never touched.
+
+    Examples
+    --------
+    >>> with geofap.open("network.gpkg", dem="tiles") as study:
+    ...     study.update("L12", height_b_m=35, diameter_m=0.9)
+    ...     study.channels("L12").query("free")
+    ...     study.assign(["L12"])
+    ...     study.result().write("out")
+    """
+
+    def __init__(
+        self, request: Request, existing: Existing = "keep", *, is_for_planning: bool = False
+    ) -> None:
+        """A study that is opened only to be planned need not be able to check the input's frequencies."""
+        self._started, self._existing = time.perf_counter(), existing
+        self._on_progress: OnProgress = request.on_progress
+        self._inputs = read_inputs(request, existing if is_for_planning else None)
+        self._is_ready_to_plan = is_for_planning
+        self._checked: CheckedPlan | None = None
+        """The audit of the network as it stands, once it is asked for."""
+        self._earlier: RadioModel | None = None
+        """The last model that was made, of which the next uses what still holds."""
+
+    def update(self, link_id: object, /, **values: Any) -> None:
+        """Changes any of geofap's columns of a link, in geofap's units. None clears one."""
+        inputs = self._as_planned()
+        self._adopt(inputs, edits.update_links(inputs.network, inputs.settings, {link_id: values}))
+
+    def update_node(self, node_id: object, /, **values: Any) -> None:
+        """Moves a node to `lon` and `lat`, in degrees of WGS 84, or changes any other column of it."""
+        inputs = self._as_planned()
+        self._adopt(inputs, edits.update_node(inputs.network, inputs.settings, node_id, values))
+
+    def add(self, **values: Any) -> None:
+        """Adds a link, from its `id`, `node_a`, `node_b` and any other columns."""
+        inputs = self._as_planned()
+        self._adopt(inputs, edits.add_link(inputs.network, inputs.settings, values))
+
+    def add_node(self, **values: Any) -> None:
+        """Adds a node, from its `id`, `lon`, `lat` and any other columns."""
+        inputs = self._as_planned()
+        self._adopt(inputs, edits.add_node(inputs.network, inputs.settings, values))
+
+    def remove(self, link_id: object) -> None:
+        """Removes a link. Its nodes stay."""
+        inputs = self._as_planned()
+        self._adopt(inputs, edits.remove_link(inputs.network, link_id))
+
+    @terrain_errors_as_input_errors()
+    def link(self, link_id: object) -> pd.Series:
+        """The link's row of the layer `links`, with its results as they now are."""
+        row = self._row(link_id)
+        return links_layer(self._check(), Notes(), np.array([row])).iloc[0]
+
+    @terrain_errors_as_input_errors()
+    def channels(self, link_id: object) -> pd.DataFrame:
+        """What `check` would say of the link on each channel of its band, while all others stay.
+
+        Returns
+        -------
+        DataFrame
+            `freq_a_mhz`, `freq_b_mhz` and `polarization`; `free`, if the link would add no violation there;
+            `blocked_by`, the worst cause if it would; and `margin_db`, which is the least margin against
+            interference on a free channel, and on any other is that of the worst cause, so negative.
+        """
+        row = self._row(link_id)
+        return channel_table(self._check().audit, row)
+
+    @terrain_errors_as_input_errors()
+    def assign(self, link_ids: Iterable[object] | None = None) -> list[str]:
+        """Gives these links frequencies and moves no other; with no list, plans as `geofap.plan` does.
+
+        Returns the ids of the links for which there was no room. They are left without frequencies.
+        """
+        if link_ids is None:
+            checked = self._checked = self._plan()[1]
+            return checked.ids_of(checked.off_air)
+        inputs = self._as_planned()
+        links, only = inputs.network.links, np.zeros(len(inputs.network.links), bool)
+        only[find_links(inputs.network, [link_ids] if isinstance(link_ids, str) else link_ids)] = True
+        for link_id in links.id[only & links.fixed]:
+            raise InputError(
+                f"{inputs.network.source}: link {link_id} is fixed, so it keeps its frequencies. Clear `fixed` "
+                "to have it assigned."
+            )
+        if not only.any():
+            return []
+        checked = self._planned(refilled(inputs, "ignore", only=only), "ignore", try_wider_bands=False)[1]
+        inputs = _with_choices(checked)
+        self._adopt(inputs, inputs.network)
+        return links.id[only & checked.any_of_link(checked.off_air)].tolist()
+
+    def copy(self) -> Self:
+        """A study of its own, to try changes on. It costs next to nothing."""
+        return copy.copy(self)
+
+    @terrain_errors_as_input_errors()
+    def result(self) -> Result:
+        """The plan that `assign()` made; or after any edit, what `geofap.check` finds of the network."""
+        checked = self._check()
+        return Result(assemble_record(checked, notes_on(checked.model.inputs), started=self._started))
+
+    def close(self) -> None:
+        """Closes the terrain's files. They are opened again if they are needed."""
+        self._inputs.terrain.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        network = self._inputs.network
+        return (
+            f"<geofap.Study of {network.source}: {len(network.nodes):,} nodes, {len(network.links):,} links>"
+        )
+
+    # The rest serves the command line, and is no part of the public interface.
+
+    @property
+    def inputs(self) -> Inputs:
+        return self._inputs
+
+    def explain(self, link_id: str | None, other_id: str | None) -> tuple[list[Section], CheckedPlan]:
+        """Of two links, of one, or of the plan of the whole network."""
+        if link_id is None:
+            planner, checked = self._plan()
+            return explain_network(planner, checked, self._on_progress), checked
+        row, checked = self._row(link_id), self._check()
+        if other_id is None:
+            return explain_link(checked, row), checked
+        return explain_pair(checked.model, row, find_other(checked.model, other_id)), checked
+
+    def _row(self, link_id: object) -> int:
+        return find_links(self._inputs.network, [link_id])[0]
+
+    def _as_planned(self) -> Inputs:
+        """The tables take a plan's choices only when more is to be done, which after `plan` is never."""
+        return _with_choices(self._checked) if self._checked and self._checked.proofs else self._inputs
+
+    @terrain_errors_as_input_errors()
+    def _adopt(self, inputs: Inputs, network: Network) -> None:
+        self._inputs = refilled(replace(inputs, network=network), None)
+        self._earlier = self._checked.model if self._checked else self._earlier
+        self._checked, self._is_ready_to_plan, self._started = None, False, time.perf_counter()
+
+    def _model(self, inputs: Inputs) -> RadioModel:
+        if inputs.network.links.empty:
+            raise InputError(f"{inputs.network.source} holds no links yet. Add one with the study's `add`.")
+        earlier = self._checked.model if self._checked else self._earlier
+        return make_model(inputs, choose_powers=True, earlier=earlier, on_progress=self._on_progress)
+
+    def _check(self) -> CheckedPlan:
+        if self._checked is None:
+            model = self._model(self._inputs)
+            self._checked = check_plan(model, model.transmitters.given_khz, model.transmitters.polarization)
+            self._earlier = None
+        return self._checked
+
+    def _plan(self) -> tuple[Planner, CheckedPlan]:
+        inputs = self._inputs if self._is_ready_to_plan else refilled(self._as_planned(), self._existing)
+        self._is_ready_to_plan = False
+        return self._planned(inputs, self._existing, try_wider_bands=True)
+
+    def _planned(
+        self, inputs: Inputs, existing: Existing, *, try_wider_bands: bool
+    ) -> tuple[Planner, CheckedPlan]:
+        def remodel(settings: Settings, earlier: RadioModel) -> RadioModel:
+            wider = refilled(replace(inputs, settings=settings), existing)
+            return make_model(wider, choose_powers=True, earlier=earlier, on_progress=ignore_progress)
+
+        model, cluster = self._model(inputs), inputs.terrain.cluster
+        options, planner = (
+            SolverOptions(**inputs.settings.solver.model_dump()),
+            Planner(model, existing, self._on_progress),
+        )
+        proofs, plan = planner.assign(options, cluster), planner.plan
+        if try_wider_bands:
+            proofs = with_wider_bands(
+                Attempt(plan, proofs), remodel, existing, options, cluster, self._on_progress
+            )
+        # The check starts again from the model, and takes nothing from the search but the plan.
+        chosen = plan.constraints.model.inputs.transmitters
+        model = model.with_own(power_dbm=chosen.power_dbm, sharing_cost_db=chosen.sharing_cost_db)
+        return planner, check_plan(model, plan.freq_khz, plan.constraints.polarization, existing, proofs)
+
+
+def _with_choices(checked: CheckedPlan) -> Inputs:
+    """The inputs with a plan's frequencies, polarisations and powers in their tables."""
+    inputs, changes = checked.model.inputs, dict[str, dict[str, Any]]()
+    ids, tx = inputs.network.links.id.to_numpy(), inputs.transmitters
+    for choice in choices_of(checked):
+        for link in np.flatnonzero(choice.is_new):
+            changes.setdefault(ids[link], {})[choice.column] = choice.values[link]
+    rows = np.flatnonzero(tx.has_chosen_power)
+    senders = zip(checked.model.link_ids(rows), checked.model.sending_ends(rows), strict=True)
+    return replace(
+        inputs,
+        network=edits.update_links(inputs.network, inputs.settings, changes) if changes else inputs.network,
+        chosen_dbm={**inputs.chosen_dbm, **dict(zip(senders, tx.power_dbm[rows].tolist(), strict=True))},
+    )
