@@ -87,7 +87,7 @@ def place_in_bands(
     bands = bands or _make_bands(values, names, settings)
     numbers = {_DEFAULT_NAME: DEFAULT_BAND} | {each.name: number for number, each in enumerate(bands)}
     best = _best_bands(bands, given_khz, partner, bandwidth_khz)
-    band = np.where(names == "", best, [numbers[name] for name in names])
+    band = np.where(names == "", best, np.array([numbers[name] for name in names], int))
 
     def of_band(value_of: Callable[[Band], Any]) -> np.ndarray:
         return np.array([value_of(each) for each in bands])[band]
