@@ -8,6 +8,7 @@ import rasterio
 from affine import Affine
 
 import geofap
+from geofap.output.folder import geopackage_steps
 from tests.reference.audit import audit
 from tests.reference.judging import assert_agrees, assert_sound
 from tests.reference.nfd import Shape, off_channel_db
@@ -79,6 +80,12 @@ def write_network(path, network):
     nodes.to_file(path, layer="nodes")
     pyogrio.write_dataframe(links, path, layer="links")
     return path
+
+
+def write_plan(record, path):
+    """plan.gpkg alone, which is far quicker than the whole folder."""
+    for _, step in geopackage_steps(record, path):
+        step()
 
 
 def write_dem(path, height_m, half_km=15):

@@ -14,8 +14,7 @@ import scipy.sparse
 import shapely
 from pyproj import CRS
 
-from geofap.output.credits import with_credit
-from geofap.output.fields import json_ready, plain_table, records
+from geofap.output.cells import json_ready, plain_table, records
 from geofap.output.gis.kmz import write_kmz
 from geofap.output.spreadsheets import write_csv, write_workbook
 from geofap.results.layers import spare_name
@@ -51,7 +50,7 @@ def _with_degrees(table: pd.DataFrame, axis: str, degrees: np.ndarray) -> pd.Dat
 
 def _write_layer_csv(layer: str, record: PlanRecord, path: Path) -> None:
     if layer in record.layers:
-        write_csv(with_credit(_layer_table(record, layer), record.summary["credits"]), path)
+        write_csv(_layer_table(record, layer), path, record.summary["credits"])
 
 
 def _write_xlsx(record: PlanRecord, path: Path) -> None:
@@ -100,13 +99,13 @@ def _write_transmitters(record: PlanRecord, path: Path) -> None:
     table = plain_table(record.transmitters.drop(columns="link_row"))
     table.insert(0, "row", np.arange(len(table)))
     table.insert(1, "vertex", table["row"] + 1)
-    write_csv(with_credit(table.assign(step_mhz=record.step_mhz), record.summary["credits"]), path)
+    write_csv(table.assign(step_mhz=record.step_mhz), path, record.summary["credits"])
 
 
 def _write_modes(record: PlanRecord, path: Path) -> None:
     if len(record.modes):
         table = plain_table(record.modes.drop(columns="link_row"))
-        write_csv(with_credit(table, record.summary["credits"]), path)
+        write_csv(table, path, record.summary["credits"])
 
 
 def _write_col(record: PlanRecord, path: Path) -> None:

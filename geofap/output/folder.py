@@ -4,27 +4,28 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.output.credits import describe_layers, with_credit
+from geofap.output.cells import json_ready, plain_table
 from geofap.output.exports import EXPORTS
-from geofap.output.fields import json_ready, plain_table
-from geofap.output.gis.geopackage import add_in_bulk, add_layer
+from geofap.output.gis.geopackage import add_in_bulk, add_layer, connect
 from geofap.output.gis.qgis_styles import add_styles
-from geofap.output.gis.settings_table import settings_table
+from geofap.output.labels import credit_text
 from geofap.output.picture_worker import PictureWorker
 from geofap.output.replacing import check_replaceable, draft_folder, publish
 from geofap.output.spreadsheets import write_csv
 from geofap.progress import OnProgress, Step, ignore_progress, run_steps
 from geofap.results.record import PlanRecord
 from geofap.settings.choices import EXPORT_FORMATS, NOTIFY_FILE, REJECTED_FILE, SETTINGS_TABLE
+from geofap.settings.stated import dotted, flatten
 
 _STANDING_FILES = (
     "plan.gpkg",
@@ -67,7 +68,7 @@ def write_results(
     with draft_folder(folder) as draft:
         check_replaceable(folder, [*_STANDING_FILES, *writers])
         placed, cells = _placed(record, folder), record.links.size
-        steps = _plan_steps(placed, draft / "plan.gpkg")
+        steps = geopackage_steps(placed, draft / "plan.gpkg")
         steps.append((0, partial(_write_other_standing_files, placed, draft)))
         steps += [(cells, partial(write, record, draft / name)) for name, write in writers.items()]
         with (pictures or PictureWorker()).drawing(record, draft) as start_map:
@@ -94,21 +95,15 @@ def _placed(record: PlanRecord, folder: Path) -> PlanRecord:
 
 def _write_other_standing_files(record: PlanRecord, draft: Path) -> None:
     if neighbours := record.neighbours:
-        write_csv(with_credit(plain_table(neighbours.notify), record.summary["credits"]), draft / NOTIFY_FILE)
+        write_csv(plain_table(neighbours.notify), draft / NOTIFY_FILE, record.summary["credits"])
         if len(neighbours.rejected):
             write_csv(plain_table(neighbours.rejected), draft / REJECTED_FILE)
-    # A file's name may hold bytes that are no text; escaped, they are still valid JSON.
-    summary = json.dumps(json_ready(record.summary), indent=2, ensure_ascii=False, allow_nan=False)
-    (draft / "summary.json").write_text(summary + "\n", "utf-8", "backslashreplace")
+    summary = _json(json_ready(record.summary), indent=2)
+    (draft / "summary.json").write_text(summary + "\n", "utf-8")
 
 
-def write_plan(record: PlanRecord, path: Path) -> None:
-    """The layers, their styles and the tables, in a new file."""
-    run_steps(ignore_progress, "Writing", _plan_steps(record, path))
-
-
-def _plan_steps(record: PlanRecord, path: Path) -> list[Step]:
-    """Sized by their cells, which are quicker in bulk."""
+def geopackage_steps(record: PlanRecord, path: Path) -> list[Step]:
+    """The steps that write plan.gpkg. Each is sized by its number of cells, for the progress bar."""
 
     def layer(name: str, frame: pd.DataFrame, type_if_empty: str = "Unknown") -> Step:
         return frame.size, partial(add_layer, path, name, frame, type_if_empty=type_if_empty)
@@ -122,7 +117,28 @@ def _plan_steps(record: PlanRecord, path: Path) -> list[Step]:
         in_bulk("interference", record.interference),
         *([layer("neighbours", record.neighbours.layer, "LineString")] if record.neighbours else []),
         *(in_bulk(name, table) for name, table in record.tables.items()),
-        (0, partial(describe_layers, path, record.summary["credits"])),
-        layer(SETTINGS_TABLE, settings_table(record.summary)),
+        (0, partial(_credit_layers, path, record.summary["credits"])),
+        layer(SETTINGS_TABLE, _settings_table(record.summary)),
         (0, partial(add_styles, path, record)),
     ]
+
+
+def _credit_layers(path: Path, credits: Sequence[str]) -> None:
+    """A layer's description is the metadata that GDAL and QGIS show, and copy with the layer."""
+    if credits:
+        with connect(path) as database:
+            database.execute("UPDATE gpkg_contents SET description = ?", (credit_text(credits),))
+
+
+def _settings_table(summary: Mapping[str, Any]) -> pd.DataFrame:
+    """A row a key, with its value as JSON, or NULL if it was not stated."""
+    values = flatten({key: summary.get(key) for key in ("format_version", "folder")} | summary["settings"])
+    unstated = set(summary["unstated"])
+    rows = [(dotted(key), None if dotted(key) in unstated else _json(value)) for key, value in values.items()]
+    return pd.DataFrame(rows, columns=["key", "value"])
+
+
+def _json(value: Any, indent: int | None = None) -> str:
+    # A file's name may hold bytes that are no text; escaped, they are still valid JSON.
+    text = json.dumps(value, indent=indent, ensure_ascii=False, allow_nan=False)
+    return text.encode("utf-8", "backslashreplace").decode()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from geofap.network.fields import FIELDS, INPUT, RESULTS
 from geofap.wording import mhz_text
@@ -16,6 +17,11 @@ _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\u
 
 def freq_text(freq_mhz: float) -> str:
     return mhz_text(1000 * freq_mhz)
+
+
+def credit_text(credits: Sequence[str]) -> str:
+    """The credits that downloaded terrain requires, on one line."""
+    return " | ".join(credits)
 
 
 def xml_safe(text: str) -> str:

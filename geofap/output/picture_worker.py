@@ -104,7 +104,8 @@ def serve() -> None:
 
     warm_up()
     plotted, folder = pickle.load(sys.stdin.buffer)
-    # So that the sender does not wait for the plots. No sooner: Windows loads no library during such a read.
+    # Read in a thread, so that the sender need not wait for the plots. On Windows a pending read of stdin
+    # blocks the loading of libraries, so it starts only after the imports.
     content = ThreadPoolExecutor(1).submit(pickle.load, sys.stdin.buffer)
     write_plots(plotted, folder)
     write_map(content.result(), folder)

@@ -5,24 +5,30 @@ from __future__ import annotations
 import csv
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from geofap.output.fields import holds_dates_only, python_values
-from geofap.output.labels import xml_safe
-from geofap.settings.choices import GUARDED_TEXT
+from geofap.output.cells import holds_dates_only, python_values, unused_name
+from geofap.output.labels import credit_text, xml_safe
+from geofap.settings.choices import CREDIT_COLUMN, GUARDED_TEXT
 
 _GUARDED = re.compile(GUARDED_TEXT)
 _NEGATIVE_NUMBER = re.compile(r"-\d+([.,]\d+)?")
 _EXCEL_DIGITS = 15
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """With a byte order mark, without which Excel garbles UTF-8."""
+def write_csv(table: pd.DataFrame, path: Path, credits: Sequence[str] = ()) -> None:
+    """With a byte order mark, without which Excel garbles UTF-8.
+
+    The terrain's credits go into a last column, as a line of remarks would spoil the file for most programs.
+    """
+    if credits and not table.empty:
+        cells = [credit_text(credits), *[None] * (len(table) - 1)]
+        table = table.assign(**{unused_name(CREDIT_COLUMN, table.columns): cells})
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         csv.writer(file).writerows([_defused(value) for value in row] for row in _rows(table))
 

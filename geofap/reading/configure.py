@@ -14,9 +14,15 @@ from geofap.network.notes import Notes
 from geofap.reading.named_files import beside, with_paths
 from geofap.reading.settings_file import read_settings_file
 from geofap.reading.stored_settings import SettingsFile, read_summary
-from geofap.settings.carrying import carried_tables, column_tables, described, differences
 from geofap.settings.choices import DEM_SOURCES
-from geofap.settings.layering import lay_settings, merge_tables
+from geofap.settings.layering import (
+    carried_tables,
+    column_tables,
+    described,
+    differences,
+    lay_settings,
+    merge_tables,
+)
 from geofap.settings.schema import Settings, parse_settings
 from geofap.wording import listing
 

@@ -14,7 +14,7 @@ from geofap.reading.formats.gis_files import geopackage_layers
 from geofap.reading.network.layers import OpenedFile
 from geofap.reading.network.networks import read_network
 from geofap.reading.stored_settings import SettingsFile, read_summary
-from geofap.settings.carrying import column_tables
+from geofap.settings.layering import column_tables
 from geofap.settings.schema import parse_settings
 
 

@@ -14,8 +14,8 @@ from geofap.errors import InputError
 from geofap.reading.formats.gis_files import GEOPACKAGE_START
 from geofap.reading.formats.text import read_start
 from geofap.reading.named_files import after_move, with_paths
-from geofap.settings.carrying import LICENCE_MATCHES
 from geofap.settings.choices import SETTINGS_TABLE
+from geofap.settings.layering import LICENCE_MATCHES
 from geofap.settings.schema import parse_settings
 from geofap.settings.stated import FORMAT_VERSION, flatten, nest, stated_tables, undotted
 

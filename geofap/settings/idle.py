@@ -8,19 +8,16 @@ from geofap.wording import listing
 
 def idle_settings(settings: Settings, *, has_neighbours: bool) -> Iterator[str]:
     if settings.interference.criterion == "sensitivity":
-        keys: tuple[str, ...] = (
-            # A neighbour's receiver is judged against noise under either criterion.
-            *["max_i_over_n_db", "same_path"] * (not has_neighbours),
-            *["max_degradation_db"] * (not settings.availability.choose_power),
-        )
+        # A neighbour's receiver is judged against noise under either criterion.
+        keys: tuple[str, ...] = () if has_neighbours else ("max_i_over_n_db", "same_path")
+        if not settings.availability.choose_power:
+            keys += ("max_degradation_db",)
         yield from _idle(settings.interference, keys, 'criterion = "sensitivity"', 'criterion = "noise"')
     if settings.propagation.model == "free-space":
         keys = ("time_percent", "n0", "step_m")
         yield from _idle(settings.propagation, keys, 'model = "free-space"', 'model = "p452"')
-    if settings.climate.log_k is not None and (settings.climate.dn1, settings.climate.roughness_m) != (
-        None,
-        None,
-    ):
+    climate = settings.climate
+    if climate.log_k is not None and (climate.dn1 is not None or climate.roughness_m is not None):
         yield "dn1 and roughness_m have no effect beside log_k and dn75, which choose edition 19's multipath."
     for radio in (settings.radio, *map(settings.radio_type, settings.radios)):
         if radio.modes and radio.sensitivity_dbm is not None:

@@ -64,7 +64,7 @@ def unstated_keys(settings: Settings) -> list[str]:
 def stated_tables(tables: Mapping[str, Any], unstated: Collection[str] | None, source: str) -> dict[str, Any]:
     """A summary's settings without those that were not stated. Format 1 has no list of them.
 
-    A value is left out only if it comes back by itself, so one that was edited in the summary counts.
+    A value is left out only if it equals its default, so one that the user edited counts as stated.
     """
     parse_settings(tables, source=source)
     stated: dict[str, Any] = {}

@@ -4,9 +4,17 @@ import numpy as np
 import pytest
 
 import geofap
-from geofap.output.folder import write_plan
 from tests.neighbours import as_list, neighbours
-from tests.networks import FREE_SPACE, check, layers, loss_db, random_hops_km, reference, warnings_with
+from tests.networks import (
+    FREE_SPACE,
+    check,
+    layers,
+    loss_db,
+    random_hops_km,
+    reference,
+    warnings_with,
+    write_plan,
+)
 
 THEIR_SETTINGS = {
     "radio": {"power_dbm": 21, "gain_dbi": 41, "bandwidth_mhz": 28, "antenna": "ETSI-3", "feeder_loss_db": 2},

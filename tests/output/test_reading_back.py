@@ -9,8 +9,7 @@ from hypothesis import assume, given, settings
 import geofap
 from geofap.output.colours import frequency_colours
 from geofap.output.exports import EXPORTS
-from geofap.output.folder import write_plan
-from tests.networks import FREE_SPACE, layers
+from tests.networks import FREE_SPACE, layers, write_plan
 from tests.ways import LAYOUTS, assert_same_plan, ways
 
 HUB = [((0, 0), (9, 0)), ((0, 0), (0, 9))]

@@ -19,7 +19,7 @@ import pyogrio.raw
 import pyogrio.util
 import shapely
 
-from geofap.output.fields import holds_dates_only, plain_table, unused_name
+from geofap.output.cells import holds_dates_only, plain_table, unused_name
 from geofap.output.files import sidecars, whole_file
 
 _GDAL_UTC = 100

@@ -11,9 +11,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import geopandas as gpd
 
 from geofap.output import colours
-from geofap.output.credits import credit_text
-from geofap.output.fields import records
-from geofap.output.labels import FIELD_ALIASES, xml_safe
+from geofap.output.cells import records
+from geofap.output.labels import FIELD_ALIASES, credit_text, xml_safe
 from geofap.results.lines import vertices_deg
 from geofap.results.record import PlanRecord
 

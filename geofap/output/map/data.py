@@ -10,11 +10,11 @@ import pandas as pd
 
 from geofap.network.tables import ENDS
 from geofap.output import colours
-from geofap.output.fields import json_ready, plain_table, python_values
+from geofap.output.cells import json_ready, plain_table, python_values
 from geofap.output.map.content import MapContent
 from geofap.output.map.hillshade import sample_relief
-from geofap.output.map.profiles import packed_profile
 from geofap.output.spectrum import occupied_stretches
+from geofap.output.thinning import packed_profile
 from geofap.results.lines import vertices_deg
 from geofap.results.link_sheet import availability_text, outage_text
 from geofap.results.record import PlanRecord
@@ -26,18 +26,10 @@ _LINK_COLUMNS += [
     for name in ("rx_{}_dbm", "degradation_{}_db", "fade_margin_{}_db", "net_fade_margin_{}_db")
     for end in ENDS
 ]
-_BUDGET_COLUMNS = [
-    "link_row",
-    "end",
-    "band",
-    "fresnel_freq_mhz",
-    "bandwidth_mhz",
-    "polarization",
-    "power_dbm",
-]
-_BUDGET_COLUMNS += ["gain_tx_dbi", "gain_rx_dbi", "path_loss_db", "fixed"]
-_BUDGET_COLUMNS += ["feeder_loss_tx_db", "feeder_loss_rx_db", "sensitivity_dbm"]
-_BUDGET_COLUMNS += ["modulation", "modulation_power_dbm", "power_chosen", "max_power_dbm"]
+_BUDGET_COLUMNS = ["link_row", "end", "band", "fixed", "fresnel_freq_mhz", "bandwidth_mhz", "polarization"]
+_BUDGET_COLUMNS += ["power_dbm", "power_chosen", "max_power_dbm", "modulation", "modulation_power_dbm"]
+_BUDGET_COLUMNS += ["gain_tx_dbi", "gain_rx_dbi", "feeder_loss_tx_db", "feeder_loss_rx_db"]
+_BUDGET_COLUMNS += ["path_loss_db", "sensitivity_dbm"]
 _MODE_COLUMNS = ["link_row", "end", "mode", "capacity_mbps"]
 _NOT_ON_THE_CARD = ["source_site", "source_freq_mhz"]
 _NOT_SHOWN = ("settings", "unstated", "folder", "understood")

@@ -11,8 +11,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from geofap.output import colours
-from geofap.output.credits import credit_text
-from geofap.output.labels import freq_text
+from geofap.output.labels import credit_text, freq_text
 from geofap.output.plots.figures import saved_figure
 from geofap.output.spectrum import Stretch, occupied_stretches
 from geofap.wording import listing

@@ -13,9 +13,8 @@ import pandas as pd
 
 from geofap.errors import InputError
 from geofap.output import colours
-from geofap.output.credits import credit_text, with_credit
 from geofap.output.files import whole_file
-from geofap.output.labels import freq_text, xml_safe
+from geofap.output.labels import credit_text, freq_text, xml_safe
 from geofap.output.spreadsheets import write_csv
 from terrain.clearance import CLEAR_F1, Profile
 
@@ -60,7 +59,7 @@ def write_profile(
             table = points.round(5).assign(
                 freq_mhz=freq_mhz, fresnel_freq_mhz=fresnel_freq_mhz, **pd.Series(losses_db).round(3)
             )
-            write_csv(with_credit(table, credits), draft)
+            write_csv(table, draft, credits)
             return
         from geofap.output.plots.figures import saved_figure
 

@@ -73,7 +73,7 @@ class LinkPage:
         """What may keep a link from working although it breaks no limit."""
         is_obstructed = pd.notna(self.link["los"]) and not self.link["los"]
         is_weak = any(each["net_fade_margin_db"] < 0 for each in self.sent)
-        return ["obstructed"] * is_obstructed + ["too weak"] * is_weak
+        return [doubt for doubt, holds in (("obstructed", is_obstructed), ("too weak", is_weak)) if holds]
 
     @property
     def shown_modes(self) -> list[list[str]]:
@@ -174,17 +174,14 @@ def _fault(violation: Row, name: str) -> str:
 
 
 def _shortened(name: str) -> str:
-    """Isolated, so that a name written from the right cannot turn the figures after it around."""
+    """With Unicode isolates, so that a right-to-left name does not reverse the figures after it."""
     short = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "\N{HORIZONTAL ELLIPSIS}"
     return f"\N{FIRST STRONG ISOLATE}{short}\N{POP DIRECTIONAL ISOLATE}"
 
 
-def _node_row(record: PlanRecord, link_row: int, end: str) -> int:
-    return record.network.links[f"node_{end}_row"].iat[link_row]
-
-
 def _site(record: PlanRecord, link_row: int, end: str, a_to_b: Row) -> Site:
-    node_row, side, aim = _node_row(record, link_row, end), *(("tx", "") if end == "a" else ("rx", "_rx"))
+    node_row = record.network.links[f"node_{end}_row"].iat[link_row]
+    side, aim = ("tx", "") if end == "a" else ("rx", "_rx")
     name, lat_deg, lon_deg = (record.network.nodes[key].iat[node_row] for key in ("id", "lat_deg", "lon_deg"))
     return Site(
         end=end.upper(),
@@ -225,7 +222,7 @@ def _clearance(record: PlanRecord, link: Row, drawing: Drawing, freq_mhz: float)
 def _interferer(pair: Row, sent: list[Row]) -> Interferer:
     site = pair["source_site"]
     if pair["source_row"] < 0:
-        site = f"{pair['source_end'].upper()}, neighbour" + f": {site}" * bool(site)
+        site = f"{pair['source_end'].upper()}, neighbour" + (f": {site}" if site else "")
     elif pair["source_row"] == pair["victim_row"] and pair["source_end"] != pair["victim_end"]:
         site = f"{pair['source_end'].upper()}, the other polarisation"
     victim = next(each for each in sent if each["end"] != pair["victim_end"])

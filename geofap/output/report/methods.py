@@ -26,6 +26,7 @@ _CLIMATE_TEXTS = {
     "log_k": "log K {:g}",
     "dn75": "dN75 {:g} N",
 }
+_FREE_SPACE = "Free space, with no terrain. A link's own signal also loses to gases, by ITU-R P.676-11."
 _CHOSEN_POWER = (
     "Where geofap chose it, it is the least whole dBm, within the radio's range, that kept the target and "
     "the least fade margin when the link was planned, at the worst frequency of its band and with all the "
@@ -57,14 +58,14 @@ def describe_methods(record: PlanRecord) -> Methods:
         "space diversity by P.530-8"
     )
     in_full = [
-        ("Path loss", f"By {loss}.{conditions}" if uses_p452 else "Free space, with no terrain or gases."),
+        ("Path loss", f"By {loss}.{conditions}" if uses_p452 else _FREE_SPACE),
         ("Terrain", _terrain(record)),
         (
             "Availability",
             f"Of the average year, in each direction, at the net fade margin: {availability}. Selective "
             "fading is left out, as are wet snow, ground reflections and equipment failure.",
         ),
-        *[("Power", _CHOSEN_POWER)] * bool(record.transmitters["power_chosen"].any()),
+        *([("Power", _CHOSEN_POWER)] if record.transmitters["power_chosen"].any() else []),
         ("Antennas", _patterns(record)),
         (
             "Interference",
@@ -104,7 +105,7 @@ def model_defaults(record: PlanRecord) -> list[str]:
     if settings["interference"]["criterion"] == "noise":
         keys["interference"] += ["max_i_over_n_db", "max_degradation_db", "same_path"]
     keys["interference"].append("cosite_isolation_db")
-    keys["radio"] = ["rolloff_db"] * (not settings["radios"])
+    keys["radio"] = [] if settings["radios"] else ["rolloff_db"]
     unstated = record.summary["unstated"]
     return [
         default_text(key, settings[table][key])
@@ -144,10 +145,12 @@ def _patterns(record: PlanRecord) -> str:
 
     antennas = sorted({*record.transmitters["antenna_tx"], *record.transmitters["antenna_rx"]})
     text = ". ".join(dict.fromkeys(map(source, antennas))) + "."
-    return text + (
-        " Cross-polar discrimination that no file gives is geofap's generic curve, "
-        f"{xpd_db('F.699', 0):g} dB on the axis."
-    ) * bool((record.transmitters["polarization"] != "").any())
+    if (record.transmitters["polarization"] != "").any():
+        text += (
+            " Cross-polar discrimination that no file gives is geofap's generic curve, "
+            f"{xpd_db('F.699', 0):g} dB on the axis."
+        )
+    return text
 
 
 def _neighbours(record: PlanRecord) -> list[tuple[str, str]]:
@@ -169,9 +172,10 @@ def _criterion(rules: Mapping[str, Any]) -> str:
             "No single interferer may pass the receiver's stated sensitivity, else the lowest threshold "
             f"among its radio's modes, else {PAPER_SENSITIVITY_DBM} dBm."
         )
-    return (
+    text = (
         f"Each interferer is held to I/N = {rules['max_i_over_n_db']:g} dB, and all together to "
         f"{rules['max_degradation_db']:g} dB of degradation."
-        + " One that shares the wanted signal's path is credited with fading along with it."
-        * (rules["same_path"] == "correlated")
     )
+    if rules["same_path"] == "correlated":
+        text += " One that shares the wanted signal's path is credited with fading along with it."
+    return text

@@ -59,15 +59,15 @@ def _verdict(pages: list[LinkPage], network_links: int) -> str:
     verdict = " ".join(faults) or "Every link in this report has its frequencies and keeps the limits."
     for doubt, links in Counter(doubt for page in pages for doubt in page.doubts).items():
         verdict += f" {counted(links, 'link')} {'is' if links == 1 else 'are'} {doubt}."
-    return verdict + f" All {network_links:,} links of the network were counted as interferers." * (
-        len(pages) < network_links
-    )
+    if len(pages) < network_links:
+        verdict += f" All {network_links:,} links of the network were counted as interferers."
+    return verdict
 
 
 def _figures(record: PlanRecord, pages: list[LinkPage]) -> Iterator[tuple[str, str]]:
     summary, is_whole = record.summary, len(pages) == len(record.links)
     whose = "" if is_whole else ", network"
-    yield "Links", f"{len(pages):,}" + f" of {len(record.links):,}" * (not is_whole)
+    yield "Links", f"{len(pages):,}" if is_whole else f"{len(pages):,} of {len(record.links):,}"
     yield f"Frequencies{whose}", f"{summary['count']:,}"
     yield f"Occupied{whose}", f"{freq_text(summary['occupied_mhz'])} MHz"
     yield f"Range{whose}", f"{freq_text(summary['range_mhz'])} MHz"

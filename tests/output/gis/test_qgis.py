@@ -11,7 +11,7 @@ from PIL import Image
 from shapely.affinity import translate
 
 from geofap.output import colours
-from geofap.output.folder import write_plan
+from tests.networks import write_plan
 from tests.output.sample import HOSTILE, sample_record
 from tests.support import QGIS_PYTHON, require
 
