@@ -32,7 +32,7 @@ class Values:
 
     def shared(self, column: str) -> np.ndarray:
         if column not in self._columns:
-            self._columns[column] = self.network.links[column].to_numpy()
+            self._columns[column] = np.asarray(self.network.links[column].array)
         return self._columns[column][self.link]
 
     def sent(self, name: str) -> np.ndarray:
@@ -77,7 +77,7 @@ class Values:
 
     def note_default(self, key: str, value: Any, rows: np.ndarray) -> None:
         if rows.any():
-            self.notes.defaults.append(DefaultUsed(key, value, np.unique(self.link[rows])))
+            self.notes.defaults.append(DefaultUsed(key, value, np.flatnonzero(np.bincount(self.link[rows]))))
 
     def ids(self, rows: np.ndarray) -> list[str]:
         return list(dict.fromkeys(self.shared("id")[rows].tolist()))

@@ -54,6 +54,7 @@ ADVICE = [
     Advice("as a positive number", {"feeder_loss_db": -2}, [{"feeder_loss_db": 2}]),
     Advice("Give the licensed limit", {"max_eirp_dbm": 900}, [{"max_eirp_dbm": 70}]),
     Advice("threshold, which is negative", {"sensitivity_dbm": 70}, [{"sensitivity_dbm": -70}]),
+    Advice("Give the highest level", {"max_rx_dbm": 90}, [{"max_rx_dbm": -20}]),
     Advice("Give that of the receiver", {"noise_figure_db": 290}, [{"noise_figure_db": 3}]),
     Advice(
         "Give the share of the year",

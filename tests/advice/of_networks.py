@@ -145,7 +145,12 @@ ADVICE = [
         _with("Datum", "WGS84"),
     ),
     # Layers
-    Story("could be in any of", _layers(old=lines(), new=ELSEWHERE), "+ --links-layer new", then="['B']"),
+    Story(
+        "Choose with --{}-layer NAME",
+        _layers(old=lines(), new=ELSEWHERE),
+        "+ --links-layer new",
+        then="['B']",
+    ),
     Story(
         "To include them, move them in",
         _layers(links=lines(), more=ELSEWHERE),
