@@ -3,6 +3,8 @@
 Names load on first use, so that importing one light module does not bring in numba and GDAL.
 """
 
+# ruff: noqa: F401
+
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -32,21 +34,7 @@ _MODULES = {
     "tile_name": "tiles.names",
 }
 
-__all__ = [
-    "Clearances",
-    "Dem",
-    "P452Terms",
-    "PathFlag",
-    "PathLosses",
-    "Profile",
-    "Propagation",
-    "Terminals",
-    "Terrain",
-    "TerrainError",
-    "free_space_loss_db",
-    "p452_loss",
-    "tile_name",
-]
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:

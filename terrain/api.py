@@ -234,19 +234,12 @@ class Terrain:
         """As `profile`, for many paths in turn, and far faster."""
         first, second, backward = self._ends(terminals, a, b)
         self._reserve_profiles(a, b)
-        for (distance_km, ground_m, clutter_m), *antennas_m, is_backward in zip(
-            self._cuts(first, second),
-            antenna_m(first).tolist(),
-            antenna_m(second).tolist(),
-            backward,
-            strict=True,
-        ):
+        antennas_m = np.column_stack([antenna_m(first), antenna_m(second)]).tolist()
+        for cut, ends_m, is_backward in zip(self._cuts(first, second), antennas_m, backward, strict=True):
+            distance_km, ground_m, clutter_m = (row[::-1] for row in cut) if is_backward else cut
             if is_backward:
-                yield Profile(
-                    distance_km[-1] - distance_km[::-1], ground_m[::-1], clutter_m[::-1], *antennas_m[::-1]
-                )
-            else:
-                yield Profile(distance_km, ground_m, clutter_m, *antennas_m)
+                distance_km, ends_m = distance_km[0] - distance_km, ends_m[::-1]
+            yield Profile(distance_km, ground_m, clutter_m, *ends_m)
 
     def _cuts(self, first: np.ndarray, second: np.ndarray) -> Iterator[Sequence[np.ndarray]]:
         """Each path's distances, ground and clutter."""

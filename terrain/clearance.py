@@ -57,14 +57,16 @@ class Profile:
 
     def bulge_m(self) -> np.ndarray:
         """How far the Earth's curve lifts each point above the chord between the ends."""
-        return _bulge_m(self.distance_km, self.distance_km[-1] - self.distance_km)
+        return self.distance_km * (self.distance_km[-1] - self.distance_km) * _BULGE_M_PER_KM2
 
     def ray_m(self) -> np.ndarray:
         """The straight line between the antennas, to compare with ground plus bulge."""
         return np.interp(self.distance_km, self.distance_km[[0, -1]], [self.antenna_a_m, self.antenna_b_m])
 
     def fresnel_radius_m(self, freq_ghz: float) -> np.ndarray:
-        return _fresnel_radius_m(self.distance_km, self.distance_km[-1] - self.distance_km, freq_ghz)
+        near_km, far_km = self.distance_km, self.distance_km[-1] - self.distance_km
+        reduced_km = _ratio(near_km * far_km, near_km + far_km, 0)
+        return np.sqrt(1000 * _WAVELENGTH_AT_1_GHZ_M / freq_ghz * reduced_km)
 
     def clearance_f1(self, freq_ghz: float) -> np.ndarray:
         """The ray's height above ground and clutter, in first Fresnel radii: infinite at the two ends."""
@@ -175,20 +177,9 @@ def _measure_path(
                 clearance, place = gap_m / radius_m, i - 1 + round((share - start) / (end - start), 6)
             if gap_m < CLEAR_F1 * radius_m:
                 short_m = CLEAR_F1 * radius_m - gap_m + _SPARE_M
-                both, at_a, at_b = (
-                    max(both, short_m),
-                    max(at_a, short_m / (1 - share)),
-                    max(at_b, short_m / share),
-                )
+                both = max(both, short_m)
+                at_a, at_b = max(at_a, short_m / (1 - share)), max(at_b, short_m / share)
     return clearance, both, at_a, at_b, place
-
-
-def _bulge_m(near_km: np.ndarray, far_km: np.ndarray) -> np.ndarray:
-    return near_km * far_km * _BULGE_M_PER_KM2
-
-
-def _fresnel_radius_m(near_km: np.ndarray, far_km: np.ndarray, freq_ghz: np.ndarray | float) -> np.ndarray:
-    return np.sqrt(1000 * _WAVELENGTH_AT_1_GHZ_M / freq_ghz * _ratio(near_km * far_km, near_km + far_km, 0))
 
 
 def _ratio(above: np.ndarray, below: np.ndarray, at_zero: float) -> np.ndarray:

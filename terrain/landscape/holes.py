@@ -40,13 +40,9 @@ def bridge_holes(
     """Give each hole a floor that blocks nothing. Both ends of every profile must be known."""
     for k in range(len(tracks)):
         if flags[k] & _MISSING:
-            ground = ground_m[offsets[k] : offsets[k + 1]]
-            _bridge(
-                ground,
-                given_km[offsets[k] : offsets[k + 1]],
-                tracks[k].length_m / (len(ground) - 1),
-                1000 * radius_km,
-            )
+            start, stop = offsets[k], offsets[k + 1]
+            step_m = tracks[k].length_m / (stop - start - 1)
+            _bridge(ground_m[start:stop], given_km[start:stop], step_m, 1000 * radius_km)
 
 
 @allocating_helper

@@ -200,11 +200,8 @@ class _ProfileMemory:
                 self._keep(name, *found[name])
         of_paths, flags_of_paths = zip(*(found[name] for name in names), strict=True)
         offsets = np.cumsum([0, *(len(each[0]) for each in of_paths)])
-        return (
-            offsets,
-            tuple(map(np.concatenate, zip(*of_paths, strict=True))),
-            np.array(flags_of_paths, np.uint8),
-        )
+        points = tuple(map(np.concatenate, zip(*of_paths, strict=True)))
+        return offsets, points, np.array(flags_of_paths, np.uint8)
 
     def _keep(self, name: bytes, points: Points, flags: int) -> None:
         with self._lock:

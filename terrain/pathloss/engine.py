@@ -66,12 +66,9 @@ class Engine:
             paths, flags = self.analyse(tracks[modelled], a[modelled], b[modelled], stop)
             path_of_row = (np.cumsum(modelled) - 1)[pair_of_row[rows]]
             terms = self.evaluate(paths, path_of_row, block.freq_ghz[rows], block.time_percent)
-            elevations = (
-                paths[name][path_of_row] / 1000 for name in ("elevation_t_mrad", "elevation_r_mrad")
-            )
-            results["values"][rows] = np.column_stack(
-                [terms["loss_db"], terms["reverse_loss_db"], *elevations]
-            )
+            losses_db = terms["loss_db"], terms["reverse_loss_db"]
+            elevations = (paths[f"elevation_{end}_mrad"][path_of_row] / 1000 for end in "tr")
+            results["values"][rows] = np.column_stack([*losses_db, *elevations])
             results["flags"][rows] = flags[path_of_row]
         return results
 
