@@ -52,9 +52,13 @@ def _moved(locations: bytes, generator: np.random.Generator) -> bytes:
     return b"\n".join(lines)
 
 
-def among_neighbours() -> Iterator[str]:
+def country_of_neighbours() -> Path:
     copies = -(-_NEIGHBOURS // len(geofap.import_registers(SAMPLE, cache=False).links))
-    register = repeated_sample(copies + 4, spread=True)  # Some rows of the sample repeat others.
+    return repeated_sample(copies + 4, spread=True)  # Some rows of the sample repeat others.
+
+
+def among_neighbours() -> Iterator[str]:
+    register = country_of_neighbours()
     nodes, links = geofap.generate(links=10, seed=1, dem=CALIFORNIA_DEM)
     radios = settings_file(
         '[band]\nplan = "us-11-40"\n[radio]\nbandwidth_mhz = 40\ngain_dbi = 40\npower_dbm = 20'

@@ -122,8 +122,8 @@ class Study:
         only[find_links(inputs.network, [link_ids] if isinstance(link_ids, str) else link_ids)] = True
         for link_id in links.id[only & links.fixed]:
             raise InputError(
-                f"{inputs.network.source}: link {link_id} is fixed, so it keeps its frequencies. Clear `fixed` "
-                "to have it assigned."
+                f"{inputs.network.source}: link {link_id} is fixed, so it keeps its frequencies. Clear "
+                "`fixed` to have it assigned."
             )
         if not only.any():
             return []

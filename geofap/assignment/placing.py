@@ -181,7 +181,7 @@ def task_of(plan: FrequencyPlan, rows: np.ndarray) -> Task:
 
 
 def within_all_limits(plan: FrequencyPlan, rows: np.ndarray, *, fill: bool = False) -> FrequencyPlan:
-    """Without those of these rows' links that break a limit. With `fill`, missing links take any free place."""
+    """Without those of these rows' links that break a limit. With `fill`, missing links take free places."""
     placer = Placer(task_of(plan, rows), plan.freq_khz)
     placer.unassign_until_within_limits()
     if fill:

@@ -69,7 +69,7 @@ class _Builder:
                 self._swap_polarization(link)
 
     def _place(self, link: int) -> bool:
-        """The other way round only if it must be, as that costs the lower links of its sites their sub-bands."""
+        """The other way round only if it must be, as the lower links at its sites then have to follow."""
         rows, best_khz = self._placer.rows_of(link), None
         for centres_khz in self._placer.placements_khz(link):
             if self._sites.allows(rows[0], centres_khz[0]):

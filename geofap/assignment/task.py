@@ -16,7 +16,7 @@ from geofap.interference.protection import ROUNDING_DB, Protection, for_receiver
 from geofap.network.transmitters import Transmitters
 from geofap.radio.levels import to_mw
 
-# A receiver that existing links already put over its limit must not block every new link; they may add this much.
+# A receiver that is already over its limit must not block every new link; they may add this much.
 GRACE_DB = 0.1
 
 
@@ -24,8 +24,8 @@ class Task:
     """`pairs` are those between a new transmitter and any other that is new or standing.
 
     `place` is each transmitter's position among the new ones, or -1. `standing_khz` holds the frequencies of
-    all that do not move. `headroom_mw` is what they leave of the aggregate limit of each receiver that the pairs
-    reach. A dual row's two carriers move together, so their load on one another is taken too.
+    all that do not move. `headroom_mw` is what they leave of the aggregate limit of each receiver that the
+    pairs reach. A dual row's two carriers move together, so their load on one another is taken off too.
     """
 
     def __init__(self, constraints: Constraints, channels: Channels, standing_khz: np.ndarray) -> None:

@@ -72,7 +72,7 @@ def with_wider_bands(
     client: Any,
     on_progress: OnProgress,
 ) -> Proofs:
-    """The first attempt's proofs, with the bands in which its missing links fit, or what stands in the way."""
+    """The first attempt's proofs, with bands in which its missing links fit, or what stands in the way."""
     proofs, started = first.proofs, time.perf_counter()
     if proofs.interrupted or not first.missing.any():
         return proofs

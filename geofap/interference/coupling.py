@@ -63,7 +63,7 @@ class CouplingModel:
 
     @cached_property
     def fingerprints(self) -> np.ndarray:
-        """[own row, column]: all that `couplings` depends on. Rows that agree here have the same couplings."""
+        """[own row, column]: all that `couplings` depends on. A row that keeps these keeps its couplings."""
         tx, geometry, rows = self.tx, self.geometry, self.tx.own
         kind, least_khz = least_loss_by_distance_khz(tx, rows)
         return np.column_stack(
@@ -145,7 +145,7 @@ class CouplingModel:
         return gain_db
 
     def _credits_db(self, couplings: Couplings) -> tuple[np.ndarray, np.ndarray]:
-        """How far each wanted signal can fade in its highest mode: with the cap for long hops, and without."""
+        """How far each wanted signal can fade in its highest mode, with and without the long hops' cap."""
         tx, beside = self.tx, np.flatnonzero(~np.isnan(couplings.wanted_gain_db))
         victim = couplings.victim[beside]
         # How far a stranger's signal may fade is not for geofap's defaults to say.
@@ -262,7 +262,7 @@ class CouplingModel:
 
 
 def only_used(terminals: Terminals, ends: np.ndarray) -> tuple[Terminals, np.ndarray]:
-    """The terminals that `ends` names, and `ends` among those. Terrain looks up the ground of all it is given."""
+    """The terminals that `ends` names, and `ends` among those. It saves looking up the others' ground."""
     is_used = np.zeros(len(terminals), bool)
     is_used[ends] = True
     columns = (getattr(terminals, field.name) for field in fields(terminals))

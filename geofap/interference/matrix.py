@@ -132,7 +132,7 @@ class Interference:
         return int(np.count_nonzero(self.couplings.flags & int(flag)))
 
     def sure_margin_db(self, *victims: np.ndarray) -> float:
-        """No pair that was only bounded has less margin, so only a smaller one is known to be the tightest."""
+        """No pair that was only bounded has less margin, so only a smaller one is surely the tightest."""
         shares = self.residual_mw / self.protection.harmless_mw
         return float(np.floor(-to_dbm(max(shares[each].max(initial=0) for each in victims))))
 
@@ -152,7 +152,7 @@ class Interference:
         return replace(known, residual_mw=self.residual_mw + added_mw)._bounded_anew(anew, new)
 
     def foreseeing(self, rows: np.ndarray, protection: Protection) -> Interference:
-        """With the pairs among these rows that could weigh on an aggregate anywhere, unless they are too many."""
+        """With the pairs among these rows that could weigh on an aggregate, unless they are too many."""
         if self._pruner is None or len(self.couplings) > _MOST_FORESEEN_PAIRS:
             return self
         each_mw = protection.aggregate_limit_mw * _FORESEEN_SHARE

@@ -125,7 +125,7 @@ def first_of_runs(source: np.ndarray, victim: np.ndarray) -> np.ndarray:
 
 
 def carrier_pairs(sent: np.ndarray, received: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From the polarisations of pairs of transmitters: each entry once for each combination of its carriers."""
+    """Each pair of polarisations once for each combination of its carriers, with those of the carriers."""
     entry, ends = np.arange(len(sent), dtype=np.int32), [sent, received]
     for side in range(2):
         is_dual = ends[side] == Polarization.DUAL

@@ -35,7 +35,7 @@ _NEGLIGIBLE_LIMIT_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Received:
-    """What pairs deliver under a plan. The arrays follow `pairs`, and are NaN where an end has no frequency."""
+    """What pairs deliver under a plan. The arrays follow `pairs`; NaN where an end has no frequency."""
 
     pairs: Pairs
     """As they are at the plan's offsets."""
@@ -127,7 +127,7 @@ class Protection:
     def delivered(
         self, pairs: Pairs, source_khz: np.ndarray, victim_khz: np.ndarray
     ) -> tuple[Pairs, np.ndarray, np.ndarray, np.ndarray]:
-        """The pairs as they are on these frequencies, their offsets, their NFD, and their credited levels in mW."""
+        """The pairs on these frequencies, their offsets, their NFD, and their credited levels in mW."""
         live = (source_khz != NO_FREQUENCY) & (victim_khz != NO_FREQUENCY)
         offset_khz = np.abs(source_khz - victim_khz)
         # Two rows that are off the air share no centre.

@@ -133,7 +133,7 @@ def band_names(
 def band_faults(
     places: Places, freq_khz: np.ndarray, partner: np.ndarray, bandwidth_khz: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray, str, dict[str, str]]]:
-    """For each rule of a band: a warning's code, the transmitters that break it, its sentence and its values."""
+    """For each rule of a band: its code, the transmitters that break it, a sentence, and its values."""
     on_air, is_astray = freq_khz != NO_FREQUENCY, places.band == NO_BAND
     sentence = "Outside every band: {ids}. Mend the frequency, or describe its band under [bands.NAME]."
     yield "no-band", is_astray & on_air, sentence, {}

@@ -20,7 +20,6 @@ from geofap.radio.climate import Climate
 from geofap.settings.schema import NEIGHBOUR_RADIO, AvailabilitySettings, RadioSettings, Settings
 from terrain import Terminals
 
-
 _SAID_ON_READING = ("default-used", "idle-setting")
 
 
@@ -28,7 +27,7 @@ _SAID_ON_READING = ("default-used", "idle-setting")
 class Neighbours:
     network: Network
     """Its links also have `owner`, `source`, `ground_rise_m` from a to b, by which they are aimed, and
-    `has_known_tilt`. Its nodes have `ground_m`, `has_ground`, and `above_dem_m`, if a filed ground is higher."""
+    `has_known_tilt`. Its nodes have `ground_m`, `has_ground`, and that ground's `above_dem_m`."""
     rejected: pd.DataFrame
     """The rows that could not be used, and those that are the user's own licences."""
     settings: Settings

@@ -63,6 +63,8 @@ def _class_groups(
     """Transmitters alike in class and frequencies: the class, their rows, their band's centres, and the
     frequency that they keep, if any."""
     classes = {name: kind for name, kind in antennas.items() if isinstance(kind, str) and kind in CLASS_NAMES}
+    if not classes:
+        return
     table = pd.DataFrame(
         {
             "name": pd.Series(names, dtype=object).map(classes),

@@ -158,12 +158,12 @@ def _warn_of_unused(values: Values, keys: list[str]) -> None:
         values.notes.warnings.append(Notice("unused-setting", sentence, (), {"keys": listing(keys, most=30)}))
 
 
-def antenna_names(network: Network, settings: Settings) -> pd.DataFrame:
-    """Columns `antenna_a` and `antenna_b`, with no blanks."""
+def antenna_names(network: Network, settings: Settings) -> np.ndarray:
+    """[link, end], with no blanks."""
     values = Values(network, settings, Notes())
     default = values.of_radio(lambda radio: radio.antenna, object)[values.end == 0]
-    given = network.links[["antenna_a", "antenna_b"]]
-    return given.apply(lambda column: column.where(column != "", default))
+    given = np.column_stack([network.links[at_end("antenna", end)].to_numpy(object) for end in ENDS])
+    return np.where(given == "", default[:, None], given)
 
 
 def _is_blank(given: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -13,6 +12,7 @@ from geofap.radio.polarization import Polarization
 
 _PRECISION_DB = 1e-9
 _MOST_MARGIN_DB = 1e6
+_FEW_ROWS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,8 +71,8 @@ def outages(paths: Paths, fade_margin_db: ArrayLike) -> Outages:
     # At margins so thin that the causes would pass 100 %, each stays where together they reach it.
     is_full = fading.availability_percent(depth_db) < 0
     if is_full.any():
-        full = _Fading({name: values[is_full] for name, values in rows.items()})
-        depth_db[is_full] = _least_db(lambda db: full.availability_percent(db) >= 0, int(is_full.sum()))
+        full = {name: values[is_full] for name, values in rows.items()}
+        depth_db[is_full] = _least_db(full, np.zeros(is_full.sum()))
     rain_percent, multipath_percent = fading.rain.percent(depth_db), fading.multipath_percent(depth_db)
     cross_polar_percent = np.where(np.isnan(margin_db), np.nan, fading.cross_polar_percent)
     left_percent = np.maximum(100 - (rain_percent + multipath_percent + cross_polar_percent), 0)
@@ -93,8 +93,7 @@ def needed_margin_db(paths: Paths, target_percent: ArrayLike) -> np.ndarray:
     It is infinite where none does, as when cross-polar outage alone is too much. NaN gives NaN.
     """
     rows, target = _as_rows(paths, target_percent)
-    fading = _Fading(rows)
-    margin_db = _least_db(lambda db: fading.availability_percent(db) >= target, len(target))
+    fading, margin_db = _Fading(rows), _least_db(rows, target)
     # Multipath never quite ends, although its outage is at last lost in rounding.
     margin_db[(target >= 100) & fading.has_multipath] = np.inf
     return np.where(np.isnan(target + fading.availability_percent(np.zeros(len(target)))), np.nan, margin_db)
@@ -195,16 +194,26 @@ def _is_outside(values: np.ndarray, low: ArrayLike, high: ArrayLike) -> np.ndarr
     return np.less(values, low) | np.greater(values, high)
 
 
-def _least_db(is_enough: Callable[[np.ndarray], np.ndarray], count: int) -> np.ndarray:
-    """The least margin that is enough in each row, by bisection, erring upwards. Infinite if none is."""
-    low_db = np.zeros(count)
-    is_possible = is_enough(np.full(count, _MOST_MARGIN_DB))
-    high_db = np.where(is_possible & ~is_enough(low_db), 64.0, 0.0)
-    while (is_short := is_possible & ~is_enough(high_db)).any():
-        low_db[is_short] = high_db[is_short]
-        high_db[is_short] *= 2
-    while (is_open := high_db - low_db > _PRECISION_DB).any():
-        middle_db = np.where(is_open, (low_db + high_db) / 2, high_db)
-        is_met = is_enough(middle_db)
-        low_db, high_db = np.where(is_met, low_db, middle_db), np.where(is_met, middle_db, high_db)
-    return np.where(is_possible, high_db, np.inf)
+def _least_db(rows: dict[str, np.ndarray], target_percent: np.ndarray) -> np.ndarray:
+    """The least margin that meets each row's target, erring upwards. Infinite if none does.
+
+    It is a bisection. A step costs about the same for one row as for many, so few rows take several at once.
+    """
+    count = len(target_percent)
+    parts = 32 if count <= _FEW_ROWS else 2
+    fading = _Fading({name: np.tile(values, parts - 1) for name, values in rows.items()})
+
+    def is_enough(margin_db: np.ndarray) -> np.ndarray:
+        """[point, row]"""
+        tried_db = np.broadcast_to(margin_db, (parts - 1, count)).ravel()
+        return fading.availability_percent(tried_db).reshape(parts - 1, count) >= target_percent
+
+    low_db, is_possible = np.zeros(count), is_enough(np.full(count, _MOST_MARGIN_DB))[0]
+    width_db = np.where(is_possible & ~is_enough(low_db)[0], 64.0, 0.0)
+    while (is_short := is_possible & ~is_enough(low_db + width_db)[0]).any():
+        low_db[is_short] += width_db[is_short]
+        width_db[is_short] = low_db[is_short]
+    while (width_db > _PRECISION_DB).any():
+        width_db = width_db / parts
+        low_db += width_db * (~is_enough(low_db + width_db * np.arange(1, parts)[:, None])).sum(axis=0)
+    return np.where(is_possible, low_db + width_db, np.inf)

@@ -223,9 +223,9 @@ def _filled(
     only: np.ndarray | None,
     file_notes: Notes,
 ) -> tuple[Settings, Mapping[str, str | Pattern], Transmitters, Notes]:
-    """The settings and the antennas with any new pattern files, the transmitters, and notes on their values."""
+    """The settings and antennas with any new pattern files, the transmitters, and notes on their values."""
     names, notes = antenna_names(network, settings), Notes()
-    if new := [name for name in pd.unique(names.to_numpy().ravel()) if name not in antennas]:
+    if new := [name for name in pd.unique(names.ravel()) if name not in antennas]:
         settings = _with_antenna_files(network, settings, names, new, folders)
         antennas = {**antennas, **_read_antennas(new, settings, file_notes)}
     only = np.zeros(len(network.links), bool) if existing is None else only
@@ -304,7 +304,7 @@ def _links_file(
 
 
 def _with_antenna_files(
-    network: Network, settings: Settings, names: pd.DataFrame, new: list[str], folders: Sequence[str]
+    network: Network, settings: Settings, names: np.ndarray, new: list[str], folders: Sequence[str]
 ) -> Settings:
     """Adds the files that links name to [antennas], so that the stored settings find them from anywhere."""
     found = dict(settings.antennas)

@@ -81,7 +81,7 @@ class CheckedPlan:
 
     @cached_property
     def interfering(self) -> np.ndarray:
-        """Both ends of each clash, the receivers over their aggregate limit, and what puts a neighbour there."""
+        """Both ends of each clash, receivers over their aggregate limit, and what puts a neighbour there."""
         pairs, clashing, flags = (
             self.audit.received.pairs,
             self.audit.clashing,
@@ -155,7 +155,7 @@ class CheckedPlan:
 
     @cached_property
     def _tried_gain_db(self) -> np.ndarray:
-        """More gain may also bring more interference. So it is tried: half at each end, on all links at once."""
+        """More gain may bring more interference. So it is tried: half at each end, on all links at once."""
         audit, own = self.audit, self.model.inputs.transmitters
         raise_db, short_db = _short_db(audit), _short_db(audit)
         strongest_dbi = np.maximum(own.tx_gain_dbi, own.rx_gain_dbi)[own.first_of_link]

@@ -169,7 +169,7 @@ def _beside(table: pd.DataFrame, layer: str, columns: dict[str, Any], notes: Not
             f"The {layer} layer needs some of your column names for its results. Yours are kept: "
             f"{listing(f'{old} as {new}' for old, new in renamed.items())}.",
         )
-    return table.rename(columns=renamed).assign(**columns)
+    return pd.concat([table.rename(columns=renamed), pd.DataFrame(columns, index=table.index)], axis=1)
 
 
 def choices_of(checked: CheckedPlan) -> list[Choice]:

@@ -46,10 +46,8 @@ def _pairs(checked: CheckedPlan) -> Iterator[Violation]:
     audit, pairs, limit_dbm = checked.audit, checked.audit.received.pairs, checked.model.protection.limit_dbm
     for entry in checked.tightest(np.flatnonzero(audit.clashing), _MOST_VIOLATIONS):
         source, victim, credit_db = pairs.source[entry], pairs.victim[entry], pairs.credit_db[entry]
-        detail = (
-            f"{pairs.level_dbm[entry] - audit.received.nfd_db[entry]:.1f} dBm at {mhz_text(audit.received.offset_khz[entry])} "
-            "MHz apart"
-        )
+        level_dbm = pairs.level_dbm[entry] - audit.received.nfd_db[entry]
+        detail = f"{level_dbm:.1f} dBm at {mhz_text(audit.received.offset_khz[entry])} MHz apart"
         if credit_db:
             detail += f", less {credit_db:.1f} dB for fading together"
         detail += f"; limit {limit_dbm[victim]:.1f} dBm"
@@ -105,7 +103,8 @@ def _eirps(checked: CheckedPlan) -> Iterator[Violation]:
 def _overloads(checked: CheckedPlan) -> Iterator[Violation]:
     margin_db, limit_dbm = checked.audit.budget.overload_margin_db, checked.tx.max_rx_dbm
     for row in _worst(checked.audit.faults["overload"], margin_db):
-        detail = f"{limit_dbm[row] - margin_db[row]:.1f} dBm received at full power; max_rx_dbm is {limit_dbm[row]:g}"
+        most_dbm = limit_dbm[row] - margin_db[row]
+        detail = f"{most_dbm:.1f} dBm received at full power; max_rx_dbm is {limit_dbm[row]:g}"
         yield _violation(checked, "overload", row, row, margin_db[row], detail)
 
 

@@ -189,8 +189,8 @@ def _clearance(checked: CheckedPlan) -> Iterator[Notice]:
         yield from about_links(
             "obstructed",
             [ids[link]],
-            "{ids} is obstructed: it clears {clearance_f1:.2f} Fresnel radii and needs {needed_f1}. Raise both "
-            "masts by {both_m} m, or a by {a_m} m, or b by {b_m} m.",
+            "{ids} is obstructed: it clears {clearance_f1:.2f} Fresnel radii and needs {needed_f1}. Raise "
+            "both masts by {both_m} m, or a by {a_m} m, or b by {b_m} m.",
             clearance_f1=float(clearances.clearance_f1[link]),
             needed_f1=CLEAR_F1,
             both_m=math.ceil(clearances.raise_both_m[link]),
@@ -238,8 +238,8 @@ def _signal(checked: CheckedPlan) -> Iterator[Notice]:
             checked,
             "overload",
             flags,
-            "The signal may overload the receivers of {links} ({ids}): it arrives up to {over_db:.1f} dB above "
-            "max_rx_dbm{default}. Send less power, or state the radio's own max_rx_dbm.",
+            "The signal may overload the receivers of {links} ({ids}): it arrives up to {over_db:.1f} dB "
+            "above max_rx_dbm{default}. Send less power, or state the radio's own max_rx_dbm.",
             over_db=float(-budget.overload_margin_db[flags].min(initial=0)),
             default=""
             if is_stated

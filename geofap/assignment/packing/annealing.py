@@ -27,7 +27,7 @@ def packed(
     *,
     is_lazy: bool,
 ) -> FrequencyPlan:
-    """A plan that leaves fewer of these rows' links unassigned, by rank; or else `start`. No built link moves.
+    """A plan with fewer of these rows' links unassigned, by rank; or else `start`. No built link moves.
 
     It is proved that `left_out` of them must be. If `is_lazy`, a link that moves may meet unknown pairs.
     """

@@ -61,7 +61,7 @@ class Cooling:
     def _drafted(
         self, placements: Placements, best: State, first_rank: int, share: float
     ) -> tuple[State, float]:
-        """A draft less the links that break an aggregate limit, if that is better; and what is left of the share."""
+        """A draft less the links over an aggregate limit, if that is better; and the share that is left."""
         share_left = share
         for part in _DRAFT_SHARES:
             state = self._empty(best.best_swapped)

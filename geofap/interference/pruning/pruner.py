@@ -74,6 +74,12 @@ class Pruner:
             share = np.clip(1 - len(ours) / len(sources), *_NEIGHBOURS_SHARES)
             theirs = asked._replace(total_mw=total_mw * share)
             found += self._search_all(*self._neighbours_trees(), radios, theirs, residual_mw, our_victims)
+        # Sources that every victim rejects completely need no trees.
+        reach_khz = self._protection.reach_by_type_khz[self._tx.radio_type[ours]]
+        ours = ours[
+            (high_khz[ours] + reach_khz > low_khz[victims].min())
+            & (low_khz[ours] - reach_khz < high_khz[victims].max())
+        ]
         if len(ours):
             asked, more_mw = asked._replace(total_mw=total_mw - residual_mw), np.zeros(size)
             found += self._search_all(*self._trees(ours, ranges_khz), radios, asked, more_mw, victims)

@@ -93,9 +93,10 @@ def _equipment(on_nodes: Stated, stated: Stated, ends: np.ndarray) -> dict[str, 
             column = at_end(name, end)
             of_links[column], of_nodes[column] = first_given(stated[column], stated[name]), of_node
     # A link's own word beats its node's, in whichever terms it is given.
-    for name, other_terms in (("power_dbm", "eirp_dbm"), ("sensitivity_dbm", "modulation")):
-        for end in ENDS:
-            of_nodes[at_end(name, end)][pd.notna(of_links[at_end(other_terms, end)])] = np.nan
+    for end, far_end in (ENDS, ENDS[::-1]):
+        of_nodes[at_end("power_dbm", end)][pd.notna(of_links[at_end("eirp_dbm", end)])] = np.nan
+        # The modulation that one end sends sets the threshold at the other.
+        of_nodes[at_end("sensitivity_dbm", far_end)][pd.notna(of_links[at_end("modulation", end)])] = np.nan
     return {column: first_given(values, of_nodes[column]) for column, values in of_links.items()}
 
 

@@ -101,7 +101,8 @@ def read_network(
         layout.listed_in.complain(layout.rows[link], problem)
     remarks.stop_if_bad()
 
-    tables, defaulted = [each for each in (node_records, link_records) if each is not None], {}
+    tables = [each for each in (node_records, link_records) if each is not None]
+    defaulted: dict[str, list[tuple[int, str]]] = {}
     for records in tables:
         records.describe()
         defaulted |= warn_of_unread_columns(records, values)
@@ -291,9 +292,10 @@ def _warned_cells(
     link_ids[layout.rows] = link_ids[layout.folded.reverse_rows] = layout.link_ids
     ids = {"nodes": layout.nodes.ids, "links": link_ids}
     warned = [(each.role, ids[each.role], each.warned_cells) for each in tables]
+    warned.append(("links", layout.link_ids, defaulted))
     return {
         text: frozenset((role, of_rows[row], name) for row, name in cells)
-        for role, of_rows, by_text in (*warned, ("links", layout.link_ids, defaulted))
+        for role, of_rows, by_text in warned
         for text, cells in by_text.items()
         if cells
     }

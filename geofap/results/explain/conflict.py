@@ -57,8 +57,9 @@ def _misfit_sections(
             sections.append(
                 Section(
                     f"No room was found for {listing(model.link_ids(missing))}, but no set of links was "
-                    "proved not to fit. The aggregate limit or the high/low rule may be the cause, or a longer "
-                    "--time-limit may find a plan. Explain such a link on plan.gpkg to see what blocks it."
+                    "proved not to fit. The aggregate limit or the high/low rule may be the cause, or a "
+                    "longer --time-limit may find a plan. Explain such a link on plan.gpkg to see what "
+                    "blocks it."
                 )
             )
         else:

@@ -104,8 +104,9 @@ def _refuse_if_outside(model: RadioModel, link: int) -> None:
     own = model.inputs.transmitters
     if not own.in_band[own.link == link].all():
         raise InputError(
-            f"{model.network.source}: link {model.network.links.id[link]} lies outside every band, so it has no "
-            "channels to list. Describe its band under [bands.NAME], and give those settings with --config."
+            f"{model.network.source}: link {model.network.links.id[link]} lies outside every band, so it has "
+            "no channels to list. Describe its band under [bands.NAME], and give those settings with "
+            "--config."
         )
 
 
@@ -123,7 +124,12 @@ def _tried(model: RadioModel, trials: Trials) -> list[_Tried]:
         return _tried_untied(trials, centres_khz)
     low_first_khz = np.column_stack([centres_khz, centres_khz + band.duplex_khz])
     orders_khz = [low_first_khz, low_first_khz[:, ::-1]] if band.duplex_khz else [low_first_khz]
-    return [_Tried(each[:, : len(rows)], trials.verdicts(each[:, : len(rows)])) for each in orders_khz]
+    tried_khz, count = np.vstack(orders_khz)[:, : len(rows)], len(centres_khz)
+    verdicts = trials.verdicts(tried_khz)
+    return [
+        _Tried(tried_khz[first : first + count], verdicts[first : first + count])
+        for first in range(0, len(verdicts), count)
+    ]
 
 
 def _tried_untied(trials: Trials, centres_khz: np.ndarray) -> list[_Tried]:

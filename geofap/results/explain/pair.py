@@ -94,7 +94,7 @@ def _terms(model: RadioModel, apart: Pairs) -> dict[str, str]:
         if is_isolated
         else "",
         "- Receiving feeder, dB": _unless_zero(tx.rx_feeder_db[victim]),
-        "- Polarisation, dB": f"{abs(tx.power_dbm[source] + np.float32(terms.gain_db[0]) - apart.level_dbm[0]):.2f}",
+        "- Polarisation, dB": f"{abs(tx.power_dbm[source] + terms.gain_db[0] - apart.level_dbm[0]):.2f}",
         "- XPIC (xpic_db), dB": _unless_zero(apart.level_dbm[0] - pair.level_dbm[0]),
         "= Level, dBm": f"{pair.level_dbm[0]:.2f}",
         "Credit for fading together, dB": _unless_zero(pair.credit_db[0]),

@@ -212,7 +212,7 @@ class Trials:
         ]
 
     def _needed_margins_db(self, trials_khz: np.ndarray) -> np.ndarray:
-        """[trial, receiver], for the targets. They follow the link's frequency, and who shares its channel."""
+        """[trial, receiver], for the targets. They follow the link's channel, and who shares it."""
         tx, needed_db = (
             self._model.transmitters,
             np.tile(self._needed_db[self._victims], (len(trials_khz), 1)),
@@ -245,7 +245,7 @@ class Trials:
     def _counted_margins_db(
         self, aggregates_mw: np.ndarray, residual_mw: np.ndarray, fade_db: np.ndarray, needed_db: np.ndarray
     ) -> np.ndarray:
-        """[limit, trial, receiver], against each of `_RECEIVER_CAUSES`. Infinite where the link is not to blame."""
+        """[limit, trial, receiver], by `_RECEIVER_CAUSES`. Infinite where the link is not to blame."""
         victims, residual_mw = self._victims, residual_mw * np.array([1, 0])[:, None, None]
         before_mw, after_mw = self._standing_mw + residual_mw, aggregates_mw + residual_mw
         standing = self._around.audit.budget.fade_margin_db[victims], self._needed_db[victims]
