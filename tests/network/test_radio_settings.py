@@ -5,7 +5,7 @@ import pytest
 import geofap
 from geofap.network.notes import Notes
 from geofap.network.values import Values
-from geofap.reading.inputs import Request, read_inputs
+from geofap.reading.inputs import Request, notes_on, read_inputs
 from geofap.settings.schema import parse_settings
 from tests.networks import FREE_SPACE, check, layers, plan, warnings_with
 
@@ -23,7 +23,7 @@ def read(settings, **columns):
 
 
 def notices(code, settings, **columns):
-    return [each for each in read(settings, **columns).notes.warnings if each.code == code]
+    return [each for each in notes_on(read(settings, **columns)).warnings if each.code == code]
 
 
 @pytest.mark.parametrize(

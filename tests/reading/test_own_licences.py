@@ -132,3 +132,22 @@ def test_an_id_that_an_older_plan_stored_must_agree_but_for_its_frequency(stored
     result = geofap.check(stored)
     assert dropped(result) == result.summary["settings"]["input"]["own_licences"] == ["K1"]
     assert warnings_with(result, "Counted as neighbours", "RIVAL")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda study: study.update_node("N0", lon=127.41, lat=36.35),
+        lambda study: study.update("L0", height_m=60, freq_a_mhz=7200, freq_b_mhz=7500, owner="New"),
+        lambda study: study.remove("L0"),
+    ],
+    ids=["moved", "changed", "removed"],
+)
+def test_the_plan_of_an_edited_study_drops_the_same_licences(stored, change):
+    nodes, links = layers([HOP_KM, FAR_KM], **OURS)
+    register = stored.parents[1] / "register.csv"
+    with geofap.open(nodes, links=links, against=register, settings=FREE_SPACE) as study:
+        change(study)
+        live = study.result()
+        live.write(stored.parent / "edited")
+    assert dropped(live) == dropped(geofap.check(stored.parent / "edited" / "plan.gpkg")) == ["K1"]
