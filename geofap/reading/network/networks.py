@@ -13,7 +13,7 @@ import shapely
 from geofap.errors import InputError
 from geofap.network.tables import ENDS, Network, Origin, Stated
 from geofap.reading.columns.headers import check_mapping
-from geofap.reading.columns.records import Records
+from geofap.reading.columns.records import Index, Records
 from geofap.reading.columns.unread import warn_of_unread_columns
 from geofap.reading.formats.opening import open_source
 from geofap.reading.limits import MAX_LINKS
@@ -102,7 +102,7 @@ def read_network(
     remarks.stop_if_bad()
 
     tables = [each for each in (node_records, link_records) if each is not None]
-    defaulted: dict[str, list[tuple[int, str]]] = {}
+    defaulted: dict[str, list[tuple[Index, str]]] = {}
     for records in tables:
         records.describe()
         defaulted |= warn_of_unread_columns(records, values)
@@ -286,7 +286,7 @@ def _stated_on_links(layout: _Layout, values: pd.DataFrame) -> Stated:
 
 
 def _warned_cells(
-    layout: _Layout, tables: list[Records], defaulted: dict[str, list[tuple[int, str]]]
+    layout: _Layout, tables: list[Records], defaulted: dict[str, list[tuple[Index, str]]]
 ) -> dict[str, frozenset[tuple[str, str, str]]]:
     link_ids = np.empty(len(layout.listed_in) + 1, dtype=object)  # the last place is that of NO_ROW
     link_ids[layout.rows] = link_ids[layout.folded.reverse_rows] = layout.link_ids
