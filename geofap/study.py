@@ -127,7 +127,11 @@ class Study:
             )
         if not only.any():
             return []
-        checked = self._planned(refilled(inputs, "ignore", only=only), "ignore", try_wider_bands=False)[1]
+        checked = self._planned(
+            self._model(refilled(inputs, "ignore", only=only), self._last_model),
+            "ignore",
+            try_wider_bands=False,
+        )[1]
         inputs = _with_choices(checked)
         self._adopt(inputs, inputs.network)
         return links.id[only & checked.any_of_link(checked.off_air)].tolist()
@@ -186,18 +190,21 @@ class Study:
     @terrain_errors_as_input_errors()
     def _adopt(self, inputs: Inputs, network: Network) -> None:
         self._inputs = refilled(replace(inputs, network=network), None)
-        self._earlier = self._checked.model if self._checked else self._earlier
+        self._earlier = self._last_model
         self._checked, self._is_ready_to_plan, self._started = None, False, time.perf_counter()
 
-    def _model(self, inputs: Inputs) -> RadioModel:
+    @property
+    def _last_model(self) -> RadioModel | None:
+        return self._checked.model if self._checked else self._earlier
+
+    def _model(self, inputs: Inputs, earlier: RadioModel | None) -> RadioModel:
         if inputs.network.links.empty:
             raise InputError(f"{inputs.network.source} holds no links yet. Add one with the study's `add`.")
-        earlier = self._checked.model if self._checked else self._earlier
         return make_model(inputs, choose_powers=True, earlier=earlier, on_progress=self._on_progress)
 
     def _check(self) -> CheckedPlan:
         if self._checked is None:
-            model = self._model(self._inputs)
+            model = self._model(self._inputs, self._earlier)
             self._checked = check_plan(model, model.transmitters.given_khz, model.transmitters.polarization)
             self._earlier = None
         return self._checked
@@ -205,16 +212,18 @@ class Study:
     def _plan(self) -> tuple[Planner, CheckedPlan]:
         inputs = self._inputs if self._is_ready_to_plan else refilled(self._as_planned(), self._existing)
         self._is_ready_to_plan = False
-        return self._planned(inputs, self._existing, try_wider_bands=True)
+        # From scratch, so that a seed gives the same plan whatever was asked of the study before.
+        return self._planned(self._model(inputs, None), self._existing, try_wider_bands=True)
 
     def _planned(
-        self, inputs: Inputs, existing: Existing, *, try_wider_bands: bool
+        self, model: RadioModel, existing: Existing, *, try_wider_bands: bool
     ) -> tuple[Planner, CheckedPlan]:
+        inputs, cluster = model.inputs, model.terrain.cluster
+
         def remodel(settings: Settings, earlier: RadioModel) -> RadioModel:
             wider = refilled(replace(inputs, settings=settings), existing)
             return make_model(wider, choose_powers=True, earlier=earlier, on_progress=ignore_progress)
 
-        model, cluster = self._model(inputs), inputs.terrain.cluster
         options, planner = (
             SolverOptions(**inputs.settings.solver.model_dump()),
             Planner(model, existing, self._on_progress),

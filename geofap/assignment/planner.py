@@ -10,13 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from geofap.assignment.clusters import plan_afresh, plan_least_change, touching_groups
+from geofap.assignment.clusters import (
+    has_priorities,
+    plan_afresh,
+    plan_in_tiers,
+    plan_least_change,
+    touching_groups,
+)
 from geofap.assignment.constraints import Constraints, FrequencyPlan, choose_constraints
 from geofap.assignment.encoding import Encoding, encode
 from geofap.assignment.packing.annealing import packed
 from geofap.assignment.placing import Placer
 from geofap.assignment.polarization import choosable
-from geofap.assignment.priorities import has_priorities, plan_in_tiers
 from geofap.assignment.rebuilding import in_order_of_rank, with_other_sub_bands
 from geofap.assignment.search import Searched
 from geofap.assignment.spectrum import Usage, summed_front, total_usage

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from geofap.cli import inspect_commands, plan_commands, plugin_command, report_command, setup_commands
+from geofap.cli import inspect_commands, plan_commands, plugin_command, setup_commands
 from geofap.cli.wiring import as_command
 
 _ALLOCATIONS_PER_SWEEP = 100_000
@@ -27,7 +27,7 @@ for command in (
     plan_commands.demo,
     plan_commands.plan,
     plan_commands.check,
-    report_command.report,
+    inspect_commands.report,
     inspect_commands.explain,
     inspect_commands.profile,
     inspect_commands.solve,

@@ -1,4 +1,4 @@
-"""What `plan` and `check` share: the checks before the work, and the writing and the table after it."""
+"""What commands share: the checks and the Dask cluster before the work, and the writing after it."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geofap.cli.cluster import dask_client
 from geofap.cli.options import OutputOptions
+from geofap.errors import InputError
 from geofap.output.picture_worker import picture_worker
 from geofap.progress import OnProgress
 
@@ -42,3 +42,28 @@ def open_job(writing: OutputOptions, folder: Path) -> Iterator[Job]:
             yield Job(client, on_progress, write)
     for summary, written in finished:
         show_summary(summary, written)
+
+
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def dask_client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from dask.distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask. In the geofap folder, run: pip install ".[dask]"') from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}). Start one with `dask "
+            "scheduler`, or leave the option out to compute on this machine."
+        ) from None
+    from terrain.cluster import Cluster
+
+    with client:
+        yield Cluster(client)

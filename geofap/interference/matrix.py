@@ -226,6 +226,7 @@ def compute_interference(
     on_progress("Paths", 0, None)
     calculator, parts = _Calculator(model, on_progress, []), []
     residual_mw, covered_khz = np.zeros(size), np.full((2, size), NO_FREQUENCY)
+    allowance_mw = protection.negligible_aggregate_mw.copy() if prune else np.zeros(size)
     is_new, pruner = np.ones(size, bool), Pruner(model, protection) if prune else None
     if earlier is not None and earlier[0].is_pruned == prune:
         before, new_row = earlier[0], _rows_alike(earlier[0].model, model, earlier[1])
@@ -237,6 +238,7 @@ def compute_interference(
             rows = rows[_is_no_worse(before, rows, model, protection, new_row[rows])]
             pruner.take_over(before._pruner)
         is_new[new_row[rows]] = False
+        allowance_mw[new_row[rows]] = before.allowance_mw[rows]
         residual_mw[new_row[rows]] = before.residual_mw[rows]
         covered_khz[:, new_row[rows]] = before.covered_khz[:, rows]
 
@@ -249,7 +251,7 @@ def compute_interference(
             [part for pairs in _every_pair(tx, is_new) for part in calculator.couplings(*pairs)]
         )
         return Interference(
-            model, protection, couplings, np.zeros(size), residual_mw, covered_khz, calculator, None
+            model, protection, couplings, allowance_mw, residual_mw, covered_khz, calculator, None
         )
     # Pairs on one path are never pruned: in an aggregate they can count for more than their level.
     source, victim = beside
@@ -262,7 +264,6 @@ def compute_interference(
         for rows in ((np.arange(size), new), (new, old))
     ]
     couplings = with_new(calculator.couplings(*np.hstack(strong)))
-    allowance_mw = protection.negligible_aggregate_mw
     return Interference(
         model, protection, couplings, allowance_mw, residual_mw, covered_khz, calculator, pruner
     )

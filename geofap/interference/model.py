@@ -71,9 +71,7 @@ class RadioModel:
         if all(np.array_equal(getattr(own, name), values) for name, values in columns.items()):
             return self
         model = make_model(replace(self.inputs, transmitters=replace(own, **columns)), earlier=self)
-        known = model.interference.allowing(self.interference.allowance_mw).covering(
-            *self.interference.covered_khz
-        )
+        known = model.interference.covering(*self.interference.covered_khz)
         return replace(model, interference=known, seconds=self.seconds)
 
     def with_powers_for(self, polarization: np.ndarray) -> RadioModel:
@@ -164,5 +162,6 @@ def _new_rows(earlier: RadioModel, inputs: Inputs) -> np.ndarray:
     rows = np.minimum(new.first_of_link[link] + old.end, len(new) - 1)
     stays = (link >= 0) & (new.link[rows] == link) & (new.end[rows] == old.end)
     stays &= (old.given_khz == new.given_khz[rows]) | (old.given_khz < 0)
-    stays &= rows > np.maximum.accumulate(np.append(-1, np.where(stays, rows, -1)))[:-1]  # in the same order
+    # The order must hold too, which it does not for a link that was removed and added again, at the end.
+    stays &= rows <= np.minimum.accumulate(np.where(stays, rows, len(new))[::-1])[::-1]
     return np.append(np.where(stays, rows, -1), len(new) + np.arange(len(earlier.transmitters) - len(old)))

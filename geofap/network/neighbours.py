@@ -16,7 +16,7 @@ from geofap.network.equipment import filters_of
 from geofap.network.notes import Notes, Notice
 from geofap.network.tables import ENDS, Network
 from geofap.network.transmitters import Transmitters, make_transmitters
-from geofap.radio.climate import Climate
+from geofap.radio.availability import Climate
 from geofap.settings.schema import NEIGHBOUR_RADIO, AvailabilitySettings, RadioSettings, Settings
 from terrain import Terminals
 

@@ -11,7 +11,7 @@ from geofap.errors import InputError
 from geofap.network.equipment import Equipment
 from geofap.network.tables import ENDS
 from geofap.network.values import Values, first_given
-from geofap.radio.climate import Climate
+from geofap.radio.availability import Climate
 from geofap.settings.schema import AvailabilitySettings, RadioSettings
 from geofap.wording import listing
 

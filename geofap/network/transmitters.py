@@ -16,7 +16,7 @@ from geofap.network.notes import Notes
 from geofap.network.tables import Network
 from geofap.network.targets import Targets, make_targets
 from geofap.network.values import Values, end_heights_m, first_given, warn_of_idle_ends
-from geofap.radio.climate import Climate
+from geofap.radio.availability import Climate
 from geofap.radio.polarization import POLARIZATION_NAMES
 from geofap.settings.schema import Settings
 from terrain import Terminals

@@ -217,3 +217,22 @@ def _least_db(rows: dict[str, np.ndarray], target_percent: np.ndarray) -> np.nda
         width_db = width_db / parts
         low_db += width_db * (~is_enough(low_db + width_db * np.arange(1, parts)[:, None])).sum(axis=0)
     return np.where(is_possible, low_db + width_db, np.inf)
+
+
+@dataclass(frozen=True)
+class Climate:
+    """One entry a link, or a transmitter. NaN where neither the settings nor a map says."""
+
+    rain_mm_h: np.ndarray
+    dn1: np.ndarray
+    roughness_m: np.ndarray
+    log_k: np.ndarray
+    dn75: np.ndarray
+
+    def __getitem__(self, rows: np.ndarray) -> Climate:
+        return Climate(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @property
+    def is_edition_19(self) -> np.ndarray:
+        """Whether multipath follows edition 19 of P.530, and not 17."""
+        return ~np.isnan(self.log_k + self.dn75)

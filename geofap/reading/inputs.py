@@ -23,17 +23,22 @@ from geofap.network.transmitters import Transmitters, make_transmitters
 from geofap.network.values import antenna_names
 from geofap.progress import OnProgress, ignore_progress
 from geofap.reading.antennas.files import read_antenna
-from geofap.reading.chosen_powers import read_chosen_powers
+from geofap.reading.climate import read_climate
 from geofap.reading.configure import configure, find_scenario
 from geofap.reading.elevation import DemFiles, doubtful_ground, ground_of_nodes, locate_dem, open_terrain
 from geofap.reading.format_1 import settings_beside
 from geofap.reading.formats.opening import open_source
-from geofap.reading.link_climate import read_climate
 from geofap.reading.named_files import TERRAIN_KEYS
 from geofap.reading.network.layers import is_plan_layer
 from geofap.reading.network.mistakes import altitude_like_heights
 from geofap.reading.network.networks import read_network
-from geofap.reading.stored_settings import SettingsFile, StoredSettingsError, is_geopackage, settings_of_plan
+from geofap.reading.stored_settings import (
+    SettingsFile,
+    StoredSettingsError,
+    is_geopackage,
+    read_chosen_powers,
+    settings_of_plan,
+)
 from geofap.settings.choices import TERRAIN_WORDS
 from geofap.settings.idle import idle_settings
 from geofap.settings.schema import Settings

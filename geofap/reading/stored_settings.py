@@ -1,4 +1,4 @@
-"""Reads the settings that an earlier run stored, in plan.gpkg or in summary.json."""
+"""Reads what an earlier run stored, in plan.gpkg or in summary.json: its settings and chosen powers."""
 
 from __future__ import annotations
 
@@ -125,3 +125,18 @@ def _with_licences_to_verify(tables: dict[str, Any]) -> dict[str, Any]:
     known = {name for name, _ in matched}
     bare = [[name, ""] for name in given.pop("own_licences") if name not in known]
     return tables | {"input": given | {"matched_licences": [*matched, *bare]}}
+
+
+_QUERY = 'SELECT "link", "end", power_dbm FROM transmitters WHERE power_chosen'
+
+
+def read_chosen_powers(source: object) -> dict[tuple[str, str], float]:
+    """By link and sending end. Empty unless `source` is a plan's GeoPackage."""
+    if not (isinstance(source, Path) and is_geopackage(source)):
+        return {}
+    try:
+        with closing(sqlite3.connect(source)) as database:
+            rows = database.execute(_QUERY).fetchall()
+    except sqlite3.Error:
+        return {}
+    return {(str(link), end): dbm for link, end, dbm in rows if isinstance(dbm, float)}

@@ -13,13 +13,12 @@ from geofap.equipment.nfd import look_up_each_db
 from geofap.interference.model import RadioModel
 from geofap.interference.pairs import Pairs, first_of_runs
 from geofap.network.notes import Notes
-from geofap.results.availability import mode_table
 from geofap.results.checked_plan import CheckedPlan
 from geofap.results.layers import choices_of, filtering_columns, interference_layer, links_layer, nodes_layer
 from geofap.results.neighbours import neighbour_record, new_links
 from geofap.results.record import LinkPaths, NfdSamples, PlanRecord
 from geofap.results.summary import summarise
-from geofap.results.transmitter_table import transmitter_table
+from geofap.results.transmitter_table import mode_table, transmitter_table
 from geofap.results.warnings import plan_warnings
 
 _INTERFERERS_PER_LINK = 5

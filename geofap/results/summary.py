@@ -9,8 +9,8 @@ import numpy as np
 from geofap.assignment.spectrum import Usage, edges_khz, occupied_khz, total_usage, usage
 from geofap.network.bands import NO_BAND
 from geofap.network.notes import Notes
-from geofap.results.availability import design_summary
 from geofap.results.checked_plan import CheckedPlan
+from geofap.results.transmitter_table import design_summary
 from geofap.results.violations import ranked_violations
 from geofap.settings.stated import FORMAT_VERSION, unstated_keys
 from geofap.version import __version__

@@ -12,8 +12,7 @@ import numpy as np
 from geofap.network.choices import Choice
 from geofap.network.tables import ENDS, Network
 from geofap.wording import listing
-from geofap.writing_back.layer import DO_WITHOUT, OpenLayer, refusal
-from geofap.writing_back.rules import keeping_rules
+from geofap.writing_back.layer import DO_WITHOUT, OpenLayer, keeping_rules, refusal
 from geofap.writing_back.targets import Target, features_of, find_target
 
 

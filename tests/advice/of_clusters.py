@@ -12,7 +12,7 @@ SOLVE = "solve a.col --algorithm hedge"
 
 
 def _connect(user):
-    user.patch.setattr("geofap.cli.cluster._CONNECT_SECONDS", 60)
+    user.patch.setattr("geofap.cli.job._CONNECT_SECONDS", 60)
     user.client = user.stack.enter_context(cluster_of(1))
 
 
@@ -43,7 +43,7 @@ ADVICE = [
         "no Dask scheduler answers there",
         [
             {"a.col": "p edge 2 1\ne 1 2\n"},
-            patched("geofap.cli.cluster._CONNECT_SECONDS", 0.05),
+            patched("geofap.cli.job._CONNECT_SECONDS", 0.05),
             _reserve_a_port,
         ],
         SOLVE,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from geofap.assignment.encoding import encode
-from geofap.assignment.packing.placements import list_placements
+from geofap.assignment.packing.drafting import list_placements
 from geofap.assignment.packing.tables import make_tables
 from geofap.assignment.planner import Planner
 from geofap.radio.polarization import Polarization
@@ -93,9 +93,9 @@ def stand_still(_tables, state, *arguments):
 def test_the_draft_alone_fits_more_links(monkeypatch):
     network = layers(random_hops_km(80, 1, side_km=15), **SMALL_DISHES)
     settings = FOUR_PAIRS | {"interference": {"max_degradation_db": 10}}
-    monkeypatch.setattr("geofap.assignment.packing.cooling.anneal", stand_still)
+    monkeypatch.setattr("geofap.assignment.packing.annealing.anneal", stand_still)
     drafted = judged_plan(network, settings=settings)
-    monkeypatch.setattr("geofap.assignment.packing.cooling.list_placements", lambda *_: None)
+    monkeypatch.setattr("geofap.assignment.packing.annealing.list_placements", lambda *_: None)
     assert len(on_air(plan(network, settings=settings))) < len(on_air(drafted))
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from geofap.errors import InputError
-from geofap.reading.settings_file import read_settings_file
+from geofap.reading.configure import read_settings_file
 from tests.reading.samples import write_text
 
 

@@ -1,4 +1,4 @@
-"""KML placemarks. Links to other files and XML entities are never followed."""
+"""KML placemarks, with repeats left out. Links to other files and XML entities are never followed."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import html
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -16,9 +16,9 @@ import shapely
 
 from geofap.errors import InputError
 from geofap.reading.formats.grids import table_from_features
-from geofap.reading.formats.kml_repeats import Placemark, with_sites_as_points, without_copies
 from geofap.reading.formats.text import decode
 from geofap.reading.tables import Layer, Remarks, layers_of
+from geofap.wording import listing
 
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
 _LOOSE_TEXT = re.compile(
@@ -155,3 +155,78 @@ def _coordinates(element: Element | None) -> np.ndarray:
     if not tuples or not all(len(point) in (2, 3) and np.isfinite(point).all() for point in tuples):
         raise ValueError(text)
     return np.array([[*point, 0.0][:3] for point in tuples])
+
+
+@dataclass(frozen=True)
+class Placemark:
+    number: int
+    layer: str
+    folder: tuple[int, str]
+    """The number and the name of the folder that it lies in."""
+    attributes: dict[str, str]
+    geometry: shapely.Geometry | None
+    label_point: shapely.Geometry | None = None
+    """A point that is drawn together with lines."""
+
+
+def with_sites_as_points(placemarks: list[Placemark]) -> list[Placemark]:
+    """A site that is drawn with its spokes is a point. A spoke that no line repeats becomes one."""
+    with_hubs = {each.folder for each in placemarks if len(_spokes(each)) > 1}
+    kept, spokes = [], []
+    for each in placemarks:
+        is_site = each.layer.casefold() == "nodes" or (each.folder in with_hubs and _spokes(each))
+        if is_site and each.label_point is not None:
+            spokes += [Placemark(each.number, "", each.folder, {}, line) for line in _spokes(each)]
+            kept.append(replace(each, geometry=each.label_point))
+        else:
+            kept.append(each)
+    drawn = {_ends(each.geometry) for each in kept}
+    for spoke in spokes:
+        if _ends(spoke.geometry) not in drawn:
+            drawn.add(_ends(spoke.geometry))
+            kept.append(spoke)
+    return kept
+
+
+def without_copies(placemarks: list[Placemark], where: str) -> tuple[list[Placemark], list[str]]:
+    """One of each placemark that is filed in several folders, and the warnings.
+
+    Lines that differ in name or data may be parallel links, in a folder for each band. They stay.
+    """
+    first_folders: dict[object, tuple[int, str]] = {}
+    kept, copies, repeats = [], [], []
+    for each in placemarks:
+        whole = (each.geometry and each.geometry.wkb, *sorted(each.attributes.items()))
+        if first_folders.setdefault(whole, each.folder) != each.folder:
+            copies.append(each)
+            continue
+        kept.append(each)
+        ends = _ends(each.geometry)
+        if ends and first_folders.setdefault(ends, each.folder) != each.folder:
+            repeats.append(each)
+    merged = f"{_these(copies, where)} exact copies from another folder, and counted once."
+    repeated = (
+        f"{_these(repeats, where)} lines that repeat those of another folder, and taken as parallel links. "
+        "If they are the same links, read one folder only, with --links-layer NAME."
+    )
+    return kept, [merged * bool(copies), repeated * bool(repeats)]
+
+
+def _these(placemarks: list[Placemark], where: str) -> str:
+    folders = listing(f"'{each.folder[1]}'" for each in placemarks)
+    return f"{where}: {len(placemarks)} of the placemarks in {folders} are"
+
+
+def _ends(geometry: shapely.Geometry | None) -> frozenset[tuple[float, ...]]:
+    if not isinstance(geometry, shapely.LineString):
+        return frozenset()
+    return frozenset(tuple(round(degrees, 5) for degrees in geometry.coords[index][:2]) for index in (0, -1))
+
+
+def _spokes(placemark: Placemark) -> list[shapely.Geometry]:
+    """Its lines, if all of them end at its point."""
+    if placemark.label_point is None:
+        return []
+    place = tuple(round(degrees, 5) for degrees in placemark.label_point.coords[0][:2])
+    lines = list(shapely.get_parts(placemark.geometry))
+    return lines if all(place in _ends(line) for line in lines) else []

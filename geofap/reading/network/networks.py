@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -102,7 +103,7 @@ def read_network(
     remarks.stop_if_bad()
 
     tables = [each for each in (node_records, link_records) if each is not None]
-    defaulted: dict[str, list[tuple[Index, str]]] = {}
+    defaulted: dict[str, Sequence[tuple[Index, str]]] = {}
     for records in tables:
         records.describe()
         defaulted |= warn_of_unread_columns(records, values)
@@ -286,12 +287,14 @@ def _stated_on_links(layout: _Layout, values: pd.DataFrame) -> Stated:
 
 
 def _warned_cells(
-    layout: _Layout, tables: list[Records], defaulted: dict[str, list[tuple[Index, str]]]
+    layout: _Layout, tables: list[Records], defaulted: dict[str, Sequence[tuple[Index, str]]]
 ) -> dict[str, frozenset[tuple[str, str, str]]]:
     link_ids = np.empty(len(layout.listed_in) + 1, dtype=object)  # the last place is that of NO_ROW
     link_ids[layout.rows] = link_ids[layout.folded.reverse_rows] = layout.link_ids
     ids = {"nodes": layout.nodes.ids, "links": link_ids}
-    warned = [(each.role, ids[each.role], each.warned_cells) for each in tables]
+    warned: list[tuple[str, np.ndarray, Mapping[str, Sequence[tuple[Index, str]]]]] = [
+        (each.role, ids[each.role], each.warned_cells) for each in tables
+    ]
     warned.append(("links", layout.link_ids, defaulted))
     return {
         text: frozenset((role, of_rows[row], name) for row, name in cells)

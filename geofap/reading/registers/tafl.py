@@ -17,8 +17,15 @@ from geofap.network.tables import ENDS
 from geofap.reading.columns.vocabulary import DIPOLE_DBI
 from geofap.reading.formats.archives import ZIP_START, members, open_archive
 from geofap.reading.formats.text import read_bytes, read_start
-from geofap.reading.registers.fields import designated_width_mhz, frequency_texts, modulations, numbers
-from geofap.reading.registers.register import Register, Rejections, each_distinct
+from geofap.reading.registers.register import (
+    Register,
+    Rejections,
+    designated_width_mhz,
+    each_distinct,
+    frequency_texts,
+    modulations,
+    numbers,
+)
 from terrain.geodesy import WGS84
 
 NAME = "ISED TAFL"

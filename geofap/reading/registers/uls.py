@@ -12,8 +12,14 @@ import pandas as pd
 from geofap.errors import InputError
 from geofap.network.tables import ENDS
 from geofap.reading.registers import uls_files
-from geofap.reading.registers.fields import designated_width_mhz, frequency_texts, modulations
-from geofap.reading.registers.register import Register, Rejections, each_distinct
+from geofap.reading.registers.register import (
+    Register,
+    Rejections,
+    designated_width_mhz,
+    each_distinct,
+    frequency_texts,
+    modulations,
+)
 from geofap.wording import listing
 
 NAME = "FCC ULS"

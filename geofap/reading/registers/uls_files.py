@@ -17,8 +17,7 @@ from geofap.errors import InputError
 from geofap.reading.formats.archives import members, open_archive
 from geofap.reading.formats.text import read_bytes
 from geofap.reading.limits import MAX_REGISTER_BYTES
-from geofap.reading.registers.fields import numbers
-from geofap.reading.registers.register import Rejections
+from geofap.reading.registers.register import Rejections, numbers
 
 Members = dict[str, Callable[[], bytes]]
 """By name in upper case."""

@@ -14,8 +14,8 @@ import shapely
 
 from geofap.errors import InputError
 from geofap.reading.antennas.files import read_antenna
+from geofap.reading.configure import read_settings_file
 from geofap.reading.sea import read_sea
-from geofap.reading.settings_file import read_settings_file
 from tests.reading import antenna_samples
 from tests.reading import samples as s
 from tests.reading.forms import FORMS
