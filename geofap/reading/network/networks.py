@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -292,7 +293,7 @@ def _warned_cells(
     link_ids = np.empty(len(layout.listed_in) + 1, dtype=object)  # the last place is that of NO_ROW
     link_ids[layout.rows] = link_ids[layout.folded.reverse_rows] = layout.link_ids
     ids = {"nodes": layout.nodes.ids, "links": link_ids}
-    warned: list[tuple[str, np.ndarray, Mapping[str, Sequence[tuple[Index, str]]]]] = [
+    warned: list[tuple[str, np.ndarray, Any]] = [
         (each.role, ids[each.role], each.warned_cells) for each in tables
     ]
     warned.append(("links", layout.link_ids, defaulted))
