@@ -86,7 +86,7 @@ def place_in_bands(
     )
     bands = bands or _make_bands(values, names, settings)
     numbers = {_DEFAULT_NAME: DEFAULT_BAND} | {each.name: number for number, each in enumerate(bands)}
-    best = _best_bands(bands, given_khz, partner, bandwidth_khz)
+    best = _best_bands(bands, given_khz, partner, bandwidth_khz) if (names == "").any() else DEFAULT_BAND
     band = np.where(names == "", best, np.array([numbers[name] for name in names], int))
 
     def of_band(value_of: Callable[[Band], Any]) -> np.ndarray:
@@ -126,6 +126,8 @@ def band_names(
 ) -> np.ndarray:
     """What a `band` column must say for each link to be read back into its band. Mostly, "" is [band]."""
     names = places.of_band(lambda band: band.name, "").astype(object)
+    if not (places.band == DEFAULT_BAND).any():
+        return names
     read_back = _best_bands(places.bands, freq_khz, partner, bandwidth_khz)
     return np.where((places.band == DEFAULT_BAND) & (read_back != DEFAULT_BAND), _DEFAULT_NAME, names)
 

@@ -186,7 +186,8 @@ def with_choices(checked: CheckedPlan) -> pd.DataFrame:
         if not (choice.kind.is_always_planned or choice.is_new.any()):
             continue
         name, values = choice.column, pd.Series(choice.values)
-        links = links.rename(columns={spelled.get(name, name): name})
+        if spelled.get(name, name) != name:
+            links = links.rename(columns={spelled[name]: name})
         if choice.kind.steps_per_unit is None:
             if name in links and links[name][choice.is_new].fillna("").astype(str).str.strip().any():
                 links = links.rename(columns={name: spare_name(name, links)})  # blanks spelled out, as N/A

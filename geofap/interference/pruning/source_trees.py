@@ -49,7 +49,7 @@ def _sent_by_sector_mw(
     """
     east, north, up = antennas.aim[rows].T
     middles_rad = np.pi * ((2 * np.arange(SECTORS) + 1) / SECTORS - 1)
-    apart_rad = np.abs((np.arctan2(east, north)[:, None] - middles_rad + np.pi) % (2 * np.pi) - np.pi)
+    apart_rad = np.pi - np.abs(np.abs(np.arctan2(east, north)[:, None] - middles_rad) - np.pi)
     sine = np.sin(np.clip(apart_rad - np.pi / SECTORS, 0, np.pi / 2)) * np.sqrt(1 - up**2)[:, None]
     sample = (np.sqrt(sine) * (gain_at.shape[1] - 1)).astype(np.int32)
     sent_mw = power_mw[rows, None] * gain_at[antennas.pattern[rows, None], sample]
