@@ -51,7 +51,7 @@ class Case(NamedTuple):
         return f"\n{nodes.to_string()}\n{links.to_string()}\n{self.settings}"
 
 
-def _towards(start_km, azimuth_deg, length_km):
+def towards(start_km, azimuth_deg, length_km):
     angle = radians(azimuth_deg)
     return round(start_km[0] + length_km * sin(angle), 4), round(start_km[1] + length_km * cos(angle), 4)
 
@@ -71,7 +71,7 @@ def hubs(draw):
     hops_km = []
     for azimuth_deg in draw(st.lists(_AZIMUTHS_DEG, min_size=3, max_size=6, unique=True)):
         mast_km = draw(st.sampled_from([(0, 0), (0, 0), (0.004, 0), (0, 0.04), (0.09, 0), (-0.15, 0)]))
-        spoke_km = mast_km, _towards(mast_km, azimuth_deg, draw(_LENGTHS_KM))
+        spoke_km = mast_km, towards(mast_km, azimuth_deg, draw(_LENGTHS_KM))
         hops_km.append(spoke_km[::-1] if draw(st.booleans()) else spoke_km)
     return hops_km
 
@@ -81,7 +81,7 @@ def chains(draw):
     """Repeaters nearly in line, so that each hop overshoots into the next ones."""
     places_km, azimuth_deg = [(0, 0)], draw(_AZIMUTHS_DEG)
     for bend_deg in draw(st.lists(st.integers(-25, 25), min_size=3, max_size=5)):
-        places_km.append(_towards(places_km[-1], azimuth_deg + bend_deg, draw(_LENGTHS_KM)))
+        places_km.append(towards(places_km[-1], azimuth_deg + bend_deg, draw(_LENGTHS_KM)))
     return list(pairwise(places_km))
 
 
@@ -89,7 +89,7 @@ def chains(draw):
 def rings(draw):
     """Odd ones too, in which some site must send and receive in one half of a duplex band."""
     radii_km = draw(st.lists(_LENGTHS_KM, min_size=3, max_size=6))
-    places_km = [_towards((0, 0), 360 * place / len(radii_km), km) for place, km in enumerate(radii_km)]
+    places_km = [towards((0, 0), 360 * place / len(radii_km), km) for place, km in enumerate(radii_km)]
     return list(pairwise([*places_km, places_km[0]]))
 
 
@@ -104,8 +104,8 @@ def rooftops(draw):
     """Antennas 5 to 100 m apart that face every way, so that some look at one another."""
     hops_km = []
     for apart_m in draw(st.lists(st.integers(3, 49), min_size=3, max_size=4, unique=True)):
-        mast_km = _towards((0, 0), draw(_AZIMUTHS_DEG), (apart_m + 0.3) / 1000)
-        hops_km.append((mast_km, _towards(mast_km, draw(_AZIMUTHS_DEG), draw(_LENGTHS_KM))))
+        mast_km = towards((0, 0), draw(_AZIMUTHS_DEG), (apart_m + 0.3) / 1000)
+        hops_km.append((mast_km, towards(mast_km, draw(_AZIMUTHS_DEG), draw(_LENGTHS_KM))))
     return hops_km
 
 

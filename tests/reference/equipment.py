@@ -141,8 +141,13 @@ def transmitters_of(nodes, links, settings, plan_links):
 def neighbours_of(nodes, links, settings):
     """They stay as they are given, and have no target. Their blanks never come from [radio]."""
     links = links.assign(one_way=links.freq_b_mhz.isna() if "freq_b_mhz" in links else True, fixed=True)
+    links["band"] = [_band_holding(freq_mhz, settings) for freq_mhz in links.freq_a_mhz]
     theirs = transmitters_of(nodes, links, settings | {"radios": {None: settings["neighbour_radio"]}}, links)
     return [replace(each, is_neighbour=True, target_percent=None) for each in theirs]
+
+
+def _band_holding(freq_mhz, settings):
+    return next((name for name in settings["bands"] if band_named(name, settings).holds(freq_mhz)), None)
 
 
 def on_filed_ground(neighbours, links):
