@@ -1,6 +1,6 @@
 """Every name that users can rely on, found through the public interface alone.
 
-After a release, `python -m tests.release.names > tests/release/names.json` records its names.
+After a release, `python -m tests.release.names > tests/release/names-RELEASE.json` records its names.
 """
 
 import inspect
@@ -20,13 +20,19 @@ import geofap
 import geofap.solving
 import terrain
 from geofap.cli import app
-from tests.networks import FREE_SPACE, check, layers, plan, write_dem, write_network
+from tests.neighbours import neighbours, write_list
+from tests.networks import CLIMATE, FREE_SPACE, check, layers, plan, write_dem, write_network
 
 EXPORTS = ["csv", "xlsx", "kmz", "geojson", "npz", "col"]
+_FRAMES = ("nodes", "links", "interference", "transmitters", "modes", "neighbours", "notify")
 _INTERNAL = (
     "geofap.Result(",
     "geofap.Result.report",
+    "geofap.Result.record",
+    *(f"geofap.solving.{name}" for name in ("least_left_out", "pareto_front(figures", "repair(persistent")),
     "terrain.Clearances.unknown",
+    "terrain.Dem.mosaics",
+    *(f"terrain.Terrain.{name}" for name in ("aside", "cluster")),
     "terrain.Dem(",
     *(f"terrain.Dem.{name}" for name in ("as_clutter", "file_warnings", "fingerprint", "steps_m", "surface")),
 )
@@ -46,7 +52,9 @@ def public_names(folder):
     )
     retuned.write(folder / "out", export=EXPORTS)
     _write_with_other_commands(folder, network, dem)
-    summaries = [result.summary for result in (clashing, retuned, fresh)]
+    designed = _designed(folder)
+    designed.write(folder / "designed", export=[*EXPORTS, "report"])
+    summaries = [result.summary for result in (clashing, retuned, fresh, designed)]
     summaries.append(_read_json(folder / "out" / "summary.json"))
     names = {
         "python": _python_names(dem),
@@ -56,12 +64,31 @@ def public_names(folder):
         "solve": _keys(_read_json(folder / "solved.json") | {"frequencies": None}),
         "frames": (
             f"{frame}: {column}"
-            for frame in ("nodes", "links", "interference", "transmitters")
-            for column in getattr(retuned, frame)
+            for result, frames in ((retuned, _FRAMES[:4]), (designed, _FRAMES))
+            for frame in frames
+            for column in getattr(result, frame)
         ),
-        "files": (name for path in (folder / "out").glob("[!.]*") for name in _file_names(path)),
+        "files": (
+            name
+            for out in ("out", "designed")
+            for path in (folder / out).glob("[!.]*")
+            for name in _file_names(path)
+        ),
     }
     return {kind: sorted(set(found)) for kind, found in names.items()}
+
+
+def _designed(folder):
+    """Among neighbours, of which one is unusable, with modes, chosen powers and a target that is missed."""
+    theirs = neighbours([((-4, 0.2), (4, 0.2))] * 2, freq_a_mhz=[7100, None], owner="Acme")
+    modes = [{"name": "QPSK", "sensitivity_dbm": -86, "power_dbm": -5, "capacity_mbps": 20}]
+    return plan(
+        layers([((-4, 0), (4, 0))]),
+        against=write_list(folder / "theirs.csv", theirs),
+        settings=CLIMATE | {"radio": {"modes": modes}, "availability": {"target_percent": 99.9999}},
+        choose_power=True,
+        iterations=50,
+    )
 
 
 def _read_json(path):

@@ -9,7 +9,11 @@ import geofap
 from tests.networks import check, layers
 from tests.release.names import public_names
 
-RELEASED = json.loads(Path(__file__).with_name("names.json").read_text(encoding="utf-8"))
+RELEASED = {
+    (path.stem.removeprefix("names-"), kind): names
+    for path in sorted(Path(__file__).parent.glob("names-*.json"))
+    for kind, names in json.loads(path.read_text(encoding="utf-8")).items()
+}
 EITHER_TABLE = (
     "id height_m gain_dbi power_dbm antenna freq_mhz bandwidth_mhz band radio polarization one_way fixed"
 )
@@ -25,9 +29,9 @@ def today(tmp_path_factory):
     return public_names(tmp_path_factory.mktemp("names"))
 
 
-@pytest.mark.parametrize("kind", RELEASED)
-def test_every_released_name_is_still_there(today, kind):
-    assert sorted(set(RELEASED[kind]) - set(today[kind])) == []
+@pytest.mark.parametrize(("release", "kind"), RELEASED)
+def test_every_released_name_is_still_there(today, release, kind):
+    assert sorted(set(RELEASED[release, kind]) - set(today[kind])) == []
 
 
 def test_every_released_input_column_can_still_be_mapped():
