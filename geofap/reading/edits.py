@@ -333,12 +333,12 @@ def _rivals(
     links, stated = network.links, network.stated["links"]
     # A link's own word beats its node's, in whichever terms it is given.
     terms = [name, *{"power_dbm": ["eirp_dbm"], "sensitivity_dbm": ["modulation"]}.get(name, [])] * is_on_node
+    rivals = [*terms, _OVERRULED_BY[name]] if name in _OVERRULED_BY else terms
     link_ids, node_ids = links.id.tolist(), network.nodes.id.tolist()
     for link, end in link_ends:
-        suspects = [(each, end) for each in terms]
-        if name in _OVERRULED_BY:  # A modulation is sent from one end, and received at the other.
-            suspects.append((_OVERRULED_BY[name], ENDS[end == "a"] if name == "modulation" else end))
-        for rival, at in suspects:
+        for rival in rivals:
+            # A modulation is sent from one end, and received at the other.
+            at = ENDS[end == "a"] if {name, rival} == {"modulation", "sensitivity_dbm"} else end
             own = [at_end(rival, at), rival] if rival in EQUIPMENT else [rival]
             if found := [each for each in own if each in stated.columns and not pd.isna(stated[each][link])]:
                 yield f"{' and '.join(found)} of link {link_ids[link]}"

@@ -52,7 +52,23 @@ def _checked_against_a_frame(_):
     return result.warnings
 
 
+def _added_beside_a_neighbour(link_id):
+    def add(_):
+        with geofap.open("links.csv", against="theirs.csv", settings=FREE_SPACE) as study:
+            first = study.link("A")
+            study.add(id=link_id, node_a=first.node_a, node_b=first.node_b)
+            return study
+
+    return add
+
+
 ADVICE = [
+    Story(
+        "Give your link another id",
+        [{"theirs.csv": THEIRS}, _added_beside_a_neighbour("N")],
+        _added_beside_a_neighbour("B"),
+        then="2 links",
+    ),
     Story(
         "list them in own_licences",
         [

@@ -2,7 +2,11 @@
 
 import re
 
+import geofap
 from tests.advice.changes import CLIMATE, TERRAIN, TUNED, Advice
+from tests.advice.samples import points
+from tests.advice.stories import Story
+from tests.networks import FREE_SPACE
 
 TWINS = {"id": ["A", "B"], "gain_dbi": 43} | TUNED
 FAR_UP = {"freq_a_mhz": 13_000, "freq_b_mhz": 13_266}
@@ -19,6 +23,25 @@ def _masts(number, *ends):
 
 def _less_power(message):
     return {"power_dbm": 30 - int(re.search(r"With (\d+) dB less", message)[1])}
+
+
+def _study_with(*links):
+    def ask(_):
+        with geofap.open(points(), settings=FREE_SPACE) as study:
+            for link in links:
+                study.add(**link)
+            return study.result().links.id.tolist()
+
+    return ask
+
+
+def _assigned(**values):
+    def assign(_):
+        with geofap.open("links.csv", settings=FREE_SPACE, algorithm="hedge") as study:
+            study.update("A", **TUNED, **values)
+            return study.assign(["A"])
+
+    return assign
 
 
 ADVICE = [
@@ -114,7 +137,20 @@ ADVICE = [
         {"id": ["A", "B"], "bandwidth_mhz": [14, 56], "radio": {"sensitivity_dbm": -80}},
         [{"radios": {"wide": {"bandwidth_mhz": 56, "sensitivity_dbm": -74}}, "radio_column": ["", "wide"]}],
     ),
-    Advice("there is nothing to check", {}, [TUNED, {"command": "plan"}], "check", True),
+    Advice(
+        "Send less power, or state",
+        TUNED | {"power_dbm": 30, "gain_dbi": 43},
+        [{"power_dbm": 10}, {"max_rx_dbm": 0}, {"radio": {"max_rx_dbm": 0}}],
+        "check",
+        True,
+    ),
+    Story("to have it assigned", _assigned(fixed=True), _assigned(fixed=None), then="[]"),
+    Story(
+        "holds no links yet",
+        _study_with(),
+        _study_with({"id": "A", "node_a": "P", "node_b": "Q"}),
+        then="['A']",
+    ),
     Advice(
         "To hold only some links",
         TUNED | {"keep_existing": True, "least_change": True},

@@ -5,7 +5,6 @@ import gc
 import pickle
 import random
 import warnings
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from geofap.network.tables import at_end
 from geofap.reading.edits import add_link, add_node, remove_link, update_links, update_node
 from geofap.reading.network.networks import read_network
 from geofap.settings.schema import parse_settings
-from tests.networks import FREE_SPACE
+from tests.networks import FREE_SPACE, write_plan
 from tests.reading import samples as s
 from tests.reading.forms import FORMS
 
@@ -52,17 +51,15 @@ def assert_same(found, expected):
     pd.testing.assert_frame_equal(found.nodes, expected.nodes, rtol=0, atol=1e-7)
 
 
-def checked(network, settings):
-    """The result of checking a network that is in no file."""
-    with mock.patch("geofap.reading.inputs.read_layers", return_value=(network, settings)):
-        return geofap.check(pd.DataFrame(), cache=False)
+def study_of(source, settings=PLAIN, links=None):
+    return geofap.open(source, links=links, settings=settings.model_dump(exclude_unset=True), cache=False)
 
 
-def read_back(network, settings, folder):
-    """From a plan.gpkg that holds the network."""
+def read_back(network, settings, folder, study=None):
+    """From a plan.gpkg that holds the network: that of the study, if one has had the same edits."""
     folder.mkdir()
-    if network.links.freq_a_mhz.notna().any():
-        checked(network, settings).write(folder)
+    if study:
+        write_plan(study.result().record, folder / "plan.gpkg")
     else:
         links = network.user_links.assign(**network.links[["freq_a_mhz", "freq_b_mhz"]], **RESULTS)
         s.write_gpkg(folder / "plan.gpkg", nodes=network.user_nodes, links=links)
@@ -176,8 +173,8 @@ def directions(folder):
     return s.node_points(5186), rows, {}, Tables(s.node_table(), links)
 
 
-def opened(form, folder):
-    """A network in this form, its settings, and its plain tables."""
+def written(form, folder):
+    """A network's source and links in this form, its settings, and its plain tables."""
     if form in FORMS:
         source, links, options, tables = *FORMS[form](folder), tables_of_sample(form)
     else:
@@ -185,11 +182,16 @@ def opened(form, folder):
     settings = parse_settings(
         FREE_SPACE | {"columns": options.pop("columns", {}), "input": options}, source="test"
     )
+    return source, links, settings, tables
+
+
+def opened(form, folder):
+    source, links, settings, tables = written(form, folder)
     return read_network(source, links=links, settings=settings), settings, tables
 
 
 def drawn_edit(draw, tables, settings):
-    """An edit of a network, which has also been made in `tables`."""
+    """An edit of a network, and the same of a study. It has been made in `tables` too."""
 
     def some(choices):
         return {name: draw.choice([None, *choices[name]]) for name in draw.sample(list(choices), 3)}
@@ -201,23 +203,29 @@ def drawn_edit(draw, tables, settings):
     kind = draw.choice(["links"] * 5 + ["ends", "node", "node", "move", "add link", "add node", "remove"])
     if kind == "remove" and len(tables.links) > 1:
         del tables.links[link]
-        return lambda network: remove_link(network, link)
+        return lambda network: remove_link(network, link), lambda study: study.remove(link)
     if kind in ("node", "move"):
         values = some(OF_A_NODE) if kind == "node" else dict(list(place.items())[: draw.choice([1, 2])])
         tables.nodes[node] |= values
-        return lambda network: update_node(network, settings, node, values)
+        return (
+            lambda network: update_node(network, settings, node, values),
+            lambda study: study.update_node(node, **values),
+        )
     if kind == "add node":
         tables.nodes[new_id] = values = {"id": new_id} | place | some(OF_A_NODE)
-        return lambda network: add_node(network, settings, values)
+        return lambda network: add_node(network, settings, values), lambda study: study.add_node(**values)
     if kind == "add link":
         tables.links[new_id], values = {}, {"id": new_id} | ends | some(OF_A_LINK)
         tables.update_link(new_id, values)
-        return lambda network: add_link(network, settings, values)
+        return lambda network: add_link(network, settings, values), lambda study: study.add(**values)
     changes = {each: some(OF_A_LINK) for each in (link, draw.choice(list(tables.links)))}
     changes = {link: ends} if kind == "ends" else changes
     for each, values in changes.items():
         tables.update_link(each, values)
-    return lambda network: update_links(network, settings, changes)
+    return (
+        lambda network: update_links(network, settings, changes),
+        lambda study: [study.update(each, **values) for each, values in changes.items()],
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.*has no effect")
@@ -226,12 +234,13 @@ def drawn_edit(draw, tables, settings):
     [(form, 0) for form in FORMS] + [(form, seed) for form in ("awkward", "directions") for seed in (1, 2)],
 )
 def test_drawn_edits_give_what_the_edited_tables_and_the_plan_read_as(form, seed, tmp_path):
-    network, settings, tables = opened(form, tmp_path)
+    source, links, settings, tables = written(form, tmp_path)
+    network, study = read_network(source, links=links, settings=settings), study_of(source, settings, links)
     draw = random.Random(f"{form} {seed}")
     first, unchanged = network, copy.deepcopy(network)
     for step in range(16 if seed else 8):
         before = copy.deepcopy(tables)
-        edit = drawn_edit(draw, tables, settings)
+        edit, edit_study = drawn_edit(draw, tables, settings)
         try:
             network = edit(network)
         except InputError as error:
@@ -239,14 +248,16 @@ def test_drawn_edits_give_what_the_edited_tables_and_the_plan_read_as(form, seed
                 with pytest.raises(InputError):
                     tables.read()
             tables = before
+        else:
+            edit_study(study)
         if step % 4 == 3:
             assert_same(network, tables.read())
         if step % 8 == 7:
-            again = read_back(network, settings, tmp_path / str(step))
+            again = read_back(network, settings, tmp_path / str(step), study)
             assert_same(again, network)
             assert not [text for text in again.warnings if "another place" in text or "_edits" in text]
             if seed:  # goes on with the plan as the input, which states the frequencies in use and no others
-                network = again
+                network, study = again, study_of(tmp_path / str(step) / "plan.gpkg", settings)
                 for link in network.links.itertuples():
                     tables.links[link.id] |= {"freq_a_mhz": link.freq_a_mhz, "freq_b_mhz": link.freq_b_mhz}
     for name in ("nodes", "links", "user_nodes", "user_links"):
@@ -374,6 +385,25 @@ def test_an_edit_that_is_overruled_names_what_to_clear(first, edit, rival, clear
         edit(clear(network))
 
 
+def test_a_links_modulation_overrules_the_sensitivity_of_the_node_that_receives_it():
+    study = study_of(s.node_points(), links=s.link_table())
+    study.update("L002", bandwidth_mhz=10, noise_figure_db=5, modulation_a="QPSK")  # from N003 to N004
+    with warnings.catch_warnings(action="error"):
+        study.update_node("N003", sensitivity_dbm=-61)
+    with pytest.warns(
+        UserWarning, match="node N004 has no effect, as it is overruled by modulation_a of link"
+    ):
+        study.update_node("N004", sensitivity_dbm=-62)
+
+    def thresholds_at_b_and_a_dbm():
+        return study.result().transmitters.query("link == 'L002'").sensitivity_dbm.tolist()
+
+    qpsk_dbm = -114 + 10 + 5 + 8.2
+    assert thresholds_at_b_and_a_dbm() == pytest.approx([qpsk_dbm, -61], abs=0.05)
+    study.update("L002", modulation_a=None)
+    assert thresholds_at_b_and_a_dbm() == [-62, -61]
+
+
 def test_a_warning_goes_once_all_its_cells_are_edited():
     links = s.link_table().assign(feeder_loss_db=["?", "?", 1, 1], **{"Hauteur A": 10})
     network = s.read(s.node_points(), links)
@@ -416,13 +446,15 @@ def test_edited_frequencies_and_powers_are_written_back_and_other_edits_are_refu
     path = s.write_gpkg(
         tmp_path / "net.gpkg", nodes=s.node_points(), links=s.links_as_a_surveyor_heads_them()
     )
-    network = s.read(path)
+    study = study_of(path)
+    raised = study.copy()
+    raised.update("L002", height_m=9)
     with pytest.raises(InputError, match="the network was edited"):
-        checked(link(height_m=9)(network), PLAIN).write_back()
-    network = link(freq_a_mhz=7200, freq_b_mhz=7500, polarization="H", power_a_dbm=5)(network)
-    network = link("L003", freq_a_mhz=7250, freq_b_mhz=7550)(network)
-    checked(network, PLAIN).write_back()
-    assert_same(s.read(path), network)
+        raised.result().write_back()
+    study.update("L002", freq_a_mhz=7200, freq_b_mhz=7500, polarization="H", power_a_dbm=5)
+    study.update("L003", freq_a_mhz=7250, freq_b_mhz=7550)
+    study.result().write_back()
+    assert_same(s.read(path), study.inputs.network)
 
 
 def test_a_new_node_does_not_take_the_links_of_one_that_is_spelled_alike(tmp_path):
