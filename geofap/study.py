@@ -16,7 +16,7 @@ from geofap.assignment.planner import Planner
 from geofap.assignment.widening import Attempt, with_wider_bands
 from geofap.errors import InputError, terrain_errors_as_input_errors
 from geofap.interference.model import RadioModel, make_model
-from geofap.network.bands import Existing
+from geofap.network.bands import NO_BAND, Existing
 from geofap.network.inputs import Inputs
 from geofap.network.notes import Notes
 from geofap.network.tables import Network, find_links
@@ -105,8 +105,14 @@ class Study:
             `blocked_by`, the worst cause if it would; and `margin_db`, which is the least margin against
             interference on a free channel, and on any other is that of the worst cause, so negative.
         """
-        row = self._row(link_id)
-        return channel_table(self._check().audit, row)
+        row, study, tx = self._row(link_id), self, self._inputs.transmitters
+        if (~tx.in_band & (tx.band != NO_BAND))[tx.link == row].any() and self._inputs.network.links.band[
+            row
+        ]:
+            # It is tuned outside the band that it names, and its paths were taken at that frequency.
+            study = self.copy()
+            study.update(link_id, freq_a_mhz=None, freq_b_mhz=None, fixed=None)
+        return channel_table(study._check().audit, row)
 
     @terrain_errors_as_input_errors()
     def assign(self, link_ids: Iterable[object] | None = None) -> list[str]:
@@ -114,6 +120,8 @@ class Study:
 
         Returns the ids of the links for which there was no room. They are left without frequencies.
         """
+        if link_ids is None and self._inputs.network.links.empty:
+            return []
         if link_ids is None:
             checked = self._checked = self._plan()[1]
             return checked.ids_of(checked.off_air)

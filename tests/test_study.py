@@ -361,16 +361,21 @@ def test_a_study_may_start_from_sites_alone_and_lose_all_its_links(study):
             assert (each.link("NEW").status, each.link("NEW").rx_b_dbm) == ("ok", rx_dbm(5))
 
 
-def test_a_network_with_no_links_has_a_result_that_reads_back(study, tmp_path):
+def test_a_network_with_no_links_has_nothing_to_assign_and_no_result_until_one_is_added(study):
     for link in ("L0", "L1", "L2"):
         study.remove(link)
-    assert list(study.assign()) == []
-    empty = study.result()
-    assert (empty.ok, len(empty.nodes), len(empty.links), empty.count) == (True, 6, 0, 0)
-    empty.write(tmp_path, export=["csv", "report"])
-    with geofap.open(tmp_path / "plan.gpkg") as again:
-        again.add(id="NEW", node_a="N0", node_b="N1", freq_a_mhz=7442, freq_b_mhz=7596)
-        assert again.link("NEW").rx_b_dbm == rx_dbm(5)
+    assert study.assign() == []
+    with pytest.raises(geofap.InputError, match="holds no links"):
+        study.result()
+    study.add(id="NEW", node_a="N0", node_b="N1", freq_a_mhz=7442, freq_b_mhz=7596)
+    assert study.link("NEW").rx_b_dbm == rx_dbm(5)
+
+
+def test_a_link_that_is_tuned_outside_the_band_it_names_still_has_its_channels(study):
+    usual = study.channels("L1")
+    study.update("L1", band="default", freq_a_mhz=9000, freq_b_mhz=9154)
+    pd.testing.assert_frame_equal(study.channels("L1"), usual)
+    assert study.link("L1").freq_a_mhz == 9000
 
 
 @pytest.fixture
