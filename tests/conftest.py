@@ -27,6 +27,12 @@ def shared_data():
     return SHARED_DATA
 
 
+@pytest.fixture
+def no_plots(monkeypatch):
+    """For tests that write many folders and look at no plot: drawing is most of a small plan's time."""
+    monkeypatch.setattr("geofap.output.plots.plan_plots.write_plots", lambda *_: None)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     """Keep the tests out of the user's own cache."""

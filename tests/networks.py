@@ -12,6 +12,7 @@ from geofap.output.folder import geopackage_steps
 from tests.reference.audit import audit
 from tests.reference.judging import assert_agrees, assert_sound
 from tests.reference.nfd import Shape, off_channel_db
+from tests.reference.paths import gases_db_km
 from tests.reference.settings import RADIO
 
 # Metres here are true metres, and y is true north at the origin.
@@ -104,6 +105,11 @@ def write_dem(path, height_m, half_km=15):
 def loss_db(distance_km, freq_mhz=7007.5):
     """In free space; by default at the bottom of the default band."""
     return 32.4 + 20 * np.log10(freq_mhz * distance_km)
+
+
+def wanted_loss_db(distance_km, freq_mhz):
+    """A link's own path has gases too, even in free space."""
+    return loss_db(distance_km, freq_mhz) + gases_db_km(freq_mhz) * distance_km
 
 
 def warnings_with(result, *words):

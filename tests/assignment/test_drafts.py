@@ -62,7 +62,7 @@ def test_placements_and_their_rivals_are_those_of_the_reference(planners, band, 
         return reference((nodes, chosen), chosen, settings=settings)
 
     def breaks_a_limit(*chosen):
-        audit = audit_with(*(link_of[each] for each in chosen if placements.turned[each]))
+        audit = audit_with(*(link_of[each] for each in chosen if placements.swapped[each]))
         freq_mhz = {audit.transmitters[0]: 7114}
         for each in chosen:
             directions = [one for one in audit.transmitters if one.link == f"L{link_of[each]}"]

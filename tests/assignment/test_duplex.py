@@ -45,7 +45,7 @@ def test_an_odd_ring_is_planned_with_one_mixed_site_which_is_named():
     result = judged_plan(layers(TRIANGLE_KM), settings=BAND)
     (mixed,) = [node for node, halves in halves_by_node(result.links).items() if len(halves) == 2]
     assert result.ok
-    assert conflicts(result)[0].startswith(f"High/low conflict at {mixed}:")
+    assert conflicts(result)[0].startswith(f"High/low conflict at {mixed}, in the band, among ")
 
 
 def test_co_site_isolation_decides_whether_the_odd_ring_fits():

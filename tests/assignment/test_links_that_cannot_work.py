@@ -13,6 +13,7 @@ from tests.networks import (
     kinds,
     layers,
     loss_db,
+    wanted_loss_db,
     warnings_with,
     write_dem,
     write_network,
@@ -61,7 +62,7 @@ def barely_working():
         one_way=True,
         gain_dbi=29,
         power_dbm=[0, NOISE_DBM - 7 - 58 + loss_db(50)],
-        sensitivity_dbm=[58 - loss_db(10, 7015) - 0.5, None],
+        sensitivity_dbm=[58 - wanted_loss_db(10, 7015) - 0.5, None],
         freq_a_mhz=7015,
         fixed=[True, False],
     )

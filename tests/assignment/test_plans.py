@@ -87,7 +87,9 @@ def test_pairs_that_no_separation_can_mend_are_named():
     result = judged_plan(network, settings={"radio": {"rolloff_db": 0}})
     assert result.summary["unassigned"] == 1
     assert result.summary["needed_width_mhz"] is None
-    assert any("No separation can mend" in warning and "L0 into L1" in warning for warning in result.warnings)
+    assert any(
+        "No separation is enough" in warning and "L0 into L1" in warning for warning in result.warnings
+    )
 
 
 def test_a_seed_with_iterations_repeats_its_plan():

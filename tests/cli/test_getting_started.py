@@ -118,6 +118,7 @@ def test_the_public_names():
     assert geofap.__all__ == [
         "InputError",
         "Result",
+        "Study",
         "__version__",
         "check",
         "generate",

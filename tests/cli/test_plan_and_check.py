@@ -57,6 +57,13 @@ def test_check_ranks_violations_and_exits_1(run):
     assert summary()["status"] == "violated"
 
 
+def test_check_names_the_links_that_have_no_frequency(run):
+    assert "for lack of a frequency: 3 links" in run("check net.gpkg --dem dem.tif -o out", 1)
+    links = gpd.read_file("out/plan.gpkg", layer="links")
+    assert list(links.status) == ["unassigned"] * 3
+    assert list(links.length_km) == pytest.approx([9, 9, 8], abs=0.01)
+
+
 def test_users_columns_survive_even_under_our_names(run):
     nodes, links = layers([((0, 0), (9, 0))], Status="planned", owner="[bold]=K&C", Freq_A_MHz=None)
     write_network(Path("mine.gpkg"), (nodes.assign(ground_m=[1.5, 2.5]), links))
@@ -135,7 +142,6 @@ def test_the_second_run_reads_its_paths_from_the_cache(run, monkeypatch):
         ("plan net.gpkg --dem dem.tif --config s.toml", "[radio]\nantenna = 'VHLP2'", "under [antennas]"),
         ("plan banded.gpkg --dem dem.tif", "", "band '11 GHz' is not defined"),
         ("plan banded.gpkg --dem dem.tif --config s.toml", "[radios.old]", "radio 'new' has no"),
-        ("check net.gpkg --dem dem.tif", "", "no link has a frequency"),
     ],
 )
 def test_bad_input_is_exit_2_with_one_message_and_touches_nothing(run, arguments, settings, message):

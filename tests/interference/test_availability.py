@@ -18,6 +18,7 @@ from tests.networks import (
     loss_db,
     plan,
     random_hops_km,
+    wanted_loss_db,
     warnings_with,
     write_dem,
 )
@@ -55,7 +56,7 @@ def published_link(case):
         "polarization": case.polarization,
         "gain_dbi": 40,
         "power_dbm": 20,
-        "sensitivity_dbm": 100 - loss_db(slant_km, 1000 * case.frequency_ghz) - case.fade_margin_db,
+        "sensitivity_dbm": 100 - wanted_loss_db(slant_km, 1000 * case.frequency_ghz) - case.fade_margin_db,
     }
     return nodes, pd.DataFrame([row])
 
@@ -154,7 +155,7 @@ def test_each_mode_has_its_own_power_and_the_strongest_interferes():
     settings = CLIMATE | F385 | {"radio": {"modes": MODES, "modulation": "256QAM"}}
     result = judged_check(layers(hop(20), polarization="dual", gain_dbi=40, **PAIRED), settings=settings)
     assert list(result.transmitters.power_dbm) == [24, 24]
-    assert result.links.rx_b_dbm[0] == pytest.approx(18 + 80 - loss_db(20, 7442), abs=0.01)
+    assert result.links.rx_b_dbm[0] == pytest.approx(18 + 80 - wanted_loss_db(20, 7442), abs=0.01)
     from_a = result.modes[result.modes.end == "a"]
     assert list(from_a.power_dbm) == [24, 18, 24]
     assert from_a.availability_percent.is_monotonic_decreasing

@@ -13,6 +13,7 @@ from tests.networks import (
     loss_db,
     plan,
     random_hops_km,
+    wanted_loss_db,
     write_dem,
 )
 
@@ -70,7 +71,8 @@ def test_each_end_uses_its_own_power_and_gain():
     assert found_dbm[2, 0] == pytest.approx(10 + 30 + 40 - loss_db(8), abs=0.02)
     first = result.links.iloc[0]
     assert (first.rx_b_dbm, first.rx_a_dbm) == pytest.approx(
-        (20 + 75 - loss_db(10, first.freq_a_mhz), 5 + 75 - loss_db(10, first.freq_b_mhz)), abs=0.01
+        (20 + 75 - wanted_loss_db(10, first.freq_a_mhz), 5 + 75 - wanted_loss_db(10, first.freq_b_mhz)),
+        abs=0.01,
     )
     assert first.fade_margin_a_db == pytest.approx(first.rx_a_dbm + 79.12, abs=0.011)
     assert first.net_fade_margin_a_db == pytest.approx(
@@ -124,7 +126,7 @@ def test_antenna_tables_and_f1245_replace_the_default_pattern(tmp_path):
 def test_interference_takes_the_bands_least_loss_and_a_wanted_signal_its_own():
     result = judged_check(layers(IN_LINE_KM, one_way=True, freq_a_mhz=[7500, 18_000]))
     assert list(result.links.rx_b_dbm) == pytest.approx(
-        [88 - loss_db(10, 7500), 88 - loss_db(10, 18_000)], abs=0.01
+        [88 - wanted_loss_db(10, 7500), 88 - wanted_loss_db(10, 18_000)], abs=0.01
     )
     assert (result.level_dbm[0, 1], result.level_dbm[1, 0]) == pytest.approx(
         (88 - loss_db(12), 88 - loss_db(8, 18_000)), abs=0.01
@@ -135,7 +137,7 @@ def test_an_unassigned_link_shows_the_weakest_signal_that_it_may_get():
     settings = {"band": {"start_mhz": 7000, "width_mhz": 600, "blocked_mhz": [[7020, 7600]]}}
     links = judged_plan(layers(IN_LINE_KM, one_way=True), settings=settings).links
     assert list(links.rx_b_dbm[links.status == "unassigned"]) == pytest.approx(
-        [88 - loss_db(10, 7600)], abs=0.01
+        [88 - wanted_loss_db(10, 7600)], abs=0.01
     )
 
 

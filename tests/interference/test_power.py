@@ -14,9 +14,9 @@ from tests.networks import (
     judged_plan,
     kinds,
     layers,
-    loss_db,
     plan,
     random_hops_km,
+    wanted_loss_db,
     warnings_with,
     write_network,
 )
@@ -46,7 +46,7 @@ def test_without_a_target_the_floor_sets_the_power(floor_db, degradation_db):
         "interference": {"max_degradation_db": degradation_db},
     }
     result = judged_plan(layers(hop(9), feeder_loss_db=2), settings=settings, **QUICK)
-    least_dbm = np.ceil(NOISE_DBM + 18.12 + floor_db + degradation_db + loss_db(9, 7607.5) - 58 + 4)
+    least_dbm = np.ceil(NOISE_DBM + 18.12 + floor_db + degradation_db + wanted_loss_db(9, 7607.5) - 58 + 4)
     assert powers_dbm(result) == [least_dbm] * 2
     assert result.summary["chosen_power"] == pytest.approx(
         {
@@ -148,7 +148,7 @@ def test_an_xpic_hop_gets_one_power_if_it_can_share_a_channel(polarization, xpic
     radio = {"bandwidth_mhz": 28, "gain_dbi": 46, "modulation": "256QAM", "xpic_db": xpic_db}
     settings = FIVE_NINES | AT_23_GHZ | {"radio": radio, "interference": {"choose_polarization": True}}
     result = judged_plan(layers(hop(4, 2), polarization=polarization), settings=settings, **QUICK)
-    assert (result.ok, result.count, max(powers_dbm(result))) == (True, count, 18)
+    assert (result.ok, result.count, max(powers_dbm(result))) == (True, count, 19)
     assert count == 4 or len(set(powers_dbm(result))) == 1
 
 

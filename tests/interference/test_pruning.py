@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 from geofap.interference.pruning.leaves import LEAF_SIZE
-from tests.networks import NOISE_DBM, check, layers, loss_db, random_hops_km, write_dem
+from tests.networks import NOISE_DBM, check, layers, loss_db, random_hops_km, wanted_loss_db, write_dem
 from tests.shapes import cases
 
 BANDS = {
@@ -135,7 +135,9 @@ def test_pairs_that_are_skipped_do_not_tip_a_receiver_over_a_limit(kind, room_db
         gain_dbi=29,
         freq_a_mhz=[7100, 7100, 7300, 7400, 7500],
         noise_figure_db=[5, 30, 5, 5, 5],
-        sensitivity_dbm=[58 - loss_db(10, 7100) - degradation_db - (room_db if kind == "signal" else 9)]
+        sensitivity_dbm=[
+            58 - wanted_loss_db(10, 7100) - degradation_db - (room_db if kind == "signal" else 9)
+        ]
         + [-110] * 4,
     )
     limits = {"max_degradation_db": degradation_db + (room_db if kind == "sum" else 1)}

@@ -11,7 +11,7 @@ from tests.networks import (
     check,
     judged_check,
     layers,
-    loss_db,
+    wanted_loss_db,
     warnings_with,
     write_dem,
     write_network,
@@ -19,7 +19,7 @@ from tests.networks import (
 
 HOP_KM = [((0, 0), (9, 0))]
 TUNED = {"freq_a_mhz": 7100, "freq_b_mhz": 7400}
-TO_B_DB, TO_A_DB = loss_db(9, 7100), loss_db(9, 7400)
+TO_B_DB, TO_A_DB = wanted_loss_db(9, 7100), wanted_loss_db(9, 7400)
 MODES = [{"name": "slow", "sensitivity_dbm": -88}, {"name": "64QAM", "sensitivity_dbm": -66}]
 
 
@@ -108,7 +108,7 @@ def test_a_wide_channel_whose_signal_is_at_its_noise_is_violated():
     """2,000 MHz has a noise of -75.99 dBm."""
     network = layers(HOP_KM, one_way=True, bandwidth_mhz=2000, power_dbm=0, gain_dbi=37, freq_a_mhz=83_500)
     link = judged_check(network).links.iloc[0]
-    assert link.fade_margin_b_db == pytest.approx(74 - loss_db(9, 83_500) + 75.99 - 18.12, abs=0.01)
+    assert link.fade_margin_b_db == pytest.approx(74 - wanted_loss_db(9, 83_500) + 75.99 - 18.12, abs=0.01)
     assert link.status == "violated"
 
 

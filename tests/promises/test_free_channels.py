@@ -93,7 +93,7 @@ def test_the_excess_of_a_sum_is_over_its_limit_and_not_over_the_room_left(tmp_pa
     network = layers(SIDE_BY_SIDE_KM, one_way=True, power_dbm=[-50, -32.6, -36], freq_a_mhz=7100)
     tables = {"band": {"channels_mhz": [7100]}, "interference": {"max_degradation_db": 1}}
     _, rows = explained(tmp_path, network, tables, "L2")
-    assert [cause for _, cause, _ in rows] == ["the sum at L0 end b"]
+    assert [cause for _, cause, _ in rows] == ["the aggregate at L0 end b"]
     assert_agrees_with_check(network, tables, "L2", rows)
 
 

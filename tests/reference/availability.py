@@ -68,7 +68,7 @@ def least_power_dbm(audit, transmitter):
     for twin in _twins(audit, transmitter):
         both = transmitter, twin
         if twin is not transmitter and all(
-            each.given_polarization and each.xpic_db is not None and not each.is_neighbour for each in both
+            each.xpic_db is not None and not each.is_neighbour for each in both
         ):
             joint_dbm = max(_first_enough_dbm(audit, each, [xpic_db(*both)]) for each in both)
             can_part = all(_first_enough_dbm(audit, each, []) <= _most_dbm(each) for each in both)

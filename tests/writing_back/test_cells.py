@@ -72,8 +72,9 @@ def test_old_frequencies_under_another_header_do_not_outlive_a_plan_that_assigne
     result = plan(path, band={"width_mhz": 15})
     assert result.count == 0
     result.write_back()
-    with pytest.raises(geofap.InputError, match="no link has a frequency"):
-        geofap.check(path, preset="paper")
+    links = geofap.check(path, preset="paper").links
+    assert links[["freq_a_mhz", "freq_b_mhz"]].isna().all(axis=None)
+    assert set(links.status) == {"unassigned"}
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 
 import geofap
 from geofap.output.report.profile_drawing import draw_profile
-from tests.networks import FREE_SPACE, check, layers, loss_db, write_dem, write_network
+from tests.networks import FREE_SPACE, check, layers, loss_db, wanted_loss_db, write_dem, write_network
 from tests.output.sample import HOSTILE, ridge_profile
 
 CLIMATE = {"rain_mm_h": 40, "dn1": -300, "roughness_m": 100}
@@ -153,7 +153,7 @@ def test_a_page_has_the_values_of_its_link(browser, plain):
     assert budget["EIRP"] == ["60.50", "60.00"]
     assert budget["Power cap of this mode"] == ["−4.00", "−4.00"]
     for cell, freq_mhz in zip(budget["Received level"], (7100, 7400), strict=True):
-        expected_dbm = 20 - 1.496 + 38.004 - loss_db(10, freq_mhz) + 36.504 - 0.496
+        expected_dbm = 20 - 1.496 + 38.004 - wanted_loss_db(10, freq_mhz) + 36.504 - 0.496
         assert float(number(cell)) == pytest.approx(expected_dbm, abs=0.006)
     assert sites[0][:4] == ["A", "N0", "36° 21′ 00.0″ N\n36.350000", "127° 24′ 00.0″ E\n127.400000"]
     assert [site[6] for site in sites] == ["90.00", "270.07"]  # meridians converge by 0.11 sin(36.35) degrees
