@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import time
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from types import TracebackType
@@ -19,7 +20,8 @@ from geofap.interference.model import RadioModel, make_model
 from geofap.network.bands import NO_BAND, Existing
 from geofap.network.inputs import Inputs
 from geofap.network.notes import Notes
-from geofap.network.tables import Network, find_links
+from geofap.network.tables import ENDS, Network, at_end, find_links
+from geofap.network.values import antenna_names
 from geofap.progress import OnProgress, ignore_progress
 from geofap.reading import edits
 from geofap.reading.inputs import Request, notes_on, read_inputs, refilled
@@ -67,6 +69,8 @@ class Study:
         """Changes any of geofap's columns of a link, in geofap's units. None clears one."""
         inputs = self._as_planned()
         self._adopt(inputs, edits.update_links(inputs.network, inputs.settings, {link_id: values}))
+        if any(name.startswith("diameter") for name in values):
+            _warn_if_a_file_gives_the_gain(self._inputs, self._row(link_id), values)
 
     def update_node(self, node_id: object, /, **values: Any) -> None:
         """Moves a node to `lon` and `lat`, in degrees of WGS 84, or changes any other column of it."""
@@ -106,9 +110,8 @@ class Study:
             interference on a free channel, and on any other is that of the worst cause, so negative.
         """
         row, study, tx = self._row(link_id), self, self._inputs.transmitters
-        if (~tx.in_band & (tx.band != NO_BAND))[tx.link == row].any() and self._inputs.network.links.band[
-            row
-        ]:
+        is_outside = (~tx.in_band & (tx.band != NO_BAND))[tx.link == row].any()
+        if is_outside and self._inputs.network.links.band[row]:
             # It is tuned outside the band that it names, and its paths were taken at that frequency.
             study = self.copy()
             study.update(link_id, freq_a_mhz=None, freq_b_mhz=None, fixed=None)
@@ -140,9 +143,10 @@ class Study:
             "ignore",
             try_wider_bands=False,
         )[1]
-        inputs = _with_choices(checked)
+        inputs = _with_choices(checked, only)
         self._adopt(inputs, inputs.network)
-        return links.id[only & checked.any_of_link(checked.off_air)].tolist()
+        left_out = links.id[only & checked.any_of_link(checked.off_air)]
+        return [link_id for link_id in left_out if not self._take_free_channel(link_id)]
 
     def copy(self) -> Self:
         """A study of its own, to try changes on. It costs next to nothing."""
@@ -187,6 +191,13 @@ class Study:
         if other_id is None:
             return explain_link(checked, row), checked
         return explain_pair(checked.model, row, find_other(checked.model, other_id)), checked
+
+    def _take_free_channel(self, link_id: str) -> bool:
+        """The search never makes a high/low clash that it can foresee, but that is better than no channel."""
+        channels = self.channels(link_id)
+        for best in channels[channels.free].nlargest(1, "margin_db").itertuples():
+            self.update(link_id, freq_a_mhz=best.freq_a_mhz, freq_b_mhz=best.freq_b_mhz)
+        return bool(channels.free.any())
 
     def _row(self, link_id: object) -> int:
         return find_links(self._inputs.network, [link_id])[0]
@@ -247,12 +258,20 @@ class Study:
         return planner, check_plan(model, plan.freq_khz, plan.constraints.polarization, existing, proofs)
 
 
-def _with_choices(checked: CheckedPlan) -> Inputs:
+def _warn_if_a_file_gives_the_gain(inputs: Inputs, link: int, values: dict[str, Any]) -> None:
+    for end, name in zip(ENDS, antenna_names(inputs.network, inputs.settings)[link], strict=True):
+        for column in ("diameter_m", at_end("diameter_m", end)):
+            if pd.notna(values.get(column)) and getattr(inputs.antennas[name], "peak_dbi", None) is not None:
+                message = f"{column} has no effect at end {end}, as the antenna file {name} gives the gain."
+                warnings.warn(f"{inputs.network.source}: {message}", stacklevel=3)
+
+
+def _with_choices(checked: CheckedPlan, only: np.ndarray | bool = True) -> Inputs:
     """The inputs with a plan's frequencies, polarisations and powers in their tables."""
     inputs, changes = checked.model.inputs, dict[str, dict[str, Any]]()
     ids, tx = inputs.network.links.id.to_numpy(), inputs.transmitters
     for choice in choices_of(checked):
-        for link in np.flatnonzero(choice.is_new):
+        for link in np.flatnonzero(choice.is_new & only):
             changes.setdefault(ids[link], {})[choice.column] = choice.values[link]
     rows = np.flatnonzero(tx.has_chosen_power)
     senders = zip(checked.model.link_ids(rows), checked.model.sending_ends(rows), strict=True)

@@ -378,6 +378,52 @@ def test_a_link_that_is_tuned_outside_the_band_it_names_still_has_its_channels(s
     assert study.link("L1").freq_a_mhz == 9000
 
 
+def test_assigning_one_link_writes_no_band_into_another():
+    bands = {"low": {"channels_mhz": [13000], "duplex_mhz": 266}}
+    bands["high"] = {"channels_mhz": [15000], "duplex_mhz": 420, "max_eirp_dbm": 40}
+    network = layers(HOPS_KM[:2], freq_a_mhz=[13000, None], freq_b_mhz=[13266, None])
+    with opened(network, settings=SETTINGS | {"bands": bands}) as study:
+        assert study.assign(["L1"]) == []
+        study.update("L0", freq_a_mhz=15000, freq_b_mhz=15420)
+        assert {each["kind"] for each in study.result().summary["worst_violations"]} == {"eirp"}
+
+
+def test_a_link_is_assigned_its_only_free_channel_even_with_a_high_low_conflict():
+    tables = {"band": {"channels_mhz": [7442, 7449], "duplex_mhz": 490}}
+    tables["interference"] = {"cosite_isolation_db": 160}
+    network = layers(HOPS_KM[:1] * 2, freq_a_mhz=[7442, None], freq_b_mhz=[7932, None])
+    with opened(network, settings=SETTINGS | tables) as study:
+        assert set(study.channels("L1").query("free").freq_a_mhz) <= {7932, 7939}
+        assert study.assign(["L1"]) == []
+        result = study.result()
+    assert result.ok
+    assert warnings_with(result, "High/low conflict", "L0, L1")
+
+
+def test_a_maximum_that_a_plan_wrote_for_another_radio_is_named_until_it_is_cleared():
+    radios = {"big": {"max_power_dbm": 30}, "small": {"max_power_dbm": -3}}
+    network = layers([((0, 0), (25, 0))], radio="big")
+    with opened(network, settings=SETTINGS | {"radios": radios}, choose_power=True) as study:
+        study.assign()
+        study.update("L0", radio="small")
+        study.assign(["L0"])
+        assert warnings_with(study.result(), "max_power_dbm is above that of the radio", "L0")
+        study.update("L0", max_power_dbm=None)
+        study.assign(["L0"])
+        assert study.link("L0").power_a_dbm == -3
+        assert not warnings_with(study.result(), "above that of the radio")
+
+
+def test_a_diameter_that_an_antenna_file_overrules_is_not_passed_over(study, tmp_path):
+    rows = "".join(f"{angle} {min(angle, 360 - angle, 50)}\n" for angle in range(360))
+    (file := tmp_path / "dish.msi").write_text(
+        f"NAME dish\nGAIN 40 dBi\nHORIZONTAL 360\n{rows}VERTICAL 360\n{rows}"
+    )
+    study.update("L0", antenna_a=str(file))
+    with pytest.warns(UserWarning, match="diameter_m has no effect at end a"):
+        study.update("L0", diameter_m=1.8)
+
+
 @pytest.fixture
 def project(tmp_path, plain):
     """The keywords that read a network, its DEM and its neighbours from one folder."""

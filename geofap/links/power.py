@@ -38,6 +38,7 @@ def with_chosen_powers(links: Links, polarization: np.ndarray, settings: Setting
     return replace(
         tx,
         power_dbm=power_dbm,
+        has_stated_eirp=tx.has_stated_eirp & ~tx.has_chosen_power,
         has_default_power=tx.has_default_power & ~tx.has_chosen_power,
         sharing_cost_db=np.where(tx.has_chosen_power, power_dbm - apart_dbm, 0),
     )

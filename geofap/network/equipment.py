@@ -34,6 +34,8 @@ class Equipment(Receivers):
     rx_gain_dbi: np.ndarray
     tx_antenna: np.ndarray
     rx_antenna: np.ndarray
+    has_stated_eirp: np.ndarray
+    """Whether its power follows from its EIRP, so that a larger antenna would get less."""
     has_default_power: np.ndarray
     has_default_gain: np.ndarray
     """At either end."""
@@ -96,6 +98,7 @@ def equip(
         rx_gain_dbi=rx_gain_dbi,
         tx_antenna=tx_antenna,
         rx_antenna=rx_antenna,
+        has_stated_eirp=np.isnan(values.sent("power_dbm")) & ~np.isnan(values.sent("eirp_dbm")),
         has_default_power=values.is_default("power_dbm", given_dbm),
         has_default_gain=np.any(defaults, axis=0),
         radio=values.radio,

@@ -72,6 +72,12 @@ def make_targets(
         ~has_chosen_power & (equipment.power_dbm > stated_max_dbm),
         "The power of {links} is above max_power_dbm, which only limits --choose-power: {ids}.",
     )
+    values.warn(
+        "over-radio-maximum",
+        is_chosen & (values.sent("max_power_dbm") > values.of_radio(lambda radio: radio.max_power_dbm)),
+        "The row's max_power_dbm is above that of the radio, and overrules it, on {links}: {ids}. If an "
+        "earlier plan wrote it for another radio, clear it.",
+    )
     target_percent = first_given(values.received("target_percent"), aims.target_percent or np.nan)
     if aims.target_percent is not None:
         values.note_unused("target_percent", aims.target_percent, target_percent)

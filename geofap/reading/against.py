@@ -157,7 +157,7 @@ def _on_ground(
     filed_m = np.where((filed_m == 0) | (terrain.dem is None), np.nan, filed_m)
     ends = links[[f"node_{end}_row" for end in ENDS]].to_numpy().T
     known_m = of_dem_m.astype(float)
-    np.fmax.at(known_m, ends.ravel(), filed_m.ravel())  # The highest ground hides the least.
+    known_m[ends] = np.fmax(of_dem_m[ends], filed_m)
     has_ground = ~np.isnan(known_m)
     of_far_end_m = np.zeros(len(nodes))
     np.fmax.at(of_far_end_m, ends.ravel(), known_m[ends[::-1].ravel()])

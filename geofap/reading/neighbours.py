@@ -45,7 +45,7 @@ _DEGREE_DIGITS = 7
 class NeighbourTables:
     """
     nodes
-        `id`, `lon_deg` and `lat_deg`. Ends at the very same position are one node.
+        `id`, `lon_deg` and `lat_deg`. Ends with the very same position and filed ground are one node.
     links
         Every column of a `Network`'s links, with `fixed` true and `band` blank; `owner` and `source`; and
         the filed `ground_a_m` and `ground_b_m`, or NaN. Ids are distinct, and each direction has its
@@ -200,15 +200,18 @@ def _is_repeat(links: pd.DataFrame) -> np.ndarray:
 
 def _nodes(links: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     """And the rows of each link's ends among them, in shape (2, links)."""
-    lon_deg, lat_deg = (
-        links[[at_end(name, end) for end in ENDS]].to_numpy().ravel() for name in ("lon", "lat")
+    lon_deg, lat_deg, ground_m = (
+        links[[at_end(name, end) for end in ENDS]].to_numpy().ravel() for name in ("lon", "lat", "ground_m")
     )
-    rows, places = pd.factorize(lon_deg + 1j * lat_deg)
+    site, places = pd.factorize(lon_deg + 1j * lat_deg)
+    # Filings at one site may disagree on its ground, and one owner's must not lift another's antenna.
+    rows, filings = pd.factorize(site + 1j * np.nan_to_num(ground_m))
+    site = filings.real.astype(np.int64)
     nodes = pd.DataFrame(
         {
-            "id": np.array([f"site {number + 1}" for number in range(len(places))], dtype=object),
-            "lon_deg": places.real,
-            "lat_deg": places.imag,
+            "id": np.array([f"site {number + 1}" for number in site.tolist()], dtype=object),
+            "lon_deg": places.real[site],
+            "lat_deg": places.imag[site],
         }
     )
     return nodes, rows.reshape(-1, 2).T

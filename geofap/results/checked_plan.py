@@ -168,7 +168,9 @@ class CheckedPlan:
             raise_db[is_short] = np.ceil(raise_db[is_short] * 10 - 1e-9) / 10
             half_db = np.where(is_tried, raise_db / 2, 0)[own.link]
             raised = audit.model.with_own(
-                tx_gain_dbi=own.tx_gain_dbi + half_db, rx_gain_dbi=own.rx_gain_dbi + half_db
+                tx_gain_dbi=own.tx_gain_dbi + half_db,
+                rx_gain_dbi=own.rx_gain_dbi + half_db,
+                power_dbm=own.power_dbm - half_db * own.has_stated_eirp,
             )
             audit = audit_plan(raised, audit.freq_khz, audit.polarization)
             before_db, short_db = short_db, _short_db(audit)

@@ -264,7 +264,8 @@ def _targets(checked: CheckedPlan) -> Iterator[Notice]:
     yield from _about(
         checked,
         "gain-over-eirp",
-        np.isfinite(raise_db)[tx.link]
+        ~tx.has_stated_eirp
+        & np.isfinite(raise_db)[tx.link]
         & (raise_db[tx.link] > 0)
         & (tx.eirp_dbm + raise_db[tx.link] / 2 > tx.max_eirp_dbm),
         "max_eirp_dbm leaves no room for that at the sending end of {ids}, so it must come from the "

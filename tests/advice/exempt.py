@@ -22,6 +22,8 @@ FOLLOWED_ELSEWHERE = {
     "Nothing was copied. Save it as a GeoPackage": _IN_QGIS,
     "the results would take its place": "tests/writing_back/test_refusals.py::"
     "test_a_file_of_the_users_that_the_results_would_replace_is_refused",
+    "wrote it for another radio": "tests/test_study.py::"
+    "test_a_maximum_that_a_plan_wrote_for_another_radio_is_named_until_it_is_cleared",
     "would fit with": "tests/promises/test_wider_bands.py::test_every_kind_of_band_can_be_written_as_advised",
     "To have widths tried": "tests/promises/test_wider_bands.py::"
     "test_a_huge_network_has_widths_tried_once_the_time_limit_asks",

@@ -99,10 +99,11 @@ def test_a_lower_one_never_sinks_it(shoulder, ground_a_m):
     assert margin_db(shoulder, height_a_m=32, ground_a_m=ground_a_m) == margin_db(shoulder, height_a_m=32)
 
 
-def test_the_highest_ground_filed_at_a_position_counts_for_every_row_there(shoulder):
+@pytest.mark.parametrize("other_m", [78, 122, 400])
+def test_the_ground_that_another_row_files_at_the_same_position_plays_no_part(shoulder, other_m):
     hops_km = [((3, 0), (-4, 0)), ((3, 0), (4, 4))]
-    found_db = margin_db(shoulder, hops_km, ground_a_m=[105, 122], freq_a_mhz=[7100, 7500])
-    assert found_db == pytest.approx(margin_db(shoulder, height_a_m=32), abs=0.02)
+    found_db = margin_db(shoulder, hops_km, ground_a_m=[115, other_m], freq_a_mhz=[7100, 7500])
+    assert found_db == pytest.approx(margin_db(shoulder, ground_a_m=115), abs=0.02)
 
 
 def test_it_is_aimed_by_its_filed_altitudes_even_where_it_stands_higher(shoulder):

@@ -40,6 +40,14 @@ def test_alone_the_advice_is_just_enough():
     assert not checked(1, 99.999, gain_dbi=38 + raise_db / 2 - 0.1).ok
 
 
+def test_where_the_eirp_is_stated_only_the_receiving_antenna_helps():
+    stated = {"eirp_dbm": 50, "gain_dbi": 38}
+    (by_power_db,) = checked(1, 99.999, power_dbm=12, gain_dbi=38).links.raise_gain_db
+    (raise_db,) = checked(1, 99.999, **stated).links.raise_gain_db
+    assert raise_db == pytest.approx(2 * by_power_db, abs=0.25)
+    assert checked(1, 99.999, **stated | {"gain_dbi": 38 + raise_db / 2}).ok
+
+
 @pytest.mark.parametrize("raised", [[1, 1], [1, 0]], ids=["both links", "one link"])
 def test_the_advice_allows_for_the_other_channel_growing_with_the_dishes(raised):
     """Past 5 km its credit is capped, so the larger dishes bring more degradation."""

@@ -23,7 +23,7 @@ class Terminal(NamedTuple):
     lat_deg: float
     height_m: float
     filed_ground_m: float | None = None
-    """The highest that any neighbour's row gives for this position."""
+    """What the neighbour's own row gives."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,7 @@ class Transmitter:
     max_rx_dbm: float | None
     paper_limit_dbm: float
     max_eirp_dbm: float
+    has_stated_eirp: bool
     xpic_db: float | None
     has_stated_budget: bool
     modes: tuple
@@ -152,20 +153,15 @@ def _band_holding(freq_mhz, settings):
 
 def on_filed_ground(neighbours, links):
     """The same, with the grounds that their rows give. A filed 0 is a blank."""
-    rows, highest_m = {row["id"]: row for row in _rows(links)}, {}
+    rows = {row["id"]: row for row in _rows(links)}
 
     def filed_m(each):
         return tuple(rows[each.link].get(f"ground_{end}_m") or None for end in (each.end, FAR_END[each.end]))
 
-    for each in neighbours:
-        for antenna, ground_m in zip((each.sender, each.receiver), filed_m(each), strict=True):
-            if ground_m is not None:
-                highest_m[antenna.terminal[:2]] = max(highest_m.get(antenna.terminal[:2], -inf), ground_m)
-
     def grounded(antenna, grounds_m):
         here, far = (
-            terminal._replace(filed_ground_m=highest_m.get(terminal[:2]))
-            for terminal in (antenna.terminal, antenna.aimed_at)
+            terminal._replace(filed_ground_m=ground_m)
+            for terminal, ground_m in zip((antenna.terminal, antenna.aimed_at), grounds_m, strict=True)
         )
         return replace(antenna, terminal=here, aimed_at=far, filed_grounds_m=grounds_m)
 
@@ -244,6 +240,7 @@ def _transmitter(link, nodes, end, settings, written):
         threshold_dbm=least_dbm,
         max_rx_dbm=at(far, "max_rx_dbm"),
         paper_limit_dbm=paper_limit_dbm(at(far, "sensitivity_dbm"), radio["modes"]),
+        has_stated_eirp=eirp_dbm is not None and column(end, "power_dbm") is None,
         max_eirp_dbm=min(_first(each, inf) for each in (column(end, "max_eirp_dbm"), band.max_eirp_dbm)),
         xpic_db=link.get("xpic_db", radio["xpic_db"]),
         has_stated_budget=None

@@ -32,7 +32,10 @@ def availability_columns(result, audit, error_db):
                 yield f"{cause}_outage_{what}", _db(row[f"{cause}_outage_{end}_percent"]), expected
         if each.target_percent is not None:
             needed_db = found.needed_margin_db(each.target_percent)
-            short_db.setdefault(each.link, []).append(_lacking_gain_db(audit, each, needed_db, error_db))
+            least_db, most_db = _lacking_gain_db(audit, each, needed_db, error_db)
+            if each.has_stated_eirp and most_db:  # Only the receiving half of the gain then helps.
+                most_db = 2 * most_db + 0.2
+            short_db.setdefault(each.link, []).append((least_db, most_db))
     for link, row in rows.items():
         expected = tuple(map(max, zip(*short_db[link], strict=True))) if link in short_db else None
         yield f"raise_gain_db of {link}", row["raise_gain_db"], expected
