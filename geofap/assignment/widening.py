@@ -316,14 +316,13 @@ def _advice(wider_bands: list[WiderBand]) -> Iterator[str]:
             has = f"{mhz_text(band.width_khz)} MHz"
         table = dotted(("bands", band.name) if band.name else ("band",))
         keys = " and ".join(_key_text(key, khz, wide) for key, khz in wider.keys_khz.items())
-        yield (
-            f"All links of {band.label} would fit with {need}; it has {has}. Under [{table}], write {keys}"
-            + ", in place of any plan" * wider.replaces_plan
-            + "."
-            + " The links on the air then stay where they are, off the new duplex spacing."
-            * wider.strands_links
-            + " It was tried together with the other wider bands named here." * (len(wider_bands) > 1)
-        )
+        text = f"All links of {band.label} would fit with {need}; it has {has}. Under [{table}], write {keys}"
+        text += ", in place of any plan." if wider.replaces_plan else "."
+        if wider.strands_links:
+            text += " The links on the air then stay where they are, off the new duplex spacing."
+        if len(wider_bands) > 1:
+            text += " It was tried together with the other wider bands named here."
+        yield text
 
 
 def _key_text(key: str, khz: int | tuple[int, ...], wide: Band) -> str:

@@ -149,7 +149,7 @@ def _show_new_links(summary: dict[str, Any]) -> None:
         if each["margin_db"] is not None:
             margin = f"{each['margin_db']:.2f}"
         if other := each["closest"]:
-            closest = other["link"] + f" ({other['owner']})" * bool(other["owner"])
+            closest = f"{other['link']} ({other['owner']})" if other["owner"] else other["link"]
             closest += f": {other['margin_db']:.2f} dB, {'into' if other['is_victim'] else 'from'} it"
         return [each["link"], f"{channel} {each['polarization']}".strip(), margin, closest]
 

@@ -47,7 +47,7 @@ def number_text(value: float, digits: int = 2, *, sign: str = "") -> str:
     if math.isnan(value):
         return BLANK
     value = round(value, digits) + 0.0
-    return f"{value:{sign * bool(value)}.{digits}f}"
+    return f"{value:{sign if value else ''}.{digits}f}"
 
 
 def margin_text(margin_db: float, digits: int = 2) -> str:
@@ -156,10 +156,13 @@ def availability_note(sent: Sequence[Row]) -> str:
         return "Without a frequency, interference and so availability are unknown."
     beyond = [direction_name(each["end"]) for each in sent if each["extrapolated"]]
     where = "both ways" if len(beyond) == 2 else "".join(beyond)
-    unstated = "Rain is that of H, which fades more. " * (not sent[0]["polarization"])
-    return f"{unstated}Selective fading is left out." + (
-        f" Extrapolated {where}, beyond the stated range of P.530 (for rain, 0.001 to 1 % of the year)."
-    ) * bool(beyond)
+    note = "Selective fading is left out."
+    if not sent[0]["polarization"]:
+        note = f"Rain is that of H, which fades more. {note}"
+    if beyond:
+        note += f" Extrapolated {where}, beyond the stated range of P.530"
+        note += " (for rain, 0.001 to 1 % of the year)."
+    return note
 
 
 def _budget_db(sent: Row, losses_db: Losses) -> dict[str, float]:

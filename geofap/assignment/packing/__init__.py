@@ -1,1 +1,1 @@
-"""Fits more links into a full band, by searching links, channels, halves and polarisations together."""
+"""Fits more links into a full band, by searching links, channels, sub-bands and polarisations together."""

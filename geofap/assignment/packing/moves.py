@@ -91,10 +91,10 @@ def _evict_clashing(
 
 @inlined
 def _evict_overloading(tables: Tables, state: State, link: int, most_lost: int, first_rank: int) -> bool:
-    """Takes links off the air until every sum is within its limit again."""
+    """Takes links off the air until every aggregate is within its limit again."""
     for index in range(state.now.overloads):
         receiver = state.overloads[index]
-        while state.load[receiver] > tables.room[receiver]:
+        while state.load[receiver] > tables.headroom[receiver]:
             other = _worst_culprit(tables, state, link, receiver)
             if not evict(tables, state, link, other, most_lost, first_rank):
                 return False

@@ -26,7 +26,7 @@ class State(NamedTuple):
     swapped: np.ndarray
     """For each row: 1 if its link has swapped H and V."""
     load: np.ndarray
-    """For each receiver, as a share of its room."""
+    """For each receiver, as a share of its headroom."""
     missing: np.ndarray
     """All links, with the `now.missing` that are off the air first."""
     place: np.ndarray
@@ -54,7 +54,7 @@ def empty_state(tables: Tables, standing_khz: np.ndarray, swapped: np.ndarray, s
         now=now,
         freq_khz=standing_khz.astype(np.int64),
         swapped=swapped.astype(np.int8),
-        load=np.zeros(len(tables.room)),
+        load=np.zeros(len(tables.headroom)),
         missing=np.arange(links),
         place=np.arange(links),
         evicted=np.zeros(links, np.int64),
@@ -100,7 +100,7 @@ def tune(tables: Tables, state: State, row: int, centre_khz: int) -> None:
         pair = tables.loads[entry]
         if state.freq_khz[pair.other] != NO_FREQUENCY:
             state.load[pair.receiver] += sign * load_of(tables, state, pair, row)
-            is_over = sign > 0 and state.load[pair.receiver] > tables.room[pair.receiver]
+            is_over = sign > 0 and state.load[pair.receiver] > tables.headroom[pair.receiver]
             if is_over and state.now.overloads < len(state.overloads):
                 state.overloads[state.now.overloads] = pair.receiver
                 state.now.overloads += 1

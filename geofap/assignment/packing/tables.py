@@ -14,7 +14,7 @@ from geofap.interference.pairs import Pairs, grouped
 
 STANDING = -1
 
-_WEAK_SHARE = 0.004  # of a receiver's room. Weaker pairs are not followed; room is kept for them instead.
+_WEAK_SHARE = 0.004  # of a receiver's headroom. Weaker pairs are not followed, but some is kept for them.
 _WEAK_CAUTION = 2.0
 
 # The fields of two are [as given, with one of the two links turned]. The second is empty if none may turn.
@@ -41,15 +41,15 @@ class Tables(NamedTuple):
     """The separations that each row needs, widest first."""
     first_clash: np.ndarray
     loads: np.ndarray
-    """The pairs that each row is in, as shares of their receiver's room: before NFD, and on one centre."""
+    """The pairs that each row is in, as shares of their receiver's headroom: before NFD; on one centre."""
     first_load: np.ndarray
-    room: np.ndarray
-    """The share of each receiver's room that those may fill."""
+    headroom: np.ndarray
+    """The share of each receiver's headroom that those may fill."""
     nfd: NfdTable
 
 
 def make_tables(task: Task, freq_khz: np.ndarray, may_swap: np.ndarray) -> Tables:
-    """`freq_khz` is a plan, which shows how much room the weak pairs take."""
+    """`freq_khz` is a plan, which shows how much headroom the weak pairs take."""
     tx, channels = task.tx, task.channels
     _, first, link, sizes = np.unique(
         tx.link[channels.rows], return_index=True, return_inverse=True, return_counts=True
@@ -62,7 +62,7 @@ def make_tables(task: Task, freq_khz: np.ndarray, may_swap: np.ndarray) -> Table
     ends = np.cumsum([0, *map(len, channels.sets_khz)])
     centres[channels.rows] = np.column_stack([ends[channels.set_of], ends[channels.set_of + 1]])
 
-    is_strong, room = _strong_pairs(task, freq_khz, may_swap)
+    is_strong, headroom = _strong_pairs(task, freq_khz, may_swap)
     given = task.pairs[np.flatnonzero(is_strong)]
     variants = [task.with_pairs(given)]
     if links["may_swap"].any():
@@ -74,7 +74,7 @@ def make_tables(task: Task, freq_khz: np.ndarray, may_swap: np.ndarray) -> Table
         centres,
         *_clashes(variants),
         *_loads(variants),
-        room,
+        headroom,
         task.protection.nfd,
     )
 
@@ -85,7 +85,7 @@ def _swapped(task: Task, pairs: Pairs) -> Pairs:
 
 
 def _strong_pairs(task: Task, freq_khz: np.ndarray, may_swap: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which pairs the search must follow, and the share of each receiver's room that is left for them."""
+    """Which pairs the search must follow, and the share of each receiver's headroom left for them."""
     pairs, channels, protection = task.pairs, task.channels, task.protection
     low_khz, high_khz = task.standing_khz.copy(), task.standing_khz.copy()
     edges_khz = np.array([each[[0, -1]] if len(each) else [0, 0] for each in channels.sets_khz])
