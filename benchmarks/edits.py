@@ -1,6 +1,6 @@
 """How soon a live Study answers after an edit, and whether its memory stays level.
 
-    python -m benchmarks.edits [links] [neighbours] [memory]
+    python -m benchmarks.edits [links] [neighbours] [crowded] [memory]
 
 One step is an edit, and then `link` and `channels` of the edited link. The edits take turns: a height, a
 dish, a power, a channel, a moved node, and a link that is removed and added again.
@@ -11,8 +11,10 @@ import shutil
 import sys
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
 
 import geofap
@@ -74,14 +76,25 @@ def among_links() -> geofap.Study:
     )
 
 
-def among_neighbours() -> geofap.Study:
+def crowded_band() -> pd.DataFrame:
+    """100,000 two-way links across the United States, all of them in the user's own band."""
+    generator, count = np.random.default_rng(1), 100_000
+    lon_deg, lat_deg = generator.uniform((-123, 30), (-72, 48), (count, 2)).T
+    east_deg, north_deg = generator.uniform(0.02, 0.15, (2, count)) * generator.choice([-1, 1], (2, count))
+    lower_mhz = 10735 + 40 * generator.integers(12, size=count)
+    ends = {"lon_a": lon_deg, "lat_a": lat_deg, "lon_b": lon_deg + east_deg, "lat_b": lat_deg + north_deg}
+    radios = {"bandwidth_mhz": 40, "gain_dbi": 40, "power_dbm": 20, "height_m": 30}
+    return pd.DataFrame(ends | radios | {"freq_a_mhz": lower_mhz, "freq_b_mhz": lower_mhz + 490})
+
+
+def among_neighbours(against: Path | pd.DataFrame) -> geofap.Study:
     nodes, links = geofap.generate(links=10, seed=1, dem=CALIFORNIA_DEM)
     settings = {"band": {"plan": "us-11-40"}, "radio": {"bandwidth_mhz": 40, "power_dbm": 20}}
     return geofap.open(
         nodes,
         links=links.assign(gain_dbi=40),
         dem=CALIFORNIA_DEM,
-        against=country_of_neighbours(),
+        against=against,
         settings=settings,
     )
 
@@ -97,7 +110,7 @@ def memory() -> None:
 
 
 def main() -> None:
-    parts = sys.argv[1:] or ["links", "neighbours", "memory"]
+    parts = sys.argv[1:] or ["links", "neighbours", "crowded", "memory"]
     shutil.rmtree(OUT / "cache", ignore_errors=True)
     OUT.mkdir(parents=True, exist_ok=True)
     os.environ["GEOFAP_CACHE_DIR"] = str(OUT / "cache")
@@ -105,7 +118,9 @@ def main() -> None:
     if "links" in parts:
         print(timed("1,000 links over terrain", among_links()), flush=True)
     if "neighbours" in parts:
-        print(timed("10 links and 100,000 neighbours", among_neighbours()), flush=True)
+        print(timed("10 links and 100,000 neighbours", among_neighbours(country_of_neighbours())), flush=True)
+    if "crowded" in parts:
+        print(timed("the same, all in one band", among_neighbours(crowded_band())), flush=True)
     if "memory" in parts:
         memory()
 
