@@ -83,13 +83,18 @@ def closing(count):
 FAILURES = {"one worker": closing(1), "all workers": closing(2), "connection": lambda client: client.close()}
 
 
+def codes_but_the_clusters(result):
+    return [each for each in result.summary["warning_codes"] if each["code"] != "cluster"]
+
+
 def assert_same_result(one, other):
     for layer in ("links", "interference", "transmitters"):
         pd.testing.assert_frame_equal(
             pd.DataFrame(getattr(one, layer)), pd.DataFrame(getattr(other, layer)), check_exact=True
         )
-    for key in set(one.summary) - {"seconds", "paths", "warnings"}:
+    for key in set(one.summary) - {"seconds", "paths", "warnings", "warning_codes"}:
         assert one.summary[key] == other.summary[key], key
+    assert codes_but_the_clusters(one) == codes_but_the_clusters(other)
 
 
 def test_dask_and_the_cache_change_nothing(dem):
