@@ -132,6 +132,7 @@ def untouched(plain):
         return before, study.result()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("what", REFUSED)
 def test_a_refused_edit_changes_nothing_then_or_later(plain, untouched, what):
     with opened(dem=plain) as study:
@@ -290,6 +291,7 @@ def test_assign_returns_the_links_that_found_no_room(study):
     assert study.result().summary["unassigned_links"] == left_out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", scenes.seeds(12))
 @pytest.mark.parametrize(
     "options", [{"choose_power": True, "choose_polarization": True}, {"least_change": True}]
@@ -308,6 +310,7 @@ def test_assigning_all_is_plan_until_the_next_edit(tmp_path_factory, seed, optio
         assert (study.result().summary["command"], study.result().count_bound) == ("check", None)
 
 
+@pytest.mark.slow
 def test_our_own_licence_stays_ours_when_its_link_is_retuned(tmp_path):
     licence = write_list(tmp_path / "x.csv", neighbours(HOPS_KM[:1], freq_a_mhz=7442, freq_b_mhz=7596))
     with opened(against=licence) as study:
@@ -442,6 +445,7 @@ def open_files(folder):
     return [target for target in targets if target.startswith(str(folder.resolve()))]
 
 
+@pytest.mark.slow
 def test_no_file_is_left_open_even_while_the_result_is_held(project, tmp_path):
     gc.disable()
     try:
@@ -456,6 +460,7 @@ def test_no_file_is_left_open_even_while_the_result_is_held(project, tmp_path):
         gc.enable()
 
 
+@pytest.mark.slow
 def test_a_pickled_result_writes_all_that_the_first_does(project, tmp_path):
     first = geofap.plan(**project, iterations=10)
     second = pickle.loads(pickle.dumps(first))

@@ -7,9 +7,12 @@ import shlex
 from pathlib import Path
 
 import pyogrio
+import pytest
 from typer.testing import CliRunner
 
 from geofap.cli import app
+
+pytestmark = pytest.mark.slow
 
 TUTORIAL = (Path(__file__).parents[1] / "docs" / "tutorial.md").read_text("utf-8")
 

@@ -75,6 +75,7 @@ def outcome(folder, command, dem=None, files=(), keep_existing=False, least_chan
     return result.warnings, result.ok
 
 
+@pytest.mark.slow
 @each_of(Advice)
 def test_the_advised_change_ends_the_trouble(folder, advice):
     trouble = merge_tables(ONE, FREE_SPACE, {"command": advice.command}, advice.trouble)
@@ -92,6 +93,7 @@ def is_in(words, told):
     return re.search(".*".join(map(re.escape, words.split("{}"))), told)
 
 
+@pytest.mark.slow
 @each_of(Story)
 def test_the_advised_steps_end_the_trouble(advice, tmp_path):
     for number, remedy in enumerate(advice.remedies):

@@ -9,6 +9,8 @@ import pytest
 
 from tests.networks import judged_check, judged_plan, layers, reference
 
+pytestmark = pytest.mark.slow
+
 ROUNDS = int(os.environ.get("GEOFAP_BRUTE_FORCE_ROUNDS", "24"))
 
 

@@ -10,6 +10,8 @@ import geofap
 from tests.networks import judged_check, judged_plan, kinds, layers, plan, random_hops_km, write_dem
 from tests.shapes import ROOMY_BANDS, SHAPES, TIGHT_BANDS, cases
 
+pytestmark = pytest.mark.slow
+
 few_examples = hypothesis.settings(max_examples=hypothesis.settings().max_examples // 4)
 
 

@@ -12,6 +12,8 @@ from tests.reference.audit import audit
 from tests.reference.judging import assert_agrees, assert_sound
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 CONFIG = ROOT / "scenarios" / "california" / "scenario.toml"
 
 

@@ -6,6 +6,8 @@ import pytest
 
 from tests.networks import judged_plan, layers, write_network
 
+pytestmark = pytest.mark.slow
+
 PARALLEL_KM = [((0, 0), (9, 0)), ((0, 0.5), (9, 0.5))]
 
 

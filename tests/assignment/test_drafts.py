@@ -16,6 +16,8 @@ from tests.assignment.test_full_bands import FOUR_PAIRS, on_air
 from tests.networks import judged_plan, layers, plan, random_hops_km, reference
 from tests.reference.judging import assert_sound
 
+pytestmark = pytest.mark.slow
+
 SMALL_DISHES = {"power_dbm": 20, "gain_dbi": 32}
 BANDS = {
     "duplex": {"channels_mhz": [7114, 7128, 7156], "duplex_mhz": 200},

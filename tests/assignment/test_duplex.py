@@ -21,6 +21,7 @@ def conflicts(result):
     return [warning for warning in result.warnings if warning.startswith("High/low")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["auto", "hedge", "cog", "tabu", "genetic", "exact"])
 def test_links_take_channel_pairs_and_sites_keep_to_one_half(algorithm):
     hub_km = [
@@ -48,6 +49,7 @@ def test_an_odd_ring_is_planned_with_one_mixed_site_which_is_named():
     assert conflicts(result)[0].startswith(f"High/low conflict at {mixed}, in the band, among ")
 
 
+@pytest.mark.slow
 def test_co_site_isolation_decides_whether_the_odd_ring_fits():
     band = {"band": {"channels_mhz": [7428, 7442, 7456], "duplex_mhz": 161}, "radio": {"bandwidth_mhz": 7}}
     fits = [
@@ -57,6 +59,7 @@ def test_co_site_isolation_decides_whether_the_odd_ring_fits():
     assert fits == [True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("a_sends_mhz", [(7428, 7589), (7589, 7428)])
 def test_a_fixed_link_sets_the_half_of_its_sites(a_sends_mhz):
     network = layers(
@@ -74,6 +77,7 @@ def test_a_half_filled_row_gets_its_duplex_partner():
     assert (result.links.freq_a_mhz[0], result.links.freq_b_mhz[0]) == (7442, 7603)
 
 
+@pytest.mark.slow
 def test_too_few_channels_say_how_many_would_do():
     network, band = (
         layers(random_hops_km(6, seed=1, side_km=4)),

@@ -5,6 +5,8 @@ import pytest
 
 from tests.networks import judged_check, judged_plan, layers, random_hops_km, reference
 
+pytestmark = pytest.mark.slow
+
 FREQUENCIES = ["freq_a_mhz", "freq_b_mhz"]
 PARALLEL_KM = [((0, 0), (10, 0)), ((0, 1), (10, 1)), ((0, 2), (10, 2))]
 

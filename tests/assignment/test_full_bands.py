@@ -12,6 +12,8 @@ from tests.assignment.test_against_brute_force import link_choices, random_case,
 from tests.networks import CLIMATE, judged_plan, layers, plan, random_hops_km, reference, warnings_with
 from tests.reference.judging import assert_sound
 
+pytestmark = pytest.mark.slow
+
 FOUR_PAIRS = {
     "band": {"channels_mhz": [22022, 22050, 22078, 22106], "duplex_mhz": 1008},
     "radio": {"bandwidth_mhz": 28, "gain_dbi": 40, "power_dbm": 0},

@@ -52,6 +52,7 @@ def test_halves_of_different_bands_do_not_clash():
     assert not clashes(judged_check(network, settings=TABLES))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sent_mhz", [(LOW_MHZ, HIGH_MHZ), (HIGH_MHZ, LOW_MHZ)])
 @pytest.mark.parametrize(("apart_m", "radius_m"), [(15, None), (95, None), (240, 250)])
 def test_a_new_link_takes_the_half_of_its_roof(sent_mhz, apart_m, radius_m):
@@ -62,6 +63,7 @@ def test_a_new_link_takes_the_half_of_its_roof(sent_mhz, apart_m, radius_m):
     assert not clashes(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sent_mhz", [(LOW_MHZ, HIGH_MHZ), (HIGH_MHZ, LOW_MHZ)])
 def test_a_neighbour_on_the_roof_counts_too(sent_mhz):
     theirs = neighbours([((0.06, 0), (3, -2.6))], freq_a_mhz=sent_mhz[0], freq_b_mhz=sent_mhz[1], power_dbm=0)
@@ -80,6 +82,7 @@ def test_a_links_two_ends_are_never_one_site(length_m, radius_m):
     assert not clashes(result)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(hubs() | rooftops(), st.data())
 def test_a_clash_is_named_wherever_there_is_one(hops_km, data):
@@ -93,6 +96,7 @@ def test_a_clash_is_named_wherever_there_is_one(hops_km, data):
     assert all(both & named for both in expected)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(rooftops())
 def test_a_plan_for_one_roof_has_none(hops_km):

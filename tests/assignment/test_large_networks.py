@@ -10,6 +10,8 @@ from tests.networks import check, layers, plan, random_hops_km, reference
 from tests.reference.judging import assert_sound
 from tests.shapes import cases
 
+pytestmark = pytest.mark.slow
+
 CROWDED = {
     "band": {"plan": "tr13-02-28"},
     "radio": {"bandwidth_mhz": 28, "gain_dbi": 34, "power_dbm": 10},

@@ -28,6 +28,7 @@ def crest_m(x_km, y_km):
     return np.maximum(160 - 200 * abs(x_km - 0.05), 100)
 
 
+@pytest.mark.slow
 def test_a_link_through_a_ridge_is_violated_and_keeps_its_frequencies(run):
     dem = write_dem(Path("ridge.tif"), lambda x_km, y_km: 100 + 400 * np.exp(-((x_km / 0.5) ** 2)), half_km=6)
     result = judged_plan(layers(HOP_KM), dem=dem, algorithm="hedge")
@@ -38,6 +39,7 @@ def test_a_link_through_a_ridge_is_violated_and_keeps_its_frequencies(run):
     assert "L0" in run("plan dead.gpkg --dem ridge.tif --algorithm hedge -o out", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "status"),
     [
@@ -75,6 +77,7 @@ def test_the_threshold_is_net_of_degradation_but_for_the_papers_criterion():
     assert judged_check(barely_working(), settings={"interference": {"criterion": "sensitivity"}}).ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"algorithm": "hedge"}, {"objective": "count"}, {"least_change": True}])
 def test_a_plan_does_not_push_a_working_link_under_its_threshold(options):
     assert judged_plan(barely_working(), iterations=100, **options).ok
@@ -101,6 +104,7 @@ def test_an_eirp_over_the_limit_of_its_band_or_link(band, columns, status):
     assert result.transmitters.freq_mhz.notna().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step_m", [None, 400])
 def test_clearance_and_mast_advice_see_a_crest_between_samples(tmp_path, step_m):
     """The bulge is 0.35 m and the Fresnel radius 7.24 m. An obstruction alone only warns."""

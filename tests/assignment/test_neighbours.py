@@ -42,6 +42,7 @@ def test_a_link_added_to_fixed_ones_is_led_with():
     assert plan(network, settings=CHANNELS).summary["new_links"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("our_dbm", "their_dbm", "direction"), [(30, -15, "into the neighbour"), (-15, 30, "from the neighbour")]
 )
@@ -56,6 +57,7 @@ def test_a_neighbour_on_the_best_channel_is_avoided(our_dbm, their_dbm, directio
     assert moved.links.freq_a_mhz[0] != best_mhz
 
 
+@pytest.mark.slow
 def test_levels_and_sums_are_those_of_one_file():
     hops_km, columns = scattered(10, seed=1)
     together = layers(hops_km, **columns, fixed=True)
@@ -69,6 +71,7 @@ def test_levels_and_sums_are_those_of_one_file():
     assert found == pytest.approx(expected, abs=0.011)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["noise", "sensitivity"])
 def test_neighbours_have_their_own_radio(criterion):
     hops_km, columns = scattered(6, seed=2)
@@ -83,6 +86,7 @@ def test_neighbours_have_their_own_radio(criterion):
     assert not warnings_with(result, "No effect")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["noise", "sensitivity"])
 def test_two_links_that_each_pass_overload_a_neighbour_together(criterion):
     """1 dB of degradation is an I/N of -5.9 dB, which two of -7 dB pass."""
@@ -102,6 +106,7 @@ def test_two_links_that_each_pass_overload_a_neighbour_together(criterion):
     assert all(each["victim_link"] != "X0" for each in checked(1, power_dbm).summary["worst_violations"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stated", "has_credit"), [({}, False), ({"sensitivity_dbm": -75}, True)])
 def test_same_path_credit_needs_the_neighbours_own_threshold(stated, has_credit):
     ours, theirs = (
@@ -120,6 +125,7 @@ def test_a_neighbour_sets_the_half_of_a_shared_site(sent_mhz):
     assert (result.links.freq_a_mhz[0] > 7580) == (sent_mhz[0] > 7580)
 
 
+@pytest.mark.slow
 def test_off_the_dem_only_a_known_ground_lets_a_ridge_shield(tmp_path):
     dem = write_dem(tmp_path / "dem.tif", lambda x_km, _: 100 + 300 * (abs(x_km - 4) < 0.5), half_km=6)
     ours = layers([((0, 0), (2, 0))], one_way=True, freq_a_mhz=7100, power_dbm=45)
@@ -135,6 +141,7 @@ def test_off_the_dem_only_a_known_ground_lets_a_ridge_shield(tmp_path):
     assert known.neighbours.margin_db[0] > unknown.neighbours.margin_db[0] + 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("east_km", "polarization", "is_ours"), [(0.09, "H", True), (0.11, "H", False), (0.09, "V", False)]
 )
@@ -146,6 +153,7 @@ def test_our_own_licence_is_dropped_and_listed(east_km, polarization, is_ours):
     assert result.record.neighbours.rejected.key.tolist() == ["X0"] * is_ours
 
 
+@pytest.mark.slow
 def test_a_plan_finds_its_neighbours_after_a_move_and_never_goes_on_without_them(tmp_path):
 
     (job := tmp_path / "job").mkdir()
@@ -159,6 +167,7 @@ def test_a_plan_finds_its_neighbours_after_a_move_and_never_goes_on_without_them
         geofap.check(moved / "plan.gpkg")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [4, 5])
 def test_pruning_changes_neither_the_verdict_nor_whom_to_notify(seed):
     (our_km, our_columns), (_, their_columns) = scattered(4, seed), scattered(150, seed + 10)
@@ -188,6 +197,7 @@ def test_a_neighbours_power_that_belies_its_eirp_is_named():
     assert not warnings_with(result, "Among the neighbours", "default")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("their_dbm", [-30, 20])
 def test_pruning_never_shows_more_margin_than_there_is(their_dbm):
     """A weak neighbour on our channel is pruned, and a strong one far off it is not."""

@@ -6,6 +6,8 @@ import pytest
 from geofap.assignment import search
 from tests.networks import NOISE_DBM, judged_check, judged_plan, layers, random_hops_km, summed_nfd_db
 
+pytestmark = pytest.mark.slow
+
 ALGORITHMS = [
     "auto",
     "hedge",

@@ -16,6 +16,8 @@ from tests.networks import (
     write_plan,
 )
 
+pytestmark = pytest.mark.slow
+
 THEIR_SETTINGS = {
     "radio": {"power_dbm": 21, "gain_dbi": 41, "bandwidth_mhz": 28, "antenna": "ETSI-3", "feeder_loss_db": 2},
     "radios": {"loud": {"power_dbm": 33, "noise_figure_db": 2, "tx_mask": [[0.5, 0], [3, -30]]}},

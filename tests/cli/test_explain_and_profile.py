@@ -7,6 +7,8 @@ import pytest
 
 from tests.networks import check, free_space_levels_dbm, layers, write_network
 
+pytestmark = pytest.mark.slow
+
 PARALLEL_KM = [((0, row), (9, row)) for row in range(3)]
 FREE_SPACE = '[propagation]\nmodel = "free-space"\n'
 

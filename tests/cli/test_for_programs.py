@@ -18,6 +18,7 @@ def summary(tmp_path):
     return json.loads((tmp_path / "out" / "summary.json").read_text("utf-8"))
 
 
+@pytest.mark.slow
 def test_every_line_is_an_event(run, tmp_path):
     seen = events_of(run(f"{QUICK} --set radio.height_m=2 --progress json"))
     stages = [each["stage"] for each in seen if each["event"] == "progress"]
@@ -58,6 +59,7 @@ def test_a_stop_before_the_search_writes_nothing(run, tmp_path, monkeypatch):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_stop_during_the_search_keeps_the_plan(run, tmp_path, monkeypatch):
     write_network(tmp_path / "big.gpkg", layers(random_hops_km(30, seed=2)))
     stop_at(monkeypatch, tmp_path, "Frequencies")
@@ -66,12 +68,14 @@ def test_a_stop_during_the_search_keeps_the_plan(run, tmp_path, monkeypatch):
     assert summary(tmp_path)["unassigned"] == 0
 
 
+@pytest.mark.slow
 def test_a_stop_after_the_search_loses_nothing(run, tmp_path, monkeypatch):
     stop_at(monkeypatch, tmp_path, "Writing")
     run(f"{QUICK} --stop-file stop")
     assert summary(tmp_path)["unassigned"] == 0
 
 
+@pytest.mark.slow
 def test_set_lies_over_a_file_and_under_flags(run, tmp_path):
     (tmp_path / "a.toml").write_text("[radio]\npower_dbm = 10\ngain_dbi = 35\n")
     assigned = [

@@ -15,6 +15,8 @@ from affine import Affine
 from tests.networks import layers, write_network
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 SCRIPT = """
 import json, os
 import rasterio

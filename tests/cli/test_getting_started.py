@@ -14,6 +14,8 @@ import geofap
 from geofap.settings.schema import parse_settings
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_demo_needs_nothing_and_keeps_an_edited_template(run):
     run("demo -o demo --iterations 300")

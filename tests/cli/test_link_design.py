@@ -32,6 +32,7 @@ def test_bad_settings_get_one_message_and_nothing_is_written(run, monkeypatch, s
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_the_closing_table_gives_the_saving_and_the_links_that_fall_short(run):
     modes = '[{name = "QPSK", sensitivity_dbm = -67.5}, {name = "64QAM", sensitivity_dbm = -60}]'
     Path("s.toml").write_text(

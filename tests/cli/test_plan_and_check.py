@@ -9,6 +9,8 @@ import pytest
 from tests.networks import layers, write_network
 from tests.support import ROOT
 
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_plots")]
+
 PLAN = "plan net.gpkg --dem dem.tif --iterations 300 -o out"
 
 

@@ -1,7 +1,11 @@
 import re
 from pathlib import Path
 
+import pytest
+
 from tests.networks import layers, write_network
+
+pytestmark = pytest.mark.slow
 
 DESIGN = """
 [radio]

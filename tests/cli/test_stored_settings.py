@@ -14,6 +14,8 @@ import pytest
 import geofap
 from tests.networks import FREE_SPACE, layers, write_dem
 
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_plots")]
+
 RADIO = "[radio]\nbandwidth_mhz = 7\npower_dbm = 18\ngain_dbi = 38\n"
 DISH = "angle_deg,gain_dbi\n0,40\n2,25\n10,10\n60,-10\n180,-25\n"
 HUB = [((0, 0), (9, 0)), ((0, 0), (0, 9))]

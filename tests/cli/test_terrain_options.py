@@ -17,6 +17,8 @@ from terrain.tiles import download
 from tests.networks import CRS, layers, write_dem, write_network
 from tests.terrain.tiles.test_download import COPERNICUS, SRTM, Server, geotiff
 
+pytestmark = pytest.mark.slow
+
 
 def summary():
     return json.loads(Path("out/summary.json").read_bytes())

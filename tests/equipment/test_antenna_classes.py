@@ -24,6 +24,7 @@ def test_values_worked_by_hand(name, peak_dbi, freq_ghz, angle_deg, expected_dbi
     assert gain_dbi(name, angle_deg, peak_dbi, freq_ghz) == pytest.approx(expected_dbi, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CLASS_NAMES)
 def test_every_table_is_the_references(name):
     angles_deg = np.arange(0, 180.1, 2.5)
@@ -49,6 +50,7 @@ def test_spellings(name, spellings):
     assert {reference_pattern(spelling) for spelling in spellings} == {name}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("antenna", "band"),
     [

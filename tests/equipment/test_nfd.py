@@ -85,6 +85,7 @@ def test_without_rolloff_nfd_saturates_and_has_no_inverse_above():
     assert too_much == NO_OFFSET_KHZ
 
 
+@pytest.mark.slow
 def test_hundreds_of_widths_share_few_curves_and_err_a_little_low():
     draw = np.random.default_rng(0)
     types = [radio(width_mhz) for width_mhz in np.geomspace(3.5, 80, 1000)]

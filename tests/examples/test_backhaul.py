@@ -70,6 +70,7 @@ def test_a_network_crosses_the_180th_meridian(tmp_path):
     assert nodes.geometry.x.min() < -179.9 and nodes.geometry.x.max() > 179.9
 
 
+@pytest.mark.slow
 def test_what_cannot_be_made_is_refused(tmp_path):
     dem = write_hills(tmp_path)
     with pytest.raises(geofap.InputError, match="No clear link"):

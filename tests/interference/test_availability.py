@@ -69,6 +69,7 @@ def cases(shared_data):
     return table[is_low & (table.length_km > 5) & (table.rain_in_range == 1) & (table.fade_margin_db < 60)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["settings", "maps"])
 def test_published_cases_come_out_of_a_check(cases, source):
     require(source != "maps" or maps.has_maps(), "needs the extra `climate`")
@@ -190,6 +191,7 @@ def test_cross_polar_outage_is_the_same_for_a_dual_row_and_worse_for_the_weaker_
     assert uneven[1] < even[1] / 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "radio", [{"modulation": "QPSK", "gain_dbi": 42}, {"modulation": "256QAM", "gain_dbi": 46, "xpic_db": 13}]
 )
@@ -205,6 +207,7 @@ def test_h_and_v_share_a_channel_only_if_their_target_survives_it(radio):
     assert warnings_with(together, "No gain", "xpic_db")
 
 
+@pytest.mark.slow
 def test_a_new_link_may_not_take_the_margin_that_a_live_one_needs():
     """L1 arrives at I/N = -7 dB, which the limits allow. It costs 0.8 dB, and L0 has 0.4 dB to spare."""
     network = layers(

@@ -106,6 +106,7 @@ def test_antennas_on_one_mast(height_m, expected_dbm):
     assert found_dbm[0, 1] == pytest.approx(expected_dbm, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("polarization", "credit_db"), [(["H", "V"], 27 - 3.01), (["V", "V"], 0), (["H", None], 0)]
 )
@@ -164,6 +165,7 @@ def test_without_a_dem_an_antenna_points_at_its_far_end():
     assert result.level_dbm[0, 1] == pytest.approx(30 + 98 - loss_db(60), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("above_m", [9.9, 10.1, 25])
 def test_dishes_above_one_another_couple_no_more_than_their_isolation_allows(above_m):
     heights_m = [30, 30 + above_m]

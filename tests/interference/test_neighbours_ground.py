@@ -10,6 +10,8 @@ import geofap
 from tests.neighbours import judged, neighbours
 from tests.networks import layers, write_dem
 
+pytestmark = pytest.mark.slow
+
 DOWNHILL_KM = ((6, 0), (-11, 0))
 DISH = {"freq_a_mhz": 7100, "gain_dbi": 44, "power_dbm": 15, "polarization": "V", "owner": "Utility"}
 OURS = {"one_way": True, "freq_a_mhz": 7100, "gain_dbi": 38, "power_dbm": 0, "antenna": "ETSI-3"}

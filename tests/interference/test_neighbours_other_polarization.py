@@ -21,6 +21,7 @@ def theirs(hop_km=HOP_KM, **columns):
     return neighbours([hop_km], **{"polarization": "V", "power_dbm": 27} | RADIO | TUNED | columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("power_dbm", "offset_mhz"), [(27, 0), (31, 0), (22, 0), (27, 5), (27, 28)])
 def test_the_other_carrier_costs_the_same_as_a_neighbour_and_as_our_row(power_dbm, offset_mhz):
     tuned = {name: [mhz, mhz + offset_mhz] for name, mhz in TUNED.items()}

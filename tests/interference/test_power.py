@@ -59,6 +59,7 @@ def test_without_a_target_the_floor_sets_the_power(floor_db, degradation_db):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["noise", "sensitivity"])
 def test_a_mixed_network_gets_the_least_powers_and_keeps_its_targets(criterion):
     network = layers(
@@ -74,6 +75,7 @@ def test_a_mixed_network_gets_the_least_powers_and_keeps_its_targets(criterion):
     assert len(set(powers_dbm(result))) > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("length_km", "columns", "radio", "power_dbm", "broken"),
     [
@@ -119,6 +121,7 @@ def test_a_stated_maximum_replaces_the_default_power():
     assert "power_dbm" not in [each["key"] for each in summary["defaults"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "untouched"),
     [({}, [0]), ({"least_change": True}, [0, 1, 2]), ({"keep_existing": True}, [0, 1, 2])],
@@ -141,6 +144,7 @@ def test_check_chooses_nothing():
     assert (powers_dbm(result), result.summary["chosen_power"]) == ([30, 30], None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("polarization", [["H", "V"], None])
 @pytest.mark.parametrize(("xpic_db", "count"), [(15, 2), (7, 4)])
 def test_an_xpic_hop_gets_one_power_if_it_can_share_a_channel(polarization, xpic_db, count):
@@ -152,6 +156,7 @@ def test_an_xpic_hop_gets_one_power_if_it_can_share_a_channel(polarization, xpic
     assert count == 4 or len(set(powers_dbm(result))) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("xpic_db", [7, 10, 25])
 def test_the_power_that_sharing_a_channel_costs_is_told(xpic_db):
     def planned(**columns):
@@ -166,6 +171,7 @@ def test_the_power_that_sharing_a_channel_costs_is_told(xpic_db):
     assert told == {7: [], 10: [f"L1 {v_db:g} dB, L0 {h_db:g} dB"], 25: [f"L1 {v_db:g} dB"]}[xpic_db]
 
 
+@pytest.mark.slow
 def test_a_plan_remembers_a_chosen_power_until_it_is_changed(tmp_path):
     network = layers([*hop(9), ((0, 20), (9, 20))], fixed=[True, False], freq_a_mhz=7015, freq_b_mhz=7315)
     plan(network, settings=FLOOR_ONLY, **QUICK).write(tmp_path)
@@ -183,6 +189,7 @@ def test_a_plan_remembers_a_chosen_power_until_it_is_changed(tmp_path):
     assert list(geofap.check(path).transmitters.power_chosen) == [False, False, True, False]
 
 
+@pytest.mark.slow
 def test_a_written_plan_checks_the_same_and_keeps_its_maximum(tmp_path):
     network = layers(random_hops_km(3, seed=2), diameter_m=1.2, eirp_dbm=58, feeder_loss_db=1)
     first = plan(network, settings=FIVE_NINES, **QUICK)
@@ -217,6 +224,7 @@ def test_a_minimum_above_a_link_s_maximum_is_an_error():
         plan(layers(hop(1), max_power_dbm=0), settings=FLOOR_ONLY | {"radio": {"min_power_dbm": 5}})
 
 
+@pytest.mark.slow
 def test_daejeon_fits_310_mhz_at_the_least_powers_for_five_nines(shared_data):
     require(maps.has_maps(), "needs the extra `climate`")
     result = geofap.plan(

@@ -57,11 +57,13 @@ def assert_pruning_is_safe(network, *, dem=None, rolloff_db=20):
     assert 0 < overstated_db.max() < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("side_km", "rolloff_db"), [(60, 20), (60, 0), (3000, 20)])
 def test_in_free_space_pruning_keeps_every_constraint_and_never_understates_a_sum(side_km, rolloff_db):
     assert_pruning_is_safe(on_air(random_hops_km(120, 1, side_km), 2), rolloff_db=rolloff_db)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side_km", [300, 3000])
 def test_whole_groups_on_one_channel_are_never_understated(side_km):
     """Enough transmitters for a tree of several generations."""
@@ -116,6 +118,7 @@ def test_a_pair_over_its_limit_is_listed_although_a_narrow_receiver_takes_little
         assert (result.interference.victim_link == "L0").sum() == rows
 
 
+@pytest.mark.slow
 @given(cases(all_tuned=True))
 def test_pruning_never_changes_a_verdict(case):
     whole, pruned = whole_and_pruned(*case)

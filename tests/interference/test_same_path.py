@@ -157,6 +157,7 @@ def test_h_and_v_on_one_channel_pass_once_xpic_is_stated(length_km):
     assert stated.ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("xpic_db", "status"), [(0, "violated"), (8, "violated"), (9, "ok"), (20, "ok")])
 def test_one_dual_row_and_two_rows_get_the_same_verdict(xpic_db, status):
     """256QAM needs 26.5 + 6 dB, and the antennas give 23.99."""
@@ -196,6 +197,7 @@ def test_a_dual_row_sends_two_carriers_at_a_victim_to_its_side():
     assert result.links.degradation_b_db[1] == pytest.approx(10 * np.log10(1 + 2 * one_carrier), abs=0.02)
 
 
+@pytest.mark.slow
 def test_four_channels_on_one_hop_fit_a_band_of_eight_pairs():
     network = layers(hop(20, 4), gain_dbi=38)
     settings = {"band": {"plan": "f383-29.65"}, "radio": {"bandwidth_mhz": 28}}
@@ -205,6 +207,7 @@ def test_four_channels_on_one_hop_fit_a_band_of_eight_pairs():
     assert judged_plan(network, settings=settings | INDEPENDENT, algorithm="hedge").status == "partial"
 
 
+@pytest.mark.slow
 def test_three_channels_fit_five_pairs_at_less_power_and_the_advice_says_so():
     """At 30 dBm the fade margin is 35.5 dB, and all that passes the cap counts against the next channel."""
     assert judged_plan(layers(hop(9, 3), power_dbm=24), settings=F385, iterations=200).ok

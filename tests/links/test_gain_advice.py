@@ -8,6 +8,8 @@ import pytest
 from tests import scenes
 from tests.networks import CLIMATE, judged_check, kinds, layers
 
+pytestmark = pytest.mark.slow
+
 HOP_KM = ((0, 0), (30, 0))
 RADIO = {"bandwidth_mhz": 28, "modulation": "256QAM", "gain_dbi": 38, "power_dbm": 24}
 MODES = [

@@ -46,6 +46,7 @@ def test_a_mode_that_can_never_lock_has_no_availability(radio):
     assert (link.status, link.availability_a_percent, link.availability_b_percent) == ("violated", 0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("radio", "system_gain_db"),
     [
@@ -106,6 +107,7 @@ def test_cross_polar_outage_sets_the_modes_power_against_the_other_carriers_full
     assert outage_percent(with_modes, 27) == pytest.approx(plain_percent, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gain_dbi", "target_percent", "broken"),
     [(24, None, {"signal"}), (40, 99.999, {"availability"}), (42, 99.999, set())],

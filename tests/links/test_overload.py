@@ -60,6 +60,7 @@ def test_over_a_stated_level_is_a_violation_at_the_end_that_receives(columns, ta
     assert result.links.status[0] == ("violated" if ends else "ok")
 
 
+@pytest.mark.slow
 def test_a_level_stated_as_the_default_is_a_violation_too_and_stays_so_in_a_plan(tmp_path):
     for name, radio in {"stated": {"max_rx_dbm": -20}, "unstated": {}}.items():
         result = judged_check(short_hop(), settings=BAND | {"radio": radio})

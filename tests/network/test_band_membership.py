@@ -45,6 +45,7 @@ def test_a_link_planned_in_the_default_band_reads_back_into_it():
     assert not warnings_with(again, "L0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("band", "freq_a_mhz", "freq_b_mhz", "is_named"),
     [

@@ -145,6 +145,7 @@ def test_without_a_dem_the_advice_changes_the_model_and_no_limit(run):
     assert "--preset" not in output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("node_height_m", "link", "words"),
     [

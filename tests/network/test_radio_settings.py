@@ -43,6 +43,7 @@ def test_the_limit_of_the_sensitivity_criterion(radio, columns, limit_dbm):
     assert result.transmitters.limit_dbm.tolist() == [limit_dbm] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("radio", "other", "columns", "warned"),
     [
@@ -66,6 +67,7 @@ def test_a_threshold_is_never_used_for_another_bandwidth_in_silence(radio, other
     assert [link for each in found for link in each.links] == warned
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "columns", "unused"),
     [
@@ -109,6 +111,7 @@ def test_a_setting_that_no_link_takes_is_named(settings, columns, unused):
     assert all(unused in str(each) for each in found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "value", "own"),
     [
@@ -123,6 +126,7 @@ def test_any_key_that_a_column_overrules_is_named(key, value, own):
     assert not notices("unused-setting", {"radio": {key: value}}, **{key: [own, None]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", [{"power_dbm": 24}, {"power_dbm": 20, "max_power_dbm": 24}])
 def test_chosen_powers_do_not_make_a_plan_s_own_settings_look_unused(tmp_path, radio):
     settings = {"radio": radio, "availability": {"choose_power": True}}

@@ -51,6 +51,7 @@ def test_transmitters_and_modes_are_tables_of_their_own(written):
         assert modes.availability_percent.tolist() == [99.99899996, 99.95, 99.99995, 99.96]
 
 
+@pytest.mark.slow
 def test_without_modes_there_is_no_table_of_them(tmp_path):
     written = write_results(replace(sample_record(), modes=pd.DataFrame()), tmp_path, exports=["csv", "xlsx"])
     assert "plan-modes.csv" not in [path.name for path in written]

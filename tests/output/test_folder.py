@@ -55,6 +55,7 @@ def test_a_plan_with_nothing_assigned_and_no_interference(tmp_path):
     assert json.loads(paths[-1].read_text("utf-8"))["range_mhz"] is None
 
 
+@pytest.mark.slow
 def test_a_second_run_removes_what_is_stale_and_nothing_else(folder):
     with closing(sqlite3.connect(folder / "plan.gpkg")) as database:
         database.execute("PRAGMA journal_mode = WAL")  # As QGIS does on opening it.
@@ -65,6 +66,7 @@ def test_a_second_run_removes_what_is_stale_and_nothing_else(folder):
     assert link_ids(folder / "plan.gpkg") == PLAIN
 
 
+@pytest.mark.slow
 def test_a_users_file_with_one_of_our_names_is_never_lost(tmp_path):
     for name in ("map.html", "map.kept-1.html", "plan.gpkg", "plan.xlsx"):
         (tmp_path / name).write_text(f"my {name}")
@@ -75,6 +77,7 @@ def test_a_users_file_with_one_of_our_names_is_never_lost(tmp_path):
     assert (tmp_path / "plan.xlsx").read_text() == "my plan.xlsx"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", ["CREATE TABLE mine (x)", "DELETE FROM layer_styles WHERE rowid = 1"])
 def test_results_that_were_edited_are_set_aside(folder, edit):
     with closing(sqlite3.connect(folder / "plan.gpkg", isolation_level=None)) as database:
@@ -85,6 +88,7 @@ def test_results_that_were_edited_are_set_aside(folder, edit):
     assert link_ids(folder / "plan.kept-1.gpkg") == HOSTILE
 
 
+@pytest.mark.slow
 def test_the_manifest_cannot_claim_other_files(folder):
     manifest = json.loads((folder / ".geofap-files.json").read_text())
     (folder / "plan.col").rename(folder / "mine.col")
@@ -93,6 +97,7 @@ def test_the_manifest_cannot_claim_other_files(folder):
     assert visible(folder) == STANDING | {"mine.col"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room_bytes", [0, 50_000, 110_000, 200_000])
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_full_disk_changes_nothing(folder, room_bytes):
@@ -102,6 +107,7 @@ def test_a_full_disk_changes_nothing(folder, room_bytes):
     assert contents(folder) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("locked", ["plan.gpkg", "plan.xlsx"])
 def test_a_file_that_windows_has_locked_changes_nothing(folder, monkeypatch, locked):
     before, move = contents(folder), Path.replace
@@ -126,6 +132,7 @@ def test_a_locked_file_is_named_before_the_work(folder, monkeypatch):
         check_destination(folder)
 
 
+@pytest.mark.slow
 def test_ctrl_c_at_the_last_move_changes_nothing(folder, monkeypatch):
     before, move = contents(folder), Path.replace
 
@@ -140,6 +147,7 @@ def test_ctrl_c_at_the_last_move_changes_nothing(folder, monkeypatch):
     assert contents(folder) == before
 
 
+@pytest.mark.slow
 def test_only_old_drafts_of_killed_runs_are_cleared(tmp_path):
     old, young = tmp_path / ".geofap-draft-00000000", tmp_path / ".geofap-draft-11111111"
     old.mkdir()

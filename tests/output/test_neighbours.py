@@ -15,6 +15,8 @@ from tests.networks import FREE_SPACE, layers, plan
 from tests.output.gis.test_qgis import open_in_qgis
 from tests.output.map.test_map import opened
 
+pytestmark = pytest.mark.slow
+
 OWNERS = ["=1+1", "<img src=x onerror='window.hacked=1'>", "Far & Co", "Nobody"]
 OURS = layers([((0, 0), (0, 5)), ((3, 0), (3, 5))], one_way=True, freq_a_mhz=[7100, 7400])
 

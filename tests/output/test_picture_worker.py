@@ -8,6 +8,8 @@ from geofap.output.picture_worker import picture_worker
 from geofap.output.plots import plan_plots
 from tests.networks import layers, plan
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("worker_dies", [False, True])
 def test_the_pictures_are_the_same_from_a_worker_and_without_it(tmp_path, monkeypatch, worker_dies):

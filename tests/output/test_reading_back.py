@@ -12,6 +12,8 @@ from geofap.output.exports import EXPORTS
 from tests.networks import FREE_SPACE, layers, write_plan
 from tests.ways import LAYOUTS, assert_same_plan, ways
 
+pytestmark = pytest.mark.slow
+
 HUB = [((0, 0), (9, 0)), ((0, 0), (0, 9))]
 
 

@@ -7,6 +7,8 @@ from geofap.examples.demos import write_demo
 from geofap.progress import ignore_progress
 from tests.networks import CLIMATE, judged_plan, layers, plan, random_hops_km
 
+pytestmark = pytest.mark.slow
+
 CHOOSING = CLIMATE | {
     "band": {"plan": "f595-27.5"},
     "radio": {"antenna": "ETSI-3", "gain_dbi": 39, "bandwidth_mhz": 27.5, "modulation": "64QAM"},

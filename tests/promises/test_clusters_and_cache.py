@@ -19,6 +19,8 @@ from tests.shapes import cases
 from tests.solving.test_solve import scattered
 from tests.support import require
 
+pytestmark = pytest.mark.slow
+
 NETWORK = layers(random_hops_km(8, seed=1))
 STAGES = {"loading": "run", "paths": "_run_block", "search": "solve"}
 

@@ -17,6 +17,8 @@ from tests.commands import command, table_rows, write_case
 from tests.networks import layers, plan, write_dem
 from tests.shapes import ROOMY_BANDS, TIGHT_BANDS, cases
 
+pytestmark = pytest.mark.slow
+
 QUICK = ["--algorithm", "hedge", "--iterations", 50]
 NUMBERS = ["freq_a_mhz", "freq_b_mhz", "margin_db", "rx_a_dbm", "rx_b_dbm", "degradation_a_db"]
 NUMBERS += ["degradation_b_db", "fade_margin_a_db", "net_fade_margin_b_db", "length_km", "clearance_f1"]

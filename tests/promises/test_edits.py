@@ -11,6 +11,8 @@ from tests import scenes
 from tests.neighbours import write_list
 from tests.scenes import CHANNELS_MHZ, MODES, assert_same_results, position, tuning
 
+pytestmark = pytest.mark.slow
+
 VALUES = {
     "height_a_m": [8, 33, 90],
     "height_m": [25, 70],

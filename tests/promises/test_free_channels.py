@@ -10,6 +10,8 @@ from tests.commands import command, table_rows, write_case
 from tests.networks import check, layers
 from tests.shapes import cases
 
+pytestmark = pytest.mark.slow
+
 BANDS = {
     "band": {"channels_mhz": [7100, 7128, 7156, 7184, 7300], "blocked_mhz": [[7190, 7191]]},
     "bands": {

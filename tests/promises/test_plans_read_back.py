@@ -8,6 +8,8 @@ import geofap
 from geofap.writing_back.api import write_back
 from tests.networks import FREE_SPACE, layers, plan, warnings_with, write_network, write_plan
 
+pytestmark = pytest.mark.slow
+
 SIDE_BY_SIDE_KM = [((0, y_km), (9, y_km)) for y_km in (0, 0.2, 0.5)]
 
 

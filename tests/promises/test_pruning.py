@@ -7,6 +7,8 @@ import geofap
 from tests.networks import FREE_SPACE, layers, random_hops_km, reference, write_network
 from tests.reference.judging import assert_agrees
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("most_covered_ahead", [0, 2000])
 def test_no_margin_is_overstated_and_no_verdict_changes(tmp_path, monkeypatch, most_covered_ahead):

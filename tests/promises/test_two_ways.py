@@ -17,6 +17,8 @@ from tests.networks import write_dem
 from tests.reference.judging import assert_agrees_among_neighbours, assert_sound
 from tests.scenes import MODES, assert_same_figures, assert_same_results, broken_limits, figures, other_end
 
+pytestmark = pytest.mark.slow
+
 FOOT_M = 0.3048
 
 

@@ -13,6 +13,8 @@ from geofap.interference.coupling import CouplingModel
 from tests.networks import judged_plan, layers, plan, write_dem
 from tests.shapes import TIGHT_BANDS, cases
 
+pytestmark = pytest.mark.slow
+
 PARALLEL_KM = [((0, row / 10), (9, row / 10)) for row in range(6)]
 
 

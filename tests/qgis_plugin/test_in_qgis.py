@@ -16,6 +16,8 @@ from tests.reading.registers.invented import tafl_row, write_tafl
 from tests.reference.judging import assert_sound
 from tests.support import QGIS_PYTHON, require
 
+pytestmark = pytest.mark.slow
+
 ODD_ID = "--새 'hop' $HOME"
 PLAN_FOLDER = "계획 'a' b"
 BIG = layers(random_hops_km(40, seed=1))

@@ -189,6 +189,7 @@ def test_only_v_earns_vs_lighter_rain():
     assert unstated == h == dual > v
 
 
+@pytest.mark.slow
 def test_no_cause_rises_with_the_margin_and_they_never_pass_100():
     paths, before = random_paths(1500), None
     for margin_db in [-np.inf, -3, 0, 1e-6, *np.arange(0.25, 45, 0.75), 80, 300, 1e4, 1e300, np.inf]:

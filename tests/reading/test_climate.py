@@ -41,6 +41,7 @@ def test_the_climate_of_the_cases(maps):
         assert read(cases.lon, cases.lat) == pytest.approx(cases[column], rel=1e-4, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("read", "files"),
     [
@@ -65,6 +66,7 @@ def test_no_places_and_impossible_ones(maps):
             climate.dn1(lon, lat)
 
 
+@pytest.mark.slow
 def test_itur_is_not_imported(maps):
     code = "import sys; from geofap.reading.climate import dn1; dn1(0, 0); sys.exit('itur' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)

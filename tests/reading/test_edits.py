@@ -228,6 +228,7 @@ def drawn_edit(draw, tables, settings):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*has no effect")
 @pytest.mark.parametrize(
     ("form", "seed"),
@@ -416,6 +417,7 @@ def test_a_warning_goes_once_all_its_cells_are_edited():
     assert not {feeder, height} & set(network.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("links", [None, pd.DataFrame(), s.link_table()[:0]], ids=["none", "bare", "no rows"])
 def test_a_network_may_start_and_end_with_no_links(links, tmp_path):
     with pytest.raises(InputError, match=r"holds no links|is empty"):
@@ -463,6 +465,7 @@ def test_a_new_node_does_not_take_the_links_of_one_that_is_spelled_alike(tmp_pat
     assert_same(read_back(network, PLAIN, tmp_path / "out"), network)
 
 
+@pytest.mark.slow
 def test_memory_stays_level_over_many_edits(tmp_path):
     network, settings, _ = opened("awkward", tmp_path)
 

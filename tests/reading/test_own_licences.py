@@ -13,6 +13,8 @@ import geofap
 from tests.neighbours import as_list, neighbours
 from tests.networks import FREE_SPACE, layers, warnings_with
 
+pytestmark = pytest.mark.slow
+
 HOP_KM, BESIDE_KM, FAR_KM = ((0, 0), (0, 5)), ((0.08, 0), (0, 5)), ((30, 0), (30, 5))
 TUNED = {"freq_a_mhz": 7100, "freq_b_mhz": 7400}
 OURS = TUNED | {"height_m": 30, "bandwidth_mhz": 28, "owner": "Acme Radio, Inc."}

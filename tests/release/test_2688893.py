@@ -64,6 +64,7 @@ def test_its_neighbours_are_found_again_and_its_licence_is_still_its_own(checked
     assert checked.summary["settings"]["input"]["own_licences"] == ["X0"]
 
 
+@pytest.mark.slow
 def test_every_setting_comes_through(checked, stored):
     summary = json.loads((stored / "out/summary.json").read_text(encoding="utf-8"))
     scenario = tomllib.loads((stored / "scenario.toml").read_text(encoding="utf-8"))

@@ -16,6 +16,8 @@ import pytest
 import geofap
 from tests.networks import write_dem
 
+pytestmark = pytest.mark.slow
+
 LINKS = {
     "id": ["L001", "L002", "L003", "L004", "L005", "L006"],
     "node_a": ["N001", "N003", "N005", "N007", "N009", "N011"],

@@ -12,6 +12,8 @@ import geofap
 from tests.release.test_format_1 import columns, stated
 from tests.release.write_format_2 import COLUMNS
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def stored(tmp_path):

@@ -29,6 +29,7 @@ def today(tmp_path_factory):
     return public_names(tmp_path_factory.mktemp("names"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "kind"), RELEASED)
 def test_every_released_name_is_still_there(today, release, kind):
     assert sorted(set(RELEASED[release, kind]) - set(today[kind])) == []

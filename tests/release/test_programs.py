@@ -11,6 +11,8 @@ from terrain import Dem, PathFlag, Propagation, Terminals, Terrain
 from tests.neighbours import neighbours, write_list
 from tests.networks import CLIMATE, layers, loss_db, write_dem, write_network
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):

@@ -14,6 +14,8 @@ from tests.solving.brute import (
     twinned_problem,
 )
 
+pytestmark = pytest.mark.slow
+
 OBJECTIVES = ("count", "range", "balanced")
 ITERATIONS = {
     "auto": 20_000,

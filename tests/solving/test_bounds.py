@@ -25,6 +25,7 @@ def by_every_order(gaps):
     return gaps[orders[:, 1:], orders[:, :-1]].sum(axis=1).min(), values[:, -1].min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_count_bound_is_the_largest_clique(seed):
     gaps = random_gaps(np.random.default_rng(seed), 40 + 20 * seed, 1, 0.8 - 0.06 * seed)
@@ -32,6 +33,7 @@ def test_the_count_bound_is_the_largest_clique(seed):
     assert lower_bounds(on_band(gaps, 500), AMPLE).count == largest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_tree_path_and_window_bounds_are_in_order(seed):
     rng = np.random.default_rng(seed)

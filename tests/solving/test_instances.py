@@ -38,6 +38,7 @@ def test_a_calma_folder(tmp_path):
     assert problem.separations[1, 2] == 10  # '>' is strict
 
 
+@pytest.mark.slow
 def test_the_public_instances_are_read(shared_data):
     paths = sorted((shared_data / "instances").glob("*/*"))
     sizes = {path.stem: read_instance(path).problem.size for path in paths}
@@ -90,6 +91,7 @@ def test_missing_files_are_named(tmp_path):
         read_instance(tmp_path / "absent.col")
 
 
+@pytest.mark.slow
 def test_damaged_files_are_refused_or_solved_but_never_crash(tmp_path):
     rng, outcomes = np.random.default_rng(0), set()
     pieces = [b"", b" ", b"\n", b"0", b"7", b"-1", b"9" * 30, b"1.5", b"\xff\xfe", b"\0", b"=", "²".encode()]

@@ -18,6 +18,7 @@ def star(hub_domain, spoke_domain):
     return Problem([np.array(hub_domain), np.array(spoke_domain)], np.array([0, 1, 1, 1]), csr_array(gaps))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("iterations", [0, 1, 1000])
 @pytest.mark.parametrize(
     ("problem", "current", "assigned"),

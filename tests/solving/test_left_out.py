@@ -26,6 +26,7 @@ def most_links(problem):
     return max(len(set(problem.links[list(plan)])) for plan in plans)
 
 
+@pytest.mark.slow
 def test_the_bound_is_never_below_a_plan_and_often_meets_the_best():
     met = 0
     for seed in range(60):

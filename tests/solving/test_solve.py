@@ -87,6 +87,7 @@ def test_hedge_agrees_with_a_separate_implementation(shared_data):
         assert (plan.count, plan.span) == figures
 
 
+@pytest.mark.slow
 def test_scen02_reaches_its_known_optimum(shared_data):
     problem = read_instance(shared_data / "instances" / "calma" / "scen02").problem
     solution = solve(problem, SolverOptions(objective="count", iterations=3000))
@@ -94,6 +95,7 @@ def test_scen02_reaches_its_known_optimum(shared_data):
     assert (solution.status, solution.plan.count) == ("optimal", 14)
 
 
+@pytest.mark.slow
 def test_auto_beats_the_enhanced_hybrid_on_both_figures():
     problem = scattered(90)
     baseline = solve(problem, SolverOptions(algorithm="enhanced-hybrid", iterations=200)).front
@@ -113,6 +115,7 @@ def test_auto_fits_more_links_into_a_small_band_than_hedge():
     assert np.sum(found.plan.values != UNASSIGNED) > np.sum(greedy.plan.values != UNASSIGNED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "iterations"), [("auto", 600), ("enhanced-hybrid", 20), ("genetic", 3), ("tabu", 300)]
 )
@@ -161,6 +164,7 @@ def test_least_change_moves_only_the_link_that_was_put_wrong():
     assert (solution.status, np.sum(solution.plan.values[:-3] != current[:-3])) == ("optimal", 1)
 
 
+@pytest.mark.slow
 def test_a_planted_conflict_is_found_among_many_links():
     """An odd ring of wide separations does not fit, though no clique shows it."""
     gaps = scattered(60, reach=0.15).separations.toarray()
@@ -180,6 +184,7 @@ def test_ctrl_c_returns_the_best_plan_so_far(algorithm):
     assert_valid(problem, solution.plan)
 
 
+@pytest.mark.slow
 def test_seeds_on_a_cluster_add_to_the_local_front():
     try:
         from distributed import Client
@@ -206,6 +211,7 @@ def test_no_variables_and_no_values():
     assert (no_band.status, no_band.plan.values.tolist()) == ("infeasible", [UNASSIGNED])
 
 
+@pytest.mark.slow
 def test_a_trivial_problem_loads_no_heavy_library():
     script = (
         "import sys; from geofap.solving import *; from tests.solving.brute import on_band;"

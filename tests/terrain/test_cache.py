@@ -66,6 +66,7 @@ def test_only_what_changed_is_computed(hills, cache):
     np.testing.assert_array_equal(table, run(hills, None, rows=request)[0])
 
 
+@pytest.mark.slow
 def test_anything_that_changes_a_loss_misses(hills, cache, tmp_path):
     run(hills, cache)
     trees = Dem.open(write_raster(tmp_path / "trees.tif", np.full((9, 9), 15.0), north_up(20, 40.5)))
@@ -123,6 +124,7 @@ def test_an_interrupted_run_resumes(hills, cache):
     np.testing.assert_array_equal(table, run(hills, None)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage",
     [
@@ -163,6 +165,7 @@ def churn(dem_path, cache_dir):
     ]
 
 
+@pytest.mark.slow
 def test_two_processes_can_fill_and_evict_at_once(hills, cache):
     expected = churn(hills, None)
     with ProcessPoolExecutor(2, mp_context=get_context("spawn")) as pool:

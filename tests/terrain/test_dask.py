@@ -12,6 +12,8 @@ from terrain import Dem, Propagation, Terrain, TerrainError
 from tests.support import require
 from tests.terrain.builders import among_hills, as_table, north_up, write_hills, write_raster
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def client():

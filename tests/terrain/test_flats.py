@@ -73,6 +73,7 @@ def test_no_other_word_names_a_sea(tmp_path):
         Terrain(strip_dem(tmp_path, strait), DUCTING, sea="sea.gpkg")
 
 
+@pytest.mark.slow
 def test_aucklands_waters_are_found_and_its_shores_are_no_cuts(shared_data):
     dem = Dem.open(shared_data / "dem" / "auckland")
     places = np.random.default_rng(0).uniform((174.5, -36.99), (175.2, -36.5), (120, 2))

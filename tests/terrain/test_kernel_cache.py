@@ -11,6 +11,8 @@ import geofap  # noqa: F401  (`modules_reached` finds a package's files through 
 from terrain import kernel_cache
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 # Flags a profile that has a hole. The flag's value is a constant of another file, terrain/datatypes.py.
 FLAG_A_HOLE = """
 import numpy as np

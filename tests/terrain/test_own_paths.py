@@ -132,6 +132,7 @@ def test_each_link_of_a_large_network_is_followed_once(dem, monkeypatch):
     assert sum(followed) == 600
 
 
+@pytest.mark.slow
 def test_memory_and_the_cache_stay_level_while_a_link_is_moved_about(dem, tmp_path):
     terrain = Terrain(dem, Propagation(), cache_dir=tmp_path / "cache")
 

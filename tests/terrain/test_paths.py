@@ -47,6 +47,7 @@ def test_daejeon_agrees_with_a_separate_implementation(shared_data):
     assert np.percentile(errors_db, 95) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("follow_crests", [False, True])
 def test_a_batch_gives_what_p452_gives_on_each_profile(dem, follow_crests):
     terminals, (a, b) = among_hills(14), np.nonzero(1 - np.eye(14))
@@ -98,6 +99,7 @@ def test_results_do_not_depend_on_batch_order_direction_or_other_terminals(dem):
         np.testing.assert_array_equal(as_table(terrain.losses(pair, [0], [1], freq_ghz[row]))[0], whole[row])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time_percent", [0.01, 20, 50])
 def test_every_loss_is_above_the_floor(dem, time_percent):
     random = np.random.default_rng(2)

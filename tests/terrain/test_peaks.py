@@ -142,6 +142,7 @@ def test_masts_of_no_height_and_paths_of_no_length_give_numbers(tmp_path):
     assert terrain.profile(ends, 0, 2).ground_m.tolist() == [100] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("crs", "corner"),
     [
@@ -183,6 +184,7 @@ def test_a_fine_patch_with_a_hole_and_scattered_buildings(tmp_path):
     assert_never_hopeful(terrain, dem.elevation_m, ends, 0.75, roof_m)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "bounds"),
     [

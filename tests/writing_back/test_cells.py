@@ -15,6 +15,8 @@ from tests.writing_back.users_file import (
     stored,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def test_frequencies_are_added_and_all_else_stays(tmp_path):
     path = network_file(tmp_path, year=pd.array([2001, None, 2003, 2004], dtype="Int32"))

@@ -14,6 +14,8 @@ from tests.writing_back.users_file import (
     stored,
 )
 
+pytestmark = pytest.mark.slow
+
 KEPT = {"freq_a_mhz": [7442, None, None, None], "freq_b_mhz": [7596, None, None, None]}
 NAMED_BAND = {"band": {"width_mhz": 400}, "bands": {"7GHz": {"plan": "f385-28"}}}
 

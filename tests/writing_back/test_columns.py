@@ -1,5 +1,7 @@
 """Which column takes a frequency, and in what unit and type."""
 
+import pytest
+
 import geofap
 from tests.writing_back.users_file import (
     check_write_back,
@@ -19,6 +21,7 @@ def test_a_column_in_other_units_is_left_alone_and_outranked(tmp_path):
     assert frequencies(geofap.check(path, preset="paper").links) == frequencies(result.links)
 
 
+@pytest.mark.slow
 def test_a_text_column_in_capitals_keeps_its_name_and_type(tmp_path):
     path = network_file(tmp_path, FREQ_A_MHZ="7100")
     result = plan(path)
@@ -47,6 +50,7 @@ def test_text_is_written_so_that_it_cannot_be_taken_for_thousands(tmp_path):
     assert "900,1250" in set(stored(path).freq_a_mhz)
 
 
+@pytest.mark.slow
 def test_a_mapped_column_of_whole_khz_takes_the_frequencies(tmp_path):
     path = network_file(tmp_path, **{"Go (kHz)": 7_100_000})
     columns = {"links": {"freq_a_mhz": "Go (kHz)"}}

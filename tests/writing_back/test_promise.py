@@ -11,6 +11,8 @@ from hypothesis import assume, given, settings
 import geofap
 from tests.ways import LAYOUTS, assert_same_plan, ways
 
+pytestmark = pytest.mark.slow
+
 
 def cells(path):
     """Every cell that is not NULL, by table, column and feature id, as SQLite has it."""

@@ -25,6 +25,8 @@ from tests.writing_back.users_file import (
     stored,
 )
 
+pytestmark = pytest.mark.slow
+
 # Kills itself after the UPDATE, with a cache so small that SQLite has written to the file.
 KILLED_MIDWAY = """
 import os, sys, geofap

@@ -68,6 +68,7 @@ def test_a_table_that_refers_to_the_frequencies_keeps_its_rows(tmp_path):
     refused_early(path, "foreign key from 'licences'", band=BAND)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "rules", "outside"),
     [

@@ -15,6 +15,8 @@ from tests.networks import write_plan
 from tests.output.sample import HOSTILE, sample_record
 from tests.support import QGIS_PYTHON, require
 
+pytestmark = pytest.mark.slow
+
 
 def open_in_qgis(folder):
     require(Path(QGIS_PYTHON).exists(), "needs QGIS")

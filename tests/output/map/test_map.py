@@ -15,6 +15,8 @@ from geofap.output.map.page import map_html, notebook_html
 from terrain import Dem
 from tests.output.sample import HOSTILE, LAT, LON, PEAK_LAT, PEAK_LON, PLAIN, hill_dem, sample_record
 
+pytestmark = pytest.mark.slow
+
 SCREEN_POSITION = """([lon, lat]) => {
     const point = geofap.map.latLngToContainerPoint([lat, lon]);
     const corner = geofap.map.getContainer().getBoundingClientRect();

@@ -72,6 +72,7 @@ def test_dollars_are_not_mathematics(tmp_path):
         assert r"$\nonsense{$" in svg_texts(write(tmp_path / "p.svg", name=r"$\nonsense{$"))
 
 
+@pytest.mark.slow
 def test_korean_is_drawn_with_a_font_that_has_it(tmp_path):
     fonts = {font.name for font in font_manager.fontManager.ttflist}
     require(any(re.search("CJK|Gothic", name) for name in fonts), "needs a Korean font")
@@ -105,6 +106,7 @@ def test_colours_grow_lighter_with_frequency_so_that_hue_is_not_needed():
     assert (np.diff(rgb @ [0.299, 0.587, 0.114]) > 3).all()
 
 
+@pytest.mark.slow
 def test_the_spectrum_plot_shows_each_frequency_in_its_colour(written):
     pixels = np.asarray(Image.open(written / "spectrum.png").convert("RGB"), dtype=int).reshape(-1, 3)
     for colour in frequency_colours(sample_record().links).values():

@@ -13,6 +13,8 @@ from geofap.output.report.profile_drawing import draw_profile
 from tests.networks import FREE_SPACE, check, layers, loss_db, wanted_loss_db, write_dem, write_network
 from tests.output.sample import HOSTILE, ridge_profile
 
+pytestmark = pytest.mark.slow
+
 CLIMATE = {"rain_mm_h": 40, "dn1": -300, "roughness_m": 100}
 CELLS = "rows => rows.map(row => [...row.cells].map(cell => cell.innerText))"
 

@@ -212,6 +212,7 @@ def cut_padded_or_shuffled(text, rng):
     return changed[: rng.randrange(len(changed) + 1)] if rng.random() < 0.3 else changed
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", SAMPLES)
 def test_cut_padded_and_shuffled_files_give_a_pattern_or_a_message(tmp_path, name):

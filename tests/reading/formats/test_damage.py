@@ -84,6 +84,7 @@ def damage_file(path, rng):
             archive.writestr(name, damage(raw, rng) if name == victim else raw)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", [name for name in FORMS if name != "frames"])
 def test_damaged_networks(tmp_path, name):
@@ -134,6 +135,7 @@ def shuffle(text, rng):
     return "".join([*parts[:start], *rng.sample(moved, len(moved)), *parts[start + len(moved) :]])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("change", [cut, pad, shuffle])
 @pytest.mark.parametrize("name", OWN_PARSERS)
@@ -145,6 +147,7 @@ def test_cut_padded_and_shuffled_text(tmp_path, name, change):
             read(s.write_text(tmp_path / name, change(text, random.Random(f"{name} {seed}"))))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", TEXTS)
 def test_other_damaged_files(tmp_path, name):

@@ -10,6 +10,8 @@ import geofap
 from tests.reading.forms import FORMS
 from tests.reading.samples import HOPS, SITES, read
 
+pytestmark = pytest.mark.slow
+
 RESULTS = ["id", "node_a", "node_b", "freq_a_mhz", "freq_b_mhz", "status", "los", "length_km", "clearance_f1"]
 
 

@@ -35,6 +35,7 @@ def assert_has_the_sample_links(network):
     assert (len(network.links), places[0]) == (4, places[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "driver"),
     [
@@ -185,6 +186,7 @@ def test_degrees_that_excel_holds_as_a_time(tmp_path, shown):
     assert nodes[["lat_deg", "lon_deg"]].to_numpy().ravel() == pytest.approx(degrees, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_times_keep_their_zone_into_the_plan(tmp_path):
     times = {
         "seen": ["2024-05-01T23:30:00.000Z", "2024-05-01T23:30:00.000+09:00", None, None],

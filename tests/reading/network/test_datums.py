@@ -15,6 +15,8 @@ from geofap.reading.sea import read_sea
 from tests.reading import samples as s
 from tests.reading.samples import read
 
+pytestmark = pytest.mark.slow
+
 # EPSG:5174 by its parameters. A .prj file keeps all of them but the shift.
 BESSEL = "+proj=tmerc +lat_0=38 +lon_0=127.002890277778 +k=1 +x_0=200000 +y_0=500000 +ellps=bessel +units=m"
 SHIFTED = f"{BESSEL} +towgs84=-115.8,474.99,674.11,1.16,-2.31,-1.63,6.43"

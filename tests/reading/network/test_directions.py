@@ -74,6 +74,7 @@ def test_a_register_like_polands(tmp_path):
     assert "2 rows were folded into 1 two-way link, such as row 2 with row 4" in folded
 
 
+@pytest.mark.slow
 def test_a_folded_list_reads_back_from_its_plan(tmp_path):
     source = polish_register(tmp_path)
     settings = {"columns": {"links": POLISH}, "propagation": {"model": "free-space"}}
@@ -136,6 +137,7 @@ def test_one_id_on_rows_that_do_not_mirror_each_other_is_still_a_duplicate(tmp_p
     assert "line 4 (x): duplicate id 'x', also at line 2" in refusal(NODES, links)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_shuffled_directions_give_the_same_transmitters_and_keep_every_cell(tmp_path, seed):
     rng = random.Random(seed)

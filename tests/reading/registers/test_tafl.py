@@ -74,6 +74,7 @@ def test_it_is_known_by_content_zipped_or_not(tmp_path):
     assert not is_register(write_tafl(tmp_path / "own.csv", ["side,freq_mhz", *HOP]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_order_padding_and_cut_lines_never_change_a_value(read, seed):
     draw = random.Random(seed)

@@ -31,6 +31,7 @@ def read(tmp_path):
     return lambda lines, **options: read_registers([write_uls(tmp_path / "l.zip", lines)], **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names", [["merged"], [f"l_mw_{day}" for day in DAYS], [f"l_mw_{day}" for day in sorted(DAYS)]]
 )
@@ -86,6 +87,7 @@ def test_blanks_stay_blank_and_are_counted(read):
         assert f"  Without {what}: 1 transmitter, left blank" in register.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
@@ -125,6 +127,7 @@ def test_names_keep_their_accents_and_quotes(tmp_path, encoding):
     assert list(read_registers([path]).links.owner) == ['"Peña Telecom']
 
 
+@pytest.mark.slow
 def test_a_later_file_replaces_a_licence_whole(tmp_path):
     first = licence(1) + licence(2) + licence(3)
     second = licence(1, FR={11: 6034.15}, EM={8: 6034.15}) + licence(2, HD={6: "T"})[:1]
@@ -143,6 +146,7 @@ def test_bounds_keep_a_path_that_touches_them(read, bounds_deg, count):
     assert len(read(licence(1), bounds_deg=bounds_deg).links) == count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_order_padding_and_cut_lines_never_change_a_value(read, seed):
     draw = random.Random(seed)
@@ -161,6 +165,7 @@ def test_order_padding_and_cut_lines_never_change_a_value(read, seed):
     assert (left.isna() | (left == "") | (left == whole.set_index("id").loc[left.index])).all(axis=None)
 
 
+@pytest.mark.slow
 def test_the_cache_follows_the_content_and_survives_damage(tmp_path, monkeypatch):
     monkeypatch.setenv("GEOFAP_CACHE_DIR", str(tmp_path / "cache"))
     path = write_uls(tmp_path / "l.zip", licence(1) + licence(2, HD={6: "C"}))

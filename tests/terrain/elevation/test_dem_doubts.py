@@ -186,6 +186,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrapping", ["plain", "vrt", "zip"])
 @pytest.mark.parametrize("change", CHANGES)
 def test_cached_results_equal_plain_ones_after_any_file_changes(tmp_path, change, wrapping):

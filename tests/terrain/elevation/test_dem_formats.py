@@ -99,6 +99,7 @@ def test_a_file_cut_short_is_refused_by_name(form, kept, hgt, tmp_path):
     assert path.name in str(refusal.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_damaged_bytes_never_give_a_traceback(form, hgt, tmp_path):
     source = FORMS[form](hgt, tmp_path)

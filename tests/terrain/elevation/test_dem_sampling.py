@@ -149,6 +149,7 @@ def test_a_tiny_memory_budget_changes_nothing(budget_mb, tmp_path):
     np.testing.assert_array_equal(as_table(roomy), as_table(tight))
 
 
+@pytest.mark.slow
 def test_the_real_files_agree_with_gdal_at_their_cell_centres(shared_data):
     files = sorted(path for path in (shared_data / "dem").rglob("*") if path.is_file())
     assert len(files) == 23

@@ -41,6 +41,7 @@ def random_path(random):
     return distance, ground.astype(float), given
 
 
+@pytest.mark.slow
 def test_kernels_match_the_literal_equations_on_every_rare_branch():
     random, reached = np.random.default_rng(452), set()
     for _ in range(1500):
@@ -64,6 +65,7 @@ def test_kernels_match_the_literal_equations_on_every_rare_branch():
     }
 
 
+@pytest.mark.slow
 def test_the_reverse_loss_is_that_of_the_reversed_profile():
     random, differences = np.random.default_rng(7), []
     for _ in range(300):
@@ -158,6 +160,7 @@ def dem(tmp_path_factory):
     return strip_dem(tmp_path_factory.mktemp("flat"), lambda lon, lat: 0)
 
 
+@pytest.mark.slow
 def test_no_path_falls_below_the_floor_and_some_come_close(dem):
     random, margins, below_free_space = np.random.default_rng(11), [], 0
     for _ in range(2000):

@@ -242,6 +242,7 @@ def test_points_on_two_continents_are_refused():
         tiles_for_paths([-122, 122], [37, 37])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "bounds",
     [(124.5, 33.1, 130.9, 38.6), (-125, 32, -114, 42), (177.2, -19.5, 183.4, -15.1), (5, 69.2, 29, 70.9)],
