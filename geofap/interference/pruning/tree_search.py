@@ -17,7 +17,7 @@ from geofap.interference.pruning.leaves import NEAR_KM, dot, loss_sample, sample
 from geofap.interference.pruning.source_trees import SECTORS, Trees
 from geofap.interference.pruning.strongest_first import EMPTY, Queue, clear, pop, push
 from geofap.links.geometry import Antennas
-from terrain.compiled import helper, inlined, kernel
+from terrain.compiled import inlined, kernel
 
 _PER_DB = math.log(10) / 10
 
@@ -105,7 +105,7 @@ def search_trees(
     return len(victims), found
 
 
-@helper
+@inlined
 def _stack_roots(
     channels: Channels, radios: Radios, nfd: NfdTable, asked: Asked, victim: int, scratch: Scratch
 ) -> int:
@@ -128,7 +128,7 @@ def _stack_roots(
     return waiting
 
 
-@helper
+@inlined
 def _search(
     trees: Trees,
     channels: Channels,
