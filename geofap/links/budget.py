@@ -74,11 +74,11 @@ class Links:
         at_khz, loss_db = freq_khz.copy(), np.full(len(tx), np.nan)
         unassigned = rows[freq_khz[rows] == NO_FREQUENCY]
         # In the open one frequency loses most, but behind a hill the band's highest may lose more.
-        tried_khz = np.array(
-            [tx.high_khz[unassigned], most_loss_khz(tx, unassigned, self.geometry.length_km[unassigned])]
-        )
-        tried_db = self.paths.loss_db(tx, np.tile(unassigned, 2), tried_khz.ravel()).reshape(2, -1)
-        at_khz[unassigned] = np.where(tried_db[1] > tried_db[0], tried_khz[1], tried_khz[0])
+        at_khz[unassigned] = tx.high_khz[unassigned]
+        open_khz = most_loss_khz(tx, unassigned, self.geometry.length_km[unassigned])
+        twice, open_khz = (each[open_khz != at_khz[unassigned]] for each in (unassigned, open_khz))
+        is_more = self.paths.loss_db(tx, twice, open_khz) > self.paths.loss_db(tx, twice, at_khz[twice])
+        at_khz[twice[is_more]] = open_khz[is_more]
         loss_db[rows] = self.paths.loss_db(tx, rows, at_khz[rows])
         return self._budget(slice(None), at_khz, loss_db)
 

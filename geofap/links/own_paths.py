@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import fields
 
 import numpy as np
+import pandas as pd
 
 from geofap.network.transmitters import Transmitters
 from terrain import Clearances, Terminals, Terrain
@@ -82,6 +83,7 @@ def _ends(tx: Transmitters, rows: np.ndarray) -> np.ndarray:
 
 
 def _paths(ends: np.ndarray) -> tuple[Terminals, np.ndarray, np.ndarray]:
-    distinct, terminal = np.unique(ends.reshape(-1, 3), axis=0, return_inverse=True)
+    points = ends.reshape(-1, 3)
+    terminal = pd.factorize(pd.factorize(points[:, 0] + 1j * points[:, 1])[0] + 1j * points[:, 2])[0]
     a, b = terminal.reshape(-1, 2).T
-    return Terminals(*distinct.T), a, b
+    return Terminals(*points[np.unique(terminal, return_index=True)[1]].T), a, b

@@ -40,10 +40,12 @@ def xpic_db(stated_db: np.ndarray, source: np.ndarray, victim: np.ndarray) -> np
 def beside_pairs(geometry: Geometry, own: int) -> tuple[np.ndarray, np.ndarray]:
     """Sources and victims of all such pairs with one of the first `own` rows, each with itself too."""
     points_km = geometry.tx.ground_km
-    rows = rows_near(points_km, points_km[:own], BESIDE_KM)
-    near = KDTree(points_km[:own]).sparse_distance_matrix(
-        KDTree(points_km[rows]), BESIDE_KM, output_type="ndarray"
-    )
+    rows, ours_tree = np.arange(own), KDTree(points_km[:own], balanced_tree=False)
+    all_tree = ours_tree
+    if own < len(points_km):
+        rows = rows_near(points_km, points_km[:own], BESIDE_KM)
+        all_tree = KDTree(points_km[rows], balanced_tree=False)
+    near = ours_tree.sparse_distance_matrix(all_tree, BESIDE_KM, output_type="ndarray")
     ours, any_row = near["i"], rows[near["j"]]
     is_theirs = any_row >= own
     source, victim = np.append(ours, any_row[is_theirs]), np.append(any_row, ours[is_theirs])
