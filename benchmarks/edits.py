@@ -39,7 +39,7 @@ def steps(study: geofap.Study) -> Iterator[float]:
             if kind == 0:
                 study.update(link.id, height_b_m=generator.uniform(30, 80))
             elif kind == 1:
-                study.update(link.id, gain_dbi=None, diameter_m=generator.uniform(0.6, 1.8))
+                study.update(link.id, gain_dbi=None, diameter_m=generator.choice([0.6, 0.9, 1.2, 1.8]))
             elif kind == 2:
                 study.update(link.id, power_dbm=generator.uniform(10, 22))
             elif kind == 3:
