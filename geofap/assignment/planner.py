@@ -23,7 +23,6 @@ from geofap.assignment.packing.annealing import packed
 from geofap.assignment.placing import Placer
 from geofap.assignment.polarization import choosable
 from geofap.assignment.rebuilding import in_order_of_rank, with_other_sub_bands
-from geofap.assignment.search import Searched
 from geofap.assignment.spectrum import Usage, summed_front, total_usage
 from geofap.assignment.time_limit import TimeLimit
 from geofap.assignment.verifying import verified
@@ -32,7 +31,7 @@ from geofap.interference.audit import audit_plan
 from geofap.interference.model import RadioModel
 from geofap.network.bands import Existing
 from geofap.progress import OnProgress, clocked
-from geofap.solving import SolverOptions, least_left_out, lower_bounds, solve, warm_up
+from geofap.solving import Problem, SolverOptions, least_left_out, lower_bounds, solve, warm_up
 from geofap.solving.budget import Budget
 
 WIDENING_SHARE = 0.25
@@ -195,7 +194,7 @@ class Planner:
         # Live links are retuned to make room by the search alone, so that keeps its time.
         if left_out and time_limit.options.algorithm == "auto" and self._search is plan_afresh:
             share, packing_share = _FULL_BAND_SHARE, share - _FULL_BAND_SHARE - _TIERS_SHARE * is_ranked
-        found: Searched = self._search(before.constraints, groups, before.freq_khz, time_limit.part(share))
+        found = self._search(before.constraints, groups, before.freq_khz, time_limit.part(share))
         plan = first = FrequencyPlan(before.constraints, found.freq_khz)
         if before.constraints.interference.is_pruned and not self._is_lazy and plan.unassigned(rows):
             plan = self._without_residual(groups, before, plan, time_limit.part(_UNPRUNED_SHARE))
@@ -231,7 +230,7 @@ class Planner:
         plans = (FrequencyPlan(constraints, each) for each in (found.freq_khz, placer.freq_khz))
         return min(plans, key=lambda each: each.cost(rows))
 
-    def _loosest_problem(self, rows: np.ndarray) -> tuple[Encoding, Any]:
+    def _loosest_problem(self, rows: np.ndarray) -> tuple[Encoding, Problem]:
         loosest = self.loosest_encoding(rows)
         return loosest, loosest.problem(loosest.task.separation_khz)
 

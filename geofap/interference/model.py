@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from geofap.equipment.bands import NO_FREQUENCY
 from geofap.interference.coupling import CouplingModel
 from geofap.interference.matrix import Interference, compute_interference
 from geofap.interference.protection import Protection, make_protection
@@ -161,7 +162,7 @@ def _new_rows(earlier: RadioModel, inputs: Inputs) -> np.ndarray:
     link = pd.Index(inputs.network.links.id).get_indexer(earlier.network.links.id)[old.link]
     rows = np.minimum(new.first_of_link[link] + old.end, len(new) - 1)
     stays = (link >= 0) & (new.link[rows] == link) & (new.end[rows] == old.end)
-    stays &= (old.given_khz == new.given_khz[rows]) | (old.given_khz < 0)
+    stays &= (old.given_khz == new.given_khz[rows]) | (old.given_khz == NO_FREQUENCY)
     # The order must hold too, which it does not for a link that was removed and added again, at the end.
     stays &= rows <= np.minimum.accumulate(np.where(stays, rows, len(new))[::-1])[::-1]
     return np.append(np.where(stays, rows, -1), len(new) + np.arange(len(earlier.transmitters) - len(old)))

@@ -14,6 +14,7 @@ import shapely
 
 from geofap.errors import InputError
 from geofap.network.tables import ENDS, at_end
+from geofap.network.values import first_given
 from geofap.reading.columns import cells
 from geofap.reading.columns.headers import find_header
 from geofap.reading.columns.records import Index, Records
@@ -24,7 +25,6 @@ from geofap.reading.formats.opening import open_source
 from geofap.reading.network import topology
 from geofap.reading.network.layers import OpenedFile, choose_layers, fits
 from geofap.reading.network.link_values import (
-    first_given,
     is_yes,
     lone_frequency,
     read_link_values,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from geofap.equipment.bands import NO_FREQUENCY
 from geofap.interference.audit import Audit, audit_plan
 from geofap.interference.model import RadioModel
 from geofap.network.bands import Existing, band_names
@@ -71,7 +72,7 @@ class CheckedPlan:
     @property
     def retuned(self) -> np.ndarray:
         """The transmitters that had a frequency and now have another, or none."""
-        return (self.tx.given_khz > 0) & (self.tx.given_khz != self.audit.freq_khz)
+        return (self.tx.given_khz != NO_FREQUENCY) & (self.tx.given_khz != self.audit.freq_khz)
 
     @cached_property
     def band_names(self) -> np.ndarray:

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from geofap.network.tables import ENDS, at_end
+from geofap.network.values import first_given
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, EQUIPMENT
-from geofap.reading.network.link_values import PER_LINK, at_both_ends, first_given, is_yes, lone_frequency
+from geofap.reading.network.link_values import PER_LINK, at_both_ends, is_yes, lone_frequency
 from geofap.reading.network.topology import UNKNOWN
 from geofap.wording import listing
 

@@ -11,6 +11,7 @@ import pandas as pd
 from geofap.equipment.bands import make_band
 from geofap.network.fields import LINK_ONLY, SHARED
 from geofap.network.tables import ENDS, Stated, at_end
+from geofap.network.values import first_given
 from geofap.reading.columns import cells
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
@@ -207,12 +208,6 @@ def links_table(ids: np.ndarray, ends: np.ndarray, values: dict[str, np.ndarray]
     return pd.DataFrame(
         {name: pd.Series(each, dtype=str) if each.dtype == object else each for name, each in columns.items()}
     )
-
-
-def first_given(values: np.ndarray, *fallbacks: np.ndarray) -> np.ndarray:
-    for fallback in fallbacks:
-        values = np.where(pd.isna(values), fallback, values)
-    return values
 
 
 def is_yes(flags: np.ndarray) -> np.ndarray:
