@@ -200,7 +200,7 @@ def _least_db(rows: dict[str, np.ndarray], target_percent: np.ndarray) -> np.nda
     It is a bisection. A step costs about the same for one row as for many, so few rows take several at once.
     """
     count = len(target_percent)
-    parts = 8 if count <= _FEW_ROWS else 2
+    parts = 16 if count <= _FEW_ROWS else 2
     fading = _Fading({name: np.tile(values, parts - 1) for name, values in rows.items()})
 
     def is_enough(margin_db: np.ndarray) -> np.ndarray:

@@ -129,18 +129,16 @@ _MAPS = {"rain_mm_h": rain_mm_h, "dn1": dn1, "roughness_m": roughness_m}
 def read_climate(network: Network, settings: Settings, notes: Notes) -> Climate:
     """Raises InputError if a link has a target, but no climate to judge it by."""
     nodes, links, stated = network.nodes, network.links, settings.climate.model_dump()
-    tracks = tracks_between(
-        *(nodes[axis].to_numpy()[links[f"node_{end}_row"]] for end in ENDS for axis in ("lon_deg", "lat_deg"))
-    )
-    has_multipath = tracks["length_m"] >= 1000 * SHORTEST_KM
+    places_deg = np.array([nodes.lon_deg, nodes.lat_deg])
+    ends_deg = np.vstack([places_deg[:, links[f"node_{end}_row"].to_numpy()] for end in ENDS])
+    length_m, lon_deg, lat_deg = _lengths_and_middles(ends_deg.tobytes())
+    has_multipath = length_m >= 1000 * SHORTEST_KM
     needed = ["rain_mm_h"] + ["dn1", "roughness_m"] * bool(stated["log_k"] is None and has_multipath.any())
     lacking = [key for key in needed if stated[key] is None]
     values = {
         key: np.full(len(links), np.nan if value is None else float(value)) for key, value in stated.items()
     }
     if lacking and has_maps():
-        lon_a, lat_a, azimuth_deg = (tracks[name].tolist() for name in ("lon_a", "lat_a", "azimuth_a"))
-        lon_deg, lat_deg, _ = WGS84.fwd(lon_a, lat_a, azimuth_deg, (tracks["length_m"] / 2).tolist())
         values |= {key: _MAPS[key](lon_deg, lat_deg) for key in lacking}
         notes.understood.append(
             f"Climate: {listing(lacking)} from the ITU's maps, at the middle of each path"
@@ -148,6 +146,15 @@ def read_climate(network: Network, settings: Settings, notes: Notes) -> Climate:
     elif lacking:
         _say_what_lacks(network, settings, notes, lacking, has_multipath | ("rain_mm_h" in lacking))
     return Climate(**values)
+
+
+@lru_cache(maxsize=1)
+def _lengths_and_middles(ends_deg: bytes) -> np.ndarray:
+    """[length in metres, longitude or latitude of the middle, path]. Most edits of a study move nothing."""
+    tracks = tracks_between(*np.frombuffer(ends_deg).reshape(4, -1))
+    lon_a, lat_a, azimuth_deg = (tracks[name].tolist() for name in ("lon_a", "lat_a", "azimuth_a"))
+    lon_deg, lat_deg, _ = WGS84.fwd(lon_a, lat_a, azimuth_deg, (tracks["length_m"] / 2).tolist())
+    return np.array([tracks["length_m"], lon_deg, lat_deg])
 
 
 def _say_what_lacks(

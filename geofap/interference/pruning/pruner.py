@@ -22,6 +22,7 @@ from geofap.radio.polarization import carriers
 
 _VICTIMS_A_TASK = 1024
 _MOST_TASKS = 32
+_FEW_VICTIMS = 16  # for which it is quicker to look at every source than to sum them by sector
 _FOUND_AT_ONCE = 1 << 16
 _NEIGHBOURS_SHARES = 0.3, 0.9  # the least and the most of a receiver's allowance
 _DISTANCES_KM = FURTHEST_KM * np.linspace(0, 1, LOSS_SAMPLES + 1) ** 4
@@ -82,7 +83,8 @@ class Pruner:
         ]
         if len(ours):
             asked, more_mw = asked._replace(total_mw=total_mw - residual_mw), np.zeros(size)
-            found += self._search_all(*self._trees(ours, ranges_khz), radios, asked, more_mw, victims)
+            trees = self._trees(ours, ranges_khz, by_sector=len(victims) > _FEW_VICTIMS)
+            found += self._search_all(*trees, radios, asked, more_mw, victims)
             residual_mw += more_mw
         return np.hstack(found), residual_mw
 
@@ -94,9 +96,13 @@ class Pruner:
         trees, channels = self._neighbours[0]
         return trees._replace(rows=trees.rows + own), self._with_reach(channels)
 
-    def _trees(self, rows: np.ndarray, ranges_khz: np.ndarray) -> tuple[Trees, Channels]:
+    def _trees(
+        self, rows: np.ndarray, ranges_khz: np.ndarray, *, by_sector: bool = True
+    ) -> tuple[Trees, Channels]:
         channel, channels = self._channels(rows, ranges_khz)
-        trees = grow_trees(self._model.geometry.tx, self._power_mw, self._gain_at, rows, channel)
+        trees = grow_trees(
+            self._model.geometry.tx, self._power_mw, self._gain_at, rows, channel, by_sector=by_sector
+        )
         return trees, self._with_reach(channels)
 
     def _with_reach(self, channels: Channels) -> Channels:

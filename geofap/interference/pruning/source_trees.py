@@ -58,9 +58,18 @@ def _sent_by_sector_mw(
 
 
 def grow_trees(
-    antennas: Antennas, power_mw: np.ndarray, gain_at: np.ndarray, rows: np.ndarray, channel: np.ndarray
+    antennas: Antennas,
+    power_mw: np.ndarray,
+    gain_at: np.ndarray,
+    rows: np.ndarray,
+    channel: np.ndarray,
+    *,
+    by_sector: bool = True,
 ) -> Trees:
-    """`power_mw` is at the antenna, of all carriers together. `channel` numbers each row's from 0 up."""
+    """`power_mw` is at the antenna, of all carriers together. `channel` numbers each row's from 0 up.
+
+    Without `by_sector` each counts with its peak gain every way, so a search opens more groups.
+    """
     order = np.argsort(channel, kind="stable")
     edges = np.searchsorted(channel[order], np.arange(channel.max() + 2))
     first, past, groups = edges[:-1], edges[1:], 0
@@ -83,11 +92,11 @@ def grow_trees(
         first, past = cuts[:, :2].ravel(), cuts[:, 1:].ravel()
     first, past, child, *others = (np.concatenate(column) for column in zip(*generations, strict=True))
     rows = rows[order]
-    summed_mw = _summed_mw(
-        _sent_by_sector_mw(antennas, rows, power_mw, gain_at),
-        first,
-        child,
-        [len(each[0]) for each in generations],
+    peak_mw = power_mw[rows, None] * gain_at[antennas.pattern[rows], :1]
+    sent_mw = _sent_by_sector_mw(antennas, rows, power_mw, gain_at) if by_sector else peak_mw
+    summed_mw = np.zeros((len(first), SECTORS + 2))
+    summed_mw[:, : sent_mw.shape[1]] = _summed_mw(
+        sent_mw, first, child, [len(each[0]) for each in generations]
     )
     members = rows.take(first[child < 0, None] + np.arange(LEAF_SIZE), mode="clip")
     leaves = make_leaves(members, antennas, power_mw)
