@@ -62,6 +62,7 @@ Whole = Annotated[int, BeforeValidator(_refuse_true_and_false)]
 Frequency = Annotated[Number, Field(ge=30, le=300_000)]
 Power = Annotated[Number, Field(ge=-50, le=70)]
 Sensitivity = Annotated[Number, Field(ge=-150, le=0)]
+DispersiveMargin = Annotated[Number, Field(ge=10, le=100)]
 Mask = Annotated[list[tuple[Number, Number]], AfterValidator(_check_mask)]
 Interval = Annotated[tuple[Frequency, Frequency], AfterValidator(_check_interval)]
 Paths = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
@@ -85,6 +86,17 @@ class SettingsTable(BaseModel):
         return getattr(self, key) if key in self.model_fields_set else None
 
 
+class Signature(SettingsTable):
+    """The notch of two-ray fading that a radio just survives. Non-minimum phase is alike unless stated."""
+
+    width_mhz: Annotated[Number, Field(gt=0, le=5000)]
+    depth_db: Annotated[Number, Field(gt=0, le=100)]
+    non_minimum_width_mhz: Annotated[Number, Field(gt=0, le=5000)] | None = None
+    non_minimum_depth_db: Annotated[Number, Field(gt=0, le=100)] | None = None
+    delay_ns: Number = Field(6.3, gt=0, le=100)
+    """Of the echo with which it was measured."""
+
+
 class Mode(SettingsTable):
     """One step of adaptive modulation."""
 
@@ -93,6 +105,9 @@ class Mode(SettingsTable):
     power_dbm: Power | None = None
     """The most that the radio sends in this mode."""
     capacity_mbps: Annotated[Number, Field(gt=0)] | None = None
+    signature: Signature | None = None
+    dispersive_margin_db: DispersiveMargin | None = None
+    """Counts where there is no signature. Either one beats both of the radio's."""
 
 
 class RadioSettings(SettingsTable):
@@ -110,6 +125,10 @@ class RadioSettings(SettingsTable):
     modulation: str | None = None
     modes: list[Mode] = []
     xpic_db: Annotated[Number, Field(ge=0, le=60)] | None = None
+    atpc_db: Number = Field(0, ge=0, le=50)
+    signature: Signature | None = None
+    dispersive_margin_db: DispersiveMargin | None = None
+    wet_antenna_db: Number = Field(0, ge=0, le=30)
     tx_mask: Mask = [(0.43, 0), (0.536, -12), (0.6, -35), (1.25, -42), (1.96, -57)]
     rx_filter: Mask | None = None
     rolloff_db: Number = Field(20, ge=0, le=200)
