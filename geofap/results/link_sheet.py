@@ -117,6 +117,7 @@ def availability_lines(sent: Sequence[Row]) -> list[Line]:
         cells = [BLANK if math.isnan(each[column]) else text_of(each[column]) for each in sent]
         return [Line(label, unit, cells, is_total)] * (set(cells) != {BLANK})
 
+    sent = [without_false_causes(each) for each in sent]
     shares_channel = any(each["cross_polar_outage_percent"] > 0 for each in sent)
     has_diversity = any(each["diversity_spacing_m"] > 0 for each in sent)
     return [
@@ -131,6 +132,26 @@ def availability_lines(sent: Sequence[Row]) -> list[Line]:
         *line("Target", "%", "target_percent", lambda percent: f"{percent:.10g}"),
         *line("Net fade margin that it needs", "dB", "needed_fade_margin_db", _needed_text),
     ]
+
+
+def without_false_causes(sent: Row) -> Row:
+    """A direction that is down in clear air is not down through rain or multipath."""
+    if not sent["net_fade_margin_db"] < 0:
+        return sent
+    return {key: math.nan if key.endswith("_outage_percent") else value for key, value in sent.items()}
+
+
+def clear_air_note(sent: Row) -> str:
+    """Why a direction has no margin even without fading; blank if it has some."""
+    fade_margin_db = sent["fade_margin_db"]
+    if not sent["net_fade_margin_db"] < 0:
+        return ""
+    cause = (
+        f"the signal is {-fade_margin_db:.1f} dB under the threshold"
+        if fade_margin_db < 0
+        else f"interference takes all its {fade_margin_db:.1f} dB"
+    )
+    return f"{direction_name(sent['end'])} has no margin in clear air: {cause}."
 
 
 def mode_rows(modes: Sequence[Row], ends: Sequence[str]) -> list[list[str]]:
@@ -149,6 +170,9 @@ def mode_rows(modes: Sequence[Row], ends: Sequence[str]) -> list[list[str]]:
 
 def availability_note(sent: Sequence[Row]) -> str:
     """Why a direction has no figure, or how far the figures can be trusted."""
+    if lost := " ".join(filter(None, map(clear_air_note, sent))):
+        rest = [each for each in sent if not clear_air_note(each)]
+        return f"{lost} {availability_note(rest)}" if rest else lost
     lacking = [each for each in sent if math.isnan(each["availability_percent"])]
     if any(not math.isnan(each["freq_mhz"]) for each in lacking):
         return "It was not computed, for lack of a climate."
