@@ -69,6 +69,14 @@ POSITION = _group(
     Field("y", "Northing at {}", "in the layer's CRS"),
     end="both",
 )
+LABELS = _group(
+    Field("call_sign", "Call sign at {}", "of the station"),
+    Field("antenna_model", "Antenna model at {}", "as it is filed"),
+    Field("radio_model", "Radio model at {}", "as it is filed"),
+    end="both",
+    is_lenient=True,
+)
+"""Text that goes on the papers. It changes no level, unless the settings know a neighbour's model."""
 EQUIPMENT = _group(
     Field("height_m", "Antenna height at {}", "above the ground", (0.1, 1000)),
     Field("gain_dbi", "Gain at {}", "the antenna's peak gain", (0, 70)),
@@ -90,6 +98,7 @@ EQUIPMENT = _group(
     Field("diversity_spacing_m", "Diversity spacing at {}", "between two antennas", (0, 100), end="receiver"),
     is_lenient=True,
 )
+EQUIPMENT |= LABELS
 """What each end of a link has of its own. A blank is filled from its node."""
 FREQUENCY = _group(Field("freq_mhz", "Frequency sent from {}", "its centre", (30, 300_000)), end="sender")
 SHARED = _group(
@@ -104,7 +113,11 @@ USE = _group(
     Field("fixed", "Fixed frequencies", "whether its frequencies must stay"),
     Field("priority", "Priority", "in a full band, the larger comes first"),
 )
-LINK_ONLY = _group(Field("owner", "Owner", "the licensee, which tells ours from a rival's"), is_lenient=True)
+LINK_ONLY = _group(
+    Field("owner", "Owner", "the licensee, which tells ours from a rival's"),
+    Field("emission_designator", "Emission designator", "as it is filed, such as 30M0D7W"),
+    is_lenient=True,
+)
 """Never taken from a node."""
 INPUT = IDENTITY | POSITION | EQUIPMENT | FREQUENCY | SHARED | USE | LINK_ONLY
 

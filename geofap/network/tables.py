@@ -15,12 +15,13 @@ from geofap.settings.schema import Settings
 from geofap.wording import suggest
 
 ENDS = ("a", "b")
+_NO_UNITS = ("model", "sign")
 
 
 def at_end(name: str, end: str) -> str:
     """The column for one end: height_m and a make height_a_m, and antenna and a make antenna_a."""
     stem, _, unit = name.rpartition("_")
-    return "_".join(filter(None, (stem, end, unit) if stem else (name, end)))
+    return "_".join(filter(None, (stem, end, unit) if stem and unit not in _NO_UNITS else (name, end)))
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,6 @@ from geofap.wording import counted, listing
 EXTRA_COLUMNS = {
     "owner": ("owner", "licensee", "operator", "licenceholder", "licenseholder"),
     **{f"ground_{end}_m": (f"ground{end}m",) for end in ENDS},
-    **{f"antenna_model_{end}": (f"antennamodel{end}",) for end in ENDS},
 }
 """What a neighbour has beside its radios, on its link or its first peer, and the headers taken for it."""
 
@@ -299,7 +298,7 @@ def _one_way_where_half_given(links: pd.DataFrame, name: str, remarks: Remarks) 
             "freq_b_mhz."
         )
     if is_turned.any():
-        stems = {*BOTH_ENDS_NAME.values(), "ground_m", "antenna_model"}
+        stems = {*BOTH_ENDS_NAME.values(), "ground_m"}
         other = {at_end(stem, end): at_end(stem, far) for stem in stems for end, far in (ENDS, ENDS[::-1])}
         links = links.mask(is_turned, links.rename(columns=other)[links.columns], axis=0)
     return links.assign(one_way=links["one_way"] | is_half)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from geofap.errors import InputError
 from geofap.network.equipment import implied_power_dbm
+from geofap.network.fields import LABELS
 from geofap.network.neighbours import radios_by_name
 from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
@@ -33,7 +34,7 @@ _RADIO_COLUMNS = [
     "freq_b_mhz",
 ]
 _TEXTS = [name for name in _RADIO_COLUMNS if not QUANTITIES["links"][name].units]
-_TEXTS += ["owner", "source", "antenna_model_a", "antenna_model_b"]
+_TEXTS += ["owner", "source", "emission_designator"]
 _POSITIONS = ["lon_a", "lat_a", "lon_b", "lat_b"]
 _COLUMNS = list(
     dict.fromkeys(["id", "one_way", *_RADIO_COLUMNS, *_TEXTS, *_POSITIONS, "ground_a_m", "ground_b_m"])
@@ -122,7 +123,7 @@ def read_neighbours(
             f"{'; '.join(reasons)}. `plan` and `check` list them in {REJECTED_FILE}."
         )
     nodes, ends = _nodes(links)
-    links = links.drop(columns=[*_POSITIONS, "antenna_model_a", "antenna_model_b"])
+    links = links.drop(columns=_POSITIONS)
     links = links.assign(id=distinct_ids(links["id"]), node_a_row=ends[0], node_b_row=ends[1], fixed=True)
     return NeighbourTables(nodes, links, radios, left_out, understood, warnings)
 
@@ -187,9 +188,8 @@ def _is_repeat(links: pd.DataFrame) -> np.ndarray:
             digests = pd.util.hash_array(digests) ^ pd.util.hash_array(values)
         return digests
 
-    ends = np.array(
-        [digest([at_end(name, end) for name in (*EQUIPMENT, "freq_mhz", "lon", "lat")]) for end in ENDS]
-    )
+    names = [*(name for name in EQUIPMENT if name not in LABELS), "freq_mhz", "lon", "lat"]
+    ends = np.array([digest([at_end(name, end) for name in names]) for end in ENDS])
     # A one-way link has no frequency at b, so its ends cannot be mistaken for each other.
     return (
         pd.DataFrame(np.vstack([np.sort(ends, axis=0), digest([*PER_LINK, "owner"])]).T)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from geofap.network.fields import LABELS
 from geofap.network.tables import ENDS, at_end
 from geofap.network.values import first_given
 from geofap.reading.columns.records import Records
@@ -19,7 +20,7 @@ from geofap.reading.network.topology import UNKNOWN
 from geofap.wording import listing
 
 NO_ROW = -1
-_OF_THE_ANTENNA = ("height_m", "gain_dbi", "antenna", "diameter_m", "feeder_loss_db")
+_OF_THE_ANTENNA = ("height_m", "gain_dbi", "antenna", "diameter_m", "feeder_loss_db", "antenna_model")
 _OF_THE_RECEIVER = ("sensitivity_dbm", "noise_figure_db", "diversity_spacing_m", "target_percent")
 # The widest duplex spacing, from 71 to 86 GHz, is well within this.
 _SAME_BAND_RATIO = 1.3
@@ -148,7 +149,7 @@ def _without_contradictions(records: Records, stated: pd.DataFrame, pairs: np.nd
     differs = {
         name: _differ(stated[name].to_numpy()[first], stated[_at_other_end(name)].to_numpy()[second])
         for name, both in BOTH_ENDS_NAME.items()
-        if both in EQUIPMENT
+        if both in EQUIPMENT and both not in LABELS
     }
     differs["fixed"] = _differ(*stated["fixed"].to_numpy()[pairs])
     is_apart = np.any(list(differs.values()), axis=0)

@@ -34,6 +34,8 @@ _WANTED = {
 
 def usable_links(links: pd.DataFrame, rejections: Rejections) -> pd.DataFrame:
     """The rows that geofap can read, with every column of a register's."""
+    links = links.assign(call_sign_a=links["call_sign"])
+    links["call_sign_b"] = links["far_call_sign"].replace("", np.nan).fillna(links["call_sign"])
     texts = _TEXTS + [name for name in links if name not in _COLUMNS + _TEXTS]
     links = links.reindex(columns=_COLUMNS + texts).assign(one_way=True, fixed=True).reset_index(drop=True)
     links[texts] = links[texts].astype(object).fillna("")

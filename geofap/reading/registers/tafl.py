@@ -159,6 +159,7 @@ def _as_links(pairs: pd.DataFrame) -> pd.DataFrame:
             "modulation": modulations(pairs["modulation_a"]),
             **{f"ground_{end}_m": pairs[f"ground_{end}"] for end in ENDS},
             **{f"antenna_model_{end}": pairs[f"model_{end}"] for end in ENDS},
+            "emission_designator": pairs["designator_a"],
             "owner": pairs["owner_a"],
             "source": pairs["source_a"],
             "call_sign": pairs["call_sign_a"],

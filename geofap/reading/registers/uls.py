@@ -43,7 +43,7 @@ _FIELDS: dict[str, tuple[dict[str, int], dict[str, int]]] = {
         {"antenna": 7, "location": 8, "height": 12, "gain": 18, "diversity": 21, "for_path": 33, "loss": 34},
         {"model": 14, "polarization": 16},
     ),
-    "FR": ({"location": 7, "antenna": 8, "filed_mhz": 11, "upper_mhz": 12, "eirp": 21}, {}),
+    "FR": ({"location": 7, "antenna": 8, "filed_mhz": 11, "upper_mhz": 12, "eirp": 21}, {"radio": 23}),
     "EM": ({"location": 6, "antenna": 7, "filed_mhz": 8}, {"designator": 10, "modulation": 12}),
 }
 _OPTIONAL = ("EN", "SG")
@@ -168,16 +168,21 @@ def _emissions(tables: _Tables) -> pd.DataFrame:
     """A row for each antenna and frequency, which the files repeat for each modulation."""
     keys = [*_SENDER, "filed_mhz"]
     sent = tables["FR"].groupby(keys, sort=False)[["upper_mhz", "eirp"]].max()
+    sent["radio"] = _where_greatest(tables["FR"], keys, "eirp")["radio"]
     filed = tables["EM"]
     codes, names = pd.factorize(modulations(filed["modulation"]))
-    filed = filed[keys].assign(width_mhz=designated_width_mhz(filed["designator"]), code=codes)
+    filed = filed.assign(width_mhz=designated_width_mhz(filed["designator"]), code=codes)
     emitted = filed.groupby(keys, sort=False).agg(
         width_mhz=("width_mhz", "max"), first=("code", "min"), last=("code", "max")
     )
     # Of several modulations none is kept: the highest is not sent at the highest EIRP.
     emitted["modulation"] = np.where(emitted["first"] == emitted["last"], names.take(emitted["first"]), "")
-    both = sent.reset_index().merge(emitted.reset_index(), how="left", on=keys)
-    return both.fillna({"modulation": ""})
+    emitted["designator"] = _where_greatest(filed, keys, "width_mhz")["designator"]
+    return sent.reset_index().merge(emitted.reset_index(), how="left", on=keys)
+
+
+def _where_greatest(rows: pd.DataFrame, keys: list[str], name: str) -> pd.DataFrame:
+    return rows.sort_values(name, ascending=False, kind="stable").drop_duplicates(keys).set_index(keys)
 
 
 def _as_links(rows: pd.DataFrame) -> pd.DataFrame:
@@ -201,6 +206,8 @@ def _as_links(rows: pd.DataFrame) -> pd.DataFrame:
             .round(2),
             **{f"ground_{end}_m": rows[f"ground_{end}"] for end in ENDS},
             **{f"antenna_model_{end}": rows[f"model_{end}"] for end in ENDS},
+            "radio_model_a": rows["radio"],
+            "emission_designator": rows["designator"],
             **{name: rows[name] for name in ("owner", "source", "call_sign", "far_call_sign", "service")},
             "uls_id": rows["uls_id"],
             "uls_path": each_distinct(rows["path"], "{:.0f}".format),
