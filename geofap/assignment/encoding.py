@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from geofap.assignment.constraints import Constraints
 from geofap.assignment.spectrum import Usage, usage
-from geofap.assignment.task import NO_TIE, Task, clear_of, open_channels
+from geofap.assignment.task import NO_TIE, USUAL_SPACING, Task, clear_of, open_channels
 from geofap.equipment.bands import NO_FREQUENCY, Band
 from geofap.interference.pairs import first_of_runs
 from geofap.solving import UNASSIGNED, Plan, Problem
@@ -26,11 +26,11 @@ def separation_steps(
 
 
 def encode(
-    constraints: Constraints, rows: np.ndarray, standing_khz: np.ndarray, *, bands: list[Band] | None = None
+    constraints: Constraints, rows: np.ndarray, standing_khz: np.ndarray, *, bands: list[Band] | None = None, spacing: int | None = USUAL_SPACING
 ) -> Encoding:
     """Those of these transmitters that are to get a frequency and do not yet stand on one."""
     new = rows[constraints.tx.movable[rows] & (standing_khz[rows] == NO_FREQUENCY)]
-    channels = open_channels(constraints.tx, new, constraints.sub_bands, bands=bands)
+    channels = open_channels(constraints.tx, new, constraints.sub_bands, bands=bands, spacing=spacing)
     return Encoding(Task(constraints, channels, standing_khz), rows)
 
 
@@ -63,12 +63,13 @@ class Encoding:
         both_new = (source >= 0) & (victim >= 0)
         sets_khz, set_of = self._clear_of_standing(pairs[~both_new], separation_khz)
         links = np.unique(task.tx.link[rows], return_inverse=True)[1]
+        separations = separation_steps(
+            source[both_new], victim[both_new], separation_khz[pairs[both_new]], self.step_khz, size
+        )
         return Problem(
             domains=[*map(self._to_steps, sets_khz), *self._fixed[:, None]],
             domain_of=np.concatenate([set_of, len(sets_khz) + np.arange(len(self._fixed))]),
-            separations=separation_steps(
-                source[both_new], victim[both_new], separation_khz[pairs[both_new]], self.step_khz, size
-            ),
+            separations=self._with_least_spacings(separations),
             ties=self._ties(),
             link_of=np.concatenate([links, links.max() + 1 + np.arange(len(self._fixed))]),
         )
@@ -114,6 +115,18 @@ class Encoding:
             (channels.tie_khz != NO_TIE) & (partner > channels.rows) & (self.task.place[partner] >= 0)
         )
         return np.column_stack([first, first + 1, channels.tie_khz[first] // self.step_khz])
+
+    def _with_least_spacings(self, separations: csr_array) -> csr_array:
+        """Two directions that are left untied in a duplex band are at least its least spacing apart."""
+        task, rows = self.task, self.task.channels.rows
+        least_khz = task.tx.of_band(lambda band: min(band.spacings_khz), 0)[rows]
+        other = np.where(task.tx.partner[rows] >= 0, task.place[task.tx.partner[rows]], -1)
+        one = np.flatnonzero((task.channels.tie_khz == NO_TIE) & (least_khz > 0) & (other >= 0))
+        if not len(one):
+            return separations
+        return separations.maximum(
+            separation_steps(one, other[one], least_khz[one], self.step_khz, separations.shape[0])
+        ).tocsr()
 
     def _clear_of_standing(
         self, pairs: np.ndarray, separation_khz: np.ndarray

@@ -22,7 +22,7 @@ from geofap.assignment.encoding import Encoding, encode
 from geofap.assignment.packing.annealing import packed
 from geofap.assignment.placing import Placer
 from geofap.assignment.polarization import choosable
-from geofap.assignment.rebuilding import in_order_of_rank, with_other_sub_bands
+from geofap.assignment.rebuilding import in_order_of_rank, with_other_spacings, with_other_sub_bands
 from geofap.assignment.spectrum import Usage, summed_front, total_usage
 from geofap.assignment.time_limit import TimeLimit
 from geofap.assignment.verifying import verified
@@ -108,6 +108,7 @@ class Planner:
             if is_short := bool(self.plan.unassigned(self._tx.own)):
                 self._fit_more_links(time_limit)
                 self._give_way_by_rank(options)
+                self.plan = with_other_spacings(self.plan)
         if self._is_lazy or is_short:  # Of the front, only the plan itself is then known to hold.
             self._front = self._front_of(self.plan, self._tx.own)
         return Proofs(
@@ -120,7 +121,7 @@ class Planner:
 
     def loosest_encoding(self, rows: np.ndarray) -> Encoding:
         """What is proved of it holds for every plan."""
-        return encode(self._loosest, rows, self._tx.fixed_khz)
+        return encode(self._loosest, rows, self._tx.fixed_khz, spacing=None)
 
     @cached_property
     def _loosest(self) -> Constraints:
@@ -246,6 +247,7 @@ class Planner:
         constraints = self.plan.constraints
         return bool(
             constraints.sub_bands[rows[self._tx.movable[rows]]].any()
+            or any(band.upper_khz for band in self._tx.bands)
             or self._swappable.any()
             or (self.plan.freq_khz != self._tx.fixed_khz).any()
             or (constraints.protection.max_degradation_db < self._stated.protection.max_degradation_db).any()

@@ -118,3 +118,24 @@ def with_other_sub_bands(plan: FrequencyPlan) -> FrequencyPlan:
     )
     fuller = replace(fuller, constraints=fuller.constraints.with_sub_bands(constraints.sub_bands))
     return min(plan, fuller, key=lambda each: each.cost(tx.own))
+
+
+def with_other_spacings(plan: FrequencyPlan) -> FrequencyPlan:
+    """Where a band's duplex spacing varies, the search gives each link the pairs of one spacing.
+
+    The links that it left out now try the others, by rank. No other link moves.
+    """
+    tx, fuller = plan.constraints.tx, plan
+    spacings = tx.of_band(lambda band: len(band.spacings_khz), 1)[tx.movable & (plan.freq_khz == NO_FREQUENCY)]
+    if spacings.max(initial=1) == 1:
+        return plan
+    for spacing in range(spacings.max()):
+        task = encode(fuller.constraints, tx.own, fuller.freq_khz, spacing=spacing).task
+        placer = Placer(task, fuller.freq_khz)
+        placer.fill()
+        fuller = FrequencyPlan(fuller.constraints, placer.freq_khz).held_to_every_pair(
+            lambda plan, _: within_all_limits(plan, tx.own)
+        )
+        if not fuller.unassigned(tx.own[tx.movable[tx.own]]):
+            break
+    return min(plan, fuller, key=lambda each: each.cost(tx.own))

@@ -143,6 +143,7 @@ def clear_of(centres_khz: np.ndarray, others_khz: np.ndarray, separation_khz: np
 
 
 NO_TIE = -1
+USUAL_SPACING = -1
 
 
 @dataclass(frozen=True)
@@ -165,18 +166,39 @@ def open_channels(
     sub_bands: np.ndarray,
     *,
     bands: list[Band] | None = None,
+    spacing: int | None = USUAL_SPACING,
 ) -> Channels:
-    """A transmitter that is built may also stay where it is, even off the band's channels."""
+    """A transmitter that is built may also stay where it is, even off the band's channels.
+
+    A tie is one distance. So where a band's duplex spacing varies, a two-way link gets the pairs of one
+    spacing: that at place `spacing` among the band's; by default its own if it is built, else the commonest.
+    With None it gets every channel and no tie, which gives no plan, but bounds that hold for all.
+    """
     bands = bands or tx.bands
     partner, band = tx.partner[rows], tx.band[rows]
+    own_khz = np.where(tx.is_built[rows], tx.given_khz[rows], NO_FREQUENCY)
+    partner_khz = np.where((partner >= 0) & tx.is_built[partner], tx.given_khz[partner], NO_FREQUENCY)
     tie_khz = np.array([each.duplex_khz if each.ties else NO_TIE for each in bands])[band]
     is_tied = (partner >= 0) & tx.fixed[partner] & (tie_khz != NO_TIE)
+    for number, each in enumerate(bands):
+        mine = band == number
+        if not each.upper_khz:
+            continue
+        if spacing is None:
+            tie_khz[mine] = NO_TIE
+        elif spacing == USUAL_SPACING:
+            built_khz = np.maximum(own_khz, partner_khz)
+            mine &= built_khz != NO_FREQUENCY
+            tie_khz[mine] = each.spacing_at_khz(built_khz[mine])
+        else:
+            tie_khz[mine] = each.spacings_khz[spacing % len(each.spacings_khz)]
     keys = (
         band,
         tx.bandwidth_khz[rows],
         sub_bands[rows],
-        np.where(is_tied, tx.given_khz[partner], NO_FREQUENCY),
-        np.where(tx.is_built[rows], tx.given_khz[rows], NO_FREQUENCY),
+        np.where(partner >= 0, tie_khz, NO_TIE),
+        np.where(is_tied, partner_khz, NO_FREQUENCY),
+        own_khz,
     )
     numbers: dict[tuple[int, ...], int] = {}
     set_of = [numbers.setdefault(tuple(key), len(numbers)) for key in np.column_stack(keys).tolist()]
@@ -184,14 +206,17 @@ def open_channels(
     return Channels(rows, sets_khz, np.array(set_of, np.int64), tie_khz)
 
 
-def _channel_set(band: Band, bandwidth_khz: int, sub_band: int, partner_khz: int, own_khz: int) -> np.ndarray:
+def _channel_set(
+    band: Band, bandwidth_khz: int, sub_band: int, tie_khz: int, partner_khz: int, own_khz: int
+) -> np.ndarray:
     if partner_khz != NO_FREQUENCY:
-        centres_khz = np.unique([partner_khz - band.duplex_khz, partner_khz + band.duplex_khz])
+        at_khz = np.array([partner_khz])
+        centres_khz = at_khz + band.spacing_at_khz(at_khz) * np.where(band.is_upper(at_khz), -1, 1)
         centres_khz = centres_khz[band.holds(centres_khz)]
-    elif sub_band == EITHER:
-        centres_khz = np.union1d(lower_khz := band.centres_khz(bandwidth_khz), lower_khz + band.duplex_khz)
     else:
-        centres_khz = band.centres_khz(bandwidth_khz) + band.duplex_khz * int(sub_band == UPPER)
-    if own_khz != NO_FREQUENCY:
+        pairs_khz = band.pairs_khz(bandwidth_khz)
+        pairs_khz = pairs_khz[(pairs_khz[:, 1] - pairs_khz[:, 0] == tie_khz) | (tie_khz == NO_TIE)]
+        centres_khz = np.unique(pairs_khz if sub_band == EITHER else pairs_khz[:, int(sub_band == UPPER)])
+    if own_khz != NO_FREQUENCY and (not band.upper_khz or tie_khz in (NO_TIE, band.spacing_at_khz(np.array(own_khz)))):
         centres_khz = np.union1d(centres_khz, [own_khz])
     return centres_khz[~band.blocks(centres_khz, bandwidth_khz)]

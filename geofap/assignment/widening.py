@@ -288,7 +288,7 @@ def _wider_band(model: RadioModel, band: Band, wide: Band) -> WiderBand:
         band,
         wide,
         replaces_plan=table is None or table.plan is not None,
-        strands_links=has_built and wide.duplex_khz != band.duplex_khz,
+        strands_links=has_built and wide.spacings_khz != band.spacings_khz,
     )
 
 

@@ -43,8 +43,7 @@ def _extremes_by_kind(tx: Transmitters, rows: np.ndarray) -> tuple[np.ndarray, n
     )
     extremes_khz = np.broadcast_to(keys[:, None, None], (len(keys), 2, len(_DISTANCES_KM))).copy()
     for place in np.flatnonzero(keys < 0):
-        band = tx.bands[-1 - keys[place]]
-        extremes_khz[place] = _extremes_khz(band.start_khz, band.end_khz, band.duplex_khz)
+        extremes_khz[place] = _extremes_khz(tx.bands[-1 - keys[place]].halves_khz)
     return kind, extremes_khz
 
 
@@ -53,15 +52,16 @@ def _sample(distance_km: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=256)
-def _extremes_khz(low_khz: int, high_khz: int, duplex_khz: int) -> np.ndarray:
+def _extremes_khz(halves_khz: tuple[tuple[int, int], ...]) -> np.ndarray:
     """[least or most, distance sample]"""
-    width_khz = high_khz - duplex_khz - low_khz
-    samples = min(width_khz // _SAMPLE_KHZ + 2, _MOST_SAMPLES)
-    lower_khz = np.linspace(low_khz, low_khz + width_khz, samples).round().astype(np.int64)
-    freq_khz = np.union1d(lower_khz, lower_khz + duplex_khz)
+    samples_khz = [
+        np.linspace(low_khz, high_khz, min((high_khz - low_khz) // _SAMPLE_KHZ + 2, _MOST_SAMPLES))
+        for low_khz, high_khz in halves_khz
+    ]
+    freq_khz = np.unique(np.concatenate(samples_khz).round().astype(np.int64))
     # Over the sea, where the air is wettest and the lines of water vapour tell soonest.
     gas_db_km = np.array([carrier(khz / 1e6)[2].sum() for khz in freq_khz.tolist()])
     loss_db = 20 * np.log10(freq_khz) + _DISTANCES_KM[:, None] * gas_db_km
     least_khz = freq_khz[loss_db.argmin(axis=1)]
-    least_khz[0] = low_khz  # so that it is always among them
+    least_khz[0] = freq_khz[0]  # so that it is always among them
     return np.array([least_khz, freq_khz[loss_db.argmax(axis=1)]])

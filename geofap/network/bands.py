@@ -141,10 +141,9 @@ def band_faults(
     yield "no-band", is_astray & on_air, sentence, {}
     for number, band in enumerate(places.bands):
         mine = (places.band == number) & on_air
-        inside, tie = (
-            mine & places.in_band,
-            "on one frequency" if band.tdd else f"{mhz_text(band.duplex_khz)} MHz apart",
-        )
+        inside = mine & places.in_band
+        tie = "on the two channels of a pair" if band.upper_khz else f"{mhz_text(band.duplex_khz)} MHz apart"
+        tie = "on one frequency" if band.tdd else tie
         values = {"band": band.label, "spacing": mhz_text(band.step_khz), "tie": tie}
         yield "outside-band", mine & ~inside, "Outside {band}, which is the link's: {ids}.", values
         if band.is_stated:  # The default grid is geofap's own, so nobody is licensed on it.
@@ -175,7 +174,8 @@ def _of_both(combine: np.ufunc, values: np.ndarray, partner: np.ndarray) -> np.n
 def _is_untied(band: Band, freq_khz: np.ndarray, partner: np.ndarray) -> np.ndarray:
     """Whether a link's two frequencies are not as far apart as the band asks."""
     paired = (partner >= 0) & _of_both(np.logical_and, freq_khz != NO_FREQUENCY, partner)
-    return paired & band.ties & (np.abs(freq_khz - freq_khz[partner]) != band.duplex_khz)
+    is_off = np.abs(freq_khz - freq_khz[partner]) != band.spacing_at_khz(freq_khz)
+    return paired & band.ties & _of_both(np.logical_or, is_off, partner)
 
 
 def _known_names(values: Values, settings: Settings, keeps_both: np.ndarray) -> np.ndarray:

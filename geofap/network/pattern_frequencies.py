@@ -76,9 +76,7 @@ def _class_groups(
     for (name, number, bandwidth_khz, kept_khz), rows in table.groupby(list(table)).groups.items():
         channels_khz = np.zeros(0, np.int64)
         if number != NO_BAND:
-            band = transmitters.bands[number]
-            lower_khz = band.centres_khz(bandwidth_khz)
-            channels_khz = np.concatenate([lower_khz, lower_khz + band.duplex_khz])
+            channels_khz = transmitters.bands[number].pairs_khz(bandwidth_khz).ravel()
         yield name, rows.to_numpy(), channels_khz, np.array([kept_khz] if kept_khz else [], np.int64)
 
 

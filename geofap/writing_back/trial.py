@@ -25,9 +25,10 @@ def try_layer(layer: OpenLayer, inputs: Inputs) -> None:
     groups = list(_channels_mhz(transmitters))
     for pick in (_longest, np.min, np.max, partial(_most_shared, transmitters.bands), lambda _: np.nan):
         freq_mhz = np.where(transmitters.fixed, transmitters.given_khz / 1000, np.nan)
-        for rows, lower_mhz, duplex_mhz in groups:
+        for rows, pairs_mhz in groups:
             is_upper = (transmitters.end[rows] == 1) ^ (pick is np.max)
-            freq_mhz[rows] = np.round(pick(lower_mhz) + duplex_mhz * is_upper, 3)
+            lower_mhz, upper_mhz = pairs_mhz[np.argmax(pairs_mhz[:, 0] == pick(pairs_mhz[:, 0]))]
+            freq_mhz[rows] = np.where(is_upper, upper_mhz, lower_mhz)
         choices = _choices(inputs, freq_mhz, is_highest=pick is np.max)
         layer.database.execute("SAVEPOINT trial")
         store(layer, inputs.network, choices)
@@ -38,15 +39,14 @@ def try_layer(layer: OpenLayer, inputs: Inputs) -> None:
     layer.touch()  # shows whether the file may be written, even if no link can move
 
 
-def _channels_mhz(transmitters: Transmitters) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
-    """Transmitters that may move, their channels in the lower half, and the duplex spacing."""
+def _channels_mhz(transmitters: Transmitters) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Transmitters that may move, and their pairs of channels."""
     movable = np.flatnonzero(transmitters.movable)
     kinds = np.column_stack([transmitters.band[movable], transmitters.bandwidth_khz[movable]])
     for kind in np.unique(kinds, axis=0):
         band = transmitters.bands[kind[0]]
-        centres_khz = band.centres_khz(int(kind[1]))
-        if len(centres_khz):
-            yield movable[(kinds == kind).all(axis=1)], centres_khz / 1000, band.duplex_khz / 1000
+        if len(pairs_khz := band.pairs_khz(int(kind[1]))):
+            yield movable[(kinds == kind).all(axis=1)], pairs_khz / 1000
 
 
 def _at_the_ends(channels_mhz: np.ndarray) -> list[float]:
@@ -77,18 +77,17 @@ def _choices(inputs: Inputs, freq_mhz: np.ndarray, *, is_highest: bool = False) 
 
 
 def _check_types(
-    layer: OpenLayer, inputs: Inputs, groups: list[tuple[np.ndarray, np.ndarray, float]]
+    layer: OpenLayer, inputs: Inputs, groups: list[tuple[np.ndarray, np.ndarray]]
 ) -> None:
     """Single precision holds some channels of a band and not others, so each is tried."""
     transmitters = inputs.transmitters
     nowhere = _choices(inputs, np.full(len(transmitters), np.nan))
     for side, choice in enumerate(choice for choice in nowhere if choice.kind.name == "freq_mhz"):
         sent_mhz = {
-            round(freq_mhz + shift_mhz, 3)
-            for rows, lower_mhz, duplex_mhz in groups
+            freq_mhz
+            for rows, pairs_mhz in groups
             if (transmitters.end[rows] == side).any()
-            for freq_mhz in _at_the_ends(lower_mhz)
-            for shift_mhz in (0, duplex_mhz)
+            for freq_mhz in _at_the_ends(pairs_mhz)
         }
         if sent_mhz:
             target = find_target(layer, choice)

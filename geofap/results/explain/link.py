@@ -116,14 +116,13 @@ def _band_of(model: RadioModel, trials: Trials) -> Band:
 def _tried(model: RadioModel, trials: Trials) -> list[_Tried]:
     """Each way round; or nothing, if the signal is wider than its band."""
     band, rows = _band_of(model, trials), trials.rows
-    centres_khz = replace(band, blocked_khz=()).centres_khz(model.transmitters.bandwidth_khz[rows[0]])
-    if not len(centres_khz):
+    low_first_khz = replace(band, blocked_khz=()).pairs_khz(model.transmitters.bandwidth_khz[rows[0]])
+    if not len(low_first_khz):
         return []
     if len(rows) == 2 and not band.ties:
-        return _tried_untied(trials, centres_khz)
-    low_first_khz = np.column_stack([centres_khz, centres_khz + band.duplex_khz])
+        return _tried_untied(trials, low_first_khz[:, 0])
     orders_khz = [low_first_khz, low_first_khz[:, ::-1]] if band.duplex_khz else [low_first_khz]
-    tried_khz, count = np.vstack(orders_khz)[:, : len(rows)], len(centres_khz)
+    tried_khz, count = np.vstack(orders_khz)[:, : len(rows)], len(low_first_khz)
     verdicts = trials.verdicts(tried_khz)
     return [
         _Tried(tried_khz[first : first + count], verdicts[first : first + count])
