@@ -26,7 +26,12 @@ def separation_steps(
 
 
 def encode(
-    constraints: Constraints, rows: np.ndarray, standing_khz: np.ndarray, *, bands: list[Band] | None = None, spacing: int | None = USUAL_SPACING
+    constraints: Constraints,
+    rows: np.ndarray,
+    standing_khz: np.ndarray,
+    *,
+    bands: list[Band] | None = None,
+    spacing: int | None = USUAL_SPACING,
 ) -> Encoding:
     """Those of these transmitters that are to get a frequency and do not yet stand on one."""
     new = rows[constraints.tx.movable[rows] & (standing_khz[rows] == NO_FREQUENCY)]

@@ -126,7 +126,9 @@ def with_other_spacings(plan: FrequencyPlan) -> FrequencyPlan:
     The links that it left out now try the others, by rank. No other link moves.
     """
     tx, fuller = plan.constraints.tx, plan
-    spacings = tx.of_band(lambda band: len(band.spacings_khz), 1)[tx.movable & (plan.freq_khz == NO_FREQUENCY)]
+    spacings = tx.of_band(lambda band: len(band.spacings_khz), 1)[
+        tx.movable & (plan.freq_khz == NO_FREQUENCY)
+    ]
     if spacings.max(initial=1) == 1:
         return plan
     for spacing in range(spacings.max()):
@@ -136,6 +138,6 @@ def with_other_spacings(plan: FrequencyPlan) -> FrequencyPlan:
         fuller = FrequencyPlan(fuller.constraints, placer.freq_khz).held_to_every_pair(
             lambda plan, _: within_all_limits(plan, tx.own)
         )
-        if not fuller.unassigned(tx.own[tx.movable[tx.own]]):
+        if not fuller.unassigned(tx.own):
             break
     return min(plan, fuller, key=lambda each: each.cost(tx.own))

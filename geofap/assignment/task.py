@@ -217,6 +217,8 @@ def _channel_set(
         pairs_khz = band.pairs_khz(bandwidth_khz)
         pairs_khz = pairs_khz[(pairs_khz[:, 1] - pairs_khz[:, 0] == tie_khz) | (tie_khz == NO_TIE)]
         centres_khz = np.unique(pairs_khz if sub_band == EITHER else pairs_khz[:, int(sub_band == UPPER)])
-    if own_khz != NO_FREQUENCY and (not band.upper_khz or tie_khz in (NO_TIE, band.spacing_at_khz(np.array(own_khz)))):
+    if own_khz != NO_FREQUENCY and (
+        not band.upper_khz or tie_khz in (NO_TIE, band.spacing_at_khz(np.array(own_khz)))
+    ):
         centres_khz = np.union1d(centres_khz, [own_khz])
     return centres_khz[~band.blocks(centres_khz, bandwidth_khz)]

@@ -55,8 +55,8 @@ def _plugin_files() -> dict[str, bytes]:
         "python_path": [str(Path(path).absolute()) for path in paths if path],
         "antennas": REFERENCE_PATTERNS,
         "bands": {
-            name: f"{plan.pairs_mhz[0][0] / 1000:.1f} GHz, {len(plan.pairs_mhz)} pairs of {plan.width_mhz:g} MHz"
-            for name, plan in sorted(CHANNEL_PLANS.items(), key=lambda item: item[1].pairs_mhz[0][0])
+            name: f"{pairs_mhz[0][0] / 1000:.1f} GHz, {len(pairs_mhz)} pairs of {width_mhz:g} MHz"
+            for name, (pairs_mhz, width_mhz, *_) in sorted(CHANNEL_PLANS.items(), key=lambda item: item[1])
         },
     }
     return contents | {"installation.json": json.dumps(installation, indent=1).encode()}

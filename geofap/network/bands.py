@@ -66,6 +66,13 @@ class Places:
         """A value of each transmitter's band."""
         return np.array([*map(value_of, self.bands), without])[self.band]
 
+    def eirp_limit_dbm(self, length_km: np.ndarray) -> np.ndarray:
+        """That of each transmitter's band, for its path; infinite if there is none."""
+        limit_dbm = np.full(len(length_km), np.inf)
+        for number, band in enumerate(self.bands):
+            limit_dbm[self.band == number] = band.eirp_limit_dbm(length_km[self.band == number])
+        return limit_dbm
+
 
 def place_in_bands(
     values: Values,

@@ -20,6 +20,7 @@ from geofap.radio.availability import Climate
 from geofap.radio.polarization import POLARIZATION_NAMES
 from geofap.settings.schema import Settings
 from terrain import Terminals
+from terrain.geodesy import WGS84
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def make_transmitters(
     )
     terminals, terminal_node, (tx_terminal, rx_terminal) = _terminals(values)
     equipment = equip(values, antennas, bandwidth_mhz, (places.low_khz + places.high_khz) / 2000)
-    of_band_dbm = places.of_band(lambda band: band.max_eirp_dbm, np.inf)
+    length_km = _lengths_km(terminals, tx_terminal, rx_terminal)
     warn_of_idle_ends(values)
     targets = make_targets(
         values, equipment, climate, settings.availability, places.is_new(values.link), chosen_dbm or {}
@@ -130,7 +131,9 @@ def make_transmitters(
         rx_terminal=rx_terminal,
         bandwidth_khz=bandwidth_khz,
         polarization=network.links.polarization.map(POLARIZATION_NAMES.index).to_numpy(np.int8)[values.link],
-        max_eirp_dbm=np.minimum(first_given(values.sent("max_eirp_dbm"), np.inf), of_band_dbm),
+        max_eirp_dbm=np.minimum(
+            first_given(values.sent("max_eirp_dbm"), np.inf), places.eirp_limit_dbm(length_km)
+        ),
         priority=first_given(network.links.reindex(columns=["priority"]).priority.to_numpy(), 0.0)[
             values.link
         ],
@@ -139,6 +142,11 @@ def make_transmitters(
         terminal_has_ground=np.ones(len(terminals), bool),
         is_neighbour=np.zeros(len(partner), bool),
     )
+
+
+def _lengths_km(terminals: Terminals, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    lon_deg, lat_deg = terminals.lon_deg, terminals.lat_deg
+    return WGS84.inv(lon_deg[one], lat_deg[one], lon_deg[other], lat_deg[other])[2] / 1000
 
 
 def _terminals(values: Values) -> tuple[Terminals, np.ndarray, np.ndarray]:

@@ -96,7 +96,7 @@ def _availabilities(checked: CheckedPlan) -> Iterator[Violation]:
 def _eirps(checked: CheckedPlan) -> Iterator[Violation]:
     eirp_dbm, limit_dbm = checked.tx.eirp_dbm, checked.tx.max_eirp_dbm
     for row in _worst(checked.audit.faults["eirp"], limit_dbm - eirp_dbm):
-        detail = f"an EIRP of {eirp_dbm[row]:.1f} dBm; max_eirp_dbm is {limit_dbm[row]:g}"
+        detail = f"an EIRP of {eirp_dbm[row]:.1f} dBm; max_eirp_dbm is {round(limit_dbm[row], 2):g}"
         yield _violation(checked, "eirp", row, row, limit_dbm[row] - eirp_dbm[row], detail)
 
 

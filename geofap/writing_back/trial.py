@@ -76,9 +76,7 @@ def _choices(inputs: Inputs, freq_mhz: np.ndarray, *, is_highest: bool = False) 
     return to_store(make_choices(inputs.network, tx, _khz(freq_mhz), polarization), inputs.network)
 
 
-def _check_types(
-    layer: OpenLayer, inputs: Inputs, groups: list[tuple[np.ndarray, np.ndarray]]
-) -> None:
+def _check_types(layer: OpenLayer, inputs: Inputs, groups: list[tuple[np.ndarray, np.ndarray]]) -> None:
     """Single precision holds some channels of a band and not others, so each is tried."""
     transmitters = inputs.transmitters
     nowhere = _choices(inputs, np.full(len(transmitters), np.nan))

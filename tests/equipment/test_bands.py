@@ -12,19 +12,19 @@ def band(**keys):
 
 
 def test_the_default_grid_is_the_papers():
-    centres_khz = band().centres_khz(15_000)
+    centres_khz = band().pairs_khz(15_000)[:, 0]
     assert (centres_khz[0], centres_khz[-1], len(centres_khz)) == (7_015_000, 7_600_000, 3901)
 
 
 def test_a_signal_may_touch_a_blocked_range_but_not_overlap_it():
-    centres_khz = band(start_mhz=7000, width_mhz=60, step_mhz=5, blocked_mhz=[(7020, 7030)]).centres_khz(
+    centres_khz = band(start_mhz=7000, width_mhz=60, step_mhz=5, blocked_mhz=[(7020, 7030)]).pairs_khz(
         10_000
-    )
+    )[:, 0]
     assert list(centres_khz // 1000) == [7005, 7010, 7015, 7035, 7040, 7045, 7050, 7055]
 
 
 def test_blocking_an_upper_channel_removes_its_pair():
-    assert list(band(plan="f385-28", blocked_mhz=[(7620, 7625)]).centres_khz(28_000) // 1000) == [
+    assert list(band(plan="f385-28", blocked_mhz=[(7620, 7625)]).pairs_khz(28_000)[:, 0] // 1000) == [
         7442,
         7498,
         7526,
@@ -34,7 +34,7 @@ def test_blocking_an_upper_channel_removes_its_pair():
 
 def test_a_duplex_grid_keeps_both_halves_inside_and_the_gap_outside():
     duplex = band(start_mhz=7000, width_mhz=200, step_mhz=10, duplex_mhz=160)
-    assert list(duplex.centres_khz(20_000) // 1000) == [7010, 7020, 7030]
+    assert list(duplex.pairs_khz(20_000)[:, 0] // 1000) == [7010, 7020, 7030]
     assert list(duplex.holds(np.array([7020, 7100, 7180, 7210]) * 1000)) == [True, False, True, False]
 
 
@@ -56,10 +56,13 @@ def test_named_plans_fill_their_allocations(name, edges_mhz):
 @pytest.mark.parametrize("name", CHANNEL_PLANS)
 def test_the_halves_of_every_named_plan_are_apart(name):
     named = band(plan=name)
-    lower_khz = np.array(named.listed_khz)
-    assert lower_khz.max() + named.step_khz <= lower_khz.min() + named.duplex_khz
+    lower_khz, upper_khz = named.pairs_khz(1).T
+    assert lower_khz.max() + named.step_khz <= upper_khz.min()
     assert not named.is_upper(lower_khz).any()
-    assert named.is_upper(lower_khz + named.duplex_khz).all()
+    assert named.is_upper(upper_khz).all()
+    assert named.holds(np.append(lower_khz, upper_khz)).all()
+    for half_khz in (lower_khz, upper_khz):
+        assert np.array_equal(named.spacing_at_khz(half_khz), upper_khz - lower_khz)
 
 
 @pytest.mark.parametrize(

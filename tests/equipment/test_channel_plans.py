@@ -6,8 +6,7 @@ from geofap.equipment.channel_plans import CHANNEL_PLANS
 
 
 def centres_mhz(name):
-    lower_mhz = np.array(CHANNEL_PLANS[name].lower_mhz())
-    return np.concatenate([lower_mhz, lower_mhz + CHANNEL_PLANS[name].duplex_mhz])
+    return np.transpose(CHANNEL_PLANS[name].pairs_mhz).ravel()
 
 
 @pytest.mark.parametrize(
@@ -33,7 +32,18 @@ def test_us_plans_hold_the_fccs_licences(shared_data, name, narrowest_mhz, wides
 def test_new_zealands_plans_hold_its_hops(shared_data, name):
     hops, plan = pd.read_csv(shared_data / "registers/nz-rsm/links.csv"), CHANNEL_PLANS[name]
     low_mhz, high_mhz = np.sort(hops[["freq_a_mhz", "freq_b_mhz"]], axis=1).T
-    fits = np.isin(low_mhz, plan.lower_mhz()) & (high_mhz - low_mhz == plan.duplex_mhz)
-    fits &= hops.bandwidth_mhz == plan.step_mhz
+    fits = np.array([pair in plan.pairs_mhz for pair in zip(low_mhz, high_mhz, strict=True)])
+    fits &= hops.bandwidth_mhz == plan.width_mhz
     assert fits.sum() >= 90
-    assert {plan.first_mhz, plan.lower_mhz()[-1]} <= set(low_mhz[fits])
+    assert {plan.pairs_mhz[0][0], plan.pairs_mhz[-1][0]} <= set(low_mhz[fits])
+
+
+def test_the_cfr_plans_hold_every_pair_that_takes_new_stations(shared_data):
+    table = pd.read_csv(shared_data / "registers/fcc-uls/cfr-101.147-channels.csv").fillna({"note": ""})
+    table = table[table.upper_mhz.notna() & ~table.note.str.contains("not primary|temporary")]
+    assert sorted(zip(table.width_mhz, table.lower_mhz, table.upper_mhz, strict=True)) == sorted(
+        (plan.width_mhz, *pair)
+        for name, plan in CHANNEL_PLANS.items()
+        if name.startswith("cfr-")
+        for pair in plan.pairs_mhz
+    )

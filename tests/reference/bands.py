@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from math import ceil
+from math import ceil, inf, log10
 
 from tests.reference.settings import BAND
 
@@ -23,6 +23,15 @@ NAMED_PLANS = {
     "us-23-50": (21225, 50, 24, 1200),
     "tr13-02-28": (22022, 28, 20, 1008),
 }
+# 47 CFR 101.147's pairs, the width of a channel, and the length under which the EIRP limit falls.
+CFR_PLANS = {
+    "cfr-6u-30": ({6555: 6725, 6595: 6755, 6625: 6785, 6655: 6815, 6685: 6845}, 30, 17),
+    "cfr-11-30": (
+        {10715: 11215} | {mhz: mhz + 490 for mhz in range(10755, 11156, 40)} | {11185: 11685},
+        30,
+        5,
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -37,14 +46,38 @@ class Band:
     duplex_mhz: float
     tdd: bool
     max_eirp_dbm: float | None
+    uppers_mhz: tuple = ()
+    """Of each listed channel, in a plan of the CFR."""
+    full_eirp_from_km: float | None = None
+
+    def eirp_limit_dbm(self, length_km):
+        stated_dbm = inf if self.max_eirp_dbm is None else self.max_eirp_dbm
+        if self.full_eirp_from_km is None:
+            return stated_dbm
+        return min(stated_dbm, 85, 85 - 40 * log10(self.full_eirp_from_km / length_km))
+
+    def upper_mhz(self, lower_mhz):
+        """The partner of a frequency in the lower half."""
+        if not self.uppers_mhz:
+            return lower_mhz + self.duplex_mhz
+        pairs = zip(self.listed_mhz, self.uppers_mhz, strict=True)
+        lower, upper = min(pairs, key=lambda pair: abs(pair[0] - lower_mhz))
+        return lower_mhz + upper - lower
+
+    @cached_property
+    def _halves_mhz(self):
+        return {
+            "low": (self.low_mhz, self.high_mhz),
+            "high": tuple(map(self.upper_mhz, (self.low_mhz, self.high_mhz))),
+        }
 
     def holds(self, freq_mhz):
         return self.half(freq_mhz) is not None
 
     def half(self, freq_mhz):
         """Which half holds it, "low" or "high"; None if neither does."""
-        for name, shift_mhz in (("low", 0), ("high", self.duplex_mhz)):
-            if self.low_mhz - ROUNDING_MHZ <= freq_mhz - shift_mhz <= self.high_mhz + ROUNDING_MHZ:
+        for name, (low_mhz, high_mhz) in self._halves_mhz.items():
+            if low_mhz - ROUNDING_MHZ <= freq_mhz <= high_mhz + ROUNDING_MHZ:
                 return name
         return None
 
@@ -56,7 +89,7 @@ class Band:
 
     def open_channels_mhz(self, bandwidth_mhz, blocked_mhz):
         """The centres of both halves. A duplex pair goes when either half is blocked."""
-        pairs = [{lower, lower + self.duplex_mhz} for lower in self.lower_channels_mhz(bandwidth_mhz)]
+        pairs = [{lower, self.upper_mhz(lower)} for lower in self.lower_channels_mhz(bandwidth_mhz)]
         return sorted(
             round(centre, 3)
             for pair in pairs
@@ -73,7 +106,7 @@ class Band:
         width_mhz = self.high_mhz - self.low_mhz
         steps = ceil(width_mhz / _SAMPLE_EVERY_MHZ)
         lower_mhz = [self.low_mhz + width_mhz * step / steps for step in range(steps + 1)]
-        return tuple(sorted({mhz + shift for mhz in lower_mhz for shift in (0, self.duplex_mhz)}))
+        return tuple(sorted({*lower_mhz, *map(self.upper_mhz, lower_mhz)}))
 
 
 def band_named(name, settings):
@@ -82,6 +115,13 @@ def band_named(name, settings):
     table = settings["bands"].get(name, BAND | {"plan": name})
     rules = table["tdd"], table["max_eirp_dbm"]
     duplex_mhz, listed_mhz = table["duplex_mhz"] or 0, table["channels_mhz"]
+    if table["plan"] in CFR_PLANS:
+        pairs, width_mhz, from_km = CFR_PLANS[table["plan"]]
+        edges_mhz = min(pairs) - width_mhz / 2, max(pairs) + width_mhz / 2
+        least_mhz = min(upper - lower for lower, upper in pairs.items())
+        return Band(
+            name, *edges_mhz, width_mhz, tuple(pairs), least_mhz, *rules, tuple(pairs.values()), from_km
+        )
     if table["plan"]:
         first_mhz, spacing_mhz, pairs, duplex_mhz = NAMED_PLANS[table["plan"]]
         listed_mhz = [first_mhz + spacing_mhz * number for number in range(pairs)]

@@ -6,6 +6,7 @@ from math import inf, log10
 from typing import NamedTuple
 
 import pandas as pd
+from pyproj import Geod
 
 from tests.reference.bands import Band, band_named, blocked_ranges_mhz
 from tests.reference.nfd import Shape
@@ -227,6 +228,7 @@ def _transmitter(link, nodes, end, settings, written):
     bandwidth_mhz = shared.get("bandwidth_mhz", radio["bandwidth_mhz"])
     noise_dbm = -114 + 10 * log10(bandwidth_mhz) + at(far, "noise_figure_db")
     least_dbm = threshold_dbm(noise_dbm, column(far, "sensitivity_dbm"), column(end, "modulation"), radio)
+    length_km = Geod(ellps="WGS84").inv(*terminal(end)[:2], *terminal(far)[:2])[2] / 1000
     return Transmitter(
         link=link["id"],
         end=end,
@@ -241,7 +243,7 @@ def _transmitter(link, nodes, end, settings, written):
         max_rx_dbm=at(far, "max_rx_dbm"),
         paper_limit_dbm=paper_limit_dbm(at(far, "sensitivity_dbm"), radio["modes"]),
         has_stated_eirp=eirp_dbm is not None and column(end, "power_dbm") is None,
-        max_eirp_dbm=min(_first(each, inf) for each in (column(end, "max_eirp_dbm"), band.max_eirp_dbm)),
+        max_eirp_dbm=min(_first(column(end, "max_eirp_dbm"), inf), band.eirp_limit_dbm(length_km)),
         xpic_db=link.get("xpic_db", radio["xpic_db"]),
         has_stated_budget=None
         not in (_first(chosen_dbm, stated_power_dbm), stated_gain_dbi(end), stated_gain_dbi(far)),

@@ -232,7 +232,7 @@ def _misplaced(audit, unmoved):
         is_tied = band.duplex_mhz and len(directions) == 2
         if None in freqs_mhz:
             yield f"{link} has only one of its frequencies"
-        elif is_tied and abs(max(freqs_mhz) - min(freqs_mhz) - band.duplex_mhz) > ROUNDING_MHZ:
+        elif is_tied and abs(max(freqs_mhz) - band.upper_mhz(min(freqs_mhz))) > ROUNDING_MHZ:
             yield f"{link} is off its duplex spacing"
         elif band.tdd and len(set(freqs_mhz)) > 1:
             yield f"{link} has two frequencies in a TDD band"
