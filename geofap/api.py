@@ -26,7 +26,7 @@ def plan(
     source: Source,
     *,
     links: Source | None = None,
-    against: Source | Sequence[Source] = (),
+    against: Source | Sequence[Source] | None = (),
     dem: DemArgument = None,
     config: str | os.PathLike[str] | None = None,
     preset: str | None = None,
@@ -81,7 +81,7 @@ def open(
     source: Source,
     *,
     links: Source | None = None,
-    against: Source | Sequence[Source] = (),
+    against: Source | Sequence[Source] | None = (),
     dem: DemArgument = None,
     config: str | os.PathLike[str] | None = None,
     preset: str | None = None,
@@ -111,7 +111,7 @@ def check(
     source: Source,
     *,
     links: Source | None = None,
-    against: Source | Sequence[Source] = (),
+    against: Source | Sequence[Source] | None = (),
     dem: DemArgument = None,
     config: str | os.PathLike[str] | None = None,
     preset: str | None = None,
@@ -130,7 +130,7 @@ def check(
 def _study(
     *,
     is_for_planning: bool,
-    against: Source | Sequence[Source],
+    against: Source | Sequence[Source] | None,
     dem: DemArgument,
     settings: Mapping[str, Any] | None,
     keep_existing: bool = False,
@@ -140,6 +140,7 @@ def _study(
     **rest: Any,
 ) -> Study:
     """The rest are keys of [solver], and fields of a `Request`."""
+    against = () if against is None else against
     sources = [against] if isinstance(against, str | os.PathLike | pd.DataFrame) else list(against)
     files = [str(Path(each).absolute()) for each in sources if not isinstance(each, pd.DataFrame)]
     keywords = given_tables(

@@ -18,8 +18,8 @@ from geofap.equipment.antennas import REFERENCE_PATTERNS, reference_pattern
 from geofap.errors import InputError
 from geofap.network.notes import Notes
 from geofap.network.tables import ENDS
-from geofap.output.files import whole_file
-from geofap.output.gis.geopackage import write_layers
+from geofap.output.files import Destination
+from geofap.output.gis.geopackage import add_layer
 from geofap.output.spreadsheets import write_csv
 from geofap.reading.antennas.files import read_antenna
 from geofap.reading.configure import configure
@@ -41,15 +41,22 @@ class Imported:
     links: gpd.GeoDataFrame
     rejected: pd.DataFrame
     notes: list[str]
+    _files_read: tuple[str, ...] = ()
 
-    def write(self, path: FilePath) -> list[Path]:
-        """Writes the layer `links` as a new GeoPackage, and `rejected` as a CSV file beside it."""
+    def write(self, path: FilePath, *, overwrite: bool = False) -> list[Path]:
+        """Writes the layer `links` as a new GeoPackage, and `rejected` as a CSV file beside it.
+
+        A file of yours that is in the way is renamed NAME.kept-N, unless `overwrite` is true.
+        """
         path = Path(path)
         listed = rejected_file(path)
-        with whole_file(listed) as draft:
-            write_csv(self.rejected, draft)
-            write_layers(path, {"links": self.links}, geometry_types={"links": "LineString"})
-        return [path, listed]
+        destination = Destination(
+            path.parent, [listed.name, path.name], self._files_read, "replace" if overwrite else "keep"
+        )
+        with destination.drafting() as draft:
+            write_csv(self.rejected, draft / listed.name)
+            add_layer(draft / path.name, "links", self.links, type_if_empty="LineString")
+        return [path, listed, *destination.kept]
 
 
 def rejected_file(path: Path) -> Path:
@@ -91,7 +98,8 @@ def import_registers(
     antennas = configure(
         [Path(config)] if config else [], settings or {}, preset=None, notes=remarks
     ).antennas
-    paths = [registers] if isinstance(registers, str | os.PathLike) else registers
+    paths = [registers] if isinstance(registers, str | os.PathLike) else list(registers)
+    remarks.read(*paths)
     register = read_registers(paths, bounds_deg=bounds_deg, cache=cache)
     links, antenna_notes = _with_antennas(register.links, antennas, fallback)
     lines = shapely.linestrings(links[_ENDS].to_numpy().reshape(-1, 2, 2))
@@ -99,6 +107,7 @@ def import_registers(
         gpd.GeoDataFrame(links.drop(columns=_ENDS), geometry=lines, crs="EPSG:4326"),
         register.rejected,
         [*map(str, remarks.warnings), *register.notes, *antenna_notes, *counts_by_reason(register.rejected)],
+        tuple(dict(remarks.files_read)),
     )
 
 

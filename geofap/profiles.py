@@ -99,6 +99,7 @@ def profile_of_points(
     terrain = open_terrain(settings, files.paths, cache=False)
     notes.warn("terrain", *files.warnings, *terrain.warnings)
     notes.credits.extend(files.credits)
+    notes.read(*(terrain.dem.paths if terrain.dem else ()))
     for end in np.flatnonzero(np.isnan(terrain.ground_m(lon_deg, lat_deg))):
         raise InputError(
             f"The DEM has no height at {points[end]}. Tile needed: {tile_name(lon_deg[end], lat_deg[end])}. "

@@ -134,10 +134,8 @@ def show_summary(summary: dict[str, Any], written: Sequence[Path]) -> None:
     say([f"{summary['status'].capitalize()}: {_VERDICTS[summary['status']].format(given=given)}"])
     if given and summary["status"] != "optimal":
         say([f"The bounds take as given {given}."])
-    kept = [path for path in written if ".kept-" in path.name]
-    results = [path for path in written if path not in kept]
+    results = [path for path in written if ".kept-" not in path.name]
     say([f"Written to {results[0].parent}: {', '.join(path.name for path in results)}"])
-    warn(f"A file of yours was in the way of a result, and is now {path}." for path in kept)
 
 
 def _show_new_links(summary: dict[str, Any]) -> None:

@@ -114,6 +114,7 @@ def profile(
             losses_db=path.losses_db,
             credits=path.notes.credits,
             is_known=not math.isnan(path.clearance_f1),
+            read=dict(path.notes.files_read),
         )
     warn(map(str, path.notes.warnings))
     say([*path.notes.default_lines(), path.description(), f"Written: {output}"])
@@ -132,8 +133,7 @@ def solve(
     """Solve a benchmark instance or an exported matrix."""
     from geofap import solving
     from geofap.cli.display import progress_bars, say, show_table, warn
-    from geofap.output.files import write_text_whole
-    from geofap.output.folder import check_destination
+    from geofap.output.files import check_file, write_text_whole
     from geofap.progress import clocked
     from geofap.reading.instances import read_instance
     from geofap.solving.budget import Budget
@@ -144,7 +144,7 @@ def solve(
             raise InputError(
                 f"-o {output} is a folder or the instance itself. Name a file such as plan.json."
             )
-        check_destination(output.parent)
+        check_file(output, read=list(instance.glob("*.[tT][xX][tT]")) if instance.is_dir() else [instance])
     read = read_instance(instance)
     with (
         dask_client(scheduler) as client,

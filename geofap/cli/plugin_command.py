@@ -3,7 +3,6 @@
 import configparser
 import json
 import os
-import shutil
 import sys
 from importlib.resources import files
 from pathlib import Path
@@ -73,19 +72,17 @@ def _write_zip(path: Path) -> None:
 
 
 def _install(folder: Path) -> None:
-    from geofap.output.files import draft_name, explained_failures
+    from geofap.output.files import Destination, IfExists
+    from geofap.output.manifest import MANIFEST
 
-    draft = folder.with_name(draft_name())
-    with explained_failures(folder):
-        try:
-            draft.mkdir(parents=True)
-            for name, content in _plugin_files().items():
-                (draft / name).write_bytes(content)
-            if folder.exists():
-                shutil.rmtree(folder)
-            draft.rename(folder)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+    contents = _plugin_files()
+    names = sorted(contents, key=lambda name: name == "metadata.txt")  # which makes it a plugin for QGIS
+    earlier = [path.name for path in folder.glob("[!.]*") if ".kept-" not in path.name]
+    # A plugin from a zip, or from an early release, has no record by which to tell a user's changes.
+    if_exists: IfExists = "keep" if (folder / MANIFEST).exists() else "replace"
+    with Destination(folder, names, if_exists=if_exists, earlier=earlier).drafting() as draft:
+        for name, content in contents.items():
+            (draft / name).write_bytes(content)
 
 
 def _profiles(named: str | None) -> list[Path]:

@@ -53,17 +53,18 @@ def generate(
     """Make a seeded network for trials, on a DEM or without one."""
     from geofap.cli.display import progress_bars, say
     from geofap.examples import generator
+    from geofap.output.files import IfExists, check_file
     from geofap.output.gis.geopackage import write_layers
 
     if output.suffix.lower() != ".gpkg":
         raise InputError(f"-o {output}: the network is a GeoPackage. Give a name that ends in .gpkg.")
-    if output.exists() and not overwrite:
-        raise InputError(f"{output} already exists. Name another file with -o, or add --overwrite.")
+    if_exists: IfExists = "replace" if overwrite else "ask"
+    check_file(output, read=dem or (), if_exists=if_exists)
     with progress_bars():
         nodes, link_table = generator.generate(
             links=links, seed=seed, dem=dem, bounds_deg=_parse_bounds(bounds) if bounds else None, shape=shape
         )
-    write_layers(output, {"nodes": nodes, "links": link_table})
+    write_layers(output, {"nodes": nodes, "links": link_table}, if_exists=if_exists)
     say([f"Written to {output}: {len(nodes):,} nodes and {len(link_table):,} links."])
 
 
@@ -87,11 +88,12 @@ def import_(
     """Turn a regulator's register into a layer of links."""
     from geofap.cli.display import say
     from geofap.importing import import_registers, rejected_file
+    from geofap.output.files import check_file
     from geofap.wording import counted
 
     rejected = rejected_file(output)
-    if output.exists() and not overwrite:
-        raise InputError(f"{output} already exists. Name another file with -o, or add --overwrite.")
+    for path in (output, rejected):
+        check_file(path, read=registers, if_exists="replace" if overwrite else "ask")
     bounds_deg = _parse_bounds(bounds) if bounds else None
     imported = import_registers(
         registers, bounds_deg=bounds_deg, antenna=antenna, config=config, cache=not no_cache
@@ -100,7 +102,7 @@ def import_(
     if imported.links.empty:
         advice = "Check that the bounds are west,south,east,north" if bounds else "Check the files"
         raise InputError(f"No usable link was found, so nothing was written. {advice}.")
-    imported.write(output)
+    imported.write(output, overwrite=overwrite)
     say(
         [
             f"Written to {output}: {counted(len(imported.links), 'one-way link')}. What was left out is in "

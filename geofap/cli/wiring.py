@@ -2,8 +2,10 @@
 
 import dataclasses
 import inspect
+import logging
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import typer
@@ -53,9 +55,30 @@ def as_command(function: Callable[..., bool | None]) -> Callable[..., None]:
     return command
 
 
+@contextmanager
+def _logged_warnings_last() -> Iterator[None]:
+    """Writing logs each file of the user's that it renames. The last lines are those that get read."""
+    warnings: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            warnings.append(record.getMessage())
+
+    logger, collector = logging.getLogger("geofap"), Collector(logging.WARNING)
+    logger.addHandler(collector)
+    try:
+        yield
+    finally:
+        logger.removeHandler(collector)
+        if warnings:
+            from geofap.cli.display import warn
+
+            warn(warnings)
+
+
 def _exit_code(run: Callable[[], bool | None], caller: CallerOptions) -> int:
     try:
-        with stopped_by(caller.stop_file), terrain_errors_as_input_errors():
+        with stopped_by(caller.stop_file), _logged_warnings_last(), terrain_errors_as_input_errors():
             return EXIT_INCOMPLETE if run() is False else 0
     except InputError as error:
         if not emit("error", text=str(error)):

@@ -13,8 +13,8 @@ from rasterio.io import MemoryFile
 
 from geofap.errors import InputError
 from geofap.examples.generator import generate
-from geofap.output.files import whole_file, write_text_whole
-from geofap.output.gis.geopackage import write_layers
+from geofap.output.files import Destination
+from geofap.output.gis.geopackage import add_layer
 from geofap.progress import OnProgress
 from geofap.reading.configure import dem_names
 from geofap.reading.elevation import locate_dem
@@ -35,27 +35,34 @@ def write_demo(
 ) -> Path:
     """The demo's scenario file. Inputs that are already in the folder may have been edited, and stay."""
     scenario, network, raster = (folder / f"{name}.{suffix}" for suffix in ("toml", "gpkg", "tif"))
-    if name == "tennessee":
-        if dem:
-            raise InputError(
-                "This demo brings its own terrain. For yours, run `geofap generate --dem`, then `geofap "
-                "plan`."
+    if name == "tennessee" and dem:
+        raise InputError(
+            "This demo brings its own terrain. For yours, run `geofap generate --dem`, then `geofap plan`."
+        )
+    wanted = (raster, network, scenario) if name == "tennessee" else (network, scenario)
+    missing = [path.name for path in wanted if not path.exists()]
+    with Destination(folder, missing, if_exists="refuse").drafting() as draft:
+        if name == "tennessee":
+            if raster.name in missing:
+                (raster := draft / raster.name).write_bytes(_tennessee_geotiff())
+            paths, names, bounds_deg = [raster], [raster.name], None
+        else:
+            names, bounds_deg = dem_names(dem) or ["srtm"], _DAEJEON_DEG
+            given = InputSettings.model_validate({"dem": names, "dem_base_url": base_url})
+            paths = locate_dem(
+                given, np.array(bounds_deg[::2]), np.array(bounds_deg[1::2]), on_progress
+            ).paths
+        if network.name in missing:
+            nodes, links = generate(
+                links=_LINKS, seed=_SEED, dem=paths, bounds_deg=bounds_deg, shape="backhaul"
             )
-        if not raster.exists():
-            with whole_file(raster) as draft:
-                draft.write_bytes(_tennessee_geotiff())
-        paths, names, bounds_deg = [raster], [raster.name], None
-    else:
-        names, bounds_deg = dem_names(dem) or ["srtm"], _DAEJEON_DEG
-        given = InputSettings.model_validate({"dem": names, "dem_base_url": base_url})
-        paths = locate_dem(given, np.array(bounds_deg[::2]), np.array(bounds_deg[1::2]), on_progress).paths
-    if not network.exists():
-        nodes, links = generate(links=_LINKS, seed=_SEED, dem=paths, bounds_deg=bounds_deg, shape="backhaul")
-        write_layers(network, {"nodes": nodes, "links": links})
-    if not scenario.exists():
-        dem_value = json.dumps(names, ensure_ascii=False)
+            add_layer(draft / network.name, "nodes", nodes)
+            add_layer(draft / network.name, "links", links)
         template = Template(files(__package__).joinpath("demo.toml").read_text(encoding="utf-8"))
-        write_text_whole(scenario, template.substitute(_SETTINGS[name], nodes=network.name, dem=dem_value))
+        text = template.substitute(
+            _SETTINGS[name], nodes=network.name, dem=json.dumps(names, ensure_ascii=False)
+        )
+        (draft / scenario.name).write_text(text, encoding="utf-8", newline="\n")
     return scenario
 
 
@@ -63,14 +70,11 @@ def write_tutorial(folder: Path) -> list[Path]:
     """The invented links of docs/tutorial.md, and the demo's terrain."""
     contents = {file.name: file.read_bytes() for file in (files(__package__) / "tutorial_files").iterdir()}
     contents["terrain.tif"] = _tennessee_geotiff()
-    paths = [folder / name for name in sorted(contents)]
-    for path in paths:
-        if path.exists():
-            raise InputError(f"{path} already exists. Name another folder, or move that file away.")
-    for path in paths:
-        with whole_file(path) as draft:
-            draft.write_bytes(contents[path.name])
-    return paths
+    destination = Destination(folder, sorted(contents), if_exists="refuse")
+    with destination.drafting() as draft:
+        for name, content in contents.items():
+            (draft / name).write_bytes(content)
+    return destination.written
 
 
 def _tennessee_geotiff() -> bytes:

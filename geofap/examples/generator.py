@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import get_args
 
@@ -53,9 +54,10 @@ def generate(
         raise InputError(f"There is no shape {shape!r}. Give {' or '.join(get_args(Shape))}.")
     generator, ground = np.random.default_rng(seed), _open_dem(dem, bounds_deg)
     crs = "EPSG:4326" if ground else PLAIN_CRS
-    if shape == "backhaul":
-        return _layers(*backhaul(links, generator, ground or Ground()), crs)
-    ends = _clear_ends(links, generator, ground) if ground else _clustered_ends(links, generator)
+    with closing(ground) if ground else nullcontext():
+        if shape == "backhaul":
+            return _layers(*backhaul(links, generator, ground or Ground()), crs)
+        ends = _clear_ends(links, generator, ground) if ground else _clustered_ends(links, generator)
     return _layers(ends.reshape(-1, 3), np.arange(2 * links).reshape(-1, 2), crs)
 
 

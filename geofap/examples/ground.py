@@ -53,6 +53,10 @@ class DemGround(Ground):
         centre = np.where(np.isfinite(self._on_land_m(heights_m)), off_centre, np.inf).argmin()
         self._centre_deg = lon[centre], lat[centre]
 
+    def close(self) -> None:
+        """Windows cannot move a file that is open."""
+        self._terrain.close()
+
     def coordinates(self, at_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         from_lon, from_lat = (np.full(len(at_m), degrees) for degrees in self._centre_deg)
         lon, lat, _ = WGS84.fwd(from_lon, from_lat, 90 - np.angle(at_m, deg=True), np.abs(at_m))

@@ -12,9 +12,8 @@ from pyproj.exceptions import CRSError
 
 from geofap.errors import InputError
 from geofap.network.fields import INPUT
-from geofap.output.files import write_text_whole
-from geofap.output.folder import check_destination
-from geofap.output.gis.geopackage import write_layers
+from geofap.output.files import Destination
+from geofap.output.gis.geopackage import add_layer
 
 _NODE_COLUMNS = "id height_m"
 _LINK_COLUMNS = (
@@ -28,21 +27,18 @@ _TYPES |= {"one_way": "boolean", "fixed": "boolean"}
 
 
 def write_template(folder: Path, *, crs: str) -> list[Path]:
-    scenario, network = folder / "scenario.toml", folder / "network.gpkg"
-    check_destination(folder)
-    for path in (scenario, network):
-        if path.exists():
-            raise InputError(f"{path} already exists. Name another folder, or move that file away.")
     try:
         system = CRS.from_user_input(crs)
     except CRSError:
         raise InputError(f"--crs {crs} is not a known CRS. Give a code such as EPSG:4326.") from None
-    layers = {
-        name: gpd.GeoDataFrame(
-            {column: pd.Series(dtype=_TYPES[column]) for column in columns.split()}, geometry=[], crs=system
-        )
-        for name, columns in (("nodes", _NODE_COLUMNS), ("links", _LINK_COLUMNS))
-    }
-    write_layers(network, layers, geometry_types={"nodes": "Point", "links": "LineString"})
-    write_text_whole(scenario, files(__package__).joinpath("scenario.toml").read_text(encoding="utf-8"))
-    return [scenario, network]
+    destination = Destination(folder, ["scenario.toml", "network.gpkg"], if_exists="refuse")
+    with destination.drafting() as draft:
+        (draft / "scenario.toml").write_bytes(files(__package__).joinpath("scenario.toml").read_bytes())
+        for name, columns, shape in (
+            ("nodes", _NODE_COLUMNS, "Point"),
+            ("links", _LINK_COLUMNS, "LineString"),
+        ):
+            table = {column: pd.Series(dtype=_TYPES[column]) for column in columns.split()}
+            layer = gpd.GeoDataFrame(table, geometry=[], crs=system)
+            add_layer(draft / "network.gpkg", name, layer, type_if_empty=shape)
+    return destination.written

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from geofap.wording import counted, listing
+
+FileRole = Literal["network", "settings", "data"]
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class Notes:
     warnings: list[Notice] = field(default_factory=list)
     credits: list[str] = field(default_factory=list)
     defaults: list[DefaultUsed] = field(default_factory=list)
+    files_read: list[tuple[str, FileRole]] = field(default_factory=list)
 
     def __add__(self, other: Notes) -> Notes:
         return Notes(
@@ -66,6 +70,11 @@ class Notes:
 
     def warn(self, code: str, *texts: str) -> None:
         self.warnings.extend(in_words(code, texts))
+
+    def read(self, *paths: object, role: FileRole = "data") -> None:
+        """Note files that were read, so that nothing is written over them. Other sources are passed over."""
+        named = [os.fspath(path) for path in paths if isinstance(path, str | os.PathLike)]
+        self.files_read.extend((os.path.realpath(name), role) for name in named)
 
     def default_lines(self) -> list[str]:
         if not self.defaults:

@@ -16,11 +16,12 @@ import pandas as pd
 from geofap.errors import InputError
 from geofap.output.cells import json_ready, plain_table
 from geofap.output.exports import EXPORTS
+from geofap.output.files import Destination, is_among
 from geofap.output.gis.geopackage import add_in_bulk, add_layer, connect
 from geofap.output.gis.qgis_styles import add_styles
 from geofap.output.labels import credit_text
+from geofap.output.manifest import Manifest
 from geofap.output.picture_worker import PictureWorker
-from geofap.output.replacing import check_replaceable, draft_folder, publish
 from geofap.output.spreadsheets import write_csv
 from geofap.progress import OnProgress, Step, ignore_progress, run_steps
 from geofap.results.record import PlanRecord
@@ -42,9 +43,7 @@ _EVER_WRITTEN = tuple(dict.fromkeys(chain(_STANDING_FILES, *EXPORTS.values())))
 
 def check_destination(folder: Path) -> None:
     """Raise InputError if results cannot be written to `folder`. Leaves nothing behind."""
-    folder = Path(folder)
-    with draft_folder(folder):
-        check_replaceable(folder, _STANDING_FILES)
+    Destination(Path(folder), _STANDING_FILES).check()
 
 
 def write_results(
@@ -63,29 +62,37 @@ def write_results(
     for export in exports:
         if export not in EXPORTS:
             raise InputError(f"Cannot export '{export}'. Choose from: {', '.join(EXPORT_FORMATS)}.")
-    _check_spares_neighbours(record.summary["settings"]["input"]["against"], folder)
     writers = {name: write for export in exports for name, write in EXPORTS[export].items()}
-    with draft_folder(folder) as draft:
-        check_replaceable(folder, [*_STANDING_FILES, *writers])
+    destination = _destination(record, folder, list(writers))
+    with destination.drafting() as draft:
         placed, cells = _placed(record, folder), record.links.size
         steps = geopackage_steps(placed, draft / "plan.gpkg")
         steps.append((0, partial(_write_other_standing_files, placed, draft)))
         steps += [(cells, partial(write, record, draft / name)) for name, write in writers.items()]
         with (pictures or PictureWorker()).drawing(record, draft) as start_map:
             run_steps(on_progress, "Writing", [(cells, start_map), *steps])
-        names = [name for name in _EVER_WRITTEN if (draft / name).exists()]
-        names.sort(key=lambda name: name == "summary.json")
-        set_aside = publish(draft, folder, names, ever_written=_EVER_WRITTEN)
-    return [folder / name for name in names] + set_aside
+    return destination.written + destination.kept
 
 
-def _check_spares_neighbours(against: Sequence[str], folder: Path) -> None:
-    results = {os.path.realpath(folder / name) for name in _EVER_WRITTEN}
-    for name in against:
-        if os.path.realpath(name) in results:
+def _destination(record: PlanRecord, folder: Path, exported: list[str]) -> Destination:
+    """A plan takes the place of the network and the settings file that it came from.
+
+    It goes on needing whatever else was read, such as the neighbours, so those files cannot make way.
+    """
+    for name in record.summary["settings"]["input"]["against"]:
+        if is_among(Path(name), [folder / each for each in _EVER_WRITTEN]):
             raise InputError(
                 f"The results would replace {name}, which holds the neighbours. Write them to another folder."
             )
+    superseded = [name for name, role in record.files_read.items() if role in ("network", "settings")]
+    needed = [name for name in record.files_read if name not in superseded]
+    own = [folder / "plan.gpkg", folder / "summary.json"]
+    if is_among(own[0], superseded):  # planned again into its own folder, so kept only if it was edited
+        superseded = [name for name in superseded if not is_among(Path(name), own)]
+    names = [name for name in _EVER_WRITTEN if name in _STANDING_FILES or name in exported]
+    names.sort(key=lambda name: name == "summary.json")
+    earlier = [name for name in Manifest.read(folder).of_set if name in _EVER_WRITTEN]
+    return Destination(folder, names, read=needed, superseded=superseded, earlier=earlier)
 
 
 def _placed(record: PlanRecord, folder: Path) -> PlanRecord:

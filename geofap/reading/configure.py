@@ -16,7 +16,7 @@ from geofap.errors import InputError
 from geofap.network.notes import Notes
 from geofap.reading.formats.text import decode, read_bytes
 from geofap.reading.limits import MAX_SMALL_FILE_BYTES
-from geofap.reading.named_files import beside, with_paths
+from geofap.reading.named_files import beside, named_paths, with_paths
 from geofap.reading.stored_settings import SettingsFile, read_summary
 from geofap.settings.choices import DEM_SOURCES
 from geofap.settings.layering import (
@@ -65,9 +65,9 @@ def configure(
         [(layer.name, layer.tables) for layer in layers], overrides, preset=preset, warnings=warnings
     )
     notes.warn("settings", *warnings)
-    given = settings.input
-    used = {*given.dem, *given.clutter, *given.against, given.sea, *settings.antennas.values()}
-    used |= {radio.antenna for radio in (settings.radio, *settings.radios.values())}
+    used = named_paths(settings.model_dump())
+    notes.read(*files, role="settings")
+    notes.read(*(path for path in used if path not in (settings.input.nodes, settings.input.links)))
     notes.warn(
         "settings", *(doubt for layer in layers for path, doubt in layer.doubts.items() if path in used)
     )

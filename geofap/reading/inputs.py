@@ -99,6 +99,7 @@ def read_layers(request: Request, notes: Notes) -> tuple[Network, Settings]:
     stored = _stored_settings(request, source, notes) if isinstance(source, Path) else None
     settings = read_settings(request, request.scenario, notes, stored)
     links = _links_file(request, source, settings)
+    notes.read(source, links, role="network")
     network = read_network(source, links=links, settings=settings, needs_links=request.needs_links)
     if stored is None and not request.names_settings and is_plan_layer(network.user_links.columns):
         notes.warn(
@@ -148,6 +149,7 @@ def read_inputs(request: Request, existing: Existing | None) -> Inputs:
     notes.credits.extend(files.credits)
     notes.warn("terrain", *files.warnings)
     if terrain.dem is not None:
+        notes.read(*terrain.dem.paths)
         notes.understood.extend(f"DEM: {line}" for line in terrain.dem.description.splitlines())
         notes.warn("terrain", *terrain.warnings)
     try:
@@ -343,5 +345,6 @@ def _read_antennas(names: Iterable[str], settings: Settings, notes: Notes) -> di
         name: reference_pattern(target) or read_antenna(Path(target), warnings)
         for name, target in targets.items()
     }
+    notes.read(*(target for target in targets.values() if not reference_pattern(target)))
     notes.warn("antenna-file", *warnings)
     return antennas

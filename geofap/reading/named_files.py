@@ -40,6 +40,18 @@ def with_paths(tables: Mapping[str, Any], change: Callable[[str], str]) -> dict[
     return nest({key: changed(key, value) for key, value in flatten(tables).items()})
 
 
+def named_paths(tables: Mapping[str, Any]) -> list[str]:
+    """Every path in valid tables of settings."""
+    found: list[str] = []
+
+    def noted(path: str) -> str:
+        found.append(path)
+        return path
+
+    with_paths(tables, noted)
+    return found
+
+
 def beside(folder: Path, name: str) -> str:
     return str((folder / Path(name.replace("\\", "/")).expanduser()).absolute())
 

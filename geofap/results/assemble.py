@@ -43,6 +43,7 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
         transmitters=transmitter_table(checked),
         modes=mode_table(checked),
         defaults=notes.defaults,
+        files_read=dict(notes.files_read),
         level_dbm=_level_matrix(pairs if is_own.all() else pairs[is_own], len(own)),
         separation_steps=separation_steps(
             pairs.source[conflicts], pairs.victim[conflicts], separations_khz, step_khz, len(own)

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from geofap.network.choices import Choice
-from geofap.network.notes import DefaultUsed
+from geofap.network.notes import DefaultUsed, FileRole
 from geofap.network.tables import Network
 from geofap.results.link_sheet import Losses, Section, wanted_losses_db
 from geofap.results.neighbours import NeighbourRecord
@@ -98,6 +98,8 @@ class PlanRecord:
     choices: Sequence[Choice] = ()
     """What geofap chose, for writing it back."""
     neighbours: NeighbourRecord | None = None
+    files_read: dict[str, FileRole] = field(default_factory=dict)
+    """By absolute path. Writers pass it on as `read`."""
 
     @property
     def layers(self) -> dict[str, gpd.GeoDataFrame]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+import sqlite3
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -57,24 +58,27 @@ def check_write_back(inputs: Inputs) -> None:
 
 def write_back(record: PlanRecord, folder: Path | None) -> WrittenBack:
     """The old values go into `folder`, or else beside the GeoPackage, before any of them is lost."""
-    origin, log = _origin(record.network), None
+    origin = _origin(record.network)
     network, choices = _as_read(record.network), _since_reading(record.choices, record.network)
-    try:
-        with open_layer(origin) as layer:
-            check_unedited(layer, network, choices)
-            changes = store(layer, network, choices)
-            cells = _table(changes)
-            if not changes:
-                return WrittenBack(cells, [f"{origin.path} already holds this plan, and is unchanged."])
-            check_reads_back(layer, network, choices)
-            log = _free_name(folder or origin.path.parent, origin)
-            with whole_file(log) as draft:
+    with open_layer(origin) as layer:
+        check_unedited(layer, network, choices)
+        changes = store(layer, network, choices)
+        cells = _table(changes)
+        if not changes:
+            return WrittenBack(cells, [f"{origin.path} already holds this plan, and is unchanged."])
+        check_reads_back(layer, network, choices)
+        log = _free_name(folder or origin.path.parent, origin)
+        try:
+            with whole_file(log, if_exists="refuse") as draft:
                 write_csv(cells, draft)
             layer.database.execute("COMMIT")
-    except InputError:
-        if log is not None and log.is_file():
-            log.unlink()
-        raise
+        except InputError:
+            raise  # no log was written
+        except BaseException as error:
+            # Ctrl-C may have come just after the commit, and the log is then the only copy of the old values.
+            if isinstance(error, sqlite3.Error) or layer.database.in_transaction:
+                log.unlink(missing_ok=True)
+            raise
     account = _account(origin, changes, choices, log)
     return WrittenBack(cells, account + _on_old_results(network) + _on_licences(record, origin))
 

@@ -64,6 +64,12 @@ class Dem:
         """Release the files now, not when the object is dropped. They reopen if they are needed again."""
         self._files.close()
 
+    @property
+    def paths(self) -> list[Path]:
+        """Every file that is read, those found in folders too."""
+        sources = [source for mosaic in self.mosaics for source in mosaic.sources]
+        return list(dict.fromkeys(path for s in sources for path in (s.location.path, *s.companions)))
+
     def as_clutter(self) -> Surface:
         return Surface([ClutterLayer(mosaic) for mosaic in self.mosaics], self._budget_mb)
 
@@ -136,7 +142,7 @@ class Dem:
     def fingerprint(self, memo: Path | None = None) -> str:
         """A digest of the files' content and of how it is understood. Their names play no part."""
         sources = [source for mosaic in self.mosaics for source in mosaic.sources]
-        digests = content_digests((path for s in sources for path in (s.location.path, *s.companions)), memo)
+        digests = content_digests(self.paths, memo)
         meanings = [
             (s.location.member, s.crs_wkt, s.transform[:6], s.rows, s.unit, s.scale, s.offset, s.nodata)
             for s in sources

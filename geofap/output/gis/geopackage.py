@@ -20,7 +20,7 @@ import pyogrio.util
 import shapely
 
 from geofap.output.cells import holds_dates_only, plain_table, unused_name
-from geofap.output.files import sidecars, whole_file
+from geofap.output.files import Files, IfExists, whole_file
 
 _GDAL_UTC = 100
 _ROWS_A_STATEMENT = 200
@@ -35,17 +35,16 @@ def write_layers(
     layers: Mapping[str, pd.DataFrame | gpd.GeoDataFrame],
     *,
     geometry_types: Mapping[str, str] | None = None,
+    read: Files = (),
+    if_exists: IfExists = "keep",
 ) -> None:
-    """Write a new GeoPackage, whole or not at all.
+    """Write a new GeoPackage, by way of `whole_file`.
 
     `geometry_types` gives the type ("Point", "LineString") of layers that may have no rows to tell by.
     """
-    with whole_file(path) as draft:
+    with whole_file(path, read=read, if_exists=if_exists) as draft:
         for name, frame in layers.items():
             add_layer(draft, name, frame, type_if_empty=(geometry_types or {}).get(name, "Unknown"))
-        # SQLite would apply the old file's journal to the new file.
-        for stale in sidecars(Path(path).resolve()):
-            stale.unlink(missing_ok=True)
 
 
 def add_layer(

@@ -13,7 +13,7 @@ import pandas as pd
 
 from geofap.errors import InputError
 from geofap.output import colours
-from geofap.output.files import whole_file
+from geofap.output.files import Files, whole_file
 from geofap.output.labels import credit_text, freq_text, xml_safe
 from geofap.output.spreadsheets import write_csv
 from terrain.clearance import CLEAR_F1, Profile
@@ -46,6 +46,7 @@ def write_profile(
     fresnel_freq_mhz: float | None = None,
     credits: Sequence[str] = (),
     is_known: bool = True,
+    read: Files = (),
 ) -> None:
     """Write PNG, SVG or CSV, as the suffix of `path` says, whole or not at all."""
     path = Path(path)
@@ -54,7 +55,7 @@ def write_profile(
         raise InputError(f"Cannot write a profile to {path}: its name must end in .png, .svg or .csv.")
     fresnel_freq_mhz = fresnel_freq_mhz or freq_mhz
     points = _points(profile, fresnel_freq_mhz)
-    with whole_file(path) as draft:
+    with whole_file(path, read=read) as draft:
         if suffix == ".csv":
             table = points.round(5).assign(
                 freq_mhz=freq_mhz, fresnel_freq_mhz=fresnel_freq_mhz, **pd.Series(losses_db).round(3)

@@ -56,7 +56,7 @@ def write_report(record: PlanRecord, path: Path, link_rows: Sequence[int]) -> No
     check_report_name(path)
     if not link_rows:
         raise InputError("No link was named, so there is nothing to report. Leave out `links` to have all.")
-    write_text_whole(path, report_html(record, link_rows))
+    write_text_whole(path, report_html(record, link_rows), read=record.files_read)
 
 
 def _typeset(cell: str) -> str:

@@ -29,7 +29,7 @@ def test_it_is_version_1_2_with_the_crs_and_only_the_new_layers(tmp_path):
     write_layers(path, {"old": points(id=[1, 2])})
     (tmp_path / "a.gpkg-wal").write_bytes(b"stale")
     write_layers(path, {"nodes": points(id=[1, 2]), "links": pd.DataFrame({"id": ["x"]})})
-    assert [file.name for file in tmp_path.iterdir()] == ["a.gpkg"]
+    assert [file.name for file in tmp_path.glob("[!.]*")] == ["a.gpkg"]
     assert query(path, "PRAGMA user_version") == [(10200,)]
     assert query(path, "SELECT table_name, srs_id FROM gpkg_geometry_columns") == [("nodes", 5186)]
     assert pyogrio.list_layers(path).tolist() == [["nodes", "Point"], ["links", None]]
@@ -142,7 +142,7 @@ def test_any_folder_name_will_do(tmp_path, name):
     path = tmp_path / name / "a.gpkg"
     write_layers(path, {"nodes": points(id=[1, 2]), "links": pd.DataFrame({"id": ["x"]})})
     assert query(path, "SELECT nodes.id, links.id FROM nodes, links") == [(1, "x"), (2, "x")]
-    assert set(tmp_path.rglob("*")) == {path.parent, path}
+    assert set(tmp_path.rglob("*")) == {path.parent, path, path.parent / ".geofap-files.json"}
 
 
 def test_text_replaces_a_file_and_makes_its_folder(tmp_path):
@@ -150,7 +150,7 @@ def test_text_replaces_a_file_and_makes_its_folder(tmp_path):
     write_text_whole(path, "first")
     write_text_whole(path, "대전\n")
     assert path.read_bytes() == "대전\n".encode()
-    assert list(path.parent.iterdir()) == [path]
+    assert list(path.parent.glob("[!.]*")) == [path]
 
 
 def test_a_failed_write_leaves_the_old_text(tmp_path):
