@@ -145,7 +145,7 @@ def make_model(
         links = Links(everyone, joined_geometry(geometry, near_geometry), links.paths)
     interference = compute_interference(
         CouplingModel(links.tx, links.geometry, terrain, rules),
-        make_protection(links.tx, rules),
+        make_protection(links.tx, rules, on_progress),
         links.beside,
         on_progress,
         (earlier.interference, _new_rows(earlier, inputs)) if earlier else None,

@@ -7,6 +7,7 @@ U + D S must stay within D - 1.
 
 from __future__ import annotations
 
+from collections import deque
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -23,6 +24,7 @@ from geofap.equipment.nfd import (
 )
 from geofap.interference.pairs import Pairs
 from geofap.network.transmitters import Transmitters
+from geofap.progress import OnProgress, ignore_progress
 from geofap.radio.levels import to_dbm, to_mw, tolerable_mw
 from geofap.settings.schema import InterferenceSettings
 
@@ -186,7 +188,17 @@ def for_receivers(of_transmitters: np.ndarray) -> np.ndarray:
     return np.tile(of_transmitters, 2)
 
 
-_nfd_table = lru_cache(maxsize=2)(tabulate_nfd)
+_recent_tables: deque[tuple[tuple[Filters, ...], NfdTable]] = deque(maxlen=2)
+
+
+def _nfd_table(types: tuple[Filters, ...], on_progress: OnProgress = ignore_progress) -> NfdTable:
+    """Most edits leave the types of radio as they were."""
+    for known, table in list(_recent_tables):
+        if known == types:
+            return table
+    table = tabulate_nfd(types, on_progress)
+    _recent_tables.append((types, table))
+    return table
 
 
 @lru_cache(maxsize=2)
@@ -197,7 +209,9 @@ def _reach_by_type_khz(types: tuple[Filters, ...]) -> np.ndarray:
     return offsets_khz.reshape(count, count).max(axis=1)
 
 
-def make_protection(transmitters: Transmitters, criteria: InterferenceSettings) -> Protection:
+def make_protection(
+    transmitters: Transmitters, criteria: InterferenceSettings, on_progress: OnProgress = ignore_progress
+) -> Protection:
     """A neighbour is always judged against noise."""
     is_neighbour = transmitters.is_neighbour
     by_noise = is_neighbour | (criteria.criterion == "noise")
@@ -210,6 +224,6 @@ def make_protection(transmitters: Transmitters, criteria: InterferenceSettings) 
         noise_dbm=transmitters.noise_dbm,
         radio_type=transmitters.radio_type,
         types=tuple(transmitters.types),
-        nfd=_nfd_table(tuple(transmitters.types)),
+        nfd=_nfd_table(tuple(transmitters.types), on_progress),
         watched_db=criteria.notify_margin_db if is_neighbour[-1] else 0.0,
     )
