@@ -9,17 +9,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from geofap.equipment.antennas import Pattern
 from geofap.equipment.nfd import unheard_bandwidths
 from geofap.network.equipment import filters_of
-from geofap.network.notes import Notes, Notice
+from geofap.network.fields import INPUT
+from geofap.network.notes import Notes, Notice, about_links
 from geofap.network.tables import ENDS, Network
 from geofap.network.transmitters import Transmitters, make_transmitters
 from geofap.radio.availability import Climate
+from geofap.settings.choices import REJECTED_FILE
 from geofap.settings.schema import NEIGHBOUR_RADIO, AvailabilitySettings, RadioSettings, Settings
+from geofap.wording import counted
 from terrain import Terminals
+from terrain.geodesy import WGS84, unit_vectors
 
+REACH_KM = 200
+"""The usual coordination distance. It decides only what the warnings name: paths of any length count."""
+NOT_ACTIVE = "licence not active"
+OWN_LICENCE = "it is the licence of one of your own links"
+DOUBTFUL_STATUS = "the FCC's status is L (pending legal status) or X (termination pending)"
+# A row gives one frequency, and its way back may lie a duplex spacing off.
+_REACH_RATIO = 1.15
 _SAID_ON_READING = ("default-used", "idle-setting")
 
 
@@ -37,6 +49,14 @@ class Neighbours:
     def ids(self) -> frozenset[str]:
         return frozenset(self.network.links.id.tolist())
 
+    @cached_property
+    def unprotected(self) -> pd.DataFrame:
+        return self.rejected[~self.rejected.reason.isin([NOT_ACTIVE, OWN_LICENCE])]
+
+    @cached_property
+    def of_doubtful_status(self) -> pd.DataFrame:
+        return self.network.links[self.network.links.uls_status.isin(["L", "X"])]
+
 
 def neighbour_radio(settings: Settings) -> RadioSettings:
     """It inherits geofap's defaults, and never the user's own [radio]."""
@@ -53,6 +73,51 @@ def settings_of_neighbours(settings: Settings, radios: Mapping[str, RadioSetting
 def radios_by_name(settings: Settings) -> dict[str, RadioSettings]:
     """By what a link's `radio` says."""
     return {"": settings.radio} | {name: settings.radio_type(name) for name in settings.radios}
+
+
+def km_from(own: Network, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
+    """From each place to the nearest of the user's nodes, on a sphere; NaN for what is no place."""
+    is_place = (np.abs(lon_deg) <= 180) & (np.abs(lat_deg) <= 90)
+    nodes = KDTree(unit_vectors(own.nodes.lon_deg.to_numpy(), own.nodes.lat_deg.to_numpy()))
+    chord = np.full(len(lon_deg), np.nan)
+    chord[is_place] = nodes.query(unit_vectors(lon_deg[is_place], lat_deg[is_place]), eps=0.01)[0]
+    return 2 * WGS84.a / 1000 * np.arcsin(np.minimum(chord / 2, 1))
+
+
+def doubts_within_reach(neighbours: Neighbours, own: Network, tx: Transmitters) -> list[Notice]:
+    """Names the rows that nothing protects, and the licences in doubt, if they may concern the user."""
+    ranges_mhz = np.unique(tx.low_khz + 1j * tx.high_khz) / 1000
+
+    def may_matter(lon_deg: np.ndarray, lat_deg: np.ndarray, freq_mhz: np.ndarray) -> np.ndarray:
+        is_apart = (freq_mhz[:, None] * _REACH_RATIO < ranges_mhz.real) | (
+            freq_mhz[:, None] > ranges_mhz.imag * _REACH_RATIO
+        )
+        is_apart = is_apart.all(axis=1) & (freq_mhz <= INPUT["freq_mhz"].valid[1])
+        return ~is_apart & ~(km_from(own, lon_deg, lat_deg) > REACH_KM)
+
+    rows, nodes, links = neighbours.unprotected, neighbours.network.nodes, neighbours.of_doubtful_status
+    rows = rows[may_matter(*rows[["lon_deg", "lat_deg", "freq_mhz"]].to_numpy().T)]
+    places_deg = nodes[["lon_deg", "lat_deg"]].to_numpy()[links.node_a_row]
+    sentence = (
+        "{source}: {rows} {where} could not be used, and so nothing protects {ids} ({reasons}). `plan` and "
+        f"`check` list them in {REJECTED_FILE}."
+    )
+    notices = []
+    for (source, is_placed), named in rows.groupby([rows.source, rows.lon_deg.notna()]):
+        notices += about_links(
+            "neighbours-rejected",
+            named.key,
+            sentence,
+            source=source,
+            rows=counted(len(named), "row"),
+            where=f"within {REACH_KM} km of your links" if is_placed else "of unknown position",
+            reasons="; ".join(named.reason.unique()),
+        )
+    return notices + about_links(
+        "neighbours-status",
+        links.id[may_matter(*places_deg.T, links.freq_a_mhz.to_numpy())],
+        f"Protected although {DOUBTFUL_STATUS}, as they may still be on the air: {{ids}}.",
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,17 @@ import pandas as pd
 
 from geofap.equipment.antenna_classes import CLASS_NAMES, ranges_ghz
 from geofap.equipment.antennas import Pattern
+from geofap.errors import InputError
 from geofap.network.equipment import file_gains_dbi, implied_power_dbm
-from geofap.network.neighbours import Neighbours, neighbour_radio, settings_of_neighbours
-from geofap.network.notes import Notes
+from geofap.network.neighbours import (
+    OWN_LICENCE,
+    REACH_KM,
+    Neighbours,
+    km_from,
+    neighbour_radio,
+    settings_of_neighbours,
+)
+from geofap.network.notes import Notes, about_links
 from geofap.network.tables import ENDS, Network, at_end
 from geofap.network.transmitters import Transmitters
 from geofap.network.values import Values
@@ -26,7 +34,16 @@ from terrain import Terrain
 from terrain.crs import Converter
 
 _MOST_GROUND_MISMATCH_M = 30
-_OWN_LICENCE = "it is the licence of one of your own links"
+_SURELY_ELSEWHERE_KM = 2000
+_SLIPS = {
+    "the sign of the longitudes changed": lambda lon, lat: (-lon, lat),
+    "the sign of the latitudes changed": lambda lon, lat: (lon, -lat),
+    "both signs changed": lambda lon, lat: (-lon, -lat),
+    "longitude and latitude swapped": lambda lon, lat: (lat, lon),
+    "longitude and latitude swapped, and the longitudes' sign changed": lambda lon, lat: (-lat, lon),
+    "longitude and latitude swapped, and the latitudes' sign changed": lambda lon, lat: (lat, -lon),
+    "longitude and latitude swapped, and both signs changed": lambda lon, lat: (-lat, -lon),
+}
 _WITHOUT_A_TABLE = "F.699"
 _MISSPELT_RADIO = re.compile(r"(?i)neighbou?rs?")
 
@@ -59,13 +76,14 @@ def fit_neighbours(
             and not (own.links.radio == name).any()
         ),
     )
+    _check_placing(tables, own, notes)
     theirs = settings_of_neighbours(settings, tables.radios)
     everyone = replace(own, nodes=tables.nodes, links=tables.links, origin=None, holds_neighbours=True)
     is_own, matches = match_own_licences(Values(own, settings, notes), tx, Values(everyone, theirs, notes))
     theirs = theirs.model_copy(update={"input": settings.input.model_copy(update=matches)})
     dropped = tables.links[is_own]
     own_rows = pd.DataFrame(
-        {"source": dropped.source, "key": dropped.id, "reason": _OWN_LICENCE, "detail": ""}
+        {"source": dropped.source, "key": dropped.id, "reason": OWN_LICENCE, "detail": ""}
     )
     links = tables.links[~is_own].reset_index(drop=True)
     links = links.assign(
@@ -82,6 +100,33 @@ def fit_neighbours(
 def naming_own_licences(settings: Settings, neighbours: Neighbours) -> Settings:
     """The settings with the licences that were matched. A plan stores them, so that they survive edits."""
     return settings.model_copy(update={"input": neighbours.settings.input})
+
+
+def _check_placing(tables: NeighbourTables, own: Network, notes: Notes) -> None:
+    """A lost minus sign puts a list across the globe, where nothing would clash with it."""
+    lon_deg, lat_deg = tables.nodes[["lon_deg", "lat_deg"]].to_numpy().T
+    ends = tables.links[[f"node_{end}_row" for end in ENDS]].to_numpy().T
+    filed_km = km_from(own, lon_deg, lat_deg)[ends].min(axis=0)
+    slipped_km = np.array(
+        [km_from(own, *slip(lon_deg, lat_deg))[ends].min(axis=0) for slip in _SLIPS.values()]
+    )
+    would_be_near = slipped_km.min(axis=0) < np.minimum(REACH_KM, filed_km / 4)
+    for name, rows in tables.links.groupby("source", sort=False).indices.items():
+        nearest_km = filed_km[rows].min()
+        # Near Greenwich or the equator, a country's list also has links at the mirror image of ours.
+        is_far = (filed_km[rows] > _SURELY_ELSEWHERE_KM) | (nearest_km > REACH_KM / 4)
+        doubted = rows[would_be_near[rows] & is_far]
+        slip = list(_SLIPS)[slipped_km[:, doubted if doubted.size else rows].min(axis=1).argmin()]
+        if doubted.size and nearest_km > REACH_KM:
+            raise InputError(
+                f"{name}: its nearest link is {nearest_km:,.0f} km from yours, but it would lie among them "
+                f"with {slip}. Mend its positions, or your own; if both are right, leave it out of --against."
+            )
+        sentence = "{name}: {links} would lie among yours with {slip}, but were taken as filed: {ids}."
+        ids = tables.links.id.iloc[doubted]
+        notes.warnings.extend(about_links("neighbours-misplaced", ids, sentence, name=name, slip=slip))
+        if nearest_km > _SURELY_ELSEWHERE_KM:
+            notes.warn("neighbours-far", f"{name}: its nearest link is {nearest_km:,.0f} km from yours.")
 
 
 def _apart_from(ids: pd.Series, own_ids: pd.Series) -> pd.Series:

@@ -16,6 +16,7 @@ from geofap.equipment.antennas import REFERENCE_PATTERNS, Pattern, reference_pat
 from geofap.errors import InputError
 from geofap.network.bands import Existing
 from geofap.network.inputs import Inputs
+from geofap.network.neighbours import doubts_within_reach
 from geofap.network.notes import Notes, in_words
 from geofap.network.pattern_frequencies import check_class_tables
 from geofap.network.tables import Network
@@ -199,6 +200,8 @@ def notes_on(inputs: Inputs) -> Notes:
     if terrain.dem is not None:
         notes.warn("altitude-as-height", *altitude_like_heights(network, inputs.ground_m))
         notes.warn("doubtful-ground", *doubtful_ground(network, terrain, inputs.settings))
+    if inputs.neighbours:
+        notes.warnings.extend(doubts_within_reach(inputs.neighbours, network, inputs.transmitters))
     if terrain.cluster is not None:
         notes.warn("cluster", *terrain.cluster.warnings)
     notes.understood[:] = understood(inputs)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,8 +33,8 @@ from geofap.reading.network.link_values import (
 )
 from geofap.reading.network.networks import ends_at_nodes
 from geofap.reading.network.positions import end_positions, node_positions
-from geofap.reading.registers.cache import Entry, cached
-from geofap.reading.registers.register import Rejections
+from geofap.reading.registers.cache import cached
+from geofap.reading.registers.register import Register, Rejections
 from geofap.reading.registers.screening import of_possible_length, plausible_ground_m
 from geofap.reading.tables import Layer, Remarks
 from geofap.settings.schema import ColumnSettings, Settings
@@ -50,17 +51,6 @@ _ONE_LIST_A_FILE = "Save each list of neighbours as a file of its own, and give 
 _SELF_CONTAINED = (".gpkg", ".csv", ".tsv", ".txt", ".xlsx", ".geojson", ".zip", ".kml", ".kmz")
 # These name our own settings, or hold for every neighbour.
 _NOT_READ = dict.fromkeys(("band", "radio", "fixed"), "")
-
-
-@dataclass(frozen=True)
-class NeighbourList:
-    links: pd.DataFrame
-    """The radio columns of a network's links, `EXTRA_COLUMNS`, `source`, and the ends' positions."""
-    rejected: pd.DataFrame
-    understood: list[str]
-    warnings: list[str]
-    mapped: list[str]
-    """The keys of [columns.neighbours] whose headers it has."""
 
 
 class _LenientRecords(Records):
@@ -95,20 +85,15 @@ class _LenientRecords(Records):
 
 def read_neighbour_list(
     source: Path | pd.DataFrame, settings: Settings, stored: Settings | None, *, cache: bool
-) -> NeighbourList:
+) -> Register:
     """`stored` are the settings of a plan, whose links keep their `radio`."""
     if stored is not None:
         return _read(source, settings.columns.neighbours, {"decimal": stored.input.decimal}, stored.columns)
+    read = partial(_read_with_hints, source, settings)
     if not (cache and isinstance(source, Path) and _is_worth_caching(source)):
-        return _read_with_hints(source, settings)
-
-    def read() -> Entry:
-        found = _read_with_hints(source, settings)
-        return [found.links, found.rejected], [found.understood, found.warnings, found.mapped]
-
+        return read()
     options = repr((settings.columns.neighbours, settings.input.crs, settings.input.encoding))
-    (links, rejected), (understood, warnings, mapped) = cached([source], read, code=__name__, options=options)
-    return NeighbourList(links, rejected, understood, warnings, mapped)
+    return cached([source], read, code=__name__, options=options)
 
 
 def _is_worth_caching(path: Path) -> bool:
@@ -118,7 +103,7 @@ def _is_worth_caching(path: Path) -> bool:
     return path.stat().st_size > _CACHED_FROM_BYTES and not Path(f"{path.resolve()}-wal").exists()
 
 
-def _read_with_hints(source: Path | pd.DataFrame, settings: Settings) -> NeighbourList:
+def _read_with_hints(source: Path | pd.DataFrame, settings: Settings) -> Register:
     """How our own input is read says nothing of theirs, unless theirs cannot be read without it."""
     hints = settings.input.model_dump(include={"crs", "encoding"}, exclude_none=True)
     if hints:
@@ -132,7 +117,7 @@ def _read(
     mapping: Mapping[str, str],
     hints: Mapping[str, str | None],
     stored: ColumnSettings | None = None,
-) -> NeighbourList:
+) -> Register:
     def settings_for(headers: Mapping[str, str]) -> Settings:
         links = {name: header for name, header in headers.items() if name not in EXTRA_COLUMNS}
         columns = {"nodes": _NOT_READ, "links": links | _NOT_READ | {"owner": ""}}
@@ -175,7 +160,7 @@ def _read(
     if extra_headers:
         remarks.understood.append(f"  Also read: {', '.join(extra_headers)}")
     warnings = list(dict.fromkeys(remarks.warnings))
-    return NeighbourList(values, rejections.table(), remarks.understood, warnings, list(mapping))
+    return Register(values, rejections.table(), remarks.understood, warnings, list(mapping))
 
 
 def _warn_of_what_is_not_read(

@@ -13,7 +13,7 @@ import pandas as pd
 from geofap.errors import InputError
 from geofap.network.equipment import implied_power_dbm
 from geofap.network.fields import LABELS
-from geofap.network.neighbours import radios_by_name
+from geofap.network.neighbours import NOT_ACTIVE, radios_by_name
 from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
 from geofap.reading.format_1 import settings_beside
@@ -23,7 +23,6 @@ from geofap.reading.registers import Register, is_register, read_registers
 from geofap.reading.registers.antenna_models import known_antennas
 from geofap.reading.registers.register import Rejections, counts_by_reason, distinct_ids
 from geofap.reading.stored_settings import StoredSettingsError, is_geopackage, settings_of_plan
-from geofap.settings.choices import REJECTED_FILE
 from geofap.settings.schema import RadioSettings, Settings, parse_settings
 from geofap.wording import counted, listing, suggest
 
@@ -34,7 +33,7 @@ _RADIO_COLUMNS = [
     "freq_b_mhz",
 ]
 _TEXTS = [name for name in _RADIO_COLUMNS if not QUANTITIES["links"][name].units]
-_TEXTS += ["owner", "source", "emission_designator"]
+_TEXTS += ["owner", "source", "emission_designator", "uls_status"]
 _POSITIONS = ["lon_a", "lat_a", "lon_b", "lat_b"]
 _COLUMNS = list(
     dict.fromkeys(["id", "one_way", *_RADIO_COLUMNS, *_TEXTS, *_POSITIONS, "ground_a_m", "ground_b_m"])
@@ -79,17 +78,22 @@ def read_neighbours(
     tables, rejected, plans, mapped = [], [], [], set()
     if registers:
         register = read_registers(registers, cache=cache)
-        tables.append(_with_antennas(_complete(_register_links(register)), settings, [], understood))
+        names = listing(path.name for path in registers)
+        if register.links.empty:
+            # A quiet day's file may hold nothing but cancellations.
+            _check_readable(register, names, excused=(NOT_ACTIVE, "not point-to-point", "passive repeater"))
+            warnings.append(f"No neighbours were found in {names}.")
+        understood += register.notes
+        links = _complete(register.links.rename(columns={"modulation": "modulation_a"}))
+        tables.append(_with_antennas(links, settings, [], understood))
         rejected.append(register.rejected)
-        understood[:0] = register.notes
-        if register.links.empty and register.rejected.empty:
-            warnings.append(f"No neighbours were found in {listing(path.name for path in registers)}.")
     for source in others:
         stored = stored_settings(source, warnings)
         found = read_neighbour_list(source, settings, stored, cache=cache)
+        _check_readable(found, listing(found.rejected["source"].unique()))
         understood += [
             line if line.startswith(" ") else f"Neighbours' {line[0].lower()}{line[1:]}"
-            for line in found.understood
+            for line in found.notes
         ]
         folders = [Path()] if isinstance(source, pd.DataFrame) else [source.parent, Path()]
         links = _complete(found.links)
@@ -116,12 +120,7 @@ def read_neighbours(
         f", and {counted(int(is_repeat.sum()), 'exact duplicate')} counted once" if is_repeat.any() else ""
     )
     understood.append(f"Neighbours: {counted(len(links), 'link')}{repeats}")
-    if len(left_out):
-        reasons = (" ".join(line.split()) for line in counts_by_reason(left_out)[1:])
-        warnings.append(
-            f"{counted(len(left_out), 'row')} of neighbours could not be used, and so nothing protects them: "
-            f"{'; '.join(reasons)}. `plan` and `check` list them in {REJECTED_FILE}."
-        )
+    understood += [f"  {line}" for line in counts_by_reason(left_out)]
     nodes, ends = _nodes(links)
     links = links.drop(columns=_POSITIONS)
     links = links.assign(id=distinct_ids(links["id"]), node_a_row=ends[0], node_b_row=ends[1], fixed=True)
@@ -145,8 +144,19 @@ def _check_headers(settings: Settings, mapped: set[str]) -> None:
             )
 
 
-def _register_links(register: Register) -> pd.DataFrame:
-    return register.links.rename(columns={"modulation": "modulation_a"})
+def _check_readable(found: Register, name: str, excused: tuple[str, ...] = ()) -> None:
+    """A list of which nothing can be read must not pass for empty spectrum."""
+    rejected = found.rejected
+    if found.links.empty and not rejected["reason"].isin(excused).all():
+        faults = (
+            row.detail if row.key in row.detail else f"{row.key}: {row.reason}"
+            for row in rejected[~rejected["reason"].isin(excused)].head(3).itertuples()
+        )
+        heading = (
+            f"{name}: none of its {counted(len(rejected), 'row')} can be used, so nothing would protect "
+            "them. Mend the list, or leave it out of --against."
+        )
+        raise InputError("\n  ".join([heading, *faults, *found.warnings]))
 
 
 def _complete(links: pd.DataFrame) -> pd.DataFrame:

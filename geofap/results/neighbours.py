@@ -9,7 +9,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geofap.network.tables import ENDS, Network
+from geofap.network.fields import LABELS
+from geofap.network.tables import ENDS, Network, at_end
 from geofap.radio.polarization import polarization_names
 from geofap.results.checked_plan import MOST_NEW_LINKS, CheckedPlan
 from geofap.results.layers import lines_between
@@ -50,6 +51,7 @@ def neighbour_record(checked: CheckedPlan) -> NeighbourRecord | None:
         "links": len(neighbours.network.links),
         "can_matter": len(layer),
         "rejected_rows": len(neighbours.rejected),
+        "rejected_by_reason": neighbours.rejected.reason.value_counts().to_dict(),
         "notify_margin_db": within_db,
         "links_to_notify": int(notify.neighbour_row.nunique()),
         "owners_to_notify": int(notify.owner.nunique()),
@@ -116,6 +118,8 @@ def _layer(checked: CheckedPlan, theirs: Network, pairs: pd.DataFrame) -> gpd.Ge
         **{f"freq_{end}_mhz": links[f"freq_{end}_mhz"].to_numpy() for end in ENDS},
         bandwidth_mhz=tx.bandwidth_khz[first] / 1000,
         polarization=polarization_names(tx.polarization[first]),
+        **{at_end(name, end): links[at_end(name, end)].to_numpy() for name in LABELS for end in ENDS},
+        emission_designator=links["emission_designator"].to_numpy(),
     )
     lines = lines_between(network.user_nodes, links.node_a_row.to_numpy(), links.node_b_row.to_numpy())
     return gpd.GeoDataFrame(table, geometry=lines)

@@ -93,6 +93,18 @@ ADVICE = [
         "read links.csv",
     ),
     Story(
+        "Mend the list, or leave it out",
+        [{"theirs.csv": THEIRS.replace("7100,7300", ",")}, AGAINST],
+        {"theirs.csv": THEIRS},
+        "read links.csv",
+    ),
+    Story(
+        "Mend its positions, or your own",
+        [{"theirs.csv": THEIRS.replace(",127.", ",-127.")}, AGAINST],
+        {"theirs.csv": THEIRS},
+        "read links.csv",
+    ),
+    Story(
         "nothing says where their ends are",
         [
             {

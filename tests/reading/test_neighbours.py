@@ -28,7 +28,7 @@ def test_good_rows_read_as_they_would_in_our_own_network(read, tmp_path):
     found = read([HEADER, GOOD, "B,10.1,50,10.2,50.1,7470,7624,35,V,ETSI-3,Other"])
     own = read_network(tmp_path / "theirs0.csv", settings=Settings())
     links = own.links.drop(columns="priority")  # a neighbour never gives way
-    assert set(found.links) == {*links, "source", "ground_a_m", "ground_b_m"}
+    assert set(found.links) == {*links, "source", "uls_status", "ground_a_m", "ground_b_m"}
     pd.testing.assert_frame_equal(found.links[list(links)], links.assign(fixed=True), check_dtype=False)
     assert found.nodes[["lon_deg", "lat_deg"]].equals(own.nodes[["lon_deg", "lat_deg"]])
     assert list(found.links.owner) == ["Telco", "Other"]
@@ -47,12 +47,20 @@ def test_bad_rows_are_listed_and_stop_nothing(read):
     assert list(found.links.id) == ["A"]
     reasons = dict(zip(found.rejected.key, found.rejected.reason, strict=True))
     assert reasons == dict(zip([*"BCDEF", "line 7"], bad.values(), strict=True))
-    assert any("6 rows of neighbours could not be used" in warning for warning in found.warnings)
+    assert "  Left out: 6 rows" in found.understood
 
 
-def test_nothing_usable_gives_empty_tables(read):
-    found = read([HEADER, "E,10,50,10.4,50,,,20,H,,"])
-    assert (len(found.links), len(found.nodes), len(found.rejected)) == (0, 0, 1)
+@pytest.mark.parametrize(
+    ("row", "fault"),
+    [
+        ("E,10,50,10.4,50,,,20,H,,", "E: no frequency"),
+        ("E,10,50,10.4,50,7442000000,7596000000,20,H,,", "Put any other unit in the header"),
+        ("E,10,50,10,50,7442,7596,20,H,,", "E: no length"),
+    ],
+)
+def test_a_list_with_no_usable_row_is_an_error_even_beside_a_good_one(read, row, fault):
+    with pytest.raises(InputError, match=rf"(?s)theirs1\.csv: none of its 1 row can be used.*{fault}"):
+        read([HEADER, GOOD], [HEADER, row])
 
 
 def test_duplicates_count_once_but_a_shared_id_is_no_duplicate(read):
@@ -133,7 +141,7 @@ def test_a_register_and_its_import_are_the_same_neighbours(tmp_path):
     direct, imported = (read_neighbours([tmp_path / name], settings) for name in ("l.zip", "l.gpkg"))
     assert [direct.links.ground_a_m[0], direct.links.ground_b_m[0]] == [700, 650]
     pd.testing.assert_frame_equal(direct.nodes, imported.nodes)
-    same = [name for name in direct.links if name not in ("source", "feeder_loss_a_db", "modulation_b")]
+    same = [name for name in direct.links if name not in ("source", "uls_status", "modulation_b")]
     pd.testing.assert_frame_equal(direct.links[same], imported.links[same])
 
 

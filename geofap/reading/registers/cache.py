@@ -15,15 +15,13 @@ import numpy as np
 import pandas as pd
 
 from geofap.reading.elevation import cache_folder
+from geofap.reading.registers.register import Register
 from terrain.kernel_cache import source_key
 
 _MOST_KEPT = 8
 
-Entry = tuple[list[pd.DataFrame], list[list[str]]]
-"""Tables, whose index is not kept, and lists of lines."""
 
-
-def cached(paths: Sequence[Path], read: Callable[[], Entry], *, code: str, options: str = "") -> Entry:
+def cached(paths: Sequence[Path], read: Callable[[], Register], *, code: str, options: str = "") -> Register:
     """What `read` gives, which may depend only on the files, the module `code` and `options`."""
     try:
         file = cache_folder() / "registers" / f"{_key(paths, code, options)}.npz"
@@ -50,10 +48,12 @@ def _key(paths: Sequence[Path], code: str, options: str) -> str:
     return digest.hexdigest()[:32]
 
 
-def _store(file: Path, entry: Entry) -> None:
+def _store(file: Path, entry: Register) -> None:
     arrays: dict[str, Any] = {}
-    index: dict[str, Any] = {"tables": [{} for _ in entry[0]], "lines": entry[1]}
-    for number, (table, columns) in enumerate(zip(entry[0], index["tables"], strict=True)):
+    index: dict[str, Any] = {"tables": [{}, {}], "lines": [entry.notes, entry.warnings, entry.mapped]}
+    for number, (table, columns) in enumerate(
+        zip((entry.links, entry.rejected), index["tables"], strict=True)
+    ):
         for name, values in table.items():
             if values.dtype.kind in "bif":
                 arrays[f"{number}.{name}"], columns[name] = values.to_numpy(), None
@@ -72,7 +72,7 @@ def _store(file: Path, entry: Entry) -> None:
         old.unlink()
 
 
-def _load(file: Path) -> Entry:
+def _load(file: Path) -> Register:
     def column(values: np.ndarray, texts: list[Any] | None) -> pd.Series:
         return (
             pd.Series(values)
@@ -82,10 +82,10 @@ def _load(file: Path) -> Entry:
 
     with file.open("rb") as content, np.load(content, allow_pickle=False) as arrays:
         index = json.loads(arrays["index"].tobytes())
-        tables = [
+        links, rejected = [
             pd.DataFrame({name: column(arrays[f"{number}.{name}"], texts) for name, texts in columns.items()})
             for number, columns in enumerate(index["tables"])
         ]
     with suppress(OSError):
         file.touch()
-    return tables, index["lines"]
+    return Register(links, rejected, *index["lines"])

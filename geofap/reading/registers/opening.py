@@ -15,7 +15,7 @@ from geofap.errors import InputError
 from geofap.reading.formats.archives import ZIP_START, open_archive
 from geofap.reading.formats.text import read_start
 from geofap.reading.registers import tafl, uls
-from geofap.reading.registers.cache import Entry, cached
+from geofap.reading.registers.cache import cached
 from geofap.reading.registers.register import Register, RegisterReader, Rejections
 from geofap.reading.registers.screening import blank_counts, usable_links
 from geofap.wording import counted, listing
@@ -38,8 +38,7 @@ def read_registers(
         raise InputError("Name at least one register.")
     readers = [_reader_for(path) for path in files]
     read = partial(_read, files, readers)
-    (links, rejected), (notes,) = cached(files, read, code=__name__) if cache else read()
-    whole = Register(links, rejected, notes)
+    whole = cached(files, read, code=__name__) if cache else read()
     register = whole if bounds_deg is None else _within(whole, bounds_deg)
     return Register(register.links, register.rejected, register.notes + blank_counts(register.links))
 
@@ -58,7 +57,7 @@ def _reader_for(path: Path) -> RegisterReader:
     )
 
 
-def _read(files: Sequence[Path], readers: Sequence[RegisterReader]) -> Entry:
+def _read(files: Sequence[Path], readers: Sequence[RegisterReader]) -> Register:
     parts, notes = [], []
     for reader in dict.fromkeys(readers):
         own = [path for path, its_reader in zip(files, readers, strict=True) if its_reader is reader]
@@ -67,7 +66,7 @@ def _read(files: Sequence[Path], readers: Sequence[RegisterReader]) -> Entry:
         notes += [*part.notes, f"{reader.NAME}: {counted(len(part.links), 'transmitter')} in {names}"]
     rejections = Rejections(part.rejected for part in parts)
     links = usable_links(pd.concat([part.links for part in parts], ignore_index=True), rejections)
-    return [links, rejections.table()], [notes]
+    return Register(links, rejections.table(), notes)
 
 
 def _within(register: Register, bounds_deg: Bounds) -> Register:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -14,26 +14,31 @@ import pandas as pd
 from geofap.equipment.radios import modulation_named
 from geofap.wording import counted
 
-REJECTED_COLUMNS = ["source", "key", "reason", "detail", "lon_deg", "lat_deg"]
+_OF_ONE_END = {"lon": "lon_a", "lat": "lat_a", "freq": "freq_a_mhz"}
+_REJECTED_TYPES = dict.fromkeys(("source", "key", "reason", "detail"), str)
+_REJECTED_TYPES |= dict.fromkeys(("lon_deg", "lat_deg", "freq_mhz"), float)
 
 
 @dataclass(frozen=True)
 class Register:
-    """
+    """What a register, or any other list of neighbours, holds.
+
     links
-        A row for each transmitter, which sends from end a to end b, in geofap's own columns. It also has
-        `ground_a_m`, `ground_b_m`, `antenna_model_a`, `antenna_model_b`, `owner`, `source` and the
-        register's own ids. A blank is NaN or "". Power is that at the antenna, so the sender's feeder is 0.
+        In geofap's own columns, with the ends' positions, `ground_a_m`, `ground_b_m` and `source`. A blank is
+        NaN or "". A regulator's has its own ids too, and a row for each transmitter, which sends from a to b.
+        Its power is that at the antenna, so the sender's feeder is 0.
     rejected
         What could not be used: its `source`, its `key` (an id or a line), a `reason` that many may share,
-        any `detail`, and `lon_deg` and `lat_deg` where one end is known.
-    notes
-        Lines for the user.
+        any `detail`, and where they are known, one end's `lon_deg` and `lat_deg` and a `freq_mhz`.
+    mapped
+        The keys of [columns.neighbours] whose headers it has.
     """
 
     links: pd.DataFrame
     rejected: pd.DataFrame
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    mapped: list[str] = field(default_factory=list)
 
 
 class RegisterReader(Protocol):
@@ -60,13 +65,21 @@ class Rejections:
         if not is_bad.any():
             return rows
         bad = rows[is_bad]
+        known = bad.rename(columns=_OF_ONE_END).reindex(
+            columns=["lon_a", "lat_a", "lon_b", "lat_b", "freq_a_mhz", "freq_b_mhz"]
+        )
+        for end in "ab":
+            place = known[[f"lon_{end}", f"lat_{end}"]]
+            is_place = (place.abs() <= [180, 90]).all(axis=1) & place.any(axis=1)
+            known.loc[~is_place, place.columns] = np.nan
         listed = {
             "source": bad["source"],
             "key": bad["id"],
             "reason": reason if isinstance(reason, str) else reason[is_bad],
             "detail": bad[detail].astype(str) if detail else "",
-            "lon_deg": bad.get("lon_a", np.nan),
-            "lat_deg": bad.get("lat_a", np.nan),
+            "lon_deg": known["lon_a"].fillna(known["lon_b"]),
+            "lat_deg": known["lat_a"].fillna(known["lat_b"]),
+            "freq_mhz": known["freq_a_mhz"].fillna(known["freq_b_mhz"]),
         }
         self._parts.append(pd.DataFrame(listed))
         return rows[~is_bad]
@@ -75,9 +88,9 @@ class Rejections:
         self.drop(pd.DataFrame({"id": lines, "source": source}), [True] * len(lines), "damaged line")
 
     def table(self) -> pd.DataFrame:
-        empty = pd.DataFrame({name: [] for name in REJECTED_COLUMNS})
+        empty = pd.DataFrame({name: [] for name in _REJECTED_TYPES})
         table = pd.concat([part for part in self._parts if len(part)] or [empty], ignore_index=True)
-        return table.astype({name: float if name.endswith("_deg") else str for name in REJECTED_COLUMNS})
+        return table.astype(_REJECTED_TYPES)
 
 
 def counts_by_reason(rejected: pd.DataFrame) -> list[str]:
@@ -133,6 +146,14 @@ def designated_width_mhz(designators: pd.Series) -> pd.Series:
 def modulations(cells: pd.Series) -> pd.Series:
     """geofap's name for each, or "" where it has none."""
     return each_distinct(cells, lambda text: modulation_named(text) or "")
+
+
+def western_text(raw: bytes) -> str:
+    """North America's registers are ASCII, but for some names in UTF-8 or Windows' Western code page."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
 
 
 def frequency_texts(freq_mhz: pd.Series) -> pd.Series:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
+from geofap.network.neighbours import NOT_ACTIVE
 from geofap.network.tables import ENDS
 from geofap.reading.columns.vocabulary import DIPOLE_DBI
 from geofap.reading.formats.archives import ZIP_START, members, open_archive
@@ -25,6 +26,7 @@ from geofap.reading.registers.register import (
     frequency_texts,
     modulations,
     numbers,
+    western_text,
 )
 from terrain.geodesy import WGS84
 
@@ -63,16 +65,14 @@ def read(paths: Sequence[Path]) -> Register:
     )
     rows = rows[rows["file"] == rows.groupby("authorization")["file"].transform("max")]
     rows = rows.drop_duplicates([*_MEASURES, *_NUMBERS, *_TEXTS])
-    rows = rejections.drop(rows, ~rows["status"].isin(_IN_FORCE), "licence not active", detail="status")
+    rows = rejections.drop(rows, ~rows["status"].isin(_IN_FORCE), NOT_ACTIVE, detail="status")
     rows = rejections.drop(rows, rows["authorization"] == "", "no authorisation number")
     rows = rejections.drop(rows, rows["freq"].isna(), "no frequency")
     rows = rejections.drop(rows, rows["lon"].isna() | ~(rows["lat"].abs() <= 90), "no position")
     pairs = _pairs(rows)
     is_alone = ~rows.index.isin(pairs[["row_a", "row_b"]].to_numpy().ravel())
     for side, reason in (("TX", "no receiver on its frequency"), ("RX", "no transmitter on its frequency")):
-        rejections.drop(
-            rows.assign(lon_a=rows["lon"], lat_a=rows["lat"]), is_alone & (rows["side"] == side), reason
-        )
+        rejections.drop(rows, is_alone & (rows["side"] == side), reason)
     return Register(_as_links(pairs), rejections.table(), [])
 
 
@@ -92,8 +92,7 @@ def _read_rows(path: Path, rejections: Rejections) -> pd.DataFrame:
     fields = _MEASURES | _NUMBERS | _TEXTS
     wanted = itemgetter(*(position - 1 for position in fields.values()))
     blank = ("",) * len(fields)
-    text = _content(path).decode("utf-8-sig", errors="replace").replace("\x00", "")
-    lines = {number: wanted(cells) if cells else blank for number, cells in _split(text)}
+    lines = {number: wanted(cells) if cells else blank for number, cells in _split(_content(path))}
     cells = pd.DataFrame(list(lines.values()), columns=list(fields), dtype=object)
     rows = pd.DataFrame(
         {name: numbers(cells[name]).replace(0, np.nan) for name in _MEASURES}
@@ -104,10 +103,10 @@ def _read_rows(path: Path, rejections: Rejections) -> pd.DataFrame:
     return rejections.drop(rows, ~rows["side"].isin(["TX", "RX"]), "damaged line")
 
 
-def _split(text: str) -> Iterator[tuple[int, list[str]]]:
+def _split(raw: bytes) -> Iterator[tuple[int, list[str]]]:
     """Each line's cells, or none if it is damaged. Line by line, so that a stray quote spoils only one."""
-    for number, line in enumerate(re.split(r"\r*\n|\r", text), start=1):
-        if not (line := line.strip()):
+    for number, raw_line in enumerate(re.split(rb"\r*\n|\r", raw.replace(b"\0", b"")), start=1):
+        if not (line := western_text(raw_line).removeprefix("\ufeff").strip()):
             continue
         try:
             cells = next(csv.reader([line]))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
+from geofap.network.neighbours import DOUBTFUL_STATUS, NOT_ACTIVE
 from geofap.network.tables import ENDS
 from geofap.reading.registers import uls_files
 from geofap.reading.registers.register import (
@@ -20,7 +21,7 @@ from geofap.reading.registers.register import (
     frequency_texts,
     modulations,
 )
-from geofap.wording import listing
+from geofap.wording import counted, listing
 
 NAME = "FCC ULS"
 
@@ -47,6 +48,7 @@ _FIELDS: dict[str, tuple[dict[str, int], dict[str, int]]] = {
     "EM": ({"location": 6, "antenna": 7, "filed_mhz": 8}, {"designator": 10, "modulation": 12}),
 }
 _OPTIONAL = ("EN", "SG")
+_ON_THE_AIR = ("A", "L", "X")
 _SENDER = ["licence", "location", "antenna"]
 
 
@@ -61,10 +63,12 @@ def read(paths: Sequence[Path]) -> Register:
     tables = _latest([_read_download(path, rejections) for path in ordered])
     rows = _paths(tables, rejections)
     for end in ENDS:
-        rows = _with_end(rows, tables, end, rejections)
+        rows = _with_end(rows, tables, end)
     sent = _emissions(tables).rename(columns={"location": "location_a", "antenna": "antenna_a"})
-    rows = rows.merge(sent, how="left", on=["licence", "location_a", "antenna_a"])
-    rows = rejections.drop(rows, rows["filed_mhz"].isna(), "no frequency")
+    sender = ["licence", "location_a", "antenna_a"]
+    # A path is left out whole, but with a position and a frequency, which tell whom that concerns.
+    lowest_mhz = sent.groupby(sender)["filed_mhz"].min().rename("freq_a_mhz")
+    rows = _direct_hops(rows.join(lowest_mhz, on=sender), tables, rejections).merge(sent, on=sender)
     notes = []
     if ordered != list(paths):
         notes.append(f"{NAME}: read in the order of their dates: {listing(path.name for path in ordered)}")
@@ -73,6 +77,8 @@ def read(paths: Sequence[Path]) -> Register:
             f"{NAME}: read in the order given, each replacing the licences of those before it, as no date "
             f"was found in {listing(undated)}"
         )
+    if doubtful := int((rows["status"] != "A").sum()):
+        notes.append(f"{NAME}: protected although {DOUBTFUL_STATUS}: {counted(doubtful, 'transmitter')}")
     return Register(_as_links(rows.sort_values(["licence", "path", "filed_mhz"])), rejections.table(), notes)
 
 
@@ -83,16 +89,23 @@ def _oldest_first(paths: Sequence[Path]) -> list[Path]:
 
 
 def _read_download(path: Path, rejections: Rejections) -> _Tables:
+    listed = uls_files.listed_rows(path)
     with uls_files.opened(path) as files:
-        lacking = [f"{kind}.dat" for kind in _FIELDS if f"{kind}.DAT" not in files and kind not in _OPTIONAL]
+        absent = [f"{kind}.dat" for kind in _FIELDS if f"{kind}.DAT" not in files and kind not in _OPTIONAL]
         tables: _Tables = {}
+        lacking = []
         for kind, positions in _FIELDS.items():
             # Many of the sites belong to licences that have no path.
             only = tables["PA"]["licence"] if "PA" in tables else None
             raw = files.get(f"{kind}.DAT", bytes)()
+            lines, wanted = raw.count(b"\n") + (raw[-1:] not in b"\n"), listed.get(f"{kind}.DAT", 0)
+            if lines < wanted and f"{kind}.DAT" in files:
+                lacking.append(f"{wanted - lines:,} of the {wanted:,} rows of {kind}.dat that `counts` lists")
             tables[kind] = uls_files.read_records(raw, kind, *positions, path.name, rejections, only)
     # A quiet day's file may hold nothing but cancellations.
-    if lacking and (len(tables["PA"]) or uls_files.lists_rows_in(path, "PA.dat")):
+    if len(tables["PA"]) or listed.get("PA.DAT"):
+        lacking += absent
+    if lacking:
         raise InputError(f"{path.name} lacks {listing(lacking)}. Download it again, and keep all its files.")
     tables["HD"]["source"] = path.name
     tables["PA"]["source"] = path.name
@@ -121,8 +134,12 @@ def _paths(tables: _Tables, rejections: Rejections) -> pd.DataFrame:
     rows["uls_id"] = each_distinct(rows["licence"], "{:.0f}".format)
     name = rows["call_sign"].mask(rows["call_sign"] == "", rows["uls_id"])
     rows["id"] = name + each_distinct(rows["path"], "-{:.0f}".format)
+    is_ended = rows["status"].notna() & ~rows["status"].isin(_ON_THE_AIR)
+    return rejections.drop(rows, is_ended, NOT_ACTIVE, detail="status")
+
+
+def _direct_hops(rows: pd.DataFrame, tables: _Tables, rejections: Rejections) -> pd.DataFrame:
     rows = rejections.drop(rows, rows["status"].isna(), "its licence is not in HD.dat")
-    rows = rejections.drop(rows, rows["status"] != "A", "licence not active", detail="status")
     rows = rejections.drop(rows, rows["is_gone"], "a later file gives its licence without paths")
     is_hop = each_distinct(
         rows["type"], lambda text: "point-to-point" in text.lower().replace(" ", "-"), bool
@@ -131,10 +148,12 @@ def _paths(tables: _Tables, rejections: Rejections) -> pd.DataFrame:
     # Such a path names its far ends, but its dishes face the repeater, which has no gain on file.
     relayed = tables["SG"].loc[tables["SG"]["segment"] > 1, ["licence", "path"]]
     is_relayed = pd.MultiIndex.from_frame(rows[["licence", "path"]]).isin(pd.MultiIndex.from_frame(relayed))
-    return rejections.drop(rows, is_relayed | (rows["passive"] == "Y"), "passive repeater")
+    rows = rejections.drop(rows, is_relayed | (rows["passive"] == "Y"), "passive repeater")
+    rows = rejections.drop(rows, rows[["lon_a", "lat_a", "lon_b", "lat_b"]].isna().any(axis=1), "no position")
+    return rejections.drop(rows, rows["freq_a_mhz"].isna(), "no frequency")
 
 
-def _with_end(rows: pd.DataFrame, tables: _Tables, end: str, rejections: Rejections) -> pd.DataFrame:
+def _with_end(rows: pd.DataFrame, tables: _Tables, end: str) -> pd.DataFrame:
     places = tables["LO"].dropna(subset="location")
     places = places.assign(lon=_degrees(places, "lon", "E", "W"), lat=_degrees(places, "lat", "N", "S"))
     places = places[["licence", "location", "lon", "lat", "ground"]].drop_duplicates(["licence", "location"])
@@ -152,9 +171,7 @@ def _with_end(rows: pd.DataFrame, tables: _Tables, end: str, rejections: Rejecti
     # An antenna's number may be filed twice, once for each path that uses it.
     rows["is_own"] = rows[f"for_path_{end}"] == rows["path"]
     rows = rows.sort_values(["row", "is_own", f"gain_{end}", f"height_{end}"], na_position="first")
-    rows = rows.drop_duplicates("row", keep="last")
-    rows = rows.fillna({f"model_{end}": "", f"polarization_{end}": ""})
-    return rejections.drop(rows, rows[[f"lon_{end}", f"lat_{end}"]].isna().any(axis=1), "no position")
+    return rows.drop_duplicates("row", keep="last")
 
 
 def _degrees(places: pd.DataFrame, axis: str, positive: str, negative: str) -> pd.Series:
@@ -212,5 +229,6 @@ def _as_links(rows: pd.DataFrame) -> pd.DataFrame:
             "uls_id": rows["uls_id"],
             "uls_path": each_distinct(rows["path"], "{:.0f}".format),
             "frn": rows["frn"],
+            "uls_status": rows["status"],
         }
     )

@@ -17,7 +17,7 @@ from geofap.errors import InputError
 from geofap.reading.formats.archives import members, open_archive
 from geofap.reading.formats.text import read_bytes
 from geofap.reading.limits import MAX_REGISTER_BYTES
-from geofap.reading.registers.register import Rejections, numbers
+from geofap.reading.registers.register import Rejections, numbers, western_text
 
 Members = dict[str, Callable[[], bytes]]
 """By name in upper case."""
@@ -60,9 +60,10 @@ def created(path: Path) -> datetime | None:
     return None
 
 
-def lists_rows_in(path: Path, member: str) -> bool:
-    """Whether `counts` says that the FCC put any there."""
-    return bool(re.search(rf"(?im)^\s*[1-9]\d*\s.*\b{re.escape(member)}", _counts(path)))
+def listed_rows(path: Path) -> dict[str, int]:
+    """By member, in upper case, how many lines `counts` says that the FCC put there."""
+    listed = re.findall(r"(?m)^\s*(\d+)\s.*?(\w+\.DAT)\b", _counts(path).upper())
+    return {member: int(count) for count, member in listed}
 
 
 def _counts(path: Path) -> str:
@@ -134,15 +135,7 @@ def _distinct_cells(raw: bytes, starts: np.ndarray, stops: np.ndarray) -> tuple[
     samples = np.zeros(codes.max(initial=-1) + 1, int)
     samples[codes] = np.arange(len(codes))
     spans = zip(starts[samples].tolist(), sizes[samples].tolist(), strict=True)
-    return codes, np.array([_text(raw[start : start + size]) for start, size in spans], dtype=object)
-
-
-def _text(cell: bytes) -> str:
-    """The files are ASCII, but for some names in UTF-8 or a Western code page."""
-    try:
-        return cell.decode().strip()
-    except UnicodeDecodeError:
-        return cell.decode("cp1252", errors="replace").strip()
+    return codes, np.array([western_text(raw[start : start + size]).strip() for start, size in spans], object)
 
 
 def _read_file(path: Path) -> bytes:

@@ -38,3 +38,29 @@ def test_a_filed_eirp_holds_where_the_gain_is_blank(tmp_path):
     links = import_registers(path).links
     assert links.eirp_a_dbm[0] == pytest.approx(35.85 + 30 + 2.15)
     assert links.power_a_dbm.isna().all()
+
+
+@pytest.mark.parametrize("kind", ["HD", "PA", "LO", "AN", "FR", "EM", "SG"])
+def test_a_member_with_fewer_rows_than_counts_lists_is_refused(tmp_path, kind):
+    folder = write_uls(tmp_path / "uls", licence(1) + licence(2))
+    lines = (folder / f"{kind}.dat").read_bytes().splitlines()
+    (folder / "counts").write_text(f"  {len(lines)} /data/{kind}.dat\r\n")
+    (folder / f"{kind}.dat").write_bytes(b"\n".join(lines))
+    assert len(import_registers(folder, cache=False).links) == 2
+    (folder / f"{kind}.dat").write_bytes(b"\n".join(lines[:-1]))
+    with pytest.raises(InputError, match=f"lacks 1 of the {len(lines)} rows of {kind}.dat"):
+        import_registers(folder, cache=False)
+
+
+def test_a_register_is_an_error_if_nothing_is_readable_but_not_if_nothing_is_active(tmp_path):
+    cancelled = write_uls(tmp_path / "quiet.zip", licence(1, HD={6: "C"}))
+    assert read_neighbours([cancelled], Settings()).links.empty
+    with pytest.raises(InputError, match="WX1-1: no position"):
+        read_neighbours([write_uls(tmp_path / "bad.zip", licence(1, LO={23: ""}))], Settings())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252"])
+def test_canadian_names_keep_their_accents(tmp_path, encoding):
+    rows = [tafl_row(side, {55: "Hydro-Québec"}) for side in ("TX", "RX")]
+    (tmp_path / "fixe.csv").write_text("\n".join(rows), encoding=encoding)
+    assert list(import_registers(tmp_path / "fixe.csv").links.owner) == ["Hydro-Québec"]
