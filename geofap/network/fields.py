@@ -119,7 +119,12 @@ LINK_ONLY = _group(
     is_lenient=True,
 )
 """Never taken from a node."""
-INPUT = IDENTITY | POSITION | EQUIPMENT | FREQUENCY | SHARED | USE | LINK_ONLY
+NODE_ONLY = _group(
+    Field("max_height_m", "Highest antenna", "how high `sightlines` may put one", (0.1, 1000)),
+    is_lenient=True,
+)
+"""Of a site, and never of a link."""
+INPUT = IDENTITY | POSITION | EQUIPMENT | FREQUENCY | SHARED | USE | LINK_ONLY | NODE_ONLY
 
 RESULTS = _group(
     Field("previous_mhz", "Previously sent from {}", "before it was retuned"),
@@ -142,6 +147,8 @@ RESULTS = _group(
     Field("los", "Line of sight", "whether 0.6 of the first Fresnel radius is clear"),
     Field("clearance_f1", "Clearance", "the least on the path", other_unit="first Fresnel radii"),
     Field("raise_masts_m", "Extra mast height to clear", "at both ends"),
+    Field("raise_m", "Extra mast height, both ends together", "the least that gives a sightline"),
+    Field("sightlines", "Sightlines", "how many other sites the site can see"),
     Field("raise_gain_db", "Extra gain to meet the target", "0 if it is met"),
     Field("margin_db", "Interference margin", "against one interferer; negative is a violation"),
     Field("closest_link", "Closest of your links", "the one that gives a neighbour its margin"),

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from geofap.network.fields import FIELDS, INPUT
+from geofap.network.fields import FIELDS, INPUT, NODE_ONLY
 from geofap.output.labels import FIELD_ALIASES, TABLE_ALIASES
 from geofap.reading.columns.spellings import recognise
 from geofap.settings.schema import RadioSettings
@@ -18,7 +18,7 @@ def named_in(*pages):
 
 
 def test_the_manual_names_every_field():
-    read, written = named_in("input.md"), named_in("output.md", "neighbours.md")
+    read, written = named_in("input.md"), named_in("output.md", "neighbours.md", "sightlines.md")
     for name, field in FIELDS.items():
         assert set(field.labels) & (read if name in INPUT else written), name
 
@@ -28,7 +28,10 @@ def test_every_input_column_is_read_by_its_name():
         for column in set(field.labels) - {"node"}:
             assert (
                 recognise(
-                    column, "nodes" if name == "peer" or column in ["lon", "lat", "x", "y"] else "links"
+                    column,
+                    "nodes"
+                    if name in ("peer", *NODE_ONLY) or column in ["lon", "lat", "x", "y"]
+                    else "links",
                 ).name
                 == column
             )

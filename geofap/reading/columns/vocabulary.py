@@ -98,6 +98,7 @@ _SYNONYMS = {
     "y": "northing ycoord coordy ycoordinate pointy utmy utmn | north",
     "height_m": "antennaheight antheight antht anthgt antennaht antennahgt heightaboveground agl hagl "
     "centerline centreline trantennaheight 안테나높이 | mastheight towerheight mast hgt ht 높이",
+    "max_height_m": "maximumheight maxantennaheight maxmastheight maximumantennaheight maximummastheight",
     "gain_dbi": "antennagain antgain trantennagain",
     "power_dbm": "txpower transmitpower transmitterpower outputpower ptx pwr txpwr",
     "antenna": "antennapattern antennafile",
@@ -173,7 +174,7 @@ QUANTITIES = {
             "id nodeid siteid stationid towerid sitecode nodecode stationcode siteno sitenumber unitid",
             "name node site station tower code sitename nodename stationname unitname featureid 이름 국소명",
         ),
-        **{name: _ALL[name] for name in ("peer", *fields.POSITION, *_ON_EITHER_TABLE)},
+        **{name: _ALL[name] for name in ("peer", *fields.POSITION, *_ON_EITHER_TABLE, *fields.NODE_ONLY)},
     },
     "links": {
         "id": Quantity(
@@ -186,3 +187,5 @@ QUANTITIES = {
     "end": PER_END,
 }
 """By table; "end" is what a header may name once its mark of an end is taken off."""
+INPUT_QUANTITIES = QUANTITIES["nodes"] | QUANTITIES["links"]
+"""Of either table."""

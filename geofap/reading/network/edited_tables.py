@@ -18,7 +18,7 @@ from geofap.network.tables import ENDS, Stated, at_end
 from geofap.reading.columns.cells import WHOLE, as_texts
 from geofap.reading.columns.headers import match_headers
 from geofap.reading.columns.records import SUPERSEDED, plan_mapping
-from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, QUANTITIES
+from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, INPUT_QUANTITIES
 from geofap.reading.network.link_values import ON_LINKS, ON_NODES
 from geofap.reading.network.positions import Positions
 from geofap.settings.schema import Settings
@@ -71,13 +71,13 @@ def with_columns(
 def _is_plain(cells: pd.Series, stated: np.ndarray, name: str) -> bool:
     """Whether nothing is lost when what was read takes the place of these cells."""
     is_filled = cells.notna().to_numpy()
-    if not QUANTITIES["links"][name].units or not is_filled.any():
+    if not INPUT_QUANTITIES[name].units or not is_filled.any():
         return True
     return cells.dtype.kind in "iuf" and not (is_filled & np.isnan(stated)).any()
 
 
 def _typed(name: str, values: np.ndarray) -> Any:
-    if QUANTITIES["links"][name].units:
+    if INPUT_QUANTITIES[name].units:
         return values.copy()
     values = np.where(pd.isna(values), np.array(None), values)
     return pd.array(values, dtype="boolean") if name in ("one_way", "fixed") else values

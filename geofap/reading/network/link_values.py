@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from geofap.equipment.bands import make_band
-from geofap.network.fields import LINK_ONLY, SHARED
+from geofap.network.fields import LINK_ONLY, NODE_ONLY, SHARED
 from geofap.network.tables import ENDS, Stated, at_end
 from geofap.network.values import first_given
 from geofap.reading.columns import cells
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
-from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
+from geofap.reading.columns.vocabulary import EQUIPMENT, INPUT_QUANTITIES, QUANTITIES
 from geofap.reading.network.topology import UNKNOWN
 from geofap.settings.schema import Settings
 
 PER_LINK = tuple(SHARED)
 USE = ("one_way", "fixed", "priority", "freq_a_mhz", "freq_b_mhz")
-ON_NODES = (*EQUIPMENT, *PER_LINK)
+ON_NODES = (*EQUIPMENT, *PER_LINK, *NODE_ONLY)
 ON_LINKS = (
     *(column for name in EQUIPMENT for column in (name, *(at_end(name, end) for end in ENDS))),
     *PER_LINK,
@@ -176,7 +176,7 @@ def _use_of_peers(node_records: Records, ends: np.ndarray, is_tdd: _IsTdd) -> di
 
 def read_column(records: Records | None, name: str, count: int) -> np.ndarray:
     """Numbers or objects; NaN where blank."""
-    is_number = bool(QUANTITIES["links"][name].units)
+    is_number = bool(INPUT_QUANTITIES[name].units)
     if records is None or not records.is_readable(name):
         return np.full(count, np.nan, dtype=float if is_number else object)
     return read_numbers(records, name) if is_number else records.parsed(name, _PARSERS.get(name, str), np.nan)
