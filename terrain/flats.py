@@ -1,7 +1,7 @@
 """Stretches of a path at sea level: sea that nobody declared, or missing terrain that was stored as 0 m."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,6 +57,33 @@ def find_flats(
         is_sea = landscape.drawn_sea.covers(*middle_deg) if landscape.drawn_sea else False
         np.maximum.at(flats.cliff_m[part], track, np.where(is_sea, 0, heights_m))
     return flats
+
+
+def cut_off_cells(
+    landscape: Landscape,
+    ground_m: np.ndarray,
+    positions_deg: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
+) -> np.ndarray:
+    """Which cells are zeros beside a cliff, which `find_flats` doubts on any path that crosses them.
+
+    `ground_m` holds whole blocks, and `positions_deg` places its rows and columns.
+    """
+    in_blocks = ground_m.reshape(len(ground_m) // _BLOCK_CELLS, _BLOCK_CELLS, -1, _BLOCK_CELLS)
+    zeros = in_blocks == 0
+    is_high = (in_blocks >= _LOWEST_CUT_M).any(axis=1).any(axis=2)
+    is_high[[0, -1]] = is_high[:, [0, -1]] = True  # a cliff may stand just outside
+    rows, columns = np.nonzero(zeros.any(axis=1).any(axis=2) & _grown(_grown(is_high)))
+    is_cut = np.zeros(is_high.shape, bool)
+    if len(rows):
+        first_zero = divmod(zeros[rows, :, columns].reshape(len(rows), -1).argmax(axis=1), _BLOCK_CELLS)
+        position = positions_deg(rows * _BLOCK_CELLS + first_zero[0], columns * _BLOCK_CELLS + first_zero[1])
+        blocks = _blocks(landscape.dem, *position)
+        cliffs_m = dict(_cliffs_m({block for block in blocks if block}))
+        is_cut[rows, columns] = [bool(block and cliffs_m[block]) for block in blocks]
+    cells = (zeros & is_cut[:, None, :, None]).reshape(ground_m.shape)
+    if landscape.drawn_sea and cells.any():
+        cells[cells] = ~landscape.drawn_sea.covers(*positions_deg(*np.nonzero(cells)))
+    return cells
 
 
 def _edges_of_zeros(cut: Profiles) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

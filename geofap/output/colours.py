@@ -24,6 +24,14 @@ AVAILABILITY_CLASSES = [
 ]
 """The least availability of each class, its label and its colour."""
 
+RAISE_CLASSES = [
+    (0, "Clear as the masts are", "#1b5e85"),
+    (10, "Up to 10 m more mast", "#2fa37c"),
+    (30, "10 to 30 m more", "#f59300"),
+    (2000, "Over 30 m more", "#c2185b"),
+]
+"""For sightlines: the most extra mast in each class, its label and its colour."""
+
 # Nine even samples of viridis (CC0), which reads in order with every kind of colour blindness.
 _VIRIDIS_RGB = np.array(
     [

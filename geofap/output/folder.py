@@ -124,20 +124,20 @@ def geopackage_steps(record: PlanRecord, path: Path) -> list[Step]:
         in_bulk("interference", record.interference),
         *([layer("neighbours", record.neighbours.layer, "LineString")] if record.neighbours else []),
         *(in_bulk(name, table) for name, table in record.tables.items()),
-        (0, partial(_credit_layers, path, record.summary["credits"])),
-        layer(SETTINGS_TABLE, _settings_table(record.summary)),
+        (0, partial(credit_layers, path, record.summary["credits"])),
+        layer(SETTINGS_TABLE, settings_table(record.summary)),
         (0, partial(add_styles, path, record)),
     ]
 
 
-def _credit_layers(path: Path, credits: Sequence[str]) -> None:
+def credit_layers(path: Path, credits: Sequence[str]) -> None:
     """A layer's description is the metadata that GDAL and QGIS show, and copy with the layer."""
     if credits:
         with connect(path) as database:
             database.execute("UPDATE gpkg_contents SET description = ?", (credit_text(credits),))
 
 
-def _settings_table(summary: Mapping[str, Any]) -> pd.DataFrame:
+def settings_table(summary: Mapping[str, Any]) -> pd.DataFrame:
     """A row a key, with its value as JSON, or NULL if it was not stated."""
     values = flatten({key: summary.get(key) for key in ("format_version", "folder")} | summary["settings"])
     unstated = set(summary["unstated"])

@@ -18,8 +18,8 @@ WHOLE_TRACK = 1 << 36
 """The marks from a track's first end to its last."""
 
 _TRACK_SHIFT = 37
-_LONGEST_LEG_M = 250.0
-_FEWEST_LEGS = 3  # P.452 needs two points between the ends
+LONGEST_LEG_M = 250.0
+FEWEST_LEGS = 3  # P.452 needs two points between the ends
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Routes:
 
     @classmethod
     def along(cls, tracks: np.ndarray) -> "Routes":
-        legs = np.maximum(np.ceil(tracks["length_m"] / _LONGEST_LEG_M).astype(np.int64), _FEWEST_LEGS)
+        legs = np.maximum(np.ceil(tracks["length_m"] / LONGEST_LEG_M).astype(np.int64), FEWEST_LEGS)
         track = np.arange(len(tracks)).repeat(legs + 1)
         share = (np.arange(len(track)) - np.searchsorted(track, track)) / legs[track]
         lon_a, lat_a, azimuth = (tracks[name][track] for name in ("lon_a", "lat_a", "azimuth_a"))

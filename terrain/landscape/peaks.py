@@ -99,6 +99,11 @@ def _pieces_needed(marks: np.ndarray, heights_m: np.ndarray, middle: int, length
         stray_m += abs(heights_m[layer, middle] - (np.float64(before) + after) / 2)
     if math.isnan(stray_m):  # a hole that neither end shows needs a point of its own
         return 1 if math.isnan(heights_m[0, middle - 1] + heights_m[0, middle + 1]) else 2
-    share = share_of(marks[middle])
-    allowed_m = max(_STRAY_F1 * math.sqrt(_WAVELENGTH_M * length_m * share * (1 - share)), _LEAST_STRAY_M)
+    allowed_m = stray_allowed_m(length_m, share_of(marks[middle]))
     return min(math.ceil(math.sqrt(stray_m / allowed_m)), _MOST_PIECES)
+
+
+@inlined
+def stray_allowed_m(length_m: float, share: float) -> float:
+    """How far a profile may lie above or below the surface, at a share of the way."""
+    return max(_STRAY_F1 * math.sqrt(_WAVELENGTH_M * length_m * share * (1 - share)), _LEAST_STRAY_M)

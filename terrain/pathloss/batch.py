@@ -10,46 +10,67 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, suppress
 from functools import lru_cache
 from itertools import chain, islice
-from typing import Any
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from terrain.cluster import POLL_S, Cluster, ClusterLostError
 from terrain.datatypes import RESULT, PathLosses
 from terrain.errors import TerrainError
+from terrain.landscape.profiles import Landscape
 from terrain.landscape.terminals import GroundedTerminals
 from terrain.pathloss.cache import PathCache, code_digest, end_boxes, row_keys
-from terrain.pathloss.engine import Engine, PathBlock
+from terrain.pathloss.engine import PathBlock
 
 _LEAST_BLOCK_ROWS = 512
 _SAVE_EVERY_ROWS = 1 << 18
 _SAVE_EVERY_S = 10.0
 
 
-class Threads:
+class Block(Protocol):
+    """A share of the work for one thread or worker."""
+
+    def sample(self) -> "Block":
+        """A little of it, which is enough to compile the kernels."""
+
+
+class Work(Protocol):
+    """What is done with each block, such as an `Engine`'s losses. Workers get a pickled copy."""
+
+    @property
+    def landscape(self) -> Landscape | None: ...
+
+    def run(self, block: Any, stop: threading.Event | None = None) -> np.ndarray:
+        """If `stop` gets set, it may return early with invalid results."""
+
+
+AnyWork = TypeVar("AnyWork", bound=Work)
+
+
+class Threads(Generic[AnyWork]):
     most_block_rows = 8192
 
-    def __init__(self, engine: Engine, count: int | None) -> None:
+    def __init__(self, engine: AnyWork, count: int | None) -> None:
         self.engine, self._compiled = engine, False
         self.count = count or (
             len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         )
 
-    def run(self, blocks: Iterable[PathBlock]) -> Generator[np.ndarray, None, None]:
+    def run(self, blocks: Iterable[Block]) -> Generator[np.ndarray, None, None]:
         """Each block's results, in order. Closing the generator stops the work."""
         blocks = iter(blocks)
         leading = list(islice(blocks, 2))
         if len(leading) < 2:  # not worth starting threads
-            yield from map(self.engine.losses, leading)
+            yield from map(self.engine.run, leading)
             return
         if not self._compiled:
-            self.engine.losses(leading[0].sample())  # compile in this thread, where Ctrl-C can interrupt it
+            self.engine.run(leading[0].sample())  # compile in this thread, where Ctrl-C can interrupt it
         blocks, self._compiled = chain(leading, blocks), True
         stop = threading.Event()
         with ThreadPoolExecutor(self.count) as pool:
             try:
                 yield from _in_order(
-                    blocks, lambda b: pool.submit(self.engine.losses, b, stop), _result, 4 * self.count
+                    blocks, lambda b: pool.submit(self.engine.run, b, stop), _result, 4 * self.count
                 )
             finally:
                 stop.set()
@@ -68,11 +89,11 @@ class RemoteWorkers:
     def count(self) -> int:
         return sum(self._cluster.threads()) or self._local.count
 
-    def run(self, blocks: Iterable[PathBlock]) -> Generator[np.ndarray, None, None]:
+    def run(self, blocks: Iterable[Block]) -> Generator[np.ndarray, None, None]:
         """Each block's results, in order. Closing the generator stops the work."""
-        blocks, cluster, owed = iter(blocks), self._cluster, deque[PathBlock]()
+        blocks, cluster, owed = iter(blocks), self._cluster, deque[Block]()
 
-        def submit(block: PathBlock) -> Any:
+        def submit(block: Block) -> Any:
             owed.append(block)
             # Sent as a task, not with `scatter`: Dask can redo a task if its worker dies.
             self._shipped = self._shipped or cluster.submit(bytes, self._pickled)
@@ -161,8 +182,8 @@ class Batch:
 
 
 def _in_order(
-    blocks: Iterable[PathBlock],
-    submit: Callable[[PathBlock], Any],
+    blocks: Iterable[Block],
+    submit: Callable[[Block], Any],
     result: Callable[[Any], np.ndarray],
     ahead: int,
     cancel: Callable[[Any], object] = Future.cancel,
@@ -189,12 +210,12 @@ def _result(future: Any) -> np.ndarray:
                 return future.result()
 
 
-def _run_block(pickled_engine: bytes, block: PathBlock) -> np.ndarray:
-    return _worker_engine(pickled_engine).losses(block)
+def _run_block(pickled_engine: bytes, block: Block) -> np.ndarray:
+    return _worker_engine(pickled_engine).run(block)
 
 
 @lru_cache(maxsize=2)
-def _worker_engine(pickled_engine: bytes) -> Engine:
+def _worker_engine(pickled_engine: bytes) -> Work:
     """One engine for all of a worker's blocks, so that its pages stay loaded."""
     engine, fingerprint, digest = pickle.loads(pickled_engine)
     if digest != code_digest():  # its losses would be cached as the client's own

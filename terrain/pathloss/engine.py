@@ -50,7 +50,7 @@ class Engine:
     follow_crests: bool = False
     own_path: bool = False
 
-    def losses(self, block: PathBlock, stop: threading.Event | None = None) -> np.ndarray:
+    def run(self, block: PathBlock, stop: threading.Event | None = None) -> np.ndarray:
         """One RESULT record for each row. If `stop` gets set, it returns early with invalid results."""
         new_pair = np.append(True, (block.a[1:] != block.a[:-1]) | (block.b[1:] != block.b[:-1]))
         pair_of_row = np.cumsum(new_pair) - 1

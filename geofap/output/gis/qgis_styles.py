@@ -22,6 +22,7 @@ STYLE_NAME = "geofap"
 AVAILABILITY_STYLE_NAME = "geofap availability"
 _MOST_FREQUENCY_CLASSES = 24
 _MOST_NODES_IN_VIEW = (60, 150)  # For the labels of nodes, and of links, to show.
+_MOST_BOLD_SIGHTLINES = 2000
 _SCREEN_M = 0.25
 _LINK_LABEL = (
     'concat("id", \': \' || round("freq_a_mhz", 3), \' / \' || round("freq_b_mhz", 3), '
@@ -48,7 +49,7 @@ class _Rule:
 
 def add_styles(path: Path, record: PlanRecord) -> None:
     """Store a default style for each layer and table of the GeoPackage at `path`, and a second for links."""
-    node_scale, link_scale = (_label_scale(record, most) for most in _MOST_NODES_IN_VIEW)
+    node_scale, link_scale = (_label_scale(record.network.nodes, most) for most in _MOST_NODES_IN_VIEW)
 
     def links_qml(rules: list[_Rule], label: str) -> str:
         labels = _labels(label, _ALONG_THE_LINE, colours.INK, link_scale)
@@ -66,6 +67,27 @@ def add_styles(path: Path, record: PlanRecord) -> None:
         defaults["neighbours"] = _qml(neighbours.layer, FIELD_ALIASES, _rule_renderer(rules))
     styles = [(layer, STYLE_NAME, qml) for layer, qml in defaults.items()]
     styles.append(("links", AVAILABILITY_STYLE_NAME, links_qml(_availability_rules(), _AVAILABILITY_LABEL)))
+    _store(path, styles)
+
+
+def add_sightline_styles(path: Path, nodes: pd.DataFrame, links: pd.DataFrame, places: pd.DataFrame) -> None:
+    """For the GeoPackage of `geofap sightlines`. `places` has each node's `lon_deg` and `lat_deg`."""
+    is_crowded = len(links) > _MOST_BOLD_SIGHTLINES
+    rules, above_m = [], -1.0
+    for most_m, label, colour in colours.RAISE_CLASSES:
+        line = _line(colour, 0.1, alpha=70) if is_crowded else _line(colour, 0.35, alpha=220)
+        rules.append(_Rule(label, f'"raise_m" > {above_m:g} AND "raise_m" <= {most_m:g}', [line]))
+        above_m = most_m
+    labels = _labels('"id"', _AROUND_THE_POINT, "#3e4c59", _label_scale(places, _MOST_NODES_IN_VIEW[0]))
+    qmls = {
+        "nodes": _qml(nodes, FIELD_ALIASES, _node_renderer(len(nodes)), labels),
+        "links": _qml(links, FIELD_ALIASES, _rule_renderer(rules)),
+    }
+    _store(path, [(layer, STYLE_NAME, qml) for layer, qml in qmls.items()])
+
+
+def _store(path: Path, styles: list[tuple[str, str, str]]) -> None:
+    """Each style is its layer, its name and its QML."""
     layers, names, qmls = zip(*styles, strict=True)
     with connect(path) as database:
         geometry_columns = dict(database.execute("SELECT table_name, column_name FROM gpkg_geometry_columns"))
@@ -215,12 +237,11 @@ def _add_symbol(symbols: Element, name: str, kind: str, strokes: Iterable[Stroke
             SubElement(options, "Option", name=key, value=value, type="QString")
 
 
-def _label_scale(record: PlanRecord, most_nodes: int) -> int:
+def _label_scale(nodes: pd.DataFrame, most_nodes: int) -> int:
     """The map scale (1 : this) from which on labels show, or 0 for always.
 
     Thousands of labels at once would hide the links and take QGIS long to place.
     """
-    nodes = record.network.nodes
     if len(nodes) <= most_nodes:
         return 0
     north_m = 111_000 * nodes["lat_deg"]

@@ -10,6 +10,7 @@ import base64
 import html
 import json
 import re
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 from typing import cast
@@ -51,21 +52,26 @@ def write_map(content: MapContent, folder: Path) -> None:
 
 def map_html(content: MapContent) -> str:
     """The whole page."""
+    return page_html(content, "frequency plan", panels="panels.html", scripts=(*_SCRIPTS, "main"))
+
+
+def page_html(content: MapContent, subject: str, *, panels: str, scripts: Sequence[str]) -> str:
+    """A map with these of the assets around it."""
     base_map = _base_map(content.relief)
     page = cast(folium.Figure, base_map.get_root())
     page.header.add_child(folium.Element("@@head@@"))
     page.html.add_child(folium.Element("@@body@@"))
-    scripts = "\n".join(_asset(f"{name}.js") for name in (*_SCRIPTS, "main"))
+    script = "\n".join(_asset(f"{name}.js") for name in scripts)
     # With < escaped, no name can close the script element.
     plan = json.dumps(content.plan, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     parts = {
         "head": (
-            f"<title>{html.escape(content.plan['source'])}: frequency plan</title>"
+            f"<title>{html.escape(content.plan['source'])}: {subject}</title>"
             f'<link rel="icon" href="data:,">{_leaflet()}<style>{_asset("map.css")}</style>'
         ),
         "body": (
-            f'{_asset("panels.html")}<script type="application/json" id="plan" '
-            f'data-map="{base_map.get_name()}">{plan}</script><script>{scripts}</script>'
+            f'{_asset(panels)}<script type="application/json" id="plan" '
+            f'data-map="{base_map.get_name()}">{plan}</script><script>{script}</script>'
         ),
         "terrain": shaded_data_url(content.relief) if content.relief else "",
     }
