@@ -9,23 +9,20 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 import shapely
 
-from geofap.equipment.antenna_classes import CLASS_NAMES, ranges_ghz
 from geofap.equipment.antennas import REFERENCE_PATTERNS, reference_pattern
 from geofap.errors import InputError
 from geofap.network.notes import Notes
-from geofap.network.tables import ENDS
 from geofap.output.files import Destination
 from geofap.output.gis.geopackage import add_layer
 from geofap.output.spreadsheets import write_csv
 from geofap.reading.antennas.files import read_antenna
 from geofap.reading.configure import configure
-from geofap.reading.registers import read_registers
-from geofap.reading.registers.antenna_models import known_antennas
-from geofap.reading.registers.register import counts_by_reason, each_distinct
+from geofap.reading.neighbours import each_list
+from geofap.reading.registers.antenna_models import known_antennas, lacks_table
+from geofap.reading.registers.register import Rejections, counts_by_reason, distinct_ids, each_distinct
 from geofap.wording import counted, listing, suggest
 
 _ANY_FREQUENCY = "F.699"
@@ -74,12 +71,12 @@ def import_registers(
     settings: Mapping[str, Any] | None = None,
     cache: bool = True,
 ) -> Imported:
-    """Reads the FCC's ULS files or Canada's TAFL. Nothing is written until `Imported.write`.
+    """Reads registers, or any other lists of neighbours. Nothing is written until `Imported.write`.
 
     Parameters
     ----------
     registers
-        One or several files, or folders of ULS files.
+        One or several files, or folders of the FCC's or ACMA's files.
     bounds_deg
         West, south, east and north: keep only the links that touch this area.
     antenna
@@ -95,39 +92,47 @@ def import_registers(
             f"The antenna class '{antenna}' is not known. {suggest(antenna, list(REFERENCE_PATTERNS))}"
         )
     remarks = Notes()
-    antennas = configure(
-        [Path(config)] if config else [], settings or {}, preset=None, notes=remarks
-    ).antennas
+    given = configure([Path(config)] if config else [], settings or {}, preset=None, notes=remarks)
     paths = [registers] if isinstance(registers, str | os.PathLike) else list(registers)
+    if not paths:
+        raise InputError("Name at least one register.")
     remarks.read(*paths)
-    register = read_registers(paths, bounds_deg=bounds_deg, cache=cache)
-    links, antenna_notes = _with_antennas(register.links, antennas, fallback)
+    tables, rejected, notes = [], [], []
+    for found, folders, stored in each_list(paths, given, cache=cache, bounds_deg=bounds_deg):
+        if stored is not None:
+            raise InputError(
+                "A plan cannot be imported, as a layer of links cannot hold its radios. Give it to --against "
+                "as it is."
+            )
+        links, antenna_notes = _with_antennas(found.links, given.antennas, folders, fallback)
+        tables.append(links)
+        rejected.append(found.rejected)
+        notes += [*found.warnings, *found.notes, *antenna_notes]
+    links, left_out = pd.concat(tables, ignore_index=True), Rejections(rejected).table()
+    links = links.assign(id=distinct_ids(links["id"]), fixed=True)
     lines = shapely.linestrings(links[_ENDS].to_numpy().reshape(-1, 2, 2))
     return Imported(
         gpd.GeoDataFrame(links.drop(columns=_ENDS), geometry=lines, crs="EPSG:4326"),
-        register.rejected,
-        [*map(str, remarks.warnings), *register.notes, *antenna_notes, *counts_by_reason(register.rejected)],
+        left_out,
+        [*map(str, remarks.warnings), *notes, *counts_by_reason(left_out)],
         tuple(dict(remarks.files_read)),
     )
 
 
 def _with_antennas(
-    links: pd.DataFrame, antennas: Mapping[str, str], fallback: str
+    links: pd.DataFrame, antennas: Mapping[str, str], folders: list[Path], fallback: str
 ) -> tuple[pd.DataFrame, list[str]]:
     """Each antenna as a pattern's name or a file's path, so that the layer needs no settings to be read."""
-    patterns, models, untabled = {}, [], 0
-    for end in ENDS:
-        model = links[f"antenna_model_{end}"]
-        known = each_distinct(
-            known_antennas(model, antennas, []), lambda key: _pattern(antennas.get(key, key))
-        )
-        models.append(model[known == ""])
-        pattern = known.mask(known == "", fallback)
-        has_no_table = _has_no_table(pattern, links["freq_a_mhz"])
-        patterns[f"antenna_{end}"] = pattern.mask(has_no_table, _ANY_FREQUENCY)
-        untabled += int(has_no_table.sum())
+    patterns, unknown = known_antennas(links, antennas, folders)
+    freq_mhz, untabled = links.reindex(columns=["freq_a_mhz", "freq_b_mhz"]).to_numpy(), 0
+    for column, known in patterns.items():
+        pattern = each_distinct(known, lambda key: _pattern(antennas.get(key, key)) or fallback)
+        for name in pattern.unique():
+            lacks = (pattern == name) & lacks_table(name, freq_mhz)
+            pattern, untabled = pattern.mask(lacks, _ANY_FREQUENCY), untabled + int(lacks.sum())
+        patterns[column] = pattern
     notes = []
-    if len(unknown := pd.concat(models)):
+    if len(unknown):
         commonest = listing(unknown[unknown != ""].value_counts().index, most=3)
         notes.append(
             f"  Of unknown models: {counted(len(unknown), 'antenna')}, taken as {fallback}. Choose another "
@@ -148,11 +153,3 @@ def _pattern(target: str) -> str:
         return reference_pattern(target) or ""
     read_antenna(Path(target))  # so that a bad file is named now, not at the first check
     return str(Path(target).absolute())
-
-
-def _has_no_table(patterns: pd.Series, freq_mhz: pd.Series) -> np.ndarray:
-    lacks, freq_khz = np.zeros(len(patterns), bool), np.round(freq_mhz.to_numpy() * 1000)[:, None]
-    for name in set(CLASS_NAMES) & set(patterns.unique()):
-        low_khz, high_khz = np.round(np.transpose(ranges_ghz(name)) * 1e6)
-        lacks |= (patterns == name).to_numpy() & ~((freq_khz >= low_khz) & (freq_khz <= high_khz)).any(axis=1)
-    return lacks

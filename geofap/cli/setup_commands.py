@@ -70,7 +70,7 @@ def generate(
 
 def import_(
     registers: Annotated[
-        list[Path], Argument(metavar="REGISTER...", help="The FCC's ULS zips or folders, or Canada's TAFL.")
+        list[Path], Argument(metavar="REGISTER...", help="ULS, TAFL, ACMA or WTR files, or any other list.")
     ],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE.gpkg", help="Where to write it.")] = Path(
         "links.gpkg"
@@ -103,12 +103,8 @@ def import_(
         advice = "Check that the bounds are west,south,east,north" if bounds else "Check the files"
         raise InputError(f"No usable link was found, so nothing was written. {advice}.")
     imported.write(output, overwrite=overwrite)
-    say(
-        [
-            f"Written to {output}: {counted(len(imported.links), 'one-way link')}. What was left out is in "
-            f"{rejected}."
-        ]
-    )
+    kind = "one-way link" if imported.links.one_way.all() else "link"
+    say([f"Written to {output}: {counted(len(imported.links), kind)}. What was left out is in {rejected}."])
 
 
 def fetch_dem(

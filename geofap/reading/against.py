@@ -10,7 +10,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geofap.equipment.antenna_classes import CLASS_NAMES, ranges_ghz
 from geofap.equipment.antennas import Pattern
 from geofap.errors import InputError
 from geofap.network.equipment import file_gains_dbi, implied_power_dbm
@@ -28,6 +27,7 @@ from geofap.network.transmitters import Transmitters
 from geofap.network.values import Values
 from geofap.reading.neighbours import NeighbourTables
 from geofap.reading.own_licences import match_own_licences
+from geofap.reading.registers.antenna_models import lacks_table
 from geofap.settings.schema import NEIGHBOUR_RADIO, Settings
 from geofap.wording import counted
 from terrain import Terrain
@@ -139,16 +139,13 @@ def _antennas(
     links: pd.DataFrame, settings: Settings, antennas: Mapping[str, str | Pattern], notes: Notes
 ) -> dict[str, pd.Series]:
     """A class has tables for some bands only, and a stranger's link in another must not stop the run."""
-    freq_ghz = links[[f"freq_{end}_mhz" for end in ENDS]].to_numpy()[:, :, None] / 1000
+    freq_mhz = links[[f"freq_{end}_mhz" for end in ENDS]].to_numpy()
     columns, replaced = {}, 0
     for column in (at_end("antenna", end) for end in ENDS):
         names = links[column].mask(links[column] == "", neighbour_radio(settings).antenna)
         for name in names.unique():
-            if isinstance(kind := antennas[name], str) and kind in CLASS_NAMES:
-                low_ghz, high_ghz = np.transpose(ranges_ghz(kind))
-                has_table = ((freq_ghz >= low_ghz) & (freq_ghz <= high_ghz)) | np.isnan(freq_ghz)
-                lacks = (names == name) & ~has_table.any(axis=2).all(axis=1)
-                names, replaced = names.mask(lacks, _WITHOUT_A_TABLE), replaced + int(lacks.sum())
+            lacks = (names == name) & lacks_table(antennas[name], freq_mhz)
+            names, replaced = names.mask(lacks, _WITHOUT_A_TABLE), replaced + int(lacks.sum())
         columns[column] = names
     if replaced:
         notes.understood.append(

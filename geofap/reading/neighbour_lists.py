@@ -160,7 +160,13 @@ def _read(
     if extra_headers:
         remarks.understood.append(f"  Also read: {', '.join(extra_headers)}")
     warnings = list(dict.fromkeys(remarks.warnings))
-    return Register(values, rejections.table(), remarks.understood, warnings, list(mapping))
+    # Most of geofap's columns are blank throughout, and would only crowd the cache and an imported layer.
+    is_blank = (values.isna() | (values == "")).all() & ~values.columns.str.match("antenna|lon|lat|id")
+    values = values.loc[:, ~is_blank]
+    notes = [
+        line if line[0] == " " else f"Neighbours' {line[0].lower()}{line[1:]}" for line in remarks.understood
+    ]
+    return Register(values, rejections.table(), notes, warnings, list(mapping))
 
 
 def _warn_of_what_is_not_read(

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +19,10 @@ from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
 from geofap.reading.format_1 import settings_beside
 from geofap.reading.neighbour_lists import EXTRA_COLUMNS, read_neighbour_list
 from geofap.reading.network.link_values import PER_LINK
-from geofap.reading.registers import Register, is_register, read_registers
 from geofap.reading.registers.antenna_models import known_antennas
-from geofap.reading.registers.register import Rejections, counts_by_reason, distinct_ids
+from geofap.reading.registers.opening import Bounds, is_register, read_registers, within
+from geofap.reading.registers.register import Register, Rejections, counts_by_reason, distinct_ids
+from geofap.reading.registers.screening import blank_counts
 from geofap.reading.stored_settings import StoredSettingsError, is_geopackage, settings_of_plan
 from geofap.settings.schema import RadioSettings, Settings, parse_settings
 from geofap.wording import counted, listing, suggest
@@ -68,51 +69,28 @@ def read_neighbours(
     paths: Iterable[str | os.PathLike[str] | pd.DataFrame], settings: Settings, *, cache: bool = True
 ) -> NeighbourTables:
     """Of the settings, only [columns.neighbours] and [antennas] apply, and a CRS or encoding if one lacks."""
-    _check_keys(settings)
-    sources = [path if isinstance(path, pd.DataFrame) else Path(path) for path in paths]
-    registers = [source for source in sources if isinstance(source, Path) and is_register(source)]
-    others = [source for source in sources if not any(source is register for register in registers)]
     understood: list[str] = []
     warnings: list[str] = []
     radios: dict[str, RadioSettings] = {}
-    tables, rejected, plans, mapped = [], [], [], set()
-    if registers:
-        register = read_registers(registers, cache=cache)
-        names = listing(path.name for path in registers)
-        if register.links.empty:
-            # A quiet day's file may hold nothing but cancellations.
-            _check_readable(register, names, excused=(NOT_ACTIVE, "not point-to-point", "passive repeater"))
-            warnings.append(f"No neighbours were found in {names}.")
-        understood += register.notes
-        links = _complete(register.links.rename(columns={"modulation": "modulation_a"}))
-        tables.append(_with_antennas(links, settings, [], understood))
-        rejected.append(register.rejected)
-    for source in others:
-        stored = stored_settings(source, warnings)
-        found = read_neighbour_list(source, settings, stored, cache=cache)
-        _check_readable(found, listing(found.rejected["source"].unique()))
-        understood += [
-            line if line.startswith(" ") else f"Neighbours' {line[0].lower()}{line[1:]}"
-            for line in found.notes
-        ]
-        folders = [Path()] if isinstance(source, pd.DataFrame) else [source.parent, Path()]
-        links = _complete(found.links)
+    tables, rejected, plans = [], [], []
+    for found, folders, stored in each_list(paths, settings, cache=cache):
+        understood += found.notes
+        warnings += found.warnings
+        links = _complete(found.links.rename(columns={"modulation": "modulation_a"}))
         if stored is not None:
             plans.append((stored.radio, stored.radios))  # Alike, they share names, so that repeats are seen.
             links, its_radios = with_stored_radios(links, stored, f"{plans.index(plans[-1])}:")
             radios |= its_radios
             understood.append("  With the radios, antennas and columns of its stored settings")
-            if unnamed := [name for name in stored.input.against if name not in settings.input.against]:
-                warnings.append(
-                    f"{source}: only its own links were read, not those that it was planned against: "
-                    f"{listing(unnamed)}."
-                )
-        tables.append(_with_antennas(links, settings, folders, understood))
+        antennas, unknown = known_antennas(links, settings.antennas, folders)
+        if len(unknown := unknown[unknown != ""]):
+            understood.append(
+                f"  Of unknown models: {counted(len(unknown), 'antenna')}, which take the pattern of "
+                "[radios.neighbour]. Name patterns under [antennas]; the commonest are "
+                f"{listing(unknown.value_counts().index, most=3)}"
+            )
+        tables.append(links.assign(**antennas))
         rejected.append(found.rejected)
-        warnings += found.warnings
-        mapped.update(found.mapped)
-    if others:
-        _check_headers(settings, mapped)
     links = pd.concat(tables or [_complete(pd.DataFrame())], ignore_index=True)
     is_repeat = _is_repeat(links)
     links, left_out = links[~is_repeat].reset_index(drop=True), Rejections(rejected).table()
@@ -127,24 +105,53 @@ def read_neighbours(
     return NeighbourTables(nodes, links, radios, left_out, understood, warnings)
 
 
-def _check_keys(settings: Settings) -> None:
+def each_list(
+    paths: Iterable[str | os.PathLike[str] | pd.DataFrame],
+    settings: Settings,
+    *,
+    cache: bool,
+    bounds_deg: Bounds | None = None,
+) -> Iterator[tuple[Register, list[Path], Settings | None]]:
+    """All registers as one, then each other list; where its antenna files may be; and a plan's settings."""
     names = [*QUANTITIES["links"], *EXTRA_COLUMNS]
-    for name, header in settings.columns.neighbours.items():
+    unmapped = dict(settings.columns.neighbours)
+    for name, header in unmapped.items():
         if name not in names:
             advice = f'Write it the other way round: {header} = "{name}".' if header in names else ""
             raise InputError(f"[columns.neighbours] unknown key '{name}'. {advice or suggest(name, names)}")
-
-
-def _check_headers(settings: Settings, mapped: set[str]) -> None:
-    for name, header in settings.columns.neighbours.items():
-        if name not in mapped:
-            raise InputError(
-                f"No list of neighbours has a column '{header}', which [columns.neighbours] gives for "
-                f"{name}. Mend its spelling, or remove that line."
+    sources = [path if isinstance(path, pd.DataFrame) else Path(path) for path in paths]
+    registers = [source for source in sources if isinstance(source, Path) and is_register(source)]
+    others = [source for source in sources if not any(source is register for register in registers)]
+    if registers:
+        found, files = read_registers(registers, cache=cache), listing(path.name for path in registers)
+        # A quiet day's file may hold nothing but cancellations.
+        _check_readable(found, excused=(NOT_ACTIVE, "not point-to-point", "passive repeater"))
+        warnings = [f"No neighbours were found in {files}."] * found.links.empty
+        found = within(found, bounds_deg)
+        yield replace(found, notes=found.notes + blank_counts(found.links), warnings=warnings), [], None
+    for source in others:
+        warnings = []
+        stored = stored_settings(source, warnings)
+        found = read_neighbour_list(source, settings, stored, cache=cache)
+        _check_readable(found)
+        if stored and (
+            unnamed := [name for name in stored.input.against if name not in settings.input.against]
+        ):
+            warnings.append(
+                f"{source}: only its own links were read, not those that it was planned against: "
+                f"{listing(unnamed)}."
             )
+        unmapped = {name: header for name, header in unmapped.items() if name not in found.mapped}
+        folders = [Path()] if isinstance(source, pd.DataFrame) else [source.parent, Path()]
+        yield replace(within(found, bounds_deg), warnings=warnings + found.warnings), folders, stored
+    for name, header in unmapped.items() if others else ():
+        raise InputError(
+            f"No list of neighbours has a column '{header}', which [columns.neighbours] gives for {name}. "
+            "Mend its spelling, or remove that line."
+        )
 
 
-def _check_readable(found: Register, name: str, excused: tuple[str, ...] = ()) -> None:
+def _check_readable(found: Register, excused: tuple[str, ...] = ()) -> None:
     """A list of which nothing can be read must not pass for empty spectrum."""
     rejected = found.rejected
     if found.links.empty and not rejected["reason"].isin(excused).all():
@@ -153,8 +160,8 @@ def _check_readable(found: Register, name: str, excused: tuple[str, ...] = ()) -
             for row in rejected[~rejected["reason"].isin(excused)].head(3).itertuples()
         )
         heading = (
-            f"{name}: none of its {counted(len(rejected), 'row')} can be used, so nothing would protect "
-            "them. Mend the list, or leave it out of --against."
+            f"{listing(rejected['source'].unique())}: none of its {counted(len(rejected), 'row')} can be "
+            "used, so nothing would protect them. Mend the list, or leave it out of --against."
         )
         raise InputError("\n  ".join([heading, *faults, *found.warnings]))
 
@@ -163,27 +170,6 @@ def _complete(links: pd.DataFrame) -> pd.DataFrame:
     types = dict.fromkeys(_COLUMNS, float) | dict.fromkeys(["id", *_TEXTS], object) | {"one_way": bool}
     blanks = {name: "" for name in _TEXTS if name not in links}
     return links.reindex(columns=_COLUMNS).assign(**blanks).astype(types)
-
-
-def _with_antennas(
-    links: pd.DataFrame, settings: Settings, folders: list[Path], understood: list[str]
-) -> pd.DataFrame:
-    """A model that [antennas] knows comes first, then the row's own antenna, if that can be found."""
-    unknown = []
-    for end in ENDS:
-        model, named = links[f"antenna_model_{end}"], links[f"antenna_{end}"]
-        of_model = known_antennas(model, settings.antennas, [])
-        known = of_model.mask(of_model == "", known_antennas(named, settings.antennas, folders))
-        typed = named.mask(named == "", model)
-        unknown.append(typed[(known == "") & (typed != "")])
-        links[f"antenna_{end}"] = known
-    if len(names := pd.concat(unknown)):
-        understood.append(
-            f"  Of unknown models: {counted(len(names), 'antenna')}, which take the pattern of "
-            "[radios.neighbour]. Name patterns under [antennas]; the commonest are "
-            f"{listing(names.value_counts().index, most=3)}"
-        )
-    return links
 
 
 def _is_repeat(links: pd.DataFrame) -> np.ndarray:

@@ -7,17 +7,15 @@ from pathlib import Path
 import pandas as pd
 
 import geofap
-from geofap.reading.registers.opening import read_registers
 from tests.advice.changes import GONE
 from tests.advice.stories import HEADER, TUNED_LINKS, Do, Story, settings, unpacked
 from tests.networks import FREE_SPACE
-from tests.reading.registers.invented import licence, tafl_row, write_tafl, write_uls
+from tests.reading.registers.invented import licence, write_rrl, write_uls
 
 THEIRS = f"{HEADER},freq_a_mhz,freq_b_mhz\nN,127.38,36.36,127.44,36.36,7100,7300\n"
 SOUTH = THEIRS.replace("36.36", "36.3")
 AGAINST, IMPORT = "read links.csv --against theirs.csv", "import uls.zip --no-cache"
 ULS = {"uls.zip": lambda path: write_uls(path, licence(1))}
-TAFL = {"TAFL_LTAF_Fixe.csv": lambda path: write_tafl(path, [tafl_row("TX"), tafl_row("RX")])}
 MODELS = '[antennas]\n"DISH 6" = "FCC-A"\n"DISH 8" = "FCC-A"'
 
 
@@ -173,15 +171,22 @@ ADVICE = [
     # Registers
     Story(
         "Name at least one register",
-        [ULS, lambda _: read_registers([])],
-        lambda _: read_registers(["uls.zip"]),
+        [ULS, lambda _: geofap.import_registers([])],
+        lambda _: geofap.import_registers(["uls.zip"]),
     ),
     Story(
-        "is not a register that geofap reads",
-        [{"theirs.csv": THEIRS}, "import theirs.csv -o a.gpkg"],
-        AGAINST,
-        [ULS, IMPORT],
-        [TAFL, "import TAFL_LTAF_Fixe.csv"],
+        "A plan cannot be imported",
+        [
+            {"theirs.csv": THEIRS},
+            Do(lambda _: _checked("theirs.csv", ()).write("out")),
+            "import out/plan.gpkg -o a.gpkg",
+        ],
+        "read links.csv --against out/plan.gpkg",
+    ),
+    Story(
+        "or that is damaged",
+        [{"rrl.zip": lambda path: write_rrl(path, site="")}, "import rrl.zip"],
+        {"rrl.zip": write_rrl},
     ),
     Story("the links are written as a GeoPackage", [ULS, IMPORT + " -o a.csv"], "+ -o a.gpkg"),
     Story(

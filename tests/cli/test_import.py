@@ -37,7 +37,7 @@ def test_the_layer_is_checked_as_it_is_and_the_rest_is_listed(run):
         ("-o links.csv", "ends in .gpkg"),
         ("--antenna FCC-Z", "not known"),
         ("--bounds 0,0,1,1", "No usable link"),
-        ("net.gpkg", "not a register"),
+        ("net.gpkg", "can be used"),
     ],
 )
 def test_a_refusal_writes_nothing(run, tmp_path, options, message):

@@ -6,14 +6,23 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from geofap.equipment.antenna_classes import CLASS_NAMES, ranges_ghz
 from geofap.equipment.antennas import reference_pattern
+from geofap.network.tables import ENDS
 from geofap.reading.registers.register import each_distinct
 
 
-def known_antennas(names: pd.Series, antennas: Mapping[str, str], folders: Sequence[Path]) -> pd.Series:
-    """For each name, its key in [antennas], its reference pattern, its file in one of `folders`, or ""."""
+def known_antennas(
+    links: pd.DataFrame, antennas: Mapping[str, str], folders: Sequence[Path]
+) -> tuple[dict[str, pd.Series], pd.Series]:
+    """The columns antenna_a and antenna_b, blank where nothing is known; and the name of each such antenna.
+
+    A model that [antennas] knows comes first. Then the row's own antenna, if that is a key of [antennas], a
+    reference pattern, or a file in one of `folders`.
+    """
     keys = {_spelling(key): key for key in antennas}
 
     def known(name: str) -> str:
@@ -23,7 +32,22 @@ def known_antennas(names: pd.Series, antennas: Mapping[str, str], folders: Seque
         files = (str(path.absolute()) for path in paths if os.path.isfile(path))  # noqa: PTH113 (never raises)
         return keys.get(_spelling(name)) or reference_pattern(name) or next(files, "")
 
-    return each_distinct(names, known)
+    columns, unknown = {}, []
+    for end in ENDS:
+        model, named = links[f"antenna_model_{end}"], links[f"antenna_{end}"]
+        of_model = each_distinct(model, known)
+        columns[f"antenna_{end}"] = found = of_model.mask(of_model == "", each_distinct(named, known))
+        unknown.append(named.mask(named == "", model)[found == ""])
+    return columns, pd.concat(unknown)
+
+
+def lacks_table(pattern: object, freq_mhz: np.ndarray) -> np.ndarray:
+    """For each link, whether `pattern` is a class with no table for one of its frequencies, [link, end]."""
+    if not (isinstance(pattern, str) and pattern in CLASS_NAMES):
+        return np.zeros(len(freq_mhz), bool)
+    low_khz, high_khz = np.round(np.transpose(ranges_ghz(pattern)) * 1e6)
+    freq_khz = np.round(1000 * freq_mhz)[:, :, None]
+    return ((freq_khz < low_khz) | (freq_khz > high_khz)).all(axis=2).any(axis=1)
 
 
 def _spelling(name: str) -> str:

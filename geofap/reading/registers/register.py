@@ -14,7 +14,7 @@ import pandas as pd
 from geofap.equipment.radios import modulation_named
 from geofap.wording import counted
 
-_OF_ONE_END = {"lon": "lon_a", "lat": "lat_a", "freq": "freq_a_mhz"}
+_OF_ONE_END = {"lon": "lon_a", "lat": "lat_a", "freq_mhz": "freq_a_mhz"}
 _REJECTED_TYPES = dict.fromkeys(("source", "key", "reason", "detail"), str)
 _REJECTED_TYPES |= dict.fromkeys(("lon_deg", "lat_deg", "freq_mhz"), float)
 

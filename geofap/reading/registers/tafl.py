@@ -13,38 +13,33 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.network.neighbours import NOT_ACTIVE
-from geofap.network.tables import ENDS
 from geofap.reading.columns.vocabulary import DIPOLE_DBI
 from geofap.reading.formats.archives import ZIP_START, members, open_archive
 from geofap.reading.formats.text import read_bytes, read_start
+from geofap.reading.registers.ends import links_of_ends
 from geofap.reading.registers.register import (
     Register,
     Rejections,
     designated_width_mhz,
     each_distinct,
-    frequency_texts,
     modulations,
     numbers,
     western_text,
 )
-from terrain.geodesy import WGS84
 
 NAME = "ISED TAFL"
 
 _COLUMNS = 61
 # Positions from 1. In these numbers, 0 is one more way to write a blank.
-_MEASURES = {"freq": 2, "width_khz": 11, "watts": 16, "threshold_dbw": 21, "gain": 24, "height": 29}
-_MEASURES |= {"lat": 41, "lon": 42, "erp_dbw": 15}
-_NUMBERS = {"loss": 17, "azimuth": 30, "ground": 43}
-_TEXTS = {"side": 1, "designator": 12, "modulation": 13, "model": 23, "polarization": 28, "call_sign": 34}
-_TEXTS |= {"authorization": 48, "status": 52, "owner": 55}
+_MEASURES = {"freq_mhz": 2, "width_khz": 11, "erp_dbw": 15, "watts": 16, "threshold_dbw": 21, "gain_dbi": 24}
+_MEASURES |= {"height_m": 29, "lat": 41, "lon": 42}
+_NUMBERS = {"feeder_loss_db": 17, "azimuth_deg": 30, "ground_m": 43}
+_TEXTS = {"side": 1, "emission_designator": 12, "modulation": 13, "antenna_model": 23, "polarization": 28}
+_TEXTS |= {"call_sign": 34, "authorization": 48, "status": 52, "owner": 55}
 _POLARIZATIONS = {"A": "H", "B": "V", "G": "dual", "L": "dual"}
 _IN_FORCE = ("G", "11")
 _ROW_START = re.compile(rb'(\xef\xbb\xbf)?"?[TR]X"?,"?[\d.]+"?,')
 _GLANCE_BYTES = 16_384
-_OFF_AXIS_DEG = 10
-_CHANNEL = ["authorization", "freq"]
 
 
 def recognises(path: Path) -> bool:
@@ -65,15 +60,8 @@ def read(paths: Sequence[Path]) -> Register:
     )
     rows = rows[rows["file"] == rows.groupby("authorization")["file"].transform("max")]
     rows = rows.drop_duplicates([*_MEASURES, *_NUMBERS, *_TEXTS])
-    rows = rejections.drop(rows, ~rows["status"].isin(_IN_FORCE), NOT_ACTIVE, detail="status")
-    rows = rejections.drop(rows, rows["authorization"] == "", "no authorisation number")
-    rows = rejections.drop(rows, rows["freq"].isna(), "no frequency")
-    rows = rejections.drop(rows, rows["lon"].isna() | ~(rows["lat"].abs() <= 90), "no position")
-    pairs = _pairs(rows)
-    is_alone = ~rows.index.isin(pairs[["row_a", "row_b"]].to_numpy().ravel())
-    for side, reason in (("TX", "no receiver on its frequency"), ("RX", "no transmitter on its frequency")):
-        rejections.drop(rows, is_alone & (rows["side"] == side), reason)
-    return Register(_as_links(pairs), rejections.table(), [])
+    links = links_of_ends(_as_ends(rows), rows["status"].isin(_IN_FORCE), rejections)
+    return Register(links, rejections.table(), [])
 
 
 def _content(path: Path, size_bytes: int | None = None) -> bytes:
@@ -118,51 +106,16 @@ def _split(raw: bytes) -> Iterator[tuple[int, list[str]]]:
         yield number, cells if len(cells) >= _COLUMNS else []
 
 
-def _pairs(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each transmitter with the receivers of its authorisation and frequency."""
-    senders, receivers = (rows[rows["side"] == side].reset_index(names="row") for side in ("TX", "RX"))
-    pairs = senders.merge(receivers, on=_CHANNEL, suffixes=("_a", "_b"))
-    forward_deg, back_deg, length_m = WGS84.inv(
-        *(pairs[name].tolist() for name in ("lon_a", "lat_a", "lon_b", "lat_b"))
+def _as_ends(rows: pd.DataFrame) -> pd.DataFrame:
+    power_dbm = 10 * np.log10(rows["watts"].where(rows["watts"] > 0)) + 30 - rows["feeder_loss_db"].fillna(0)
+    ends = rows.assign(
+        sends=rows["side"] == "TX",
+        key=rows["authorization"],
+        bandwidth_mhz=(rows["width_khz"] / 1000).fillna(designated_width_mhz(rows["emission_designator"])),
+        eirp_dbm=(rows["erp_dbw"] + 30 + DIPOLE_DBI).fillna(power_dbm + rows["gain_dbi"]).round(2),
+        power_dbm=power_dbm.round(2),
+        sensitivity_dbm=(rows["threshold_dbw"] + 30).round(2),
+        polarization=each_distinct(rows["polarization"], lambda code: _POLARIZATIONS.get(code, "")),
+        modulation=modulations(rows["modulation"]),
     )
-    is_astray = np.array(length_m) < 1
-    for end, bearing_deg in zip(ENDS, (forward_deg, back_deg), strict=True):
-        is_astray |= (
-            np.abs((pairs[f"azimuth_{end}"] - bearing_deg + 180) % 360 - 180) > _OFF_AXIS_DEG
-        ).to_numpy()
-    is_crossed = pairs["polarization_a"] + pairs["polarization_b"]
-    # Where one authorisation uses a frequency on several hops, each row keeps the partners that fit it best.
-    misfit = 4 * (np.array(length_m) < 1) + 2 * is_astray + is_crossed.isin(["AB", "BA"])
-    is_best = [misfit == misfit.groupby(pairs[f"row_{end}"]).transform("min") for end in ENDS]
-    return pairs[is_best[0] | is_best[1]].sort_values([*_CHANNEL, "lon_a", "lon_b", "polarization_a"])
-
-
-def _as_links(pairs: pd.DataFrame) -> pd.DataFrame:
-    watts = pairs["watts_a"].where(pairs["watts_a"] > 0)
-    from_power_dbm = 10 * np.log10(watts) + 30 - pairs["loss_a"].fillna(0) + pairs["gain_a"]
-    return pd.DataFrame(
-        {
-            "id": pairs["authorization"] + "-" + frequency_texts(pairs["freq"]),
-            **{name: pairs[name] for name in ("lon_a", "lat_a", "lon_b", "lat_b")},
-            "freq_a_mhz": pairs["freq"],
-            "bandwidth_mhz": (pairs["width_khz_a"] / 1000).fillna(
-                designated_width_mhz(pairs["designator_a"])
-            ),
-            **{f"height_{end}_m": pairs[f"height_{end}"] for end in ENDS},
-            **{f"gain_{end}_dbi": pairs[f"gain_{end}"] for end in ENDS},
-            "eirp_a_dbm": (pairs["erp_dbw_a"] + 30 + DIPOLE_DBI).fillna(from_power_dbm).round(2),
-            "power_a_dbm": (10 * np.log10(watts) + 30 - pairs["loss_a"].fillna(0)).round(2),
-            "polarization": each_distinct(pairs["polarization_a"], lambda code: _POLARIZATIONS.get(code, "")),
-            "feeder_loss_b_db": pairs["loss_b"],
-            "sensitivity_b_dbm": (pairs["threshold_dbw_b"] + 30).round(2),
-            "modulation": modulations(pairs["modulation_a"]),
-            **{f"ground_{end}_m": pairs[f"ground_{end}"] for end in ENDS},
-            **{f"antenna_model_{end}": pairs[f"model_{end}"] for end in ENDS},
-            "emission_designator": pairs["designator_a"],
-            "owner": pairs["owner_a"],
-            "source": pairs["source_a"],
-            "call_sign": pairs["call_sign_a"],
-            "far_call_sign": pairs["call_sign_b"],
-            "authorization": pairs["authorization"],
-        }
-    )
+    return ends.drop(columns=["side", "width_khz", "erp_dbw", "watts", "threshold_dbw", "file"])

@@ -1,4 +1,4 @@
-"""The files of the FCC's Universal Licensing System: a zip or folder of XX.dat, with bars between fields."""
+"""A register's zip or folder, and the FCC's XX.dat files in one, which have bars between their fields."""
 
 from __future__ import annotations
 

@@ -66,3 +66,34 @@ def tafl_row(side, changes=None):
 def write_tafl(path, rows):
     path.write_text("".join(f"{row}\n" for row in rows), encoding="utf-8-sig")
     return path
+
+
+RRL = {
+    "device_details": (
+        "SDD_ID,LICENCE_NO,FREQUENCY,BANDWIDTH,EMISSION,DEVICE_TYPE,TRANSMITTER_POWER,TRANSMITTER_POWER_UNIT,"
+        "SITE_ID,ANTENNA_ID,POLARISATION,AZIMUTH,HEIGHT,FEEDER_LOSS,EIRP,EIRP_UNIT,EFL_ID,RELATED_EFL_ID\n"
+        "1,1/1,22022000000,28000000,28M0D7W,T,100,mW,1,1,V,90,30,1,1,kW,11,12\n"
+        "2,1/1,22022000000,28000000,28M0D7W,R,,,2,2,V,270,25,2,,,12,11\n"
+        "3,1/1,23030000000,,27M5D7W,T,0.1,W,2,2,S,270,25,2,,,13,14\n"
+        "4,1/1,23030000000,,27M5D7W,R,,,1,1,S,90,30,1,,,14,13\n"
+        "5,2/1,7442000000,28000000,,T,1,W,1,1,H,90,30,,,,15,16\n"
+        "6,2/1,7442000000,28000000,,R,,,2,2,H,270,25,,,,16,15\n"
+        "7,3/1,778000000,20000000,,T,40,W,1,,S,0,30,,,,17,\n"
+        "8,1/1,22050000000,28000000,,T,1,W,1,1,V,90,30,,,,18,19\n"
+    ),
+    "licence": (
+        "LICENCE_NO,CLIENT_NO,LICENCE_CATEGORY_NAME,STATUS,STATUS_TEXT\n"
+        "1/1,9,Point to Point,1,Granted\n2/1,9,Point to Point,10,Expired\n3/1,9,700 MHz Band,1,Granted\n"
+    ),
+    "client": 'CLIENT_NO,LICENCEE\n9,"Outback, Pty"\n',
+    "site": "SITE_ID,LATITUDE,LONGITUDE,NAME,ELEVATION\n1,-33.8,151,Hill,120\n2,-33.8,151.06,Town,\n",
+    "antenna": "ANTENNA_ID,GAIN,MODEL\n1,40,DISH 2\n2,35,DISH 1\n",
+}
+
+
+def write_rrl(path, **changes):
+    """ACMA's download: a duplex hop, an expired one, a mobile base station and a transmitter alone."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in (RRL | changes).items():
+            archive.writestr(f"{name}.csv", text)
+    return path

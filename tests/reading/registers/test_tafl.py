@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geofap.reading.registers import is_register, read_registers
+from geofap.reading.registers.opening import is_register, read_registers
 from tests.reading.registers.invented import tafl_row, write_tafl
 
 HOP = [tafl_row("TX"), tafl_row("RX")]

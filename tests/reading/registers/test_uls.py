@@ -5,8 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geofap import InputError
-from geofap.reading.registers import is_register, read_registers, uls
+from geofap import InputError, import_registers
+from geofap.reading.registers import uls
+from geofap.reading.registers.opening import is_register, read_registers, within
 from tests.reading.registers.invented import licence, write_uls
 
 DAYS = ["fri", "sat", "sun", "mon", "tue", "wed"]
@@ -79,8 +80,9 @@ def test_repeats_give_the_highest_eirp_and_widest_emission_but_no_modulation(rea
     ]
 
 
-def test_blanks_stay_blank_and_are_counted(read):
-    register = read(licence(1, AN1={18: "", 16: "S"}) + licence(2, FR={21: ""}, AN2={12: ""}))
+def test_blanks_stay_blank_and_are_counted(tmp_path):
+    lines = licence(1, AN1={18: "", 16: "S"}) + licence(2, FR={21: ""}, AN2={12: ""})
+    register = import_registers(write_uls(tmp_path / "l.zip", lines))
     assert register.links.power_a_dbm.isna().all()
     assert list(register.links.polarization) == ["", "V"]
     for what in ("the sender's gain", "EIRP", "the receiver's height"):
@@ -143,7 +145,7 @@ def test_a_later_file_replaces_a_licence_whole(tmp_path):
     [((-100.2, 40, -100.15, 41), 1), ((-100, 40, -99, 41), 0), ((170, 40, -100, 41), 1)],
 )
 def test_bounds_keep_a_path_that_touches_them(read, bounds_deg, count):
-    assert len(read(licence(1), bounds_deg=bounds_deg).links) == count
+    assert len(within(read(licence(1)), bounds_deg).links) == count
 
 
 @pytest.mark.slow
@@ -185,7 +187,7 @@ def test_the_cache_follows_the_content_and_survives_damage(tmp_path, monkeypatch
 
 
 def test_an_empty_day_gives_no_links(read):
-    assert read([], bounds_deg=(0, 0, 1, 1)).links.empty
+    assert within(read([]), (0, 0, 1, 1)).links.empty
 
 
 def test_broken_downloads_are_named(tmp_path):
@@ -196,8 +198,8 @@ def test_broken_downloads_are_named(tmp_path):
     for name, message in [
         ("part", "lacks FR.dat"),
         ("cut.zip", "truncated"),
-        ("own.csv", "not a register"),
+        ("own.csv", "neither nodes nor links"),
         ("absent.zip", "does not exist"),
     ]:
         with pytest.raises(InputError, match=message):
-            read_registers([tmp_path / name])
+            import_registers(tmp_path / name)
