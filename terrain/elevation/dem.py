@@ -4,7 +4,6 @@ import hashlib
 import os
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 from typing import Literal
 
@@ -14,7 +13,8 @@ from numpy.typing import ArrayLike
 from terrain.elevation.discovery import find_sources
 from terrain.elevation.files import OpenFiles, content_digests
 from terrain.elevation.grid import Grid
-from terrain.elevation.mosaic import ClutterLayer, build_mosaics
+from terrain.elevation.mosaic import ClutterLayer, Patchwork, build_mosaics
+from terrain.elevation.overlaps import disagreements
 from terrain.elevation.source import METRES_PER_UNIT, RasterFile
 from terrain.elevation.surface import Surface
 from terrain.errors import TerrainError
@@ -23,8 +23,6 @@ from terrain.geodesy import Bounds, near_bounds, reach_of, start_of_longitudes
 COARSEST_FOR_CLEARANCE_M = 150.0
 _FINE_PROFILE_STEPS = 4096
 _MOST_LISTED = 6
-_MOST_COMPARED = 24
-_MOST_APART_M = 25.0  # more than trees and roofs explain
 
 PathLike = str | os.PathLike[str]
 
@@ -41,7 +39,9 @@ class Dem:
                     f"{mosaic.sources[0].location} lies off the Earth in its CRS, {mosaic.grid.crs.name}. "
                     "Assign its true CRS."
                 )
-        self.surface = Surface(self.mosaics, memory_budget_mb)
+        self.surface: Surface = (Surface if len(self.mosaics) == 1 else Patchwork)(
+            self.mosaics, memory_budget_mb
+        )
 
     @classmethod
     def open(
@@ -153,15 +153,7 @@ class Dem:
 
     @cached_property
     def _disagreements(self) -> list[str]:
-        pairs = islice(
-            ((mosaic, *pair) for mosaic in self.mosaics for pair in mosaic.duplicates()), _MOST_COMPARED
-        )
-        return [
-            f"{used.location} and {other.location} cover the same ground, but differ by {apart_m:.0f} m on "
-            "average, and the first is used. Take out whichever does not hold the ground's heights."
-            for mosaic, used, other in pairs
-            if (apart_m := mosaic.mean_difference_m(used, other)) > _MOST_APART_M
-        ][:_MOST_LISTED]
+        return disagreements(self.mosaics, self._files)
 
     def _sources_by_grid(self) -> dict[str, list[RasterFile]]:
         grouped: dict[str, list[RasterFile]] = {}

@@ -1,7 +1,11 @@
-"""Joining files that share a grid, so that heights are interpolated across their seams."""
+"""Joining files that share a grid, so that heights are interpolated across their seams.
 
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+Files have one order, cell by cell: real heights before filled ones, then the finest, then the first given.
+"""
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from affine import Affine
@@ -9,8 +13,9 @@ from affine import Affine
 from terrain.elevation.files import OpenFiles
 from terrain.elevation.grid import PAGE_CELLS, Grid, parsed_crs
 from terrain.elevation.source import RasterFile
+from terrain.elevation.surface import Surface
 from terrain.errors import TerrainError
-from terrain.geodesy import start_of_longitudes
+from terrain.geodesy import Bounds, start_of_longitudes
 
 SMALL_VOID_M = 500.0
 _TALLEST_TYPICAL_CLUTTER_M = 150.0
@@ -18,7 +23,7 @@ _WIDE_AREA_M2 = 250_000.0
 _SMALL_VOID_MOST_CELLS = 32
 _ALIGNED_WITHIN_CELLS = 0.02
 _CUT_OVERLAP_DEG = 0.001
-_ROWS_COMPARED, _COLUMNS_COMPARED = 5, 4096
+_BUDGET_FOR_FILLED = 0.125
 
 Placed = tuple[RasterFile, int, int]
 """A source with the row and column at which it starts."""
@@ -46,8 +51,9 @@ class Mosaic:
         heights, covered = self.read_square(top, left, PAGE_CELLS + 1)
         if not covered.any():
             return None
-        if not np.isnan(heights[covered]).any():
-            return heights
+        return self.filled_page(top, left) if np.isnan(heights[covered]).any() else heights
+
+    def filled_page(self, top: int, left: int) -> np.ndarray:
         # With this margin, two pages agree on a void that they share.
         widest = int(np.clip(SMALL_VOID_M / self.grid.cell_size_m, 1, _SMALL_VOID_MOST_CELLS))
         margin = widest + 1
@@ -70,24 +76,51 @@ class Mosaic:
                 covered[north:south, west:east] = True
         return heights, covered
 
-    def duplicates(self) -> Iterator[tuple[RasterFile, RasterFile]]:
-        """Pairs of sources that cover exactly the same cells. The first of each is the one that is used."""
-        firsts: dict[bytes, RasterFile] = {}
-        for box, source in zip(self._boxes, self._placed, strict=True):
-            if (first := firsts.setdefault(box.tobytes(), source)) is not source:
-                yield first, source
 
-    def mean_difference_m(self, first: RasterFile, second: RasterFile) -> float:
-        """Over a few rows, where both have heights."""
-        rows = np.linspace(0, first.rows, 2 * _ROWS_COMPARED + 1)[1::2].astype(int).tolist()
-        left = max(first.columns - _COLUMNS_COMPARED, 0) // 2
-        columns = slice(left, min(left + _COLUMNS_COMPARED, first.columns))
-        heights_m = [
-            [self._files.read_m(source, slice(row, row + 1), columns) for row in rows]
-            for source in (first, second)
-        ]
-        apart_m = np.abs(np.diff(heights_m, axis=0))
-        return float(np.nansum(apart_m) / max(np.isfinite(apart_m).sum(), 1))
+class _RealLayer:
+    """A mosaic's heights as its files give them."""
+
+    def __init__(self, mosaic: Mosaic) -> None:
+        self._mosaic, self.grid = mosaic, mosaic.grid
+
+    def read_page(self, top: int, left: int) -> np.ndarray | None:
+        return self._mosaic.read_square(top, left, PAGE_CELLS + 1)[0]
+
+
+class _FilledLayer(_RealLayer):
+    """Those of a mosaic's pages that have voids, with the small ones filled."""
+
+    def read_page(self, top: int, left: int) -> np.ndarray | None:
+        heights, covered = self._mosaic.read_square(top, left, PAGE_CELLS + 1)
+        return self._mosaic.filled_page(top, left) if np.isnan(heights[covered]).any() else None
+
+
+class Patchwork(Surface):
+    """The ground of several mosaics. A void is filled only where none of them has a real height."""
+
+    def __init__(self, mosaics: Sequence[Mosaic], budget_mb: float) -> None:
+        super().__init__([_RealLayer(mosaic) for mosaic in mosaics], budget_mb * (1 - _BUDGET_FOR_FILLED))
+        self._filled = Surface([_FilledLayer(mosaic) for mosaic in mosaics], budget_mb * _BUDGET_FOR_FILLED)
+        self._arguments = mosaics, budget_mb
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Patchwork, self._arguments
+
+    def at_points(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
+        values = super().at_points(lon_deg, lat_deg)
+        unknown = np.flatnonzero(np.isnan(values))
+        values[unknown] = self._filled.at_points(lon_deg[unknown], lat_deg[unknown])
+        return values
+
+    def along(self, tracks: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        values = super().along(tracks, offsets)
+        if len(values) and (has_hole := np.isnan(np.minimum.reduceat(values, offsets[:-1]))).any():
+            points = np.diff(offsets)
+            filled = self._filled.along(tracks[has_hole], np.append(0, np.cumsum(points[has_hole])))
+            again = has_hole.repeat(points)
+            real = values[again]
+            values[again] = np.where(np.isnan(real), filled, real)
+        return values
 
 
 class ClutterLayer:
@@ -109,17 +142,37 @@ class ClutterLayer:
 
 
 def build_mosaics(sources: Sequence[RasterFile], files: OpenFiles) -> list[Mosaic]:
-    """Group sources by grid, finest first. Among equals the order given is kept."""
+    """Group sources by grid, finest first. Among equals that overlap, the order given is kept."""
     groups: list[tuple[Affine, list[Placed]]] = []
+    grid_of = cache(lambda source: Grid(source.crs_wkt, source.transform, source.rows, source.columns))
+
+    def overtakes(source: RasterFile, placed: list[Placed]) -> bool:
+        """Whether joining a group before this one would put it ahead of an equal that was given first."""
+        own = grid_of(source)
+        return own.cell_size_m == grid_of(placed[0][0]).cell_size_m and any(
+            _overlap(own.bounds_deg, grid_of(other).bounds_deg) for other, _, _ in placed
+        )
+
     for source, transform in _unwrapped(sources):
-        for origin, placed in groups:
-            start = _start_cell(origin, transform, source)
-            if start and _same_crs(placed[0][0].crs_wkt, source.crs_wkt):
+        for number, (origin, placed) in enumerate(groups):
+            start = start_cell(origin, transform, source)
+            is_aligned = start and same_crs(placed[0][0].crs_wkt, source.crs_wkt)
+            if (
+                start
+                and is_aligned
+                and not any(overtakes(source, later) for _, later in groups[number + 1 :])
+            ):
                 placed.append((source, *start))
                 break
         else:
             groups.append((transform, [(source, 0, 0)]))
     return sorted((Mosaic(*group, files) for group in groups), key=lambda mosaic: mosaic.grid.cell_size_m)
+
+
+def _overlap(one: Bounds, other: Bounds) -> bool:
+    east_deg = (other[0] - one[0]) % 360  # from the western edge of one to that of the other
+    in_longitude = east_deg < one[2] - one[0] or 360 - east_deg < other[2] - other[0]
+    return in_longitude and one[1] < other[3] and other[1] < one[3]
 
 
 def _unwrapped(sources: Sequence[RasterFile]) -> list[tuple[RasterFile, Affine]]:
@@ -144,7 +197,7 @@ def _unwrapped(sources: Sequence[RasterFile]) -> list[tuple[RasterFile, Affine]]
     return shifted
 
 
-def _start_cell(origin: Affine, transform: Affine, source: RasterFile) -> tuple[int, int] | None:
+def start_cell(origin: Affine, transform: Affine, source: RasterFile) -> tuple[int, int] | None:
     """The row and column of the origin's grid at which a source starts, if their cells coincide."""
     relative = ~origin @ transform
     column, row = round(relative.c), round(relative.f)
@@ -156,7 +209,7 @@ def _start_cell(origin: Affine, transform: Affine, source: RasterFile) -> tuple[
 
 
 @lru_cache(maxsize=1024)
-def _same_crs(first_wkt: str, second_wkt: str) -> bool:
+def same_crs(first_wkt: str, second_wkt: str) -> bool:
     return parsed_crs(first_wkt).equals(parsed_crs(second_wkt), ignore_axis_order=True)
 
 

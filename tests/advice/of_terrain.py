@@ -251,7 +251,7 @@ ADVICE = [
         lambda _: tiles_for_paths([-84.2, -84.3], [36.5, 36.5]),
     ),
     # Files that should not be there, or are not whole
-    Story("Take out whichever", [DEM, {"roofs.tif": raster(300)}, READ + " --dem roofs.tif"], READ),
+    Story("Take out whichever", [DEM, {"radar.tif": raster(900)}, READ + " --dem radar.tif"], READ),
     Story(
         "mask or by-product",
         [DEM, {"dem_num.tif": raster(3)}, _opened(["dem.tif", "dem_num.tif"])],

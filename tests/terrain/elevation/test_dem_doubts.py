@@ -43,7 +43,6 @@ def test_a_products_heights_are_read_and_not_its_radar_layers(tmp_path, is_packe
 def test_a_layer_of_unknown_kind_yields_to_the_dem_and_is_named(tmp_path):
     layer(tmp_path / "area_DEM.tif", 900)
     layer(tmp_path / "area_BRIGHTNESS.tif", 150)
-    layer(tmp_path / "canopy.tif", 915)
     dem = Dem.open(tmp_path)
     (warning,) = dem.warnings
     assert (
