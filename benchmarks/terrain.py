@@ -84,7 +84,7 @@ def timed(paths: int, work: Callable[[], object]) -> Timing:
 
 def sample_only(tile: Path, terminals: Terminals, a: np.ndarray, b: np.ndarray) -> None:
     """Cut every profile, in the order that the losses use, and do nothing with it."""
-    landscape = Landscape(Dem.open(tile), None, None, PROPAGATION.step_m)
+    landscape = Landscape(Dem.open(tile), (), None, PROPAGATION.step_m)
     grounded = GroundedTerminals(terminals, landscape)
     first, second, _ = grounded.oriented(a, b)
     order = grounded.path_order(first, second)

@@ -10,17 +10,25 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from terrain.api import Terrain
-    from terrain.clearance import Clearances, Profile
-    from terrain.datatypes import PathFlag, PathLosses, Propagation, Terminals
+    from terrain.clearance import ClearanceRules, Clearances, Profile
+    from terrain.datatypes import ObstacleKind, PathFlag, PathLosses, Propagation, Terminals
     from terrain.elevation.dem import Dem
     from terrain.errors import TerrainError
+    from terrain.landscape.buildings import Buildings
+    from terrain.landscape.land_cover import LandCover
+    from terrain.needs import Needs
     from terrain.p452.gases import free_space_loss_db
     from terrain.p452.single import P452Terms, p452_loss
     from terrain.tiles.names import tile_name
 
 _MODULES = {
+    "Buildings": "landscape.buildings",
+    "ClearanceRules": "clearance",
     "Clearances": "clearance",
     "Dem": "elevation.dem",
+    "LandCover": "landscape.land_cover",
+    "Needs": "needs",
+    "ObstacleKind": "datatypes",
     "P452Terms": "p452.single",
     "PathFlag": "datatypes",
     "PathLosses": "datatypes",

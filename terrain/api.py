@@ -1,7 +1,7 @@
 """Losses, clearances and profiles between terminals."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
@@ -10,14 +10,33 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrain.clearance import CLEAR_F1, Clearances, Profile, counted_clutter_m, measure_clearances
+from terrain.clearance import (
+    ClearanceRules,
+    Clearances,
+    Profile,
+    least_clearances_f1,
+    needs_of,
+    with_tightest_points,
+)
 from terrain.cluster import Cluster
-from terrain.datatypes import PathLosses, Propagation, Terminals, antenna_m, checked_frequencies, tracks_of
+from terrain.datatypes import (
+    ObstacleKind,
+    PathFlag,
+    PathLosses,
+    Profiles,
+    Propagation,
+    Terminals,
+    antenna_m,
+    checked_frequencies,
+    tracks_of,
+)
 from terrain.elevation.dem import Dem
 from terrain.errors import TerrainError
 from terrain.flats import Block, Flats, find_flats
+from terrain.landscape.obstacles import Clutter, ObstacleSource, SurfaceModel
 from terrain.landscape.profiles import Landscape
 from terrain.landscape.terminals import GroundedTerminals
+from terrain.needs import Needs
 from terrain.p452.floor import p452_floor_db
 from terrain.p452.gases import free_space_loss_db
 from terrain.pathloss.batch import Batch, RemoteWorkers, Threads
@@ -27,16 +46,21 @@ from terrain.pathloss.engine import SHORTEST_P452_M, Engine
 if TYPE_CHECKING:
     import shapely
 
+    from terrain.landscape.buildings import Buildings
+    from terrain.landscape.land_cover import LandCover
+
 _MEDIAN_PERCENT = 50.0
 _ROUNDING = 1e-6  # results are rounded to single precision, which must not take them under the floor
 _FLAT_PROFILE_POINTS = 101
+_TRACKS_AT_ONCE = 8192
 
 
 class Terrain:
     """Paths over a DEM, or over flat ground at height 0 if there is none.
 
-    `clutter` holds heights above the ground, and `sea` is polygons in WGS 84, or "auto" for the
-    DEM's wide level stretches at or below 0 m. Losses are kept in `cache_dir` if one is given.
+    Obstacles come from `surface` (heights above sea level), `clutter` (heights above the ground),
+    `buildings` and `land_cover`. `rules` say when a path is clear. `sea` is polygons in WGS 84, or "auto" for
+    the DEM's wide level stretches at or below 0 m. Losses are kept in `cache_dir` if one is given.
     They are computed on `threads` threads, by default one a core, or by a Dask `client`.
     In every method `a` and `b` are indices into the terminals.
 
@@ -48,7 +72,11 @@ class Terrain:
         dem: Dem | None,
         propagation: Propagation,
         *,
+        surface: Dem | None = None,
         clutter: Dem | None = None,
+        buildings: "Buildings | None" = None,
+        land_cover: "LandCover | None" = None,
+        rules: ClearanceRules | None = None,
         sea: "shapely.Geometry | Literal['auto'] | None" = None,
         cache_dir: Path | None = None,
         cache_limit_mb: float = 2048,
@@ -57,11 +85,14 @@ class Terrain:
     ) -> None:
         if dem is None and propagation.model == "p452":
             raise TerrainError('P.452 needs elevation data. Give a DEM, or use the model "free-space".')
-        self.dem, self.propagation = dem, propagation
-        self._clutter, self._sea, self._threads = clutter, sea, threads
-        self.warnings = (dem.warnings if dem else []) + (clutter.file_warnings if clutter else [])
+        sources = buildings, surface and SurfaceModel(surface), clutter and Clutter(clutter), land_cover
+        self.obstacles: tuple[ObstacleSource, ...] = tuple(source for source in sources if source)
+        self.dem, self.propagation, self.rules = dem, propagation, rules or ClearanceRules()
+        self.buildings, self.land_cover = buildings, land_cover
+        self._surface, self._clutter, self._sea, self._threads = surface, clutter, sea, threads
+        self.warnings = [each for source in (dem, *self.obstacles) if source for each in source.warnings]
         self.computed_paths = self.cached_paths = 0
-        self._landscape = _landscape(dem, clutter, sea, propagation.step_m) if dem else None
+        self._landscape = _landscape(dem, self.obstacles, sea, propagation.step_m) if dem else None
         self.cluster = Cluster.of(client)
         engine = Engine(self._landscape, propagation)
         self._stepped = Threads(engine, threads)
@@ -81,7 +112,11 @@ class Terrain:
     def __reduce__(self) -> tuple[Any, ...]:
         reopen = partial(
             Terrain,
+            surface=self._surface,
             clutter=self._clutter,
+            buildings=self.buildings,
+            land_cover=self.land_cover,
+            rules=self.rules,
             sea=self._sea,
             cache_dir=self._cache_dir,
             cache_limit_mb=self._cache_limit_mb,
@@ -91,11 +126,11 @@ class Terrain:
         return reopen, (self.dem, self.propagation), counts
 
     def close(self) -> None:
-        """Close the elevation and clutter files, which reopen if they are needed again.
+        """Close the rasters of ground and obstacles, which reopen if they are needed again.
 
         Threads and the files of the path cache never outlive a call. A Dask client stays its owner's.
         """
-        for rasters in (self.dem, self._clutter):
+        for rasters in (self.dem, *self.obstacles):
             if rasters:
                 rasters.close()
 
@@ -112,6 +147,43 @@ class Terrain:
         if self._landscape is None:
             return np.zeros(lon.shape)
         return self._landscape.ground_m(lon.ravel(), lat.ravel()).reshape(lon.shape)
+
+    def obstacle_heights_m(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> dict[ObstacleKind, np.ndarray]:
+        """For each kind of obstacle that was given, its height above the ground at points: 0 if it is absent.
+
+        The points may have any shape, such as that of a window of a grid. Nothing is left out near antennas.
+        """
+        if not (self._landscape and self.obstacles):
+            return {}
+        lon, lat = np.broadcast_arrays(lon_deg, lat_deg)
+        heights = self._landscape.obstacle_heights_m(lon.ravel(), lat.ravel())
+        return {kind: heights_m.reshape(lon.shape) for kind, heights_m in heights.items()}
+
+    def roof_m(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
+        """The height above the ground of the tallest measured obstacle at each point, or 0."""
+        roof_m = np.zeros(np.broadcast(lon_deg, lat_deg).shape)
+        for kind, heights_m in self.obstacle_heights_m(lon_deg, lat_deg).items():
+            roof_m = np.maximum(roof_m, heights_m * kind.is_measured)
+        return roof_m
+
+    def enclosure_m(self, terminals: Terminals) -> np.ndarray:
+        """The height above the ground of the obstacle that each antenna is inside, or 0 if it is in the open.
+
+        That obstacle is left out of the antenna's own paths. Land cover encloses nothing.
+        """
+        top_m = np.zeros(len(terminals))
+        for kind, heights_m in self.obstacle_heights_m(terminals.lon_deg, terminals.lat_deg).items():
+            top_m = np.maximum(top_m, heights_m * (kind != ObstacleKind.LAND_COVER))
+        return top_m * (top_m > terminals.height_m.astype(np.float32))
+
+    def touches_buildings(self, terminals: Terminals, a: ArrayLike, b: ArrayLike) -> np.ndarray:
+        """Whether each path crosses the footprint of any building, whatever its height."""
+        tracks = tracks_of(*self._ends(terminals, a, b)[:2])
+        touches = np.zeros(len(tracks), bool)
+        for start in range(0, len(tracks), _TRACKS_AT_ONCE):
+            part = slice(start, start + _TRACKS_AT_ONCE)
+            touches[part] = self.buildings.touched_by(tracks[part]) if self.buildings else False
+        return touches
 
     def losses(
         self,
@@ -203,28 +275,89 @@ class Terrain:
         return engine.terms(first, second, freq, percent, backward=backward.item())
 
     def clearances(self, terminals: Terminals, a: ArrayLike, b: ArrayLike, freq_ghz: ArrayLike) -> Clearances:
-        """Each link's least clearance over ground and clutter, and the masts that would clear it."""
+        """Each link's least clearance by both rules, and the masts that keep both."""
         first, second, backward = self._ends(terminals, a, b)
         self._reserve_profiles(a, b)
-        freq, tracks = checked_frequencies(freq_ghz, len(first)), tracks_of(first, second)
-        whole, has_zeros = Clearances.unknown(tracks["length_m"] / 1000), np.zeros(len(tracks), bool)
-        for part, cut in (
-            self._landscape.profiles_with_peaks(tracks, first, second) if self._landscape else ()
-        ):
-            some = measure_clearances(cut, antenna_m(first[part]), antenna_m(second[part]), freq[part])
-            for field in fields(Clearances):
-                getattr(whole, field.name)[part] = getattr(some, field.name)
-            has_zeros[part] = np.logical_or.reduceat(cut.ground_m == 0, cut.offsets[:-1])
-        # Zeros that stand for missing terrain can hide an obstacle, so they clear nothing.
-        doubted = np.flatnonzero(has_zeros & (whole.clearance_f1 >= CLEAR_F1))
-        if len(doubted):
-            flats = find_flats(self._landscape, first[doubted], second[doubted], self._cliffs_m)
-            cut_off = doubted[flats.cliff_m > 0]
-            for figures in (whole.clearance_f1, whole.raise_both_m, whole.raise_a_m, whole.raise_b_m):
-                figures[cut_off] = np.nan
-        raises_m = whole.raise_a_m, whole.raise_b_m
-        raise_a_m, raise_b_m = np.where(backward, raises_m[::-1], raises_m)
-        return replace(whole, raise_a_m=raise_a_m, raise_b_m=raise_b_m)
+        freq, tracks, rules = checked_frequencies(freq_ghz, len(first)), tracks_of(first, second), self.rules
+        least_f1, raises_m = np.full((2, len(tracks)), np.nan), np.full((3, len(tracks)), np.nan)
+        flags = np.zeros(len(tracks), np.uint8)
+        for part, cut in self._own_profiles(tracks, first, second):
+            ends = first[part], second[part]
+            normal_f1, low_k_f1 = least_f1[:, part] = least_clearances_f1(cut, *ends, freq[part], rules)
+            flags[part] = cut.flags | (normal_f1 < 0) * np.uint8(PathFlag.OVER_HORIZON)
+            fails = (normal_f1 < rules.fresnel) | (low_k_f1 < rules.low_k_fresnel)
+            raises_m[:, part] = np.where(np.isnan(normal_f1), np.nan, 0)
+            if fails.any():
+                raises_m[:, part][:, fails] = self._raises_m(cut, *ends, freq[part], fails)
+            cut_off = part.start + self._over_false_zeros(cut, *ends, normal_f1 >= rules.fresnel)
+            least_f1[:, cut_off] = raises_m[:, cut_off] = np.nan
+        at_a_m, at_b_m = np.where(backward, raises_m[:0:-1], raises_m[1:])
+        length_km = tracks["length_m"] / 1000
+        return Clearances(length_km, least_f1[0], raises_m[0], at_a_m, at_b_m, flags, least_f1[1])
+
+    def needs(self, terminals: Terminals, a: ArrayLike, b: ArrayLike, freq_ghz: ArrayLike) -> Needs:
+        """The antenna heights that keep both rules on each path, over the ground and all obstacles.
+
+        The terminals' own heights only decide which obstacle an antenna is inside (see `enclosure_m`), since
+        that one is left out. For an antenna in the open, the result holds at any height. For one that is
+        inside, it holds at that height and under: ask again to raise it.
+
+        Example
+        -------
+        >>> needs = terrain.needs(terminals, [0, 0], [1, 2], 7)  # doctest: +SKIP
+        >>> is_clear = needs.raise_m(np.array([30, 30]), np.array([20, 45])) == 0  # doctest: +SKIP
+        """
+        first, second, backward = self._ends(terminals, a, b)
+        return self._needs(first, second, checked_frequencies(freq_ghz, len(first))).turned(backward)
+
+    def _needs(self, first: np.ndarray, second: np.ndarray, freq_ghz: np.ndarray) -> Needs:
+        tracks, parts = tracks_of(first, second), []
+        for part, cut in self._own_profiles(tracks, first, second):
+            cut.flags[self._over_false_zeros(cut, first[part], second[part], True)] |= np.uint8(
+                PathFlag.MISSING_TERRAIN
+            )
+            parts.append(needs_of(cut, first[part], second[part], freq_ghz[part], self.rules))
+        return Needs.joined(parts) if parts else Needs.unknown(tracks["length_m"] / 1000)
+
+    def _raises_m(
+        self, cut: Profiles, first: np.ndarray, second: np.ndarray, freq_ghz: np.ndarray, wanted: np.ndarray
+    ) -> np.ndarray:
+        """[both ends, the first, the second; wanted path]"""
+        needs, found_m = needs_of(cut, first, second, freq_ghz, self.rules), []
+        ends = np.stack([first, second])
+        places = Terminals(*(ends[name].ravel() for name in ("lon_deg", "lat_deg", "height_m")))
+        top_m = self.enclosure_m(places).reshape(ends.shape)
+        for moves in np.array([[True, True], [True, False], [False, True]]):
+            raise_m = needs.raise_m(*ends["height_m"], a=moves[0], b=moves[1])
+            # An antenna that rises within an obstacle, or out of it, finds less of it left out. If the link
+            # then still fails, the antenna has to clear all of it.
+            rows = np.flatnonzero(wanted & top_m[moves].any(axis=0))
+            for is_above_all in (False, True) if len(rows) else ():
+                raised = ends[:, rows]
+                raised["height_m"][moves] += top_m[moves][:, rows] if is_above_all else raise_m[rows]
+                again = self._needs(raised[0], raised[1], freq_ghz[rows])
+                more_m = again.raise_m(*ends["height_m"][:, rows], a=moves[0], b=moves[1]) - raise_m[rows]
+                raise_m[rows] += np.fmax(more_m, 0)
+                rows = rows[more_m > 0]
+            found_m.append(raise_m[wanted])
+        return np.array(found_m)
+
+    def _own_profiles(
+        self, tracks: np.ndarray, first: np.ndarray, second: np.ndarray
+    ) -> Iterator[tuple[slice, Profiles]]:
+        if self._landscape:
+            yield from self._landscape.profiles_with_peaks(tracks, first, second)
+
+    def _over_false_zeros(
+        self, cut: Profiles, first: np.ndarray, second: np.ndarray, among: np.ndarray | bool
+    ) -> np.ndarray:
+        """The paths that cross zeros which stand for missing terrain, and so may hide a hill."""
+        doubted = np.flatnonzero(np.logical_or.reduceat(cut.ground_m == 0, cut.offsets[:-1]) & among)
+        if not len(doubted):
+            return doubted
+        return doubted[
+            find_flats(self._landscape, first[doubted], second[doubted], self._cliffs_m).cliff_m > 0
+        ]
 
     def profile(self, terminals: Terminals, a: int, b: int) -> Profile:
         """The ground from a to b with every peak, as `clearances` and `follow_crests` see it."""
@@ -236,20 +369,22 @@ class Terrain:
         self._reserve_profiles(a, b)
         antennas_m = np.column_stack([antenna_m(first), antenna_m(second)]).tolist()
         for cut, ends_m, is_backward in zip(self._cuts(first, second), antennas_m, backward, strict=True):
-            distance_km, ground_m, clutter_m = (row[::-1] for row in cut) if is_backward else cut
+            distance_km, ground_m, clutter_m, kinds = (row[::-1] for row in cut) if is_backward else cut
             if is_backward:
                 distance_km, ends_m = distance_km[0] - distance_km, ends_m[::-1]
-            yield Profile(distance_km, ground_m, clutter_m, *ends_m)
+            yield Profile(distance_km, ground_m, clutter_m, ends_m[0], ends_m[1], kinds, self.rules)
 
     def _cuts(self, first: np.ndarray, second: np.ndarray) -> Iterator[Sequence[np.ndarray]]:
-        """Each path's distances, ground and clutter."""
+        """Each path's distances, ground, obstacles and their kinds."""
         tracks = tracks_of(first, second)
         if not self._landscape:
             for length_km in tracks["length_m"] / 1000:
-                yield np.linspace(0, length_km, _FLAT_PROFILE_POINTS), *np.zeros((2, _FLAT_PROFILE_POINTS))
-            return
-        for _, cut in self._with_peaks.engine.profiles(tracks, first, second):
-            rows = cut.distance_km, cut.ground_m.astype(np.float64), counted_clutter_m(cut)
+                level_m = np.zeros((2, _FLAT_PROFILE_POINTS))
+                yield np.linspace(0, length_km, _FLAT_PROFILE_POINTS), *level_m, np.empty(0, np.uint8)
+        for part, bare in self._own_profiles(tracks, first, second):
+            cut = with_tightest_points(bare, first[part], second[part], self.rules)
+            clutter_m = cut.clutter_m.astype(np.float64) if self.obstacles else np.zeros(len(cut.ground_m))
+            rows = cut.distance_km, cut.ground_m.astype(np.float64), clutter_m, cut.kinds
             for start, stop in pairwise(cut.offsets.tolist()):
                 yield [row[start:stop] for row in rows]
 
@@ -295,12 +430,12 @@ class Terrain:
 
 
 def _landscape(
-    dem: Dem, clutter: Dem | None, sea: "shapely.Geometry | str | None", step_m: float | None
+    dem: Dem, obstacles: Sequence[ObstacleSource], sea: "shapely.Geometry | str | None", step_m: float | None
 ) -> Landscape:
     if sea is None:
-        return Landscape(dem, clutter, None, step_m)
+        return Landscape(dem, obstacles, None, step_m)
     from terrain.landscape.sea import Sea  # it needs GDAL and SciPy, which are slow to import
 
     if isinstance(sea, str) and sea != "auto":
         raise TerrainError(f'The sea is given as {sea!r}. Give shapely polygons, or "auto".')
-    return Landscape(dem, clutter, Sea(dem.surface if isinstance(sea, str) else sea), step_m)
+    return Landscape(dem, obstacles, Sea(dem.surface if isinstance(sea, str) else sea), step_m)

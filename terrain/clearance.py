@@ -1,32 +1,63 @@
-"""Line of sight and first Fresnel clearance over an Earth of 4/3 its radius.
+"""Line of sight and first Fresnel clearance, by two rules: on a normal day, and with a low k-factor.
 
 Over a straight stretch of ground the ray's gap is A (1 - u) + B u, at the share u of the path, while the
 Fresnel radius is R sqrt(u (1 - u)). Their ratio is least at u = A / (A + B), where it is 2 sqrt(A B) / R. So
-the tightest point, before or after a mast is raised, is found exactly even between a profile's points.
+the tightest point is found exactly even between a profile's points.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from terrain.compiled import allocating_helper, allocating_kernel
-from terrain.datatypes import PathFlag, Profiles
+from terrain.compiled import helper, kernel
+from terrain.datatypes import PathFlag, Profiles, antenna_m, beyond_gap
+from terrain.errors import TerrainError
+from terrain.needs import NEAREST_KM, Needs, upper_hulls
 from terrain.p452.records import CLUTTER_FREE_KM, EARTH_RADIUS_KM
 
 K_FACTOR = 4 / 3
 CLEAR_F1 = 0.6
 _WAVELENGTH_AT_1_GHZ_M = 0.299792458
-_BULGE_M_PER_KM2 = 500 / (K_FACTOR * EARTH_RADIUS_KM)
-_NEAREST_KM = 1e-4  # ground counts from here on; at the antenna itself the Fresnel radius is 0
-_SPARE_M = 1e-6  # on every raise, so that rounding cannot leave the link just short
+
+
+@dataclass(frozen=True)
+class ClearanceRules:
+    """When a path is clear. None of this changes a loss.
+
+    Parameters
+    ----------
+    k, fresnel
+        The first rule: over an Earth of `k` times its radius, `fresnel` first Fresnel radii stay clear.
+    low_k, low_k_fresnel
+        The second rule, for sub-refraction.
+    allowance_m
+        Added to the ground and all that stands on it, beyond 50 m from each antenna.
+
+    Example
+    -------
+    >>> heavy_route = ClearanceRules(fresnel=1.0, low_k_fresnel=0.3, allowance_m=3)
+    """
+
+    k: float = K_FACTOR
+    fresnel: float = CLEAR_F1
+    low_k: float = 2 / 3
+    low_k_fresnel: float = 0.0
+    allowance_m: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            least = 0.1 if name in ("k", "low_k") else 0
+            if not least <= value < math.inf:
+                raise TerrainError(f"{name} is {value:g}. It must be at least {least}.")
 
 
 @dataclass(frozen=True)
 class Clearances:
     """One entry for each link. All but the length are NaN where some of its terrain is unknown.
 
-    The raises are the extra mast heights that give 0.6 Fresnel radii: at both ends, or at one alone.
+    The clearances are in first Fresnel radii, by the first rule and by the second. The raises are the extra
+    mast heights that keep both rules: at both ends, or at one alone.
     """
 
     length_km: np.ndarray
@@ -35,18 +66,15 @@ class Clearances:
     raise_a_m: np.ndarray
     raise_b_m: np.ndarray
     flags: np.ndarray
-
-    @classmethod
-    def unknown(cls, length_km: np.ndarray) -> "Clearances":
-        clearance, both, at_a, at_b = np.full((4, len(length_km)), np.nan)
-        return cls(length_km, clearance, both, at_a, at_b, np.zeros(len(length_km), np.uint8))
+    clearance_low_k_f1: np.ndarray = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True)
 class Profile:
-    """The ground from a to b, NaN in holes, and the clutter on it. Antennas are above sea level.
+    """The ground from a to b, NaN in holes. Antennas are above sea level.
 
-    The points need not be equally spaced.
+    `clutter_m` is the height of the tallest obstacle that counts at each point, from any source, and `kinds`
+    its ObstacleKind. `kinds` is empty if there is no source. The points need not be equally spaced.
     """
 
     distance_km: np.ndarray
@@ -54,10 +82,17 @@ class Profile:
     clutter_m: np.ndarray
     antenna_a_m: float
     antenna_b_m: float
+    kinds: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint8))
+    rules: ClearanceRules = field(default_factory=ClearanceRules)
 
-    def bulge_m(self) -> np.ndarray:
-        """How far the Earth's curve lifts each point above the chord between the ends."""
-        return self.distance_km * (self.distance_km[-1] - self.distance_km) * _BULGE_M_PER_KM2
+    def bulge_m(self, *, low_k: bool = False) -> np.ndarray:
+        """How far the Earth's curve lifts each point above the chord between the ends, by either rule."""
+        k = self.rules.low_k if low_k else self.rules.k
+        return self.distance_km * (self.distance_km[-1] - self.distance_km) * _bulge_m_km2(k)
+
+    def allowance_m(self) -> np.ndarray:
+        from_end_km = np.minimum(self.distance_km, self.distance_km[-1] - self.distance_km)
+        return self.rules.allowance_m * (from_end_km >= CLUTTER_FREE_KM)
 
     def ray_m(self) -> np.ndarray:
         """The straight line between the antennas, to compare with ground plus bulge."""
@@ -68,118 +103,150 @@ class Profile:
         reduced_km = _ratio(near_km * far_km, near_km + far_km, 0)
         return np.sqrt(1000 * _WAVELENGTH_AT_1_GHZ_M / freq_ghz * reduced_km)
 
-    def clearance_f1(self, freq_ghz: float) -> np.ndarray:
-        """The ray's height above ground and clutter, in first Fresnel radii: infinite at the two ends."""
-        gap_m = self.ray_m() - self.ground_m - self.clutter_m - self.bulge_m()
+    def clearance_f1(self, freq_ghz: float, *, low_k: bool = False) -> np.ndarray:
+        """The ray's height above ground, obstacles and allowance, in Fresnel radii: infinite at the ends."""
+        gap_m = self.ray_m() - self.ground_m - self.clutter_m - self.allowance_m() - self.bulge_m(low_k=low_k)
         return _ratio(gap_m, self.fresnel_radius_m(freq_ghz), np.inf)
 
 
-def measure_clearances(
-    profiles: Profiles, antenna_a_m: np.ndarray, antenna_b_m: np.ndarray, freq_ghz: np.ndarray
-) -> Clearances:
-    """The clearances over profiles that have their own distances."""
-    clearance, both, at_a, at_b, _ = _measured(profiles, antenna_a_m, antenna_b_m, freq_ghz)
-    flags = profiles.flags | (clearance < 0) * np.uint8(PathFlag.OVER_HORIZON)
-    return Clearances(profiles.tracks["length_m"] / 1000, clearance, both, at_a, at_b, flags)
+def least_clearances_f1(
+    profiles: Profiles, a: np.ndarray, b: np.ndarray, freq_ghz: np.ndarray, rules: ClearanceRules
+) -> np.ndarray:
+    """[rule, path], over profiles between ENDs that have their own distances."""
+    profiles = _with_allowance_edges(profiles, rules)
+    top_m = _top_m(profiles, rules.allowance_m)
+    return np.array([_tightest(profiles, top_m, a, b, k)[0] for k in (rules.k, rules.low_k)]) * np.sqrt(
+        freq_ghz
+    )
 
 
-def with_tightest_points(profiles: Profiles, antenna_a_m: np.ndarray, antenna_b_m: np.ndarray) -> Profiles:
-    """The profiles with a point where the clearance is least, which is the same at any frequency."""
-    place = _measured(profiles, antenna_a_m, antenna_b_m, np.ones(len(antenna_a_m)))[-1]
-    is_between = place % 1 > 0
-    if not is_between.any():
+def needs_of(
+    profiles: Profiles, a: np.ndarray, b: np.ndarray, freq_ghz: np.ndarray, rules: ClearanceRules
+) -> Needs:
+    """The hulls over profiles between ENDs. Those flagged as missing terrain are unknown."""
+    profiles = _with_allowance_edges(profiles, rules)
+    paths = np.column_stack([a["ground_m"], b["ground_m"], _WAVELENGTH_AT_1_GHZ_M / freq_ghz])
+    paths[_has_hole(profiles)] = np.nan
+    both = np.array(
+        [(_bulge_m_km2(rules.k), rules.fresnel), (_bulge_m_km2(rules.low_k), rules.low_k_fresnel)]
+    )
+    return upper_hulls(
+        profiles.offsets, profiles.distance_km, _top_m(profiles, rules.allowance_m), paths, both
+    )
+
+
+def with_tightest_points(profiles: Profiles, a: np.ndarray, b: np.ndarray, rules: ClearanceRules) -> Profiles:
+    """The profiles with a point where the first rule's clearance is least, which no frequency changes."""
+    profiles = _with_allowance_edges(profiles, rules)
+    place = _tightest(profiles, _top_m(profiles, rules.allowance_m), a, b, rules.k)[1]
+    return _with_points(profiles, (profiles.offsets[:-1] + place)[place % 1 > 0])
+
+
+def _with_allowance_edges(profiles: Profiles, rules: ClearanceRules) -> Profiles:
+    """With points just either side of where the allowance starts and stops."""
+    if not rules.allowance_m:
         return profiles
-    before = profiles.offsets[:-1][is_between] + place[is_between].astype(np.int64)
-    onward = place[is_between] % 1
+    edge_km, places = CLUTTER_FREE_KM + np.array([-2e-6, 2e-6]), [np.empty(0)]
+    for path in np.flatnonzero(profiles.tracks["length_m"] > 2000 * edge_km.max()):
+        points = np.arange(*profiles.offsets[path : path + 2])
+        distance_km = profiles.distance_km[points]
+        places.append(np.interp([*edge_km, *(distance_km[-1] - edge_km[::-1])], distance_km, points))
+    place = np.concatenate(places)
+    return _with_points(profiles, place[place % 1 > 0])
+
+
+def _with_points(profiles: Profiles, places: np.ndarray) -> Profiles:
+    """With more points, at these rising fractional indices."""
+    if not len(places):
+        return profiles
+    before, onward = places.astype(np.int64), places % 1
 
     def filled(values: np.ndarray, onward: np.ndarray | int) -> np.ndarray:
         if not len(values):
             return values
         return np.insert(values, before + 1, values[before] + onward * (values[before + 1] - values[before]))
 
+    kinds = profiles.kinds
     return replace(
         profiles,
-        offsets=profiles.offsets + np.append(0, np.cumsum(is_between)),
+        offsets=profiles.offsets + np.searchsorted(before, profiles.offsets),
         distance_km=filled(profiles.distance_km, onward),
         ground_m=filled(profiles.ground_m, onward),
         clutter_m=filled(profiles.clutter_m, onward),
         zones=filled(profiles.zones, 0),
+        kinds=np.insert(kinds, before + 1, np.maximum(kinds[before], kinds[before + 1]))
+        if len(kinds)
+        else kinds,
     )
 
 
-def counted_clutter_m(profiles: Profiles) -> np.ndarray:
-    """As in P.452, an antenna is taken to stand clear of the clutter right beside it."""
-    near_km = profiles.distance_km
-    if not len(profiles.clutter_m):
-        return np.zeros(len(near_km))
-    whole_km = (profiles.tracks["length_m"] / 1000).repeat(np.diff(profiles.offsets))
-    counts = (near_km >= CLUTTER_FREE_KM) & (near_km <= whole_km - CLUTTER_FREE_KM)
-    return profiles.clutter_m * counts.astype(np.float64)
+def _top_m(profiles: Profiles, allowance_m: float) -> np.ndarray:
+    top_m = profiles.ground_m.astype(np.float64)
+    if len(profiles.clutter_m):
+        top_m += profiles.clutter_m
+    if allowance_m:
+        top_m += allowance_m * beyond_gap(profiles)
+    return top_m
 
 
-def _measured(
-    profiles: Profiles, antenna_a_m: np.ndarray, antenna_b_m: np.ndarray, freq_ghz: np.ndarray
-) -> np.ndarray:
-    """A row for each figure of `_measure_path`, NaN for profiles with a hole."""
-    figures = np.empty((5, len(freq_ghz)))
-    top_m = profiles.ground_m + counted_clutter_m(profiles)
-    paths = np.column_stack([antenna_a_m, antenna_b_m, _WAVELENGTH_AT_1_GHZ_M / freq_ghz])
-    _measure_paths(profiles.offsets, profiles.distance_km, top_m, paths, figures)
-    figures[:, profiles.flags & np.uint8(PathFlag.MISSING_TERRAIN) > 0] = np.nan
+def _bulge_m_km2(k: float) -> float:
+    return 500 / (k * EARTH_RADIUS_KM)
+
+
+def _has_hole(profiles: Profiles) -> np.ndarray:
+    return profiles.flags & np.uint8(PathFlag.MISSING_TERRAIN) > 0
+
+
+def _tightest(profiles: Profiles, top_m: np.ndarray, a: np.ndarray, b: np.ndarray, k: float) -> np.ndarray:
+    """Two rows: the least clearance at 1 GHz, and its place as a fractional index. NaN over a hole."""
+    figures = np.empty((2, len(a)))
+    antennas_m = np.column_stack([antenna_m(a), antenna_m(b)])
+    _measure_paths(profiles.offsets, profiles.distance_km, top_m, antennas_m, _bulge_m_km2(k), figures)
+    figures[:, _has_hole(profiles)] = np.nan
     return figures
 
 
-@allocating_kernel
+@kernel
 def _measure_paths(
-    offsets: np.ndarray, distance_km: np.ndarray, top_m: np.ndarray, paths: np.ndarray, figures: np.ndarray
+    offsets: np.ndarray,
+    distance_km: np.ndarray,
+    top_m: np.ndarray,
+    antennas_m: np.ndarray,
+    bulge_m_km2: float,
+    figures: np.ndarray,
 ) -> None:
-    for k in range(len(paths)):
+    for k in range(len(antennas_m)):
         points = slice(offsets[k], offsets[k + 1])
-        found = _measure_path(distance_km[points], top_m[points], paths[k, 0], paths[k, 1], paths[k, 2])
-        for row in range(len(found)):
-            figures[row, k] = found[row]
+        figures[0, k], figures[1, k] = _measure_path(
+            distance_km[points], top_m[points], antennas_m[k, 0], antennas_m[k, 1], bulge_m_km2
+        )
 
 
-@allocating_helper
+@helper
 def _measure_path(
-    distance_km: np.ndarray, top_m: np.ndarray, antenna_a_m: float, antenna_b_m: float, wavelength_m: float
-) -> tuple[float, float, float, float, float]:
-    """The clearance, the three raises, and the tightest place as a fractional index of the points."""
-    length_km = distance_km[-1]
-    clearance, both, at_a, at_b, place = math.inf, 0.0, 0.0, 0.0, 0.0
-    if length_km <= 2 * _NEAREST_KM:
-        return clearance, both, at_a, at_b, place
-    scale_m, nearest = math.sqrt(1000 * length_km * wavelength_m), _NEAREST_KM / length_km
-    clear_m2 = (CLEAR_F1 * scale_m / 2) ** 2  # A B, on a stretch that is just clear
+    distance_km: np.ndarray, top_m: np.ndarray, antenna_a_m: float, antenna_b_m: float, bulge_m_km2: float
+) -> tuple[float, float]:
+    length_km, clearance, place = distance_km[-1], math.inf, 0.0
+    if length_km <= 2 * NEAREST_KM:
+        return clearance, place
+    scale_m, nearest = math.sqrt(1000 * length_km * _WAVELENGTH_AT_1_GHZ_M), NEAREST_KM / length_km
     end, end_gap_m = 0.0, antenna_a_m - top_m[0]
     for i in range(1, len(top_m)):
         start, start_gap_m, end = end, end_gap_m, distance_km[i] / length_km
-        bulge_m = distance_km[i] * (length_km - distance_km[i]) * _BULGE_M_PER_KM2
+        bulge_m = distance_km[i] * (length_km - distance_km[i]) * bulge_m_km2
         end_gap_m = antenna_a_m + end * (antenna_b_m - antenna_a_m) - top_m[i] - bulge_m
         first, last = max(start, nearest), min(end, 1 - nearest)
-        if first >= last or min(start_gap_m, end_gap_m) > max(clearance, CLEAR_F1) * scale_m / 2:
+        if first >= last or min(start_gap_m, end_gap_m) > max(clearance, 0.0) * scale_m / 2:
             continue  # not even the widest radius would make this stretch matter
         slope_m = (end_gap_m - start_gap_m) / (end - start)
         gap_a_m = start_gap_m - slope_m * start
-        gap_b_m = gap_a_m + slope_m
-        tightest = (
-            gap_a_m / (gap_a_m + gap_b_m),
-            0.5 - slope_m / (2 * math.sqrt(slope_m**2 + 4 * clear_m2)),  # once both masts are raised
-            clear_m2 / (clear_m2 + gap_b_m**2),  # once a is
-            gap_a_m**2 / (gap_a_m**2 + clear_m2),  # once b is
-        )
-        for candidate, share in enumerate((first, last, *tightest)):
-            if candidate >= 2 and not first < share < last:
-                continue
+        tightest = gap_a_m / (2 * gap_a_m + slope_m)
+        for share in (first, last, tightest if first < tightest < last else last):
             gap_m = start_gap_m + slope_m * (share - start)
             radius_m = scale_m * math.sqrt(share * (1 - share))
             if gap_m < clearance * radius_m:
                 clearance, place = gap_m / radius_m, i - 1 + round((share - start) / (end - start), 6)
-            if gap_m < CLEAR_F1 * radius_m:
-                short_m = CLEAR_F1 * radius_m - gap_m + _SPARE_M
-                both = max(both, short_m)
-                at_a, at_b = max(at_a, short_m / (1 - share)), max(at_b, short_m / share)
-    return clearance, both, at_a, at_b, place
+    return clearance, place
 
 
 def _ratio(above: np.ndarray, below: np.ndarray, at_zero: float) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What goes in, checked once on entry; the arrays that the modules pass along; and what comes back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal
 
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from terrain.errors import TerrainError
 from terrain.geodesy import tracks_between
+from terrain.p452.records import CLUTTER_FREE_KM
 
 HIGHEST_FREQ_GHZ = 1000.0  # where the gas model ends
 
@@ -82,6 +83,21 @@ class PathFlag(IntEnum):
     SEA_LEVEL = 4  # a long stretch lies at or below sea level, and is not known to be sea
 
 
+class ObstacleKind(IntEnum):
+    """What stands on the ground, by where its height comes from. The first three kinds are measured."""
+
+    NONE = 0
+    BUILDING = 1
+    SURFACE = 2
+    CLUTTER = 3
+    GUESSED_BUILDING = 4
+    LAND_COVER = 5
+
+    @property
+    def is_measured(self) -> bool:
+        return self in (ObstacleKind.BUILDING, ObstacleKind.SURFACE, ObstacleKind.CLUTTER)
+
+
 @dataclass(frozen=True)
 class PathLosses:
     """One entry for each path. Elevations are the angles above the horizontal at which it leaves each end."""
@@ -105,8 +121,9 @@ END = np.dtype([(name, "f8") for name in ("lon_deg", "lat_deg", "ground_m", "hei
 class Profiles:
     """Profiles end to end in flat arrays: path k has the points from offsets[k] to offsets[k + 1].
 
-    `ground_m` is NaN in holes. `clutter_m` and `zones` are empty if there is no clutter or no sea.
-    `distance_km` is empty if the points are equally spaced.
+    `ground_m` is NaN in holes. `clutter_m` is the tallest obstacle that counts. It and `zones` are empty if
+    there are no obstacles or no sea. `distance_km` and the obstacles' `kinds` are empty if the points are
+    equally spaced.
     """
 
     tracks: np.ndarray
@@ -116,6 +133,13 @@ class Profiles:
     clutter_m: np.ndarray
     zones: np.ndarray
     flags: np.ndarray
+    kinds: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint8))
+
+
+def beyond_gap(profiles: Profiles) -> np.ndarray:
+    """Which points lie 50 m or more from both ends, in profiles that have their own distances."""
+    whole_km = (profiles.tracks["length_m"] / 1000).repeat(np.diff(profiles.offsets))
+    return np.minimum(profiles.distance_km, whole_km - profiles.distance_km) >= CLUTTER_FREE_KM
 
 
 def tracks_of(a: np.ndarray, b: np.ndarray) -> np.ndarray:

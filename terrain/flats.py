@@ -45,7 +45,7 @@ def find_flats(
         return flats
     if len(cliffs_m) > _MOST_REMEMBERED_BLOCKS:
         cliffs_m.clear()
-    by_cells = Landscape(landscape.dem, None, landscape.sea, None)
+    by_cells = Landscape(landscape.dem, (), landscape.sea, None)
     for part, cut in by_cells.profiles(tracks_of(a, b), a, b):
         flats.at_sea_level[part] = cut.flags & PathFlag.SEA_LEVEL > 0
         track, edge_deg, middle_deg = _edges_of_zeros(cut)

@@ -77,9 +77,13 @@ class SettingsTable(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, values: Any) -> Any:
         for key in values if isinstance(values, Mapping) else ():
-            if key not in cls.model_fields:
+            if not cls._has_key(key):
                 raise ValueError(f"unknown key '{key}'. {_suggest_key(str(key), cls)}")
         return values
+
+    @classmethod
+    def _has_key(cls, key: Any) -> bool:
+        return key in cls.model_fields
 
     def stated(self, key: str) -> Any:
         """The value, or None if it was left to its default."""
@@ -214,6 +218,35 @@ class PropagationSettings(SettingsTable):
     step_m: Annotated[Number, Field(ge=1, le=5000)] | None = None
 
 
+class ClearanceSettings(SettingsTable):
+    """Two rules: so many first Fresnel radii over an Earth of `k` times its radius, and of `low_k` times."""
+
+    k: Number = Field(4 / 3, ge=0.1, le=1e6)
+    fresnel: Number = Field(0.6, ge=0, le=5)
+    low_k: Number = Field(2 / 3, ge=0.1, le=1e6)
+    low_k_fresnel: Number = Field(0, ge=0, le=5)
+    allowance_m: Number = Field(0, ge=0, le=200)
+
+
+class LandCoverSettings(SettingsTable):
+    """Any other key is the number of a class, and gives its height in metres."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Annotated[Number, Field(ge=0, le=200)]]
+
+    shields: bool = False
+    scheme: Literal["worldcover", "nlcd", "corine", "corine-44", "own"] | None = None
+
+    @classmethod
+    def _has_key(cls, key: Any) -> bool:
+        return key in cls.model_fields or str(key).isdecimal()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _classes_as_text(cls, values: Any) -> Any:
+        return {str(key): value for key, value in values.items()} if isinstance(values, Mapping) else values
+
+
 class SolverSettings(SettingsTable):
     algorithm: Algorithm = "auto"
     objective: Objective = "balanced"
@@ -238,6 +271,11 @@ class InputSettings(SettingsTable):
     dem_base_url: str | None = None
     clutter: Paths = []
     clutter_units: Literal["m", "ft"] | None = None
+    surface: Paths = []
+    surface_units: Literal["m", "ft"] | None = None
+    buildings: Paths = []
+    land_cover: Paths = []
+    heights_above: Literal["ground", "surface"] = "ground"
     sea: str | None = None
     against: Paths = []
     own_licences: list[str] = []
@@ -271,6 +309,8 @@ class Settings(SettingsTable):
     availability: AvailabilitySettings = _table(AvailabilitySettings)
     climate: ClimateSettings = _table(ClimateSettings)
     propagation: PropagationSettings = _table(PropagationSettings)
+    clearance: ClearanceSettings = _table(ClearanceSettings)
+    land_cover: LandCoverSettings = _table(LandCoverSettings)
     solver: SolverSettings = _table(SolverSettings)
 
     def radio_type(self, name: str) -> RadioSettings:

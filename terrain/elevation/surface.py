@@ -30,15 +30,18 @@ class RasterLayer(Protocol):
 
 
 class Surface:
-    """Layers, finest first, with the pool that holds their pages."""
+    """Layers, finest first, with the pool that holds their pages.
 
-    def __init__(self, layers: Sequence[RasterLayer], budget_mb: float) -> None:
-        self.layers, self._budget_mb = layers, budget_mb
+    Values are bilinear between cell centres. If `is_stepped`, `at_points` gives that of the cell itself.
+    """
+
+    def __init__(self, layers: Sequence[RasterLayer], budget_mb: float, is_stepped: bool = False) -> None:
+        self.layers, self._budget_mb, self._is_stepped = layers, budget_mb, is_stepped
         self._pool = PagePool(budget_mb, sum(layer.grid.page_count for layer in layers))
         self._bounds = np.array([layer.grid.bounds_deg for layer in layers])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Surface, (self.layers, self._budget_mb)
+        return Surface, (self.layers, self._budget_mb, self._is_stepped)
 
     def at_points(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
         """Values at points given as flat arrays. NaN where no layer has one."""
@@ -49,6 +52,8 @@ class Surface:
             lon, lat = np.array(lon_deg[part], np.float64), np.array(lat_deg[part], np.float64)
             for index in self._coarsest_first((lon, lat, lon, lat)) if len(self.layers) > 1 else [0]:
                 count = trace_points(lon, lat, *self.layers[index].grid.lookup, runs)
+                for axis in "xy" if self._is_stepped else ():
+                    runs[axis][:count] = np.rint(runs[axis][:count])
                 self._sample(index, runs[:count], values[part])
         return values
 

@@ -61,17 +61,17 @@ def trace_tracks(
         piece = min(max(int(frame.straight_m * points_per_m), 1), LONGEST_RUN)
         start = (track.lon_a, track.lat_a, track.azimuth_a)
         for first in range(0, last, span):
-            steps, start_rate = min(span, last - first), _rate(start)
+            steps, start_rate = min(span, last - first), rate_of(start)
             if first + steps == last:
                 lon_b = track.lon_b - 360 * np.rint((track.lon_b - start[0]) / 360)
                 end, points = (lon_b, track.lat_b, track.azimuth_b), steps + 1
             else:
                 end, points = _travel(start, start_rate, steps * step_m), steps
-            curve = (start, start_rate, end, _rate(end))
+            curve = (start, start_rate, end, rate_of(end))
             for i in range(0, points, piece):
                 count = min(piece, points - i)
-                head = _on_curve(curve, steps * step_m, i / steps)
-                tail = _on_curve(curve, steps * step_m, (i + count - 1) / steps)
+                head = on_curve(curve, steps * step_m, i / steps)
+                tail = on_curve(curve, steps * step_m, (i + count - 1) / steps)
                 used = _trace_piece(head, tail, offsets[k] + first + i, count, frame, lattice, runs, used)
             start = end
     return used
@@ -86,7 +86,7 @@ def _cosine_of_highest_latitude(track: Record) -> float:
 
 
 @helper
-def _rate(state: State) -> State:
+def rate_of(state: State) -> State:
     """The geodesic's differential equations."""
     lat, azimuth = math.radians(state[1]), math.radians(state[2])
     flattened = 1 - _ECCENTRICITY2 * math.sin(lat) ** 2
@@ -103,15 +103,15 @@ def _moved(state: State, rate: State, length_m: float) -> State:
 @helper
 def _travel(state: State, rate: State, length_m: float) -> State:
     """One Runge-Kutta step along the geodesic."""
-    second = _rate(_moved(state, rate, length_m / 2))
-    third = _rate(_moved(state, second, length_m / 2))
-    fourth = _rate(_moved(state, third, length_m))
+    second = rate_of(_moved(state, rate, length_m / 2))
+    third = rate_of(_moved(state, second, length_m / 2))
+    fourth = rate_of(_moved(state, third, length_m))
     state = _moved(_moved(state, rate, length_m / 6), second, length_m / 3)
     return _moved(_moved(state, third, length_m / 3), fourth, length_m / 6)
 
 
 @helper
-def _on_curve(curve: tuple[State, State, State, State], length_m: float, t: float) -> tuple[float, float]:
+def on_curve(curve: tuple[State, State, State, State], length_m: float, t: float) -> tuple[float, float]:
     """Hermite's cubic between two states and their rates."""
     start, start_rate, end, end_rate = curve
     onward, leaving, arriving = t * t * (3 - 2 * t), length_m * t * (1 - t) ** 2, length_m * t * t * (t - 1)

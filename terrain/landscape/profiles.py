@@ -1,8 +1,9 @@
-"""Ground, clutter and sea together, cut into profiles."""
+"""Ground, obstacles and sea together, cut into profiles."""
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,11 +12,12 @@ import numpy as np
 
 from terrain.datatypes import PathFlag, Profiles
 from terrain.elevation.dem import Dem
-from terrain.elevation.routes import Routes, marks_at, tracks_and_shares
+from terrain.elevation.routes import Routes, tracks_and_shares
 from terrain.errors import TerrainError
 from terrain.landscape.holes import flag_profiles
+from terrain.landscape.obstacles import Heights, ObstacleSource, OwnPoints, RasterSource, tallest
 from terrain.landscape.peaks import follow_surface
-from terrain.p452.records import CLUTTER_FREE_KM, SEA
+from terrain.p452.records import SEA
 
 if TYPE_CHECKING:
     from terrain.landscape.sea import Sea
@@ -26,27 +28,29 @@ _POINTS_AT_ONCE = 1 << 20
 _CELLS_AT_ONCE = 1 << 16
 _MOST_REMEMBERED_BYTES = 512 << 20
 _SPARE_PROFILES = 256
+_NO_CLUTTER = np.empty(0, np.float32)
 
 Points = tuple[np.ndarray, ...]
 """Arrays with an entry for each point, or with none at all."""
 
 
 class Landscape:
-    """A DEM with its clutter and sea, and the step at which to sample them."""
+    """A DEM with its obstacles and sea, and the step at which to sample them."""
 
-    def __init__(self, dem: Dem, clutter: Dem | None, sea: "Sea | None", step_m: float | None) -> None:
+    def __init__(
+        self, dem: Dem, obstacles: Sequence[ObstacleSource], sea: "Sea | None", step_m: float | None
+    ) -> None:
         self.dem, self.sea, self.step_m = dem, sea, step_m and float(step_m)
         # Polygons overrule the DEM's heights. A sea that was found in those heights leaves them as they are.
         self.drawn_sea = sea if sea and sea.is_drawn else None
-        self._clutter_files, self.clutter = clutter, clutter.as_clutter() if clutter else None
+        self.obstacles = obstacles
         self.memory = _ProfileMemory()
 
     def fingerprint(self, memo_dir: Path | None = None) -> str:
         """A digest of all that shapes a profile. `memo_dir` may keep the digests of very large data."""
         dem = self.dem.fingerprint(memo_dir and memo_dir / "dem-digests.json")
-        files = self._clutter_files
-        clutter = files and files.fingerprint(memo_dir and memo_dir / "clutter-digests.json")
-        return repr((dem, clutter, self.sea and self.sea.fingerprint, self.step_m))
+        obstacles = [(source.kind.name, source.fingerprint(memo_dir)) for source in self.obstacles]
+        return repr((dem, obstacles, self.sea and self.sea.fingerprint, self.step_m))
 
     def ground_m(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
         """The DEM's heights. At sea, a missing or negative height becomes 0."""
@@ -54,6 +58,13 @@ class Landscape:
         if self.drawn_sea:
             ground[self.drawn_sea.covers(lon_deg, lat_deg) & ~(ground > 0)] = 0
         return ground
+
+    def obstacle_heights_m(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> Heights:
+        heights: Heights = {}
+        ground_m = self.ground_m(lon_deg, lat_deg)
+        for source in self.obstacles:
+            heights |= source.at_points(lon_deg, lat_deg, ground_m)
+        return heights
 
     def profiles(self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray) -> Iterator[tuple[slice, Profiles]]:
         """Equally spaced profiles of TRACKs between ENDs, in groups that stay in the processor's cache."""
@@ -66,57 +77,73 @@ class Landscape:
     def profiles_with_peaks(
         self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray
     ) -> Iterator[tuple[slice, Profiles]]:
-        """As `profiles`, but with points wherever the ground or the clutter bends, whatever the step."""
+        """As `profiles`, but with points wherever the ground or an obstacle bends, whatever the step."""
         _refuse_too_long(tracks, False)
-        surfaces = [self.dem.surface, self.clutter] if self.clutter else [self.dem.surface]
-        finest_m = min(surface.layers[0].grid.cell_size_m for surface in surfaces)
+        finest_m = min(
+            [layer.grid.cell_size_m for layer in self.dem.surface.layers]
+            + [source.cell_size_m for source in self.obstacles]
+        )
         for part in _groups(4 + tracks["length_m"] / finest_m, _CELLS_AT_ONCE):
             yield part, self._recall(tracks[part], a[part], b[part])
 
     def _recall(self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray) -> Profiles:
         def follow(rows: np.ndarray) -> tuple[np.ndarray, Points, np.ndarray]:
             cut = self._follow(tracks[rows], a[rows], b[rows])
-            return cut.offsets, (cut.distance_km, cut.ground_m, cut.clutter_m, cut.zones), cut.flags
+            return (
+                cut.offsets,
+                (cut.distance_km, cut.ground_m, cut.clutter_m, cut.zones, cut.kinds),
+                cut.flags,
+            )
 
-        keys = np.column_stack([end[name] for end in (a, b) for name in ("lon_deg", "lat_deg", "ground_m")])
-        offsets, (distance_km, ground_m, clutter_m, zones), flags = self.memory.recall(keys, follow)
-        return Profiles(tracks, offsets, distance_km, ground_m, clutter_m, zones, flags)
+        # Which obstacle an antenna is inside depends on its height.
+        names = ["lon_deg", "lat_deg", "ground_m"] + ["height_m"] * bool(self.obstacles)
+        keys = np.column_stack([end[name] for end in (a, b) for name in names])
+        offsets, (distance_km, ground_m, clutter_m, zones, kinds), flags = self.memory.recall(keys, follow)
+        return Profiles(tracks, offsets, distance_km, ground_m, clutter_m, zones, flags, kinds)
 
     def _cut(self, tracks: np.ndarray, offsets: np.ndarray, a: np.ndarray, b: np.ndarray) -> Profiles:
-        ground = self.dem.surface.along(tracks, offsets)
-        clutter, zones = np.empty(0, np.float32), np.empty(0, np.int8)
-        if self.clutter:
-            clutter = np.fmax(self.clutter.along(tracks, offsets), np.float32(0))
+        ground, zones = self.dem.surface.along(tracks, offsets), np.empty(0, np.int8)
         if self.sea:
             zones = self.sea.zones_along(tracks, offsets, ground)
         if self.drawn_sea:
             np.fmax(ground, np.repeat(_water_level_m(a, b), np.diff(offsets)), out=ground, where=zones == SEA)
         flags = np.empty(len(tracks), np.uint8)
-        return self._finished(Profiles(tracks, offsets, np.empty(0), ground, clutter, zones, flags), a, b)
+        cut = self._finished(Profiles(tracks, offsets, np.empty(0), ground, _NO_CLUTTER, zones, flags), a, b)
+        for source in self.obstacles:
+            if (heights_m := source.shielding_m(cut, a, b)) is not None:
+                tallest_m = np.maximum(cut.clutter_m, heights_m) if len(cut.clutter_m) else heights_m
+                cut = replace(cut, clutter_m=tallest_m)
+        return cut
 
     def _follow(self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray) -> Profiles:
         routes = Routes.along(tracks)
+        rasters = [source for source in self.obstacles if isinstance(source, RasterSource)]
 
         def heights_at(marks: np.ndarray) -> np.ndarray:
+            """The ground, and whatever else may curve between creases."""
             position = routes.positions_deg(marks)
             ground = self.dem.surface.at_points(*position)
             if self.drawn_sea:
                 level_m = _water_level_m(a, b)[tracks_and_shares(marks)[0]]
                 np.fmax(ground, level_m, out=ground, where=self.drawn_sea.covers(*position))
-            if self.clutter:
-                return np.stack([ground, np.fmax(self.clutter.at_points(*position), np.float32(0))])
-            return ground[None]
+            above = [source.at_points(*position, ground)[source.kind] for source in rasters]
+            return np.stack([ground, *above]) if above else ground[None]
 
         creases = self.dem.surface.creases(routes)
-        if self.clutter:
-            creases += [*self.clutter.creases(routes, with_edges=True), _where_clutter_starts(tracks)]
-        marks, heights_m = follow_surface(routes, creases, heights_at)
+        creases += [marks for source in self.obstacles for marks in source.creases(routes)]
+        marks, (ground, *_) = follow_surface(routes, creases, heights_at)
         track, share = tracks_and_shares(marks)
-        ground, clutter = heights_m[0], heights_m[1:].ravel()
         zones = self.sea.zones_at(*routes.positions_deg(marks), ground) if self.sea else np.empty(0, np.int8)
         offsets = np.searchsorted(track, np.arange(len(tracks) + 1))
         distance_km, flags = share * (tracks["length_m"] / 1000)[track], np.empty(len(tracks), np.uint8)
-        return self._finished(Profiles(tracks, offsets, distance_km, ground, clutter, zones, flags), a, b)
+        cut = self._finished(Profiles(tracks, offsets, distance_km, ground, _NO_CLUTTER, zones, flags), a, b)
+        if not self.obstacles:
+            return cut
+        points, heights = OwnPoints(cut, marks, *routes.positions_deg(marks), a, b), Heights()
+        for source in self.obstacles:
+            heights |= source.on_own_paths(points)
+        clutter_m, kinds = tallest(heights)
+        return replace(cut, clutter_m=clutter_m, kinds=kinds)
 
     def _finished(self, cut: Profiles, a: np.ndarray, b: np.ndarray) -> Profiles:
         """Give the profiles their ends' own ground, and their flags."""
@@ -153,14 +180,6 @@ def _refuse_too_long(tracks: np.ndarray, has_too_many_points: np.ndarray | bool)
 def _water_level_m(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Water is no higher than its shores, which matters on seas below sea level."""
     return np.minimum(np.minimum(a["ground_m"], b["ground_m"]), 0).astype(np.float32)
-
-
-def _where_clutter_starts(tracks: np.ndarray) -> np.ndarray:
-    """Marks just either side of the distance from each end at which clutter begins to count."""
-    either_side_m = 1000 * CLUTTER_FREE_KM + np.array([[-0.002], [0.002]])
-    track = np.flatnonzero(tracks["length_m"] > either_side_m.max())
-    share = either_side_m / tracks["length_m"][track]
-    return marks_at(track, np.vstack([share, 1 - share])).ravel()
 
 
 class _ProfileMemory:

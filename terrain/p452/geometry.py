@@ -6,7 +6,7 @@ import numpy as np
 
 from terrain.compiled import Record, allocating_helper, allocating_kernel
 from terrain.p452 import scans
-from terrain.p452.records import CLUTTER_FREE_KM, EARTH_RADIUS_KM, INLAND, SEA
+from terrain.p452.records import EARTH_RADIUS_KM, INLAND, SEA
 from terrain.p452.scans import BETA_CURVE
 
 WORK_ROWS = 5
@@ -19,13 +19,15 @@ def analyse_paths(
     given_km: np.ndarray,
     ground_m: np.ndarray,
     clutter_m: np.ndarray,
+    gap_km: float,
     zones: np.ndarray,
     work: np.ndarray,
     paths: np.ndarray,
 ) -> None:
     """Complete each PATH record from its profile, which is the points from offsets[k] to offsets[k + 1].
 
-    Points are equally spaced if `given_km` is empty. `clutter_m` and `zones` may be empty too.
+    Points are equally spaced if `given_km` is empty. `clutter_m` and `zones` may be empty too. Clutter within
+    `gap_km` of an end is left out.
     """
     for k in range(len(paths)):
         path, first, stop = paths[k], offsets[k], offsets[k + 1]
@@ -33,7 +35,7 @@ def analyse_paths(
         _unpack(given_km[first:stop], ground_m[first:stop], path.length_km, distance, height)
         _measure_zones(distance, zones[first:stop], path)
         _measure_anomalous_time(path)
-        _analyse_heights(distance, height, clutter_m[first:stop], work[2], work[3], work[4], path)
+        _analyse_heights(distance, height, clutter_m[first:stop], gap_km, work[2], work[3], work[4], path)
 
 
 @allocating_helper
@@ -53,6 +55,7 @@ def _analyse_heights(
     distance: np.ndarray,
     height: np.ndarray,
     clutter_m: np.ndarray,
+    gap_km: float,
     from_t: np.ndarray,
     from_r: np.ndarray,
     covered: np.ndarray,
@@ -71,7 +74,7 @@ def _analyse_heights(
     path.smooth_edge_median = _smooth_edge(distance, curve, path)
     path.smooth_edge_beta = _smooth_edge(distance, BETA_CURVE, path)
     if len(clutter_m):
-        _stack_clutter(distance, height, clutter_m, covered)
+        _stack_clutter(distance, height, clutter_m, gap_km, covered)
         height = covered
         slopes = scans.steepest_slopes(distance, height, path, from_t, from_r)
     path.edge_median = _edge(distance, height, slopes[0], slopes[1], curve, from_t, path)
@@ -132,11 +135,11 @@ def _duct_surface(
 
 @allocating_helper
 def _stack_clutter(
-    distance: np.ndarray, height: np.ndarray, clutter_m: np.ndarray, covered: np.ndarray
+    distance: np.ndarray, height: np.ndarray, clutter_m: np.ndarray, gap_km: float, covered: np.ndarray
 ) -> None:
-    last_km = distance[-1] - CLUTTER_FREE_KM
+    last_km = distance[-1] - gap_km
     for i in range(len(distance)):
-        counts = (distance[i] >= CLUTTER_FREE_KM) & (distance[i] <= last_km)
+        counts = (distance[i] >= gap_km) & (distance[i] <= last_km)
         covered[i] = height[i] + counts * clutter_m[i]
 
 

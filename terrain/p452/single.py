@@ -11,7 +11,16 @@ from terrain.errors import TerrainError
 from terrain.p452.gases import STANDARD_PRESSURE_HPA, STANDARD_TEMPERATURE_C, carriers
 from terrain.p452.geometry import WORK_ROWS, analyse_paths
 from terrain.p452.loss import evaluate_paths
-from terrain.p452.records import COASTAL, CONDITIONS, INLAND, PATH, SEA, TERMS, median_radius_km
+from terrain.p452.records import (
+    CLUTTER_FREE_KM,
+    COASTAL,
+    CONDITIONS,
+    INLAND,
+    PATH,
+    SEA,
+    TERMS,
+    median_radius_km,
+)
 
 
 @dataclass(frozen=True)
@@ -90,7 +99,8 @@ def p452_loss(
     path["mast_t_m"], path["mast_r_m"] = heights_m
     path["length_km"], path["radius_km"] = distance[-1], median_radius_km(delta_n)
     work = np.empty((WORK_ROWS, len(distance)))
-    analyse_paths(np.array([0, len(distance)], np.int64), distance, ground, clutter, zone, work, path)
+    offsets = np.array([0, len(distance)], np.int64)
+    analyse_paths(offsets, distance, ground, clutter, CLUTTER_FREE_KM, zone, work, path)
     if coast_km is not None:
         path["coast_t_km"], path["coast_r_km"] = coast_km
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from terrain.clearance import with_tightest_points
+from terrain.clearance import ClearanceRules, with_tightest_points
 from terrain.datatypes import RESULT, PathFlag, Profiles, Propagation, antenna_m, tracks_of
 from terrain.landscape.holes import bridge_holes
 from terrain.landscape.profiles import Landscape
 from terrain.p452.gases import free_space_loss_db, over_land_db_km, standard_carriers
 from terrain.p452.geometry import WORK_ROWS, analyse_paths
 from terrain.p452.loss import evaluate_paths
-from terrain.p452.records import CONDITIONS, PATH, TERMS, median_radius_km
+from terrain.p452.records import CLUTTER_FREE_KM, CONDITIONS, PATH, TERMS, median_radius_km
 
 SHORTEST_P452_M = 100.0
 _SHORTEST_OWN_P452_M = 1.0  # nothing stands between antennas that are closer
@@ -120,13 +120,22 @@ class Engine:
             paths[f"lon_{name}_deg"], paths[f"lat_{name}_deg"] = end["lon_deg"], end["lat_deg"]
             paths[f"mast_{name}_m"] = np.maximum(end["height_m"], _LOWEST_MAST_M)
         paths["length_km"], paths["radius_km"] = tracks["length_m"] / 1000, radius_km
+        # On a link's own profile, each source of obstacles has already left out what does not count.
+        gap_km = 0.0 if self.follow_crests else CLUTTER_FREE_KM
         for part, cut in self.profiles(tracks, a, b):
             if stop is not None and stop.is_set():
                 break
             bridge_holes(cut.offsets, cut.tracks, cut.distance_km, cut.flags, radius_km, cut.ground_m)
             work = np.empty((WORK_ROWS, np.diff(cut.offsets).max()))
             analyse_paths(
-                cut.offsets, cut.distance_km, cut.ground_m, cut.clutter_m, cut.zones, work, paths[part]
+                cut.offsets,
+                cut.distance_km,
+                cut.ground_m,
+                cut.clutter_m,
+                gap_km,
+                cut.zones,
+                work,
+                paths[part],
             )
             flags[part] = cut.flags
         return paths, flags | (paths["blockage_t"] > 0) * np.uint8(PathFlag.OVER_HORIZON)
@@ -146,6 +155,6 @@ class Engine:
         if not self.follow_crests:
             return self.landscape.profiles(tracks, a, b)
         return (
-            (part, with_tightest_points(cut, antenna_m(a[part]), antenna_m(b[part])))
+            (part, with_tightest_points(cut, a[part], b[part], ClearanceRules()))
             for part, cut in self.landscape.profiles_with_peaks(tracks, a, b)
         )

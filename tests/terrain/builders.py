@@ -72,7 +72,7 @@ def as_table(losses):
 
 def stepped_profile(dem, terminals, a, b, step_m=None):
     """The distances and ground of an interference path, which has equal steps."""
-    landscape = Landscape(dem, None, None, step_m)
+    landscape = Landscape(dem, (), None, step_m)
     grounded = GroundedTerminals(terminals, landscape)
     first, second, backward = grounded.oriented(np.array([a]), np.array([b]))
     ends = grounded.ends[first], grounded.ends[second]

@@ -54,12 +54,15 @@ def test_each_raise_gives_exactly_the_required_clearance(tmp_path):
         abs=1e-4,
     )
     backward = as_table(terrain.clearances(terminals, b, a, 11))
-    np.testing.assert_array_equal(backward[:, [0, 1, 2, 4, 3, 5]], as_table(found))
+    np.testing.assert_array_equal(backward[:, [0, 1, 2, 4, 3, 5, 6]], as_table(found))
     none = np.zeros(30)
     for raises in ((found.raise_both_m,) * 2, (found.raise_a_m, none), (none, found.raise_b_m)):
         raised = Terminals(terminals.lon_deg, terminals.lat_deg, terminals.height_m + np.concatenate(raises))
-        after = terrain.clearances(raised, a, b, 11).clearance_f1
-        assert after == pytest.approx(np.where(blocked, 0.6, found.clearance_f1))
+        after = terrain.clearances(raised, a, b, 11)
+        spare_f1 = np.minimum(after.clearance_f1 - 0.6, after.clearance_low_k_f1)
+        is_raised = blocked | (found.clearance_low_k_f1 < 0)
+        assert ((spare_f1 >= 0) & (spare_f1 < 0.001))[is_raised].all()
+        assert not np.concatenate(raises)[np.tile(~is_raised, 2)].any()
 
 
 @pytest.mark.parametrize("level_m", [-300, 1, 2000])
@@ -79,7 +82,7 @@ def test_a_hole_shields_nothing_not_even_by_the_bulge(level_m, tmp_path):
     assert losses.flags == PathFlag.MISSING_TERRAIN
 
     clearances = as_table(holed.clearances(terminals, [0], [1], 7))[0]
-    np.testing.assert_array_equal(clearances[1:], [np.nan] * 4 + [PathFlag.MISSING_TERRAIN])
+    np.testing.assert_array_equal(clearances[1:], [np.nan] * 4 + [PathFlag.MISSING_TERRAIN, np.nan])
     profile = holed.profile(terminals, 0, 1)
     hole_km = profile.distance_km[np.isnan(profile.ground_m)]
     assert np.ptp(hole_km) / profile.distance_km[-1] == pytest.approx(0.95, abs=0.005)
@@ -103,13 +106,7 @@ def test_clutter_adds_to_diffraction_and_takes_from_clearance(tmp_path):
     wood = strip_dem(tmp_path, lambda lon, lat: np.where(lon < 10.16, 28, np.nan), "wood.tif")
     bare, wooded = Terrain(dem, Propagation(step_m=20)), Terrain(dem, Propagation(step_m=20), clutter=wood)
     profile = wooded.profile(terminals, 0, 1)
-    assert np.interp([0, 0.049, 0.051, 6, 8], profile.distance_km, profile.clutter_m).tolist() == [
-        0,
-        0,
-        28,
-        28,
-        0,
-    ]
+    assert np.interp([0, 0.049, 6, 8], profile.distance_km, profile.clutter_m).tolist() == [28, 28, 28, 0]
     place = {"lon_deg": (10.1, 10.2), "lat_deg": (0, 0), "heights_m": (30, 30), "freq_ghz": 7}
     expected = p452_loss(profile.distance_km, 100, clutter_m=profile.clutter_m, **place)
     for follow_crests, within_db in ((True, 1e-4), (False, 0.02)):
@@ -171,7 +168,7 @@ def test_the_sea_is_level_water_whatever_the_dem_holds_there(at_sea, tmp_path):
 def test_coastal_land_is_low_and_within_50_km_of_any_sea(tmp_path):
     """The sea is off the path: its corner lies 30 km north of the path's start."""
     dem = strip_dem(tmp_path, lambda lon, lat: 20 + 200 * between(lon, 10.2, 10.3))
-    landscape = Landscape(dem, None, Sea(shapely.box(9, 30 / 110.574, 10.1, 2)), 100)
+    landscape = Landscape(dem, (), Sea(shapely.box(9, 30 / 110.574, 10.1, 2)), 100)
     a, b = GroundedTerminals(on_equator(10.1, 10.9), landscape).ends.reshape(2, 1)
     _, cut = next(landscape.profiles(tracks_of(a, b), a, b))
     assert cut.zones[0] == 1

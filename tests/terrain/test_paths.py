@@ -151,7 +151,7 @@ def test_progress_adds_up_and_an_empty_batch_is_fine(dem):
     assert len(reported) > 1
     assert sum(reported) == terrain.computed_paths == 2415
     assert as_table(terrain.losses(among_hills(2), [], [], [])).shape == (0, 5)
-    assert as_table(terrain.clearances(Terminals([], [], []), [], [], [])).shape == (0, 6)
+    assert as_table(terrain.clearances(Terminals([], [], []), [], [], [])).shape == (0, 7)
 
 
 def test_ctrl_c_stops_the_work(dem):

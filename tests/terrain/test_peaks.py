@@ -57,8 +57,7 @@ def assert_never_hopeful(terrain, read, ends, step_m, clutter=None):
     expected = []
     for pair in zip(a, b, strict=True):
         x_m, ground_m = finely_read(read, ends, *pair, step_m)
-        trees_m = clutter and finely_read(clutter, ends, *pair, step_m)[1]
-        trees_m = np.where((x_m >= 50) & (x_m <= x_m[-1] - 50), trees_m, 0) if clutter else 0
+        trees_m = finely_read(clutter, ends, *pair, step_m)[1] if clutter else 0
         expected.append(clearance_at_1_ghz(x_m, ground_m, ends.height_m[list(pair)], trees_m))
     for freq_ghz in (7, 80):
         found = terrain.clearances(ends, a, b, freq_ghz)
@@ -68,10 +67,13 @@ def assert_never_hopeful(terrain, read, ends, step_m, clutter=None):
         blocked, none = found.clearance_f1 < 0.6, 0 * a
         assert blocked.any() and not blocked.all()
         for raises in ((found.raise_both_m,) * 2, (found.raise_a_m, none), (none, found.raise_b_m)):
-            raised = Terminals(ends.lon_deg, ends.lat_deg, ends.height_m + np.concatenate(raises))
-            after = terrain.clearances(raised, a, b, freq_ghz)
-            assert after.clearance_f1.min() >= 0.6
-            assert after.clearance_f1[blocked] == pytest.approx(0.6, abs=1e-3)
+            # An obstacle right beside one antenna asks for an absurd height at the other.
+            is_possible = np.maximum(*raises) < 90_000
+            masts_m = ends.height_m + np.concatenate(raises) * np.tile(is_possible, 2)
+            raised = Terminals(ends.lon_deg, ends.lat_deg, masts_m)
+            after = terrain.clearances(raised, a[is_possible], b[is_possible], freq_ghz)
+            spare_f1 = np.minimum(after.clearance_f1 - 0.6, after.clearance_low_k_f1)
+            assert spare_f1.min() >= 0 and spare_f1[blocked[is_possible]].max() < 1e-3
             assert not after.raise_both_m.any()
 
 
@@ -181,6 +183,7 @@ def test_a_fine_patch_with_a_hole_and_scattered_buildings(tmp_path):
         Terrain(dem, Propagation(), clutter=clutter),
         random_ends((20.975, 40.48, 21.015, 40.515), 60),
     )
+    ends = Terminals(ends.lon_deg, ends.lat_deg, ends.height_m + roof_m(ends.lon_deg, ends.lat_deg))
     assert_never_hopeful(terrain, dem.elevation_m, ends, 0.75, roof_m)
 
 

@@ -1,0 +1,168 @@
+"""Buildings as polygons with heights."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from terrain.datatypes import ObstacleKind, Profiles, antenna_m
+from terrain.elevation.routes import WHOLE_TRACK, Routes, marks_at
+from terrain.errors import TerrainError
+from terrain.geodesy import METRES_PER_DEGREE
+from terrain.landscape.footprints import find_crossings, index_footprints, places_in_runs, tallest_at_points
+from terrain.landscape.obstacles import Heights, ObstacleSource, OwnPoints
+from terrain.p452.records import CLUTTER_FREE_KM
+
+TALLEST_BUILDING_M = 1000.0
+WIDEST_BUILDING_M = 5000.0
+
+_WALL_M = 0.003  # between a profile's points at the foot of a wall and at its top
+_SURVEYED_SQUARE_DEG = 0.01
+
+
+class Buildings(ObstacleSource):
+    """Buildings, each solid from the ground up to its height.
+
+    Parameters
+    ----------
+    footprints
+        Shapely polygons or multipolygons in WGS 84. They may overlap, and have courtyards.
+    heights_m
+        The height of each above the ground.
+    is_guess
+        Which of the heights are guesses. Those may block a link, but never shield a receiver.
+
+    Example
+    -------
+    >>> import shapely
+    >>> tower = Buildings([shapely.box(127.380, 36.350, 127.381, 36.351)], [45])
+    """
+
+    kind = ObstacleKind.BUILDING
+
+    def __init__(self, footprints: ArrayLike, heights_m: ArrayLike, is_guess: ArrayLike = False) -> None:
+        import shapely
+
+        shapes, heights = np.array(footprints, object, ndmin=1), np.array(heights_m, np.float32, ndmin=1)
+        if shapes.shape != heights.shape or not ((heights >= 0) & (heights <= TALLEST_BUILDING_M)).all():
+            raise TerrainError(f"Each building needs one height, from 0 to {TALLEST_BUILDING_M:,.0f} m.")
+        parts, building = shapely.get_parts(shapes, return_index=True)
+        is_polygon = (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)
+        if not (
+            len(parts) and is_polygon.all() and (np.abs(shapely.total_bounds(parts)) <= (360, 90) * 2).all()
+        ):
+            raise TerrainError("Buildings need polygons, in degrees of longitude and latitude.")
+        self._footprints = index_footprints(parts)
+        if (widths_m(self._footprints.boxes) > WIDEST_BUILDING_M).any():
+            raise TerrainError(f"A building is over {WIDEST_BUILDING_M:,.0f} m wide.")
+        self._heights_m = heights[building]
+        self._is_guess = np.broadcast_to(np.asarray(is_guess, bool), heights.shape)[building]
+        self.warnings = []
+
+    def at_points(self, lon_deg: np.ndarray, lat_deg: np.ndarray, ground_m: np.ndarray) -> Heights:
+        points = np.array(lon_deg, np.float64), np.array(lat_deg, np.float64)
+        return {
+            kind: tallest_at_points(self._footprints, self._heights_m * is_of_kind, *points)
+            for kind, is_of_kind in self._kinds().items()
+        }
+
+    def covers(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
+        """Open country has no buildings, so their convex hull stands for the area that was surveyed."""
+        import shapely
+
+        west_deg, corners = self._footprints.west_deg, self._footprints.boxes.reshape(-1, 2)
+        area = shapely.linestrings(corners).convex_hull.buffer(_SURVEYED_SQUARE_DEG / 2)
+        return shapely.contains_xy(area, west_deg + (lon_deg - west_deg) % 360, lat_deg)
+
+    def touched_by(self, tracks: np.ndarray) -> np.ndarray:
+        """Whether each TRACK crosses any footprint."""
+        return np.bincount(find_crossings(self._footprints, tracks)["track"], minlength=len(tracks)) > 0
+
+    def creases(self, routes: Routes) -> list[np.ndarray]:
+        found = find_crossings(self._footprints, routes.tracks)
+        wall = _WALL_M / routes.tracks["length_m"][found["track"]]
+        shares = found["start"] - wall, found["start"], found["stop"], found["stop"] + wall
+        return [marks_at(found["track"], np.clip(share, 0, 1)) for share in shares]
+
+    def on_own_paths(self, points: OwnPoints) -> Heights:
+        cut = points.cut
+        found, foot_m = self._crossings(cut.tracks, points.a, points.b)
+        slack = (WHOLE_TRACK * np.minimum(_WALL_M / 2 / cut.tracks["length_m"][found["track"]], 0.1)).astype(
+            int
+        )
+        first = np.searchsorted(points.marks, marks_at(found["track"], found["start"]) - slack)
+        stop = np.searchsorted(points.marks, marks_at(found["track"], found["stop"]) + slack, side="right")
+        crossing, point = _points_between(first, stop)
+        polygon = found["polygon"][crossing]
+        # A roof is level with its height at an antenna that stands on it, however the DEM slopes below.
+        heights_m = self._heights_m[polygon] + np.nan_to_num(foot_m[crossing] - cut.ground_m[point])
+        heights: Heights = {}
+        for kind, is_of_kind in self._kinds().items():
+            heights[kind] = np.zeros(len(points.marks), np.float32)
+            np.maximum.at(heights[kind], point, (heights_m * is_of_kind[polygon]).astype(np.float32))
+        return heights
+
+    def shielding_m(self, cut: Profiles, a: np.ndarray, b: np.ndarray) -> np.ndarray | None:
+        found, _ = self._crossings(cut.tracks, a, b)
+        found = found[~self._is_guess[found["polygon"]]]
+        gap = 1000 * CLUTTER_FREE_KM / cut.tracks["length_m"][found["track"]]
+        found["start"], found["stop"] = np.maximum(found["start"], gap), np.minimum(found["stop"], 1 - gap)
+        found = found[found["start"] < found["stop"]]
+        track, heights_m = found["track"], self._heights_m[found["polygon"]]
+        origin, steps = cut.offsets[track], np.diff(cut.offsets)[track] - 1
+        first = origin + np.ceil(found["start"] * steps).astype(np.int64)
+        stop = origin + np.floor(found["stop"] * steps).astype(np.int64) + 1
+        shielding_m = np.zeros(len(cut.ground_m), np.float32)
+        crossing, point = _points_between(first, stop)
+        np.maximum.at(shielding_m, point, heights_m[crossing])
+
+        # A building between two points moves to the one nearer the path's middle, where it diffracts less.
+        # It keeps its height above the ray, and is dropped if it does not reach the ray.
+        between = np.flatnonzero(first == stop)
+        track, after, steps, origin = track[between], first[between], steps[between], origin[between]
+        share = (found["start"] + found["stop"])[between] / 2
+        point, onward = after - (share > 0.5), share * steps % 1
+        top_m = (1 - onward) * cut.ground_m[after - 1] + onward * cut.ground_m[after] + heights_m[between]
+        from_m, rise_m = antenna_m(a)[track], (antenna_m(b) - antenna_m(a))[track]
+        moved_m = top_m + rise_m * ((point - origin) / steps - share) - cut.ground_m[point]
+        cuts_ray = top_m > from_m + rise_m * share
+        np.maximum.at(shielding_m, point[cuts_ray], moved_m[cuts_ray].astype(np.float32))
+        return shielding_m
+
+    def fingerprint(self, memo_dir: Path | None) -> str:
+        shapes, digest = self._footprints, hashlib.sha256()
+        for values in (shapes.offsets, shapes.corners, shapes.starts_wall, self._heights_m, self._is_guess):
+            digest.update(values.tobytes())
+        return digest.hexdigest()
+
+    def _kinds(self) -> dict[ObstacleKind, np.ndarray]:
+        return {ObstacleKind.BUILDING: ~self._is_guess, ObstacleKind.GUESSED_BUILDING: self._is_guess}
+
+    def _crossings(self, tracks: np.ndarray, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The CROSSINGs of all buildings but those that an antenna is inside.
+
+        With each comes the ground at an antenna that stands on the building, or NaN if none does.
+        """
+        found = find_crossings(self._footprints, tracks)
+        track, heights_m = found["track"], self._heights_m[found["polygon"]]
+        key = track * len(self._heights_m) + found["polygon"]  # a path may cross one building several times
+        counts, foot_m = np.ones(len(found), bool), np.full(len(found), np.nan)
+        wall = _WALL_M / tracks["length_m"][track]
+        for ends, is_at_end in ((a, found["start"] <= wall), (b, found["stop"] >= 1 - wall)):
+            own = np.flatnonzero(np.isin(key, key[is_at_end]))
+            counts[own] &= heights_m[own] <= ends["height_m"][track[own]].astype(np.float32)
+            foot_m[own] = np.fmin(foot_m[own], ends["ground_m"][track[own]])
+        return found[counts], foot_m[counts]
+
+
+def widths_m(boxes: np.ndarray) -> np.ndarray:
+    """The longer side of each row of west, south, east and north."""
+    west, south, east, north = boxes.T
+    return METRES_PER_DEGREE * np.maximum(north - south, (east - west) * np.cos(np.radians(south)))
+
+
+def _points_between(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point of each range: the number of its range, and its own."""
+    crossing = np.arange(len(first)).repeat(stop - first)
+    return crossing, first[crossing] + places_in_runs(stop - first)
