@@ -1,0 +1,151 @@
+"""Opens a run's sources of obstacles, stands antennas on roofs, and says where the sources cannot be trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geofap.errors import InputError
+from geofap.network.notes import Notes, Notice, about_links
+from geofap.settings.schema import Settings
+from geofap.wording import listing
+from terrain import ClearanceRules, Dem, ObstacleKind, Terminals, Terrain
+from terrain.landscape.survey import stand_on_roofs, survey_paths
+
+
+
+_NAMES = {
+    ObstacleKind.SURFACE: "the surface model",
+    ObstacleKind.CLUTTER: "the clutter",
+    ObstacleKind.BUILDING: "the buildings",
+    ObstacleKind.LAND_COVER: "the land cover",
+}
+
+
+def open_obstacles(settings: Settings, notes: Notes) -> dict[str, Any]:
+    """The keywords of a `Terrain` for its obstacles and its rules of clearance."""
+    given, opened = settings.input, dict[str, Any](rules=ClearanceRules(**settings.clearance.model_dump()))
+    units = {
+        "surface": given.surface_units or given.dem_units,  # the two usually come from one survey
+        "clutter": given.clutter_units,
+        "land_cover": "m",
+    }
+    for key, unit in units.items():
+        if names := getattr(given, key):
+            opened[key] = files = Dem.open([Path(name) for name in names], units=unit)  # type: ignore[arg-type]
+            notes.read(*files.paths)
+            if key != "land_cover":
+                notes.understood.extend(f"{key.title()}: {line}" for line in files.description.splitlines())
+    if given.land_cover:
+        from terrain import LandCover
+
+        table = settings.land_cover
+        heights_m = {int(code): height_m for code, height_m in (table.model_extra or {}).items()}
+        cover = LandCover(opened["land_cover"], heights_m, scheme=table.scheme, shields=table.shields)
+        notes.understood.append(
+            f"Land cover: {listing(Path(name).name for name in given.land_cover)}: {listing(cover.schemes)} "
+            f"classes, on links' own paths {'and interference paths' if table.shields else 'alone'}"
+        )
+        opened["land_cover"] = cover
+    if given.buildings:
+        from geofap.reading.buildings import read_buildings
+
+        opened["buildings"] = read_buildings([Path(name) for name in given.buildings], settings, notes)
+    if given.heights_above == "surface" and not (given.surface or given.clutter or given.buildings):
+        raise InputError(
+            'heights_above = "surface" needs measured roofs. Add --surface, --buildings or --clutter.'
+        )
+    return opened
+
+
+def heights_line(settings: Settings) -> str:
+    """What a run says of where its antenna heights count from."""
+    if settings.input.heights_above == "surface":
+        return "Your antennas' heights count from the measured roof, or from the ground where there is none"
+    return "Antenna heights count from the ground, which is the DEM"
+
+
+def mast_feet_m(terrain: Terrain, settings: Settings, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
+    """The height above the ground from which the user's own antenna heights count, at each place."""
+    is_from_roofs = settings.input.heights_above == "surface"
+    return terrain.roof_m(lon_deg, lat_deg) if is_from_roofs else np.zeros(np.shape(lon_deg))
+
+
+def above_ground(terminals: Terminals, terrain: Terrain, settings: Settings) -> Terminals:
+    """The user's own antennas, with the heights above the ground that `terrain` takes."""
+    if settings.input.heights_above == "ground":
+        return terminals
+    feet_m = mast_feet_m(terrain, settings, terminals.lon_deg, terminals.lat_deg)
+    return replace(terminals, height_m=terminals.height_m + feet_m)
+
+
+def doubts_of_antennas(
+    terrain: Terrain, settings: Settings, terminals: Terminals, names: np.ndarray, links: Sequence[np.ndarray] = ()
+) -> Iterator[Notice]:
+    """Of the user's antennas, which `names` name. `links` are the ids of any links, and their two terminals."""
+
+    def notice(code: str, flags: np.ndarray, sentence: str, places: Any) -> Notice:
+        ids = tuple(links[0][flags[links[1]] | flags[links[2]]].tolist()) if links else ()
+        return Notice(code, sentence, ids, {"antennas": listing(places)})
+
+    top_m = terrain.enclosure_m(terminals)
+    if (is_inside := top_m > 0).any():
+        is_from_ground = settings.input.heights_above == "ground"
+        yield notice(
+            "inside-obstacle",
+            is_inside,
+            "An antenna lies inside an obstacle, which was left out of its own paths: {antennas}. "
+            + ('If heights count from the roof, set heights_above = "surface" under [input].' if is_from_ground
+            else "A building whose height was guessed is no measured roof, so heights there count from the ground."),
+            (f"{names[at]} ({terminals.height_m[at]:.4g} m, under {top_m[at]:.1f} m)" for at in np.flatnonzero(is_inside)),
+        )
+    if terrain.dem is not None and (is_on_roof := stand_on_roofs(terrain.dem, terminals)).any():
+        yield notice(
+            "dem-has-roofs",
+            is_on_roof,
+            "The DEM seems to be a surface model, as it has a roof at {antennas}. Antenna heights there count "
+            "from that roof, not from the street. If yours are above the street, give the bare ground with "
+            "--dem and this file with --surface.",
+            names[is_on_roof],
+        )
+
+
+def doubts_of_paths(
+    terrain: Terrain, terminals: Terminals, ids: np.ndarray, a: np.ndarray, b: np.ndarray
+) -> Iterator[Notice]:
+    """Where the sources of obstacles leave the paths from terminals `a` to `b`, or say nothing sensible."""
+    if not (terrain.obstacles and len(ids)):
+        return
+    survey = survey_paths(terrain, terminals, a, b)
+    for name in survey.idle_layers:
+        yield Notice(
+            "obstacles-missed",
+            "{layer} lies under none of the paths, so it had no effect on them. Check its area and its CRS.",
+            values={"layer": _NAMES[name].capitalize() if isinstance(name, ObstacleKind) else Path(name).name},
+        )
+    for kind, is_partly_off in survey.leaves_area.items():
+        yield from about_links(
+            "obstacles-end",
+            ids[is_partly_off],
+            "Outside the area of {layer}, which says nothing of what stands there, runs part or all of "
+            "{links}: {ids}.",
+            layer=_NAMES[kind],
+        )
+    yield from about_links(
+        "unknown-land-cover",
+        ids[survey.crosses_unknown_class],
+        "Land cover of unknown classes ({classes}) was taken as open ground under {links}: {ids}. Give their "
+        "heights in metres under [land_cover], as {first} = 15.",
+        classes=listing(survey.unknown_classes, most=20),
+        first=min(survey.unknown_classes, default=0),
+    )
+    if survey.is_surface_underground:
+        yield Notice(
+            "surface-underground",
+            "The surface model lies well under the DEM along most of the paths, so it hides obstacles. If it "
+            "holds heights above the ground, give it with --clutter. Otherwise its unit or datum is not the DEM's.",
+        )
