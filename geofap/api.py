@@ -15,7 +15,7 @@ from geofap.progress import ignore_progress
 from geofap.reading.configure import DemArgument, dem_names
 from geofap.reading.inputs import Request, Source
 from geofap.result import Result
-from geofap.settings.choices import Algorithm, Objective
+from geofap.settings.choices import OBSTACLE_KEYS, Algorithm, Objective
 from geofap.settings.layering import given_tables, merge_tables
 from geofap.settings.schema import SolverSettings
 from geofap.study import Study
@@ -28,6 +28,10 @@ def plan(
     links: Source | None = None,
     against: Source | Sequence[Source] | None = (),
     dem: DemArgument = None,
+    surface: DemArgument = None,
+    buildings: DemArgument = None,
+    land_cover: DemArgument = None,
+    clutter: DemArgument = None,
     config: str | os.PathLike[str] | None = None,
     preset: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -55,6 +59,9 @@ def plan(
         Other people's links, which never move: registers, layer files or frames.
     dem
         Files or folders of elevation data, or "srtm" or "copernicus" to download it.
+    surface, buildings, land_cover, clutter
+        Files of obstacles: a surface model, polygons with heights, a raster of classes, and one of heights
+        above the ground.
     config, preset, settings
         A settings file, a preset's name, and nested tables that override both.
     algorithm, objective, balance, time_limit_s, iterations, seed
@@ -83,6 +90,10 @@ def open(
     links: Source | None = None,
     against: Source | Sequence[Source] | None = (),
     dem: DemArgument = None,
+    surface: DemArgument = None,
+    buildings: DemArgument = None,
+    land_cover: DemArgument = None,
+    clutter: DemArgument = None,
     config: str | os.PathLike[str] | None = None,
     preset: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -113,6 +124,10 @@ def check(
     links: Source | None = None,
     against: Source | Sequence[Source] | None = (),
     dem: DemArgument = None,
+    surface: DemArgument = None,
+    buildings: DemArgument = None,
+    land_cover: DemArgument = None,
+    clutter: DemArgument = None,
     config: str | os.PathLike[str] | None = None,
     preset: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -139,12 +154,13 @@ def _study(
     choose_polarization: bool | None = None,
     **rest: Any,
 ) -> Study:
-    """The rest are keys of [solver], and fields of a `Request`."""
+    """The rest are sources of obstacles, keys of [solver], and fields of a `Request`."""
     against = () if against is None else against
     sources = [against] if isinstance(against, str | os.PathLike | pd.DataFrame) else list(against)
     files = [str(Path(each).absolute()) for each in sources if not isinstance(each, pd.DataFrame)]
+    obstacles = {key: dem_names(rest.pop(key, None)) for key in OBSTACLE_KEYS}
     keywords = given_tables(
-        input={"dem": dem_names(dem), "against": files or None},
+        input={"dem": dem_names(dem), "against": files or None} | obstacles,
         solver={key: rest.pop(key, None) for key in SolverSettings.model_fields},
         availability={"choose_power": choose_power},
         interference={"choose_polarization": choose_polarization},

@@ -23,6 +23,7 @@ from geofap.reading.inputs import (
     read_layers,
     read_settings,
 )
+from geofap.reading.obstacles import above_ground, doubts_of_antennas, doubts_of_paths
 from geofap.settings.schema import Settings
 from terrain import Profile, Terminals, Terrain, tile_name
 
@@ -80,7 +81,9 @@ def profile_of_points(
 ) -> DrawnPath:
     notes = Notes()
     network, settings = (
-        read_layers(request, notes) if has_network else (None, read_settings(request, None, notes))
+        read_layers(replace(request, needs_links=False), notes)
+        if has_network
+        else (None, read_settings(request, None, notes))
     )
     notes = notes_on_tables(network) + notes if network else notes
     lon_deg, lat_deg, height_m = np.array(
@@ -96,7 +99,7 @@ def profile_of_points(
     if lon_deg[0] == lon_deg[1] and lat_deg[0] == lat_deg[1]:
         raise InputError("--from and --to are the same place. Give two different points.")
     files = locate_terrain(request, settings, lon_deg, lat_deg)
-    terrain = open_terrain(settings, files.paths, cache=False)
+    terrain = open_terrain(settings, files.paths, notes, cache=False)
     notes.warn("terrain", *files.warnings, *terrain.warnings)
     notes.credits.extend(files.credits)
     notes.read(*(terrain.dem.paths if terrain.dem else ()))
@@ -106,10 +109,13 @@ def profile_of_points(
             "Add it with --dem, or check that the longitude comes first."
         )
     band = make_band("", settings.band, blocked_mhz=[], bandwidth_mhz=settings.radio.bandwidth_mhz)
-    pair = Terminals(lon_deg, lat_deg, height_m)
+    pair = above_ground(Terminals(lon_deg, lat_deg, height_m), terrain, settings)
+    path = np.array([" to ".join(points)]), np.array([0]), np.array([1])
+    notes.warnings.extend(doubts_of_antennas(terrain, settings, pair, np.array(points)))
+    notes.warnings.extend(doubts_of_paths(terrain, pair, *path))
     notes.warn(
         "doubtful-ground",
-        *flats_warnings(terrain.flats(pair, 0, 1), np.array([" to ".join(points)]), settings),
+        *flats_warnings(terrain.flats(pair, 0, 1), path[0], settings),
     )
     freq_mhz = freq_mhz or band.start_khz / 1000
     return _draw(terrain, pair, (freq_mhz, freq_mhz), " to ".join(points), points, notes)

@@ -142,6 +142,11 @@ def beyond_gap(profiles: Profiles) -> np.ndarray:
     return np.minimum(profiles.distance_km, whole_km - profiles.distance_km) >= CLUTTER_FREE_KM
 
 
+def places_in_runs(lengths: np.ndarray) -> np.ndarray:
+    """0, 1, 2 and so on, starting again for each of these lengths."""
+    return np.arange(lengths.sum()) - (np.cumsum(lengths) - lengths).repeat(lengths)
+
+
 def tracks_of(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The TRACKs between two arrays of ENDs."""
     return tracks_between(a["lon_deg"], a["lat_deg"], b["lon_deg"], b["lat_deg"])

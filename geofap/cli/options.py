@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from geofap.errors import InputError
 from geofap.progress import OnProgress
-from geofap.settings.choices import EXPORT_FORMATS, Algorithm, Objective
+from geofap.settings.choices import EXPORT_FORMATS, OBSTACLE_KEYS, Algorithm, Objective
 
 if TYPE_CHECKING:
     from geofap.reading.inputs import Request
@@ -70,6 +70,16 @@ class InputOptions:
     decimal: Annotated[Literal[".", ","] | None, Option(help="The decimal mark of text.")] = None
     dem_units: Annotated[Literal["m", "ft"] | None, Option(help="The unit of the DEM's heights.")] = None
     dem_base_url: DemBaseUrl = None
+    surface: Annotated[
+        list[str] | None, Option(metavar="PATH", help="A surface model (DSM), with roofs and trees.")
+    ] = None
+    surface_units: Annotated[Literal["m", "ft"] | None, Option(help="The unit of its heights.")] = None
+    buildings: Annotated[
+        list[str] | None, Option(metavar="FILE", help="Polygons of buildings, with heights. Repeatable.")
+    ] = None
+    land_cover: Annotated[
+        list[str] | None, Option(metavar="PATH", help="A raster of WorldCover, NLCD or CORINE classes.")
+    ] = None
     clutter: Annotated[list[str] | None, Option(metavar="PATH", help="A raster of clutter heights.")] = None
     clutter_units: Annotated[Literal["m", "ft"] | None, Option(help="The unit of its heights.")] = None
     sea: Annotated[
@@ -91,12 +101,13 @@ class InputOptions:
             "encoding",
             "decimal",
             "dem_units",
+            "surface_units",
             "clutter_units",
             "dem_base_url",
         )
         files = {
             "dem": dem_names(self.dem),
-            "clutter": dem_names(self.clutter),
+            **{key: dem_names(getattr(self, key)) for key in OBSTACLE_KEYS},
             "against": [str(path.absolute()) for path in self.against or ()] or None,
             "sea": self.sea if self.sea == SEA_FROM_DEM else self.sea and str(Path(self.sea).absolute()),
         }

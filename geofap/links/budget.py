@@ -17,7 +17,6 @@ from geofap.radio.availability import Paths, needed_margin_db
 from geofap.radio.levels import eirp_dbm, received_dbm
 from geofap.radio.polarization import Polarization, are_crossed
 from terrain import Clearances
-from terrain.clearance import CLEAR_F1
 
 _STRAIGHT_SHARE = 0.0005  # of the frequency; over it, free-space loss bends by 0.0000003 dB
 _EIRP_ROUNDING_DB = 0.005
@@ -51,13 +50,17 @@ class Links:
         first = self.tx.first_of_link[: self.tx.own_links]
         return self.paths.clearances(self.tx, first, clearance_freq_khz(self.tx)[: len(first)])
 
+    @property
+    def is_obstructed(self) -> np.ndarray:
+        """Whether each of the user's links is known to fail the first rule of clearance."""
+        return self.clearances.clearance_f1 < self.paths.terrain.rules.fresnel
+
     @cached_property
     def must_work(self) -> np.ndarray:
         """Whether a weak signal is a violation. On a clear path it may only show a default to be wrong."""
         tx = self.tx
-        is_obstructed = self.clearances.clearance_f1[tx.link[tx.own]] < CLEAR_F1
         must_work = ~(tx.is_neighbour | tx.has_default_power | tx.has_default_gain)
-        must_work[tx.own] |= is_obstructed
+        must_work[tx.own] |= self.is_obstructed[tx.link[tx.own]]
         return must_work
 
     @cached_property

@@ -146,6 +146,12 @@ RESULTS = _group(
     Field("length_km", "Length", "along the WGS 84 geodesic"),
     Field("los", "Line of sight", "whether 0.6 of the first Fresnel radius is clear"),
     Field("clearance_f1", "Clearance", "the least on the path", other_unit="first Fresnel radii"),
+    Field(
+        "clearance_low_k_f1",
+        "Clearance at low k",
+        "the least by the second rule",
+        other_unit="first Fresnel radii",
+    ),
     Field("raise_masts_m", "Extra mast height to clear", "at both ends"),
     Field("raise_m", "Extra mast height, both ends together", "the least that gives a sightline"),
     Field("sightlines", "Sightlines", "how many other sites the site can see"),

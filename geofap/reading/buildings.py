@@ -44,8 +44,8 @@ _LENGTH = re.compile(
 _BLANKS = ("", "null", "none", "nan", "n/a")
 
 
-def read_buildings(paths: Sequence[Path], settings: Settings, notes: Notes) -> dict[str, Buildings]:
-    """The buildings of each file, by where it is. What was guessed or could not be read goes in `notes`."""
+def read_buildings(paths: Sequence[Path], settings: Settings, notes: Notes) -> Buildings:
+    """The buildings of all these files. What was guessed or could not be read goes in `notes`."""
     mapping = settings.columns.buildings
     for key in mapping.keys() - _KEYS:
         raise InputError(f"[columns.buildings] has the unknown key '{key}'. {suggest(key, _KEYS)}")
@@ -57,7 +57,9 @@ def read_buildings(paths: Sequence[Path], settings: Settings, notes: Notes) -> d
                 f"[columns.buildings] {key} = '{header}': the buildings have no such column. "
                 + suggest(header, headers)
             )
-    return {str(path): _read(table, mapping, notes) for path, table in zip(paths, tables, strict=True)}
+    footprints, heights_m, is_guess = zip(*(_read(table, mapping, notes) for table in tables), strict=True)
+    layers = np.array([table.where for table in tables], object).repeat([len(each) for each in footprints])
+    return Buildings(np.concatenate(footprints), np.concatenate(heights_m), np.concatenate(is_guess), layers)
 
 
 def _footprints(path: Path, notes: Notes) -> Table:
@@ -71,7 +73,9 @@ def _footprints(path: Path, notes: Notes) -> Table:
         raise InputError(f"{path.name} holds no polygons. Buildings must be footprints, not points or lines.")
     if len(layers) > 1:
         names = listing(f"'{layer.name}'" for layer in layers)
-        raise InputError(f"{path.name}: the buildings could be any of {names}. Rename their layer to buildings.")
+        raise InputError(
+            f"{path.name}: the buildings could be any of {names}. Rename their layer to buildings."
+        )
     table, name = layers[0].read(), layers[0].name
     is_polygon = np.isin(shapely.get_type_id(table.geometry), (3, 6)) & ~shapely.is_empty(table.geometry)
     left_out = table.row_numbers[~is_polygon].tolist()
@@ -89,7 +93,8 @@ def _footprints(path: Path, notes: Notes) -> Table:
     return table.take(is_polygon)
 
 
-def _read(table: Table, mapping: Mapping[str, str], notes: Notes) -> Buildings:
+def _read(table: Table, mapping: Mapping[str, str], notes: Notes) -> tuple[np.ndarray, ...]:
+    """Polygons in WGS 84, their heights, and which of those are guesses."""
     columns = _columns(table, mapping)
     stated_m, levels = np.full((2, len(table.frame)), np.nan)
     for key, header in columns.items():
@@ -97,7 +102,9 @@ def _read(table: Table, mapping: Mapping[str, str], notes: Notes) -> Buildings:
             levels = _numbers(table, header, _storeys, _MOST_STOREYS, notes)
         else:
             unit_m = _FOOT_M if key == "height_ft" else 1.0
-            read_m = _numbers(table, header, lambda text, m=unit_m: _length_m(text, m), TALLEST_BUILDING_M, notes)
+            read_m = _numbers(
+                table, header, lambda text, m=unit_m: _length_m(text, m), TALLEST_BUILDING_M, notes
+            )
             stated_m = np.fmax(stated_m, read_m)
     is_guess = np.isnan(stated_m)
     heights_m = np.where(is_guess, np.nan_to_num(STOREY_M * levels, nan=UNKNOWN_HEIGHT_M), stated_m)
@@ -111,7 +118,8 @@ def _read(table: Table, mapping: Mapping[str, str], notes: Notes) -> Buildings:
         notes.warn(
             "buildings",
             f"{table.where} gives no building a height, so all were guessed. If a column holds them, name it "
-            f'under [columns.buildings], as height_m = "NAME". It has: {listing(table.frame, most=20) or "none"}.',
+            'under [columns.buildings], as height_m = "NAME". '
+            f"It has: {listing(table.frame, most=20) or 'none'}.",
         )
     parts, row = shapely.get_parts(table.geometry, return_index=True)
     parts, row = (each[~shapely.is_empty(parts)] for each in (parts, row))
@@ -121,7 +129,7 @@ def _read(table: Table, mapping: Mapping[str, str], notes: Notes) -> Buildings:
             f"{table.where}, {table.row_word} {listing(table.row_numbers[wide])}: over "
             f"{WIDEST_BUILDING_M / 1000:g} km wide, which no building is. Delete it, or assign the true CRS."
         )
-    return Buildings(footprints, heights_m[row], is_guess[row])
+    return footprints, heights_m[row], is_guess[row]
 
 
 def _columns(table: Table, mapping: Mapping[str, str]) -> dict[str, str]:
@@ -152,7 +160,9 @@ def _columns(table: Table, mapping: Mapping[str, str]) -> dict[str, str]:
     return columns
 
 
-def _numbers(table: Table, header: str, parse: Callable[[str], float], most: float, notes: Notes) -> np.ndarray:
+def _numbers(
+    table: Table, header: str, parse: Callable[[str], float], most: float, notes: Notes
+) -> np.ndarray:
     """NaN for a blank. So too for a cell that is unreadable or out of range, which is named."""
     kind, distinct = pd.factorize(table.frame[header].astype(str).where(table.frame[header].notna(), ""))
     texts = [text.strip().lower() for text in distinct]

@@ -11,9 +11,11 @@ import numpy as np
 from platformdirs import user_cache_path
 
 from geofap.errors import InputError
+from geofap.network.notes import Notes
 from geofap.network.tables import Network
 from geofap.progress import OnProgress
 from geofap.reading.network.mistakes import explain_off_dem
+from geofap.reading.obstacles import open_obstacles
 from geofap.settings.choices import DEM_SOURCES, SEA_FROM_DEM
 from geofap.settings.schema import InputSettings, Settings
 from geofap.wording import counted, listing, sea_advice
@@ -75,7 +77,10 @@ def _credits_of_cached(paths: list[Path], but_for: list[str]) -> list[str]:
     ]
 
 
-def open_terrain(settings: Settings, dem_paths: list[Path], *, cache: bool, client: Any = None) -> Terrain:
+def open_terrain(
+    settings: Settings, dem_paths: list[Path], notes: Notes, *, cache: bool, client: Any = None
+) -> Terrain:
+    """`notes` gains what there is to say of the sources of obstacles."""
     given = settings.input
     if not dem_paths and settings.propagation.model == "p452":
         raise InputError(
@@ -83,8 +88,8 @@ def open_terrain(settings: Settings, dem_paths: list[Path], *, cache: bool, clie
             'download it. To do without terrain, set model = "free-space" under [propagation] in a settings '
             "file, and give that with --config."
         )
-    if not dem_paths and (given.clutter or given.sea):
-        raise InputError("Clutter and sea need elevation data as well. Add --dem, or leave them out.")
+    if not dem_paths and (given.surface or given.clutter or given.buildings or given.land_cover or given.sea):
+        raise InputError("Obstacles and sea need elevation data as well. Add --dem, or leave them out.")
     sea: Any = given.sea or None
     if given.sea and given.sea != SEA_FROM_DEM:
         from geofap.reading.sea import read_sea
@@ -93,9 +98,7 @@ def open_terrain(settings: Settings, dem_paths: list[Path], *, cache: bool, clie
     return Terrain(
         Dem.open(dem_paths, units=given.dem_units) if dem_paths else None,
         Propagation(**settings.propagation.model_dump()),
-        clutter=Dem.open([Path(name) for name in given.clutter], units=given.clutter_units)
-        if given.clutter
-        else None,
+        **open_obstacles(settings, notes),
         sea=sea,
         cache_dir=cache_folder() / "paths" if cache else None,
         client=client,

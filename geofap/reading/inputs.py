@@ -33,6 +33,7 @@ from geofap.reading.named_files import TERRAIN_KEYS
 from geofap.reading.network.layers import is_plan_layer
 from geofap.reading.network.mistakes import altitude_like_heights
 from geofap.reading.network.networks import read_network
+from geofap.reading.obstacles import above_ground, doubts_of_antennas, doubts_of_paths, heights_line
 from geofap.reading.stored_settings import (
     SettingsFile,
     StoredSettingsError,
@@ -124,7 +125,7 @@ def locate_terrain(
             if name not in TERRAIN_WORDS.get(key, ()) and not os.path.exists(name):  # noqa: PTH110 (never raises)
                 raise InputError(
                     f"{request.source} was planned with {name}, which is no longer there. Put it back, or "
-                    f"say where it is now with --{key}."
+                    f"say where it is now with --{key.replace('_', '-')}."
                 )
     return locate_dem(settings.input, lon_deg, lat_deg, request.on_progress, download="dem" not in stored)
 
@@ -146,15 +147,17 @@ def read_inputs(request: Request, existing: Existing | None) -> Inputs:
     notes.warn("idle-setting", *idle_settings(settings, has_neighbours=has_neighbours))
     nodes = network.nodes.iloc[np.unique(tx.terminal_node)] if len(tx) else network.nodes
     files = locate_terrain(request, settings, nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy())
-    terrain = open_terrain(settings, files.paths, cache=request.cache, client=request.client)
+    terrain = open_terrain(settings, files.paths, notes, cache=request.cache, client=request.client)
     notes.credits.extend(files.credits)
     notes.warn("terrain", *files.warnings)
     if terrain.dem is not None:
         notes.read(*terrain.dem.paths)
         notes.understood.extend(f"DEM: {line}" for line in terrain.dem.description.splitlines())
+        notes.understood.append(heights_line(settings))
         notes.warn("terrain", *terrain.warnings)
     try:
         ground_m = ground_of_nodes(network, terrain)
+        tx = replace(tx, terminals=above_ground(tx.terminals, terrain, settings))
         inputs = Inputs(
             network, settings, tx, antennas, terrain, ground_m, None, chosen_dbm, names, notes, value_notes
         )
@@ -185,7 +188,7 @@ def refilled(inputs: Inputs, existing: Existing | None, *, only: np.ndarray | No
     return replace(
         inputs,
         settings=settings,
-        transmitters=tx,
+        transmitters=replace(tx, terminals=above_ground(tx.terminals, inputs.terrain, settings)),
         antennas=antennas,
         ground_m=ground_of_nodes(network, inputs.terrain),
         file_notes=notes,
@@ -200,6 +203,14 @@ def notes_on(inputs: Inputs) -> Notes:
     if terrain.dem is not None:
         notes.warn("altitude-as-height", *altitude_like_heights(network, inputs.ground_m))
         notes.warn("doubtful-ground", *doubtful_ground(network, terrain, inputs.settings))
+        tx, names = inputs.transmitters, network.nodes.id.to_numpy()[inputs.transmitters.terminal_node]
+        links = (
+            network.links.id.to_numpy(),
+            tx.tx_terminal[tx.first_of_link],
+            tx.rx_terminal[tx.first_of_link],
+        )
+        notes.warnings.extend(doubts_of_antennas(terrain, inputs.settings, tx.terminals, names, links))
+        notes.warnings.extend(doubts_of_paths(terrain, tx.terminals, *links))
     if inputs.neighbours:
         notes.warnings.extend(doubts_within_reach(inputs.neighbours, network, inputs.transmitters))
     if terrain.cluster is not None:

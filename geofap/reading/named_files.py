@@ -11,10 +11,10 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from geofap.equipment.antennas import reference_pattern
-from geofap.settings.choices import TERRAIN_WORDS
+from geofap.settings.choices import OBSTACLE_KEYS, TERRAIN_WORDS
 from geofap.settings.stated import Key, flatten, nest
 
-TERRAIN_KEYS = ("dem", "clutter", "sea")
+TERRAIN_KEYS = ("dem", *OBSTACLE_KEYS, "sea")
 _INPUT_KEYS = ("nodes", "links", "against", *TERRAIN_KEYS)
 _LEVELS_SEARCHED = 3
 

@@ -1,8 +1,8 @@
-"""Opens a run's sources of obstacles, stands antennas on roofs, and says where the sources cannot be trusted."""
+"""Opens a run's sources of obstacles, stands antennas on roofs, and says where the sources are in doubt."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,6 @@ from geofap.settings.schema import Settings
 from geofap.wording import listing
 from terrain import ClearanceRules, Dem, ObstacleKind, Terminals, Terrain
 from terrain.landscape.survey import stand_on_roofs, survey_paths
-
-
 
 _NAMES = {
     ObstacleKind.SURFACE: "the surface model",
@@ -84,32 +82,41 @@ def above_ground(terminals: Terminals, terrain: Terrain, settings: Settings) -> 
 
 
 def doubts_of_antennas(
-    terrain: Terrain, settings: Settings, terminals: Terminals, names: np.ndarray, links: Sequence[np.ndarray] = ()
+    terrain: Terrain,
+    settings: Settings,
+    terminals: Terminals,
+    names: np.ndarray,
+    links: Sequence[np.ndarray] = (),
 ) -> Iterator[Notice]:
-    """Of the user's antennas, which `names` name. `links` are the ids of any links, and their two terminals."""
+    """Of the user's antennas, by their `names`. `links` are the ids of any links, and their two terminals."""
 
-    def notice(code: str, flags: np.ndarray, sentence: str, places: Any) -> Notice:
+    def notice(code: str, flags: np.ndarray, sentence: str, places: Iterable[str]) -> Notice:
         ids = tuple(links[0][flags[links[1]] | flags[links[2]]].tolist()) if links else ()
         return Notice(code, sentence, ids, {"antennas": listing(places)})
 
-    top_m = terrain.enclosure_m(terminals)
+    top_m, height_m = terrain.enclosure_m(terminals), terminals.height_m
     if (is_inside := top_m > 0).any():
-        is_from_ground = settings.input.heights_above == "ground"
+        hint = (
+            'If heights count from the roof, set heights_above = "surface" under [input].'
+            if settings.input.heights_above == "ground"
+            else "That building's height is a guess, so heights there count from the ground."
+        )
         yield notice(
             "inside-obstacle",
             is_inside,
-            "An antenna lies inside an obstacle, which was left out of its own paths: {antennas}. "
-            + ('If heights count from the roof, set heights_above = "surface" under [input].' if is_from_ground
-            else "A building whose height was guessed is no measured roof, so heights there count from the ground."),
-            (f"{names[at]} ({terminals.height_m[at]:.4g} m, under {top_m[at]:.1f} m)" for at in np.flatnonzero(is_inside)),
+            "An antenna lies inside an obstacle, which was left out of its own paths: {antennas}. " + hint,
+            (
+                f"{names[at]} ({height_m[at]:.4g} m, under {top_m[at]:.1f} m)"
+                for at in np.flatnonzero(is_inside)
+            ),
         )
     if terrain.dem is not None and (is_on_roof := stand_on_roofs(terrain.dem, terminals)).any():
         yield notice(
             "dem-has-roofs",
             is_on_roof,
-            "The DEM seems to be a surface model, as it has a roof at {antennas}. Antenna heights there count "
-            "from that roof, not from the street. If yours are above the street, give the bare ground with "
-            "--dem and this file with --surface.",
+            "The DEM seems to be a surface model, as it has a roof at {antennas}. Antenna heights there "
+            "count from that roof, not from the street. If yours are above the street, give the bare ground "
+            "with --dem and this file with --surface.",
             names[is_on_roof],
         )
 
@@ -125,7 +132,7 @@ def doubts_of_paths(
         yield Notice(
             "obstacles-missed",
             "{layer} lies under none of the paths, so it had no effect on them. Check its area and its CRS.",
-            values={"layer": _NAMES[name].capitalize() if isinstance(name, ObstacleKind) else Path(name).name},
+            values={"layer": _NAMES[name].capitalize() if isinstance(name, ObstacleKind) else name},
         )
     for kind, is_partly_off in survey.leaves_area.items():
         yield from about_links(
@@ -147,5 +154,6 @@ def doubts_of_paths(
         yield Notice(
             "surface-underground",
             "The surface model lies well under the DEM along most of the paths, so it hides obstacles. If it "
-            "holds heights above the ground, give it with --clutter. Otherwise its unit or datum is not the DEM's.",
+            "holds heights above the ground, give it with --clutter. Otherwise its unit or datum is "
+            "not the DEM's.",
         )

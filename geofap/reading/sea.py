@@ -34,7 +34,7 @@ def read_sea(path: Path) -> shapely.Geometry:
     if len(layers) > 1:
         names = listing(f"'{layer.name}'" for layer in layers)
         raise InputError(f"{path.name}: the sea could be any of {names}. Rename its layer to sea.")
-    polygons = shapely.make_valid(_in_degrees(layers[0].read()))
+    polygons = shapely.make_valid(polygons_in_degrees(layers[0].read()))
     parts = shapely.get_parts(shapely.get_parts(polygons))
     sea = shapely.union_all(parts[shapely.get_type_id(parts) == shapely.GeometryType.POLYGON])
     if sea.is_empty:
@@ -42,7 +42,8 @@ def read_sea(path: Path) -> shapely.Geometry:
     return _cut_at_180(sea)
 
 
-def _in_degrees(table: Table) -> np.ndarray:
+def polygons_in_degrees(table: Table) -> np.ndarray:
+    """The parts of a table's polygons in WGS 84, but for the empty ones."""
     crs = usable_crs(table.crs)
     if crs is None:
         raise InputError(f"{table.where} has no CRS. Assign one (in QGIS: Assign projection) and save it.")
@@ -63,8 +64,8 @@ def _in_degrees(table: Table) -> np.ndarray:
         raise misplaced from None
     if converter.is_ballpark:
         raise InputError(
-            f"{table.where}: its CRS, {crs.name}, has a datum for which no shift to WGS 84 is known, so the "
-            "coast could be hundreds of metres off. Assign the CRS by its EPSG code, and save the layer."
+            f"{table.where}: its CRS, {crs.name}, has a datum for which no shift to WGS 84 is known, so its "
+            "polygons could be hundreds of metres off. Assign the CRS by its EPSG code, and save the layer."
         )
     lon, lat = converter.to_degrees(points[:, 0], points[:, 1])
     if not (np.isfinite(lon) & (np.abs(lat) <= 90)).all():

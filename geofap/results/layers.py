@@ -19,7 +19,6 @@ from geofap.results.lines import lines_between
 from geofap.settings.choices import CREDIT_COLUMN
 from geofap.wording import listing, mhz_text
 from terrain import PathFlag
-from terrain.clearance import CLEAR_F1
 
 MAX_INTERFERENCE_ROWS = 200_000
 
@@ -58,8 +57,9 @@ def links_layer(checked: CheckedPlan, notes: Notes, rows: np.ndarray | None = No
     columns: dict[str, Any] = {
         "status": statuses(checked.any_of_link(checked.violating), checked.any_of_link(checked.off_air)),
         "length_km": clearances.length_km.round(3),
-        "los": pd.arrays.BooleanArray(clearances.clearance_f1 >= CLEAR_F1, np.isnan(clearances.clearance_f1)),
+        "los": pd.arrays.BooleanArray(~model.links.is_obstructed, np.isnan(clearances.clearance_f1)),
         "clearance_f1": np.floor(clearances.clearance_f1.astype(float) * 1000) / 1000,
+        "clearance_low_k_f1": np.floor(clearances.clearance_low_k_f1.astype(float) * 1000) / 1000,
         "raise_masts_m": np.ceil(clearances.raise_both_m.astype(float) * 10) / 10,
         "margin_db": np.fmin.reduceat(checked.tightest_margin_db, own.first_of_link).round(2),
     }

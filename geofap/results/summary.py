@@ -16,7 +16,6 @@ from geofap.settings.stated import FORMAT_VERSION, unstated_keys
 from geofap.version import __version__
 from geofap.wording import counted
 from terrain import PathFlag
-from terrain.clearance import CLEAR_F1
 
 
 def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[str, Any]:
@@ -50,7 +49,7 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
         "bands": bands,
         "needed_width_mhz": sum(band["needed_width_mhz"] or 0 for band in bands) or None,
         "retuned_links": ids[checked.any_of_link(checked.retuned)].tolist(),
-        "obstructed_links": ids[model.links.clearances.clearance_f1 < CLEAR_F1].tolist(),
+        "obstructed_links": ids[model.links.is_obstructed].tolist(),
         **design_summary(checked),
         "paths": {
             "computed": int(terrain.computed_paths),

@@ -18,10 +18,10 @@ from geofap.results.checked_plan import CheckedPlan
 from geofap.results.neighbours import pairs_that_matter
 from geofap.wording import counted, listing, sea_advice
 from terrain import PathFlag
-from terrain.clearance import CLEAR_F1
 
 _P452_RANGE_GHZ = (0.1, 50)
 _MOST_OBSTRUCTED = 20
+_HIGHEST_RAISE_M = 1000  # no height_m may be more
 _CHEAP_SHARING_DB = 3
 
 
@@ -183,25 +183,44 @@ def _clearance(checked: CheckedPlan) -> Iterator[Notice]:
     if checked.model.terrain.dem is None:
         yield Notice("no-dem", "No DEM was given, so line of sight was not checked.")
         return
-    obstructed = np.flatnonzero(clearances.clearance_f1 < CLEAR_F1)
-    obstructed = obstructed[np.argsort(clearances.clearance_f1[obstructed])]
-    for link in obstructed[:_MOST_OBSTRUCTED]:
-        yield from about_links(
+    rules, is_obstructed = checked.model.terrain.rules, checked.model.links.is_obstructed
+    fails_low_k = (clearances.clearance_low_k_f1 < rules.low_k_fresnel) & ~is_obstructed
+    for code, fails, found_f1, needed_f1, one, others in (
+        (
             "obstructed",
-            [ids[link]],
-            "{ids} is obstructed: it clears {clearance_f1:.2f} Fresnel radii and needs {needed_f1}. Raise "
-            "both masts by {both_m} m, or a by {a_m} m, or b by {b_m} m.",
-            clearance_f1=float(clearances.clearance_f1[link]),
-            needed_f1=CLEAR_F1,
-            both_m=math.ceil(clearances.raise_both_m[link]),
-            a_m=math.ceil(clearances.raise_a_m[link]),
-            b_m=math.ceil(clearances.raise_b_m[link]),
-        )
-    yield from about_links(
-        "obstructed",
-        ids[obstructed[_MOST_OBSTRUCTED:]],
-        "Obstructed as well: {links}. See the columns `los` and `raise_masts_m`.",
-    )
+            is_obstructed,
+            clearances.clearance_f1,
+            rules.fresnel,
+            "{ids} is obstructed",
+            "Obstructed as well: {links}. See the columns `los` and `raise_masts_m`.",
+        ),
+        (
+            "low-k",
+            fails_low_k,
+            clearances.clearance_low_k_f1,
+            rules.low_k_fresnel,
+            f"{{ids}} fails the second rule of clearance, at k = {rules.low_k:.3g}",
+            "Failing the second rule as well: {links}. See the column `clearance_low_k_f1`.",
+        ),
+    ):
+        worst_first = np.flatnonzero(fails)[np.argsort(found_f1[fails])]
+        for link in worst_first[:_MOST_OBSTRUCTED]:
+            raises_m = {
+                end: math.ceil(getattr(clearances, f"raise_{end}_m")[link]) for end in ("both", "a", "b")
+            }
+            yield from about_links(
+                code,
+                [ids[link]],
+                one
+                + ": it clears {clearance_f1:.2f} Fresnel radii and needs {needed_f1:g}. Raise both masts by "
+                "{both_m} m"
+                + "".join(f", or {end} by {{{end}_m}} m" for end in "ab" if raises_m[end] <= _HIGHEST_RAISE_M)
+                + ".",
+                clearance_f1=float(found_f1[link]),
+                needed_f1=needed_f1,
+                **{f"{end}_m": raise_m for end, raise_m in raises_m.items()},
+            )
+        yield from about_links(code, ids[worst_first[_MOST_OBSTRUCTED:]], others)
     yield from about_links(
         "unknown-clearance",
         ids[np.isnan(clearances.clearance_f1)],

@@ -18,3 +18,6 @@ DEM_SOURCES = ("srtm", "copernicus")
 SEA_FROM_DEM = "auto"
 TERRAIN_WORDS = {"dem": DEM_SOURCES, "sea": (SEA_FROM_DEM,)}
 """By key of [input], the values that are not paths."""
+
+OBSTACLE_KEYS = ("surface", "clutter", "buildings", "land_cover")
+"""The keys of [input] that name sources of obstacles."""

@@ -10,6 +10,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from geofap.errors import InputError
+from geofap.settings.choices import OBSTACLE_KEYS
 from geofap.settings.schema import Settings, parse_settings
 from geofap.settings.stated import Key, dotted, flatten, nest
 from geofap.wording import suggest
@@ -109,7 +110,7 @@ def carried_tables(
     """The stored settings that lie under `overrides`."""
     values, given = flatten(stored), flatten(overrides)
     dropped = _SPENT | {(*key[:-1], rival) for key in given for rival in _RIVALS.get(key[-1], ())}
-    for raster in ("dem", "clutter"):
+    for raster in ("dem", "surface", "clutter"):
         files, units = ("input", raster), ("input", f"{raster}_units")
         is_another = files in given and _file_names(given[files]) != _file_names(values.get(files))
         if is_another and values.get(units) and units not in given:
@@ -153,7 +154,7 @@ def _difference(key: Key, before: Mapping[Key, Any], now: Mapping[Key, Any]) -> 
 
 def _comparable(values: Mapping[Key, Any], key: Key) -> Any:
     value = values.get(key)
-    if value and (key[0] == "antennas" or key[-1] in ("antenna", "dem", "clutter", "sea", "against")):
+    if value and (key[0] == "antennas" or key[-1] in ("antenna", "dem", *OBSTACLE_KEYS, "sea", "against")):
         return [os.path.normpath(path) for path in _listed(value)]
     return None if value in ({}, []) else value
 

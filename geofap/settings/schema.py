@@ -291,6 +291,7 @@ class ColumnSettings(SettingsTable):
     nodes: dict[str, str] = {}
     links: dict[str, str] = {}
     neighbours: dict[str, str] = {}
+    buildings: dict[str, str] = {}
 
 
 def _table(kind: type[SettingsTable]) -> Any:

@@ -1,24 +1,26 @@
 """Buildings as polygons with heights."""
 
 import hashlib
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrain.datatypes import ObstacleKind, Profiles, antenna_m
+from terrain.datatypes import ObstacleKind, Profiles, antenna_m, places_in_runs
 from terrain.elevation.routes import WHOLE_TRACK, Routes, marks_at
 from terrain.errors import TerrainError
 from terrain.geodesy import METRES_PER_DEGREE
-from terrain.landscape.footprints import find_crossings, index_footprints, places_in_runs, tallest_at_points
-from terrain.landscape.obstacles import Heights, ObstacleSource, OwnPoints
+from terrain.landscape.footprints import find_crossings, index_footprints, tallest_at_points
+from terrain.landscape.obstacles import Areas, Heights, ObstacleSource, OwnPoints
 from terrain.p452.records import CLUTTER_FREE_KM
 
 TALLEST_BUILDING_M = 1000.0
 WIDEST_BUILDING_M = 5000.0
 
 _WALL_M = 0.003  # between a profile's points at the foot of a wall and at its top
-_SURVEYED_SQUARE_DEG = 0.01
+_AREA_MARGIN_DEG = 0.005
 
 
 class Buildings(ObstacleSource):
@@ -32,6 +34,8 @@ class Buildings(ObstacleSource):
         The height of each above the ground.
     is_guess
         Which of the heights are guesses. Those may block a link, but never shield a receiver.
+    layers
+        A name for the layer that each comes from, so that one which misses all paths can be named.
 
     Example
     -------
@@ -41,7 +45,13 @@ class Buildings(ObstacleSource):
 
     kind = ObstacleKind.BUILDING
 
-    def __init__(self, footprints: ArrayLike, heights_m: ArrayLike, is_guess: ArrayLike = False) -> None:
+    def __init__(
+        self,
+        footprints: ArrayLike,
+        heights_m: ArrayLike,
+        is_guess: ArrayLike = False,
+        layers: ArrayLike = "buildings",
+    ) -> None:
         import shapely
 
         shapes, heights = np.array(footprints, object, ndmin=1), np.array(heights_m, np.float32, ndmin=1)
@@ -58,6 +68,8 @@ class Buildings(ObstacleSource):
             raise TerrainError(f"A building is over {WIDEST_BUILDING_M:,.0f} m wide.")
         self._heights_m = heights[building]
         self._is_guess = np.broadcast_to(np.asarray(is_guess, bool), heights.shape)[building]
+        self._layer_names, layer = np.unique(layers, return_inverse=True)
+        self._layer = np.broadcast_to(layer, heights.shape)[building]
         self.warnings = []
 
     def at_points(self, lon_deg: np.ndarray, lat_deg: np.ndarray, ground_m: np.ndarray) -> Heights:
@@ -67,13 +79,11 @@ class Buildings(ObstacleSource):
             for kind, is_of_kind in self._kinds().items()
         }
 
-    def covers(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
-        """Open country has no buildings, so their convex hull stands for the area that was surveyed."""
+    def areas_at(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> Areas:
         import shapely
 
-        west_deg, corners = self._footprints.west_deg, self._footprints.boxes.reshape(-1, 2)
-        area = shapely.linestrings(corners).convex_hull.buffer(_SURVEYED_SQUARE_DEG / 2)
-        return shapely.contains_xy(area, west_deg + (lon_deg - west_deg) % 360, lat_deg)
+        lon_deg = self._footprints.west_deg + (lon_deg - self._footprints.west_deg) % 360
+        return {name: shapely.contains_xy(area, lon_deg, lat_deg) for name, area in self._areas.items()}
 
     def touched_by(self, tracks: np.ndarray) -> np.ndarray:
         """Whether each TRACK crosses any footprint."""
@@ -135,6 +145,18 @@ class Buildings(ObstacleSource):
         for values in (shapes.offsets, shapes.corners, shapes.starts_wall, self._heights_m, self._is_guess):
             digest.update(values.tobytes())
         return digest.hexdigest()
+
+    @cached_property
+    def _areas(self) -> dict[str, Any]:
+        """Open country has no buildings, so a layer's convex hull stands for the area that it surveys."""
+        import shapely
+
+        corners = (
+            self._footprints.boxes[self._layer == layer].reshape(-1, 2)
+            for layer in range(len(self._layer_names))
+        )
+        areas = [shapely.linestrings(each).convex_hull.buffer(_AREA_MARGIN_DEG) for each in corners]
+        return dict(zip(self._layer_names.tolist(), areas, strict=True))
 
     def _kinds(self) -> dict[ObstacleKind, np.ndarray]:
         return {ObstacleKind.BUILDING: ~self._is_guess, ObstacleKind.GUESSED_BUILDING: self._is_guess}

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from terrain.compiled import allocating_kernel, helper, inlined
+from terrain.datatypes import places_in_runs
 from terrain.elevation.tracing import on_curve, rate_of
 from terrain.geodesy import start_of_longitudes
 
@@ -60,11 +61,6 @@ def _filed_by_square(boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     slot = _slot.py_func(west[polygon] + column, south[polygon] + row, slots)
     order = np.argsort(slot, kind="stable")
     return np.searchsorted(slot[order], np.arange(slots + 1)), polygon[order]
-
-
-def places_in_runs(lengths: np.ndarray) -> np.ndarray:
-    """0, 1, 2 and so on, starting again for each of these lengths."""
-    return np.arange(lengths.sum()) - (np.cumsum(lengths) - lengths).repeat(lengths)
 
 
 def find_crossings(footprints: Footprints, tracks: np.ndarray) -> np.ndarray:

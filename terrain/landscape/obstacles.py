@@ -25,6 +25,9 @@ _FLANK_CELLS = 1.5
 Heights = dict[ObstacleKind, np.ndarray]
 """For each kind of obstacle, its height above the ground at some points. It is 0 where there is none."""
 
+Areas = dict[ObstacleKind | str, np.ndarray]
+"""For a source, or for each of its named layers, which of some points lie in its area."""
+
 
 @dataclass(frozen=True)
 class OwnPoints:
@@ -50,7 +53,7 @@ class ObstacleSource(ABC):
         """At points given as flat arrays."""
 
     @abstractmethod
-    def covers(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
+    def areas_at(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> Areas:
         """Whether it tells what stands at each point, even if that is nothing."""
 
     @abstractmethod
@@ -84,8 +87,8 @@ class RasterSource(ObstacleSource):
     def at_points(self, lon_deg: np.ndarray, lat_deg: np.ndarray, ground_m: np.ndarray) -> Heights:
         return {self.kind: self._above_ground_m(self.cells.at_points(lon_deg, lat_deg), ground_m)}
 
-    def covers(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
-        return np.isfinite(self.cells.at_points(lon_deg, lat_deg))
+    def areas_at(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> Areas:
+        return {self.kind: np.isfinite(self.cells.at_points(lon_deg, lat_deg))}
 
     def creases(self, routes: Routes) -> list[np.ndarray]:
         return self.cells.creases(routes, with_edges=True)
@@ -136,9 +139,10 @@ class Clutter(RasterSource):
     def __init__(self, files: Dem) -> None:
         super().__init__(files, files.as_clutter())
 
-    def covers(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
+    def areas_at(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> Areas:
         points = lon_deg, lat_deg, lon_deg, lat_deg
-        return np.any([near_bounds(points, layer.grid.bounds_deg) for layer in self.cells.layers], axis=0)
+        is_within = [near_bounds(points, layer.grid.bounds_deg) for layer in self.cells.layers]
+        return {self.kind: np.any(is_within, axis=0)}
 
 
 class SurfaceModel(RasterSource):

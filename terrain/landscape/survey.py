@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from terrain.datatypes import ObstacleKind, Terminals
+from terrain.datatypes import ObstacleKind, Terminals, places_in_runs
 from terrain.elevation.dem import Dem
 from terrain.elevation.routes import Routes, marks_at
 from terrain.geodesy import METRES_PER_DEGREE, tracks_between
-from terrain.landscape.obstacles import SurfaceModel, places_in_runs
+from terrain.landscape.obstacles import SurfaceModel
 
 if TYPE_CHECKING:
     from terrain.api import Terrain
@@ -39,7 +39,9 @@ class Survey:
 
 def survey_paths(terrain: "Terrain", terminals: Terminals, a: np.ndarray, b: np.ndarray) -> Survey:
     """Of the paths between these indices of the terminals."""
-    tracks = tracks_between(terminals.lon_deg[a], terminals.lat_deg[a], terminals.lon_deg[b], terminals.lat_deg[b])
+    tracks = tracks_between(
+        terminals.lon_deg[a], terminals.lat_deg[a], terminals.lon_deg[b], terminals.lat_deg[b]
+    )
     survey = Survey(np.zeros(len(tracks), bool))
     is_off = {source.kind: np.zeros(len(tracks), bool) for source in terrain.obstacles}
     is_used: dict[ObstacleKind | str, bool] = {}
@@ -88,9 +90,14 @@ def stand_on_roofs(dem: Dem, terminals: Terminals) -> np.ndarray:
     for start in range(0, len(terminals), _TRACKS_AT_ONCE):
         part = slice(start, start + _TRACKS_AT_ONCE)
         lon, lat = terminals.lon_deg[part, None, None], terminals.lat_deg[part, None, None]
-        heights_m = dem.elevation_m(lon + away_deg * np.sin(turn) / np.cos(np.radians(lat)), lat + away_deg * np.cos(turn))
+        heights_m = dem.elevation_m(
+            lon + away_deg * np.sin(turn) / np.cos(np.radians(lat)), lat + away_deg * np.cos(turn)
+        )
         # Interpolation spreads a wall over two steps. A hillside is seldom as steep as that.
-        drop_m, is_lower = heights_m[..., :-2] - heights_m[..., 2:], heights_m[..., 2:] < heights_m[..., :1] - _LOWEST_WALL_M
+        drop_m, is_lower = (
+            heights_m[..., :-2] - heights_m[..., 2:],
+            heights_m[..., 2:] < heights_m[..., :1] - _LOWEST_WALL_M,
+        )
         has_wall = ((drop_m > max(_LOWEST_WALL_M, 2.4 * step_m)) & is_lower).any(axis=2)
         is_on_roof[part] = has_wall.sum(axis=1) >= _WALLED_DIRECTIONS
     return is_on_roof
