@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 VIOLATED = "#d7191c"
+FAILING = "#7f3b08"  # the worst class of a scale, which need not break any limit
 OBSTRUCTED = "#f59300"
 UNASSIGNED = "#d81b9c"
 UNKNOWN = "#9aa0a6"
@@ -16,7 +17,7 @@ TO_NOTIFY = "#ffd23f"
 INK = "#1f2933"
 
 AVAILABILITY_CLASSES = [
-    (0, "Under 99.9 %", VIOLATED),
+    (0, "Under 99.9 %", FAILING),
     (99.9, "99.9 to 99.99 %", "#fdae61"),
     (99.99, "99.99 to 99.999 %", "#ffffbf"),
     (99.999, "99.999 to 99.9999 %", "#abd9e9"),

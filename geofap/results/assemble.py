@@ -53,7 +53,7 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
         nfd_curves=_nfd_curves(model),
         network=model.network,
         choices=choices_of(checked),
-        paths=LinkPaths(checked.audit),
+        paths=LinkPaths(checked),
         summary=summarise(checked, notes, time.perf_counter() - started)
         | {"new_links": new_links(checked), "neighbours": neighbours and neighbours.summary},
         neighbours=neighbours,

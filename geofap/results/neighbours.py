@@ -28,6 +28,8 @@ class NeighbourRecord:
     layer: gpd.GeoDataFrame
     """The neighbours that can matter, the tightest first."""
     notify: pd.DataFrame
+    cases: pd.DataFrame
+    """The rows of `notify`, and each link's tightest case in each direction; with `link_row`, tightest first."""
     rejected: pd.DataFrame
     summary: dict[str, Any]
 
@@ -40,10 +42,12 @@ def neighbour_record(checked: CheckedPlan) -> NeighbourRecord | None:
     if neighbours is None:
         return None
     pairs = _pair_table(checked)
-    layer, close = _layer(checked, neighbours.network, pairs), pairs[pairs.margin_db <= within_db]
-    notify = close.drop_duplicates(["neighbour_row", "link_row", "direction"]).sort_values(
-        "owner", kind="stable"
+    layer = _layer(checked, neighbours.network, pairs)
+    cases = pairs[pairs.margin_db <= max(checked.sure_margin_db, within_db)].drop_duplicates(
+        ["neighbour_row", "link_row", "direction"]
     )
+    cases = cases[(cases.margin_db <= within_db) | ~cases.duplicated(["link_row", "direction"])]
+    notify = cases[cases.margin_db <= within_db].sort_values("owner", kind="stable")
     closest = (
         pairs[pairs.margin_db <= checked.sure_margin_db].drop_duplicates("link_row").head(_MOST_IN_SUMMARY)
     )
@@ -59,7 +63,7 @@ def neighbour_record(checked: CheckedPlan) -> NeighbourRecord | None:
         "closest": closest[["link", "neighbour", "owner", "direction", "margin_db"]].to_dict("records"),
     }
     notify = notify.drop(columns=["neighbour_row", "link_row"]).reset_index(drop=True)
-    return NeighbourRecord(layer, notify, neighbours.rejected, summary)
+    return NeighbourRecord(layer, notify, cases.reset_index(drop=True), neighbours.rejected, summary)
 
 
 def pairs_that_matter(checked: CheckedPlan) -> np.ndarray:

@@ -14,8 +14,10 @@ from scipy.sparse import csr_array
 from geofap.network.choices import Choice
 from geofap.network.notes import DefaultUsed, FileRole
 from geofap.network.tables import Network
+from geofap.results.checked_plan import CheckedPlan
 from geofap.results.link_sheet import Losses, Section, wanted_losses_db
 from geofap.results.neighbours import NeighbourRecord
+from geofap.results.violations import ListedViolations, listed_violations
 
 if TYPE_CHECKING:
     from geofap.interference.audit import Audit
@@ -35,7 +37,11 @@ class NfdSamples:
 class LinkPaths:
     """What only some writers need, and so is worked out when they ask. The terrain opens its files again."""
 
-    audit: Audit
+    checked: CheckedPlan
+
+    @property
+    def audit(self) -> Audit:
+        return self.checked.audit
 
     @property
     def dem(self) -> Dem | None:
@@ -65,6 +71,9 @@ class LinkPaths:
         return (
             explain_channels(self.audit, links) if self.audit.model.inputs.neighbours else [[] for _ in links]
         )
+
+    def violations(self) -> ListedViolations:
+        return listed_violations(self.checked)
 
     def close(self) -> None:
         self.audit.model.terrain.close()

@@ -2,29 +2,127 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geofap.results.checked_plan import CheckedPlan
 from geofap.wording import mhz_text, percent_text
 
 _MOST_VIOLATIONS = 200
+_MOST_PAIRS_LISTED = 20_000  # beyond which a page would take too long to open
+_LEAST_PAIRS_A_LINK = 5
 
 Violation = dict[str, Any]
 
 VIOLATION_HEADER = ["Margin, dB", "Sent from", "Received at", "Why"]
 
 
+@dataclass(frozen=True)
+class ListedViolations:
+    """Violations for pages that show them link by link."""
+
+    rows: list[Violation]
+    """The worst first. Each also has `limits`: how many it stands for, as the carriers of dual links break
+    a limit each but share a row."""
+    of_link: list[list[int]]
+    """For each of the user's links, places in `rows`: all that it causes or suffers, or else its worst."""
+    limits: list[int]
+    """For each link, how many limits that is, listed or not."""
+    leading: int
+    """So many of the first `rows` leave out none that is worse."""
+
+
 def ranked_violations(checked: CheckedPlan) -> list[Violation]:
     """Those that no margin measures first, then the rest by how far they pass their limit."""
-    found = [
-        each
-        for kind in (_channels, _pairs, _aggregates, _signals, _availabilities, _eirps, _overloads)
-        for each in kind(checked)
-    ]
-    return sorted(found, key=lambda violation: violation["margin_db"] or -np.inf)[:_MOST_VIOLATIONS]
+    entries = checked.tightest(np.flatnonzero(checked.audit.clashing), _MOST_VIOLATIONS)
+    found = chain.from_iterable(islice(kind, _MOST_VIOLATIONS) for kind in _by_kind(checked, entries))
+    return sorted(found, key=_rank)[:_MOST_VIOLATIONS]
+
+
+def listed_violations(checked: CheckedPlan) -> ListedViolations:
+    """All of them; or, of a great many clashing pairs, the worst of the plan and the worst of each link."""
+    clashes = _clashes(checked)
+    parties = pd.concat([clashes.source_link, clashes.victim_link[clashes.victim_link != clashes.source_link]])
+    parties = parties[parties < checked.tx.own_links].sort_index(kind="stable")
+    limits = np.bincount(parties, clashes.limits[parties.index], checked.tx.own_links).astype(int)
+    is_cut = len(clashes) > _MOST_PAIRS_LISTED
+    if is_cut:
+        parties = parties.groupby(parties.to_numpy()).head(
+            max(_MOST_PAIRS_LISTED // parties.nunique(), _LEAST_PAIRS_A_LINK)
+        )
+        clashes = clashes[(clashes.index < _MOST_VIOLATIONS) | clashes.index.isin(parties.index)]
+    links_of_pair = defaultdict(list)
+    for place, link in parties.items():
+        links_of_pair[place].append(link)
+    pairs = iter(clashes.limits.items())
+    row_of, loaders = _rows_by_id(checked), _loaders_of_neighbours(checked)
+    found = []
+    for each in chain(*_by_kind(checked, clashes.entry)):
+        if each["kind"] == "pair":
+            place, carriers = next(pairs)
+            found.append((each | {"limits": carriers}, links_of_pair[place]))
+        else:
+            victim = each["victim_link"]
+            links = [row_of[victim]] if victim in row_of else loaders[victim, each["victim_end"]]
+            limits[links] += 1
+            found.append((each | {"limits": 1}, links))
+    found.sort(key=lambda each: _rank(each[0]))
+    of_link: list[list[int]] = [[] for _ in limits]
+    for place, (_, links) in enumerate(found):
+        for link in links:
+            of_link[link].append(place)
+    leading = _MOST_VIOLATIONS if is_cut else len(found)
+    return ListedViolations([each for each, _ in found], of_link, limits.tolist(), leading)
+
+
+def _rank(violation: Violation) -> float:
+    return violation["margin_db"] or -np.inf
+
+
+def _by_kind(checked: CheckedPlan, pair_entries: Iterable[int]) -> list[Iterator[Violation]]:
+    """Each gives its worst first."""
+    others = (_aggregates, _signals, _availabilities, _eirps, _overloads)
+    return [_channels(checked), _pairs(checked, pair_entries), *(kind(checked) for kind in others)]
+
+
+def _clashes(checked: CheckedPlan) -> pd.DataFrame:
+    """A row for each transmitter and receiver that clash, the worst first, with its worst pair of carriers."""
+    entries = np.flatnonzero(checked.audit.clashing)
+    entries = checked.tightest(entries, len(entries))
+    pairs, link = checked.audit.received.pairs, checked.tx.link
+    key = pairs.source[entries].astype(np.int64) * len(link) + pairs.victim[entries]
+    _, first, carriers = np.unique(key, return_index=True, return_counts=True)
+    order = np.argsort(first)
+    entries = entries[first[order]]
+    return pd.DataFrame(
+        {
+            "entry": entries,
+            "source_link": link[pairs.source[entries]],
+            "victim_link": link[pairs.victim[entries]],
+            "limits": carriers[order],
+        }
+    )
+
+
+def _rows_by_id(checked: CheckedPlan) -> dict[str, int]:
+    return {name: row for row, name in enumerate(checked.model.network.links.id.tolist())}
+
+
+def _loaders_of_neighbours(checked: CheckedPlan) -> dict[tuple[str, str], list[int]]:
+    """By a neighbour's id and receiving end: the user's links that put it over its aggregate limit."""
+    model, pairs = checked.model, checked.audit.received.pairs
+    entries = np.flatnonzero(checked.loads_a_neighbour & checked.audit.faults["sum"][pairs.victim])
+    victims, loaders = pairs.victim[entries], defaultdict(list)
+    links = checked.tx.link[pairs.source[entries]].tolist()
+    for name, end, link in set(zip(model.link_ids(victims), model.receiving_ends(victims), links, strict=True)):
+        loaders[name, end].append(link)
+    return loaders
 
 
 def violation_cells(each: Violation) -> list[str]:
@@ -37,14 +135,14 @@ def violation_cells(each: Violation) -> list[str]:
 
 
 def _channels(checked: CheckedPlan) -> Iterator[Violation]:
-    for row in np.flatnonzero(checked.audit.faults["channel"])[:_MOST_VIOLATIONS]:
+    for row in np.flatnonzero(checked.audit.faults["channel"]):
         detail = f"{mhz_text(checked.audit.freq_khz[row])} MHz overlaps a blocked range"
         yield _violation(checked, "channel", row, row, None, detail)
 
 
-def _pairs(checked: CheckedPlan) -> Iterator[Violation]:
+def _pairs(checked: CheckedPlan, entries: Iterable[int]) -> Iterator[Violation]:
     audit, pairs, limit_dbm = checked.audit, checked.audit.received.pairs, checked.model.protection.limit_dbm
-    for entry in checked.tightest(np.flatnonzero(audit.clashing), _MOST_VIOLATIONS):
+    for entry in entries:
         source, victim, credit_db = pairs.source[entry], pairs.victim[entry], pairs.credit_db[entry]
         level_dbm = pairs.level_dbm[entry] - audit.received.nfd_db[entry]
         detail = f"{level_dbm:.1f} dBm at {mhz_text(audit.received.offset_khz[entry])} MHz apart"
@@ -110,7 +208,7 @@ def _overloads(checked: CheckedPlan) -> Iterator[Violation]:
 
 def _worst(flags: np.ndarray, margin_db: np.ndarray) -> np.ndarray:
     rows = np.flatnonzero(flags)
-    return rows[np.argsort(margin_db[rows], kind="stable")][:_MOST_VIOLATIONS]
+    return rows[np.argsort(margin_db[rows], kind="stable")]
 
 
 def _violation(

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from geofap.network.tables import Network
 from geofap.results.record import NfdSamples, PlanRecord
+from geofap.results.violations import ListedViolations
 from terrain import Profile
 
 HOSTILE = [
@@ -49,8 +50,12 @@ def ridge_profile(*, ridge_m=120.0, points=1001, hole=False):
 class SamplePaths:
     """Stands for the terrain under the sample's links."""
 
-    def __init__(self, dem):
-        self.dem = dem
+    def __init__(self, dem, names):
+        self.dem, self.names = dem, names
+
+    def violations(self):
+        rows = [each | {"limits": 1} for each in _summary(self.names)["worst_violations"]]
+        return ListedViolations(rows, of_link=[[], [0], [], []], limits=[0, 1, 0, 0], leading=1)
 
     def profile(self, row):
         return ridge_profile(ridge_m=160.0 if row == 1 else 120.0, hole=row == 3)
@@ -95,7 +100,7 @@ def sample_record(*, names=PLAIN, dem=None, lon=LON, lat=LAT):
         .drop(columns=["source_link", "victim_link"]),
         nfd_curves=[NfdSamples(names[3], np.array([0, 15, 30.0]), np.array([0, 24.8, 51.3]))],
         network=Network(nodes, given, sites, hops, source=names[0] + ".gpkg"),
-        paths=SamplePaths(dem),
+        paths=SamplePaths(dem, names),
     )
 
 
@@ -163,6 +168,8 @@ def _transmitters(names):
         power_chosen=[True, True, *[False] * 5],
         max_power_dbm=33.0,
         degradation_db=[0.25, 0.25, 0.25, np.inf, np.nan, np.nan, 0.25],
+        fade_margin_db=35.0,
+        net_fade_margin_db=[34.75, 34.75, 34.75, -np.inf, np.nan, np.nan, 34.75],
         target_percent=[*[99.999] * 4, *[np.nan] * 3],
         availability_percent=[99.99899996, 99.99995, 99.5, 0, np.nan, np.nan, 100],
         rain_outage_percent=[0.001, 0.00005, 0.5, 60, np.nan, np.nan, 0],

@@ -16,7 +16,7 @@ from geofap.output.map.hillshade import sample_relief
 from geofap.output.spectrum import occupied_stretches
 from geofap.output.thinning import packed_profile
 from geofap.results.lines import vertices_deg
-from geofap.results.link_sheet import availability_text, outage_text
+from geofap.results.link_sheet import availability_text, clear_air_note, outage_text
 from geofap.results.record import PlanRecord
 
 _LINK_COLUMNS = ["status", "freq_a_mhz", "freq_b_mhz", "length_km", "los", "clearance_f1", "raise_masts_m"]
@@ -32,7 +32,7 @@ _BUDGET_COLUMNS += ["gain_tx_dbi", "gain_rx_dbi", "feeder_loss_tx_db", "feeder_l
 _BUDGET_COLUMNS += ["path_loss_db", "sensitivity_dbm"]
 _MODE_COLUMNS = ["link_row", "end", "mode", "capacity_mbps"]
 _NOT_ON_THE_CARD = ["source_site", "source_freq_mhz"]
-_NOT_SHOWN = ("settings", "unstated", "folder", "understood")
+_NOT_SHOWN = ("settings", "unstated", "folder", "understood", "worst_violations")
 
 
 def map_content(record: PlanRecord) -> MapContent:
@@ -46,6 +46,7 @@ def map_data(record: PlanRecord) -> dict[str, Any]:
     nodes = record.network.nodes[["id", "lat_deg"]].assign(lon_deg=_unbroken_longitudes_deg(record))
     nodes["ground_m"] = record.nodes["ground_m"].to_numpy()
     links = colours.in_whole_khz(record.links).filter(_LINK_COLUMNS).reset_index(drop=True)
+    links["owner"] = record.network.links.get("owner", "")
     summary = {key: value for key, value in record.summary.items() if key not in _NOT_SHOWN}
     return {
         "source": record.network.source,
@@ -57,14 +58,15 @@ def map_data(record: PlanRecord) -> dict[str, Any]:
         ),
         "transmitters": _columns(record.transmitters[_BUDGET_COLUMNS]) | _availability(record.transmitters),
         "modes": _modes(record.modes),
-        "least_availability": availability_text(record.transmitters["availability_percent"].min()),
         "availability_classes": [(label, colour) for _, label, colour in colours.AVAILABILITY_CLASSES],
         "interferers": _columns(record.worst_interferers.drop(columns=_NOT_ON_THE_CARD, errors="ignore")),
+        "violations": _violations(record),
         "neighbours": _neighbours(record),
         "profiles": list(map(packed_profile, record.paths.profiles(np.arange(len(record.links))))),
         "frequency_colours": list(colours.frequency_colours(record.links).items()),
         "status_colours": {
             "violated": colours.VIOLATED,
+            "failing": colours.FAILING,
             "obstructed": colours.OBSTRUCTED,
             "unassigned": colours.UNASSIGNED,
             "unknown": colours.UNKNOWN,
@@ -83,6 +85,11 @@ def _unbroken_longitudes_deg(record: PlanRecord) -> np.ndarray:
     lon_deg = record.network.nodes["lon_deg"].to_numpy(dtype=float)
     eastward_deg = lon_deg % 360
     return eastward_deg if np.ptp(eastward_deg) < np.ptp(lon_deg) - 1 else lon_deg
+
+
+def _violations(record: PlanRecord) -> dict[str, Any]:
+    listed = record.paths.violations()
+    return vars(listed) | {"rows": _columns(pd.DataFrame(listed.rows)) or {"kind": []}}
 
 
 def _neighbours(record: PlanRecord) -> dict[str, list[Any]]:
@@ -110,18 +117,21 @@ def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
 
 def _availability(transmitters: pd.DataFrame) -> dict[str, list[Any]]:
     """As text and classes, since rounding could carry a figure over its target."""
-    percent = transmitters["availability_percent"]
+    percent, is_lost = transmitters["availability_percent"], transmitters["net_fade_margin_db"] < 0
+    notes = [clear_air_note(each) for each in transmitters[is_lost].to_dict("records")]
     limits_percent = [least for least, _, _ in colours.AVAILABILITY_CLASSES]
     grade = pd.Series(np.digitize(percent, limits_percent) - 1, percent.index, "Int64").where(percent.notna())
     columns = {
         "availability": _texts(percent, availability_text),
+        "availability_percent": python_values(percent),
+        "clear_air_note": python_values(pd.Series(notes, percent.index[is_lost], object).reindex(percent.index)),
         "availability_class": python_values(grade),
         "target_percent": python_values(transmitters["target_percent"]),
         "is_drowned": np.isinf(transmitters["degradation_db"]).tolist(),
     }
     causes = ("rain", "multipath", "cross_polar")
     return columns | {
-        f"{cause}_outage": _texts(transmitters[f"{cause}_outage_percent"], outage_text) for cause in causes
+        f"{cause}_outage": _texts(transmitters[f"{cause}_outage_percent"].mask(is_lost), outage_text) for cause in causes
     }
 
 

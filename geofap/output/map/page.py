@@ -29,6 +29,7 @@ _SCRIPTS = (
     "profile_chart",
     "spectrum_strip",
     "overview",
+    "link_list",
     "link_card",
     "neighbours",
 )

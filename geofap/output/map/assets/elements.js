@@ -20,19 +20,41 @@ const show = (element, ...children) => element.replaceChildren(...present(childr
 const action = (text, click) => html("button", { class: "go", type: "button", click }, text);
 const badge = (status) => html("span", { class: `badge ${status}` }, status);
 
+function tableRow(tag, cells) {
+  return html(
+    "tr",
+    {},
+    cells.map((cell) => html(tag, {}, cell)),
+  );
+}
+
 function table(headers, rows) {
-  const line = (tag, cells) =>
-    html(
-      "tr",
-      {},
-      cells.map((cell) => html(tag, {}, cell)),
-    );
   return html(
     "table",
     {},
-    line("th", headers),
-    rows.map((cells) => line("td", cells)),
+    tableRow("th", headers),
+    rows.map((cells) => tableRow("td", cells)),
   );
+}
+
+const ROWS_AT_ONCE = 100;
+
+/** A table with a row for each of `items`. A long one comes in parts, which keeps the page quick. */
+function longTable(headers, items, cellsOf) {
+  const element = table(headers, []);
+  const more = action("", () => addRows()[0].querySelector("button")?.focus());
+  function addRows() {
+    const shown = element.rows.length - 1;
+    const rows = items.slice(shown, shown + ROWS_AT_ONCE).map((item) => tableRow("td", cellsOf(item)));
+    const left = items.length - shown - rows.length;
+    element.append(...rows);
+    more.hidden = left === 0;
+    show(more, left > 0 && `Show ${Math.min(left, ROWS_AT_ONCE)} more of ${left.toLocaleString("en")}`);
+    return rows;
+  }
+  more.classList.add("more");
+  addRows();
+  return [element, more];
 }
 
 const fixed = (value, digits = 1) => (value == null ? "–" : value.toFixed(digits).replace("-", "−"));

@@ -3,6 +3,7 @@
 const PICK_RADIUS_PX = 9;
 const MOST_LABELS = 120;
 const MOST_DOTS = 2000;
+const TAG_ROOM_PX = 36;
 const INTERFERER = "#c2410c";
 
 const wholePath = (link) => [link.a.at, link.b.at];
@@ -54,7 +55,6 @@ class NetworkLayers {
 
   /** Draws `lit` in full, and the other links faintly. */
   drawLinks(scheme, lit) {
-    const { violated, obstructed, unassigned } = this.plan.status_colours;
     const width = lit.length < this.plan.links.length ? 3.6 : this.width;
     const add = (paths, style) =>
       paths.length && this.links.addLayer(stroke(paths, { renderer: this.renderers.links, ...style }));
@@ -66,16 +66,11 @@ class NetworkLayers {
       weight: 1,
       opacity: 0.45,
     });
-    add(
-      pathsOf((link) => link.los === false),
-      { color: obstructed, weight: width * 3 + 4, opacity: 0.85 },
-    );
-    add(
-      pathsOf((link) => link.status === "violated"),
-      { color: violated, weight: width * 2 + 3 },
-    );
+    for (const { holds, strokes } of linkMarks(this.plan, scheme, width))
+      for (const [color, weight, dashArray] of strokes)
+        add(pathsOf(holds), { color, weight, dashArray, lineCap: dashArray ? "butt" : "round" });
     const halves = new Map();
-    const coloured = (link) => scheme.colour(link, "a") && scheme.colour(link, "b");
+    const coloured = (link) => hasColour(scheme, link);
     for (const link of lit.filter(coloured)) {
       for (const end of ENDS) {
         const colour = scheme.colour(link, end);
@@ -83,14 +78,6 @@ class NetworkLayers {
         halves.get(colour).push([link[end].at, link.middle]);
       }
     }
-    add(
-      pathsOf((link) => !coloured(link)),
-      { color: "#fff", weight: width + 1, opacity: 0.8 },
-    );
-    add(
-      pathsOf((link) => !coloured(link)),
-      { color: unassigned, weight: width * 0.8, dashArray: "6 5", lineCap: "butt" },
-    );
     add(pathsOf(coloured), { color: CASING, weight: width * 1.45 });
     for (const [color, paths] of halves) add(paths, { color, weight: width, lineCap: "butt" });
   }
@@ -124,15 +111,13 @@ class NetworkLayers {
         add(wholePath(each), { color: "#fff", weight: 8 });
         add(wholePath(each), { color, weight: 4 });
       }
-      tag(closest.middle, closest.id, "tag interferer", "center");
+      this.nameLinks(link, [closest], "Closest", tag);
       for (const end of ENDS) tag(link[end].at, end.toUpperCase(), "tag", "top");
       return;
     }
-    for (const source of new Set(drawnInterferers(link).map((pair) => pair.source))) {
-      if (source === link) continue;
-      add(wholePath(source), { color: INTERFERER, weight: 3.5 });
-      tag(source.middle, source.id, "tag interferer", "center");
-    }
+    const sources = [...new Set(drawnInterferers(link).map((pair) => pair.source))].filter((each) => each !== link);
+    for (const source of sources) add(wholePath(source), { color: INTERFERER, weight: 3.5 });
+    this.nameLinks(link, sources, "Interferer", tag);
     for (const { source, source_end, victim_end } of drawnInterferers(link)) {
       const from = source[source_end].at;
       add([from, link[victim_end].at], { color: INTERFERER, weight: 2, dashArray: "2 6" });
@@ -140,14 +125,29 @@ class NetworkLayers {
       this.selection.addLayer(L.circleMarker(from, { ...ring, renderer: this.renderers.selection }));
     }
     add(wholePath(link), { color: "#fff", weight: 12 });
-    add(wholePath(link), { color: CASING, weight: 8 });
+    if (hasColour(scheme, link)) add(wholePath(link), { color: CASING, weight: 8 });
     for (const end of ENDS) {
-      const color = scheme.colour(link, end) ?? this.plan.status_colours.unassigned;
-      add([link[end].at, link.middle], { color, weight: 5, lineCap: "butt" });
+      const color = scheme.colour(link, end);
+      const style = color ? { color } : { color: this.plan.status_colours.unassigned, dashArray: "6 5" };
+      add([link[end].at, link.middle], { ...style, weight: 5, lineCap: "butt" });
       const above =
         link[end].lat_deg > link[otherEnd(end)].lat_deg || (end === "a" && link.a.lat_deg === link.b.lat_deg);
       tag(link[end].at, `${end.toUpperCase()}: ${link[end].id}`, "tag", above ? "top" : "bottom");
     }
+  }
+
+  /** Names the selected `link`, and each of `others` where it runs clear of it; or else under that name. */
+  nameLinks(link, others, role, tag) {
+    const room = TAG_ROOM_PX / 2 ** this.map.getZoom();
+    const isClear = (point) => L.LineUtil.pointToSegmentDistance(point, link.a.xy, link.b.xy) > room;
+    const alongside = [];
+    for (const { id, a, b } of others) {
+      const points = [0.5, 0.3, 0.7, 0.1, 0.9].map((share) => a.xy.add(b.xy.subtract(a.xy).multiplyBy(share)));
+      const point = points.find(isClear);
+      if (point) tag(this.map.unproject(point, 0), id, "tag interferer", "center");
+      else alongside.push(html("div", { class: "interferer" }, `${role} alongside: `, id));
+    }
+    tag(link.middle, [link.id, alongside], "tag selected", "center");
   }
 
   /** Node ids, once few enough are in view, leaving out any that would overlap. */

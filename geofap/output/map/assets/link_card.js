@@ -43,9 +43,11 @@ function budgetTable(link) {
   return table(["", ...ends.map(directionName)], rows.filter(Boolean));
 }
 
-function availabilityTables(link, plan) {
+function availabilityTables(link) {
   const { ends, row, given } = byDirection(link);
-  if (!given("availability")) return null;
+  const lost = ends.map((end) => link.sent[end].clear_air_note).filter(Boolean);
+  const notes = lost.map((note) => html("p", { class: "bad lost" }, note));
+  if (!given("availability")) return notes;
   const text = (name) => (sent) => sent[name] ?? "–";
   const sharesChannel = ends.some((end) => (link.sent[end].cross_polar_outage ?? "0") !== "0");
   const rows = [
@@ -55,7 +57,6 @@ function availabilityTables(link, plan) {
     row("Available", (sent) => html("b", {}, text("availability")(sent))),
     given("target_percent") && row("Target", text("target_percent")),
   ];
-  const short = plan.summary.short_of_target.find((each) => each.link === link.id);
   const modes = link.modes.a.map(({ mode, capacity_mbps }, place) => [
     mode,
     mhz(capacity_mbps),
@@ -64,7 +65,8 @@ function availabilityTables(link, plan) {
   return [
     html("h3", {}, "Availability"),
     table(["% of the year", ...ends.map(directionName)], rows.filter(Boolean)),
-    short && html("p", { class: "bad" }, `Short of its target ${shortfallText(short)}.`),
+    notes,
+    link.shortfall && html("p", { class: "bad" }, `Short of its target ${shortfallText(link.shortfall)}.`),
     modes.length > 0 && table(["Mode", "Mbit/s", ...ends.map(directionName)], modes),
     html("p", { class: "soft small" }, "Selective fading is left out."),
   ];
@@ -117,17 +119,14 @@ function interferersTable(link, open) {
   ];
 }
 
-/** A link is also violated when it is the cause, which its own interferers do not show. */
-function violationsOf(link, plan, open) {
-  const own = plan.summary.worst_violations.filter((found) =>
-    [found.source_link, found.victim_link].includes(link.id),
-  );
-  if (own.length)
-    return section("Limits that it breaks or suffers", own.length, violationsTable(own, plan, open));
+function cardHeading(item, open, ...badges) {
+  const close = action("Close", () => open(null));
   return html(
-    "p",
-    { class: "bad" },
-    "It breaks or suffers a limit, though not among the worst: see the interference layer of plan.gpkg.",
+    "div",
+    { class: "heading" },
+    html("h2", { tabindex: -1 }, item.id),
+    badges,
+    html("span", { class: "close" }, close),
   );
 }
 
@@ -140,21 +139,11 @@ function showLinkCard(link, plan, open) {
     !link.sent.b && "one way",
     isFixed && plan.summary.command === "plan" && "fixed",
     link.retuned && "retuned",
+    link.owner,
   ];
   show(
     byId("link"),
-    html(
-      "div",
-      { class: "heading" },
-      html("h2", {}, link.id),
-      badge(link.status),
-      link.los === false && badge("obstructed"),
-      html(
-        "span",
-        { class: "close" },
-        action("Close", () => open(null)),
-      ),
-    ),
+    cardHeading(link, open, badge(link.status), link.los === false && badge("obstructed")),
     html(
       "p",
       {},
@@ -169,11 +158,11 @@ function showLinkCard(link, plan, open) {
         "div",
         { class: "ids twins" },
         html("span", { class: "soft" }, "On the same path:"),
-        linkList(twins, open),
+        twins.map((twin) => action(twin.id, () => open(twin))),
       ),
     budgetTable(link),
-    link.status === "violated" && violationsOf(link, plan, open),
-    availabilityTables(link, plan),
+    violationsSection("Limits that it breaks or suffers", link.limitsBroken, link.violations, plan, open),
+    availabilityTables(link),
     html("h3", {}, "Terrain and first Fresnel zone"),
     profileChart(link, plan.status_colours),
     html("p", { class: "soft small" }, clearanceText(link, plan)),
@@ -184,20 +173,24 @@ function showLinkCard(link, plan, open) {
       open,
     ),
   );
-  byId("link").scrollTop = 0;
 }
 
-function nodePopup(node, open) {
+function nodePopup(node, open, listLinks) {
   const rows = node.links.map((link) => {
     const end = link.a === node ? "a" : "b";
-    return [action(link.id, () => open(link)), mhz(sentMhz(link, end)), mhz(sentMhz(link, otherEnd(end)))];
+    const sentAndReceived = [end, otherEnd(end)].map((each) => mhz(sentMhz(link, each)));
+    return [action(link.id, () => open(link)), link[otherEnd(end)].id, ...sentAndReceived];
   });
   return html(
     "div",
     { class: "node" },
-    html("h2", {}, node.id),
-    node.ground_m != null &&
-      html("div", { class: "soft" }, `Ground ${fixed(node.ground_m, 0)} m above sea level`),
-    rows.length > 0 && table(["Link", "Sends (MHz)", "Receives (MHz)"], rows),
+    html("h2", { tabindex: -1 }, node.id),
+    html(
+      "p",
+      { class: "soft" },
+      rows.length > 0 ? action(counted(rows.length, "link"), listLinks) : "No links",
+      node.ground_m != null && `, ground ${fixed(node.ground_m, 0)} m above sea level`,
+    ),
+    rows.length > 0 && table(["Link", "Far end", "Sends (MHz)", "Receives (MHz)"], rows),
   );
 }

@@ -1,23 +1,26 @@
 // Wires the panels to the map that folium made.
 
-const MOST_MATCHES = 10;
+const PANELS = ["overview", "list", "link"];
 const isLink = (item) => "a" in item;
+const isInSight = (element) => element?.getClientRects().length > 0;
 const kindOf = (item) => (item.isNeighbour ? "neighbour" : isLink(item) ? "link" : "node");
 
 class Viewer {
   constructor(map, plan) {
-    Object.assign(this, { map, plan, schemes: colourSchemes(plan), frequency: null, selected: null });
+    Object.assign(this, { map, plan, schemes: colourSchemes(plan), selected: null, home: "overview" });
     this.fit(plan.nodes);
     byId("neighbours-toggle").hidden = !plan.neighbours.length;
     this.layers = new NetworkLayers(map, plan);
-    this.strip = new SpectrumStrip(plan, (freqMhz) => this.pickFrequency(freqMhz));
+    this.strip = new SpectrumStrip(plan, (freqMhz) => this.listLinks({ freqMhz, column: "frequency" }));
+    this.list = new LinkList(plan, (link) => this.visit(link), (choice) => this.narrow(choice));
     this.hint = L.tooltip({ direction: "top", offset: [0, -6] });
     show(byId("title"), `Frequency ${plan.summary.command === "check" ? "check" : "plan"}: ${plan.source}`);
     // Leaflet takes credits as HTML, so hand it the browser's own escaping of them.
     for (const credit of plan.summary.credits)
       map.attributionControl.addAttribution(html("span", {}, credit).outerHTML);
-    showOverview(plan, (link) => this.visit(link));
+    showOverview(plan, (link) => this.visit(link), (choice) => this.listLinks(choice, { takesFocus: true }));
     this.redraw();
+    this.open(null);
     this.listen();
   }
 
@@ -26,59 +29,88 @@ class Viewer {
   }
 
   listen() {
-    this.map.on("moveend", () => (this.layers.followView() ? this.redraw() : this.layers.drawLabels()));
+    this.map.on("moveend", () => (this.layers.followView() ? this.redraw() : this.redrawSelection()));
     this.map.on("click", ({ latlng }) => this.open(this.layers.pick(latlng) ?? null));
     this.map.on("mousemove", ({ latlng }) => this.hover(this.layers.pick(latlng), latlng));
     this.map.on("mouseout", () => this.hover(null));
     byId("scheme").addEventListener("change", () => this.redraw());
     byId("neighbours").addEventListener("change", ({ target }) => this.layers.showNeighbours(target.checked));
+    byId("to-overview").addEventListener("click", () => this.showWholePlan());
+    byId("to-list").addEventListener("click", () => this.showPanel("list"));
     byId("search").addEventListener("input", () => this.suggest());
-    byId("search").addEventListener("keydown", ({ key, isComposing }) => {
-      if (key === "Enter" && !isComposing) byId("matches").querySelector("button")?.click();
-    });
-    document.addEventListener("keydown", ({ key }) => {
-      if (key !== "Escape") return;
-      this.open(null);
-      this.pickFrequency(null);
-    });
+    byId("finder").addEventListener("keydown", (event) => this.steerMatches(event));
+    document.addEventListener("keydown", ({ key }) => key === "Escape" && this.showWholePlan());
+    window.addEventListener("beforeprint", () => this.fitToPaper(true));
+    window.addEventListener("afterprint", () => this.fitToPaper(false));
   }
 
   redraw() {
-    const lit =
-      this.frequency == null
-        ? this.plan.links
-        : this.plan.links.filter((link) => usesFrequency(link, this.frequency));
-    this.layers.drawLinks(this.scheme, lit);
-    this.layers.drawSelection(this.selected, this.scheme);
+    this.layers.drawLinks(this.scheme, this.list.links);
+    this.redrawSelection();
     showLegend(this.plan, this.scheme);
   }
 
-  pickFrequency(freqMhz) {
-    if (freqMhz === this.frequency) return;
-    this.frequency = freqMhz;
-    this.strip.mark(freqMhz);
-    this.open(null);
+  redrawSelection() {
+    this.layers.drawSelection(this.selected, this.scheme);
+  }
+
+  showWholePlan() {
+    this.list.reset();
+    this.narrow({});
+    this.showPanel("overview");
+    this.fit(this.plan.nodes);
+  }
+
+  /** Lists a choice of links afresh. */
+  listLinks(choice, { takesFocus = false } = {}) {
+    this.list.reset();
+    this.narrow(choice);
+    this.showPanel("list");
+    if (takesFocus) byId("list-count").focus();
+  }
+
+  /** Changes the list's choice. Its links are lit on the map, and all brought into view. */
+  narrow(choice) {
+    this.list.choose(choice);
+    this.strip.mark(this.list.freqMhz);
+    const ends = this.list.links.flatMap(({ a, b }) => [a, b]);
+    const isNarrowed = this.list.links.length < this.plan.links.length;
+    const view = this.map.getBounds();
+    if (isNarrowed && !ends.every(({ at }) => view.contains(at))) this.fit(ends);
     this.redraw();
   }
 
-  /** Shows a link's panel or a node's popup; null goes back to the overview. */
+  showPanel(name) {
+    this.home = name;
+    this.open(null);
+  }
+
+  /** Shows a link's card or a node's popup; null goes back to the overview or the list. */
   open(item) {
+    const visit = (link) => this.visit(link);
+    const focused = document.activeElement;
     this.map.closePopup();
     show(byId("matches"));
     byId("matches").hidden = true;
     if (item && !isLink(item)) {
-      this.map.openPopup(
-        nodePopup(item, (link) => this.visit(link)),
-        item.at,
-        { minWidth: 250 },
-      );
+      const popup = nodePopup(item, visit, () => this.listLinks({ node: item }, { takesFocus: true }));
+      const size = this.map.getSize();
+      const width = Math.min(330, size.x - 70);
+      this.map.openPopup(popup, item.at, { minWidth: width, maxWidth: width, maxHeight: size.y - 110 });
+      popup.querySelector("h2").focus({ preventScroll: true });
       return;
     }
     this.selected = item;
-    byId("overview").hidden = Boolean(item);
-    byId("link").hidden = !item;
-    if (item) (item.isNeighbour ? showNeighbourCard : showLinkCard)(item, this.plan, (link) => this.visit(link));
-    this.layers.drawSelection(item, this.scheme);
+    for (const name of PANELS) byId(name).hidden = name !== (item ? "link" : this.home);
+    for (const name of ["overview", "list"]) byId(`to-${name}`).setAttribute("aria-pressed", name === this.home);
+    if (item) {
+      if (!byId("link").contains(focused)) this.opener = focused;
+      (item.isNeighbour ? showNeighbourCard : showLinkCard)(item, this.plan, visit);
+      byId("link").scrollTop = 0;
+      byId("link").querySelector("h2").focus({ preventScroll: true });
+      window.scrollTo(0, 0);
+    } else if (!isInSight(focused)) (isInSight(this.opener) ? this.opener : byId(`to-${this.home}`)).focus();
+    this.redrawSelection();
   }
 
   /** Opens something that may be out of sight, and brings it into view with its interferers. */
@@ -103,6 +135,20 @@ class Viewer {
     this.map.fitBounds(L.latLngBounds(nodes.map((node) => node.at)), options);
   }
 
+  /** The map does not notice the paper's size by itself, and nothing may wait for the next frame. */
+  fitToPaper(isPrinting) {
+    const { map } = this;
+    if (isPrinting) this.onScreen = { centre: map.getCenter(), zoom: map.getZoom(), bounds: map.getBounds() };
+    const { centre, zoom, bounds } = this.onScreen;
+    document.body.classList.toggle("printing", isPrinting);
+    map.invalidateSize({ animate: false });
+    const points = this.plan.nodes.map((node) => node.at);
+    const wanted = points.every((at) => bounds.contains(at)) ? L.latLngBounds(points) : bounds;
+    if (isPrinting) map.fitBounds(wanted, { padding: [40, 40], maxZoom: zoom, animate: false });
+    else map.setView(centre, zoom, { animate: false });
+    map.fire("viewreset");
+  }
+
   hover(item, at) {
     this.map.getContainer().classList.toggle("pointing", Boolean(item));
     if (!item) return void this.hint.remove();
@@ -119,20 +165,30 @@ class Viewer {
   suggest() {
     const query = byId("search").value.trim();
     const found = query ? search(this.plan, query) : [];
-    const choice = (item) =>
-      action([item.id, html("span", { class: "soft" }, `  ${kindOf(item)}`)], () => this.visit(item));
-    const note =
-      found.length > MOST_MATCHES
-        ? `and ${found.length - MOST_MATCHES} more`
-        : found.length
-          ? null
-          : "No link or node has that id.";
+    const cellsOf = (item) => {
+      const kind = html("span", { class: "soft" }, `  ${kindOf(item)}`, item.owner && `, ${item.owner}`);
+      return [action([item.id, kind], () => this.visit(item))];
+    };
     show(
       byId("matches"),
-      found.slice(0, MOST_MATCHES).map(choice),
-      note && html("p", { class: "soft" }, note),
+      found.length
+        ? longTable([counted(found.length, "match", "matches")], found, cellsOf)
+        : html("p", { class: "soft" }, "No link, node or owner has that name."),
     );
     byId("matches").hidden = !query;
+  }
+
+  /** Arrows move between the search box and its matches. Enter in the box takes the first. */
+  steerMatches(event) {
+    if (event.isComposing) return;
+    const isInBox = event.target === byId("search");
+    const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+    if (!step && !(event.key === "Enter" && isInBox)) return;
+    event.preventDefault();
+    if (byId("matches").hidden) this.suggest();
+    const stops = [byId("search"), ...byId("matches").querySelectorAll("button:not([hidden])")];
+    if (step) stops.at((stops.indexOf(event.target) + step) % stops.length).focus();
+    else stops[1]?.click();
   }
 }
 

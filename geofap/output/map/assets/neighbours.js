@@ -25,13 +25,10 @@ function neighbourLines(plan, renderer) {
 }
 
 function neighboursTable(neighbours, open) {
-  const rows = neighbours
-    .slice(0, MOST_LISTED)
-    .map((neighbour) => [
-      [action(neighbour.id, () => open(neighbour)), " ", html("span", { class: "soft" }, neighbour.owner)],
-      margin(neighbour.margin_db),
-    ]);
-  return table(["Neighbour and owner", "Margin (dB)"], rows);
+  return longTable(["Neighbour and owner", "Margin (dB)"], neighbours, (neighbour) => [
+    [action(neighbour.id, () => open(neighbour)), " ", html("span", { class: "soft" }, neighbour.owner)],
+    margin(neighbour.margin_db),
+  ]);
 }
 
 function closestNeighbours(neighbours, open) {
@@ -65,17 +62,7 @@ function showNeighbourCard(neighbour, plan, open) {
   ];
   show(
     byId("link"),
-    html(
-      "div",
-      { class: "heading" },
-      html("h2", {}, neighbour.id),
-      badge("neighbour"),
-      html(
-        "span",
-        { class: "close" },
-        action("Close", () => open(null)),
-      ),
-    ),
+    cardHeading(neighbour, open, badge("neighbour")),
     html("p", {}, html("b", {}, ownerText(neighbour))),
     table([], rows),
     html("p", { class: "soft small" }, `From ${neighbour.source}. It never moves.`),

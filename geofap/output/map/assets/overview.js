@@ -1,22 +1,9 @@
 // The panel that sums up the plan.
 
-const MOST_LISTED = 200;
-
-function linkList(links, open) {
-  const more = links.length - MOST_LISTED;
-  const buttons = links.slice(0, MOST_LISTED).map((link) => action(link.id, () => open(link)));
-  return html(
-    "div",
-    { class: "ids" },
-    buttons,
-    more > 0 && html("span", { class: "soft" }, `and ${more} more`),
-  );
-}
-
 function section(title, size, ...children) {
   return (
     size > 0 &&
-    html("details", { open: "" }, html("summary", {}, `${title} (${size})`), html("div", {}, children))
+    html("details", { open: "" }, html("summary", {}, `${title} (${size.toLocaleString("en")})`), html("div", {}, children))
   );
 }
 
@@ -33,45 +20,47 @@ function verdict(summary) {
     : "Every limit is met.";
 }
 
-/** Bounds hold for valid plans of all the links, so a plan that is not one cannot be said to reach them. */
-function figure(summary, title, value, bound, unit = "") {
-  const valid = summary.status === "optimal" || summary.status === "feasible";
-  let note = valid && bound === value ? "the least possible" : `lower bound ${mhz(bound)}`;
-  if (summary.unassigned > 0) note += " for all links";
+/** A headline figure, which leads to the link or the list that it comes from. */
+function tile(title, value, note, click) {
   return html(
-    "div",
-    {},
+    "button",
+    { type: "button", click },
     html("span", { class: "soft" }, title),
-    html("b", {}, mhz(value) + unit),
-    html("span", { class: "soft small" }, bound > 0 && note),
+    html("b", {}, value),
+    html("span", { class: "soft small" }, note),
   );
+}
+
+/** Bounds hold for valid plans of all the links, so a plan that is not one cannot be said to reach them. */
+function boundText(summary, value, bound) {
+  const valid = summary.status === "optimal" || summary.status === "feasible";
+  const note = valid && bound === value ? "the least possible" : `lower bound ${mhz(bound)}`;
+  return bound > 0 && (summary.unassigned > 0 ? `${note} for all links` : note);
 }
 
 const shortfallText = ({ raise_gain_db }) =>
   raise_gain_db == null ? "at any gain" : `by ${fixed(Math.ceil(10 * raise_gain_db) / 10)} dB of gain`;
 
-function designFigures({ summary, least_availability }) {
-  const tile = (title, value, note) =>
-    html(
-      "div",
-      {},
-      html("span", { class: "soft" }, title),
-      html("b", {}, value),
-      html("span", { class: "soft small" }, note),
-    );
-  const { links_with_target: aimed, short_of_target: short, chosen_power: power } = summary;
+function headlineFigures({ summary, links }, open, list) {
+  const { count, range_mhz, links_with_target: aimed, short_of_target: short, chosen_power: power } = summary;
+  const ofWorst = (column, title, unit, note) => {
+    const [link] = rankedLinks(links, column);
+    if (LINK_COLUMNS[column].value(link) == null) return null;
+    const value = [LINK_COLUMNS[column].text(link), unit];
+    return tile(title, value, [html("u", {}, link.id), note], () => open(link));
+  };
+  const byFrequency = () => list({ column: "frequency" });
   return [
-    summary.least_availability_percent != null &&
-      tile(
-        "Least availability",
-        `${least_availability} %`,
-        aimed > 0 && `${short.length} of ${aimed} short of target`,
-      ),
+    tile("Frequencies used", count, boundText(summary, count, summary.count_bound), byFrequency),
+    tile("Range", `${mhz(range_mhz)} MHz`, boundText(summary, range_mhz, summary.range_bound_mhz), byFrequency),
+    ofWorst("availability", "Least availability", " %", aimed > 0 && `; ${short.length} of ${aimed} short of target`),
+    ofWorst("margin", "Least interference margin", " dB"),
     power &&
       tile(
         "Power chosen (dBm)",
         `${fixed(power.least_dbm, 0)} to ${fixed(power.most_dbm, 0)}`,
         `${fixed(power.mean_saving_db)} dB less on average`,
+        () => list({ column: "power", isReversed: true }),
       ),
   ];
 }
@@ -119,13 +108,14 @@ function frontChart({ front, count, range_mhz, count_bound, range_bound_mhz }) {
       cy: y(range_mhz),
       r: 6.5,
       fill: "none",
-      stroke: "#d7191c",
+      stroke: CASING,
       "stroke-width": 1.8,
     }),
   ]);
 }
 
-function violationsTable(violations, plan, open) {
+/** `limits` counts all that are broken. `violations` may be only the worst of a great many. */
+function violationsSection(title, limits, violations, plan, open) {
   const named = (id, end) => {
     const link = plan.linksById.get(id);
     return link ? [action(link.id, () => open(link)), end ? ` ${end.toUpperCase()}` : ""] : id;
@@ -136,19 +126,32 @@ function violationsTable(violations, plan, open) {
       : found.kind === "sum"
         ? "from all interferers together"
         : found.detail;
-  const rows = violations.map((found) => [
-    [named(found.victim_link, found.victim_end), " ", html("span", { class: "soft" }, cause(found))],
+  const cellsOf = (found) => [
+    [
+      named(found.victim_link, found.victim_end),
+      " ",
+      html("span", { class: "soft" }, cause(found), found.limits > 1 && `, on ${found.limits} pairs of carriers`),
+    ],
     margin(found.margin_db),
-  ]);
-  return table(["Link and receiving end", "Margin (dB)"], rows);
+  ];
+  const listed = violations.reduce((sum, found) => sum + found.limits, 0);
+  const rest = `Only ${listed} of the worst are listed. The layer interference of plan.gpkg has more.`;
+  const element = section(
+    title,
+    limits,
+    listed < limits && html("p", { class: "bad" }, rest),
+    longTable(["Link and receiving end", "Margin (dB)"], violations, cellsOf),
+  );
+  return element && filled(element, { class: "violations" }, []);
 }
 
-function showOverview(plan, open) {
+/** `open` shows a link, and `list` a choice of links. */
+function showOverview(plan, open, list) {
   const { summary } = plan;
-  const listed = (title, test) => {
-    const links = plan.links.filter(test);
-    return section(title, links.length, linkList(links, open));
-  };
+  const troubles = Object.entries(LINK_FILTERS)
+    .map(([filter, { label, holds }]) => ({ filter, label, size: plan.links.filter(holds).length }))
+    .filter(({ filter, size }) => filter !== "all" && size > 0)
+    .map(({ filter, label, size }) => action(`${size.toLocaleString("en")} ${label}`, () => list({ filter })));
   const bands = summary.bands.map((band) => [band.name || "default", band.count, mhz(band.range_mhz), mhz(band.occupied_mhz)]);
   show(
     byId("overview"),
@@ -158,13 +161,8 @@ function showOverview(plan, open) {
       { class: "soft" },
       `${counted(plan.links.length, "link")}, ${counted(summary.transmitters, "transmitter")}, ${counted(plan.nodes.length, "node")}`,
     ),
-    html(
-      "div",
-      { class: "figures" },
-      figure(summary, "Frequencies used", summary.count, summary.count_bound),
-      figure(summary, "Range", summary.range_mhz, summary.range_bound_mhz, " MHz"),
-      designFigures(plan),
-    ),
+    html("div", { class: "ids troubles" }, troubles),
+    html("div", { class: "figures" }, headlineFigures(plan, open, list)),
     html(
       "p",
       { class: "soft small" },
@@ -182,11 +180,7 @@ function showOverview(plan, open) {
         "Dots: the best plans found. Ring: this plan. Dashes: lower bounds.",
       ),
     ],
-    section(
-      "Worst violations",
-      summary.worst_violations.length,
-      violationsTable(summary.worst_violations, plan, open),
-    ),
+    violationsSection("Violations", summary.violations, plan.worstViolations, plan, open),
     summary.neighbours && neighboursOverview(plan, open),
     section(
       "Warnings",
@@ -200,17 +194,11 @@ function showOverview(plan, open) {
     section(
       "Short of their availability target",
       summary.short_of_target.length,
-      table(
-        ["Link", "Short"],
-        summary.short_of_target
-          .slice(0, MOST_LISTED)
-          .map((each) => [action(each.link, () => open(plan.linksById.get(each.link))), shortfallText(each)]),
-      ),
+      longTable(["Link", "Short"], summary.short_of_target, (each) => [
+        action(each.link, () => open(plan.linksById.get(each.link))),
+        shortfallText(each),
+      ]),
     ),
-    listed("Violated links", (link) => link.status === "violated"),
-    listed("Unassigned links", (link) => link.status === "unassigned"),
-    listed("Obstructed links", (link) => link.los === false),
-    listed("Retuned links", (link) => link.retuned),
     html(
       "p",
       { class: "soft hint" },

@@ -16,15 +16,20 @@ function readPlan(data) {
   const nodes = records(data.nodes);
   for (const node of nodes) Object.assign(node, { at: L.latLng(node.lat_deg, node.lon_deg), links: [] });
   const links = records(data.links);
+  const violations = records(data.violations.rows);
   links.forEach((link, row) => {
     const [a, b] = [nodes[link.node_a_row], nodes[link.node_b_row]];
     Object.assign(link, { a, b, sent: {}, modes: { a: [], b: [] }, interferers: [], profile: data.profiles[row] });
+    link.limitsBroken = data.violations.limits[row];
+    link.violations = data.violations.of_link[row].map((place) => violations[place]);
     a.links.push(link);
     b.links.push(link);
   });
   for (const transmitter of records(data.transmitters))
     links[transmitter.link_row].sent[transmitter.end] = transmitter;
   for (const mode of records(data.modes)) links[mode.link_row].modes[mode.end].push(mode);
+  const shortfalls = new Map(data.summary.short_of_target.map((each) => [each.link, each]));
+  for (const link of links) link.shortfall = shortfalls.get(link.id);
   const neighbours = records(data.neighbours).map((row) => {
     const [a, b] = ENDS.map((end) => ({ at: L.latLng(row[`lat_${end}_deg`], row[`lon_${end}_deg`]) }));
     return { ...row, a, b, isNeighbour: true };
@@ -40,6 +45,7 @@ function readPlan(data) {
     nodes,
     links,
     neighbours,
+    worstViolations: violations.slice(0, data.violations.leading),
     linksById: new Map([...links, ...neighbours].map((link) => [link.id, link])),
     frequencyColours: new Map(data.frequency_colours),
     spectrum: data.spectrum.map((stretch) => ({ ...stretch, carriers: records(stretch.carriers) })),
@@ -49,6 +55,8 @@ function readPlan(data) {
 const drawnInterferers = (link) => (link.interferers ?? []).filter(({ source }) => source);
 const sentMhz = (link, end) => link[`freq_${end}_mhz`];
 const usesFrequency = (link, freqMhz) => ENDS.some((end) => sentMhz(link, end) === freqMhz);
+const directions = (link) => Object.values(link.sent);
+const isOffAir = (link) => directions(link).some(({ end }) => sentMhz(link, end) == null);
 const linksOnSamePath = (link) => link.a.links.filter((other) => other.a === link.b || other.b === link.b);
 
 function frequenciesText(link) {
@@ -56,13 +64,22 @@ function frequenciesText(link) {
   return assigned.length ? `${assigned.map(mhz).join(" / ")} MHz` : "unassigned";
 }
 
-/** Ids that contain `query`: exact ones first, then those that start with it. */
+const folded = (text) => (text ?? "").normalize("NFC").toLowerCase();
+
+/** Ids that contain `query`: exact ones first, then those that start with it. Last, links by their owner. */
 function search(plan, query) {
-  const folded = (text) => text.normalize("NFC").toLowerCase();
   const wanted = folded(query);
-  const rank = ({ id }) =>
-    id === query ? 0 : folded(id) === wanted ? 1 : folded(id).startsWith(wanted) ? 2 : 3;
+  const rank = ({ id, owner }) =>
+    [
+      id === query,
+      folded(id) === wanted,
+      folded(id).startsWith(wanted),
+      folded(id).includes(wanted),
+      folded(owner).includes(wanted),
+    ].indexOf(true);
   return [...plan.links, ...plan.nodes, ...plan.neighbours]
-    .filter(({ id }) => folded(id).includes(wanted))
-    .sort((first, second) => rank(first) - rank(second));
+    .map((item) => [rank(item), item])
+    .filter(([place]) => place >= 0)
+    .sort(([first], [second]) => first - second)
+    .map(([, item]) => item);
 }

@@ -1,12 +1,32 @@
 // The ways to colour links. Each has `colour(link, end)` and the keys of its legend.
+// A link to which a scheme gives no colour is drawn as unassigned.
 
 const CASING = "#1f2933";
 
+const hasColour = (scheme, link) => ENDS.every((end) => scheme.colour(link, end));
+
+/** What marks a link under its colour, or in place of one. The map and the legend both draw these strokes. */
+function linkMarks(plan, scheme, width) {
+  const { violated, obstructed, unassigned } = plan.status_colours;
+  return [
+    { label: "Obstructed", holds: (link) => link.los === false, strokes: [[obstructed, width * 3 + 4]] },
+    { label: "Violated", holds: (link) => link.status === "violated", strokes: [[violated, width * 2 + 3]] },
+    {
+      label: "Unassigned",
+      holds: (link) => !hasColour(scheme, link),
+      strokes: [
+        ["#fff", width + 1],
+        [unassigned, width * 0.8, "6 5"],
+      ],
+    },
+  ];
+}
+
 function legendKey(text, ...strokes) {
   const lines = strokes.map(([stroke, width, dashes = "none"]) =>
-    svg("line", { x1: 0, x2: 24, y1: 7, y2: 7, stroke, "stroke-width": width, "stroke-dasharray": dashes }),
+    svg("line", { x1: 0, x2: 28, y1: 7, y2: 7, stroke, "stroke-width": width, "stroke-dasharray": dashes }),
   );
-  return html("div", { class: "key" }, svg("svg", { width: 24, height: 14 }, lines), text);
+  return html("div", { class: "key" }, svg("svg", { width: 28, height: 14 }, lines), text);
 }
 
 const colourKey = (text, colour) => legendKey(text, [CASING, 5], [colour, 3.5]);
@@ -44,18 +64,21 @@ function gradedScheme(valueOf, classes, unknownLabel, unknownColour) {
   };
 }
 
+/** For figures that a link has only once it has its frequencies. */
+const onAirOnly = ({ colour, keys }) => ({ colour: (link) => (isOffAir(link) ? null : colour(link)), keys });
+
 function availabilityScheme(plan) {
   const classes = plan.availability_classes.map(([label, colour], place) => [place + 1, label, colour]);
   const worse = (link) => {
-    const known = Object.values(link.sent).filter((sent) => sent.availability_class != null);
+    const known = directions(link).filter((sent) => sent.availability_class != null);
     return known.length ? Math.min(...known.map((sent) => sent.availability_class)) : null;
   };
-  const { colour, keys } = gradedScheme(worse, classes, "No frequency, or no climate", plan.status_colours.unknown);
+  const { colour, keys } = gradedScheme(worse, classes, "No climate", plan.status_colours.unknown);
   return { colour, keys: () => [keys(), html("p", { class: "soft" }, "Of the year, in the worse direction.")] };
 }
 
 function colourSchemes(plan) {
-  const { violated, unknown } = plan.status_colours;
+  const { violated, failing, unknown } = plan.status_colours;
   const [tight, fair, ample] = ["#fdae61", "#abd9e9", "#2c7bb6"];
   const margins = [
     [0, "Below 0 dB", violated],
@@ -64,15 +87,15 @@ function colourSchemes(plan) {
     [Infinity, "10 dB or more", ample],
   ];
   const clearances = [
-    [0, "Ray blocked", violated],
+    [0, "Ray blocked", failing],
     [0.6, "Under 0.6 Fresnel radii", tight],
     [1, "0.6 to 1 Fresnel radius", fair],
     [Infinity, "Whole first zone clear", ample],
   ];
   return {
     frequency: frequencyScheme(plan),
-    margin: gradedScheme((link) => link.margin_db, margins, "No interferer, or unassigned", "#ffffff"),
-    availability: availabilityScheme(plan),
+    margin: onAirOnly(gradedScheme((link) => link.margin_db, margins, "No interferer", "#ffffff")),
+    availability: onAirOnly(availabilityScheme(plan)),
     clearance: gradedScheme(
       (link) => (link.los == null ? null : link.clearance_f1),
       clearances,
@@ -83,14 +106,11 @@ function colourSchemes(plan) {
 }
 
 function showLegend(plan, scheme) {
-  const { violated, obstructed, unassigned } = plan.status_colours;
-  const any = (test) => plan.links.some(test);
   show(
     byId("legend-keys"),
     scheme.keys(),
-    any((link) => link.status === "violated") && legendKey("Violated", [violated, 9], ["#fff", 3]),
-    any((link) => link.los === false) && legendKey("Obstructed", [obstructed, 12], ["#fff", 3]),
-    any((link) => link.status === "unassigned") && legendKey("Unassigned", [unassigned, 3, "5 4"]),
-    neighbourKinds(plan).map(({ label, strokes }) => legendKey(label, ...strokes)),
+    [...linkMarks(plan, scheme, 3.4).filter(({ holds }) => plan.links.some(holds)), ...neighbourKinds(plan)].map(
+      ({ label, strokes }) => legendKey(label, ...strokes),
+    ),
   );
 }

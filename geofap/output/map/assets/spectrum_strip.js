@@ -26,6 +26,7 @@ class SpectrumStrip {
     this.chart = svg("svg", {
       width,
       height: STRIP.height,
+      viewBox: `0 0 ${width} ${STRIP.height}`,
       click: (event) => this.onPick(nearest(event) === this.picked ? null : nearest(event)),
       mousemove: (event) => this.describe(nearest(event)),
       mouseleave: () => this.describe(this.picked),
@@ -94,7 +95,7 @@ class SpectrumStrip {
     for (const bar of this.bars) bar.element.classList.toggle("pointed", bar.freqMhz === freqMhz);
     const users = () => this.plan.links.filter((link) => usesFrequency(link, freqMhz)).length;
     const hint = this.carriers.length
-      ? "Click a frequency to light up its links. Taller bars are reused more."
+      ? "Click a frequency to list its links. Taller bars are reused more."
       : "No frequency is assigned.";
     show(byId("spectrum-note"), freqMhz == null ? hint : `${mhz(freqMhz)} MHz: ${counted(users(), "link")}`);
   }
