@@ -29,7 +29,7 @@ class NeighbourRecord:
     """The neighbours that can matter, the tightest first."""
     notify: pd.DataFrame
     cases: pd.DataFrame
-    """The rows of `notify`, and each link's tightest case in each direction; with `link_row`, tightest first."""
+    """The rows of `notify`, and each link's tightest case either way. With `link_row`; the tightest first."""
     rejected: pd.DataFrame
     summary: dict[str, Any]
 

@@ -48,7 +48,9 @@ def ranked_violations(checked: CheckedPlan) -> list[Violation]:
 def listed_violations(checked: CheckedPlan) -> ListedViolations:
     """All of them; or, of a great many clashing pairs, the worst of the plan and the worst of each link."""
     clashes = _clashes(checked)
-    parties = pd.concat([clashes.source_link, clashes.victim_link[clashes.victim_link != clashes.source_link]])
+    parties = pd.concat(
+        [clashes.source_link, clashes.victim_link[clashes.victim_link != clashes.source_link]]
+    )
     parties = parties[parties < checked.tx.own_links].sort_index(kind="stable")
     limits = np.bincount(parties, clashes.limits[parties.index], checked.tx.own_links).astype(int)
     is_cut = len(clashes) > _MOST_PAIRS_LISTED
@@ -92,7 +94,7 @@ def _by_kind(checked: CheckedPlan, pair_entries: Iterable[int]) -> list[Iterator
 
 
 def _clashes(checked: CheckedPlan) -> pd.DataFrame:
-    """A row for each transmitter and receiver that clash, the worst first, with its worst pair of carriers."""
+    """A row for each transmitter and receiver that clash, the worst first, by its worst pair of carriers."""
     entries = np.flatnonzero(checked.audit.clashing)
     entries = checked.tightest(entries, len(entries))
     pairs, link = checked.audit.received.pairs, checked.tx.link
@@ -120,7 +122,9 @@ def _loaders_of_neighbours(checked: CheckedPlan) -> dict[tuple[str, str], list[i
     entries = np.flatnonzero(checked.loads_a_neighbour & checked.audit.faults["sum"][pairs.victim])
     victims, loaders = pairs.victim[entries], defaultdict(list)
     links = checked.tx.link[pairs.source[entries]].tolist()
-    for name, end, link in set(zip(model.link_ids(victims), model.receiving_ends(victims), links, strict=True)):
+    for name, end, link in set(
+        zip(model.link_ids(victims), model.receiving_ends(victims), links, strict=True)
+    ):
         loaders[name, end].append(link)
     return loaders
 

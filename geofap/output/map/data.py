@@ -124,14 +124,17 @@ def _availability(transmitters: pd.DataFrame) -> dict[str, list[Any]]:
     columns = {
         "availability": _texts(percent, availability_text),
         "availability_percent": python_values(percent),
-        "clear_air_note": python_values(pd.Series(notes, percent.index[is_lost], object).reindex(percent.index)),
+        "clear_air_note": python_values(
+            pd.Series(notes, percent.index[is_lost], object).reindex(percent.index)
+        ),
         "availability_class": python_values(grade),
         "target_percent": python_values(transmitters["target_percent"]),
         "is_drowned": np.isinf(transmitters["degradation_db"]).tolist(),
     }
     causes = ("rain", "multipath", "cross_polar")
     return columns | {
-        f"{cause}_outage": _texts(transmitters[f"{cause}_outage_percent"].mask(is_lost), outage_text) for cause in causes
+        f"{cause}_outage": _texts(transmitters[f"{cause}_outage_percent"].mask(is_lost), outage_text)
+        for cause in causes
     }
 
 

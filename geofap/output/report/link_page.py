@@ -1,10 +1,10 @@
-"""What one link's page says, as plain text. Every list on it has a greatest length, so that it fits."""
+"""What one link's page says, as plain text. What would not fit there goes on to a second page."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -13,20 +13,24 @@ from geofap.network.tables import ENDS
 from geofap.output.labels import freq_text
 from geofap.output.report.methods import climate_text, default_text, file_name, model_defaults
 from geofap.output.report.profile_drawing import Drawing, draw_profile
+from geofap.output.report.typesetting import ShortNames, azimuth_text, dms_text, isolated, mhz_cell, width_em
 from geofap.results import link_sheet
 from geofap.results.link_sheet import Line, Row, Section, direction_name, number_text
+from geofap.results.neighbours import INTO_NEIGHBOUR
 from geofap.results.record import PlanRecord
+from geofap.wording import counted
 
 MOST_MODES = 12
 _MOST_FAULTS = 3
 _OTHER_END = {"a": "b", "b": "a"}
-_LONGEST_NAME = 28  # within a sentence
+_TITLE_EM, _LINE_EM, _SITE_EM, _NAME_EM = 56, 64, 20, 14  # the room for text, in sizes of its font
 
 
 @dataclass(frozen=True)
 class Site:
     end: str
     name: str
+    short_name: str
     position_dms: list[str]
     position_deg: list[str]
     """Both as latitude, longitude."""
@@ -53,8 +57,18 @@ class LinkPage:
     link: Row
     sent: list[Row]
     name: str
+    title: str
     facts: list[str]
     faults: list[str]
+    """The few lines at the top of the page."""
+    violations: list[tuple[str, str]]
+    """The margin and the words of each, with whole names; empty if `faults` says all of it."""
+    limits_broken: int
+    limits_listed: int
+    cases: list[Row]
+    """With neighbours, the tightest first."""
+    to_notify: list[Row]
+    neighbour_lines: list[str]
     sites: list[Site]
     drawing: Drawing
     clearance: str
@@ -71,9 +85,13 @@ class LinkPage:
     @property
     def doubts(self) -> list[str]:
         """What may keep a link from working although it breaks no limit."""
-        is_obstructed = pd.notna(self.link["los"]) and not self.link["los"]
-        is_weak = any(each["net_fade_margin_db"] < 0 for each in self.sent)
-        return [doubt for doubt, holds in (("obstructed", is_obstructed), ("too weak", is_weak)) if holds]
+        lost = [each for each in self.sent if link_sheet.clear_air_note(each)]
+        doubts = {
+            "obstructed": pd.notna(self.link["los"]) and not self.link["los"],
+            "too weak": any(each["fade_margin_db"] < 0 for each in self.sent),
+            "lost to interference": any(each["fade_margin_db"] >= 0 for each in lost),
+        }
+        return [doubt for doubt, holds in doubts.items() if holds]
 
     @property
     def shown_modes(self) -> list[list[str]]:
@@ -83,25 +101,39 @@ class LinkPage:
         )
 
 
-def link_pages(record: PlanRecord, link_rows: Sequence[int]) -> list[LinkPage]:
+def link_pages(record: PlanRecord, link_rows: Sequence[int], short: ShortNames) -> list[LinkPage]:
     sent = _by_link(record.transmitters.assign(row=range(len(record.transmitters))), "link_row")
     modes, pairs = _by_link(record.modes, "link_row"), _by_link(record.worst_interferers, "victim_row")
     links, common_defaults = record.links.to_dict("records"), model_defaults(record)
     pages = []
-    channels = record.paths.channels(link_rows)
+    channels, listed = record.paths.channels(link_rows), record.paths.violations()
+    cases = _by_link(record.neighbours.cases, "link_row") if record.neighbours else defaultdict(list)
+    within_db = record.summary["settings"]["interference"]["notify_margin_db"]
     for row, its_channels in zip(link_rows, channels, strict=True):
         own, ends, name = sent[row], [each["end"] for each in sent[row]], record.network.links.id[row]
         drawing = draw_profile(record.paths.profile(row), own[0]["fresnel_freq_mhz"])
         losses_db = [record.paths.losses_db(each["row"]) for each in own]
         defaults = [default_text(each.key, each.value) for each in record.defaults if row in each.links]
+        broken = [listed.rows[place] for place in listed.of_link[row]]
+        faults, is_all_said = _faults(broken, listed.limits[row], name, short)
+        to_notify = [each for each in cases[row] if each["margin_db"] <= within_db]
         page = LinkPage(
             row=row,
             link=links[row],
             sent=own,
             name=name,
+            title=short(name, _TITLE_EM),
             facts=list(_facts(links[row], own)),
-            faults=_faults(record, name, links[row], own),
-            sites=[_site(record, row, end, own[0]) for end in ENDS],
+            faults=_lacking(own) + faults,
+            violations=[] if is_all_said else [(_margin(each), _fault(each, name, str)) for each in broken],
+            limits_broken=listed.limits[row],
+            limits_listed=sum(each["limits"] for each in broken),
+            cases=cases[row],
+            to_notify=to_notify,
+            neighbour_lines=_neighbour_lines(cases[row], to_notify, within_db, short)
+            if record.neighbours
+            else [],
+            sites=[_site(record, row, end, own[0], short) for end in ENDS],
             drawing=drawing,
             clearance=_clearance(record, links[row], drawing, own[0]["fresnel_freq_mhz"]),
             directions=[direction_name(end) for end in ends],
@@ -109,7 +141,7 @@ def link_pages(record: PlanRecord, link_rows: Sequence[int]) -> list[LinkPage]:
             availability=link_sheet.availability_lines(own),
             availability_note=link_sheet.availability_note(own),
             modes=link_sheet.mode_rows(modes[row], ends),
-            interferers=[_interferer(pair, own) for pair in pairs[row]],
+            interferers=[_interferer(pair, own, short) for pair in pairs[row]],
             channels=its_channels,
             climate=climate_text(record, own[0]),
             defaults=defaults + common_defaults,
@@ -143,67 +175,79 @@ def _at_ends(texts: dict[str, str]) -> str:
     return ", ".join(f"{texts[end]} at {end.upper()}" for end in sorted(texts))
 
 
-def _faults(record: PlanRecord, name: str, link: Row, sent: list[Row]) -> list[str]:
-    found = [
-        _fault(each, name)
-        for each in record.summary["worst_violations"]
-        if name in (each["source_link"], each["victim_link"])
-    ]
-    if link["status"] == "violated" and not found:
-        found = ["It breaks or suffers a limit, though not one of the network's worst."]
-    if len(found) > _MOST_FAULTS:
-        found[_MOST_FAULTS - 1 :] = [
-            f"And {len(found) - _MOST_FAULTS + 1} more. The check of the network lists them."
-        ]
-    if off_air := [direction_name(each["end"]) for each in sent if math.isnan(each["freq_mhz"])]:
-        found.insert(
-            0,
-            f"No frequency from {' or '.join(off_air)}. The budget is at the worst frequency that it may "
-            "get.",
-        )
-    return found
+def _lacking(sent: list[Row]) -> list[str]:
+    off_air = " or ".join(direction_name(each["end"]) for each in sent if math.isnan(each["freq_mhz"]))
+    return [f"No frequency from {off_air}. The budget is at the worst frequency that it may get."] * bool(
+        off_air
+    )
 
 
-def _fault(violation: Row, name: str) -> str:
-    victim_end, detail = violation["victim_end"], violation["detail"]
+def _faults(broken: list[Row], limits: int, name: str, short: ShortNames) -> tuple[list[str], bool]:
+    """The lines for the top of the page, and whether they leave nothing out."""
+    whole = [_fault(each, name, str) for each in broken]
+    if len(whole) <= _MOST_FAULTS and all(width_em(line) <= _LINE_EM for line in whole):
+        return whole, True
+    worst = [_fault(each, name, lambda other: short(other, _NAME_EM)) for each in broken[: _MOST_FAULTS - 1]]
+    return [*worst, f"It breaks or suffers {counted(limits, 'limit')} in all: see the next page."], False
+
+
+def _margin(violation: Row) -> str:
+    return link_sheet.BLANK if violation["margin_db"] is None else number_text(violation["margin_db"])
+
+
+def _fault(violation: Row, name: str, fitted: Callable[[str], str]) -> str:
+    victim, victim_end, detail = violation["victim_link"], violation["victim_end"], violation["detail"]
+    if violation["limits"] > 1:
+        detail += f"; on {violation['limits']} pairs of carriers"
     if violation["kind"] != "pair":
+        if victim != name:
+            return (
+                f"It adds to the aggregate at {victim_end.upper()} of {isolated(fitted(victim))}: {detail}."
+            )
         return f"{direction_name(_OTHER_END[victim_end])}: {detail}."
-    if violation["victim_link"] == name:
-        return f"At {victim_end.upper()}, from {_shortened(violation['source_link'])}: {detail}."
-    return f"{violation['source_end'].upper()} disturbs {_shortened(violation['victim_link'])}: {detail}."
+    source, source_end = violation["source_link"], violation["source_end"].upper()
+    if victim == name:
+        return f"At {victim_end.upper()}, from {isolated(fitted(source))} {source_end}: {detail}."
+    return f"{source_end} disturbs {isolated(fitted(victim))} at {victim_end.upper()}: {detail}."
 
 
-def _shortened(name: str) -> str:
-    """With Unicode isolates, so that a right-to-left name does not reverse the figures after it."""
-    short = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "\N{HORIZONTAL ELLIPSIS}"
-    return f"\N{FIRST STRONG ISOLATE}{short}\N{POP DIRECTIONAL ISOLATE}"
+def _neighbour_lines(
+    cases: list[Row], to_notify: list[Row], within_db: float, short: ShortNames
+) -> list[str]:
+    lines = []
+    for case in [each for each in cases if each["direction"] == INTO_NEIGHBOUR][:1]:
+        names = [isolated(short(case[key], _NAME_EM)) for key in ("neighbour", "owner") if case[key]]
+        lines.append(
+            f"Tightest into a neighbour: a margin of {case['margin_db']:.2f} dB at {', of '.join(names)}."
+        )
+    if not to_notify:
+        return [*lines, f"No neighbour is within {within_db:g} dB of a limit, either way."]
+    owners, neighbours = (len({each[key] for each in to_notify}) for key in ("owner", "neighbour"))
+    return [
+        *lines,
+        f"To notify: {counted(owners, 'owner')}, with {counted(neighbours, 'link')} within {within_db:g} dB "
+        "of a limit. The next page has each case.",
+    ]
 
 
-def _site(record: PlanRecord, link_row: int, end: str, a_to_b: Row) -> Site:
+def _site(record: PlanRecord, link_row: int, end: str, a_to_b: Row, short: ShortNames) -> Site:
     node_row = record.network.links[f"node_{end}_row"].iat[link_row]
     side, aim = ("tx", "") if end == "a" else ("rx", "_rx")
     name, lat_deg, lon_deg = (record.network.nodes[key].iat[node_row] for key in ("id", "lat_deg", "lon_deg"))
     return Site(
         end=end.upper(),
         name=name,
-        position_dms=[_dms(lat_deg, "NS"), _dms(lon_deg, "EW")],
+        short_name=short(name, _SITE_EM),
+        position_dms=[dms_text(lat_deg, "NS"), dms_text(lon_deg, "EW")],
         position_deg=[f"{lat_deg:.6f}", f"{lon_deg:.6f}"],
         figures=[
             number_text(record.nodes["ground_m"].iat[node_row], 1),
             number_text(a_to_b[f"height_{side}_m"], 1),
-            number_text(round(a_to_b[f"azimuth{aim}_deg"], 2) % 360),
+            azimuth_text(a_to_b[f"azimuth{aim}_deg"]),
             number_text(a_to_b[f"tilt{aim}_deg"], sign="+"),
             number_text(a_to_b[f"gain_{side}_dbi"]),
         ],
         antenna=file_name(a_to_b[f"antenna_{side}"]),
-    )
-
-
-def _dms(angle_deg: float, hemispheres: str) -> str:
-    minutes, tenths = divmod(round(abs(angle_deg) * 36_000), 600)
-    return (
-        f"{minutes // 60}\N{DEGREE SIGN} {minutes % 60:02}\N{PRIME} {tenths / 10:04.1f}\N{DOUBLE PRIME} "
-        + hemispheres[int(angle_deg < 0)]
     )
 
 
@@ -219,8 +263,8 @@ def _clearance(record: PlanRecord, link: Row, drawing: Drawing, freq_mhz: float)
     return f"Obstructed: {least}. Both masts need {link['raise_masts_m']:g} m more."
 
 
-def _interferer(pair: Row, sent: list[Row]) -> Interferer:
-    site = pair["source_site"]
+def _interferer(pair: Row, sent: list[Row], short: ShortNames) -> Interferer:
+    site = short(pair["source_site"], _NAME_EM)
     if pair["source_row"] < 0:
         site = f"{pair['source_end'].upper()}, neighbour" + (f": {site}" if site else "")
     elif pair["source_row"] == pair["victim_row"] and pair["source_end"] != pair["victim_end"]:
@@ -228,14 +272,11 @@ def _interferer(pair: Row, sent: list[Row]) -> Interferer:
     victim = next(each for each in sent if each["end"] != pair["victim_end"])
     levels_db = [pair["level_dbm"], pair["nfd_db"], pair["fade_credit_db"], victim["limit_dbm"]]
     return Interferer(
-        name=pair["source_link"],
+        name=short(pair["source_link"], _NAME_EM),
         site=site,
         victim_end=pair["victim_end"].upper(),
         figures=[
-            *(
-                link_sheet.BLANK if math.isnan(mhz) else freq_text(mhz)
-                for mhz in (pair["source_freq_mhz"], pair["separation_mhz"])
-            ),
+            *map(mhz_cell, (pair["source_freq_mhz"], pair["separation_mhz"])),
             *map(number_text, [*levels_db, pair["margin_db"]]),
         ],
         is_over_limit=pair["margin_db"] < 0,

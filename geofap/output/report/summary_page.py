@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,9 +12,21 @@ import numpy as np
 from geofap.output.labels import freq_text
 from geofap.output.report.link_page import MOST_MODES, LinkPage
 from geofap.output.report.methods import default_text, model_defaults
+from geofap.output.report.typesetting import mhz_cell
 from geofap.results.link_sheet import BLANK, availability_text, margin_text, number_text
 from geofap.results.record import PlanRecord
 from geofap.wording import counted
+
+
+@dataclass(frozen=True)
+class Owner:
+    """Of neighbours that come close to a limit."""
+
+    name: str
+    neighbours: int
+    pages: dict[int, str]
+    """The names of the links that they are close to, by the number of each one's page."""
+    margin_db: float
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,7 @@ class SummaryPage:
     verdict: str
     figures: list[tuple[str, str]]
     rows: list[tuple[LinkPage, list[str]]]
+    to_notify: list[Owner]
     with_many_modes: list[LinkPage]
     defaults: list[str]
     warnings: list[str]
@@ -35,15 +48,38 @@ def summary_page(record: PlanRecord, pages: list[LinkPage]) -> SummaryPage:
         for each in record.defaults
         if (links := int(np.isin(reported, each.links).sum()))
     ]
+    to_notify = _owners(pages)
+    verdict = _verdict(pages, len(record.links))
+    if to_notify:
+        verdict += f" {counted(len(to_notify), 'owner')} of neighbouring links should be notified."
     return SummaryPage(
         is_ok=all(page.link["status"] == "ok" for page in pages),
-        verdict=_verdict(pages, len(record.links)),
+        verdict=verdict,
         figures=list(_figures(record, pages)),
         rows=[(page, _cells(page)) for page in pages],
+        to_notify=to_notify,
         with_many_modes=[page for page in pages if len(page.modes) > MOST_MODES],
         defaults=defaults + model_defaults(record),
         warnings=record.summary["warnings"],
     )
+
+
+def _owners(pages: list[LinkPage]) -> list[Owner]:
+    """The tightest first."""
+    cases = defaultdict(list)
+    for number, page in enumerate(pages, start=1):
+        for case in page.to_notify:
+            cases[case["owner"]].append((number, case))
+    owners = [
+        Owner(
+            name,
+            neighbours=len({case["neighbour"] for _, case in own}),
+            pages={number: case["link"] for number, case in own},
+            margin_db=min(case["margin_db"] for _, case in own),
+        )
+        for name, own in cases.items()
+    ]
+    return sorted(owners, key=lambda owner: owner.margin_db)
 
 
 def _verdict(pages: list[LinkPage], network_links: int) -> str:
@@ -84,7 +120,7 @@ def _cells(page: LinkPage) -> list[str]:
 
     return [
         f"{page.link['length_km']:.2f}",
-        " / ".join(BLANK if math.isnan(mhz) else freq_text(mhz) for mhz in column("freq_mhz")),
+        " / ".join(map(mhz_cell, column("freq_mhz"))),
         freq_text(page.sent[0]["bandwidth_mhz"]),
         page.sent[0]["polarization"] or BLANK,
         " / ".join(number_text(dbm, 1) for dbm in column("eirp_dbm")),

@@ -119,7 +119,7 @@ def test_colouring_by_availability_and_its_figures(page):
     page.select_option("#scheme", "availability")
     assert shows_colour(page, along(page, 0), "#ffffbf")  # the worse direction, just under 99.999 %
     assert shows_colour(page, along(page, 3), "#2c7bb6")
-    assert "Least availability0.00 %2 of 2 short of target" in page.text_content("#overview")
+    assert f"Least availability0.00 %{HOSTILE[1]}; 2 of 2 short" in page.text_content("#overview")
     assert "Power chosen (dBm)30 to 30" in page.text_content("#overview")
     assert [HOSTILE[1], "at any gain"] in rows(page, "#overview")
 
@@ -168,13 +168,13 @@ def test_search_finds_links_and_nodes(page):
     page.fill("#search", HOSTILE[0].upper() + ".B")
     page.press("#search", "Enter")
     assert page.text_content(".leaflet-popup h2") == HOSTILE[0] + ".b"
-    assert [HOSTILE[0], "7169.15", "7015"] in rows(page, ".leaflet-popup")
+    assert [HOSTILE[0], HOSTILE[0] + ".a", "7169.15", "7015"] in rows(page, ".leaflet-popup")
     page.fill("#search", "(.*")
-    assert page.text_content("#matches") == "No link or node has that id."
+    assert page.text_content("#matches") == "No link, node or owner has that name."
 
 
 def test_the_panel_has_the_bounds_the_front_the_warnings_and_the_credit(page):
-    figures = page.locator(".figures > div").all_text_contents()
+    figures = page.locator(".figures > *").all_text_contents()
     assert figures[:2] == [
         "Frequencies used4lower bound 3 for all links",
         "Range215 MHzlower bound 187.5 for all links",

@@ -125,7 +125,10 @@ def test_the_fullest_page_cuts_off_nothing_and_keeps_its_profile(browser, crowde
 def test_names_stay_text_and_the_summary_has_them_whole(browser, crowded):
     names, path = crowded
     with opened(browser, path) as page:
-        assert page.locator(".sheet h1").all_text_contents() == names
+        titles = page.locator(".sheet h1").all_text_contents()
+        whole = dict(each.split(" ", 1) for each in page.locator(".whole-name").all_text_contents())
+        assert [whole.get(title.split(" ")[0], title) for title in titles] == names
+        assert titles[:4] == HOSTILE
         assert page.locator(".links a").all_text_contents() == names
 
 
