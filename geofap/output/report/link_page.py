@@ -218,7 +218,7 @@ def _neighbour_lines(
     for case in [each for each in cases if each["direction"] == INTO_NEIGHBOUR][:1]:
         names = [isolated(short(case[key], _NAME_EM)) for key in ("neighbour", "owner") if case[key]]
         lines.append(
-            f"Tightest into a neighbour: a margin of {case['margin_db']:.2f} dB at {', of '.join(names)}."
+            f"Tightest into a neighbour ({', of '.join(names)}): a margin of {case['margin_db']:.2f} dB."
         )
     if not to_notify:
         return [*lines, f"No neighbour is within {within_db:g} dB of a limit, either way."]

@@ -111,13 +111,13 @@ class NetworkLayers {
         add(wholePath(each), { color: "#fff", weight: 8 });
         add(wholePath(each), { color, weight: 4 });
       }
-      this.nameLinks(link, [closest], "Closest", tag);
+      this.nameLinks(link, [closest], "Closest of yours", tag);
       for (const end of ENDS) tag(link[end].at, end.toUpperCase(), "tag", "top");
       return;
     }
     const sources = [...new Set(drawnInterferers(link).map((pair) => pair.source))].filter((each) => each !== link);
     for (const source of sources) add(wholePath(source), { color: INTERFERER, weight: 3.5 });
-    this.nameLinks(link, sources, "Interferer", tag);
+    this.nameLinks(link, sources, "Interferers close by", tag);
     for (const { source, source_end, victim_end } of drawnInterferers(link)) {
       const from = source[source_end].at;
       add([from, link[victim_end].at], { color: INTERFERER, weight: 2, dashArray: "2 6" });
@@ -139,15 +139,20 @@ class NetworkLayers {
   /** Names the selected `link`, and each of `others` where it runs clear of it; or else under that name. */
   nameLinks(link, others, role, tag) {
     const room = TAG_ROOM_PX / 2 ** this.map.getZoom();
-    const isClear = (point) => L.LineUtil.pointToSegmentDistance(point, link.a.xy, link.b.xy) > room;
-    const alongside = [];
+    const [taken, alongside] = [[], []];
+    const isClear = (point) =>
+      L.LineUtil.pointToSegmentDistance(point, link.a.xy, link.b.xy) > room &&
+      taken.every((other) => other.distanceTo(point) > room);
     for (const { id, a, b } of others) {
       const points = [0.5, 0.3, 0.7, 0.1, 0.9].map((share) => a.xy.add(b.xy.subtract(a.xy).multiplyBy(share)));
       const point = points.find(isClear);
-      if (point) tag(this.map.unproject(point, 0), id, "tag interferer", "center");
-      else alongside.push(html("div", { class: "interferer" }, `${role} alongside: `, id));
+      if (point) {
+        taken.push(point);
+        tag(this.map.unproject(point, 0), id, "tag interferer", "center");
+      } else alongside.push(id);
     }
-    tag(link.middle, [link.id, alongside], "tag selected", "center");
+    const note = alongside.length > 0 && html("div", { class: "interferer" }, `${role}: ${alongside.join(", ")}`);
+    tag(link.middle, [link.id, note], "tag selected", "center");
   }
 
   /** Node ids, once few enough are in view, leaving out any that would overlap. */

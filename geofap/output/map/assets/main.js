@@ -147,6 +147,8 @@ class Viewer {
     if (isPrinting) map.fitBounds(wanted, { padding: [40, 40], maxZoom: zoom, animate: false });
     else map.setView(centre, zoom, { animate: false });
     map.fire("viewreset");
+    // Reading a pixel makes Chromium print each canvas as a picture. Else it prints what was cleared as white.
+    for (const canvas of map.getContainer().querySelectorAll("canvas")) canvas.getContext("2d").getImageData(0, 0, 1, 1);
   }
 
   hover(item, at) {
