@@ -67,6 +67,7 @@ POSITION = _group(
     Field("lat", "Latitude at {}", "in WGS 84", other_unit="degrees"),
     Field("x", "Easting at {}", "in the layer's CRS"),
     Field("y", "Northing at {}", "in the layer's CRS"),
+    Field("mgrs", "MGRS reference at {}", "in WGS 84, in place of two coordinates"),
     end="both",
 )
 LABELS = _group(

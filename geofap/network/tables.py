@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -15,6 +16,7 @@ from geofap.settings.schema import Settings
 from geofap.wording import suggest
 
 ENDS = ("a", "b")
+RESULT = "result"
 _NO_UNITS = ("model", "sign")
 
 
@@ -22,6 +24,15 @@ def at_end(name: str, end: str) -> str:
     """The column for one end: height_m and a make height_a_m, and antenna and a make antenna_a."""
     stem, _, unit = name.rpartition("_")
     return "_".join(filter(None, (stem, end, unit) if stem and unit not in _NO_UNITS else (name, end)))
+
+
+class Meaning(NamedTuple):
+    """What a column was read as."""
+
+    name: str = ""
+    """geofap's name for it; RESULT for a plan's result; "" for a column that is only kept."""
+    unit: str = ""
+    """That which its header stated, if any."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +108,8 @@ class Network:
     """Of "nodes" and "links". Edits change these, and derive `links` from them again."""
     warned_cells: dict[str, frozenset[tuple[str, str, str]]] = field(default_factory=dict)
     """Per warning, the table, id and column of each cell that it is about. No column means the whole row."""
+    meanings: dict[str, dict[str, Meaning]] = field(default_factory=dict)
+    """Of "nodes" and "links", by header. A column of geofap's own name that is not listed means just that."""
     holds_neighbours: bool = False
     """Whether its links are other people's."""
 

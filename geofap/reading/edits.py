@@ -25,12 +25,12 @@ from geofap.network.choices import CHOOSABLE
 from geofap.network.tables import ENDS, Network, Stated, at_end, find_links
 from geofap.reading.columns.cells import as_text
 from geofap.reading.columns.headers import WRITTEN
-from geofap.reading.columns.measures import read_numbers
+from geofap.reading.columns.measures import read_column, read_numbers
 from geofap.reading.columns.records import Index, Records
 from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, EQUIPMENT, QUANTITIES
 from geofap.reading.limits import MAX_LINKS
-from geofap.reading.network.edited_tables import AXES, kin, with_columns, with_names, with_places, with_row
-from geofap.reading.network.link_values import ON_LINKS, ON_NODES, links_table, read_column, read_link_values
+from geofap.reading.network.edited_tables import AXES, kin, with_names, with_places, with_row, with_stated
+from geofap.reading.network.link_values import ON_LINKS, ON_NODES, links_table, read_link_values
 from geofap.reading.network.mistakes import impossible_lengths
 from geofap.reading.network.positions import Positions, complain_of_degrees, placed
 from geofap.reading.network.topology import PlacedNodes
@@ -71,12 +71,7 @@ def add_link(network: Network, settings: Settings, values: Mapping[str, Any]) ->
     # Until `links` is derived again, only these columns of it are looked at.
     links = pd.DataFrame({name: np.append(network.links[name], 0) for name in ("node_a_row", "node_b_row")})
     links["id"] = [*network.links.id.tolist(), link_id]
-    grown = replace(
-        network,
-        links=links,
-        user_links=with_row(network.user_links, "links", settings, link_id),
-        stated=network.stated | {"links": _with_blank_row(network.stated["links"])},
-    )
+    grown = with_row(replace(network, links=links), "links", link_id)
     return _edit_links(grown, settings, {row: dict(values)})
 
 
@@ -89,13 +84,8 @@ def add_node(network: Network, settings: Settings, values: Mapping[str, Any]) ->
         # A link that says 7 for node 007 must not come to mean a new node 7.
         if list(map(str, links[name].tolist())) != ids.tolist():
             links = links.assign(**{name: ids})
-    grown = replace(
-        network,
-        nodes=pd.concat([network.nodes, pd.DataFrame({"id": [node_id]})], ignore_index=True),
-        user_nodes=with_row(network.user_nodes, "nodes", settings, node_id),
-        user_links=links,
-        stated=network.stated | {"nodes": _with_blank_row(network.stated["nodes"])},
-    )
+    nodes = pd.concat([network.nodes, pd.DataFrame({"id": [node_id]})], ignore_index=True)
+    grown = with_row(replace(network, nodes=nodes, user_links=links), "nodes", node_id)
     return _edit_node(grown, settings, row, dict(values))
 
 
@@ -140,7 +130,7 @@ class _Rows(Records):
 
 def _edit_links(network: Network, settings: Settings, changes: _Changes) -> Network:
     _check_columns(network, "links", settings, changes)
-    ids, ends, user_links = network.links.id.to_numpy(), _ends(network), network.user_links
+    ids, ends, after = network.links.id.to_numpy(), _ends(network), network
     names = {name for values in changes.values() for name in values}
     edited: set[tuple[str, str, str]] = set()
     for name, end, at in zip(_NODE_COLUMNS, ENDS, ends, strict=True):
@@ -150,16 +140,10 @@ def _edit_links(network: Network, settings: Settings, changes: _Changes) -> Netw
                 at[row] = _find_node(network, changes[row].pop(name), f", link {ids[row]}, {name}")
                 edited |= {("links", ids[row], name), ("links", ids[row], at_end("lon", end))}
             node_ids = network.nodes.id.iloc[at[rows]].tolist()
-            user_links = with_names(
-                user_links, "links", settings, name, dict(zip(rows, node_ids, strict=True))
-            )
-            user_links = with_places(user_links, settings, end, rows, places.take(were_at), places.take(at))
+            after = with_names(after, "links", name, dict(zip(rows, node_ids, strict=True)))
+            after = with_places(after, end, rows, places.take(were_at), places.take(at))
     stated, given = _restated(network, "links", settings, changes)
-    after = replace(
-        network,
-        user_links=with_columns(user_links, "links", settings, given, network.stated["links"], stated),
-        stated=network.stated | {"links": stated},
-    )
+    after = with_stated(after, "links", stated, given)
     after = _derived(after, settings, ends, has_moved=not names.isdisjoint(_NODE_COLUMNS))
     _refuse_idle_values(after, settings, changes)
     for both, end in product(_OVERRULED_BY, ENDS):
@@ -180,12 +164,8 @@ def _edit_node(network: Network, settings: Settings, row: int, values: dict[str,
     if place:
         after, names = _moved(network, settings, row, place, ends), [*names, "lon"]
     stated, given = _restated(network, "nodes", settings, {row: values})
-    after = replace(
-        after,
-        nodes=after.nodes.assign(height_m=stated["height_m"]),
-        user_nodes=with_columns(after.user_nodes, "nodes", settings, given, network.stated["nodes"], stated),
-        stated=network.stated | {"nodes": stated},
-    )
+    after = replace(after, nodes=after.nodes.assign(height_m=stated["height_m"]))
+    after = with_stated(after, "nodes", stated, given)
     after = _derived(after, settings, ends, has_moved=bool(place and link_ends))
     for name in given:
         if not pd.isna(stated[name][row]):
@@ -376,21 +356,20 @@ def _moved(
     remarks.stop_if_bad()
     for warning in remarks.warnings:
         warnings.warn(warning, stacklevel=5)
-    rows, user_links = np.arange(len(network.nodes)), network.user_links
+    rows = np.arange(len(network.nodes))
     points, lon_deg, lat_deg = (
         np.where(rows == row, getattr(now, name), getattr(before, name))
         for name in ("points", "lon_deg", "lat_deg")
     )
     after = Positions(points, crs, lon_deg, lat_deg)
     for end, at in zip(ENDS, ends, strict=True):
-        user_links = with_places(user_links, settings, end, at == row, before.take(at), after.take(at))
-    user_nodes = network.user_nodes.set_geometry(gpd.array.from_shapely(points, crs=crs))
-    return replace(
+        network = with_places(network, end, at == row, before.take(at), after.take(at))
+    network = replace(
         network,
         nodes=network.nodes.assign(lon_deg=lon_deg, lat_deg=lat_deg),
-        user_nodes=with_places(user_nodes, settings, "", [row], before, after),
-        user_links=user_links,
+        user_nodes=network.user_nodes.set_geometry(gpd.array.from_shapely(points, crs=crs)),
     )
+    return with_places(network, "", [row], before, after)
 
 
 @lru_cache(maxsize=8)
@@ -421,7 +400,3 @@ def _noted(
         warnings=[text for text in before.warnings if warned.get(text, True)],
         warned_cells={text: cells for text, cells in warned.items() if cells},
     )
-
-
-def _with_blank_row(stated: Stated) -> Stated:
-    return Stated(stated.count + 1, {name: np.append(each, np.nan) for name, each in stated.columns.items()})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import pandas as pd
 import shapely
 
 from geofap.errors import InputError
+from geofap.network.tables import Meaning
 from geofap.reading.limits import MAX_COLUMNS, MAX_ROWS
 from geofap.settings.choices import GUARDED_TEXT, WKT_HEADERS
 
@@ -41,6 +42,8 @@ class Table:
     form: str = ""
     """The encoding and the like, for the list of what was understood."""
     warnings: tuple[str, ...] = ()
+    meanings: Mapping[str, Meaning] = field(default_factory=dict)
+    """By header, as a plan has stored them."""
 
     def take(self, chosen: np.ndarray) -> Table:
         return replace(

@@ -6,7 +6,7 @@ import pytest
 
 from geofap.network.fields import FIELDS, INPUT, NODE_ONLY
 from geofap.output.labels import FIELD_ALIASES, TABLE_ALIASES
-from geofap.reading.columns.spellings import recognise
+from geofap.reading.columns.headers import recognise
 from geofap.settings.schema import RadioSettings
 from tests.networks import CLIMATE, layers, plan
 from tests.support import ROOT
@@ -30,7 +30,7 @@ def test_every_input_column_is_read_by_its_name():
                 recognise(
                     column,
                     "nodes"
-                    if name in ("peer", *NODE_ONLY) or column in ["lon", "lat", "x", "y"]
+                    if name in ("peer", *NODE_ONLY) or column in ["lon", "lat", "x", "y", "mgrs"]
                     else "links",
                 ).name
                 == column

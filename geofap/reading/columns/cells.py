@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,25 +15,8 @@ import pandas as pd
 from geofap.reading.columns.spellings import squash
 
 _NOTHING = {"", "-", "--", "\u2014", "\u2013", "na", "n/a", "n.a.", "nan", "null", "<null>", "none", "\\n"}
-_YES = {
-    "1",
-    "-1",
-    "y",
-    "yes",
-    "t",
-    "true",
-    "x",
-    "on",
-    "ja",
-    "j",
-    "wahr",
-    "oui",
-    "vrai",
-    "si",
-    "sí",
-    "예",
-    "✓",
-}
+_YES = {"1", "-1", "y", "yes", "t", "true", "x", "on", "✓"}
+_YES |= {"ja", "j", "wahr", "oui", "vrai", "si", "sí", "예"}
 _NO = {"0", "n", "no", "f", "false", "off", "nein", "falsch", "non", "faux", "아니오", "아니요"}
 _POLARIZATIONS = {
     **dict.fromkeys(("h", "hor", "horiz", "horizontal", "hpol", "수평"), "H"),
@@ -39,9 +24,20 @@ _POLARIZATIONS = {
     **dict.fromkeys(("hv", "vh", "dual", "both", "xpic"), "dual"),
 }
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u2018": "'", "\u201d": '"', "º": "°"})
+_SIGNS = str.maketrans(
+    {
+        "\u2212": "-",
+        "\u2013": "-",
+        "\u2019": "'",
+        "\u2032": "'",
+        "\u2033": '"',
+        "\u2018": "'",
+        "\u201d": '"',
+        "º": "°",
+    }
+)
 _NUMBER_AND_UNIT = re.compile(
-    r"([-+]?[.,]?\d(?:[\d.,' ]*\d)?[.,]?(?:[eE][-+]?\d+)?) ?([A-Za-z ]*|°|%)", re.ASCII
+    r"([-+]?[.,]?\d(?:[\d.,' ]*\d)?[.,]?(?:[eE][-+]?\d+)?) ?([A-Za-z(][A-Za-z .()]*|[°%'\"]?)", re.ASCII
 )
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
@@ -56,6 +52,7 @@ _SEXAGESIMAL = re.compile(
     r"(?:[°˚'\"\u2032초 ]|(?<=\d)s(?= ?[NSEW]))*([NSEWnsew]?)",
     re.ASCII,
 )
+_MGRS = re.compile(r"(\d{0,2} ?[A-Z] ?[A-Z]{2}) ?(?:(\d+) )?(\d+)", re.ASCII)
 WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _DECIMAL = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?")
 
@@ -112,10 +109,10 @@ def parse_polarization(text: str) -> str:
 
 def split_unit(text: str) -> tuple[str, str]:
     """ "30 m" as ("30", "m")."""
-    found = _NUMBER_AND_UNIT.fullmatch(re.sub("'$", "ft", _tidy(text)))
+    found = _NUMBER_AND_UNIT.fullmatch(_tidy(text))
     if not found:
         raise CellError("which is not a number. Write a number, or leave it blank.")
-    return found.group(1), squash(found.group(2))
+    return found.group(1), found.group(2)
 
 
 def with_digits(text: str, digits: str) -> str:
@@ -186,6 +183,23 @@ def parse_degrees(text: str, hemispheres: str, stated: str = "") -> float:
         raise CellError(f"where the minus sign contradicts the {letter}. Keep one of them.")
     degrees = sum(part / 60**place for place, part in enumerate(parts))
     return -degrees if sign == "-" or letter == hemispheres[1] else degrees
+
+
+def parse_mgrs(text: str) -> tuple[float, float]:
+    """The longitude and latitude of the middle of the square that an MGRS reference names."""
+    import mgrs
+
+    found = _MGRS.fullmatch(" ".join(re.split("[ -]+", text.upper())))
+    if (
+        found
+        and len(found[2] or found[3]) == len(found[3])
+        and len(digits := "".join(found.groups("")[1:])) >= 6
+    ):
+        # The library only warns where the band's letter contradicts the square's.
+        with suppress(mgrs.core.MGRSError, RuntimeWarning), warnings.catch_warnings(action="error"):
+            lat_deg, lon_deg = mgrs.MGRS().toLatLon(found[1].replace(" ", "") + digits)
+            return lon_deg, lat_deg
+    raise CellError("which is no MGRS reference to 100 m or better. Write it like 52S CF 56123 27456.")
 
 
 def _tidy(text: str) -> str:

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from geofap.errors import InputError
 from geofap.network.choices import CHOOSABLE
 from geofap.network.tables import at_end
-from geofap.reading.columns.end_marks import RADIO_MARKS, Marked, marked_headers
+from geofap.reading.columns.end_marks import RADIO_MARKS, USUAL_MARKS, learn_marks
 from geofap.reading.columns.spellings import (
+    PLAIN_MARKS,
     SHAPEFILE_HEADER_LENGTH,
-    Column,
     Fit,
-    recognise,
-    recognise_at_one_end,
+    Reading,
+    quantity_of,
+    readings,
     squash,
+    units_named,
 )
-from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, QUANTITIES
+from geofap.reading.columns.vocabulary import PER_END, QUANTITIES, Unit
 from geofap.wording import suggest
 
 WRITTEN = {
@@ -29,25 +31,35 @@ WRITTEN = {
 """The columns that geofap both writes into a plan and reads back."""
 
 
-def match_headers(
-    headers: list[str], role: str, mapping: Mapping[str, str], marked: Mapping[str, Marked] | None = None
-) -> dict[str, list[Column]]:
+@dataclass(frozen=True)
+class Column:
+    name: str
+    header: str
+    fit: Fit
+    unit: Unit | None = None
+    """None where the header states none."""
+
+
+def match_headers(headers: list[str], role: str, mapping: Mapping[str, str]) -> dict[str, list[Column]]:
     """Per column of geofap's, the headers that fit it best. More than one is a doubt for the user."""
-    if marked is None:
-        marked = marked_headers(headers, mapping) if role == "links" else {}
+    return best_columns(headers, role, mapping, recognise_all(headers, role, mapping))
+
+
+def best_columns(
+    headers: list[str], role: str, mapping: Mapping[str, str], recognised: Mapping[str, Column]
+) -> dict[str, list[Column]]:
+    """`match_headers`, given what each header would be without the mapping."""
     mapped = {name: find_header(header, headers) for name, header in mapping.items() if header}
+    marks = learn_marks(headers, mapping) if mapped and role == "links" else {}
     found = {
-        name: [_mapped_column(name, header, mapping[name], role, marked.get(header))]
+        name: [_mapped_column(name, header, mapping[name], role, marks)]
         for name, header in mapped.items()
         if header
     }
     candidates = defaultdict(list)
-    for header in headers:
-        if header in mapped.values():
-            continue
-        column = recognise_marked(_twin(header, headers) or header, role, marked.get(header))
-        if column and column.name not in found and mapping.get(column.name) != "":
-            candidates[column.name].append(replace(column, header=header))
+    for header, column in recognised.items():
+        if header not in mapped.values() and column.name not in found and mapping.get(column.name) != "":
+            candidates[column.name].append(column)
     for name, columns in candidates.items():
         best = min(column.fit for column in columns)
         found[name] = [column for column in columns if column.fit == best]
@@ -58,22 +70,47 @@ def match_headers(
     return found
 
 
-def recognise_marked(header: str, role: str, marked: Marked | None) -> Column | None:
-    """What a header stands for, given the end that the rest of its table shows it to be at."""
-    alone = recognise(header, role)
-    column = recognise_at_one_end(marked.stem) if marked and marked.is_sure else None
-    if marked is None or column is None or (alone and alone.fit <= Fit.RESPELLED):
-        return alone
-    name = at_end(column.name, marked.end)
-    # "Rx power" is a received level, and "Tx power" and "Rx threshold" are those of both ends.
-    if marked.mark in RADIO_MARKS and (
-        column.name == "power_dbm" or (alone and alone.name == column.name and alone.fit < Fit.TRUNCATED)
-    ):
-        return alone
-    is_same_thing = alone and BOTH_ENDS_NAME.get(alone.name, alone.name) == column.name
-    if alone and (alone.name == name or not is_same_thing) and alone.fit < Fit.TRUNCATED:
-        return alone
-    return alone if alone and alone.name == name else replace(column, name=name, header=header)
+def recognise(header: str, role: str) -> Column | None:
+    """The column that a header stands for, if it has no others beside it."""
+    return recognise_all([header], role, {}).get(header)
+
+
+def recognise_all(headers: Sequence[str], role: str, mapping: Mapping[str, str]) -> dict[str, Column]:
+    """What each header stands for among these others. `mapping` only shows which mark is which end."""
+    marks = learn_marks(headers, mapping) if role == "links" else {}
+    ways = {header: readings(_twin(header, headers) or header, role) for header in headers}
+    shown = {(each.name, each.mark) for found in ways.values() for each in found}
+    minutes = {squash(header)[:-1] for header in headers if squash(header).endswith("m")}
+    columns = {}
+    for header, found in ways.items():
+        if squash(header).endswith("s") and squash(header)[:-1] in minutes:  # "Lat S" beside "Lat M"
+            found = tuple(each for each in found if not (each.unit and each.unit.hemisphere))
+        for each in _with_marks_first(found, marks):
+            end = _end_of(each, marks, shown)
+            if (name := at_end(each.name, end)) in QUANTITIES[role] and bool(end) == bool(each.mark):
+                columns[header] = Column(name, header, each.fit, each.unit)
+                break
+    return columns
+
+
+def _with_marks_first(found: Sequence[Reading], marks: Mapping[str, str]) -> list[Reading]:
+    """A word that may be a mark or something else is a mark where the table has it as one."""
+    first = [each for each in found if each.mark in marks.keys() - USUAL_MARKS]  # "Power W" beside "Power E"
+    if found and not found[0].mark:
+        # "Tx frequency" is what end a sends, but "Tx line loss" is at both ends unless Rx is the other.
+        of_the_sender = ("freq_mhz", "feeder_loss_db") if "rx" in marks else ("freq_mhz",)
+        first += [each for each in found if each.mark == "tx" and each.name in of_the_sender]
+    return [*first, *found]
+
+
+def _end_of(reading: Reading, marks: Mapping[str, str], shown: set[tuple[str, str]]) -> str:
+    """ "" where there is no mark, or it means no end on this quantity."""
+    name, mark = reading.name, reading.mark
+    if name not in PER_END or (mark in RADIO_MARKS and name.endswith("power_dbm")):
+        return ""  # "Rx power" is a received level.
+    if mark == "1" and "0" in marks and (name, "2") in shown:
+        return "a"
+    return marks.get(mark) or PLAIN_MARKS.get(mark, "")
 
 
 def check_mapping(mapping: Mapping[str, str], role: str) -> None:
@@ -85,7 +122,7 @@ def check_mapping(mapping: Mapping[str, str], role: str) -> None:
 
 
 def find_header(wanted: str, headers: list[str]) -> str | None:
-    """The header that a mapping means: as typed, else respelled, else as a Shapefile cuts it."""
+    """The header that a mapping means: as typed, respelled, cut by a Shapefile, or with a row of units."""
     if wanted in headers:
         return wanted
     twins = {_twin(header, headers) for header in headers}
@@ -94,10 +131,11 @@ def find_header(wanted: str, headers: list[str]) -> str | None:
         for header in choices:
             if squash(spelling) and squash(header) == squash(spelling):
                 return header
-    return None
+    with_units = [header for header in headers if header.startswith(f"{wanted} (")]
+    return with_units[0] if len(with_units) == 1 else None
 
 
-def _twin(header: str, headers: list[str]) -> str | None:
+def _twin(header: str, headers: Sequence[str]) -> str | None:
     """A Shapefile cuts "Antenna height A" and "... B" to "Antenna he" and "Antenna _1".
 
     This gives the first.
@@ -109,17 +147,14 @@ def _twin(header: str, headers: list[str]) -> str | None:
     return next((other for other in twins if other[:8] == header[:8]), None)
 
 
-def _mapped_column(name: str, header: str, wanted: str, role: str, marked: Marked | None) -> Column:
+def _mapped_column(name: str, header: str, wanted: str, role: str, marks: Mapping[str, str]) -> Column:
     """`wanted`, the mapping's spelling, may hold a unit that was cut off the header."""
-    units = QUANTITIES[role][name].units
-    if marked and marked.is_sure and marked.mark in units:
-        wanted = marked.stem
-    recognised = recognise(wanted, role)
-    if recognised and recognised.unit in units.values():
-        return Column(name, header, Fit.MAPPED, recognised.unit)
-    stated, wanted = [], re.sub(r"(?<=[a-z])(Ft|Feet)(?![a-z])", r" \1 ", wanted)
-    for word, following in re.findall(r"([^\W\d_]+)(?=([\s_.-]*[^\W_])?)", wanted.casefold())[1:]:
-        # Before a number or another word, as in "Latitude S1", a letter is no hemisphere.
-        if word in units and word != "agl" and not (units[word].hemisphere and len(word) == 1 and following):
-            stated.append(units[word])
-    return Column(name, header, Fit.MAPPED, stated[-1] if stated else None)
+    quantity, text = QUANTITIES[role][name], max(wanted, header, key=len)
+    for each in _with_marks_first(readings(text, role), marks):
+        is_whole = each.fit <= Fit.WITH_FILLERS and each.mark in ("", *marks, *PLAIN_MARKS)
+        if is_whole and quantity_of(each.name, role).units == quantity.units:
+            return Column(name, header, Fit.MAPPED, each.unit)
+    units = units_named(text, quantity, marks) if quantity.units else []
+    if len(units) > 1 or (None in units and quantity.advice):
+        return Column(name, header, Fit.UNKNOWN_UNIT)
+    return Column(name, header, Fit.MAPPED, units[0] if units else None)

@@ -2,18 +2,38 @@
 
 from __future__ import annotations
 
+import math
 import re
 
 import numpy as np
 import pandas as pd
 
 from geofap.reading.columns import cells
-from geofap.reading.columns.companions import units_beside, whole_angles
+from geofap.reading.columns.angles import whole_angles
+from geofap.reading.columns.headers import Column
 from geofap.reading.columns.records import Records
-from geofap.reading.columns.spellings import Column, Fit
-from geofap.reading.columns.vocabulary import LATITUDE, LONGITUDE, POWER, QUANTITIES, Quantity
+from geofap.reading.columns.units import settle_units, unit_of_cell
+from geofap.reading.columns.vocabulary import (
+    INPUT_QUANTITIES,
+    LATITUDE,
+    LONGITUDE,
+    QUANTITIES,
+    Quantity,
+    Unit,
+)
 
 _SIMPLE = re.compile(r"(-?[0-9]+(\.[0-9]+)?)?")
+_PARSERS = {"polarization": cells.parse_polarization, "one_way": cells.parse_flag, "fixed": cells.parse_flag}
+_Typed = tuple[np.ndarray, list[Unit | None]]
+"""The numbers as typed, and any unit typed after each."""
+
+
+def read_column(records: Records | None, name: str, count: int) -> np.ndarray:
+    """Numbers or objects; NaN where blank."""
+    is_number = bool(INPUT_QUANTITIES[name].units)
+    if records is None or not records.is_readable(name):
+        return np.full(count, np.nan, dtype=float if is_number else object)
+    return read_numbers(records, name) if is_number else records.parsed(name, _PARSERS.get(name, str), np.nan)
 
 
 def read_numbers(records: Records, name: str) -> np.ndarray:
@@ -21,21 +41,15 @@ def read_numbers(records: Records, name: str) -> np.ndarray:
     if not records.has(name):
         return np.full(len(records), np.nan)
     quantity, column = QUANTITIES[records.role][name], records.use(name)
-    typed, spellings = _as_typed(records, column, quantity)
+    typed, of_cells = _as_typed(records, column, quantity)
     if _hemispheres(quantity):
-        typed = whole_angles(records, column, quantity, typed)
-    elif quantity.advice and column.unit is None and (beside := units_beside(records, column, quantity)):
-        spellings = [own or other for own, other in zip(spellings, beside, strict=True)]
-        records.with_own_units.add(name)
-    header_unit = column.unit or quantity.own_unit
-    units = [quantity.units[spelling] if spelling else header_unit for spelling in spellings]
-    values = typed.copy()
-    is_converted = header_unit.to_own is not float or any(spellings)
-    for row in np.flatnonzero(~np.isnan(typed) & is_converted).tolist():
-        if units[row].to_own is not float:
-            values[row] = round(units[row].to_own(float(typed[row])), 9)
-    if header_unit.hemisphere in ("S", "W"):
+        typed = whole_angles(records, column, typed)
+    if column.unit and column.unit.hemisphere in ("S", "W"):
         _reject_mixed_signs(records, column, typed)
+    units, values = settle_units(records, column, typed, of_cells), np.full(len(typed), np.nan)
+    for row, (number, unit) in enumerate(zip(typed.tolist(), units, strict=True)):
+        if unit is not None and not math.isnan(number):
+            values[row] = number if unit.to_own is float else round(unit.to_own(number), 9)
     if quantity.own_unit.label == "%":
         # A spreadsheet holds 99.999 % as 0.99999.
         values = np.where(values < 1, np.round(values * 100, 9), values)
@@ -46,19 +60,12 @@ def read_numbers(records: Records, name: str) -> np.ndarray:
         if not quantity.advice:
             return f"{column.header} is {typed[row]:.10g}, which is not finite."
         return (
-            f"{column.header} is {typed[row]:.10g} {units[row].label}, outside {low:.10g} to {high:.10g} "
-            f"{quantity.own_unit.label}. {quantity.advice}"
+            f"{column.header} is {typed[row]:.10g} {(units[row] or quantity.own_unit).label}, outside "
+            f"{low:.10g} to {high:.10g} {quantity.own_unit.label}. {quantity.advice}"
         )
 
     records.reject(name, {row: fault(row) for row in bad})
     values[bad] = np.nan
-    # A power of 1 is as likely in watts as in dBm, and a Shapefile may have cut the unit off.
-    is_doubtful = quantity.units is POWER.units or (quantity.advice and column.fit == Fit.TRUNCATED)
-    if is_doubtful and column.unit is None and not all(np.array(spellings)[~np.isnan(values)]):
-        records.remarks.warnings.append(
-            f"{records.table.where}: '{column.header}' states no unit and was read as "
-            f"{quantity.own_unit.label}. Rename it {name} if that is right, or give its unit."
-        )
     return values
 
 
@@ -73,14 +80,14 @@ def _reject_mixed_signs(records: Records, column: Column, typed: np.ndarray) -> 
         records.reject(column.name, dict.fromkeys(np.flatnonzero(is_bare & (typed < 0)).tolist(), problem))
 
 
-def _as_typed(records: Records, column: Column, quantity: Quantity) -> tuple[np.ndarray, list[str]]:
-    """The numbers as typed, and any unit typed after each."""
-    series, spellings = records.table.frame[column.header], [""] * len(records)
+def _as_typed(records: Records, column: Column, quantity: Quantity) -> _Typed:
+    series = records.table.frame[column.header]
+    units: list[Unit | None] = [None] * len(records)
     if series.dtype.kind in "iuf":
         # By way of text, a single-precision 6226.89 does not become 6226.89013671875.
         is_single = series.dtype.kind == "f" and series.dtype.itemsize < 8
         values = series.to_numpy(dtype=np.float32 if is_single else float, na_value=np.nan)
-        return (values.astype(str) if is_single else values).astype(float), spellings
+        return (values.astype(str) if is_single else values).astype(float), units
     (codes, texts), hemispheres = pd.factorize(records.texts(column.name)), _hemispheres(quantity)
     has_no_thousands = hemispheres or records.is_plan  # geofap writes numbers with a point, in any country
     if all(map(_SIMPLE.fullmatch, texts)) and (
@@ -94,14 +101,14 @@ def _as_typed(records: Records, column: Column, quantity: Quantity) -> tuple[np.
         )
         typed, is_plain = typed.astype(float), all(re.fullmatch(r"[-+]?[\d.,]*", text) for text in texts)
     else:
-        typed, spellings = _with_units(records, column, quantity)
-        is_plain = not any(spellings)
+        typed, units = _with_units(records, column, quantity)
+        is_plain = not any(units)
     if is_plain:
         records.plain_numbers[column.header] = typed
-    return typed, spellings
+    return typed, units
 
 
-def _with_units(records: Records, column: Column, quantity: Quantity) -> tuple[np.ndarray, list[str]]:
+def _with_units(records: Records, column: Column, quantity: Quantity) -> _Typed:
     series = records.table.frame[column.header]
     marks = set()
     if any(re.search(r"\d[.,]\d{3}", text) for text in _strings(series)):
@@ -110,27 +117,26 @@ def _with_units(records: Records, column: Column, quantity: Quantity) -> tuple[n
     certain = {cells.as_text(value) for value in series.tolist() if isinstance(value, float)}
     as_thousands = []
 
-    def parse(text: str) -> tuple[float, str]:
-        digits, spelling = cells.split_unit(text)
-        if spelling and spelling not in quantity.units:
-            raise cells.CellError(f"whose unit is unknown. Write it in {quantity.own_unit.label}.")
+    def parse(text: str) -> tuple[float, Unit | None]:
+        digits, after = cells.split_unit(text)
+        unit = unit_of_cell(after, quantity)
         if not cells.could_be_thousands(digits):
-            return cells.parse_number(digits, "."), spelling
+            return cells.parse_number(digits, "."), unit
         decimal = "." if text in certain else records.decimal or _likely_decimal(digits[-4], marks)
         if decimal not in (None, digits[-4], records.decimal):
             as_thousands.append(text)
         if decimal and (text in certain or not records.decimal):
             beyond_doubt = f"{digits}0" if decimal == digits[-4] else digits.replace(digits[-4], "")
             records.respelled.setdefault(column.header, {})[text] = cells.with_digits(text, beyond_doubt)
-        return cells.parse_number(digits, decimal), spelling
+        return cells.parse_number(digits, decimal), unit
 
-    pairs = [pair or (np.nan, "") for pair in records.parsed(column.name, parse, None)]
+    pairs = [pair or (np.nan, None) for pair in records.parsed(column.name, parse, None)]
     if as_thousands:
         records.remarks.warnings.append(
             f"{records.table.where}: in {column.header}, the mark in '{as_thousands[0]}' was read as a "
             "thousands separator. If it is the decimal mark, say so with --decimal."
         )
-    return np.array([number for number, _ in pairs], dtype=float), [spelling for _, spelling in pairs]
+    return np.array([number for number, _ in pairs], dtype=float), [unit for _, unit in pairs]
 
 
 def _likely_decimal(mark: str, marks_seen: set[str]) -> str | None:

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
+from geofap.network.tables import Meaning
 from geofap.reading.columns import cells
-from geofap.reading.columns.end_marks import marked_headers
-from geofap.reading.columns.headers import WRITTEN, find_header, match_headers
-from geofap.reading.columns.spellings import Column, Fit
+from geofap.reading.columns.end_marks import Marked, marked_headers
+from geofap.reading.columns.headers import WRITTEN, Column, best_columns, find_header, recognise_all
+from geofap.reading.columns.spellings import Fit, is_above_sea, units_named
 from geofap.reading.columns.vocabulary import HEIGHT, QUANTITIES, Quantity
 from geofap.reading.tables import Remarks, Table
 from geofap.settings.schema import Settings
@@ -38,8 +39,9 @@ class Records:
         self.decimal, self.is_plan = settings.input.decimal, is_plan
         headers, mapping = list(table.frame.columns), getattr(settings.columns, role)
         self.mapping = plan_mapping(headers, role, mapping) if is_plan else _checked(table, role, mapping)
-        self.marked = marked_headers(headers, mapping) if role == "links" else {}
-        self._matches = match_headers(headers, role, self.mapping, self.marked)
+        self.recognised = _as_stored(recognise_all(headers, role, mapping), table, role)
+        """What each header would be, but for the mapping and for better headers."""
+        self._matches = best_columns(headers, role, self.mapping, self.recognised)
         self._used: dict[str, Column] = {}
         self._texts: dict[str, np.ndarray] = {}
         self.plain_numbers: dict[str, np.ndarray] = {}
@@ -57,6 +59,10 @@ class Records:
     def __len__(self) -> int:
         return len(self.table.frame)
 
+    @cached_property
+    def marked(self) -> dict[str, Marked]:
+        return marked_headers(list(self.table.frame), self.mapping) if self.role == "links" else {}
+
     def has(self, *names: str) -> bool:
         return all(name in self._matches for name in names)
 
@@ -65,6 +71,9 @@ class Records:
 
     def is_matched(self, header: str) -> bool:
         return any(columns[0].header == header for columns in self._matches.values())
+
+    def unmatched(self) -> list[str]:
+        return [header for header in self.table.frame if not self.is_matched(header)]
 
     def is_last_resort(self, name: str) -> bool:
         return self.has(name) and self._matches[name][0].fit == Fit.LAST_RESORT
@@ -172,6 +181,22 @@ class Records:
                 frame[name] = np.where(self.is_blank(name), values, self.texts(name))
         return frame
 
+    def meanings(self, kept: pd.DataFrame) -> dict[str, Meaning]:
+        """Of the user's columns in `kept`, which was made from `user_frame`."""
+        found = {header: self.table.meanings.get(header, Meaning()) for header in self.table.frame}
+        found |= {
+            header: Meaning() for header, each in found.items() if self.mapping.get(each.name) is not None
+        }
+        for name, (column, *_) in self._matches.items():
+            if column.fit != Fit.UNKNOWN_UNIT:
+                found[column.header] = Meaning(name, column.unit.label if column.unit else "")
+        renamed = self._names_out_of_the_way(self.table.frame)
+        found = {renamed.get(header, header): each for header, each in found.items()}
+        # Beside a column that ends in _ab, the one without that ending is geofap's own.
+        return {
+            header: each for header, each in found.items() if header in kept and f"{header}_ab" not in kept
+        }
+
     def describe(self) -> None:
         """Say which columns were read."""
         read = [
@@ -218,11 +243,14 @@ class Records:
         if column.fit == Fit.UNKNOWN_UNIT:
             quantity = QUANTITIES[self.role][name]
             labels = ", ".join(dict.fromkeys(unit.label for unit in quantity.units.values()))
-            above = " above the ground" * (quantity is HEIGHT)
+            above, units = " above the ground" * (quantity is HEIGHT), units_named(column.header, quantity)
+            label = (units[0] if units and units[0] else quantity.own_unit).label
+            remedy = f'If it holds {label}{above}, set {setting} = "{column.header}"'
+            if len(units) > 1 or None in units or is_above_sea(column.header):
+                remedy = "Convert it, and state one such unit in its header"
             doubts.append(
-                f"{self.table.where}: the unit of '{column.header}' is not one of {labels}{above}. If it "
-                f'holds {quantity.own_unit.label}{above}, set {setting} = "{column.header}"; '
-                f'to leave it unread, {name} = "".'
+                f"{self.table.where}: the unit of '{column.header}' is not one of {labels}{above}. {remedy}; "
+                f'to leave it unread, set {setting} = "".'
             )
         return doubts
 
@@ -239,6 +267,18 @@ class Records:
                 while renamed[header] in frame.columns:
                     renamed[header] += "_"
         return renamed
+
+
+def _as_stored(recognised: dict[str, Column], table: Table, role: str) -> dict[str, Column]:
+    """A plan says what its columns meant. Only those that were added since are parsed."""
+    columns = {header: each for header, each in recognised.items() if header not in table.meanings}
+    for header, (name, label) in table.meanings.items():
+        if header in table.frame and name in QUANTITIES[role]:
+            unit = next((unit for unit in QUANTITIES[role][name].units.values() if unit.label == label), None)
+            parsed = recognised.get(header)
+            is_same = parsed and parsed.name == name and parsed.fit != Fit.UNKNOWN_UNIT
+            columns[header] = Column(name, header, parsed.fit if parsed and is_same else Fit.SYNONYM, unit)
+    return columns
 
 
 def plan_mapping(headers: list[str], role: str, mapping: Mapping[str, str]) -> dict[str, str]:

@@ -1,29 +1,55 @@
-"""What one header stands for, however it is spelled, and in what unit."""
+"""Parses one header into a quantity, the mark of an end, and a unit. Every word must be accounted for."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cache
-from itertools import product
+from functools import cache, lru_cache
+from itertools import accumulate
 
-from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns.vocabulary import (
-    END_WORDS,
-    NODE,
+    ABOVE_GROUND,
+    ABOVE_SEA,
+    BOTH_ENDS_NAME,
+    NEED_THEIR_UNIT,
     PER_END,
-    POWER,
     QUANTITIES,
+    UNIT_WORDS,
     Quantity,
     Unit,
 )
 
 SHAPEFILE_HEADER_LENGTH = 10
-_OF_SENDER_OR_RECEIVER = [PER_END[name] for name in ("sensitivity_dbm", "noise_figure_db")]
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]?\s*$")
+_OF_END = {
+    "a": "a 1 from start source src near local tx origin",
+    "b": "b 2 to end target dst dest destination far remote rx",
+}
+PLAIN_MARKS = {mark: end for end, marks in _OF_END.items() for mark in marks.split()}
+"""The marks that tell an end even where they stand alone."""
+_MARKS = {*PLAIN_MARKS, "0", "z", "left", "right", "transmitter", "receiver", "sender"}
+_BESIDE_A_MARK = {"site", "node", "end", "station", "stn", "point", "at"}
+_FILLERS = {word for quantity in QUANTITIES["nodes"].values() for word in quantity.fillers.split()}
+NO_MARKS = _BESIDE_A_MARK | _FILLERS
+_MODIFIERS = _MARKS | NO_MARKS | UNIT_WORDS | {"points"}
+_MODIFIER_STARTS = {word[:length] for word in _MODIFIERS for length in range(1, len(word) + 1)}
+_MOST_MODIFIERS = 9
+_MIXED_CASE = r"(?:dB[mWid]|[kKMG]Hz|mW)(?![a-z])"  # Their capitals start no word.
+_WORD = re.compile(
+    rf"{_MIXED_CASE}|(?:dB|kW)(?![a-z])|(?:(?!{_MIXED_CASE})[A-Z])+(?![a-z])|"
+    rf"[A-Z]?(?:(?!{_MIXED_CASE})[^\W\dA-Z_])+|[A-Z]|\d+|\|"
+)
+_SIGNS = (
+    (r"(?:(?<![A-Za-z])[sp]|(?<![A-Z])[SP])(?=\d(?!\d))", " site "),  # S1 is site 1, and not south
+    (r"(?:''|\u2032\u2032|[\"\u201d])(?=[)\]]|$)", " doubleprime "),
+    (r"['\u2032\u2019](?=[)\]]|$)", " prime "),
+    ("%", " percent "),
+    (r"[()\[\]{}]", "|"),  # "(m) (m)" is not mm
+)
+_LAST_BRACKETS = re.compile(r"(.*)[(\[]([^()\[\]]*)([)\]][^()\[\]]*)?")
+_ABOVE_SEA = re.compile(rf"\b(m|ft|feet)? ?({'|'.join(' ?'.join(word) for word in ABOVE_SEA.split())})\b")
 
 
 class Fit(IntEnum):
@@ -33,18 +59,21 @@ class Fit(IntEnum):
     EXACT = 1
     RESPELLED = 2
     SYNONYM = 3
-    TRUNCATED = 4
-    LAST_RESORT = 5
-    UNKNOWN_UNIT = 6
+    WITH_FILLERS = 4
+    WITH_REMARK = 5
+    TRUNCATED = 6
+    LAST_RESORT = 7
+    UNKNOWN_UNIT = 8
 
 
 @dataclass(frozen=True)
-class Column:
+class Reading:
+    """One way to take a header. Only the rest of its table can say which end a mark is, if any."""
+
     name: str
-    header: str
     fit: Fit
     unit: Unit | None = None
-    """None where the header states none."""
+    mark: str = ""
 
 
 def squash(text: str) -> str:
@@ -52,89 +81,185 @@ def squash(text: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
-def recognise(header: str, role: str) -> Column | None:
-    """The column that a header stands for, if any."""
-    column = _spelled_out(header, squash(header), role)
-    if (column is None or column.unit is None) and re.search(r"[(\[][^)\]]*$", header):
-        column = _with_cut_unit(header, role) or column
-    if column is None and len(header) == SHAPEFILE_HEADER_LENGTH:
-        column = _cut_short(header, role)
-    if column is None:
-        column = _with_remark(header, role)
-    if column and column.fit != Fit.UNKNOWN_UNIT and squash(header) == squash(column.name):
-        return replace(column, fit=Fit.EXACT if header == column.name else Fit.RESPELLED)
-    return column
+def words_of(text: str) -> list[str]:
+    """In lower case, with signs such as % and ' as words."""
+    return [word for word in _words_and_brackets(text) if word != "|"]
 
 
-def recognise_at_one_end(stem: str) -> Column | None:
-    """The same for a header whose mark of an end is taken off."""
-    return _spelled_out(stem, squash(stem), "end") or _with_remark(stem, "end")
+def is_above_sea(text: str) -> bool:
+    return _ABOVE_SEA.search(" ".join(words_of(text))) is not None
 
 
-def _spelled_out(header: str, squashed: str, role: str) -> Column | None:
-    spellings = _spellings(role)
-    if squashed in (own := _own_names(role)):
-        units = QUANTITIES[role][own[squashed]].units
-        return Column(own[squashed], header, Fit.SYNONYM, units.get(own[squashed].rpartition("_")[2]))
-    for split in range(min(len(squashed), 60), 0, -1):
-        if squashed[:split] in spellings:
-            name, fit = spellings[squashed[:split]]
-            unit = QUANTITIES[role][name].units.get(squashed[split:])
-            if unit or split == len(squashed):
-                return Column(name, header, fit, unit)
-    return _with_unit_inside(header, role)
+def quantity_of(name: str, role: str) -> Quantity:
+    return QUANTITIES[role].get(name) or PER_END[name]
 
 
-def _with_unit_inside(header: str, role: str) -> Column | None:
-    """Such as "Height (ft) A" or "freq_mhz_a"."""
-    words = re.findall(r"[^\W_]+", header.casefold())
-    if len(words) > 2 and (found := _spellings(role).get("".join(words[:-2] + words[-1:]))):
-        unit = QUANTITIES[role][found[0]].units.get(words[-2])
-        return Column(found[0], header, found[1], unit) if unit else None
-    return None
+@lru_cache(maxsize=4096)
+def readings(header: str, role: str) -> tuple[Reading, ...]:
+    """Every way to take a header, the best first. Any one unknown word may be the mark of an end."""
+    found = list(_whole(header, role))
+    if brackets := _LAST_BRACKETS.fullmatch(unicodedata.normalize("NFKC", header)):
+        start, remark, after = brackets.groups("")
+        bare = _whole(f"{start} {after[1:]}", role)
+        remarked = filter(None, (_with_remark(each, remark, role, is_cut=not after) for each in bare))
+        # "Height A (" would parse, but has lost its unit.
+        found = [*(found if after or squash(remark) else ()), *remarked]
+    elif len(header) == SHAPEFILE_HEADER_LENGTH and all(each.mark not in ("", *_MARKS) for each in found):
+        found += _cut_short(header, role)
+    return tuple(sorted(dict.fromkeys(found), key=lambda each: (each.fit, bool(each.mark))))
 
 
-def _cut_short(header: str, role: str) -> Column | None:
+@lru_cache(maxsize=256)
+def _unit_words(text: str) -> list[tuple[str, ...]]:
+    return [words for _, words in _splits(text, "")]
+
+
+def unit_in(text: str, quantity: Quantity) -> Unit | None:
+    """The unit that text such as "ft AGL" states. A KeyError if it says anything else."""
+    for words in _unit_words(text):
+        if found := _account_for(words, quantity):
+            return found.unit
+    raise KeyError(text)
+
+
+def units_named(header: str, quantity: Quantity, marks: Collection[str] = ()) -> list[Unit | None]:
+    """The units among the words of a header that does not parse. None is one of another quantity."""
+    sure: list[Unit | None] = []
+    unsure: list[Unit | None] = []
+    words = _words_and_brackets(header)
+    for before, word, after in zip(words, words[1:], [*words[2:], ""], strict=False):
+        word = word.replace("agl", "")
+        unit, is_bracketed = quantity.units.get(word), before == "|" and after in ("|", "", "agl")
+        if word in marks or word not in UNIT_WORDS:
+            continue
+        # Outside brackets, a single letter and "in" are as often words of a language.
+        if is_bracketed or (len(word) > 1 and word != "in"):
+            sure += [unit] * bool(unit or is_bracketed or len(word) > 2 or word in ("km", "cm", "yd"))
+        elif unit and not (unit.hemisphere and after not in ("", "|")):
+            unsure.append(unit)
+    return _distinct(sure or unsure[-1:])
+
+
+@lru_cache(maxsize=4096)
+def _words_and_brackets(text: str) -> list[str]:
+    text = unicodedata.normalize("NFKC", text[:100].replace("º", "°")).replace("|", " ").rstrip("_ ")
+    for sign, word in _SIGNS:
+        text = re.sub(sign, word, text)
+    return [word.casefold() for word in _WORD.findall(text)]
+
+
+def _whole(header: str, role: str) -> Iterator[Reading]:
+    if name := _own_names(role).get(squash(header)):
+        unit = QUANTITIES[role][name].units.get(name.rpartition("_")[2])
+        if not {"prime", "doubleprime", "percent"} & {*words_of(header)} - {*name.split("_")}:
+            yield Reading(name, Fit.EXACT if header == name else Fit.RESPELLED, unit)
+    for spelling, words in _splits(header, role):
+        for name, fit in _spellings(role).get(spelling, ()):
+            for mark in ("", *words) if role == "links" else ("",):
+                found = _account_for(words, quantity_of(name, role), mark)
+                if found is None or (spelling in NEED_THEIR_UNIT and not found.unit):
+                    continue
+                # "From" and "Z end" name a node, but "1" and "Z" do not.
+                if spelling or len(words) > 1 or (mark in PLAIN_MARKS and not mark.isdigit()):
+                    yield Reading(name, max(fit, found.fit), found.unit, mark)
+
+
+def _splits(text: str, role: str) -> list[tuple[str, tuple[str, ...]]]:
+    """Each way to cut text into the spelling of a quantity and other words, even where they run together.
+
+    Other words may interrupt the spelling, as in "Feeder A loss", between its own words.
+    The ways with the fewest cuts come first.
+    """
+    words = _words_and_brackets(text)
+    letters, edges = "".join(words), list(accumulate(map(len, words), initial=0))
+    whole_words, spellings, starts = dict(zip(edges, words, strict=False)), _spellings(role), _starts(role)
+
+    def rest(at: int, spelling: str, others: tuple[str, ...]) -> Iterator[tuple[str, tuple[str, ...]]]:
+        if at == len(letters):
+            yield spelling, others
+        elif letters[at] == "|":
+            yield from rest(at + 1, spelling, others)
+        elif len(others) <= _MOST_MODIFIERS:
+            if (word := whole_words.get(at)) and word not in _MODIFIERS and _MODIFIERS.issuperset(others):
+                yield from rest(at + len(word), spelling, (*others, word))
+            for stop in range(at + 1, len(letters) + 1):
+                piece, is_edge = letters[at:stop], stop in edges
+                if piece not in _MODIFIER_STARTS and spelling + piece not in starts:
+                    break
+                if spelling + piece in spellings or (is_edge and spelling + piece in starts):
+                    yield from rest(stop, spelling + piece, others)
+                # "Max" is not "m A x", and "degrees" is not "degree S".
+                is_early_unit = role and piece in UNIT_WORDS and not (spelling or is_edge)
+                is_plural = piece == "s" and at not in edges and others and len(others[-1]) > 3
+                if piece in _MODIFIERS and not (is_early_unit or is_plural):
+                    yield from rest(stop, spelling, (*others, piece))
+
+    return sorted(dict.fromkeys(rest(0, "", ())), key=lambda split: len(split[1]))
+
+
+def _account_for(words: tuple[str, ...], quantity: Quantity, mark: str = "") -> Reading | None:
+    """The unit that these words give a quantity, if one of them is `mark`; None if any word is left over."""
+    left = list(words)
+    if mark:
+        left.remove(mark)
+    if "in" in left and any(word in quantity.units for word in left[left.index("in") + 1 :]):
+        left.remove("in")  # "Height in feet"
+    units = _distinct([quantity.units[word] for word in left if word in quantity.units])
+    fillers = set(left).difference(quantity.units, _BESIDE_A_MARK if mark else ())
+    if len(units) > 1 or not fillers.issubset(quantity.fillers.split()):
+        return None
+    fit = Fit.SYNONYM if fillers.issubset(ABOVE_GROUND.split()) else Fit.WITH_FILLERS
+    return Reading("", fit, units[0] if units else None)
+
+
+def _distinct(units: list[Unit | None]) -> list[Unit | None]:
+    """ "Degrees west" is one unit."""
+    has_hemisphere = any(unit and unit.hemisphere for unit in units)
+    return list(dict.fromkeys(unit for unit in units if not (unit and has_hemisphere) or unit.hemisphere))
+
+
+def _with_remark(reading: Reading, remark: str, role: str, *, is_cut: bool) -> Reading | None:
+    """What a header is, given what it would be without its last brackets."""
+    quantity = quantity_of(reading.name, role)
+    if not quantity.units:
+        # "Fixed (Y/N)" is a remark, but "Antenna (m)" and "Band (GHz)" are other things altogether.
+        is_other = reading.name.startswith(("antenna", "band", "radio"))
+        return None if is_other else replace(reading, fit=Fit.LAST_RESORT)
+    fit = max(reading.fit, Fit.SYNONYM)
+    if is_cut and not reading.unit:
+        fitting = {unit for spelling, unit in quantity.units.items() if spelling.startswith(squash(remark))}
+        if len({unit.label for unit in fitting}) == 1:
+            return replace(reading, fit=fit, unit=fitting.pop())
+        # Degrees and grid coordinates say what they are, and a gain is in dBi unless it says otherwise.
+        if not quantity.advice or reading.name.startswith("gain"):
+            return replace(reading, fit=fit)
+    meaningful = {*UNIT_WORDS, *_MARKS, *_spellings(role), "ground", "terrain", "erp", "max", "min", "sec"}
+    is_harmless = reading.unit and not is_above_sea(remark) and meaningful.isdisjoint(words_of(remark))
+    return replace(reading, fit=max(fit, Fit.WITH_REMARK) if is_harmless else Fit.UNKNOWN_UNIT)
+
+
+def _cut_short(header: str, role: str) -> list[Reading]:
+    """A header that a Shapefile has cut, if it can only have gone on to one thing."""
     for name, quantity in sorted(QUANTITIES[role].items(), key=lambda item: item[1].is_lenient):
         if name.startswith(header.lower()):
-            return Column(name, header, Fit.TRUNCATED, quantity.own_unit if quantity.units else None)
+            return [Reading(name, Fit.TRUNCATED, quantity.own_unit if quantity.units else None)]
     start = squash(header)
     # These as often go on to something else: a plan's own availability is no target.
     if len(start) < 7 or start in ("transmitte", "antennatyp", "availabili", "transmissi"):
-        return None
-    names = {name for spelling, (name, _) in _spellings(role).items() if spelling.startswith(start)}
-    # Had "Antenna he" gone on to name an end, its twin would be there too.
-    names = names - {at_end(name, end) for name in names for end in ENDS}
-    names = {name for name in names if not QUANTITIES[role][name].is_lenient} or names
-    return Column(names.pop(), header, Fit.TRUNCATED) if len(names) == 1 else None
-
-
-def _with_cut_unit(header: str, role: str) -> Column | None:
-    """Such as "Freq A (GH". Where too little is left, as in "Height A (", the unit is unknown."""
-    name, start = re.split(r"[(\[](?=[^(\[]*$)", header)
-    column = _spelled_out(header, squash(name), role)
-    if column is None or column.unit or not (units := QUANTITIES[role][column.name].units):
-        return None
-    fitting = {unit.label: unit for spelling, unit in units.items() if spelling.startswith(squash(start))}
-    if len(fitting) == 1:
-        return replace(column, unit=next(iter(fitting.values())))
-    # Degrees and grid coordinates say what they are, and a gain is in dBi unless it says otherwise.
-    is_doubtful = QUANTITIES[role][column.name].advice and not column.name.startswith("gain")
-    return replace(column, fit=Fit.UNKNOWN_UNIT) if is_doubtful else column
-
-
-def _with_remark(header: str, role: str) -> Column | None:
-    """A known name followed by brackets that hold no known unit."""
-    bare = _BRACKETS.sub("", unicodedata.normalize("NFKC", header))
-    column = _spelled_out(header, squash(bare), role) if bare != header else None
-    if column is None or column.unit:
-        return column
-    if QUANTITIES[role][column.name].units:
-        return replace(column, fit=Fit.UNKNOWN_UNIT)
-    # "Fixed (Y/N)" is a remark, but "Antenna (m)" and "Band (GHz)" are other things altogether.
-    return (
-        None if column.name.startswith(("antenna", "band", "radio")) else replace(column, fit=Fit.LAST_RESORT)
-    )
+        return []
+    for words, shortest in ((_spellings(role), 1), (PLAIN_MARKS, 2)):
+        cuts = ((word, length) for word in words for length in range(shortest, len(word)))
+        found = [
+            Reading(BOTH_ENDS_NAME.get(each.name, each.name), Fit.TRUNCATED, mark=each.mark)
+            for ending in sorted({word[length:] for word, length in cuts if start.endswith(word[:length])})
+            for each in _whole(header + (ending.upper() if header.isupper() else ending), role)
+            if each.fit in (Fit.SYNONYM, Fit.LAST_RESORT)
+            and not each.unit
+            and (each.mark in PLAIN_MARKS or (not each.mark and each.name in QUANTITIES[role]))
+        ]
+        if found := [each for each in found if not quantity_of(each.name, role).is_lenient] or found:
+            return found if len({each.name for each in found}) == 1 else []
+    return []
 
 
 @cache
@@ -143,31 +268,17 @@ def _own_names(role: str) -> dict[str, str]:
 
 
 @cache
-def _spellings(role: str) -> dict[str, tuple[str, Fit]]:
-    """Every header that is known, less its unit."""
-    ends = {at_end(name, end): end for name in PER_END for end in ENDS}
-    spellings: dict[str, tuple[str, Fit]] = {}
-    # Ends come first: on a link, "Tx freq" is end a's.
-    for name, quantity in sorted(QUANTITIES[role].items(), key=lambda item: item[0] not in ends):
+def _spellings(role: str) -> dict[str, list[tuple[str, Fit]]]:
+    """What each spelling may name, without its end. A node needs none: its mark is enough."""
+    quantities = {name: each for name, each in QUANTITIES.get(role, {}).items() if name not in BOTH_ENDS_NAME}
+    spellings = {"": [("node", Fit.SYNONYM)]} if role == "links" else {}
+    for name, quantity in (quantities | (PER_END if role == "links" else {})).items():
         for synonyms, fit in ((quantity.synonyms, Fit.SYNONYM), (quantity.last_resorts, Fit.LAST_RESORT)):
-            words = synonyms.split()
-            for spelling in _with_end(words, ends[name], quantity) if name in ends else words:
-                spellings.setdefault(spelling, (name, fit))
+            for spelling in synonyms.split():
+                spellings.setdefault(spelling, []).append((name, fit))
     return spellings
 
 
-def _with_end(words: list[str], end: str, quantity: Quantity) -> Iterator[str]:
-    # "Tx power" and "Rx threshold" are those of both ends, and "Rx power" is a received level.
-    is_of_a_radio = quantity is POWER or quantity in _OF_SENDER_OR_RECEIVER
-    marks = [mark for mark in END_WORDS[end].split() if not (is_of_a_radio and mark in ("tx", "rx"))]
-    if quantity is NODE:
-        yield from (mark for mark in marks if not mark.isdigit())
-    for word, mark in product(words, marks):
-        for place in (mark, f"site{mark}", f"node{mark}", f"end{mark}", f"{mark}end", f"{mark}site"):
-            yield from (word + place, place + word)
-    for word in words:
-        if word.startswith("antenna"):
-            yield f"antenna{end}{word.removeprefix('antenna')}"
-    if quantity is NODE:
-        yield from (f"{mark}end" for mark in marks)
-        yield f"end{end}"
+@cache
+def _starts(role: str) -> set[str]:
+    return {word[:length] for word in _spellings(role) for length in range(1, len(word) + 1)}

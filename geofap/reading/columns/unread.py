@@ -6,35 +6,42 @@ import difflib
 import re
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
-from geofap.network.tables import ENDS, at_end
+from geofap.network.tables import ENDS, RESULT, Meaning, at_end
 from geofap.reading.columns import cells
-from geofap.reading.columns.end_marks import unusual_marks
-from geofap.reading.columns.headers import recognise_marked
+from geofap.reading.columns.end_marks import USUAL_MARKS
+from geofap.reading.columns.measures import read_column
 from geofap.reading.columns.records import SUPERSEDED, Records
-from geofap.reading.columns.spellings import recognise, squash
+from geofap.reading.columns.spellings import is_above_sea, readings, squash, words_of
 from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, PER_END, QUANTITIES
+from geofap.reading.tables import Remarks
+from geofap.settings.schema import Settings
 from geofap.wording import listing
 
-_TELLING_WORDS = {
-    "height": "height_m",
-    "gain": "gain_dbi",
-    "power": "power_dbm",
-    "bandwidth": "bandwidth_mhz",
-    "polari": "polarization",
-}
 _HINTS = {
-    "height_m": r"height|cent(er|re) ?line|antennenh|masth|"
-    r"\b(a?cl|hgt|ht|h ant|m?agl|aod|alt|rad cent\w+|hauteur|altura|altezza)\b",
+    "height_m": r"height|hight|cent?(er|re)? ?line|antennen ?h|masth|elev|altitude|"
+    r"\b(a?cl|hgt|ht|m?agl|aod|alt|rad cent\w+|hauteur|altura|altezza|höhe|hoehe)\b|^ant.* a?m?[am]sl$",
     "gain_dbi": r"gain\b|\b(dbi|dbd|txg|rxg|ganancia|ganho|zysk)\b|gewinn",
-    "power_dbm": r"power|\b(pwr|txw|erp|eirp|pire|watts?|puissance|poten[cz]i?a|moc)\b|leistung",
+    "eirp_dbm": r"\b(ei?rp|pire)\b",
+    "power_dbm": r"power|\b(pwr|txw|watts?|puissance|poten[cz]i?a|moc)\b|leistung",
+    "bandwidth_mhz": r"band ?(width|breite)|chan\w* (width|spacing|size)|\bbw\b",
+    "polarization": r"polari|\bpol\b",
+    "feeder_loss_db": r"feeder|(feed|cable|line|guide|coax|branching|connector)\w* (loss|atten)",
+    "diameter_m": r"\bdiam|\bdia\b|durchmesser",
+    "sensitivity_dbm": r"threshold|sensitiv",
+    "noise_figure_db": r"noise (fig|fac)|\bnf\b",
+    "priority": r"\bprio(rit\w*)?\b",
 }
-"""Weaker signs, which count only where some link is left without such a value."""
+"""Fragments of headers. They never read a column, but tell of one that may hold a missing value."""
 _OTHER_THINGS = (
-    r"^ground|terrain|building|clutter|^rx (?!.*(height|gain))|receive(d|\b)|supply|^raise|xpic|\bowner"
+    r"^ground|terrain|building|clutter|^rx (?!.*(height|gain|freq|thresh|sens|noise|loss))|receive(d|\b)|"
+    r"supply|^raise|xpic|\bowner|\b(units?|uom|angle|tilt)\b"
 )
-_ALTITUDE = r"sea level|\ba?m?[am]sl\b|\baod\b"
+_STAND_INS = {"power_dbm": "eirp_dbm", "eirp_dbm": "power_dbm", "diameter_m": "gain_dbi"}
+_USUAL_MAST_M = 100
+_Cells = list[tuple[int, str]]
 # Any but those within a few metres of WGS 84, and those of heights.
 _OLD_DATUMS = re.compile(
     r"^(?!.*(wgs|nad83|etr[sf]|itrf|gda|sirgas|20[0-2]\d|grs80|4326|rgf|vd|msl|agl|egm)).."
@@ -42,35 +49,44 @@ _OLD_DATUMS = re.compile(
 _SET_ASIDE = rf"_original|{SUPERSEDED}|_(ab|ba)_*$"
 
 
-def warn_of_unread_columns(records: Records, links: pd.DataFrame) -> dict[str, list[tuple[int, str]]]:
+def warn_of_unread_columns(records: Records, links: pd.DataFrame) -> dict[str, _Cells]:
     """`links` holds the values that were read, from either table.
 
     Returns, for each warning that a default stands in, the rows and columns of `links` in which it does.
     """
-    table, read = records.table, list(records.headers_read().values())
-    if marks := unusual_marks(
-        records.marked, [header for header in read if header not in records.mapping.values()]
-    ):
-        taken = " and ".join(f"'{mark}' for end {end}" for end, mark in sorted(marks.items()))
-        records.remarks.warnings.append(
-            f"{table.where}: the headers' words were taken as follows: {taken}. If they are not the ends of "
-            f"a link, name the columns under {records.section}."
-        )
+    table, taken = records.table, {*records.headers_read().values(), *records.companions}
     records.remarks.warnings.extend(f"{table.where}: {doubt}" for doubt in _doubts(records))
+    candidates: dict[str, list[str]] = {}
+    for header in table.frame:
+        is_result = table.meanings.get(header, Meaning()).name == RESULT
+        if header in taken or is_result or re.search(_SET_ASIDE, header) or table.frame[header].isna().all():
+            continue
+        name = _concern(records, header, links)
+        if name and "" not in (records.mapping.get(each) for each in (name, BOTH_ENDS_NAME.get(name, name))):
+            candidates.setdefault(name, []).append(header)
     warned_cells = {}
-    for header in table.frame.columns:
-        if header not in (*read, *records.companions) and not re.search(_SET_ASIDE, header):
-            advice, lacking = _advice(records, header, links)
-            if advice:
-                records.remarks.warnings.append(f"{table.where}: column '{header}' was not read{advice}")
-                warned_cells[records.remarks.warnings[-1]] = lacking
+    for name, headers in candidates.items():
+        lacking = _lacking(links, name)
+        if advice := _advice(records, name, headers, f"{len(dict(lacking))} of {len(links)}" * bool(lacking)):
+            records.remarks.warnings.append(f"{table.where}: {advice}")
+            warned_cells[records.remarks.warnings[-1]] = lacking
     return warned_cells
 
 
 def _doubts(records: Records) -> Iterator[str]:
-    """Of columns that were read, where the rest of the table suggests that they mean something else."""
+    """Where the rest of the table suggests that what was read is not the whole of it."""
     read, frame = records.headers_read(), records.table.frame
     marks = {name: records.marked[header].mark for name, header in read.items() if header in records.marked}
+    parsed = (records.marked[read[name]] for name in marks if name not in records.mapping)
+    if unusual := {each.end: each.mark for each in parsed if each.mark not in USUAL_MARKS}:
+        taken = " and ".join(f"'{mark}' for end {end}" for end, mark in sorted(unusual.items()))
+        yield (
+            f"the headers' words were taken as follows: {taken}. If they are not the ends of a link, name "
+            f"the columns under {records.section}."
+        )
+    for header in records.marked:
+        if re.match(r"[2-9] design frequency", " ".join(words_of(header))) and frame[header].notna().any():
+            yield f"column '{header}' was not read. A further channel takes a row of its own."
     mark = marks.get("freq_a_mhz")
     if (
         mark in ("start", "from")
@@ -91,117 +107,120 @@ def _doubts(records: Records) -> Iterator[str]:
                 )
 
 
-def _advice(records: Records, header: str, links: pd.DataFrame) -> tuple[str, list[tuple[int, str]]]:
-    """The rest of the sentence, or "" if the column is no concern of geofap's; and the cells left blank."""
-    words = " ".join(
-        re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|AGL|AMSL)", " ", header))
-    ).casefold()
-    is_filled, is_altitude = records.table.frame[header].notna().any(), re.search(_ALTITUDE, words)
-    if is_filled and header in records.marked and re.match(r"[2-9] design frequency", words):
-        return ". A further channel takes a row of its own.", []
-    name = None if is_altitude else _meant_as(records, header, words)
-    hinted = _at_its_end(records, header, _hinted_name(words)) if is_filled else None
-    if hinted and not is_altitude and (of_tower := _tower_in_place_of(records, hinted)):
-        return (
-            f", and '{of_tower}' was taken as the antenna's height. If this one is, rename it or set "
-            f'{records.section} {hinted} = "{header}".'
-        ), []
-    name = name or (_of_whole_link(records, header) if is_filled else None)
-    lacking = _lacking(links, hinted) if hinted else []
-    name = name or (hinted if lacking else None)
-    if (
-        name is None
-        or records.mapping.get(name) == ""
-        or records.mapping.get(BOTH_ENDS_NAME.get(name, "")) == ""
-    ):
-        return "", []
-    instead = f", and a default stands in for it on {len(dict(lacking))} of {len(links)} links" * bool(
-        lacking
-    )
-    remedy = f'If it is {name}, rename it or set {records.section} {name} = "{header}".'
-    if is_altitude:
-        remedy = f"Heights are above the ground: subtract the ground's altitude, in a column {name}."
-    return f"{instead}. {remedy}", lacking
-
-
-def _tower_in_place_of(records: Records, name: str) -> str | None:
-    is_vague = BOTH_ENDS_NAME.get(name, name) == "height_m" and records.is_last_resort(name)
-    return records.header(name) if is_vague else None
-
-
-def _of_whole_link(records: Records, header: str) -> str | None:
-    """What "Pol A", "BW B" or "Rx freq A" would give, where nothing else does."""
+def _concern(records: Records, header: str, links: pd.DataFrame) -> str | None:
+    """The column that an unread one may be, if the result would then be another."""
+    if column := records.recognised.get(header):  # It lost to a better header, and may fill its blanks.
+        name, is_measure = column.name, QUANTITIES[records.role][column.name].advice
+        is_read = is_measure and name in records.headers_read() and name not in records.mapping
+        return name if is_read and records.table.frame[header][records.is_blank(name)].notna().any() else None
+    both, is_likely = _guess(records, header)
     marked = records.marked.get(header)
-    column = recognise(marked.stem, records.role) if marked else None
-    if marked is None or column is None:
+    name = at_end(both, marked.end) if marked and both in PER_END else both
+    if name not in QUANTITIES[records.role]:
         return None
-    name = column.name
-    if name == "freq_b_mhz" and marked.end == "b":  # what b receives, a sends
-        name = "freq_a_mhz"
-    is_telling = name in ("polarization", "bandwidth_mhz", "freq_a_mhz", "freq_b_mhz")
-    return name if is_telling and not records.has(name) else None
+    has_both = records.has(both) and records.header(both) not in records.marked
+    is_given = records.has(name) or has_both or (name == both and records.has(at_end(both, "a")))
+    if both == "freq_mhz" and marked and "rx" in words_of(header):  # What one end receives, the other sends.
+        name = at_end(both, ENDS[marked.end == "a"])
+        return None if records.has(name) else name
+    is_tower = both == "height_m" and records.is_last_resort(name) and not is_above_sea(header)
+    return name if is_tower or (is_likely and not is_given) or _lacking(links, name) else None
 
 
-def _meant_as(records: Records, header: str, words: str) -> str | None:
-    """The column that a header is a misspelling or the other end of, or whose blanks it would fill."""
-    marked, read = records.marked.get(header), records.headers_read()
-    for name, other in read.items() if marked else ():
-        twin, both = records.marked.get(other), BOTH_ENDS_NAME.get(name, name)
-        if (
-            marked
-            and twin
-            and twin.stem == marked.stem
-            and both in PER_END
-            and not records.has(at_end(both, marked.end))
-        ):
-            return at_end(both, marked.end)
-    if column := recognise_marked(header, records.role, marked):
-        is_measure = column.name in read and QUANTITIES[records.role][column.name].advice
-        fills = is_measure and records.table.frame[header][records.is_blank(column.name)].notna().any()
-        return column.name if fills and column.name not in records.mapping else None
-    both_ends = _resembled_name(header, words, records.role)
-    resembled = _at_its_end(records, header, both_ends)
-    if both_ends is None or resembled is None or records.has(resembled) or records.has(both_ends):
-        return None
-    return None if resembled == both_ends and records.has(at_end(both_ends, "a")) else resembled
-
-
-def _at_its_end(records: Records, header: str, name: str | None) -> str | None:
-    marked, both = records.marked.get(header), BOTH_ENDS_NAME.get(name or "", name)
-    return at_end(both, marked.end) if marked and both in PER_END else name
-
-
-def _resembled_name(header: str, words: str, role: str) -> str | None:
+def _guess(records: Records, header: str) -> tuple[str, bool]:
+    """The quantity that a header may name, and whether more than a fragment speaks for it."""
+    marked, words = records.marked.get(header), " ".join(words_of(header))
+    for name, other in records.headers_read().items():
+        twin = records.marked.get(other)
+        if marked and twin and twin.stem == marked.stem and twin.end != marked.end:
+            return BOTH_ENDS_NAME.get(name, name), True
     if re.search(_OTHER_THINGS, words):
-        return None
-    names = {squash(name): name for name in QUANTITIES[role] if len(name) > 3}
-    names |= {
-        squash(name.rpartition("_")[0]): name for name in names.values() if QUANTITIES[role][name].units
-    }
-    nearest = difflib.get_close_matches(squash(header), [name for name in names if len(name) > 3], 1, 0.8)
-    if nearest:
-        return names[nearest[0]]
-    if re.search(r"\bprio(rit\w*)?\b", words):
-        return "priority"
-    return next((name for word, name in _TELLING_WORDS.items() if word in squash(header)), None)
+        return "", False
+    if marked and any(
+        each.name == "freq_mhz" for each in readings(marked.stem, "links") if each.mark == "rx"
+    ):
+        return "freq_mhz", True
+    quantities = QUANTITIES[records.role]
+    names = {squash(name): name for name in quantities}
+    names |= {squash(name.rpartition("_")[0]): name for name in quantities if quantities[name].units}
+    if not is_above_sea(header) and (
+        near := difflib.get_close_matches(squash(header), [name for name in names if len(name) > 3], 1, 0.8)
+    ):
+        name = names[near[0]]
+        return BOTH_ENDS_NAME.get(name, name) if marked else name, True
+    name = next((name for name, hint in _HINTS.items() if re.search(hint, words)), "")
+    if (
+        re.search("elev|altitude", words)
+        and not re.search(r"height|\bagl", words)
+        and not _may_be_masts(records, header)
+    ):
+        return "", False
+    return name, bool(name) and name.partition("_")[0][:6] in words and not is_above_sea(header)
 
 
-def _hinted_name(words: str) -> str | None:
-    if re.search(_OTHER_THINGS, words):
-        return None
-    if re.search(_ALTITUDE, words) and re.search(r"\bant", words):
-        return "height_m"
-    name = next((name for name, hint in _HINTS.items() if re.search(hint, words)), None)
-    return "eirp_dbm" if name == "power_dbm" and re.search(r"\b(eirp|pire)\b", words) else name
+def _may_be_masts(records: Records, header: str) -> bool:
+    """An elevation is mostly the ground's, or a tilt. But some tools mean the antenna's height by it."""
+    numbers = pd.to_numeric(records.table.frame[header], errors="coerce").dropna()
+    is_of_a_site = records.role == "nodes" or header in records.marked
+    if squash(header).startswith("ant"):
+        return bool((numbers >= 2).any())
+    return (
+        is_of_a_site
+        and not is_above_sea(header)
+        and bool(len(numbers) and numbers.between(2, _USUAL_MAST_M).all())
+    )
 
 
-def _lacking(links: pd.DataFrame, name: str) -> list[tuple[int, str]]:
-    both = BOTH_ENDS_NAME.get(name, name)
-    kin = ("power_dbm", "eirp_dbm") if both in ("power_dbm", "eirp_dbm") else (both,)
-    ends = [end for end in ENDS if name in (both, at_end(both, end))]
-    lacking = []
-    for end in ends:
-        is_silent = links["one_way"] & (end == "b" and len(kin) > 1)
-        lacks = links[[at_end(each, end) for each in kin]].isna().all(axis=1) & ~is_silent
+def _lacking(links: pd.DataFrame, name: str) -> _Cells:
+    """The cells for which a default stands in."""
+    both, lacking = BOTH_ENDS_NAME.get(name, name), []
+    ends = [end for end in ENDS if name in (both, at_end(both, end))] if both in PER_END else [""]
+    for end in ends if both in _HINTS and both != "priority" else ():
+        values = links[[at_end(each, end) for each in (both, _STAND_INS.get(both, both))]]
+        is_silent = links["one_way"] & (end == "b" and both in ("power_dbm", "eirp_dbm"))
+        lacks = (values.isna() | (values == "")).all(axis=1) & ~is_silent
         lacking += [(row, at_end(both, end)) for row in links.index[lacks]]
     return lacking
+
+
+def _advice(records: Records, name: str, headers: list[str], lacking: str) -> str:
+    """ "" if no header holds anything like a value of `name`."""
+    texts = {header: pd.unique(cells.as_texts(records.table.frame[header].dropna())) for header in headers}
+    if QUANTITIES[records.role][name].units and name != "priority":
+        headers = [
+            header for header in headers if any(re.match(r"[-+]?[.,]?\d", text) for text in texts[header])
+        ]
+    if not headers:
+        return ""
+    samples = [", ".join(text[:20] for text in texts[header][:3]) for header in headers]
+    subject, one, holds = f"column '{headers[0]}' was not read", "it", f" It holds {samples[0]}."
+    if len(headers) > 1:
+        shown = (f"'{header}' ({sample})" for header, sample in zip(headers, samples, strict=True))
+        subject, one, holds = f"columns {listing(shown)} were not read", "one", ""
+    if lacking:
+        subject += f", and a default stands in for it on {lacking} links"
+    elif records.is_last_resort(name) and name.startswith("height"):
+        subject += f", and '{records.header(name)}' was taken as the antenna's height"
+    if working := " or ".join(f'"{header}"' for header in headers if _works(records, name, header)):
+        return f"{subject}. If {one} is {name}, rename it or set {records.section} {name} = {working}.{holds}"
+    if is_above_sea(headers[0]):
+        return f"{subject}. Heights are above the ground: subtract the ground's altitude, in a column {name}."
+    if "erp" in words_of(headers[0]):
+        return f"{subject}. An ERP lies 2.15 dB under the EIRP: add that, in a column {name}.{holds}"
+    return f"{subject}. If {one} is {name}, put valid values into a column of that name.{holds}"
+
+
+def _works(records: Records, name: str, header: str) -> bool:
+    """Whether mapping a header would read it without complaint, as far as its first rows show."""
+    if is_above_sea(header) or "erp" in words_of(header):
+        return False
+    is_filled, remarks = records.table.frame[header].notna().to_numpy(), Remarks()
+    table = records.table.take(is_filled & (np.cumsum(is_filled) <= 1000))
+    tables = {"columns": {records.role: {name: header}}, "input": {"decimal": records.decimal}}
+    trial = Records(table, records.role, Settings.model_validate(tables), remarks, is_plan=records.is_plan)
+    values = read_column(trial, name, len(trial))
+    return (
+        trial.header(name) == header
+        and bool(pd.notna(values).any())
+        and not (remarks.problems or trial.warned_cells)
+    )

@@ -33,6 +33,8 @@ class Quantity:
     advice: str = ""
     """For a value that is out of range."""
     is_lenient: bool = False
+    fillers: str = ""
+    """Words that may stand beside a synonym and change nothing."""
 
     @property
     def own_unit(self) -> Unit:
@@ -47,11 +49,9 @@ def _watts_to_dbm(watts: float) -> float:
     return 10 * math.log10(watts) + 30 if watts > 0 else -math.inf
 
 
-_METRES = _spelled("m meter meters metre metres magl aglm agl", Unit("m"))
-_FEET = _spelled("ft feet foot pieds pies ftagl aglft feetagl", Unit("ft", lambda feet: feet * 0.3048))
-DEGREES = _spelled(
-    "deg degree degrees dd dms dec decimal decimaldegrees decdeg degdec wgs84 ddwgs84", Unit("degrees")
-)
+_METRES = _spelled("m meter meters metre metres mtr mtrs", Unit("m"))
+_FEET = _spelled("ft feet foot pieds pies fuss prime", Unit("ft", lambda feet: feet * 0.3048))
+DEGREES = _spelled("deg degree degrees d dd dms dec decimal wgs84 grad 도", Unit("degrees"))
 _HERTZ = {
     "mhz": Unit("MHz"),
     "ghz": Unit("GHz", lambda ghz: ghz * 1e3),
@@ -62,7 +62,8 @@ _LEVELS = {"dbm": Unit("dBm"), "dbw": Unit("dBW", lambda dbw: dbw + 30)}
 _POWERS = (
     _LEVELS
     | _spelled("w watt watts", Unit("W", _watts_to_dbm))
-    | {"mw": Unit("mW", lambda milliwatts: _watts_to_dbm(milliwatts / 1e3))}
+    | _spelled("mw milliwatt milliwatts", Unit("mW", lambda milliwatts: _watts_to_dbm(milliwatts / 1e3)))
+    | {"kw": Unit("kW", lambda kilowatts: _watts_to_dbm(kilowatts * 1e3))}
 )
 _SIZES = _METRES | _FEET | {"cm": Unit("cm", lambda cm: cm / 100), "mm": Unit("mm", lambda mm: mm / 1000)}
 _GRID_UNITS = _spelled("m ft meters metres feet deg", Unit("units of the CRS"))
@@ -77,14 +78,14 @@ _UNITS_BY_OWN = {
 }
 _UNITS_BY_COLUMN = {
     "lon": DEGREES
-    | _spelled("e east dege", Unit("degrees", hemisphere="E"))
-    | _spelled("w west degw", Unit("degrees west", lambda west: -abs(west), "W")),
+    | _spelled("e east", Unit("degrees", hemisphere="E"))
+    | _spelled("w west", Unit("degrees west", lambda west: -abs(west), "W")),
     "lat": DEGREES
-    | _spelled("n north degn", Unit("degrees", hemisphere="N"))
-    | _spelled("s south degs", Unit("degrees south", lambda south: -abs(south), "S")),
+    | _spelled("n north", Unit("degrees", hemisphere="N"))
+    | _spelled("s south", Unit("degrees south", lambda south: -abs(south), "S")),
     "x": _GRID_UNITS,
     "y": _GRID_UNITS,
-    "diameter_m": _SIZES | _spelled("in inch inches", Unit("in", lambda inches: inches * 0.0254)),
+    "diameter_m": _SIZES | _spelled("in inch inches doubleprime", Unit("in", lambda inches: inches * 0.0254)),
     "sensitivity_dbm": _LEVELS,
     "max_rx_dbm": _LEVELS,
     "priority": {"points": Unit("plain numbers, the largest first")},
@@ -92,30 +93,34 @@ _UNITS_BY_COLUMN = {
 _SYNONYMS = {
     "peer": "peerid peernode peersite partner farend remote remotesite linkto connectsto to",
     "node": "site station nodeid siteid stationid sitecode id | name sitename nodename stationname",
-    "lon": "long lng longitude gpslon gpslongitude 경도",
-    "lat": "latitude gpslat gpslatitude 위도",
+    "lon": "long lng longitude gpslon gpslongitude dlgeo 경도",
+    "lat": "latitude gpslat gpslatitude szgeo 위도",
     "x": "easting xcoord coordx xcoordinate pointx utmx utme | east",
     "y": "northing ycoord coordy ycoordinate pointy utmy utmn | north",
+    "mgrs": "usng",
     "height_m": "antennaheight antheight antht anthgt antennaht antennahgt heightaboveground agl hagl "
-    "centerline centreline trantennaheight 안테나높이 | mastheight towerheight mast hgt ht 높이",
+    "centerline centreline trantennaheight anthight hant 안테나높이 "
+    "| mastheight towerheight mast hgt ht 높이",
     "max_height_m": "maximumheight maxantennaheight maxmastheight maximumantennaheight maximummastheight",
-    "gain_dbi": "antennagain antgain trantennagain",
+    "gain_dbi": "antennagain antgain trantennagain zyskant",
     "power_dbm": "txpower transmitpower transmitterpower outputpower ptx pwr txpwr",
     "antenna": "antennapattern antennafile",
-    "feeder_loss_db": "lineloss txlineloss transmissionlineloss cableloss waveguideloss trtxlineloss",
+    "feeder_loss_db": "lineloss transmissionlineloss cableloss waveguideloss feedingloss trtxlineloss "
+    "txlineloss txfeederloss txcableloss txwaveguideloss",
     "max_eirp_dbm": "maximumeirp eirplimit",
     "diameter_m": "dishdiameter antennadiameter dishsize antennasize trantennadiameter",
     "sensitivity_dbm": "rxsensitivity receiversensitivity threshold rxthreshold receiverthreshold "
     "rxthresholdlevel",
     "max_rx_dbm": "maxrsl maxrxlevel maxreceivelevel overloadlevel",
-    "noise_figure_db": "rxnoisefigure",
+    "noise_figure_db": "rxnoisefigure liczbaszum",
     "min_power_dbm": "minimumpower mintxpower",
     "max_power_dbm": "maximumpower maxtxpower",
     "target_percent": "availabilitytarget targetavailability requiredavailability",
-    "freq_mhz": "frequency txfreq txfrequency transmitfrequency 주파수 | designfrequency 1designfrequency",
-    "bandwidth_mhz": "bw channelwidth channelbandwidth channelbw 대역폭",
+    "freq_mhz": "frequency txfreq txfrequency transmitfrequency 주파수 | f designfrequency 1designfrequency",
+    "bandwidth_mhz": "bw channelwidth channelbandwidth channelbw szerkan 대역폭",
     "band": "bandname",
-    "polarization": "polarisation pol polarity 편파",
+    "polarization": "polarisation pol polarity polaryzacja 편파",
+    "modulation": "rodzmodulacji",
     "xpic_db": "xpicgain xpif",
     "one_way": "simplex unidirectional",
     "fixed": "isfixed locked frozen",
@@ -123,7 +128,18 @@ _SYNONYMS = {
     "owner": "licensee licenceholder licenseholder | operator",
 }
 """Beside the column's own name. Those after a bar are last resorts."""
-_NEED_THEIR_UNIT = ("target_percent", "xpic_db")  # "Target" is a node, and "XPIC" says yes or no.
+NEED_THEIR_UNIT = {"target", "xpic", "f"}  # Alone, "Target" is a node, and "XPIC" says yes or no.
+ABOVE_GROUND = "agl aboveground abovegroundlevel npt"
+ABOVE_SEA = "amsl asl msl aod npm abovesea abovesealevel abovemeansealevel sealevel"
+_OF_AN_ANTENNA = "antenna ant aerial main of the"
+_FILLERS = {
+    **dict.fromkeys(("lon", "lat", "x", "y"), "site node station tower coord coordinate of the"),
+    "mgrs": "site grid ref reference position location coord coords coordinate coordinates",
+    **dict.fromkeys(("gain_dbi", "diameter_m", "polarization"), _OF_AN_ANTENNA),
+    **dict.fromkeys(("power_dbm", "min_power_dbm", "max_power_dbm"), "tx"),
+    "height_m": f"{_OF_AN_ANTENNA} {ABOVE_GROUND}",
+    "freq_mhz": "centre center carrier",
+}
 _ADVICE = {
     "height_m": "Give the antenna's height above the ground, not its altitude above sea level.",
     "gain_dbi": "Give the antenna's peak gain.",
@@ -150,11 +166,12 @@ def _quantity(column: fields.Field) -> Quantity:
     name, unit = column.name, column.unit
     stem = name.rpartition("_")[0] if unit and "_" in name else name
     synonyms, _, last_resorts = _SYNONYMS.get(name, "").partition("|")
-    if name not in _NEED_THEIR_UNIT:
-        synonyms = f"{stem.replace('_', '')} {synonyms}"
+    synonyms = f"{stem.replace('_', '')} {synonyms}"
     units = _UNITS_BY_COLUMN.get(name) or _UNITS_BY_OWN.get(unit, {name.rpartition("_")[2]: Unit(unit)})
     advice = _ADVICE.get(name, f"({column.help})" if math.isfinite(column.valid[0]) else "")
-    return Quantity(synonyms, last_resorts, units, column.valid, advice, column.is_lenient)
+    return Quantity(
+        synonyms, last_resorts, units, column.valid, advice, column.is_lenient, _FILLERS.get(name, "")
+    )
 
 
 _ALL = {name: _quantity(column) for name, column in fields.INPUT.items()}
@@ -164,10 +181,6 @@ EQUIPMENT = {name: _ALL[name] for name in fields.EQUIPMENT}
 PER_END = {name: _ALL[name] for name, column in fields.INPUT.items() if column.end}
 BOTH_ENDS_NAME = {at_end(name, end): name for name in PER_END for end in ENDS}
 _ON_EITHER_TABLE = (*fields.EQUIPMENT, *fields.FREQUENCY, *fields.SHARED, *fields.USE)
-END_WORDS = {
-    "a": "a 1 from start source src near local tx origin",
-    "b": "b 2 to end target dst dest destination far remote rx",
-}
 QUANTITIES = {
     "nodes": {
         "id": Quantity(
@@ -179,13 +192,15 @@ QUANTITIES = {
     "links": {
         "id": Quantity(
             "id linkid hopid pathid linkcode linkno",
-            "name link hop linkname hopname pathname featureid cmlid",
+            "name link hop linkname hopname pathname featureid cmlid nrpozwdec",
         ),
         **{name: _ALL[name] for name in (*_ON_EITHER_TABLE, *fields.LINK_ONLY)},
         **{column: _ALL[name] for column, name in BOTH_ENDS_NAME.items()},
     },
-    "end": PER_END,
 }
-"""By table; "end" is what a header may name once its mark of an end is taken off."""
+"""By table."""
 INPUT_QUANTITIES = QUANTITIES["nodes"] | QUANTITIES["links"]
 """Of either table."""
+UNIT_WORDS = {word for quantity in _ALL.values() for word in quantity.units} - {"points"}
+UNIT_WORDS |= {"km", "yd", "yds", "yard", "yards", "mi", "miles", "rad", "radians", "dbc", "dbuv", "thz"}
+"""With some that no column takes, so that they are refused and never passed over as remarks."""

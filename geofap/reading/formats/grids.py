@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geofap.reading.columns.end_marks import marked_headers
-from geofap.reading.columns.headers import recognise_marked
-from geofap.reading.columns.spellings import squash
-from geofap.reading.columns.vocabulary import DEGREES, QUANTITIES
+from geofap.reading.columns.headers import recognise, recognise_all
+from geofap.reading.columns.spellings import quantity_of, readings, squash, words_of
+from geofap.reading.columns.vocabulary import DEGREES, UNIT_WORDS
 from geofap.reading.limits import MAX_COLUMNS
 from geofap.reading.tables import Table, check_size, distinct_headers
 from geofap.settings.schema import ColumnSettings
@@ -31,12 +30,10 @@ def header_score(cells: Iterable[Any], *, columns: ColumnSettings) -> int:
     """How many different columns of geofap's a row would name, were it the header."""
     texts = [cell.strip() for cell in cells if isinstance(cell, str) and 0 < len(cell) < 100][:MAX_COLUMNS]
     scores = []
-    for role, marked in (("nodes", {}), ("links", marked_headers(texts, columns.links))):
-        mapped = {squash(header): name for name, header in getattr(columns, role).items() if header}
-        names = {
-            mapped.get(squash(text)) or getattr(recognise_marked(text, role, marked.get(text)), "name", None)
-            for text in texts
-        }
+    for role in ("nodes", "links"):
+        mapping, found = getattr(columns, role), recognise_all(texts, role, columns.links)
+        mapped = {squash(header): name for name, header in mapping.items() if header}
+        names = {mapped.get(squash(text)) or getattr(found.get(text), "name", None) for text in texts}
         scores.append(len(names - {None}))
     return max(scores)
 
@@ -44,11 +41,8 @@ def header_score(cells: Iterable[Any], *, columns: ColumnSettings) -> int:
 def table_from_rows(header: list[Any], rows: list[Row], where: str, row_word: str) -> Table:
     """Repeats of the header, and columns with neither header nor values, are left out."""
     rows = [(number, cells) for number, cells in rows if cells != header]
-    if rows and _is_row_of_units(rows[0][1]):
-        units = zip_longest(header, rows.pop(0)[1])
-        header = [
-            title if not squash(unit or "") else f"{title} ({unit.strip(' ()[]')})" for title, unit in units
-        ]
+    if rows and _is_row_of_units(header, rows[0][1]):
+        header = [_with_unit(title, unit) for title, unit in zip_longest(header, rows.pop(0)[1])]
     width = max(len(cells) for _, cells in [(0, header), *rows])
     check_size(where, len(rows), width)
     padded = [cells + [None] * (width - len(cells)) for cells in (header, *(cells for _, cells in rows))]
@@ -85,7 +79,7 @@ def feet_in_title(skipped: list[Row], table: Table) -> str:
     """A warning where a title or remark speaks of feet, and a height's header has no unit."""
     numbers = [number for number, cells in skipped if any(_FEET.search(str(cell)) for cell in cells)]
     for header in table.frame.columns if numbers else ():
-        column = recognise_marked(header, "links", None)
+        column = recognise(header, "links")
         if column and column.name.startswith("height") and column.unit is None:
             return (
                 f"{table.where}: {table.row_word} {numbers[0]} speaks of feet, but a bare number under "
@@ -116,14 +110,27 @@ def _is_number(cell: Any) -> bool:
     return re.fullmatch(r"[-+]?\d[\d.,°'\" :]*[NSEW]?", str(cell).strip()) is not None
 
 
-def _is_row_of_units(cells: list[Any]) -> bool:
-    """Such as "m, dBi, -, MHz" under the header."""
-    units = {spelling for quantity in QUANTITIES["nodes"].values() for spelling in quantity.units}
-    if not all(cell is None or isinstance(cell, str) for cell in cells):
+def is_measure(header: Any) -> bool | None:
+    """Whether a header names a quantity that has units; None if it names nothing."""
+    names = [(each.name, role) for role in ("nodes", "links") for each in readings(str(header or ""), role)]
+    return any(quantity_of(*each).units for each in names) if names else None
+
+
+def _is_row_of_units(header: list[Any], cells: list[Any]) -> bool:
+    """Such as "m, dBi, -, MHz" under the header, or "Deg, Min, Sec" under "Latitude"."""
+    if not all(cell is None or (isinstance(cell, str) and not _is_number(cell)) for cell in cells):
         return False
-    words = {squash(cell or "") for cell in cells} - {""}
+    words = [set(words_of(cell or "")) for cell in cells]
+    if any(each & UNIT_WORDS and is_measure(title) for title, each in zip(header, words, strict=False)):
+        return not any(re.match(r"[NSEW]? ?[-+]?\d", cell or "") for cell in cells)
     # A first column holds names or degrees, whereas a first link may join sites N and S.
-    return words <= units and squash(cells[0] or "") in ("", *DEGREES)
+    return set().union(*words) <= {*UNIT_WORDS, "agl"} and words[0] <= DEGREES.keys()
+
+
+def _with_unit(title: Any, unit: str | None) -> Any:
+    if not words_of(unit or "") or is_measure(title) is False:
+        return title
+    return f"{title or ''} ({str(unit).strip(' ()[]')})".strip()
 
 
 def _column(values: list[Any]) -> pd.Series:

@@ -106,9 +106,7 @@ def _archive_layers(path: Path, settings: Settings) -> list[Layer]:
     if is_workbook or is_ods:
         from geofap.reading.formats.workbooks import ods_layers, workbook_layers
 
-        return (ods_layers if is_ods else workbook_layers)(
-            path, partial(header_score, columns=settings.columns)
-        )
+        return (ods_layers if is_ods else workbook_layers)(path, settings.columns)
     names = [name for name in files if _is_layer(name, files)]
     names = names or [name for name in files if name.suffix in _MAYBE_LAYERS]
     unopened = [name.name for name in wanted if name.suffix.lower() in _PACKED_AGAIN]

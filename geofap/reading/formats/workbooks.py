@@ -6,33 +6,37 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import openpyxl
 from openpyxl.utils import range_boundaries
 from openpyxl.utils.datetime import to_excel
 
 from geofap.errors import InputError
-from geofap.reading.columns.vocabulary import QUANTITIES
+from geofap.reading.columns.spellings import squash, words_of
 from geofap.reading.formats.archives import open_archive
 from geofap.reading.formats.gis_files import gdal_tables
 from geofap.reading.formats.grids import (
     HEADER_SEARCH_ROWS,
     Row,
     feet_in_title,
+    header_score,
     is_empty,
+    is_measure,
     skipped_rows,
     table_from_rows,
 )
 from geofap.reading.formats.text import read_bytes
 from geofap.reading.tables import Layer, check_size, layers_of
+from geofap.settings.schema import ColumnSettings
 
+_DIGITS = re.compile(r"(?i)general|[#0?][#0?,.]*(?:e[-+]0+)?|\.[#0?]+")
+_FORMAT_TOKEN = re.compile(rf'{_DIGITS.pattern}|"[^"]*"|\[[^\]]*\]|[\\_*]?.')
 _LAST_EXCEL_ROW = 2**20
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/")
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
@@ -42,12 +46,12 @@ _UNCALCULATED = re.compile(
 )
 
 
-def workbook_layers(path: Path, score: Callable[[list[Any]], int]) -> list[Layer]:
-    """One layer a sheet. `score` says how much a row looks like the header."""
-    return _as_layers(_read_sheets(path), path.name, score)
+def workbook_layers(path: Path, columns: ColumnSettings) -> list[Layer]:
+    """One layer a sheet."""
+    return _as_layers(_read_sheets(path), path.name, columns)
 
 
-def ods_layers(path: Path, score: Callable[[list[Any]], int]) -> list[Layer]:
+def ods_layers(path: Path, columns: ColumnSettings) -> list[Layer]:
     with open_archive(path) as archive:
         has_merged = "content.xml" in archive.namelist() and re.search(
             rb'rows-spanned="(?!1")', archive.read("content.xml")
@@ -61,7 +65,7 @@ def ods_layers(path: Path, score: Callable[[list[Any]], int]) -> list[Layer]:
         rows = zip(table.row_numbers.tolist(), table.frame.to_numpy().tolist(), strict=True)
         typed = [(number, [_from_ods(cell) for cell in cells]) for number, cells in rows]
         sheets[name] = [(number, cells) for number, cells in typed if not all(map(is_empty, cells))]
-    return _as_layers(sheets, path.name, score)
+    return _as_layers(sheets, path.name, columns)
 
 
 def _from_ods(text: Any) -> Any:
@@ -75,15 +79,13 @@ def _from_ods(text: Any) -> Any:
     return re.sub(r"^(-?)PT(\d+)H(\d+)M([\d.]+)S$", r"\1\2:\3:\4", text)
 
 
-def _as_layers(
-    sheets: dict[str, list[Row]], file_name: str, score: Callable[[list[Any]], int]
-) -> list[Layer]:
+def _as_layers(sheets: dict[str, list[Row]], file_name: str, columns: ColumnSettings) -> list[Layer]:
     layers = []
     for name, rows in sheets.items():
-        start = max(
-            range(min(len(rows), HEADER_SEARCH_ROWS)), key=lambda index: score(rows[index][1]), default=0
-        )
+        scores = [header_score(cells, columns=columns) for _, cells in rows[:HEADER_SEARCH_ROWS]]
+        start = scores.index(max(scores)) if scores else 0
         (number, header), *body = rows[start:] or [(1, [])]
+        body = _with_units_shown(header, body, [*columns.nodes.items(), *columns.links.items()])
         table = table_from_rows(header, body, f"{file_name}, sheet {name}", "row")
         skipped = skipped_rows(rows[:start], table)
         layers += layers_of(
@@ -159,13 +161,50 @@ def _put(rows: dict[int, list[Any]], row: int, column: int, value: Any) -> None:
         rows[row][column - 1] = value
 
 
+class _WithText(NamedTuple):
+    """A number whose format shows text beside it."""
+
+    number: float
+    shown: str
+
+
+def _with_units_shown(header: list[Any], rows: list[Row], mapped: list[tuple[str, str]]) -> list[Row]:
+    """Under a quantity, a format's text is the cell's unit. Elsewhere only feet are kept as text."""
+    wanted = [header for name, header in mapped if is_measure(name)]
+    measures = {
+        column
+        for column, title in enumerate(header)
+        if is_measure(title) or any(squash(each).startswith(squash(str(title))) for each in wanted)
+    }
+
+    def taken(column: int, cell: _WithText) -> Any:
+        return cell.shown if column in measures or {"ft", "feet"} & {*words_of(cell.shown)} else cell.number
+
+    return [
+        (
+            number,
+            [taken(column, cell) if type(cell) is _WithText else cell for column, cell in enumerate(cells)],
+        )
+        for number, cells in rows
+    ]
+
+
 @cache
-def _unit_shown(number_format: str) -> str:
-    """The unit or hemisphere that a format such as 0 "ft" adds, where it changes the number's meaning."""
-    found = re.fullmatch(r"[#0,. ]+°?([A-Za-z ]+)", re.sub(r'["\\]|(?<=["\\ ])°', "", number_format))
-    unit = found[1].strip() if found else ""
-    units = (quantity.units.get(unit.lower()) for quantity in QUANTITIES["nodes"].values())
-    return unit if any(each and each.to_own is not float for each in units) else ""
+def _text_shown(number_format: str, *, is_negative: bool) -> tuple[str, int]:
+    """What a format such as 0 "ft" shows beside the number, and what it divides the number by."""
+    sections: list[list[str]] = [[]]
+    for token in _FORMAT_TOKEN.findall(number_format):
+        if token == ";":
+            sections.append([])
+        elif token[0] not in "_*[":  # padding, a colour or a condition
+            sections[-1].append(token)
+    tokens = sections[is_negative and len(sections) > 1]
+    digits = [at for at, token in enumerate(tokens) if _DIGITS.fullmatch(token)]
+    if len(digits) != 1 or re.search(r"\[[<>=]", number_format):
+        return "", 1
+    number = tokens.pop(digits[0])
+    text = "".join(token[1:-1] if token[0] == '"' else token[-1] for token in tokens)
+    return text.strip(" ()+-%°"), 1000 ** (len(number) - len(number.rstrip(",")))
 
 
 def _as_shown(cell: Any) -> Any:
@@ -173,8 +212,9 @@ def _as_shown(cell: Any) -> Any:
     value = cell.value
     if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
         return f"{value:0{len(cell.number_format)}d}"
-    if type(value) in (int, float) and (unit := _unit_shown(cell.number_format or "")):
-        return f"{value:.15g} {unit}"
+    if type(value) in (int, float):
+        text, scale = _text_shown(cell.number_format or "", is_negative=value < 0)
+        return _WithText(value, f"{value / scale:.15g} {text}") if text else value
     if (
         isinstance(value, datetime)
         and value.year <= 1904

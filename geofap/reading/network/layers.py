@@ -15,7 +15,7 @@ _PLAN_COLUMNS = (
     {"node_a", "node_b", "freq_a_mhz", "freq_b_mhz", "status", "length_km", "rx_b_dbm"},
     {"id", "ground_m", "sent_mhz", "received_mhz"},
 )
-_END_COLUMNS = ({"lon_a", "lat_a", "lon_b", "lat_b"}, {"x_a", "y_a", "x_b", "y_b"})
+_END_COLUMNS = ({"lon_a", "lat_a", "lon_b", "lat_b"}, {"x_a", "y_a", "x_b", "y_b"}, {"mgrs_a", "mgrs_b"})
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def fits(layer: Layer, role: str, mapping: Mapping[str, str]) -> bool:
         return _places_itself(layer, mapping) or {"node_a", "node_b"} <= names
     if layer.shape:
         return layer.shape == "point"
-    has_position = {"lon", "lat"} <= names or {"x", "y"} <= names
+    has_position = {"lon", "lat"} <= names or {"x", "y"} <= names or "mgrs" in names
     # A table of links may give its middle as well as its ends.
     return has_position and not _places_itself(layer, {})
 

@@ -12,10 +12,9 @@ from geofap.equipment.bands import make_band
 from geofap.network.fields import LINK_ONLY, NODE_ONLY, SHARED
 from geofap.network.tables import ENDS, Stated, at_end
 from geofap.network.values import first_given
-from geofap.reading.columns import cells
-from geofap.reading.columns.measures import read_numbers
+from geofap.reading.columns.measures import read_column
 from geofap.reading.columns.records import Records
-from geofap.reading.columns.vocabulary import EQUIPMENT, INPUT_QUANTITIES, QUANTITIES
+from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
 from geofap.reading.network.topology import UNKNOWN
 from geofap.settings.schema import Settings
 
@@ -29,7 +28,6 @@ ON_LINKS = (
     *USE,
 )
 _IsTdd = Callable[[np.ndarray], np.ndarray]
-_PARSERS = {"polarization": cells.parse_polarization, "one_way": cells.parse_flag, "fixed": cells.parse_flag}
 
 
 def stated_on_links(link_records: Records | None, count: int) -> pd.DataFrame:
@@ -172,14 +170,6 @@ def _use_of_peers(node_records: Records, ends: np.ndarray, is_tdd: _IsTdd) -> di
             row, "it has one freq_mhz but several links. List the links in a table of their own."
         )
     return {"one_way": one_way, "fixed": fixed, "freq_a_mhz": sent_mhz[0], "freq_b_mhz": sent_mhz[1]}
-
-
-def read_column(records: Records | None, name: str, count: int) -> np.ndarray:
-    """Numbers or objects; NaN where blank."""
-    is_number = bool(INPUT_QUANTITIES[name].units)
-    if records is None or not records.is_readable(name):
-        return np.full(count, np.nan, dtype=float if is_number else object)
-    return read_numbers(records, name) if is_number else records.parsed(name, _PARSERS.get(name, str), np.nan)
 
 
 def _at_ends(values: np.ndarray, ends: np.ndarray) -> np.ndarray:

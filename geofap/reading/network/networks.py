@@ -126,9 +126,10 @@ def read_network(
         if node_records is None
         else node_records.user_frame({"id": nodes.ids})
     )
+    kept = {"nodes": user_nodes, "links": _links_frame(layout, values)}
     return Network(
         user_nodes=gpd.GeoDataFrame(user_nodes, geometry=positions.points, crs=positions.crs),
-        user_links=_links_frame(layout, values),
+        user_links=kept["links"],
         nodes=pd.DataFrame(
             {
                 "id": nodes.ids,
@@ -143,6 +144,7 @@ def read_network(
         understood=remarks.understood,
         warnings=list(dict.fromkeys(remarks.warnings)),
         stated={"nodes": on_nodes, "links": _stated_on_links(layout, values)},
+        meanings={records.role: records.meanings(kept[records.role]) for records in tables},
         warned_cells=_warned_cells(layout, tables, defaulted),
     )
 

@@ -12,6 +12,7 @@ from pyproj.exceptions import ProjError
 
 from geofap.errors import InputError
 from geofap.network.tables import ENDS
+from geofap.reading.columns.cells import parse_mgrs
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.vocabulary import at_end
@@ -21,6 +22,7 @@ from terrain.geodesy import WGS84, unit_vectors
 _WGS84_CRS = "EPSG:4326"
 _EARTH_RADIUS_M = 6_371_000
 _BEND_M = 100
+_AXES = (("lon", "lat"), ("x", "y"), ("mgrs",))
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def end_positions(links: Records, crs_option: str | None, *, needed: np.ndarray)
     """
     geometry = _geometry(links)
     if geometry is None:
-        if not any(links.has(*_coordinate_names(axes, ENDS)) for axes in (("lon", "lat"), ("x", "y"))):
+        if not any(links.has(*_coordinate_names(axes, ENDS)) for axes in _AXES):
             return None
         points, stated = _from_columns(links, list(ENDS), crs_option, needed=needed)
         return _locate(links, points, stated, crs_option, is_labelled=False)
@@ -99,7 +101,7 @@ def _geometry(records: Records) -> np.ndarray | None:
     geometry = records.table.geometry
     if geometry is None or not _is_absent(geometry).all():
         return geometry
-    return geometry if records.role == "nodes" and not (records.has("lon") or records.has("x")) else None
+    return geometry if records.role == "nodes" and not any(records.has(axes[0]) for axes in _AXES) else None
 
 
 def _single_parts(records: Records, geometry: np.ndarray, kind: str) -> np.ndarray:
@@ -126,7 +128,7 @@ def _is_absent(geometry: np.ndarray) -> np.ndarray:
     return shapely.is_missing(geometry) | shapely.is_empty(geometry)
 
 
-def _coordinate_names(axes: tuple[str, str], ends: Any) -> list[str]:
+def _coordinate_names(axes: tuple[str, ...], ends: Any) -> list[str]:
     return [at_end(axis, end) for axis in axes for end in ends]
 
 
@@ -134,22 +136,27 @@ def _from_columns(
     records: Records, ends: list[str], crs_option: str | None, *, needed: Any = True
 ) -> tuple[np.ndarray, str | None]:
     """The points, and the CRS that their headers imply."""
-    in_degrees = records.has(*_coordinate_names(("lon", "lat"), ends))
-    names = _coordinate_names(
-        ("lon", "lat") if in_degrees or not records.has(at_end("x", ends[0])) else ("x", "y"), ends
-    )
+    whole = [axes for axes in _AXES if records.has(*_coordinate_names(axes, ends))]
+    if len(whole) > 1 and whole[0] == ("x", "y") and not crs_option:
+        whole.pop(0)  # A grid reference brings its own CRS.
+    axes = (whole or [axes for axes in _AXES if records.has(at_end(axes[0], ends[0]))] or _AXES)[0]
     columns = []
-    for name in names:
+    for name in _coordinate_names(axes, ends):
         if not records.has(name):
             raise records.missing(name)
-        columns.append(read_numbers(records, name))
+        columns.append(_from_mgrs(records, name) if "mgrs" in axes else read_numbers(records, name))
         for row in np.flatnonzero(needed & records.is_blank(name)):
             records.complain(row, f"{records.header(name)} is blank. Fill it in, or delete the row.")
-    x, y = np.concatenate(columns).reshape(2, -1)
+    x, y = np.hstack(columns).reshape(2, -1)
     points = _only(~np.isnan(x) & ~np.isnan(y), shapely.points(x, y))
-    if in_degrees and crs_option and parse_crs(crs_option).is_geographic:
+    if "lon" in axes and crs_option and parse_crs(crs_option).is_geographic:
         return points, crs_option
-    return points, _WGS84_CRS if in_degrees else None
+    return points, None if "x" in axes else _WGS84_CRS
+
+
+def _from_mgrs(records: Records, name: str) -> np.ndarray:
+    """Longitudes and latitudes, in shape (2, rows)."""
+    return np.array([place or (np.nan, np.nan) for place in records.parsed(name, parse_mgrs, None)]).T
 
 
 def _locate(

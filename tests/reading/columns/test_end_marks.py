@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from geofap.reading.columns.spellings import recognise
+from geofap.reading.columns.headers import recognise
 from tests.reading import samples as s
 from tests.reading.samples import read, refusal
 
@@ -156,7 +156,7 @@ def test_advice_names_each_end_and_goes_on_while_one_is_unread(tmp_path):
         ("Antennenhöhe", "If it is height_m"),
         ("transmitter.alt", "If it is height_m"),
         ("Zysk [dBi]", "If it is gain_dbi"),
-        ("ERP (dBW)", "If it is power_dbm"),
+        ("ERP (dBW)", "2.15 dB under the EIRP"),
     ],
 )
 def test_a_default_that_stands_in_for_an_unread_column(tmp_path, header, part):

@@ -12,7 +12,7 @@ import pytest
 import shapely
 
 from geofap.reading.columns import cells
-from geofap.reading.columns.spellings import recognise
+from geofap.reading.columns.headers import recognise
 from tests.reading import samples as s
 from tests.reading.forms import FORMS
 from tests.reading.samples import read, refusal

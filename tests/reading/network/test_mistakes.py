@@ -141,7 +141,7 @@ def test_opposite_one_way_links_and_parallel_links_are_no_mistake(tmp_path, link
 @pytest.mark.parametrize(
     ("links", "part"),
     [
-        (one_link(heigth_a_m="30"), "'heigth_a_m' was not read. If it is height_a_m"),
+        (one_link(heigth_a_m="30"), 'height_a_m = "heigth_a_m". It holds 30.'),
         (one_link(**{"height_m": "", "Height (ft)": "50"}), "'Height (ft)' was not read"),
         (one_link(**{"Dish height over roof": "5"}), "If it is height_m"),
         (one_link(Power="1"), "states no unit and was read as dBm"),

@@ -1,0 +1,131 @@
+"""Latitudes and longitudes whose minutes, seconds and hemisphere stand in columns of their own."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from geofap.reading.columns import cells
+from geofap.reading.columns.headers import Column
+from geofap.reading.columns.records import Records
+from geofap.reading.columns.spellings import squash, words_of
+from geofap.reading.columns.vocabulary import DEGREES
+
+_PARTS = {
+    "minutes": "min mins minute minutes minuten minutos mm m prime 분",
+    "seconds": "sec secs second seconds sek sekunden segundos ss s doubleprime 초",
+}
+_HEMISPHERE = ["hem", "hemi", "hemisphere", "ns", "ew", "dir", "direction", "ref", "ind", "indicator", "sign"]
+_AXES = {"latitude": "lat", "longitude": "lon", "long": "lon", "lng": "lon"}
+
+
+def whole_angles(records: Records, column: Column, degrees: np.ndarray) -> np.ndarray:
+    """`degrees` with their minutes, seconds and hemisphere."""
+    # Decimal degrees already hold any minutes that stand beside them.
+    parts = [] if (degrees % 1 > 0).any() else _parts(records, column)
+    for place, (header, part) in enumerate(zip(parts, _PARTS, strict=False), start=1):
+        records.companions[header] = f"the {part} of {column.name}"
+        numbers = _sixtieths(records, header)
+        for row in np.flatnonzero(np.isnan(numbers)):
+            text = cells.as_text(records.table.frame[header][row])
+            records.complain(row, f"{header} is '{text[:60]}'. Give a number from 0 to 60.")
+        degrees = degrees + np.copysign(np.nan_to_num(numbers) / 60**place, degrees)
+    up, down = ("north", "south") if column.name.startswith("lat") else ("east", "west")
+    for header in _hemisphere_columns(records, column, parts):
+        codes, distinct = pd.factorize(cells.as_texts(records.table.frame[header]))
+        texts = np.array(["" if cells.is_nothing(text) else squash(text) for text in distinct], object)[codes]
+        is_up, is_down = (np.isin(texts, [word, word[0]]) for word in (up, down))
+        if (is_up | is_down).any():
+            records.companions[header] = f"the hemisphere of {column.name}"
+            for row in np.flatnonzero(~is_down & (texts != "") & (~is_up | (degrees < 0))):
+                records.complain(
+                    row, f"{header} is '{texts[row].upper()}', which does not fit {column.header}. Mend one."
+                )
+            return np.where(is_down, -np.abs(degrees), degrees)
+    return degrees
+
+
+def _parts(records: Records, column: Column) -> list[str]:
+    """The headers of the minutes and of the seconds, as far as there are any."""
+    own, parts = _without(column.header, ["", *DEGREES]), [column.header]
+    for part, spellings in _PARTS.items():
+        words = spellings.split()
+        # "Lat A min" belongs to "Lat A deg" wherever it stands, and a bare "Min" to what it follows.
+        named = [header for header in records.unmatched() if own & _without(header, words)]
+        following = _following(records, parts[-1])
+        if (
+            not named
+            and following
+            and any(rest in each for rest in _without(following, words) for each in own)
+        ):
+            named = [following]
+        elif not named and following and _has_unnamed_part(records, column, len(parts)):
+            named = [following]
+            records.remarks.warnings.append(
+                f"{records.table.where}: '{following}' was taken for the {part} of '{column.header}', which "
+                "holds whole degrees."
+            )
+        if not named:
+            break
+        parts += named[:1]
+    return parts[1:]
+
+
+def _has_unnamed_part(records: Records, column: Column, place: int) -> bool:
+    """Whether whole degrees are followed by this many columns of sixtieths, under both axes alike."""
+    for name in ("lat" + column.name[3:], "lon" + column.name[3:]):
+        header: str | None = records.header(name)
+        if not records.has(name) or not all(
+            re.fullmatch(r"[-+]?\d*°?", text) for text in records.texts(name)
+        ):
+            return False
+        for _ in range(place):
+            header = header and _following(records, header)
+            if not header or np.isnan(_sixtieths(records, header)).any():
+                return False
+    return True
+
+
+def _hemisphere_columns(records: Records, column: Column, parts: list[str]) -> list[str]:
+    """Those that may be, the likeliest first. Their cells tell whether they are."""
+    own = _without(column.header, ["", *DEGREES])
+    own |= {rest for each in own for rest in _without(each, ["lat", "lon"])}
+    found = [
+        header
+        for header in records.unmatched()
+        # A bare "Direction" is an antenna's, unless it follows the minutes or seconds.
+        if own & _without(header, [*_HEMISPHERE, "northsouth", "eastwest"])
+        and not re.match("(?i)dir", header)
+    ]
+    following = _following(records, (parts or [column.header])[-1])
+    if following and (parts or re.match("(?i)hem|n.?s|e.?w", following)):
+        found.insert(0, following)
+    return found
+
+
+def _following(records: Records, header: str) -> str | None:
+    headers = list(records.table.frame)
+    after = headers[headers.index(header) + 1 :][:1]
+    return after[0] if after and not records.is_matched(after[0]) else None
+
+
+def _without(header: str, words: Iterable[str]) -> set[str]:
+    """Whatever is left of a header when one of these words is taken out, even from within another."""
+    text = "".join(word for word in words_of(header) if word not in ("decimal", "dec"))
+    text = re.sub("|".join(_AXES), lambda axis: _AXES[axis[0]], text)
+    return {
+        text[:at] + text[at + len(word) :]
+        for word in words
+        for at in range(len(text) + 1)
+        if text.startswith(word, at)
+    }
+
+
+def _sixtieths(records: Records, header: str) -> np.ndarray:
+    """0 for a blank, and NaN for what is no number from 0 to 60."""
+    texts = pd.Series(cells.as_texts(records.table.frame[header])).str.rstrip("'\"\u2032\u2033")
+    numbers = pd.to_numeric(texts.str.replace(",", ".").replace("", "0"), errors="coerce").to_numpy(float)
+    return np.where((numbers >= 0) & (numbers <= 60), numbers, np.nan)
