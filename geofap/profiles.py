@@ -10,7 +10,7 @@ import numpy as np
 from geofap.equipment.bands import NO_FREQUENCY, make_band
 from geofap.errors import InputError
 from geofap.links.budget import clearance_freq_khz
-from geofap.network.notes import DefaultUsed, Notes
+from geofap.network.notes import DefaultUsed, Notes, Notice
 from geofap.network.tables import Network, find_links
 from geofap.network.values import Values, end_heights_m
 from geofap.reading.elevation import flats_warnings, open_terrain
@@ -173,5 +173,13 @@ def _draw(
         notes.warn("no-dem", "No DEM was given, so the ground is drawn flat.")
     loss_ghz, fresnel_ghz = (freq_mhz / 1000 for freq_mhz in freqs_mhz)
     losses_db = terrain.own_path_terms(pair, 0, 1, loss_ghz)
-    clearance_f1 = float(terrain.clearances(pair, [0], [1], fresnel_ghz).clearance_f1[0])
+    found, rules = terrain.clearances(pair, [0], [1], fresnel_ghz), terrain.rules
+    clearance_f1, low_k_f1 = float(found.clearance_f1[0]), float(found.clearance_low_k_f1[0])
+    if clearance_f1 >= rules.fresnel and low_k_f1 < rules.low_k_fresnel:
+        values = {"k": rules.low_k, "clearance_f1": low_k_f1, "both_m": math.ceil(found.raise_both_m[0])}
+        sentence = (
+            "The path fails the second rule of clearance, at k = {k:.3g}: it clears {clearance_f1:.2f} "
+            "Fresnel radii. Both masts need {both_m} m more."
+        )
+        notes.warnings.append(Notice("low-k", sentence, values=values))
     return DrawnPath(title, names, *freqs_mhz, terrain.profile(pair, 0, 1), losses_db, clearance_f1, notes)

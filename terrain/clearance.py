@@ -103,6 +103,11 @@ class Profile:
         reduced_km = _ratio(near_km * far_km, near_km + far_km, 0)
         return np.sqrt(1000 * _WAVELENGTH_AT_1_GHZ_M / freq_ghz * reduced_km)
 
+    def limit_m(self, freq_ghz: float, *, low_k: bool = False) -> np.ndarray:
+        """How high either rule lets anything reach, in a drawing whose ground has the first rule's bulge."""
+        kept_m = (self.rules.low_k_fresnel if low_k else self.rules.fresnel) * self.fresnel_radius_m(freq_ghz)
+        return self.ray_m() - kept_m - (self.bulge_m(low_k=low_k) - self.bulge_m())
+
     def clearance_f1(self, freq_ghz: float, *, low_k: bool = False) -> np.ndarray:
         """The ray's height above ground, obstacles and allowance, in Fresnel radii: infinite at the ends."""
         gap_m = self.ray_m() - self.ground_m - self.clutter_m - self.allowance_m() - self.bulge_m(low_k=low_k)
@@ -136,10 +141,12 @@ def needs_of(
 
 
 def with_tightest_points(profiles: Profiles, a: np.ndarray, b: np.ndarray, rules: ClearanceRules) -> Profiles:
-    """The profiles with a point where the first rule's clearance is least, which no frequency changes."""
+    """The profiles with a point where each rule's clearance is least, which no frequency changes."""
     profiles = _with_allowance_edges(profiles, rules)
-    place = _tightest(profiles, _top_m(profiles, rules.allowance_m), a, b, rules.k)[1]
-    return _with_points(profiles, (profiles.offsets[:-1] + place)[place % 1 > 0])
+    top_m = _top_m(profiles, rules.allowance_m)
+    places = [profiles.offsets[:-1] + _tightest(profiles, top_m, a, b, k)[1] for k in {rules.k, rules.low_k}]
+    place = np.unique(places)
+    return _with_points(profiles, place[place % 1 > 0])
 
 
 def _with_allowance_edges(profiles: Profiles, rules: ClearanceRules) -> Profiles:

@@ -16,6 +16,17 @@ NEIGHBOUR = "#7b8794"
 TO_NOTIFY = "#ffd23f"
 INK = "#1f2933"
 
+LOW_K = "#7b3294"
+
+OBSTACLES = {
+    1: ("Building", "#7b8794"),
+    2: ("Surface model", "#5fa8a0"),
+    3: ("Clutter", "#74a662"),
+    4: ("Building, height guessed", "#c3c9d1"),
+    5: ("Land cover", "#bcd9a8"),
+}
+"""The label and the colour of each `terrain.ObstacleKind`. Guesses are paler."""
+
 AVAILABILITY_CLASSES = [
     (0, "Under 99.9 %", FAILING),
     (99.9, "99.9 to 99.99 %", "#fdae61"),

@@ -15,6 +15,16 @@ FIELD_ALIASES, TABLE_ALIASES = (
 _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
+def k_text(k: float) -> str:
+    """A k-factor as engineers write it: 4/3, 2/3 or 0.8."""
+    thirds = 3 * k
+    return f"{round(thirds)}/3" if abs(thirds - round(thirds)) < 2e-3 and round(thirds) % 3 else f"{k:g}"
+
+
+def rule_text(fresnel: float, k: float) -> str:
+    return f"{fresnel:g} F1 at k = {k_text(k)}"
+
+
 def freq_text(freq_mhz: float) -> str:
     return mhz_text(1000 * freq_mhz)
 

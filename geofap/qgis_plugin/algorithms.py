@@ -66,7 +66,7 @@ class Check(Job):
         check_replaceable(context.project(), plan)
         self._stale_ids = [layer.id() for layer in layers_from(context.project(), plan)]
         self.results = {"OUTPUT": str(folder), "PLAN": str(plan), "MAP": str(folder / "map.html")}
-        options, source = self.network(parameters, context, feedback)
+        options, source = self.network(parameters, context, feedback, folder)
         options += self.neighbours(parameters, context, feedback, folder)
         return [*options, f"--output={folder}", "--", source]
 

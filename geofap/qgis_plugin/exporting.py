@@ -80,6 +80,17 @@ def file_of(layer: Any) -> Path | None:
     return Path(path).absolute() if path and Path(path).exists() else None
 
 
+def whole_file_of(layer: Any) -> Path | None:
+    """The layer's file, if that holds just what the layer shows, so that a large one need not be copied."""
+    path, provider = file_of(layer), layer.dataProvider()
+    if path is None or path.suffix.lower() not in (".gpkg", ".shp") or layer.providerType() != "ogr":
+        return None
+    is_changed = layer.isModified() or layer.subsetString() or layer.crs() != provider.crs()
+    is_whole = layer.fields().names() == provider.fields().names()
+    is_only = len(QgsProviderRegistry.instance().querySublayers(str(path))) == 1
+    return path if is_whole and is_only and not is_changed else None
+
+
 def table_beside(layer: Any, name: str) -> Any:
     """Another table of the GeoPackage that `layer` comes from, or None."""
     path = file_of(layer)

@@ -19,7 +19,7 @@ from qgis.core import (
 )
 
 from .child import Child
-from .exporting import SETTINGS_TABLE, Exported, export, file_of, raster_path, table_beside
+from .exporting import SETTINGS_TABLE, Exported, export, file_of, raster_path, table_beside, whole_file_of
 from .parameters import plain_options
 from .showing import layers_from, on_main_thread
 
@@ -27,14 +27,18 @@ _LONGEST_FILE_NAME = 50
 _FIELD_OF_FLAG = {
     "--against": "Neighbours",
     "--bounds": "Area",
+    "--buildings": "Buildings",
     "--choose-polarization": "Choose polarisation",
     "--choose-power": "Choose power",
+    "--clutter": "Clutter",
     "--config": "Settings file",
     "--crs": "CRS of x and y columns",
     "--dem": "Elevation",
     "--keep-existing": "Keep existing frequencies",
+    "--land-cover": "Land cover",
     "--least-change": "Retune as few links as possible",
     "--links": "Links",
+    "--surface": "Surface model",
     "--time-limit": "Time limit",
     "--write-back": "Copy the frequencies into my layer",
 }
@@ -134,10 +138,17 @@ class Job(QgsProcessingAlgorithm):
             self._is_to_show = False
             on_main_thread(lambda: self.show(self._project))
 
-    def network(self, parameters: dict[str, Any], context: Any, feedback: Any) -> tuple[list[str], str]:
-        """The options that say what to read and how, and INPUT."""
+    def network(
+        self, parameters: dict[str, Any], context: Any, feedback: Any, keep_in: Path | None = None
+    ) -> tuple[list[str], str]:
+        """The options that say what to read and how, and INPUT. `keep_in` is as for `neighbours`."""
         options = plain_options(self, parameters, context)
-        options += [f"--dem={raster_path(each)}" for each in self.layers(parameters, "DEM", context)]
+        for name in ("DEM", "SURFACE", "LAND_COVER", "CLUTTER"):
+            flag = name.lower().replace("_", "-")
+            options += [f"--{flag}={raster_path(each)}" for each in self.layers(parameters, name, context)]
+        for layer in self.layers(parameters, "BUILDINGS", context):
+            path = whole_file_of(layer) or self._kept_copy({"buildings": layer}, "buildings", keep_in)
+            options.append(f"--buildings={path}")
         settings = self.parameterAsFile(parameters, "SETTINGS", context)
         settings = settings and str(Path(settings).absolute())
         if settings and (stated := [each.split("=", 1)[-1] for each in options if each.startswith("--set=")]):
@@ -175,14 +186,15 @@ class Job(QgsProcessingAlgorithm):
             own = nodes[0] if len(nodes) == 1 else self._own_nodes(links)
             files.append({"links": links} if own is None else {"links": links, "nodes": own})
         files += [{"nodes": each} for each in points if not any(each is file.get("nodes") for file in files)]
-        folder, options = keep_in or self._scratch, []
-        for tables in files:
-            folder.mkdir(parents=True, exist_ok=True)
-            path = next(each for n in count(1) if not (each := folder / f"neighbours-{n}.gpkg").exists())
-            self._kept_with_results.append(path)
-            self._copies += [export(layer, layer, path, table) for table, layer in tables.items()]
-            options.append(f"--against={path}")
-        return options
+        return [f"--against={self._kept_copy(tables, 'neighbours', keep_in)}" for tables in files]
+
+    def _kept_copy(self, tables: dict[str, Any], stem: str, keep_in: Path | None) -> Path:
+        folder = keep_in or self._scratch
+        folder.mkdir(parents=True, exist_ok=True)
+        path = next(each for n in count(1) if not (each := folder / f"{stem}-{n}.gpkg").exists())
+        self._kept_with_results.append(path)
+        self._copies += [export(layer, layer, path, table) for table, layer in tables.items()]
+        return path
 
     def layers(self, parameters: dict[str, Any], name: str, context: Any) -> list[Any]:
         """QGIS leaves out, without a word, those that it cannot open."""

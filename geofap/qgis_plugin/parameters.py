@@ -46,6 +46,11 @@ _CHOICES = {
         "Count: the fewest frequencies": "--objective=count",
         "Range: the narrowest spectrum": "--objective=range",
     },
+    "HEIGHTS_ABOVE": {
+        "As in the settings, or else the ground": None,
+        "The ground": '--set=input.heights_above="ground"',
+        "The roof, where one is measured": '--set=input.heights_above="surface"',
+    },
     "DOWNLOAD": {"No": None, "SRTM": "--dem=srtm", "Copernicus GLO-30": "--dem=copernicus"},
 }
 
@@ -95,6 +100,7 @@ def network_fields() -> list[Any]:
             "One or more rasters of the ground's height. To download some, see Advanced.",
         ),
         _choice("DOWNLOAD", "Download elevation", "Fetches the tiles that the network needs.", advanced=True),
+        *obstacle_fields(),
         described(
             QgsProcessingParameterCrs("CRS", "CRS of x and y columns", optional=True),
             "For a table with no geometry, whose positions are not longitude and latitude.",
@@ -107,6 +113,21 @@ def network_fields() -> list[Any]:
             "For all other settings. A field that you fill in or tick beats it. It replaces a plan's own.",
             advanced=True,
         ),
+    ]
+
+
+def obstacle_fields() -> list[Any]:
+    def layers(name: str, label: str, kind: Any, help_text: str, *, advanced: bool = False) -> Any:
+        parameter = QgsProcessingParameterMultipleLayers(name, label, kind, optional=True)
+        return described(parameter, help_text, advanced=advanced)
+
+    raster, polygons = _KINDS.TypeRaster, _KINDS.TypeVectorPolygon
+    return [
+        layers("SURFACE", "Surface model", raster, "Heights above sea level, with roofs and trees: a DSM."),
+        layers("BUILDINGS", "Buildings", polygons, "Footprints, with a field height or building:levels."),
+        layers("LAND_COVER", "Land cover", raster, "WorldCover, NLCD or CORINE classes.", advanced=True),
+        layers("CLUTTER", "Clutter", raster, "Heights above the ground.", advanced=True),
+        _choice("HEIGHTS_ABOVE", "Antenna heights are above", "For your own antennas.", advanced=True),
     ]
 
 

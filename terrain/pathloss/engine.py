@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from terrain.clearance import ClearanceRules, with_tightest_points
+from terrain.clearance import K_FACTOR, ClearanceRules, with_tightest_points
 from terrain.datatypes import RESULT, PathFlag, Profiles, Propagation, antenna_m, tracks_of
 from terrain.landscape.holes import bridge_holes
 from terrain.landscape.profiles import Landscape
@@ -19,6 +19,7 @@ SHORTEST_P452_M = 100.0
 _SHORTEST_OWN_P452_M = 1.0  # nothing stands between antennas that are closer
 _TERM_NAMES = ("free_space_db", "gas_db", "diffraction_db", "troposcatter_db", "ducting_db")
 _SAMPLE_ROWS = 32
+_NORMAL_DAY = ClearanceRules(low_k=K_FACTOR)  # the user's rules of clearance must change no loss
 _LOWEST_MAST_M = 0.01  # P.452 is undefined for an antenna on the ground
 
 
@@ -155,6 +156,6 @@ class Engine:
         if not self.follow_crests:
             return self.landscape.profiles(tracks, a, b)
         return (
-            (part, with_tightest_points(cut, a[part], b[part], ClearanceRules()))
+            (part, with_tightest_points(cut, a[part], b[part], _NORMAL_DAY))
             for part, cut in self.landscape.profiles_with_peaks(tracks, a, b)
         )

@@ -107,7 +107,7 @@ ADVICE = [
         "To do without terrain", TERRAIN, [{"dem": "ridge.tif"}, {"propagation": {"model": "free-space"}}]
     ),
     Advice(
-        "Clutter and sea need elevation data",
+        "Obstacles and sea need elevation data",
         {"input": {"sea": "auto"}},
         [{"dem": "ridge.tif"}, {"input": {"sea": GONE}}],
     ),

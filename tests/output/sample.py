@@ -112,6 +112,7 @@ def _links(given):
         length_km=10.0,
         los=pd.array([True, False, True, None], dtype="boolean"),
         clearance_f1=[2.8, -1.1, 2.8, np.nan],
+        clearance_low_k_f1=[1.2, -0.9, 0.4, np.nan],
         raise_masts_m=[0, 17.5, 0, np.nan],
         margin_db=[1.5, -33.2, np.nan, np.nan],
         rx_a_dbm=[-41.1, -42.2, -43.3, np.nan],
@@ -224,7 +225,7 @@ def _summary(names):
         "chosen_power": {"transmitters": 2, "least_dbm": 30, "most_dbm": 30, "mean_saving_db": 3.0},
         "warnings": [f"{names[1]} is obstructed."],
         "credits": [f"Terrain by {names[0]}"],
-        "settings": {"bands": {names[3]: {}}, "input": {"against": []}},
+        "settings": {"bands": {names[3]: {}}, "input": {"against": []}, "clearance": {}},
         "unstated": [],
         "seed": 0,
     }

@@ -14,13 +14,14 @@ from geofap.output.cells import json_ready, plain_table, python_values
 from geofap.output.map.content import MapContent
 from geofap.output.map.hillshade import sample_relief
 from geofap.output.spectrum import occupied_stretches
-from geofap.output.thinning import packed_profile
+from geofap.output.thinning import packed_profile, profile_keys
 from geofap.results.lines import vertices_deg
 from geofap.results.link_sheet import availability_text, clear_air_note, outage_text
 from geofap.results.record import PlanRecord
+from terrain import ClearanceRules
 
 _LINK_COLUMNS = ["status", "freq_a_mhz", "freq_b_mhz", "length_km", "los", "clearance_f1", "raise_masts_m"]
-_LINK_COLUMNS += ["margin_db", "retuned"]
+_LINK_COLUMNS += ["clearance_low_k_f1", "margin_db", "retuned"]
 _LINK_COLUMNS += [
     name.format(end)
     for name in ("rx_{}_dbm", "degradation_{}_db", "fade_margin_{}_db", "net_fade_margin_{}_db")
@@ -62,6 +63,7 @@ def map_data(record: PlanRecord) -> dict[str, Any]:
         "interferers": _columns(record.worst_interferers.drop(columns=_NOT_ON_THE_CARD, errors="ignore")),
         "violations": _violations(record),
         "neighbours": _neighbours(record),
+        "clearance": profile_keys(ClearanceRules(**record.summary["settings"]["clearance"])),
         "profiles": list(map(packed_profile, record.paths.profiles(np.arange(len(record.links))))),
         "frequency_colours": list(colours.frequency_colours(record.links).items()),
         "status_colours": {

@@ -258,6 +258,8 @@ def _clearance(record: PlanRecord, link: Row, drawing: Drawing, freq_mhz: float)
         return "Line of sight is unknown: terrain is missing on this path."
     least = f"least clearance {link['clearance_f1']:.3f} Fresnel radii at {freq_text(freq_mhz)} MHz"
     least += f", {drawing.tightest_km:.2f} km from A" if drawing.tightest else ""
+    if link["los"] and link["raise_masts_m"] > 0:
+        return f"Clear, but not at low k: {least}. Both masts need {link['raise_masts_m']:g} m more."
     if link["los"]:
         return f"Clear: {least}."
     return f"Obstructed: {least}. Both masts need {link['raise_masts_m']:g} m more."

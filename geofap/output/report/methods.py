@@ -9,7 +9,9 @@ from typing import Any
 
 from geofap.equipment.antennas import reference_pattern, xpd_db
 from geofap.equipment.radios import PAPER_SENSITIVITY_DBM
+from geofap.output.labels import k_text, rule_text
 from geofap.results.record import PlanRecord
+from geofap.settings.choices import OBSTACLE_KEYS
 from geofap.wording import listing
 
 _PATTERN_SOURCES = {
@@ -122,15 +124,18 @@ def default_text(key: str, value: Any) -> str:
 def _terrain(record: PlanRecord) -> str:
     if record.paths.dem is None:
         return "None was given, so the ground is drawn flat and line of sight was not checked."
-    given = record.summary["settings"]["input"]
-    clutter = (
-        f"clutter from {listing(map(file_name, given['clutter']))}"
-        if given["clutter"]
-        else "no added clutter"
-    )
+    given, rules = (record.summary["settings"][table] for table in ("input", "clearance"))
+    obstacles = [
+        f"{key.replace('_', ' ')} from {listing(map(file_name, given[key]))}"
+        for key in OBSTACLE_KEYS
+        if given[key]
+    ] + [f"an allowance of {rules['allowance_m']:g} m"] * bool(rules["allowance_m"])
+    from_roofs = " They were given from the roof." if given["heights_above"] == "surface" else ""
     return (
-        f"From {listing(map(file_name, given['dem']))}, with {clutter}. A path is clear if 0.6 of the first "
-        "Fresnel radius is free at k = 4/3, at the lowest frequency that the link may get."
+        f"From {listing(map(file_name, given['dem']))}, with {'; '.join(obstacles) or 'no added clutter'}. A "
+        f"path is clear if {rules['fresnel']:g} of the first Fresnel radius is free at "
+        f"k = {k_text(rules['k'])}, at the lowest frequency that the link may get. It should also keep "
+        f"{rule_text(rules['low_k_fresnel'], rules['low_k'])}. Heights are above the ground.{from_roofs}"
     )
 
 

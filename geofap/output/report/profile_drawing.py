@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geofap.output.thinning import telling_points
-from terrain.clearance import CLEAR_F1
+from geofap.output import colours
+from geofap.output.labels import k_text, rule_text
+from geofap.output.thinning import skyline, telling_points
 
 if TYPE_CHECKING:
     from terrain import Profile
@@ -23,10 +24,15 @@ class Drawing:
     """Outlines are SVG path data on the canvas. Places are percentages, from the left and from the top."""
 
     ground: str
-    clutter: str
+    obstacles: list[tuple[str, str, str]]
+    """The label, the colour and the outline of each kind."""
+    allowance: str
     holes: str
     zone: str
     clear_line: str
+    low_k_line: str
+    k_text: str
+    rule_texts: tuple[str, str]
     masts: str
     antennas: list[tuple[float, float]]
     distance_ticks: list[tuple[float, str]]
@@ -40,11 +46,12 @@ def draw_profile(profile: Profile, freq_mhz: float) -> Drawing:
     length_km = profile.distance_km[-1]
     kept = telling_points(profile, _GROUND_POINTS)
     km, ground_m = profile.distance_km[kept], (profile.ground_m + profile.bulge_m())[kept]
-    top_m = ground_m + profile.clutter_m[kept]
+    top_m, rules = ground_m + (profile.clutter_m + profile.allowance_m())[kept], profile.rules
     # Closer at the ends, so that the zone is round.
     beam = replace(profile, distance_km=length_km * (1 - np.cos(np.linspace(0, np.pi, _BEAM_POINTS))) / 2)
     ray_m, radius_m = beam.ray_m(), beam.fresnel_radius_m(freq_mhz / 1000)
-    heights_m = np.concatenate([ground_m, top_m, ray_m - radius_m, ray_m + radius_m])
+    limit_m, low_k_limit_m = (beam.limit_m(freq_mhz / 1000, low_k=low_k) for low_k in (False, True))
+    heights_m = np.concatenate([ground_m, top_m, ray_m - radius_m, ray_m + radius_m, limit_m, low_k_limit_m])
     relief_m = max(np.nanmax(heights_m) - np.nanmin(heights_m), 5)
     floor_m, ceiling_m = np.nanmin(heights_m) - 0.08 * relief_m, np.nanmax(heights_m) + 0.1 * relief_m
 
@@ -64,16 +71,31 @@ def draw_profile(profile: Profile, freq_mhz: float) -> Drawing:
     def under(rows: np.ndarray, upper_m: np.ndarray) -> str:
         return line(km[[rows[0], *rows, rows[-1]]], np.array([floor_m, *upper_m[rows], floor_m])) + "Z"
 
+    tops_m, kinds = skyline(profile, _GROUND_POINTS)
+    edges_km = np.linspace(0, length_km, _GROUND_POINTS + 1)
+    tops_m = tops_m + replace(profile, distance_km=edges_km).bulge_m()[:-1]
+
+    def columns(rows: np.ndarray) -> str:
+        at_km = edges_km[rows[0] : rows[-1] + 2].repeat(2)
+        return line(at_km, np.array([floor_m, *tops_m[rows].repeat(2), floor_m])) + "Z"
+
     is_hole = np.isnan(ground_m)
     known, beside_holes = _runs(~is_hole), _runs(np.convolve(is_hole, [1, 1, 1])[1:-1] > 0)
     clearance_f1 = profile.clearance_f1(freq_mhz / 1000)[kept]
     worst = np.where(np.isnan(clearance_f1), np.inf, clearance_f1).argmin()
     return Drawing(
         ground="".join(under(rows, ground_m) for rows in known),
-        clutter="".join(under(rows, top_m) for rows in known if profile.clutter_m.any()),
+        obstacles=[
+            (*colours.OBSTACLES[kind], "".join(map(columns, _runs(kinds == kind))))
+            for kind in np.unique(kinds[kinds > 0]).tolist()
+        ],
+        allowance="".join(line(km[rows], top_m[rows]) for rows in known if rules.allowance_m),
         holes="".join(under(rows, np.full(len(km), ceiling_m)) for rows in beside_holes),
         zone=between(beam.distance_km, ray_m + radius_m, ray_m - radius_m),
-        clear_line=line(beam.distance_km, ray_m - CLEAR_F1 * radius_m),
+        clear_line=line(beam.distance_km, limit_m),
+        low_k_line=line(beam.distance_km, low_k_limit_m),
+        k_text=k_text(rules.k),
+        rule_texts=(rule_text(rules.fresnel, rules.k), rule_text(rules.low_k_fresnel, rules.low_k)),
         masts="".join(
             line(km[[end, end]], np.array([np.fmax(ground_m[end], floor_m), ray_m[end]])) for end in (0, -1)
         ),

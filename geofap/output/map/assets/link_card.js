@@ -75,8 +75,11 @@ function availabilityTables(link) {
 function clearanceText(link, plan) {
   if (!plan.has_terrain) return "No terrain was given, so the ground is drawn flat.";
   if (link.los == null) return "Line of sight is unknown: terrain is missing on this path.";
-  const least = `Least clearance (the dot): ${fixed(link.clearance_f1, 2)} first Fresnel radii; 0.6 (dashed) is needed.`;
-  return link.los || !link.raise_masts_m
+  const { fresnel, low_k_fresnel } = plan.clearance;
+  const least =
+    `Least clearance (the dot): ${fixed(link.clearance_f1, 2)} first Fresnel radii; ${fresnel} is needed. ` +
+    `At low k: ${fixed(link.clearance_low_k_f1, 2)}; ${low_k_fresnel} is needed.`;
+  return !link.raise_masts_m
     ? least
     : `${least} Raising both masts by ${fixed(link.raise_masts_m)} m would clear it.`;
 }
@@ -164,7 +167,7 @@ function showLinkCard(link, plan, open) {
     violationsSection("Limits that it breaks or suffers", link.limitsBroken, link.violations, plan, open),
     availabilityTables(link),
     html("h3", {}, "Terrain and first Fresnel zone"),
-    profileChart(link, plan.status_colours),
+    profileChart(link, plan),
     html("p", { class: "soft small" }, clearanceText(link, plan)),
     html("h3", {}, "Worst interferers"),
     interferersTable(link, open),
