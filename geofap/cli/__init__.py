@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from geofap.cli import inspect_commands, plan_commands, plugin_command, setup_commands
+from geofap.cli import inspect_commands, plan_commands, plugin_command, radios_command, setup_commands
 from geofap.cli.wiring import as_command
 
 _ALLOCATIONS_PER_SWEEP = 100_000
@@ -31,6 +31,7 @@ for command in (
     inspect_commands.explain,
     inspect_commands.profile,
     inspect_commands.solve,
+    radios_command.radios,
     setup_commands.tutorial,
     setup_commands.init,
     setup_commands.generate,

@@ -20,11 +20,11 @@ def init(
     output: Annotated[Path | None, Option("--output", "-o", metavar="DIR", help="The same as DIR.")] = None,
     crs: Annotated[str, Option(metavar="CODE", help="The CRS of the layers.")] = "EPSG:4326",
 ) -> None:
-    """Write a scenario file and empty layers to fill in QGIS."""
+    """Write a scenario file, empty layers to fill in QGIS, and a table for your radios."""
     from geofap.cli.display import say
     from geofap.examples.template import write_template
 
-    scenario, network = write_template(output or folder, crs=crs)
+    scenario, network, _ = write_template(output or folder, crs=crs)
     say([f"Draw nodes and links in {network}, name your DEM in {scenario}, then run `geofap plan` on that."])
 
 

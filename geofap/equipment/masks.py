@@ -13,6 +13,12 @@ Mask = tuple[tuple[float, float], ...]
 HELD_BANDWIDTHS = 2.5
 """A maker's curve or a named mask keeps its last level this far out. Spurious limits apply beyond."""
 
+NARROWEST_BANDWIDTHS = 0.3
+"""A curve that is narrower at -10 dB has its offsets in another unit."""
+
+MASK_BANDS_GHZ = (0, 15, 17, 30)
+"""The named masks are the same from each of these frequencies up to the next."""
+
 # ETSI EN 302 217-2, as (MHz, dB) for channels 14 and 28 MHz apart. Not checked against the standard's text.
 _ETSI_14_MHZ = {
     "ETSI-2": ((6.8, 1), (8.4, -23), (13.6, -23), (24, -45)),
@@ -90,6 +96,19 @@ def both_sides(mask: Sequence[tuple[float, float]]) -> np.ndarray:
     return np.concatenate([points[points[:, 0] > 0][::-1] * [-1, 1], points])
 
 
+def width_at_10_db(mask: Sequence[tuple[float, float]]) -> float:
+    """Between the outermost offsets at which it is 10 dB under its peak; infinite if it never is."""
+    offsets, levels_db = both_sides(mask).T
+    edge_db = levels_db.max() - 10
+    first, last = np.flatnonzero(levels_db >= edge_db)[[0, -1]]
+    if first == 0 or last == len(offsets) - 1:
+        return math.inf
+    low, high = (
+        np.interp(edge_db, levels_db[pair], offsets[pair]) for pair in ([first - 1, first], [last + 1, last])
+    )
+    return float(high - low)
+
+
 def envelope(masks: Iterable[Mask]) -> Mask:
     """The highest of several at every offset, in as few points as say the same."""
     curves = [both_sides(mask) for mask in dict.fromkeys(masks)]
@@ -98,5 +117,4 @@ def envelope(masks: Iterable[Mask]) -> Mask:
     if np.array_equal(offsets, -offsets[::-1]) and np.array_equal(levels_db, levels_db[::-1]):
         offsets, levels_db = offsets[offsets >= 0], levels_db[offsets >= 0]
     is_corner = np.pad(np.abs(np.diff(np.diff(levels_db) / np.diff(offsets))) > 1e-9, 1, constant_values=True)
-    is_corner = is_corner[: len(offsets)]
     return tuple(zip((offsets[is_corner] + 0.0).tolist(), levels_db[is_corner].tolist(), strict=True))

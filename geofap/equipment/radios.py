@@ -1,14 +1,21 @@
-"""The ratio of carrier to noise that each modulation needs, for a bit error ratio of 1e-6."""
+"""Modulations: their spellings, and the carrier to noise that each needs for a bit error ratio of 1e-6."""
 
 import re
+from functools import lru_cache
+
+from geofap.settings.schema import Mode, RadioSettings
 
 UNNAMED_CARRIER_TO_NOISE_DB = 18.12
 """Where no modulation is named. It gives the paper's threshold at 15 MHz and a noise figure of 5 dB."""
 PAPER_SENSITIVITY_DBM = -79.12
 
-# The higher of two makers' figures (SIAE ALFOplus and RACOM RAy17); the last two are extrapolated.
+# The higher of two makers' figures (SIAE ALFOplus and RACOM RAy17). Those past 1024QAM are extrapolated, and
+# BPSK, 8PSK and 8QAM keep their distance from QPSK in theory.
 CARRIER_TO_NOISE_DB = {
+    "BPSK": 5.2,
     "QPSK": 8.2,
+    "8PSK": 13.5,
+    "8QAM": 13.0,
     "16QAM": 15.0,
     "32QAM": 18.5,
     "64QAM": 21.5,
@@ -18,13 +25,48 @@ CARRIER_TO_NOISE_DB = {
     "1024QAM": 32.3,
     "2048QAM": 35.5,
     "4096QAM": 38.5,
+    "8192QAM": 41.5,
+    "16384QAM": 44.5,
 }
+LIGHT_CODING_DB = 1.5
+"""What a mode with light error correction needs on top. Strong coding earns nothing: makers differ."""
+
+_LIGHT = " light"
+_SPELLING = re.compile(
+    r"(?:(?P<order>\d+)(?P<kind>QAM|PSK)|QAM(?P<after>\d+)|(?P<named>[BQ]PSK)(?:1?/?[24])?)"
+    r"(?P<coding>|S|STRONG|M|STD|STANDARD|L|LIGHT)"
+)
+_SYNONYMS = {"4QAM": "QPSK", "4PSK": "QPSK", "2PSK": "BPSK", "2QAM": "BPSK"}
 
 
+@lru_cache(maxsize=1024)
 def modulation_named(text: str) -> str | None:
-    """The key of `CARRIER_TO_NOISE_DB` that is meant by "256 QAM", "qam-256", "4PSK" and the like."""
-    squashed = re.sub(r"[\s_-]", "", text).upper()
-    match = re.fullmatch(r"(\d+)QAM|QAM(\d+)", squashed)
-    name = f"{match[1] or match[2]}QAM" if match else squashed
-    name = "QPSK" if name in ("4QAM", "4PSK") else name
-    return name if name in CARRIER_TO_NOISE_DB else None
+    """The one spelling of "256 QAM", "qam-256", "4PSK", "256QAM_std", "QPSKS", "1024QAML" and the like.
+
+    It is a key of `CARRIER_TO_NOISE_DB`, followed by " light" for light coding.
+    """
+    match = _SPELLING.fullmatch(re.sub(r"[\s_()-]", "", text).upper())
+    if not match:
+        return None
+    name = match["named"] or f"{match['order'] or match['after']}{match['kind'] or 'QAM'}"
+    name = _SYNONYMS.get(name, name)
+    return name + _LIGHT * match["coding"].startswith("L") if name in CARRIER_TO_NOISE_DB else None
+
+
+def carrier_to_noise_db(name: str) -> float:
+    """For a name that `modulation_named` gave."""
+    return CARRIER_TO_NOISE_DB[name.removesuffix(_LIGHT)] + LIGHT_CODING_DB * name.endswith(_LIGHT)
+
+
+def mode_named(radio: RadioSettings, text: str) -> Mode | None:
+    """The mode of this very name; else, of those with this modulation, the one that needs most signal."""
+
+    def squashed(name: str) -> str:
+        return re.sub(r"[\s_-]", "", name).casefold()
+
+    for spelling in (squashed, modulation_named):
+        if spelt := spelling(text):
+            alike = [mode for mode in radio.modes if spelling(mode.name) == spelt]
+            if alike:
+                return max(alike, key=lambda mode: mode.sensitivity_dbm)
+    return None

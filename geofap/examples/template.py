@@ -31,9 +31,10 @@ def write_template(folder: Path, *, crs: str) -> list[Path]:
         system = CRS.from_user_input(crs)
     except CRSError:
         raise InputError(f"--crs {crs} is not a known CRS. Give a code such as EPSG:4326.") from None
-    destination = Destination(folder, ["scenario.toml", "network.gpkg"], if_exists="refuse")
+    destination = Destination(folder, ["scenario.toml", "network.gpkg", "radios.csv"], if_exists="refuse")
     with destination.drafting() as draft:
-        (draft / "scenario.toml").write_bytes(files(__package__).joinpath("scenario.toml").read_bytes())
+        for name in ("scenario.toml", "radios.csv"):
+            (draft / name).write_bytes(files(__package__).joinpath(name).read_bytes())
         for name, columns, shape in (
             ("nodes", _NODE_COLUMNS, "Point"),
             ("links", _LINK_COLUMNS, "LineString"),

@@ -216,10 +216,11 @@ def make_protection(
     is_neighbour = transmitters.is_neighbour
     by_noise = is_neighbour | (criteria.criterion == "noise")
     most_db = np.where(is_neighbour, criteria.neighbour_degradation_db, criteria.max_degradation_db)
+    limit_dbm = np.where(
+        by_noise, transmitters.noise_dbm + criteria.max_i_over_n_db, transmitters.paper_limit_dbm
+    )
     return Protection(
-        limit_dbm=np.where(
-            by_noise, transmitters.noise_dbm + criteria.max_i_over_n_db, transmitters.paper_limit_dbm
-        ),
+        limit_dbm=np.fmin(limit_dbm, transmitters.t_to_i_limit_dbm),
         max_degradation_db=np.where(by_noise, most_db, np.inf),
         noise_dbm=transmitters.noise_dbm,
         radio_type=transmitters.radio_type,

@@ -220,7 +220,7 @@ def _make_bands(values: Values, names: np.ndarray, settings: Settings) -> list[B
     # Blocked spectrum is blocked for everyone, whichever of two overlapping bands says so.
     blocked_mhz = [edges for table in tables.values() for edges in table.blocked_mhz]
     return [
-        make_band(name, table, blocked_mhz=blocked_mhz, bandwidth_mhz=settings.radio.bandwidth_mhz)
+        make_band(name, table, blocked_mhz=blocked_mhz, bandwidth_mhz=settings.radio_type("").bandwidth_mhz)
         for name, table in tables.items()
     ]
 

@@ -9,21 +9,19 @@ import numpy as np
 import pandas as pd
 
 from geofap.equipment.antennas import Pattern, dish_gain_dbi
-from geofap.equipment.nfd import Filters
-from geofap.errors import InputError
 from geofap.network.fields import INPUT
 from geofap.network.receivers import Receivers, make_receivers
+from geofap.network.spectra import Spectra, make_spectra
 from geofap.network.values import Values, first_given, warn_of_unused_settings
 from geofap.radio.levels import eirp_dbm
 from geofap.settings.schema import RadioSettings
 
-MAX_RADIO_TYPES = 3000
-
 _MISMATCH_DB = 1.0
+_BAND_SLACK = 1.02
 
 
 @dataclass(frozen=True)
-class Equipment(Receivers):
+class Equipment(Receivers, Spectra):
     """One entry a transmitter. `tx_` is the end that sends, and `rx_` the end that listens to it."""
 
     power_dbm: np.ndarray
@@ -42,8 +40,8 @@ class Equipment(Receivers):
     radio: np.ndarray
     """Its place in `radios`."""
     radios: list[RadioSettings]
-    radio_type: np.ndarray
-    types: list[Filters]
+    radio_name: np.ndarray
+    """Its model, or else the NAME of its [radios.NAME], or a blank."""
 
     @property
     def wanted_power_dbm(self) -> np.ndarray:
@@ -62,7 +60,8 @@ def equip(
     if len(values.radios) == 1 and (values.shared("radio") != "").any():
         values.notes.warn(
             "idle-column",
-            "The `radio` column has no effect, because the settings have no [radios.NAME] table.",
+            "The `radio` column has no effect, because the settings have no [radios.NAME] table "
+            "and no radio_files.",
         )
     tx_antenna, rx_antenna = values.filled("antenna", values.sent("antenna"), values.received("antenna"))
     given_gains_dbi = _given_gains_dbi(values, antennas, tx_antenna, rx_antenna, band_mhz)
@@ -86,11 +85,14 @@ def equip(
             if isinstance(antennas[name], Pattern)
         ),
     )
-    types, radio_type = _types(values, bandwidth_mhz)
+    spectra = make_spectra(values, bandwidth_mhz, band_mhz)
+    _warn_of_other_bands(values, band_mhz)
+    names = [radio.model or name for radio, name in zip(values.radios, values.radio_names, strict=True)]
     receivers = make_receivers(values, bandwidth_mhz)
     warn_of_unused_settings(values)
     return Equipment(
         **vars(receivers),
+        **vars(spectra),
         power_dbm=power_dbm,
         tx_feeder_db=tx_feeder_db,
         rx_feeder_db=rx_feeder_db,
@@ -103,8 +105,17 @@ def equip(
         has_default_gain=np.any(defaults, axis=0),
         radio=values.radio,
         radios=values.radios,
-        radio_type=radio_type,
-        types=types,
+        radio_name=np.array(names, object)[values.radio],
+    )
+
+
+def _warn_of_other_bands(values: Values, band_mhz: np.ndarray) -> None:
+    low_mhz, high_mhz = values.of_radio(lambda radio: radio.tuning_mhz or (np.nan, np.nan)).T
+    values.warn(
+        "radio-of-another-band",
+        (band_mhz < low_mhz / _BAND_SLACK) | (band_mhz > high_mhz * _BAND_SLACK),
+        "The radio of {links} is made for another band, so its powers and thresholds may not hold: {ids}. "
+        "Name the model for the link's band.",
     )
 
 
@@ -179,24 +190,3 @@ def implied_power_dbm(radios: list[RadioSettings], radio: np.ndarray, own_max_db
     is_lower = most_dbm < first_given(of_modes_dbm, INPUT["power_dbm"].default)
     is_stated = np.array([each.stated("power_dbm") is not None for each in radios])[radio]
     return np.select([is_stated, is_lower], [np.nan, most_dbm], of_modes_dbm)
-
-
-def filters_of(radio: RadioSettings, bandwidth_mhz: float) -> Filters:
-    return Filters(
-        bandwidth_mhz, tuple(radio.tx_mask), tuple(radio.rx_filter or radio.tx_mask), radio.rolloff_db
-    )
-
-
-def _types(values: Values, bandwidth_mhz: np.ndarray) -> tuple[list[Filters], np.ndarray]:
-    values.note_default(
-        "tx_mask", "generic", values.of_radio(lambda radio: not radio.stated("tx_mask"), bool)
-    )
-    pair, pairs = pd.factorize(values.radio + 1j * bandwidth_mhz)
-    filters = [filters_of(values.radios[int(each.real)], each.imag) for each in pairs.tolist()]
-    numbers = {each: number for number, each in enumerate(dict.fromkeys(filters))}
-    if len(numbers) > MAX_RADIO_TYPES:
-        raise InputError(
-            f"The links have {len(numbers):,} combinations of bandwidth and mask; the limit is "
-            f"{MAX_RADIO_TYPES:,}. Round bandwidth_mhz up to the nominal channel widths."
-        )
-    return list(numbers), np.array([numbers[each] for each in filters], np.int32)[pair]

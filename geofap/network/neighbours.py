@@ -13,9 +13,9 @@ from scipy.spatial import KDTree
 
 from geofap.equipment.antennas import Pattern
 from geofap.equipment.nfd import unheard_bandwidths
-from geofap.network.equipment import filters_of
 from geofap.network.fields import INPUT
 from geofap.network.notes import Notes, Notice, about_links
+from geofap.network.spectra import filters_of, has_curves_in_mhz
 from geofap.network.tables import ENDS, Network
 from geofap.network.transmitters import Transmitters, make_transmitters
 from geofap.radio.availability import Climate
@@ -60,19 +60,30 @@ class Neighbours:
 
 def neighbour_radio(settings: Settings) -> RadioSettings:
     """It inherits geofap's defaults, and never the user's own [radio]."""
-    return settings.radios.get(NEIGHBOUR_RADIO) or RadioSettings.model_validate({})
+    return radio_alone(settings, NEIGHBOUR_RADIO)
+
+
+def radio_alone(settings: Settings, name: str) -> RadioSettings:
+    """A model or a [radios.NAME], with nothing of [radio]."""
+    unstated = RadioSettings.model_validate({})
+    return settings.model_copy(update={"radio": unstated}).radio_type(name)
 
 
 def settings_of_neighbours(settings: Settings, radios: Mapping[str, RadioSettings]) -> Settings:
     unaimed = AvailabilitySettings.model_validate({})
     return settings.model_copy(
-        update={"radio": neighbour_radio(settings), "radios": dict(radios), "availability": unaimed}
+        update={
+            "radio": neighbour_radio(settings),
+            "radios": dict(radios),
+            "models": {},
+            "availability": unaimed,
+        }
     )
 
 
 def radios_by_name(settings: Settings) -> dict[str, RadioSettings]:
     """By what a link's `radio` says."""
-    return {"": settings.radio} | {name: settings.radio_type(name) for name in settings.radios}
+    return {name: settings.radio_type(name) for name in ("", *settings.radios, *settings.models)}
 
 
 def km_from(own: Network, lon_deg: np.ndarray, lat_deg: np.ndarray) -> np.ndarray:
@@ -152,7 +163,7 @@ def near_neighbours(
 ) -> NearNeighbours | None:
     """None if there are none. `earlier` is returned if it still holds."""
     ranges_khz = np.unique(own.low_khz + 1j * own.high_khz)
-    reach = (own.bands, ranges_khz.tolist(), unheard_bandwidths(own.types), int(own.bandwidth_khz.max()))
+    reach = (own.bands, ranges_khz.tolist(), unheard_bandwidths(own.types), _widest_khz(own))
     if earlier and earlier.reach == reach:
         return earlier
     is_near = _within_reach(neighbours, own)
@@ -198,6 +209,10 @@ def near_neighbours(
     return NearNeighbours(network, tx, ground_m, aims, warnings, reach, is_near)
 
 
+def _widest_khz(own: Transmitters) -> int:
+    return round(1000 * max(each.bandwidth_mhz for each in own.types))
+
+
 def _within_reach(neighbours: Neighbours, own: Transmitters) -> np.ndarray:
     """False for the links whose frequencies are too far from all of the user's to be heard, at any power."""
     links, radios = neighbours.network.links, radios_by_name(neighbours.settings)
@@ -205,8 +220,10 @@ def _within_reach(neighbours: Neighbours, own: Transmitters) -> np.ndarray:
         [*own.types, *(filters_of(each, each.bandwidth_mhz) for each in radios.values())]
     )
     set_mhz = links.radio.map({name: radio.bandwidth_mhz for name, radio in radios.items()})
+    # A curve in MHz does not shrink with its link.
+    least_mhz = max((each.bandwidth_mhz for each in radios.values() if has_curves_in_mhz(each)), default=0)
     width_khz = np.maximum(
-        1000 * links.bandwidth_mhz.fillna(set_mhz).to_numpy(float), own.bandwidth_khz.max()
+        1000 * links.bandwidth_mhz.fillna(set_mhz).to_numpy(float), max(_widest_khz(own), 1000 * least_mhz)
     )
     freq_khz = 1000 * links[[f"freq_{end}_mhz" for end in ENDS]].to_numpy().T
     # Of the ranges that start below the top of a link's reach, the one that ends highest decides.

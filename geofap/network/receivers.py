@@ -11,16 +11,18 @@ from geofap.equipment.radios import (
     CARRIER_TO_NOISE_DB,
     PAPER_SENSITIVITY_DBM,
     UNNAMED_CARRIER_TO_NOISE_DB,
+    carrier_to_noise_db,
+    mode_named,
     modulation_named,
 )
 from geofap.errors import InputError
 from geofap.network.values import Values, first_given
 from geofap.radio.cross_polar import DUAL_XPIC_DB
 from geofap.radio.levels import noise_dbm
-from geofap.settings.schema import Mode, RadioSettings
+from geofap.settings.schema import RadioSettings
 from geofap.wording import suggest
 
-_ALIKE_BANDWIDTHS = 1.26  # 1 dB of noise
+ALIKE_BANDWIDTHS = 1.26  # 1 dB of noise
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,10 @@ class Receivers:
     """The most that is sent in the threshold's modulation; infinite unless its mode says."""
     paper_limit_dbm: np.ndarray
     """What one interferer may deliver under the criterion "sensitivity". No modulation's name changes it."""
+    t_to_i_db: np.ndarray
+    """On channel, from its radio's T/I curve; NaN without one."""
+    t_to_i_limit_dbm: np.ndarray
+    """The threshold of the mode in which that was measured, less T/I; NaN without one."""
     xpic_db: np.ndarray
     """NaN unless stated."""
 
@@ -89,6 +95,7 @@ def make_receivers(values: Values, bandwidth_mhz: np.ndarray) -> Receivers:
     low_dbm = values.of_radio(lambda radio: min((mode.sensitivity_dbm for mode in radio.modes), default=None))
     mode_power_dbm = np.where(own_name == "", radio_power_dbm, own_power_dbm)
     own_max_rx_dbm = values.received("max_rx_dbm")
+    t_to_i_db = values.of_radio(lambda radio: dict(radio.t_to_i or ()).get(0))
     return Receivers(
         noise_figure_db=noise_figure_db,
         noise_dbm=noise,
@@ -103,6 +110,8 @@ def make_receivers(values: Values, bandwidth_mhz: np.ndarray) -> Receivers:
         paper_limit_dbm=first_given(
             own_sensitivity_dbm, radio_sensitivity_dbm, low_dbm, PAPER_SENSITIVITY_DBM
         ),
+        t_to_i_db=t_to_i_db,
+        t_to_i_limit_dbm=first_given(radio_sensitivity_dbm, radio_dbm, threshold_dbm) - t_to_i_db,
         xpic_db=xpic_db,
     )
 
@@ -112,19 +121,12 @@ def _least_system_gain_db(radio: RadioSettings) -> float:
     return min(capped, default=np.inf)
 
 
-def mode_named(radio: RadioSettings, text: str) -> Mode | None:
-    def spelling(name: str) -> str:
-        return modulation_named(name) or name.casefold()
-
-    return next((mode for mode in radio.modes if spelling(mode.name) == spelling(text)), None)
-
-
 def _note_typical_thresholds(values: Values, modulation: np.ndarray, is_of_modulation: np.ndarray) -> None:
     """Unless it is one of the radio's modes, a modulation's threshold is geofap's figure, not the maker's."""
-    named = pd.unique(modulation[is_of_modulation])
-    for name in (name for name in CARRIER_TO_NOISE_DB if name in named):
+    named = [name for name in pd.unique(modulation[is_of_modulation]) if modulation_named(name) == name]
+    for name in sorted(named, key=carrier_to_noise_db):
         is_mode = np.array([mode_named(radio, name) is not None for radio in values.radios])[values.radio]
-        typical = f"noise + {CARRIER_TO_NOISE_DB[name]:g} dB, typical of {name}"
+        typical = f"noise + {carrier_to_noise_db(name):g} dB, typical of {name}"
         values.note_default("sensitivity_dbm", typical, is_of_modulation & (modulation == name) & ~is_mode)
 
 
@@ -133,7 +135,7 @@ def _warn_of_other_bandwidths(values: Values, bandwidth_mhz: np.ndarray, takes_s
 
     If the table states none, it is taken to be for the narrowest of its links.
     """
-    tables = [values.settings.radio, *values.settings.radios.values()]
+    tables = values.own_radios
     inherits = [
         bool(radio.modes and not table.modes) or radio.sensitivity_dbm != table.sensitivity_dbm
         for radio, table in zip(values.radios, tables, strict=True)
@@ -148,7 +150,7 @@ def _warn_of_other_bandwidths(values: Values, bandwidth_mhz: np.ndarray, takes_s
     ratio = bandwidth_mhz / meant_mhz[source]
     values.warn(
         "threshold-of-another-bandwidth",
-        takes_stated & (np.maximum(ratio, 1 / ratio) > _ALIKE_BANDWIDTHS),
+        takes_stated & (np.maximum(ratio, 1 / ratio) > ALIKE_BANDWIDTHS),
         "A threshold rises with bandwidth, but the settings' sensitivity_dbm or modes for another bandwidth "
         "were used, unscaled, on {links}: {ids}. Give each bandwidth a [radios.NAME] table with its own "
         "bandwidth_mhz and thresholds, named in a `radio` column.",
@@ -178,5 +180,5 @@ def _thresholds_dbm(values: Values, typed: np.ndarray, noise: np.ndarray) -> tup
             names[place], of_mode_dbm[place] = mode.name, mode.sensitivity_dbm
             powers_dbm[place] = np.inf if mode.power_dbm is None else mode.power_dbm
         elif name := modulation_named(texts[code]):
-            names[place], over_noise_db[place] = name, CARRIER_TO_NOISE_DB[name]
+            names[place], over_noise_db[place] = name, carrier_to_noise_db(name)
     return names[pair], first_given(of_mode_dbm[pair], noise + over_noise_db[pair]), powers_dbm[pair]

@@ -24,11 +24,19 @@ class Values:
         self.network, self.settings, self.notes = network, settings, notes
         self.link = np.repeat(np.arange(len(network.links)), np.where(network.links.one_way, 1, 2))
         self.end = (np.diff(self.link, prepend=-1) == 0).astype(np.int64)
-        self.radios = [settings.radio, *map(settings.radio_type, settings.radios)]
-        self.radio = _radio_numbers(network, settings)[self.link]
+        self.radio_names, of_links = _radios_named(network, settings)
+        """A blank for [radio], then those of the [radios.NAME] tables, then the models that links name."""
+        self.radios = [settings.radio_type(name) for name in self.radio_names]
+        self.radio = of_links[self.link]
         self.takers: dict[str, np.ndarray] = {}
         """By key of [radio], who takes it, where that is more than a matter of its column being blank."""
         self._columns: dict[str, np.ndarray] = {}
+
+    @property
+    def own_radios(self) -> list[RadioSettings]:
+        """`radios`, without what they inherit from [radio]."""
+        unstated = RadioSettings.model_validate({})
+        return [unstated.model_copy(update=self.settings.own_values(name)) for name in self.radio_names]
 
     def shared(self, column: str) -> np.ndarray:
         if column not in self._columns:
@@ -119,7 +127,7 @@ def warn_of_unused_settings(values: Values) -> None:
     if values.network.holds_neighbours or not len(values.link):
         return  # The neighbours' settings are only there in case of blanks.
     settings, unused = values.settings, []
-    own_keys = [settings.radio.model_fields_set, *map(settings.own_values, settings.radios)]
+    own_keys = [settings.radio.model_fields_set, *map(settings.own_values, values.radio_names[1:])]
     for key in sorted(own_keys[0]):
         heirs = [0, *(number for number, keys in enumerate(own_keys) if key not in keys)]
         if not _is_taken(values, key, settings.radio, np.isin(values.radio, heirs)):
@@ -170,18 +178,20 @@ def _is_blank(given: np.ndarray) -> np.ndarray:
     return np.isnan(given) if given.dtype.kind == "f" else given == ""
 
 
-def _radio_numbers(network: Network, settings: Settings) -> np.ndarray:
-    """For each link, 0 for [radio], or the place of its [radios.NAME] table from 1."""
-    links = network.links
-    if not settings.radios:
-        return np.zeros(len(links), np.int64)
+def _radios_named(network: Network, settings: Settings) -> tuple[list[str], np.ndarray]:
+    """The radios' names, and the place of each link's among them."""
+    links, known = network.links, ["", *settings.radios]
+    if not (settings.radios or settings.models or settings.input.radio_files):
+        return known, np.zeros(len(links), np.int64)
     codes, names = pd.factorize(links.radio)
-    known = {name: number for number, name in enumerate(settings.radios, start=1)} | {"": 0}
-    numbers = np.array([known.get(name, -1) for name in names], np.int64)[codes]
+    known += [name for name in names if name in settings.models and name not in settings.radios]
+    numbers = pd.Index(known).get_indexer(names)[codes]
     if (numbers < 0).any():
         name = links.radio[numbers < 0].iloc[0]
+        in_files = ", and is no usable model of radio_files" if settings.input.radio_files else ""
+        choices = [*settings.radios, *settings.models]
         raise InputError(
             f"{network.source}: link {listing(links.id[links.radio == name])}: radio '{name}' has no "
-            f"[radios.NAME] table in the settings. {suggest(name, list(settings.radios))}"
+            f"[radios.NAME] table in the settings{in_files}. {suggest(name, choices) if choices else ''}"
         )
-    return numbers
+    return known, numbers

@@ -249,7 +249,8 @@ def _restated(
 
 
 def _refuse_unknown_modulations(records: Records, settings: Settings, name: str) -> None:
-    modes = [mode.name for radio in (settings.radio, *settings.radios.values()) for mode in radio.modes]
+    radios = settings.radio, *settings.radios.values(), *settings.models.values()
+    modes = list(dict.fromkeys(mode.name for radio in radios for mode in radio.modes))
     for row in np.flatnonzero(~records.is_blank(name)):
         text = records.texts(name)[row]
         if not modulation_named(text) and text.casefold() not in map(str.casefold, modes):

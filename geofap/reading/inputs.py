@@ -34,6 +34,7 @@ from geofap.reading.network.layers import is_plan_layer
 from geofap.reading.network.mistakes import altitude_like_heights
 from geofap.reading.network.networks import read_network
 from geofap.reading.obstacles import above_ground, doubts_of_antennas, doubts_of_paths, heights_line
+from geofap.reading.radios.files import with_radio_files
 from geofap.reading.stored_settings import (
     SettingsFile,
     StoredSettingsError,
@@ -110,7 +111,8 @@ def read_layers(request: Request, notes: Notes) -> tuple[Network, Settings]:
             "found. Whatever you did not give took geofap's default, so the verdict may differ from the "
             "plan's own. Give its settings file or its summary.json with --config.",
         )
-    return network, settings
+    is_stored = not request.names_settings and "radio_files" not in request.overrides.get("input", {})
+    return network, with_radio_files(settings, network.links.radio.unique(), notes, is_stored=is_stored)
 
 
 def locate_terrain(

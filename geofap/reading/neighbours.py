@@ -78,7 +78,7 @@ def read_neighbours(
         warnings += found.warnings
         links = _complete(found.links.rename(columns={"modulation": "modulation_a"}))
         if stored is not None:
-            plans.append((stored.radio, stored.radios))  # Alike, they share names, so that repeats are seen.
+            plans.append(radios_by_name(stored))  # Alike, they share names, so that repeats are seen.
             links, its_radios = with_stored_radios(links, stored, f"{plans.index(plans[-1])}:")
             radios |= its_radios
             understood.append("  With the radios, antennas and columns of its stored settings")
@@ -255,6 +255,6 @@ def with_stored_radios(
 def _stated_whole(radio: RadioSettings) -> RadioSettings:
     """A plan's threshold is not mixed with that of [radios.neighbour], nor its mask with their filter."""
     keys = list(_THRESHOLD_KEYS) if any(map(radio.stated, _THRESHOLD_KEYS)) else []
-    if radio.stated("tx_mask"):
-        keys.append("rx_filter")
+    if radio.stated("tx_mask") or radio.tx_mask_mhz:
+        keys += ["rx_filter", "rx_filter_mhz"]
     return radio.model_copy(update={key: getattr(radio, key) for key in keys})

@@ -116,7 +116,7 @@ def _sending_sites(model: RadioModel, rows: np.ndarray) -> np.ndarray:
 
 def _nfd_curves(model: RadioModel) -> list[NfdSamples]:
     """Like against like, for the commonest types of radio."""
-    transmitters, links = model.transmitters, model.network.links
+    transmitters = model.transmitters
     commonest = np.argsort(
         -(counts := np.bincount(transmitters.radio_type[transmitters.own])), kind="stable"
     )[:_MOST_CURVES]
@@ -126,8 +126,8 @@ def _nfd_curves(model: RadioModel) -> list[NfdSamples]:
         bandwidth_mhz = transmitters.types[number].bandwidth_mhz
         offset_khz = np.linspace(0, 4000 * bandwidth_mhz, 401).astype(np.int64)
         same = np.full(len(offset_khz), number, np.int32)
-        radio = links.radio[transmitters.link[np.argmax(transmitters.radio_type == number)]]
-        label = f"{radio if model.settings.radios else ''} {bandwidth_mhz:g} MHz".strip()
+        radio = transmitters.radio_name[np.argmax(transmitters.radio_type == number)]
+        label = f"{radio} {bandwidth_mhz:g} MHz".strip()
         curves.append(
             NfdSamples(
                 label, offset_khz / 1000, look_up_each_db(model.protection.nfd, same, same, offset_khz)

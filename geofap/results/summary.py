@@ -24,6 +24,8 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
     used, bound = total_usage(tx, freq_khz), proofs.bound if proofs else None
     bands, terrain = _bands(checked), model.terrain
     warnings = {str(each): each for each in notes.warnings}
+    theirs = model.inputs.neighbours.settings.radios if model.inputs.neighbours else {}
+    settings = model.settings.with_models_of([*model.network.links.radio.unique(), *theirs])
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -69,8 +71,8 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
             {"key": each.key, "value": each.value, "links": len(each.links)} for each in notes.defaults
         ],
         "understood": notes.understood,
-        "settings": model.settings.as_tables(),
-        "unstated": unstated_keys(model.settings),
+        "settings": settings.as_tables(),
+        "unstated": unstated_keys(settings),
         "seed": model.settings.solver.seed,
     }
 

@@ -19,7 +19,7 @@ def idle_settings(settings: Settings, *, has_neighbours: bool) -> Iterator[str]:
     climate = settings.climate
     if climate.log_k is not None and (climate.dn1 is not None or climate.roughness_m is not None):
         yield "dn1 and roughness_m have no effect beside log_k and dn75, which choose edition 19's multipath."
-    for radio in (settings.radio, *map(settings.radio_type, settings.radios)):
+    for radio in map(settings.radio_type, ("", *settings.radios)):
         if radio.modes and radio.sensitivity_dbm is not None:
             yield (
                 f"sensitivity_dbm = {radio.sensitivity_dbm:g} sets the threshold of a radio that has modes. "

@@ -93,12 +93,18 @@ LICENCE_MATCHES = {("input", "matched_licences"), ("input", "matched_among")}
 
 _OF_OWN_CELLS = {("input", "decimal"), *LICENCE_MATCHES}
 
+_MOST_POINTS_SHOWN = 12
+
 _GRID = ("start_mhz", "width_mhz", "step_mhz")
 _RIVALS = {
     "time_limit_s": ("iterations",),
     "balance": ("objective",),
     "plan": (*_GRID, "channels_mhz", "duplex_mhz"),
     "channels_mhz": (*_GRID, "plan"),
+    "tx_mask": ("tx_mask_mhz",),
+    "tx_mask_mhz": ("tx_mask",),
+    "rx_filter": ("rx_filter_mhz",),
+    "rx_filter_mhz": ("rx_filter",),
     **dict.fromkeys(_GRID, ("channels_mhz", "plan")),
 }
 """For a key that is given now, the stored keys of its table that would defeat it."""
@@ -125,20 +131,28 @@ def carried_tables(
 def column_tables(stored: Mapping[str, Any]) -> dict[str, Any]:
     """The stored settings that say what a plan's cells mean. They hold even under other settings."""
     values = flatten(stored)
-    return nest({key: values[key] for key in values if key[0] == "columns" or key in _OF_OWN_CELLS})
+    return nest(
+        {key: values[key] for key in values if key[0] in ("columns", "models") or key in _OF_OWN_CELLS}
+    )
 
 
 def described(tables: Mapping[str, Any], *, unless_in: Mapping[str, Any]) -> list[str]:
     values, others = flatten(tables), {*flatten(unless_in), *LICENCE_MATCHES}
     return [
-        f"{dotted(key)} = {_text(values[key])}" for key in values if key not in others and values[key] != {}
+        f"{dotted(key)} = {_text(values[key])}"
+        for key in values
+        if key not in others and values[key] != {} and key[0] != "models"
     ]
 
 
 def differences(stored: Settings, used: Settings) -> list[str]:
     """The keys that could change a verdict, each with both its values."""
     before, now = flatten(stored.as_tables()), flatten(used.as_tables())
-    keys = [key for key in before | now if key not in _SPENT | LICENCE_MATCHES and key[0] != "solver"]
+    keys = [
+        key
+        for key in before | now
+        if key not in _SPENT | LICENCE_MATCHES and key[0] not in ("solver", "models")
+    ]
     lines = (
         _difference(key, before, now) for key in keys if _comparable(before, key) != _comparable(now, key)
     )
@@ -154,7 +168,9 @@ def _difference(key: Key, before: Mapping[Key, Any], now: Mapping[Key, Any]) -> 
 
 def _comparable(values: Mapping[Key, Any], key: Key) -> Any:
     value = values.get(key)
-    if value and (key[0] == "antennas" or key[-1] in ("antenna", "dem", *OBSTACLE_KEYS, "sea", "against")):
+    if value and (
+        key[0] == "antennas" or key[-1] in ("antenna", "dem", *OBSTACLE_KEYS, "sea", "against", "radio_files")
+    ):
         return [os.path.normpath(path) for path in _listed(value)]
     return None if value in ({}, []) else value
 
@@ -162,6 +178,8 @@ def _comparable(values: Mapping[Key, Any], key: Key) -> Any:
 def _text(value: Any) -> str:
     if value is None or value == []:
         return "not set"
+    if isinstance(value, list) and len(value) > _MOST_POINTS_SHOWN and isinstance(value[0], list | tuple):
+        return f"{len(value)} points"
     return f"{value:.12g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 

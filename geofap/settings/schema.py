@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+import re
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -23,7 +25,14 @@ from geofap.wording import suggest
 NEIGHBOUR_RADIO = "neighbour"
 """The [radios.NAME] that fills the blanks of other people's links."""
 
+MASK_NAMES = ("FCC", *(f"ETSI-{name}" for name in ("2", "4L", "4H", "5LB", "5HB", "6LB", "6HB", "7B", "8B")))
+
+Points = list[tuple[float, float]]
+
 _LEAST_POWER_DBM = -5
+_GENERIC_MASK: Points = [(0.43, 0), (0.536, -12), (0.6, -35), (1.25, -42), (1.96, -57)]
+_FARTHEST_MHZ = 50_000
+_LONGEST_ECHO = 200
 
 
 def _refuse_true_and_false(value: Any) -> Any:
@@ -32,14 +41,59 @@ def _refuse_true_and_false(value: Any) -> Any:
     return value
 
 
-def _check_mask(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    offsets = [offset for offset, _ in points]
-    if not points or offsets[0] < 0 or not 0 < offsets[-1] <= 20:
-        raise ValueError("needs [offset, dB] points with offsets from 0 to 20 bandwidths (not MHz)")
-    if any(later <= earlier for earlier, later in pairwise(offsets)):
+def _points(value: Any, unit: str, farthest: float) -> Points:
+    """Offsets rise, from 0 or more for a symmetric curve, or else through 0."""
+    rows = value if isinstance(value, list | tuple) else ()
+    if not rows or not all(isinstance(row, list | tuple) and len(row) == 2 for row in rows):
+        raise ValueError(f"must be a list of [offset in {unit}, dB] points")
+    if not all(_is_finite(each) for row in rows for each in row):
+        raise ValueError("its points must be numbers")
+    points = [(float(offset), float(level)) for offset, level in rows]
+    if any(later[0] <= earlier[0] for earlier, later in pairwise(points)):
         raise ValueError("its offsets must rise from point to point")
-    if any(not -200 <= level <= 10 for _, level in points) or points[-1][1] > points[0][1]:
+    if points[-1][0] < 0 or max(-points[0][0], points[-1][0]) > farthest:
+        in_mhz = "; tx_mask_mhz and rx_filter_mhz take MHz" if unit != "MHz" else ""
+        raise ValueError(f"its offsets must end above 0, and lie within {farthest:g} {unit}{in_mhz}")
+    return points
+
+
+def _is_finite(value: Any) -> bool:
+    try:
+        return not isinstance(value, bool) and math.isfinite(float(value))
+    except (TypeError, ValueError, OverflowError):
+        return False
+
+
+def _check_levels(points: Points) -> Points:
+    if points[-1][0] == 0:
+        raise ValueError("needs a point above offset 0")
+    centre_db = min(points, key=lambda point: abs(point[0]))[1]
+    if any(not -200 <= level <= 10 for _, level in points) or max(points[0][1], points[-1][1]) > centre_db:
         raise ValueError("its levels must be dB relative to the centre, falling: write -35, not 35")
+    return points
+
+
+def _check_mask(value: Any) -> Points | str:
+    if not isinstance(value, str):
+        return _check_levels(_points(value, "bandwidths", 20))
+    name = re.sub(r"[\s_-]+", "-", value.strip().upper())
+    for known in (name, f"{name}B"):
+        if known in MASK_NAMES:
+            return known
+    raise ValueError(f"is neither a list of points nor a known mask. {suggest(value, list(MASK_NAMES))}")
+
+
+def _check_mask_mhz(value: Any) -> Points:
+    return _check_levels(_points(value, "MHz", _FARTHEST_MHZ))
+
+
+def _check_t_to_i(value: Any) -> Points:
+    points = _points(value, "MHz", _FARTHEST_MHZ)
+    on_channel_db = dict(points).get(0)
+    if on_channel_db is None or not 0 < on_channel_db <= 80:
+        raise ValueError("needs its co-channel point, from 0 to 80 dB at offset 0, as [0, 30]")
+    if any(level < -200 for _, level in points) or max(points[0][1], points[-1][1]) > on_channel_db:
+        raise ValueError("T/I must fall away from the channel, and may be negative there, as [28, -9]")
     return points
 
 
@@ -63,7 +117,8 @@ Frequency = Annotated[Number, Field(ge=30, le=300_000)]
 Power = Annotated[Number, Field(ge=-50, le=70)]
 Sensitivity = Annotated[Number, Field(ge=-150, le=0)]
 DispersiveMargin = Annotated[Number, Field(ge=10, le=100)]
-Mask = Annotated[list[tuple[Number, Number]], AfterValidator(_check_mask)]
+Mask = Annotated[Points | str, BeforeValidator(_check_mask)]
+MaskInMhz = Annotated[Points, BeforeValidator(_check_mask_mhz)]
 Interval = Annotated[tuple[Frequency, Frequency], AfterValidator(_check_interval)]
 Paths = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 
@@ -115,6 +170,8 @@ class Mode(SettingsTable):
 
 
 class RadioSettings(SettingsTable):
+    model: str | None = None
+    """One of the radio files' models, whose figures lie under the other keys."""
     power_dbm: Power = 30
     min_power_dbm: Power = _LEAST_POWER_DBM
     max_power_dbm: Power | None = None
@@ -133,9 +190,39 @@ class RadioSettings(SettingsTable):
     signature: Signature | None = None
     dispersive_margin_db: DispersiveMargin | None = None
     wet_antenna_db: Number = Field(0, ge=0, le=30)
-    tx_mask: Mask = [(0.43, 0), (0.536, -12), (0.6, -35), (1.25, -42), (1.96, -57)]
+    tx_mask: Mask = _GENERIC_MASK
     rx_filter: Mask | None = None
+    tx_mask_mhz: MaskInMhz | None = None
+    rx_filter_mhz: MaskInMhz | None = None
     rolloff_db: Number = Field(20, ge=0, le=200)
+    t_to_i: Annotated[Points, BeforeValidator(_check_t_to_i)] | None = None
+    """[offset in MHz, dB] against its own kind, in its `modulation` or else its first mode."""
+    tuning_mhz: Interval | None = None
+    """The frequencies that it is made for."""
+
+    @model_validator(mode="after")
+    def _one_form_of_each_curve(self) -> Self:
+        for key, unstated in (("tx_mask", _GENERIC_MASK), ("rx_filter", None)):
+            if getattr(self, key) != unstated and getattr(self, f"{key}_mhz"):
+                raise ValueError(f"{key} and {key}_mhz are two forms of one curve; keep one")
+        return self
+
+    def laid_over(self, below: Mapping[str, Any]) -> dict[str, Any]:
+        """Its stated values, and blanks for those of `below` that would contradict them."""
+        own = {key: getattr(self, key) for key in self.model_fields_set}
+        blanks: dict[str, Any] = {}
+        if own.get("modes"):
+            blanks["modulation"] = None
+        if own.get("modes") or own.get("modulation"):
+            blanks |= {"sensitivity_dbm": None, "t_to_i": None}
+        if own.get("bandwidth_mhz", below.get("bandwidth_mhz")) != below.get("bandwidth_mhz"):
+            blanks |= dict.fromkeys(("tx_mask_mhz", "rx_filter_mhz", "t_to_i"))
+        for key, unstated in (("tx_mask", _GENERIC_MASK), ("rx_filter", None)):
+            if own.get(f"{key}_mhz"):
+                blanks[key] = unstated
+            elif key in own:
+                blanks[f"{key}_mhz"] = None
+        return {key: blank for key, blank in blanks.items() if below.get(key)} | own
 
     @model_validator(mode="after")
     def _powers_in_order(self) -> Self:
@@ -278,6 +365,7 @@ class InputSettings(SettingsTable):
     heights_above: Literal["ground", "surface"] = "ground"
     sea: str | None = None
     against: Paths = []
+    radio_files: Paths = []
     own_licences: list[str] = []
     matched_licences: list[tuple[str, str]] = []
     """Written by geofap: the id of each neighbour that it took for our own licence, and what was filed."""
@@ -301,6 +389,8 @@ def _table(kind: type[SettingsTable]) -> Any:
 class Settings(SettingsTable):
     input: InputSettings = _table(InputSettings)
     columns: ColumnSettings = _table(ColumnSettings)
+    models: dict[str, RadioSettings] = {}
+    """Written by geofap: the radios of `radio_files`. A plan keeps those that it used."""
     radio: RadioSettings = _table(RadioSettings)
     radios: dict[str, RadioSettings] = {}
     antennas: dict[str, str] = {}
@@ -315,17 +405,33 @@ class Settings(SettingsTable):
     solver: SolverSettings = _table(SolverSettings)
 
     def radio_type(self, name: str) -> RadioSettings:
-        """[radio], with the keys of [radios.NAME] laid over it."""
-        return self.radio.model_copy(update=self.own_values(name))
+        """What a link gets whose `radio` is `name`: [radio], then any model, then [radios.NAME]."""
+        own = self.own_values(name)
+        return self.radio.model_copy(update=own if self.models_under(name) else self.own_values("") | own)
 
     def own_values(self, name: str) -> dict[str, Any]:
-        """What [radios.NAME] does not inherit. A threshold of its own, in any terms, beats [radio]'s."""
-        own = {key: getattr(self.radios[name], key) for key in self.radios[name].model_fields_set}
-        if own.get("modes"):
-            own.setdefault("modulation", None)
-        if own.get("modes") or own.get("modulation"):
-            own.setdefault("sensitivity_dbm", None)
-        return own
+        """What a radio does not inherit from [radio]; for "", all that [radio] and its model state."""
+        table = self.radios.get(name) if name else self.radio
+        models = self.models_under(name)
+        tables = [*(self.models[each] for each in models), *([table] if table else [])]
+        inherited = {} if not name else self.radio.laid_over({}) if models else self.own_values("")
+        own: dict[str, Any] = {}
+        for each in tables:
+            own |= each.laid_over(inherited | own)
+        return own | ({"model": models[0]} if models else {})
+
+    def models_under(self, name: str) -> list[str]:
+        """The model that a radio starts from. Where it stands for one mode of another, that comes first."""
+        table = self.radios.get(name) if name else self.radio
+        model = (table.model if table else None) or name
+        if model not in self.models:
+            return []
+        return [each for each in (self.models[model].model, model) if each in self.models and each]
+
+    def with_models_of(self, names: Iterable[str]) -> Settings:
+        """Without the models that neither these radios nor the settings' own start from."""
+        used = {model for name in {"", *self.radios, *names} for model in self.models_under(name)}
+        return self.model_copy(update={"models": {name: self.models[name] for name in sorted(used)}})
 
     def as_tables(self) -> dict[str, Any]:
         """The settings in full, in a form that `parse_settings` takes back."""
@@ -356,4 +462,5 @@ def _describe(error: Any) -> str:
         problem = f"must be a table, written [{where}]"
     if isinstance(error["input"], Mapping):
         return f"[{where}] {problem}" if where else problem
-    return f"{where} = {error['input']!r}: {problem}"
+    given = repr(error["input"])
+    return f"{where} = {given if len(given) <= _LONGEST_ECHO else given[:60] + '...'}: {problem}"

@@ -33,6 +33,7 @@ FOLLOWED_ELSEWHERE = {
 """Some words of a message, and the test that follows its advice."""
 
 CANNOT_BE_FOLLOWED = {
+    "Open it in Excel and save it anew": "needs a person at Excel",
     "A library that geofap needs": "needs a new installation",
     "To install geofap, run these": "needs a new installation",
     "Run `pip install pysocks`": "needs a package installed, and a SOCKS proxy",

@@ -1,0 +1,182 @@
+"""The sheets of a radio file, whatever its format, with cells that can say where they are."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geofap.errors import InputError
+from geofap.reading.columns.cells import (
+    CellError,
+    as_texts,
+    decimal_marks,
+    is_nothing,
+    parse_number,
+    split_unit,
+)
+from geofap.reading.columns.spellings import squash
+from geofap.reading.formats.delimited import delimited_table
+from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, is_empty, table_from_rows
+from geofap.reading.formats.text import read_bytes, read_start
+from geofap.reading.formats.workbooks import ods_layers, workbook_layers
+from geofap.reading.tables import Table
+from geofap.settings.schema import RadioSettings
+
+_XLS_START, _ZIP_START = b"\xd0\xcf\x11\xe0", b"PK"
+_SHEET_FILES = ("radios", "txspect", "rxselect")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+
+Score = Callable[[list[Any]], int]
+
+
+class ModelError(Exception):
+    """What is wrong with one model, and where. The file's other models can still be used."""
+
+
+@dataclass
+class RadioFile:
+    """By model's name."""
+
+    models: dict[str, RadioSettings] = field(default_factory=dict)
+    faults: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Sheet:
+    """Columns are asked for in any case and with any punctuation. One that is absent is blank."""
+
+    table: Table
+    _texts: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.table.frame)
+
+    @cached_property
+    def headers(self) -> dict[str, str]:
+        """As typed, by their squashed form."""
+        return {squash(header): header for header in self.table.frame.columns[::-1]}
+
+    @cached_property
+    def decimal(self) -> str:
+        cells = self.table.frame.iloc[:200, :80].to_numpy().ravel()
+        return "," if decimal_marks(cell for cell in cells if isinstance(cell, str)) == {","} else "."
+
+    def has(self, column: str) -> bool:
+        return squash(column) in self.headers
+
+    def texts(self, column: str) -> np.ndarray:
+        if column not in self._texts:
+            frame = self.table.frame
+            header = column if column in frame.columns else self.headers.get(squash(column))
+            self._texts[column] = (
+                np.full(len(self), "", object) if header is None else as_texts(frame[header])
+            )
+        return self._texts[column]
+
+    def place(self, row: int) -> str:
+        return f"{self.table.where}, {self.table.row_word} {self.table.row_numbers[row]}"
+
+    def number(self, row: int, column: str, low: float, high: float, unit: str = "") -> float | None:
+        """None for a blank. The cell may repeat its column's `unit`."""
+        text = self.texts(column)[row]
+        if not text or is_nothing(text):
+            return None
+        value = self.parsed(text, unit)
+        if not low <= value <= high:
+            raise ModelError(
+                f"{self.place(row)}: {column} is '{text:.40}', but must be a number from {low:g} to "
+                f"{high:g}{f' {unit}' if unit else ''}."
+            )
+        return value
+
+    def needed(self, row: int, column: str, low: float, high: float, unit: str = "") -> float:
+        value = self.number(row, column, low, high, unit)
+        if value is None:
+            raise ModelError(f"{self.place(row)}: {column} is blank, and is needed.")
+        return value
+
+    def parsed(self, text: str, unit: str = "") -> float:
+        """NaN if it is no number in that unit."""
+        if self.decimal == "." and text.lstrip("-").replace(".", "", 1).isdecimal() and "--" not in text:
+            return float(text)  # Nearly all of a workbook's hundred thousand cells.
+        try:
+            digits, typed_unit = split_unit(text)
+            return parse_number(digits, self.decimal) if typed_unit in ("", squash(unit)) else math.nan
+        except CellError:
+            return math.nan
+
+    def refuse_repeated(self, columns: Iterable[str]) -> None:
+        squashed = [squash(header) for header in self.table.frame.columns]
+        for column in columns:
+            if squashed.count(squash(column)) > 1:
+                raise InputError(
+                    f"{self.table.where} has two columns called {column}, and may have only one."
+                )
+
+
+def sheet_files(path: Path) -> list[Path]:
+    """The file itself; or, for a workbook that was saved sheet by sheet as text, all of its sheets."""
+    is_folder = path.is_dir()
+    if not is_folder and (squash(path.stem) != _SHEET_FILES[0] or path.suffix.lower() not in _TEXT_SUFFIXES):
+        return [path]
+    beside = (path if is_folder else path.parent).glob("*")
+    found = {
+        squash(each.stem): each
+        for each in sorted(beside)
+        if squash(each.stem) in _SHEET_FILES and each.suffix.lower() in _TEXT_SUFFIXES
+    }
+    if not is_folder:
+        found[_SHEET_FILES[0]] = path
+    return list(found.values()) if _SHEET_FILES[0] in found else [path]
+
+
+def read_sheets(path: Path, score: Score) -> dict[str, Sheet]:
+    """By squashed name. `score` says how much a row looks like a header. No macro or formula is ever run."""
+    start = read_start(path, len(_XLS_START))
+    if start == _XLS_START:
+        tables = _xls_tables(path, score)
+    elif start.startswith(_ZIP_START):
+        layers_in = ods_layers if path.suffix.lower() == ".ods" else workbook_layers
+        tables = {layer.name: layer.read() for layer in layers_in(path, score)}
+    elif path.suffix.lower().startswith(".xls"):
+        raise _damaged(path, "it does not start as one")
+    else:
+        tables = {path.stem: delimited_table(path, None, score)}
+    return {squash(name): Sheet(table) for name, table in tables.items()}
+
+
+def _xls_tables(path: Path, score: Score) -> dict[str, Table]:
+    import xlrd
+
+    def value(cell: Any) -> Any:
+        is_error = cell.ctype == xlrd.XL_CELL_ERROR
+        return xlrd.error_text_from_code.get(cell.value, "#ERROR") if is_error else cell.value
+
+    content = read_bytes(path)
+    try:
+        book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+        sheets = {sheet.name: [list(map(value, row)) for row in sheet.get_rows()] for sheet in book.sheets()}
+    except Exception as error:  # Damage surfaces as almost any type.
+        raise _damaged(path, str(error)) from None
+    tables = {}
+    for name, grid in sheets.items():
+        rows = [(number, cells) for number, cells in enumerate(grid, 1) if not all(map(is_empty, cells))]
+        first = max(range(min(len(rows), HEADER_SEARCH_ROWS)), key=lambda row: score(rows[row][1]), default=0)
+        (_, header), *body = rows[first:] or [(1, [])]
+        tables[name] = table_from_rows(header, body, f"{path.name}, sheet {name}", "row")
+    return tables
+
+
+def _damaged(path: Path, detail: str) -> InputError:
+    return InputError(
+        f"{path.name} is damaged, has a password, or is no Excel workbook ({detail:.100}). Open it in Excel "
+        "and save it anew, without a password."
+    )
