@@ -23,7 +23,7 @@ from rich.progress import (
 from rich.table import Table
 from rich.text import Text
 
-from geofap.cli.events import emit, note_progress
+from geofap.cli.events import emit, note_progress, printable
 from geofap.progress import OnProgress
 from geofap.settings.choices import NOTIFY_FILE
 from geofap.wording import counted, listing, mhz_text, percent_text
@@ -50,14 +50,14 @@ def say(lines: Iterable[str]) -> None:
     console = _console()
     for line in lines:
         if not emit("message", text=line):
-            console.print(line, soft_wrap=True)
+            console.print(printable(line), soft_wrap=True)
 
 
 def warn(warnings: Iterable[str]) -> None:
     console = _console()
     for warning in warnings:
         if not emit("warning", text=warning):
-            console.print(f"Warning: {warning}", style="yellow", soft_wrap=True)
+            console.print(f"Warning: {printable(warning)}", style="yellow", soft_wrap=True)
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -66,9 +66,9 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         return
     table = Table(box=box.SIMPLE_HEAD)
     for name in header:
-        table.add_column(name, overflow="fold")
+        table.add_column(printable(name), overflow="fold")
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(printable, row))
     _console().print(table)
 
 

@@ -2,6 +2,7 @@
 
 import _thread
 import json
+import re
 import signal
 import threading
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 _POLL_S = 0.05
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,11 @@ def emit(event: str, **fields: Any) -> bool:
     if _as_json.is_set():
         typer.echo(json.dumps({"event": event, **fields}))
     return _as_json.is_set()
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out: in an id or an owner's name they could clear or forge lines."""
+    return _CONTROLS.sub(lambda found: found.group().encode("unicode_escape").decode(), text)
 
 
 def note_progress(stage: str, done: int, total: int | None) -> None:

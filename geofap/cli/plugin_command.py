@@ -99,7 +99,7 @@ def _profiles(named: str | None) -> list[Path]:
             f"--profile {named}: QGIS has no such profile. It has: {', '.join(names) or 'none'}. Give one of "
             "them, or the folder that Settings > User Profiles > Open Active Profile Folder shows."
         )
-    return wanted[:1]  # QGIS will find it when it first starts
+    return wanted  # whichever version is installed will find it when it first starts
 
 
 def _profile_roots() -> list[Path]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import typer
 
-from geofap.cli.events import CallerOptions, emit, serving, stopped_by
+from geofap.cli.events import CallerOptions, emit, printable, serving, stopped_by
 from geofap.errors import InputError, terrain_errors_as_input_errors
 
 EXIT_INCOMPLETE = 1
@@ -23,6 +23,10 @@ _FAULT = f"This is a fault in geofap. Please report it with {_TO_SEND}"
 _BROKEN_INSTALL = (
     "A library that geofap needs cannot be loaded. Install geofap again, in a new virtual environment. If "
     f"that fails too, report it with {_TO_SEND}"
+)
+_NO_VISUAL_CPP = (
+    "geofap's libraries need MSVCP140.dll, which this computer lacks. Install the Microsoft Visual C++ "
+    "Redistributable for x64, and run the command again."
 )
 
 
@@ -76,13 +80,27 @@ def _logged_warnings_last() -> Iterator[None]:
             warn(warnings)
 
 
+def _lacks_visual_cpp() -> bool:
+    """numba and OR-Tools need this runtime, which neither Windows nor Python brings."""
+    import ctypes
+    import platform
+
+    if platform.system() != "Windows":
+        return False
+    try:
+        ctypes.CDLL("msvcp140.dll")
+    except OSError:
+        return True
+    return False
+
+
 def _exit_code(run: Callable[[], bool | None], caller: CallerOptions) -> int:
     try:
         with stopped_by(caller.stop_file), _logged_warnings_last(), terrain_errors_as_input_errors():
             return EXIT_INCOMPLETE if run() is False else 0
     except InputError as error:
         if not emit("error", text=str(error)):
-            typer.echo(f"Error: {error}", err=True)
+            typer.echo(printable(f"Error: {error}"), err=True)
         return EXIT_BAD_INPUT
     except KeyboardInterrupt:
         if not emit("error", text="Interrupted."):
@@ -91,6 +109,9 @@ def _exit_code(run: Callable[[], bool | None], caller: CallerOptions) -> int:
     except Exception as error:
         # Python's own exit code, 1, would tell a script that results were written.
         advice = _BROKEN_INSTALL if isinstance(error, ImportError) else _FAULT
-        if not emit("error", text=advice, traceback=traceback.format_exc()):
-            typer.echo(f"{traceback.format_exc()}\n{advice}", err=True)
+        lines = traceback.format_exc()
+        if isinstance(error, ImportError | OSError) and _lacks_visual_cpp():
+            advice, lines = _NO_VISUAL_CPP, ""
+        if not emit("error", text=advice, traceback=lines):
+            typer.echo(printable(f"{lines}\n{advice}".lstrip()), err=True)
         return EXIT_FAULT

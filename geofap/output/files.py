@@ -5,6 +5,8 @@ Files are made in a hidden draft folder beside their place, and then moved into 
 
 from __future__ import annotations
 
+import errno
+import filecmp
 import logging
 import os
 import secrets
@@ -153,9 +155,9 @@ class Destination:
         new = {name: fingerprint(draft / name) for name in names if is_recorded}
         # Outside the draft, so that it outlives a failure to put the old files back.
         previous = draft.with_name(f"{draft.name}-previous")
-        moves, kept = self._moves_out(names, new, previous)
+        moves, kept = self._moves_out(draft, names, previous)
         moves += [(draft / name, self.folder / name) for name in names]
-        begun: list[Move] = []
+        begun: list[Move] = []  # The last move decides: until it is made, any failure undoes the others.
         with _created_folder(previous):
             try:
                 for source, target in moves:
@@ -168,13 +170,11 @@ class Destination:
                     if len(made) < len(moves):
                         _undo(made, previous)
                     else:
-                        self._finish(draft, new, kept)
                         shutil.rmtree(previous, ignore_errors=True)
+                        self._record(draft, new, kept)
         self.written, self.kept = [self.folder / name for name in names], kept
 
-    def _moves_out(
-        self, names: list[str], new: dict[str, str], previous: Path
-    ) -> tuple[list[Move], list[Path]]:
+    def _moves_out(self, draft: Path, names: list[str], previous: Path) -> tuple[list[Move], list[Path]]:
         """The moves that clear the way, and the new names of the user's files among them."""
         manifest, moves, kept = Manifest.read(self.folder), [], []
         read = _identities([*self.read, *self.superseded])
@@ -187,7 +187,7 @@ class Destination:
             old, aside = self.folder / name, previous / name
             if old.is_dir():
                 continue
-            if old.exists() and self._must_keep(old, manifest, new.get(name)):
+            if old.exists() and self._must_keep(old, manifest, draft / name):
                 kept.append(aside := _free_name_beside(old))
             # A lone file is replaced in one step, so that even a killed run leaves the old or the new.
             if aside in kept or len(names) > 1 or name in stale:
@@ -196,14 +196,14 @@ class Destination:
                 moves += zip(_sidecars(old), _sidecars(aside), strict=True)
         return [move for move in moves if os.path.lexists(move[0])], kept
 
-    def _must_keep(self, old: Path, manifest: Manifest, new: str | None) -> bool:
+    def _must_keep(self, old: Path, manifest: Manifest, new: Path) -> bool:
         if self.if_exists == "replace":
             return False
         with _explained_failures(old):
             is_ours = not is_among(old, self.superseded) and manifest.is_unchanged(old)
-            return not is_ours and (new is None or fingerprint(old, like=new) != new)
+            return not is_ours and not (new.exists() and filecmp.cmp(old, new, shallow=False))
 
-    def _finish(self, draft: Path, new: dict[str, str], kept: list[Path]) -> None:
+    def _record(self, draft: Path, new: dict[str, str], kept: list[Path]) -> None:
         for path in kept:
             _log.warning("A file of yours was in the way of a result, and is now %s.", path)
         if new:
@@ -276,6 +276,11 @@ def _explained_failures(path: Path) -> Iterator[None]:
             remedy = "Close it in any program that has it open, and check that you may write there"
         elif isinstance(error, FileExistsError | NotADirectoryError):
             remedy = "Part of that path is a file, not a folder; choose another place"
+        elif getattr(error, "errno", None) == errno.EINVAL and '"' in str(path):
+            # cmd takes the end of -o "out dir\" for a quotation mark that belongs to the name.
+            remedy = "Leave out the backslash before the closing quotation mark"
+        elif getattr(error, "errno", None) in (errno.EINVAL, errno.ENAMETOOLONG):
+            remedy = "Choose a shorter name, with none of < > : | ? *"
         else:
             remedy = "Check that the disk has room, or choose another place"
         reason = getattr(error, "strerror", None) or error

@@ -5,12 +5,13 @@ geofap writes back into the exported copy, by its own rules. The cells that chan
 
 from __future__ import annotations
 
+import sqlite3
+from contextlib import closing
 from typing import Any
 
-from qgis.core import NULL, QgsField, QgsFields, QgsProcessingException, QgsVectorDataProvider
-from qgis.PyQt.QtCore import QVariant
+from qgis.core import QgsField, QgsFields, QgsProcessingException, QgsVectorDataProvider
 
-from .exporting import Exported, open_table
+from .exporting import DECIMAL, TEXT, Exported
 
 _SHAPEFILE_LETTERS = 10
 _INSTEAD = "The plan's own links layer has the frequencies."
@@ -28,15 +29,18 @@ def check_editable(layer: Any) -> None:
 
 
 def read_cells(exported: Exported) -> dict[tuple[int, str], Any]:
-    """Those of the exported copy that are not blank, by feature id and field."""
-    table = open_table(exported.path, exported.table)
-    names = table.fields().names()
-    return {
-        (feature.id(), name): value
-        for feature in table.getFeatures()
-        for name, value in zip(names, feature.attributes())
-        if value != NULL and value is not None
-    }
+    """Those of the exported copy that are not blank, by feature id and field.
+
+    Not through QGIS, which keeps a file open after reading it: Windows could then not delete the copy.
+    """
+    with closing(sqlite3.connect(exported.path)) as database:
+        database.row_factory = sqlite3.Row
+        return {
+            (row[exported.key], name): value
+            for row in database.execute(f"SELECT * FROM {exported.table}")
+            for name, value in dict(row).items()
+            if value is not None
+        }
 
 
 def changed_cells(before: dict[Any, Any], after: dict[Any, Any]) -> dict[tuple[int, str], Any]:
@@ -89,9 +93,9 @@ def _place_of(layer: Any, name: str, value: Any) -> int:
         is_text = isinstance(value, str)
         if _is_shapefile(layer):  # it has only fixed widths, and cuts long names
             name = name[:_SHAPEFILE_LETTERS]
-            field = QgsField(name, QVariant.String, len=80) if is_text else _decimal_field(name)
+            field = QgsField(name, TEXT, len=80) if is_text else _decimal_field(name)
         else:
-            field = QgsField(name, QVariant.String if is_text else QVariant.Double)
+            field = QgsField(name, TEXT if is_text else DECIMAL)
         field.setTypeName(_type_name(layer, field))
         if name not in layer.fields().names() and not layer.addAttribute(field):
             raise QgsProcessingException(f"Layer '{layer.name()}' cannot gain a field {name}. {_INSTEAD}")
@@ -99,7 +103,7 @@ def _place_of(layer: Any, name: str, value: Any) -> int:
 
 
 def _decimal_field(name: str) -> Any:
-    return QgsField(name, QVariant.Double, len=16, prec=6)
+    return QgsField(name, DECIMAL, len=16, prec=6)
 
 
 def _type_name(layer: Any, field: Any) -> str:

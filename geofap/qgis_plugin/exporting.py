@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    Qgis,
     QgsCoordinateTransformContext,
     QgsFeature,
     QgsFeatureRequest,
@@ -19,9 +20,14 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QVariant
+from qgis.PyQt.QtCore import QMetaType, QVariant
 
 SETTINGS_TABLE = "geofap_settings"
+# Before 3.38 a field takes only QVariant's types. From then on those are deprecated.
+if Qgis.QGIS_VERSION_INT >= 33800:
+    WHOLE, DECIMAL, TEXT = QMetaType.Type.LongLong, QMetaType.Type.Double, QMetaType.Type.QString
+else:
+    WHOLE, DECIMAL, TEXT = QVariant.LongLong, QVariant.Double, QVariant.String
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ def export(source: Any, layer: Any, path: Path, table: str) -> Exported:
     kept = [place for place in range(own.count()) if not _is_row_number(layer, place)]
     taken = {own.at(place).name().lower() for place in kept}
     key, fields = _free_name("fid", taken), QgsFields()
-    fields.append(QgsField(key, QVariant.LongLong))
+    fields.append(QgsField(key, WHOLE))
     for place in kept:
         fields.append(own.at(place))
 

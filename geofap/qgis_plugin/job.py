@@ -6,6 +6,7 @@ import html
 import re
 import shutil
 import tempfile
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -119,7 +120,8 @@ class Job(QgsProcessingAlgorithm):
         finally:
             shutil.rmtree(self._scratch, ignore_errors=True)
             for path in self._temporary + self._kept_with_results * (exit_code is None):
-                path.unlink(missing_ok=True)
+                with suppress(OSError):  # a copy that is left over must not hide how the run ended
+                    path.unlink(missing_ok=True)
         self.is_ok, self._is_to_show = exit_code == 0, exit_code is not None
         if exit_code is None:
             feedback.pushWarning("Cancelled before there was a result. Nothing was written.")

@@ -55,7 +55,7 @@ def configure(
     stored: SettingsFile | None = None,
 ) -> Settings:
     """A plan's `stored` settings lie under the overrides, unless files or a preset replace them."""
-    overrides, layers = _anchored(overrides), [_read(path) for path in files]
+    overrides, layers = _read_all(files, overrides)
     is_replaced = bool(files) or preset is not None
     if stored is not None:
         kept = _for_its_columns(stored) if is_replaced else _carried(stored, overrides, notes)
@@ -118,19 +118,31 @@ def _warn_of_differences(
         )
 
 
+def _read_all(files: list[Path], overrides: Mapping[str, Any]) -> tuple[dict[str, Any], list[SettingsFile]]:
+    """The faults of all of them make one error, so that the user need not run once for each."""
+    layers, faults = [], []
+    for path in files:
+        try:
+            layers.append(_read(path))
+        except InputError as error:
+            faults.append(str(error))
+    try:
+        parse_settings(overrides, source="Options")
+    except InputError as error:
+        faults.append(str(error))
+    if faults:
+        raise InputError("\n".join(faults))
+    # With paths that can be stored. A radio's antenna is left, as it may be a name from another layer.
+    naming = {name: overrides[name] for name in ("input", "antennas") if name in overrides}
+    return {**overrides, **with_paths(naming, partial(beside, Path()))}, layers
+
+
 def _read(path: Path) -> SettingsFile:
     if path.suffix.lower() == ".json":
         return read_summary(path)[1]
     tables = read_settings_file(path)
     parse_settings({key: value for key, value in tables.items() if key != "preset"}, source=path.name)
     return SettingsFile(path.name, with_paths(tables, partial(beside, path.parent)), {})
-
-
-def _anchored(overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """With paths that can be stored. A radio's antenna is left, as it may be a name from another layer."""
-    parse_settings(overrides, source="Options")
-    naming = {name: overrides[name] for name in ("input", "antennas") if name in overrides}
-    return {**overrides, **with_paths(naming, partial(beside, Path()))}
 
 
 _DOUBLE_QUOTES = '"\u201c\u201d\u201e'

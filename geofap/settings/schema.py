@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -127,18 +127,6 @@ class SettingsTable(BaseModel):
     """A TOML table whose unknown keys are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_keys(cls, values: Any) -> Any:
-        for key in values if isinstance(values, Mapping) else ():
-            if not cls._has_key(key):
-                raise ValueError(f"unknown key '{key}'. {_suggest_key(str(key), cls)}")
-        return values
-
-    @classmethod
-    def _has_key(cls, key: Any) -> bool:
-        return key in cls.model_fields
 
     def stated(self, key: str) -> Any:
         """The value, or None if it was left to its default."""
@@ -324,14 +312,15 @@ class LandCoverSettings(SettingsTable):
     shields: bool = False
     scheme: Literal["worldcover", "nlcd", "corine", "corine-44", "own"] | None = None
 
-    @classmethod
-    def _has_key(cls, key: Any) -> bool:
-        return key in cls.model_fields or str(key).isdecimal()
-
     @model_validator(mode="before")
     @classmethod
     def _classes_as_text(cls, values: Any) -> Any:
-        return {str(key): value for key, value in values.items()} if isinstance(values, Mapping) else values
+        if not isinstance(values, Mapping):
+            return values
+        by_text = {str(key): value for key, value in values.items()}
+        if unknown := [key for key in by_text if key not in cls.model_fields and not key.isdecimal()]:
+            raise ValueError("\n".join(f"unknown key '{key}'. {_suggest_key(key, cls)}" for key in unknown))
+        return by_text
 
 
 class SolverSettings(SettingsTable):
@@ -455,7 +444,27 @@ def _suggest_key(key: str, table: type[SettingsTable]) -> str:
     return suggest(key, list(table.model_fields))
 
 
+def _table_at(place: Sequence[Any]) -> type[SettingsTable]:
+    """The kind of table at the end of these keys, of which some are names and numbers of the user's."""
+    table: type[SettingsTable] = Settings
+    keys = iter(place)
+    for key in keys:
+        kinds = [table.model_fields[key].annotation] if key in table.model_fields else []
+        for kind in kinds:
+            if get_origin(kind) is dict:
+                next(keys, None)  # as the NAME of [radios.NAME]
+            if not get_args(kind) and isinstance(kind, type) and issubclass(kind, SettingsTable):
+                table = kind
+            kinds.extend(get_args(kind))
+    return table
+
+
 def _describe(error: Any) -> str:
+    if error["type"] in ("extra_forbidden", "invalid_key"):
+        *place, key = error["loc"]
+        table = ".".join(part for part in place if isinstance(part, str))
+        problem = f"unknown key '{key}'. {_suggest_key(str(key), _table_at(place))}"
+        return f"[{table}] {problem}" if table else problem
     where = ".".join(part for part in error["loc"] if isinstance(part, str))
     problem = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
     if error["type"] in ("model_type", "dict_type"):

@@ -53,8 +53,8 @@ def _warning(used: RasterFile, other: RasterFile, files: OpenFiles) -> str | Non
     if max(higher, 1 - higher) >= _ONE_SIDED_SHARE and mean_m < _TALLEST_OBSTACLES_M:
         upper, lower = (other, used) if higher > 0.5 else (used, other)
         remedy = (
-            f"If {upper.location.name}, which is the higher, holds roofs and trees, give it with "
-            f"--surface and only {lower.location.name} with --dem."
+            f"{upper.location.name} is the higher. If it holds roofs and trees, give it with --surface, and "
+            f"only {lower.location.name} with --dem."
         )
     elif start_cell(used.transform, other.transform, other):
         remedy = "Take out whichever does not hold the ground's heights."

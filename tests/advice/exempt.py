@@ -2,6 +2,7 @@
 
 _IN_QGIS = "tests/qgis_plugin/test_in_qgis.py::test_the_plugin_in_qgis"
 _BAD_EDIT = "tests/reading/test_edits.py::test_a_bad_edit_is_refused_and_the_advised_one_is_not"
+_REFUSED_NAME = "tests/cli/test_users_files.py::test_a_name_that_windows_refuses_is_not_blamed_on_the_disk"
 
 FOLLOWED_ELSEWHERE = {
     "Give it a value for each": _BAD_EDIT,
@@ -27,6 +28,8 @@ FOLLOWED_ELSEWHERE = {
     "would fit with": "tests/promises/test_wider_bands.py::test_every_kind_of_band_can_be_written_as_advised",
     "To have widths tried": "tests/promises/test_wider_bands.py::"
     "test_a_huge_network_has_widths_tried_once_the_time_limit_asks",
+    "Leave out the backslash": _REFUSED_NAME,
+    "Choose a shorter name": _REFUSED_NAME,
     "has no workers": "tests/promises/test_clusters_and_cache.py::"
     "test_a_cluster_with_no_workers_is_an_error_until_one_is_started",
 }
@@ -36,6 +39,7 @@ CANNOT_BE_FOLLOWED = {
     "Open it in Excel and save it anew": "needs a person at Excel",
     "A library that geofap needs": "needs a new installation",
     "To install geofap, run these": "needs a new installation",
+    "Install the Microsoft Visual C++": "needs Windows, and a new installation",
     "Run `pip install pysocks`": "needs a package installed, and a SOCKS proxy",
     "Make it an ordinary field": "needs a person at QGIS",
     "Start QGIS again, and tick": "needs a person at QGIS",

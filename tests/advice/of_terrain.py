@@ -251,6 +251,11 @@ ADVICE = [
         lambda _: tiles_for_paths([-84.2, -84.3], [36.5, 36.5]),
     ),
     # Files that should not be there, or are not whole
+    Story(
+        "holds roofs and trees, give it with",
+        [DEM, {"roofs.tif": raster(200 + 20 * IS_GAP)}, READ + " --dem roofs.tif"],
+        READ + " --surface roofs.tif",
+    ),
     Story("Take out whichever", [DEM, {"radar.tif": raster(900)}, READ + " --dem radar.tif"], READ),
     Story(
         "mask or by-product",

@@ -83,6 +83,7 @@ ADVICE = [
         [NET, {"out/map.html/mine": ""}, lambda _: _plan().write("out")],
         moved("out/map.html", "out/mine"),
     ),
+    Story("this run reads that file", f"profile links.csv A {NO_TERRAIN} -o links.csv", "+ -o a.csv"),
     Story("Part of that path is a file", "qgis-plugin -o links.csv/a.zip", "qgis-plugin -o a.zip"),
     Story(
         "Close it in any program",

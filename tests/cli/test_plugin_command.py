@@ -49,3 +49,11 @@ def test_bad_options_are_named(run, profiles):
     assert "It has: default, 현장" in run("qgis-plugin --profile work", 2)
     assert "ends in .zip" in run("qgis-plugin -o plugin", 2)
     assert installed_in(profiles) == []
+
+
+def test_before_qgis_has_ever_started_it_goes_where_either_version_looks(run, tmp_path, monkeypatch):
+    monkeypatch.delenv("QGIS_CUSTOM_CONFIG_PATH", raising=False)
+    monkeypatch.setattr("platformdirs.user_data_path", lambda **_: tmp_path)
+    run("qgis-plugin")
+    for version in ("QGIS3", "QGIS4"):
+        assert installed_in(tmp_path / "QGIS" / version / "profiles") == ["default"]

@@ -1,6 +1,7 @@
 """Run inside QGIS: loads the plugin from its zip, uses it as the dialog does, and notes the results."""
 
 import json
+import os
 import sys
 import traceback
 from pathlib import Path
@@ -294,6 +295,15 @@ def copy_refused():
     return {"errors": errors, "is_untouched": is_untouched}
 
 
+def open_copies():
+    """A plan's own layer is refused for Copy. Windows could not delete a copy that is still open then."""
+    links = added("계획 'a' b/plan.gpkg", "links", "Planned links")
+    seen = run("plan", LINKS=links, COPY=True, TIME_LIMIT_S=0.2, OUTPUT=str(FOLDER / "again"))
+    held = [os.path.realpath(each) for each in Path("/proc/self/fd").glob("*")]
+    project.removeMapLayer(links)
+    return {"errors": seen["errors"], "held": [name for name in held if "(QGIS" in name]}
+
+
 def unload():
     qgis.utils.unloadPlugin("geofap_qgis")
     return [provider.id() for provider in QgsApplication.processingRegistry().providers()]
@@ -311,6 +321,7 @@ for step in (
     bad_input,
     no_geofap,
     copy_refused,
+    open_copies,
     advice,
     unload,
 ):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -37,10 +38,16 @@ def drive_qgis(folder):
         "PROJ_LIB": "/usr/share/proj",
         "GDAL_DATA": "/usr/share/gdal",
     }
-    command = [QGIS_PYTHON, Path(__file__).with_name("drive_qgis.py"), folder]
+    command = [
+        QGIS_PYTHON,
+        "-Wdefault::DeprecationWarning",
+        Path(__file__).with_name("drive_qgis.py"),
+        folder,
+    ]
     run = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
     require("No module named 'qgis'" not in run.stderr, "needs QGIS (python3-qgis and qgis-providers)")
     assert "Traceback" not in run.stderr, run.stderr
+    assert not re.search(r"geofap_qgis.*DeprecationWarning", run.stderr), run.stderr
     assert (folder / "seen.json").exists(), run.stderr
     return json.loads((folder / "seen.json").read_text())
 
@@ -76,6 +83,8 @@ def test_the_plugin_in_qgis(tmp_path):
     assert_failures_say_why(seen, tmp_path)
     for words, (refusal, afterwards) in seen["advice"].items():
         assert (words in refusal, afterwards) == (True, "")
+    assert "it is a plan" in str(seen["open_copies"]["errors"])
+    assert not seen["open_copies"]["held"]
     assert "geofap" not in seen["unload"]
 
 

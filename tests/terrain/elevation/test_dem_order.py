@@ -133,7 +133,7 @@ def test_a_surface_model_beside_the_ground_is_named(tmp_path, shape, cell_m, shi
     ground_m = np.full((max(shape[0], 40), max(shape[1], 400)), 100)
     (warning,) = warnings_of(tmp_path, ground_m, roofs_m, cell_m=cell_m, shift_m=shift_m)
     assert f"{used}.tif is used" in warning
-    assert "If DSM.tif, which is the higher" in warning and "--surface" in warning and "by 30 m" in warning
+    assert "DSM.tif is the higher" in warning and "--surface" in warning and "by 30 m" in warning
 
 
 def test_other_differences_are_named_only_if_many_and_on_the_same_cells(tmp_path):
