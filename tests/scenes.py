@@ -310,6 +310,24 @@ def own_licence(scene, random):
 
 
 @feature
+def atpc(scene, random):
+    """On one carrier of an XPIC pair, on modes, on a dual row, too deep to hold, and among the neighbours."""
+    scene.settings["radios"]["adaptive"]["atpc_db"] = 5
+    for link in [scene.ours.links["L0V"], scene.ours.links["L1"], *_some(random, scene.ours, 3)]:
+        link |= {"atpc_a_db": random.choice([3, 10]), "atpc_b_db": random.choice([0, 8, 45])}
+    for link in _some(random, scene.theirs, 3):
+        link["atpc_db"] = random.choice([4, 10])
+
+
+@feature
+def selective_fading_and_wet_antennas(scene, random):
+    scene.settings["radio"]["signature"] = {"width_mhz": 30, "depth_db": 4, "non_minimum_depth_db": 3}
+    scene.settings["radios"]["old"] = scene.settings["radios"]["old"] | {"dispersive_margin_db": 28}
+    for link in _some(random, scene.ours, 4):
+        link |= {"dispersive_margin_a_db": random.choice([22, 40]), "wet_antenna_db": random.choice([0, 3])}
+
+
+@feature
 def rules(scene, random):
     """By the seed, so that the first few scenes have each of them."""
     scene.settings["propagation"] = {"model": "free-space" if scene.seed % 3 == 2 else "p452"}
@@ -338,7 +356,7 @@ def broken_limits(result):
     return {tuple(map(each.get, names)): each["margin_db"] for each in listed[::-1]}
 
 
-_EXACT = ["freq_mhz", "power_dbm", "rx_dbm", "fade_margin_db", "limit_dbm"]
+_EXACT = ["freq_mhz", "power_dbm", "coordinated_power_dbm", "rx_dbm", "fade_margin_db", "limit_dbm"]
 _SUMMED = ["degradation_db", "net_fade_margin_db"]
 
 

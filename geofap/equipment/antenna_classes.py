@@ -17,6 +17,7 @@ class _Etsi:
 
     ranges_ghz: list[_Range]
     points: list[tuple[float, float]]
+    least_peak_dbi: float = 0
 
     def limit_dbi(self, angle_deg: np.ndarray, peak_dbi: float) -> np.ndarray:
         return np.interp(angle_deg, *np.transpose(self.points))
@@ -28,6 +29,8 @@ class _Fcc:
 
     ranges_ghz: list[_Range]
     suppression_db: list[float]
+    least_peak_dbi: float
+    """The rule's least gain, or that of a dish with the widest beam that it accepts instead. Unverified."""
 
     def limit_dbi(self, angle_deg: np.ndarray, peak_dbi: float) -> np.ndarray:
         return peak_dbi - np.take(self.suppression_db, np.digitize(angle_deg, [10, 15, 20, 30, 100, 140]))
@@ -35,7 +38,7 @@ class _Fcc:
 
 _FCC_6 = [(5.925, 6.425), (6.525, 7.125)]
 _FCC_18 = [(17.7, 18.82), (18.92, 19.7)]
-_FCC_E_BAND = _Fcc([(71, 76), (81, 86)], [22, 28, 32, 35, 37, 55, 55])
+_FCC_E_BAND = _Fcc([(71, 76), (81, 86)], [22, 28, 32, 35, 37, 55, 55], 37.7)
 
 _CLASSES: dict[str, list[_Etsi | _Fcc]] = {
     "ETSI-2": [
@@ -64,21 +67,21 @@ _CLASSES: dict[str, list[_Etsi | _Fcc]] = {
         _Etsi([(71, 86)], [(5, 12), (10, 5), (20, -4), (90, -21)]),
     ],
     "FCC-A": [
-        _Fcc([*_FCC_6, (10.7, 11.7), *_FCC_18], [25, 29, 33, 36, 42, 55, 55]),
-        _Fcc([(10.55, 10.68)], [18, 24, 28, 32, 35, 55, 55]),
-        _Fcc([(12.2, 13.25)], [23, 28, 35, 39, 41, 42, 50]),
-        _Fcc([(21.2, 23.6)], [18, 26, 26, 33, 33, 55, 55]),
-        _Fcc([(24.25, 25.25)], [25, 29, 33, 36, 42, 55, 60]),
+        _Fcc([*_FCC_6, (10.7, 11.7), *_FCC_18], [25, 29, 33, 36, 42, 55, 55], 37.7),
+        _Fcc([(10.55, 10.68)], [18, 24, 28, 32, 35, 55, 55], 33.5),
+        _Fcc([(12.2, 13.25)], [23, 28, 35, 39, 41, 42, 50], 44.5),
+        _Fcc([(21.2, 23.6)], [18, 26, 26, 33, 33, 55, 55], 33.5),
+        _Fcc([(24.25, 25.25)], [25, 29, 33, 36, 42, 55, 60], 35.6),
         _FCC_E_BAND,
     ],
     # Category B1, where the rule has both B1 and B2.
     "FCC-B": [
-        _Fcc(_FCC_6, [21, 25, 29, 32, 35, 39, 45]),
-        _Fcc([(10.55, 10.68), (10.7, 11.7)], [17, 24, 28, 32, 35, 40, 45]),
-        _Fcc([(12.2, 13.25)], [20, 25, 28, 30, 32, 37, 47]),
-        _Fcc(_FCC_18, [20, 24, 28, 32, 35, 36, 36]),
-        _Fcc([(21.2, 23.6)], [17, 24, 24, 29, 29, 40, 50]),
-        _Fcc([(24.25, 25.25)], [20, 24, 28, 32, 35, 36, 45]),
+        _Fcc(_FCC_6, [21, 25, 29, 32, 35, 39, 45], 37.7),
+        _Fcc([(10.55, 10.68), (10.7, 11.7)], [17, 24, 28, 32, 35, 40, 45], 33.5),
+        _Fcc([(12.2, 13.25)], [20, 25, 28, 30, 32, 37, 47], 38.5),
+        _Fcc(_FCC_18, [20, 24, 28, 32, 35, 36, 36], 37.7),
+        _Fcc([(21.2, 23.6)], [17, 24, 24, 29, 29, 40, 50], 33.5),
+        _Fcc([(24.25, 25.25)], [20, 24, 28, 32, 35, 36, 45], 35.6),
         _FCC_E_BAND,
     ],
 }
@@ -92,9 +95,18 @@ def ranges_ghz(name: str) -> list[_Range]:
 
 def limit_dbi(name: str, angle_deg: np.ndarray, peak_dbi: float, freq_ghz: float) -> np.ndarray:
     """The most gain that a class allows, from 5 degrees on. Where two tables meet, the higher."""
+    return np.max([table.limit_dbi(angle_deg, peak_dbi) for table in _tables(name, freq_ghz)], axis=0)
+
+
+def least_peak_dbi(name: str, freq_ghz: float) -> float:
+    """The least gain that a class asks of an antenna; 0 if it asks for none."""
+    return min(table.least_peak_dbi for table in _tables(name, freq_ghz))
+
+
+def _tables(name: str, freq_ghz: float) -> list[_Etsi | _Fcc]:
     tables = [
         table for table in _CLASSES[name] if any(low <= freq_ghz <= high for low, high in table.ranges_ghz)
     ]
     if not tables:
         raise ValueError(f"{name} has no table at {freq_ghz:g} GHz.")
-    return np.max([table.limit_dbi(angle_deg, peak_dbi) for table in tables], axis=0)
+    return tables

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geofap.equipment.antenna_classes import CLASS_NAMES, ENVELOPES_FROM_DEG, limit_dbi
+from geofap.equipment.antenna_classes import CLASS_NAMES, ENVELOPES_FROM_DEG, least_peak_dbi, limit_dbi
 
 REFERENCE_PATTERNS = ("F.699", "F.1245", *CLASS_NAMES)
 
@@ -74,6 +74,14 @@ def class_gain_dbi(name: str, angle_deg: ArrayLike, peak_dbi: float, freq_ghz: f
     angle, dish_dbi = np.asarray(angle_deg, dtype=float), f699_gain_dbi(angle_deg, peak_dbi, freq_ghz)
     is_inner = (angle < ENVELOPES_FROM_DEG) | (angle < _main_lobe(peak_dbi)[0])
     return np.where(is_inner, dish_dbi, np.minimum(dish_dbi, limit_dbi(name, angle, peak_dbi, freq_ghz)))
+
+
+def is_too_small(name: str, peak_dbi: float, freq_ghz: float) -> bool:
+    """Whether a dish has less gain than its class asks, or a main lobe too wide for the class's envelope."""
+    main_to_deg = min(_main_lobe(peak_dbi)[0], 180)
+    angle_deg = np.arange(ENVELOPES_FROM_DEG, main_to_deg, 0.1)
+    is_over = f699_gain_dbi(angle_deg, peak_dbi, freq_ghz) > limit_dbi(name, angle_deg, peak_dbi, freq_ghz)
+    return bool(peak_dbi < least_peak_dbi(name, freq_ghz) or is_over.any())
 
 
 def gain_dbi(antenna: str | Pattern, angle_deg: ArrayLike, peak_dbi: float, freq_ghz: float) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.interference.pairs import Couplings, Pairs, carrier_pairs
+from geofap.links.atpc import share_site_or_hop
 from geofap.links.frequencies import least_loss_by_distance_khz, least_loss_khz
 from geofap.links.geometry import COSITE_KM, Geometry, distances_km, path_gains
 from geofap.links.same_path import are_beside, most_credit_db, share_antennas, xpic_db
@@ -84,6 +85,8 @@ class CouplingModel:
         beside = np.flatnonzero(are_beside(self.geometry, source, victim))
         wanted_db, shares = np.full(len(source), np.nan, np.float32), np.zeros(len(source), bool)
         shares[beside] = share_antennas(self.geometry, source[beside], victim[beside])
+        hears_full_power = share_site_or_hop(self.geometry, source, victim, self.rules.site_radius_m)
+        hears_full_power[beside] = True
         if self.rules.same_path == "correlated" and len(beside):
             # The wanted signal is computed as an interferer is, so that the model's errors cancel.
             uncounted = replace(self, terrain=self.terrain.aside())
@@ -98,6 +101,7 @@ class CouplingModel:
             xpd_db=terms.xpd_db.astype(np.float32),
             wanted_gain_db=wanted_db,
             shares_antennas=shares,
+            hears_full_power=hears_full_power,
             flags=terms.flags,
         )
 
@@ -135,8 +139,14 @@ class CouplingModel:
             pairs, level_dbm=self._level_dbm(couplings, crossed), xpic_db=self._xpic_db(couplings, crossed)
         )
 
+    def sent_dbm(self, couplings: Couplings) -> np.ndarray:
+        """The power against which each victim is judged."""
+        sent_dbm, full = self.tx.coordinated_dbm.take(couplings.source), couplings.hears_full_power
+        sent_dbm[full] = self.tx.power_dbm[couplings.source[full]]
+        return sent_dbm
+
     def _level_dbm(self, couplings: Couplings, crossed: np.ndarray) -> np.ndarray:
-        return self.tx.power_dbm.take(couplings.source) + couplings.gain_db - couplings.xpd_db * crossed
+        return self.sent_dbm(couplings) + couplings.gain_db - couplings.xpd_db * crossed
 
     def _xpic_db(self, couplings: Couplings, crossed: np.ndarray) -> np.ndarray:
         gain_db = np.full(len(couplings), np.nan, np.float32)
@@ -153,7 +163,7 @@ class CouplingModel:
             tx.is_neighbour[victim], tx.has_own_threshold[victim], self.rules.criterion == "noise"
         )
         system_gain_db = np.minimum(
-            tx.power_dbm[victim] - tx.top_threshold_dbm[victim], tx.max_system_gain_db[victim]
+            tx.coordinated_dbm[victim] - tx.top_threshold_dbm[victim], tx.max_system_gain_db[victim]
         )
         credit_db, full_db = np.zeros((2, len(couplings)), np.float32)
         full_db[beside] = np.maximum(system_gain_db + couplings.wanted_gain_db[beside], 0) * earns

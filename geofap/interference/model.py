@@ -16,6 +16,7 @@ from geofap.equipment.bands import NO_FREQUENCY
 from geofap.interference.coupling import CouplingModel
 from geofap.interference.matrix import Interference, compute_interference
 from geofap.interference.protection import Protection, make_protection
+from geofap.links.atpc import holding_power_dbm
 from geofap.links.budget import Links
 from geofap.links.geometry import Geometry, joined_geometry, make_geometry
 from geofap.links.own_paths import OwnPaths
@@ -127,7 +128,9 @@ def make_model(
     radius_km = np.inf if terrain.dem is None else median_radius_km(inputs.settings.propagation.delta_n)
     tx = inputs.transmitters
     geometry = make_geometry(tx, inputs.antennas, inputs.ground_m[tx.terminal_node], radius_km)
-    links = Links(tx, geometry, earlier.links.paths if earlier else OwnPaths(terrain))
+    paths = earlier.links.paths if earlier else OwnPaths(terrain)
+    tx = replace(tx, holding_power_dbm=holding_power_dbm(tx, geometry, paths))
+    inputs, links = replace(inputs, transmitters=tx), Links(tx, geometry, paths)
     if choose_powers:
         inputs = replace(inputs, transmitters=with_chosen_powers(links, tx.polarization, inputs.settings))
         links = replace(links, tx=inputs.transmitters)
@@ -141,7 +144,13 @@ def make_model(
         near_geometry = near_geometry or make_geometry(
             near.transmitters, inputs.antennas, near.terminal_ground_m, radius_km, aimed=near.aims
         )
-        everyone = joined_transmitters(links.tx, near.transmitters, len(inputs.ground_m))
+        holding_dbm = (
+            earlier.transmitters.holding_power_dbm[earlier.transmitters.is_neighbour]
+            if earlier
+            else holding_power_dbm(near.transmitters, near_geometry, paths)
+        )
+        theirs = replace(near.transmitters, holding_power_dbm=holding_dbm)
+        everyone = joined_transmitters(links.tx, theirs, len(inputs.ground_m))
         links = Links(everyone, joined_geometry(geometry, near_geometry), links.paths)
     interference = compute_interference(
         CouplingModel(links.tx, links.geometry, terrain, rules),

@@ -35,7 +35,7 @@ class Pairs(_Table):
     tx_polarization: np.ndarray
     rx_polarization: np.ndarray
     level_dbm: np.ndarray
-    """At the most power that the source sends, unfaded, and before NFD."""
+    """At the source's coordinated or full power, unfaded, and before NFD."""
     credit_db: np.ndarray
     """How far the interferer has faded, with the wanted signal, when that reaches its threshold."""
     xpic_db: np.ndarray
@@ -73,6 +73,8 @@ class Couplings(_Table):
     wanted_gain_db: np.ndarray
     """That of the victim's own link, if the source fades with it; else NaN."""
     shares_antennas: np.ndarray
+    hears_full_power: np.ndarray
+    """Whether the victim is on the source's path or site, and so gains nothing from its ATPC."""
     flags: np.ndarray
 
     @classmethod

@@ -33,7 +33,7 @@ class LinkBudget:
     """In the mode that the threshold refers to."""
     fade_margin_db: np.ndarray
     overload_margin_db: np.ndarray
-    """How far under `max_rx_dbm` the signal stays when the most power is sent."""
+    """How far under `max_rx_dbm` the signal stays at the coordinated power."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Links:
                 tx.rx_gain_dbi[rows],
                 tx.rx_feeder_db[rows],
             )
-            for power_dbm in (tx.wanted_power_dbm, tx.power_dbm)
+            for power_dbm in (tx.wanted_power_dbm, tx.coordinated_dbm)
         )
         return LinkBudget(
             freq_khz, loss_db, rx_dbm, rx_dbm - tx.threshold_dbm[rows], tx.max_rx_dbm[rows] - most_dbm
@@ -156,6 +156,9 @@ class Links:
             ),
             xpic_db=np.nan_to_num(shared_xpic_db),
             xpd_db=geometry.patterns.xpd_db[patterns, 0].min(axis=0),
+            signature_per_ns2=tx.signature_per_ns2[rows],
+            dispersive_margin_db=tx.dispersive_margin_db[rows],
+            wet_antenna_db=np.nan_to_num(tx.wet_antenna_db[rows]),
         )
 
     def needed_margin_db(

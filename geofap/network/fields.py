@@ -95,6 +95,10 @@ EQUIPMENT = _group(
     Field("modulation", "Modulation at {}", "or mode, which gives a missing threshold", end="sender"),
     Field("min_power_dbm", "Least power at {}", "that geofap may choose", _POWER_DBM, end="sender"),
     Field("max_power_dbm", "Most power at {}", "that geofap may choose", _POWER_DBM, end="sender"),
+    Field(
+        "atpc_db", "ATPC at {}", "how far the coordinated power lies under the most", (0, 50), end="sender"
+    ),
+    Field("dispersive_margin_db", "Dispersive fade margin at {}", "of the radio", (10, 100), end="receiver"),
     Field("target_percent", "Availability target at {}", "of the year", (50, 99.999_999), end="receiver"),
     Field("diversity_spacing_m", "Diversity spacing at {}", "between two antennas", (0, 100), end="receiver"),
     is_lenient=True,
@@ -107,7 +111,11 @@ SHARED = _group(
     Field("band", "Band", "the NAME of a [bands.NAME] table, or a named plan"),
     Field("radio", "Radio", "the NAME of a [radios.NAME] table"),
     Field("polarization", "Polarisation", "H, V or dual"),
-) | _group(Field("xpic_db", "XPIC gain", "of the canceller between H and V", (0, 60)), is_lenient=True)
+) | _group(
+    Field("xpic_db", "XPIC gain", "of the canceller between H and V", (0, 60)),
+    Field("wet_antenna_db", "Wet antenna loss", "of both antennas together, in rain", (0, 30)),
+    is_lenient=True,
+)
 """What both ends of a link have in common. A blank is filled from its nodes, which must agree."""
 USE = _group(
     Field("one_way", "One way (A to B)", "whether only end a sends"),
@@ -191,6 +199,9 @@ OF_TRANSMITTERS = _group(
     Field("antenna_tx", "Sending antenna", "its pattern"),
     Field("antenna_rx", "Receiving antenna", "its pattern"),
     Field("modulation_power_dbm", "Power in its modulation", "which gives the wanted signal"),
+    Field("coordinated_power_dbm", "Coordinated power", "against which others are judged"),
+    Field("above_coordinated_percent", "Time above the coordinated power", "of the year, through fading"),
+    Field("selective_outage_percent", "Selective outage", "of the year, and part of the multipath outage"),
     Field("feeder_loss_tx_db", "Sending feeder's loss", "between radio and antenna"),
     Field("feeder_loss_rx_db", "Receiving feeder's loss", "between antenna and radio"),
     Field("gain_tx_dbi", "Sending antenna's gain", "at its peak"),

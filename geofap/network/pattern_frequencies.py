@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from geofap.equipment.antenna_classes import CLASS_NAMES, ranges_ghz
-from geofap.equipment.antennas import Pattern
+from geofap.equipment.antennas import Pattern, is_too_small
 from geofap.errors import InputError
 from geofap.network.bands import NO_BAND
+from geofap.network.notes import Notice, about_links
 from geofap.network.tables import Network
 from geofap.network.transmitters import Transmitters
 from geofap.wording import listing, mhz_text
@@ -55,6 +57,31 @@ def check_class_tables(
                 f"tables for {_ranges_text(name)} GHz. Choose another antenna, such as F.699, or keep the "
                 "link inside those ranges, by its band or with blocked_mhz."
             )
+
+
+def too_small_for_class(
+    network: Network, transmitters: Transmitters, antennas: Mapping[str, str | Pattern]
+) -> Iterator[Notice]:
+    """A warning for each class that some dishes are too small to keep."""
+    tx, found = transmitters, dict[str, dict[int, float]]()
+    for names, peaks_dbi in ((tx.tx_antenna, tx.tx_gain_dbi), (tx.rx_antenna, tx.rx_gain_dbi)):
+        for name, rows, channels_khz, kept_khz in _class_groups(tx, antennas, names):
+            is_touched = _in_ranges(name, kept_khz if len(kept_khz) else channels_khz).any(axis=0)
+            for middle_ghz in np.mean(ranges_ghz(name), axis=1)[is_touched].tolist():
+                is_small = [row for row in rows.tolist() if _is_too_small(name, peaks_dbi[row], middle_ghz)]
+                found.setdefault(name, {}).update({tx.link[row]: peaks_dbi[row] for row in is_small})
+    for name, peak_of_link in found.items():
+        yield from about_links(
+            "too-small-for-class",
+            network.links.id.iloc[sorted(peak_of_link)],
+            "A dish of {peak_dbi:.1f} dBi cannot keep the {name} envelope in its band, so interference to "
+            "and from {links} may be higher than is shown: {ids}. Give a larger dish, a lower class or F.699.",
+            peak_dbi=float(max(peak_of_link.values(), default=0)),
+            name=name,
+        )
+
+
+_is_too_small = lru_cache(maxsize=4096)(is_too_small)
 
 
 def _class_groups(

@@ -66,6 +66,12 @@ class Transmitters(Equipment, Places, Targets):
         """[lowest or highest, transmitter]: its band, but for a neighbour, whose frequency is final."""
         return np.where(self.is_neighbour, self.given_khz, [self.low_khz, self.high_khz])
 
+    @cached_property
+    def coordinated_dbm(self) -> np.ndarray:
+        """What ATPC sends at most, outside deep fades. Without ATPC, the full power."""
+        least_dbm = np.maximum(self.min_power_dbm, self.holding_power_dbm)
+        return np.minimum(self.power_dbm, np.maximum(self.power_dbm - self.atpc_db, least_dbm))
+
     @property
     def fixed_khz(self) -> np.ndarray:
         return np.where(self.fixed, self.given_khz, NO_FREQUENCY)

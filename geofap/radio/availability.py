@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geofap.radio import cross_polar, multipath, rain
+from geofap.radio import cross_polar, multipath, rain, selective
 from geofap.radio.polarization import Polarization
 
 _PRECISION_DB = 1e-9
@@ -42,6 +42,12 @@ class Paths:
     xpic_db: ArrayLike = 0
     xpd_db: ArrayLike = 27
     """Of the worse antenna, on its boresight. The default is the generic dish's."""
+    signature_per_ns2: ArrayLike = np.nan
+    """The sum of `selective.signature_per_ns2` for both phases."""
+    dispersive_margin_db: ArrayLike = np.nan
+    """Counts where there is no signature. With neither, selective fading is left out."""
+    wet_antenna_db: ArrayLike = 0
+    """Comes off the margin against rain."""
 
     def __getitem__(self, rows: np.ndarray) -> Paths:
         """Some of the rows, if every field is an array."""
@@ -54,6 +60,9 @@ class Outages:
 
     rain_percent: np.ndarray
     multipath_percent: np.ndarray
+    """Flat and selective."""
+    selective_percent: np.ndarray
+    """The part of that which is selective; NaN where it is left out."""
     cross_polar_percent: np.ndarray
     availability_percent: np.ndarray
     extrapolated: np.ndarray
@@ -73,7 +82,10 @@ def outages(paths: Paths, fade_margin_db: ArrayLike) -> Outages:
     if is_full.any():
         full = {name: values[is_full] for name, values in rows.items()}
         depth_db[is_full] = _least_db(full, np.zeros(is_full.sum()))
-    rain_percent, multipath_percent = fading.rain.percent(depth_db), fading.multipath_percent(depth_db)
+    rain_percent, flat_percent = fading.rain_percent(depth_db), fading.flat_percent(depth_db)
+    selective_percent = fading.selective_percent(flat_percent)
+    multipath_percent = flat_percent + selective_percent
+    is_left_out = np.isnan(rows["signature_per_ns2"]) & np.isnan(rows["dispersive_margin_db"])
     cross_polar_percent = np.where(np.isnan(margin_db), np.nan, fading.cross_polar_percent)
     left_percent = np.maximum(100 - (rain_percent + multipath_percent + cross_polar_percent), 0)
     rarest, commonest = rain.VALID_PERCENT
@@ -81,6 +93,7 @@ def outages(paths: Paths, fade_margin_db: ArrayLike) -> Outages:
     return Outages(
         rain_percent,
         multipath_percent,
+        np.where(is_left_out | np.isnan(flat_percent), np.nan, selective_percent),
         cross_polar_percent,
         np.where(is_full | (margin_db < 0), 0.0, left_percent),
         (is_rain_outside | fading.is_outside_methods) & ~np.isnan(left_percent),
@@ -90,7 +103,8 @@ def outages(paths: Paths, fade_margin_db: ArrayLike) -> Outages:
 def needed_margin_db(paths: Paths, target_percent: ArrayLike) -> np.ndarray:
     """The least margin, from 0 up, at which `outages` meets the target.
 
-    It is infinite where none does, as when cross-polar outage alone is too much. NaN gives NaN.
+    It is infinite where none does, as when cross-polar or selective outage alone is too much.
+    NaN gives NaN.
     """
     rows, target = _as_rows(paths, target_percent)
     fading, margin_db = _Fading(rows), _least_db(rows, target)
@@ -106,7 +120,7 @@ class _Fading:
         freq_ghz = rows["freq_ghz"]
         tilt_deg = np.where(rows["polarization"] == Polarization.V, 90, 0)
         reference_db = rain.reference_fade_db(rows["length_km"], freq_ghz, rows["rain_mm_h"], tilt_deg)
-        self.rain = rain.RainFading(reference_db, freq_ghz)
+        self._rain, self._wet_antenna_db = rain.RainFading(reference_db, freq_ghz), rows["wet_antenna_db"]
 
         self.has_multipath = rows["length_km"] >= multipath.SHORTEST_KM
         long = {name: values[self.has_multipath] for name, values in rows.items()}
@@ -118,6 +132,19 @@ class _Fading:
             long["length_km"],
             long["freq_ghz"],
             occurrence_percent,
+        )
+
+        month_percent = np.where(
+            np.isnan(long["signature_per_ns2"]),
+            np.nan_to_num(selective.dispersive_percent(occurrence_percent, long["dispersive_margin_db"])),
+            selective.signature_percent(occurrence_percent, long["length_km"], long["signature_per_ns2"]),
+        ).clip(max=100)
+        self._selective_percent, self._diverse_selective_percent = (
+            self._of_year(each * 10 ** (-delta_g_db / 10))
+            for each in (
+                month_percent,
+                selective.diversity_percent(month_percent, occurrence_percent, self._decorrelation),
+            )
         )
 
         is_shared, needed_db = (
@@ -142,7 +169,19 @@ class _Fading:
             occurrence_percent > multipath.HIGHEST_OCCURRENCE_PERCENT
         ) | _is_outside(long["freq_ghz"], multipath.LOWEST_GHZ_KM / long["length_km"], multipath.HIGHEST_GHZ)
 
-    def multipath_percent(self, margin_db: np.ndarray) -> np.ndarray:
+    def rain_percent(self, margin_db: np.ndarray) -> np.ndarray:
+        return self._rain.percent(np.maximum(margin_db - self._wet_antenna_db, 0))
+
+    def selective_percent(self, flat_percent: np.ndarray) -> np.ndarray:
+        """What selective fading adds to this flat outage. Diversity never makes it more."""
+        if not (self._decorrelation.any() and self._selective_percent.any()):
+            return self._selective_percent
+        together_percent = selective.with_diversity_percent(flat_percent, self._diverse_selective_percent)
+        return np.clip(
+            together_percent - flat_percent, self._diverse_selective_percent, self._selective_percent
+        )
+
+    def flat_percent(self, margin_db: np.ndarray) -> np.ndarray:
         fade_db = margin_db[self.has_multipath]
         percent = self._of_year(self._multipath.percent(fade_db))
         if self._decorrelation.any():
@@ -153,9 +192,9 @@ class _Fading:
 
     def availability_percent(self, margin_db: np.ndarray) -> np.ndarray:
         """For margins of 0 or more. It is negative where the causes sum to over 100 %."""
-        return 100 - (
-            self.rain.percent(margin_db) + self.multipath_percent(margin_db) + self.cross_polar_percent
-        )
+        flat_percent = self.flat_percent(margin_db)
+        multipath_percent = flat_percent + self.selective_percent(flat_percent)
+        return 100 - (self.rain_percent(margin_db) + multipath_percent + self.cross_polar_percent)
 
     def _of_year(self, long_percent: np.ndarray) -> np.ndarray:
         """For all rows, from those with multipath. Edition 17's are of the year already, by delta G."""

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from geofap.radio.multipath import activity
+
 RAIN_VALID_GHZ = (8, 35)
 DUAL_XPIC_DB = 20.0  # A dual-polarised radio has a canceller. Between two rows, none is assumed.
 
@@ -15,10 +17,9 @@ def clear_air_month_percent(
     occurrence_percent: np.ndarray, xpd_db: np.ndarray, needed_db: np.ndarray
 ) -> np.ndarray:
     """Of the worst month, with one transmitting antenna whose guaranteed XPD is `xpd_db`. Section 4.1."""
-    activity = -np.expm1(-0.2 * (occurrence_percent / 100) ** 0.75)
     # This is P0 10^(-M/10), in which P0 cancels against the one in Q.
     margin_db = np.minimum(xpd_db + 5, 40) - needed_db
-    return np.minimum(100 * 0.7 * activity * 10 ** (-margin_db / 10), 100)
+    return np.minimum(100 * 0.7 * activity(occurrence_percent) * 10 ** (-margin_db / 10), 100)
 
 
 def rain_year_percent(

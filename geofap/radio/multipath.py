@@ -53,6 +53,11 @@ def occurrence_19_percent(
     return length_km**3.51 * (freq_ghz**2 + 13) ** 0.447 * 10 ** np.minimum(exponent, 50)
 
 
+def activity(occurrence_percent: np.ndarray) -> np.ndarray:
+    """The share of the worst month in which multipath is present at all. P.530, 4.1."""
+    return -np.expm1(-0.2 * (occurrence_percent / 100) ** 0.75)
+
+
 def delta_g_db(
     length_km: np.ndarray, altitudes_m: tuple[np.ndarray, np.ndarray], lat_deg: np.ndarray
 ) -> np.ndarray:

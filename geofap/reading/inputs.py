@@ -18,7 +18,7 @@ from geofap.network.bands import Existing
 from geofap.network.inputs import Inputs
 from geofap.network.neighbours import doubts_within_reach
 from geofap.network.notes import Notes, in_words
-from geofap.network.pattern_frequencies import check_class_tables
+from geofap.network.pattern_frequencies import check_class_tables, too_small_for_class
 from geofap.network.tables import Network
 from geofap.network.transmitters import Transmitters, make_transmitters
 from geofap.network.values import antenna_names
@@ -257,6 +257,7 @@ def _filled(
         network, settings, antennas, climate, existing or "keep", notes, chosen_dbm=chosen_dbm, only=only
     )
     check_class_tables(network, tx, antennas)
+    notes.warnings.extend(too_small_for_class(network, tx, antennas))
     return settings, antennas, tx, notes
 
 

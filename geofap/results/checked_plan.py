@@ -149,6 +149,23 @@ class CheckedPlan:
         """Of the user's own."""
         return outages(self.fading_paths, self.audit.net_fade_margin_db[self.tx.own])
 
+    @cached_property
+    def above_coordinated_percent(self) -> np.ndarray:
+        """Of the user's own: for how much of the year flat fading makes ATPC send more. NaN without ATPC."""
+        tx, percent = self.model.inputs.transmitters, np.full(len(self.tx.own), np.nan)
+        if len(rows := np.flatnonzero(tx.coordinated_dbm < tx.power_dbm)):
+            saved_db = np.maximum(tx.wanted_power_dbm - tx.coordinated_dbm, 0)[rows]
+            flat = replace(
+                self.fading_paths[rows],
+                cross_polar_cn_db=np.nan,
+                signature_per_ns2=np.nan,
+                dispersive_margin_db=np.nan,
+            )
+            percent[rows] = (
+                100 - outages(flat, self.audit.net_fade_margin_db[rows] - saved_db).availability_percent
+            )
+        return percent
+
     def raise_gain_db(self, links: np.ndarray) -> np.ndarray:
         """The extra gain that these links' targets need: 0 if they are met, NaN if there are none."""
         short_db = _short_db(self.audit)[links]

@@ -6,7 +6,7 @@ Each function takes the link's rows of the table `transmitters`, and gives a cel
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -75,6 +75,8 @@ def carrier_lines(sent: Sequence[Row]) -> list[Line]:
         line("Modulation", "", lambda each: each["modulation"] or "not stated"),
         *[line("Power chosen by geofap", "", lambda each: "yes" if each["power_chosen"] else "no")]
         * any(each["power_chosen"] for each in sent),
+        *[line("Coordinated power (ATPC)", "dBm", lambda each: number_text(each["coordinated_power_dbm"]))]
+        * any(each["atpc_db"] for each in sent),
     ]
 
 
@@ -124,13 +126,17 @@ def availability_lines(sent: Sequence[Row]) -> list[Line]:
         *line("Space diversity", "m", "diversity_spacing_m", lambda m: f"{m:g}" if m else "none")
         * has_diversity,
         *line("XPIC gain", "dB", "xpic_db", lambda db: f"{db:g}") * shares_channel,
+        *line("Wet antenna loss", "dB", "wet_antenna_db", lambda db: f"{db:g}"),
+        *line("Dispersive fade margin", "dB", "dispersive_margin_db", lambda db: f"{db:g}"),
         *line("Rain outage", "%", "rain_outage_percent", outage_text),
         *line("Multipath outage", "%", "multipath_outage_percent", outage_text),
+        *line("Selective part of it", "%", "selective_outage_percent", outage_text),
         *line("Cross-polar outage", "%", "cross_polar_outage_percent", outage_text) * shares_channel,
         *line("Availability", "%", "availability_percent", availability_text, is_total=True),
         *line("Outage in a year", "min", "availability_percent", _minutes_text),
         *line("Target", "%", "target_percent", lambda percent: f"{percent:.10g}"),
         *line("Net fade margin that it needs", "dB", "needed_fade_margin_db", _needed_text),
+        *line("Time above the coordinated power", "%", "above_coordinated_percent", outage_text),
     ]
 
 
@@ -180,13 +186,21 @@ def availability_note(sent: Sequence[Row]) -> str:
         return "Without a frequency, interference and so availability are unknown."
     beyond = [direction_name(each["end"]) for each in sent if each["extrapolated"]]
     where = "both ways" if len(beyond) == 2 else "".join(beyond)
-    note = "Selective fading is left out."
+    note = selective_note([each["selective_outage_percent"] for each in sent])
     if not sent[0]["polarization"]:
         note = f"Rain is that of H, which fades more. {note}"
     if beyond:
         note += f" Extrapolated {where}, beyond the stated range of P.530"
         note += " (for rain, 0.001 to 1 % of the year)."
     return note
+
+
+def selective_note(selective_percent: Iterable[float]) -> str:
+    """From `selective_outage_percent` of directions that have an availability."""
+    is_left_out = {math.isnan(percent) for percent in selective_percent}
+    if len(is_left_out) == 2:
+        return "Selective fading is included only where a signature or a dispersive fade margin is given."
+    return f"Selective fading is {'included' if is_left_out == {False} else 'left out'}."
 
 
 def _budget_db(sent: Row, losses_db: Losses) -> dict[str, float]:

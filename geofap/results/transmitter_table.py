@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.links.budget import clearance_freq_khz
+from geofap.network.targets import selectivity
 from geofap.radio.availability import outages
 from geofap.radio.levels import to_mw
 from geofap.radio.polarization import polarization_names
@@ -49,6 +50,9 @@ def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
             "antenna_rx": tx.rx_antenna,
             "power_dbm": tx.power_dbm,
             "modulation_power_dbm": tx.wanted_power_dbm,
+            "atpc_db": tx.atpc_db,
+            "coordinated_power_dbm": tx.coordinated_dbm,
+            "above_coordinated_percent": checked.above_coordinated_percent,
             "feeder_loss_tx_db": tx.tx_feeder_db,
             "gain_tx_dbi": tx.tx_gain_dbi,
             "eirp_dbm": tx.eirp_dbm,
@@ -73,11 +77,14 @@ def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
             "log_k": tx.climate.log_k,
             "dn75": tx.climate.dn75,
             "diversity_spacing_m": tx.diversity_spacing_m,
+            "dispersive_margin_db": tx.dispersive_margin_db,
+            "wet_antenna_db": tx.wet_antenna_db,
             "target_percent": tx.target_percent,
             "needed_fade_margin_db": audit.needed_margin_db[own],
             "availability_percent": checked.outages.availability_percent,
             "rain_outage_percent": checked.outages.rain_percent,
             "multipath_outage_percent": checked.outages.multipath_percent,
+            "selective_outage_percent": checked.outages.selective_percent,
             "cross_polar_outage_percent": checked.outages.cross_polar_percent,
             "extrapolated": checked.outages.extrapolated,
             "power_chosen": tx.has_chosen_power | tx.had_chosen_power,
@@ -104,20 +111,30 @@ def mode_table(checked: CheckedPlan) -> pd.DataFrame:
     for number, radio in enumerate(tx.radios):
         rows = np.flatnonzero(tx.radio == number)
         for mode in radio.modes if len(rows) else ():
-            power_dbm = np.minimum(tx.power_dbm, np.inf if mode.power_dbm is None else mode.power_dbm)
-            gained_db = power_dbm - tx.wanted_power_dbm + tx.threshold_dbm - mode.sensitivity_dbm
-            margin_db = checked.audit.net_fade_margin_db[tx.own] + gained_db
-            found = outages(replace(paths, cross_polar_cn_db=paths.cross_polar_cn_db - gained_db), margin_db)
+            power_dbm = np.minimum(tx.power_dbm[rows], np.inf if mode.power_dbm is None else mode.power_dbm)
+            gained_db = power_dbm + (tx.threshold_dbm - tx.wanted_power_dbm)[rows] - mode.sensitivity_dbm
+            margin_db = checked.audit.net_fade_margin_db[rows] + gained_db
+            signature, dispersive_db = selectivity(mode, radio)
+            # A row's dispersive margin is that of its own modulation, and of the modes that state none.
+            is_of_row = tx.has_own_dispersive_margin[rows] & (
+                (tx.modulation[rows] == mode.name) | np.isnan(selectivity(mode)).all()
+            )
+            in_mode = replace(
+                paths[rows],
+                cross_polar_cn_db=np.asarray(paths.cross_polar_cn_db)[rows] - gained_db,
+                signature_per_ns2=np.where(is_of_row, np.nan, signature),
+                dispersive_margin_db=np.where(is_of_row, tx.dispersive_margin_db[rows], dispersive_db),
+            )
             columns = {
                 "link": model.network.user_links.id.array[tx.link[rows]],
                 "link_row": tx.link[rows],
                 "end": model.sending_ends(rows),
                 "mode": mode.name,
-                "power_dbm": power_dbm[rows],
+                "power_dbm": power_dbm,
                 "sensitivity_dbm": mode.sensitivity_dbm,
                 "capacity_mbps": mode.capacity_mbps or np.nan,
-                "net_fade_margin_db": margin_db[rows],
-                "availability_percent": found.availability_percent[rows],
+                "net_fade_margin_db": margin_db,
+                "availability_percent": outages(in_mode, margin_db).availability_percent,
             }
             parts.append(pd.DataFrame(columns, index=rows))
     if not parts:

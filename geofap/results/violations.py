@@ -206,7 +206,8 @@ def _overloads(checked: CheckedPlan) -> Iterator[Violation]:
     margin_db, limit_dbm = checked.audit.budget.overload_margin_db, checked.tx.max_rx_dbm
     for row in _worst(checked.audit.faults["overload"], margin_db):
         most_dbm = limit_dbm[row] - margin_db[row]
-        detail = f"{most_dbm:.1f} dBm received at full power; max_rx_dbm is {limit_dbm[row]:g}"
+        power = "its coordinated" if checked.tx.coordinated_dbm[row] < checked.tx.power_dbm[row] else "full"
+        detail = f"{most_dbm:.1f} dBm received at {power} power; max_rx_dbm is {limit_dbm[row]:g}"
         yield _violation(checked, "overload", row, row, margin_db[row], detail)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from geofap.assignment.high_low import Sites
 from geofap.equipment.nfd import NO_OFFSET_KHZ
 from geofap.interference.protection import ROUNDING_DB
+from geofap.links.atpc import MOST_PERCENT_ABOVE
 from geofap.links.same_path import MOST_CREDIT_DB, MULTIPATH_FROM_KM
 from geofap.network.bands import band_faults
 from geofap.network.notes import Notice, about_links, in_words
@@ -23,6 +24,7 @@ _P452_RANGE_GHZ = (0.1, 50)
 _MOST_OBSTRUCTED = 20
 _HIGHEST_RAISE_M = 1000  # no height_m may be more
 _CHEAP_SHARING_DB = 3
+_SHORT_HOP_KM = 2
 
 
 def plan_warnings(checked: CheckedPlan) -> list[Notice]:
@@ -35,6 +37,7 @@ def plan_warnings(checked: CheckedPlan) -> list[Notice]:
         _clearance,
         _signal,
         _targets,
+        _fading,
         _model,
         _neighbours,
     )
@@ -290,9 +293,19 @@ def _targets(checked: CheckedPlan) -> Iterator[Notice]:
         "max_eirp_dbm leaves no room for that at the sending end of {ids}, so it must come from the "
         "receiving antenna or the modulation.",
     )
+    is_distorted = np.isinf(raise_db) & tx.any_of_link(
+        np.isinf(audit.needed_margin_db[tx.own])
+        & (checked.outages.selective_percent > checked.outages.cross_polar_percent)
+    )
     yield from about_links(
         "target-out-of-reach",
-        ids[np.isinf(raise_db)],
+        ids[is_distorted],
+        "Selective fading keeps {links} from the availability target, whatever the gain or power: {ids}. "
+        "They need space diversity, a lower modulation, or a shorter path.",
+    )
+    yield from about_links(
+        "target-out-of-reach",
+        ids[np.isinf(raise_db) & ~is_distorted],
         "No gain brings {links} to the availability target, because H and V leak into one another or "
         "interference rises with the gain: {ids}. They need a higher xpic_db, a lower modulation, or "
         "separate channels.",
@@ -313,6 +326,37 @@ def _targets(checked: CheckedPlan) -> Iterator[Notice]:
         (net_db >= 0) & (net_db < floor_db - ROUNDING_DB),
         "Under {floor_db:g} dB of net fade margin (min_fade_margin_db): {links} ({ids}).",
         floor_db=floor_db,
+    )
+
+
+def _fading(checked: CheckedPlan) -> Iterator[Notice]:
+    tx = checked.model.inputs.transmitters
+    is_short = checked.model.links.geometry.length_km[tx.own] < _SHORT_HOP_KM
+    yield from _about(
+        checked,
+        "wet-antennas",
+        is_short & ~np.isnan(tx.target_percent) & np.isnan(tx.wet_antenna_db),
+        "On hops under {short_km} km, water on the antennas can take as much as the rain between them, so "
+        "the availability of {links} may be too high: {ids}. State wet_antenna_db, under [radio] or in a "
+        "column; 0 says that there is no such loss.",
+        short_km=_SHORT_HOP_KM,
+    )
+    yield from _about(
+        checked,
+        "atpc-limited",
+        tx.coordinated_dbm > tx.power_dbm - tx.atpc_db + ROUNDING_DB,
+        "The coordinated power of {links} lies less than atpc_db under the full power, as it must reach "
+        "min_power_dbm and hold the link in clear air: {ids}.",
+    )
+    percent = checked.above_coordinated_percent
+    yield from _about(
+        checked,
+        "atpc-often-high",
+        percent > MOST_PERCENT_ABOVE,
+        "Fading would hold {links} above the coordinated power for over {most_percent:g} % of the year, and "
+        "up to {worst_percent:.3g} %: {ids}. Others then get more interference than is shown. Lower atpc_db.",
+        most_percent=MOST_PERCENT_ABOVE,
+        worst_percent=float(np.fmax.reduce(percent, initial=0)),
     )
 
 

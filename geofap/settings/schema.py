@@ -205,6 +205,8 @@ class RadioSettings(SettingsTable):
             blanks |= {"sensitivity_dbm": None, "t_to_i": None}
         if own.get("bandwidth_mhz", below.get("bandwidth_mhz")) != below.get("bandwidth_mhz"):
             blanks |= dict.fromkeys(("tx_mask_mhz", "rx_filter_mhz", "t_to_i"))
+        if own.get("dispersive_margin_db"):
+            blanks["signature"] = None
         for key, unstated in (("tx_mask", _GENERIC_MASK), ("rx_filter", None)):
             if own.get(f"{key}_mhz"):
                 blanks[key] = unstated

@@ -11,6 +11,7 @@ from tests.networks import FREE_SPACE
 TWINS = {"id": ["A", "B"], "gain_dbi": 43} | TUNED
 FAR_UP = {"freq_a_mhz": 13_000, "freq_b_mhz": 13_266}
 ITS_BAND = {"bands": {"13": {"channels_mhz": [13_000, 13_028], "duplex_mhz": 266}}, "bandwidth_mhz": 28}
+_MODE = {"name": "QPSK", "sensitivity_dbm": -80, "dispersive_margin_db": 35}
 
 
 def _masts(number, *ends):
@@ -117,6 +118,33 @@ ADVICE = [
         },
         [{"xpic_db": 40}, {"modulation": "QPSK"}],
         "check",
+    ),
+    Advice(
+        "They need space diversity",
+        TUNED
+        | {"lon_b": 127.8, "gain_dbi": 43, "target_percent": 99.999, "climate": CLIMATE}
+        | {"radio": {"modes": [_MODE | {"name": "256QAM"}, _MODE | {"dispersive_margin_db": 60}]}},
+        [{"diversity_spacing_m": 12}, {"modulation": "QPSK"}, {"lon_b": 127.44}],
+        "check",
+    ),
+    Advice(
+        "State wet_antenna_db",
+        TUNED | {"lon_b": 127.39, "target_percent": 99.99, "climate": CLIMATE},
+        [{"wet_antenna_db": 0}, {"radio": {"wet_antenna_db": 3}}],
+        "check",
+        True,
+    ),
+    Advice(
+        "Lower atpc_db",
+        TUNED | {"power_dbm": 0, "gain_dbi": 29, "atpc_db": 10, "climate": CLIMATE},
+        [{"atpc_db": 2}],
+        "check",
+        True,
+    ),
+    Advice(
+        "Give a larger dish",
+        {"antenna": "ETSI-4", "diameter_m": 0.4},
+        [{"diameter_m": 1.2}, {"antenna": "ETSI-2"}, {"antenna": "F.699"}],
     ),
     Advice(
         "To have the least power instead",

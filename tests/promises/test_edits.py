@@ -33,6 +33,9 @@ VALUES = {
     "diversity_spacing_a_m": [10],
     "max_rx_dbm": [-45],
     "max_eirp_dbm": [50],
+    "atpc_db": [0, 6, 30],
+    "dispersive_margin_b_db": [25],
+    "wet_antenna_db": [4],
 }
 EDITS = []
 

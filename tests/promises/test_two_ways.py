@@ -81,6 +81,7 @@ def test_a_radio_of_one_mode_or_a_plain_one(scene):
 def test_the_top_mode_or_a_plain_radio_at_that_modes_power(scene, link):
     """Its receiver cannot tell them apart. It is one-way, as its own return would send more with modes."""
     top, row = MODES[-1], scene.ours.links[link]
+    row["atpc_a_db"] = 0  # It counts down from the full power, which differs.
     scene.settings["interference"]["criterion"] = "noise"
     row |= {"one_way": True, "radio": "adaptive", "modulation": top["name"], "power_a_dbm": 24}
     row |= {"freq_b_mhz": None, "sensitivity_b_dbm": None, "bandwidth_mhz": 28}
@@ -89,7 +90,8 @@ def test_the_top_mode_or_a_plain_radio_at_that_modes_power(scene, link):
     plain.ours.links[link] |= {"radio": None, "modulation": None, "power_a_dbm": top["power_dbm"]}
     plain.ours.links[link]["sensitivity_b_dbm"] = top["sensitivity_dbm"]
     with_modes, without = (figures(each.check()).loc[[link]] for each in (scene, plain))
-    assert_same_figures(with_modes.assign(power_dbm=top["power_dbm"]), without, scene.is_pruned)
+    powers = dict.fromkeys(["power_dbm", "coordinated_power_dbm"], top["power_dbm"])
+    assert_same_figures(with_modes.assign(**powers), without, scene.is_pruned)
 
 
 @pytest.mark.parametrize("links", [["L0V", "L6+"], ["L1", "L3", "L4"]])
@@ -114,6 +116,10 @@ def test_our_link_or_a_neighbour(scene, links):
             "xpic",
         )
         stated = {name: value for name, value in row.items() if name.startswith(sending)}
+        for end in figures(as_ours).loc[link].index:  # A coordinated power depends on the threshold.
+            sent = figures(as_ours).loc[link, end]
+            stated[f"atpc_{end}_db"] = sent.atpc_db
+            stated[other_end(f"sensitivity_{end}_dbm")] = sent.sensitivity_dbm
         scene.theirs.add(link, ends_km, owner="Somebody", **stated)
     assert_same_figures(figures(scene.check()), figures(as_ours).drop(links), scene.is_pruned)
 

@@ -11,7 +11,7 @@ from tests.reference.bands import blocked_ranges_mhz, is_blocked
 from tests.reference.equipment import neighbours_of, on_filed_ground, transmitters_of
 from tests.reference.neighbours import own_licences
 from tests.reference.nfd import nfd_db
-from tests.reference.pairs import pairs_of, wanted_dbm
+from tests.reference.pairs import coordinated_dbm, pairs_of, wanted_dbm
 from tests.reference.paths import Paths
 from tests.reference.settings import MAX_RX_DBM, filled
 
@@ -151,12 +151,12 @@ class Audit:
         ]
 
     def overdriven(self, slack_db=0):
-        """Ours whose signal at full power passes `max_rx_dbm`: a violation if that is stated."""
+        """Ours whose signal at its coordinated power passes `max_rx_dbm`: a violation if that is stated."""
         return [
             each
             for each in self.ours
             if each in self.freq_mhz
-            and self.rx_dbm(each) + each.power_dbm - each.wanted_power_dbm - slack_db
+            and self.rx_dbm(each) + coordinated_dbm(each, self.paths) - each.wanted_power_dbm - slack_db
             > (MAX_RX_DBM if each.max_rx_dbm is None else each.max_rx_dbm)
         ]
 

@@ -50,7 +50,6 @@ def availability(audit, victim, mode=None):
     """On its planned frequency; in this mode, if one is given. The other carrier has its full power."""
     freq_mhz = audit.freq_mhz[victim]
     backed_off_db = victim.power_dbm - (victim.power_in_dbm(mode) if mode else victim.wanted_power_dbm)
-    threshold_dbm = mode["sensitivity_dbm"] if mode else None
     offsets_mhz = {
         twin: abs(audit.freq_mhz[twin] - freq_mhz) for twin in _twins(audit, victim) if twin in audit.freq_mhz
     }
@@ -59,7 +58,7 @@ def availability(audit, victim, mode=None):
         for twin, offset_mhz in offsets_mhz.items()
         if offset_mhz < max(twin.bandwidth_mhz, victim.bandwidth_mhz) / 2
     ]
-    return _availability(audit, victim, freq_mhz, victim.polarization, cancelled_db, threshold_dbm)
+    return _availability(audit, victim, freq_mhz, victim.polarization, cancelled_db, mode)
 
 
 def least_power_dbm(audit, transmitter):
@@ -116,7 +115,7 @@ def _twins(audit, victim):
     ]
 
 
-def _availability(audit, victim, freq_mhz, polarization, cancelled_db, threshold_dbm=None):
+def _availability(audit, victim, freq_mhz, polarization, cancelled_db, mode=None):
     ends = victim.sender.terminal, victim.receiver.terminal
     low_m, high_m = sorted(map(audit.paths.altitude_m, ends))
     path = FadingPath(
@@ -127,7 +126,9 @@ def _availability(audit, victim, freq_mhz, polarization, cancelled_db, threshold
         high_m=high_m,
         lat_deg=(ends[0].lat_deg + ends[1].lat_deg) / 2,
         diversity_spacing_m=victim.diversity_spacing_m,
+        wet_antenna_db=victim.wet_antenna_db,
+        **victim.selective_figures(mode),
         **audit.settings["climate"],
     )
-    c_over_n_db = (victim.threshold_dbm if threshold_dbm is None else threshold_dbm) - victim.noise_dbm
+    c_over_n_db = (mode["sensitivity_dbm"] if mode else victim.threshold_dbm) - victim.noise_dbm
     return Availability(path, c_over_n_db - min(cancelled_db) if cancelled_db else None)

@@ -71,6 +71,11 @@ class Transmitter:
     max_power_dbm: float
     target_percent: float | None
     diversity_spacing_m: float
+    atpc_db: float
+    wet_antenna_db: float
+    modulation: str | None
+    own_dispersive_margin_db: float | None
+    radio: dict
     # What the input says.
     given_power_dbm: float
     given_mhz: float | None
@@ -115,6 +120,19 @@ class Transmitter:
             (self.wanted_power_dbm, self.threshold_dbm),
             *((self.power_in_dbm(mode), mode["sensitivity_dbm"]) for mode in self.modes),
         ]
+
+    def selective_figures(self, mode=None):
+        """The signature and the dispersive margin: the row's, the mode's or the radio's. The row's is for
+        its own modulation, so another mode's own figure comes first.
+        """
+        mode = mode or next((each for each in self.modes if each["name"] == self.modulation), {})
+        row = {"dispersive_margin_db": self.own_dispersive_margin_db}
+        tables = [row, mode] if mode.get("name") == self.modulation else [mode, row]
+        figures = [
+            {key: table.get(key) for key in ("signature", "dispersive_margin_db")}
+            for table in (*tables, self.radio)
+        ]
+        return next((each for each in figures if any(each.values())), {})
 
     def power_in_dbm(self, mode):
         return min(self.power_dbm, mode.get("power_dbm", inf))
@@ -253,6 +271,11 @@ def _transmitter(link, nodes, end, settings, written):
         max_power_dbm=_first(at(end, "max_power_dbm"), given_power_dbm),
         target_percent=_first(column(far, "target_percent"), aims["target_percent"]),
         diversity_spacing_m=_first(column(far, "diversity_spacing_m"), 0),
+        atpc_db=at(end, "atpc_db"),
+        wet_antenna_db=shared.get("wet_antenna_db", radio["wet_antenna_db"]),
+        modulation=at(end, "modulation") or next((mode["name"] for mode in radio["modes"]), None),
+        own_dispersive_margin_db=column(far, "dispersive_margin_db"),
+        radio=radio,
         given_power_dbm=given_power_dbm,
         given_mhz=_freq_mhz(link, end),
         given_band=shared.get("band"),

@@ -53,9 +53,13 @@ class FadingPath:
     dn1: float
     roughness_m: float
     diversity_spacing_m: float = 0
+    wet_antenna_db: float = 0
+    signature: dict | None = None
+    dispersive_margin_db: float | None = None
 
     def rain_percent(self, margin_db):
         """Found by searching the falling side of the curve of fades, not by its closed inverse."""
+        margin_db = max(margin_db - self.wet_antenna_db, 0)
         c0 = 0.12 + 0.4 * log10(self.ghz / 10) ** 0.8 if self.ghz > 10 else 0.12
         c1, c2, c3 = 0.07**c0 * 0.12 ** (1 - c0), 0.546 + 0.309 * c0, 0.043 + 0.096 * c0
 
@@ -68,6 +72,37 @@ class FadingPath:
         return 100 if excess_db(2) >= 0 else 10 ** brentq(excess_db, log_at_top, 2)
 
     def multipath_percent(self, margin_db):
+        return self.flat_percent(margin_db) + self.selective_percent(margin_db)
+
+    def selective_percent(self, margin_db):
+        """What it adds to the flat outage."""
+        if self.km < _MULTIPATH_FROM_KM or not (self.signature or self.dispersive_margin_db):
+            return 0
+        p0 = self._p0 / 100
+        eta, to_year_percent = 1 - exp(-0.2 * p0**0.75), 100 * self._year_over_month
+        if notch := self.signature:
+            areas = [
+                notch.get(f"{phase}width_mhz", notch["width_mhz"])
+                / 1000
+                / 10 ** (notch.get(f"{phase}depth_db", notch["depth_db"]) / 20)
+                for phase in ("", "non_minimum_")
+            ]
+            alone = 2.15 * eta * (0.7 * (self.km / 50) ** 1.3) ** 2 * sum(areas) / notch.get("delay_ns", 6.3)
+        else:
+            alone = p0 / 10 ** (self.dispersive_margin_db / 10)
+        if not self.diversity_spacing_m:
+            return alone * to_year_percent
+        k = max(1 - self._diversity_improvement(60) * p0 * 1e-6 / eta, 0)
+        w = 1 - 0.9746 * (1 - k) ** 2.17 if k <= 0.26 else 1 - 0.6921 * (1 - k) ** 1.034
+        if w <= 0.9628:
+            q = 0.8238 if w <= 0.5 else 1 - 0.195 * (1 - w) ** (0.109 - 0.13 * log10(1 - w))
+        else:
+            q = 1 - 0.3957 * (1 - w) ** 0.5136
+        flat = self.flat_percent(margin_db) / to_year_percent
+        together = (flat**0.75 + (alone**2 / (eta * (1 - q))) ** 0.75) ** (4 / 3)
+        return min(together - flat, alone) * to_year_percent
+
+    def flat_percent(self, margin_db):
         if self.km < _MULTIPATH_FROM_KM:
             return 0
         deep_db, at_0_db_percent = 25 + 1.2 * log10(self._p0), self._p0 * self._year_over_month

@@ -10,6 +10,7 @@ from tests.reference.bands import ROUNDING_MHZ
 from tests.reference.equipment import FAR_END
 from tests.reference.judging_design import availability_columns, modes_table, wrong_powers
 from tests.reference.neighbours import neighbour_results
+from tests.reference.pairs import coordinated_dbm
 
 TOLERANCE_DB = 0.05
 """geofap tabulates patterns and NFD, and rounds what it writes to 0.01 dB."""
@@ -178,6 +179,11 @@ def _links_layer(result, audit):
 def _transmitters_table(result, audit):
     for row, each in zip(result.transmitters.itertuples(), audit.transmitters, strict=True):
         yield f"power_dbm of {each}", row.power_dbm, each.power_dbm
+        yield (
+            f"the coordinated power of {each}",
+            row.coordinated_power_dbm,
+            coordinated_dbm(each, audit.paths),
+        )
         yield f"noise_dbm of {each}", row.noise_dbm, each.noise_dbm
         yield f"{each} is {each.polarization}", _polarization(row.polarization) == each.polarization, True
 

@@ -1,6 +1,7 @@
 """The link equation: for the wanted signal, and for one interferer at one receiver."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from math import log10
 
@@ -57,6 +58,35 @@ def wanted_dbm(transmitter, freq_mhz, paths):
     return sent_dbm - loss_db + receiver.peak_dbi - receiver.feeder_loss_db
 
 
+def coordinated_dbm(transmitter, paths):
+    """`atpc_db` under the full power, but enough for its mode in clear air on any channel of its band."""
+    if not transmitter.atpc_db:
+        return transmitter.power_dbm
+    spare_db = _worst_wanted_dbm(transmitter, paths) - transmitter.threshold_dbm
+    if spare_db < 0:
+        return transmitter.power_dbm
+    holds_dbm = transmitter.wanted_power_dbm - spare_db
+    least_dbm = min(transmitter.min_power_dbm, transmitter.max_power_dbm, transmitter.power_dbm)
+    return max(transmitter.power_dbm - transmitter.atpc_db, least_dbm, holds_dbm)
+
+
+@lru_cache(maxsize=256)
+def _worst_wanted_dbm(transmitter, paths):
+    return wanted_dbm(transmitter, None, paths)
+
+
+def _is_on_path_or_site(source, victim, paths, rules):
+    def at_one_site(one, other):
+        apart_m = paths.line(one.terminal, other.terminal).ground_distance_m
+        return apart_m <= max(rules["site_radius_m"], _COSITE_M)
+
+    return (
+        _starts_beside(source, victim, paths)
+        or at_one_site(source.sender, victim.receiver)
+        or (at_one_site(source.sender, victim.sender) and at_one_site(source.receiver, victim.receiver))
+    )
+
+
 def pairs_of(source, victim, paths, rules):
     """One for each pair of carriers that can disturb one another. `rules` is the [interference] table."""
     if source.is_neighbour and victim.is_neighbour:
@@ -68,6 +98,8 @@ def pairs_of(source, victim, paths, rules):
             continue
         is_crossed = {sent, received} == {"H", "V"}
         level_dbm, error_db = _level_dbm(source, victim, source.possible_mhz, is_crossed, paths, rules)
+        if source.atpc_db and not _is_on_path_or_site(source, victim, paths, rules):
+            level_dbm -= source.power_dbm - coordinated_dbm(source, paths)
         credit_db = _uncapped_credit_db(source, victim, paths, rules)
         has_multipath = _hop_m(victim, paths) >= _MULTIPATH_HOP_M
         capped_db = min(credit_db, _MULTIPATH_CAP_DB) if has_multipath else credit_db
@@ -124,7 +156,7 @@ def _gain_and_xpd_db(looking, knows_tilt):
 
 
 def _uncapped_credit_db(source, victim, paths, rules):
-    """The least fade margin of any mode, at that mode's power."""
+    """The least fade margin of any mode, at that mode's power or the coordinated one."""
     is_granted = rules["same_path"] == "correlated" and (
         victim.has_own_threshold if victim.is_neighbour else rules["criterion"] == "noise"
     )
@@ -133,7 +165,8 @@ def _uncapped_credit_db(source, victim, paths, rules):
     path = paths.least_loss(source.sender.terminal, victim.receiver.terminal, source.possible_mhz)
     signal_dbm, _ = _level_dbm(victim, victim, (path.freq_mhz,), False, paths, rules)
     gain_db = signal_dbm - victim.power_dbm
-    return max(min(power_dbm + gain_db - least_dbm for power_dbm, least_dbm in victim.thresholds), 0)
+    most_dbm = coordinated_dbm(victim, paths)
+    return max(min(min(dbm, most_dbm) + gain_db - least_dbm for dbm, least_dbm in victim.thresholds), 0)
 
 
 def _starts_beside(source, victim, paths):

@@ -18,6 +18,10 @@ RADIO = {
     "modulation": None,
     "modes": (),
     "xpic_db": None,
+    "atpc_db": 0,
+    "signature": None,
+    "dispersive_margin_db": None,
+    "wet_antenna_db": 0,
     "tx_mask": ((0.43, 0), (0.536, -12), (0.6, -35), (1.25, -42), (1.96, -57)),
     "rx_filter": None,
     "rolloff_db": 20,
@@ -82,6 +86,8 @@ def filled(settings):
 
 def _inherited(radio, table):
     """A named radio that has a threshold of its own inherits no other."""
+    if "dispersive_margin_db" in table:
+        radio = radio | {"signature": None}
     if "modes" in table:
         return radio | {"sensitivity_dbm": None, "modulation": None}
     return radio | {"sensitivity_dbm": None} if "modulation" in table else radio

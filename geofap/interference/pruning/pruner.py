@@ -35,6 +35,7 @@ class Pruner:
         # Co-site isolation stands in for both gains, so for close antennas neither may count as a loss.
         self._gain_at = model.geometry.patterns.highest_from.copy()
         self._gain_at[:, 0] = np.maximum(self._gain_at[:, 0], 1)
+        # The full power, as a bound cannot tell which victims gain from a source's ATPC.
         self._power_mw = to_mw(tx.power_dbm - tx.tx_feeder_db) * carriers(tx.polarization)
         self._rx_share = to_mw(-tx.rx_feeder_db)
         self._let_through: dict[int, np.ndarray] = {}

@@ -121,6 +121,8 @@ _SYNONYMS = {
     "band": "bandname",
     "polarization": "polarisation pol polarity polaryzacja 편파",
     "modulation": "rodzmodulacji",
+    "dispersive_margin_db": "dispersivefademargin dfm",
+    "wet_antenna_db": "wetantennaloss wetantennaattenuation wetradomeloss",
     "xpic_db": "xpicgain xpif",
     "one_way": "simplex unidirectional",
     "fixed": "isfixed locked frozen",
@@ -128,7 +130,8 @@ _SYNONYMS = {
     "owner": "licensee licenceholder licenseholder | operator",
 }
 """Beside the column's own name. Those after a bar are last resorts."""
-NEED_THEIR_UNIT = {"target", "xpic", "f"}  # Alone, "Target" is a node, and "XPIC" says yes or no.
+# Alone, "Target" is a node, and "XPIC" and "ATPC" say yes or no.
+NEED_THEIR_UNIT = {"target", "xpic", "atpc", "wetantenna", "f"}
 ABOVE_GROUND = "agl aboveground abovegroundlevel npt"
 ABOVE_SEA = "amsl asl msl aod npm abovesea abovesealevel abovemeansealevel sealevel"
 _OF_AN_ANTENNA = "antenna ant aerial main of the"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofap.network.fields import LABELS
+from geofap.network.fields import INPUT, LABELS
 from geofap.network.tables import ENDS, at_end
 from geofap.network.values import first_given
 from geofap.reading.columns.records import Records
@@ -21,7 +21,7 @@ from geofap.wording import listing
 
 NO_ROW = -1
 _OF_THE_ANTENNA = ("height_m", "gain_dbi", "antenna", "diameter_m", "feeder_loss_db", "antenna_model")
-_OF_THE_RECEIVER = ("sensitivity_dbm", "noise_figure_db", "diversity_spacing_m", "target_percent")
+_OF_THE_RECEIVER = [name for name, field in INPUT.items() if field.end == "receiver"]
 # The widest duplex spacing, from 71 to 86 GHz, is well within this.
 _SAME_BAND_RATIO = 1.3
 

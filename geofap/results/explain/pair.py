@@ -32,11 +32,13 @@ def explain_pair(model: RadioModel, one: int, other: int) -> list[Section]:
         rows_of_links = np.flatnonzero(link == source_link), np.flatnonzero(link == victim_link)
         source, victim = (each.ravel() for each in np.meshgrid(*rows_of_links, indexing="ij"))
         counts = coupling.can_disturb(source, victim)
-        pairs = coupling.pairs(
-            coupling.couplings(source[counts], victim[counts]), model.transmitters.polarization
+        couplings = coupling.couplings(source[counts], victim[counts])
+        pairs, sent_dbm = (
+            coupling.pairs(couplings, model.transmitters.polarization),
+            coupling.sent_dbm(couplings),
         )
         each_pair = [pairs[np.array([place])] for place in range(len(pairs))]
-        columns = [_terms(model, pair) for pair in each_pair]
+        columns = [_terms(model, pair, sent_dbm[pair.entry[0]]) for pair in each_pair]
         header = [
             f"{model.sending_ends(each.source[0])} to {model.receiving_ends(each.victim[0])}"
             for each in each_pair
@@ -52,7 +54,7 @@ def explain_pair(model: RadioModel, one: int, other: int) -> list[Section]:
     return sections
 
 
-def _terms(model: RadioModel, apart: Pairs) -> dict[str, str]:
+def _terms(model: RadioModel, apart: Pairs, sent_dbm: float) -> dict[str, str]:
     tx, node_ids, source, victim = (
         model.transmitters,
         model.nodes.id,
@@ -88,13 +90,15 @@ def _terms(model: RadioModel, apart: Pairs) -> dict[str, str]:
         "At node": node_ids[tx.terminal_node[receiver]],
         "Polarisations": f"{sent or '?'} into {received or '?'}" if sent or received else "",
         "Power, dBm": f"{tx.power_dbm[source]:.2f}",
+        "- ATPC, down to the coordinated power, dB": _unless_zero(tx.power_dbm[source] - sent_dbm),
+        "ATPC earns nothing": "same path or site" if sent_dbm > tx.coordinated_dbm[source] else "",
         "- Sending feeder, dB": _unless_zero(tx.tx_feeder_db[source]),
         **(dict.fromkeys(geometry, "") if is_isolated else geometry),
         "- Co-site isolation, dB": f"{model.settings.interference.cosite_isolation_db:.2f}"
         if is_isolated
         else "",
         "- Receiving feeder, dB": _unless_zero(tx.rx_feeder_db[victim]),
-        "- Polarisation, dB": f"{abs(tx.power_dbm[source] + terms.gain_db[0] - apart.level_dbm[0]):.2f}",
+        "- Polarisation, dB": f"{abs(sent_dbm + terms.gain_db[0] - apart.level_dbm[0]):.2f}",
         "- XPIC (xpic_db), dB": _unless_zero(apart.level_dbm[0] - pair.level_dbm[0]),
         "= Level, dBm": f"{pair.level_dbm[0]:.2f}",
         "Credit for fading together, dB": _unless_zero(pair.credit_db[0]),
