@@ -74,8 +74,9 @@ def too_small_for_class(
         yield from about_links(
             "too-small-for-class",
             network.links.id.iloc[sorted(peak_of_link)],
-            "A dish of {peak_dbi:.1f} dBi cannot keep the {name} envelope in its band, so interference to "
-            "and from {links} may be higher than is shown: {ids}. Give a larger dish, a lower class or F.699.",
+            "A dish of {peak_dbi:.1f} dBi or less cannot keep the {name} envelope in its band, so "
+            "interference to and from {links} may be higher than is shown: {ids}. Give a larger dish, a "
+            "lower class or F.699.",
             peak_dbi=float(max(peak_of_link.values(), default=0)),
             name=name,
         )

@@ -99,7 +99,7 @@ def make_targets(
     values.warn(
         "deep-atpc",
         atpc_db > _MOST_USUAL_ATPC_DB,
-        "atpc_db is above {most_db} dB, which is the most that coordinators usually accept, on {links}: {ids}.",
+        "atpc_db is above {most_db} dB, the most that coordinators usually accept, on {links}: {ids}.",
         most_db=_MOST_USUAL_ATPC_DB,
     )
     signature, dispersive_db = _selectivities(values, equipment.modulation)

@@ -175,6 +175,7 @@ def _transmitters(names):
         availability_percent=[99.99899996, 99.99995, 99.5, 0, np.nan, np.nan, 100],
         rain_outage_percent=[0.001, 0.00005, 0.5, 60, np.nan, np.nan, 0],
         multipath_outage_percent=[4e-8, 0, 0, 40, np.nan, np.nan, 0],
+        selective_outage_percent=np.nan,
         cross_polar_outage_percent=[0, 0, 0, 0, np.nan, np.nan, 0],
     )
 

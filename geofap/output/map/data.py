@@ -131,6 +131,7 @@ def _availability(transmitters: pd.DataFrame) -> dict[str, list[Any]]:
         ),
         "availability_class": python_values(grade),
         "target_percent": python_values(transmitters["target_percent"]),
+        "has_selective": transmitters["selective_outage_percent"].notna().tolist(),
         "is_drowned": np.isinf(transmitters["degradation_db"]).tolist(),
     }
     causes = ("rain", "multipath", "cross_polar")

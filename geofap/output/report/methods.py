@@ -10,6 +10,7 @@ from typing import Any
 from geofap.equipment.antennas import reference_pattern, xpd_db
 from geofap.equipment.radios import PAPER_SENSITIVITY_DBM
 from geofap.output.labels import k_text, rule_text
+from geofap.results.link_sheet import selective_note
 from geofap.results.record import PlanRecord
 from geofap.settings.choices import OBSTACLE_KEYS
 from geofap.wording import listing
@@ -29,6 +30,10 @@ _CLIMATE_TEXTS = {
     "dn75": "dN75 {:g} N",
 }
 _FREE_SPACE = "Free space, with no terrain. A link's own signal also loses to gases, by ITU-R P.676-11."
+_ATPC = (
+    "Other receivers are judged against a transmitter's coordinated power, but for those on its own path or "
+    "site. Fade margins and EIRP are at the full power."
+)
 _CHOSEN_POWER = (
     "Where geofap chose it, it is the least whole dBm, within the radio's range, that kept the target and "
     "the least fade margin when the link was planned, at the worst frequency of its band and with all the "
@@ -59,14 +64,17 @@ def describe_methods(record: PlanRecord) -> Methods:
         f"rain by ITU-R P.530-19 and P.838-3, multipath by {multipath}, cross-polar outage by P.530, and "
         "space diversity by P.530-8"
     )
+    known = record.transmitters.dropna(subset="availability_percent")
+    selective = selective_note(known["selective_outage_percent"])
     in_full = [
         ("Path loss", f"By {loss}.{conditions}" if uses_p452 else _FREE_SPACE),
         ("Terrain", _terrain(record)),
         (
             "Availability",
-            f"Of the average year, in each direction, at the net fade margin: {availability}. Selective "
-            "fading is left out, as are wet snow, ground reflections and equipment failure.",
+            f"Of the average year, in each direction, at the net fade margin: {availability}. "
+            f"{selective} Wet snow, ground reflections and equipment failure are left out.",
         ),
+        *([("ATPC", _ATPC)] if record.transmitters["atpc_db"].any() else []),
         *([("Power", _CHOSEN_POWER)] if record.transmitters["power_chosen"].any() else []),
         ("Antennas", _patterns(record)),
         (
@@ -78,7 +86,7 @@ def describe_methods(record: PlanRecord) -> Methods:
     ]
     return Methods(
         in_full,
-        f"Path loss by {loss}; {availability}; NFD by ETSI TR 101 854. Selective fading is left out.",
+        f"Path loss by {loss}; {availability}; NFD by ETSI TR 101 854. {selective}",
     )
 
 

@@ -68,7 +68,8 @@ function availabilityTables(link) {
     notes,
     link.shortfall && html("p", { class: "bad" }, `Short of its target ${shortfallText(link.shortfall)}.`),
     modes.length > 0 && table(["Mode", "Mbit/s", ...ends.map(directionName)], modes),
-    html("p", { class: "soft small" }, "Selective fading is left out."),
+    ends.some((end) => !link.sent[end].has_selective) &&
+      html("p", { class: "soft small" }, "Selective fading is left out."),
   ];
 }
 
