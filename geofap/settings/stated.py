@@ -15,6 +15,7 @@ FORMAT_VERSION = 2
 Key = tuple[str, ...]
 
 _BARE_NAME = r"[A-Za-z0-9_-]+"
+_OF_A_SIGNATURE = {"width_mhz", "depth_db"}
 _FORMAT_1_DEFAULTS = {"sensitivity_dbm": -79.12}
 
 
@@ -31,10 +32,10 @@ def undotted(text: str) -> Key:
 
 
 def flatten(tables: Mapping[str, Any]) -> dict[Key, Any]:
-    """Each value by its key. A list, or a table with nothing in it, is one value."""
+    """Each value by its key. A list, a whole signature, or a table with nothing in it, is one value."""
     values: dict[Key, Any] = {}
     for name, value in tables.items():
-        if isinstance(value, Mapping) and value:
+        if isinstance(value, Mapping) and value and not value.keys() >= _OF_A_SIGNATURE:
             values |= {(name, *key): inner for key, inner in flatten(value).items()}
         else:
             values[name,] = value

@@ -136,7 +136,7 @@ ADVICE = [
     ),
     Advice(
         "Lower atpc_db",
-        TUNED | {"power_dbm": 0, "gain_dbi": 29, "atpc_db": 10, "climate": CLIMATE},
+        TUNED | {"power_dbm": 0, "min_power_dbm": -20, "gain_dbi": 27.5, "atpc_db": 10, "climate": CLIMATE},
         [{"atpc_db": 2}],
         "check",
         True,
