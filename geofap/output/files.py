@@ -128,7 +128,7 @@ class Destination:
             try:
                 yield draft
             finally:
-                with _ctrl_c_ignored():
+                with _ctrl_c_held_back():
                     shutil.rmtree(draft, ignore_errors=True)
 
     def _check_names(self, names: Sequence[str]) -> None:
@@ -165,7 +165,7 @@ class Destination:
                     with _explained_failures(target if source.parent == draft else source):
                         source.replace(target)
             finally:
-                with _ctrl_c_ignored():
+                with _ctrl_c_held_back():
                     made = begun[:-1] if begun and os.path.lexists(begun[-1][0]) else begun
                     if len(made) < len(moves):
                         _undo(made, previous)
@@ -240,17 +240,19 @@ def _undo(made: list[Move], previous: Path) -> None:
 
 
 @contextmanager
-def _ctrl_c_ignored() -> Iterator[None]:
-    """For tidying up, which takes an instant and which a second Ctrl-C must not cut short."""
+def _ctrl_c_held_back() -> Iterator[None]:
+    """For tidying up, which takes an instant and which Ctrl-C must not cut short. It comes afterwards."""
     if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
         yield  # only the main thread is interrupted; and a host program's handler could not be put back
         return
-    handler = signal.getsignal(signal.SIGINT)
+    handler, pressed = signal.getsignal(signal.SIGINT), threading.Event()
     try:
-        signal.signal(signal.SIGINT, lambda *_: None)
+        signal.signal(signal.SIGINT, lambda *_: pressed.set())
         yield
     finally:
         signal.signal(signal.SIGINT, handler)
+    if pressed.is_set():
+        signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager

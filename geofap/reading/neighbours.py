@@ -15,6 +15,7 @@ from geofap.network.equipment import implied_power_dbm
 from geofap.network.fields import LABELS
 from geofap.network.neighbours import NOT_ACTIVE, radios_by_name
 from geofap.network.tables import ENDS, at_end
+from geofap.reading.columns.headers import check_mappings
 from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
 from geofap.reading.format_1 import settings_beside
 from geofap.reading.neighbour_lists import EXTRA_COLUMNS, read_neighbour_list
@@ -25,7 +26,7 @@ from geofap.reading.registers.register import Register, Rejections, counts_by_re
 from geofap.reading.registers.screening import blank_counts
 from geofap.reading.stored_settings import StoredSettingsError, is_geopackage, settings_of_plan
 from geofap.settings.schema import RadioSettings, Settings, parse_settings
-from geofap.wording import counted, listing, suggest
+from geofap.wording import counted, listing
 
 _RADIO_COLUMNS = [
     *(at_end(name, end) for name in EQUIPMENT for end in ENDS),
@@ -115,10 +116,7 @@ def each_list(
     """All registers as one, then each other list; where its antenna files may be; and a plan's settings."""
     names = [*QUANTITIES["links"], *EXTRA_COLUMNS]
     unmapped = dict(settings.columns.neighbours)
-    for name, header in unmapped.items():
-        if name not in names:
-            advice = f'Write it the other way round: {header} = "{name}".' if header in names else ""
-            raise InputError(f"[columns.neighbours] unknown key '{name}'. {advice or suggest(name, names)}")
+    check_mappings({"neighbours": unmapped}, {"neighbours": names})
     sources = [path if isinstance(path, pd.DataFrame) else Path(path) for path in paths]
     registers = [source for source in sources if isinstance(source, Path) and is_register(source)]
     others = [source for source in sources if not any(source is register for register in registers)]

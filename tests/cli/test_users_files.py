@@ -76,6 +76,12 @@ def test_control_characters_are_spelled_out(run, line, exit_code):
     assert exit_code == 0 or r"A\x1b]0;title\x07" in told
 
 
+def test_all_unknown_keys_of_column_mappings_are_named_at_once(run):
+    keys = ["columns.nodes.hight_m", "columns.links.gian_dbi", "columns.links.powr_dbm"]
+    told = run(["check", "net.gpkg", "--preset", "paper", *(f"--set={key}=x" for key in keys)], 2)
+    assert re.findall(r"unknown key '(\w+)'", told) == ["hight_m", "gian_dbi", "powr_dbm"]
+
+
 def test_all_unknown_keys_are_named_at_once(run):
     Path("a.toml").write_text(
         'colour = 1\n[radio]\npowr_dbm = 3\nseed = 1\ngain_dbi = "high"\n'

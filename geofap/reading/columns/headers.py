@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from geofap.errors import InputError
@@ -113,12 +113,17 @@ def _end_of(reading: Reading, marks: Mapping[str, str], shown: set[tuple[str, st
     return marks.get(mark) or PLAIN_MARKS.get(mark, "")
 
 
-def check_mapping(mapping: Mapping[str, str], role: str) -> None:
-    names = list(QUANTITIES[role])
-    for name, header in mapping.items():
-        if name not in names:
-            advice = f'Write it the other way round: {header} = "{name}".' if header in names else ""
-            raise InputError(f"[columns.{role}] unknown key '{name}'. {advice or suggest(name, names)}")
+def check_mappings(mappings: Mapping[str, Mapping[str, str]], names: Mapping[str, Iterable[str]]) -> None:
+    """Refuse, all at once, the keys of these [columns.ROLE] that are not among the role's `names`."""
+    faults = []
+    for role, mapping in mappings.items():
+        known = list(names[role])
+        for name, header in mapping.items():
+            if name not in known:
+                advice = f'Write it the other way round: {header} = "{name}".' if header in known else ""
+                faults.append(f"[columns.{role}] unknown key '{name}'. {advice or suggest(name, known)}")
+    if faults:
+        raise InputError("\n".join(faults))
 
 
 def find_header(wanted: str, headers: list[str]) -> str | None:

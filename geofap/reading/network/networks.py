@@ -14,9 +14,10 @@ import shapely
 
 from geofap.errors import InputError
 from geofap.network.tables import ENDS, Network, Origin, Stated
-from geofap.reading.columns.headers import check_mapping
+from geofap.reading.columns.headers import check_mappings
 from geofap.reading.columns.records import Index, Records
 from geofap.reading.columns.unread import warn_of_unread_columns
+from geofap.reading.columns.vocabulary import QUANTITIES
 from geofap.reading.formats.opening import open_source
 from geofap.reading.limits import MAX_LINKS
 from geofap.reading.network import mistakes, topology
@@ -64,8 +65,7 @@ def read_network(
 
     Without `needs_links`, nodes alone are a network too.
     """
-    check_mapping(settings.columns.nodes, "nodes")
-    check_mapping(settings.columns.links, "links")
+    check_mappings({"nodes": settings.columns.nodes, "links": settings.columns.links}, QUANTITIES)
     main = open_source(source, settings, frame_name="the frame" if links is None else "the nodes frame")
     second = None if links is None else open_source(links, settings, frame_name="the links frame")
     node_layer, link_layer = choose_layers(main, second, settings, needs_links=needs_links)
