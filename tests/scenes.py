@@ -328,6 +328,15 @@ def selective_fading_and_wet_antennas(scene, random):
 
 
 @feature
+def demands(scene, random):
+    """One picks a mode. Others meet a row's own mode, or a radio with no capacities."""
+    scene.ours.links["L2"] |= {"radio": "adaptive", "bandwidth_mhz": 28}
+    scene.ours.links["L2"].pop("modulation", None)
+    for link in [scene.ours.links["L2"], *_some(random, scene.ours, 3)]:
+        link["demand_mbps"] = random.choice([40, 100, 160, 300])
+
+
+@feature
 def rules(scene, random):
     """By the seed, so that the first few scenes have each of them."""
     scene.settings["propagation"] = {"model": "free-space" if scene.seed % 3 == 2 else "p452"}
@@ -356,7 +365,15 @@ def broken_limits(result):
     return {tuple(map(each.get, names)): each["margin_db"] for each in listed[::-1]}
 
 
-_EXACT = ["freq_mhz", "power_dbm", "coordinated_power_dbm", "rx_dbm", "fade_margin_db", "limit_dbm"]
+_EXACT = [
+    "freq_mhz",
+    "sensitivity_dbm",
+    "power_dbm",
+    "coordinated_power_dbm",
+    "rx_dbm",
+    "fade_margin_db",
+    "limit_dbm",
+]
 _SUMMED = ["degradation_db", "net_fade_margin_db"]
 
 

@@ -174,7 +174,7 @@ def _harmed(first: Attempt, wide: Attempt) -> list[str]:
     needed_db = links.needed_margin_db(tx.built_khz, first.plan.constraints.polarization)
     is_short = links.design_budget.fade_margin_db < np.fmax(needed_db, 0)
     is_overloaded = tx.has_stated_max_rx & (links.design_budget.overload_margin_db < 0)
-    fails_anyway = first.missing & (is_short | is_overloaded | links.over_eirp_limit)
+    fails_anyway = first.missing & (is_short | is_overloaded | links.over_eirp_limit | tx.lacks_capacity)
 
     def receivers(attempt: Attempt, flags: np.ndarray) -> dict[tuple[str, str], None]:
         """Not by row, as a wider band may bring more neighbours within reach."""

@@ -83,12 +83,14 @@ class Audit:
         """By the kind of violation: the transmitters that break each limit of their own."""
         tx, (aggregate, signal, target) = self.model.transmitters, self.margins.broken
         is_own = self.on_air & ~tx.is_neighbour
+        must_carry = is_own & (tx.demand_mbps > 0) & ~np.isnan(tx.planned_capacity_mbps)
         return {
             # Every band carries the blocked ranges of all.
             "channel": is_own & tx.bands[0].blocks(self.freq_khz, tx.bandwidth_khz),
             "sum": aggregate,
             "signal": is_own & signal,
             "availability": target,
+            "capacity": must_carry & (tx.lacks_capacity | signal | target),
             "eirp": is_own & self.model.links.over_eirp_limit,
             "overload": is_own & tx.has_stated_max_rx & (self.budget.overload_margin_db < -ROUNDING_DB),
         }

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.equipment.antennas import Pattern, dish_gain_dbi
+from geofap.network.demands import Demands, ModeChooser
 from geofap.network.fields import INPUT
 from geofap.network.receivers import Receivers, make_receivers
 from geofap.network.spectra import Spectra, make_spectra
@@ -21,7 +22,7 @@ _BAND_SLACK = 1.02
 
 
 @dataclass(frozen=True)
-class Equipment(Receivers, Spectra):
+class Equipment(Demands, Receivers, Spectra):
     """One entry a transmitter. `tx_` is the end that sends, and `rx_` the end that listens to it."""
 
     power_dbm: np.ndarray
@@ -88,10 +89,12 @@ def equip(
     spectra = make_spectra(values, bandwidth_mhz, band_mhz)
     _warn_of_other_bands(values, band_mhz)
     names = [radio.model or name for radio, name in zip(values.radios, values.radio_names, strict=True)]
-    receivers = make_receivers(values, bandwidth_mhz)
+    modes = ModeChooser(values, power_dbm)
+    receivers = make_receivers(values, bandwidth_mhz, modes.modulation())
     warn_of_unused_settings(values)
     return Equipment(
         **vars(receivers),
+        **vars(modes.demands(receivers)),
         **vars(spectra),
         power_dbm=power_dbm,
         tx_feeder_db=tx_feeder_db,

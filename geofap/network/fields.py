@@ -124,6 +124,7 @@ USE = _group(
 )
 LINK_ONLY = _group(
     Field("owner", "Owner", "the licensee, which tells ours from a rival's"),
+    Field("demand_mbps", "Demand", "the traffic that it must carry, in each direction", (0, 1e6)),
     Field("emission_designator", "Emission designator", "as it is filed, such as 30M0D7W"),
     is_lenient=True,
 )
@@ -165,6 +166,7 @@ RESULTS = _group(
     Field("raise_m", "Extra mast height, both ends together", "the least that gives a sightline"),
     Field("sightlines", "Sightlines", "how many other sites the site can see"),
     Field("raise_gain_db", "Extra gain to meet the target", "0 if it is met"),
+    Field("capacity_at_target_mbps", "Capacity at the target", "in each direction"),
     Field("margin_db", "Interference margin", "against one interferer; negative is a violation"),
     Field("closest_link", "Closest of your links", "the one that gives a neighbour its margin"),
     Field("source_link", "Interfering link", "its id"),

@@ -32,7 +32,7 @@ OWN_LICENCE = "it is the licence of one of your own links"
 DOUBTFUL_STATUS = "the FCC's status is L (pending legal status) or X (termination pending)"
 # A row gives one frequency, and its way back may lie a duplex spacing off.
 _REACH_RATIO = 1.15
-_SAID_ON_READING = ("default-used", "idle-setting")
+_SAID_ON_READING = ("default-used", "idle-setting", "demand-unchecked")
 
 
 @dataclass(frozen=True)
@@ -199,6 +199,7 @@ def near_neighbours(
         # Their own licence conditions are not the user's business.
         max_eirp_dbm=np.full(len(tx), np.inf),
         target_percent=np.full(len(tx), np.nan),
+        demand_mbps=np.full(len(tx), np.nan),
     )
     warnings = [
         replace(each, sentence=f"Among the neighbours: {each.sentence}")

@@ -54,11 +54,11 @@ class Receivers:
     """NaN unless stated."""
 
 
-def make_receivers(values: Values, bandwidth_mhz: np.ndarray) -> Receivers:
+def make_receivers(values: Values, bandwidth_mhz: np.ndarray, typed: np.ndarray) -> Receivers:
+    """`typed` is each row's own modulation, or the mode that its demand picks, or ""."""
     (noise_figure_db,) = values.filled("noise_figure_db", values.received("noise_figure_db"))
     noise = noise_dbm(bandwidth_mhz, noise_figure_db)
     _refuse_unknown_modulations(values.radios)
-    typed = values.sent("modulation")
     own_name, own_dbm, own_power_dbm = _thresholds_dbm(values, typed, noise)
     own_sensitivity_dbm = values.received("sensitivity_dbm")
     values.warn(

@@ -31,6 +31,7 @@ from geofap.wording import counted, listing
 _RADIO_COLUMNS = [
     *(at_end(name, end) for name in EQUIPMENT for end in ENDS),
     *PER_LINK,
+    "demand_mbps",
     "freq_a_mhz",
     "freq_b_mhz",
 ]

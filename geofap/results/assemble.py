@@ -15,10 +15,11 @@ from geofap.interference.pairs import Pairs, first_of_runs
 from geofap.network.notes import Notes
 from geofap.results.checked_plan import CheckedPlan
 from geofap.results.layers import choices_of, filtering_columns, interference_layer, links_layer, nodes_layer
+from geofap.results.modes import mode_table
 from geofap.results.neighbours import neighbour_record, new_links
 from geofap.results.record import LinkPaths, NfdSamples, PlanRecord
 from geofap.results.summary import summarise
-from geofap.results.transmitter_table import mode_table, transmitter_table
+from geofap.results.transmitter_table import transmitter_table
 from geofap.results.warnings import plan_warnings
 
 _INTERFERERS_PER_LINK = 5
@@ -41,7 +42,7 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
         links=links_layer(checked, notes),
         interference=interference_layer(checked, notes),
         transmitters=transmitter_table(checked),
-        modes=mode_table(checked),
+        modes=mode_table(checked).reset_index(drop=True),
         defaults=notes.defaults,
         files_read=dict(notes.files_read),
         level_dbm=_level_matrix(pairs if is_own.all() else pairs[is_own], len(own)),

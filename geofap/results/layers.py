@@ -16,6 +16,7 @@ from geofap.network.tables import ENDS
 from geofap.radio.polarization import polarization_names
 from geofap.results.checked_plan import CheckedPlan, statuses
 from geofap.results.lines import lines_between
+from geofap.results.modes import capacity_at_target_mbps
 from geofap.settings.choices import CREDIT_COLUMN
 from geofap.wording import listing, mhz_text
 from terrain import PathFlag
@@ -79,6 +80,10 @@ def links_layer(checked: CheckedPlan, notes: Notes, rows: np.ndarray | None = No
         columns |= _by_end(checked, name, values, received=True)
     columns = {name: values[rows] for name, values in columns.items()}
     columns["raise_gain_db"] = checked.raise_gain_db(rows)
+    senders = np.flatnonzero(np.isin(own.link, rows))
+    capacity_mbps = np.full(len(own), np.nan)
+    capacity_mbps[senders] = capacity_at_target_mbps(checked, senders)
+    columns["capacity_at_target_mbps"] = np.minimum.reduceat(capacity_mbps, own.first_of_link)[rows]
     if checked.existing == "prefer":
         previous_mhz = np.where(own.given_khz == NO_FREQUENCY, np.nan, own.given_khz / 1000)
         changes = {"retuned": checked.any_of_link(checked.retuned)} | _by_end(

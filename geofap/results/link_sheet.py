@@ -136,6 +136,9 @@ def availability_lines(sent: Sequence[Row]) -> list[Line]:
         *line("Outage in a year", "min", "availability_percent", _minutes_text),
         *line("Target", "%", "target_percent", lambda percent: f"{percent:.10g}"),
         *line("Net fade margin that it needs", "dB", "needed_fade_margin_db", _needed_text),
+        *line("Demand", "Mbit/s", "demand_mbps", lambda mbps: f"{mbps:g}"),
+        *line("Capacity at the target", "Mbit/s", "capacity_at_target_mbps", lambda mbps: f"{mbps:g}")
+        * any(each["demand_mbps"] > 0 for each in sent),
         *line("Time above the coordinated power", "%", "above_coordinated_percent", outage_text),
     ]
 

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geofap.links.budget import clearance_freq_khz
-from geofap.network.targets import selectivity
-from geofap.radio.availability import outages
 from geofap.radio.levels import to_mw
 from geofap.radio.polarization import polarization_names
 from geofap.results.checked_plan import CheckedPlan, statuses
+from geofap.results.modes import capacity_at_target_mbps
 
 
 def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
@@ -86,6 +84,8 @@ def transmitter_table(checked: CheckedPlan) -> pd.DataFrame:
             "multipath_outage_percent": checked.outages.multipath_percent,
             "selective_outage_percent": checked.outages.selective_percent,
             "cross_polar_outage_percent": checked.outages.cross_polar_percent,
+            "demand_mbps": tx.demand_mbps,
+            "capacity_at_target_mbps": capacity_at_target_mbps(checked),
             "extrapolated": checked.outages.extrapolated,
             "power_chosen": tx.has_chosen_power | tx.had_chosen_power,
             "max_power_dbm": tx.max_power_dbm,
@@ -98,48 +98,6 @@ def _aims_deg(aim: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Azimuth and tilt."""
     east, north, up = aim.T
     return np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arcsin(up))
-
-
-_MODE_COLUMNS = ["link", "link_row", "end", "mode", "power_dbm", "sensitivity_dbm", "capacity_mbps"]
-_MODE_COLUMNS += ["net_fade_margin_db", "availability_percent"]
-
-
-def mode_table(checked: CheckedPlan) -> pd.DataFrame:
-    """A row for each adaptive mode of each transmitter that has any."""
-    model, tx, paths = checked.model, checked.model.inputs.transmitters, checked.fading_paths
-    parts = []
-    for number, radio in enumerate(tx.radios):
-        rows = np.flatnonzero(tx.radio == number)
-        for mode in radio.modes if len(rows) else ():
-            power_dbm = np.minimum(tx.power_dbm[rows], np.inf if mode.power_dbm is None else mode.power_dbm)
-            gained_db = power_dbm + (tx.threshold_dbm - tx.wanted_power_dbm)[rows] - mode.sensitivity_dbm
-            margin_db = checked.audit.net_fade_margin_db[rows] + gained_db
-            signature, dispersive_db = selectivity(mode, radio)
-            # A row's dispersive margin is that of its own modulation, and of the modes that state none.
-            is_of_row = tx.has_own_dispersive_margin[rows] & (
-                (tx.modulation[rows] == mode.name) | np.isnan(selectivity(mode)).all()
-            )
-            in_mode = replace(
-                paths[rows],
-                cross_polar_cn_db=np.asarray(paths.cross_polar_cn_db)[rows] - gained_db,
-                signature_per_ns2=np.where(is_of_row, np.nan, signature),
-                dispersive_margin_db=np.where(is_of_row, tx.dispersive_margin_db[rows], dispersive_db),
-            )
-            columns = {
-                "link": model.network.user_links.id.array[tx.link[rows]],
-                "link_row": tx.link[rows],
-                "end": model.sending_ends(rows),
-                "mode": mode.name,
-                "power_dbm": power_dbm,
-                "sensitivity_dbm": mode.sensitivity_dbm,
-                "capacity_mbps": mode.capacity_mbps or np.nan,
-                "net_fade_margin_db": margin_db,
-                "availability_percent": outages(in_mode, margin_db).availability_percent,
-            }
-            parts.append(pd.DataFrame(columns, index=rows))
-    if not parts:
-        return pd.DataFrame(columns=_MODE_COLUMNS)
-    return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
 
 
 def design_summary(checked: CheckedPlan) -> dict[str, Any]:

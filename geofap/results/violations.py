@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.results.checked_plan import CheckedPlan
+from geofap.results.modes import capacity_at_target_mbps
 from geofap.wording import mhz_text, percent_text
 
 _MOST_VIOLATIONS = 200
@@ -89,7 +90,7 @@ def _rank(violation: Violation) -> float:
 
 def _by_kind(checked: CheckedPlan, pair_entries: Iterable[int]) -> list[Iterator[Violation]]:
     """Each gives its worst first."""
-    others = (_aggregates, _signals, _availabilities, _eirps, _overloads)
+    others = (_aggregates, _signals, _availabilities, _capacities, _eirps, _overloads)
     return [_channels(checked), _pairs(checked, pair_entries), *(kind(checked) for kind in others)]
 
 
@@ -193,6 +194,17 @@ def _availabilities(checked: CheckedPlan) -> Iterator[Violation]:
         yield _violation(
             checked, "availability", row, row, None if np.isinf(margin_db[row]) else margin_db[row], detail
         )
+
+
+def _capacities(checked: CheckedPlan) -> Iterator[Violation]:
+    tx, rows = checked.tx, np.flatnonzero(checked.audit.faults["capacity"])
+    for row, capacity_mbps in zip(rows, capacity_at_target_mbps(checked, rows), strict=True):
+        when = "in clear air" if np.isnan(tx.target_percent[row]) else "at its target"
+        detail = f"{capacity_mbps:g} Mbit/s {when}; demand_mbps is {tx.demand_mbps[row]:g}"
+        if tx.lacks_capacity[row]:
+            limit = "the row's own modulation or threshold" if tx.has_own_mode[row] else "the radio"
+            detail += f", and {limit} allows {tx.planned_capacity_mbps[row]:g}"
+        yield _violation(checked, "capacity", row, row, None, detail)
 
 
 def _eirps(checked: CheckedPlan) -> Iterator[Violation]:

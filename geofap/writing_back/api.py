@@ -29,7 +29,7 @@ from geofap.writing_back.trial import try_layer
 
 _RESULT_OF_FREQUENCIES = re.compile(
     r"(rx|degradation|(net_)?fade_margin|availability|\w+_outage|previous)_[ab]_(dbm?|percent|mhz)"
-    r"|margin_db|raise_gain_db|retuned|sent_mhz|received_mhz"
+    r"|margin_db|raise_gain_db|capacity_at_target_mbps|retuned|sent_mhz|received_mhz"
 )
 
 

@@ -128,6 +128,11 @@ ADVICE = [
         "check",
     ),
     Advice(
+        "Give the radio modes, each",
+        {"demand_mbps": 40},
+        [{"radio": {"modes": [_MODE | {"capacity_mbps": 43}]}}],
+    ),
+    Advice(
         "State wet_antenna_db",
         TUNED | {"lon_b": 127.39, "target_percent": 99.99, "climate": CLIMATE},
         [{"wet_antenna_db": 0}, {"radio": {"wet_antenna_db": 3}}],

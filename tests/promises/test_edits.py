@@ -36,6 +36,7 @@ VALUES = {
     "atpc_db": [0, 6, 30],
     "dispersive_margin_b_db": [25],
     "wet_antenna_db": [4],
+    "demand_mbps": [100, 170, 500],
 }
 EDITS = []
 

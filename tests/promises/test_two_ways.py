@@ -69,7 +69,8 @@ def test_a_radio_of_one_mode_or_a_plain_one(scene):
     mode = Random(scene.seed).choice(MODES)
     for link in scene.ours.links.values():
         if link.get("radio") == "adaptive":
-            del link["modulation"], link["power_a_dbm"], link["power_b_dbm"]
+            for name in ("modulation", "demand_mbps", "power_a_dbm", "power_b_dbm"):
+                link.pop(name, None)
     del scene.settings["radio"]["power_dbm"]
     plain = scene.copy()
     scene.settings["radios"]["adaptive"] = {"modes": [mode]}
@@ -127,6 +128,7 @@ def test_our_link_or_a_neighbour(scene, links):
 def test_one_dual_row_or_two(scene, checked):
     """The dual row shows its worse carrier, and fades as H does."""
     row = scene.ours.links["L1"]
+    row |= {"demand_mbps": row["demand_mbps"] / 2} if "demand_mbps" in row else {}
     scene.ours.links |= {"L1": row | {"polarization": "H"}, "L1V": row | {"polarization": "V"}}
     result = scene.check()
     two = figures(result)

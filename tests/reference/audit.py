@@ -201,6 +201,16 @@ class Audit:
             > 100 - each.target_percent
         ]
 
+    def short_of_capacity(self, slack_db=0):
+        failing = {*self.too_weak(slack_db), *self.unavailable(slack_db)}
+        return [
+            each
+            for each in self.freq_mhz
+            if each.demand_mbps
+            and each.planned_capacity_mbps is not None
+            and (each.planned_capacity_mbps < each.demand_mbps or each in failing)
+        ]
+
     def too_strong(self):
         return [each for each in self.freq_mhz if each.eirp_dbm > each.max_eirp_dbm + _ROUNDING_DB]
 
@@ -217,6 +227,7 @@ class Audit:
             "channel": self.blocked(),
             "signal": self.too_weak(slack_db),
             "availability": self.unavailable(slack_db),
+            "capacity": self.short_of_capacity(slack_db),
             "eirp": self.too_strong(),
             "overload": [each for each in self.overdriven(slack_db) if each.max_rx_dbm is not None],
         }

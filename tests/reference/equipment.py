@@ -90,6 +90,9 @@ class Transmitter:
     blocked_mhz: list
     polarization: str | None
     has_own_threshold: bool
+    demand_mbps: float | None
+    has_own_mode: bool
+    own_modulation: str | None
     is_neighbour: bool = False
 
     def __repr__(self):
@@ -120,6 +123,19 @@ class Transmitter:
             (self.wanted_power_dbm, self.threshold_dbm),
             *((self.power_in_dbm(mode), mode["sensitivity_dbm"]) for mode in self.modes),
         ]
+
+    @property
+    def planned_capacity_mbps(self):
+        """Of its own modulation, and of every mode that works whenever the link does. None if unknown."""
+        most_dbm, modes = max(self.power_dbm, self.max_power_dbm), self.modes
+        own_db = min(most_dbm, self.mode_power_dbm) - self.threshold_dbm
+        capacities_mbps = [
+            mode["capacity_mbps"]
+            * (mode["name"] == self.own_modulation or system_gain_db(mode, most_dbm) >= own_db)
+            for mode in modes
+            if "capacity_mbps" in mode
+        ]
+        return len(self.carriers) * max(capacities_mbps) if capacities_mbps else None
 
     def selective_figures(self, mode=None):
         """The signature and the dispersive margin: the row's, the mode's or the radio's. The row's is for
@@ -245,7 +261,15 @@ def _transmitter(link, nodes, end, settings, written):
     chosen_dbm = written.get(f"power_{end}_dbm") if aims["choose_power"] else None
     bandwidth_mhz = shared.get("bandwidth_mhz", radio["bandwidth_mhz"])
     noise_dbm = -114 + 10 * log10(bandwidth_mhz) + at(far, "noise_figure_db")
-    least_dbm = threshold_dbm(noise_dbm, column(far, "sensitivity_dbm"), column(end, "modulation"), radio)
+    modulation, most_dbm = (
+        column(end, "modulation"),
+        max(given_power_dbm, _first(at(end, "max_power_dbm"), -inf)),
+    )
+    has_own_mode = _first(column(far, "sensitivity_dbm"), modulation) is not None
+    if "demand_mbps" in link and not has_own_mode:
+        each_mbps = link["demand_mbps"] / (2 if _polarization(shared) == "dual" else 1)
+        modulation = _mode_for(each_mbps, radio["modes"], most_dbm)
+    least_dbm = threshold_dbm(noise_dbm, column(far, "sensitivity_dbm"), modulation, radio)
     length_km = Geod(ellps="WGS84").inv(*terminal(end)[:2], *terminal(far)[:2])[2] / 1000
     return Transmitter(
         link=link["id"],
@@ -266,14 +290,14 @@ def _transmitter(link, nodes, end, settings, written):
         has_stated_budget=None
         not in (_first(chosen_dbm, stated_power_dbm), stated_gain_dbi(end), stated_gain_dbi(far)),
         modes=radio["modes"],
-        mode_power_dbm=_mode_power_dbm(radio["modes"], at(end, "modulation")),
+        mode_power_dbm=_mode_power_dbm(radio["modes"], modulation or radio["modulation"]),
         min_power_dbm=at(end, "min_power_dbm"),
         max_power_dbm=_first(at(end, "max_power_dbm"), given_power_dbm),
         target_percent=_first(column(far, "target_percent"), aims["target_percent"]),
         diversity_spacing_m=_first(column(far, "diversity_spacing_m"), 0),
         atpc_db=at(end, "atpc_db"),
         wet_antenna_db=shared.get("wet_antenna_db", radio["wet_antenna_db"]),
-        modulation=at(end, "modulation") or next((mode["name"] for mode in radio["modes"]), None),
+        modulation=modulation or radio["modulation"] or next((mode["name"] for mode in radio["modes"]), None),
         own_dispersive_margin_db=column(far, "dispersive_margin_db"),
         radio=radio,
         given_power_dbm=given_power_dbm,
@@ -288,7 +312,10 @@ def _transmitter(link, nodes, end, settings, written):
         band=band,
         blocked_mhz=blocked_ranges_mhz(settings),
         polarization=_polarization(shared | written),
-        has_own_threshold=_first(column(far, "sensitivity_dbm"), column(end, "modulation")) is not None,
+        has_own_threshold=_first(column(far, "sensitivity_dbm"), modulation) is not None,
+        demand_mbps=link.get("demand_mbps"),
+        has_own_mode=has_own_mode,
+        own_modulation=column(end, "modulation"),
     )
 
 
@@ -296,6 +323,20 @@ def _implied_power_dbm(modes, most_dbm):
     """Where none is stated: that of the strongest mode, unless the maximum is lower."""
     of_modes_dbm = max((mode["power_dbm"] for mode in modes if "power_dbm" in mode), default=None)
     return most_dbm if _first(most_dbm, inf) < _first(of_modes_dbm, POWER_DBM) else of_modes_dbm
+
+
+def _mode_for(demand_mbps, modes, power_dbm):
+    """The one with most system gain among those that carry it; or else among those that carry most."""
+    modes = [mode for mode in modes if "capacity_mbps" in mode]
+    if not modes:
+        return None
+    demand_mbps = min(demand_mbps, max(mode["capacity_mbps"] for mode in modes))
+    enough = [mode for mode in modes if mode["capacity_mbps"] >= demand_mbps]
+    return max(enough, key=lambda mode: system_gain_db(mode, power_dbm))["name"]
+
+
+def system_gain_db(mode, power_dbm):
+    return min(power_dbm, mode.get("power_dbm", inf)) - mode["sensitivity_dbm"]
 
 
 def _mode_power_dbm(modes, modulation):

@@ -21,6 +21,7 @@ _ROLES_OF_KIND = {
     "signal": ("victim_link",),
     "availability": ("victim_link",),
     "channel": ("source_link",),
+    "capacity": ("victim_link",),
     "eirp": ("source_link",),
     "overload": ("victim_link",),
 }

@@ -58,6 +58,7 @@ def _lacking_gain_db(audit, victim, needed_db, error_db):
 
 
 def modes_table(result, audit, error_db):
+    yield from _capacities(result, audit, error_db)
     wanted = [(each, mode) for each in audit.ours for mode in each.modes]
     yield "the number of modes", len(result.modes), len(wanted)
     for row, (each, mode) in zip(result.modes.itertuples(), wanted, strict=False):
@@ -72,6 +73,34 @@ def modes_table(result, audit, error_db):
             yield f"net_fade_margin_db of {what}", row.net_fade_margin_db, margins_db
             expected = tuple(_db(found.outage_percent(db)) for db in margins_db)
             yield f"availability_percent of {what}", _db(100 - row.availability_percent), expected
+
+
+def _capacities(result, audit, error_db):
+    for row in result.links.itertuples():
+        both = [each for each in audit.ours if each.link == row.id]
+        expected = None
+        if all(each in audit.freq_mhz and each.planned_capacity_mbps is not None for each in both):
+            expected = tuple(
+                min(_capacity_mbps(audit, each, db) for each in both) for db in (error_db, -error_db)
+            )
+        yield f"capacity_at_target_mbps of {row.id}", row.capacity_at_target_mbps, expected
+
+
+def _capacity_mbps(audit, victim, slack_db):
+    def meets_target(mode):
+        margin_db = audit.net_fade_margin_db(victim, slack_db)
+        if mode:
+            margin_db += victim.power_in_dbm(mode) - mode["sensitivity_dbm"]
+            margin_db -= victim.wanted_power_dbm - victim.threshold_dbm
+        if victim.target_percent is None:
+            return margin_db >= 0
+        return availability(audit, victim, mode).outage_percent(margin_db) <= 100 - victim.target_percent
+
+    best_mbps = len(victim.carriers) * max(
+        mode.get("capacity_mbps", 0) * meets_target(mode) for mode in victim.modes
+    )
+    best_mbps = max(best_mbps, victim.planned_capacity_mbps * meets_target(None))
+    return min(best_mbps, victim.planned_capacity_mbps) if victim.has_own_mode else best_mbps
 
 
 def wrong_powers(audit, live_links):

@@ -88,6 +88,9 @@ _UNITS_BY_COLUMN = {
     "diameter_m": _SIZES | _spelled("in inch inches doubleprime", Unit("in", lambda inches: inches * 0.0254)),
     "sensitivity_dbm": _LEVELS,
     "max_rx_dbm": _LEVELS,
+    "demand_mbps": _spelled("mbps mbits", Unit("Mbit/s"))
+    | _spelled("gbps gbits", Unit("Gbit/s", lambda gbps: gbps * 1e3))
+    | _spelled("kbps kbits", Unit("kbit/s", lambda kbps: kbps / 1e3)),
     "priority": {"points": Unit("plain numbers, the largest first")},
 }
 _SYNONYMS = {
@@ -126,6 +129,7 @@ _SYNONYMS = {
     "xpic_db": "xpicgain xpif",
     "one_way": "simplex unidirectional",
     "fixed": "isfixed locked frozen",
+    "demand_mbps": "trafficdemand requiredcapacity",
     "priority": "linkpriority",
     "owner": "licensee licenceholder licenseholder | operator",
 }

@@ -22,6 +22,7 @@ from geofap.wording import listing
 NO_ROW = -1
 _OF_THE_ANTENNA = ("height_m", "gain_dbi", "antenna", "diameter_m", "feeder_loss_db", "antenna_model")
 _OF_THE_RECEIVER = [name for name, field in INPUT.items() if field.end == "receiver"]
+_THE_LARGER_COUNTS = ("priority", "demand_mbps")
 # The widest duplex spacing, from 71 to 86 GHz, is well within this.
 _SAME_BAND_RATIO = 1.3
 
@@ -64,7 +65,7 @@ def fold_directions(records: Records, stated: pd.DataFrame, ends: np.ndarray) ->
     reverse_rows[first] = second
     rows = np.setdiff1d(np.arange(len(stated)), second)
     before, after = (table.loc[rows].reset_index(drop=True) for table in (stated, folded))
-    shared = (*PER_LINK, "fixed", "one_way", "priority")
+    shared = (*PER_LINK, "fixed", "one_way", *_THE_LARGER_COUNTS)
     changed = [name for name in shared if not before[name].equals(after[name])]
     for name in EQUIPMENT:
         if at_both_ends(before, name).equals(at_both_ends(after, name)):
@@ -176,7 +177,7 @@ def _merge(
         {name: values.to_numpy()[rows] for name, values in stated.items()} for rows in (first, second)
     )
     merged = {name: first_given(out[name], back[name]) for name in (*PER_LINK, "fixed")}
-    merged["priority"] = np.fmax(out["priority"], back["priority"])
+    merged |= {name: np.fmax(out[name], back[name]) for name in _THE_LARGER_COUNTS}
     for name in (*EQUIPMENT, "freq_mhz"):
         if name == "freq_mhz":
             # The same number on both rows may be no more than the band's.

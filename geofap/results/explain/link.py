@@ -22,7 +22,8 @@ from geofap.results import link_sheet
 from geofap.results.checked_plan import CheckedPlan
 from geofap.results.explain.trials import FREE, Surroundings, Trials, Verdict, try_links
 from geofap.results.link_sheet import Section
-from geofap.results.transmitter_table import mode_table, transmitter_table
+from geofap.results.modes import mode_table
+from geofap.results.transmitter_table import transmitter_table
 from geofap.wording import listing, mhz_text
 
 _MOST_PAIRS_TRIED = 40_000

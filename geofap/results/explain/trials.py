@@ -151,6 +151,7 @@ class Trials:
         fails = audit.at_fault.copy()
         fails[np.setdiff1d(victims, victims[(margins_db < -ROUNDING_DB).any(axis=(0, 1))])] = False
         fails |= audit.faults["channel"] | audit.faults["eirp"] | audit.faults["overload"]
+        fails |= audit.on_air & self._model.transmitters.lacks_capacity
         clashes = audit.received.pairs[np.flatnonzero(audit.clashing)]
         fails[clashes.victim[~np.isin(clashes.source, self.rows)]] = True
         fails[self.rows] = False
@@ -194,6 +195,7 @@ class Trials:
                     on_air & model.links.over_eirp_limit[rows], tx.max_eirp_dbm[rows] - tx.eirp_dbm[rows], 0
                 ),
                 np.where(on_air & tx.has_stated_max_rx[rows], overload_db, 0),
+                np.where(on_air & tx.lacks_capacity[rows], -np.inf, 0),
                 np.where(np.isnan(pair_db), np.inf, pair_db),
                 *sure_db,
             ]
@@ -269,6 +271,7 @@ class Trials:
         """The columns are those of `every_db`."""
         model, pairs = self._model, self._pairs
         own = ["a blocked range", "its EIRP is over max_eirp_dbm", "its signal is over max_rx_dbm"]
+        own.append("its mode cannot carry demand_mbps")
         own = [FREE, *(cause for cause in own for _ in self.rows)]
         if column < len(own):
             return own[column]
