@@ -65,7 +65,7 @@ def test_a_radio_without_capacities_gets_a_warning_and_a_nodes_demand_is_not_a_l
 
 
 @pytest.mark.parametrize(
-    ("header", "value"), [("Demand (Gbit/s)", 0.1), ("Demand (Mbps)", 100), ("Demand", "100 Mbit/s")]
+    ("header", "value"), [("Demand (Gbit/s)", 0.1), ("Demand (Mbps)", 100), ("Demand", "100 Mbps")]
 )
 def test_other_units(header, value):
     assert check(hop(**{header: value}), settings=SETTINGS).transmitters.demand_mbps[0] == 100
