@@ -71,7 +71,7 @@ def test_a_register_like_polands(tmp_path):
     assert network.user_links.loc[0, ["Nr_pozw/dec", "Nr_pozw/dec_ba"]].tolist() == ["1/26", "1/26 bis"]
     single, folded = network.warnings
     assert "row 3 (2/26): the other rows are directions" in single
-    assert "2 rows were folded into 1 two-way link, such as row 2 with row 4" in folded
+    assert "2 rows were folded into 1 two-way link, such as row 2 (1/26) with row 4" in folded
 
 
 @pytest.mark.slow
