@@ -25,7 +25,7 @@ from geofap.output.picture_worker import PictureWorker
 from geofap.output.spreadsheets import write_csv
 from geofap.progress import OnProgress, Step, ignore_progress, run_steps
 from geofap.results.record import PlanRecord
-from geofap.settings.choices import EXPORT_FORMATS, NOTIFY_FILE, REJECTED_FILE, SETTINGS_TABLE
+from geofap.settings.choices import COLUMNS_TABLE, EXPORT_FORMATS, NOTIFY_FILE, REJECTED_FILE, SETTINGS_TABLE
 from geofap.settings.stated import dotted, flatten
 
 _STANDING_FILES = (
@@ -125,6 +125,7 @@ def geopackage_steps(record: PlanRecord, path: Path) -> list[Step]:
         *([layer("neighbours", record.neighbours.layer, "LineString")] if record.neighbours else []),
         *(in_bulk(name, table) for name, table in record.tables.items()),
         (0, partial(credit_layers, path, record.summary["credits"])),
+        layer(COLUMNS_TABLE, record.meanings),
         layer(SETTINGS_TABLE, settings_table(record.summary)),
         (0, partial(add_styles, path, record)),
     ]

@@ -251,8 +251,10 @@ class Job(QgsProcessingAlgorithm):
                 self._temporary.append(beside)
             except QgsProcessingException:  # a folder that cannot be written
                 export(stored, stored, path, SETTINGS_TABLE)
-            if (sent := table_beside(layer, "transmitters")) is not None:  # it says which powers were chosen
-                export(sent, sent, path, "transmitters")
+            # These say which powers were chosen, and what the columns mean.
+            for table in ("transmitters", "geofap_columns"):
+                if (found := table_beside(layer, table)) is not None:
+                    export(found, found, path, table)
         self.exported = {table: export(*each, path, table) for table, each in chosen.items()}
         self._copies += self.exported.values()
         return path

@@ -16,12 +16,11 @@ import shapely
 from geofap.errors import InputError
 from geofap.network.tables import ENDS, at_end
 from geofap.network.values import first_given
-from geofap.reading.columns import cells
 from geofap.reading.columns.headers import find_header
+from geofap.reading.columns.measures import read_column
 from geofap.reading.columns.records import Index, Records
-from geofap.reading.columns.spellings import squash
 from geofap.reading.columns.unread import warn_of_unread_columns
-from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME
+from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, OF_NEIGHBOURS
 from geofap.reading.formats.opening import open_source
 from geofap.reading.network import topology
 from geofap.reading.network.layers import OpenedFile, choose_layers, fits
@@ -39,12 +38,6 @@ from geofap.reading.registers.screening import of_possible_length, plausible_gro
 from geofap.reading.tables import Layer, Remarks
 from geofap.settings.schema import ColumnSettings, Settings
 from geofap.wording import counted, listing
-
-EXTRA_COLUMNS = {
-    "owner": ("owner", "licensee", "operator", "licenceholder", "licenseholder"),
-    **{f"ground_{end}_m": (f"ground{end}m",) for end in ENDS},
-}
-"""What a neighbour has beside its radios, on its link or its first peer, and the headers taken for it."""
 
 _CACHED_FROM_BYTES = 200_000
 _ONE_LIST_A_FILE = "Save each list of neighbours as a file of its own, and give each to --against."
@@ -118,9 +111,9 @@ def _read(
     hints: Mapping[str, str | None],
     stored: ColumnSettings | None = None,
 ) -> Register:
-    def settings_for(headers: Mapping[str, str]) -> Settings:
-        links = {name: header for name, header in headers.items() if name not in EXTRA_COLUMNS}
-        columns = {"nodes": _NOT_READ, "links": links | _NOT_READ | {"owner": ""}}
+    def settings_for(headers: Mapping[str, str], *, has_peers: bool = False) -> Settings:
+        of_peers = {name: header for name, header in headers.items() if has_peers and name in OF_NEIGHBOURS}
+        columns = {"nodes": of_peers | _NOT_READ, "links": {**headers, **_NOT_READ}}
         return Settings.model_validate({"input": hints, "columns": stored or columns})
 
     misfits: list[int] = []
@@ -131,6 +124,7 @@ def _read(
     settings, remarks = settings_for(mapping), Remarks()
     opened = replace(opened, links_table="neighbours", how_to_choose=_ONE_LIST_A_FILE)
     layers = choose_layers(opened, None, settings)
+    settings = settings_for(mapping, has_peers=layers[1] is None)
     nodes, links = (
         None if layer is None else _LenientRecords(layer, role, settings, remarks, is_plan=opened.is_plan)
         for layer, role in zip(layers, ("nodes", "links"), strict=True)
@@ -138,9 +132,10 @@ def _read(
     values, listed_in, rows = _values(nodes, links, settings)
     if remarks.problems:
         raise InputError("\n".join(dict.fromkeys(remarks.problems)))
-    of_plan = {"owner": listed_in.header("owner")} if listed_in.has("owner") else {}
-    extras, extra_headers = _extras(listed_in, rows, of_plan | mapping)
-    values = values.assign(**extras, source=opened.name, band="", radio=values["radio"] if stored else "")
+    extras = {name: read_column(listed_in, name, len(listed_in))[rows] for name in OF_NEIGHBOURS}
+    values = values.assign(**extras).fillna({"owner": ""})
+    values[["ground_a_m", "ground_b_m"]] = values[["ground_a_m", "ground_b_m"]].apply(plausible_ground_m)
+    values = values.assign(source=opened.name, band="", radio=values["radio"] if stored else "")
     _warn_of_what_is_not_read(opened, layers, settings, remarks, has_settings=stored is not None)
     rejections = Rejections()
     rejections.add_damaged(opened.name, [f"line {number}" for number in misfits])
@@ -149,16 +144,8 @@ def _read(
     values = of_possible_length(rejections.drop(values, is_silent, "no frequency"), rejections)
     values = _one_way_where_half_given(values.drop(columns=["reason", "fault"]), opened.name, remarks)
     for records in filter(None, (nodes, links)):
-        records.table = replace(
-            records.table,
-            frame=records.table.frame.drop(
-                columns=list(set(extra_headers) - set(records.headers_read().values())), errors="ignore"
-            ),
-        )
         records.describe()
         warn_of_unread_columns(records, values)
-    if extra_headers:
-        remarks.understood.append(f"  Also read: {', '.join(extra_headers)}")
     warnings = list(dict.fromkeys(remarks.warnings))
     # Most of geofap's columns are blank throughout, and would only crowd the cache and an imported layer.
     is_blank = (values.isna() | (values == "")).all() & ~values.columns.str.match("antenna|lon|lat|id")
@@ -253,31 +240,6 @@ def _ends(
     return positions.lon_deg, positions.lat_deg, ends
 
 
-def _extras(
-    records: Records, rows: np.ndarray, mapping: Mapping[str, str]
-) -> tuple[dict[str, np.ndarray], list[str]]:
-    """`EXTRA_COLUMNS`, and the headers that gave them."""
-    frame, columns, read = records.table.frame, {}, []
-    for name, spellings in EXTRA_COLUMNS.items():
-        alike = (header for each in spellings for header in frame.columns if squash(header) == each)
-        header = find_header(mapping[name], list(frame.columns)) if name in mapping else next(alike, None)
-        given = pd.Series(np.nan, frame.index) if header is None else frame[header]
-        read += [header] if header else []
-        if name.startswith("ground"):
-            in_feet = bool(header) and squash(header or "").endswith(("ft", "feet"))
-            numbers = given if given.dtype.kind in "iuf" else _with_points(given.astype(str))
-            metres = pd.to_numeric(numbers, errors="coerce").astype(float) * (0.3048 if in_feet else 1)
-            columns[name] = plausible_ground_m(metres).to_numpy()[rows]
-        else:
-            columns[name] = cells.as_texts(given)[rows] if header else np.full(len(rows), "", dtype=object)
-    return columns, read
-
-
-def _with_points(grounds: pd.Series) -> pd.Series:
-    """A ground of 1,250 could be of a shore or of a mountain, so it is left blank."""
-    return grounds.mask(grounds.str.fullmatch(r"\s*[1-9][.,]\d{3}\s*", na=False), "").str.replace(",", ".")
-
-
 def _one_way_where_half_given(links: pd.DataFrame, name: str, remarks: Remarks) -> pd.DataFrame:
     """Registers list each direction in a row of its own. A row that sends only from b is turned round."""
     is_turned = links["freq_a_mhz"].isna()
@@ -289,7 +251,7 @@ def _one_way_where_half_given(links: pd.DataFrame, name: str, remarks: Remarks) 
             "freq_b_mhz."
         )
     if is_turned.any():
-        stems = {*BOTH_ENDS_NAME.values(), "ground_m"}
+        stems = set(BOTH_ENDS_NAME.values())
         other = {at_end(stem, end): at_end(stem, far) for stem in stems for end, far in (ENDS, ENDS[::-1])}
         links = links.mask(is_turned, links.rename(columns=other)[links.columns], axis=0)
     return links.assign(one_way=links["one_way"] | is_half)

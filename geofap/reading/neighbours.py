@@ -18,7 +18,7 @@ from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns.headers import check_mappings
 from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
 from geofap.reading.format_1 import settings_beside
-from geofap.reading.neighbour_lists import EXTRA_COLUMNS, read_neighbour_list
+from geofap.reading.neighbour_lists import read_neighbour_list
 from geofap.reading.network.link_values import PER_LINK
 from geofap.reading.registers.antenna_models import known_antennas
 from geofap.reading.registers.opening import Bounds, is_register, read_registers, within
@@ -115,7 +115,7 @@ def each_list(
     bounds_deg: Bounds | None = None,
 ) -> Iterator[tuple[Register, list[Path], Settings | None]]:
     """All registers as one, then each other list; where its antenna files may be; and a plan's settings."""
-    names = [*QUANTITIES["links"], *EXTRA_COLUMNS]
+    names = list(QUANTITIES["links"])
     unmapped = dict(settings.columns.neighbours)
     check_mappings({"neighbours": unmapped}, {"neighbours": names})
     sources = [path if isinstance(path, pd.DataFrame) else Path(path) for path in paths]

@@ -12,7 +12,7 @@ import pandas as pd
 from geofap.equipment.bands import NO_FREQUENCY
 from geofap.network.choices import Choice, make_choices
 from geofap.network.notes import Notes
-from geofap.network.tables import ENDS
+from geofap.network.tables import ENDS, RESULT, Network
 from geofap.radio.polarization import polarization_names
 from geofap.results.checked_plan import CheckedPlan, statuses
 from geofap.results.lines import lines_between
@@ -47,7 +47,7 @@ def nodes_layer(checked: CheckedPlan, notes: Notes) -> gpd.GeoDataFrame:
         "sent_mhz": frequencies_at(tx.tx_terminal),
         "received_mhz": frequencies_at(tx.rx_terminal),
     }
-    return _beside(model.network.user_nodes, "nodes", columns, notes)
+    return _beside(model.network.user_nodes, model.network, "nodes", columns, notes)
 
 
 def links_layer(checked: CheckedPlan, notes: Notes, rows: np.ndarray | None = None) -> gpd.GeoDataFrame:
@@ -91,7 +91,7 @@ def links_layer(checked: CheckedPlan, notes: Notes, rows: np.ndarray | None = No
         )
         columns |= {name: values[rows] for name, values in changes.items()}
     links, ends = (
-        _beside(with_choices(checked).iloc[rows], "links", columns, notes),
+        _beside(with_choices(checked).iloc[rows], model.network, "links", columns, notes),
         model.network.links.iloc[rows],
     )
     lines = lines_between(model.network.user_nodes, ends.node_a_row.to_numpy(), ends.node_b_row.to_numpy())
@@ -160,13 +160,23 @@ def _by_end(
     return {name.format(end): column for end, column in zip(ENDS, table, strict=True)}
 
 
-def _beside(table: pd.DataFrame, layer: str, columns: dict[str, Any], notes: Notes) -> pd.DataFrame:
+def _beside(
+    table: pd.DataFrame, network: Network, layer: str, columns: dict[str, Any], notes: Notes
+) -> pd.DataFrame:
     """An earlier plan's results are replaced; the user's own columns of the same names are renamed."""
-    if set(_MARKS_OF_A_PLAN[layer]) <= set(table.columns):
-        # A plan of format 1 has none of the newer results, so such a name there is the user's.
+    results = [
+        header for header, meaning in network.meanings.get(layer, {}).items() if meaning.name == RESULT
+    ]
+    if not results and set(_MARKS_OF_A_PLAN[layer]) <= set(table.columns):
+        # An export or an older plan does not say which columns are results. Format 1 had fewer of them.
         is_old = layer == "links" and _MARK_OF_FORMAT_2 not in table.columns
         results = [name for name in columns if not (is_old and name.endswith(("_percent", "raise_gain_db")))]
-        table = table.drop(columns=[*results, *_LEAST_CHANGE_COLUMNS, CREDIT_COLUMN], errors="ignore")
+        if not set(_LEAST_CHANGE_COLUMNS) <= set(table.columns):
+            results = [name for name in results if name not in _LEAST_CHANGE_COLUMNS]
+        else:
+            results += _LEAST_CHANGE_COLUMNS
+        results.append(CREDIT_COLUMN)
+    table = table.drop(columns=results, errors="ignore")
     renamed = {name: spare_name(name, table) for name in table.columns if str(name).lower() in columns}
     if renamed:
         notes.warn(

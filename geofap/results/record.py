@@ -12,8 +12,9 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from geofap.network.choices import Choice
+from geofap.network.fields import INPUT
 from geofap.network.notes import DefaultUsed, FileRole
-from geofap.network.tables import Network
+from geofap.network.tables import RESULT, Network
 from geofap.results.checked_plan import CheckedPlan
 from geofap.results.link_sheet import Losses, Section, wanted_losses_db
 from geofap.results.neighbours import NeighbourRecord
@@ -114,6 +115,22 @@ class PlanRecord:
     def layers(self) -> dict[str, gpd.GeoDataFrame]:
         layers = {"links": self.links, "nodes": self.nodes, "interference": self.interference}
         return layers | ({"neighbours": self.neighbours.layer} if self.neighbours else {})
+
+    @property
+    def meanings(self) -> pd.DataFrame:
+        """What the columns of `nodes` and `links` mean, so that the plan reads back without a guess."""
+        rows, inputs = [], {column for each in INPUT.values() for column in each.labels}
+        for layer, first_result in (("nodes", "ground_m"), ("links", "status")):
+            known, is_result = self.network.meanings.get(layer, {}), False
+            for header in self.layers[layer].columns.drop("geometry"):
+                is_result |= header == first_result
+                # A column of the user's that had the name of a result now ends in _input.
+                meaning = known.get(header) or known.get(header.removesuffix("_input"))
+                if is_result and header not in inputs:
+                    rows.append((layer, header, RESULT, ""))
+                elif meaning and meaning.name != RESULT and header != f"{meaning.name}_input":
+                    rows.append((layer, header, *meaning))
+        return pd.DataFrame(rows, columns=["layer", "header", "meaning", "unit"])
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

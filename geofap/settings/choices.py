@@ -9,6 +9,7 @@ Objective = Literal["count", "range", "balanced"]
 Shape = Literal["separate", "backhaul"]
 EXPORT_FORMATS = ("csv", "xlsx", "kmz", "geojson", "npz", "col", "report")
 SETTINGS_TABLE = "geofap_settings"  # of plan.gpkg
+COLUMNS_TABLE = "geofap_columns"
 NOTIFY_FILE, REJECTED_FILE = "notify.csv", "rejected-neighbours.csv"
 CREDIT_COLUMN = "terrain_credit"  # of the CSV files
 GUARDED_TEXT = r"'*(?:\s*[=+\-@]|[\t\r]|# )"

@@ -165,8 +165,8 @@ def test_a_sheet_of_links_that_is_not_read_is_named(tmp_path):
     assert "nothing protects any links in 'planned'" in warning
 
 
-def test_a_ground_that_could_be_thousands_is_blank(read):
-    found = read([f"{HEADER},ground_a_m,ground_b_m", f'{GOOD},"1,250","125,250"'])
+def test_a_ground_is_read_like_any_other_number(read):
+    found = read([f"{HEADER},Ground A (ft AMSL),ground_b_m", f'{GOOD},1000,"125,25"'])
     np.testing.assert_array_equal(
-        found.links.loc[0, ["ground_a_m", "ground_b_m"]].astype(float), [np.nan, 125.25]
+        found.links.loc[0, ["ground_a_m", "ground_b_m"]].astype(float), [304.8, 125.25]
     )

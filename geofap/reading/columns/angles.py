@@ -12,12 +12,8 @@ from geofap.reading.columns import cells
 from geofap.reading.columns.headers import Column
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.spellings import squash, words_of
-from geofap.reading.columns.vocabulary import DEGREES
+from geofap.reading.columns.vocabulary import DEGREES, PARTS_OF_DEGREES
 
-_PARTS = {
-    "minutes": "min mins minute minutes minuten minutos mm m prime 분",
-    "seconds": "sec secs second seconds sek sekunden segundos ss s doubleprime 초",
-}
 _HEMISPHERE = ["hem", "hemi", "hemisphere", "ns", "ew", "dir", "direction", "ref", "ind", "indicator", "sign"]
 _AXES = {"latitude": "lat", "longitude": "lon", "long": "lon", "lng": "lon"}
 
@@ -26,7 +22,7 @@ def whole_angles(records: Records, column: Column, degrees: np.ndarray) -> np.nd
     """`degrees` with their minutes, seconds and hemisphere."""
     # Decimal degrees already hold any minutes that stand beside them.
     parts = [] if (degrees % 1 > 0).any() else _parts(records, column)
-    for place, (header, part) in enumerate(zip(parts, _PARTS, strict=False), start=1):
+    for place, (header, part) in enumerate(zip(parts, PARTS_OF_DEGREES, strict=False), start=1):
         records.companions[header] = f"the {part} of {column.name}"
         numbers = _sixtieths(records, header)
         for row in np.flatnonzero(np.isnan(numbers)):
@@ -51,7 +47,7 @@ def whole_angles(records: Records, column: Column, degrees: np.ndarray) -> np.nd
 def _parts(records: Records, column: Column) -> list[str]:
     """The headers of the minutes and of the seconds, as far as there are any."""
     own, parts = _without(column.header, ["", *DEGREES]), [column.header]
-    for part, spellings in _PARTS.items():
+    for part, spellings in PARTS_OF_DEGREES.items():
         words = spellings.split()
         # "Lat A min" belongs to "Lat A deg" wherever it stands, and a bare "Min" to what it follows.
         named = [header for header in records.unmatched() if own & _without(header, words)]

@@ -10,7 +10,7 @@ from itertools import filterfalse
 
 from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns.spellings import NO_MARKS, PLAIN_MARKS, Fit, readings, words_of
-from geofap.reading.columns.vocabulary import DEGREES, PER_END
+from geofap.reading.columns.vocabulary import DEGREES, PARTS_OF_DEGREES, PER_END
 
 _AXES = (("lon", "lat"), ("x", "y"), ("mgrs", "mgrs"))
 RADIO_MARKS = ("tx", "rx", "transmitter", "receiver", "sender")
@@ -19,8 +19,8 @@ _PAIRS += "left/right tx/rx transmitter/receiver sender/receiver"
 _KNOWN_PAIRS = [tuple(pair.split("/")) for pair in _PAIRS.split()]
 USUAL_MARKS = {*PLAIN_MARKS, *(mark for pair in _KNOWN_PAIRS for mark in pair)}
 _OF_ONE_PLACE = re.compile(
-    r"old|new|m|mm|ss|min.*|max|sec.*|.*prime|orig.*|plan.*|actual|survey.*|gps|raw|corr.*|err.*|dir.*|hem.*|"
-    r"wgs|nad|\d\d+|ab|ba"
+    r"old|new|min|max|orig.*|plan.*|actual|survey.*|gps|raw|corr.*|err.*|dir.*|hem.*|wgs|nad|\d\d+|ab|ba|"
+    + "|".join([*DEGREES, *" ".join(PARTS_OF_DEGREES.values()).replace(" s ", " ").split()])  # S may be south
 )
 """Words that tell apart the parts, spellings or surveys of one position."""
 
@@ -49,7 +49,7 @@ def learn_marks(headers: Sequence[str], mapping: Mapping[str, str]) -> dict[str,
     placing = [pair for axes in _AXES for pair in known_pairs(*axes)]
     for first, second in _AXES:
         # Any two words that stand on both coordinates will do, such as Hub and Spoke.
-        words = [word for word in shown[first] if word in shown[second] and word not in (*DEGREES, *NO_MARKS)]
+        words = [word for word in shown[first] if word in shown[second] and word not in NO_MARKS]
         if not placing and len(pair := tuple(filterfalse(_OF_ONE_PLACE.fullmatch, words))) == 2:
             placing = [pair]
     # Left and right may as well be two antennas of one end.

@@ -14,6 +14,7 @@ from geofap.reading.columns.vocabulary import (
     ABOVE_GROUND,
     ABOVE_SEA,
     BOTH_ENDS_NAME,
+    INPUT_QUANTITIES,
     NEED_THEIR_UNIT,
     PER_END,
     QUANTITIES,
@@ -31,7 +32,7 @@ PLAIN_MARKS = {mark: end for end, marks in _OF_END.items() for mark in marks.spl
 """The marks that tell an end even where they stand alone."""
 _MARKS = {*PLAIN_MARKS, "0", "z", "left", "right", "transmitter", "receiver", "sender"}
 _BESIDE_A_MARK = {"site", "node", "end", "station", "stn", "point", "at"}
-_FILLERS = {word for quantity in QUANTITIES["nodes"].values() for word in quantity.fillers.split()}
+_FILLERS = {word for quantity in INPUT_QUANTITIES.values() for word in quantity.fillers.split()}
 NO_MARKS = _BESIDE_A_MARK | _FILLERS
 _MODIFIERS = _MARKS | NO_MARKS | UNIT_WORDS | {"points"}
 _MODIFIER_STARTS = {word[:length] for word in _MODIFIERS for length in range(1, len(word) + 1)}

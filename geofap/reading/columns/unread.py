@@ -14,7 +14,7 @@ from geofap.reading.columns import cells
 from geofap.reading.columns.end_marks import USUAL_MARKS
 from geofap.reading.columns.measures import read_column
 from geofap.reading.columns.records import SUPERSEDED, Records
-from geofap.reading.columns.spellings import is_above_sea, readings, squash, words_of
+from geofap.reading.columns.spellings import is_above_sea, squash, words_of
 from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, PER_END, QUANTITIES
 from geofap.reading.tables import Remarks
 from geofap.settings.schema import Settings
@@ -32,6 +32,7 @@ _HINTS = {
     "diameter_m": r"\bdiam|\bdia\b|durchmesser",
     "sensitivity_dbm": r"threshold|sensitiv",
     "noise_figure_db": r"noise (fig|fac)|\bnf\b",
+    "freq_mhz": r"^(?!.*(band|plan|range|reuse|stab|toler|offset|previous)).*freq",
     "priority": r"\bprio(rit\w*)?\b",
 }
 """Fragments of headers. They never read a column, but tell of one that may hold a missing value."""
@@ -120,7 +121,9 @@ def _concern(records: Records, header: str, links: pd.DataFrame) -> str | None:
         return None
     has_both = records.has(both) and records.header(both) not in records.marked
     is_given = records.has(name) or has_both or (name == both and records.has(at_end(both, "a")))
-    if both == "freq_mhz" and marked and "rx" in words_of(header):  # What one end receives, the other sends.
+    if (
+        both == "freq_mhz" and marked and marked.mark != "rx" and "rx" in words_of(header)
+    ):  # What one end receives, the other sends.
         name = at_end(both, ENDS[marked.end == "a"])
         return None if records.has(name) else name
     is_tower = both == "height_m" and records.is_last_resort(name) and not is_above_sea(header)
@@ -136,10 +139,6 @@ def _guess(records: Records, header: str) -> tuple[str, bool]:
             return BOTH_ENDS_NAME.get(name, name), True
     if re.search(_OTHER_THINGS, words):
         return "", False
-    if marked and any(
-        each.name == "freq_mhz" for each in readings(marked.stem, "links") if each.mark == "rx"
-    ):
-        return "freq_mhz", True
     quantities = QUANTITIES[records.role]
     names = {squash(name): name for name in quantities}
     names |= {squash(name.rpartition("_")[0]): name for name in quantities if quantities[name].units}
@@ -175,7 +174,7 @@ def _lacking(links: pd.DataFrame, name: str) -> _Cells:
     """The cells for which a default stands in."""
     both, lacking = BOTH_ENDS_NAME.get(name, name), []
     ends = [end for end in ENDS if name in (both, at_end(both, end))] if both in PER_END else [""]
-    for end in ends if both in _HINTS and both != "priority" else ():
+    for end in ends if both in _HINTS and both not in ("freq_mhz", "priority") else ():
         values = links[[at_end(each, end) for each in (both, _STAND_INS.get(both, both))]]
         is_silent = links["one_way"] & (end == "b" and both in ("power_dbm", "eirp_dbm"))
         lacks = (values.isna() | (values == "")).all(axis=1) & ~is_silent

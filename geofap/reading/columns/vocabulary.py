@@ -52,6 +52,10 @@ def _watts_to_dbm(watts: float) -> float:
 _METRES = _spelled("m meter meters metre metres mtr mtrs", Unit("m"))
 _FEET = _spelled("ft feet foot pieds pies fuss prime", Unit("ft", lambda feet: feet * 0.3048))
 DEGREES = _spelled("deg degree degrees d dd dms dec decimal wgs84 grad 도", Unit("degrees"))
+PARTS_OF_DEGREES = {
+    "minutes": "min mins minute minutes minuten minutos mm m prime 분",
+    "seconds": "sec secs second seconds sek sekunden segundos ss s doubleprime 초",
+}
 _HERTZ = {
     "mhz": Unit("MHz"),
     "ghz": Unit("GHz", lambda ghz: ghz * 1e3),
@@ -185,7 +189,17 @@ _ALL = {name: _quantity(column) for name, column in fields.INPUT.items()}
 NODE, LONGITUDE, LATITUDE = _ALL["node"], _ALL["lon"], _ALL["lat"]
 HEIGHT, GAIN, POWER, BANDWIDTH = _ALL["height_m"], _ALL["gain_dbi"], _ALL["power_dbm"], _ALL["bandwidth_mhz"]
 EQUIPMENT = {name: _ALL[name] for name in fields.EQUIPMENT}
-PER_END = {name: _ALL[name] for name, column in fields.INPUT.items() if column.end}
+_GROUND = Quantity(
+    "ground groundelevation groundlevel groundaltitude groundheight htnpm",
+    units=_UNITS_BY_OWN["m"],
+    advice="It is the ground's altitude.",
+    is_lenient=True,
+    fillers=ABOVE_SEA,
+)
+"""Read only for neighbours, whose ends may lie off the DEM."""
+PER_END = {name: _ALL[name] for name, column in fields.INPUT.items() if column.end} | {"ground_m": _GROUND}
+OF_NEIGHBOURS = {"owner": _ALL["owner"], "ground_a_m": _GROUND, "ground_b_m": _GROUND}
+"""What a neighbour has beside its radios, on its link or its first peer."""
 BOTH_ENDS_NAME = {at_end(name, end): name for name in PER_END for end in ENDS}
 _ON_EITHER_TABLE = (*fields.EQUIPMENT, *fields.FREQUENCY, *fields.SHARED, *fields.USE)
 QUANTITIES = {
@@ -195,6 +209,7 @@ QUANTITIES = {
             "name node site station tower code sitename nodename stationname unitname featureid 이름 국소명",
         ),
         **{name: _ALL[name] for name in ("peer", *fields.POSITION, *_ON_EITHER_TABLE, *fields.NODE_ONLY)},
+        **OF_NEIGHBOURS,
     },
     "links": {
         "id": Quantity(
@@ -202,7 +217,7 @@ QUANTITIES = {
             "name link hop linkname hopname pathname featureid cmlid nrpozwdec",
         ),
         **{name: _ALL[name] for name in (*_ON_EITHER_TABLE, *fields.LINK_ONLY)},
-        **{column: _ALL[name] for column, name in BOTH_ENDS_NAME.items()},
+        **{column: PER_END[name] for column, name in BOTH_ENDS_NAME.items()},
     },
 }
 """By table."""

@@ -20,10 +20,11 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geofap.errors import InputError
+from geofap.network.tables import Meaning
 from geofap.reading.formats.encodings import NAME_THE_ENCODING, encoding_doubt, infer_encoding
 from geofap.reading.formats.text import check_encoding, read_bytes, read_start
 from geofap.reading.tables import Layer, Table, check_size, distinct_headers, layers_of
-from geofap.settings.choices import SETTINGS_TABLE
+from geofap.settings.choices import COLUMNS_TABLE, SETTINGS_TABLE
 
 GEOPACKAGE_START = b"SQLite format 3\x00"
 SHAPEFILE_START = b"\x00\x00\x27\x0a"
@@ -37,7 +38,7 @@ _SHAPE_WORDS = {
 }
 # The code page byte of a .dbf: 0 is none, and 87 is "whatever this Windows uses".
 _UNSTATED_CODE_PAGES = (0, 87)
-_RESULT_TABLES = (SETTINGS_TABLE, "transmitters", "modes", "interference", "neighbours")
+_RESULT_TABLES = (SETTINGS_TABLE, COLUMNS_TABLE, "transmitters", "modes", "interference", "neighbours")
 
 
 def geopackage_layers(path: Path, *, keep_fid: bool = False) -> list[Layer]:
@@ -46,6 +47,7 @@ def geopackage_layers(path: Path, *, keep_fid: bool = False) -> list[Layer]:
     with _gdal_errors(path.name, is_whole=_is_whole_database(path)):
         listed = dict(pyogrio.list_layers(_gdal_name(path)).tolist())
         results = _RESULT_TABLES if SETTINGS_TABLE in listed else ()
+        meanings = _stored_meanings(path) if COLUMNS_TABLE in listed else {}
         for name, geometry_type in listed.items():
             if name in results:
                 continue
@@ -56,7 +58,7 @@ def geopackage_layers(path: Path, *, keep_fid: bool = False) -> list[Layer]:
                 fault = f"{path.name}, layer {name} cannot be read ({error}). Save it as a new layer."
                 layers.append(Layer(name, [], "", False, partial(_refuse, fault), fault))
                 continue
-            read = partial(_read_geopackage_layer, path, info, keep_fid=keep_fid)
+            read = partial(_read_geopackage_layer, path, info, meanings.get(name, {}), keep_fid=keep_fid)
             shape = next((shape for word, shape in _SHAPE_WORDS.items() if word in (geometry_type or "")), "")
             if geometry_type and not shape and info["features"]:
                 layers += layers_of(read(), name)
@@ -152,7 +154,9 @@ def _gdal_errors(where: str, *, is_whole: bool = False, takes_encoding: bool = F
             )
 
 
-def _read_geopackage_layer(path: Path, info: dict[str, Any], *, keep_fid: bool) -> Table:
+def _read_geopackage_layer(
+    path: Path, info: dict[str, Any], meanings: dict[str, Meaning], *, keep_fid: bool
+) -> Table:
     where = f"{path.name}, layer {info['layer_name']}"
     with _gdal_errors(where, is_whole=_is_whole_database(path)):
         table = _read(_gdal_name(path), info, where)
@@ -162,7 +166,17 @@ def _read_geopackage_layer(path: Path, info: dict[str, Any], *, keep_fid: bool) 
     is_users_own = not is_generic or not np.array_equal(table.row_numbers, np.arange(len(table.frame)) + 1)
     if key and key not in table.frame and (keep_fid or is_users_own):
         table.frame.insert(0, key, table.row_numbers)
-    return replace(table, geopackage=(path, info["layer_name"]) if info["driver"] == "GPKG" else None)
+    geopackage = (path, info["layer_name"]) if info["driver"] == "GPKG" else None
+    return replace(table, geopackage=geopackage, meanings=meanings)
+
+
+def _stored_meanings(path: Path) -> dict[str, dict[str, Meaning]]:
+    """By layer and header."""
+    rows = pyogrio.read_dataframe(_gdal_name(path), layer=COLUMNS_TABLE).fillna("")
+    meanings: dict[str, dict[str, Meaning]] = {}
+    for layer, header, *meaning in rows.reindex(columns=["layer", "header", "meaning", "unit"]).to_numpy():
+        meanings.setdefault(layer, {})[header] = Meaning(*meaning)
+    return meanings
 
 
 def _read(gdal_name: str, info: dict[str, Any], where: str, **options: Any) -> Table:

@@ -2,6 +2,7 @@
 
 import openpyxl
 import pytest
+from pyproj import Transformer
 
 from geofap.errors import InputError
 from tests.reading.columns.test_end_marks import PLACES, at_ends, hops
@@ -118,3 +119,116 @@ def test_units_that_only_a_cells_format_shows(tmp_path):
     assert [*network.nodes.lat_deg, *network.nodes.lon_deg] == [-33.5, -33.25, -70.5, -70.25]
     assert at_ends(network, "height_{}_m") == [30.48, 20] and at_ends(network, "power_{}_dbm") == [30, 30]
     assert network.links.freq_a_mhz[0] == 7125
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Lat Deg,Min,Sec,Lon Deg,Min,Sec",
+        "Lat Deg,Lat Min,Lat Decimal Sec,Lon Deg,Lon Min,Lon Decimal Sec",
+        "Lat D,Lat M,Lat S,Long D,Long M,Long S",
+        "LATDEG,LATMIN,LATSEC,LONDEG,LONMIN,LONSEC",
+        "Lat (°),Lat ('),Lat (''),Lon (°),Lon ('),Lon ('')",
+        "Degrees latitude,Minutes latitude,Seconds latitude,Degrees longitude,Minutes,Seconds",
+        "위도(도),위도(분),위도(초),경도(도),경도(분),경도(초)",
+        "Latitude,,,Longitude,,\n,,Deg,Min,Sec,Deg,Min,Sec",
+        "Latitude,,,Longitude,,",
+        "Latitude,Perc,Mperc,Longitude,Perc,Mperc",
+    ],
+)
+def test_minutes_and_seconds_however_they_are_headed(tmp_path, header):
+    network = hops(tmp_path, f"id,peer,{header}", "A,B,36,30,45,127,58,30", "B,A,36,33,0,128,2,24.0")
+    assert [*network.nodes.lat_deg, *network.nodes.lon_deg] == pytest.approx(
+        [36.5125, 36.55, 127.975, 128.04]
+    )
+    assert len(network.warnings) == 4 * header.endswith((",,", "Mperc"))
+
+
+def test_parts_of_mapped_degrees_and_a_hemisphere_before_them(tmp_path):
+    header = ",".join(
+        f"SID_{axis}_{part}"
+        for axis, sign in (("LAT", "N_S"), ("LONG", "E_W"))
+        for part in (sign, "DEG", "MIN")
+    )
+    columns = {"nodes": {"lat": "SID_LAT_DEG", "lon": "SID_LONG_DEG"}}
+    nodes = hops(tmp_path, f"id,peer,{header}", "A,B,S,1,30,W,0,6", "B,A,S,1,15,E,0,3", columns=columns).nodes
+    assert [*nodes.lat_deg, *nodes.lon_deg] == pytest.approx([-1.5, -1.25, -0.1, 0.05])
+
+
+def test_mgrs_references_are_the_middles_of_their_squares(tmp_path):
+    network = hops(tmp_path, "MGRS A,MGRS B", "52S CF 56123 27456,52scf601274")
+    lon, lat = Transformer.from_crs(32652, 4326, always_xy=True).transform(
+        [356123.5, 360150], [4027456.5, 4027450]
+    )
+    assert [*network.nodes.lon_deg, *network.nodes.lat_deg] == pytest.approx([*lon, *lat], abs=1e-6)
+
+
+@pytest.mark.parametrize("reference", ["52SCF5627", "52S CF 5612 274560", "52TCF5612327456", "SP 680 450"])
+def test_what_is_no_exact_mgrs_reference(tmp_path, reference):
+    with pytest.raises(InputError, match=f"MGRS B is '{reference}', which is no MGRS"):
+        hops(tmp_path, "MGRS A,MGRS B", f"52SCF5612327456,{reference}")
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "name", "values"),
+    [
+        ("Height AGL,Height unit", "100,ft", "height_{}_m", [30.48, 30.48]),
+        ("Centerline A,Centerline B,Antenna height units", "100,50,feet", "height_{}_m", [30.48, 15.24]),
+        ("Height A,Unit,Height B,Unit", "100,ft,20,m", "height_{}_m", [30.48, 20]),
+        ("Height A,Height B,Height unit B,Height unit A", "100,20,m,ft", "height_{}_m", [30.48, 20]),
+        ("Height A,Height B,HEIGHTUNIT", "100,20 m,ft", "height_{}_m", [30.48, 20]),
+        ("Height (m),Unit", "20,ODU 3", "height_{}_m", [20, 20]),
+        ("Ant gain,Antenna gain unit", "30,dBd", "gain_{}_dbi", [32.15, 32.15]),
+        ("TRANSMITTER_POWER,TRANSMITTER_POWER_UNIT", "0.1,W", "power_{}_dbm", [20, 20]),
+        ("Height A (m),Height B (m)", "100 ft AGL,50 ft.", "height_{}_m", [30.48, 15.24]),
+    ],
+)
+def test_where_a_unit_is_found(tmp_path, headers, cells, name, values):
+    assert at_ends(hops(tmp_path, f"{HEADER},{headers}", f"{PLACES},{cells}"), name) == values
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ("Mastlänge,Mastlänge unit", f"{PLACES},100,ft"),
+        ("Mastlänge", ",,,,ft", f"{PLACES},100"),
+        ("Mastlänge", f"{PLACES},100'"),
+    ],
+)
+def test_a_mapped_column_finds_its_unit_there_too(tmp_path, lines):
+    network = hops(tmp_path, f"{HEADER},{lines[0]}", *lines[1:], columns={"links": {"height_m": "Mastlänge"}})
+    assert network.links.height_a_m[0] == 30.48
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ("Height (m),Height unit", f"{PLACES},100,ft"),
+        ("Height (m)", ",,,,ft", f"{PLACES},100"),
+        ("Height,Height unit", f"{PLACES},100,cubits"),
+        ("Height", ",,,,yd", f"{PLACES},100"),
+        ("Height", f"{PLACES},100 m AMSL"),
+        ("Height (km)", f"{PLACES},0.1"),
+    ],
+)
+@pytest.mark.parametrize("is_mapped", [False, True])
+def test_units_that_disagree_or_are_unknown(tmp_path, lines, is_mapped):
+    columns = {"links": {"height_m": lines[0].split(",")[0]} if is_mapped else {}}
+    with pytest.raises(InputError, match=r"unit of 'Height|Height (unit|is)"):
+        hops(tmp_path, f"{HEADER},{lines[0]}", *lines[1:], columns=columns)
+
+
+def test_every_way_that_a_format_shows_feet(tmp_path):
+    formats = ['General" ft"', 'General\\ "ft"', '0"\'"', '0" ft."', '0.0" ft AGL"', '0.0_)"ft"']
+    formats += ['#,##0 "ft";-#,##0 "ft"', "[Blue]0\\ \\f\\t"]
+    book = openpyxl.Workbook()
+    book.active.append([*HEADER.split(","), "Height (m)", "Rent"])
+    for row, number_format in enumerate(formats, start=2):
+        book.active.append([46.5, 10.25, 46.75, 10.5, 100, row])
+        book.active.cell(row, 5).number_format, book.active.cell(row, 6).number_format = (
+            number_format,
+            '0 "EUR"',
+        )
+    book.save(tmp_path / "hops.xlsx")
+    network = read(tmp_path / "hops.xlsx")
+    assert set(network.links.height_a_m) == {30.48} and network.user_links.Rent[0] == 2
