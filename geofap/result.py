@@ -132,14 +132,38 @@ class Result:
         self._folders.append(Path(folder).absolute())
         return written
 
-    def write_report(self, path: str | os.PathLike[str], *, links: Sequence[object] | None = None) -> Path:
-        """Writes what `geofap report` does, for the links with these ids, or for all."""
-        from geofap.output.report.document import write_report
+    def write_report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        links: Sequence[object] | None = None,
+        by: str | None = None,
+        separate: bool = False,
+    ) -> Path:
+        """Writes what `geofap report` does, and returns the file, or the folder of separate sheets.
 
+        Parameters
+        ----------
+        path
+            An .html file. With `separate` it is a folder, and loses any .html.
+        links
+            The ids of the links to report; all if None.
+        by
+            "site", or a column of the nodes: a sheet for each, in place of a page for each link.
+        separate
+            Write each sheet to a file of its own, which holds nothing of the others.
+
+        Examples
+        --------
+        >>> result.write_report("sheets", by="unit", separate=True)
+        """
+        from geofap.output.report.document import report_place, write_report
+
+        place = report_place(Path(path), by=by, separate=separate)
         rows = find_links(self.record.network, [links] if isinstance(links, str) else links)
         with closing(self.record.paths):
-            write_report(self.record, Path(path), rows)
-        return Path(path)
+            write_report(self.record, place, rows, by=by, separate=separate)
+        return place
 
     def write_back(self, folder: str | os.PathLike[str] | None = None) -> pd.DataFrame:
         """Puts what geofap chose into the GeoPackage that the links were read from, and returns the changes.

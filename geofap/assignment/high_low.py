@@ -16,6 +16,7 @@ from geofap.equipment.bands import NO_FREQUENCY, Band
 from geofap.interference.model import RadioModel
 from geofap.interference.pairs import Pairs
 from geofap.links.geometry import earth_frames, rows_near
+from geofap.network.tables import Network
 from geofap.network.transmitters import Transmitters
 
 UPPER, EITHER, LOWER = 1, 0, -1
@@ -172,6 +173,13 @@ def _duplex_ends(
     site = _sites(places_km, ends.reshape(2, -1), radius_km)
     sender, receiver = np.unique(site[ends], return_inverse=True)[1].reshape(2, -1)
     return rows, sender, receiver
+
+
+def sites_of_nodes(network: Network, radius_m: float) -> np.ndarray:
+    """A number for each node, which those of one site share."""
+    points_km = earth_frames(network.nodes.lon_deg.to_numpy(), network.nodes.lat_deg.to_numpy())[0]
+    ends = network.links[["node_a_row", "node_b_row"]].to_numpy().T
+    return _sites(points_km, ends, max(radius_m / 1000, _SAME_PLACE_KM))
 
 
 def _sites(places_km: np.ndarray, ends: np.ndarray, radius_km: float) -> np.ndarray:

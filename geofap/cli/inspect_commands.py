@@ -188,25 +188,37 @@ def report(
     output: Annotated[Path, Option("--output", "-o", metavar="FILE.html", help="Where to write it.")] = Path(
         "report.html"
     ),
+    by: Annotated[
+        str | None,
+        Option(
+            metavar="site|COLUMN", help="A sheet for each site, or for each value of a column of the nodes."
+        ),
+    ] = None,
+    separate: Annotated[
+        bool, Option("--separate", help="With --by: a file for each sheet, in the folder that -o names.")
+    ] = False,
 ) -> bool:
-    """Write a report to print and file: a summary, then a page for each link."""
+    """Write a report to print and file: a summary, then a page for each link; or sheets for the sites."""
     from geofap.cli.display import progress_bars, say, warn
     from geofap.network.tables import find_links
-    from geofap.output.report.document import check_report_name, write_report
+    from geofap.output.report.document import report_place, write_report
+    from geofap.output.report.site_sheets import grouping_column
     from geofap.reading.inputs import understood
     from geofap.study import Study
     from geofap.wording import counted, listing
 
-    check_report_name(output)
+    output = report_place(output, by=by, separate=separate)
     with progress_bars() as on_progress, Study(reading.request(source, on_progress)) as study:
         rows = find_links(study.inputs.network, link_ids or None)
+        if by is not None:
+            grouping_column(study.inputs.network, by)  # refuses an unknown one before the work
         say(understood(study.inputs))
         result = study.result()
         on_progress("Writing", 0, None)
-        write_report(result.record, output, rows)
+        written = write_report(result.record, output, rows, by=by, separate=separate)
     warn(result.warnings)
     links = result.links.iloc[rows]
     for status, ids in links.id[links.status != "ok"].groupby(links.status):
         say([f"{str(status).capitalize()}: {counted(len(ids), 'link')} ({listing(ids)})."])
-    say([f"Written to {output}: a summary and {counted(len(rows), 'link')}. Print it from a browser."])
+    say([f"Written to {output}: {written}. Print it from a browser."])
     return bool((links.status == "ok").all())

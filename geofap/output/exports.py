@@ -128,6 +128,18 @@ def _write_report(record: PlanRecord, path: Path) -> None:
     path.write_text(report_html(record, range(len(record.links))), encoding="utf-8", newline="\n")
 
 
+def _write_notice(record: PlanRecord, path: Path) -> None:
+    from geofap.output.report.notice import notice_html
+
+    path.write_text(notice_html(record), encoding="utf-8", newline="\n")
+
+
+def _write_notice_table(name: str, record: PlanRecord, path: Path) -> None:
+    from geofap.output.report.notice import notice_table
+
+    write_csv(plain_table(notice_table(record, name)), path, record.summary["credits"])
+
+
 EXPORTS: dict[str, dict[str, Callable[[PlanRecord, Path], None]]] = {
     "csv": {f"plan-{layer}.csv": partial(_write_layer_csv, layer) for layer in _LAYERS}
     | {"plan-transmitters.csv": _write_transmitters, "plan-modes.csv": _write_modes},
@@ -141,4 +153,6 @@ EXPORTS: dict[str, dict[str, Callable[[PlanRecord, Path], None]]] = {
     },
     "col": {"plan.col": _write_col, "plan-transmitters.csv": _write_transmitters},
     "report": {"report.html": _write_report},
+    "pcn": {"pcn.html": _write_notice}
+    | {f"pcn-{table}.csv": partial(_write_notice_table, table) for table in ("paths", "cases", "owners")},
 }

@@ -52,6 +52,12 @@ class Check(Job):
         self.addOutput(QgsProcessingOutputHtml("MAP", "Map"))
         self.addOutput(QgsProcessingOutputString("STATUS", "Status"))
         return [
+            tick(
+                "NOTICE",
+                "Write a prior coordination notice",
+                "pcn.html and its tables, for the US. The applicant comes from [notice] in the settings.",
+                advanced=True,
+            ),
             tick("LOAD", "Add the results to the project", "As a group.", default=True, advanced=True),
             described(
                 QgsProcessingParameterFolderDestination("OUTPUT", "Folder for the results"),
@@ -67,6 +73,7 @@ class Check(Job):
         self._stale_ids = [layer.id() for layer in layers_from(context.project(), plan)]
         self.results = {"OUTPUT": str(folder), "PLAN": str(plan), "MAP": str(folder / "map.html")}
         options, source = self.network(parameters, context, feedback, folder)
+        options += ["--export=pcn"] * self.parameterAsBoolean(parameters, "NOTICE", context)
         options += self.neighbours(parameters, context, feedback, folder)
         return [*options, f"--output={folder}", "--", source]
 
@@ -171,7 +178,7 @@ class Profile(Job):
 
 class Report(Job):
     command, title = "report", "Write link reports"
-    about = f"Writes one printable page for each link. {_BLANKS}"
+    about = f"Writes one printable page for each link, or for each site. {_BLANKS}"
 
     def fields(self) -> list[Any]:
         return [
@@ -181,6 +188,11 @@ class Report(Job):
                 QgsProcessingParameterString("LINK", "Links to report", multiLine=True, optional=True),
                 "One id on each line; all links if blank. The others still count as interferers.",
             ),
+            described(
+                QgsProcessingParameterString("BY", "Sheets for the crews, by", optional=True),
+                "The word site, or a field of the nodes: a sheet for each, in place of the links' pages.",
+            ),
+            tick("SEPARATE", "A file for each sheet", "In a folder that is named like the report."),
             *radio_fields(),
             described(
                 QgsProcessingParameterFileDestination("OUTPUT", "Report", "HTML files (*.html)"),
@@ -190,11 +202,17 @@ class Report(Job):
 
     def arguments(self, parameters: dict[str, Any], context: Any, feedback: Any) -> list[str]:
         self._file = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context)).absolute()
-        self.results = {"OUTPUT": str(self._file)}
         options, source = self.network(parameters, context, feedback)
         options += self.neighbours(parameters, context, feedback, None)
+        options.append(f"--output={self._file}")
+        if by := self.parameterAsString(parameters, "BY", context).strip():
+            options.append(f"--by={by}")
+        if self.parameterAsBoolean(parameters, "SEPARATE", context):
+            options.append("--separate")
+            self._file = self._file.with_suffix("")  # the folder that geofap then fills
+        self.results = {"OUTPUT": str(self._file)}
         links = [line.strip() for line in self.parameterAsString(parameters, "LINK", context).splitlines()]
-        return [*options, f"--output={self._file}", "--", source, *filter(None, links)]
+        return [*options, "--", source, *filter(None, links)]
 
     def show(self, project: Any) -> None:
         text = "" if self.is_ok else "Some of its links are violated, or have no frequency."

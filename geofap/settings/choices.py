@@ -7,7 +7,7 @@ Algorithm = Literal[
 ]
 Objective = Literal["count", "range", "balanced"]
 Shape = Literal["separate", "backhaul"]
-EXPORT_FORMATS = ("csv", "xlsx", "kmz", "geojson", "npz", "col", "report")
+EXPORT_FORMATS = ("csv", "xlsx", "kmz", "geojson", "npz", "col", "report", "pcn")
 SETTINGS_TABLE = "geofap_settings"  # of plan.gpkg
 COLUMNS_TABLE = "geofap_columns"
 NOTIFY_FILE, REJECTED_FILE = "notify.csv", "rejected-neighbours.csv"

@@ -183,6 +183,10 @@ class RadioSettings(SettingsTable):
     tx_mask_mhz: MaskInMhz | None = None
     rx_filter_mhz: MaskInMhz | None = None
     rolloff_db: Number = Field(20, ge=0, le=200)
+    emission_designator: str | None = None
+    stability_percent: Annotated[Number, Field(ge=1e-7, le=1)] | None = None
+    nominal_power_dbm: Power | None = None
+    """These three are only printed, on the coordination notice."""
     t_to_i: Annotated[Points, BeforeValidator(_check_t_to_i)] | None = None
     """[offset in MHz, dB] against its own kind, in its `modulation` or else its first mode."""
     tuning_mhz: Interval | None = None
@@ -285,6 +289,16 @@ class InterferenceSettings(SettingsTable):
     site_radius_m: Number = Field(100, ge=0, le=5000)
     choose_polarization: bool = False
     prune: bool | None = None
+
+
+class NoticeSettings(SettingsTable):
+    """Of the prior coordination notice."""
+
+    applicant: str | None = None
+    address: str | None = None
+    contact: str | None = None
+    distance_km: Number = Field(200, ge=0, le=20_000)
+    changed_only: bool = False
 
 
 class PropagationSettings(SettingsTable):
@@ -394,6 +408,7 @@ class Settings(SettingsTable):
     clearance: ClearanceSettings = _table(ClearanceSettings)
     land_cover: LandCoverSettings = _table(LandCoverSettings)
     solver: SolverSettings = _table(SolverSettings)
+    notice: NoticeSettings = _table(NoticeSettings)
 
     def radio_type(self, name: str) -> RadioSettings:
         """What a link gets whose `radio` is `name`: [radio], then any model, then [radios.NAME]."""

@@ -118,6 +118,7 @@ ADVICE = [
         lambda _: _plan().write_report("a.html"),
     ),
     Story("its name must end in .html", f"report links.csv {NO_TERRAIN} -o a.pdf", "+ -o a.html"),
+    Story("Separate files are for site sheets", f"report links.csv {NO_TERRAIN} --separate", "+ --by site"),
     # Writing back
     Story("needs links that come from a GeoPackage", _written_back("links.csv"), _left_out("links.csv")),
     Story(

@@ -47,7 +47,8 @@ def test_every_column_of_a_plan_has_a_label():
 
 
 @pytest.mark.parametrize(
-    "name", sorted(set(INPUT) & set(RadioSettings.model_fields) - {"antenna", "modulation"})
+    "name",
+    sorted(set(INPUT) & set(RadioSettings.model_fields) - {"antenna", "modulation", "emission_designator"}),
 )
 def test_a_key_of_radio_takes_what_its_column_does(name):
     low, high = INPUT[name].valid

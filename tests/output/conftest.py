@@ -11,10 +11,12 @@ from tests.support import require
 
 @pytest.fixture(scope="package")
 def written(tmp_path_factory):
-    """The sample's results with hostile names, but for the report. To change them, use `folder`."""
+    """The sample's results with hostile names, but for the papers. To change them, use `folder`."""
     root = tmp_path_factory.mktemp("written")
     record = sample_record(names=HOSTILE, dem=Dem.open(hill_dem(root / "hill.tif")))
-    write_results(record, root / "out", exports=[name for name in EXPORT_FORMATS if name != "report"])
+    write_results(
+        record, root / "out", exports=[name for name in EXPORT_FORMATS if name not in ("report", "pcn")]
+    )
     return root / "out"
 
 

@@ -84,14 +84,7 @@ class LinkPage:
 
     @property
     def doubts(self) -> list[str]:
-        """What may keep a link from working although it breaks no limit."""
-        lost = [each for each in self.sent if link_sheet.clear_air_note(each)]
-        doubts = {
-            "obstructed": pd.notna(self.link["los"]) and not self.link["los"],
-            "too weak": any(each["fade_margin_db"] < 0 for each in self.sent),
-            "lost to interference": any(each["fade_margin_db"] >= 0 for each in lost),
-        }
-        return [doubt for doubt, holds in doubts.items() if holds]
+        return doubts(self.link, self.sent)
 
     @property
     def shown_modes(self) -> list[list[str]]:
@@ -99,6 +92,17 @@ class LinkPage:
         return (
             self.modes if len(self.modes) <= MOST_MODES else [*self.modes[: MOST_MODES - 2], self.modes[-1]]
         )
+
+
+def doubts(link: Row, sent: list[Row]) -> list[str]:
+    """What may keep a link from working although it breaks no limit."""
+    lost = [each for each in sent if link_sheet.clear_air_note(each)]
+    found = {
+        "obstructed": pd.notna(link["los"]) and not link["los"],
+        "too weak": any(each["fade_margin_db"] < 0 for each in sent),
+        "lost to interference": any(each["fade_margin_db"] >= 0 for each in lost),
+    }
+    return [doubt for doubt, holds in found.items() if holds]
 
 
 def link_pages(record: PlanRecord, link_rows: Sequence[int], short: ShortNames) -> list[LinkPage]:

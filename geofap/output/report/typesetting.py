@@ -96,5 +96,7 @@ _TEMPLATES.filters.update(
     figure=_typeset,
     number=lambda *values, **keywords: _typeset(number_text(*values, **keywords)),
     mhz=lambda freq_mhz: _typeset(mhz_cell(freq_mhz)),
+    azimuth=azimuth_text,
+    dms=dms_text,
     width_em=width_em,
 )
