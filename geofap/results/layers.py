@@ -84,7 +84,7 @@ def links_layer(checked: CheckedPlan, notes: Notes, rows: np.ndarray | None = No
     capacity_mbps = np.full(len(own), np.nan)
     capacity_mbps[senders] = capacity_at_target_mbps(checked, senders)
     columns["capacity_at_target_mbps"] = np.minimum.reduceat(capacity_mbps, own.first_of_link)[rows]
-    if checked.existing == "prefer":
+    if checked.existing == "prefer" or checked.retuned[own.own].any():
         previous_mhz = np.where(own.given_khz == NO_FREQUENCY, np.nan, own.given_khz / 1000)
         changes = {"retuned": checked.any_of_link(checked.retuned)} | _by_end(
             checked, "previous_{}_mhz", previous_mhz

@@ -71,3 +71,12 @@ def test_bad_input_writes_nothing(run):
     assert "there is no link 'L9'" in run("report net.gpkg L9 --dem dem.tif", 2)
     assert Path("net.gpkg").read_bytes() == before
     assert not Path("report.html").exists()
+
+
+def test_sheets_for_the_sites(run):
+    assert "Written to report.html: 6 sheets" in run("report net.gpkg --dem dem.tif --by site", 1)
+    assert "Written to crews: 2 sheets" in run(
+        "report net.gpkg L0 --dem dem.tif --by id --separate -o crews", 1
+    )
+    assert sorted(path.name for path in Path("crews").glob("*.html")) == ["id-N0.html", "id-N1.html"]
+    assert "no column 'unit' to report by" in run("report net.gpkg --dem dem.tif --by unit", 2)
