@@ -4,6 +4,7 @@ import base64
 import os
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 from tests.support import require
 
@@ -107,7 +108,9 @@ def started_firefox():
     from selenium import webdriver
 
     options = webdriver.FirefoxOptions()
-    options.binary_location, options.enable_bidi = os.path.realpath(firefox), True
+    # conda-forge's is a script, and geckodriver wants the program itself.
+    program = Path(firefox).resolve().parent / "FirefoxApp" / "firefox"
+    options.binary_location, options.enable_bidi = str(program if program.exists() else firefox), True
     options.add_argument("-headless")
     for name, value in _NO_CALLS_HOME.items():
         options.set_preference(name, value)

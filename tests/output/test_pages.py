@@ -73,7 +73,7 @@ class Written:
     nodes: pd.DataFrame
     interference: pd.DataFrame
     sent: pd.DataFrame
-    neighbours: pd.DataFrame | None
+    neighbours: pd.DataFrame | None = None
 
     def limits_broken(self, link=None):
         """By the limits of the manual. These plans state no target and no EIRP limit."""
@@ -97,7 +97,7 @@ def plans(tmp_path_factory):
         (folder / "pcn.html").write_text(notice_html(result.record), "utf-8")
         names = ["links", "nodes", "interference", "transmitters", *["neighbours"] * (name == "among")]
         tables = [pyogrio.read_dataframe(folder / "plan.gpkg", layer=each) for each in names]
-        found[name] = Written(folder, *(tables + [None])[:5])
+        found[name] = Written(folder, *tables)
     assert set(found["healthy"].links.status) == {"ok"}
     assert (found["overfull"].links.status == "unassigned").sum() == 3
     assert found["violated"].limits_broken() > 200
@@ -300,7 +300,8 @@ def test_the_map_by_keyboard_and_by_hand(viewer, plans, size):
     assert ask(viewer, "choose('search', 'hill n', 'input'); return texts('#matches td');") == [
         f"{HOSTILE[0]}  link, Hill Net"
     ]
-    hub = "choose('search', 'N0', 'input'); click('#matches td button'); return [texts('.node p'), cells('.node')];"
+    hub = """choose("search", "N0", "input"); click("#matches td button");
+        return [texts(".node p"), cells(".node")];"""
     count, rows = ask(viewer, hub)
     assert count == ["14 links"]
     assert [row[:2] for row in rows] == plans["healthy"].links[["id", "node_b"]].to_numpy().tolist()
@@ -519,7 +520,8 @@ def test_the_notice_says_what_the_plan_does(viewer, plans, name):
     written = plans[name]
     open_paper(viewer, written.folder / "pcn.html")
     survey = """return [cells(".owners"),
-        all(".path").map((path) => [texts("h2 bdi", path)[0], cells(".stations", path), cells(".cases", path)])];"""
+        all(".path").map((each) =>
+            [texts("h2 bdi", each)[0], cells(".stations", each), cells(".cases", each)])];"""
     owners, paths = ask(viewer, survey)
     assert [link for link, _, _ in paths] == written.links.id[written.links.freq_a_mhz.notna()].tolist()
     labels = ["Azimuth, ° true", "Tilt, ° up", "Antenna centre above ground, m", "Antenna gain, dBi"]

@@ -160,7 +160,7 @@ def test_a_separate_sheet_holds_nothing_of_the_others(replanned, tmp_path, caplo
     assert "Nodes with no unit" in texts["unit-blank.html"]
     replanned.write_report(folder, by="unit", separate=True, links=["L2"])
     assert "also holds earlier sheets" in caplog.text
-    with pytest.raises(geofap.InputError, match="no column 'unti' to report by. Did you mean 'Unit'"):
+    with pytest.raises(geofap.InputError, match=r"no column 'unti' to report by\. Did you mean 'Unit'"):
         replanned.write_report(tmp_path / "a.html", by="unti")
 
 

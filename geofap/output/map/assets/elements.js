@@ -54,7 +54,7 @@ function longTable(headers, items, cellsOf) {
   }
   more.classList.add("more");
   addRows();
-  return [element, more];
+  return [element, !more.hidden && more];
 }
 
 const fixed = (value, digits = 1) => (value == null ? "–" : value.toFixed(digits).replace("-", "−"));
