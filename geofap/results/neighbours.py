@@ -43,9 +43,8 @@ def neighbour_record(checked: CheckedPlan) -> NeighbourRecord | None:
         return None
     pairs = _pair_table(checked)
     layer = _layer(checked, neighbours.network, pairs)
-    cases = pairs[pairs.margin_db <= max(checked.sure_margin_db, within_db)].drop_duplicates(
-        ["neighbour_row", "link_row", "direction"]
-    )
+    sure_db = max(min(checked.sure_margin_db, _WORTH_SHOWING_DB), within_db)
+    cases = pairs[pairs.margin_db <= sure_db].drop_duplicates(["neighbour_row", "link_row", "direction"])
     cases = cases[(cases.margin_db <= within_db) | ~cases.duplicated(["link_row", "direction"])]
     notify = cases[cases.margin_db <= within_db].sort_values("owner", kind="stable")
     closest = (

@@ -52,6 +52,8 @@ def violated(folder):
         freq_a_mhz=[*[7100] * 12, 7250],
         freq_b_mhz=[*[7400] * 12, 7550],
         polarization=["dual", *["H"] * 12],
+        power_dbm=30,
+        gain_dbi=29,
     )
     dem = write_dem(folder / "dem.tif", lambda x_km, y_km: 100 + 500 * np.exp(-4 * (x_km + 8) ** 2))
     return check((nodes, links.assign(id=["L0", *ALIKE, *links.id[3:]])), dem=dem, settings=CLIMATE)
@@ -123,6 +125,7 @@ const cells = (selector, root) => all(selector + " tr", root).map((row) => texts
 const click = (selector, text) => all(selector).find((each) => each.textContent.includes(text ?? "")).click();
 const unfold = () => { for (let more; (more = all(".more:not([hidden])")[0]); ) more.click(); };
 const choose = (id, value, kind = "change") => { const box = document.getElementById(id); box.value = value; box.dispatchEvent(new Event(kind)); };
+const tags = (kind) => geofap.layers.selection.getLayers().map((each) => each.getElement()).filter((each) => each?.matches(kind));
 const isOnScreen = (each) => { const box = each.getBoundingClientRect(); return box.width > 0 && box.left >= 0 && box.top >= 0 && box.right <= innerWidth && box.bottom <= innerHeight; };
 """  # noqa: E501
 
@@ -184,7 +187,7 @@ for (const button of all("#list td button")) {
   button.click(); unfold();
   cards[texts("#link h2")[0]] = {
     rows: cells("#link > table:not(.interferers)"), text: texts("#link")[0], violations: cells("#link .violations"),
-    interferers: cells("#link .interferers"), tag: all(".tag.selected")[0].firstChild.firstChild.textContent,
+    interferers: cells("#link .interferers"), tag: tags(".selected")[0].firstChild.firstChild.textContent,
     fits: document.documentElement.scrollWidth <= innerWidth && all("#link")[0].scrollWidth <= all("#link")[0].clientWidth,
   };
 }
@@ -332,8 +335,8 @@ def test_the_violated_links_are_a_few_keys_away_and_a_card_gives_the_focus_back(
     # Its interferers run beside it, so none of their names may stand alone on it.
     covering = """
         click(".figures button", "Least availability"); geofap.map.setZoom(10, { animate: false });
-        return [texts(".tag.interferer"), texts(".tag.selected .interferer").length];"""
-    assert ask(viewer, covering) == [[], 1]
+        return [tags(".interferer").length, texts(".interferer", tags(".selected")[0]).length];"""
+    assert ask(viewer, covering) == [0, 1]
 
 
 def test_the_legend_shows_the_lines_that_are_drawn(viewer, plans):

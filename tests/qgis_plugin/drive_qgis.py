@@ -181,6 +181,7 @@ def import_register():
 
 def report():
     layers = {"NODES": planned("nodes"), "LINKS": planned("links")}
+    run("report", **layers, BY="site", SEPARATE=True, OUTPUT=str(FOLDER / "sheets.html"))
     return run("report", **layers, LINK="edited\n", TARGET_PERCENT=99.25, OUTPUT=str(FOLDER / "report.html"))
 
 

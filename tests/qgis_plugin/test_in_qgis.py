@@ -77,6 +77,7 @@ def test_the_plugin_in_qgis(tmp_path):
     assert_profiled(seen["profile"], tmp_path)
     assert [row["owner"] for row in seen["import_register"]["rows"].values()] == ["Hydro, Nord"]
     assert any("a summary and 1 link" in line for line in seen["report"]["log"]), seen["report"]
+    assert len(list((tmp_path / "sheets").glob("site-*.html"))) > 1
     for words in ("edited", "Link report: plan (QGIS).gpkg", "Power chosen by geofap", "<td>99.25</td>"):
         assert words in (tmp_path / "report.html").read_text("utf-8")
     assert_cancel_kept_the_plan(seen["cancel"], tmp_path / "cancelled")

@@ -54,6 +54,7 @@ def grouping_column(network: Network, by: str) -> str | None:
 def site_sheets(record: PlanRecord, link_rows: Sequence[int], by: str) -> list[Sheet]:
     """Those that have an end of any of these links."""
     names, ends = _names_of_nodes(record, by), link_end_table(record)
+    ends["azimuth_deg"] = ends.azimuth_deg.round(2) % 360
     ends = ends[ends.link_row.isin(link_rows)].sort_values(["node_row", "azimuth_deg"], kind="stable")
     links, sent = record.links.to_dict("records"), defaultdict(list)
     for each in record.transmitters.to_dict("records"):

@@ -43,7 +43,7 @@ def test_a_notice_with_everything_stated_lacks_nothing(tmp_path):
     hops_km = [((0.3, 0), (0.3, 5)), ((30, 0), (35, 0)), ((0, -49.9), (5, -60)), ((-50.1, 0), (-60, 0))]
     theirs = neighbours(
         [*hops_km, ((0, 65), (0, 75))],
-        freq_a_mhz=[6650, 38000, 38000, 38000, 6600],
+        freq_a_mhz=[6640, 38000, 38000, 38000, 6600],
         owner=["Beside", "Other band", "Just in", "Just out", "In the beam"],
         call_sign_b="KXX9",
     )

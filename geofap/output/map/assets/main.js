@@ -147,8 +147,11 @@ class Viewer {
     if (isPrinting) map.fitBounds(wanted, { padding: [40, 40], maxZoom: zoom, animate: false });
     else map.setView(centre, zoom, { animate: false });
     map.fire("viewreset");
-    // Reading a pixel makes Chromium print each canvas as a picture. Else it prints what was cleared as white.
-    for (const canvas of map.getContainer().querySelectorAll("canvas")) canvas.getContext("2d").getImageData(0, 0, 1, 1);
+    // Chromium prints a canvas from its drawing commands, and clearing comes out white. Pixels stay clear.
+    for (const canvas of map.getContainer().querySelectorAll("canvas")) {
+      const context = canvas.getContext("2d");
+      context.putImageData(context.getImageData(0, 0, canvas.width, canvas.height), 0, 0);
+    }
   }
 
   hover(item, at) {
