@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from geofap.examples.generator import generate
     from geofap.importing import import_registers
     from geofap.result import Result
+    from geofap.sight import sightlines, viewshed
     from geofap.study import Study
 
 __all__ = ["InputError", "Result", "Study", "__version__", "check", "generate", "import_registers", "plan"]
+__all__ += ["sightlines", "viewshed"]
 
 _HOMES = {
     "Result": "result",
@@ -28,6 +30,8 @@ _HOMES = {
     "generate": "examples.generator",
     "import_registers": "importing",
     "plan": "api",
+    "sightlines": "sight",
+    "viewshed": "sight",
 }
 
 

@@ -39,7 +39,7 @@ from terrain.landscape.terminals import GroundedTerminals
 from terrain.needs import Needs
 from terrain.p452.floor import p452_floor_db
 from terrain.p452.gases import free_space_loss_db
-from terrain.pathloss.batch import Batch, RemoteWorkers, Threads
+from terrain.pathloss.batch import Batch, RemoteWorkers, Threads, Work
 from terrain.pathloss.cache import PathCache
 from terrain.pathloss.engine import SHORTEST_P452_M, Engine
 
@@ -133,6 +133,17 @@ class Terrain:
         for rasters in (self.dem, *self.obstacles):
             if rasters:
                 rasters.close()
+
+    @property
+    def landscape(self) -> Landscape:
+        """The ground with its obstacles and sea, for work other than paths. There must be a DEM."""
+        assert self._landscape is not None
+        return self._landscape
+
+    def workers_for(self, work: Work) -> Threads | RemoteWorkers:
+        """The threads or the Dask workers that compute paths, set to other work on the `landscape`."""
+        threads = Threads(work, self._threads)
+        return threads if self.cluster is None else RemoteWorkers(threads, self.cluster, self._fingerprint)
 
     def aside(self) -> "Terrain":
         """The same terrain for a few paths on this machine, which are neither cached nor counted."""

@@ -121,7 +121,7 @@ def _fill_hulls(
                 for rule in range(len(rules)):
                     above_m = max(above_m, rules[rule, 0] * spread_km2 + rules[rule, 1] * radius_m)
                 here_m = top_m[i - 1] + onward * (top_m[i] - top_m[i - 1]) + above_m
-                used = _add_corner(
+                used = add_corner(
                     t, here_m - (1 - t) * ground_a_m - t * ground_b_m, share, need_m, first, used
                 )
                 if t >= tangent_ends:
@@ -140,7 +140,7 @@ def _tangent(number: int) -> tuple[float, float]:
 
 
 @inlined
-def _add_corner(t: float, here_m: float, share: np.ndarray, need_m: np.ndarray, first: int, used: int) -> int:
+def add_corner(t: float, here_m: float, share: np.ndarray, need_m: np.ndarray, first: int, used: int) -> int:
     """Drop the corners that the new one leaves on or under the hull. Returns how many are then in use."""
     while used - first >= 2:
         from_t, from_m = share[used - 2], need_m[used - 2]

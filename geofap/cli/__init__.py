@@ -8,7 +8,14 @@ from typing import Annotated
 
 import typer
 
-from geofap.cli import inspect_commands, plan_commands, plugin_command, radios_command, setup_commands
+from geofap.cli import (
+    inspect_commands,
+    plan_commands,
+    plugin_command,
+    radios_command,
+    setup_commands,
+    sight_commands,
+)
 from geofap.cli.wiring import as_command
 
 _ALLOCATIONS_PER_SWEEP = 100_000
@@ -30,6 +37,8 @@ for command in (
     inspect_commands.report,
     inspect_commands.explain,
     inspect_commands.profile,
+    sight_commands.sightlines,
+    sight_commands.viewshed,
     inspect_commands.solve,
     radios_command.radios,
     setup_commands.tutorial,

@@ -44,6 +44,9 @@ RAISE_CLASSES = [
 ]
 """For sightlines: the most extra mast in each class, its label and its colour."""
 
+VIEWSHED_CLASSES = [(2, "#0b6b4f"), (10, "#2fa37c"), (20, "#a6d96a"), (30, "#ffe066"), (60, "#f59300")]
+"""The greatest antenna height of each class, and its colour. Cells that need more are left clear."""
+
 # Nine even samples of viridis (CC0), which reads in order with every kind of colour blindness.
 _VIRIDIS_RGB = np.array(
     [

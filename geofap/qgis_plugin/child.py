@@ -20,6 +20,7 @@ INSTALLATION = json.loads(Path(__file__).with_name("installation.json").read_tex
 
 _QGIS_VARIABLES = ("PYTHON", "__PYVENV", "PROJ_", "GDAL_", "OGR_", "GEOTIFF_", "QT_", "QGIS_", "LD_", "DYLD_")
 _STAGE_PERCENT = {"Paths": (10, 40), "Frequencies": (40, 90), "Writing": (90, 100)}
+_STAGE_PERCENT |= dict.fromkeys(("Sightlines", "Viewshed"), (10, 90))
 _STAGE_TEXT = {
     "Neighbours": "Reading the neighbours",
     "Paths": "Computing the paths",

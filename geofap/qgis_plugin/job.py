@@ -35,10 +35,12 @@ _FIELD_OF_FLAG = {
     "--config": "Settings file",
     "--crs": "CRS of x and y columns",
     "--dem": "Elevation",
+    "--freq-ghz": "Frequency",
     "--keep-existing": "Keep existing frequencies",
     "--land-cover": "Land cover",
     "--least-change": "Retune as few links as possible",
     "--links": "Links",
+    "--max-km": "Longest path",
     "--surface": "Surface model",
     "--time-limit": "Time limit",
     "--write-back": "Copy the frequencies into my layer",
@@ -230,7 +232,10 @@ class Job(QgsProcessingAlgorithm):
         else:
             layer = self.parameterAsVectorLayer(parameters, name, context)
         is_part = layer is not None and (layer.subsetString() or source.featureCount() < layer.featureCount())
-        if is_part and (name == "LINKS" or not parameters.get("LINKS")):  # nodes alone hold their links
+        takes_links = self.parameterDefinition("LINKS") is not None
+        if (
+            is_part and takes_links and (name == "LINKS" or not parameters.get("LINKS"))
+        ):  # nodes may hold links
             _warn_of_part(layer, feedback)
         return source, layer
 

@@ -33,6 +33,7 @@ _KEYS = {
     "TARGET_PERCENT": "availability.target_percent",
     "TIME_LIMIT_S": "solver.time_limit_s",
 }
+_OPTIONS = {"MAX_KM": "--max-km", "FREQ_GHZ": "--freq-ghz"}
 _FLAGS = {
     "KEEP_EXISTING": "--keep-existing",
     "LEAST_CHANGE": "--least-change",
@@ -171,6 +172,13 @@ def planning_fields() -> list[Any]:
     ]
 
 
+def reach_fields() -> list[Any]:
+    return [
+        _number("MAX_KM", "Longest path, km", "60 if not set."),
+        _number("FREQ_GHZ", "Frequency, GHz", "The lowest, whose Fresnel zone is widest; 7 if not set."),
+    ]
+
+
 def plain_options(algorithm: Any, parameters: dict[str, Any], context: Any) -> list[str]:
     """A field that is left blank states nothing, so that geofap says which of its defaults it used."""
     given = {
@@ -186,6 +194,8 @@ def plain_options(algorithm: Any, parameters: dict[str, Any], context: Any) -> l
     if "ANTENNA" in given:
         settings["radio.antenna"] = algorithm.parameterAsString(parameters, "ANTENNA", context)
     options = [f"--set={key}={json.dumps(value, ensure_ascii=False)}" for key, value in settings.items()]
+    for name in given.intersection(_OPTIONS):
+        options.append(f"{_OPTIONS[name]}={algorithm.parameterAsDouble(parameters, name, context)}")
     for name, flag in _FLAGS.items():
         if name in given and algorithm.parameterAsBoolean(parameters, name, context):
             options.append(flag)

@@ -10,6 +10,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from .algorithms import Check, Import, Plan, Profile, Report
 from .child import PYTHON_OPTION
+from .sight import Sightlines, Viewshed
 
 
 class Plugin:
@@ -58,7 +59,7 @@ class Provider(QgsProcessingProvider):
             config.ProcessingConfig.settings.pop(PYTHON_OPTION, None)
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Plan, Check, Profile, Report, Import):
+        for algorithm in (Plan, Check, Profile, Report, Import, Sightlines, Viewshed):
             self.addAlgorithm(algorithm())
 
 

@@ -110,21 +110,26 @@ def ground_of_nodes(network: Network, terrain: Terrain) -> np.ndarray:
     lon_deg, lat_deg = network.nodes.lon_deg.to_numpy(), network.nodes.lat_deg.to_numpy()
     ground_m = terrain.ground_m(lon_deg, lat_deg)
     used = np.unique(network.links[["node_a_row", "node_b_row"]].to_numpy())
-    off = used[np.isnan(ground_m[used])]
-    if len(off):
-        nodes = listing(
-            f"{network.nodes.id[row]} (lon {lon_deg[row]:.5f}, lat {lat_deg[row]:.5f})" for row in off
-        )
-        tiles = listing(sorted(tile_name(lon_deg[row], lat_deg[row]) for row in off))
-        hint = explain_off_dem(network, off, lambda lon, lat: np.isfinite(terrain.ground_m(lon, lat)))
-        remedy = (
-            hint or "Add that elevation data with --dem, use --dem srtm to download it, or mend the position."
-        )
-        raise InputError(
-            f"{network.source}: the DEM has no height at {counted(len(off), 'node')}: {nodes}. "
-            f"Tile needed: {tiles}. {remedy}"
-        )
+    if len(off := used[np.isnan(ground_m[used])]):
+        raise InputError(off_dem_message(network, terrain, off))
     return ground_m
+
+
+def off_dem_message(network: Network, terrain: Terrain, off: np.ndarray) -> str:
+    """For these rows of the nodes, where the DEM has no height."""
+    lon_deg, lat_deg = network.nodes.lon_deg.to_numpy(), network.nodes.lat_deg.to_numpy()
+    nodes = listing(
+        f"{network.nodes.id[row]} (lon {lon_deg[row]:.5f}, lat {lat_deg[row]:.5f})" for row in off
+    )
+    tiles = listing(sorted(tile_name(lon_deg[row], lat_deg[row]) for row in off))
+    hint = explain_off_dem(network, off, lambda lon, lat: np.isfinite(terrain.ground_m(lon, lat)))
+    remedy = (
+        hint or "Add that elevation data with --dem, use --dem srtm to download it, or mend the position."
+    )
+    return (
+        f"{network.source}: the DEM has no height at {counted(len(off), 'node')}: {nodes}. "
+        f"Tile needed: {tiles}. {remedy}"
+    )
 
 
 def doubtful_ground(network: Network, terrain: Terrain, settings: Settings) -> list[str]:

@@ -46,6 +46,7 @@ from geofap.settings.choices import TERRAIN_WORDS
 from geofap.settings.idle import idle_settings
 from geofap.settings.schema import Settings
 from geofap.wording import listing
+from terrain import Terrain
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -132,6 +133,22 @@ def locate_terrain(
     return locate_dem(settings.input, lon_deg, lat_deg, request.on_progress, download="dem" not in stored)
 
 
+def read_terrain(
+    request: Request, settings: Settings, lon_deg: np.ndarray, lat_deg: np.ndarray, notes: Notes
+) -> Terrain:
+    """The ground and obstacles for paths between these points."""
+    files = locate_terrain(request, settings, lon_deg, lat_deg)
+    terrain = open_terrain(settings, files.paths, notes, cache=request.cache, client=request.client)
+    notes.credits.extend(files.credits)
+    notes.warn("terrain", *files.warnings)
+    if terrain.dem is not None:
+        notes.read(*terrain.dem.paths)
+        notes.understood.extend(f"DEM: {line}" for line in terrain.dem.description.splitlines())
+        notes.understood.append(heights_line(settings))
+        notes.warn("terrain", *terrain.warnings)
+    return terrain
+
+
 def read_inputs(request: Request, existing: Existing | None) -> Inputs:
     """`existing` is None if the network is to be taken as it is, with nothing to plan."""
     notes = Notes()
@@ -148,15 +165,7 @@ def read_inputs(request: Request, existing: Existing | None) -> Inputs:
     has_neighbours = bool(settings.input.against or request.against_frames)
     notes.warn("idle-setting", *idle_settings(settings, has_neighbours=has_neighbours))
     nodes = network.nodes.iloc[np.unique(tx.terminal_node)] if len(tx) else network.nodes
-    files = locate_terrain(request, settings, nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy())
-    terrain = open_terrain(settings, files.paths, notes, cache=request.cache, client=request.client)
-    notes.credits.extend(files.credits)
-    notes.warn("terrain", *files.warnings)
-    if terrain.dem is not None:
-        notes.read(*terrain.dem.paths)
-        notes.understood.extend(f"DEM: {line}" for line in terrain.dem.description.splitlines())
-        notes.understood.append(heights_line(settings))
-        notes.warn("terrain", *terrain.warnings)
+    terrain = read_terrain(request, settings, nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy(), notes)
     try:
         ground_m = ground_of_nodes(network, terrain)
         tx = replace(tx, terminals=above_ground(tx.terminals, terrain, settings))

@@ -27,6 +27,7 @@ _MARKS_OF_A_PLAN = {
     "nodes": ["ground_m", "sent_mhz", "received_mhz"],
     "links": ["status", "clearance_f1", "degradation_a_db"],
 }
+_MARKS_OF_SIGHTLINES = {"nodes": ["ground_m", "sightlines"], "links": ["length_km", "raise_m"]}
 _MARK_OF_FORMAT_2 = "cross_polar_outage_a_percent"
 _LEAST_CHANGE_COLUMNS = ["retuned", "previous_a_mhz", "previous_b_mhz"]
 
@@ -47,7 +48,7 @@ def nodes_layer(checked: CheckedPlan, notes: Notes) -> gpd.GeoDataFrame:
         "sent_mhz": frequencies_at(tx.tx_terminal),
         "received_mhz": frequencies_at(tx.rx_terminal),
     }
-    return _beside(model.network.user_nodes, model.network, "nodes", columns, notes)
+    return beside(model.network.user_nodes, model.network, "nodes", columns, notes)
 
 
 def links_layer(checked: CheckedPlan, notes: Notes, rows: np.ndarray | None = None) -> gpd.GeoDataFrame:
@@ -91,7 +92,7 @@ def links_layer(checked: CheckedPlan, notes: Notes, rows: np.ndarray | None = No
         )
         columns |= {name: values[rows] for name, values in changes.items()}
     links, ends = (
-        _beside(with_choices(checked).iloc[rows], model.network, "links", columns, notes),
+        beside(with_choices(checked).iloc[rows], model.network, "links", columns, notes),
         model.network.links.iloc[rows],
     )
     lines = lines_between(model.network.user_nodes, ends.node_a_row.to_numpy(), ends.node_b_row.to_numpy())
@@ -160,10 +161,10 @@ def _by_end(
     return {name.format(end): column for end, column in zip(ENDS, table, strict=True)}
 
 
-def _beside(
+def beside(
     table: pd.DataFrame, network: Network, layer: str, columns: dict[str, Any], notes: Notes
 ) -> pd.DataFrame:
-    """An earlier plan's results are replaced; the user's own columns of the same names are renamed."""
+    """Earlier results are replaced; the user's own columns of the same names are renamed."""
     results = [
         header for header, meaning in network.meanings.get(layer, {}).items() if meaning.name == RESULT
     ]
@@ -176,6 +177,8 @@ def _beside(
         else:
             results += _LEAST_CHANGE_COLUMNS
         results.append(CREDIT_COLUMN)
+    if set(_MARKS_OF_SIGHTLINES[layer]) <= set(table.columns):
+        results += [name for name in _MARKS_OF_SIGHTLINES[layer] if name in columns]
     table = table.drop(columns=results, errors="ignore")
     renamed = {name: spare_name(name, table) for name in table.columns if str(name).lower() in columns}
     if renamed:

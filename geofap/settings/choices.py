@@ -22,3 +22,5 @@ TERRAIN_WORDS = {"dem": DEM_SOURCES, "sea": (SEA_FROM_DEM,)}
 
 OBSTACLE_KEYS = ("surface", "clutter", "buildings", "land_cover")
 """The keys of [input] that name sources of obstacles."""
+SIGHT_MAX_KM, SIGHT_FREQ_GHZ = 60.0, 7.0
+"""The defaults of `sightlines` and `viewshed`."""

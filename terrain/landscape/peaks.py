@@ -19,6 +19,7 @@ from terrain.elevation.routes import WHOLE_TRACK, Routes, share_of, track_of
 
 # A profile may stray from the surface by this share of the first Fresnel radius at 100 GHz.
 _STRAY_F1, _WAVELENGTH_M = 0.025, 0.003
+STRAY_OF_ROOT_M = _STRAY_F1 * math.sqrt(_WAVELENGTH_M)  # times the root of d1 d2 / d in metres
 _LEAST_STRAY_M = 0.003  # heights are in single precision
 _SHORTEST_STRETCH_M = 0.01
 _MOST_PIECES = 6  # more would waste points beside a step
@@ -106,4 +107,4 @@ def _pieces_needed(marks: np.ndarray, heights_m: np.ndarray, middle: int, length
 @inlined
 def stray_allowed_m(length_m: float, share: float) -> float:
     """How far a profile may lie above or below the surface, at a share of the way."""
-    return max(_STRAY_F1 * math.sqrt(_WAVELENGTH_M * length_m * share * (1 - share)), _LEAST_STRAY_M)
+    return max(STRAY_OF_ROOT_M * math.sqrt(length_m * share * (1 - share)), _LEAST_STRAY_M)

@@ -126,4 +126,6 @@ def test_the_public_names():
         "generate",
         "import_registers",
         "plan",
+        "sightlines",
+        "viewshed",
     ]

@@ -185,6 +185,21 @@ def report():
     return run("report", **layers, LINK="edited\n", TARGET_PERCENT=99.25, OUTPUT=str(FOLDER / "report.html"))
 
 
+def sight():
+    """From some of the sites, and then from the sightlines' own layer, which brings the DEM."""
+    sites = in_memory("nodes", "Sites")
+    sites.setSubsetString("id != 'N3'")
+    output = {"OUTPUT": str(FOLDER / "sightlines.gpkg")}
+    seen = run("sightlines", NODES=sites, DEM=[str(FOLDER / "dem.tif")], MAX_KM=9.002, FREQ_GHZ=18, **output)
+    nodes, links = (project.mapLayersByName(f"{name} (Sightlines)")[0] for name in ("nodes", "links"))
+    seen["viewshed"] = run(
+        "viewshed", NODES=nodes, SITE="N0\nN2\n", MAX_KM=2, OUTPUT=str(FOLDER / "seen.tif")
+    )
+    (raster,) = project.mapLayersByName("Viewshed of N0, N2")
+    classes = raster.renderer().shader().rasterShaderFunction().colorRampItemList()
+    return {**seen, "links": rows(links), "classes": [each.label for each in classes]}
+
+
 def cancel():
     return run(
         "plan",
@@ -318,6 +333,7 @@ for step in (
     profile,
     import_register,
     report,
+    sight,
     cancel,
     bad_input,
     no_geofap,

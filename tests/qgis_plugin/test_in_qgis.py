@@ -68,7 +68,8 @@ def test_the_plugin_in_qgis(tmp_path):
     )
     seen = drive_qgis(tmp_path)
     assert set(seen["load"]) == {
-        f"geofap:{name}" for name in ("plan", "check", "profile", "report", "import")
+        f"geofap:{name}"
+        for name in ("plan", "check", "profile", "report", "import", "sightlines", "viewshed")
     }
     assert all(text for fields in seen["load"].values() for text in fields.values())
     assert_planned_what_the_user_sees(seen["plan"], tmp_path / PLAN_FOLDER)
@@ -80,6 +81,7 @@ def test_the_plugin_in_qgis(tmp_path):
     assert len(list((tmp_path / "sheets").glob("site-*.html"))) > 1
     for words in ("edited", "Link report: plan (QGIS).gpkg", "Power chosen by geofap", "<td>99.25</td>"):
         assert words in (tmp_path / "report.html").read_text("utf-8")
+    assert_sighted(seen["sight"])
     assert_cancel_kept_the_plan(seen["cancel"], tmp_path / "cancelled")
     assert_failures_say_why(seen, tmp_path)
     for words, (refusal, afterwards) in seen["advice"].items():
@@ -87,6 +89,17 @@ def test_the_plugin_in_qgis(tmp_path):
     assert "it is a plan" in str(seen["open_copies"]["errors"])
     assert not seen["open_copies"]["held"]
     assert "geofap" not in seen["unload"]
+
+
+def assert_sighted(seen):
+    assert (seen["ok"], seen["viewshed"]["ok"], seen["warnings"]) == (True, True, []), seen
+    pairs = {link["node_a"] + link["node_b"] for link in seen["links"].values()}
+    assert pairs == {"N0N1", "N0N2", "N1N4"}
+    assert seen["groups"]["Sightlines"]["links (Sightlines)"] == "RuleRenderer"
+    assert any("at 18 GHz" in line for line in seen["log"])
+    assert {10, 90, 100} <= set(map(round, seen["percent"])) & set(map(round, seen["viewshed"]["percent"]))
+    assert Path(seen["results"]["MAP"]).exists()
+    assert seen["classes"][:2] == ["Up to 2 m", "Up to 10 m"]
 
 
 def summary_in(folder):

@@ -23,6 +23,7 @@ AVAILABILITY_STYLE_NAME = "geofap availability"
 _MOST_FREQUENCY_CLASSES = 24
 _MOST_NODES_IN_VIEW = (60, 150)  # For the labels of nodes, and of links, to show.
 _MOST_BOLD_SIGHTLINES = 2000
+_DOCTYPE = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
 _SCREEN_M = 0.25
 _LINK_LABEL = (
     'concat("id", \': \' || round("freq_a_mhz", 3), \' / \' || round("freq_b_mhz", 3), '
@@ -84,6 +85,26 @@ def add_sightline_styles(path: Path, nodes: pd.DataFrame, links: pd.DataFrame, p
         "links": _qml(links, FIELD_ALIASES, _rule_renderer(rules)),
     }
     _store(path, [(layer, STYLE_NAME, qml) for layer, qml in qmls.items()])
+
+
+def viewshed_qml() -> str:
+    """The style of a viewshed's raster: classes of height, through which the map below shows."""
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
+    highest = str(colours.VIEWSHED_CLASSES[-1][0])
+    limits = {"classificationMin": "0", "classificationMax": highest}
+    renderer = SubElement(
+        SubElement(root, "pipe"),
+        "rasterrenderer",
+        limits,
+        type="singlebandpseudocolor",
+        band="1",
+        opacity="0.7",
+    )
+    ramp = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="DISCRETE")
+    for most_m, colour in colours.VIEWSHED_CLASSES:
+        SubElement(ramp, "item", value=str(most_m), color=colour, alpha="255", label=f"Up to {most_m} m")
+    SubElement(ramp, "item", value="inf", color="#ffffff", alpha="0", label=f"Over {highest} m")
+    return _DOCTYPE + tostring(root, encoding="unicode")
 
 
 def _store(path: Path, styles: list[tuple[str, str, str]]) -> None:
@@ -282,4 +303,4 @@ def _qml(
     for field in frame.columns:
         if field in alias_of:
             SubElement(aliases, "alias", field=field, name=alias_of[field])
-    return "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n" + tostring(root, encoding="unicode")
+    return _DOCTYPE + tostring(root, encoding="unicode")

@@ -16,6 +16,7 @@ _PLAN_COLUMNS = (
     {"id", "ground_m", "sent_mhz", "received_mhz"},
 )
 _END_COLUMNS = ({"lon_a", "lat_a", "lon_b", "lat_b"}, {"x_a", "y_a", "x_b", "y_b"}, {"mgrs_a", "mgrs_b"})
+_SIGHTLINES = "To find which of these sites see each other, run `geofap sightlines` on them."
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def choose_layers(
     others = replace(main, layers=[layer for layer in main.layers if layer is not nodes])
     links = _choose(others, "links", settings.input.links_layer, settings.columns.links, has_peers=has_peers)
     if links is None and not has_peers and not (nodes and (nodes.is_empty or not needs_links)):
-        raise InputError(_no_links(main) if nodes else _nothing_usable(main))
+        raise InputError(f"{_no_links(main)} {_SIGHTLINES}" if nodes else _nothing_usable(main))
     if links and links.is_empty and has_peers and not main.is_plan:
         return nodes, None
     if (

@@ -50,7 +50,13 @@ def altitude_like_heights(network: Network, ground_m: np.ndarray) -> list[str]:
     """Warnings for antenna heights that look like altitudes above sea level."""
     nodes = np.concatenate([network.links[f"node_{end}_row"] for end in ENDS])
     height_m = np.concatenate([network.links[f"height_{end}_m"] for end in ENDS])
-    under_m = np.asarray(ground_m, dtype=float)[nodes]
+    return altitudes_among(network, nodes, height_m, np.asarray(ground_m, dtype=float)[nodes])
+
+
+def altitudes_among(
+    network: Network, nodes: np.ndarray, height_m: np.ndarray, under_m: np.ndarray
+) -> list[str]:
+    """The same for any antennas, at these rows of the nodes and on ground of these heights."""
     above_ground_m = height_m - under_m
     # On low ground an ordinary mast is as tall as the ground is high, and proves nothing.
     fits = (above_ground_m >= -_DEM_ERROR_M) & (above_ground_m <= _USUAL_MAST_M) & (under_m > above_ground_m)

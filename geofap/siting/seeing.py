@@ -1,0 +1,105 @@
+"""Sightlines between sites, and the viewshed that some have in common, in the user's own heights."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from geofap.errors import InputError
+from geofap.network.notes import Notes
+from geofap.progress import OnProgress, ignore_progress
+from geofap.siting.sites import Sites
+from geofap.wording import counted, listing
+from terrain import Terrain
+from terrain.sight.pairs import least_raises_m, pairs_within
+from terrain.sight.viewshed import Viewshed, least_heights_m
+
+_SHORTEST_M = 1.0  # closer nodes are one place, and cannot be linked
+_LIMITS = {"max_km": (0.01, 500), "freq_ghz": (0.03, 300)}
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The longest path to try, and the frequency that gives the Fresnel zone its width."""
+
+    max_km: float
+    freq_ghz: float
+
+    def __post_init__(self) -> None:
+        for name, (least, most) in _LIMITS.items():
+            if not (
+                isinstance(value := getattr(self, name), int | float | np.number) and least <= value <= most
+            ):
+                raise InputError(
+                    f"--{name.replace('_', '-')} is {value}. Give a number from {least} to {most}."
+                )
+
+
+def find_sightlines(
+    sites: Sites, terrain: Terrain, reach: Reach, notes: Notes, on_progress: OnProgress = ignore_progress
+) -> pd.DataFrame:
+    """A row for each pair that can be clear, of sites on known ground.
+
+    `a` and `b` are rows of `sites`. The other columns are those of the layer `links`.
+    """
+    antennas, height_m = sites.above_ground, sites.antennas.height_m
+    pairs = a, b, tracks = pairs_within(antennas, _SHORTEST_M, 1000 * reach.max_km)
+    done = 0
+
+    def count(more: int) -> None:
+        nonlocal done
+        on_progress("Sightlines", done := done + more, len(a))
+
+    count(0)
+    raises_m = least_raises_m(terrain, antennas, sites.max_height_m - height_m, pairs, reach.freq_ghz, count)
+    if len(unknown := np.flatnonzero(np.isnan(raises_m[:, 0]))):
+        named = [f"{sites.ids[a[pair]]} to {sites.ids[b[pair]]}" for pair in unknown[:3]]
+        notes.warn(
+            "unknown-terrain",
+            f"Some of the ground is unknown between {counted(len(unknown), 'pair')} of sites, such as "
+            f"{listing(named)}. They are not listed, though they may be clear. Add the missing tiles "
+            "with --dem.",
+        )
+    is_clear = np.isfinite(raises_m[:, 0])
+    ends, raises_m = np.column_stack([a, b])[is_clear], raises_m[is_clear]
+    raised_m = np.minimum(np.ceil(100 * (height_m[ends] + raises_m)) / 100, sites.max_height_m[ends])
+    heights_m = np.where(raises_m > 0, raised_m, height_m[ends])
+    return pd.DataFrame(
+        {
+            "a": ends[:, 0],
+            "b": ends[:, 1],
+            "length_km": (tracks["length_m"][is_clear] / 1000).round(3),
+            "height_a_m": heights_m[:, 0],
+            "height_b_m": heights_m[:, 1],
+            "raise_m": (heights_m - height_m[ends]).sum(axis=1).round(6),
+        }
+    )
+
+
+def find_viewshed(
+    sites: Sites, terrain: Terrain, reach: Reach, notes: Notes, on_progress: OnProgress = ignore_progress
+) -> Viewshed:
+    """For each cell, the least height above the ground that is clear to all the sites, rounded up."""
+    antennas = sites.above_ground
+    if len(pairs_within(antennas, 0, 2000 * reach.max_km)[0]) < math.comb(len(antennas), 2):
+        raise InputError(
+            f"No place is within {reach.max_km:g} km of all of {listing(sites.ids)}. Raise --max-km, or name "
+            "fewer sites."
+        )
+    on_progress("Viewshed", 0, None)
+    found = least_heights_m(
+        terrain, antennas, 1000 * reach.max_km, reach.freq_ghz, lambda *work: on_progress("Viewshed", *work)
+    )
+    if found.ray_spacing_m:
+        notes.understood.append(
+            f"Obstacles and finer grids were read along rays that are up to {found.ray_spacing_m:.3g} m apart"
+        )
+    if np.isnan(found.height_m).all():
+        notes.warn(
+            "unknown-terrain",
+            "The viewshed is empty: no cell in range has known ground all the way to each site.",
+        )
+    return replace(found, height_m=np.ceil(100 * found.height_m) / 100)

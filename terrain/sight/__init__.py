@@ -1,0 +1,1 @@
+"""What sites can see: each other, and the ground around them."""
