@@ -193,3 +193,14 @@ def unicode_text_in_degrees_and_minutes(folder):
 def workbook(folder):
     sheets = {"Sites": s.node_table(), "Hops": s.links_as_a_surveyor_heads_them()}
     return s.write_xlsx(folder / "net.xlsx", above=[["Network 2026"], []], **sheets), None, {}
+
+
+@form
+def ends_a_and_z_with_a_column_of_units(folder):
+    links = s.link_table()
+    for end in "ab":
+        links[f"height_{end}_m"] = (links[f"height_{end}_m"] * s.FEET_PER_M).round(6)
+    names = {"node_{}": "Site {}", "height_{}_m": "Height AGL {}", "gain_{}_dbi": "{} antenna gain"}
+    headers = {old.format(end): new.format(mark) for old, new in names.items() for end, mark in ("aA", "bZ")}
+    links = links.rename(columns=headers).assign(**{"Antenna height unit": "feet"})
+    return s.node_points(), s.write_csv(folder / "links.csv", links), {}

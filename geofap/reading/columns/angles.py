@@ -15,6 +15,7 @@ from geofap.reading.columns.spellings import squash, words_of
 from geofap.reading.columns.vocabulary import DEGREES, PARTS_OF_DEGREES
 
 _HEMISPHERE = ["hem", "hemi", "hemisphere", "ns", "ew", "dir", "direction", "ref", "ind", "indicator", "sign"]
+_WHOLE = re.compile(r"[-+]?\d*°?")
 _AXES = {"latitude": "lat", "longitude": "lon", "long": "lon", "lng": "lon"}
 
 
@@ -22,6 +23,7 @@ def whole_angles(records: Records, column: Column, degrees: np.ndarray) -> np.nd
     """`degrees` with their minutes, seconds and hemisphere."""
     # Decimal degrees already hold any minutes that stand beside them.
     parts = [] if (degrees % 1 > 0).any() else _parts(records, column)
+    records.has_whole_degrees |= 2 * np.count_nonzero(degrees % 1 == 0) > len(degrees)
     for place, (header, part) in enumerate(zip(parts, PARTS_OF_DEGREES, strict=False), start=1):
         records.companions[header] = f"the {part} of {column.name}"
         numbers = _sixtieths(records, header)
@@ -52,11 +54,8 @@ def _parts(records: Records, column: Column) -> list[str]:
         # "Lat A min" belongs to "Lat A deg" wherever it stands, and a bare "Min" to what it follows.
         named = [header for header in records.unmatched() if own & _without(header, words)]
         following = _following(records, parts[-1])
-        if (
-            not named
-            and following
-            and any(rest in each for rest in _without(following, words) for each in own)
-        ):
+        rests = _without(following or "", words)
+        if not named and following and any(rest in each for rest in rests for each in own):
             named = [following]
         elif not named and following and _has_unnamed_part(records, column, len(parts)):
             named = [following]
@@ -74,9 +73,7 @@ def _has_unnamed_part(records: Records, column: Column, place: int) -> bool:
     """Whether whole degrees are followed by this many columns of sixtieths, under both axes alike."""
     for name in ("lat" + column.name[3:], "lon" + column.name[3:]):
         header: str | None = records.header(name)
-        if not records.has(name) or not all(
-            re.fullmatch(r"[-+]?\d*°?", text) for text in records.texts(name)
-        ):
+        if not records.has(name) or not all(map(_WHOLE.fullmatch, records.texts(name))):
             return False
         for _ in range(place):
             header = header and _following(records, header)
@@ -98,7 +95,7 @@ def _hemisphere_columns(records: Records, column: Column, parts: list[str]) -> l
     ]
     following = _following(records, (parts or [column.header])[-1])
     if following and (parts or re.match("(?i)hem|n.?s|e.?w", following)):
-        found.insert(0, following)
+        found.append(following)
     return found
 
 

@@ -104,9 +104,10 @@ def _with_marks_first(found: Sequence[Reading], marks: Mapping[str, str]) -> lis
 
 
 def _end_of(reading: Reading, marks: Mapping[str, str], shown: set[tuple[str, str]]) -> str:
-    """ "" where there is no mark, or it means no end on this quantity."""
+    """Blank where there is no mark, or it means no end on this quantity."""
     name, mark = reading.name, reading.mark
-    if name not in PER_END or (mark in RADIO_MARKS and name.endswith("power_dbm")):
+    places_an_end = name != "power_dbm" and not shown.isdisjoint([("lat", mark), ("x", mark)])
+    if name not in PER_END or (mark in RADIO_MARKS and name.endswith("power_dbm") and not places_an_end):
         return ""  # "Rx power" is a received level.
     if mark == "1" and "0" in marks and (name, "2") in shown:
         return "a"

@@ -35,7 +35,7 @@ class Records:
         self.table, self.role, self.remarks = table, role, remarks
         self.section = f"[columns.{role}]"
         """Where the settings map its headers."""
-        self.crs_name = ""
+        self.crs_name, self.has_whole_degrees = "", False
         self.decimal, self.is_plan = settings.input.decimal, is_plan
         headers, mapping = list(table.frame.columns), getattr(settings.columns, role)
         self.mapping = plan_mapping(headers, role, mapping) if is_plan else _checked(table, role, mapping)

@@ -214,7 +214,7 @@ def _account_for(words: tuple[str, ...], quantity: Quantity, mark: str = "") -> 
 
 
 def _distinct(units: list[Unit | None]) -> list[Unit | None]:
-    """ "Degrees west" is one unit."""
+    """Each once. Degrees and west are one unit together."""
     has_hemisphere = any(unit and unit.hemisphere for unit in units)
     return list(dict.fromkeys(unit for unit in units if not (unit and has_hemisphere) or unit.hemisphere))
 
@@ -248,15 +248,15 @@ def _cut_short(header: str, role: str) -> list[Reading]:
     # These as often go on to something else: a plan's own availability is no target.
     if len(start) < 7 or start in ("transmitte", "antennatyp", "availabili", "transmissi"):
         return []
-    for words, shortest in ((_spellings(role), 1), (PLAIN_MARKS, 2)):
+    for words, shortest in ((_spellings(role), 1), (PLAIN_MARKS, 2), (["end"], 1)):
         cuts = ((word, length) for word in words for length in range(shortest, len(word)))
         found = [
             Reading(BOTH_ENDS_NAME.get(each.name, each.name), Fit.TRUNCATED, mark=each.mark)
             for ending in sorted({word[length:] for word, length in cuts if start.endswith(word[:length])})
             for each in _whole(header + (ending.upper() if header.isupper() else ending), role)
-            if each.fit in (Fit.SYNONYM, Fit.LAST_RESORT)
-            and not each.unit
-            and (each.mark in PLAIN_MARKS or (not each.mark and each.name in QUANTITIES[role]))
+            if each.fit in (Fit.SYNONYM, Fit.LAST_RESORT) and not each.unit
+            if (each.mark in _MARKS and each.name in PER_END)
+            or (not each.mark and each.name in QUANTITIES[role])
         ]
         if found := [each for each in found if not quantity_of(each.name, role).is_lenient] or found:
             return found if len({each.name for each in found}) == 1 else []

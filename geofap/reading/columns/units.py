@@ -8,14 +8,14 @@ from __future__ import annotations
 import re
 
 import numpy as np
-import pandas as pd
 
 from geofap.reading.columns import cells
 from geofap.reading.columns.headers import Column
 from geofap.reading.columns.records import Records
-from geofap.reading.columns.spellings import Fit, is_above_sea, readings, squash, unit_in, words_of
+from geofap.reading.columns.spellings import NO_MARKS, Fit, is_above_sea, readings, unit_in, words_of
 from geofap.reading.columns.vocabulary import (
     BOTH_ENDS_NAME,
+    FOREIGN_UNITS,
     HEIGHT,
     POWER,
     QUANTITIES,
@@ -71,54 +71,53 @@ def unit_of_cell(text: str, quantity: Quantity) -> Unit | None:
 
 
 def _warn_of_doubt(records: Records, column: Column, quantity: Quantity, *, is_bare: bool) -> None:
-    start, label = f"{records.table.where}: '{column.header}'", (column.unit or quantity.own_unit).label
-    # A power of 1 is as likely in watts as in dBm; a Shapefile may cut a unit off; brackets may hold one.
-    may_hide_unit = column.fit == Fit.TRUNCATED or re.search(r"[(\[](?!agl)\w{3}", column.header.lower())
+    label, doubt = (column.unit or quantity.own_unit).label, ""
+    # A power of 1 is as likely in watts as in dBm. A Shapefile may cut a unit off, and brackets may hold one.
+    has_brackets = column.fit == Fit.MAPPED and re.search(r"[(\[](?!agl)\w{3}", column.header.lower())
     if quantity is HEIGHT and is_above_sea(column.header):
-        records.remarks.warnings.append(
-            f"{start} speaks of sea level, but was read as a height above the ground."
+        doubt = "speaks of sea level, but was read as a height above the ground."
+    elif is_bare and (quantity.units is POWER.units or column.fit == Fit.TRUNCATED or has_brackets):
+        doubt = (
+            f"states no unit and was read as {label}. Rename it {column.name} if that is right, or give its "
+            "unit."
         )
-    elif is_bare and (
-        quantity.units is POWER.units
-        or (quantity.advice and may_hide_unit and column.fit in (Fit.MAPPED, Fit.TRUNCATED))
-    ):
-        records.remarks.warnings.append(
-            f"{start} states no unit and was read as {label}. Rename it {column.name} if that is right, or "
-            "give its unit."
-        )
-    elif column.fit == Fit.WITH_REMARK and quantity.advice:
-        records.remarks.warnings.append(
-            f"{start} was read as {column.name} in {label}, though its remark was not understood."
-        )
+    elif column.fit == Fit.WITH_REMARK:
+        doubt = f"was read as {column.name} in {label}, though its remark was not understood."
+    if doubt and quantity.advice:
+        records.remarks.warnings.append(f"{records.table.where}: '{column.header}' {doubt}")
 
 
 def _unit_column(records: Records, column: Column, quantity: Quantity) -> str | None:
     """The one that names this column, else the one next to it, else one for the whole table."""
-    both, headers = BOTH_ENDS_NAME.get(column.name, column.name), list(records.table.frame)
-    others = [header for header in headers if _UNIT.search(header) and not records.is_matched(header)]
+    others = [header for header in records.table.frame if _UNIT.search(header)]
     if not (quantity.advice and others):
         return None
-    # Beside a column of the user's that needs the units, geofap may have written one in its own.
-    kin = (each for each in records.recognised.values() if BOTH_ENDS_NAME.get(each.name, each.name) == both)
-    if column.unit and (records.is_plan or any(each.unit is None for each in kin)):
+    # Units are there for the columns that state none. Beside those, geofap may have written one of its own.
+    bare = (QUANTITIES[records.role][each.name] for each in records.recognised.values() if not each.unit)
+    if column.unit and (records.is_plan or any(quantity.own_unit in each.units.values() for each in bare)):
         return None
-    ranks, own_marks = {}, {"", *(each.mark for each in readings(column.header, records.role))}
-    for header in others:
-        rest, distance = _UNIT.sub(" ", header), headers.index(header) - headers.index(column.header)
-        named = [
-            each.mark
-            for each in readings(rest, records.role)
-            if BOTH_ENDS_NAME.get(each.name, each.name) == both
-        ]
-        words, own_words = set(words_of(rest)), set(words_of(column.header))
-        texts = pd.unique(cells.as_texts(records.table.frame[header]))
-        if (words <= own_words or own_marks.intersection(named)) and (
-            named or words - own_marks - {"site", "antenna"}
-        ):
-            ranks[header] = (0, -len(words & own_words), abs(distance))
-        elif words <= own_words and (distance == 1 or not column.unit):
-            # A bare "Unit" may hold the units of another column, or the names of radios.
-            fitting = UNIT_WORDS if distance == 1 else quantity.units
-            if any(squash(text).replace("agl", "") in fitting for text in texts):
-                ranks[header] = (1, -len(words), distance if distance > 0 else len(headers) - distance)
-    return min(ranks, key=ranks.__getitem__, default=None)
+    ranks = {header: _rank(records, column, header) for header in others if not records.is_matched(header)}
+    return min(filter(ranks.get, ranks), key=ranks.__getitem__, default=None)
+
+
+def _rank(records: Records, column: Column, header: str) -> tuple[int, ...]:
+    """The lowest is likeliest to hold the column's units. Empty for a header that does not."""
+    quantities, headers = QUANTITIES[records.role], list(records.table.frame)
+    rest, distance = _UNIT.sub(" ", header), headers.index(header) - headers.index(column.header)
+    words, own_words = set(words_of(rest)), set(words_of(column.header))
+    own_marks = {"", *(each.mark for each in readings(column.header, records.role))}
+    names = (column.name, BOTH_ENDS_NAME.get(column.name))
+    is_named = any(each.name in names and each.mark in own_marks for each in readings(rest, records.role))
+    if not (is_named or words <= own_words):
+        return ()
+    is_named = is_named or bool(words - own_marks - NO_MARKS)
+    texts = set(cells.as_texts(records.table.frame[header]))
+    found = {word for text in texts for word in words_of(text.lower().replace("agl", ""))}
+    # "Power unit" may as well name a part, "Unit height" is a height, and "Unit" may be another column's.
+    if is_named:
+        fits = bool(found & UNIT_WORDS or not column.unit) and not any(text[:1].isdigit() for text in texts)
+    elif distance == 1:
+        fits = bool(found & {*quantities[column.name].units, *FOREIGN_UNITS})
+    else:
+        fits = bool(found & set(quantities[column.name].units)) and not column.unit
+    return (not is_named, -len(words & own_words), distance % len(headers)) if fits else ()

@@ -40,6 +40,7 @@ _OTHER_THINGS = (
     r"^ground|terrain|building|clutter|^rx (?!.*(height|gain|freq|thresh|sens|noise|loss))|receive(d|\b)|"
     r"supply|^raise|xpic|\bowner|\b(units?|uom|angle|tilt)\b"
 )
+_OF_AN_ANGLE = re.compile(r"(?i)(?<![a-z])(lat|lon|lng)|^(min|sec)[a-z]*[\W\d_]*$")
 _STAND_INS = {"power_dbm": "eirp_dbm", "eirp_dbm": "power_dbm", "diameter_m": "gain_dbi"}
 _USUAL_MAST_M = 100
 _Cells = list[tuple[int, str]]
@@ -88,6 +89,9 @@ def _doubts(records: Records) -> Iterator[str]:
     for header in records.marked:
         if re.match(r"[2-9] design frequency", " ".join(words_of(header))) and frame[header].notna().any():
             yield f"column '{header}' was not read. A further channel takes a row of its own."
+    rest = (header for header in records.unmatched() if header not in records.companions)
+    if records.has_whole_degrees and (parts := [header for header in rest if _OF_AN_ANGLE.search(header)]):
+        yield f"positions are in whole degrees, and {listing(map(repr, parts))} gave no minutes or seconds."
     mark = marks.get("freq_a_mhz")
     if (
         mark in ("start", "from")
@@ -121,9 +125,8 @@ def _concern(records: Records, header: str, links: pd.DataFrame) -> str | None:
         return None
     has_both = records.has(both) and records.header(both) not in records.marked
     is_given = records.has(name) or has_both or (name == both and records.has(at_end(both, "a")))
-    if (
-        both == "freq_mhz" and marked and marked.mark != "rx" and "rx" in words_of(header)
-    ):  # What one end receives, the other sends.
+    if both == "freq_mhz" and marked and marked.mark != "rx" and "rx" in words_of(header):
+        # What one end receives, the other sends.
         name = at_end(both, ENDS[marked.end == "a"])
         return None if records.has(name) else name
     is_tower = both == "height_m" and records.is_last_resort(name) and not is_above_sea(header)
@@ -142,17 +145,12 @@ def _guess(records: Records, header: str) -> tuple[str, bool]:
     quantities = QUANTITIES[records.role]
     names = {squash(name): name for name in quantities}
     names |= {squash(name.rpartition("_")[0]): name for name in quantities if quantities[name].units}
-    if not is_above_sea(header) and (
-        near := difflib.get_close_matches(squash(header), [name for name in names if len(name) > 3], 1, 0.8)
-    ):
+    alike = [name for name in names if len(name) > 3 and abs(len(name) - len(squash(header))) <= 2]
+    if (near := difflib.get_close_matches(squash(header), alike, 1, 0.8)) and not is_above_sea(header):
         name = names[near[0]]
         return BOTH_ENDS_NAME.get(name, name) if marked else name, True
     name = next((name for name, hint in _HINTS.items() if re.search(hint, words)), "")
-    if (
-        re.search("elev|altitude", words)
-        and not re.search(r"height|\bagl", words)
-        and not _may_be_masts(records, header)
-    ):
+    if re.fullmatch(r"(?!.*(height|\bagl)).*(elev|altitude).*", words) and not _may_be_masts(records, header):
         return "", False
     return name, bool(name) and name.partition("_")[0][:6] in words and not is_above_sea(header)
 
@@ -160,14 +158,10 @@ def _guess(records: Records, header: str) -> tuple[str, bool]:
 def _may_be_masts(records: Records, header: str) -> bool:
     """An elevation is mostly the ground's, or a tilt. But some tools mean the antenna's height by it."""
     numbers = pd.to_numeric(records.table.frame[header], errors="coerce").dropna()
-    is_of_a_site = records.role == "nodes" or header in records.marked
     if squash(header).startswith("ant"):
         return bool((numbers >= 2).any())
-    return (
-        is_of_a_site
-        and not is_above_sea(header)
-        and bool(len(numbers) and numbers.between(2, _USUAL_MAST_M).all())
-    )
+    is_of_a_site = (records.role == "nodes" or header in records.marked) and not is_above_sea(header)
+    return bool(is_of_a_site and len(numbers) and numbers.between(2, _USUAL_MAST_M).all())
 
 
 def _lacking(links: pd.DataFrame, name: str) -> _Cells:
@@ -183,7 +177,7 @@ def _lacking(links: pd.DataFrame, name: str) -> _Cells:
 
 
 def _advice(records: Records, name: str, headers: list[str], lacking: str) -> str:
-    """ "" if no header holds anything like a value of `name`."""
+    """Blank if no header holds anything like a value of `name`."""
     texts = {header: pd.unique(cells.as_texts(records.table.frame[header].dropna())) for header in headers}
     if QUANTITIES[records.role][name].units and name != "priority":
         headers = [

@@ -223,6 +223,6 @@ QUANTITIES = {
 """By table."""
 INPUT_QUANTITIES = QUANTITIES["nodes"] | QUANTITIES["links"]
 """Of either table."""
-UNIT_WORDS = {word for quantity in _ALL.values() for word in quantity.units} - {"points"}
-UNIT_WORDS |= {"km", "yd", "yds", "yard", "yards", "mi", "miles", "rad", "radians", "dbc", "dbuv", "thz"}
-"""With some that no column takes, so that they are refused and never passed over as remarks."""
+FOREIGN_UNITS = {"km", "yd", "yds", "yard", "yards", "mi", "miles", "rad", "radians", "dbc", "dbuv", "thz"}
+"""No column takes these. They are known so that they are refused, and never passed over as remarks."""
+UNIT_WORDS = {word for quantity in _ALL.values() for word in quantity.units} - {"points"} | FOREIGN_UNITS

@@ -144,6 +144,13 @@ def test_minutes_and_seconds_however_they_are_headed(tmp_path, header):
     assert len(network.warnings) == 4 * header.endswith((",,", "Mperc"))
 
 
+def test_parts_that_cannot_be_placed_are_named(tmp_path):
+    network = hops(
+        tmp_path, "id,peer,lat,lon,Note,Lat fine,Lon fine", "A,B,36,127,x,30,5", "B,A,36,128,x,31,6"
+    )
+    assert "whole degrees, and 'Lat fine', 'Lon fine' gave no minutes" in network.warnings[0]
+
+
 def test_parts_of_mapped_degrees_and_a_hemisphere_before_them(tmp_path):
     header = ",".join(
         f"SID_{axis}_{part}"
@@ -178,6 +185,10 @@ def test_what_is_no_exact_mgrs_reference(tmp_path, reference):
         ("Height A,Height B,Height unit B,Height unit A", "100,20,m,ft", "height_{}_m", [30.48, 20]),
         ("Height A,Height B,HEIGHTUNIT", "100,20 m,ft", "height_{}_m", [30.48, 20]),
         ("Height (m),Unit", "20,ODU 3", "height_{}_m", [20, 20]),
+        ("Height,Unit height", "20,0.3", "height_{}_m", [20, 20]),
+        ("Power (dBm),Power unit", "20,PSU-48", "power_{}_dbm", [20, 20]),
+        ("Height,Gain,Units", "100,30,ft", "height_{}_m", [30.48, 30.48]),
+        ("Height,Diameter (m),Units", "100,0.6,ft", "diameter_{}_m", [0.6, 0.6]),
         ("Ant gain,Antenna gain unit", "30,dBd", "gain_{}_dbi", [32.15, 32.15]),
         ("TRANSMITTER_POWER,TRANSMITTER_POWER_UNIT", "0.1,W", "power_{}_dbm", [20, 20]),
         ("Height A (m),Height B (m)", "100 ft AGL,50 ft.", "height_{}_m", [30.48, 15.24]),

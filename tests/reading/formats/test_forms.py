@@ -67,6 +67,7 @@ def test_every_form_gives_the_same_plan_which_reads_back(name, tmp_path, dem, cl
     network = read(tmp_path / "out" / "plan.gpkg", **options)
     assert_is_the_sample(network, planned)
     assert network.warnings == []
+    assert_is_the_sample(read(tmp_path / "out" / "plan.gpkg"), planned)
     again = plan(tmp_path / "out" / "plan.gpkg", None, options, dem)
     pd.testing.assert_frame_equal(again.links[RESULTS], clean_plan, check_dtype=False, rtol=0, atol=0.0011)
 
