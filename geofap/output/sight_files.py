@@ -22,8 +22,9 @@ from geofap.output.labels import credit_text
 from geofap.output.map.content import MapContent
 from geofap.output.map.hillshade import sample_relief
 from geofap.progress import OnProgress, Step, run_steps
+from geofap.results.record import meanings_table
 from geofap.results.sight import SightlinesRecord
-from geofap.settings.choices import SETTINGS_TABLE
+from geofap.settings.choices import COLUMNS_TABLE, SETTINGS_TABLE
 from geofap.settings.stated import FORMAT_VERSION, unstated_keys
 from terrain.geodesy import wrapped_deg
 from terrain.sight.viewshed import Viewshed
@@ -66,6 +67,12 @@ def write_sightlines(record: SightlinesRecord, path: Path, on_progress: OnProgre
             (4, partial(add_links, layers, "links", links)),
             (0, partial(credit_layers, layers, record.notes.credits)),
             (0, partial(add_layer, layers, SETTINGS_TABLE, settings_table(stored))),
+            (
+                0,
+                partial(
+                    add_layer, layers, COLUMNS_TABLE, meanings_table(record.network, {"nodes": record.nodes})
+                ),
+            ),
             (0, partial(add_sightline_styles, layers, record.nodes, links, record.network.nodes)),
             (4, lambda: page.write_text(sightlines_html(record), "utf-8", "backslashreplace")),
         ]

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from geofap.interference.audit import Audit
     from terrain import Dem, Profile
 
+_FIRST_RESULTS = {"nodes": "ground_m", "links": "status"}
+
 
 @dataclass(frozen=True)
 class NfdSamples:
@@ -119,20 +121,25 @@ class PlanRecord:
     @property
     def meanings(self) -> pd.DataFrame:
         """What the columns of `nodes` and `links` mean, so that the plan reads back without a guess."""
-        rows, inputs = [], {column for each in INPUT.values() for column in each.labels}
-        for layer, first_result in (("nodes", "ground_m"), ("links", "status")):
-            known, is_result = self.network.meanings.get(layer, {}), False
-            for header in self.layers[layer].columns.drop("geometry"):
-                is_result |= header == first_result
-                # A column of the user's that had the name of a result now ends in _input.
-                meaning = known.get(header) or known.get(header.removesuffix("_input"))
-                if is_result and header not in inputs:
-                    rows.append((layer, header, RESULT, ""))
-                elif meaning and meaning.name != RESULT and header != f"{meaning.name}_input":
-                    rows.append((layer, header, *meaning))
-        return pd.DataFrame(rows, columns=["layer", "header", "meaning", "unit"])
+        return meanings_table(self.network, {"nodes": self.nodes, "links": self.links})
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The results without geometry, by their names in plan.gpkg. There may be no modes."""
         return {"transmitters": self.transmitters} | ({"modes": self.modes} if len(self.modes) else {})
+
+
+def meanings_table(network: Network, layers: dict[str, gpd.GeoDataFrame]) -> pd.DataFrame:
+    """For layers that hold the network's own columns, and then results."""
+    rows, inputs = [], {column for each in INPUT.values() for column in each.labels}
+    for layer, frame in layers.items():
+        known, is_result = network.meanings.get(layer, {}), False
+        for header in frame.columns.drop("geometry"):
+            is_result |= header == _FIRST_RESULTS[layer]
+            # A column of the user's that had the name of a result now ends in _input.
+            meaning = known.get(header) or known.get(header.removesuffix("_input"))
+            if is_result and header not in inputs:
+                rows.append((layer, header, RESULT, ""))
+            elif meaning and meaning.name != RESULT and header != f"{meaning.name}_input":
+                rows.append((layer, header, *meaning))
+    return pd.DataFrame(rows, columns=["layer", "header", "meaning", "unit"])

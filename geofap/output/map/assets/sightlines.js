@@ -183,13 +183,14 @@ class SightViewer {
     const ground = site.ground_m == null ? "The ground here is unknown" : `Ground at ${fixed(site.ground_m, 0)} m`;
     const limit = site.max_height_m > site.height_m ? `, and may go up to ${fixed(site.max_height_m)} m` : "";
     const asItIs = site.sees.filter(({ line }) => !line.raise_m).length;
-    const rows = site.sees.map(({ line, site: other, here_m, there_m }) => [
+    const cellsOf = ({ line, site: other, here_m, there_m }) => [
       this.button(other),
       fixed(line.length_km, 2),
       mast(here_m),
       mast(there_m),
       html("b", { style: `color: ${line.colour}` }, line.raise_m ? mast(line.raise_m) : "none"),
-    ]);
+    ];
+    const count = site.sees.length;
     return [
       html(
         "div",
@@ -198,8 +199,8 @@ class SightViewer {
         filled(action("All sites", () => this.open(null)), { class: "go close" }, []),
       ),
       html("p", { class: "soft" }, `${ground}. The antenna is at ${fixed(site.height_m)} m${limit}.`),
-      html("p", {}, rows.length ? `Sees ${counted(rows.length, "site")}, ${asItIs} as the masts are.` : "Sees no other site."),
-      rows.length > 0 && table(["Site", "km", "Height here, m", "Height there, m", "Extra mast, m"], rows),
+      html("p", {}, count ? `Sees ${counted(count, "site")}, ${asItIs} as the masts are.` : "Sees no other site."),
+      count > 0 && longTable(["Site", "km", "Height here, m", "Height there, m", "Extra mast, m"], site.sees, cellsOf),
     ];
   }
 
