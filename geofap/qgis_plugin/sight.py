@@ -75,7 +75,7 @@ class Sightlines(_Sight):
 
 
 class Viewshed(_Sight):
-    command, title = "viewshed", "Map a viewshed, or where a relay can stand"
+    command, title = "viewshed", "Find a viewshed, or where a relay can stand"
     about = "Gives each cell the least antenna height above the ground that is clear to all the sites named."
     output_label, output_filter = "Viewshed", "GeoTIFF (*.tif)"
 

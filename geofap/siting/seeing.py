@@ -60,8 +60,8 @@ def find_sightlines(
         notes.warn(
             "unknown-terrain",
             f"Some of the ground is unknown between {counted(len(unknown), 'pair')} of sites, such as "
-            f"{listing(named)}. They are not listed, though they may be clear. Add the missing tiles "
-            "with --dem.",
+            f"{listing(named)}. They are not listed, though they may be clear. To try them, add "
+            "their tiles with --dem.",
         )
     is_clear = np.isfinite(raises_m[:, 0])
     ends, raises_m = np.column_stack([a, b])[is_clear], raises_m[is_clear]

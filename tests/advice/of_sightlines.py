@@ -24,7 +24,7 @@ ADVICE = [
     Story("is above max_height_m", [FILES | {"sites.csv": SITES.format(50)}, SIGHTLINES], FILES),
     Story("Give a number from {} to {}", [FILES, f"{SIGHTLINES} --freq-ghz 7000"], "+ --freq-ghz 7"),
     Story(
-        "Add the missing tiles with --dem",
+        "To try them, add their tiles",
         [FILES | {"dem.tif": WITH_GAP}, SIGHTLINES],
         [{"gap.tif": GAP_TILE}, "+ --dem gap.tif"],
         then="1 sightline",
