@@ -46,7 +46,7 @@ class DrawnPath:
         masts_m = profile.antenna_a_m - profile.ground_m[0], profile.antenna_b_m - profile.ground_m[-1]
         return (
             f"{self.title}: {profile.distance_km[-1]:.2f} km, antennas at {masts_m[0]:.1f} and "
-            f"{masts_m[1]:.1f} m; at {self.freq_mhz:g} MHz the median loss is "
+            f"{masts_m[1]:.1f} m above the ground; at {self.freq_mhz:g} MHz the median loss is "
             f"{self.losses_db['loss_db']:.1f} dB and the least clearance is {clearance}"
             + ("." if is_one_frequency else f" at {self.fresnel_freq_mhz:g} MHz, the lowest that it may get.")
         )

@@ -15,6 +15,7 @@ import geopandas as gpd
 import hypothesis
 import numpy as np
 import pandas as pd
+import shapely
 from pyproj import Transformer
 
 import geofap
@@ -345,6 +346,35 @@ def rules(scene, random):
         "criterion": "sensitivity" if scene.seed % 5 == 4 else "noise",
         "cosite_isolation_db": random.choice([80, 110]),
     }
+
+
+@feature
+def obstacles(scene, random):
+    """Roofs under some masts, blocks and woods here and there, and other rules of clearance."""
+    on_roofs = [scene.ours.ends_km("L0")[0], scene.ours.ends_km("L2")[1]]
+    rows = [(place, 0.012, f"{random.randrange(8, 25)} m", None) for place in on_roofs]
+    for link in ("L1", "L2", "L3"):
+        beside_km = np.average(scene.ours.ends_km(link), axis=0, weights=[random.uniform(0.3, 3), 1])
+        rows.append(
+            (beside_km, 0.05, *random.choice([("35 m", None), ("70", "5"), (None, "12"), (None, None)]))
+        )
+    nodes_km = [place_km(node) for tables in (scene.ours, scene.theirs) for node in tables.nodes.values()]
+    for place in (_somewhere_km(random) for _ in range(60)):
+        if np.abs(np.subtract(nodes_km, place)).max(axis=1).min() > 0.25:
+            rows.append((place, 0.15, *random.choice([("90 m", None), (None, "22")])))
+    places_km, halves_km, heights, levels = zip(*rows, strict=True)
+    squares = shapely.buffer(
+        shapely.points(1000 * np.array(places_km)), 1000 * np.array(halves_km), cap_style="square"
+    )
+    layer = gpd.GeoDataFrame({"height": heights, "building:levels": levels}, geometry=squares, crs=CRS)
+    buildings, cover = (scene.dem.with_name(f"{scene.seed}-{name}") for name in ("town.geojson", "cover.tif"))
+    buildings.unlink(missing_ok=True)
+    layer.to_crs(4326).to_file(buildings)
+    phase = random.uniform(0, 6)
+    write_dem(cover, lambda x, y: np.where(np.sin(x + phase) * np.sin(y) > 0.4, 10, 30), DEM_HALF_KM)
+    scene.settings.setdefault("input", {}).update(buildings=str(buildings), land_cover=str(cover))
+    scene.settings["land_cover"] = {"10": random.choice([15, 25]), "shields": random.random() < 0.5}
+    scene.settings["clearance"] = {"fresnel": random.choice([0.6, 1]), "allowance_m": random.choice([0, 2])}
 
 
 def other_end(name):

@@ -48,6 +48,8 @@ from geofap.settings.schema import Settings
 from geofap.wording import listing
 from terrain import Terrain
 
+_TALL_ROOF_M = 50
+
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
@@ -212,7 +214,12 @@ def notes_on(inputs: Inputs) -> Notes:
     network, terrain = inputs.network, inputs.terrain
     notes = notes_on_tables(network) + inputs.value_notes + inputs.file_notes
     if terrain.dem is not None:
-        notes.warn("altitude-as-height", *altitude_like_heights(network, inputs.ground_m))
+        # A tall building explains a great height.
+        is_tall = terrain.roof_m(network.nodes.lon_deg, network.nodes.lat_deg) > _TALL_ROOF_M
+        ground_m = np.where(
+            is_tall & (inputs.settings.input.heights_above == "ground"), np.nan, inputs.ground_m
+        )
+        notes.warn("altitude-as-height", *altitude_like_heights(network, ground_m))
         notes.warn("doubtful-ground", *doubtful_ground(network, terrain, inputs.settings))
         tx, names = inputs.transmitters, network.nodes.id.to_numpy()[inputs.transmitters.terminal_node]
         links = (

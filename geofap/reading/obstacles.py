@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from geofap.errors import InputError
 from geofap.network.notes import Notes, Notice, about_links
 from geofap.settings.schema import Settings
 from geofap.wording import listing
 from terrain import ClearanceRules, Dem, ObstacleKind, Terminals, Terrain
 from terrain.landscape.survey import stand_on_roofs, survey_paths
 
+_LOWEST_ROOF_M = 1.0
 _NAMES = {
     ObstacleKind.SURFACE: "the surface model",
     ObstacleKind.CLUTTER: "the clutter",
@@ -53,10 +53,6 @@ def open_obstacles(settings: Settings, notes: Notes) -> dict[str, Any]:
         from geofap.reading.buildings import read_buildings
 
         opened["buildings"] = read_buildings([Path(name) for name in given.buildings], settings, notes)
-    if given.heights_above == "surface" and not (given.surface or given.clutter or given.buildings):
-        raise InputError(
-            'heights_above = "surface" needs measured roofs. Add --surface, --buildings or --clutter.'
-        )
     return opened
 
 
@@ -94,12 +90,18 @@ def doubts_of_antennas(
         ids = tuple(links[0][flags[links[1]] | flags[links[2]]].tolist()) if links else ()
         return Notice(code, sentence, ids, {"antennas": listing(places)})
 
+    if terrain.dem is None:
+        return
+    is_from_ground, is_on_dem_roof = (
+        settings.input.heights_above == "ground",
+        stand_on_roofs(terrain.dem, terminals),
+    )
     top_m, height_m = terrain.enclosure_m(terminals), terminals.height_m
     if (is_inside := top_m > 0).any():
         hint = (
             'If heights count from the roof, set heights_above = "surface" under [input].'
-            if settings.input.heights_above == "ground"
-            else "That building's height is a guess, so heights there count from the ground."
+            if is_from_ground
+            else "That building's height is a guess, so it is no measured roof."
         )
         yield notice(
             "inside-obstacle",
@@ -110,15 +112,21 @@ def doubts_of_antennas(
                 for at in np.flatnonzero(is_inside)
             ),
         )
-    if terrain.dem is not None and (is_on_roof := stand_on_roofs(terrain.dem, terminals)).any():
+    if is_from_ground and is_on_dem_roof.any():
         yield notice(
             "dem-has-roofs",
-            is_on_roof,
+            is_on_dem_roof,
             "The DEM seems to be a surface model, as it has a roof at {antennas}. Antenna heights there "
             "count from that roof, not from the street. If yours are above the street, give the bare ground "
-            "with --dem and this file with --surface.",
-            names[is_on_roof],
+            "with --dem and this file with --surface. If they are above the roof, set "
+            'heights_above = "surface" under [input].',
+            names[is_on_dem_roof],
         )
+    if not is_from_ground:
+        has_none = (terrain.roof_m(terminals.lon_deg, terminals.lat_deg) < _LOWEST_ROOF_M) & ~is_on_dem_roof
+        if has_none.any():
+            sentence = "No roof is measured at {antennas}, so antenna heights there count from the ground."
+            yield notice("no-roof", has_none, sentence, names[has_none])
 
 
 def doubts_of_paths(
@@ -138,8 +146,7 @@ def doubts_of_paths(
         yield from about_links(
             "obstacles-end",
             ids[is_partly_off],
-            "Outside the area of {layer}, which says nothing of what stands there, runs part or all of "
-            "{links}: {ids}.",
+            "The area of {layer} does not cover all of {links}: {ids}. What stands outside it is not known.",
             layer=_NAMES[kind],
         )
     yield from about_links(

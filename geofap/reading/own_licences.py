@@ -101,6 +101,9 @@ def _compare(ours: Values, tx: Transmitters, theirs: Values, is_asked: np.ndarra
     their, our = their[is_along], our[is_along]
 
     (*our_heights_m, our_mhz), (*heights_m, width_mhz) = _stated(ours)[:, our], _stated(theirs)[:, their]
+    # A licence gives heights above the ground, as `tx` does even if our rows count from a roof.
+    above_ground_m = tx.terminals.height_m[[tx.tx_terminal[our], tx.rx_terminal[our]]]
+    our_heights_m = list(np.where(np.isnan(our_heights_m), np.nan, above_ground_m))
     differs = (np.abs(np.subtract(our_heights_m, heights_m)) > _MOST_HEIGHT_APART_M).any(axis=0)
     differs |= np.maximum(our_mhz / width_mhz, width_mhz / our_mhz) > _MOST_BANDWIDTH_RATIO
     owners = zip(

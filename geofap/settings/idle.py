@@ -16,6 +16,12 @@ def idle_settings(settings: Settings, *, has_neighbours: bool) -> Iterator[str]:
     if settings.propagation.model == "free-space":
         keys = ("time_percent", "n0", "step_m")
         yield from _idle(settings.propagation, keys, 'model = "free-space"', 'model = "p452"')
+    for table, is_stated, key in (
+        ("land_cover", settings.land_cover.model_fields_set, "land_cover"),
+        ("columns.buildings", settings.columns.buildings, "buildings"),
+    ):
+        if is_stated and not getattr(settings.input, key):
+            yield f"[{table}] has no effect, since no {key.replace('_', ' ')} file was given."
     climate = settings.climate
     if climate.log_k is not None and (climate.dn1 is not None or climate.roughness_m is not None):
         yield "dn1 and roughness_m have no effect beside log_k and dn75, which choose edition 19's multipath."

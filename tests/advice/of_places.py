@@ -86,7 +86,7 @@ ADVICE = [
     ),
     Story("Reproject it", _layers(links=_labelled(lines(), MARS)), _layers(links=lines())),
     _with_sea("(in QGIS: Assign projection) and save it", _labelled(SEA, None)),
-    _with_sea("so the coast could be hundreds", SEA.to_crs(NO_CODE), SEA.to_crs(5174)),
+    _with_sea("so its polygons could be hundreds", SEA.to_crs(NO_CODE), SEA.to_crs(5174)),
     _with_sea("Assign the true one", _labelled(SEA.to_crs(5186), 4326), SEA.to_crs(5186)),
     _assigned("in degrees, but reaches", IN_METRES, 4326, 32652),
     _assigned("lies off the Earth", north_up(14_177_000, 4_355_000, 90), "+proj=ortho +datum=WGS84", 3857),

@@ -2,10 +2,12 @@
 
 from random import Random
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import shapely
 from affine import Affine
 from rasterio.windows import Window
 
@@ -179,7 +181,7 @@ def test_feet_or_metres(scene, checked, tmp_path):
     result = scene.check(
         **{name: in_feet(given[name]) for name in ("source", "links", "against")},
         dem=dem,
-        settings=scene.settings | {"input": {"dem_units": "ft"}},
+        settings=scene.settings | {"input": scene.settings["input"] | {"dem_units": "ft"}},
     )
     assert_same_results(result, checked, scene.is_pruned)
 
@@ -206,6 +208,25 @@ def test_one_raster_or_its_tiles(scene, checked, tmp_path):
                 with rasterio.open(tmp_path / f"{left}-{top}.tif", "w", **whole.meta | shape) as tile:
                     tile.write(whole.read(window=window))
     assert_same_results(scene.check(dem=tmp_path), checked, scene.is_pruned)
+
+
+def test_heights_from_the_ground_or_from_the_roof(scene, checked):
+    """Neighbours at our hub, and our own licence, still count from the ground."""
+    scene.theirs.links["LICENCE"]["height_a_m"] = figures(checked).height_tx_m["L0", "a"]
+    roofs = gpd.read_file(scene.settings["input"]["buildings"]).dropna(subset="height")
+    lowered = scene.copy()
+    lowered.settings["input"]["heights_above"] = "surface"
+    for link, row in lowered.ours.links.items():
+        for end in "ab":
+            node = scene.ours.nodes[row[f"node_{end}"]]
+            under = roofs[roofs.contains(shapely.Point(node["lon"], node["lat"]))]
+            roof_m = max((float(text.removesuffix(" m")) for text in under.height), default=0)
+            above_ground_m = figures(checked).loc[link, "a"]["height_tx_m" if end == "a" else "height_rx_m"]
+            row[f"height_{end}_m"] = above_ground_m - roof_m
+    lowered.settings["interference"]["prune"] = scene.settings["interference"]["prune"] = False
+    result = lowered.check()
+    assert_same_results(result, scene.check(), is_pruned=False)
+    assert_agrees_among_neighbours(result, lowered.audit(result))
 
 
 def test_built_by_edits_or_read_whole(scene, checked):

@@ -11,6 +11,7 @@ from tests.reference.bands import blocked_ranges_mhz, is_blocked
 from tests.reference.equipment import neighbours_of, on_filed_ground, transmitters_of
 from tests.reference.neighbours import own_licences
 from tests.reference.nfd import nfd_db
+from tests.reference.obstacles import on_roofs
 from tests.reference.pairs import coordinated_dbm, pairs_of, wanted_dbm
 from tests.reference.paths import Paths
 from tests.reference.settings import MAX_RX_DBM, filled
@@ -21,7 +22,7 @@ _ROUNDING_DB = 1e-6
 def audit(nodes, links, settings, plan_links, dem=None, neighbours=None):
     """`nodes`, `links` and `settings` are the input. `plan_links` gives what geofap chose."""
     settings = filled(settings)
-    transmitters = transmitters_of(nodes, links, settings, plan_links)
+    transmitters = on_roofs(transmitters_of(nodes, links, settings, plan_links), settings, dem)
     if not has_climate(settings) and any(each.target_percent for each in transmitters):
         raise NotImplementedError("The reference audit reads no maps, so a target needs all of [climate].")
     if neighbours:
@@ -29,7 +30,7 @@ def audit(nodes, links, settings, plan_links, dem=None, neighbours=None):
         dropped = own_licences(theirs, transmitters)
         transmitters += on_filed_ground([each for each in theirs if each.link not in dropped], neighbours[1])
     antennas = [antenna for each in transmitters for antenna in (each.sender, each.receiver)]
-    paths, rules = Paths(antennas, settings["propagation"], dem), settings["interference"]
+    paths, rules = Paths(antennas, settings, dem), settings["interference"]
     return Audit(
         settings=settings,
         transmitters=transmitters,

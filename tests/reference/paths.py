@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from pyproj import Geod
 
-from terrain import Dem, Propagation, Terminals, Terrain, p452_loss
+from terrain import Terminals, p452_loss
+from tests.reference.obstacles import terrains
 
 _WGS84 = Geod(ellps="WGS84")
 _SHORTEST_P452_M = 100
 _MEDIAN_PERCENT = 50
-_CLEAR_F1 = 0.6
 _GROUND_MISMATCH_M, _STEEPEST_TILT_RAD = 30, radians(30)
 
 
@@ -42,15 +42,16 @@ class Path(NamedTuple):
 
 
 class Paths:
-    def __init__(self, antennas, propagation, dem):
-        self.propagation = propagation
+    def __init__(self, antennas, settings, dem):
+        self.propagation = propagation = settings["propagation"]
+        self._clear_f1 = settings["clearance"]["fresnel"]
         terminals = dict.fromkeys(antenna.terminal for antenna in antennas)
         self._numbers = {terminal: number for number, terminal in enumerate(terminals)}
         self._ground_m, self._groundless = dict.fromkeys(terminals, 0), set()
         self._terrain, self._ground_radius_m = None, inf  # no DEM: flat ground
         if dem is not None:
             self._ground_radius_m = 6_371_000 * 157 / (157 - propagation["delta_n"])
-            self._terrain = Terrain(Dem.open(dem), Propagation(**propagation))
+            self._own_terrain, self._terrain = terrains(settings, dem)
             self._stand(antennas)
         self.line, self._p452_from = cache(self._line), cache(self._p452_to_all)
         self.greatest_own_loss_db = cache(self._greatest_own_loss_db)
@@ -125,7 +126,8 @@ class Paths:
         if self._terrain is None:
             return False
         ends = [self._numbers[start]], [self._numbers[end]]
-        return self._terrain.clearances(self._terminals, *ends, freq_mhz / 1000).clearance_f1[0] < _CLEAR_F1
+        found = self._own_terrain.clearances(self._terminals, *ends, freq_mhz / 1000)
+        return found.clearance_f1[0] < self._clear_f1
 
     def _greatest_own_loss_db(self, start, end, freqs_mhz):
         """A link's own path: the median loss, over every crest. It has gases under every model."""
@@ -139,7 +141,7 @@ class Paths:
             )
         starts, ends = ([self._numbers[each]] * len(freqs_mhz) for each in (start, end))
         freqs_ghz = np.array(freqs_mhz) / 1000
-        losses = self._terrain.losses(
+        losses = self._own_terrain.losses(
             self._terminals, starts, ends, freqs_ghz, time_percent=_MEDIAN_PERCENT, follow_crests=True
         )
         return float(losses.loss_ab_db.max())
@@ -148,11 +150,13 @@ class Paths:
         """P.452's median diffraction, where the path is too short for the rest of that method."""
         if self.propagation["model"] == "free-space" or not self.line(start, end).ground_distance_m:
             return 0
-        profile = self._terrain.profile(self._terminals, self._numbers[start], self._numbers[end])
+        profile = self._own_terrain.profile(self._terminals, self._numbers[start], self._numbers[end])
         km = np.union1d(profile.distance_km, np.linspace(0, profile.distance_km[-1], 101)[1:-1])
+        top_m = np.interp(km, profile.distance_km, profile.ground_m + profile.clutter_m)
+        top_m[[0, -1]] = profile.ground_m[[0, -1]]
         return p452_loss(
             km,
-            np.interp(km, profile.distance_km, profile.ground_m),
+            top_m,
             freq_ghz=freq_mhz / 1000,
             heights_m=(start.height_m, end.height_m),
             lon_deg=(start.lon_deg, end.lon_deg),

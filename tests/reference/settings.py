@@ -50,6 +50,8 @@ INTERFERENCE = {
     "prune": None,
 }
 PROPAGATION = {"model": "p452", "time_percent": 20, "delta_n": 45, "n0": 325, "step_m": None}
+INPUT = {"surface": None, "clutter": None, "buildings": None, "land_cover": None, "heights_above": "ground"}
+CLEARANCE = {"k": 4 / 3, "fresnel": 0.6, "low_k": 2 / 3, "low_k_fresnel": 0, "allowance_m": 0}
 AVAILABILITY = {"target_percent": None, "min_fade_margin_db": 15, "choose_power": False}
 CLIMATE = {"rain_mm_h": None, "dn1": None, "roughness_m": None}
 
@@ -66,6 +68,9 @@ def filled(settings):
         "availability",
         "climate",
         "solver",
+        "input",
+        "clearance",
+        "land_cover",
     }
     _refuse_unknown(settings, tables)
     radio = _over(RADIO, settings.get("radio", {}))
@@ -80,6 +85,9 @@ def filled(settings):
         "interference": _over(INTERFERENCE, settings.get("interference", {})),
         "propagation": _over(PROPAGATION, settings.get("propagation", {})),
         "availability": _over(AVAILABILITY, settings.get("availability", {})),
+        "input": _over(INPUT, settings.get("input", {})),
+        "clearance": _over(CLEARANCE, settings.get("clearance", {})),
+        "land_cover": {"shields": False} | settings.get("land_cover", {}),
         "climate": _over(CLIMATE, settings.get("climate", {})),
     }
 
