@@ -1,6 +1,6 @@
 """What 100,000 buildings add to a check of a town's links.
 
-    python benchmarks/buildings.py [--buildings 100000] [--links 100]
+    python -m benchmarks.buildings [--buildings 100000] [--links 100]
 
 The town is 12 km square, on the hills of a synthetic 30 m DEM. Its buildings have eight corners, and their
 heights are text, as in OpenStreetMap. Nothing is cached.

@@ -320,6 +320,20 @@ def open_copies():
     return {"errors": seen["errors"], "held": [name for name in held if "(QGIS" in name]}
 
 
+def obstacles():
+    """Buildings as a file of their own, and as a filtered layer, which is copied."""
+    given = {
+        "LINKS": f"{FOLDER / 'street.gpkg'}|layername=links",
+        "DEM": [str(FOLDER / "dem.tif")],
+        "LOAD": False,
+    }
+    given |= {"SURFACE": [str(FOLDER / "dem.tif")], "HEIGHTS_ABOVE": 2}
+    town = added("town.gpkg", "town", "Town")
+    whole = run("check", **given, BUILDINGS=[town], OUTPUT=str(FOLDER / "whole town"))
+    town.setSubsetString("height < 50")
+    return [whole, run("check", **given, BUILDINGS=[town], OUTPUT=str(FOLDER / "low town"))]
+
+
 def unload():
     qgis.utils.unloadPlugin("geofap_qgis")
     return [provider.id() for provider in QgsApplication.processingRegistry().providers()]
@@ -340,6 +354,7 @@ for step in (
     copy_refused,
     open_copies,
     advice,
+    obstacles,
     unload,
 ):
     try:

@@ -6,13 +6,16 @@ import re
 import subprocess
 from pathlib import Path
 
+import geopandas as gpd
 import pandas as pd
 import pyogrio
 import pytest
+import shapely
 from typer.testing import CliRunner
 
+import geofap
 from geofap.cli import app
-from tests.networks import layers, random_hops_km, reference, write_dem, write_network
+from tests.networks import CRS, layers, random_hops_km, reference, write_dem, write_network
 from tests.reading.registers.invented import tafl_row, write_tafl
 from tests.reference.judging import assert_sound
 from tests.support import QGIS_PYTHON, require
@@ -52,6 +55,23 @@ def drive_qgis(folder):
     return json.loads((folder / "seen.json").read_text())
 
 
+def write_town(folder):
+    write_network(folder / "street.gpkg", layers([((0, 0), (1, 0))]))
+    blocks = shapely.buffer(shapely.points([0, 500], 0), 10)
+    gpd.GeoDataFrame({"height": [12, 90]}, geometry=blocks, crs=CRS).to_file(folder / "town.gpkg")
+
+
+def assert_obstacles_counted(seen, folder):
+    for ran, name, buildings, is_clear in zip(
+        seen, ("whole town", "low town"), ("town.gpkg", "buildings-1.gpkg"), (False, True), strict=True
+    ):
+        assert ran["ok"], ran
+        given = json.loads((folder / name / "summary.json").read_text("utf-8"))["settings"]["input"]
+        assert [Path(path).name for path in given["buildings"] + given["surface"]] == [buildings, "dem.tif"]
+        again = geofap.check(folder / name / "plan.gpkg")
+        assert (again.links.los[0], again.transmitters.height_tx_m[0]) == (is_clear, 42)
+
+
 def test_the_plugin_in_qgis(tmp_path):
     nodes, links = layers([((0, 0), (9, 0)), ((0, 1), (9, 1)), ((0, 0), (9, 0.3))])
     write_network(tmp_path / "net.gpkg", (nodes.assign(height_m=45), links))
@@ -66,6 +86,7 @@ def test_the_plugin_in_qgis(tmp_path):
         '[input]\nlinks = "other.csv"\nnodes_layer = "sites"\n'
         '[propagation]\nmodel = "free-space"\n[solver]\ntime_limit_s = 3000\n'
     )
+    write_town(tmp_path)
     seen = drive_qgis(tmp_path)
     assert set(seen["load"]) == {
         f"geofap:{name}"
@@ -84,6 +105,7 @@ def test_the_plugin_in_qgis(tmp_path):
     assert_sighted(seen["sight"])
     assert_cancel_kept_the_plan(seen["cancel"], tmp_path / "cancelled")
     assert_failures_say_why(seen, tmp_path)
+    assert_obstacles_counted(seen["obstacles"], tmp_path)
     for words, (refusal, afterwards) in seen["advice"].items():
         assert (words in refusal, afterwards) == (True, "")
     assert "it is a plan" in str(seen["open_copies"]["errors"])
