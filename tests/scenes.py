@@ -353,14 +353,15 @@ def obstacles(scene, random):
     """Roofs under some masts, blocks and woods here and there, and other rules of clearance."""
     on_roofs = [scene.ours.ends_km("L0")[0], scene.ours.ends_km("L2")[1]]
     rows = [(place, 0.012, f"{random.randrange(8, 25)} m", None) for place in on_roofs]
-    for link in ("L1", "L2", "L3"):
+    for link in ("L2", "L3", "L5"):
         beside_km = np.average(scene.ours.ends_km(link), axis=0, weights=[random.uniform(0.3, 3), 1])
         rows.append(
             (beside_km, 0.05, *random.choice([("35 m", None), ("70", "5"), (None, "12"), (None, None)]))
         )
-    nodes_km = [place_km(node) for tables in (scene.ours, scene.theirs) for node in tables.nodes.values()]
-    for place in (_somewhere_km(random) for _ in range(60)):
-        if np.abs(np.subtract(nodes_km, place)).max(axis=1).min() > 0.25:
+    # The tall blocks are there to shield, and keep off the links' own paths.
+    hops = [tables.ends_km(link) for tables in (scene.ours, scene.theirs) for link in tables.links]
+    for place in (_somewhere_km(random) for _ in range(80)):
+        if shapely.MultiLineString(hops).distance(shapely.Point(place)) > 0.25:
             rows.append((place, 0.15, *random.choice([("90 m", None), (None, "22")])))
     places_km, halves_km, heights, levels = zip(*rows, strict=True)
     squares = shapely.buffer(

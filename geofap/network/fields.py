@@ -154,7 +154,7 @@ RESULTS = _group(
     Field("status", "Status", "ok, unassigned or violated"),
     Field("retuned", "Retuned", "whether the link moved to other frequencies"),
     Field("length_km", "Length", "along the WGS 84 geodesic"),
-    Field("los", "Line of sight", "whether 0.6 of the first Fresnel radius is clear"),
+    Field("los", "Line of sight", "whether the first rule of clearance is kept"),
     Field("clearance_f1", "Clearance", "the least on the path", other_unit="first Fresnel radii"),
     Field(
         "clearance_low_k_f1",
