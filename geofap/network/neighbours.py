@@ -126,7 +126,7 @@ def doubts_within_reach(neighbours: Neighbours, own: Network, tx: Transmitters) 
         )
     return notices + about_links(
         "neighbours-status",
-        links.id[may_matter(*places_deg.T, links.freq_a_mhz.to_numpy())],
+        links.id[may_matter(places_deg[:, 0], places_deg[:, 1], links.freq_a_mhz.to_numpy())],
         f"Protected although {DOUBTFUL_STATUS}, as they may still be on the air: {{ids}}.",
     )
 

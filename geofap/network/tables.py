@@ -17,6 +17,7 @@ from geofap.wording import suggest
 
 ENDS = ("a", "b")
 RESULT = "result"
+NOT_NEEDED = "not needed"
 _NO_UNITS = ("model", "sign")
 
 
@@ -30,7 +31,8 @@ class Meaning(NamedTuple):
     """What a column was read as."""
 
     name: str = ""
-    """geofap's name for it; RESULT for a plan's result; "" for a column that is only kept."""
+    """geofap's name for it; RESULT for a plan's result; "" for a column that is only kept, or NOT_NEEDED if
+    it is also known to hold nothing that geofap lacks."""
     unit: str = ""
     """That which its header stated, if any."""
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -158,12 +158,27 @@ def _is_taken(values: Values, key: str, table: RadioSettings, rows: np.ndarray) 
 
 
 def _warn_of_unused(values: Values, keys: list[str]) -> None:
-    if keys:
-        sentence = (
-            "No link takes {keys}. A link's own column comes first, then the [radios.NAME] that its `radio` "
-            "column names, then the other settings. Set the value where it counts, or remove it."
-        )
-        values.notes.warnings.append(Notice("unused-setting", sentence, (), {"keys": listing(keys, most=30)}))
+    values.notes.warnings.extend(_unused(keys))
+
+
+def _unused(keys: list[str]) -> list[Notice]:
+    sentence = (
+        "No link takes {keys}. A link's own column comes first, then the [radios.NAME] that its `radio` "
+        "column names, then the other settings. Set the value where it counts, or remove it."
+    )
+    return (
+        [Notice("unused-setting", sentence, (), {"keys": listing(keys, most=30), "each": keys})]
+        if keys
+        else []
+    )
+
+
+def but_for_radios(notice: Notice, names: Iterable[str]) -> list[Notice]:
+    """The warning, unless it only says that no link takes these radios, which neighbours do take."""
+    if notice.code != "unused-setting":
+        return [notice]
+    taken = {f"[{dotted(('radios', name))}]" for name in names}
+    return _unused([key for key in notice.values["each"] if key not in taken])
 
 
 def antenna_names(network: Network, settings: Settings) -> np.ndarray:

@@ -21,7 +21,7 @@ from geofap.network.notes import Notes, in_words
 from geofap.network.pattern_frequencies import check_class_tables, too_small_for_class
 from geofap.network.tables import Network
 from geofap.network.transmitters import Transmitters, make_transmitters
-from geofap.network.values import antenna_names
+from geofap.network.values import antenna_names, but_for_radios
 from geofap.progress import OnProgress, ignore_progress
 from geofap.reading.antennas.files import read_antenna
 from geofap.reading.climate import read_climate
@@ -230,6 +230,8 @@ def notes_on(inputs: Inputs) -> Notes:
         notes.warnings.extend(doubts_of_antennas(terrain, inputs.settings, tx.terminals, names, links))
         notes.warnings.extend(doubts_of_paths(terrain, tx.terminals, *links))
     if inputs.neighbours:
+        theirs = inputs.neighbours.settings.radios
+        notes.warnings[:] = [kept for each in notes.warnings for kept in but_for_radios(each, theirs)]
         notes.warnings.extend(doubts_within_reach(inputs.neighbours, network, inputs.transmitters))
     if terrain.cluster is not None:
         notes.warn("cluster", *terrain.cluster.warnings)

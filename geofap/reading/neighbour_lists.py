@@ -32,6 +32,7 @@ from geofap.reading.network.link_values import (
 )
 from geofap.reading.network.networks import ends_at_nodes
 from geofap.reading.network.positions import end_positions, node_positions
+from geofap.reading.network.row_structures import rearranged
 from geofap.reading.registers.cache import cached
 from geofap.reading.registers.register import Register, Rejections
 from geofap.reading.registers.screening import of_possible_length, plausible_ground_m
@@ -118,9 +119,8 @@ def _read(
 
     misfits: list[int] = []
     opened = open_source(source, settings_for(mapping), frame_name="the neighbours' frame", misfits=misfits)
-    headers = [header for layer in opened.layers for header in layer.headers]
-    # One mapping serves all the files, of which some may have other headers.
-    mapping = {name: header for name, header in mapping.items() if not header or find_header(header, headers)}
+    opened = rearranged(opened, settings_for(_that_fit(mapping, opened)), is_lenient=True)
+    mapping = _that_fit(mapping, opened)
     settings, remarks = settings_for(mapping), Remarks()
     opened = replace(opened, links_table="neighbours", how_to_choose=_ONE_LIST_A_FILE)
     layers = choose_layers(opened, None, settings)
@@ -142,7 +142,7 @@ def _read(
     values = rejections.drop(values, values["reason"] != "", values["reason"], detail="fault")
     is_silent = values["freq_a_mhz"].isna() & values["freq_b_mhz"].isna()
     values = of_possible_length(rejections.drop(values, is_silent, "no frequency"), rejections)
-    values = _one_way_where_half_given(values.drop(columns=["reason", "fault"]), opened.name, remarks)
+    values = _one_way_where_half_given(values.drop(columns=["reason", "fault"]), listed_in)
     for records in filter(None, (nodes, links)):
         records.describe()
         warn_of_unread_columns(records, values)
@@ -154,6 +154,12 @@ def _read(
         line if line[0] == " " else f"Neighbours' {line[0].lower()}{line[1:]}" for line in remarks.understood
     ]
     return Register(values, rejections.table(), notes, warnings, list(mapping))
+
+
+def _that_fit(mapping: Mapping[str, str], opened: OpenedFile) -> dict[str, str]:
+    """One mapping serves all the files, of which some may have other headers."""
+    headers = [header for layer in opened.layers for header in layer.headers]
+    return {name: header for name, header in mapping.items() if not header or find_header(header, headers)}
 
 
 def _warn_of_what_is_not_read(
@@ -240,15 +246,15 @@ def _ends(
     return positions.lon_deg, positions.lat_deg, ends
 
 
-def _one_way_where_half_given(links: pd.DataFrame, name: str, remarks: Remarks) -> pd.DataFrame:
+def _one_way_where_half_given(links: pd.DataFrame, records: Records) -> pd.DataFrame:
     """Registers list each direction in a row of its own. A row that sends only from b is turned round."""
     is_turned = links["freq_a_mhz"].isna()
     is_half = ~links["one_way"] & (is_turned | links["freq_b_mhz"].isna())
-    if is_half.any():
-        remarks.warnings.append(
-            f"{name}: {counted(int(is_half.sum()), 'row')} with one frequency each taken as one direction of "
-            "a link. The way back counts only if it has a row too; for a two-way link, give freq_a_mhz and "
-            "freq_b_mhz."
+    if is_half.any() and not records.table.lists_directions:
+        records.remarks.warnings.append(
+            f"{records.table.where}: {counted(int(is_half.sum()), 'row')} with one frequency each taken as "
+            "one direction of a link. The way back counts only if it has a row too; for a two-way link, give "
+            "freq_a_mhz and freq_b_mhz."
         )
     if is_turned.any():
         stems = set(BOTH_ENDS_NAME.values())

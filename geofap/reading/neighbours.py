@@ -13,19 +13,25 @@ import pandas as pd
 from geofap.errors import InputError
 from geofap.network.equipment import implied_power_dbm
 from geofap.network.fields import LABELS
-from geofap.network.neighbours import NOT_ACTIVE, radios_by_name
+from geofap.network.neighbours import NOT_ACTIVE, radio_alone, radios_by_name
 from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns.headers import check_mappings
 from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
 from geofap.reading.format_1 import settings_beside
 from geofap.reading.neighbour_lists import read_neighbour_list
 from geofap.reading.network.link_values import PER_LINK
-from geofap.reading.registers.antenna_models import known_antennas
+from geofap.reading.registers.antenna_models import known_antennas, spelling
 from geofap.reading.registers.opening import Bounds, is_register, read_registers, within
-from geofap.reading.registers.register import Register, Rejections, counts_by_reason, distinct_ids
+from geofap.reading.registers.register import (
+    Register,
+    Rejections,
+    counts_by_reason,
+    distinct_ids,
+    each_distinct,
+)
 from geofap.reading.registers.screening import blank_counts
 from geofap.reading.stored_settings import StoredSettingsError, is_geopackage, settings_of_plan
-from geofap.settings.schema import RadioSettings, Settings, parse_settings
+from geofap.settings.schema import NEIGHBOUR_RADIO, RadioSettings, Settings, parse_settings
 from geofap.wording import counted, listing
 
 _RADIO_COLUMNS = [
@@ -54,7 +60,7 @@ class NeighbourTables:
         the filed `ground_a_m` and `ground_b_m`, or NaN. Ids are distinct, and each direction has its
         frequency. An antenna is blank, a reference pattern, a key of [antennas], or a file's absolute path.
     radios
-        Those that plans have stored, by the name in `radio`. For any other link that is blank.
+        Those that plans have stored, and known models, by the name in `radio`, which is else blank.
     rejected
         As in a `Register`. Duplicates are not in it.
     """
@@ -70,7 +76,7 @@ class NeighbourTables:
 def read_neighbours(
     paths: Iterable[str | os.PathLike[str] | pd.DataFrame], settings: Settings, *, cache: bool = True
 ) -> NeighbourTables:
-    """Of the settings, only [columns.neighbours] and [antennas] apply, and a CRS or encoding if one lacks."""
+    """Only [columns.neighbours] and the known models apply, and a CRS or encoding if a file lacks one."""
     understood: list[str] = []
     warnings: list[str] = []
     radios: dict[str, RadioSettings] = {}
@@ -96,6 +102,7 @@ def read_neighbours(
     links = pd.concat(tables or [_complete(pd.DataFrame())], ignore_index=True)
     is_repeat = _is_repeat(links)
     links, left_out = links[~is_repeat].reset_index(drop=True), Rejections(rejected).table()
+    radios |= _take_known_radios(links, settings, understood)
     repeats = (
         f", and {counted(int(is_repeat.sum()), 'exact duplicate')} counted once" if is_repeat.any() else ""
     )
@@ -169,6 +176,24 @@ def _complete(links: pd.DataFrame) -> pd.DataFrame:
     types = dict.fromkeys(_COLUMNS, float) | dict.fromkeys(["id", *_TEXTS], object) | {"one_way": bool}
     blanks = {name: "" for name in _TEXTS if name not in links}
     return links.reindex(columns=_COLUMNS).assign(**blanks).astype(types)
+
+
+def _take_known_radios(
+    links: pd.DataFrame, settings: Settings, understood: list[str]
+) -> dict[str, RadioSettings]:
+    """Fills in `radio` where a filed model is the NAME of a [radios.NAME], or a model of the radio files."""
+    names = {spelling(name): name for name in (*settings.models, *settings.radios) if name != NEIGHBOUR_RADIO}
+    models = links[["radio_model_a", "radio_model_b"]][links["radio"] == ""]
+    at_a, at_b = (each_distinct(models[end], lambda model: names.get(spelling(model), "")) for end in models)
+    links.loc[models.index, "radio"] = known = at_a.mask(at_a == "", at_b)
+    unknown = models[known == ""].stack()
+    if len(unknown := unknown[unknown != ""]):
+        understood.append(
+            f"  Of unknown models: {counted(len(unknown), 'radio')}, taken as [radios.{NEIGHBOUR_RADIO}]. "
+            "Add a [radios.MODEL] for any that you know; the commonest are "
+            f"{listing(unknown.value_counts().index, most=3)}"
+        )
+    return {name: _stated_whole(radio_alone(settings, name)) for name in known.unique() if name}
 
 
 def _is_repeat(links: pd.DataFrame) -> np.ndarray:

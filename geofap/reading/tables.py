@@ -43,15 +43,29 @@ class Table:
     """The encoding and the like, for the list of what was understood."""
     warnings: tuple[str, ...] = ()
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
-    """By header, as a plan has stored them."""
+    """By header, as a plan has stored them, or as its rearranging has found them."""
+    structure: str = ""
+    """What the file has, such as "a row for each end", if its rows were rearranged."""
+    lists_directions: bool = False
+    """Whether each row is known to be one direction of a link."""
 
     def take(self, chosen: np.ndarray) -> Table:
         return replace(
             self,
-            frame=self.frame[chosen].reset_index(drop=True),
+            frame=self.frame.iloc[chosen].reset_index(drop=True),
             row_numbers=self.row_numbers[chosen],
             geometry=None if self.geometry is None else self.geometry[chosen],
         )
+
+    def turned(self, rows: np.ndarray, other_end: Mapping[str, str]) -> Table:
+        """With the ends of these rows exchanged. A twin in `other_end` is added if it is absent."""
+        twins = {one: other for pair in other_end.items() if all(pair) for one, other in (pair, pair[::-1])}
+        cells, geometry = self.frame.reindex(columns=list(twins)).astype(object), self.geometry
+        moved = {one: cells[one].mask(rows, cells[other]).infer_objects() for one, other in twins.items()}
+        frame = self.frame.assign(**moved) if rows.any() else self.frame.copy()
+        if geometry is not None:
+            geometry = np.where(rows, shapely.reverse(geometry), geometry)
+        return replace(self, frame=frame, geometry=geometry)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from tests.networks import FREE_SPACE
 from tests.reading.registers.invented import licence, write_rrl, write_uls
 
 THEIRS = f"{HEADER},freq_a_mhz,freq_b_mhz\nN,127.38,36.36,127.44,36.36,7100,7300\n"
+ENDS = "link_id,lon,lat\n1,127.38,36.36\n1,127.44,36.36\n"
 SOUTH = THEIRS.replace("36.36", "36.3")
 AGAINST, IMPORT = "read links.csv --against theirs.csv", "import uls.zip --no-cache"
 ULS = {"uls.zip": lambda path: write_uls(path, licence(1))}
@@ -134,6 +135,17 @@ ADVICE = [
         "which take the pattern of [radios.neighbour]",
         [{"theirs.csv": THEIRS.replace("id,", "antenna,id,").replace("N,", "DISH 6,N,")}, AGAINST],
         settings(MODELS),
+    ),
+    Story(
+        "Add a [radios.MODEL] for any",
+        [{"theirs.csv": THEIRS.replace("id,", "radio_model,id,").replace("N,", "R 600,N,")}, AGAINST],
+        settings('[radios."R 600"]\npower_dbm = 17'),
+    ),
+    Story(
+        "no row is its other end",
+        [{"links.csv": ENDS + "2,127.5,36.3\n2,127.6,36.3\n3,127.7,36.3\n"}, "read links.csv"],
+        {"links.csv": ENDS},
+        {"links.csv": ENDS + "3,127.7,36.3\n3,127.8,36.3\n"},
     ),
     Story(
         "Give them again whenever",

@@ -88,3 +88,24 @@ def test_fcc_licences_in_doubt_are_protected_and_ended_ones_are_not_named(tmp_pa
     labels = ["call_sign_a", "call_sign_b", "antenna_model_b", "radio_model_a", "emission_designator"]
     layer = result.neighbours.set_index("id")
     assert layer.loc["WX2-1-6004.5", labels].tolist() == ["WX2", "FAR", "DISH 8", "R 600", "29M7D7W"]
+
+
+def test_a_mapped_model_is_the_same_as_its_values_in_the_row():
+    ours = hop("OURS", 10, 50, power_dbm=20)
+    stated = hop("X", 10.02, 50.01, power_dbm=7, noise_figure_db=11, antenna="ETSI-4")
+    filed = hop("X", 10.02, 50.01, radio_model_b="r600", antenna_model="Dish 6")
+    known = {
+        "radio": {"feeder_loss_db": 9},
+        "radios": {"R 600": {"power_dbm": 7, "noise_figure_db": 11}, "spare": {"power_dbm": 1}},
+        "antennas": {"DISH 6": "ETSI-4"},
+    }
+    by_model, by_value, unmapped = (
+        checked(ours, [theirs], **known) for theirs in (filed, stated, hop("X", 10.02, 50.01))
+    )
+    pd.testing.assert_frame_equal(by_model.interference, by_value.interference)
+    assert (
+        by_model.neighbours.margin_db[0]
+        == by_value.neighbours.margin_db[0]
+        != unmapped.neighbours.margin_db[0]
+    )
+    assert [each for each in by_model.warnings if "No link takes [radios.spare]." in each]

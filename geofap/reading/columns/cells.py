@@ -21,7 +21,7 @@ _NO = {"0", "n", "no", "f", "false", "off", "nein", "falsch", "non", "faux", "�
 _POLARIZATIONS = {
     **dict.fromkeys(("h", "hor", "horiz", "horizontal", "hpol", "수평"), "H"),
     **dict.fromkeys(("v", "ver", "vert", "vertical", "vpol", "수직"), "V"),
-    **dict.fromkeys(("hv", "vh", "dual", "both", "xpic"), "dual"),
+    **dict.fromkeys(("hv", "vh", "dual", "both", "bothhv", "bothvh", "xpic"), "dual"),
 }
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _SIGNS = str.maketrans(

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from geofap.network.tables import ENDS, RESULT, Meaning, at_end
+from geofap.network.tables import ENDS, NOT_NEEDED, RESULT, Meaning, at_end
 from geofap.reading.columns import cells
 from geofap.reading.columns.end_marks import USUAL_MARKS
 from geofap.reading.columns.measures import read_column
@@ -60,8 +60,8 @@ def warn_of_unread_columns(records: Records, links: pd.DataFrame) -> dict[str, _
     records.remarks.warnings.extend(f"{table.where}: {doubt}" for doubt in _doubts(records))
     candidates: dict[str, list[str]] = {}
     for header in table.frame:
-        is_result = table.meanings.get(header, Meaning()).name == RESULT
-        if header in taken or is_result or re.search(_SET_ASIDE, header) or table.frame[header].isna().all():
+        is_known = table.meanings.get(header, Meaning()).name in (RESULT, NOT_NEEDED)
+        if header in taken or is_known or re.search(_SET_ASIDE, header) or table.frame[header].isna().all():
             continue
         name = _concern(records, header, links)
         if name and "" not in (records.mapping.get(each) for each in (name, BOTH_ENDS_NAME.get(name, name))):

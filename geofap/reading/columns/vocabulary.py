@@ -135,7 +135,8 @@ _SYNONYMS = {
     "fixed": "isfixed locked frozen",
     "demand_mbps": "trafficdemand requiredcapacity",
     "priority": "linkpriority",
-    "owner": "licensee licenceholder licenseholder | operator",
+    "owner": "licensee licencee licenceholder licenseholder | operator",
+    "emission_designator": "emission emissioncode",
 }
 """Beside the column's own name. Those after a bar are last resorts."""
 # Alone, "Target" is a node, and "XPIC" and "ATPC" say yes or no.

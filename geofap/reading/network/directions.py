@@ -51,13 +51,13 @@ def fold_directions(records: Records, stated: pd.DataFrame, ends: np.ndarray) ->
     """Rows that are `one_way` stay as they are."""
     is_two_way = ~is_yes(stated["one_way"].to_numpy())
     opposed = _opposed_rows(ends, is_two_way)
-    if not opposed.size:
+    if not (opposed.size or records.table.lists_directions):
         return Folded.as_listed(stated)
     sent_mhz = first_given(stated["freq_a_mhz"].to_numpy(), lone_frequency(records))
     pairs = _mirrored_pairs(stated, ends, opposed, records.texts("id"), sent_mhz)
     is_single = is_two_way & ~np.isin(np.arange(len(stated)), pairs)
     folded = stated.copy()
-    if pairs.size > is_single.sum() and stated["freq_b_mhz"].isna().all():
+    if (records.table.lists_directions or pairs.size > is_single.sum()) and stated["freq_b_mhz"].isna().all():
         _settle_single_rows(records, folded, is_single, sent_mhz)
     first, second = _without_contradictions(records, folded, pairs)
     _merge(records, folded, first, second, sent_mhz)
@@ -73,7 +73,7 @@ def fold_directions(records: Records, stated: pd.DataFrame, ends: np.ndarray) ->
             after[columns] = before[columns]  # as the user's table has them, for an edit to fall back on
         else:
             changed.append(name)
-    if first.size:
+    if first.size and not records.table.lists_directions:
         records.remarks.warnings.append(
             f"{records.table.where} has a row for each direction: {2 * first.size} rows were folded into "
             f"{first.size} two-way link{'s' * (first.size > 1)}, such as {records.place(first[0])} with "
@@ -105,7 +105,7 @@ def folded_frame(records: Records, folded: Folded, names: dict[str, np.ndarray])
         for name in folded.changed
     ]
     own_columns = {name: values for table in own for name, values in table.items()}
-    twins, columns = _twins(records), {}
+    of_other_end, columns = twins(records), {}
 
     def add(header: str, values: pd.Series) -> None:
         while header in columns or header in frame:
@@ -118,7 +118,7 @@ def folded_frame(records: Records, folded: Folded, names: dict[str, np.ndarray])
         else:
             columns[header] = first[header]
         is_made_up = header in ("id", "node_a", "node_b") and read.get(header, "").lower() != header
-        said = (first[other] for other in (header, twins.get(header)) if other in first)
+        said = (first[other] for other in (header, of_other_end.get(header)) if other in first)
         if not is_made_up and not any(
             _is_same(second[header][has_reverse], each[has_reverse]) for each in said
         ):
@@ -148,7 +148,7 @@ def _without_contradictions(records: Records, stated: pd.DataFrame, pairs: np.nd
     """Two rows that describe one end differently, as with separate antennas, become two one-way links."""
     first, second = pairs
     differs = {
-        name: _differ(stated[name].to_numpy()[first], stated[_at_other_end(name)].to_numpy()[second])
+        name: _differ(stated[name].to_numpy()[first], stated[at_other_end(name)].to_numpy()[second])
         for name, both in BOTH_ENDS_NAME.items()
         if both in EQUIPMENT and both not in LABELS
     }
@@ -194,14 +194,14 @@ def _merge(
             own = first_given(own, own[::-1])
         for end, of_direction in zip(ENDS, own[::-1] if name in _OF_THE_RECEIVER else own, strict=True):
             column = at_end(name, end)
-            merged[column] = first_given(out[column], back[_at_other_end(column)], of_direction)
+            merged[column] = first_given(out[column], back[at_other_end(column)], of_direction)
     for name, values in merged.items():
         column_values = stated[name].to_numpy(copy=True)
         column_values[first] = values
         stated[name] = pd.Series(column_values, dtype=column_values.dtype)
 
 
-def _at_other_end(name: str) -> str:
+def at_other_end(name: str) -> str:
     a, b = (at_end(BOTH_ENDS_NAME[name], end) for end in ENDS)
     return b if name == a else a
 
@@ -210,14 +210,14 @@ def _differ(here: np.ndarray, there: np.ndarray) -> np.ndarray:
     return pd.notna(here) & pd.notna(there) & (here != there)
 
 
-def _twins(records: Records) -> dict[str, str]:
+def twins(records: Records) -> dict[str, str]:
     """Per header that is of one end, that of the other."""
     by_stem = {(each.stem, each.end): header for header, each in records.marked.items()}
-    twins = {
+    found = {
         header: by_stem.get((stem, "b" if end == "a" else "a"), "") for (stem, end), header in by_stem.items()
     }
-    read = records.headers_read()
-    return twins | {read[name]: read.get(_at_other_end(name), "") for name in read if name in BOTH_ENDS_NAME}
+    read = {name: records.header(name) for name in BOTH_ENDS_NAME if records.has(name)}
+    return found | {header: read.get(at_other_end(name), "") for name, header in read.items()}
 
 
 def _is_same(here: pd.Series, there: pd.Series) -> bool:

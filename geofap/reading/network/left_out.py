@@ -136,6 +136,7 @@ def warn_of_overruled_degrees(records: Records, rows: np.ndarray, ends: np.ndarr
             for header in headers
         )
         places = [(nodes.lon_deg[at], nodes.lat_deg[at])]
+        places.append((np.trunc(nodes.lon_deg[at]), np.trunc(nodes.lat_deg[at])))  # minutes may stand apart
         if nodes.crs.is_geographic:  # the columns may be on the nodes' own datum
             places.append((shapely.get_x(nodes.points[at]), shapely.get_y(nodes.points[at])))
         apart_m = [distance_m(*(each.tolist() for each in (lon_deg, lat_deg, *place))) for place in places]

@@ -37,6 +37,7 @@ from geofap.reading.network.link_values import (
     stated_on_nodes,
 )
 from geofap.reading.network.positions import end_positions, node_positions
+from geofap.reading.network.row_structures import rearranged
 from geofap.reading.network.topology import UNKNOWN, PlacedNodes
 from geofap.reading.tables import Layer, Remarks, without_apostrophes
 from geofap.settings.schema import Settings
@@ -68,6 +69,9 @@ def read_network(
     check_mappings({"nodes": settings.columns.nodes, "links": settings.columns.links}, QUANTITIES)
     main = open_source(source, settings, frame_name="the frame" if links is None else "the nodes frame")
     second = None if links is None else open_source(links, settings, frame_name="the links frame")
+    main, second = (
+        (rearranged(main, settings), None) if second is None else (main, rearranged(second, settings))
+    )
     node_layer, link_layer = choose_layers(main, second, settings, needs_links=needs_links)
     remarks, is_plan = Remarks(), link_layer is not None and is_plan_layer(link_layer.headers)
     node_records = _records(node_layer, "nodes", settings, remarks, is_plan=main.is_plan)
@@ -315,11 +319,8 @@ def _origin(
         return None
     rows = {"link": layout.rows} if records.role == "links" else dict(zip(ENDS, layout.ends, strict=True))
     feature_ids = {key: records.table.row_numbers[chosen].tolist() for key, chosen in rows.items()}
-    refusal = (
-        ""
-        if layout.folded.is_as_listed
-        else "it has a row for each direction, and a plan has one for each link"
-    )
+    structure = records.table.structure or "a row for each direction" * (not layout.folded.is_as_listed)
+    refusal = structure and f"it has {structure}, and a plan has one for each link"
     path, layer = records.table.geopackage
     of_nodes = node_records.table.geopackage if node_records is not None else None
     layers = {layer, of_nodes[1]} if of_nodes and of_nodes[0].samefile(path) else {layer}

@@ -23,14 +23,14 @@ def known_antennas(
     A model that [antennas] knows comes first. Then the row's own antenna, if that is a key of [antennas], a
     reference pattern, or a file in one of `folders`.
     """
-    keys = {_spelling(key): key for key in antennas}
+    keys = {spelling(key): key for key in antennas}
 
     def known(name: str) -> str:
         if not name or name in antennas:
             return name
         paths = (folder / name.replace("\\", "/") for folder in folders)
         files = (str(path.absolute()) for path in paths if os.path.isfile(path))  # noqa: PTH113 (never raises)
-        return keys.get(_spelling(name)) or reference_pattern(name) or next(files, "")
+        return keys.get(spelling(name)) or reference_pattern(name) or next(files, "")
 
     columns, unknown = {}, []
     for end in ENDS:
@@ -50,6 +50,6 @@ def lacks_table(pattern: object, freq_mhz: np.ndarray) -> np.ndarray:
     return ((freq_khz < low_khz) | (freq_khz > high_khz)).all(axis=2).any(axis=1)
 
 
-def _spelling(name: str) -> str:
+def spelling(name: str) -> str:
     """Filers differ in case and spaces."""
     return "".join(name.casefold().split())
