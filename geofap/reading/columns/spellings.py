@@ -105,7 +105,7 @@ def readings(header: str, role: str) -> tuple[Reading, ...]:
         remarked = filter(None, (_with_remark(each, remark, role, is_cut=not after) for each in bare))
         # "Height A (" would parse, but has lost its unit.
         found = [*(found if after or squash(remark) else ()), *remarked]
-    elif len(header) == SHAPEFILE_HEADER_LENGTH and all(each.mark not in ("", *_MARKS) for each in found):
+    elif len(header) == SHAPEFILE_HEADER_LENGTH and not any(map(_is_usual, found)):
         found += _cut_short(header, role)
     return tuple(sorted(dict.fromkeys(found), key=lambda each: (each.fit, bool(each.mark))))
 
@@ -191,7 +191,7 @@ def _splits(text: str, role: str) -> list[tuple[str, tuple[str, ...]]]:
                     yield from rest(stop, spelling + piece, others)
                 # "Max" is not "m A x", and "degrees" is not "degree S".
                 is_early_unit = role and piece in UNIT_WORDS and not (spelling or is_edge)
-                is_plural = piece == "s" and at not in edges and others and len(others[-1]) > 3
+                is_plural = piece == "s" and at not in edges and len((spelling, *others)[-1]) > 3
                 if piece in _MODIFIERS and not (is_early_unit or is_plural):
                     yield from rest(stop, spelling, (*others, piece))
 
@@ -239,6 +239,10 @@ def _with_remark(reading: Reading, remark: str, role: str, *, is_cut: bool) -> R
     return replace(reading, fit=max(fit, Fit.WITH_REMARK) if is_harmless else Fit.UNKNOWN_UNIT)
 
 
+def _is_usual(reading: Reading) -> bool:
+    return not reading.mark or (reading.mark in _MARKS and reading.name in PER_END)
+
+
 def _cut_short(header: str, role: str) -> list[Reading]:
     """A header that a Shapefile has cut, if it can only have gone on to one thing."""
     for name, quantity in sorted(QUANTITIES[role].items(), key=lambda item: item[1].is_lenient):
@@ -254,9 +258,8 @@ def _cut_short(header: str, role: str) -> list[Reading]:
             Reading(BOTH_ENDS_NAME.get(each.name, each.name), Fit.TRUNCATED, mark=each.mark)
             for ending in sorted({word[length:] for word, length in cuts if start.endswith(word[:length])})
             for each in _whole(header + (ending.upper() if header.isupper() else ending), role)
-            if each.fit in (Fit.SYNONYM, Fit.LAST_RESORT) and not each.unit
-            if (each.mark in _MARKS and each.name in PER_END)
-            or (not each.mark and each.name in QUANTITIES[role])
+            if each.fit in (Fit.SYNONYM, Fit.LAST_RESORT) and not each.unit and _is_usual(each)
+            if each.mark or each.name in QUANTITIES[role]
         ]
         if found := [each for each in found if not quantity_of(each.name, role).is_lenient] or found:
             return found if len({each.name for each in found}) == 1 else []
