@@ -37,8 +37,8 @@ _HINTS = {
 }
 """Fragments of headers. They never read a column, but tell of one that may hold a missing value."""
 _OTHER_THINGS = (
-    r"^ground|terrain|building|clutter|^rx (?!.*(height|gain|freq|thresh|sens|noise|loss))|receive(d|\b)|"
-    r"supply|^raise|xpic|\bowner|\b(units?|uom|angle|tilt)\b"
+    r"^ground|terrain|building|clutter|^rx(?!.*(height|gain|freq|thresh|sens|noise|loss))|receive(d|\b)|"
+    r"\brx ?(power|pwr|level)|supply|^raise|xpic|\bowner|\b(units?|uom|angle|tilt)\b"
 )
 _OF_AN_ANGLE = re.compile(r"(?i)(?<![a-z])(lat|lon|lng)|^(min|sec)[a-z]*[\W\d_]*$")
 _STAND_INS = {"power_dbm": "eirp_dbm", "eirp_dbm": "power_dbm", "diameter_m": "gain_dbi"}

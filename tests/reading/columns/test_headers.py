@@ -126,7 +126,9 @@ def test_headers_that_could_be_taken_amiss(header, name, unit):
     assert (column.name, column.unit and column.unit.label) == (name, unit)
 
 
-@pytest.mark.parametrize("header", ["Max", "May", "Total", "Polar", "Site height", "Rx max power", "F", "Z"])
+@pytest.mark.parametrize(
+    "header", ["Max", "May", "Total", "Polar", "Site height", "Latitudes A", "Rx max power", "F", "Z"]
+)
 def test_words_that_only_look_like_parts(header):
     assert recognise(header, "links") is None
 
@@ -162,8 +164,8 @@ def test_the_grounds_elevation_is_no_mast():
 
 
 def test_of_several_candidates_only_those_that_work_are_suggested(tmp_path):
-    header = "lat_a,lon_a,lat_b,lon_b,Nominal power,Peak power,Power type,Power level"
-    (warning,) = hops(tmp_path, header, f"{PLACES},15,29,mains,900").warnings
+    header = "lat_a,lon_a,lat_b,lon_b,Nominal power,Peak power,Power type,Power level,rxnomPower"
+    (warning,) = hops(tmp_path, header, f"{PLACES},15,29,mains,900,-45").warnings
     assert "'Nominal power' (15), 'Peak power' (29), 'Power level' (900) were not read" in warning
     assert warning.endswith('power_dbm = "Nominal power" or "Peak power".')
 

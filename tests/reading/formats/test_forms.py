@@ -1,5 +1,7 @@
 """One network in every form gives the same links, clearances and plan."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from rasterio.transform import from_origin
 
 import geofap
 from tests.reading.forms import FORMS
-from tests.reading.samples import HOPS, SITES, read
+from tests.reading.samples import HOPS, SITES, read, write_text
 
 pytestmark = pytest.mark.slow
 
@@ -70,6 +72,23 @@ def test_every_form_gives_the_same_plan_which_reads_back(name, tmp_path, dem, cl
     assert_is_the_sample(read(tmp_path / "out" / "plan.gpkg"), planned)
     again = plan(tmp_path / "out" / "plan.gpkg", None, options, dem)
     pd.testing.assert_frame_equal(again.links[RESULTS], clean_plan, check_dtype=False, rtol=0, atol=0.0011)
+
+
+@pytest.mark.parametrize("layout", ["plain", "title", "row of units", "reversed"])
+def test_encodings_separators_and_layouts_read_alike(tmp_path, layout):
+    rows = [["Site A", "Lat A", "Lon A", "Site Z", "Lat Z", "Lon Z", "Height AGL (feet)", "Power (W)"]]
+    rows.append(["Säntis", "47.25", "9.34", "Évry", "47.5", "9.5", "62.5", "0.1"])
+    if layout == "row of units":
+        rows[:1] = [[*rows[0][:6], "Height AGL", "Power"], ["", "°", "°", "", "°", "°", "feet", "W"]]
+    rows = [["Links of May"], []] * (layout == "title") + [
+        row[:: -1 if layout == "reversed" else 1] for row in rows
+    ]
+    for encoding, separator in product(["utf-8-sig", "utf-16", "cp1252"], ",;\t"):
+        text = "".join(separator.join(row) + "\r\n" for row in rows)
+        text = text if separator == "," else text.replace(".", ",")
+        network = read(write_text(tmp_path / "hops.csv", text, encoding))
+        assert network.nodes.values[:, :3].tolist() == [["Säntis", 9.34, 47.25], ["Évry", 9.5, 47.5]]
+        assert network.links.loc[0, ["height_b_m", "power_a_dbm"]].tolist() == [19.05, 20]
 
 
 def test_the_real_networks_read_without_warnings(shared_data):
