@@ -15,7 +15,7 @@ from geofap.reading.columns.end_marks import USUAL_MARKS
 from geofap.reading.columns.measures import read_column
 from geofap.reading.columns.records import SUPERSEDED, Records
 from geofap.reading.columns.spellings import is_above_sea, squash, words_of
-from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, PER_END, QUANTITIES
+from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, OF_NEIGHBOURS, PER_END, QUANTITIES
 from geofap.reading.tables import Remarks
 from geofap.settings.schema import Settings
 from geofap.wording import listing
@@ -143,8 +143,8 @@ def _guess(records: Records, header: str) -> tuple[str, bool]:
     if re.search(_OTHER_THINGS, words):
         return "", False
     quantities = QUANTITIES[records.role]
-    names = {squash(name): name for name in quantities}
-    names |= {squash(name.rpartition("_")[0]): name for name in quantities if quantities[name].units}
+    names = {squash(name): name for name in quantities if name not in OF_NEIGHBOURS}
+    names |= {squash(name.rpartition("_")[0]): name for name in names.values() if quantities[name].units}
     alike = [name for name in names if len(name) > 3 and abs(len(name) - len(squash(header))) <= 2]
     if (near := difflib.get_close_matches(squash(header), alike, 1, 0.8)) and not is_above_sea(header):
         name = names[near[0]]
