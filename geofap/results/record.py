@@ -134,7 +134,7 @@ def meanings_table(network: Network, layers: dict[str, gpd.GeoDataFrame]) -> pd.
     rows, inputs = [], {column for each in INPUT.values() for column in each.labels}
     for layer, frame in layers.items():
         known, is_result = network.meanings.get(layer, {}), False
-        for header in frame.columns.drop("geometry"):
+        for header in frame.columns.drop("geometry", errors="ignore"):
             is_result |= header == _FIRST_RESULTS[layer]
             # A column of the user's that had the name of a result now ends in _input.
             meaning = known.get(header) or known.get(header.removesuffix("_input"))

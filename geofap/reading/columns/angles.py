@@ -23,7 +23,7 @@ def whole_angles(records: Records, column: Column, degrees: np.ndarray) -> np.nd
     """`degrees` with their minutes, seconds and hemisphere."""
     # Decimal degrees already hold any minutes that stand beside them.
     parts = [] if (degrees % 1 > 0).any() else _parts(records, column)
-    records.has_whole_degrees |= 2 * np.count_nonzero(degrees % 1 == 0) > len(degrees)
+    records.has_whole_degrees |= 2 * int((degrees % 1 == 0).sum()) > len(degrees)
     for place, (header, part) in enumerate(zip(parts, PARTS_OF_DEGREES, strict=False), start=1):
         records.companions[header] = f"the {part} of {column.name}"
         numbers = _sixtieths(records, header)

@@ -11,7 +11,7 @@ import numpy as np
 
 from geofap.reading.columns import cells
 from geofap.reading.columns.headers import Column
-from geofap.reading.columns.records import Records
+from geofap.reading.columns.records import Index, Records
 from geofap.reading.columns.spellings import NO_MARKS, Fit, is_above_sea, readings, unit_in, words_of
 from geofap.reading.columns.vocabulary import (
     BOTH_ENDS_NAME,
@@ -32,7 +32,8 @@ def settle_units(
 ) -> list[Unit | None]:
     """Each row's unit: its cell's, else its column's, else geofap's own. None where they cannot be told."""
     quantity = QUANTITIES[records.role][column.name]
-    stated, problems = [unit or column.unit for unit in of_cells], {}
+    stated = [unit or column.unit for unit in of_cells]
+    problems: dict[Index, str] = {}
     if header := _unit_column(records, column, quantity):
         records.companions[header] = "a unit"
         records.with_own_units.add(column.name)

@@ -34,7 +34,8 @@ def kin(name: str, role: str) -> list[str]:
 
 def _headers(network: Network, role: str) -> dict[str, list[str]]:
     """Per column of geofap's, the headers that mean it. One that bears its name comes first, and counts."""
-    meanings, found = network.meanings.get(role, {}), defaultdict(list)
+    meanings = network.meanings.get(role, {})
+    found: dict[str, list[str]] = defaultdict(list)
     for header in getattr(network, f"user_{role}"):
         name = meanings[header].name if header in meanings else header
         found[name].insert(0 if header == name else len(found[name]), header)
