@@ -114,7 +114,8 @@ class Patchwork(Surface):
 
     def along(self, tracks: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         values = super().along(tracks, offsets)
-        if len(values) and (has_hole := np.isnan(np.minimum.reduceat(values, offsets[:-1]))).any():
+        if np.isnan(values.min(initial=0)):
+            has_hole = np.logical_or.reduceat(np.isnan(values), offsets[:-1])
             points = np.diff(offsets)
             filled = self._filled.along(tracks[has_hole], np.append(0, np.cumsum(points[has_hole])))
             again = has_hole.repeat(points)
