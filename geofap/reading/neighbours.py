@@ -169,7 +169,9 @@ def _check_readable(found: Register, excused: tuple[str, ...] = ()) -> None:
             f"{listing(rejected['source'].unique())}: none of its {counted(len(rejected), 'row')} can be "
             "used, so nothing would protect them. Mend the list, or leave it out of --against."
         )
-        raise InputError("\n  ".join([heading, *faults, *found.warnings]))
+        # A column that was not read may be why there is no frequency.
+        hints = found.warnings if (rejected["reason"] == "no frequency").any() else []
+        raise InputError("\n  ".join([heading, *faults, *hints]))
 
 
 def _complete(links: pd.DataFrame) -> pd.DataFrame:

@@ -89,7 +89,8 @@ def _doubts(records: Records) -> Iterator[str]:
     for header in records.marked:
         if re.match(r"[2-9] design frequency", " ".join(words_of(header))) and frame[header].notna().any():
             yield f"column '{header}' was not read. A further channel takes a row of its own."
-    rest = (header for header in records.unmatched() if header not in records.companions)
+    spare = [header for header, (name, _) in records.table.meanings.items() if name == NOT_NEEDED]
+    rest = (header for header in records.unmatched() if header not in (*records.companions, *spare))
     if records.has_whole_degrees and (parts := [header for header in rest if _OF_AN_ANGLE.search(header)]):
         yield f"positions are in whole degrees, and {listing(map(repr, parts))} gave no minutes or seconds."
     mark = marks.get("freq_a_mhz")
