@@ -180,7 +180,14 @@ def _text(value: Any) -> str:
         return "not set"
     if isinstance(value, list) and len(value) > _MOST_POINTS_SHOWN and isinstance(value[0], list | tuple):
         return f"{len(value)} points"
-    return f"{value:.12g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+    return f"{value:.12g}" if isinstance(value, float) else json.dumps(_stated(value), ensure_ascii=False)
+
+
+def _stated(value: Any) -> Any:
+    """Without the blanks of the tables inside it, as of modes and signatures."""
+    if isinstance(value, Mapping):
+        return {key: _stated(inner) for key, inner in value.items() if inner is not None}
+    return list(map(_stated, value)) if isinstance(value, list) else value
 
 
 def _file_names(paths: Any) -> set[str]:

@@ -240,9 +240,9 @@ def _section(title: str, band: Band, tried: _Tried) -> Section:
 
 
 def _design_sections(checked: CheckedPlan, link: int) -> list[Section]:
-    own, modes = (
-        table[table.link_row == link] for table in (transmitter_table(checked), mode_table(checked))
-    )
+    own = transmitter_table(checked)
+    own = own[own.link_row == link]
+    modes = mode_table(checked, own.index.to_numpy())
     rows, directions = own.to_dict("records"), [link_sheet.direction_name(end) for end in own.end]
     losses_db = [link_sheet.wanted_losses_db(checked.audit, row) for row in own.index]
 
