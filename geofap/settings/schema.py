@@ -15,6 +15,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    model_serializer,
     model_validator,
 )
 
@@ -155,6 +156,12 @@ class Mode(SettingsTable):
     signature: Signature | None = None
     dispersive_margin_db: DispersiveMargin | None = None
     """Counts where there is no signature. Either one beats both of the radio's."""
+
+    @model_serializer(mode="wrap")
+    def _as_released(self, dump: Any) -> dict[str, Any]:
+        """A mode with no figures for selective fading is stored as earlier plans have it."""
+        newer = ("signature", "dispersive_margin_db")
+        return {key: value for key, value in dump(self).items() if value is not None or key not in newer}
 
 
 class RadioSettings(SettingsTable):
