@@ -69,33 +69,42 @@ def california() -> Iterator[str]:
             geofap.check(source, dem=CALIFORNIA_DEM, settings=_settings(radio, same_path), cache=False)
             for same_path in SAME_PATHS
         )
-        yield _row(name, *((result.interference.margin_db < 0).sum() for result in results))
+        yield table_row(name, *((result.interference.margin_db < 0).sum() for result in results))
+
+
+def licensed_links() -> pd.DataFrame:
+    """The FCC's distinct, fully described transmitters above 5 GHz."""
+    links = pd.read_csv(SHARED_DATA / "registers" / "fcc-uls" / "links-clean.csv")
+    links = links[links.freq_a_mhz > 5000].drop(columns=["dish_a", "dish_b"]).dropna()
+    return links.drop_duplicates(["lon_a", "lat_a", "lon_b", "lat_b", "freq_a_mhz", "polarization"])
 
 
 def register() -> Iterator[str]:
-    """The FCC's licensed transmitters above 5 GHz, in free space: who is over the limit, and why."""
-    links = pd.read_csv(SHARED_DATA / "registers" / "fcc-uls" / "links-clean.csv")
-    links = links[links.freq_a_mhz > 5000].drop(columns=["dish_a", "dish_b"]).dropna()
-    links = links.drop_duplicates(["lon_a", "lat_a", "lon_b", "lat_b", "freq_a_mhz", "polarization"])
+    """In free space: who is over the limit, and why."""
+    links = licensed_links()
     worst = {
-        (same_path, antenna): _worst_clashes(links, _settings({"antenna": antenna}, same_path))
+        (same_path, antenna): worst_clashes(links, _settings({"antenna": antenna}, same_path))
         for same_path in SAME_PATHS
         for antenna in ANTENNAS
     }
-    yield _row(f"receivers over the limit, of {len(links):,}", *ANTENNAS) + "\n|---|--:|--:|"
+    yield table_row(f"receivers over the limit, of {len(links):,}", *ANTENNAS) + "\n|---|--:|--:|"
     for same_path in SAME_PATHS:
-        yield _row(
+        yield table_row(
             same_path, *(f"{100 * len(worst[same_path, each]) / len(links):.0f} %" for each in ANTENNAS)
         )
     yield (
-        "\n" + _row("the worst interferer", *ANTENNAS, "median excess with F.699, dB") + "\n|---|--:|--:|--:|"
+        "\n"
+        + table_row("the worst interferer", *ANTENNAS, "median excess with F.699, dB")
+        + "\n|---|--:|--:|--:|"
     )
     left = [worst["correlated", antenna] for antenna in ANTENNAS]
     for cause, rows in sorted(left[0].groupby("cause"), key=lambda group: -len(group[1])):
-        yield _row(cause, *((each.cause == cause).sum() for each in left), f"{-rows.margin_db.median():.1f}")
+        yield table_row(
+            cause, *((each.cause == cause).sum() for each in left), f"{-rows.margin_db.median():.1f}"
+        )
 
 
-def _worst_clashes(links: pd.DataFrame, settings: dict[str, Any]) -> pd.DataFrame:
+def worst_clashes(links: pd.DataFrame, settings: dict[str, Any]) -> pd.DataFrame:
     """For each receiver that is over its limit, the tightest pair and what kind of pair that is."""
     free_space = {"propagation": {"model": "free-space"}}
     pairs = geofap.check(links, settings=settings | free_space, cache=False).interference
@@ -127,7 +136,7 @@ def _settings(radio: dict[str, Any], same_path: str) -> dict[str, Any]:
     return {"radio": radio, "interference": {"same_path": same_path}}
 
 
-def _row(*cells: object) -> str:
+def table_row(*cells: object) -> str:
     return f"| {' | '.join(map(str, cells))} |"
 
 

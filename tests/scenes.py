@@ -378,6 +378,33 @@ def obstacles(scene, random):
     scene.settings["clearance"] = {"fresnel": random.choice([0.6, 1]), "allowance_m": random.choice([0, 2])}
 
 
+RADIO_TABLE = (
+    "model,bandwidth_mhz,mode,sensitivity_dbm,power_dbm,noise_figure_db,tx_mask_mhz,rx_filter_mhz,t_to_i\n"
+    "M-28,28,QPSK,-88,20,4,-50:-52 -15:-36 -12:0 12:0 15:-41 35:-58,12:0 14.5:-45 22:-68,"
+    "0:16 7:15 14:13 21:7 28:-27\n"
+    "M-28,28,256QAM,-68,17,,,,\n"
+)
+SPUR_MHZ = [[-40, -60], [-17, -40], [-12, 0], [12, 0], [17, -50], [48, -55], [52, -35], [56, -35], [62, -60]]
+
+
+@feature
+def real_radios(scene, random):
+    """Two of a model with T/I, one whose spectrum has a spur on one side, and one with a named mask."""
+    table = scene.dem.with_name("radios.csv")
+    table.write_text(RADIO_TABLE, encoding="utf-8")
+    scene.settings.setdefault("input", {})["radio_files"] = [str(table)]
+    scene.settings["radios"]["spur"] = {"bandwidth_mhz": 28, "tx_mask_mhz": SPUR_MHZ}
+    scene.settings["radios"]["named"] = {"bandwidth_mhz": 28, "tx_mask": random.choice(["FCC", "ETSI-4H"])}
+    site_km, channels_mhz = (-7, 6), random.sample(CHANNELS_MHZ["default"], 4)
+    for number, (radio, lower_mhz) in enumerate(
+        zip(("M-28", "M-28", "spur", "named"), channels_mhz, strict=True)
+    ):
+        tuned = {"freq_a_mhz": lower_mhz, "freq_b_mhz": lower_mhz + DUPLEX_MHZ["default"]}
+        shared = {"band": "default", "polarization": "V", "height_m": 60, "power_dbm": 5, "owner": "Us Ltd."}
+        scene.ours.add(f"R{number}", _hop_km(random, site_km, 2, 3), radio=radio, **tuned, **shared)
+    scene.ours.links["R1"]["modulation"] = "256QAM"
+
+
 def other_end(name):
     """The column for the other end: `gain_b_dbi` for `gain_a_dbi`."""
     return re.sub(r"(?<=_)[ab](?=_|$)", lambda end: "ba"["ab".index(end[0])], name)

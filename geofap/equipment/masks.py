@@ -10,6 +10,9 @@ import numpy as np
 Mask = tuple[tuple[float, float], ...]
 """(offset, dB) points. With no negative offset it is symmetric, and flat up to its first point."""
 
+GENERIC, TYPED, OF_MODEL, AS_SPECTRUM = "generic", "typed", "radio file", "as its spectrum"
+"""Where a curve comes from, unless it has a name."""
+
 HELD_BANDWIDTHS = 2.5
 """A maker's curve or a named mask keeps its last level this far out. Spurious limits apply beyond."""
 

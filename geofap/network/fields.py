@@ -109,7 +109,7 @@ FREQUENCY = _group(Field("freq_mhz", "Frequency sent from {}", "its centre", (30
 SHARED = _group(
     Field("bandwidth_mhz", "Bandwidth", "of the signal", (0.01, 5000)),
     Field("band", "Band", "the NAME of a [bands.NAME] table, or a named plan"),
-    Field("radio", "Radio", "the NAME of a [radios.NAME] table"),
+    Field("radio", "Radio", "the NAME of a [radios.NAME] table, or a model of the radio files"),
     Field("polarization", "Polarisation", "H, V or dual"),
 ) | _group(
     Field("xpic_db", "XPIC gain", "of the canceller between H and V", (0, 60)),
@@ -208,6 +208,9 @@ OF_TRANSMITTERS = _group(
     Field("feeder_loss_rx_db", "Receiving feeder's loss", "between antenna and radio"),
     Field("gain_tx_dbi", "Sending antenna's gain", "at its peak"),
     Field("gain_rx_dbi", "Receiving antenna's gain", "at its peak"),
+    Field("spectrum", "Transmitter's spectrum", "where its curve comes from"),
+    Field("rx_filter", "Receiver's filter", "where its curve comes from"),
+    Field("t_to_i_db", "Co-channel T/I", "of the radio's T/I curve; empty without one"),
     Field("noise_dbm", "Noise", "of the receiver, in its bandwidth"),
     Field("rain_mm_h", "Rain for 0.01 % of the year", "at the middle of the path", other_unit="mm/h"),
     Field("dn1", "Refractivity gradient dN1", "for 1 % of the year", other_unit="N/km"),

@@ -10,8 +10,12 @@ import numpy as np
 import pandas as pd
 
 from geofap.equipment.masks import (
+    AS_SPECTRUM,
+    GENERIC,
     MASK_BANDS_GHZ,
     NARROWEST_BANDWIDTHS,
+    OF_MODEL,
+    TYPED,
     Mask,
     is_unverified,
     named_mask,
@@ -28,9 +32,6 @@ from geofap.wording import listing
 MAX_RADIO_TYPES = 3000
 MAX_MASKS = 300
 """Each pair of masks has a curve of 8 kB."""
-
-GENERIC, TYPED, OF_MODEL, AS_SPECTRUM = "generic", "typed", "radio file", "as its spectrum"
-"""Where a curve comes from, unless it has a name."""
 
 
 @dataclass(frozen=True)

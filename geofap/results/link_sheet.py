@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from geofap.equipment.masks import AS_SPECTRUM, GENERIC
 from geofap.wording import mhz_text, percent_text
 
 if TYPE_CHECKING:
@@ -73,11 +74,20 @@ def carrier_lines(sent: Sequence[Row]) -> list[Line]:
         line("Bandwidth", "MHz", lambda each: _mhz(each["bandwidth_mhz"])),
         line("Polarisation", "", lambda each: each["polarization"] or "not stated"),
         line("Modulation", "", lambda each: each["modulation"] or "not stated"),
+        *[line("Radio", "", lambda each: each["radio"])] * bool(sent[0]["radio"]),
+        *[line("Spectrum and filter", "", lambda each: curves_text(each["spectrum"], each["rx_filter"]))]
+        * ((sent[0]["spectrum"], sent[0]["rx_filter"]) != (GENERIC, AS_SPECTRUM)),
+        *[line("Co-channel T/I", "dB", lambda each: number_text(each["t_to_i_db"], 1))]
+        * (not math.isnan(sent[0]["t_to_i_db"])),
         *[line("Power chosen by geofap", "", lambda each: "yes" if each["power_chosen"] else "no")]
         * any(each["power_chosen"] for each in sent),
         *[line("Coordinated power (ATPC)", "dBm", lambda each: number_text(each["coordinated_power_dbm"]))]
         * any(each["atpc_db"] for each in sent),
     ]
+
+
+def curves_text(spectrum: str, rx_filter: str) -> str:
+    return spectrum if rx_filter in (spectrum, AS_SPECTRUM) else f"{spectrum}; filter: {rx_filter}"
 
 
 def budget_lines(sent: Sequence[Row], losses_db: Sequence[Losses]) -> list[Line]:

@@ -27,7 +27,7 @@ VALUES = {
     "sensitivity_a_dbm": [-60, -80],
     "polarization": ["H", "V", "dual"],
     "xpic_db": [10, 30],
-    "radio": ["old", "adaptive"],
+    "radio": ["old", "adaptive", "M-28", "spur"],
     "modulation": [mode["name"] for mode in MODES],
     "target_percent": [99.9, 99.9995],
     "diversity_spacing_a_m": [10],

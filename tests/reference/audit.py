@@ -10,7 +10,7 @@ from tests.reference.availability import availability, has_climate
 from tests.reference.bands import blocked_ranges_mhz, is_blocked
 from tests.reference.equipment import neighbours_of, on_filed_ground, transmitters_of
 from tests.reference.neighbours import own_licences
-from tests.reference.nfd import nfd_db
+from tests.reference.nfd import pair_nfd_db
 from tests.reference.obstacles import on_roofs
 from tests.reference.pairs import coordinated_dbm, pairs_of, wanted_dbm
 from tests.reference.paths import Paths
@@ -88,7 +88,7 @@ class Audit:
     @cached_property
     def nfd_db(self):
         return {
-            pair: nfd_db(pair.source.spectrum, pair.victim.rx_filter, offset_mhz)
+            pair: pair_nfd_db(pair.source, pair.victim, offset_mhz)
             for pair in self.pairs
             if (offset_mhz := self.offset_mhz(pair)) is not None
         }

@@ -10,6 +10,7 @@ from pyproj import Geod
 
 from tests.reference.bands import Band, band_named, blocked_ranges_mhz
 from tests.reference.nfd import Shape
+from tests.reference.radios import curves_of, t_to_i_limit_dbm
 from tests.reference.settings import GAIN_DBI, POWER_DBM
 from tests.reference.thresholds import paper_limit_dbm, threshold_dbm
 
@@ -57,6 +58,9 @@ class Transmitter:
     bandwidth_mhz: float
     spectrum: Shape
     rx_filter: Shape
+    radio_name: str | None
+    t_to_i: tuple
+    t_to_i_limit_dbm: float
     noise_dbm: float
     threshold_dbm: float
     max_rx_dbm: float | None
@@ -178,7 +182,8 @@ def neighbours_of(nodes, links, settings):
     """They stay as they are given, and have no target. Their blanks never come from [radio]."""
     links = links.assign(one_way=links.freq_b_mhz.isna() if "freq_b_mhz" in links else True, fixed=True)
     links["band"] = [_band_holding(freq_mhz, settings) for freq_mhz in links.freq_a_mhz]
-    theirs = transmitters_of(nodes, links, settings | {"radios": {None: settings["neighbour_radio"]}}, links)
+    radios = {None: settings["neighbour_radio"]} | settings["neighbour_models"]
+    theirs = transmitters_of(nodes, links, settings | {"radios": radios}, links)
     return [replace(each, is_neighbour=True, target_percent=None) for each in theirs]
 
 
@@ -249,9 +254,6 @@ def _transmitter(link, nodes, end, settings, written):
             terminal(which), terminal(FAR_END[which]), at(which, "antenna"), peak_dbi, feeder_loss_db
         )
 
-    def shape(points):
-        return Shape(bandwidth_mhz, tuple(map(tuple, points)), radio["rolloff_db"])
-
     sender, eirp_dbm = antenna(end), column(end, "eirp_dbm")
     of_eirp_dbm = None if eirp_dbm is None else eirp_dbm - sender.peak_dbi + sender.feeder_loss_db
     stated_power_dbm = _first(column(end, "power_dbm"), of_eirp_dbm, radio["power_dbm"])
@@ -278,8 +280,9 @@ def _transmitter(link, nodes, end, settings, written):
         receiver=antenna(far),
         power_dbm=_first(chosen_dbm, given_power_dbm),
         bandwidth_mhz=bandwidth_mhz,
-        spectrum=shape(radio["tx_mask"]),
-        rx_filter=shape(radio["rx_filter"] or radio["tx_mask"]),
+        **curves_of(radio, bandwidth_mhz, _middle(possible_mhz)),
+        radio_name=shared.get("radio"),
+        t_to_i_limit_dbm=t_to_i_limit_dbm(radio, noise_dbm, least_dbm),
         noise_dbm=noise_dbm,
         threshold_dbm=least_dbm,
         max_rx_dbm=at(far, "max_rx_dbm"),

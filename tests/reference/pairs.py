@@ -196,5 +196,5 @@ def xpic_db(source, victim):
 
 def _limit_dbm(victim, rules):
     if rules["criterion"] == "sensitivity" and not victim.is_neighbour:
-        return victim.paper_limit_dbm
-    return victim.noise_dbm + rules["max_i_over_n_db"]
+        return min(victim.paper_limit_dbm, victim.t_to_i_limit_dbm)
+    return min(victim.noise_dbm + rules["max_i_over_n_db"], victim.t_to_i_limit_dbm)

@@ -1,5 +1,7 @@
 """The defaults of docs/settings.md."""
 
+from tests.reference.radios import models_in
+
 # A rule asks whether these were stated, so RADIO leaves them blank.
 POWER_DBM, GAIN_DBI = 30, 29
 MAX_RX_DBM = -20
@@ -25,6 +27,9 @@ RADIO = {
     "tx_mask": ((0.43, 0), (0.536, -12), (0.6, -35), (1.25, -42), (1.96, -57)),
     "rx_filter": None,
     "rolloff_db": 20,
+    "tx_mask_mhz": None,
+    "rx_filter_mhz": None,
+    "t_to_i": None,
 }
 BAND = {
     "start_mhz": 7007.5,
@@ -59,6 +64,7 @@ CLIMATE = {"rain_mm_h": None, "dn1": None, "roughness_m": None}
 def filled(settings):
     """Every table in full. In `radios` and `bands`, the name None stands for [radio] and [band]."""
     tables = {
+        "input",
         "radio",
         "radios",
         "band",
@@ -73,14 +79,16 @@ def filled(settings):
         "land_cover",
     }
     _refuse_unknown(settings, tables)
-    radio = _over(RADIO, settings.get("radio", {}))
-    radios = {
-        name: _over(_inherited(radio, table), table) for name, table in settings.get("radios", {}).items()
-    }
+    _refuse_unknown(settings.get("input", {}), {"radio_files"})
+    radio = _radio(RADIO, settings.get("radio", {}))
+    models = models_in(settings.get("input", {}).get("radio_files", ()))
+    radios = {name: _radio(radio, table) for name, table in (models | settings.get("radios", {})).items()}
+    neighbour = _radio(RADIO, settings.get("radios", {}).get("neighbour", {}))
     bands = {None: settings.get("band", {})} | settings.get("bands", {})
     return {
         "radios": {None: radio} | radios,
-        "neighbour_radio": _over(RADIO, settings.get("radios", {}).get("neighbour", {})),
+        "neighbour_radio": neighbour,
+        "neighbour_models": {name: _radio(neighbour, table) for name, table in models.items()},
         "bands": {name: _over(BAND, table) for name, table in bands.items()},
         "interference": _over(INTERFERENCE, settings.get("interference", {})),
         "propagation": _over(PROPAGATION, settings.get("propagation", {})),
@@ -90,6 +98,14 @@ def filled(settings):
         "land_cover": {"shields": False} | settings.get("land_cover", {}),
         "climate": _over(CLIMATE, settings.get("climate", {})),
     }
+
+
+def _radio(base, table):
+    """A curve in MHz belongs to the bandwidth beside it, and T/I to a mode."""
+    if any(base[key] for key in ("tx_mask_mhz", "rx_filter_mhz", "t_to_i")):
+        raise NotImplementedError("Which of its curves another radio inherits.")
+    stated = {"stated_bandwidth_mhz": table["bandwidth_mhz"]} if "bandwidth_mhz" in table else {}
+    return _over(_inherited(base, table), table) | stated
 
 
 def _inherited(radio, table):

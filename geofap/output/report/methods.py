@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from typing import Any
 
 from geofap.equipment.antennas import reference_pattern, xpd_db
+from geofap.equipment.masks import GENERIC
 from geofap.equipment.radios import PAPER_SENSITIVITY_DBM
 from geofap.output.labels import k_text, rule_text
-from geofap.results.link_sheet import selective_note
+from geofap.results.link_sheet import curves_text, selective_note
 from geofap.results.record import PlanRecord
 from geofap.settings.choices import OBSTACLE_KEYS
-from geofap.wording import listing
+from geofap.wording import counted, listing
 
 _PATTERN_SOURCES = {
     "F.699": "ITU-R F.699-8",
@@ -82,6 +84,7 @@ def describe_methods(record: PlanRecord) -> Methods:
             f"{_criterion(settings['interference'])} Net filter discrimination (NFD) is the integral of ETSI "
             "TR 101 854.",
         ),
+        *_radios(record),
         *_neighbours(record),
     ]
     return Methods(
@@ -127,6 +130,30 @@ def model_defaults(record: PlanRecord) -> list[str]:
 
 def default_text(key: str, value: Any) -> str:
     return f"{key} = {value:g}" if isinstance(value, int | float) else f"{key} = {value}"
+
+
+def _radios(record: PlanRecord) -> list[tuple[str, str]]:
+    """Which curves went into NFD, unless all are generic, which the defaults already say."""
+    sent = record.transmitters.drop_duplicates("link_row")
+    curves = Counter(map(curves_text, sent["spectrum"], sent["rx_filter"]))
+    with_t_to_i = sent["t_to_i_db"].notna().sum()
+    files = record.summary["settings"]["input"].get("radio_files")
+    if set(curves) <= {GENERIC} and not with_t_to_i and not record.summary["settings"].get("models"):
+        return []
+    shares = listing(f"{name} on {counted(count, 'link')}" for name, count in curves.items())
+    texts = [f"Spectra and filters: {shares}."]
+    if files:
+        texts.append(
+            f"Models are from {listing(map(file_name, files))}; makers' figures are their typical ones."
+        )
+    if "FCC" in {*sent["spectrum"], *sent["rx_filter"]}:
+        texts.append("FCC is the mask of 47 CFR 101.111(a)(2).")
+    if with_t_to_i:
+        texts.append(
+            f"On {counted(with_t_to_i, 'link')}, a T/I curve gives the NFD between radios of one kind, and "
+            "may lower the limit."
+        )
+    return [("Radios", " ".join(texts))]
 
 
 def _terrain(record: PlanRecord) -> str:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from geofap.equipment.bands import NO_FREQUENCY
+from geofap.equipment.masks import AS_SPECTRUM, GENERIC
 from geofap.equipment.nfd import NO_OFFSET_KHZ
 from geofap.errors import InputError
 from geofap.interference.model import RadioModel
 from geofap.interference.pairs import Pairs
 from geofap.interference.protection import Protection
+from geofap.network.transmitters import Transmitters
 from geofap.radio.polarization import polarization_names
 from geofap.results.link_sheet import Section
 from geofap.wording import mhz_text, suggest
@@ -103,12 +105,31 @@ def _terms(model: RadioModel, apart: Pairs, sent_dbm: float) -> dict[str, str]:
         "= Level, dBm": f"{pair.level_dbm[0]:.2f}",
         "Credit for fading together, dB": _unless_zero(pair.credit_db[0]),
         "Limit, dBm": f"{model.protection.limit_dbm[victim]:.2f}",
+        "  from T/I, dB": f"{tx.t_to_i_db[victim]:g}"
+        if model.protection.limit_dbm[victim] == tx.t_to_i_limit_dbm[victim]
+        else "",
+        **_curves(tx, source, victim),
         "NFD needed, dB": f"{max(model.protection.needed_nfd_db(pair)[0], 0):.2f}",
         "Separation needed, MHz": "" if source == victim else _separation(model.protection, apart),
         **{
             name: value if is_tuned else ""
             for name, value in _filtering(model.protection, pair, given_khz).items()
         },
+    }
+
+
+def _curves(tx: Transmitters, source: int, victim: int) -> dict[str, str]:
+    """What the pair's NFD comes from. All blank between two generic radios."""
+    spectrum, rx_filter = tx.spectrum_source[source], tx.filter_source[victim]
+    rx_filter = tx.spectrum_source[victim] if rx_filter == AS_SPECTRUM else rx_filter
+    by_t_to_i = tx.radio_type[source] == tx.radio_type[victim] and not np.isnan(tx.t_to_i_db[victim])
+    is_shown = not by_t_to_i and {spectrum, rx_filter} != {GENERIC}
+    return {
+        "Sending radio": tx.radio_name[source],
+        "  its spectrum": spectrum * is_shown,
+        "Receiving radio": tx.radio_name[victim],
+        "  its filter": rx_filter * is_shown,
+        "NFD from": "their T/I curve" * bool(by_t_to_i),
     }
 
 
