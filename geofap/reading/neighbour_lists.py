@@ -44,7 +44,7 @@ _CACHED_FROM_BYTES = 200_000
 _ONE_LIST_A_FILE = "Save each list of neighbours as a file of its own, and give each to --against."
 _SELF_CONTAINED = (".gpkg", ".csv", ".tsv", ".txt", ".xlsx", ".geojson", ".zip", ".kml", ".kmz")
 # These name our own settings, or hold for every neighbour.
-_NOT_READ = dict.fromkeys(("band", "radio", "fixed"), "")
+_NOT_READ = dict.fromkeys(("band", "fixed"), "")
 
 
 class _LenientRecords(Records):
@@ -135,7 +135,10 @@ def _read(
     extras = {name: read_column(listed_in, name, len(listed_in))[rows] for name in OF_NEIGHBOURS}
     values = values.assign(**extras).fillna({"owner": ""})
     values[["ground_a_m", "ground_b_m"]] = values[["ground_a_m", "ground_b_m"]].apply(plausible_ground_m)
-    values = values.assign(source=opened.name, band="", radio=values["radio"] if stored else "")
+    values = values.assign(source=opened.name, band="")
+    if not stored:  # Outside a plan, a radio's name is a model to be looked up, and need not be known.
+        filed = values["radio_model_a"]
+        values = values.assign(radio_model_a=filed.mask(filed == "", values["radio"]), radio="")
     _warn_of_what_is_not_read(opened, layers, settings, remarks, has_settings=stored is not None)
     rejections = Rejections()
     rejections.add_damaged(opened.name, [f"line {number}" for number in misfits])

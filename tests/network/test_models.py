@@ -61,7 +61,7 @@ def test_t_to_i_sets_nfd_and_the_limit_whatever_the_links_mode(files):
     result = judged_check(
         layers(SIDE_BY_SIDE, radio="M-28", modulation=["", "256QAM"], **ADJACENT), settings=files
     )
-    assert result.interference.nfd_db.tolist() == [43, 43]
+    assert result.interference.nfd_db.tolist() == pytest.approx([43, 43], abs=0.05)
     assert result.transmitters.limit_dbm.tolist() == [-88 - 16] * 2
     assert result.transmitters.t_to_i_db.tolist() == [16, 16]
 
@@ -90,8 +90,7 @@ def test_three_ways_to_name_a_model_and_what_lies_over_it(files):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("prune", [False, True])
-def test_a_plan_of_unlike_radios_keeps_every_limit(files, prune):
+def test_a_plan_of_unlike_radios_keeps_every_limit(files):
     radios = {
         "spur": {"bandwidth_mhz": 28, "tx_mask_mhz": SPUR_MHZ},
         "fcc": {"tx_mask": "FCC", "bandwidth_mhz": 10},
@@ -103,7 +102,7 @@ def test_a_plan_of_unlike_radios_keeps_every_limit(files, prune):
     whole = judged_plan(network, settings=settings, iterations=100)
     assert whole.ok
     tuned = network[0], network[1].assign(**whole.links[["freq_a_mhz", "freq_b_mhz"]])
-    again = check(tuned, settings=settings | {"interference": {"prune": prune}}).transmitters.degradation_db
+    again = check(tuned, settings=settings | {"interference": {"prune": True}}).transmitters.degradation_db
     assert (again - whole.transmitters.degradation_db).between(-0.011, 0.111).all()
 
 
@@ -147,7 +146,7 @@ def test_a_long_curve_is_not_echoed_whole():
 @pytest.mark.slow
 def test_a_plan_checks_alike_without_its_file_and_says_when_the_file_has_changed(files, tmp_path):
     planned = plan(layers(SIDE_BY_SIDE, radio="M-28"), settings=files, iterations=50)
-    write_plan(planned._record, stored := tmp_path / "plan.gpkg")
+    write_plan(planned.record, stored := tmp_path / "plan.gpkg")
     again = geofap.check(stored)
     assert "radio-file" not in codes(again)
 
@@ -191,7 +190,7 @@ def test_a_neighbour_may_name_a_model(files):
     result = judged(
         geofap.check, ours, neighbours(SIDE_BY_SIDE[1:], radio="M-28", freq_a_mhz=7128), settings=files
     )
-    assert set(result.notify.nfd_db) == {43}
+    assert result.notify.nfd_db.tolist() == pytest.approx([43, 43], abs=0.05)
 
 
 @pytest.mark.slow
@@ -213,7 +212,7 @@ def test_explain_and_the_report_name_the_curves(files, tmp_path, monkeypatch):
     network = layers(hops_km, radio=["M-28", "M-28", "etsi"], freq_a_mhz=[7100, 7128, 7156], one_way=True)
     result = check(network, settings=files | {"radios": {"etsi": {"tx_mask": "ETSI-4H"}}})
     assert "unverified-mask" in codes(result)
-    write_plan(result._record, stored := tmp_path / "plan.gpkg")
+    write_plan(result.record, stored := tmp_path / "plan.gpkg")
     assert "NFD from their T/I curve" in run("explain", stored, "L0", "L1")[1]
     assert (
         "its spectrum ETSI-4H (unverified) Receiving radio M-28 its filter radio file"

@@ -48,7 +48,7 @@ _UNCALCULATED = re.compile(
 
 def workbook_layers(path: Path, columns: ColumnSettings) -> list[Layer]:
     """One layer a sheet."""
-    return _as_layers(_read_sheets(path), path.name, columns)
+    return _as_layers(xlsx_rows(path), path.name, columns)
 
 
 def ods_layers(path: Path, columns: ColumnSettings) -> list[Layer]:
@@ -97,7 +97,8 @@ def _as_layers(sheets: dict[str, list[Row]], file_name: str, columns: ColumnSett
     return layers
 
 
-def _read_sheets(path: Path) -> dict[str, list[Row]]:
+def xlsx_rows(path: Path) -> dict[str, list[Row]]:
+    """By sheet, the rows that are not empty."""
     with open_archive(path) as archive, warnings.catch_warnings():
         if "xl/workbook.bin" in archive.namelist():
             raise InputError(f"{path.name} is a binary workbook (xlsb). Save it as xlsx.")

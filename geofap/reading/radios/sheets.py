@@ -23,9 +23,9 @@ from geofap.reading.columns.cells import (
 )
 from geofap.reading.columns.spellings import squash
 from geofap.reading.formats.delimited import delimited_table
-from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, is_empty, table_from_rows
+from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, is_empty, table_from_rows
 from geofap.reading.formats.text import read_bytes, read_start
-from geofap.reading.formats.workbooks import ods_layers, workbook_layers
+from geofap.reading.formats.workbooks import xlsx_rows
 from geofap.reading.tables import Table
 from geofap.settings.schema import RadioSettings
 
@@ -141,11 +141,9 @@ def sheet_files(path: Path) -> list[Path]:
 def read_sheets(path: Path, score: Score) -> dict[str, Sheet]:
     """By squashed name. `score` says how much a row looks like a header. No macro or formula is ever run."""
     start = read_start(path, len(_XLS_START))
-    if start == _XLS_START:
-        tables = _xls_tables(path, score)
-    elif start.startswith(_ZIP_START):
-        layers_in = ods_layers if path.suffix.lower() == ".ods" else workbook_layers
-        tables = {layer.name: layer.read() for layer in layers_in(path, score)}
+    if start.startswith((_XLS_START, _ZIP_START)):
+        sheets = _xls_rows(path) if start == _XLS_START else xlsx_rows(path)
+        tables = {name: _table(rows, f"{path.name}, sheet {name}", score) for name, rows in sheets.items()}
     elif path.suffix.lower().startswith(".xls"):
         raise _damaged(path, "it does not start as one")
     else:
@@ -153,7 +151,7 @@ def read_sheets(path: Path, score: Score) -> dict[str, Sheet]:
     return {squash(name): Sheet(table) for name, table in tables.items()}
 
 
-def _xls_tables(path: Path, score: Score) -> dict[str, Table]:
+def _xls_rows(path: Path) -> dict[str, list[Row]]:
     import xlrd
 
     def value(cell: Any) -> Any:
@@ -166,13 +164,16 @@ def _xls_tables(path: Path, score: Score) -> dict[str, Table]:
         sheets = {sheet.name: [list(map(value, row)) for row in sheet.get_rows()] for sheet in book.sheets()}
     except Exception as error:  # Damage surfaces as almost any type.
         raise _damaged(path, str(error)) from None
-    tables = {}
-    for name, grid in sheets.items():
-        rows = [(number, cells) for number, cells in enumerate(grid, 1) if not all(map(is_empty, cells))]
-        first = max(range(min(len(rows), HEADER_SEARCH_ROWS)), key=lambda row: score(rows[row][1]), default=0)
-        (_, header), *body = rows[first:] or [(1, [])]
-        tables[name] = table_from_rows(header, body, f"{path.name}, sheet {name}", "row")
-    return tables
+    return {
+        name: [(number, cells) for number, cells in enumerate(grid, 1) if not all(map(is_empty, cells))]
+        for name, grid in sheets.items()
+    }
+
+
+def _table(rows: list[Row], where: str, score: Score) -> Table:
+    first = max(range(min(len(rows), HEADER_SEARCH_ROWS)), key=lambda row: score(rows[row][1]), default=0)
+    (_, header), *body = rows[first:] or [(1, [])]
+    return table_from_rows(header, body, where, "row")
 
 
 def _damaged(path: Path, detail: str) -> InputError:
