@@ -11,6 +11,8 @@ from geofap.reading.radios.sheets import ModelError
 from geofap.settings.schema import RadioSettings
 
 _WIDEST_BANDWIDTHS = 5
+_RIPPLE_DB = 3
+"""A peak that is further from 0 dB shows absolute levels, which cannot be compared between modes."""
 
 
 def without_blanks(**values: Any) -> dict[str, Any]:
@@ -18,7 +20,7 @@ def without_blanks(**values: Any) -> dict[str, Any]:
 
 
 def checked_curve(points: Mask, bandwidth: float, place: str) -> Mask:
-    """With its peak at 0 dB, and its ends held. `bandwidth` is in the unit of its offsets."""
+    """In relative levels, with its ends held. `bandwidth` is in the unit of its offsets."""
     peak_db = max(level_db for _, level_db in points)
     ends = (points[0], points[-1]) if points[0][0] < 0 else (points[-1],)
     if len(points) < 2 or points[-1][0] <= 0 or any(level_db > peak_db - 10 for _, level_db in ends):
@@ -32,7 +34,8 @@ def checked_curve(points: Mask, bandwidth: float, place: str) -> Mask:
             f"{place} is {width:.3g} times as wide as its radio's bandwidth. It belongs to another radio, or "
             "its offsets have another unit."
         )
-    relative = tuple((offset, max(round(level_db - peak_db, 3), -200.0)) for offset, level_db in points)
+    reference_db = peak_db if abs(peak_db) > _RIPPLE_DB else 0
+    relative = tuple((offset, max(round(level_db - reference_db, 3), -200.0)) for offset, level_db in points)
     return held(relative, HELD_BANDWIDTHS * bandwidth)
 
 

@@ -142,13 +142,21 @@ def read_sheets(path: Path, score: Score) -> dict[str, Sheet]:
     """By squashed name. `score` says how much a row looks like a header. No macro or formula is ever run."""
     start = read_start(path, len(_XLS_START))
     if start.startswith((_XLS_START, _ZIP_START)):
-        sheets = _xls_rows(path) if start == _XLS_START else xlsx_rows(path)
+        sheets = _xls_rows(path) if start == _XLS_START else _xlsx_rows(path)
         tables = {name: _table(rows, f"{path.name}, sheet {name}", score) for name, rows in sheets.items()}
     elif path.suffix.lower().startswith(".xls"):
         raise _damaged(path, "it does not start as one")
     else:
         tables = {path.stem: delimited_table(path, None, score)}
     return {squash(name): Sheet(table) for name, table in tables.items()}
+
+
+def _xlsx_rows(path: Path) -> dict[str, list[Row]]:
+    """A number whose format shows a unit is taken as it is shown."""
+    return {
+        name: [(number, [getattr(cell, "shown", cell) for cell in cells]) for number, cells in rows]
+        for name, rows in xlsx_rows(path).items()
+    }
 
 
 def _xls_rows(path: Path) -> dict[str, list[Row]]:
