@@ -403,6 +403,7 @@ def real_radios(scene, random):
         shared = {"band": "default", "polarization": "V", "height_m": 60, "power_dbm": 5, "owner": "Us Ltd."}
         scene.ours.add(f"R{number}", _hop_km(random, site_km, 2, 3), radio=radio, **tuned, **shared)
     scene.ours.links["R1"]["modulation"] = "256QAM"
+    _neighbour(scene, random, "XR", _hop_km(random, (-6.5, 6), 2, 3)).update(radio="M-28", bandwidth_mhz=28)
 
 
 def other_end(name):
