@@ -124,6 +124,11 @@ def read_workbook(radios: Sheet, sheets: Mapping[str, Sheet]) -> RadioFile:
         for alias in filed.keys() - {name}:
             values = {"model": name, "modulation": mode_names[filed[alias]]}
             found.models[alias] = RadioSettings.model_validate(values)
+    if bare := [name for name, each in found.models.items() if each.tx_mask_mhz and not each.rx_filter_mhz]:
+        found.warnings.append(
+            f"{radios.table.where}: no sheet RX_SELECT holds the filter of {listing(bare)}, so the spectrum "
+            "stands in for it."
+        )
     return found
 
 

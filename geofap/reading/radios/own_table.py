@@ -37,7 +37,7 @@ _OF_SIGNATURE = {
     "delay_ns": (0.01, 100, "ns"),
 }
 _CURVES = ("tx_mask", "rx_filter", "tx_mask_mhz", "rx_filter_mhz", "t_to_i")
-_REMARKS = ("maker", "notes")
+_REMARKS = ("maker", "manufacturer", "notes", "remarks", "comment")
 COLUMNS = list(
     dict.fromkeys(
         [

@@ -113,6 +113,12 @@ def test_damage_is_placed_and_spoils_only_its_model(tmp_path, sheet, row, column
     assert set(found.models) == {"Y"}
 
 
+def test_a_lost_sheet_of_curves_is_named(tmp_path):
+    without = {lost: {name: rows for name, rows in sheets().items() if name != lost} for lost in sheets()}
+    assert "no sheet RX_SELECT holds the filter of X_28M" in read(tmp_path, without["RX_SELECT"]).warnings[0]
+    assert "not in a sheet TX_SPECT" in read(tmp_path, without["TX_SPECT"]).faults["X_28M"]
+
+
 def test_offsets_in_another_unit_are_refused(tmp_path):
     in_khz = sheets()
     for row in in_khz["TX_SPECT"][1:]:
