@@ -45,7 +45,7 @@ def speed() -> Iterator[str]:
             )
             return time.perf_counter() - started[0], time.process_time() - started[1]
 
-    plan_s(20, 2, RUNS)  # loads the compiled code
+    plan_s(400, 2, RUNS)  # enough links to load all the compiled code, the pruning's too
     yield (
         table_row(f"{LINKS:,} links of", "seconds", "CPU seconds", "ratio of the seconds")
         + "\n|---|--:|--:|--:|"

@@ -174,6 +174,10 @@ def _note_blanks(values: Values, antennas: Mapping[str, str | Pattern]) -> None:
     filled = []
     for key, is_blank in blanks.items():
         is_stored = np.array([each is not None and each.stated(key) is not None for each in stored])
+        if key == "power_dbm":  # A model's modes give its power.
+            is_stored |= [
+                any(mode.power_dbm is not None for mode in each.modes) if each else False for each in stored
+            ]
         value = implied_dbm if key == "power_dbm" and not np.isnan(implied_dbm) else getattr(radio, key)
         if links := len(np.unique(values.link[is_blank & ~is_stored[values.radio]])):
             filled.append(f"{key} = {value:g} ({counted(links, 'link')})")

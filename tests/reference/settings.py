@@ -56,6 +56,7 @@ INTERFERENCE = {
 }
 PROPAGATION = {"model": "p452", "time_percent": 20, "delta_n": 45, "n0": 325, "step_m": None}
 INPUT = {"surface": None, "clutter": None, "buildings": None, "land_cover": None, "heights_above": "ground"}
+INPUT |= {"radio_files": ()}
 CLEARANCE = {"k": 4 / 3, "fresnel": 0.6, "low_k": 2 / 3, "low_k_fresnel": 0, "allowance_m": 0}
 AVAILABILITY = {"target_percent": None, "min_fade_margin_db": 15, "choose_power": False}
 CLIMATE = {"rain_mm_h": None, "dn1": None, "roughness_m": None}
@@ -64,7 +65,6 @@ CLIMATE = {"rain_mm_h": None, "dn1": None, "roughness_m": None}
 def filled(settings):
     """Every table in full. In `radios` and `bands`, the name None stands for [radio] and [band]."""
     tables = {
-        "input",
         "radio",
         "radios",
         "band",
@@ -79,7 +79,6 @@ def filled(settings):
         "land_cover",
     }
     _refuse_unknown(settings, tables)
-    _refuse_unknown(settings.get("input", {}), {"radio_files"})
     radio = _radio(RADIO, settings.get("radio", {}))
     models = models_in(settings.get("input", {}).get("radio_files", ()))
     radios = {name: _radio(radio, table) for name, table in (models | settings.get("radios", {})).items()}
