@@ -27,7 +27,8 @@ def try_layer(layer: OpenLayer, inputs: Inputs) -> None:
         freq_mhz = np.where(transmitters.fixed, transmitters.given_khz / 1000, np.nan)
         for rows, pairs_mhz in groups:
             is_upper = (transmitters.end[rows] == 1) ^ (pick is np.max)
-            lower_mhz, upper_mhz = pairs_mhz[np.argmax(pairs_mhz[:, 0] == pick(pairs_mhz[:, 0]))]
+            picked = pairs_mhz[pairs_mhz[:, 0] == pick(pairs_mhz[:, 0])]
+            lower_mhz, upper_mhz = picked[0] if len(picked) else (np.nan, np.nan)
             freq_mhz[rows] = np.where(is_upper, upper_mhz, lower_mhz)
         choices = _choices(inputs, freq_mhz, is_highest=pick is np.max)
         layer.database.execute("SAVEPOINT trial")

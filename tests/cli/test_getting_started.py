@@ -84,6 +84,7 @@ def test_the_templates_commented_settings_are_valid_and_show_the_defaults(run):
     shown, default = parse_settings(tomllib.loads(text), source=""), parse_settings({}, source="")
     assert len(shown.bands) == 2
     examples = {"max_power_dbm", "modes", "xpic_db"}  # They have no default.
+    examples |= {"atpc_db", "dispersive_margin_db", "wet_antenna_db"}  # They are off by default.
     for table in ("radio", "interference", "propagation", "solver"):
         assert getattr(shown, table).model_dump(exclude=examples) == getattr(default, table).model_dump(
             exclude=examples
