@@ -20,7 +20,13 @@ from geofap.reading.sea import polygons_in_degrees
 from geofap.reading.tables import Table
 from geofap.settings.schema import Settings
 from geofap.wording import counted, listing, suggest
-from terrain.landscape.buildings import TALLEST_BUILDING_M, WIDEST_BUILDING_M, Buildings, widths_m
+from terrain.landscape.buildings import (
+    TALLEST_BUILDING_M,
+    WIDEST_BUILDING_M,
+    Buildings,
+    single_parts,
+    widths_m,
+)
 
 STOREY_M = 4.0
 UNKNOWN_HEIGHT_M = 10.0
@@ -121,7 +127,7 @@ def _read(table: Table, mapping: Mapping[str, str], notes: Notes) -> tuple[np.nd
             'under [columns.buildings], as height_m = "NAME". '
             f"It has: {listing(table.frame, most=20) or 'none'}.",
         )
-    parts, row = shapely.get_parts(table.geometry, return_index=True)
+    parts, row = single_parts(np.asarray(table.geometry))
     parts, row = (each[~shapely.is_empty(parts)] for each in (parts, row))
     footprints = polygons_in_degrees(replace(table, geometry=parts))
     if len(wide := row[widths_m(shapely.bounds(footprints)) > WIDEST_BUILDING_M]):

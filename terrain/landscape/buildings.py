@@ -1,6 +1,7 @@
 """Buildings as polygons with heights."""
 
 import hashlib
+import math
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrain.datatypes import ObstacleKind, Profiles, antenna_m, places_in_runs
+from terrain.compiled import allocating_kernel
+from terrain.datatypes import ObstacleKind, Profiles, places_in_runs
 from terrain.elevation.routes import WHOLE_TRACK, Routes, marks_at
 from terrain.errors import TerrainError
 from terrain.geodesy import METRES_PER_DEGREE
@@ -57,7 +59,7 @@ class Buildings(ObstacleSource):
         shapes, heights = np.array(footprints, object, ndmin=1), np.array(heights_m, np.float32, ndmin=1)
         if shapes.shape != heights.shape or not ((heights >= 0) & (heights <= TALLEST_BUILDING_M)).all():
             raise TerrainError(f"Each building needs one height, from 0 to {TALLEST_BUILDING_M:,.0f} m.")
-        parts, building = shapely.get_parts(shapes, return_index=True)
+        parts, building = single_parts(shapes)
         is_polygon = (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)
         if not (
             len(parts) and is_polygon.all() and (np.abs(shapely.total_bounds(parts)) <= (360, 90) * 2).all()
@@ -103,7 +105,8 @@ class Buildings(ObstacleSource):
         )
         first = np.searchsorted(points.marks, marks_at(found["track"], found["start"]) - slack)
         stop = np.searchsorted(points.marks, marks_at(found["track"], found["stop"]) + slack, side="right")
-        crossing, point = _points_between(first, stop)
+        crossing = np.arange(len(first)).repeat(stop - first)
+        point = first[crossing] + places_in_runs(stop - first)
         polygon = found["polygon"][crossing]
         # A roof is level with its height at an antenna that stands on it, however the DEM slopes below.
         heights_m = self._heights_m[polygon] + np.nan_to_num(foot_m[crossing] - cut.ground_m[point])
@@ -114,30 +117,13 @@ class Buildings(ObstacleSource):
         return heights
 
     def shielding_m(self, cut: Profiles, a: np.ndarray, b: np.ndarray) -> np.ndarray | None:
-        found, _ = self._crossings(cut.tracks, a, b)
-        found = found[~self._is_guess[found["polygon"]]]
-        gap = 1000 * CLUTTER_FREE_KM / cut.tracks["length_m"][found["track"]]
-        found["start"], found["stop"] = np.maximum(found["start"], gap), np.minimum(found["stop"], 1 - gap)
-        found = found[found["start"] < found["stop"]]
-        track, heights_m = found["track"], self._heights_m[found["polygon"]]
-        origin, steps = cut.offsets[track], np.diff(cut.offsets)[track] - 1
-        first = origin + np.ceil(found["start"] * steps).astype(np.int64)
-        stop = origin + np.floor(found["stop"] * steps).astype(np.int64) + 1
-        shielding_m = np.zeros(len(cut.ground_m), np.float32)
-        crossing, point = _points_between(first, stop)
-        np.maximum.at(shielding_m, point, heights_m[crossing])
-
-        # A building between two points moves to the one nearer the path's middle, where it diffracts less.
-        # It keeps its height above the ray, and is dropped if it does not reach the ray.
-        between = np.flatnonzero(first == stop)
-        track, after, steps, origin = track[between], first[between], steps[between], origin[between]
-        share = (found["start"] + found["stop"])[between] / 2
-        point, onward = after - (share > 0.5), share * steps % 1
-        top_m = (1 - onward) * cut.ground_m[after - 1] + onward * cut.ground_m[after] + heights_m[between]
-        from_m, rise_m = antenna_m(a)[track], (antenna_m(b) - antenna_m(a))[track]
-        moved_m = top_m + rise_m * ((point - origin) / steps - share) - cut.ground_m[point]
-        cuts_ray = top_m > from_m + rise_m * share
-        np.maximum.at(shielding_m, point[cuts_ray], moved_m[cuts_ray].astype(np.float32))
+        found, shielding_m = (
+            find_crossings(self._footprints, cut.tracks),
+            np.zeros(len(cut.ground_m), np.float32),
+        )
+        rows = np.searchsorted(found["track"], np.arange(len(a) + 1))
+        paths = np.column_stack([cut.tracks["length_m"], a["height_m"], b["height_m"]])
+        _shield(found, rows, self._heights_m * ~self._is_guess, paths, cut.offsets, cut.ground_m, shielding_m)
         return shielding_m
 
     def fingerprint(self, memo_dir: Path | None) -> str:
@@ -178,13 +164,63 @@ class Buildings(ObstacleSource):
         return found[counts], foot_m[counts]
 
 
+@allocating_kernel
+def _shield(
+    found: np.ndarray,
+    rows: np.ndarray,
+    heights_m: np.ndarray,
+    paths: np.ndarray,
+    offsets: np.ndarray,
+    ground_m: np.ndarray,
+    shielding_m: np.ndarray,
+) -> None:
+    """Put the CROSSINGs from rows[k] to rows[k + 1] on the equally spaced points of path k.
+
+    A row of `paths` is the length, and the two antennas' heights above the ground.
+    """
+    encloses_on = np.full(len(heights_m), -1)
+    for k in range(len(paths)):
+        length_m, mast_a_m, mast_b_m = paths[k, 0], np.float32(paths[k, 1]), np.float32(paths[k, 2])
+        wall, gap = _WALL_M / length_m, 1000 * CLUTTER_FREE_KM / length_m
+        ground, shielding = ground_m[offsets[k] : offsets[k + 1]], shielding_m[offsets[k] : offsets[k + 1]]
+        from_m, steps = ground[0] + mast_a_m, len(ground) - 1
+        rise_m = ground[-1] + mast_b_m - from_m
+        for each in found[rows[k] : rows[k + 1]]:
+            height_m = heights_m[each.polygon]
+            if (each.start <= wall and height_m > mast_a_m) or (
+                each.stop >= 1 - wall and height_m > mast_b_m
+            ):
+                encloses_on[each.polygon] = k
+        for each in found[rows[k] : rows[k + 1]]:
+            height_m, start, stop = heights_m[each.polygon], max(each.start, gap), min(each.stop, 1 - gap)
+            if start >= stop or height_m == 0 or encloses_on[each.polygon] == k:
+                continue
+            first, last = math.ceil(start * steps), math.floor(stop * steps)
+            for point in range(first, last + 1):
+                shielding[point] = max(shielding[point], height_m)
+            if first > last:
+                # A building between two points moves to the one nearer the middle, where it diffracts less.
+                # It keeps its height above the ray, and is dropped if it does not reach the ray.
+                share = (start + stop) / 2
+                point, onward = last if share > 0.5 else first, share * steps - last
+                above_m = (
+                    (1 - onward) * ground[last] + onward * ground[first] + height_m - from_m - rise_m * share
+                )
+                if above_m > 0:
+                    moved_m = from_m + rise_m * point / steps + above_m - ground[point]
+                    shielding[point] = max(shielding[point], moved_m)
+
+
+def single_parts(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The parts of shapely geometries, and the index of each one's whole. Polygons are not copied."""
+    import shapely
+
+    if (shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON).all():
+        return shapes, np.arange(len(shapes))
+    return shapely.get_parts(shapes, return_index=True)
+
+
 def widths_m(boxes: np.ndarray) -> np.ndarray:
     """The longer side of each row of west, south, east and north."""
     west, south, east, north = boxes.T
     return METRES_PER_DEGREE * np.maximum(north - south, (east - west) * np.cos(np.radians(south)))
-
-
-def _points_between(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each point of each range: the number of its range, and its own."""
-    crossing = np.arange(len(first)).repeat(stop - first)
-    return crossing, first[crossing] + places_in_runs(stop - first)

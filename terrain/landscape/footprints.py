@@ -14,8 +14,9 @@ from terrain.datatypes import places_in_runs
 from terrain.elevation.tracing import on_curve, rate_of
 from terrain.geodesy import start_of_longitudes
 
-_SQUARE_DEG = 0.002
-_LONGEST_LEG_M = 250.0  # over which a geodesic is straight in longitude and latitude, to millimetres
+_SQUARE_DEG = 0.001
+_LONGEST_LEG_M = 120.0  # about a square. So short a geodesic is straight in longitude and latitude
+_CROSSINGS_A_KM = 30  # in a dense town
 
 CROSSING = np.dtype([("track", "i8"), ("polygon", "i8"), ("start", "f8"), ("stop", "f8")])
 """A stretch of a track inside a polygon, as shares of the track's length."""
@@ -33,6 +34,8 @@ class Footprints(NamedTuple):
     """False for the corner that closes a ring."""
     slot_offsets: np.ndarray
     filed: np.ndarray
+    filed_boxes: np.ndarray
+    """The box of each entry of `filed`, so that a square's can be read in one sweep of memory."""
 
 
 def index_footprints(polygons: np.ndarray) -> Footprints:
@@ -51,7 +54,7 @@ def index_footprints(polygons: np.ndarray) -> Footprints:
     return Footprints(west_deg, extent, boxes, offsets, corners, starts_wall, *_filed_by_square(boxes))
 
 
-def _filed_by_square(boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _filed_by_square(boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     west, south, east, north = np.floor(boxes / _SQUARE_DEG).astype(np.int64).T
     columns = east - west + 1
     squares = columns * (north - south + 1)
@@ -60,12 +63,12 @@ def _filed_by_square(boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     slots = 1 << len(polygon).bit_length()
     slot = _slot.py_func(west[polygon] + column, south[polygon] + row, slots)
     order = np.argsort(slot, kind="stable")
-    return np.searchsorted(slot[order], np.arange(slots + 1)), polygon[order]
+    return np.searchsorted(slot[order], np.arange(slots + 1)), polygon[order], boxes[polygon[order]]
 
 
 def find_crossings(footprints: Footprints, tracks: np.ndarray) -> np.ndarray:
     """Every CROSSING of the TRACKs, track by track."""
-    found = np.empty(64 * len(tracks) + 1024, CROSSING)
+    found = np.empty(int(_CROSSINGS_A_KM * tracks["length_m"].sum() / 1000) + 1024, CROSSING)
     while (count := _cross_tracks(footprints, tracks, found)) > len(found):
         found = np.empty(count, CROSSING)
     return found[:count]
@@ -124,17 +127,21 @@ def _cross_leg(
     """`which` is the track, the leg, the track's count of legs, and a number that no other leg has."""
     (x0, y0, x1, y1), (track, leg, legs, number), (last_leg, last_row, walls) = ends, which, scratch
     west, south, east, north = min(x0, x1), min(y0, y1), max(x0, x1), max(y0, y1)
+    boxes, dx, dy = footprints.filed_boxes, x1 - x0, y1 - y0
     for column in range(_square(west), _square(east) + 1):
         for row in range(_square(south), _square(north) + 1):
             slot = _slot(column, row, len(footprints.slot_offsets) - 1)
             for entry in range(footprints.slot_offsets[slot], footprints.slot_offsets[slot + 1]):
+                left, bottom, right, top = boxes[entry, 0], boxes[entry, 1], boxes[entry, 2], boxes[entry, 3]
+                off_line = abs(dx * (bottom + top - 2 * y0) - dy * (left + right - 2 * x0))
+                is_on_line = off_line <= abs(dx) * (top - bottom) + abs(dy) * (right - left)
+                if not (is_on_line & (left <= east) & (west <= right) & (bottom <= north) & (south <= top)):
+                    continue
                 polygon = footprints.filed[entry]
-                if last_leg[polygon] == number or not _meets(
-                    footprints.boxes[polygon], west, south, east, north
-                ):
+                if last_leg[polygon] == number:
                     continue
                 last_leg[polygon] = number
-                for wall in range(0, _cut_walls(footprints, polygon, (x0, y0, x1 - x0, y1 - y0), walls), 2):
+                for wall in range(0, _cut_walls(footprints, polygon, (x0, y0, dx, dy), walls), 2):
                     start, stop = (
                         (leg + max(walls[wall], 0.0)) / legs,
                         (leg + min(walls[wall + 1], 1.0)) / legs,
@@ -157,7 +164,7 @@ def _cross_leg(
     return used
 
 
-@helper
+@inlined
 def _cut_walls(
     footprints: Footprints, polygon: int, line: tuple[float, float, float, float], walls: np.ndarray
 ) -> int:
