@@ -54,7 +54,7 @@ class Check(Job):
         return [
             tick(
                 "NOTICE",
-                "Write a prior coordination notice",
+                "With a prior coordination notice",
                 "pcn.html and its tables, for the US. The applicant comes from [notice] in the settings.",
                 advanced=True,
             ),

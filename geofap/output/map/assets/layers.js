@@ -115,7 +115,9 @@ class NetworkLayers {
       for (const end of ENDS) tag(link[end].at, end.toUpperCase(), "tag", "top");
       return;
     }
-    const sources = [...new Set(drawnInterferers(link).map((pair) => pair.source))].filter((each) => each !== link);
+    const sources = [...new Set(drawnInterferers(link).map((pair) => pair.source))].filter(
+      (each) => each !== link,
+    );
     for (const source of sources) add(wholePath(source), { color: INTERFERER, weight: 3.5 });
     this.nameLinks(link, sources, "Interferers close by", tag);
     for (const { source, source_end, victim_end } of drawnInterferers(link)) {
@@ -144,14 +146,17 @@ class NetworkLayers {
       L.LineUtil.pointToSegmentDistance(point, link.a.xy, link.b.xy) > room &&
       taken.every((other) => other.distanceTo(point) > room);
     for (const { id, a, b } of others) {
-      const points = [0.5, 0.3, 0.7, 0.1, 0.9].map((share) => a.xy.add(b.xy.subtract(a.xy).multiplyBy(share)));
+      const points = [0.5, 0.3, 0.7, 0.1, 0.9].map((share) =>
+        a.xy.add(b.xy.subtract(a.xy).multiplyBy(share)),
+      );
       const point = points.find(isClear);
       if (point) {
         taken.push(point);
         tag(this.map.unproject(point, 0), id, "tag interferer", "center");
       } else alongside.push(id);
     }
-    const note = alongside.length > 0 && html("div", { class: "interferer" }, `${role}: ${alongside.join(", ")}`);
+    const note =
+      alongside.length > 0 && html("div", { class: "interferer" }, `${role}: ${alongside.join(", ")}`);
     tag(link.middle, [link.id, note], "tag selected", "center");
   }
 

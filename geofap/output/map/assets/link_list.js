@@ -7,7 +7,11 @@ function least(values) {
 }
 
 const netFadeMarginDb = (link) =>
-  least(directions(link).map((sent) => (sent.is_drowned ? -Infinity : link[`net_fade_margin_${otherEnd(sent.end)}_db`])));
+  least(
+    directions(link).map((sent) =>
+      sent.is_drowned ? -Infinity : link[`net_fade_margin_${otherEnd(sent.end)}_db`],
+    ),
+  );
 const leastAvailability = (link) => least(directions(link).map((sent) => sent.availability_percent));
 const mostPowerDbm = (link) => Math.max(...directions(link).map((sent) => sent.power_dbm));
 
@@ -24,13 +28,17 @@ const LINK_COLUMNS = {
   fade: {
     title: "Fade\ndB",
     value: netFadeMarginDb,
-    text: (link) => (netFadeMarginDb(link) === -Infinity ? html("span", { class: "bad" }, "none") : margin(netFadeMarginDb(link))),
+    text: (link) =>
+      netFadeMarginDb(link) === -Infinity
+        ? html("span", { class: "bad" }, "none")
+        : margin(netFadeMarginDb(link)),
   },
   availability: {
     title: "Available\n%",
     value: leastAvailability,
     text: (link) =>
-      directions(link).find((sent) => sent.availability_percent === leastAvailability(link)).availability ?? "–",
+      directions(link).find((sent) => sent.availability_percent === leastAvailability(link)).availability ??
+      "–",
   },
 };
 
@@ -39,7 +47,10 @@ const LINK_FILTERS = {
   violated: { label: "violated", holds: (link) => link.status === "violated", column: "margin" },
   unassigned: { label: "unassigned", holds: isOffAir },
   obstructed: { label: "obstructed", holds: (link) => link.los === false },
-  lost: { label: "with no margin in clear air", holds: (link) => directions(link).some((sent) => sent.clear_air_note) },
+  lost: {
+    label: "with no margin in clear air",
+    holds: (link) => directions(link).some((sent) => sent.clear_air_note),
+  },
   short: { label: "short of target", holds: (link) => link.shortfall },
   retuned: { label: "retuned", holds: (link) => link.retuned },
 };
@@ -50,7 +61,11 @@ const compareIds = new Intl.Collator("en", { numeric: true }).compare;
 function rankedLinks(links, column, isReversed = false) {
   const compare = column === "id" ? compareIds : (first, second) => (first > second) - (first < second);
   return links
-    .map((link) => ({ link, value: LINK_COLUMNS[column].value(link), fadeDb: netFadeMarginDb(link) ?? Infinity }))
+    .map((link) => ({
+      link,
+      value: LINK_COLUMNS[column].value(link),
+      fadeDb: netFadeMarginDb(link) ?? Infinity,
+    }))
     .sort(
       (first, second) =>
         (first.value == null) - (second.value == null) ||
@@ -67,7 +82,9 @@ class LinkList {
     Object.assign(this, { plan, open, onChoice });
     const options = Object.entries(LINK_FILTERS)
       .filter(([, { holds }]) => plan.links.some(holds))
-      .map(([value, { label }]) => html("option", { value }, value === "all" ? "All links" : `Only ${label}`));
+      .map(([value, { label }]) =>
+        html("option", { value }, value === "all" ? "All links" : `Only ${label}`),
+      );
     show(byId("list-filter"), options);
     byId("list-filter").addEventListener("change", ({ target }) => onChoice({ filter: target.value }));
     byId("list-text").addEventListener("input", ({ target }) => onChoice({ text: target.value }));
@@ -76,7 +93,14 @@ class LinkList {
   }
 
   reset() {
-    Object.assign(this, { filter: "all", text: "", freqMhz: null, node: null, column: "availability", isReversed: false });
+    Object.assign(this, {
+      filter: "all",
+      text: "",
+      freqMhz: null,
+      node: null,
+      column: "availability",
+      isReversed: false,
+    });
   }
 
   choose(choice) {
@@ -96,7 +120,10 @@ class LinkList {
   draw() {
     byId("list-filter").value = this.filter;
     if (byId("list-text").value !== this.text) byId("list-text").value = this.text;
-    const where = [this.freqMhz != null && ` on ${mhz(this.freqMhz)} MHz`, this.node && ` at ${this.node.id}`];
+    const where = [
+      this.freqMhz != null && ` on ${mhz(this.freqMhz)} MHz`,
+      this.node && ` at ${this.node.id}`,
+    ];
     show(
       byId("list-count"),
       `${this.links.length.toLocaleString("en")} of ${counted(this.plan.links.length, "link")}`,
@@ -107,12 +134,19 @@ class LinkList {
     const names = Object.keys(LINK_COLUMNS);
     const headers = names.map((name) => action(LINK_COLUMNS[name].title, () => this.sortBy(name)));
     const cellsOf = (link) => [
-      filled(action(link.id, () => this.open(link)), { "data-status": link.status }, []),
+      filled(
+        action(link.id, () => this.open(link)),
+        { "data-status": link.status },
+        [],
+      ),
       ...names.slice(1).map((name) => LINK_COLUMNS[name].text(link)),
     ];
     const key = "The interference margin, net fade margin and availability are those of the worse direction.";
     show(byId("list-rows"), longTable(headers, this.links, cellsOf), html("p", { class: "soft small" }, key));
-    headers[names.indexOf(this.column)].parentNode.setAttribute("aria-sort", this.isReversed ? "descending" : "ascending");
+    headers[names.indexOf(this.column)].parentNode.setAttribute(
+      "aria-sort",
+      this.isReversed ? "descending" : "ascending",
+    );
   }
 
   widen() {

@@ -12,13 +12,21 @@ class Viewer {
     byId("neighbours-toggle").hidden = !plan.neighbours.length;
     this.layers = new NetworkLayers(map, plan);
     this.strip = new SpectrumStrip(plan, (freqMhz) => this.listLinks({ freqMhz, column: "frequency" }));
-    this.list = new LinkList(plan, (link) => this.visit(link), (choice) => this.narrow(choice));
+    this.list = new LinkList(
+      plan,
+      (link) => this.visit(link),
+      (choice) => this.narrow(choice),
+    );
     this.hint = L.tooltip({ direction: "top", offset: [0, -6] });
     show(byId("title"), `Frequency ${plan.summary.command === "check" ? "check" : "plan"}: ${plan.source}`);
     // Leaflet takes credits as HTML, so hand it the browser's own escaping of them.
     for (const credit of plan.summary.credits)
       map.attributionControl.addAttribution(html("span", {}, credit).outerHTML);
-    showOverview(plan, (link) => this.visit(link), (choice) => this.listLinks(choice, { takesFocus: true }));
+    showOverview(
+      plan,
+      (link) => this.visit(link),
+      (choice) => this.listLinks(choice, { takesFocus: true }),
+    );
     this.redraw();
     this.open(null);
     this.listen();
@@ -66,6 +74,7 @@ class Viewer {
     this.list.reset();
     this.narrow(choice);
     this.showPanel("list");
+    window.scrollTo(0, 0);
     if (takesFocus) byId("list-count").focus();
   }
 
@@ -102,7 +111,8 @@ class Viewer {
     }
     this.selected = item;
     for (const name of PANELS) byId(name).hidden = name !== (item ? "link" : this.home);
-    for (const name of ["overview", "list"]) byId(`to-${name}`).setAttribute("aria-pressed", name === this.home);
+    for (const name of ["overview", "list"])
+      byId(`to-${name}`).setAttribute("aria-pressed", name === this.home);
     if (item) {
       if (!byId("link").contains(focused)) this.opener = focused;
       (item.isNeighbour ? showNeighbourCard : showLinkCard)(item, this.plan, visit);

@@ -46,7 +46,11 @@ function neighboursOverview(plan, open) {
       `Of ${counted(links, "link")}, ${can_matter.toLocaleString("en")} can matter. `,
       !close.length && `None is within ${notify_margin_db} dB of a limit.`,
     ),
-    section(`To notify: within ${notify_margin_db} dB of a limit`, close.length, neighboursTable(close, open)),
+    section(
+      `To notify: within ${notify_margin_db} dB of a limit`,
+      close.length,
+      neighboursTable(close, open),
+    ),
   ];
 }
 

@@ -3,7 +3,12 @@
 function section(title, size, ...children) {
   return (
     size > 0 &&
-    html("details", { open: "" }, html("summary", {}, `${title} (${size.toLocaleString("en")})`), html("div", {}, children))
+    html(
+      "details",
+      { open: "" },
+      html("summary", {}, `${title} (${size.toLocaleString("en")})`),
+      html("div", {}, children),
+    )
   );
 }
 
@@ -52,8 +57,18 @@ function headlineFigures({ summary, links }, open, list) {
   const byFrequency = () => list({ column: "frequency" });
   return [
     tile("Frequencies used", count, boundText(summary, count, summary.count_bound), byFrequency),
-    tile("Range", `${mhz(range_mhz)} MHz`, boundText(summary, range_mhz, summary.range_bound_mhz), byFrequency),
-    ofWorst("availability", "Least availability", " %", aimed > 0 && `; ${short.length} of ${aimed} short of target`),
+    tile(
+      "Range",
+      `${mhz(range_mhz)} MHz`,
+      boundText(summary, range_mhz, summary.range_bound_mhz),
+      byFrequency,
+    ),
+    ofWorst(
+      "availability",
+      "Least availability",
+      " %",
+      aimed > 0 && `; ${short.length} of ${aimed} short of target`,
+    ),
     ofWorst("margin", "Least interference margin", " dB"),
     power &&
       tile(
@@ -130,7 +145,12 @@ function violationsSection(title, limits, violations, plan, open) {
     [
       named(found.victim_link, found.victim_end),
       " ",
-      html("span", { class: "soft" }, cause(found), found.limits > 1 && `, on ${found.limits} pairs of carriers`),
+      html(
+        "span",
+        { class: "soft" },
+        cause(found),
+        found.limits > 1 && `, on ${found.limits} pairs of carriers`,
+      ),
     ],
     margin(found.margin_db),
   ];
@@ -151,8 +171,15 @@ function showOverview(plan, open, list) {
   const troubles = Object.entries(LINK_FILTERS)
     .map(([filter, { label, holds }]) => ({ filter, label, size: plan.links.filter(holds).length }))
     .filter(({ filter, size }) => filter !== "all" && size > 0)
-    .map(({ filter, label, size }) => action(`${size.toLocaleString("en")} ${label}`, () => list({ filter })));
-  const bands = summary.bands.map((band) => [band.name || "default", band.count, mhz(band.range_mhz), mhz(band.occupied_mhz)]);
+    .map(({ filter, label, size }) =>
+      action(`${size.toLocaleString("en")} ${label}`, () => list({ filter })),
+    );
+  const bands = summary.bands.map((band) => [
+    band.name || "default",
+    band.count,
+    mhz(band.range_mhz),
+    mhz(band.occupied_mhz),
+  ]);
   show(
     byId("overview"),
     html("div", { class: "heading" }, badge(summary.status), html("span", {}, verdict(summary))),

@@ -19,7 +19,14 @@ function readPlan(data) {
   const violations = records(data.violations.rows);
   links.forEach((link, row) => {
     const [a, b] = [nodes[link.node_a_row], nodes[link.node_b_row]];
-    Object.assign(link, { a, b, sent: {}, modes: { a: [], b: [] }, interferers: [], profile: data.profiles[row] });
+    Object.assign(link, {
+      a,
+      b,
+      sent: {},
+      modes: { a: [], b: [] },
+      interferers: [],
+      profile: data.profiles[row],
+    });
     link.limitsBroken = data.violations.limits[row];
     link.violations = data.violations.of_link[row].map((place) => violations[place]);
     a.links.push(link);

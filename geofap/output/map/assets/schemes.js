@@ -74,7 +74,10 @@ function availabilityScheme(plan) {
     return known.length ? Math.min(...known.map((sent) => sent.availability_class)) : null;
   };
   const { colour, keys } = gradedScheme(worse, classes, "No climate", plan.status_colours.unknown);
-  return { colour, keys: () => [keys(), html("p", { class: "soft" }, "Of the year, in the worse direction.")] };
+  return {
+    colour,
+    keys: () => [keys(), html("p", { class: "soft" }, "Of the year, in the worse direction.")],
+  };
 }
 
 function colourSchemes(plan) {
@@ -109,8 +112,9 @@ function showLegend(plan, scheme) {
   show(
     byId("legend-keys"),
     scheme.keys(),
-    [...linkMarks(plan, scheme, 3.4).filter(({ holds }) => plan.links.some(holds)), ...neighbourKinds(plan)].map(
-      ({ label, strokes }) => legendKey(label, ...strokes),
-    ),
+    [
+      ...linkMarks(plan, scheme, 3.4).filter(({ holds }) => plan.links.some(holds)),
+      ...neighbourKinds(plan),
+    ].map(({ label, strokes }) => legendKey(label, ...strokes)),
   );
 }
