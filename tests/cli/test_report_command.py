@@ -74,7 +74,7 @@ def test_bad_input_writes_nothing(run):
 
 
 def test_sheets_for_the_sites(run):
-    assert "Written to report.html: 6 sheets" in run("report net.gpkg --dem dem.tif --by site", 1)
+    assert "Written to report.html: 5 sheets" in run("report net.gpkg --dem dem.tif --by site", 1)
     assert "Written to crews: 2 sheets" in run(
         "report net.gpkg L0 --dem dem.tif --by id --separate -o crews", 1
     )

@@ -186,7 +186,7 @@ def _lacking(sent: list[Row]) -> list[str]:
     )
 
 
-def _faults(broken: list[Row], limits: int, name: str, short: ShortNames) -> tuple[list[str], bool]:
+def _faults(broken: Sequence[Row], limits: int, name: str, short: ShortNames) -> tuple[list[str], bool]:
     """The lines for the top of the page, and whether they leave nothing out."""
     whole = [_fault(each, name, str) for each in broken]
     if len(whole) <= _MOST_FAULTS and all(width_em(line) <= _LINE_EM for line in whole):
