@@ -110,6 +110,7 @@ def _check_placing(tables: NeighbourTables, own: Network, notes: Notes) -> None:
     slipped_km = np.array(
         [km_from(own, *slip(lon_deg, lat_deg))[ends].min(axis=0) for slip in _SLIPS.values()]
     )
+    slipped_km[np.isnan(slipped_km)] = np.inf  # a longitude over 90 is no latitude
     would_be_near = slipped_km.min(axis=0) < np.minimum(REACH_KM, filed_km / 4)
     for name, rows in tables.links.groupby("source", sort=False).indices.items():
         nearest_km = filed_km[rows].min()

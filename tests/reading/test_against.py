@@ -39,6 +39,12 @@ def test_a_list_that_a_slip_would_bring_home_is_an_error(lon_deg, lat_deg, slip)
         checked(hop("OURS", -84.1, 36.6), [hop("X", lon_deg, lat_deg)])
 
 
+@pytest.mark.parametrize(("ours", "theirs"), [((-121, 37), (121.2, 37)), ((151, -34), (151.2, 34))])
+def test_a_lost_sign_is_found_where_the_axes_cannot_be_swapped(ours, theirs):
+    with pytest.raises(geofap.InputError, match="with the sign of"):
+        checked(hop("OURS", *ours), [hop("X", *theirs)])
+
+
 @pytest.mark.parametrize(
     ("lon_deg", "theirs_deg", "doubted"),
     [(-84.1, [-84.3, 84.2], ["X1"]), (-1.0, [0.9], ["X0"]), (-1.0, [-1.2, 0.9], []), (-84.1, [-80], [])],
@@ -54,6 +60,7 @@ def test_a_list_on_another_continent_is_said_to_be():
     )
 
 
+@pytest.mark.slow
 def test_only_rejected_rows_that_may_matter_are_named_and_an_edit_changes_which():
     theirs = [
         hop("GOOD", 10.3, 50),
@@ -90,6 +97,7 @@ def test_fcc_licences_in_doubt_are_protected_and_ended_ones_are_not_named(tmp_pa
     assert layer.loc["WX2-1-6004.5", labels].tolist() == ["WX2", "FAR", "DISH 8", "R 600", "29M7D7W"]
 
 
+@pytest.mark.slow
 def test_a_mapped_model_is_the_same_as_its_values_in_the_row():
     ours = hop("OURS", 10, 50, power_dbm=20)
     stated = hop("X", 10.02, 50.01, power_dbm=7, noise_figure_db=11, antenna="ETSI-4")

@@ -74,8 +74,7 @@ def _rows(path: Path, files: uls_files.Members, name: str, columns: str) -> Iter
             yield part.reindex(columns=wanted, fill_value="")
     except ValueError as error:
         raise InputError(
-            f"{path.name} lacks {name}.csv, or that is damaged ({error}). Download it again, and keep "
-            "all its files."
+            f"{path.name} lacks {name}.csv, or that is damaged ({error}). Download the register again."
         ) from None
 
 
