@@ -114,7 +114,7 @@ class Viewshed:
         return write_viewshed(self.found, self.terms, self.notes, Path(path))
 
     def __repr__(self) -> str:
-        known = np.count_nonzero(~np.isnan(self.height_m))
+        known = int(np.count_nonzero(~np.isnan(self.height_m)))
         share = np.count_nonzero(self.height_m <= _USUAL_MAST_M) / max(known, 1)
         return (
             f"{counted(known, 'cell')} of {self.found.window.grid.cell_size_m:.3g} m; on "
@@ -248,9 +248,8 @@ class Survey:
         found = find_viewshed(self.sites, self.terrain, self.reach, self.notes, self.on_progress)
         antennas, rays = self.sites.antennas, np.arange(len(self.sites.ids) * _RAYS_SURVEYED)
         rims_deg = sweeping.rims_deg(antennas, 1000 * self.reach.max_km, _RAYS_SURVEYED).reshape(2, -1)
-        ends = Terminals(
-            *np.hstack([rims_deg, [antennas.lon_deg, antennas.lat_deg]]), np.zeros(len(rays) + len(antennas))
-        )
+        lon_deg, lat_deg = np.hstack([rims_deg, [antennas.lon_deg, antennas.lat_deg]])
+        ends = Terminals(lon_deg, lat_deg, np.zeros(len(lon_deg)))
         names = [f"{name} towards {azimuth}°" for name in self.sites.ids for azimuth in range(_RAYS_SURVEYED)]
         starts = len(rays) + rays // _RAYS_SURVEYED
         self.notes.warnings.extend(doubts_of_paths(self.terrain, ends, np.array(names), starts, rays))
@@ -272,13 +271,14 @@ def open_sites(request: Request, reach: Reach, ids: Sequence[object] | None = No
             "What a site sees depends on the ground. Add --dem with a file or a folder of tiles, or --dem "
             "srtm to download it."
         )
-    places_deg = network.nodes[["lon_deg", "lat_deg"]].to_numpy()[rows].T
-    around_deg = places_deg
+    lon_deg, lat_deg = around_deg = network.nodes[["lon_deg", "lat_deg"]].to_numpy()[rows].T
     if ids is not None:
-        rims_deg = sweeping.rims_deg(Terminals(*places_deg, np.zeros(len(rows))), 1000 * reach.max_km, 24)
-        around_deg = np.hstack([places_deg, wrapped_deg(rims_deg.reshape(2, -1))])
-    with closing(read_terrain(request, settings, *around_deg, notes)) as terrain:
-        ground_m = terrain.ground_m(*places_deg)
+        rims_deg = sweeping.rims_deg(
+            Terminals(lon_deg, lat_deg, np.zeros(len(rows))), 1000 * reach.max_km, 24
+        )
+        around_deg = np.hstack([around_deg, wrapped_deg(rims_deg.reshape(2, -1))])
+    with closing(read_terrain(request, settings, around_deg[0], around_deg[1], notes)) as terrain:
+        ground_m = terrain.ground_m(lon_deg, lat_deg)
         if len(off := rows[np.isnan(ground_m)]):
             message = off_dem_message(network, terrain, off)
             if ids is not None or len(off) == len(rows):
@@ -288,7 +288,7 @@ def open_sites(request: Request, reach: Reach, ids: Sequence[object] | None = No
                 f"{message} Until then they have no sightlines.",
             )
         sites = make_sites(
-            network, settings, rows, ground_m, mast_feet_m(terrain, settings, *places_deg), notes
+            network, settings, rows, ground_m, mast_feet_m(terrain, settings, lon_deg, lat_deg), notes
         )
         notes.warn("altitude-as-height", *altitudes_among(network, rows, sites.antennas.height_m, ground_m))
         notes.warnings.extend(doubts_of_antennas(terrain, settings, sites.above_ground, sites.ids))

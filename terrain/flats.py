@@ -70,7 +70,7 @@ def cut_off_cells(
     """
     in_blocks = ground_m.reshape(len(ground_m) // _BLOCK_CELLS, _BLOCK_CELLS, -1, _BLOCK_CELLS)
     zeros = in_blocks == 0
-    is_high = (in_blocks >= _LOWEST_CUT_M).any(axis=1).any(axis=2)
+    is_high = (in_blocks >= _LOWEST_CUT_M).max(axis=1).max(axis=2)
     is_high[[0, -1]] = is_high[:, [0, -1]] = True  # a cliff may stand just outside
     rows, columns = np.nonzero(zeros.any(axis=1).any(axis=2) & _grown(_grown(is_high)))
     is_cut = np.zeros(is_high.shape, bool)

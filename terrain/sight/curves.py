@@ -19,8 +19,8 @@ def curves_deg(
 
     Longitudes run on from the start's, past 180 if need be.
     """
-    starts = (np.repeat(each, TERMS - 1) for each in (lon_deg, lat_deg, azimuth_deg))
-    on_the_way = WGS84.fwd(*starts, np.outer(length_m, _SHARES[1:]).ravel())[:2]
+    lon, lat, azimuth = (np.repeat(each, TERMS - 1) for each in (lon_deg, lat_deg, azimuth_deg))
+    on_the_way = WGS84.fwd(lon, lat, azimuth, np.outer(length_m, _SHARES[1:]).ravel())[:2]
     start_deg = np.array([lon_deg, lat_deg])
     moved_deg = wrapped_deg(np.reshape(on_the_way, (2, -1, TERMS - 1)) - start_deg[..., None])
     curves = moved_deg @ _FIT[1:]

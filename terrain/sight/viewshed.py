@@ -183,8 +183,10 @@ class _Sweep:
         self._altitude_m = (terrain.ground_m(site.lon_deg, site.lat_deg) + site.height_m).item()
         outline = np.meshgrid(*(np.linspace(0, size, 9) for size in height_m.shape))
         lon_deg, lat_deg = window.positions_deg(outline[0].ravel(), outline[1].ravel())
-        from_site = (np.full(len(lon_deg), each[0]) for each in (site.lon_deg, site.lat_deg))
-        radius_m = np.fmin(radius_m, np.max(WGS84.inv(*from_site, lon_deg, lat_deg)[2]) * 1.01)
+        from_lon_deg, from_lat_deg = (np.full(len(lon_deg), each[0]) for each in (site.lon_deg, site.lat_deg))
+        radius_m = np.fmin(
+            radius_m, np.max(WGS84.inv(from_lon_deg, from_lat_deg, lon_deg, lat_deg)[2]) * 1.01
+        )
         cell_m = window.grid.cell_size_m
         self._reads_rays = bool(terrain.obstacles) or not is_whole
         wedges = max(2 * math.pi * radius_m / cell_m, _FEWEST_WEDGES)

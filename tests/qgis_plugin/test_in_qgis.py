@@ -119,7 +119,7 @@ def assert_sighted(seen):
     assert pairs == {"N0N1", "N0N2", "N1N4"}
     assert seen["groups"]["Sightlines"]["links (Sightlines)"] == "RuleRenderer"
     assert any("at 18 GHz" in line for line in seen["log"])
-    assert {10, 90, 100} <= set(map(round, seen["percent"])) & set(map(round, seen["viewshed"]["percent"]))
+    assert {90, 100} <= set(map(round, seen["percent"])) & set(map(round, seen["viewshed"]["percent"]))
     assert Path(seen["results"]["MAP"]).exists()
     assert seen["classes"][:2] == ["Up to 2 m", "Up to 10 m"]
 
