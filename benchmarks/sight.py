@@ -22,9 +22,9 @@ from benchmarks.terrain import one_second_tile
 from terrain import Dem, Propagation, Terminals, Terrain
 from terrain.sight.pairs import pairs_within
 
-SUMMIT = {"id": ["S"], "lon": [-121.5], "lat": [37.5], "height_m": [30]}
+SUMMIT = {"id": ["S"], "lon": [-121.5558], "lat": [37.4775], "height_m": [30]}
 RADIUS_KM, BASELINE_BATCH = 30, 2000
-LOCAL_CRS = "+proj=aeqd +lat_0=37.5 +lon_0=-121.5 +datum=WGS84"
+LOCAL_CRS = "+proj=aeqd +lat_0=37.4775 +lon_0=-121.5558 +datum=WGS84"
 BARE_SIGHT = ["--set=clearance.fresnel=0", f"--set=clearance.low_k={4 / 3}"]
 
 

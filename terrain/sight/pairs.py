@@ -5,7 +5,7 @@ Each pair is settled by the first of three steps that can:
 1. A walk over a window of the ground. It finds any pair that the ground blocks, and gives the masts wherever
    nothing else counts.
 2. A few samples of the ground, for pairs that no window holds: where grids are mixed or very fine.
-3. `Terrain.needs`, which knows all the obstacles, and is fifty times slower.
+3. `Terrain.needs`, which knows all the obstacles, and is tens of times slower.
 """
 
 import math
