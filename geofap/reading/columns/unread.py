@@ -153,7 +153,7 @@ def _guess(records: Records, header: str) -> tuple[str, bool]:
     name = next((name for name, hint in _HINTS.items() if re.search(hint, words)), "")
     if re.fullmatch(r"(?!.*(height|\bagl)).*(elev|altitude).*", words) and not _may_be_masts(records, header):
         return "", False
-    return name, bool(name) and name.partition("_")[0][:6] in words and not is_above_sea(header)
+    return name, bool(name) and name[:4] in words and not is_above_sea(header)
 
 
 def _may_be_masts(records: Records, header: str) -> bool:
