@@ -58,7 +58,7 @@ def named_mask(name: str, bandwidth_mhz: float, freq_ghz: float) -> Mask:
 def _fcc_mask(bandwidth_mhz: float, freq_ghz: float) -> Mask:
     """47 CFR 101.111(a)(2), relative to the density of a signal that fills its authorised bandwidth."""
     at_edge_db, db_per_percent, least_db, most_db, measured_mhz = (
-        (35, 0.8, 50, 80, 0.004) if freq_ghz < 15 else (11, 0.4, 11, 56, 1.0)
+        (35, 0.8, 50.0, 80.0, 0.004) if freq_ghz < 15 else (11, 0.4, 11.0, 56.0, 1.0)
     )
     width_db = 10 * math.log10(bandwidth_mhz)
     density_db = width_db - 10 * math.log10(measured_mhz)

@@ -64,7 +64,7 @@ def with_radio_files(
     for name in (
         *named,
         *settings.radios,
-        *(each.model for each in (settings.radio, *settings.radios.values())),
+        *(each.model or "" for each in (settings.radio, *settings.radios.values())),
     ):
         if name in found.faults:
             raise InputError(f"The radio '{name}' cannot be used. {found.faults[name]}")
