@@ -225,3 +225,4 @@ def test_explain_and_the_report_name_the_curves(files, tmp_path, monkeypatch):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Spectra and filters: radio file on 2 links, ETSI-4H (unverified) on 1 link." in page
     assert "Co-channel T/I" in page
+    assert "radio etsi · unverified mask" in page

@@ -171,6 +171,11 @@ def _facts(link: Row, sent: list[Row]) -> Iterator[str]:
     yield f"receiver noise {_at_ends(noises)}"
     if sent[0]["band"]:
         yield f"band {sent[0]['band']}"
+    # The budget's narrow columns cut these short.
+    if sent[0]["radio"]:
+        yield f"radio {sent[0]['radio']}"
+    if "unverified" in sent[0]["spectrum"] + sent[0]["rx_filter"]:
+        yield "unverified mask"
 
 
 def _at_ends(texts: dict[str, str]) -> str:
