@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -108,9 +109,7 @@ def _read(table: Table, mapping: Mapping[str, str], notes: Notes) -> tuple[np.nd
             levels = _numbers(table, header, _storeys, _MOST_STOREYS, notes)
         else:
             unit_m = _FOOT_M if key == "height_ft" else 1.0
-            read_m = _numbers(
-                table, header, lambda text, m=unit_m: _length_m(text, m), TALLEST_BUILDING_M, notes
-            )
+            read_m = _numbers(table, header, partial(_length_m, unit_m=unit_m), TALLEST_BUILDING_M, notes)
             stated_m = np.fmax(stated_m, read_m)
     is_guess = np.isnan(stated_m)
     heights_m = np.where(is_guess, np.nan_to_num(STOREY_M * levels, nan=UNKNOWN_HEIGHT_M), stated_m)

@@ -34,7 +34,7 @@ def open_obstacles(settings: Settings, notes: Notes) -> dict[str, Any]:
     }
     for key, unit in units.items():
         if names := getattr(given, key):
-            opened[key] = files = Dem.open([Path(name) for name in names], units=unit)  # type: ignore[arg-type]
+            opened[key] = files = Dem.open([Path(name) for name in names], units=unit)
             notes.read(*files.paths)
             if key != "land_cover":
                 notes.understood.extend(f"{key.title()}: {line}" for line in files.description.splitlines())

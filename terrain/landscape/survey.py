@@ -52,7 +52,7 @@ def survey_paths(terrain: "Terrain", terminals: Terminals, a: np.ndarray, b: np.
         for source in terrain.obstacles:
             areas = source.areas_at(*position)
             is_off[source.kind][start + track[~np.any(list(areas.values()), axis=0)]] = True
-            is_used |= {name: is_used.get(name, False) or is_in.any() for name, is_in in areas.items()}
+            is_used |= {name: is_used.get(name, False) or bool(is_in.any()) for name, is_in in areas.items()}
             if isinstance(source, SurfaceModel):
                 below_m = terrain.ground_m(*position) - source.cells.at_points(*position)
                 underground += (below_m > _UNDERGROUND_M).sum()
