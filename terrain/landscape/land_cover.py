@@ -116,7 +116,7 @@ class LandCover(RasterSource):
         return np.fmax(-self.cells.at_points(lon_deg, lat_deg), 0).astype(np.int64)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _ClassLayer:
     """A mosaic of classes read as heights. A class that has no height is read as its negative."""
 
@@ -138,7 +138,7 @@ def _scheme_of(mosaic: Mosaic, given_m: Mapping[int, float]) -> str:
     names = [name for name in SCHEMES if name != "corine-44"]
     if mosaic.grid.crs.to_epsg() == _CORINE_EPSG:  # elsewhere, numbers up to 44 could be any scheme's
         names.insert(2, "corine-44")
-    known = {name: [code for code in seen if code in SCHEMES[name]] for name in names}
+    known = {name: [int(code) for code in seen if code in SCHEMES[name]] for name in names}
     # Among equals, the one that makes these classes tallest.
     best = max(names, key=lambda name: (len(known[name]), sum(SCHEMES[name][code] for code in known[name])))
     if seen and 2 * len(known[best]) >= len(seen):
