@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import shapely
 
-from terrain import Dem, Propagation, Terrain, TerrainError
+from terrain import Buildings, Dem, LandCover, Propagation, Terrain, TerrainError
 from tests.support import require
 from tests.terrain.builders import among_hills, as_table, north_up, write_hills, write_raster
 
@@ -33,6 +33,14 @@ def test_the_same_results_even_if_a_worker_is_killed_midway(client, tmp_path):
     dem, terminals, (a, b) = Dem.open(write_hills(tmp_path)), among_hills(200), np.triu_indices(200, 1)
     trees = Dem.open(write_raster(tmp_path / "trees.tif", np.full((200, 200), 15.0), north_up(20.2, 40.4)))
     around = {"clutter": trees, "sea": shapely.box(19, 39, 20.1, 41)}
+    woods = Dem.open(write_raster(tmp_path / "cover.tif", np.full((90, 90), 10, "u1"), north_up(20.1, 40.2)))
+    around |= {
+        "surface": Dem.open(
+            write_raster(tmp_path / "dsm.tif", np.full((60, 60), 450.0), north_up(20.4, 40.1))
+        ),
+        "buildings": Buildings([shapely.box(20.3, 40.15, 20.32, 40.17)], [120]),
+        "land_cover": LandCover(woods, shields=True),
+    }
     freq_ghz = np.resize([7, 11, 23], len(a))
     expected = as_table(Terrain(dem, Propagation(), **around).losses(terminals, a, b, freq_ghz))
     workers = list(client.run(os.getpid).values())
