@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from geofap.assignment.planner import Planner
+from geofap.assignment.planner import Planner, solver_options
 from geofap.assignment.widening import Attempt, with_wider_bands
 from geofap.errors import InputError, terrain_errors_as_input_errors
 from geofap.interference.model import RadioModel, make_model
@@ -34,7 +34,6 @@ from geofap.results.explain.pair import explain_pair, find_other
 from geofap.results.layers import choices_of, links_layer
 from geofap.results.link_sheet import Section
 from geofap.settings.schema import Settings
-from geofap.solving import SolverOptions
 
 
 class Study:
@@ -145,8 +144,7 @@ class Study:
         )[1]
         inputs = _with_choices(checked, only)
         self._adopt(inputs, inputs.network)
-        left_out = links.id[only & checked.any_of_link(checked.off_air)]
-        return [link_id for link_id in left_out if not self._take_free_channel(link_id)]
+        return links.id[only & checked.any_of_link(checked.off_air)].tolist()
 
     def copy(self) -> Self:
         """A study of its own, to try changes on. It costs next to nothing."""
@@ -191,13 +189,6 @@ class Study:
         if other_id is None:
             return explain_link(checked, row), checked
         return explain_pair(checked.model, row, find_other(checked.model, other_id)), checked
-
-    def _take_free_channel(self, link_id: str) -> bool:
-        """The search never makes a high/low clash that it can foresee, but that is better than no channel."""
-        channels = self.channels(link_id)
-        for best in channels[channels.free].nlargest(1, "margin_db").itertuples():
-            self.update(link_id, freq_a_mhz=best.freq_a_mhz, freq_b_mhz=best.freq_b_mhz)
-        return bool(channels.free.any())
 
     def _row(self, link_id: object) -> int:
         return find_links(self._inputs.network, [link_id])[0]
@@ -244,7 +235,7 @@ class Study:
             return make_model(wider, choose_powers=True, earlier=earlier, on_progress=ignore_progress)
 
         options, planner = (
-            SolverOptions(**inputs.settings.solver.model_dump()),
+            solver_options(inputs.settings),
             Planner(model, existing, self._on_progress),
         )
         proofs, plan = planner.assign(options, cluster), planner.plan

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from geofap.assignment.high_low import EITHER, choose_sub_bands, sub_band_of
-from geofap.assignment.polarization import choose_polarization
+from geofap.assignment.high_low import EITHER, Sites, choose_sub_bands, sub_band_of
+from geofap.assignment.polarization import choose_polarization, turnable
 from geofap.equipment.bands import NO_FREQUENCY
 from geofap.interference.matrix import Interference
 from geofap.interference.model import RadioModel
@@ -34,6 +35,11 @@ class Constraints:
     """How far each must be from the other carrier of an XPIC pair, for cross-polar outage not to count."""
     may_share_channel: np.ndarray
     """Whether it may be on that carrier's very centre instead."""
+    may_turn: np.ndarray
+    """Whether a search may give it the other polarisation."""
+    rank: np.ndarray
+    """From 0, the order in which links get a place: see `PlanCost`."""
+    sites: Sites
 
     @property
     def tx(self) -> Transmitters:
@@ -55,6 +61,14 @@ class Constraints:
     def with_sub_bands(self, sub_bands: np.ndarray) -> Constraints:
         return self._with_pairs(replace(self, sub_bands=sub_bands), self.pairs)
 
+    def under(self, polarization: np.ndarray) -> Constraints:
+        """With these polarisations, and the powers and limits that follow from them."""
+        return replace(self, **_following(self.model, polarization))
+
+    def turned(self, is_turned: np.ndarray) -> Constraints:
+        other = np.where(self.polarization == Polarization.H, Polarization.V, Polarization.H)
+        return self.under(np.where(is_turned, other, self.polarization).astype(np.int8))
+
     def loosest(self, stated: RadioModel, swappable: np.ndarray) -> Constraints:
         """Without any choice of the planner's, so that what is proved under them holds for every plan.
 
@@ -70,13 +84,15 @@ class Constraints:
         pairs = at_most.pairs(couplings, tx.polarization, also_crossed=may_cross)
         if not np.array_equal(least_dbm, most_dbm):
             pairs = replace(pairs, level_dbm=pairs.level_dbm - (most_dbm - least_dbm)[pairs.source])
-        loosest = Constraints(
-            replace(stated, interference=stated.interference.without_residual()),
-            stated.protection,
-            tx.polarization,
-            np.full_like(self.sub_bands, EITHER),
-            np.zeros_like(self.xpic_gap_khz),
-            np.ones_like(self.may_share_channel),
+        loosest = replace(
+            self,
+            model=replace(stated, interference=stated.interference.without_residual()),
+            protection=stated.protection,
+            polarization=tx.polarization,
+            sub_bands=np.full_like(self.sub_bands, EITHER),
+            xpic_gap_khz=np.zeros_like(self.xpic_gap_khz),
+            may_share_channel=np.ones_like(self.may_share_channel),
+            may_turn=np.zeros_like(self.may_turn),
         )
         return self._with_pairs(loosest, pairs)
 
@@ -86,16 +102,40 @@ class Constraints:
         return constraints
 
 
+class PlanCost(NamedTuple):
+    """The one way to rank plans, the lowest being best. The objective and then the least margin break ties.
+
+    Fixed links are always on the air. The ranks of the others put live links before new ones, then go by
+    priority, and then put links that would work with no interference before those that would not.
+    """
+
+    unassigned: tuple[int, ...]
+    """The links of each rank."""
+    retuned: int
+    mixed_sites: int
+    """Those that are both high and low."""
+
+
 @dataclass(frozen=True)
 class FrequencyPlan:
     constraints: Constraints
     freq_khz: np.ndarray
 
-    def cost(self, rows: np.ndarray) -> tuple[int, ...]:
-        return plan_cost(self.constraints.tx, rows, self.freq_khz)
+    def cost(self, rows: np.ndarray) -> PlanCost:
+        """Of the links of these rows."""
+        tx, rank, built = self.constraints.tx, self.constraints.rank, rows[self.constraints.tx.is_built[rows]]
+        missing = rows[tx.movable[rows] & (self.freq_khz[rows] == NO_FREQUENCY)]
+        missing = missing[np.unique(tx.link[missing], return_index=True)[1]]
+        return PlanCost(
+            tuple(np.bincount(rank[missing], minlength=rank.max() + 1).tolist()),
+            len(np.unique(tx.link[built[self.freq_khz[built] != tx.given_khz[built]]])),
+            self.constraints.sites.count_mixed(self.freq_khz),
+        )
 
     def unassigned(self, rows: np.ndarray) -> int:
-        return count_unassigned(self.constraints.tx, rows, self.freq_khz)
+        """The links among these rows that were to get frequencies, and did not."""
+        tx = self.constraints.tx
+        return len(np.unique(tx.link[rows[tx.movable[rows] & (self.freq_khz[rows] == NO_FREQUENCY)]]))
 
     def held_to_every_pair(self, repair: Callable[[FrequencyPlan, int], FrequencyPlan]) -> FrequencyPlan:
         """In a large network, a link that moves meets pairs that were not yet computed.
@@ -110,51 +150,56 @@ class FrequencyPlan:
             plan, number = repair(FrequencyPlan(known, plan.freq_khz), number), number + 1
 
 
-def plan_cost(tx: Transmitters, rows: np.ndarray, freq_khz: np.ndarray) -> tuple[int, ...]:
-    """The one way to rank plans of these rows, the lowest being best.
-
-    It counts the links left unassigned in each rank, from the highest, and then the links that are retuned.
-    """
-    missing, built = rows[tx.movable[rows] & (freq_khz[rows] == NO_FREQUENCY)], rows[tx.is_built[rows]]
-    missing = missing[np.unique(tx.link[missing], return_index=True)[1]]
-    retuned = np.unique(tx.link[built[freq_khz[built] != tx.given_khz[built]]])
-    return *np.bincount(tx.rank[missing], minlength=tx.rank.max() + 1).tolist(), len(retuned)
-
-
-def count_unassigned(tx: Transmitters, rows: np.ndarray, freq_khz: np.ndarray) -> int:
-    """The links among these rows that were to get frequencies, and did not."""
-    return len(np.unique(tx.link[rows[tx.movable[rows] & (freq_khz[rows] == NO_FREQUENCY)]]))
-
-
 def choose_constraints(model: RadioModel, swappable: np.ndarray) -> Constraints:
     """For all links at once."""
-    tx = model.transmitters
-    constraints = _under(model, choose_polarization(model, tx.polarization, swappable))
+    tx, fields = (
+        model.transmitters,
+        _following(model, choose_polarization(model, model.transmitters.polarization, swappable)),
+    )
+    constraints = Constraints(
+        **fields,
+        sub_bands=np.full(len(tx), EITHER, np.int8),
+        may_turn=turnable(model),
+        rank=_ranks(fields["model"], fields["polarization"]),
+        sites=Sites(tx, model.settings.interference.site_radius_m),
+    )
     is_idle = ~(tx.movable | tx.is_built)
     return constraints.with_sub_bands(
         choose_sub_bands(model, tx.built_khz, constraints.pairs, without=is_idle)
     )
 
 
+def fails_alone(model: RadioModel, polarization: np.ndarray) -> np.ndarray:
+    """The transmitters that would break a limit of their own with no interference, on their worst channel."""
+    tx, links = model.transmitters, model.links
+    spare_db, needed_db = (
+        links.design_budget.fade_margin_db,
+        links.needed_margin_db(tx.built_khz, polarization),
+    )
+    is_overloaded = tx.has_stated_max_rx & (links.design_budget.overload_margin_db < 0)
+    return (links.must_work & (spare_db < 0)) | (spare_db < needed_db) | is_overloaded | links.over_eirp_limit | tx.lacks_capacity
+
+
+def _ranks(model: RadioModel, polarization: np.ndarray) -> np.ndarray:
+    tx = model.transmitters
+    cannot_work = tx.any_of_link(fails_alone(model, polarization))[tx.link]
+    level = np.unique(-tx.priority, return_inverse=True)[1]
+    return np.unique(2 * (~tx.is_live * len(tx) + level) + cannot_work, return_inverse=True)[1]
+
+
 def chosen_for_higher(
     plan: FrequencyPlan, swappable: np.ndarray, rows: np.ndarray, lower: np.ndarray
 ) -> Constraints | None:
-    """The choices made anew for these rows, as if the lower were not there. None if they stay the same.
-
-    A live link may take either sub-band, if it or a live link at one of its nodes is unassigned.
-    """
+    """The choices made anew for these rows, as if the lower were not there. None if they stay the same."""
     constraints, model, tx = plan.constraints, plan.constraints.model, plan.constraints.tx
     is_mine, is_lower = (np.isin(np.arange(len(tx)), each) for each in (rows, lower))
     unseen = np.where(is_lower, np.int8(Polarization.UNSTATED), constraints.polarization)
     polarization = choose_polarization(model, unseen, swappable & is_mine)
     polarization = np.where(is_lower, constraints.polarization, polarization)
     if (polarization != constraints.polarization).any():
-        constraints = _under(model, choose_polarization(model, polarization, swappable & is_lower))
+        constraints = constraints.under(choose_polarization(model, polarization, swappable & is_lower))
     built_khz = np.where(is_lower, NO_FREQUENCY, tx.built_khz)
     sub_bands = choose_sub_bands(model, built_khz, constraints.pairs, without=is_lower)
-    nodes = tx.terminal_node[[tx.tx_terminal, tx.rx_terminal]]
-    is_lost = is_mine & tx.is_live & (plan.freq_khz == NO_FREQUENCY)
-    sub_bands[tx.is_live & np.isin(nodes, nodes[:, is_lost]).any(axis=0)] = EITHER
     sub_bands = np.where(is_mine, sub_bands, plan.constraints.sub_bands)
     if constraints is plan.constraints and np.array_equal(sub_bands, constraints.sub_bands):
         return None
@@ -170,8 +215,8 @@ def following_on_air(plan: FrequencyPlan, rows: np.ndarray) -> FrequencyPlan:
     return replace(plan, constraints=constraints.with_sub_bands(sub_bands))
 
 
-def _under(model: RadioModel, polarization: np.ndarray) -> Constraints:
-    """The constraints that follow from these polarisations, with every sub-band still open."""
+def _following(model: RadioModel, polarization: np.ndarray) -> dict[str, Any]:
+    """The fields of `Constraints` that follow from these polarisations."""
     model = model.with_powers_for(polarization)
     tx, links, fade_margin_db = model.transmitters, model.links, model.links.design_budget.fade_margin_db
 
@@ -190,11 +235,10 @@ def _under(model: RadioModel, polarization: np.ndarray) -> Constraints:
     protection = model.protection
     for spare in (np.where(links.must_work & model.limits_aggregate, fade_margin_db, 0), for_target_db):
         protection = protection.tightened(np.where(spare > 0, spare, np.inf))
-    return Constraints(
-        replace(model, interference=model.interference.allowing(protection.negligible_aggregate_mw)),
-        protection,
-        polarization,
-        np.full(len(tx), EITHER, np.int8),
-        np.where(np.isnan(tx.target_percent), 0, -(-tx.bandwidth_khz // 2)),
-        may_share,
-    )
+    return {
+        "model": replace(model, interference=model.interference.allowing(protection.negligible_aggregate_mw)),
+        "protection": protection,
+        "polarization": polarization,
+        "xpic_gap_khz": np.where(np.isnan(tx.target_percent), 0, -(-tx.bandwidth_khz // 2)),
+        "may_share_channel": may_share,
+    }

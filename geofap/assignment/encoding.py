@@ -2,27 +2,37 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from geofap.assignment.constraints import Constraints
+from geofap.assignment.loads import make_loads, ways_to_turn
 from geofap.assignment.spectrum import Usage, usage
 from geofap.assignment.task import NO_TIE, USUAL_SPACING, Task, clear_of, open_channels
 from geofap.equipment.bands import NO_FREQUENCY, Band
 from geofap.interference.pairs import first_of_runs
-from geofap.solving import UNASSIGNED, Plan, Problem
+from geofap.solving import UNASSIGNED, HighLow, Loads, Plan, Problem, Turns
+
+_ABOVE_ANY_KHZ = 10**9
 
 
 def separation_steps(
     one: np.ndarray, other: np.ndarray, separation_khz: np.ndarray, step_khz: int, size: int
 ) -> csr_array:
     """The paper's quantised matrix: the larger need of the two directions, rounded up to whole steps."""
-    first = first_of_runs(one, other)
-    widest_khz = np.maximum.reduceat(separation_khz, first)
-    steps = csr_array(
-        (-(-widest_khz // step_khz), (one[first], other[first])), shape=(size, size), dtype=np.int32
-    )
+    steps = _one_way_steps(one, other, separation_khz, step_khz, size)
     return steps.maximum(steps.T).tocsr()
+
+
+def _one_way_steps(
+    source: np.ndarray, victim: np.ndarray, separation_khz: np.ndarray, step_khz: int, size: int
+) -> csr_array:
+    first = first_of_runs(source, victim)
+    steps = -(-np.maximum.reduceat(separation_khz, first) // step_khz)
+    return csr_array((steps, (source[first], victim[first])), shape=(size, size), dtype=np.int32)
 
 
 def encode(
@@ -60,24 +70,57 @@ class Encoding:
         self._fixed = np.unique(self._to_steps(in_use_khz[aligned | outermost]))
         self._stand_ins = len(self._fixed) - int(aligned.sum())
 
-    def problem(self, separation_khz: np.ndarray) -> Problem:
+    def problem(self, separation_khz: np.ndarray | None = None) -> Problem:
+        """Of the separations alone: the task's own, unless others are given."""
         task, rows = self.task, self.task.channels.rows
-        size = len(rows) + len(self._fixed)
-        pairs = np.flatnonzero(separation_khz)
-        source, victim = task.place[task.pairs.source[pairs]], task.place[task.pairs.victim[pairs]]
-        both_new = (source >= 0) & (victim >= 0)
-        sets_khz, set_of = self._clear_of_standing(pairs[~both_new], separation_khz)
+        separation_khz = task.separation_khz if separation_khz is None else separation_khz
+        sets_khz, set_of = self._clear_of_standing(separation_khz)
         links = np.unique(task.tx.link[rows], return_inverse=True)[1]
-        separations = separation_steps(
-            source[both_new], victim[both_new], separation_khz[pairs[both_new]], self.step_khz, size
-        )
         return Problem(
             domains=[*map(self._to_steps, sets_khz), *self._fixed[:, None]],
             domain_of=np.concatenate([set_of, len(sets_khz) + np.arange(len(self._fixed))]),
-            separations=self._with_least_spacings(separations),
+            separations=self._separations(separation_khz, separation_khz),
             ties=self._ties(),
             link_of=np.concatenate([links, links.max() + 1 + np.arange(len(self._fixed))]),
         )
+
+    def whole_problem(self, *, may_turn: bool = False) -> Problem:
+        """With every limit of the task."""
+        if not may_turn or len(ways := ways_to_turn(self.task)) == 1:
+            return replace(self.problem(), loads=self.loads)
+        given_khz, source_khz, victim_khz, both_khz = (each.separation_khz for each in ways)
+        least_khz = np.min([given_khz, source_khz, victim_khz, both_khz], axis=0)
+        return replace(
+            self.problem(np.where(self._are_both_new, given_khz, least_khz)),
+            loads=make_loads(ways, self._origin_khz, self.step_khz),
+            turns=Turns(
+                self._of_variables(self.task.constraints.may_turn, False),
+                self._separations(source_khz, victim_khz),
+                self._separations(both_khz, both_khz),
+            ),
+        )
+
+    @cached_property
+    def loads(self) -> Loads | None:
+        """With no link turned."""
+        return make_loads([self.task], self._origin_khz, self.step_khz)
+
+    @property
+    def ranks(self) -> np.ndarray:
+        return self._of_variables(self.task.constraints.rank, 0)
+
+    @property
+    def high_low(self) -> HighLow:
+        task, sites = self.task, self.task.constraints.sites
+        row, when_upper = sites.roles_when_upper
+        row, when_upper = row[task.place[row] >= 0], when_upper[task.place[row] >= 0]
+        upper_khz = [task.channels.of(task.place[each]) for each in row]
+        upper_khz = [
+            khz[task.tx.bands[task.tx.band[each]].is_upper(khz)]
+            for each, khz in zip(row, upper_khz, strict=True)
+        ]
+        least_khz = np.array([khz[0] if len(khz) else _ABOVE_ANY_KHZ for khz in upper_khz], np.int64)
+        return HighLow(task.place[row], self._to_steps(least_khz), when_upper, sites.roles(task.standing_khz))
 
     def link_rows(self, problem_links: np.ndarray) -> np.ndarray:
         """The network's rows for the problem's link numbers."""
@@ -110,6 +153,28 @@ class Encoding:
             int(max(range_khz, bandwidth_khz.max(), standing.range_khz)),
         )
 
+    def _of_variables(self, of_rows: np.ndarray, of_fixed: int) -> np.ndarray:
+        return np.append(of_rows[self.task.channels.rows], np.full(len(self._fixed), of_fixed, of_rows.dtype))
+
+    @cached_property
+    def _are_both_new(self) -> np.ndarray:
+        return (
+            np.minimum(self.task.place[self.task.pairs.source], self.task.place[self.task.pairs.victim]) >= 0
+        )
+
+    def _separations(self, sent_khz: np.ndarray, received_khz: np.ndarray) -> csr_array:
+        """From what each pair needs where the matrix's row is its source, and where that is its victim."""
+        task, size = self.task, len(self.task.channels.rows) + len(self._fixed)
+
+        def by_source(separation_khz: np.ndarray) -> csr_array:
+            pairs = np.flatnonzero((separation_khz > 0) & self._are_both_new)
+            source, victim = task.place[task.pairs.source[pairs]], task.place[task.pairs.victim[pairs]]
+            return _one_way_steps(source, victim, separation_khz[pairs], self.step_khz, size)
+
+        sent = by_source(sent_khz)
+        received = sent if received_khz is sent_khz else by_source(received_khz)
+        return self._with_least_spacings(sent.maximum(received.T).tocsr())
+
     def _to_steps(self, freq_khz: np.ndarray) -> np.ndarray:
         return (freq_khz - self._origin_khz + self.step_khz // 2) // self.step_khz
 
@@ -133,11 +198,9 @@ class Encoding:
             separation_steps(one, other[one], least_khz[one], self.step_khz, separations.shape[0])
         ).tocsr()
 
-    def _clear_of_standing(
-        self, pairs: np.ndarray, separation_khz: np.ndarray
-    ) -> tuple[list[np.ndarray], np.ndarray]:
+    def _clear_of_standing(self, separation_khz: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """The channel sets less what standing transmitters forbid, which is exact even off the lattice."""
-        task = self.task
+        task, pairs = self.task, np.flatnonzero((separation_khz > 0) & ~self._are_both_new)
         source, victim = task.pairs.source[pairs], task.pairs.victim[pairs]
         place = np.maximum(task.place[source], task.place[victim])
         other_khz = np.maximum(task.standing_khz[source], task.standing_khz[victim])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -73,15 +74,13 @@ class SiteSubBands:
         self._overruled: set[int] = set()
 
     def allows(self, row: int, centre_khz: int) -> bool:
-        if row not in self._ends:
-            return True
-        if self._overruled.isdisjoint(self._ends[row]) and not self.overrules(row, centre_khz):
-            return True
-        return self._in_use.isdisjoint(self._uses(row, -self._sub_band(row, centre_khz)))
+        follows = self._overruled.isdisjoint(self._ends.get(row, ())) and not self.overrules(row, centre_khz)
+        return follows or not self.mixes(row, centre_khz)
 
-    def may_overrule(self, row: int) -> bool:
-        """Whether neither of the link's sites yet uses the sub-band that was chosen for it."""
-        return row in self._ends and self._in_use.isdisjoint(self._uses(row, self._chosen[row]))
+    def mixes(self, row: int, centre_khz: int) -> bool:
+        """Whether one of the link's sites already uses the other sub-band."""
+        opposite = self._uses(row, -self._sub_band(row, centre_khz)) if row in self._ends else []
+        return not self._in_use.isdisjoint(opposite)
 
     def overrules(self, row: int, centre_khz: int) -> bool:
         return row in self._ends and self._chosen[row] == -self._sub_band(row, centre_khz)
@@ -119,6 +118,33 @@ class Sites:
         self._nodes = tx.terminal_node[
             np.append(tx.tx_terminal[self._ends[0]], tx.rx_terminal[self._ends[0]])
         ]
+
+    @cached_property
+    def roles_when_upper(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each transmitter twice, and the roles that it gives its two sites if it is in the upper sub-band.
+
+        A role is twice the site's number, plus 1 for a high site.
+        """
+        rows, sender, receiver = self._ends
+        return np.tile(rows, 2), np.append(2 * sender + 1, 2 * receiver)
+
+    def roles(self, freq_khz: np.ndarray) -> np.ndarray:
+        """All that the sites have under a plan."""
+        row, when_upper = self.roles_when_upper
+        sub_band = sub_band_of(self._tx, freq_khz)[row]
+        return np.unique((when_upper ^ (sub_band == LOWER))[sub_band != EITHER])
+
+    def count_mixed(self, freq_khz: np.ndarray) -> int:
+        """The sites that are both high and low."""
+        return int(np.count_nonzero(np.diff(self.roles(freq_khz) // 2) == 0))
+
+    def sub_bands_kept(self, freq_khz: np.ndarray) -> np.ndarray:
+        """Those of a plan, but EITHER for the links that share no site, and so may swap freely."""
+        row, when_upper = self.roles_when_upper
+        is_first, site = self._tx.end[row] == 0, when_upper // 2
+        is_shared = np.zeros(len(self._tx), bool)
+        is_shared[row[np.bincount(site, is_first)[site] > 1]] = True
+        return (sub_band_of(self._tx, freq_khz) * is_shared).astype(np.int8)
 
     def clashes(self, freq_khz: np.ndarray) -> list[Clash]:
         tx, (rows, sender, receiver) = self._tx, self._ends

@@ -131,17 +131,12 @@ class Placer:
             ):
                 self._drop_one_of(np.append(victim, self._culprits(receiver, victim)))
 
-    def fill(self, preferred_khz: np.ndarray | None = None) -> None:
+    def fill(self) -> None:
         """Puts on the air every missing link for which there is a place, in order of rank."""
         tx, links = self.task.tx, self.task.missing_links(self.freq_khz)
-        for link in links[np.argsort(tx.rank[tx.first_of_link[links]], kind="stable")]:
-            if preferred_khz is None or not self.restore(link, preferred_khz):
-                self.place(link)
-
-    def place(self, link: int) -> None:
-        """Puts a link on the air, if there is a place for it."""
-        if centres_khz := next(self.placements_khz(link), None):
-            self.put(link, centres_khz)
+        for link in links[np.argsort(self.task.constraints.rank[tx.first_of_link[links]], kind="stable")]:
+            if centres_khz := next(self.placements_khz(link), None):
+                self.put(link, centres_khz)
 
     def put(self, link: int, centres_khz: tuple[int, ...]) -> None:
         """Puts a link on the air at one of its placements."""
@@ -161,7 +156,7 @@ class Placer:
     def _drop_one_of(self, rows: np.ndarray) -> None:
         """The link of the first that may move, among those of the lowest rank."""
         tx, rows = self.task.tx, rows[self.task.place[rows] >= 0]
-        for row in self.rows_of(tx.link[rows[np.argmax(tx.rank[rows])]]):
+        for row in self.rows_of(tx.link[rows[np.argmax(self.task.constraints.rank[rows])]]):
             self.tune(row, NO_FREQUENCY)
 
     def _culprits(self, receiver: int, victim: int) -> np.ndarray:

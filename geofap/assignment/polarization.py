@@ -16,6 +16,16 @@ def choosable(model: RadioModel) -> np.ndarray:
     return is_blank & tx.is_new(tx.link) & model.settings.interference.choose_polarization
 
 
+def turnable(model: RadioModel) -> np.ndarray:
+    """A search can turn those whose power and limits follow from their own polarisation alone."""
+    tx, couplings = model.transmitters, model.interference.couplings
+    is_designed, beside = ~np.isnan(tx.target_percent) | tx.has_chosen_power, couplings.shares_antennas
+    ends = np.array([couplings.source[beside], couplings.victim[beside]])
+    is_joint = np.zeros(len(tx), bool)
+    is_joint[ends[:, is_designed[ends].any(axis=0)]] = True
+    return choosable(model) & ~tx.any_of_link(is_joint)[tx.link]
+
+
 def rests_on_polarization(model: RadioModel) -> np.ndarray:
     """The links with an availability target, and those on their antennas: H or V decides their limits."""
     tx, couplings = model.transmitters, model.interference.couplings

@@ -42,7 +42,7 @@ class _Builder:
     def build(self, freq_khz: np.ndarray, *, may_move: bool) -> FrequencyPlan:
         """A link stays where it was if that is still free."""
         rows = np.flatnonzero(self._tx.movable)
-        ranks = self._tx.rank[rows]
+        ranks = self._constraints.rank[rows]
         for rank in np.unique(ranks):
             displaced = [
                 link
@@ -91,28 +91,28 @@ class _Builder:
 
 
 def with_other_sub_bands(plan: FrequencyPlan) -> FrequencyPlan:
-    """A site whose links are all unassigned is neither high nor low, so one may fit the other way round.
+    """The links that are left out try both ways round, by rank. No other link moves.
 
-    No other link moves.
+    One that fits only where it makes a site both high and low waits until the rest of its rank have tried.
     """
     constraints, tx = plan.constraints, plan.constraints.tx
-    first = tx.first_of_link
-    is_open = (plan.freq_khz[first] == NO_FREQUENCY) & (constraints.sub_bands[first] != EITHER)
-    is_open &= tx.movable[first] & ~tx.is_live[first]
-    if not is_open.any():
-        return plan
-    sites = SiteSubBands(constraints.model, constraints.sub_bands, plan.freq_khz)
-    links = [link for link in np.flatnonzero(is_open).tolist() if sites.may_overrule(first[link])]
-    if not links:
+    is_held = tx.movable & (plan.freq_khz == NO_FREQUENCY) & (constraints.sub_bands != EITHER)
+    if not is_held.any():
         return plan
     either_way = constraints.with_sub_bands(np.full_like(constraints.sub_bands, EITHER))
-    placer = Placer(encode(either_way, tx.own, tx.fixed_khz).task, plan.freq_khz)
-    for link in links:
-        mine = placer.rows_of(link)
-        free_khz = (each for each in placer.placements_khz(link) if sites.allows(mine[0], each[0]))
-        if centres_khz := next(free_khz, None):
-            placer.put(link, centres_khz)
-            sites.take(mine[0], centres_khz[0])
+    placer = Placer(encode(either_way, tx.own, plan.freq_khz).task, plan.freq_khz)
+    sites = SiteSubBands(constraints.model, constraints.sub_bands, plan.freq_khz)
+    for rank in np.unique(constraints.rank[is_held]):
+        links = np.unique(tx.link[is_held & (constraints.rank == rank)]).tolist()
+        for may_mix in (False, True):
+            for link in list(links):
+                row, free_khz = placer.rows_of(link)[0], list(placer.placements_khz(link))
+                wanted_khz = [each for each in free_khz if may_mix or not sites.mixes(row, each[0])]
+                if wanted_khz:
+                    placer.put(link, wanted_khz[0])
+                    sites.take(row, wanted_khz[0][0])
+                if wanted_khz or not free_khz:
+                    links.remove(link)
     fuller = FrequencyPlan(either_way, placer.freq_khz).held_to_every_pair(
         lambda plan, _: within_all_limits(plan, tx.own)
     )

@@ -66,7 +66,7 @@ class Task:
 
     @cached_property
     def separation_khz(self) -> np.ndarray:
-        """An XPIC pair that may share a centre gets none. A plan that puts it a little apart is repaired."""
+        """An XPIC pair that may share a centre gets none, although it may not lie a little apart."""
         needed_khz, xpic_pairs = self.apart_khz.copy(), np.flatnonzero(self.pairs.are_xpic_pairs)
         joins = self.protection.may_share_centre(
             self.pairs[xpic_pairs], self.headroom_mw[self.pairs.receiver[xpic_pairs]]
@@ -75,6 +75,20 @@ class Task:
             xpic_pairs[joins & self.xpic_pairs_pass(xpic_pairs, np.zeros(len(xpic_pairs), np.int64))]
         ] = 0
         return needed_khz
+
+    @cached_property
+    def edges_khz(self) -> np.ndarray:
+        """[lowest or highest, transmitter]: of its channels, or where it stands."""
+        edges_khz = np.array([self.standing_khz, self.standing_khz])
+        of_sets_khz = np.array([each[[0, -1]] if len(each) else [0, 0] for each in self.channels.sets_khz])
+        edges_khz[:, self.channels.rows] = of_sets_khz[self.channels.set_of].T
+        return edges_khz
+
+    @property
+    def least_offset_khz(self) -> np.ndarray:
+        """That each pair has in every plan."""
+        (low_khz, high_khz), source, victim = self.edges_khz, self.pairs.source, self.pairs.victim
+        return np.maximum(low_khz[source] - high_khz[victim], low_khz[victim] - high_khz[source]).clip(0)
 
     def xpic_gap_khz(self, xpic_pairs: np.ndarray) -> np.ndarray:
         """For these places among the pairs."""

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from geofap.assignment.constraints import FrequencyPlan
-from geofap.assignment.encoding import Encoding, encode
+from geofap.assignment.encoding import Encoding
 from geofap.assignment.placing import Placer, task_of
 from geofap.assignment.search import repaired, search_least_change
 from geofap.assignment.time_limit import TimeLimit
+from geofap.equipment.bands import NO_FREQUENCY
 
 _MOST_ROUNDS = 30
-_ROUND_SHARE = 0.2
+_ROUND_SHARE = 0.05
 
 
 def verified(
@@ -39,18 +40,12 @@ def verified(
 
 
 def _repaired(plan: FrequencyPlan, encoding: Encoding, time_limit: TimeLimit) -> FrequencyPlan:
-    """If that costs a live link its place, the live ones are placed first, from where they were given."""
-    constraints, tx, rows = plan.constraints, plan.constraints.tx, encoding.group_rows
-    together = FrequencyPlan(constraints, repaired(encoding, time_limit.part(_ROUND_SHARE), plan.freq_khz))
-    live = rows[tx.is_live[rows]]
-    if together.unassigned(live) <= plan.unassigned(live):
-        return together
-    alone = encode(constraints, live, encoding.task.standing_khz)
-    placer = Placer(
-        encoding.task, search_least_change(alone, time_limit.part(_ROUND_SHARE), tx.given_khz).freq_khz
-    )
-    placer.fill(preferred_khz=plan.freq_khz)
-    return min(together, FrequencyPlan(constraints, placer.freq_khz), key=lambda each: each.cost(rows))
+    """Live links move last, and keep their places before new ones."""
+    tx = plan.constraints.tx
+    if not tx.is_built[encoding.task.channels.rows].any():
+        return repaired(encoding, time_limit, plan.freq_khz)
+    current_khz = np.where(tx.is_built, plan.freq_khz, NO_FREQUENCY)
+    return search_least_change(encoding, time_limit.part(_ROUND_SHARE), current_khz).plan
 
 
 def _strain_an_aggregate(plan: FrequencyPlan) -> np.ndarray:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from geofap.assignment.constraints import FrequencyPlan
+from geofap.assignment.constraints import FrequencyPlan, fails_alone
 from geofap.assignment.encoding import encode
 from geofap.assignment.planner import WIDENING_SHARE, Planner, Proofs
 from geofap.assignment.search import search
@@ -170,11 +170,7 @@ def _why_hopeless(attempt: Attempt, rows: np.ndarray) -> str:
 
 def _harmed(first: Attempt, wide: Attempt) -> list[str]:
     """The links that break a limit only in the wider band, as a weak one may at its top."""
-    tx, links = first.model.transmitters, first.model.links
-    needed_db = links.needed_margin_db(tx.built_khz, first.plan.constraints.polarization)
-    is_short = links.design_budget.fade_margin_db < np.fmax(needed_db, 0)
-    is_overloaded = tx.has_stated_max_rx & (links.design_budget.overload_margin_db < 0)
-    fails_anyway = first.missing & (is_short | is_overloaded | links.over_eirp_limit | tx.lacks_capacity)
+    fails_anyway = first.missing & fails_alone(first.model, first.plan.constraints.polarization)
 
     def receivers(attempt: Attempt, flags: np.ndarray) -> dict[tuple[str, str], None]:
         """Not by row, as a wider band may bring more neighbours within reach."""
@@ -233,10 +229,9 @@ def _estimate(attempt: Attempt, group_rows: np.ndarray, time_limit: TimeLimit) -
             for number, band in enumerate(tx.bands)
         ]
         wide = encode(constraints, group_rows, standing_khz, bands=bands)
-        problem = wide.problem(wide.task.separation_khz)
-        if not solve(problem, time_limit.share(0.05, algorithm="hedge")).plan.complete:
+        if not solve(wide.problem(), time_limit.share(0.05, algorithm="hedge")).plan.complete:
             continue
-        freq_khz = search(wide, time_limit.part(1, objective="range")).freq_khz
+        freq_khz = search(wide, time_limit.part(1, objective="range")).plan.freq_khz
         if not len(wide.task.missing_links(freq_khz)):
             return {
                 band.name: (_width_used_khz(band, freq_khz[mine], tx.bandwidth_khz[mine]), band.duplex_khz)

@@ -82,12 +82,6 @@ class Transmitters(Equipment, Places, Targets):
         return self.any_of_link(self.is_built)[self.link]
 
     @cached_property
-    def rank(self) -> np.ndarray:
-        """From 0, the order in which links get a place: those on the air first, and then by priority."""
-        level = np.unique(-self.priority, return_inverse=True)[1]
-        return np.unique(~self.is_live * len(self) + level, return_inverse=True)[1]
-
-    @cached_property
     def first_of_link(self) -> np.ndarray:
         return np.flatnonzero(self.end == 0)
 

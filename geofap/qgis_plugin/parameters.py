@@ -46,6 +46,7 @@ _CHOICES = {
         "Balanced: few frequencies in a narrow range": "--objective=balanced",
         "Count: the fewest frequencies": "--objective=count",
         "Range: the narrowest spectrum": "--objective=range",
+        "Margin: the widest least margin, in the whole band": "--objective=margin",
     },
     "HEIGHTS_ABOVE": {
         "As in the settings, or else the ground": None,

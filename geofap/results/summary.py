@@ -22,7 +22,7 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
     model, proofs, ids = checked.model, checked.proofs, checked.model.network.links.id
     tx, freq_khz = checked.tx, checked.audit.freq_khz
     used, bound = total_usage(tx, freq_khz), proofs.bound if proofs else None
-    bands, terrain = _bands(checked), model.terrain
+    bands, terrain, is_least_change = _bands(checked), model.terrain, checked.existing == "prefer"
     warnings = {str(each): each for each in notes.warnings}
     theirs = model.inputs.neighbours.settings.radios if model.inputs.neighbours else {}
     settings = model.settings.with_models_of([*model.network.links.radio.unique(), *theirs])
@@ -51,6 +51,7 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
         "bands": bands,
         "needed_width_mhz": sum(band["needed_width_mhz"] or 0 for band in bands) or None,
         "retuned_links": ids[checked.any_of_link(checked.retuned)].tolist(),
+        "fewest_retunes_proved": proofs.has_fewest_retunes if proofs and is_least_change else None,
         "obstructed_links": ids[model.links.is_obstructed].tolist(),
         **design_summary(checked),
         "paths": {
@@ -82,9 +83,10 @@ def _status(checked: CheckedPlan, used: Usage) -> str:
         return "violated"
     if checked.off_air.any():
         return "partial"
-    if checked.proofs is None or checked.existing == "prefer":
+    objective = checked.model.settings.solver.objective
+    if checked.proofs is None or checked.existing == "prefer" or objective == "margin":
         return "feasible"
-    bound, objective = checked.proofs.bound, checked.model.settings.solver.objective
+    bound = checked.proofs.bound
     count_proved = objective == "range" or used.frequencies == bound.frequencies
     range_proved = objective == "count" or used.range_khz == bound.range_khz
     return "optimal" if count_proved and range_proved else "feasible"

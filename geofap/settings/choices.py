@@ -5,7 +5,7 @@ from typing import Literal
 Algorithm = Literal[
     "auto", "hedge", "cog", "hybrid", "enhanced-hedge", "enhanced-hybrid", "genetic", "tabu", "exact"
 ]
-Objective = Literal["count", "range", "balanced"]
+Objective = Literal["count", "range", "balanced", "margin"]
 Shape = Literal["separate", "backhaul"]
 EXPORT_FORMATS = ("csv", "xlsx", "kmz", "geojson", "npz", "col", "report", "pcn")
 SETTINGS_TABLE = "geofap_settings"  # of plan.gpkg

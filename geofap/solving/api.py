@@ -19,22 +19,33 @@ from geofap.solving.paper.baselines import brief_bounds, enhanced, greedy
 from geofap.solving.paper.genetic import genetic
 from geofap.solving.paper.greedy import HYBRID_SHARE
 from geofap.solving.paper.tabu import tabu
-from geofap.solving.problem import UNASSIGNED, Bounds, Conflict, Ints, Plan, Problem, Solution, SolverOptions
+from geofap.solving.problem import (
+    UNASSIGNED,
+    Bounds,
+    Conflict,
+    HighLow,
+    Ints,
+    Plan,
+    Problem,
+    Solution,
+    SolverOptions,
+)
 from geofap.solving.run import Findings, Run
 from geofap.solving.search.auto import auto
-from geofap.solving.search.repair import repaired
+from geofap.solving.search.repair import add_draft, repaired, within_domains
 from geofap.solving.search.retuning import Retuning
 from geofap.solving.search.searcher import Searcher
+from geofap.solving.search.state import ANY_COUNT
 from terrain.cluster import Cluster, ClusterLostError
 
 _SEEDLESS = ("hedge", "cog", "hybrid")
 _GRACE_S = 2.0  # a remote seed that is this late, because its worker died or is busy, is given up
+_MOST_REPAIRED = 7  # plans of a front
 _TRIAL_S = 1.5  # long enough for a trial on fewer links to get as far as CP-SAT; most end far sooner
 
 
 def _algorithm(name: str) -> Callable[[Run], None]:
     algorithms: dict[str, Callable[[Run], None]] = {
-        "auto": auto,
         "hedge": partial(greedy, coloured_share=0),
         "cog": partial(greedy, coloured_share=1),
         "hybrid": partial(greedy, coloured_share=HYBRID_SHARE),
@@ -44,9 +55,20 @@ def _algorithm(name: str) -> Callable[[Run], None]:
         "tabu": tabu,
         "exact": exact,
     }
-    if name not in algorithms:
-        raise InputError(f"Unknown algorithm {name!r}. Use one of: {', '.join(algorithms)}.")
-    return algorithms[name]
+    if name not in ("auto", *algorithms):
+        raise InputError(f"Unknown algorithm {name!r}. Use one of: auto, {', '.join(algorithms)}.")
+    return auto if name == "auto" else partial(_on_pairs, algorithms[name])
+
+
+def _on_pairs(algorithm: Callable[[Run], None], run: Run) -> None:
+    """Runs an algorithm that knows only separations, and then repairs its plans where they break a load."""
+    if run.problem.loads is None:
+        return algorithm(run)
+    draft = Run.of(run.problem.pairs_only, run.options, run.budget)
+    try:
+        algorithm(draft)
+    finally:  # Ctrl-C, too, must leave a valid plan.
+        add_draft(run, Searcher(run.model, run.findings, run.rng), draft.findings, _MOST_REPAIRED)
 
 
 class _Request:
@@ -76,10 +98,10 @@ class _Request:
 
     def widened(self, plan: Plan | None) -> Plan:
         """The plan for all of the caller's variables, with those that were left out UNASSIGNED."""
-        values = np.full(self._size, UNASSIGNED, dtype=np.int64)
+        values, turned = np.full(self._size, UNASSIGNED, dtype=np.int64), np.zeros(self._size, np.bool_)
         if plan is not None:
-            values[self.kept] = plan.values
-        return Plan(values)
+            values[self.kept], turned[self.kept] = plan.values, plan.turned
+        return Plan(values, turned)
 
     def solution(self, plan: Plan | None, front: Sequence[Plan], status: str) -> Solution:
         bounds = self.run.findings.bounds if self.run else Bounds(0, 0)
@@ -125,7 +147,7 @@ def solve(
     request = _Request(problem, options)
     if (run := request.run) is None:
         return request.solution(None, (), "optimal")
-    run.starts = [request.restricted(start) for start in starts]
+    run.starts = [Plan(request.restricted(start)) for start in starts]
     if on_progress is not None:
         run.on_progress = lambda plan: on_progress(request.widened(plan))
     try:
@@ -157,30 +179,72 @@ def repair(problem: Problem, start: Ints, options: SolverOptions, *, persistent:
     if (run := request.run) is None:
         return request.widened(None)
     searcher = Searcher(run.model, run.findings, run.rng)
-    return request.widened(repaired(searcher, request.restricted(start), options, persistent=persistent))
+    return request.widened(
+        repaired(searcher, Plan(request.restricted(start)), options, persistent=persistent)
+    )
 
 
-def least_change(problem: Problem, current: Ints, options: SolverOptions) -> Solution:
+def refit(problem: Problem, start: Plan, options: SolverOptions, *, keep_usage: bool) -> Plan | None:
+    """A valid and complete plan from one that breaks a few limits, or None if none is found in time.
+
+    With `keep_usage`, it has no larger count or span.
+    """
+    request = _Request(problem, options)
+    if (run := request.run) is None or len(request.kept) < problem.size:
+        return None
+    model, searcher = run.model, Searcher(run.model, run.findings, run.rng)
+    count, span = (start.count, start.span) if keep_usage else (ANY_COUNT, model.highest - model.lowest)
+    inside = Plan(within_domains(model, start.values))
+    return searcher.refit(
+        inside, run.budget, int(start.values.min()) if keep_usage else model.lowest, span, count
+    )
+
+
+def least_change(
+    problem: Problem,
+    current: Ints,
+    options: SolverOptions,
+    *,
+    rank: Ints | None = None,
+    start: Ints | None = None,
+    high_low: HighLow | None = None,
+) -> Solution:
     """A valid plan with the most live links, then the most new ones, then the fewest changes to `current`.
 
     A link is live if `current` gives it any value, even outside its domain. A fixed link that is already on
     its values outranks all others. UNASSIGNED entries of `current` may take any value at no cost.
+
+    Parameters
+    ----------
+    rank
+        For each variable, from 0, in place of live and new: no link is left out for any of a higher number.
+    start
+        A valid plan. CP-SAT alone then betters or proves it.
+    high_low
+        Among equal plans, CP-SAT takes one in which the fewest sites are both high and low.
     """
     _warm_up("least change")
     request = _Request(problem, options)
     if (run := request.run) is None:
-        return request.solution(None, (), "optimal")
-    retuning = Retuning(run, request.restricted(current))
+        return replace(request.solution(None, (), "optimal"), is_least_change=True)
+    retuning = Retuning(run, request.restricted(current), None if rank is None else request.restricted(rank))
     try:
-        brief_bounds(run)
-        retuning.solve()
+        if run.problem.turns is None:
+            brief_bounds(run)
+        if start is None:
+            retuning.search_locally()
+        else:
+            retuning.offer(Plan(request.restricted(start)))
+        retuning.solve_exactly(high_low and high_low.part(request.kept))
     except KeyboardInterrupt:
         run.budget.stop.set()
-    plan = Plan(retuning.values)
+    plan, proved = retuning.plan, retuning.proved
     if plan.complete:
-        return request.solution(plan, (plan,), "optimal" if retuning.proved else "feasible")
-    proved = retuning.proved or run.findings.conflict is not None
-    return request.solution(plan, (), "infeasible" if proved else "unknown")
+        solution = request.solution(plan, (plan,), "optimal" if proved else "feasible")
+    else:
+        is_infeasible = proved or run.findings.conflict is not None
+        solution = request.solution(plan, (), "infeasible" if is_infeasible else "unknown")
+    return replace(solution, is_least_change=proved)
 
 
 def find_conflict(problem: Problem, options: SolverOptions) -> Conflict | None:
@@ -211,7 +275,7 @@ def _warm_up(task: str) -> None:
         _algorithm(task)(run)
     if task in ("auto", "tabu", "least change"):
         Searcher(run.model, run.findings, run.rng).exercise()
-        repaired(Searcher(run.model, run.findings, run.rng), clashing, run.options)
+        repaired(Searcher(run.model, run.findings, run.rng), Plan(clashing), run.options)
     if task == "least change":
         Retuning(run, clashing).search(run.budget)
 
@@ -225,7 +289,9 @@ def _remote_seeds(run: Run, cluster: Cluster, workers: int) -> Iterator[None]:
     timed = run.budget.timed
     options = replace(run.options, time_limit_s=run.budget.left) if timed else run.options
     searches = [
-        partial(solve, run.problem, replace(options, seed=seed), starts=list(run.starts))
+        partial(
+            solve, run.problem, replace(options, seed=seed), starts=[start.values for start in run.starts]
+        )
         for seed in np.random.SeedSequence(options.seed).generate_state(workers).tolist()
     ]
     futures = []

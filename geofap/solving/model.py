@@ -6,9 +6,12 @@ directions of a link.
 A *slot* is an index into the sorted values that any variable can take. A *run* is a range of consecutive
 slots. A *unit* is a variable with its tied partner, if it has one; it moves as a whole. A *side* says whether
 the partner lies above or below. A *choice* numbers the list of runs that a variable may use on one side.
+A *term* is a pair of the loads, as one of its two variables sees it. A *way* says which of two are turned.
 """
 
 from dataclasses import dataclass
+from functools import reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +19,18 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from geofap.solving.bundle import Bundle
-from geofap.solving.problem import Ints, Problem
+from geofap.solving.problem import STANDING, Ints, Loads, Problem
 from terrain.compiled import helper, inlined
 
 ABOVE, BELOW = 0, 1
 NO_CHOICE = 0
 _TABLE_BITS = 20
 _LARGEST_GAP = np.iinfo(np.int32).max
+_TERM = np.dtype([(name, "i4") for name in ("other", "at", "pair", "receiver", "under", "above", "last")])
+"""`under` and `above` are where its two curves start among the gains, and `last` is their last place."""
+_NO_LOADS = Loads(
+    *np.zeros((4, 0), np.int64), np.zeros((0, 1), np.float32), np.zeros((0, 2), np.int64), gains=[np.zeros(1)]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,25 +57,36 @@ class Model(Bundle):
     member: Ints
     fixed: NDArray[np.bool_]  # the variable's whole link has one way to be assigned
     hopeless: NDArray[np.bool_]  # the variable's link has no way to be assigned
+    may_turn: NDArray[np.bool_]
+    gap_by_way: NDArray[np.int32]  # [edge, way]; empty if no link may turn
+    first_term: Ints  # of each variable
+    terms: np.ndarray
+    shares: NDArray[np.float32]  # [term, way]
+    gains: NDArray[np.float64]
+    gain_shift: int
+    first_pair: Ints  # of each receiver
+    pair_ends: Ints  # rows: one, other
 
 
 def build_model(problem: Problem) -> Model:
     """Flatten a problem."""
-    graph = _graph(problem)
+    graphs = [_graph(problem, separations) for separations in problem.separations_by_way]
+    graph, gap_by_way = _on_common_edges(graphs)
     partner, distance = np.full(problem.size, -1, dtype=np.int64), np.zeros(problem.size, dtype=np.int64)
     one, other, apart = problem.tie_rows.T
     partner[one], partner[other], distance[one], distance[other] = other, one, apart, apart
-    choice, lists = _choices(problem, graph, partner, distance)
+    choice, lists = _choices(problem, graphs[0], partner, distance)
     values, first_run, runs = _as_runs(lists)
     lowest, highest = int(values[0]), int(values[-1])
     shift = max(0, (highest - lowest).bit_length() - _TABLE_BITS)
     table = np.searchsorted(values, np.arange(lowest, highest + 2, 1 << shift))
     link = np.unique(problem.links, return_inverse=True)[1].astype(np.int64)
     options = np.array([len(values) for values in lists])[choice].sum(axis=1)
+    gap_by_way = np.minimum(gap_by_way, min(highest - lowest + 1, _LARGEST_GAP)).astype(np.int32)
     return Model(
         first_edge=graph.indptr.astype(np.int64),
         neighbour=graph.indices.astype(np.uint32),
-        gap=np.minimum(graph.data, min(highest - lowest + 1, _LARGEST_GAP)).astype(np.int32),
+        gap=np.ascontiguousarray(gap_by_way[:, 0]),
         mirror=_mirror(graph),
         partner=partner,
         distance=distance,
@@ -85,12 +104,52 @@ def build_model(problem: Problem) -> Model:
         member=np.argsort(link, kind="stable").astype(np.int64),
         fixed=(np.bincount(link, options != 1) == 0)[link],
         hopeless=(np.bincount(link, options == 0) > 0)[link],
+        may_turn=problem.turns.may_turn if problem.turns else np.zeros(problem.size, np.bool_),
+        gap_by_way=gap_by_way if problem.turns else gap_by_way[:0],
+        **_flat_loads(problem.loads or _NO_LOADS, problem.size),
     )
 
 
-def _graph(problem: Problem) -> csr_array:
+def _on_common_edges(graphs: list[csr_array]) -> tuple[csr_array, np.ndarray]:
+    """The edges of any of them, and [edge, graph] the separations there."""
+    if len(graphs) == 1:
+        return graphs[0], graphs[0].data[:, None]
+    widest = reduce(csr_array.maximum, graphs)
+    widest.sort_indices()
+    # Adding keeps the entries that would be 0, and their order.
+    return widest, np.column_stack([(widest + each).sorted_indices().data - widest.data for each in graphs])
+
+
+def _flat_loads(loads: Loads, size: int) -> dict[str, Any]:
+    order = np.argsort(loads.receiver, kind="stable")
+    receivers, receiver = np.unique(loads.receiver[order], return_inverse=True)
+    ends = np.column_stack([loads.one, loads.other])[order].astype(np.int64)
+    # An end is twice its pair's number, plus 1 if it is `other`.
+    end = np.flatnonzero(ends.ravel() != STANDING)
+    end = end[np.argsort(ends.ravel()[end], kind="stable")]
+    pair, given = end // 2, order[end // 2]
+    starts = np.cumsum([0, *map(len, loads.gains)])
+    terms, shares = np.empty(len(end), _TERM), loads.shares[given]
+    terms["other"], terms["at"] = ends.ravel()[end ^ 1], loads.at[given]
+    terms["pair"], terms["receiver"] = pair, receiver[pair]
+    terms["under"], terms["above"] = starts[loads.curve[given]].T
+    terms["last"] = np.diff(starts)[loads.curve[given]].min(axis=1) - 1
+    if shares.shape[1] > 1:
+        shares[end % 2 == 1] = shares[end % 2 == 1][:, [0, 2, 1, 3]]
+    return {
+        "first_term": np.searchsorted(ends.ravel()[end], np.arange(size + 1)),
+        "terms": terms,
+        "shares": np.ascontiguousarray(shares),
+        "gains": np.concatenate(loads.gains),
+        "gain_shift": int(loads.shift),
+        "first_pair": np.searchsorted(receiver, np.arange(len(receivers) + 1)),
+        "pair_ends": ends,
+    }
+
+
+def _graph(problem: Problem, separations: csr_array) -> csr_array:
     """The separations without loops or zeros. A tie counts as one too, which helps the bounds."""
-    graph = csr_array(problem.separations, copy=True)
+    graph = csr_array(separations, copy=True)
     graph.sum_duplicates()
     if graph.diagonal().any():
         graph.setdiag(0)
@@ -246,12 +305,18 @@ def typical_gap(model: Model) -> float:
 def is_uniform(model: Model) -> bool:
     """Whether every variable has the whole of one unbroken band, so that a plan can be shifted."""
     whole = np.all(model.runs == [0, model.highest - model.lowest])
-    return bool(model.contiguous and whole and np.all(model.partner < 0) and not model.hopeless.any())
+    is_free = np.all(model.partner < 0) and not np.any(model.pair_ends == STANDING)
+    return bool(model.contiguous and whole and is_free and not model.hopeless.any())
 
 
 def components(model: Model) -> Ints:
-    """A number for each variable, shared by those that separations or links connect."""
+    """A number for each variable, shared by those that separations, loads or links connect."""
     count, label = connected_components(graph_of(model), connection="strong")  # needs no transpose
-    label_of_link = label[model.member[model.first_member[model.link]]]
-    joins = csr_array((np.ones(len(label), dtype=np.bool_), (label, label_of_link)), shape=(count, count))
+    one, other = model.pair_ends.T
+    first = np.repeat(one[model.first_pair[:-1]], np.diff(model.first_pair))
+    ends = (
+        np.concatenate([label, label[one], label[np.where(other == STANDING, one, other)]]),
+        label[np.concatenate([model.member[model.first_member[model.link]], first, first])],
+    )
+    joins = csr_array((np.ones(len(ends[0]), dtype=np.bool_), ends), shape=(count, count))
     return connected_components(joins, directed=False)[1][label].astype(np.int64)

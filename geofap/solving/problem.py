@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,83 @@ from geofap.errors import InputError
 Ints = NDArray[np.int64]
 
 UNASSIGNED = -1
+STANDING = -1
 OBJECTIVES = ("count", "range", "balanced")
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """Aggregate limits: each receiver's pairs add up to a load, which may not pass 1.
+
+    A pair adds its share, times a gain that follows the distance between its two values. It adds nothing
+    while one of its variables is unassigned.
+
+    Attributes
+    ----------
+    one, other
+        Each pair's variables. `other` may be STANDING, for a transmitter that stays at the value `at`.
+    shares
+        [pair, way]. There is one way, or with `Turns` four: 1 if `one` is turned, plus 2 if `other` is.
+    curve
+        [pair, side]: which of `gains` holds while `one` is at or under the other, and while it is above.
+        The two are the same unless the other is standing.
+    gains
+        By the distance, divided by 2 ** `shift` and rounded up. A curve has one peak, and keeps its last
+        value.
+    """
+
+    one: Ints
+    other: Ints
+    at: Ints
+    receiver: Ints
+    shares: NDArray[np.float32]
+    curve: Ints
+    gains: Sequence[NDArray[np.float64]]
+    shift: int = 0
+
+    def renumbered(self, position: Ints) -> "Loads":
+        """For other numbers of the variables. The pairs of one that becomes -1 are dropped."""
+        one, other = position[self.one], np.where(self.other == STANDING, STANDING, position[self.other])
+        kept = (one >= 0) & ((other >= 0) | (self.other == STANDING))
+        columns = (one, other, self.at, self.receiver, self.shares, self.curve)
+        return Loads(*(column[kept] for column in columns), self.gains, self.shift)  # type: ignore[call-arg]
+
+
+@dataclass(frozen=True, eq=False)
+class Turns:
+    """Links that the search may turn to their other polarisation, and the separations that they then need."""
+
+    may_turn: NDArray[np.bool_]
+    """For each variable."""
+    one_turned: csr_array
+    """With the row's variable turned, and not the column's."""
+    both_turned: csr_array
+
+    def part(self, variables: Ints) -> "Turns":
+        """Of these variables alone."""
+        one, both = (each[variables][:, variables] for each in (self.one_turned, self.both_turned))
+        return Turns(self.may_turn[variables], one, both)
+
+
+@dataclass(frozen=True, eq=False)
+class HighLow:
+    """Sites that should each be high or low, and not both.
+
+    A site's *role* is twice its number, plus 1 if it is high.
+    Each of `variable` gives a site the role `when_upper` if its value is `least_upper` or more, and otherwise
+    the site's other role. The roles in `taken` hold in any plan.
+    """
+
+    variable: Ints
+    least_upper: Ints
+    when_upper: Ints
+    taken: Ints
+
+    def part(self, variables: Ints) -> "HighLow":
+        """Of these variables alone, which rise."""
+        mine = np.isin(self.variable, variables)
+        variable = np.searchsorted(variables, self.variable[mine])
+        return HighLow(variable, self.least_upper[mine], self.when_upper[mine], self.taken)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +111,8 @@ class Problem:
     link_of
         Variables with the same number are assigned together or not at all. By default each variable
         is a link, and a tied pair is one, numbered as its first variable.
+    loads, turns
+        The aggregate limits, and the links that may be turned. Bounds and conflicts ignore the loads.
     """
 
     domains: Sequence[Ints]
@@ -42,6 +120,8 @@ class Problem:
     separations: csr_array
     ties: Ints | None = None
     link_of: Ints | None = None
+    loads: Loads | None = None
+    turns: Turns | None = None
 
     def __post_init__(self) -> None:
         size, tied = self.size, self.tie_rows[:, :2]
@@ -76,6 +156,25 @@ class Problem:
         links[self.tie_rows[:, 1]] = self.tie_rows[:, 0]
         return links
 
+    @cached_property
+    def pairs_only(self) -> "Problem":
+        """With no loads, and no link turned."""
+        return self if self.loads is None and self.turns is None else replace(self, loads=None, turns=None)
+
+    @property
+    def separations_by_way(self) -> list[csr_array]:
+        """In the order of `Loads.shares`, with the row's variable as `one`."""
+        if (turns := self.turns) is None:
+            return [self.separations]
+        return [self.separations, turns.one_turned, turns.one_turned.T.tocsr(), turns.both_turned]
+
+    @cached_property
+    def loosest(self) -> "Problem":
+        """With no loads, and the least separations of any way to turn. Every plan is one of it too."""
+        if self.turns is None:
+            return self.pairs_only
+        return replace(self.pairs_only, separations=reduce(csr_array.minimum, self.separations_by_way))
+
     def part(self, variables: Ints) -> "Problem":
         """The problem of these variables alone. They must be whole links."""
         position = np.full(self.size, -1, dtype=np.int64)
@@ -84,7 +183,15 @@ class Problem:
         ties[:, :2] = position[ties[:, :2]]
         kept, domain_of = np.unique(np.asarray(self.domain_of)[variables], return_inverse=True)
         separations = self.separations[variables][:, variables]
-        return Problem([self.domains[d] for d in kept], domain_of, separations, ties, self.links[variables])
+        return Problem(
+            [self.domains[d] for d in kept],
+            domain_of,
+            separations,
+            ties,
+            self.links[variables],
+            self.loads and self.loads.renumbered(position),
+            self.turns and self.turns.part(variables),
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +223,12 @@ class Plan:
     """A value for each variable, or UNASSIGNED. Count and span are those of the assigned ones."""
 
     values: Ints
+    turned: NDArray[np.bool_] | bool = False
+    """For each variable, whether its link is turned."""
+
+    def mixed(self, other: "Plan", where: np.ndarray) -> "Plan":
+        """With the other plan's choices for the flagged variables."""
+        return Plan(np.where(where, other.values, self.values), np.where(where, other.turned, self.turned))
 
     @cached_property
     def count(self) -> int:
@@ -129,9 +242,14 @@ class Plan:
         return int(np.ptp(assigned)) if assigned.size else 0
 
     @cached_property
+    def missing(self) -> int:
+        """How many variables have no value."""
+        return int(np.count_nonzero(self.values == UNASSIGNED))
+
+    @property
     def complete(self) -> bool:
         """Whether every variable has a value."""
-        return bool(np.all(self.values != UNASSIGNED))
+        return not self.missing
 
 
 class Bounds(NamedTuple):
@@ -152,6 +270,8 @@ class Solution:
     span_bound: int
     seconds: float
     interrupted: bool = False
+    is_least_change: bool = False
+    """Whether `least_change` proved its plan the best."""
 
 
 @dataclass(frozen=True)

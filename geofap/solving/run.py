@@ -42,6 +42,11 @@ def choose(front: Sequence[Plan], options: SolverOptions) -> Plan:
     return front[np.lexsort((counts, spans, scores))[0]]
 
 
+def spread(front: Sequence[Plan], most: int) -> list[Plan]:
+    """Evenly spaced plans of a front, with its two ends."""
+    return [front[pick] for pick in np.linspace(0, len(front) - 1, min(most, len(front))).round().astype(int)]
+
+
 def most_contending_count(front: Sequence[Plan], balance: float) -> int:
     """The highest count worth searching: above it, even the least span found would not win on score."""
     counts = np.array([plan.count for plan in front])
@@ -74,7 +79,7 @@ class Findings:
         if not plan.complete and not self.front:
             better = self._worth(plan) > self._worth(self.fullest)
             if better.any():  # components are independent, so each keeps its own best
-                self.fullest = Plan(np.where(better[self.component], plan.values, self.fullest.values))
+                self.fullest = self.fullest.mixed(plan, better[self.component])
             plan = self.fullest
         if plan.complete:
             self.front = pareto_front((*self.front, plan))
@@ -94,10 +99,14 @@ class Findings:
         if variables is not None and (self.conflict is None or len(variables) < len(self.conflict)):
             self.conflict = variables
 
-    def merge(self, other: "Findings") -> None:
-        """Take in what another thread found."""
+    def take_proofs(self, other: "Findings") -> None:
+        """Take in the bounds and the conflict of the same problem, or of a looser one."""
         self.raise_bounds(count=other.bounds.count, span=other.bounds.span)
         self.add_conflict(other.conflict)
+
+    def merge(self, other: "Findings") -> None:
+        """Take in what another thread found."""
+        self.take_proofs(other)
         if other.front:
             self.front = pareto_front((*self.front, *other.front))
         elif other.fullest is not self.fullest:
@@ -129,7 +138,7 @@ class Run:
     options: SolverOptions
     budget: Budget
     findings: Findings
-    starts: Sequence[Ints] = ()
+    starts: Sequence[Plan] = ()
     on_progress: Callable[[Plan], None] | None = None
     rng: np.random.Generator = field(init=False)
     _reported: Plan | None = None

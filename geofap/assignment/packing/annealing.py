@@ -40,7 +40,7 @@ def packed(
     is_new = tx.movable & ~tx.any_of_link(tx.is_built & tx.movable)[tx.link]
     left_out -= start.unassigned(rows[~is_new[rows]])
     rows, may_swap = rows[is_new[rows]], swappable & ~rests_on_polarization(start.constraints.model)
-    if start.unassigned(rows) <= _enough(tx.rank[rows], left_out):
+    if start.unassigned(rows) <= _enough(start.constraints.rank[rows], left_out):
         return start
 
     def repair(plan: FrequencyPlan, number: int) -> FrequencyPlan:

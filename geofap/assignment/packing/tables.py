@@ -56,7 +56,10 @@ def make_tables(task: Task, freq_khz: np.ndarray, may_swap: np.ndarray) -> Table
     )
     links, rows = np.zeros(len(first), _LINK), channels.rows[first]
     links["row"], links["size"], links["tie_khz"] = rows, sizes, channels.tie_khz[first]
-    links["rank"], links["may_swap"] = np.unique(tx.rank[rows], return_inverse=True)[1], may_swap[rows]
+    links["rank"], links["may_swap"] = (
+        np.unique(task.constraints.rank[rows], return_inverse=True)[1],
+        may_swap[rows],
+    )
     link_of, centres = np.full(len(tx), STANDING), np.zeros((len(tx), 2), np.int64)
     link_of[channels.rows] = link
     ends = np.cumsum([0, *map(len, channels.sets_khz)])
@@ -86,12 +89,8 @@ def _swapped(task: Task, pairs: Pairs) -> Pairs:
 
 def _strong_pairs(task: Task, freq_khz: np.ndarray, may_swap: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which pairs the search must follow, and the share of each receiver's headroom left for them."""
-    pairs, channels, protection = task.pairs, task.channels, task.protection
-    low_khz, high_khz = task.standing_khz.copy(), task.standing_khz.copy()
-    edges_khz = np.array([each[[0, -1]] if len(each) else [0, 0] for each in channels.sets_khz])
-    low_khz[channels.rows], high_khz[channels.rows] = edges_khz[channels.set_of].T
+    pairs, protection, least_khz = task.pairs, task.protection, task.least_offset_khz
     source, victim = pairs.source, pairs.victim
-    least_khz = np.maximum(low_khz[source] - high_khz[victim], low_khz[victim] - high_khz[source]).clip(0)
     worst = pairs
     if may_swap.any():
         other_dbm = np.where(may_swap[source] | may_swap[victim], _swapped(task, pairs).level_dbm, -np.inf)

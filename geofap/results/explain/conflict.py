@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from geofap.assignment.planner import Planner
+from geofap.assignment.planner import Planner, solver_options
 from geofap.interference.model import RadioModel
 from geofap.progress import OnProgress
 from geofap.results.checked_plan import CheckedPlan
 from geofap.results.link_sheet import Section
 from geofap.results.violations import VIOLATION_HEADER, ranked_violations, violation_cells
-from geofap.solving import SolverOptions, find_conflict
+from geofap.solving import find_conflict
 from geofap.wording import counted, listing
 
 
@@ -43,7 +43,7 @@ def _violation_sections(checked: CheckedPlan) -> list[Section]:
 def _misfit_sections(
     planner: Planner, model: RadioModel, freq_khz: np.ndarray, on_progress: OnProgress
 ) -> list[Section]:
-    options, tx = SolverOptions(**model.settings.solver.model_dump()), model.transmitters
+    options, tx = solver_options(model.settings), model.transmitters
     sections = []
     for groups in planner.clusters:
         rows = np.sort(np.concatenate(groups))
@@ -52,7 +52,7 @@ def _misfit_sections(
             continue
         on_progress("Conflict", 0, None)
         encoding = planner.loosest_encoding(rows)
-        conflict = find_conflict(encoding.problem(encoding.task.separation_khz), options)
+        conflict = find_conflict(encoding.problem(), options)
         if conflict is None:
             sections.append(
                 Section(

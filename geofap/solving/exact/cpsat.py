@@ -10,11 +10,13 @@ from ortools.sat.python import cp_model
 
 from geofap.solving.budget import STEPS_PER_SECOND, Budget
 from geofap.solving.model import ABOVE, BELOW, NO_CHOICE, Model, extremes, is_uniform, leaders_of, values_of
-from geofap.solving.problem import UNASSIGNED, Ints
+from geofap.solving.problem import STANDING, UNASSIGNED, HighLow, Ints
+from geofap.solving.search.state import FULL_LOAD, State
 
 # Beyond these, CP-SAT cannot even load a model in a few seconds.
 MOST_EDGES = 300_000
 _MOST_LITERALS = 200_000
+_FAR = 1 << 40
 # CP-SAT's deterministic time is worth about this many nominal seconds.
 _SECONDS_PER_DETERMINISTIC = 3
 
@@ -25,6 +27,7 @@ class Answer(NamedTuple):
     values: Ints | None
     bound: float
     proved: bool
+    turned: np.ndarray | bool = False
 
 
 GAVE_UP = Answer(None, 0, proved=False)
@@ -75,6 +78,9 @@ class Formula:
         self._lowest, self._highest = extremes(model)
         links = range(len(model.first_member) - 1) if optional else ()
         self.present = [self.cp.new_bool_var("") for _ in links]
+        self._turned = {
+            link: self.cp.new_bool_var("") for link in np.unique(model.link[model.may_turn]).tolist()
+        }
         domains = {sides: self._domain(sides) for sides in set(map(tuple, model.choice.tolist()))}
         self.value = [self.cp.new_int_var_from_domain(domains[a, b], "") for a, b in model.choice.tolist()]
         for variable in range(len(self.value)):
@@ -93,10 +99,13 @@ class Formula:
     def _constrain(self, one: int) -> None:
         model = self.model
         edges = slice(model.first_edge[one], model.first_edge[one + 1])
-        for other, gap in zip(model.neighbour[edges].tolist(), model.gap[edges].tolist(), strict=True):
-            if other > one and other != model.partner[one]:
+        gaps = model.gap_by_way[edges] if self._turned else model.gap[edges, None]
+        for other, by_way in zip(model.neighbour[edges].tolist(), gaps.tolist(), strict=True):
+            if other > one and (other != model.partner[one] or self._turned):
                 both = [self.present[model.link[end]] for end in (one, other) if self.present]
-                self._separate(one, other, gap, both)
+                for way, gap in enumerate(by_way if len(set(by_way)) > 1 else by_way[:1]):
+                    turns = [self._is_turned(one, way & 1), self._is_turned(other, way & 2)]
+                    self._separate(one, other, gap, both + turns * (len(set(by_way)) > 1))
         if (other := model.partner[one]) > one:
             distance = int(model.distance[one])
             offsets = [distance, -distance]
@@ -110,6 +119,55 @@ class Formula:
             below = self.cp.new_bool_var("")
             self.cp.add(self.value[other] - self.value[one] >= gap).only_enforce_if([below, *conditions])
             self.cp.add(self.value[one] - self.value[other] >= gap).only_enforce_if([~below, *conditions])
+
+    def _is_turned(self, variable: int, turned: int) -> Any:
+        """A literal for its being so."""
+        literal = self._turned.get(self.model.link[variable])
+        return not turned if literal is None else literal if turned else ~literal
+
+    def relieve(self, state: State, receiver: int) -> None:
+        """Rule out this overload of a receiver: one of the pairs that are enough for it must weaken."""
+        model, pairs = self.model, np.arange(*self.model.first_pair[receiver : receiver + 2])
+        pairs = pairs[np.argsort(-state.carried[pairs])]
+        sums = np.cumsum(state.carried[pairs])
+        pairs = pairs[: np.argmax(sums > FULL_LOAD) + 1]
+        # They would still be too much if each were weaker by this factor.
+        slack, escapes = min(1, FULL_LOAD / sums[len(pairs) - 1] * (1 + 1e-6)), []
+        for pair, (one, other) in zip(pairs, model.pair_ends[pairs].tolist(), strict=True):
+            terms = model.terms[model.first_term[one] : model.first_term[one + 1]]
+            term = terms[terms["pair"] == pair][0]
+            for end in (one, other)[: 1 + (other != STANDING)]:
+                escapes += [~self.present[model.link[end]], self._is_turned(end, not state.turned[end])]
+            at, value = (
+                (int(term["at"]),) * 2 if other == STANDING else (state.value[other], self.value[other])
+            )
+            escapes.append(self.cp.new_bool_var(""))
+            weaker = _as_strong(model, term, state.value[one] - at, slack).complement()
+            self.cp.add_linear_expression_in_domain(self.value[one] - value, weaker).only_enforce_if(
+                escapes[-1]
+            )
+        self.cp.add_bool_or(escapes)
+
+    def mixed_sites(self, high_low: HighLow) -> list[Any]:
+        """A literal for each site, that holds if it is both high and low."""
+        sites = np.unique(high_low.when_upper // 2).tolist()
+        has_role = {2 * site + high: self.cp.new_bool_var("") for site in sites for high in (0, 1)}
+        for role in has_role.keys() & set(high_low.taken.tolist()):
+            self.cp.add(has_role[role] == 1)
+        columns = (high_low.variable, high_low.least_upper, high_low.when_upper)
+        for variable, least, role in np.column_stack(columns).tolist():
+            value, present = self.value[variable], self.present[self.model.link[variable]]
+            self.cp.add(value < least).only_enforce_if([present, ~has_role[role]])
+            self.cp.add(value >= least).only_enforce_if([present, ~has_role[role ^ 1]])
+        mixed = [self.cp.new_bool_var("") for _ in sites]
+        for site, literal in zip(sites, mixed, strict=True):
+            self.cp.add_bool_or([literal, ~has_role[2 * site], ~has_role[2 * site + 1]])
+        return mixed
+
+    @property
+    def turns(self) -> list[Any]:
+        """A literal for each link that may turn."""
+        return list(self._turned.values())
 
     def span(self, least: int, most: int) -> Any:
         """A variable from `least` to `most` that the span does not exceed."""
@@ -174,11 +232,27 @@ class Formula:
         """Minimise. Links that are left out come back UNASSIGNED."""
         if objective is not None:
             self.cp.minimize(objective)
-        answer = run(self.cp, self.value + self.present, self.budget, seed=seed, workers=workers)
+        answer = run(self.cp, self.value + self.present + self.turns, self.budget, seed=seed, workers=workers)
         if answer.values is None or not self.present:
             return answer
-        values, present = np.split(answer.values, [len(self.value)])
-        return answer._replace(values=np.where(present[self.model.link], values, UNASSIGNED))
+        values, present, turned = np.split(answer.values, np.cumsum([len(self.value), len(self.present)]))
+        return answer._replace(
+            values=np.where(present[self.model.link], values, UNASSIGNED),
+            turned=np.isin(self.model.link, np.array(list(self._turned), int)[turned == 1]),
+        )
+
+
+def _as_strong(model: Model, term: Any, offset: int, slack: float) -> Any:
+    """The offsets at which a term's gain is at least `slack` times that at this one."""
+    shift, last, intervals = model.gain_shift, int(term["last"]), []
+    under, above = (model.gains[term[side] : term[side] + last + 1] for side in ("under", "above"))
+    least = slack * (above if offset > 0 else under)[min(-(-abs(offset) >> shift), last)]
+    for sign, gains in ((-1, under), (1, above)):
+        if len(strong := np.flatnonzero(gains >= least).tolist()):
+            near = max((strong[0] - 1 << shift) + 1, int(sign > 0))
+            far = _FAR if strong[-1] == last else strong[-1] << shift
+            intervals += [sorted([sign * near, sign * far])] * (near <= far)
+    return cp_model.Domain.from_intervals(intervals)
 
 
 def shortest_path(gaps: Ints, budget: Budget) -> Answer:

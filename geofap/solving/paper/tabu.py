@@ -6,7 +6,7 @@ from geofap.solving.budget import STEPS_PER_ITERATION, Budget
 from geofap.solving.model import ABOVE, BELOW, Model
 from geofap.solving.paper.baselines import brief_bounds
 from geofap.solving.paper.greedy import assign_in_turn, degree_order
-from geofap.solving.problem import UNASSIGNED, Ints
+from geofap.solving.problem import UNASSIGNED, Ints, Plan
 from geofap.solving.run import Run
 from geofap.solving.search.moves import ANY_PRICE, best_move, unassign_clashing, unit_price
 from geofap.solving.search.pricing import clear_group, join_group
@@ -24,7 +24,7 @@ def tabu(run: Run) -> None:
     """Search for a valid plan; then allow one value fewer, or a narrower band, and search again."""
     brief_bounds(run)
     search, budget = _TabuSearch(run), run.budget
-    if not (search.start_from(_random_values(run)) and search.resolve(budget)):
+    if not (search.start_from(Plan(_random_values(run))) and search.resolve(budget)):
         unassign_clashing(run.model, search.state)
         assign_in_turn(run.model, search.state, degree_order(run.model, search.state), 0)
     plan = search.record()

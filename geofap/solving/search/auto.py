@@ -2,13 +2,17 @@
 
 In a round each thread (a *lane*) pursues one of the `_AIMS`, starting from the best plans so far. Threads
 share what they found only between rounds, so a run by iterations does not depend on how they are scheduled.
+
+A problem with loads or turns starts with a *draft*, which minds the separations alone and is many times
+quicker. Once the draft's best plan overloads a receiver, the search goes on from there with the loads.
 """
 
 import importlib
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,9 +22,9 @@ from geofap.solving.budget import Budget
 from geofap.solving.exact.proofs import Prover
 from geofap.solving.model import is_uniform, typical_gap
 from geofap.solving.paper.baselines import greedy_plans
-from geofap.solving.problem import UNASSIGNED, Plan
+from geofap.solving.problem import Plan
 from geofap.solving.run import Findings, Run, most_contending_count
-from geofap.solving.search.repair import repaired
+from geofap.solving.search.repair import add_draft, repaired
 from geofap.solving.search.searcher import Searcher
 from geofap.solving.search.state import ANY_COUNT
 
@@ -51,6 +55,9 @@ _SHORT_RUN_S = 1.0  # a run this short builds no first plans if it was given som
 # Once the objective's first figure is proved optimal, how long to wait for progress on the second.
 _PATIENCE_ONCE_PROVED_S = {"count": 3.0, "range": 0.3, "balanced": 0.0}
 _URGENCY = 1.5
+DRAFT = [0.1]
+_MOST_DRAFT_SHARE = 0.4  # where links may turn
+_MOST_STARTS = 5  # of a draft's front
 _WORTHWHILE = 0.01  # a smaller gain in a lesser figure does not count as progress
 # Grid spacings for the first plans, in typical separations. A coarser grid gives fewer values but more span.
 _PITCHES = {"count": (1.0, 1.2), "range": (), "balanced": (0.5, 1.0, 0.25, 0.7, 0.35, 0.12)}
@@ -61,33 +68,70 @@ def auto(run: Run, *, until_decided: bool = False) -> None:
 
     `until_decided` stops as soon as it is known whether a complete plan exists.
     """
-    search = _Auto(run)
-    round_s = max(_FIRST_ROUND_S, search.lanes[0].round_s)
-    longest_s = run.budget.seconds / (25 if run.options.objective == "balanced" else 10)
-    with ThreadPoolExecutor(len(search.lanes)) as pool:
-        while not run.budget.over and not search.is_done(until_decided):
-            search.play_round(pool, round_s)
-            round_s = max(round_s, min(round_s * _ROUND_GROWTH, longest_s))
+    search = _Auto(run) if run.problem is run.problem.pairs_only else _after_draft(run)
+    for _ in search.rounds(until_decided) if search else ():
+        pass
+
+
+def _after_draft(run: Run) -> "_Auto | None":
+    """None if the draft went on to the end, and every plan that it chose kept the loads."""
+    draft = _Auto(replace(Run.of(run.problem.pairs_only, run.options, run.budget), starts=run.starts))
+    searcher, has_turns = Searcher(run.model, run.findings, run.rng), run.problem.turns is not None
+    for start in run.starts:
+        run.findings.add(repaired(searcher, start, run.options))
+    try:
+        for _ in draft.rounds(until_decided=False):
+            if is_valid := searcher.take(draft.findings.best(run.options)):
+                searcher.record()
+                run.report()
+            share = _MOST_DRAFT_SHARE if is_valid else DRAFT[0]
+            if run.budget.used > share * run.budget.seconds and (has_turns or not is_valid):
+                break
+    finally:  # Ctrl-C, too, must leave a valid plan.
+        is_valid = searcher.take(draft.findings.best(run.options))
+        add_draft(run, searcher, draft.findings, _MOST_STARTS * (run.options.objective == "balanced"))
+    return None if is_valid and not has_turns else _Auto(run, draft)
 
 
 class _Auto:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, draft: "_Auto | None" = None) -> None:
         self.run, self.findings = run, run.findings
         threads = min(max(os.cpu_count() or 2, 2), 8) if run.budget.timed else 2
         self.lanes = [
             Searcher(run.model, Findings(run.model, run.findings.component), rng)
             for rng in run.rng.spawn(threads)
         ]
-        self._first_plans()
-        self.bounds = BoundSearch(self.lanes[-1].findings, self.lanes[-1].rng)
-        self.prover = Prover(run, self.lanes[-1].findings)
-        self.bounds.advance(run.budget.part(0))
+        # Bounds and proofs know only separations, so they keep findings of their own.
+        self.proofs: Findings = self.lanes[-1].findings
+        self.bounds: BoundSearch
+        self.prover: Prover
+        if draft and run.problem.turns is None:
+            self.proofs, self.bounds, self.prover = draft.proofs, draft.bounds, draft.prover
+        else:
+            loosest = Run.of(run.problem.loosest, run.options, run.budget) if draft else run
+            self.proofs = loosest.findings if draft else self.proofs
+            if not draft:
+                self._first_plans()
+            self.bounds = BoundSearch(self.proofs, self.lanes[-1].rng)
+            self.prover = Prover(loosest, self.proofs)
+            self.bounds.advance(run.budget.part(0))
         self._share()
         self.spent: defaultdict[str, float] = defaultdict(float)
         self.failures: Counter[str] = Counter()
         self.progress_at_s, self.figures = run.budget.used, self._progress_figures()
+        self.began_s = self.progress_at_s if draft else 0
         self.metric = self.prover.metric_components()
         self.patience_s = self._patience_s()
+
+    def rounds(self, until_decided: bool) -> Iterator[None]:
+        """Plays one round at a time."""
+        budget, round_s = self.run.budget, max(_FIRST_ROUND_S, self.lanes[0].round_s)
+        longest_s = budget.seconds / (25 if self.run.options.objective == "balanced" else 10)
+        with ThreadPoolExecutor(len(self.lanes)) as pool:
+            while not budget.over and not self.is_done(until_decided):
+                self.play_round(pool, round_s)
+                round_s = max(round_s, min(round_s * _ROUND_GROWTH, longest_s))
+                yield
 
     def _first_plans(self) -> None:
         lane, budget = self.lanes[0], self.run.budget
@@ -118,8 +162,9 @@ class _Auto:
     def _share(self) -> None:
         for lane in self.lanes:
             self.findings.merge(lane.findings)
-        for lane in self.lanes:
-            lane.findings.merge(self.findings)
+        self.findings.take_proofs(self.proofs)
+        for findings in (self.proofs, *(lane.findings for lane in self.lanes)):
+            findings.merge(self.findings)
         self.run.report()
 
     @property
@@ -137,16 +182,18 @@ class _Auto:
         if findings.status(options) == "optimal":
             patience_s = min(patience_s, _PATIENCE_ONCE_PROVED_S[options.objective])
         untried = any(aim not in self.spent for aim in aims)
-        return self.idle_s > patience_s + self.progress_at_s / 2 and not untried
+        return self.idle_s > patience_s + (self.progress_at_s - self.began_s) / 2 and not untried
 
     def _open_aims(self) -> dict[str, float]:
         """The aims that may still gain something, with their priorities."""
         findings, objective = self.findings, self.run.options.objective
         may_prove = self.run.budget.left > _LEAST_FOR_PROOFS_S and self.idle_s > min(self.patience_s, 1) / 2
         if not findings.front:
-            if not self.prover.unfilled_components(self.run.problem.size):
-                return {}
             unproved = findings.conflict is None
+            is_as_full = not self.proofs.front and findings.fullest.missing == self.proofs.fullest.missing
+            if is_as_full and not self.prover.unfilled_components(self.run.problem.size):
+                return {}
+            may_prove &= not self.proofs.front
             may_prove &= unproved or bool(self.prover.unfilled_components(_SMALL_COMPONENT))
             is_open = {"fill": True, "complete": unproved, "prove_conflict": may_prove}
             return {aim: share for aim, share in _INCOMPLETE.items() if is_open[aim]}
@@ -169,7 +216,7 @@ class _Auto:
         return [
             figure
             for figure in wanted[self.run.options.objective]
-            if not self.findings.meets_bound(figure)
+            if not self.proofs.meets_bound(figure)
             and (len(self.bounds.witness[figure]) <= _SMALL_COMPONENT / 2 or self.metric is not None)
         ]
 
@@ -216,7 +263,7 @@ class _Auto:
     def _standing(self, findings: Findings) -> list[tuple[int, int]]:
         """(count, span) of each plan that the objective cares about; or (0, variables missing)."""
         if not findings.front:
-            return [(0, int(np.count_nonzero(findings.fullest.values == UNASSIGNED)))]
+            return [(0, findings.fullest.missing)]
         balanced = self.run.options.objective == "balanced"
         plans = findings.front if balanced else (findings.best(self.run.options),)
         return [(plan.count, plan.span) for plan in plans]
@@ -224,7 +271,8 @@ class _Auto:
     def _pursue(self, lane: Searcher, aim: str, budget: Budget) -> None:
         if lane is self.lanes[-1] and not self.bounds.finished:
             self.bounds.advance(budget.part(budget.seconds * _BOUNDS_SHARE))
-        stuck = self.failures[aim] > 1 and lane.rng.random() < 0.5
+        # A fresh start would mind the separations alone.
+        stuck = self.failures[aim] > 1 and lane.rng.random() < 0.5 and lane.has_pairs_only
         _AIMS[aim](self, lane, budget, stuck)
         lane.charge(budget)
 
@@ -243,7 +291,7 @@ class _Auto:
         for label in small:
             if not budget.over:
                 self.prover.fill(label, budget)
-        if lane.findings.conflict is None and not lane.findings.front and not budget.over:
+        if self.proofs.conflict is None and not self.proofs.front and not budget.over:
             self.prover.seek_conflict(budget, lane.rng)
 
     def _fewer(self, lane: Searcher, budget: Budget, stuck: bool) -> None:

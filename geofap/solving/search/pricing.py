@@ -58,9 +58,9 @@ def _add_tents(model: Model, state: State, variable: int, offset: int, low: int,
     first, last = model.first_edge[variable], model.first_edge[variable + 1]
     for edge in range(np.uint32(first), np.uint32(last)):
         other = model.neighbour[edge]
-        if state.value[other] == UNASSIGNED or state.in_group[other]:
+        if state.value[other] == UNASSIGNED or state.in_group[other] or state.gap[edge] == 0:
             continue
-        centre, gap, weight = state.value[other] - offset, model.gap[edge], state.weight[edge]
+        centre, gap, weight = state.value[other] - offset, state.gap[edge], state.weight[edge]
         rise = slot_from(model, min(max(centre - gap + 1, low), end))
         peak = slot_from(model, min(max(centre, low), end))
         foot = slot_from(model, min(max(centre + gap, low), end))

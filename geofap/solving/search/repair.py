@@ -1,13 +1,14 @@
 """Making a plan valid while staying near it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from geofap.solving.model import ABOVE, BELOW, Model, allows
-from geofap.solving.paper.greedy import assign_in_turn
 from geofap.solving.problem import UNASSIGNED, Ints, Plan, SolverOptions
-from geofap.solving.search.moves import fill, unassign_clashing
+from geofap.solving.run import Findings, Run, spread
+from geofap.solving.search.moves import assign_where_free, fill, unassign_clashing
 from geofap.solving.search.searcher import Searcher
 from geofap.solving.search.spacing import respaced
 from geofap.solving.search.state import ANY_COUNT, BASE_WEIGHT, load
@@ -45,18 +46,31 @@ def whole_links_of(model: Model, values: Ints) -> Ints:
     return np.where((np.bincount(model.link, values == UNASSIGNED) > 0)[model.link], UNASSIGNED, values)
 
 
-def repaired(searcher: Searcher, start: Ints, options: SolverOptions, *, persistent: bool = False) -> Plan:
+def repaired(searcher: Searcher, start: Plan, options: SolverOptions, *, persistent: bool = False) -> Plan:
     """A valid plan near `start`. Links that `start` lacks are added where they fit as things stand."""
     model, state = searcher.model, searcher.state
-    wanted = whole_links_of(model, start) != UNASSIGNED
-    plan = Plan(np.where(wanted, within_domains(model, start), UNASSIGNED))
-    load(model, state, plan.values)
-    if state.now.clashing or np.any(state.value[wanted] == UNASSIGNED):
-        load(model, state, _Repair(searcher, plan, wanted).best(options, persistent).values)
+    wanted = whole_links_of(model, start.values) != UNASSIGNED
+    plan = replace(start, values=np.where(wanted, within_domains(model, start.values), UNASSIGNED))
+    if not searcher.take(plan) or np.any(state.value[wanted] == UNASSIGNED):
+        searcher.take(_Repair(searcher, plan, wanted).best(options, persistent))
     searcher.limit()
     missing = np.flatnonzero(state.value == UNASSIGNED)
-    assign_in_turn(model, state, missing[np.lexsort((model.link[missing], ~model.fixed[missing]))], 0)
-    return Plan(state.value.copy())
+    assign_where_free(model, state, missing[np.lexsort((model.link[missing], ~model.fixed[missing]))])
+    return searcher.plan
+
+
+def add_draft(run: Run, searcher: Searcher, draft: Findings, most_repaired: int) -> None:
+    """Takes plans that keep the separations alone into a run with loads.
+
+    The best, and a few more along the front, are repaired if they need it. The rest must be valid.
+    """
+    chosen = [draft.best(run.options), *spread(draft.front, most_repaired)]
+    for plan in dict.fromkeys([*chosen, *draft.front]):
+        if plan in chosen or searcher.take(plan):
+            run.findings.add(repaired(searcher, plan, run.options))
+        searcher.charge(run.budget)
+    if run.problem.turns is None:
+        run.findings.take_proofs(draft)
 
 
 class _Repair:
@@ -68,6 +82,8 @@ class _Repair:
         troubled = int(self._state.now.clashing) + np.count_nonzero(plan.values[wanted] == UNASSIGNED)
         steps_per_move = 4 * (20 + len(self._model.gap) // len(wanted))
         self._steps = min(_MOVES_PER_CLASH * int(troubled) * steps_per_move, _MOST_STEPS)
+        # Loads are priced at several places for each move.
+        self._steps *= 1 + 2 * len(self._model.terms) // (len(self._model.gap) + 20 * len(wanted))
 
     def best(self, options: SolverOptions, persistent: bool) -> Plan:
         """The first remedy that raises neither count nor span, or else the best for the objective."""
@@ -80,8 +96,9 @@ class _Repair:
 
         remedies = []
         for values in self._gentle_remedies(persistent):
-            if values is not None:
-                remedies.append(Plan(values))
+            # Respacing minds only the separations, as they are with no link turned.
+            if values is not None and self._searcher.take(replace(self._searcher.plan, values=values)):
+                remedies.append(self._searcher.plan)
                 if growth(remedies[-1]) == 0:
                     break
         return min(remedies or self._wider_remedies(), key=growth)
@@ -98,8 +115,9 @@ class _Repair:
         for count in (plan.count, plan.count + 2 + plan.count // 20, ANY_COUNT):
             if self._search(0, count, _PERSISTENT_STEPS if persistent else self._steps):
                 moved = self._state.value.copy()
-                yield respaced(model, moved) if self._state.now.clashing else moved
-                yield respaced(model, moved, split=True) if self._state.now.clashing else None
+                is_valid = not self._state.now.clashing
+                yield moved if is_valid else respaced(model, moved)
+                yield None if is_valid else respaced(model, moved, split=True)
         if all_placed:
             yield respaced(model, plan.values, split=True)
 
@@ -110,13 +128,13 @@ class _Repair:
         for margin in (*margins, model.highest - model.lowest):
             for count in (plan.count, ANY_COUNT):
                 if self._search(margin, count, 2 * self._steps) and not state.now.clashing:
-                    return [Plan(state.value.copy())]
-        load(model, state, plan.values)
+                    return [self._searcher.plan]
+        self._searcher.take(plan)
         unassign_clashing(model, state)
         load(model, state, whole_links_of(model, state.value))
         missing = np.flatnonzero(self._wanted & (state.value == UNASSIGNED))
         fill(model, state, missing, model.fixed, 4 * self._steps)
-        return [Plan(state.value.copy())]
+        return [self._searcher.plan]
 
     def _search(self, margin: int, count: int, steps: int) -> bool:
         """Search briefly in the plan's window, with a margin. Returns whether every unit has a place."""
@@ -126,8 +144,8 @@ class _Repair:
             self._searcher.limit(high - plan.span - margin, high, count)
         else:
             self._searcher.limit(count=count)
-        self._state.weight[:] = BASE_WEIGHT
-        if not self._searcher.start_from(plan.values, self._wanted):
+        self._state.weight[:] = self._state.load_weight[:] = BASE_WEIGHT
+        if not self._searcher.start_from(plan, self._wanted):
             return False
         self._searcher.resolve_for(steps)
         return True

@@ -1,20 +1,23 @@
 """One thread's local search: complete a plan, narrow it, or use fewer values."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from geofap.solving.budget import STEPS_PER_SECOND, Budget
 from geofap.solving.model import Model, extremes, is_uniform
 from geofap.solving.paper.greedy import construct, degree_order
-from geofap.solving.problem import UNASSIGNED, Ints, Plan
+from geofap.solving.problem import UNASSIGNED, Plan
 from geofap.solving.run import Findings
 from geofap.solving.search.moves import fill, resolve, unassign_clashing
 from geofap.solving.search.spacing import packed, swept
-from geofap.solving.search.state import ANY_COUNT, load, new_state
+from geofap.solving.search.state import ANY_COUNT, load, new_state, turn_all
 
 _FIRST_CUT = 0.004  # the share of the span to cut off at a time; halved after each failure
 _FEW_SLOTS = 500
+_MOST_WINDOWS = 32
+_FIRST_PATIENCE, _LATER_PATIENCE = 200, 16  # in rounds, for a plan's own window and for each other
 _NONE = np.empty(0, dtype=np.int64)
 
 
@@ -32,7 +35,8 @@ class Searcher:
         self._must_cover = int(highest.min()), int(lowest.max())
         self._options = np.zeros(len(lowest)) if self._uniform else highest - lowest
         # About what it takes to move every variable a few times.
-        self.round_steps = 4 * (len(model.gap) + 16 * len(lowest))
+        self.round_steps = 4 * (len(model.gap) + len(model.terms) + 16 * len(lowest))
+        self.has_pairs_only = not (len(model.terms) or model.may_turn.any())
         self._charged = 0
 
     @property
@@ -52,10 +56,22 @@ class Searcher:
         now.high = model.highest if high is None else min(high, model.highest)
         now.max_count, now.cut = count, 0
 
-    def start_from(self, values: Ints, wanted: np.ndarray | bool = True) -> bool:
+    def take(self, plan: Plan) -> bool:
+        """Take on a plan whose values are all within their domains. Returns whether it is valid."""
+        if self.state.now.may_turn:
+            turn_all(self.model, self.state, np.flatnonzero(self.state.turned != plan.turned))
+        load(self.model, self.state, plan.values)
+        return not self.state.now.clashing
+
+    @property
+    def plan(self) -> Plan:
+        """As it now stands, valid or not."""
+        return Plan(self.state.value.copy(), self.state.turned.astype(bool))
+
+    def start_from(self, plan: Plan, wanted: np.ndarray | bool = True) -> bool:
         """Take on a plan and force its wanted variables inside the limits. Returns whether that can be."""
-        load(self.model, self.state, values)
-        now = self.state.now
+        self.take(plan)
+        now, values = self.state.now, plan.values
         outside = self.rng.permutation(np.flatnonzero(((values < now.low) | (values > now.high)) & wanted))
         return resolve(self.model, self.state, outside[np.argsort(self._options[outside], kind="stable")], 0)
 
@@ -84,6 +100,7 @@ class Searcher:
         self.resolve_for(0)
         fill(self.model, self.state, _NONE, self.model.fixed, 0)
         unassign_clashing(self.model, self.state)
+        turn_all(self.model, self.state, _NONE)
 
     def _change_weight_step(self) -> None:
         """Vary how fast weights rise, if there are few values. With many, the small default works best."""
@@ -92,12 +109,12 @@ class Searcher:
 
     def record(self) -> Plan:
         """Report the present plan, which must be valid."""
-        plan = Plan(self.state.value.copy())
+        plan = self.plan
         self.findings.add(plan)
         return plan
 
     def coloured_plan(self, budget: Budget) -> Plan:
-        """A new plan with few values, from the randomised COG."""
+        """A new plan with few values, from the randomised COG. Like a swept one, it minds only pairs."""
         self.limit()
         order = degree_order(self.model, self.state, randomised=True)
         construct(self.model, self.state, order, coloured=len(order), rng=self.rng, rollback_steps=0)
@@ -116,7 +133,7 @@ class Searcher:
         """Put in all missing links at once and resolve their clashes."""
         self.limit()
         self._change_weight_step()
-        if self.start_from(plan.values) and self.resolve(budget):
+        if self.start_from(plan) and self.resolve(budget):
             self.record()
 
     def fill(
@@ -128,7 +145,7 @@ class Searcher:
         """
         kept = self.model.fixed if kept is None else kept
         self.limit()
-        load(self.model, self.state, plan.values)
+        self.take(plan)
         while not budget.over:
             missing = np.flatnonzero((self.state.value == UNASSIGNED) & wanted)
             if not len(missing):
@@ -141,8 +158,8 @@ class Searcher:
     def lower_span(self, plan: Plan, budget: Budget, count: int = ANY_COUNT) -> None:
         """Lower a complete plan's span, using `count` values at most."""
         tight = packed(self.model, plan.values)
-        if tight is not None:
-            plan = Plan(tight)
+        if tight is not None and (self.has_pairs_only or self.take(replace(plan, values=tight))):
+            plan = replace(plan, values=tight)
             self.findings.add(plan)
         cut, patience_steps, failures = max(1, int(plan.span * _FIRST_CUT)), 16 * self.round_steps, 0
         while not budget.over and plan.span > self.findings.bounds.span:
@@ -152,7 +169,7 @@ class Searcher:
             low = self._window_start(plan, width, wander=failures > 1)
             self.limit(low, low + width, count)
             narrower = None
-            if self.start_from(plan.values + self._shift(plan)):
+            if self.start_from(replace(plan, values=plan.values + self._shift(plan))):
                 last_resort = cut == 1 and self._uniform
                 narrower = self._shrink(budget, cut, math.inf if last_resort else patience_steps)
             self.charge(budget)
@@ -170,9 +187,30 @@ class Searcher:
             now.saves = 0
             alive = self.search(budget, int(min(budget.burst, end - now.steps)) + 1)
             if now.saves:
-                plan, end = Plan(self.state.saved.copy()), now.steps + patience_steps
+                plan = Plan(self.state.saved.copy(), self.state.saved_turned.astype(bool))
+                end = now.steps + patience_steps
                 self.findings.add(plan)
         return plan
+
+    def refit(self, plan: Plan, budget: Budget, low: int, span: int, count: int) -> Plan | None:
+        """A valid and complete plan within this span and count, near one that is not; or None.
+
+        It is sought from `low` up, and then elsewhere in the band.
+        """
+        model = self.model
+        earliest, latest = self._must_cover[1] - span, min(self._must_cover[0], model.highest - span)
+        lows = model.slot_value[(model.slot_value >= earliest) & (model.slot_value <= latest)]
+        others = [] if self._uniform else self.rng.permutation(lows[lows != low])[:_MOST_WINDOWS].tolist()
+        for number, start in enumerate([low, *others]):
+            self.limit(start, start + span, count)
+            left = budget.part(budget.left / (2 if others and not number else 1))
+            patience_steps = self.round_steps * (_FIRST_PATIENCE if not number else _LATER_PATIENCE)
+            if self.start_from(plan) and self.resolve(left, patience_steps):
+                return self.plan
+            self.charge(budget)
+            if budget.over:
+                break
+        return None
 
     def _shift(self, plan: Plan) -> int:
         return self.model.lowest - int(plan.values.min()) if self._uniform else 0
@@ -221,14 +259,14 @@ class Searcher:
             self.charge(budget)
         return plan
 
-    def _without_carriers(self, plan: Plan, number: int) -> Ints:
+    def _without_carriers(self, plan: Plan, number: int) -> Plan:
         """The plan with a few carriers unassigned. Those with few users are the likeliest to be chosen."""
         carriers, carrier_of, users = np.unique(plan.values, return_inverse=True, return_counts=True)
         pinned = np.bincount(carrier_of, self.model.fixed) > 0
         rank = np.argsort(users * self.rng.random(len(carriers)) + pinned * len(plan.values), kind="stable")
         closed = np.isin(carrier_of, rank[:number])
         closed |= closed[self.model.partner] & (self.model.partner >= 0)
-        return np.where(closed, UNASSIGNED, plan.values)
+        return replace(plan, values=np.where(closed, UNASSIGNED, plan.values))
 
 
 def _luby(index: int) -> int:

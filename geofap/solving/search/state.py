@@ -9,18 +9,28 @@ from numpy.typing import NDArray
 
 from geofap.solving.bundle import Bundle
 from geofap.solving.model import ABOVE, BELOW, Model, partner_offset, slot_from, typical_gap
-from geofap.solving.problem import UNASSIGNED, Ints
-from terrain.compiled import helper, inlined, kernel
+from geofap.solving.problem import STANDING, UNASSIGNED, Ints
+from terrain.compiled import helper, inlined, kernel, random_below
 
 BASE_WEIGHT = 16
+TUNE = [30, 50, 12, 20]
 ANY_COUNT = 1 << 40
+FULL_LOAD = 1 << 36
+"""Loads are whole numbers, so that taking a pair off again leaves no error behind."""
+_MOST_CARRIED = 1024.0  # full loads, by one pair
 _UNCHANGED = -2
 _SCALARS = (
     "low",  # the window: no move leaves low..high
     "high",
     "max_count",  # no move raises the count past this
     "count",
-    "clashing",  # how many variables break a separation
+    "clashing",  # how many variables break a separation, and receivers their limit
+    "overloaded",  # how many of those are receivers
+    "may_turn",  # whether moves may turn links
+    "t_const",
+    "t_slope",
+    "t_tries",
+    "t_turn",
     "penalty",  # the price of a broken separation, on top of its overlap
     "weight_step",  # what a weight gains at a local minimum
     "reuse",  # whether a greedy assignment prefers used values to low ones
@@ -43,18 +53,26 @@ class State(Bundle):
 
     now: Any  # a record of _SCALARS
     value: Ints
+    turned: Ints  # 0 or 1
+    gap: NDArray[np.int32]  # of each edge, as its variables are turned
     saved: Ints  # the last valid plan of a shrinking window
+    saved_turned: Ints
+    load: Ints  # of each receiver
+    carried: Ints  # what each pair adds to it
+    load_weight: Ints
     users: Ints  # of each slot
     used: Ints  # a bit for each slot with users
-    clashes: Ints  # of each variable
-    clashing: Ints  # the variables with clashes
-    position: Ints  # of a variable in `clashing`
+    clashes: Ints  # of each variable, and after those of each receiver
+    clashing: Ints  # those with clashes
+    position: Ints  # of each in `clashing`
     weight: NDArray[np.int32]  # of each edge
     group: Ints  # the variables being priced
+    held: Ints  # the values of those and their partners, while they are tried elsewhere
     in_group: NDArray[np.bool_]
     changes: Ints  # by slot: how the price's constant, its slope and the number of bans change there
     marks: Ints  # a bit for each slot with changes
     offers: Ints  # rows: slot, price
+    places: Ints  # rows: value, side, price and turn to be tried, of those whose loads are yet to be priced
     changed: Ints  # the variables set since the last checkpoint
     before: Ints  # their values then; _UNCHANGED for all others
 
@@ -62,11 +80,13 @@ class State(Bundle):
 def new_state(model: Model, rng: np.random.Generator) -> State:
     """An empty plan, free to use the whole band."""
     size, slots = len(model.link), len(model.slot_value)
+    receivers = len(model.first_pair) - 1
     now: Any = np.zeros(3, dtype=_NOW)[1]
     now.low, now.high, now.max_count = model.lowest, model.highest, ANY_COUNT
     now.penalty = max(1, round(typical_gap(model) / 3))
     now.weight_step, now.reuse = BASE_WEIGHT // 4, True
-    now.random = rng.integers(1 << 62)
+    now.random, now.may_turn = rng.integers(1 << 62), model.may_turn.any()
+    now.t_const, now.t_slope, now.t_tries, now.t_turn = TUNE
 
     def zeros(*shape: int) -> Ints:
         """Padded at both ends, as `now` is, so that no two threads write to one cache line."""
@@ -75,18 +95,26 @@ def new_state(model: Model, rng: np.random.Generator) -> State:
     return State(
         now=now,
         value=zeros(size) + UNASSIGNED,
+        turned=zeros(size),
+        gap=model.gap.copy() if now.may_turn else model.gap,
         saved=zeros(size),
+        saved_turned=zeros(size),
+        load=zeros(receivers),
+        carried=zeros(len(model.pair_ends)),
+        load_weight=zeros(receivers) + BASE_WEIGHT,
         users=zeros(slots),
         used=zeros(slots // 64 + 1),
-        clashes=zeros(size),
-        clashing=zeros(size),
-        position=zeros(size),
+        clashes=zeros(size + receivers),
+        clashing=zeros(size + receivers),
+        position=zeros(size + receivers),
         weight=np.full(len(model.gap), BASE_WEIGHT, dtype=np.int32),
         group=zeros(size),
+        held=zeros(size),
         in_group=zeros(size // 8 + 1).view(np.bool_),
         changes=zeros(slots, 3),
         marks=zeros(slots // 64 + 1),
         offers=zeros(2 * slots, 2),
+        places=zeros(4 * slots + 8 if receivers else 0, 4),
         changed=zeros(size),
         before=zeros(size) + _UNCHANGED,
     )
@@ -132,6 +160,62 @@ def breaks(value: int, other: int, gap: int) -> bool:
     return ((value | other) >= 0) & (abs(value - other) < gap)
 
 
+@inlined
+def _overload_price(state: State, receiver: int, load: int) -> int:
+    """It levels off, as one interferer that is far too strong already pays for its broken separation."""
+    if load <= FULL_LOAD:
+        return 0
+    share = (state.now.t_const + state.now.t_slope * (1 - FULL_LOAD / load)) / 100
+    return 1 + int(state.load_weight[receiver] * state.now.penalty * share)
+
+
+@helper
+def reload(model: Model, state: State, variable: int) -> int:
+    """Bring the loads of a variable's pairs up to date. Returns by how much the price of overloads rose."""
+    value, turned, rise = state.value[variable], state.turned[variable], 0
+    first, end, has_ways = (
+        model.first_term[variable],
+        model.first_term[variable + 1],
+        model.shares.shape[1] > 1,
+    )
+    for index in range(np.uint32(first), np.uint32(end)):
+        term = model.terms[index]
+        other, way, is_heard = term.at, turned, value >= 0
+        if term.other != STANDING:
+            other = state.value[np.uint32(term.other)]
+            way += 2 * state.turned[np.uint32(term.other)] if has_ways else 0
+            is_heard &= other >= 0
+        place = min(-(-abs(value - other) >> model.gain_shift), term.last)
+        gain = model.gains[np.uint32((term.above if value > other else term.under) + place)]
+        carried = int(min(model.shares[index, np.uint32(way)] * gain, _MOST_CARRIED) * FULL_LOAD) * is_heard
+        pair, receiver = np.uint32(term.pair), np.uint32(term.receiver)
+        had = state.load[receiver]
+        load = had + carried - state.carried[pair]
+        state.load[receiver], state.carried[pair] = load, carried
+        if max(had, load) > FULL_LOAD and had != load:
+            rise += _overload_price(state, receiver, load) - _overload_price(state, receiver, had)
+            change = int(load > FULL_LOAD) - int(had > FULL_LOAD)
+            if change:
+                _add_clashes(state, len(state.value) + np.int64(receiver), change)
+                state.now.overloaded += change
+    state.now.steps += (end - first) // 3
+    return rise
+
+
+@helper
+def culprit(model: Model, state: State, clashing: int) -> int:
+    """An entry of `state.clashing` as a variable. For a receiver, an end of a pair, drawn by its load."""
+    receiver = clashing - len(state.value)
+    if receiver < 0:
+        return clashing
+    left, pair = (state.load[receiver] >> 30) * random_below(state.now, 1 << 30), model.first_pair[receiver]
+    while state.carried[pair] <= left:
+        left -= state.carried[pair]
+        pair += 1
+    other = model.pair_ends[pair, random_below(state.now, 2)]
+    return model.pair_ends[pair, 0] if other == STANDING else other  # type: ignore[no-any-return]
+
+
 @helper
 def set_value(model: Model, state: State, variable: int, value: int) -> None:
     """Change one variable, and keep the totals right."""
@@ -148,7 +232,7 @@ def set_value(model: Model, state: State, variable: int, value: int) -> None:
     first, end = model.first_edge[variable], model.first_edge[variable + 1]
     total = 0
     for edge in range(np.uint32(first), np.uint32(end)):
-        other, gap = state.value[model.neighbour[edge]], model.gap[edge]
+        other, gap = state.value[model.neighbour[edge]], state.gap[edge]
         change = int(breaks(value, other, gap)) - int(breaks(old, other, gap))
         if change:
             _add_clashes(state, np.int64(model.neighbour[edge]), change)
@@ -156,6 +240,26 @@ def set_value(model: Model, state: State, variable: int, value: int) -> None:
     if total:
         _add_clashes(state, variable, total)
     state.now.steps += 2 + (end - first) // 4
+    if len(state.load):
+        reload(model, state, variable)
+
+
+@helper
+def turn(model: Model, state: State, variable: int) -> int:
+    """Turn one variable, or turn it back. Returns by how much the price of overloads rose."""
+    state.turned[variable] ^= 1
+    value = state.value[variable]
+    for edge in range(model.first_edge[variable], model.first_edge[variable + 1]):
+        other = np.int64(model.neighbour[edge])
+        gap = model.gap_by_way[edge, state.turned[variable] + 2 * state.turned[other]]
+        at = state.value[other]
+        change = int(breaks(value, at, gap)) - int(breaks(value, at, state.gap[edge]))
+        if change:
+            _add_clashes(state, other, change)
+            _add_clashes(state, variable, change)
+        state.gap[edge] = state.gap[model.mirror[edge]] = gap
+    state.now.steps += (model.first_edge[variable + 1] - model.first_edge[variable]) // 2
+    return reload(model, state, variable)  # type: ignore[no-any-return]
 
 
 @helper
@@ -195,3 +299,10 @@ def load(model: Model, state: State, values: Ints) -> None:
     """Take on a plan whose values are all within their domains."""
     for variable in range(len(values)):
         set_value(model, state, variable, values[variable])
+
+
+@kernel
+def turn_all(model: Model, state: State, variables: Ints) -> None:
+    """Turn these variables, or turn them back."""
+    for variable in variables:
+        turn(model, state, variable)
