@@ -26,8 +26,15 @@ ABOVE, BELOW = 0, 1
 NO_CHOICE = 0
 _TABLE_BITS = 20
 _LARGEST_GAP = np.iinfo(np.int32).max
-_TERM = np.dtype([(name, "i4") for name in ("other", "at", "pair", "receiver", "under", "above", "last")])
-"""`under` and `above` are where its two curves start among the gains, and `last` is their last place."""
+_TELLING_SHARE = 0.002  # of a full load
+_TERM = np.dtype(
+    [
+        (name, "i4")
+        for name in ("other", "at", "pair", "receiver", "under", "above", "last", "reach", "is_alone")
+    ]
+)
+"""`under` and `above` are where its two curves start among the gains, and `last` is their last place. From
+`reach` on it hardly tells. It `is_alone` if its variable has no other term at that receiver."""
 _NO_LOADS = Loads(
     *np.zeros((4, 0), np.int64), np.zeros((0, 1), np.float32), np.zeros((0, 2), np.int64), gains=[np.zeros(1)]
 )
@@ -126,12 +133,17 @@ def _flat_loads(loads: Loads, size: int) -> dict[str, Any]:
     ends = np.column_stack([loads.one, loads.other])[order].astype(np.int64)
     # An end is twice its pair's number, plus 1 if it is `other`.
     end = np.flatnonzero(ends.ravel() != STANDING)
-    end = end[np.argsort(ends.ravel()[end], kind="stable")]
+    reach = _reach(loads)[order]
+    end = end[np.argsort(ends.ravel()[end] << 32 | _LARGEST_GAP - reach[end // 2], kind="stable")]
     pair, given = end // 2, order[end // 2]
     starts = np.cumsum([0, *map(len, loads.gains)])
     terms, shares = np.empty(len(end), _TERM), loads.shares[given]
     terms["other"], terms["at"] = ends.ravel()[end ^ 1], loads.at[given]
-    terms["pair"], terms["receiver"] = pair, receiver[pair]
+    terms["pair"], terms["receiver"], terms["reach"] = pair, receiver[pair], reach[pair]
+    _, kind, counts = np.unique(
+        ends.ravel()[end] << 32 | receiver[pair], return_inverse=True, return_counts=True
+    )
+    terms["is_alone"] = counts[kind] == 1
     terms["under"], terms["above"] = starts[loads.curve[given]].T
     terms["last"] = np.diff(starts)[loads.curve[given]].min(axis=1) - 1
     if shares.shape[1] > 1:
@@ -145,6 +157,16 @@ def _flat_loads(loads: Loads, size: int) -> dict[str, Any]:
         "first_pair": np.searchsorted(receiver, np.arange(len(receivers) + 1)),
         "pair_ends": ends,
     }
+
+
+def _reach(loads: Loads) -> Ints:
+    least_gain = _TELLING_SHARE / np.maximum(loads.shares.max(axis=1), np.finfo(np.float32).tiny)
+    places, order = np.zeros(loads.curve.size, np.int64), np.argsort(loads.curve.ravel(), kind="stable")
+    starts = np.searchsorted(loads.curve.ravel()[order], np.arange(1, len(loads.gains)))
+    for gains, mine in zip(loads.gains, np.split(order, starts), strict=True):
+        unheard = np.searchsorted(np.maximum.accumulate(gains[::-1]), least_gain[mine // 2])
+        places[mine] = np.where(unheard, (len(gains) - unheard) << loads.shift, _LARGEST_GAP)
+    return places.reshape(-1, 2).max(axis=1)
 
 
 def _graph(problem: Problem, separations: csr_array) -> csr_array:

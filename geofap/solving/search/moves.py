@@ -14,6 +14,7 @@ import numpy as np
 from geofap.solving.model import NO_CHOICE, Model, allows, partner_offset, slot_from
 from geofap.solving.paper.greedy import assign_most_used
 from geofap.solving.problem import UNASSIGNED, Ints
+from geofap.solving.search.load_pricing import lift_group, price_loads, put_group_back
 from geofap.solving.search.pricing import clear_group, join_group, price_group
 from geofap.solving.search.state import (
     BASE_WEIGHT,
@@ -110,39 +111,6 @@ def best_move(model: Model, state: State, limit: int) -> tuple[int, int, int]:
     return limit, best_value, best_side
 
 
-@helper
-def _copy_group(model: Model, state: State, source: Ints, target: Ints) -> None:
-    for index in range(state.now.grouped):
-        variable = state.group[index]
-        target[variable] = source[variable]
-        if model.partner[variable] >= 0:
-            target[model.partner[variable]] = source[model.partner[variable]]
-
-
-@helper
-def _reload_group(model: Model, state: State) -> int:
-    rise = 0
-    for index in range(state.now.grouped):
-        variable = state.group[index]
-        for end in range(1 + (model.partner[variable] >= 0)):
-            rise += reload(model, state, model.partner[variable] if end else variable)
-    return rise
-
-
-@helper
-def _try_group(model: Model, state: State, value: int, side: int) -> int:
-    """Give the loads what the group would put on them there. Returns by how much their price rose."""
-    for index in range(state.now.grouped):
-        variable = state.group[index]
-        state.value[variable] = value
-        if model.partner[variable] >= 0:
-            offset = 0 if value == UNASSIGNED else partner_offset(model, variable, side)
-            state.value[model.partner[variable]] = value + offset
-    rise = _reload_group(model, state)
-    _copy_group(model, state, state.held, state.value)
-    return rise  # type: ignore[no-any-return]
-
-
 @inlined
 def _note_place(state: State, count: int, value: int, side: int, price: int, is_near: bool) -> int:
     """Places next to the present one are tried first, and the others from the cheapest up."""
@@ -198,9 +166,7 @@ def _list_places(model: Model, state: State, limit: int) -> int:
 @pasted
 def _best_loaded_move(model: Model, state: State, limit: int) -> tuple[int, int, int]:
     """As `best_move`, but a price includes the rise in that of overloads."""
-    _copy_group(model, state, state.value, state.held)
-    rise = _try_group(model, state, UNASSIGNED, 0) if state.now.overloaded else 0
-    least_rise, best_value, best_side = rise, UNASSIGNED, UNASSIGNED
+    least_rise, best_value, best_side = lift_group(model, state), UNASSIGNED, UNASSIGNED
     count = _list_places(model, state, limit - least_rise)
     for _ in range(min(count, state.now.t_tries * (4 if state.value[state.group[0]] == UNASSIGNED else 1))):
         place = 0
@@ -215,15 +181,10 @@ def _best_loaded_move(model: Model, state: State, limit: int) -> tuple[int, int,
         state.now.steps += 1 + count // 8
         if price + least_rise > limit - (best_value != UNASSIGNED):
             continue
-        rise += _try_group(model, state, value, side)
-        if price + rise <= limit:
-            limit, best_value, best_side = price + rise, value, side
-    if (
-        best_value == UNASSIGNED
-        or best_side != side_of(model, state, state.group[0])
-        or state.now.grouped > 1
-    ):
-        _reload_group(model, state)  # Otherwise the move changes every value, which does that.
+        price += least_rise + price_loads(model, state, value, side)
+        if price <= limit:
+            limit, best_value, best_side = price, value, side
+    put_group_back(model, state)
     return limit, best_value, best_side
 
 

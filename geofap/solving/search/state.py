@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from geofap.solving.bundle import Bundle
 from geofap.solving.model import ABOVE, BELOW, Model, partner_offset, slot_from, typical_gap
 from geofap.solving.problem import STANDING, UNASSIGNED, Ints
-from terrain.compiled import helper, inlined, kernel, random_below
+from terrain.compiled import Record, helper, inlined, kernel, random_below
 
 BASE_WEIGHT = 16
 TUNE = [30, 50, 12, 20]
@@ -42,9 +42,13 @@ _SCALARS = (
     "grouped",  # the entries in use in `group`
     "offered",  # in `offers`
     "changed",  # in `changed`
+    "telling",  # in `telling`
     "random",  # the state of the random number generator
 )
 _NOW = np.dtype((np.record, [(name, np.int64) for name in _SCALARS]))
+_TELLING = np.dtype(
+    [*((name, "i4") for name in ("at", "reach", "distance", "term")), ("lifted", "i8"), ("share", "f8")]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +71,8 @@ class State(Bundle):
     position: Ints  # of each in `clashing`
     weight: NDArray[np.int32]  # of each edge
     group: Ints  # the variables being priced
-    held: Ints  # the values of those and their partners, while they are tried elsewhere
+    telling: np.ndarray  # their terms that could tell on a load
+    near: Ints  # rows: the receiver and the load of those within reach of the place being priced
     in_group: NDArray[np.bool_]
     changes: Ints  # by slot: how the price's constant, its slope and the number of bans change there
     marks: Ints  # a bit for each slot with changes
@@ -80,7 +85,7 @@ class State(Bundle):
 def new_state(model: Model, rng: np.random.Generator) -> State:
     """An empty plan, free to use the whole band."""
     size, slots = len(model.link), len(model.slot_value)
-    receivers = len(model.first_pair) - 1
+    receivers, most_telling = len(model.first_pair) - 1, int(np.count_nonzero(model.terms["reach"]))
     now: Any = np.zeros(3, dtype=_NOW)[1]
     now.low, now.high, now.max_count = model.lowest, model.highest, ANY_COUNT
     now.penalty = max(1, round(typical_gap(model) / 3))
@@ -109,7 +114,8 @@ def new_state(model: Model, rng: np.random.Generator) -> State:
         position=zeros(size + receivers),
         weight=np.full(len(model.gap), BASE_WEIGHT, dtype=np.int32),
         group=zeros(size),
-        held=zeros(size),
+        telling=np.empty(most_telling, _TELLING),
+        near=np.empty((most_telling + 1, 2), np.int64),
         in_group=zeros(size // 8 + 1).view(np.bool_),
         changes=zeros(slots, 3),
         marks=zeros(slots // 64 + 1),
@@ -161,12 +167,20 @@ def breaks(value: int, other: int, gap: int) -> bool:
 
 
 @inlined
-def _overload_price(state: State, receiver: int, load: int) -> int:
+def overload_price(state: State, receiver: int, load: int) -> int:
     """It levels off, as one interferer that is far too strong already pays for its broken separation."""
     if load <= FULL_LOAD:
         return 0
     share = (state.now.t_const + state.now.t_slope * (1 - FULL_LOAD / load)) / 100
     return 1 + int(state.load_weight[receiver] * state.now.penalty * share)
+
+
+@inlined
+def carried_at(model: Model, term: Record, share: float, offset: int) -> int:
+    """What a term adds to its receiver's load, with its variable so far above the other."""
+    place = min(-(-abs(offset) >> model.gain_shift), term.last)
+    gain = model.gains[np.uint32((term.above if offset > 0 else term.under) + place)]
+    return int(min(share * gain, _MOST_CARRIED) * FULL_LOAD)
 
 
 @helper
@@ -185,20 +199,18 @@ def reload(model: Model, state: State, variable: int) -> int:
             other = state.value[np.uint32(term.other)]
             way += 2 * state.turned[np.uint32(term.other)] if has_ways else 0
             is_heard &= other >= 0
-        place = min(-(-abs(value - other) >> model.gain_shift), term.last)
-        gain = model.gains[np.uint32((term.above if value > other else term.under) + place)]
-        carried = int(min(model.shares[index, np.uint32(way)] * gain, _MOST_CARRIED) * FULL_LOAD) * is_heard
+        carried = carried_at(model, term, model.shares[index, np.uint32(way)], value - other) * is_heard
         pair, receiver = np.uint32(term.pair), np.uint32(term.receiver)
         had = state.load[receiver]
         load = had + carried - state.carried[pair]
         state.load[receiver], state.carried[pair] = load, carried
         if max(had, load) > FULL_LOAD and had != load:
-            rise += _overload_price(state, receiver, load) - _overload_price(state, receiver, had)
+            rise += overload_price(state, receiver, load) - overload_price(state, receiver, had)
             change = int(load > FULL_LOAD) - int(had > FULL_LOAD)
             if change:
                 _add_clashes(state, len(state.value) + np.int64(receiver), change)
                 state.now.overloaded += change
-    state.now.steps += (end - first) // 3
+    state.now.steps += (end - first) // 6
     return rise
 
 
