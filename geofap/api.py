@@ -27,6 +27,7 @@ def plan(
     *,
     links: Source | None = None,
     against: Source | Sequence[Source] | None = (),
+    denied: DemArgument = None,
     dem: DemArgument = None,
     surface: DemArgument = None,
     buildings: DemArgument = None,
@@ -57,6 +58,8 @@ def plan(
         A plan.gpkg brings its own settings, unless `config` or `preset` replaces them.
     against
         Other people's links, which never move: registers, layer files or frames.
+    denied
+        Files of polygons with `low_mhz` and `high_mhz`: no signal whose path touches one may overlap its range.
     dem
         Files or folders of elevation data, or "srtm" or "copernicus" to download it.
     surface, buildings, land_cover, clutter
@@ -89,6 +92,7 @@ def open(
     *,
     links: Source | None = None,
     against: Source | Sequence[Source] | None = (),
+    denied: DemArgument = None,
     dem: DemArgument = None,
     surface: DemArgument = None,
     buildings: DemArgument = None,
@@ -123,6 +127,7 @@ def check(
     *,
     links: Source | None = None,
     against: Source | Sequence[Source] | None = (),
+    denied: DemArgument = None,
     dem: DemArgument = None,
     surface: DemArgument = None,
     buildings: DemArgument = None,
@@ -158,9 +163,9 @@ def _study(
     against = () if against is None else against
     sources = [against] if isinstance(against, str | os.PathLike | pd.DataFrame) else list(against)
     files = [str(Path(each).absolute()) for each in sources if not isinstance(each, pd.DataFrame)]
-    obstacles = {key: dem_names(rest.pop(key, None)) for key in OBSTACLE_KEYS}
+    layers = {key: dem_names(rest.pop(key, None)) for key in (*OBSTACLE_KEYS, "denied")}
     keywords = given_tables(
-        input={"dem": dem_names(dem), "against": files or None} | obstacles,
+        input={"dem": dem_names(dem), "against": files or None} | layers,
         solver={key: rest.pop(key, None) for key in SolverSettings.model_fields},
         availability={"choose_power": choose_power},
         interference={"choose_polarization": choose_polarization},

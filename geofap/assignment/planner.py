@@ -35,6 +35,7 @@ from geofap.equipment.bands import NO_FREQUENCY
 from geofap.interference.audit import audit_plan
 from geofap.interference.model import RadioModel
 from geofap.network.bands import Existing
+from geofap.network.neighbours import FEW_LINKS
 from geofap.progress import OnProgress, clocked
 from geofap.settings.schema import Settings
 from geofap.solving import SolverOptions, least_left_out, lower_bounds, pareto_front, solve, warm_up
@@ -43,8 +44,6 @@ from geofap.solving.budget import Budget
 WIDENING_SHARE = 0.25
 MOST_COVERED_AHEAD = 2000
 """Up to this many new transmitters, the search knows every pair that any plan could need."""
-FEW_LINKS = 25
-"""So few among neighbours are shown one by one with their margins, so more pairs are worth computing."""
 
 # Shares of the time for one cluster of bands.
 _BOUNDS_SHARE = 0.1

@@ -5,6 +5,7 @@ from __future__ import annotations
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from geofap.assignment.high_low import EITHER, UPPER
 from geofap.equipment.bands import NO_FREQUENCY, Band
 from geofap.interference.pairs import Pairs
 from geofap.interference.protection import ROUNDING_DB, Protection, for_receivers
+from geofap.network.denied import Denial, are_denied
 from geofap.network.transmitters import Transmitters
 from geofap.radio.levels import to_mw
 
@@ -214,14 +216,21 @@ def open_channels(
         np.where(is_tied, partner_khz, NO_FREQUENCY),
         own_khz,
     )
-    numbers: dict[tuple[int, ...], int] = {}
-    set_of = [numbers.setdefault(tuple(key), len(numbers)) for key in np.column_stack(keys).tolist()]
+    numbers: dict[tuple[Any, ...], int] = {}
+    of_rows = zip(np.column_stack(keys).tolist(), tx.denied[rows], strict=True)
+    set_of = [numbers.setdefault((*key, denials), len(numbers)) for key, denials in of_rows]
     sets_khz = [_channel_set(bands[number], *rest) for number, *rest in numbers]
     return Channels(rows, sets_khz, np.array(set_of, np.int64), tie_khz)
 
 
 def _channel_set(
-    band: Band, bandwidth_khz: int, sub_band: int, tie_khz: int, partner_khz: int, own_khz: int
+    band: Band,
+    bandwidth_khz: int,
+    sub_band: int,
+    tie_khz: int,
+    partner_khz: int,
+    own_khz: int,
+    denials: tuple[Denial, ...],
 ) -> np.ndarray:
     if partner_khz != NO_FREQUENCY:
         at_khz = np.array([partner_khz])
@@ -235,4 +244,6 @@ def _channel_set(
         not band.upper_khz or tie_khz in (NO_TIE, band.spacing_at_khz(np.array(own_khz)))
     ):
         centres_khz = np.union1d(centres_khz, [own_khz])
-    return centres_khz[~band.blocks(centres_khz, bandwidth_khz)]
+    return centres_khz[
+        ~band.blocks(centres_khz, bandwidth_khz) & ~are_denied(denials, centres_khz, bandwidth_khz)
+    ]

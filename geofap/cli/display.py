@@ -187,7 +187,8 @@ def _closing_rows(summary: dict[str, Any]) -> Iterator[list[str]]:
     if summary["needed_width_mhz"]:
         yield ["A band that would do", f"{summary['needed_width_mhz']:g} MHz"]
     if summary["retuned_links"]:
-        yield ["Links retuned", f"{len(summary['retuned_links']):,}"]
+        proof = {True: "the fewest", False: "not proved the fewest"}.get(summary["fewest_retunes_proved"], "")
+        yield ["Links retuned", f"{len(summary['retuned_links']):,}", proof]
     yield from _design_rows(summary)
     yield ["Violations", f"{summary['violations']:,}"]
     yield ["Obstructed links", f"{len(summary['obstructed_links']):,}"]

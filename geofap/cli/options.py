@@ -61,6 +61,10 @@ class InputOptions:
         list[Path] | None,
         Option(metavar="FILE", help="Other people's links: a register or any network. Repeatable."),
     ] = None
+    denied: Annotated[
+        list[str] | None,
+        Option(metavar="AREAS", help="Polygons in which low_mhz to high_mhz may not be used. Repeatable."),
+    ] = None
     nodes_layer: Annotated[str | None, Option(metavar="NAME", help="The layer or sheet of the nodes.")] = None
     links_layer: Annotated[str | None, Option(metavar="NAME", help="The layer or sheet of the links.")] = None
     crs: Annotated[
@@ -107,7 +111,7 @@ class InputOptions:
         )
         files = {
             "dem": dem_names(self.dem),
-            **{key: dem_names(getattr(self, key)) for key in OBSTACLE_KEYS},
+            **{key: dem_names(getattr(self, key)) for key in (*OBSTACLE_KEYS, "denied")},
             "against": [str(path.absolute()) for path in self.against or ()] or None,
             "sea": self.sea if self.sea == SEA_FROM_DEM else self.sea and str(Path(self.sea).absolute()),
         }
@@ -135,7 +139,7 @@ class InputOptions:
 
 @dataclass(frozen=True)
 class SolverFlags:
-    objective: Annotated[Objective | None, Option(help="What to minimise.  [default: balanced]")] = None
+    objective: Annotated[Objective | None, Option(help="What to seek.  [default: balanced]")] = None
     balance: Annotated[
         float | None, Option(help="For balanced: 0 is all range, 1 all count.  [default: 0.4]")
     ] = None

@@ -86,7 +86,8 @@ class Audit:
         must_carry = is_own & (tx.demand_mbps > 0) & ~np.isnan(tx.planned_capacity_mbps)
         return {
             # Every band carries the blocked ranges of all.
-            "channel": is_own & tx.bands[0].blocks(self.freq_khz, tx.bandwidth_khz),
+            "channel": is_own
+            & (tx.bands[0].blocks(self.freq_khz, tx.bandwidth_khz) | tx.are_denied(self.freq_khz)),
             "sum": aggregate,
             "signal": is_own & signal,
             "availability": target,

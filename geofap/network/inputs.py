@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofap.equipment.antennas import Pattern
+from geofap.network.denied import DeniedAreas
 from geofap.network.neighbours import Neighbours
 from geofap.network.notes import Notes
 from geofap.network.tables import Network
@@ -27,6 +28,7 @@ class Inputs:
     ground_m: np.ndarray
     """For each node."""
     neighbours: Neighbours | None
+    denied: DeniedAreas
     chosen_dbm: Mapping[tuple[str, str], float]
     """The powers that geofap chose for an earlier plan, by link and sending end."""
     antenna_folders: tuple[str, ...]

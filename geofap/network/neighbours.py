@@ -27,6 +27,8 @@ from terrain.geodesy import WGS84, unit_vectors
 
 REACH_KM = 200
 """The usual coordination distance. It decides only what the warnings name: paths of any length count."""
+FEW_LINKS = 25
+"""So few new links are shown one by one, with their margins. More pairs are then worth computing."""
 NOT_ACTIVE = "licence not active"
 OWN_LICENCE = "it is the licence of one of your own links"
 DOUBTFUL_STATUS = "the FCC's status is L (pending legal status) or X (termination pending)"

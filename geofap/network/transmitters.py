@@ -11,6 +11,7 @@ import numpy as np
 from geofap.equipment.antennas import Pattern
 from geofap.equipment.bands import NO_FREQUENCY, Band
 from geofap.network.bands import Existing, Places, place_in_bands
+from geofap.network.denied import are_denied, no_denials
 from geofap.network.equipment import Equipment, equip
 from geofap.network.notes import Notes
 from geofap.network.tables import Network
@@ -41,6 +42,8 @@ class Transmitters(Equipment, Places, Targets):
     """The lower of its link's limit and its band's; infinite if there is none."""
     priority: np.ndarray
     """In a full band the larger comes first. A blank is 0."""
+    denied: np.ndarray
+    """A tuple of `Denial`s: those of the areas that its path touches."""
     terminals: Terminals
     """The distinct antenna positions."""
     terminal_node: np.ndarray
@@ -84,6 +87,13 @@ class Transmitters(Equipment, Places, Targets):
     @cached_property
     def first_of_link(self) -> np.ndarray:
         return np.flatnonzero(self.end == 0)
+
+    def are_denied(self, freq_khz: np.ndarray) -> np.ndarray:
+        """Whether each would send in spectrum that is denied along its path."""
+        is_denied = np.zeros(len(self), bool)
+        for row in np.flatnonzero(self.denied[self.own].astype(bool)):
+            is_denied[row] = are_denied(self.denied[row], freq_khz[row], self.bandwidth_khz[row])
+        return is_denied
 
     def any_of_link(self, flags: np.ndarray) -> np.ndarray:
         """One entry a link."""
@@ -137,6 +147,7 @@ def make_transmitters(
         priority=first_given(network.links.reindex(columns=["priority"]).priority.to_numpy(), 0.0)[
             values.link
         ],
+        denied=no_denials(len(partner)),
         terminals=terminals,
         terminal_node=terminal_node,
         terminal_has_ground=np.ones(len(terminals), bool),

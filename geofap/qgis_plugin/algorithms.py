@@ -28,6 +28,7 @@ from .exporting import Exported, open_table
 from .job import Job
 from .parameters import (
     antenna_field,
+    denied_field,
     described,
     neighbours_field,
     network_fields,
@@ -45,7 +46,13 @@ class Check(Job):
     about = f"Audits the frequencies that the links already have, and changes nothing. {_BLANKS}"
 
     def fields(self) -> list[Any]:
-        return [*network_fields(), neighbours_field(), *radio_fields(), *self._output_fields()]
+        return [
+            *network_fields(),
+            neighbours_field(),
+            denied_field(),
+            *radio_fields(),
+            *self._output_fields(),
+        ]
 
     def _output_fields(self) -> list[Any]:
         self.addOutput(QgsProcessingOutputFile("PLAN", "GeoPackage"))
@@ -106,7 +113,14 @@ class Plan(Check):
         copy = tick(
             "COPY", "Copy the frequencies into my layer", "As an unsaved edit, which Undo takes back."
         )
-        fields = [*network_fields(), neighbours_field(), *radio_fields(), *planning_fields(), copy]
+        fields = [
+            *network_fields(),
+            neighbours_field(),
+            denied_field(),
+            *radio_fields(),
+            *planning_fields(),
+            copy,
+        ]
         return [*fields, *self._output_fields()]
 
     def arguments(self, parameters: dict[str, Any], context: Any, feedback: Any) -> list[str]:

@@ -36,6 +36,7 @@ _FIELD_OF_FLAG = {
     "--crs": "CRS of x and y columns",
     "--dem": "Elevation",
     "--freq-ghz": "Frequency",
+    "--denied": "Denied areas",
     "--keep-existing": "Keep existing frequencies",
     "--land-cover": "Land cover",
     "--least-change": "Retune as few links as possible",
@@ -150,9 +151,11 @@ class Job(QgsProcessingAlgorithm):
         for name in ("DEM", "SURFACE", "LAND_COVER", "CLUTTER"):
             flag = name.lower().replace("_", "-")
             options += [f"--{flag}={raster_path(each)}" for each in self.layers(parameters, name, context)]
-        for layer in self.layers(parameters, "BUILDINGS", context):
-            path = whole_file_of(layer) or self._kept_copy({"buildings": layer}, "buildings", keep_in)
-            options.append(f"--buildings={path}")
+        for name in ("buildings", "denied"):
+            for layer in self.layers(parameters, name.upper(), context):
+                options.append(
+                    f"--{name}={whole_file_of(layer) or self._kept_copy({name: layer}, name, keep_in)}"
+                )
         settings = self.parameterAsFile(parameters, "SETTINGS", context)
         settings = settings and str(Path(settings).absolute())
         if settings and (stated := [each.split("=", 1)[-1] for each in options if each.startswith("--set=")]):

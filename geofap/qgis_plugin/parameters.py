@@ -140,6 +140,16 @@ def neighbours_field() -> Any:
     )
 
 
+def denied_field() -> Any:
+    return described(
+        QgsProcessingParameterMultipleLayers(
+            "DENIED", "Denied areas", _KINDS.TypeVectorPolygon, optional=True
+        ),
+        "Polygons with the fields low_mhz and high_mhz. A path that touches one may not use that range.",
+        advanced=True,
+    )
+
+
 def antenna_field(help_text: str) -> Any:
     return _named("ANTENNA", "Antenna", help_text, INSTALLATION["antennas"])
 

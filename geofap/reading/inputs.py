@@ -15,6 +15,7 @@ import pandas as pd
 from geofap.equipment.antennas import REFERENCE_PATTERNS, Pattern, reference_pattern
 from geofap.errors import InputError
 from geofap.network.bands import Existing
+from geofap.network.denied import DeniedAreas
 from geofap.network.inputs import Inputs
 from geofap.network.neighbours import doubts_within_reach
 from geofap.network.notes import Notes, in_words
@@ -26,6 +27,7 @@ from geofap.progress import OnProgress, ignore_progress
 from geofap.reading.antennas.files import read_antenna
 from geofap.reading.climate import read_climate
 from geofap.reading.configure import configure, find_scenario
+from geofap.reading.denied import read_denied
 from geofap.reading.elevation import DemFiles, doubtful_ground, ground_of_nodes, locate_dem, open_terrain
 from geofap.reading.format_1 import settings_beside
 from geofap.reading.formats.opening import open_source
@@ -164,15 +166,27 @@ def read_inputs(request: Request, existing: Existing | None) -> Inputs:
     settings, antennas, tx, value_notes = _filled(
         network, settings, {}, names, chosen_dbm, existing, None, notes
     )
+    denied = read_denied(settings, notes)
     has_neighbours = bool(settings.input.against or request.against_frames)
     notes.warn("idle-setting", *idle_settings(settings, has_neighbours=has_neighbours))
     nodes = network.nodes.iloc[np.unique(tx.terminal_node)] if len(tx) else network.nodes
     terrain = read_terrain(request, settings, nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy(), notes)
     try:
         ground_m = ground_of_nodes(network, terrain)
-        tx = replace(tx, terminals=above_ground(tx.terminals, terrain, settings))
+        tx = _placed(tx, terrain, settings, denied)
         inputs = Inputs(
-            network, settings, tx, antennas, terrain, ground_m, None, chosen_dbm, names, notes, value_notes
+            network,
+            settings,
+            tx,
+            antennas,
+            terrain,
+            ground_m,
+            None,
+            denied,
+            chosen_dbm,
+            names,
+            notes,
+            value_notes,
         )
         return _with_neighbours(inputs, request) if has_neighbours else inputs
     except BaseException:
@@ -201,12 +215,18 @@ def refilled(inputs: Inputs, existing: Existing | None, *, only: np.ndarray | No
     return replace(
         inputs,
         settings=settings,
-        transmitters=replace(tx, terminals=above_ground(tx.terminals, inputs.terrain, settings)),
+        transmitters=_placed(tx, inputs.terrain, settings, inputs.denied),
         antennas=antennas,
         ground_m=ground_of_nodes(network, inputs.terrain),
         file_notes=notes,
         value_notes=value_notes,
     )
+
+
+def _placed(tx: Transmitters, terrain: Terrain, settings: Settings, denied: DeniedAreas) -> Transmitters:
+    """With what follows from where they stand."""
+    denials = denied.along(tx.terminals, tx.tx_terminal, tx.rx_terminal)
+    return replace(tx, terminals=above_ground(tx.terminals, terrain, settings), denied=denials)
 
 
 def notes_on(inputs: Inputs) -> Notes:

@@ -15,7 +15,7 @@ from geofap.settings.choices import OBSTACLE_KEYS, TERRAIN_WORDS
 from geofap.settings.stated import Key, flatten, nest
 
 TERRAIN_KEYS = ("dem", *OBSTACLE_KEYS, "sea")
-_INPUT_KEYS = ("nodes", "links", "against", "radio_files", *TERRAIN_KEYS)
+_INPUT_KEYS = ("nodes", "links", "against", "denied", "radio_files", *TERRAIN_KEYS)
 _LEVELS_SEARCHED = 3
 
 

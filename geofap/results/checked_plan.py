@@ -12,15 +12,13 @@ from geofap.equipment.bands import NO_FREQUENCY
 from geofap.interference.audit import Audit, audit_plan
 from geofap.interference.model import RadioModel
 from geofap.network.bands import Existing, band_names
+from geofap.network.neighbours import FEW_LINKS
 from geofap.network.transmitters import Transmitters
 from geofap.radio.availability import Outages, Paths, outages
 from geofap.radio.levels import to_dbm
 
 if TYPE_CHECKING:
     from geofap.assignment.planner import Proofs
-
-MOST_NEW_LINKS = 25
-"""That are shown one by one."""
 
 _SURE_ENOUGH_DB = 20  # of margin
 _TELLING_DB = 10  # under the strongest interferer
@@ -37,7 +35,7 @@ def check_plan(
     proofs: Proofs | None = None,
 ) -> CheckedPlan:
     known = model.interference
-    is_few = model.near is not None and len(model.network.links) <= MOST_NEW_LINKS
+    is_few = model.near is not None and len(model.network.links) <= FEW_LINKS
     if is_few and known.is_pruned and model.protection.watched_db < _SURE_ENOUGH_DB:
         # A few links among neighbours are shown with their margins, so more pairs are worth computing.
         model = replace(model, interference=known.closer().covering(freq_khz))

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from geofap.network.fields import LABELS
+from geofap.network.neighbours import FEW_LINKS
 from geofap.network.tables import ENDS, Network, at_end
 from geofap.radio.polarization import polarization_names
-from geofap.results.checked_plan import MOST_NEW_LINKS, CheckedPlan
+from geofap.results.checked_plan import CheckedPlan
 from geofap.results.layers import lines_between
 
 INTO_NEIGHBOUR, FROM_NEIGHBOUR = "into the neighbour", "from the neighbour"
@@ -134,7 +135,7 @@ def new_links(checked: CheckedPlan) -> list[dict[str, Any]]:
     is_new = checked.any_of_link(~tx.is_built) & (checked.proofs is not None)
     if checked.model.inputs.neighbours and not is_new.any():
         is_new[:] = True
-    if is_new.sum() > MOST_NEW_LINKS or (is_new.all() and not checked.model.inputs.neighbours):
+    if is_new.sum() > FEW_LINKS or (is_new.all() and not checked.model.inputs.neighbours):
         return []
     return [_new_link(checked, link, is_new) for link in np.flatnonzero(is_new).tolist()]
 

@@ -96,6 +96,7 @@ def _bounds_given(checked: CheckedPlan) -> str:
     """What the bounds, and so "optimal", take for granted."""
     fixed = int(checked.any_of_link(checked.model.transmitters.fixed).sum())
     given = ["the neighbours"] if checked.model.inputs.neighbours else []
+    given += ["the denied areas"] if any(checked.model.inputs.transmitters.denied) else []
     given += [counted(fixed, "fixed link")] if fixed else []
     given += ["the least power that meets each link's margin"] if checked.tx.has_chosen_power.any() else []
     return ", ".join([*given, "the bands' channels and the links' equipment"])

@@ -141,7 +141,10 @@ def violation_cells(each: Violation) -> list[str]:
 
 def _channels(checked: CheckedPlan) -> Iterator[Violation]:
     for row in np.flatnonzero(checked.audit.faults["channel"]):
-        detail = f"{mhz_text(checked.audit.freq_khz[row])} MHz overlaps a blocked range"
+        tx, freq_khz = checked.tx, checked.audit.freq_khz[row]
+        areas = [each.area for each in tx.denied[row] if each.overlaps(freq_khz, tx.bandwidth_khz[row])]
+        what = f"a range that is denied in {listing(areas)}" if areas else "a blocked range"
+        detail = f"{mhz_text(freq_khz)} MHz overlaps {what}"
         yield _violation(checked, "channel", row, row, None, detail)
 
 

@@ -108,6 +108,8 @@ def _same_path(checked: CheckedPlan) -> Iterator[Notice]:
     if checked.proofs is not None:
         in_trouble |= checked.off_air[pairs.source] | checked.off_air[pairs.victim]
     capped = in_trouble & (pairs.full_credit_db > pairs.credit_db) & (pairs.source != pairs.victim)
+    # A credit rests on the loss that interferers meet. A link that lacks margin has none to give up.
+    capped &= checked.audit.budget.fade_margin_db[pairs.victim] > MOST_CREDIT_DB
     yield from about_links(
         "capped-credit",
         ids(capped),

@@ -169,7 +169,8 @@ def _difference(key: Key, before: Mapping[Key, Any], now: Mapping[Key, Any]) -> 
 def _comparable(values: Mapping[Key, Any], key: Key) -> Any:
     value = values.get(key)
     if value and (
-        key[0] == "antennas" or key[-1] in ("antenna", "dem", *OBSTACLE_KEYS, "sea", "against", "radio_files")
+        key[0] == "antennas"
+        or key[-1] in ("antenna", "dem", *OBSTACLE_KEYS, "sea", "against", "denied", "radio_files")
     ):
         return [os.path.normpath(path) for path in _listed(value)]
     return None if value in ({}, []) else value

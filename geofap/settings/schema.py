@@ -377,6 +377,7 @@ class InputSettings(SettingsTable):
     heights_above: Literal["ground", "surface"] = "ground"
     sea: str | None = None
     against: Paths = []
+    denied: Paths = []
     radio_files: Paths = []
     own_licences: list[str] = []
     matched_licences: list[tuple[str, str]] = []

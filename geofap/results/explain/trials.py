@@ -16,6 +16,7 @@ from geofap.interference.matrix import Interference
 from geofap.interference.model import RadioModel
 from geofap.interference.pairs import Pairs, grouped
 from geofap.interference.protection import ROUNDING_DB
+from geofap.network.denied import are_denied
 from geofap.radio.availability import needed_margin_db
 from geofap.radio.levels import to_mw
 
@@ -187,10 +188,12 @@ class Trials:
         )
         on_air, pair_db = trials_khz != NO_FREQUENCY, nfd_db - model.protection.needed_nfd_db(pairs)
         blocked = self._band.blocks(trials_khz.ravel(), tx.bandwidth_khz[rows[0]]).reshape(on_air.shape)
+        denied = are_denied(tx.denied[rows[0]], trials_khz, tx.bandwidth_khz[rows[0]])
         every_db = np.hstack(
             [
                 np.full((len(trials_khz), 1), -ROUNDING_DB),
                 np.where(on_air & blocked, -np.inf, 0),
+                np.where(on_air & denied, -np.inf, 0),
                 np.where(
                     on_air & model.links.over_eirp_limit[rows], tx.max_eirp_dbm[rows] - tx.eirp_dbm[rows], 0
                 ),
@@ -270,8 +273,13 @@ class Trials:
     def _cause(self, column: int) -> str:
         """The columns are those of `every_db`."""
         model, pairs = self._model, self._pairs
-        own = ["a blocked range", "its EIRP is over max_eirp_dbm", "its signal is over max_rx_dbm"]
-        own.append("its mode cannot carry demand_mbps")
+        own = [
+            "a blocked range",
+            "a denied area",
+            "its EIRP is over max_eirp_dbm",
+            "its signal is over max_rx_dbm",
+            "its mode cannot carry demand_mbps",
+        ]
         own = [FREE, *(cause for cause in own for _ in self.rows)]
         if column < len(own):
             return own[column]

@@ -126,11 +126,20 @@ class _Auto:
     def rounds(self, until_decided: bool) -> Iterator[None]:
         """Plays one round at a time."""
         budget, round_s = self.run.budget, max(_FIRST_ROUND_S, self.lanes[0].round_s)
-        longest_s = budget.seconds / (25 if self.run.options.objective == "balanced" else 10 if self.lanes[0].has_pairs_only else DRAFT[1])
+        longest_s = budget.seconds / (
+            25
+            if self.run.options.objective == "balanced"
+            else 10
+            if self.lanes[0].has_pairs_only
+            else DRAFT[1]
+        )
         with ThreadPoolExecutor(len(self.lanes)) as pool:
             while not budget.over and not self.is_done(until_decided):
                 self.play_round(pool, round_s)
-                round_s = max(round_s, min(round_s * (_ROUND_GROWTH if self.lanes[0].has_pairs_only else DRAFT[2]), longest_s))
+                round_s = max(
+                    round_s,
+                    min(round_s * (_ROUND_GROWTH if self.lanes[0].has_pairs_only else DRAFT[2]), longest_s),
+                )
                 yield
 
     def _first_plans(self) -> None:
