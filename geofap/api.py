@@ -59,7 +59,7 @@ def plan(
     against
         Other people's links, which never move: registers, layer files or frames.
     denied
-        Files of polygons with `low_mhz` and `high_mhz`: no signal whose path touches one may overlap its range.
+        Files of polygons with `low_mhz` and `high_mhz`: a range that paths through them may not use.
     dem
         Files or folders of elevation data, or "srtm" or "copernicus" to download it.
     surface, buildings, land_cover, clutter

@@ -177,7 +177,13 @@ def fails_alone(model: RadioModel, polarization: np.ndarray) -> np.ndarray:
         links.needed_margin_db(tx.built_khz, polarization),
     )
     is_overloaded = tx.has_stated_max_rx & (links.design_budget.overload_margin_db < 0)
-    return (links.must_work & (spare_db < 0)) | (spare_db < needed_db) | is_overloaded | links.over_eirp_limit | tx.lacks_capacity
+    return (
+        (links.must_work & (spare_db < 0))
+        | (spare_db < needed_db)
+        | is_overloaded
+        | links.over_eirp_limit
+        | tx.lacks_capacity
+    )
 
 
 def _ranks(model: RadioModel, polarization: np.ndarray) -> np.ndarray:

@@ -73,20 +73,25 @@ def configure(
     )
     if stored is not None and is_replaced:
         _warn_of_differences(stored, overrides, settings, notes)
-    if stored is not None and overrides.get("input", {}).get("against"):
-        _warn_of_neighbours_left_out(stored, settings, notes)
+    if stored is not None:
+        _warn_of_files_left_out(stored, overrides.get("input", {}), settings, notes)
     return settings
 
 
-def _warn_of_neighbours_left_out(stored: SettingsFile, settings: Settings, notes: Notes) -> None:
-    names = {Path(path).name for path in settings.input.against}
-    before = parse_settings(stored.tables, source=stored.name).input.against
-    if left_out := [path for path in before if Path(path).name not in names]:
-        notes.warn(
-            "settings",
-            f"{stored.name} was planned against {listing(left_out)}, and the neighbours given now took their "
-            "place. To count both, give each to --against.",
+def _warn_of_files_left_out(
+    stored: SettingsFile, given: Mapping[str, Any], settings: Settings, notes: Notes
+) -> None:
+    for key, what in (("against", "neighbours"), ("denied", "denied areas")):
+        names = {Path(path).name for path in getattr(settings.input, key)}
+        before = (
+            getattr(parse_settings(stored.tables, source=stored.name).input, key) if given.get(key) else ()
         )
+        if left_out := [path for path in before if Path(path).name not in names]:
+            notes.warn(
+                "settings",
+                f"{stored.name} was planned against {listing(left_out)}, and the {what} given now took their "
+                f"place. To count both, give each to --{key}.",
+            )
 
 
 def _carried(stored: SettingsFile, overrides: Mapping[str, Any], notes: Notes) -> dict[str, Any]:

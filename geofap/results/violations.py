@@ -13,7 +13,7 @@ import pandas as pd
 
 from geofap.results.checked_plan import CheckedPlan
 from geofap.results.modes import capacity_at_target_mbps
-from geofap.wording import mhz_text, percent_text
+from geofap.wording import listing, mhz_text, percent_text
 
 _MOST_VIOLATIONS = 200
 _MOST_PAIRS_LISTED = 20_000  # beyond which a page would take too long to open

@@ -7,7 +7,7 @@ from itertools import product
 from math import inf, log10
 
 from tests.reference.availability import availability, has_climate
-from tests.reference.bands import blocked_ranges_mhz, is_blocked
+from tests.reference.bands import blocked_ranges_mhz, denied_ranges_mhz, is_blocked
 from tests.reference.equipment import neighbours_of, on_filed_ground, transmitters_of
 from tests.reference.neighbours import own_licences
 from tests.reference.nfd import pair_nfd_db
@@ -148,7 +148,9 @@ class Audit:
     def blocked(self):
         blocked_mhz = blocked_ranges_mhz(self.settings)
         return [
-            each for each, mhz in self.freq_mhz.items() if is_blocked(mhz, each.bandwidth_mhz, blocked_mhz)
+            each
+            for each, mhz in self.freq_mhz.items()
+            if is_blocked(mhz, each.bandwidth_mhz, blocked_mhz + denied_ranges_mhz(each, self.settings))
         ]
 
     def overdriven(self, slack_db=0):

@@ -1,9 +1,13 @@
 """Where a signal may be."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from math import ceil, inf, log10
+
+import geopandas as gpd
+from pyproj import Geod
+from shapely import LineString
 
 from tests.reference.settings import BAND
 
@@ -148,3 +152,18 @@ def is_blocked(freq_mhz, bandwidth_mhz, blocked_mhz):
         min(high, freq_mhz + bandwidth_mhz / 2) - max(low, freq_mhz - bandwidth_mhz / 2) > ROUNDING_MHZ
         for low, high in blocked_mhz
     )
+
+
+def denied_ranges_mhz(transmitter, settings):
+    """Of the areas that the path of one of our own transmitters touches."""
+    ends = transmitter.sender.terminal, transmitter.receiver.terminal
+    files = () if transmitter.is_neighbour else settings["input"]["denied"]
+    return [edges for file in files for edges in _denied_along(str(file), *ends[0][:2], *ends[1][:2])]
+
+
+@cache
+def _denied_along(file, *ends_deg):
+    areas = gpd.read_file(file)
+    points = Geod(ellps="WGS84").npts(*ends_deg, 200, initial_idx=0, terminus_idx=0)
+    path = gpd.GeoSeries([LineString(points)], crs=4326).to_crs(areas.crs)[0]
+    return areas.loc[areas.intersects(path), ["low_mhz", "high_mhz"]].to_numpy().tolist()

@@ -55,7 +55,7 @@ _SHORT_RUN_S = 1.0  # a run this short builds no first plans if it was given som
 # Once the objective's first figure is proved optimal, how long to wait for progress on the second.
 _PATIENCE_ONCE_PROVED_S = {"count": 3.0, "range": 0.3, "balanced": 0.0}
 _URGENCY = 1.5
-DRAFT = [0.1, 10, 1.3]
+_LEAST_DRAFT_SHARE = 0.1
 _MOST_DRAFT_SHARE = 0.4  # where links may turn
 _MOST_STARTS = 5  # of a draft's front
 _WORTHWHILE = 0.01  # a smaller gain in a lesser figure does not count as progress
@@ -84,7 +84,7 @@ def _after_draft(run: Run) -> "_Auto | None":
             if is_valid := searcher.take(draft.findings.best(run.options)):
                 searcher.record()
                 run.report()
-            share = _MOST_DRAFT_SHARE if is_valid else DRAFT[0]
+            share = _MOST_DRAFT_SHARE if is_valid else _LEAST_DRAFT_SHARE
             if run.budget.used > share * run.budget.seconds and (has_turns or not is_valid):
                 break
     finally:  # Ctrl-C, too, must leave a valid plan.
@@ -126,19 +126,13 @@ class _Auto:
     def rounds(self, until_decided: bool) -> Iterator[None]:
         """Plays one round at a time."""
         budget, round_s = self.run.budget, max(_FIRST_ROUND_S, self.lanes[0].round_s)
-        longest_s = budget.seconds / (
-            25
-            if self.run.options.objective == "balanced"
-            else 10
-            if self.lanes[0].has_pairs_only
-            else DRAFT[1]
-        )
+        longest_s = budget.seconds / (25 if self.run.options.objective == "balanced" else 10)
         with ThreadPoolExecutor(len(self.lanes)) as pool:
             while not budget.over and not self.is_done(until_decided):
                 self.play_round(pool, round_s)
                 round_s = max(
                     round_s,
-                    min(round_s * (_ROUND_GROWTH if self.lanes[0].has_pairs_only else DRAFT[2]), longest_s),
+                    min(round_s * _ROUND_GROWTH, longest_s),
                 )
                 yield
 

@@ -34,9 +34,11 @@ from terrain.compiled import helper, inlined, kernel, pasted, random_below
 
 ANY_PRICE = 1 << 62
 _SLIDE_PERCENT = 30
+_TURN_PERCENT = 20
 _SWAP_CANDIDATES = 24
+_PLACES_PRICED = 12  # for their loads; four times as many for a unit that has no place yet
 _DRAWS = 16  # of a receiver's culprits, to find one that may be dropped
-_VALUE, _SIDE, _PRICE, _TURN = range(4)
+_VALUE, _SIDE, _PRICE, _ORDER = range(4)
 _RAISES_PER_DECAY = 30  # for each variable
 _MAX_WEIGHT = 1 << 16
 _MOVE_DOUBLINGS = 7  # a link that is squeezed in gets 1, 2, 4, ... or 64 moves to resolve its clashes
@@ -115,7 +117,7 @@ def best_move(model: Model, state: State, limit: int) -> tuple[int, int, int]:
 def _note_place(state: State, count: int, value: int, side: int, price: int, is_near: bool) -> int:
     """Places next to the present one are tried first, and the others from the cheapest up."""
     state.places[count, _VALUE], state.places[count, _SIDE], state.places[count, _PRICE] = value, side, price
-    state.places[count, _TURN] = (0 if is_near else price + 1) * 256 + random_below(state.now, 256)
+    state.places[count, _ORDER] = (0 if is_near else price + 1) * 256 + random_below(state.now, 256)
     return count + 1
 
 
@@ -168,16 +170,16 @@ def _best_loaded_move(model: Model, state: State, limit: int) -> tuple[int, int,
     """As `best_move`, but a price includes the rise in that of overloads."""
     least_rise, best_value, best_side = lift_group(model, state), UNASSIGNED, UNASSIGNED
     count = _list_places(model, state, limit - least_rise)
-    for _ in range(min(count, state.now.t_tries * (4 if state.value[state.group[0]] == UNASSIGNED else 1))):
+    for _ in range(min(count, _PLACES_PRICED * (4 if state.value[state.group[0]] == UNASSIGNED else 1))):
         place = 0
         for index in range(count):
-            place = index if state.places[index, _TURN] < state.places[place, _TURN] else place
+            place = index if state.places[index, _ORDER] < state.places[place, _ORDER] else place
         value, side, price = (
             state.places[place, _VALUE],
             state.places[place, _SIDE],
             state.places[place, _PRICE],
         )
-        state.places[place, _TURN] = ANY_PRICE
+        state.places[place, _ORDER] = ANY_PRICE
         state.now.steps += 1 + count // 8
         if price + least_rise > limit - (best_value != UNASSIGNED):
             continue
@@ -324,7 +326,7 @@ def resolve_one(model: Model, state: State) -> None:
     """Try to lower the price of a random clash. If it cannot fall, raise its weights."""
     clashing = state.clashing[random_below(state.now, state.now.clashing)]
     variable, slide = culprit(model, state, clashing), False
-    if state.now.may_turn and model.may_turn[variable] and random_below(state.now, 100) < state.now.t_turn:
+    if state.now.may_turn and model.may_turn[variable] and random_below(state.now, 100) < _TURN_PERCENT:
         rise = _turn_link(model, state, model.link[variable])
         if rise > 0:
             _turn_link(model, state, model.link[variable])

@@ -13,11 +13,11 @@ from geofap.solving.problem import STANDING, UNASSIGNED, Ints
 from terrain.compiled import Record, helper, inlined, kernel, random_below
 
 BASE_WEIGHT = 16
-TUNE = [30, 50, 12, 20]
 ANY_COUNT = 1 << 40
 FULL_LOAD = 1 << 36
 """Loads are whole numbers, so that taking a pair off again leaves no error behind."""
 _MOST_CARRIED = 1024.0  # full loads, by one pair
+_LEAST_OVERLOAD_PRICE, _OVERLOAD_PRICE = 0.15, 0.5  # in penalties of a broken separation
 _UNCHANGED = -2
 _SCALARS = (
     "low",  # the window: no move leaves low..high
@@ -27,10 +27,6 @@ _SCALARS = (
     "clashing",  # how many variables break a separation, and receivers their limit
     "overloaded",  # how many of those are receivers
     "may_turn",  # whether moves may turn links
-    "t_const",
-    "t_slope",
-    "t_tries",
-    "t_turn",
     "penalty",  # the price of a broken separation, on top of its overlap
     "weight_step",  # what a weight gains at a local minimum
     "reuse",  # whether a greedy assignment prefers used values to low ones
@@ -77,7 +73,7 @@ class State(Bundle):
     changes: Ints  # by slot: how the price's constant, its slope and the number of bans change there
     marks: Ints  # a bit for each slot with changes
     offers: Ints  # rows: slot, price
-    places: Ints  # rows: value, side, price and turn to be tried, of those whose loads are yet to be priced
+    places: Ints  # rows: value, side, price and order of trial, of those whose loads are yet to be priced
     changed: Ints  # the variables set since the last checkpoint
     before: Ints  # their values then; _UNCHANGED for all others
 
@@ -91,7 +87,6 @@ def new_state(model: Model, rng: np.random.Generator) -> State:
     now.penalty = max(1, round(typical_gap(model) / 3))
     now.weight_step, now.reuse = BASE_WEIGHT // 4, True
     now.random, now.may_turn = rng.integers(1 << 62), model.may_turn.any()
-    now.t_const, now.t_slope, now.t_tries, now.t_turn = TUNE
 
     def zeros(*shape: int) -> Ints:
         """Padded at both ends, as `now` is, so that no two threads write to one cache line."""
@@ -171,7 +166,7 @@ def overload_price(state: State, receiver: int, load: int) -> int:
     """It levels off, as one interferer that is far too strong already pays for its broken separation."""
     if load <= FULL_LOAD:
         return 0
-    share = (state.now.t_const + state.now.t_slope * (1 - FULL_LOAD / load)) / 100
+    share = _LEAST_OVERLOAD_PRICE + _OVERLOAD_PRICE * (1 - FULL_LOAD / load)
     return 1 + int(state.load_weight[receiver] * state.now.penalty * share)
 
 
