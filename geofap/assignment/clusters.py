@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from geofap.assignment.constraints import (
     Constraints,
@@ -18,40 +20,34 @@ from geofap.assignment.spectrum import Usage, band_groups, summed_front
 from geofap.assignment.time_limit import TimeLimit
 from geofap.equipment.bands import NO_FREQUENCY
 from geofap.interference.matrix import least_offset_khz
-from geofap.interference.pairs import Pairs
 
 _TELLING_SHARE = 0.01  # of a receiver's aggregate limit
-_UNHEARD_SHARE = 1e-6
+_UNHEARD_SHARE = 1e-5
 _SECOND_TRY_SHARE = 0.3
 
 
 def touching_groups(constraints: Constraints) -> list[list[np.ndarray]]:
-    """The rows of each group of bands, in clusters whose new links can get in one another's way."""
-    tx, group = constraints.tx, band_groups(constraints.tx)
-    pairs = _heard_across(constraints, group, _TELLING_SHARE)
-    group = group[tx.own]
-    clusters = [[number] for number in np.unique(group).tolist()]
-    if len(pairs):
-        import networkx as nx  # slow to load
+    """The rows of each group of bands, in clusters whose new links can get in one another's way.
 
-        graph = nx.empty_graph(np.unique(group).tolist())
-        graph.add_edges_from(np.unique([group[pairs.source], group[pairs.victim]], axis=1).T.tolist())
-        clusters = sorted(map(sorted, nx.connected_components(graph)))
-    return [[np.flatnonzero(group == number) for number in cluster] for cluster in clusters]
-
-
-def is_alone(constraints: Constraints, rows: np.ndarray) -> bool:
-    """Whether no new link of another cluster can matter to these at all."""
-    return not len(_heard_across(constraints, np.isin(np.arange(len(constraints.tx)), rows), _UNHEARD_SHARE))
-
-
-def _heard_across(constraints: Constraints, part: np.ndarray, share: float) -> Pairs:
-    """The pairs of new links in different parts that can break a limit, or take this share of a sum."""
+    They do so directly, or by adding up at a receiver that stands.
+    """
     tx, protection, pairs = constraints.tx, constraints.protection, constraints.pairs
-    across = (part[pairs.source] != part[pairs.victim]) & tx.movable[pairs.source] & tx.movable[pairs.victim]
-    pairs = pairs[np.flatnonzero(across)]
+    group = band_groups(tx)
+    numbers = np.unique(group[tx.own])
+    # Each group is a vertex, and so is each receiver that stands.
+    vertex = np.where(tx.movable, np.searchsorted(numbers, group), len(numbers) + np.arange(len(tx)))
+    across = tx.movable[pairs.source] & (vertex[pairs.source] != vertex[pairs.victim])
+    pairs = pairs[np.flatnonzero(across & (len(numbers) > 1))]
+    # A live link must not be moved for another cluster's sake, however little that adds.
+    share = _UNHEARD_SHARE if (tx.movable & tx.is_built).any() else _TELLING_SHARE
     needed_khz = protection.needed_offset_khz(pairs, protection.aggregate_limit_mw[pairs.victim] * share)
-    return pairs[needed_khz > least_offset_khz(tx, pairs.source, pairs.victim)]
+    pairs = pairs[needed_khz > least_offset_khz(tx, pairs.source, pairs.victim)]
+    edges = np.ones(len(pairs), bool), (vertex[pairs.source], vertex[pairs.victim])
+    cluster = connected_components(csr_array(edges, (len(numbers) + len(tx),) * 2), directed=False)[1]
+    return [
+        [np.flatnonzero(group[tx.own] == number) for number in numbers[cluster[: len(numbers)] == each]]
+        for each in dict.fromkeys(cluster[: len(numbers)].tolist())
+    ]
 
 
 def plan_afresh(before: FrequencyPlan, groups: list[np.ndarray], time_limit: TimeLimit) -> Searched:

@@ -13,7 +13,6 @@ import numpy as np
 
 from geofap.assignment.clusters import (
     has_ranks,
-    is_alone,
     plan_afresh,
     plan_in_tiers,
     plan_least_change,
@@ -285,13 +284,11 @@ class Planner:
         """A search's proof holds only if it was held to no more than every plan is."""
         constraints = self.plan.constraints
         is_exact = not self._has_stricter_limits() and np.array_equal(self._swappable, constraints.may_turn)
-        for is_proved, groups in zip(self._is_proved, self.clusters, strict=True):
-            cost = self.plan.cost(rows := np.concatenate(groups))
-            if (any(cost.unassigned) or cost.retuned) and not (
-                is_proved and is_exact and is_alone(constraints, rows)
-            ):
-                return False
-        return True
+        costs = (self.plan.cost(np.concatenate(groups)) for groups in self.clusters)
+        return all(
+            (is_proved and is_exact) or not (any(cost.unassigned) or cost.retuned)
+            for is_proved, cost in zip(self._is_proved, costs, strict=True)
+        )
 
     def _search_cluster(self, number: int, time_limit: TimeLimit) -> tuple[list[Usage], Usage]:
         """Returns its front and its bound. If links are left out, the cluster is noted as full."""
@@ -367,7 +364,7 @@ class Planner:
         return bool(
             any(band.upper_khz for band in self._tx.bands)
             or (constraints.protection.max_degradation_db < self._stated.protection.max_degradation_db).any()
-            or constraints.pairs.are_xpic_pairs.any()
+            or constraints.xpic_gap_khz[constraints.pairs.victim[constraints.pairs.are_xpic_pairs]].any()
             or constraints.interference.is_pruned
         )
 

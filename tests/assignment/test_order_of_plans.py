@@ -170,3 +170,29 @@ def test_among_equal_plans_the_least_margin_is_the_widest(seed, objective):
             margins_db += [least_margin_db(other)] * keeps_the_limits(other)
     assert least_margin_db(audit) >= min(max(margins_db), 30) - (0.1 if objective == "margin" else 1)
     assert objective != "margin" or result.status == "feasible"
+
+
+@pytest.mark.parametrize("spare_mhz", [[], [7358]])
+def test_a_live_link_keeps_its_channel_against_a_new_one_in_another_band(spare_mhz):
+    """The two never hear each other, but both are heard at the fixed link's receiver, which can take only one."""
+    hops_km = [((0, 0), (9, 0)), ((-4.5, 1.1), (3.6, 3.3)), ((-4.5, -1.1), (3.6, -3.3))]
+    network = layers(
+        hops_km,
+        band=["mid", "high", "low"],
+        one_way=True,
+        fixed=[True, False, False],
+        freq_a_mhz=[7428, 7470, None],
+        bandwidth_mhz=[56, 28, 28],
+        power_dbm=[20, 31, 31],
+        gain_dbi=38,
+    )
+    channels_mhz = {"low": [*spare_mhz, 7386], "mid": [7428], "high": [7470] + [7498] * len(spare_mhz)}
+    settings = {
+        "bands": {name: {"channels_mhz": each} for name, each in channels_mhz.items()},
+        "interference": {"max_degradation_db": 1},
+    }
+    both = network[1].assign(freq_a_mhz=[7428, 7470, 7386])
+    assert reference((network[0], both), both, settings=settings).overloaded()
+    result = judged_plan(network, settings=settings, least_change=True)
+    assert list(result.links.freq_a_mhz.fillna(0)) == [7428, 7470, *(spare_mhz or [0])]
+    assert result.summary["fewest_retunes_proved"]

@@ -151,7 +151,7 @@ def test_choosing_polarisation_crosses_links_in_line_and_leaves_given_ones():
     assert judged_check((chosen.nodes, chosen.links)).ok
 
 
-@pytest.mark.parametrize("during", ["solve", "within_limits"])
+@pytest.mark.parametrize("during", ["solve", "_plan_of"])
 def test_ctrl_c_gives_a_checked_plan_of_every_band(monkeypatch, during):
     real, pressed = getattr(search, during), []
 

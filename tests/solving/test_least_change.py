@@ -5,7 +5,7 @@ import pytest
 from scipy.sparse import csr_array
 
 from geofap.solving import UNASSIGNED, Problem, SolverOptions, least_change, solve
-from geofap.solving.search.retuning import _ANCHORED, _LIVE, _NEW, _weights
+from geofap.solving.search.retuning import _in_order
 from tests.solving.brute import assert_valid, scattered
 
 NEW = UNASSIGNED
@@ -52,6 +52,5 @@ def test_a_crowded_band_keeps_every_live_link_however_short_the_search(iteration
 
 
 def test_weights_that_cp_sat_could_not_add_up_are_not_used():
-    kinds = np.array([_ANCHORED, _LIVE, _NEW])
-    assert _weights(kinds.repeat(1000))[_ANCHORED] == 2001 * 1001 * 1001
-    assert _weights(kinds.repeat(50_000)) is None
+    assert _in_order([[1] + [0] * 999, [0] * 1000, [0] * 1000, [0] * 2000]) == 2001 * 1001 * 1001
+    assert _in_order([[0] * 50_000] * 4) is None
