@@ -128,8 +128,8 @@ def test_a_link_that_cannot_work_gives_way_to_one_that_can():
 
 def test_a_retuning_that_is_cut_short_claims_no_proof():
     nodes, links = layers(random_hops_km(60, 1, side_km=25), power_dbm=15, gain_dbi=36)
-    settings = {"band": {"plan": "f385-14"}, "radio": {"bandwidth_mhz": 14}}
-    crowded = links.assign(freq_a_mhz=7435.0, freq_b_mhz=7589.0)
+    settings = {"band": {"plan": "f385-7"}, "radio": {"bandwidth_mhz": 7}}
+    crowded = links.assign(freq_a_mhz=7428.0, freq_b_mhz=7589.0)
     result = plan((nodes, crowded), settings=settings, least_change=True, iterations=5)
     assert result.summary["retuned_links"]
     assert result.summary["fewest_retunes_proved"] is False
