@@ -55,7 +55,14 @@ INTERFERENCE = {
     "prune": None,
 }
 PROPAGATION = {"model": "p452", "time_percent": 20, "delta_n": 45, "n0": 325, "step_m": None}
-INPUT = {"denied": (), "surface": None, "clutter": None, "buildings": None, "land_cover": None, "heights_above": "ground"}
+INPUT = {
+    "denied": (),
+    "surface": None,
+    "clutter": None,
+    "buildings": None,
+    "land_cover": None,
+    "heights_above": "ground",
+}
 INPUT |= {"radio_files": ()}
 CLEARANCE = {"k": 4 / 3, "fresnel": 0.6, "low_k": 2 / 3, "low_k_fresnel": 0, "allowance_m": 0}
 AVAILABILITY = {"target_percent": None, "min_fade_margin_db": 15, "choose_power": False}
