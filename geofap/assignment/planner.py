@@ -27,7 +27,7 @@ from geofap.assignment.placing import within_all_limits
 from geofap.assignment.polarization import choosable
 from geofap.assignment.rebuilding import in_order_of_rank, with_other_spacings, with_other_sub_bands
 from geofap.assignment.search import search, search_least_change
-from geofap.assignment.spectrum import Usage, summed_front, total_usage
+from geofap.assignment.spectrum import Usage, is_no_worse, summed_front, total_usage
 from geofap.assignment.time_limit import TimeLimit
 from geofap.assignment.verifying import verified
 from geofap.equipment.bands import NO_FREQUENCY
@@ -237,9 +237,8 @@ class Planner:
         """For a plan that was made with no regard to it."""
         if (encoding := self._free_links(rows)) and not self.plan.unassigned(rows) and time_limit.has_left(0):
             found = search(encoding, time_limit, self.plan.freq_khz).plan
-            usages = [total_usage(self._tx, each.freq_khz, rows) for each in (found, self.plan)]
-            is_count = time_limit.options.objective == "count"
-            if not np.greater(*usages).all() and usages[0][not is_count] <= usages[1][not is_count]:
+            after, before = (total_usage(self._tx, each.freq_khz, rows) for each in (found, self.plan))
+            if is_no_worse(after, before, time_limit.options):
                 self._adopt(found, if_equal=True)
 
     def _widen_margins(self, time_limit: TimeLimit) -> None:

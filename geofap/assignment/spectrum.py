@@ -8,7 +8,7 @@ import numpy as np
 
 from geofap.equipment.bands import NO_FREQUENCY
 from geofap.network.transmitters import Transmitters
-from geofap.solving import pareto_front
+from geofap.solving import SolverOptions, pareto_front
 
 OUTSIDE = -1
 """The group of existing frequencies that lie in no band that is in use."""
@@ -73,6 +73,15 @@ def occupied_khz(tx: Transmitters, freq_khz: np.ndarray, rows: np.ndarray) -> in
     order = np.argsort(low_khz)
     covered_to_khz = np.maximum.accumulate(np.append(-np.inf, high_khz[order]))
     return round((covered_to_khz[1:] - np.maximum(low_khz[order], covered_to_khz[:-1])).sum())
+
+
+def is_no_worse(one: Usage, other: Usage, options: SolverOptions) -> bool:
+    """For the objective."""
+    weight = options.count_weight
+    rise = weight * (one.frequencies / other.frequencies - 1) + (1 - weight) * (
+        one.range_khz / other.range_khz - 1
+    )
+    return rise < 0 or (rise == 0 and one <= other)
 
 
 def summed_front(one: list[Usage], other: list[Usage]) -> list[Usage]:

@@ -41,9 +41,11 @@ class DeniedAreas:
         lon_deg, lat_deg = terminals.lon_deg[sender], terminals.lat_deg[sender]
         far_deg = terminals.lon_deg[receiver], terminals.lat_deg[receiver]
         azimuth_deg, _, length_m = WGS84.inv(*(each.tolist() for each in (lon_deg, lat_deg, *far_deg)))
-        starts = (np.repeat(each, _PATH_POINTS) for each in (lon_deg, lat_deg, azimuth_deg))
+        lon_deg, lat_deg, azimuths_deg = np.repeat([lon_deg, lat_deg, azimuth_deg], _PATH_POINTS, axis=1)
         along_m = np.outer(length_m, np.linspace(0, 1, _PATH_POINTS)).ravel()
-        points_deg = np.stack(WGS84.fwd(*starts, along_m)[:2], axis=-1).reshape(len(sender), _PATH_POINTS, 2)
+        points_deg = np.stack(WGS84.fwd(lon_deg, lat_deg, azimuths_deg, along_m)[:2], axis=-1).reshape(
+            len(sender), _PATH_POINTS, 2
+        )
         points_deg[..., 0] = np.unwrap(points_deg[..., 0], period=360)
         tree = shapely.STRtree(self.polygons)
         for turn_deg in (0, -360, 360):  # A path or an area may run on past the 180th meridian.

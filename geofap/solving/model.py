@@ -35,8 +35,9 @@ _TERM = np.dtype(
 )
 """`under` and `above` are where its two curves start among the gains, and `last` is their last place. From
 `reach` on it hardly tells. It `is_alone` if its variable has no other term at that receiver."""
+_NONE = np.zeros(0, np.int64)
 _NO_LOADS = Loads(
-    *np.zeros((4, 0), np.int64), np.zeros((0, 1), np.float32), np.zeros((0, 2), np.int64), gains=[np.zeros(1)]
+    _NONE, _NONE, _NONE, _NONE, np.zeros((0, 1), np.float32), _NONE.reshape(0, 2), [np.zeros(1)]
 )
 
 

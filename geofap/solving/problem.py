@@ -217,6 +217,11 @@ class SolverOptions:
         if self.seed < 0:
             raise InputError(f"The seed is {self.seed}. Give a whole number, 0 or more.")
 
+    @property
+    def count_weight(self) -> float:
+        """The share of the objective that the count has. The span has the rest."""
+        return {"count": 1.0, "range": 0.0, "balanced": self.balance}[self.objective]
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:

@@ -34,7 +34,7 @@ def choose(front: Sequence[Plan], options: SolverOptions) -> Plan:
     Each is a multiple of its least value among the plans, so a small gain cannot justify a large loss. The
     paper's algorithms keep the paper's score, which scales each to 0..1 however little it varies.
     """
-    weight = {"count": 1.0, "range": 0.0, "balanced": options.balance}[options.objective]
+    weight = options.count_weight
     counts = np.array([plan.count for plan in front])
     spans = np.array([plan.span for plan in front])
     measured = _relative if options.algorithm in _OWN_ALGORITHMS else _scaled

@@ -174,7 +174,7 @@ def test_among_equal_plans_the_least_margin_is_the_widest(seed, objective):
 
 @pytest.mark.parametrize("spare_mhz", [[], [7358]])
 def test_a_live_link_keeps_its_channel_against_a_new_one_in_another_band(spare_mhz):
-    """The two never hear each other, but both are heard at the fixed link's receiver, which can take only one."""
+    """The two never hear each other, but the fixed link's receiver hears both, and can take only one."""
     hops_km = [((0, 0), (9, 0)), ((-4.5, 1.1), (3.6, 3.3)), ((-4.5, -1.1), (3.6, -3.3))]
     network = layers(
         hops_km,

@@ -20,7 +20,7 @@ def _add_load(state: State, receiver: int, change: int) -> int:
     state.load[receiver] = had + change
     if max(had, had + change) <= FULL_LOAD:
         return 0
-    return overload_price(state, receiver, had + change) - overload_price(state, receiver, had)  # type: ignore[no-any-return]
+    return overload_price(state, receiver, had + change) - overload_price(state, receiver, had)
 
 
 @helper

@@ -389,7 +389,7 @@ def culprit_to_drop(model: Model, state: State, clashing: int, kept: np.ndarray)
     variable = culprit(model, state, clashing)
     for _ in range(_DRAWS if clashing != variable else 0):
         variable = culprit(model, state, clashing) if kept[variable] else variable
-    return variable  # type: ignore[no-any-return]
+    return variable
 
 
 @helper
@@ -469,7 +469,7 @@ def assign_if_free(model: Model, state: State, variable: int) -> bool:
         is_placed = move(model, state, variable, False, True) and state.now.clashing == clashing
         if not is_placed:
             set_unit(model, state, variable, UNASSIGNED, 0)
-    return is_placed  # type: ignore[no-any-return]
+    return is_placed
 
 
 @kernel

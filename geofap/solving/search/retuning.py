@@ -78,12 +78,11 @@ class Retuning:
 
     def solve_exactly(self, high_low: HighLow | None) -> None:
         """The smallest components first."""
-        is_open = self._costs(self.plan).any(axis=1)
+        mixed = np.empty(0, np.int64)
         if high_low is not None and len(high_low.variable):
             self._join_components_at(high_low)
-            is_open = self._costs(self.plan).any(axis=1)
-            is_open[self._component[self._at_mixed_sites(high_low)]] = True
-        labels = np.flatnonzero(is_open)
+            mixed = self._component[self._at_mixed_sites(high_low)]
+        labels = np.union1d(np.flatnonzero(self._costs(self.plan).any(axis=1)), mixed)
         labels = labels[np.argsort(np.bincount(self._component)[labels], kind="stable")].tolist()
         proofs = [
             self._solve_component(label, len(labels) - turn, high_low) for turn, label in enumerate(labels)
@@ -231,7 +230,7 @@ class Retuning:
             plan = None if answer.values is None else Plan(answer.values, answer.turned)
             if plan is None or searcher.take(plan):
                 return plan, answer.proved
-            for receiver in np.flatnonzero(searcher.state.load > FULL_LOAD):
+            for receiver in np.flatnonzero(searcher.state.load > FULL_LOAD).tolist():
                 formula.relieve(searcher.state, receiver)
 
 

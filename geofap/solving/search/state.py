@@ -220,7 +220,7 @@ def culprit(model: Model, state: State, clashing: int) -> int:
         left -= state.carried[pair]
         pair += 1
     other = model.pair_ends[pair, random_below(state.now, 2)]
-    return model.pair_ends[pair, 0] if other == STANDING else other  # type: ignore[no-any-return]
+    return model.pair_ends[pair, 0] if other == STANDING else other
 
 
 @helper
@@ -266,7 +266,7 @@ def turn(model: Model, state: State, variable: int) -> int:
             _add_clashes(state, variable, change)
         state.gap[edge] = state.gap[model.mirror[edge]] = gap
     state.now.steps += (model.first_edge[variable + 1] - model.first_edge[variable]) // 2
-    return reload(model, state, variable)  # type: ignore[no-any-return]
+    return reload(model, state, variable)
 
 
 @helper
