@@ -93,6 +93,13 @@ def _sea(**layers):
     return {"sea.gpkg": layer_file(**{name: shapes(shape) for name, shape in layers.items()})}
 
 
+def _denied(shape=BAY, **changes):
+    columns = {"name": "bay", "low_mhz": 9000, "high_mhz": 9100} | changes
+    return {"denied.gpkg": shapes(shape, **{name: value for name, value in columns.items() if value}).to_file}
+
+
+DENIED = "read links.csv --denied denied.gpkg"
+
 ADVICE = [
     # Files
     Story(
@@ -198,6 +205,14 @@ ADVICE = [
         [DEM, {"trees.tif": raster(215)}, lambda user: _cleared(clutter=Dem.open("trees.tif"))(user)],
         {"trees.tif": raster(15)},
     ),
+    # Denied areas
+    Story("The denied areas' file", [_denied(), DENIED + "x"], DENIED),
+    Story("has no areas with the columns", [_denied(low_mhz=None, high_mhz=None), DENIED], _denied()),
+    Story("with each area's edge in MHz", [_denied(high_mhz=None), DENIED], _denied()),
+    Story(
+        "a denied area must be a polygon", [_denied(BAY.centroid), DENIED], _denied(BAY.centroid.buffer(0.01))
+    ),
+    Story("Give both as plain numbers", [_denied(low_mhz=7.1, high_mhz=7.2), DENIED], _denied()),
     # The sea
     Story(
         "Rename its layer to sea",
