@@ -171,7 +171,7 @@ ADVICE = [
         _checked_into("other"),
     ),
     Story(
-        "To count both, give each to --against",
+        "To count both, give each to --{}",
         [
             {"theirs.csv": THEIRS, "south.csv": SOUTH, "links.csv": TUNED_LINKS},
             Do(lambda _: _checked("links.csv", "theirs.csv").write("out")),

@@ -74,10 +74,11 @@ def test_least_change_leaves_a_sound_network_alone_even_off_the_grid_or_outside_
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("new", [0, 2], ids=["listed first", "listed last"])
 def test_a_live_link_does_not_give_way_to_a_new_one(new, seed):
-    """The band holds two of the three."""
+    """The band holds two of the three. With so little isolation, none fits the other way round."""
     lower_mhz = np.insert([7442.0, 7526.0], new, np.nan)
     network = layers(PARALLEL_KM[:1] * 3, freq_a_mhz=lower_mhz, freq_b_mhz=lower_mhz + 154)
     settings = {"band": {"plan": "f385-28"}, "radio": {"bandwidth_mhz": 28}}
+    settings["interference"] = {"cosite_isolation_db": 55}
     result = judged_plan(network, settings=settings, least_change=True, seed=seed, iterations=300)
     assert result.summary["unassigned_links"] == [f"L{new}"]
     np.testing.assert_array_equal(result.links.freq_a_mhz, lower_mhz)

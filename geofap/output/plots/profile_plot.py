@@ -60,6 +60,9 @@ def write_profile(
             table = points.round(5).assign(
                 freq_mhz=freq_mhz, fresnel_freq_mhz=fresnel_freq_mhz, **pd.Series(losses_db).round(3)
             )
+            # Spreadsheets that refer to the other columns by their letters still find them.
+            last = ["clearance_low_k_f1", "allowance_m", "obstacle"]
+            table = table[[*table.columns.drop(last), *last]]
             write_csv(table, draft, credits)
             return
         from geofap.output.plots.figures import saved_figure

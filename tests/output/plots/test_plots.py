@@ -44,7 +44,8 @@ def test_the_table_agrees_with_a_hand_calculation(tmp_path):
         129.35,
         141.2,
     ]
-    assert row.tolist() == pytest.approx(expected, rel=1e-3)
+    assert row.tolist()[:12] == pytest.approx(expected, rel=1e-3)
+    assert row.clearance_low_k_f1 == pytest.approx(-(10 + 2 * bulge_m) / radius_m, rel=1e-3)
 
 
 def test_the_picture_names_the_worst_obstacle_and_the_losses(tmp_path):

@@ -167,8 +167,9 @@ def test_all_the_real_files_at_once(shared_data):
     dem = Dem.open(shared_data / "dem")
     heights = dem.elevation_m([127.38, -121.9142, 174.7645, 0], [36.35, 37.8816, -36.8775, 0])
     np.testing.assert_allclose(heights, [53, 1159, 180, np.nan], atol=15)
-    assert len(dem.warnings) == 1
-    assert "too coarse for clearance where no finer file" in dem.warnings[0]
+    two_editions, coarse = dem.warnings
+    assert "N00E006.hgt.zip" in two_editions and "cover the same ground, but differ" in two_editions
+    assert "too coarse for clearance where no finer file" in coarse
 
 
 def test_two_sources_of_sao_tome_agree_and_its_large_voids_stay_unknown(shared_data):
