@@ -173,7 +173,7 @@ class Terrain:
     def roof_m(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
         """The height above the ground of the tallest measured obstacle at each point, or 0."""
         roof_m = np.zeros(np.broadcast(lon_deg, lat_deg).shape)
-        for kind, heights_m in self.obstacle_heights_m(lon_deg, lat_deg).items():
+        for kind, heights_m in self._at_antennas(lon_deg, lat_deg).items():
             roof_m = np.maximum(roof_m, heights_m * kind.is_measured)
         return roof_m
 
@@ -183,9 +183,15 @@ class Terrain:
         That obstacle is left out of the antenna's own paths. Land cover encloses nothing.
         """
         top_m = np.zeros(len(terminals))
-        for kind, heights_m in self.obstacle_heights_m(terminals.lon_deg, terminals.lat_deg).items():
+        for kind, heights_m in self._at_antennas(terminals.lon_deg, terminals.lat_deg).items():
             top_m = np.maximum(top_m, heights_m * (kind != ObstacleKind.LAND_COVER))
         return top_m * (top_m > terminals.height_m.astype(np.float32))
+
+    def _at_antennas(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> dict[ObstacleKind, np.ndarray]:
+        heights = self.obstacle_heights_m(lon_deg, lat_deg)
+        if heights and self.buildings:
+            heights |= self.buildings.at_antennas(*np.broadcast_arrays(lon_deg, lat_deg))
+        return heights
 
     def touches_buildings(self, terminals: Terminals, a: ArrayLike, b: ArrayLike) -> np.ndarray:
         """Whether each path crosses the footprint of any building, whatever its height."""

@@ -22,6 +22,8 @@ TALLEST_BUILDING_M = 1000.0
 WIDEST_BUILDING_M = 5000.0
 
 _WALL_M = 0.003  # between a profile's points at the foot of a wall and at its top
+# A site that was snapped to a wall falls on either side of it by chance, so it is looked for 1 cm all round.
+_AROUND_DEG = np.append(0, np.exp(2j * np.pi * np.arange(16) / 16)) * 0.01 / METRES_PER_DEGREE
 _AREA_MARGIN_DEG = 0.005
 
 
@@ -80,6 +82,21 @@ class Buildings(ObstacleSource):
             kind: tallest_at_points(self._footprints, self._heights_m * is_of_kind, *points)
             for kind, is_of_kind in self._kinds().items()
         }
+
+    def at_antennas(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> Heights:
+        """At points of any shape. One that is on a building's outline belongs to that building."""
+        lon = lon_deg[..., None] + _AROUND_DEG.real / np.cos(np.radians(lat_deg))[..., None]
+        around = self.at_points(lon.ravel(), (lat_deg[..., None] + _AROUND_DEG.imag).ravel(), np.empty(0))
+        return {kind: heights_m.reshape(lon.shape).max(axis=-1) for kind, heights_m in around.items()}
+
+    def corners_away_from(self, lon_deg: float, lat_deg: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Longitudes, latitudes and heights of the corners, but for buildings whose box reaches a point."""
+        shapes, margin_deg = self._footprints, 100 * abs(_AROUND_DEG[1])
+        point = np.array([shapes.west_deg + (lon_deg - shapes.west_deg) % 360, lat_deg])
+        is_away = (shapes.boxes[:, :2] > point + margin_deg) | (shapes.boxes[:, 2:] < point - margin_deg)
+        polygon = np.arange(len(is_away)).repeat(np.diff(shapes.offsets))
+        kept = is_away.any(axis=1)[polygon] & shapes.starts_wall
+        return shapes.corners[kept, 0], shapes.corners[kept, 1], self._heights_m[polygon[kept]]
 
     def areas_at(self, lon_deg: np.ndarray, lat_deg: np.ndarray) -> Areas:
         import shapely

@@ -100,7 +100,7 @@ class RasterSource(ObstacleSource):
             (points.a, cut.offsets[:-1], 1),
             (points.b, cut.offsets[1:] - 1, -1),
         ):
-            for path in np.flatnonzero(heights_m[at_antenna] > ends["height_m"]):
+            for path in np.flatnonzero(heights_m[at_antenna] > ends["height_m"].astype(np.float32)):
                 along = (cut.distance_km, cut.ground_m, heights_m)
                 outward = (row[cut.offsets[path] : cut.offsets[path + 1]][::onward] for row in along)
                 self._leave_out_enclosure(ends[path], *outward)

@@ -415,3 +415,19 @@ def test_unknown_terrain_needs_nan(tmp_path):
     for dem, expected in ((Dem.open(ground), [np.nan, 0]), (None, [np.nan] * 2)):
         needs = Terrain(dem, Propagation("free-space")).needs(ends, [0, 0], [1, 2], 7)
         np.testing.assert_array_equal(needs.raise_m(ends.height_m[:2], ends.height_m[1:]), expected)
+
+
+def test_a_site_that_was_snapped_to_an_outline_belongs_to_that_building(street):
+    terrain = street.terrain("buildings", [(100, 140, 30)])
+    east_m, north_m = np.array([[100, 100, 140, 140, 100, 140, 99.9], [-15, 15, -15, 15, 0, 0, 0]])
+    lon_deg, lat_deg = TO_DEGREES.transform(EAST_M + east_m, NORTH_M + north_m)
+    assert terrain.enclosure_m(Terminals(lon_deg, lat_deg, [10] * 7)).tolist() == [30] * 6 + [0]
+    assert terrain.roof_m(lon_deg, lat_deg).tolist() == [30] * 6 + [0]
+
+
+@pytest.mark.parametrize("roof_m", [20.1, 20.2, 20.6, 20.7])
+def test_an_antenna_level_with_its_roof_is_blocked_by_the_block_next_door(street, roof_m):
+    clutter = street.raster("clutter", [(90, 110, roof_m), (110, 130, 40)])
+    terrain = Terrain(street.raster("low", [], 10), Propagation(), clutter=clutter)
+    ends = Terminals(*TO_DEGREES.transform([EAST_M + 100, EAST_M + 300], [NORTH_M] * 2), [roof_m, 25])
+    assert terrain.clearances(ends, [0], [1], 28).clearance_f1 < -50
