@@ -25,6 +25,7 @@ from geofap.reading.inputs import (
 )
 from geofap.reading.obstacles import above_ground, doubts_of_antennas, doubts_of_paths
 from geofap.settings.schema import Settings
+from geofap.siting.sites import make_sites
 from terrain import Profile, Terminals, Terrain, tile_name
 
 
@@ -87,7 +88,7 @@ def profile_of_points(
     )
     notes = notes_on_tables(network) + notes if network else notes
     lon_deg, lat_deg, height_m = np.array(
-        [_position(point, other, network, settings) for point, other in (points, points[::-1])]
+        [_position(point, other, network, settings, notes) for point, other in (points, points[::-1])]
     ).T.copy()
     for end in np.flatnonzero(np.isnan(height_m)):
         height_m[end] = settings.radio.height_m
@@ -122,7 +123,7 @@ def profile_of_points(
 
 
 def _position(
-    point: str, other: str, network: Network | None, settings: Settings
+    point: str, other: str, network: Network | None, settings: Settings, notes: Notes
 ) -> tuple[float, float, float]:
     """The height is NaN where neither a row nor a named radio gives one."""
     if network is not None and (network.nodes.id == point).any():
@@ -130,7 +131,7 @@ def _position(
         return (
             network.nodes.lon_deg[node],
             network.nodes.lat_deg[node],
-            _height_m(node, other, network, settings),
+            _height_m(node, other, network, settings, notes),
         )
     try:
         lon_deg, lat_deg, *mast_m = map(float, point.split(","))
@@ -149,16 +150,19 @@ def _position(
     return lon_deg, lat_deg, mast_m[0] if mast_m else math.nan
 
 
-def _height_m(node: int, other: str, network: Network, settings: Settings) -> float:
-    """That of its link to the other point; failing that, of its highest antenna; or else its own."""
+def _height_m(node: int, other: str, network: Network, settings: Settings, notes: Notes) -> float:
+    """That of its link to the other point; failing that, of its highest antenna; or else the site's."""
     values = Values(network, settings, Notes())
     nodes = np.array([values.sent("node_row"), values.received("node_row")])
     given_m = np.array([values.sent("height_m"), values.received("height_m")])
     heights_m, is_default = np.array(end_heights_m(values)), values.is_default("height_m", given_m)
-    for ends in ((nodes == node) & (network.nodes.id.to_numpy()[nodes[::-1]] == other), nodes == node):
+    built = (nodes == node) & ("raise_m" not in network.user_links)  # as those of sightlines are not
+    for ends in ((nodes == node) & (network.nodes.id.to_numpy()[nodes[::-1]] == other), built):
         if ends.any():
             return math.nan if is_default[ends].all() else heights_m[ends & ~is_default].max()
-    return network.nodes.height_m[node]
+    return make_sites(network, settings, np.array([node]), np.zeros(1), np.zeros(1), notes).antennas.height_m[
+        0
+    ]
 
 
 def _draw(

@@ -301,3 +301,18 @@ def test_max_height_can_be_edited_and_stays_in_the_plan(tmp_path):
     found = geofap.sightlines(nodes, dem=dem)
     assert (found.links.height_a_m.tolist(), found.links.height_b_m.gt(20).tolist()) == ([1], [True])
     assert "sent_mhz" not in found.nodes
+
+
+@pytest.mark.slow
+def test_a_profile_gives_sites_the_heights_that_sightlines_does(tmp_path):
+    ground_m = np.full((120, 120), 100.0)
+    ground_m[:, 60] += 25
+    dem = write_ground(tmp_path / "dem.tif", ground_m)
+    sites = at_cells(A=(10, 10, 20, 60), B=(110, 10), C=(110, 100, None, 6), D=(10, 100, None))
+    sites.assign(radio=[None, None, None, "low"]).to_csv(tmp_path / "sites.csv", index=False)
+    found = geofap.sightlines(tmp_path / "sites.csv", dem=dem, settings={"radios": {"low": {"height_m": 7}}})
+    assert found.links.height_a_m.max() > 30
+    found.write(tmp_path / "found.gpkg")
+    for a, b, masts in [("C", "D", "6.0 and 7.0"), ("A", "20.02,50.09,5", "20.0 and 5.0")]:
+        run = command("profile", tmp_path / "found.gpkg", "--from", a, "--to", b, "-o", tmp_path / "path.svg")
+        assert f"antennas at {masts} m" in " ".join(run.output.split())
