@@ -123,6 +123,7 @@ def write_viewshed(found: Viewshed, terms: str, notes: Notes, path: Path) -> lis
             raster.write(np.where(np.isnan(found.height_m), np.float32(NO_DATA), found.height_m), 1)
             raster.descriptions, raster.units = ("Least antenna height above the ground",), ("m",)
             raster.update_tags(TIFFTAG_IMAGEDESCRIPTION=terms, TIFFTAG_COPYRIGHT=credit_text(notes.credits))
+            raster.update_tags(WARNINGS=" ".join(map(str, notes.warnings)) or "none")
         style, heights = (draft / name for name in destination.names)
         heights.write_bytes(memory.getbuffer())
         style.write_text(viewshed_qml(), "utf-8")

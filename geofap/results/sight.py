@@ -84,4 +84,5 @@ def terms_of(settings: Settings, reach: Reach) -> str:
         f"k = {rules.low_k:.3g}"
         + f", with {rules.allowance_m:g} m to spare" * bool(rules.allowance_m)
         + f", at {reach.freq_ghz:g} GHz or more, on paths of up to {reach.max_km:g} km."
+        + " The sites' heights count from measured roofs." * (settings.input.heights_above == "surface")
     )

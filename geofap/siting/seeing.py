@@ -14,10 +14,12 @@ from geofap.progress import OnProgress, ignore_progress
 from geofap.siting.sites import Sites
 from geofap.wording import counted, listing
 from terrain import Terrain
-from terrain.sight.pairs import least_raises_m, pairs_within
+from terrain.sight.pairs import blocked_if_flooded, least_raises_m, pairs_within
 from terrain.sight.viewshed import Viewshed, least_heights_m
 
 _SHORTEST_M = 1.0  # closer nodes are one place, and cannot be linked
+_DEEPEST_POLDER_M = 7.0
+_OF_DEPTHS = "If that is a sea floor, give the sea's polygons with --sea."
 _LIMITS = {"max_km": (0.01, 500), "freq_ghz": (0.03, 300)}
 
 
@@ -67,6 +69,15 @@ def find_sightlines(
     ends, raises_m = np.column_stack([a, b])[is_clear], raises_m[is_clear]
     raised_m = np.minimum(np.ceil(100 * (height_m[ends] + raises_m)) / 100, sites.max_height_m[ends])
     heights_m = np.where(raises_m > 0, raised_m, height_m[ends])
+    is_doubted = blocked_if_flooded(
+        terrain, tracks[is_clear], sites.ground_m[ends], heights_m + sites.foot_m[ends], reach.freq_ghz
+    )
+    if is_doubted.any():
+        notes.warn(
+            "doubtful-ground",
+            f"Ground below sea level was taken as dry under {counted(int(is_doubted.sum()), 'sightline')} "
+            f"that water would block: {listing(map(' to '.join, sites.ids[ends[is_doubted]]))}. {_OF_DEPTHS}",
+        )
     return pd.DataFrame(
         {
             "a": ends[:, 0],
@@ -96,6 +107,21 @@ def find_viewshed(
     if found.ray_spacing_m:
         notes.understood.append(
             f"Obstacles and finer grids were read along rays that are up to {found.ray_spacing_m:.3g} m apart"
+        )
+    rasters = [mosaic.grid for mosaic in terrain.landscape.dem.mosaics]
+    finest_m = min([each.cell_size_m for each in rasters] + [each.cell_size_m for each in terrain.obstacles])
+    if found.ray_spacing_m > finest_m:
+        notes.warn(
+            "narrow-obstacles",
+            f"Rasters with cells of {finest_m:.3g} m were read along rays that spread to "
+            f"{found.ray_spacing_m:.3g} m apart at the edge of the viewshed. A narrower obstacle can be "
+            "missed, so a cell may be too low. `sightlines`, `profile` and `check` miss none.",
+        )
+    lowest_m = found.window.ground_m.min(initial=0, where=~np.isnan(found.height_m))
+    if lowest_m < sites.ground_m.min(initial=0) - _DEEPEST_POLDER_M:
+        notes.warn(
+            "doubtful-ground",
+            f"Ground as low as {lowest_m:.0f} m was taken as dry, so cells may be too low. {_OF_DEPTHS}",
         )
     if np.isnan(found.height_m).all():
         notes.warn(

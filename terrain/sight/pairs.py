@@ -46,6 +46,7 @@ _MOST_WINDOW_CELLS = 60_000_000
 _MOST_BLOCK_PAIRS = 4096
 _NEEDS_AT_ONCE = 256
 _SAMPLES = (15, 127)
+_SAMPLES_AT_SEA = 31
 _MOST_FOR_STRAY_M = 0.3
 
 Area = tuple[int, Box]
@@ -115,6 +116,26 @@ def least_raises_m(
             raises_m[rows] = found_m
             on_progress(len(rows))
     return raises_m
+
+
+def blocked_if_flooded(
+    terrain: Terrain, tracks: np.ndarray, ground_m: np.ndarray, heights_m: np.ndarray, freq_ghz: float
+) -> np.ndarray:
+    """Which paths cross ground below sea level, and would be blocked if that is the floor of a sea.
+
+    `ground_m` and the antennas' `heights_m` above it have a column for each end.
+    """
+    share, rules = np.linspace(0, 1, _SAMPLES_AT_SEA + 2)[1:-1], rules_at(terrain.rules, freq_ghz)
+    is_blocked, water_m = np.zeros(len(tracks), bool), ground_m.min(axis=1, initial=0, keepdims=True)
+    for start in range(0, len(tracks), _MOST_BLOCK_PAIRS):
+        part = slice(start, start + _MOST_BLOCK_PAIRS)
+        limits_m = _limits_m(tracks["length_m"][part], ground_m[part] + heights_m[part], rules, share)
+        is_under = limits_m < water_m[part]
+        if len(rows := start + np.flatnonzero(is_under.any(axis=1))):
+            curves = curves_deg(*(tracks[name][rows] for name in ("lon_a", "lat_a", "azimuth_a", "length_m")))
+            is_low = terrain.ground_m(*points_on(curves, share)) < water_m[rows]
+            is_blocked[rows] = (is_low & is_under[rows - start]).any(axis=1)
+    return is_blocked
 
 
 def _areas(
@@ -244,12 +265,17 @@ def _sampled(
     share = (1 - np.cos(np.linspace(0, np.pi, count + 2)[1:-1])) / 2  # closer together near the antennas
     lon_deg, lat_deg = points_on(curves, share)
     ground_m = landscape.dem.elevation_m(lon_deg, lat_deg)
-    reduced_m = length_m[:, None] * share * (1 - share)
-    lifts_m = [reduced_m * length_m[:, None] * rules[i] + np.sqrt(reduced_m) * rules[i + 1] for i in (0, 2)]
-    is_blocked = ground_m + np.maximum(*lifts_m) > ends_m @ np.array([1 - share, share])
+    is_blocked = ground_m > _limits_m(length_m, ends_m, rules, share)
     is_unknown = np.isnan(ground_m)
     is_unknown[is_unknown] = np.isnan(landscape.ground_m(lon_deg[is_unknown], lat_deg[is_unknown]))  # not sea
     return is_blocked.any(axis=1), is_unknown.any(axis=1)
+
+
+def _limits_m(length_m: np.ndarray, ends_m: np.ndarray, rules: Rules, share: np.ndarray) -> np.ndarray:
+    """By path and share of the way, the highest ground that keeps both rules between two altitudes."""
+    reduced_m = length_m[:, None] * share * (1 - share)
+    lifts_m = [reduced_m * length_m[:, None] * rules[i] + np.sqrt(reduced_m) * rules[i + 1] for i in (0, 2)]
+    return ends_m @ np.array([1 - share, share]) - np.maximum(*lifts_m)
 
 
 def _raises_over_hulls_m(needs: Needs, heights_m: np.ndarray, spares_m: np.ndarray) -> np.ndarray:

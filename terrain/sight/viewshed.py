@@ -1,7 +1,8 @@
 """For each cell around some antennas, the least height above the ground that is clear to all of them.
 
 The ground is walked along each cell's own path. Obstacles, and ground that is finer than the cells, are read
-from the profiles of the rays on either side of that path, and the higher of the two counts.
+from the profiles of the rays on either side of that path, and the higher of the two counts. So does any
+corner of a building between them.
 """
 
 import math
@@ -197,6 +198,18 @@ class _Sweep:
             fine_m = max(_BIN_SHARE * edges_m[-1], _SHORTEST_BIN_M) if self._reads_rays else cell_m
             edges_m.append(min(edges_m[-1] + min(fine_m, cell_m), radius_m))
         self._edges_m = np.array(edges_m)
+        self._corners = self._corners_of_buildings()
+
+    def _corners_of_buildings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The wedge, the bin and the height of each, since a building may stand wholly between two rays."""
+        if not self._terrain.buildings:
+            return np.empty(0, int), np.empty(0, int), np.empty(0)
+        site_deg = self._site.lon_deg.item(), self._site.lat_deg.item()
+        lon_deg, lat_deg, height_m = self._terrain.buildings.corners_away_from(*site_deg)
+        azimuth_deg, _, away_m = WGS84.inv(*np.outer(site_deg, np.ones(len(lon_deg))), lon_deg, lat_deg)
+        near = away_m < self._edges_m[-1]
+        wedge = np.floor(azimuth_deg[near] / 360 * self.wedges).astype(int) % self.wedges
+        return wedge, np.searchsorted(self._edges_m, away_m[near], "right") - 1, height_m[near]
 
     def run(self, block: _Wedges, stop: threading.Event | None = None) -> np.ndarray:
         """The cells of these wedges, each with its height."""
@@ -220,14 +233,11 @@ class _Sweep:
             self._read_rays(
                 WGS84.fwd(lon_deg, lat_deg, azimuth_deg, radius_m + _PAST_THE_RIM_M)[:2], walked, above_m
             )
-        scene = (
-            window.ground_m,
-            self._height_m,
-            placed,
-            walked,
-            edges_m,
-            np.maximum(above_m[1:], above_m[:-1]),
-        )
+        in_wedges_m, (wedge, at, corner_m) = np.maximum(above_m[1:], above_m[:-1]), self._corners
+        here = (wedge >= block.first) & (wedge < block.first + block.count)
+        with np.errstate(invalid="ignore"):
+            np.maximum.at(in_wedges_m, (wedge[here] - block.first, at[here]), corner_m[here])
+        scene = window.ground_m, self._height_m, placed, walked, edges_m, in_wedges_m
         count = 4 * above_m.size
         while True:
             cells, heights_m = np.empty(count, np.int64), np.empty(count, np.float32)

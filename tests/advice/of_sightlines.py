@@ -1,9 +1,10 @@
 """Advice from sightlines and viewshed."""
 
 import numpy as np
+import shapely
 
 import geofap
-from tests.advice.samples import raster
+from tests.advice.samples import layer_file, raster, shapes
 from tests.advice.stories import Story, patched, settings
 from tests.terrain.builders import north_up
 
@@ -12,8 +13,14 @@ FILES = {"sites.csv": SITES.format(30), "dem.tif": raster()}
 SIGHTLINES, VIEWSHED = "sightlines sites.csv --dem dem.tif", "viewshed sites.csv P Q --dem dem.tif"
 WITH_GAP = raster(np.where(abs(np.arange(120) - 60) < 15, np.nan, 200))
 GAP_TILE = raster(200, north_up(127.36 + 30 / 1200, 36.4))
+SEA_FLOOR = {
+    "sites.csv": "id,lon,lat,height_m\nP,127.38,36.35,3\nQ,127.44,36.35,3\n",
+    "dem.tif": raster(np.where(abs(np.arange(120) - 59.5) < 35, -60, 1)),
+}
+SEA = [{"sea.gpkg": layer_file(shapes(shapely.box(127.379, 36.2, 127.441, 36.5)))}, "+ --sea sea.gpkg"]
 
 ADVICE = [
+    Story("If that is a sea floor", [SEA_FLOOR, SIGHTLINES], SEA, then="0 sightlines"),
     Story(
         "run `geofap sightlines` on them",
         [FILES, "plan sites.csv --dem dem.tif"],

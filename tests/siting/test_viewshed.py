@@ -196,3 +196,40 @@ def test_it_agrees_with_gdal_viewshed(shared_data, tmp_path):
     assert ours_m.count() > 30_000
     assert all(((ours_m <= mast_m) == (theirs_m <= mast_m)).mean() > 0.98 for mast_m in (2, 10, 30))
     assert np.median(apart_m) < 0.4
+
+
+@pytest.mark.slow
+def test_a_narrow_building_is_never_missed_and_a_fine_raster_is_warned_of(tmp_path):
+    dem, sites = write_ground(tmp_path / "dem.tif", np.full((120, 120), 100)), at_cells(A=(10, 10, 20))
+    cells = [(100, row) for row in range(20, 100, 10)]
+    site = sites.lon[0], sites.lat[0]
+    middles = [
+        GEOD.npts(*site, WEST + (column + 0.5) * CELL, NORTH - (row + 0.5) * CELL, 1)[0]
+        for column, row in cells
+    ]
+    chimneys = shapely.buffer(shapely.points(middles), 1e-5)  # 2 m wide
+    gpd.GeoDataFrame({"height": [60] * 8}, geometry=chimneys, crs=4326).to_file(tmp_path / "chimneys.gpkg")
+    found = geofap.viewshed(sites, "A", dem=dem, buildings=tmp_path / "chimneys.gpkg", max_km=11)
+    # From 20 m, over 60 m halfway, is 100 m. The Fresnel zone and the bulge add 11 to 17 m.
+    assert all(110 < at(found, *cell) < 120 for cell in cells)
+    assert not any("can be missed" in each for each in found.warnings)
+    fine = write_ground(tmp_path / "dsm.tif", np.full((50, 50), 100), cell=CELL / 50)
+    geofap.viewshed(sites, "A", dem=dem, surface=fine, max_km=2).write(tmp_path / "seen.tif")
+    with rasterio.open(tmp_path / "seen.tif") as raster:
+        assert "can be missed" in raster.tags()["WARNINGS"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("floor_m", "mast_m", "is_doubted"), [(-60, 3, True), (-60, 30, False), (0, 3, False)]
+)
+def test_a_sea_floor_is_not_taken_for_ground_in_silence(tmp_path, floor_m, mast_m, is_doubted):
+    ground_m = np.full((120, 120), 1.0)
+    ground_m[:, 12:108] = floor_m
+    dem = write_ground(tmp_path / "dem.tif", ground_m)
+    sites = at_cells(A=(11, 60, mast_m), B=(108, 60, mast_m))  # 5.8 km, which needs 5.2 m over water
+    found = geofap.sightlines(sites, dem=dem)
+    assert len(found.links) == (floor_m < 0)
+    assert any("water would block: A to B" in each for each in found.warnings) == is_doubted
+    seen = geofap.viewshed(sites, "A", dem=dem, max_km=1)
+    assert any("taken as dry" in each for each in seen.warnings) == (floor_m < 0)
