@@ -18,6 +18,7 @@ from geofap.radio.levels import eirp_dbm
 from geofap.settings.schema import RadioSettings
 
 _MISMATCH_DB = 1.0
+_ROUNDING_DB = 0.05
 _BAND_SLACK = 1.02
 
 
@@ -88,6 +89,7 @@ def equip(
     )
     spectra = make_spectra(values, bandwidth_mhz, band_mhz)
     _warn_of_other_bands(values, band_mhz)
+    _warn_of_too_much_power(values, power_dbm)
     names = [radio.model or name for radio, name in zip(values.radios, values.radio_names, strict=True)]
     modes = ModeChooser(values, power_dbm)
     receivers = make_receivers(values, bandwidth_mhz, modes.modulation())
@@ -119,6 +121,21 @@ def _warn_of_other_bands(values: Values, band_mhz: np.ndarray) -> None:
         (band_mhz < low_mhz / _BAND_SLACK) | (band_mhz > high_mhz * _BAND_SLACK),
         "The radio of {links} is made for another band, so its powers and thresholds may not hold: {ids}. "
         "Name the model for the link's band.",
+    )
+
+
+def _warn_of_too_much_power(values: Values, power_dbm: np.ndarray) -> None:
+    """A neighbour sends what it filed, whichever model stands in for its radio."""
+
+    def most_dbm(radio: RadioSettings) -> float:
+        powers_dbm = [np.inf if mode.power_dbm is None else mode.power_dbm for mode in radio.modes]
+        return max(powers_dbm) if powers_dbm and radio.model else np.inf
+
+    values.warn(
+        "over-model-power",
+        (power_dbm > values.of_radio(most_dbm) + _ROUNDING_DB) & (not values.network.holds_neighbours),
+        "The power of {links} is more than its model sends in any mode: {ids}. It was used for EIRP and "
+        "interference, but not for the fade margin. Lower it, or leave it blank.",
     )
 
 

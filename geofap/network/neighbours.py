@@ -21,7 +21,8 @@ from geofap.network.transmitters import Transmitters, make_transmitters
 from geofap.radio.availability import Climate
 from geofap.settings.choices import REJECTED_FILE
 from geofap.settings.schema import NEIGHBOUR_RADIO, AvailabilitySettings, RadioSettings, Settings
-from geofap.wording import counted
+from geofap.settings.stated import dotted
+from geofap.wording import counted, listing
 from terrain import Terminals
 from terrain.geodesy import WGS84, unit_vectors
 
@@ -34,6 +35,7 @@ OWN_LICENCE = "it is the licence of one of your own links"
 DOUBTFUL_STATUS = "the FCC's status is L (pending legal status) or X (termination pending)"
 # A row gives one frequency, and its way back may lie a duplex spacing off.
 _REACH_RATIO = 1.15
+_OF_AN_INSTALLATION = ("atpc_db", "power_dbm", "feeder_loss_db", "gain_dbi", "height_m")
 _SAID_ON_READING = ("default-used", "idle-setting", "demand-unchecked")
 
 
@@ -131,6 +133,22 @@ def doubts_within_reach(neighbours: Neighbours, own: Network, tx: Transmitters) 
         links.id[may_matter(places_deg[:, 0], places_deg[:, 1], links.freq_a_mhz.to_numpy())],
         f"Protected although {DOUBTFUL_STATUS}, as they may still be on the air: {{ids}}.",
     )
+
+
+def doubts_of_shared_radios(neighbours: Neighbours, own: Network) -> list[Notice]:
+    """A table that bears a model's name says how the user runs it, but others who filed it take it too."""
+    links, radios, notices = neighbours.network.links, neighbours.settings.radios, []
+    sentence = (
+        "Your links use [{table}], whose {keys} also stand in for any blanks of the neighbours with that "
+        "model: {ids}. If they do not hold there, give your links a table of another name."
+    )
+    for name in sorted(radios.keys() & set(own.links.radio)):
+        if keys := [key for key in _OF_AN_INSTALLATION if radios[name].stated(key)]:
+            values = {"table": dotted(("radios", name)), "keys": listing(keys)}
+            notices += about_links(
+                "neighbours-share-radio", links.id[links.radio == name], sentence, **values
+            )
+    return notices
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,10 +77,18 @@ def make_receivers(values: Values, bandwidth_mhz: np.ndarray, typed: np.ndarray)
     threshold_dbm = first_given(given_dbm, noise + UNNAMED_CARRIER_TO_NOISE_DB)
     modulation = np.where(own_name == "", radio_name, own_name)
     is_of_modulation = np.isnan(own_sensitivity_dbm) & ((own_name != "") | np.isnan(radio_sensitivity_dbm))
-    _note_typical_thresholds(values, modulation, is_of_modulation)
+    is_typical = is_of_modulation & (modulation != "") & ~_are_modes(values, modulation)
+    _note_typical_thresholds(values, modulation, is_typical)
     has_own_threshold = ~np.isnan(first_given(own_sensitivity_dbm, own_dbm))
     is_limit = np.isnan(own_sensitivity_dbm) & (values.settings.interference.criterion == "sensitivity")
     has_modes = values.of_radio(lambda radio: bool(radio.modes), bool)
+    values.warn(
+        "no-such-mode",
+        is_typical & has_modes,
+        "The modulation of {links} is none of its radio's modes: {ids}. A typical threshold and the full "
+        "power were used, so the margin may be too high. Name one of the radio's modes, or state "
+        "sensitivity_dbm and power_dbm in the row.",
+    )
     takes_sensitivity = values.takers["sensitivity_dbm"] = ~has_own_threshold | is_limit
     # Beside a row's own threshold, the settings' modulation still picks the mode, and so the power.
     values.takers["modulation"] = (own_name == "") & (~has_own_threshold | np.isfinite(radio_power_dbm))
@@ -121,13 +129,17 @@ def _least_system_gain_db(radio: RadioSettings) -> float:
     return min(capped, default=np.inf)
 
 
-def _note_typical_thresholds(values: Values, modulation: np.ndarray, is_of_modulation: np.ndarray) -> None:
+def _are_modes(values: Values, modulation: np.ndarray) -> np.ndarray:
+    names = [{mode.name for mode in radio.modes} for radio in values.radios]
+    rows = zip(modulation.tolist(), values.radio.tolist(), strict=True)
+    return np.array([name in names[radio] for name, radio in rows], bool)
+
+
+def _note_typical_thresholds(values: Values, modulation: np.ndarray, is_typical: np.ndarray) -> None:
     """Unless it is one of the radio's modes, a modulation's threshold is geofap's figure, not the maker's."""
-    named = [name for name in pd.unique(modulation[is_of_modulation]) if modulation_named(name) == name]
-    for name in sorted(named, key=carrier_to_noise_db):
-        is_mode = np.array([mode_named(radio, name) is not None for radio in values.radios])[values.radio]
+    for name in sorted(pd.unique(modulation[is_typical]), key=carrier_to_noise_db):
         typical = f"noise + {carrier_to_noise_db(name):g} dB, typical of {name}"
-        values.note_default("sensitivity_dbm", typical, is_of_modulation & (modulation == name) & ~is_mode)
+        values.note_default("sensitivity_dbm", typical, is_typical & (modulation == name))
 
 
 def _warn_of_other_bandwidths(values: Values, bandwidth_mhz: np.ndarray, takes_stated: np.ndarray) -> None:

@@ -128,6 +128,13 @@ def _warn_of_curves(values: Values, bandwidth_mhz: np.ndarray, is_generic: np.nd
         "The radio file holds no spectrum for the model of {links}, so the generic mask was used: {ids}. "
         "Give tx_mask under [radio], or beside `model` in a [radios.NAME] table.",
     )
+    with_t_to_i = {name for name, model in values.settings.models.items() if model.t_to_i}
+    values.warn(
+        "t-to-i-left-out",
+        values.of_radio(lambda radio: radio.model in with_t_to_i and not radio.t_to_i, bool),
+        "The model's T/I curve was not used on {links}, because the settings give the radio a modulation or "
+        "modes of its own: {ids}. Give t_to_i beside them, or move the modulation to the links' column.",
+    )
     in_mhz = values.of_radio(lambda radio: has_curves_in_mhz(radio) or bool(radio.t_to_i), bool)
     narrowest_mhz = np.full(len(values.radios), np.inf)
     np.minimum.at(narrowest_mhz, values.radio[in_mhz], bandwidth_mhz[in_mhz])

@@ -17,7 +17,7 @@ from geofap.errors import InputError
 from geofap.network.bands import Existing
 from geofap.network.denied import DeniedAreas
 from geofap.network.inputs import Inputs
-from geofap.network.neighbours import doubts_within_reach
+from geofap.network.neighbours import doubts_of_shared_radios, doubts_within_reach
 from geofap.network.notes import Notes, in_words
 from geofap.network.pattern_frequencies import check_class_tables, too_small_for_class
 from geofap.network.tables import Network
@@ -253,6 +253,7 @@ def notes_on(inputs: Inputs) -> Notes:
         theirs = inputs.neighbours.settings.radios
         notes.warnings[:] = [kept for each in notes.warnings for kept in but_for_radios(each, theirs)]
         notes.warnings.extend(doubts_within_reach(inputs.neighbours, network, inputs.transmitters))
+        notes.warnings.extend(doubts_of_shared_radios(inputs.neighbours, network))
     if terrain.cluster is not None:
         notes.warn("cluster", *terrain.cluster.warnings)
     notes.understood[:] = understood(inputs)

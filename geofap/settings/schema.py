@@ -432,6 +432,10 @@ class Settings(SettingsTable):
         own: dict[str, Any] = {}
         for each in tables:
             own |= each.laid_over(inherited | own)
+        if models and table and not table.modes and (table.signature or table.dispersive_margin_db):
+            # A mode's figures come before its radio's, but a table comes before its model.
+            blanks = {"signature": None, "dispersive_margin_db": None}
+            own["modes"] = [mode.model_copy(update=blanks) for mode in own.get("modes", ())]
         return own | ({"model": models[0]} if models else {})
 
     def models_under(self, name: str) -> list[str]:

@@ -6,6 +6,9 @@ from tests.advice.stories import HEADER, ROW, Story, patched
 TABLE = "model,bandwidth_mhz,sensitivity_dbm,min_freq_mhz,max_freq_mhz\n"
 TABLE += "R7,28,-80,7100,7900\nR23,28,-80,21200,23600\nR7W,56,-77,,\n"
 FILES = {"r.csv": TABLE, "s.toml": '[input]\nradio_files = "r.csv"\n'}
+RATED = {
+    "r.csv": "model,bandwidth_mhz,mode,sensitivity_dbm,power_dbm,t_to_i\nR7,28,QPSK,-88,24,0:16 28:-20\n"
+}
 READ = "read links.csv --config s.toml"
 CURVE_MHZ = [[12, 0], [15, -35], [56, -55]]
 
@@ -60,6 +63,34 @@ ADVICE = [
         [FILES, naming("a"), with_table('[radios.a]\nmodel = "R7"\nbandwidth_mhz = 56'), READ],
         with_table('[radios.a]\nmodel = "R7"'),
         with_table('[radios.a]\nmodel = "R7W"\nbandwidth_mhz = 56'),
+    ),
+    Advice(
+        "Name one of the radio's modes",
+        {"modulation": "64QAM", "radio": {"modes": [{"name": "QPSK", "sensitivity_dbm": -88}]}},
+        [{"modulation": "QPSK"}, {"sensitivity_dbm": -75, "power_dbm": 20}],
+    ),
+    Story(
+        "Lower it, or leave it blank",
+        [FILES, RATED, naming("R7"), with_table("[radio]\npower_dbm = 30"), READ],
+        with_table("[radio]\npower_dbm = 24"),
+        with_table(""),
+    ),
+    Story(
+        "Give t_to_i beside them",
+        [FILES, RATED, naming("R7"), with_table('[radios.R7]\nmodulation = "QPSK"'), READ],
+        with_table('[radios.R7]\nmodulation = "QPSK"\nt_to_i = [[0, 16], [28, -20]]'),
+        [with_table(""), {"links.csv": f"{HEADER},radio,modulation\n{ROW},R7,QPSK\n"}],
+    ),
+    Story(
+        "give your links a table of another name",
+        [
+            FILES,
+            naming("R7"),
+            with_table("[radios.R7]\natpc_db = 10"),
+            {"n.csv": "lon_a,lat_a,lon_b,lat_b,freq_a_mhz,radio_model\n127.3,36.3,127.4,36.3,7200,R7\n"},
+            f"{READ} --against n.csv",
+        ],
+        [naming("ours"), with_table('[radios.ours]\nmodel = "R7"\natpc_db = 10')],
     ),
     Story(
         "Mend radio_files under [input]",

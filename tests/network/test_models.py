@@ -90,6 +90,26 @@ def test_three_ways_to_name_a_model_and_what_lies_over_it(files):
 
 
 @pytest.mark.slow
+def test_a_dispersive_margin_in_a_models_table_counts_as_in_a_column(tmp_path):
+    table = "model,bandwidth_mhz,sensitivity_dbm,signature_width_mhz,signature_depth_db\nS,28,-80,28,30\n"
+    (tmp_path / "s.csv").write_text(table, encoding="utf-8")
+    settings = {
+        "input": {"radio_files": [str(tmp_path / "s.csv")]},
+        "climate": {"rain_mm_h": 40, "dn1": -300, "roughness_m": 50},
+    }
+    by_column = check(layers(SIDE_BY_SIDE, radio="S", dispersive_margin_db=20, **ADJACENT), settings=settings)
+    by_table = check(
+        layers(SIDE_BY_SIDE, radio="S", **ADJACENT),
+        settings=settings | {"radios": {"S": {"dispersive_margin_db": 20}}},
+    )
+    by_table.write(tmp_path / "out")
+    for other in (by_table, geofap.check(tmp_path / "out" / "plan.gpkg")):
+        assert other.transmitters.selective_outage_percent.tolist() == pytest.approx(
+            by_column.transmitters.selective_outage_percent.tolist()
+        )
+
+
+@pytest.mark.slow
 def test_a_plan_of_unlike_radios_keeps_every_limit(files):
     radios = {
         "spur": {"bandwidth_mhz": 28, "tx_mask_mhz": SPUR_MHZ},
