@@ -73,3 +73,11 @@ def test_an_area_across_the_180th_meridian(tmp_path):
 def test_an_area_that_cannot_be_read_is_refused(tmp_path, changes, words):
     with pytest.raises(geofap.InputError, match=words):
         plan(layers(HOPS_KM), settings=denying(tmp_path, **changes))
+
+
+@pytest.mark.slow
+def test_explain_names_the_area_that_leaves_a_link_no_channel(tmp_path):
+    nodes, links = layers(HOPS_KM)
+    settings = denying(tmp_path, 7000, 8000) | FREE_SPACE
+    with geofap.open(nodes, links=links, settings=settings, iterations=10) as study:
+        assert "denied in The observatory" in study.explain(None, None)[0][0].title

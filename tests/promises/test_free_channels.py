@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import geofap
 from tests.commands import command, table_rows, write_case
-from tests.networks import check, layers
+from tests.networks import FREE_SPACE, check, layers, reference
 from tests.shapes import cases
 
 pytestmark = pytest.mark.slow
@@ -136,3 +137,20 @@ def test_on_a_grid_each_run_of_free_channels_names_one_to_answer_on(tmp_path):
     free = [row for row in rows if row[1] == "free"]
     assert 4 <= len(free) < 40
     assert_agrees_with_check(network, {}, "L1", free)
+
+
+def test_a_far_receiver_that_others_load_does_not_set_a_channels_margin():
+    hops_km = [((0, 0), (9, 0)), ((0, 1.2), (9, 1.2)), ((60, 80), (62, 89))]
+    nodes, links = layers(hops_km, power_dbm=[9, 9, 20], freq_a_mhz=17728, freq_b_mhz=18736)
+    tables = FREE_SPACE | {
+        "band": {"channels_mhz": [17728, 17756], "duplex_mhz": 1008},
+        "radio": {"bandwidth_mhz": 28, "antenna": "ETSI-3", "gain_dbi": 39},
+    }
+    with geofap.open(nodes, links=links, settings=tables) as study:
+        channels = study.channels("L2")
+    assert list(channels.free) == [True] * 4
+    for row in channels.itertuples():
+        links.loc[2, ["freq_a_mhz", "freq_b_mhz"]] = row.freq_a_mhz, row.freq_b_mhz
+        margins_db = reference((nodes, links), links, settings=tables).margin_db
+        own_db = [db for pair, db in margins_db.items() if "L2" in (pair.source.link, pair.victim.link)]
+        assert row.margin_db == pytest.approx(min(own_db), abs=0.05)

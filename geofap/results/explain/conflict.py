@@ -63,23 +63,32 @@ def _misfit_sections(
                 )
             )
         else:
-            sections.append(
-                _conflict_section(model, encoding.link_rows(np.array(conflict.links)), bool(tx.fixed.any()))
-            )
+            sections.append(_conflict_section(model, encoding.link_rows(np.array(conflict.links))))
     on_progress("Conflict", 1, 1)
     return sections
 
 
-def _conflict_section(model: RadioModel, links: np.ndarray, has_fixed: bool) -> Section:
+def _conflict_section(model: RadioModel, links: np.ndarray) -> Section:
     misfits, node_ids = model.network.links.iloc[links], model.network.nodes.id.to_numpy()
-    band = model.transmitters.bands[model.transmitters.band[model.transmitters.first_of_link[links[0]]]]
+    tx = model.transmitters
+    rows = tx.first_of_link[links]
+    band, has_fixed = tx.bands[tx.band[rows[0]]], tx.fixed.any()
     title = (
         f"Proved: {counted(len(links), 'link')} cannot fit {'together ' * (len(links) > 1)}in {band.label}"
         f"{' beside the fixed links' * int(has_fixed)}, even with no other new link. At least one needs "
         "another band, less power, a better antenna or a crossed polarisation, or the band must grow."
     )
-    rows = [
+    areas = [
+        denial.area
+        for row in rows
+        for denial in tx.denied[row]
+        if denial.overlaps(tx.possible_khz[:, row], tx.bandwidth_khz[row]).any()
+        or tx.low_khz[row] < denial.low_khz < tx.high_khz[row]
+    ]
+    if areas:
+        title += f" Spectrum of the band is denied in {listing(areas)}."
+    cells = [
         list(row)
         for row in zip(misfits.id, node_ids[misfits.node_a_row], node_ids[misfits.node_b_row], strict=True)
     ]
-    return Section(title, ["Link", "Node a", "Node b"], rows)
+    return Section(title, ["Link", "Node a", "Node b"], cells)

@@ -18,7 +18,7 @@ from geofap.interference.pairs import Pairs, grouped
 from geofap.interference.protection import ROUNDING_DB
 from geofap.network.denied import are_denied
 from geofap.radio.availability import needed_margin_db
-from geofap.radio.levels import to_mw
+from geofap.radio.levels import to_dbm, to_mw
 
 FREE = "free"
 
@@ -175,7 +175,8 @@ class Trials:
         )
         pairs, _, nfd_db, each_mw = model.protection.delivered(self._pairs, source_khz, victim_khz)
         fades = pairs.credit_db > 0
-        aggregates_mw = self._standing_mw + [(each_mw * kind) @ self._into for kind in (~fades, fades)]
+        added_mw = np.array([(each_mw * kind) @ self._into for kind in (~fades, fades)])
+        aggregates_mw = self._standing_mw + added_mw
         fade_db = self._of_rows(victims, self._around.audit.budget.fade_margin_db, own_fade_db)
         needed_db, residual_mw = self._needed_margins_db(trials_khz), model.interference.residual_mw[victims]
         sure_db, hopeful_db = (
@@ -209,12 +210,24 @@ class Trials:
             (worst == 0)[:, None], fails_anyway, (sure_db <= least_db[:, None]) & ~fails_anyway
         )
         self._around.in_doubt.extend(victims[is_doubtful.any(axis=(0, 1))].tolist())
-        spare_db = np.fmin.reduce(np.hstack([pair_db, sure_db[0]]), axis=1, initial=self._sure_db)
+        room_db = np.where(np.isinf(sure_db[0]), np.inf, self._room_db(added_mw, residual_mw))
+        spare_db = np.fmin.reduce(np.hstack([pair_db, room_db]), axis=1, initial=self._sure_db)
         excess_db = np.where(worst == 0, -np.maximum(spare_db, 0), -least_db)
         causes = {column: self._cause(column) for column in np.unique(worst).tolist()}
         return [
             Verdict(db, causes[column]) for db, column in zip(excess_db.tolist(), worst.tolist(), strict=True)
         ]
+
+    def _room_db(self, added_mw: np.ndarray, residual_mw: np.ndarray) -> np.ndarray:
+        """[trial, receiver]: how far what the link adds could rise before the aggregate meets its limit.
+
+        The aggregate's own margin would give every channel that of a far receiver which others load.
+        """
+        protection, victims = self._model.protection, self._victims
+        taken_mw = protection.weighted_mw(victims, *self._standing_mw) + residual_mw
+        left_mw = np.maximum(protection.aggregate_limit_mw[victims] - taken_mw, 0)
+        with np.errstate(invalid="ignore"):
+            return to_dbm(left_mw) - to_dbm(protection.weighted_mw(victims, *added_mw))
 
     def _needed_margins_db(self, trials_khz: np.ndarray) -> np.ndarray:
         """[trial, receiver], for the targets. They follow the link's channel, and who shares it."""
