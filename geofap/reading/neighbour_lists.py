@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -20,7 +20,7 @@ from geofap.reading.columns.headers import find_header
 from geofap.reading.columns.measures import read_column
 from geofap.reading.columns.records import Index, Records
 from geofap.reading.columns.unread import warn_of_unread_columns
-from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, OF_NEIGHBOURS
+from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, OF_NEIGHBOURS, QUANTITIES
 from geofap.reading.formats.opening import open_source
 from geofap.reading.network import topology
 from geofap.reading.network.layers import OpenedFile, choose_layers, fits
@@ -112,19 +112,21 @@ def _read(
     hints: Mapping[str, str | None],
     stored: ColumnSettings | None = None,
 ) -> Register:
-    def settings_for(headers: Mapping[str, str], *, has_peers: bool = False) -> Settings:
-        of_peers = {name: header for name, header in headers.items() if has_peers and name in OF_NEIGHBOURS}
-        columns = {"nodes": of_peers | _NOT_READ, "links": {**headers, **_NOT_READ}}
+    def settings_for(headers: Mapping[str, str], on_nodes: Collection[str] = ()) -> Settings:
+        of_nodes = {name: header for name, header in headers.items() if name in on_nodes}
+        columns = {"nodes": of_nodes | _NOT_READ, "links": {**headers, **_NOT_READ}}
         return Settings.model_validate({"input": hints, "columns": stored or columns})
 
     misfits: list[int] = []
     opened = open_source(source, settings_for(mapping), frame_name="the neighbours' frame", misfits=misfits)
-    opened = rearranged(opened, settings_for(_that_fit(mapping, opened)), is_lenient=True)
+    as_filed = _that_fit(mapping, opened)
+    of_an_end = QUANTITIES["nodes"].keys() - {"id"}  # for a list that has a row for each end
+    opened = rearranged(opened, settings_for(as_filed, of_an_end), is_lenient=True)
     mapping = _that_fit(mapping, opened)
     settings, remarks = settings_for(mapping), Remarks()
     opened = replace(opened, links_table="neighbours", how_to_choose=_ONE_LIST_A_FILE)
     layers = choose_layers(opened, None, settings)
-    settings = settings_for(mapping, has_peers=layers[1] is None)
+    settings = settings_for(mapping, OF_NEIGHBOURS if layers[1] is None else ())
     nodes, links = (
         None if layer is None else _LenientRecords(layer, role, settings, remarks, is_plan=opened.is_plan)
         for layer, role in zip(layers, ("nodes", "links"), strict=True)
@@ -156,7 +158,7 @@ def _read(
     notes = [
         line if line[0] == " " else f"Neighbours' {line[0].lower()}{line[1:]}" for line in remarks.understood
     ]
-    return Register(values, rejections.table(), notes, warnings, list(mapping))
+    return Register(values, rejections.table(), notes, warnings, list({**as_filed, **mapping}))
 
 
 def _that_fit(mapping: Mapping[str, str], opened: OpenedFile) -> dict[str, str]:

@@ -16,13 +16,17 @@ from geofap.reading.columns.vocabulary import DEGREES, PARTS_OF_DEGREES
 
 _HEMISPHERE = ["hem", "hemi", "hemisphere", "ns", "ew", "dir", "direction", "ref", "ind", "indicator", "sign"]
 _WHOLE = re.compile(r"[-+]?\d*°?")
+_SIXTIETHS = re.compile(r"(60|[0-5]?\d)([.,]\d*)?\W*[NSEW]?")
 _AXES = {"latitude": "lat", "longitude": "lon", "long": "lon", "lng": "lon"}
 
 
 def whole_angles(records: Records, column: Column, degrees: np.ndarray) -> np.ndarray:
     """`degrees` with their minutes, seconds and hemisphere."""
-    # Decimal degrees already hold any minutes that stand beside them.
-    parts = [] if (degrees % 1 > 0).any() else _parts(records, column)
+    is_decimal = degrees % 1 > 0
+    parts = _parts(records, column) if (degrees % 1 == 0).any() else []
+    # Decimal degrees already hold any minutes that stand beside them. Without those, rows may mix both forms.
+    if any((_sixtieths(records, header)[is_decimal] != 0).any() for header in parts):
+        parts = []
     records.has_whole_degrees |= 2 * int((degrees % 1 == 0).sum()) > len(degrees)
     for place, (header, part) in enumerate(zip(parts, PARTS_OF_DEGREES, strict=False), start=1):
         records.companions[header] = f"the {part} of {column.name}"
@@ -77,7 +81,11 @@ def _has_unnamed_part(records: Records, column: Column, place: int) -> bool:
             return False
         for _ in range(place):
             header = header and _following(records, header)
-            if not header or np.isnan(_sixtieths(records, header)).any():
+            if not header:
+                return False
+            # One bad cell must be reported, and not cost every row its seconds.
+            texts = list(filter(None, cells.as_texts(records.table.frame[header])))
+            if 2 * sum(bool(_SIXTIETHS.fullmatch(text)) for text in texts) < len(texts):
                 return False
     return True
 
@@ -96,11 +104,14 @@ def _hemisphere_columns(records: Records, column: Column, parts: list[str]) -> l
     following = _following(records, (parts or [column.header])[-1])
     if following and (parts or re.match("(?i)hem|n.?s|e.?w", following)):
         found.append(following)
+    before = _following(records, column.header, step=-1)
+    if before and parts and re.match(r"(?i)h_*$|hem|dir|column_", before):
+        found.append(before)
     return found
 
 
-def _following(records: Records, header: str) -> str | None:
-    headers = list(records.table.frame)
+def _following(records: Records, header: str, step: int = 1) -> str | None:
+    headers = list(records.table.frame)[::step]
     after = headers[headers.index(header) + 1 :][:1]
     return after[0] if after and not records.is_matched(after[0]) else None
 

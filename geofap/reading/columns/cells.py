@@ -37,7 +37,7 @@ _SIGNS = str.maketrans(
     }
 )
 _NUMBER_AND_UNIT = re.compile(
-    r"([-+]?[.,]?\d(?:[\d.,' ]*\d)?[.,]?(?:[eE][-+]?\d+)?) ?([A-Za-z(][A-Za-z .()]*|[°%'\"]?)", re.ASCII
+    r"([-+]?[.,]?\d(?:[\d.,' ]*\d)?[.,]?(?:[eE][-+]?\d+)?) ?([A-Za-z(][A-Za-z ./()]*|[°%'\"]?)", re.ASCII
 )
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")

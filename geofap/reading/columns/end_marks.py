@@ -6,7 +6,6 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import filterfalse
 
 from geofap.network.tables import ENDS, at_end
 from geofap.reading.columns.spellings import NO_MARKS, PLAIN_MARKS, Fit, readings, words_of
@@ -49,8 +48,10 @@ def learn_marks(headers: Sequence[str], mapping: Mapping[str, str]) -> dict[str,
     placing = [pair for axes in _AXES for pair in known_pairs(*axes)]
     for first, second in _AXES:
         # Any two words that stand on both coordinates will do, such as Hub and Spoke.
-        words = [word for word in shown[first] if word in shown[second] and word not in NO_MARKS]
-        if not placing and len(pair := tuple(filterfalse(_OF_ONE_PLACE.fullmatch, words))) == 2:
+        words = [word for word in shown[first] if word in shown[second] and not _OF_ONE_PLACE.fullmatch(word)]
+        # One of the two may be a filler elsewhere, as with Main and Remote.
+        telling = [word for word in words if word not in NO_MARKS]
+        if not placing and len(pair := tuple(words if len(telling) == 1 else telling)) == 2:
             placing = [pair]
     # Left and right may as well be two antennas of one end.
     others = [pair for name in PER_END for pair in known_pairs(name) if "left" not in pair]

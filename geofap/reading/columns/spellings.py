@@ -49,6 +49,8 @@ _SIGNS = (
     ("%", " percent "),
     (r"[()\[\]{}]", "|"),  # "(m) (m)" is not mm
 )
+_HEIGHT_OF_A_PLACE = re.compile(r"^(site|station|stn|node|point)h|of(the)?(site|station|node|point)")
+_UNIT_RUN_TOGETHER = re.compile(r"^.+(?=feet$|aglft$|ftagl$)|^deg(?=[nsew]$)")
 _LAST_BRACKETS = re.compile(r"(.*)[(\[]([^()\[\]]*)([)\]][^()\[\]]*)?")
 _ABOVE_SEA = re.compile(rf"\b(m|ft|feet)? ?({'|'.join(' ?'.join(word) for word in ABOVE_SEA.split())})\b")
 
@@ -128,10 +130,15 @@ def units_named(header: str, quantity: Quantity, marks: Collection[str] = ()) ->
     sure: list[Unit | None] = []
     unsure: list[Unit | None] = []
     words = _words_and_brackets(header)
-    for before, word, after in zip(words, words[1:], [*words[2:], ""], strict=False):
-        word = word.replace("agl", "")
+    for before, word, after in zip(["", *words], words, [*words[1:], ""], strict=False):
+        word = _UNIT_RUN_TOGETHER.sub("", word).replace("agl", "")
         unit, is_bracketed = quantity.units.get(word), before == "|" and after in ("|", "", "agl")
-        if word in marks or word not in UNIT_WORDS:
+        # What comes first is a unit only if it can be nothing else: "MW power" is a microwave radio's.
+        if (
+            word in marks
+            or word not in UNIT_WORDS
+            or not (before or (unit and len(word) > 2) or word == "ft")
+        ):
             continue
         # Outside brackets, a single letter and "in" are as often words of a language.
         if is_bracketed or (len(word) > 1 and word != "in"):
@@ -160,9 +167,18 @@ def _whole(header: str, role: str) -> Iterator[Reading]:
                 found = _account_for(words, quantity_of(name, role), mark)
                 if found is None or (spelling in NEED_THEIR_UNIT and not found.unit):
                     continue
+                if name == "height_m" and _is_of_the_ground(header, spelling, mark):
+                    continue
                 # "From" and "Z end" name a node, but "1" and "Z" do not.
                 if spelling or len(words) > 1 or (mark in PLAIN_MARKS and not mark.isdigit()):
                     yield Reading(name, max(fit, found.fit), found.unit, mark)
+
+
+def _is_of_the_ground(header: str, spelling: str, mark: str) -> bool:
+    """Unlike "Site A height", "Site height A" is mostly the ground's altitude."""
+    is_bare = spelling in ("height", "hgt", "ht") and not re.search("agl|ant|aerial|above", squash(header))
+    found = _HEIGHT_OF_A_PLACE.search(squash(header))
+    return bool(is_bare and found and mark != found[1] and mark not in words_of(header)[1:2])
 
 
 def _splits(text: str, role: str) -> list[tuple[str, tuple[str, ...]]]:
@@ -189,10 +205,11 @@ def _splits(text: str, role: str) -> list[tuple[str, tuple[str, ...]]]:
                     break
                 if spelling + piece in spellings or (is_edge and spelling + piece in starts):
                     yield from rest(stop, spelling + piece, others)
-                # "Max" is not "m A x", and "degrees" is not "degree S".
+                # "Max" is not "m A x", "degrees" is not "degree S", and mm is not m twice.
                 is_early_unit = role and piece in UNIT_WORDS and not (spelling or is_edge)
                 is_plural = piece == "s" and at not in edges and len((spelling, *others)[-1]) > 3
-                if piece in _MODIFIERS and not (is_early_unit or is_plural):
+                is_doubled = at not in edges and others[-1:] == (piece,)
+                if piece in _MODIFIERS and not (is_early_unit or is_plural or is_doubled):
                     yield from rest(stop, spelling, (*others, piece))
 
     return sorted(dict.fromkeys(rest(0, "", ())), key=lambda split: len(split[1]))
@@ -261,6 +278,7 @@ def _cut_short(header: str, role: str) -> list[Reading]:
             if each.fit in (Fit.SYNONYM, Fit.LAST_RESORT) and not each.unit and _is_usual(each)
             if each.mark or each.name in QUANTITIES[role]
         ]
+        found = [each for each in found if each.mark != "receiver"] or found  # "Receiver t" is a threshold
         if found := [each for each in found if not quantity_of(each.name, role).is_lenient] or found:
             return found if len({each.name for each in found}) == 1 else []
     return []

@@ -24,7 +24,7 @@ from geofap.reading.columns.vocabulary import (
     Unit,
 )
 
-_UNIT = re.compile(r"(?i)unit ?of ?measure|units?(?: (?:of|for)\b)?|uom")
+UNIT_HEADER = re.compile(r"(?i)unit ?of ?measure|units?(?: (?:of|for)\b)?|uom")
 
 
 def settle_units(
@@ -90,7 +90,7 @@ def _warn_of_doubt(records: Records, column: Column, quantity: Quantity, *, is_b
 
 def _unit_column(records: Records, column: Column, quantity: Quantity) -> str | None:
     """The one that names this column, else the one next to it, else one for the whole table."""
-    others = [header for header in records.table.frame if _UNIT.search(header)]
+    others = [header for header in records.table.frame if UNIT_HEADER.search(header)]
     if not (quantity.advice and others):
         return None
     # Units are there for the columns that state none. Beside those, geofap may have written one of its own.
@@ -101,10 +101,20 @@ def _unit_column(records: Records, column: Column, quantity: Quantity) -> str | 
     return min(filter(ranks.get, ranks), key=ranks.__getitem__, default=None)
 
 
+def _units_lead(records: Records) -> bool:
+    """Whether bare columns of units stand before their values, as in "Unit, Height A, Unit, Height B"."""
+    quantities, headers = QUANTITIES[records.role], list(records.table.frame)
+    is_measure = {header: bool(quantities[each.name].advice) for header, each in records.recognised.items()}
+    bare = [at for at, header in enumerate(headers) if UNIT_HEADER.fullmatch(header.rstrip("_"))]
+    marks = [False, *map(is_measure.get, headers), False]  # None for a header that is not known
+    return len(bare) > 1 and marks[bare[0]] is False and all(marks[at + 2] for at in bare)
+
+
 def _rank(records: Records, column: Column, header: str) -> tuple[int, ...]:
     """The lowest is likeliest to hold the column's units. Empty for a header that does not."""
     quantities, headers = QUANTITIES[records.role], list(records.table.frame)
-    rest, distance = _UNIT.sub(" ", header), headers.index(header) - headers.index(column.header)
+    rest, distance = UNIT_HEADER.sub(" ", header), headers.index(header) - headers.index(column.header)
+    distance *= -1 if _units_lead(records) else 1
     words, own_words = set(words_of(rest)), set(words_of(column.header))
     own_marks = {"", *(each.mark for each in readings(column.header, records.role))}
     names = (column.name, BOTH_ENDS_NAME.get(column.name))

@@ -12,10 +12,19 @@ import pandas as pd
 from geofap.network.tables import ENDS, NOT_NEEDED, RESULT, Meaning, at_end
 from geofap.reading.columns import cells
 from geofap.reading.columns.end_marks import USUAL_MARKS
+from geofap.reading.columns.headers import recognise
 from geofap.reading.columns.measures import read_column
 from geofap.reading.columns.records import SUPERSEDED, Records
 from geofap.reading.columns.spellings import is_above_sea, squash, words_of
-from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, OF_NEIGHBOURS, PER_END, QUANTITIES
+from geofap.reading.columns.units import UNIT_HEADER
+from geofap.reading.columns.vocabulary import (
+    ABOVE_SEA,
+    BOTH_ENDS_NAME,
+    HEIGHT,
+    OF_NEIGHBOURS,
+    PER_END,
+    QUANTITIES,
+)
 from geofap.reading.tables import Remarks
 from geofap.settings.schema import Settings
 from geofap.wording import listing
@@ -34,6 +43,8 @@ _HINTS = {
     "noise_figure_db": r"noise (fig|fac)|\bnf\b",
     "freq_mhz": r"^(?!.*(band|plan|range|reuse|stab|toler|offset|previous)).*freq",
     "priority": r"\bprio(rit\w*)?\b",
+    "demand_mbps": r"\bdemand",
+    "atpc_db": r"\batpc\b.*\bdb\b",
 }
 """Fragments of headers. They never read a column, but tell of one that may hold a missing value."""
 _OTHER_THINGS = (
@@ -42,7 +53,10 @@ _OTHER_THINGS = (
 )
 _OF_AN_ANGLE = re.compile(r"(?i)(?<![a-z])(lat|lon|lng)|^(min|sec)[a-z]*[\W\d_]*$")
 _STAND_INS = {"power_dbm": "eirp_dbm", "eirp_dbm": "power_dbm", "diameter_m": "gain_dbi"}
+_WITHOUT_DEFAULT = ("freq_mhz", "priority", "demand_mbps", "atpc_db")
 _USUAL_MAST_M = 100
+_MOST_UNITS = 6
+_ALTITUDES = {unit + word for unit in ("", "m", "ft") for word in ABOVE_SEA.split()}
 _Cells = list[tuple[int, str]]
 # Any but those within a few metres of WGS 84, and those of heights.
 _OLD_DATUMS = re.compile(
@@ -90,7 +104,11 @@ def _doubts(records: Records) -> Iterator[str]:
         if re.match(r"[2-9] design frequency", " ".join(words_of(header))) and frame[header].notna().any():
             yield f"column '{header}' was not read. A further channel takes a row of its own."
     spare = [header for header, (name, _) in records.table.meanings.items() if name == NOT_NEEDED]
-    rest = (header for header in records.unmatched() if header not in (*records.companions, *spare))
+    rest = [header for header in records.unmatched() if header not in (*records.companions, *spare)]
+    yield from _units_left_aside(records, rest)
+    for header in rest if records.role == "nodes" else ():
+        if getattr(recognise(header, "links"), "name", "") == "demand_mbps" and frame[header].notna().any():
+            yield f"column '{header}' was not read, as a demand counts only in a table of links."
     if records.has_whole_degrees and (parts := [header for header in rest if _OF_AN_ANGLE.search(header)]):
         yield f"positions are in whole degrees, and {listing(map(repr, parts))} gave no minutes or seconds."
     mark = marks.get("freq_a_mhz")
@@ -111,6 +129,32 @@ def _doubts(records: Records) -> Iterator[str]:
                     f"'{header}' says {listing(others)}, but the degrees were read as WGS 84, which may be "
                     "hundreds of metres off. Convert them, or give their CRS with --crs."
                 )
+
+
+def _units_left_aside(records: Records, unread: list[str]) -> Iterator[str]:
+    """An unread column that says ft, dBd or AMSL may speak of numbers for which no unit was found."""
+    for header in unread:
+        sample = records.table.frame[header].dropna()[:1000]
+        texts = set() if sample.dtype.kind in "iuf" else set(cells.as_texts(sample))
+        if len(texts) > _MOST_UNITS or re.search(_SET_ASIDE, header):
+            continue
+        named = UNIT_HEADER.search(header) and recognise(UNIT_HEADER.sub(" ", header), "links")
+        if named and not named.name.startswith("node"):  # "Freq unit" says nothing of a bandwidth.
+            continue
+        for text in sorted(texts):
+            word = "ft" if squash(text) == "imperial" else squash(text)
+            is_altitude = word in _ALTITUDES and not re.search("(?i)ground|elev|terrain|alt|vert", header)
+            doubted = []
+            for name, read in records.headers_read().items():
+                quantity = QUANTITIES[records.role][name]
+                is_bare = not records.use(name).unit and name not in records.with_own_units
+                # A single letter, "in" and MW are as often something else.
+                unit = quantity.units.get(word) if len(word) > 2 or word == "ft" else None
+                is_other = is_bare and quantity.advice and unit and unit.label != quantity.own_unit.label
+                doubted += [repr(read)] if is_other or (is_altitude and quantity is HEIGHT) else []
+            if doubted:
+                yield f"'{header}' says {text}, but that was not applied to {listing(doubted)}."
+                break
 
 
 def _concern(records: Records, header: str, links: pd.DataFrame) -> str | None:
@@ -169,7 +213,7 @@ def _lacking(links: pd.DataFrame, name: str) -> _Cells:
     """The cells for which a default stands in."""
     both, lacking = BOTH_ENDS_NAME.get(name, name), []
     ends = [end for end in ENDS if name in (both, at_end(both, end))] if both in PER_END else [""]
-    for end in ends if both in _HINTS and both not in ("freq_mhz", "priority") else ():
+    for end in ends if both in _HINTS and both not in _WITHOUT_DEFAULT else ():
         values = links[[at_end(each, end) for each in (both, _STAND_INS.get(both, both))]]
         is_silent = links["one_way"] & (end == "b" and both in ("power_dbm", "eirp_dbm"))
         lacks = (values.isna() | (values == "")).all(axis=1) & ~is_silent

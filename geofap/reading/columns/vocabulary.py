@@ -106,7 +106,7 @@ _SYNONYMS = {
     "y": "northing ycoord coordy ycoordinate pointy utmy utmn | north",
     "mgrs": "usng",
     "height_m": "antennaheight antheight antht anthgt antennaht antennahgt heightaboveground agl hagl "
-    "centerline centreline trantennaheight anthight hant 안테나높이 "
+    "heighttoantenna centerline centreline trantennaheight anthight hant 안테나높이 "
     "| mastheight towerheight mast hgt ht 높이",
     "max_height_m": "maximumheight maxantennaheight maxmastheight maximumantennaheight maximummastheight",
     "gain_dbi": "antennagain antgain trantennagain zyskant",

@@ -11,6 +11,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import openpyxl
@@ -35,8 +36,13 @@ from geofap.reading.formats.text import read_bytes
 from geofap.reading.tables import Layer, check_size, layers_of
 from geofap.settings.schema import ColumnSettings
 
-_DIGITS = re.compile(r"(?i)general|[#0?][#0?,.]*(?:e[-+]0+)?|\.[#0?]+")
+_DIGITS = re.compile(r"(?i)general|[#0]+\\? [#0?]+/[#?\d]+|[#0?][#0?,.]*(?:e[-+]0+)?|\.[#0?]+")
 _FORMAT_TOKEN = re.compile(rf'{_DIGITS.pattern}|"[^"]*"|\[[^\]]*\]|[\\_*]?.')
+_ODS_WITH_TEXT = re.compile(
+    rb'office:value-type="float" office:value="(-?\d{1,15}(?:\.\d*[1-9])?)"([^<>]*)>\s*<text:p>'
+    rb"-?\d[\d.,]*+(?: |\xc2\xa0|<text:s[^<>]*/>)*+((?:[A-Za-z][A-Za-z ./]*|&apos;|'|\xe2\x80\xb2))</text:p>"
+)
+_BEFORE_TEXT = "\ue000"
 _LAST_EXCEL_ROW = 2**20
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/")
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
@@ -52,16 +58,23 @@ def workbook_layers(path: Path, columns: ColumnSettings) -> list[Layer]:
 
 
 def ods_layers(path: Path, columns: ColumnSettings) -> list[Layer]:
-    with open_archive(path) as archive:
-        has_merged = "content.xml" in archive.namelist() and re.search(
-            rb'rows-spanned="(?!1")', archive.read("content.xml")
-        )
-    if has_merged:
-        raise InputError(
-            f"{path.name} has cells merged over several rows, which only xlsx keeps. Save it as xlsx."
-        )
+    with open_archive(path) as archive, TemporaryDirectory() as folder:
+        content = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
+        if re.search(rb'rows-spanned="(?!1")', content):
+            raise InputError(
+                f"{path.name} has cells merged over several rows, which only xlsx keeps. Save it as xlsx."
+            )
+        # GDAL gives a number without the text that its format shows, so it gets a copy with both as text.
+        as_text = rb'office:value-type="string"\2><text:p>\1' + _BEFORE_TEXT.encode() + rb"\3</text:p>"
+        content, count = _ODS_WITH_TEXT.subn(as_text, content)
+        if count:
+            path = Path(folder, path.name)
+            with zipfile.ZipFile(path, "w") as copy:
+                for name in archive.namelist():
+                    copy.writestr(name, content if name == "content.xml" else archive.read(name))
+        tables = gdal_tables(path, HEADERS="DISABLE", FIELD_TYPES="STRING")
     sheets = {}
-    for name, table in gdal_tables(path, HEADERS="DISABLE", FIELD_TYPES="STRING").items():
+    for name, table in tables.items():
         rows = zip(table.row_numbers.tolist(), table.frame.to_numpy().tolist(), strict=True)
         typed = [(number, [_from_ods(cell) for cell in cells]) for number, cells in rows]
         sheets[name] = [(number, cells) for number, cells in typed if not all(map(is_empty, cells))]
@@ -72,6 +85,8 @@ def _from_ods(text: Any) -> Any:
     """GDAL gives every cell as text."""
     if not isinstance(text, str):
         return None
+    if _BEFORE_TEXT in text and isinstance(number := _from_ods(text.split(_BEFORE_TEXT)[0]), int | float):
+        return _WithText(number, text.replace(_BEFORE_TEXT, " "))
     if re.fullmatch(r"0|-?[1-9]\d{0,14}", text):
         return int(text)
     if re.fullmatch(r"-?(0|[1-9]\d*)\.(\d*[1-9]|\d{10,})", text):
@@ -197,11 +212,19 @@ def _text_shown(number_format: str, *, is_negative: bool) -> tuple[str, int]:
     for token in _FORMAT_TOKEN.findall(number_format):
         if token == ";":
             sections.append([])
+        elif symbol := re.fullmatch(r"\[\$([A-Za-z]+)(-.*)?\]", token):  # written as a currency is
+            sections[-1].append(f'"{symbol[1]}"')
         elif token[0] not in "_*[":  # padding, a colour or a condition
             sections[-1].append(token)
-    tokens = sections[is_negative and len(sections) > 1]
+    if re.search(r"\[[<>=]", number_format):  # Conditions choose the section, so all must agree.
+        shown = set(map(_text_of_section, filter(None, sections)))
+        return shown.pop() if len(shown) == 1 else ("", 1)
+    return _text_of_section(sections[is_negative and len(sections) > 1])
+
+
+def _text_of_section(tokens: list[str]) -> tuple[str, int]:
     digits = [at for at, token in enumerate(tokens) if _DIGITS.fullmatch(token)]
-    if len(digits) != 1 or re.search(r"\[[<>=]", number_format):
+    if len(digits) != 1:
         return "", 1
     number = tokens.pop(digits[0])
     text = "".join(token[1:-1] if token[0] == '"' else token[-1] for token in tokens)

@@ -42,6 +42,7 @@ _KEYS = (
 _SIDES = dict.fromkeys(("t", "tx", "transmit", "transmitter"), 1) | dict.fromkeys(
     ("r", "rx", "receive", "receiver"), -1
 )
+_PLACES = ("end", "site", "node", "station", "point")
 _ALONE = -1
 
 
@@ -129,10 +130,11 @@ def _ends_joined(table: Table, key: str, settings: Settings, *, is_lenient: bool
     is_listed = is_listed & (ends["key"] != "")
     sides = _sides(table.frame) if records.has("freq_mhz") else None
     if sides is None:
+        ends["order"] = _order_of_ends(table.frame)
         rows = ends[is_listed & (ends.groupby("key")["key"].transform("size") == 2)]
         if len(rows) <= len(ends) / 2:
             return None
-        first, second = rows.sort_values("key", kind="stable").index.to_numpy().reshape(-1, 2).T
+        first, second = rows.sort_values(["key", "order"]).index.to_numpy().reshape(-1, 2).T
         ids, shared = ends["key"], f"'{key}'"
     else:
         azimuth = exports.headed(table.frame, "azimuth", "antennaazimuth", "azimuthdeg")
@@ -179,6 +181,18 @@ def _sides(frame: pd.DataFrame) -> np.ndarray | None:
     return None
 
 
+def _order_of_ends(frame: pd.DataFrame) -> np.ndarray:
+    """Lower for end a: the transmitter, or the row that a column calls A. Else the rows' own order counts."""
+    if (sides := _sides(frame)) is not None:
+        return -sides
+    header = exports.headed(frame, "end", "side", "linkend", "ab")
+    return (
+        np.array([squash(text) != "a" for text in cells.as_texts(frame[header])])
+        if header
+        else np.zeros(len(frame))
+    )
+
+
 def _side_by_side(
     records: Records, key: str, first: np.ndarray, second: np.ndarray, unneeded: set[str]
 ) -> Table:
@@ -191,14 +205,18 @@ def _side_by_side(
                 unit = column.unit.label if column.unit else ""
                 meanings.setdefault(column.header, Meaning("node" if name == "id" else name, unit))
     meanings[key] = Meaning(NOT_NEEDED)
+    # "End A" would name a node.
+    meanings = {header: Meaning(NOT_NEEDED) for header in table.frame if squash(header) in _PLACES} | meanings
     of_link = [
         key,
         *(header for header, (name, _) in meanings.items() if name in (*SHARED, *USE, *LINK_ONLY)),
     ]
     at_a, at_b = (table.frame.reindex(rows).reset_index(drop=True) for rows in (first, second))
     columns = {header: at_a[header].where(at_a[header].notna(), at_b[header]) for header in of_link}
-    read_column(records, "bandwidth_mhz", len(records))  # which finds any column of its units
-    columns |= {header: at_a[header] for header, what in records.companions.items() if what == "a unit"}
+    for each, name in ((records, "bandwidth_mhz"), (_records(table, "links", Settings()), "demand_mbps")):
+        read_column(each, name, len(each))  # which finds any column of its units
+        units = (header for header, what in each.companions.items() if what == "a unit")
+        columns |= {header: at_a[header].where(at_a[header].notna(), at_b[header]) for header in units}
     found, warnings = {header: meanings[header] for header in of_link}, list(table.warnings)
     for end, rows in zip(ENDS, (at_a, at_b), strict=True):
         for header in table.frame:
