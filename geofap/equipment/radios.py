@@ -1,5 +1,6 @@
 """Modulations: their spellings, and the carrier to noise that each needs for a bit error ratio of 1e-6."""
 
+import math
 import re
 from functools import lru_cache
 
@@ -8,6 +9,8 @@ from geofap.settings.schema import Mode, RadioSettings
 UNNAMED_CARRIER_TO_NOISE_DB = 18.12
 """Where no modulation is named. It gives the paper's threshold at 15 MHz and a noise figure of 5 dB."""
 PAPER_SENSITIVITY_DBM = -79.12
+_DESIGNATOR = re.compile(r"(\d*)([HKMG])(\d*)")
+_MHZ_PER_UNIT = {"H": 1e-6, "K": 1e-3, "M": 1.0, "G": 1e3}
 
 # The higher of two makers' figures (SIAE ALFOplus and RACOM RAy17). Those past 1024QAM are extrapolated, and
 # BPSK, 8PSK and 8QAM keep their distance from QPSK in theory.
@@ -70,3 +73,12 @@ def mode_named(radio: RadioSettings, text: str) -> Mode | None:
             if alike:
                 return max(alike, key=lambda mode: mode.sensitivity_dbm)
     return None
+
+
+def emission_width_mhz(designator: str) -> float:
+    """An emission designator starts with the width, its letter being both point and unit: 37M3. Else NaN."""
+    match = _DESIGNATOR.fullmatch(designator[:4].upper())
+    if match is None:
+        return math.nan
+    whole, unit, fraction = match.groups()
+    return round(float(f"0{whole}.{fraction}") * _MHZ_PER_UNIT[unit], 9) or math.nan

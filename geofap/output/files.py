@@ -38,7 +38,8 @@ replace
 Files = Collection[str | os.PathLike[str]]
 Move = tuple[Path, Path]
 
-_SQLITE_SIDECARS = ("-wal", "-shm", "-journal")
+# SQLite would apply the old file's journal to the new one, and QGIS would draw the old raster's pyramids.
+_SIDECARS = {".gpkg": ("-wal", "-shm", "-journal"), ".tif": (".ovr",), ".tiff": (".ovr",)}
 _ABANDONED_AFTER_S = 24 * 3600
 _log = logging.getLogger(__name__)
 
@@ -192,8 +193,7 @@ class Destination:
             # A lone file is replaced in one step, so that even a killed run leaves the old or the new.
             if aside in kept or len(names) > 1 or name in stale:
                 moves.append((old, aside))
-            if old.suffix.lower() == ".gpkg":  # SQLite would apply the old file's journal to the new one
-                moves += zip(_sidecars(old), _sidecars(aside), strict=True)
+            moves += zip(_sidecars(old), _sidecars(aside), strict=True)
         return [move for move in moves if os.path.lexists(move[0])], kept
 
     def _must_keep(self, old: Path, manifest: Manifest, new: Path) -> bool:
@@ -289,8 +289,8 @@ def _explained_failures(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot write {path}: {reason}. {remedy}. Nothing was changed.") from error
 
 
-def _sidecars(database: Path) -> list[Path]:
-    return [database.with_name(database.name + ending) for ending in _SQLITE_SIDECARS]
+def _sidecars(path: Path) -> list[Path]:
+    return [path.with_name(path.name + ending) for ending in _SIDECARS.get(path.suffix.lower(), ())]
 
 
 def _flush_to_disk(path: Path) -> None:

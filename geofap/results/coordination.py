@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from geofap.equipment.radios import emission_width_mhz
+from geofap.network.receivers import ALIKE_BANDWIDTHS
 from geofap.network.tables import ENDS, at_end
 from geofap.results.link_ends import link_end_table, previous_mhz
 from geofap.results.link_sheet import Row
@@ -95,7 +97,7 @@ def _transmitter(record: PlanRecord, end: Row) -> dict[str, Any]:
     return {
         "radio_model": end["radio_model"] or radio.model or "",
         "stability_percent": radio.stability_percent or math.nan,
-        "emission_designator": designator or radio.emission_designator or "",
+        "emission_designator": designator or _designator_of(radio, end),
         "modulations": ", ".join(mode.name for mode in radio.modes) or end["modulation"],
         "below_payload": _below_payload(radio, end),
         "has_atpc": has_atpc,
@@ -107,6 +109,21 @@ def _transmitter(record: PlanRecord, end: Row) -> dict[str, Any]:
     }
 
 
+def _is_of_another_width(radio: RadioSettings, end: Row) -> bool:
+    """Whether the link overrules the bandwidth that its radio states."""
+    stated_mhz = radio.stated("bandwidth_mhz")
+    return stated_mhz is not None and abs(stated_mhz - end["bandwidth_mhz"]) > 0.0005
+
+
+def _designator_of(radio: RadioSettings, end: Row) -> str:
+    """Blank if it is for another bandwidth than this link's. An emission may be a little narrower."""
+    designator = radio.emission_designator or ""
+    if radio.stated("bandwidth_mhz") is not None or "bandwidth_mhz" in end["assumed"]:
+        return "" if _is_of_another_width(radio, end) else designator
+    ratio = end["bandwidth_mhz"] / emission_width_mhz(designator)
+    return "" if ratio < 0.99 or ratio > ALIKE_BANDWIDTHS else designator
+
+
 def _below_payload(radio: RadioSettings, end: Row) -> str:
     """The modes that carry less than the rules ask; blank if that cannot be told."""
     freq_mhz = end["previous_mhz"] if math.isnan(end["freq_mhz"]) else end["freq_mhz"]
@@ -116,6 +133,7 @@ def _below_payload(radio: RadioSettings, end: Row) -> str:
     if (
         not radio.modes
         or "bandwidth_mhz" in end["assumed"]
+        or _is_of_another_width(radio, end)
         or not all(mode.capacity_mbps for mode in radio.modes)
     ):
         return ""
@@ -146,6 +164,8 @@ def _owners(record: PlanRecord, ends: pd.DataFrame, cases: pd.DataFrame) -> pd.D
     node_km = _nearest_km(nodes, ends)
     links = links.assign(
         nearest_km=np.minimum(*(node_km[links[f"node_{end}_row"].to_numpy()] for end in ENDS)),
+        # The far end of a one-way link may be another licensee's station.
+        call_signs=links.call_sign_a + "\n" + links.call_sign_b.mask(links.one_way, ""),
         is_near=model.near.is_near if model.near else False,
     )
     links = links[(links.nearest_km <= model.settings.notice.distance_km) | links.id.isin(cases.neighbour)]
@@ -153,7 +173,7 @@ def _owners(record: PlanRecord, ends: pd.DataFrame, cases: pd.DataFrame) -> pd.D
         links=("id", "size"),
         links_near_in_frequency=("is_near", "sum"),
         nearest_km=("nearest_km", "min"),
-        call_signs=("call_sign_a", lambda signs: " ".join(sorted(set(signs) - {""}))),
+        call_signs=("call_signs", lambda signs: " ".join(sorted(set("\n".join(signs).split("\n")) - {""}))),
     )
     owners = owners.assign(
         nearest_km=owners.nearest_km.round(2),

@@ -29,7 +29,9 @@ def link_end_table(record: PlanRecord) -> pd.DataFrame:
     previous = previous_mhz(record)
     sent = record.transmitters.assign(previous_mhz=np.nan if previous is None else previous)
     ends = pd.concat([_at_end(record, sent, end) for end in ENDS])
-    return ends.sort_index(kind="stable").reset_index(drop=True)
+    ends = ends.sort_index(kind="stable").reset_index(drop=True)
+    far = ends.assumed.to_numpy()[ends.index.to_numpy() ^ 1]
+    return ends.assign(assumed=list(map(_with_level, ends.assumed, far)))
 
 
 def previous_mhz(record: PlanRecord) -> np.ndarray | None:
@@ -83,6 +85,11 @@ def _at_end(record: PlanRecord, sent: pd.DataFrame, end: str) -> pd.DataFrame:
         }
     )
     return table.assign(assumed=_assumed(record, end, is_chosen=table.power_chosen.eq(True).to_numpy()))
+
+
+def _with_level(here: frozenset[str], far: frozenset[str]) -> frozenset[str]:
+    """The received level rests on the far end's EIRP, and on the antenna and feeder here."""
+    return here | {"rx_dbm"} if "eirp_dbm" in far or here & {"gain_dbi", "feeder_loss_db"} else here
 
 
 def _assumed(record: PlanRecord, end: str, *, is_chosen: np.ndarray) -> list[frozenset[str]]:

@@ -30,7 +30,8 @@ class NeighbourRecord:
     """The neighbours that can matter, the tightest first."""
     notify: pd.DataFrame
     cases: pd.DataFrame
-    """The rows of `notify`, and each link's tightest case either way. With `link_row`; the tightest first."""
+    """As `notify`, but for every pair of ends, and with each link's tightest case either way. With
+    `link_row`; the tightest first."""
     rejected: pd.DataFrame
     summary: dict[str, Any]
 
@@ -45,9 +46,10 @@ def neighbour_record(checked: CheckedPlan) -> NeighbourRecord | None:
     pairs = _pair_table(checked)
     layer = _layer(checked, neighbours.network, pairs)
     sure_db = max(min(checked.sure_margin_db, _WORTH_SHOWING_DB), within_db)
-    cases = pairs[pairs.margin_db <= sure_db].drop_duplicates(["neighbour_row", "link_row", "direction"])
+    parties = ["neighbour_row", "link_row", "direction"]
+    cases = pairs[pairs.margin_db <= sure_db].drop_duplicates([*parties, "neighbour_end", "link_end"])
     cases = cases[(cases.margin_db <= within_db) | ~cases.duplicated(["link_row", "direction"])]
-    notify = cases[cases.margin_db <= within_db].sort_values("owner", kind="stable")
+    notify = cases[cases.margin_db <= within_db].drop_duplicates(parties).sort_values("owner", kind="stable")
     closest = (
         pairs[pairs.margin_db <= checked.sure_margin_db].drop_duplicates("link_row").head(_MOST_IN_SUMMARY)
     )

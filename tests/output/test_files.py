@@ -10,11 +10,14 @@ from contextlib import closing, contextmanager, nullcontext, suppress
 from functools import cache
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pytest
 
+import geofap
 from geofap.cli.plugin_command import qgis_plugin
 from geofap.errors import InputError
 from geofap.examples import demos
@@ -27,8 +30,10 @@ from geofap.output.gis.geopackage import write_layers
 from geofap.output.plots.profile_plot import write_profile
 from geofap.progress import ignore_progress
 from geofap.writing_back import api as writing_back
+from tests.networks import check, layers
 from tests.output.faults import contents
 from tests.output.sample import ridge_profile, sample_record
+from tests.siting.samples import at_cells, write_ground
 from tests.writing_back import users_file
 
 RECORD = cache(sample_record)
@@ -101,6 +106,39 @@ def demo(folder):
         demos.write_demo("tennessee", folder, dem=[], base_url=None, on_progress=ignore_progress)
 
 
+@cache
+def checked():
+    return check(layers([((0, 0), (0, 5))], freq_a_mhz=7100, freq_b_mhz=7400))
+
+
+def notice(folder):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("geofap.output.folder.geopackage_steps", lambda *_: [])  # slow, and "results" has it
+        write_results(checked().record, folder, exports=["pcn"], pictures=NoPictures())
+
+
+def sheets(name, **options):
+    return lambda folder: checked().write_report(folder / name, by="site", **options)
+
+
+@cache
+def survey():
+    """Sightlines and a viewshed; and the terrain's folder, which lasts as long as they do."""
+    scratch, sites = TemporaryDirectory(ignore_cleanup_errors=True), at_cells(A=(5, 5), B=(5, 25))
+    dem = write_ground(Path(scratch.name) / "dem.tif", np.full((30, 30), 100.0))
+    return geofap.sightlines(sites, dem=dem), geofap.viewshed(sites, "A", dem=dem, max_km=1), scratch
+
+
+def sightlines(folder):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("geofap.output.sight_files.sightlines_html", lambda _: "a map")
+        survey()[0].write(folder / "a.gpkg")
+
+
+def viewshed(folder):
+    survey()[1].write(folder / "a.tif")
+
+
 WRITERS = {
     "results": (edited_results, results),
     "text": (
@@ -118,6 +156,11 @@ WRITERS = {
     "tutorial": (mine(), lambda folder: demos.write_tutorial(folder / "new")),
     "demo": (mine("tennessee.toml"), demo),
     "plugin": (edited_plugin, plugin),
+    "notice": (mine("pcn.html", "pcn-owners.csv"), notice),
+    "site sheets": (mine("a.html"), sheets("a.html")),
+    "separate site sheets": (mine("site-N1.html"), sheets(".", separate=True)),
+    "sightlines": (mine("a.gpkg", "a.html"), sightlines),
+    "viewshed": (mine("a.tif", "a.tif.ovr", "a.qml"), viewshed),
 }
 """For each, what fills the folder beforehand, and the writing."""
 
@@ -286,6 +329,14 @@ def test_a_file_that_appears_during_the_work_is_not_replaced(tmp_path):
         draft.write_text("new")
         path.write_text("mine")
     assert contents(tmp_path) == {Path("a.txt"): b"mine"}
+
+
+def test_a_new_raster_does_not_inherit_the_old_ones_pyramids(tmp_path):
+    mine("a.tif", "a.tif.ovr")(tmp_path)
+    write_text_whole(tmp_path / "a.tif", "first")
+    mine("a.tif.ovr")(tmp_path)
+    write_text_whole(tmp_path / "a.tif", "second")
+    assert sorted(visible(tmp_path)) == ["a.kept-1.tif", "a.kept-1.tif.ovr", "a.tif"]
 
 
 def test_a_new_set_leaves_a_single_file_alone(tmp_path):

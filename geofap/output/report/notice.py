@@ -61,17 +61,20 @@ _TRANSMITTER = [
         "column polarization",
     ),
     Item("bandwidth_mhz", "Bandwidth, MHz", mhz_cell, "bandwidth_mhz"),
-    Item("emission_designator", "Emission designator", str, "emission_designator"),
+    Item("emission_designator", "Emission designator", str, "emission_designator, for this bandwidth"),
     Item("radio_model", "Transmitter type", str, "column radio_model"),
     Item(
         "stability_percent",
         "Frequency stability, %",
-        lambda percent: f"{percent:.7f}".rstrip("0"),
+        lambda percent: f"{percent:.7f}".rstrip("0").rstrip("."),
         "the radio's stability_percent",
     ),
     Item("modulations", "Modulations", str, "modulation, or the radio's modes"),
     Item(
-        "below_payload", "Of those, under the payload of 101.141", str, "capacity_mbps of the radio's modes"
+        "below_payload",
+        "Of those, under the payload of 101.141",
+        str,
+        "capacity_mbps of the radio's modes, for this bandwidth",
     ),
     Item("power_dbm", "Power (the maximum), dBm", _tenths, "power_dbm"),
     Item("has_atpc", "ATPC", lambda has: "yes" if has else "none stated"),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from geofap.equipment.radios import modulation_named
+from geofap.equipment.radios import emission_width_mhz, modulation_named
 from geofap.wording import counted
 
 _OF_ONE_END = {"lon": "lon_a", "lat": "lat_a", "freq_mhz": "freq_a_mhz"}
@@ -119,10 +118,6 @@ def each_distinct(values: pd.Series, convert: Any, dtype: Any = object) -> pd.Se
     return pd.Series(converted[codes], index=values.index, dtype=dtype)
 
 
-_DESIGNATOR = re.compile(r"(\d*)([HKMG])(\d*)")
-_MHZ_PER_UNIT = {"H": 1e-6, "K": 1e-3, "M": 1.0, "G": 1e3}
-
-
 def numbers(cells: pd.Series) -> pd.Series:
     """NaN for whatever is not a finite number."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
@@ -131,16 +126,7 @@ def numbers(cells: pd.Series) -> pd.Series:
 
 
 def designated_width_mhz(designators: pd.Series) -> pd.Series:
-    """An emission designator starts with the width, its letter being both point and unit: 37M3."""
-
-    def width_mhz(designator: str) -> float:
-        match = _DESIGNATOR.fullmatch(designator[:4].upper())
-        if match is None:
-            return np.nan
-        whole, unit, fraction = match.groups()
-        return round(float(f"0{whole}.{fraction}") * _MHZ_PER_UNIT[unit], 9) or np.nan
-
-    return each_distinct(designators, width_mhz, float)
+    return each_distinct(designators, emission_width_mhz, float)
 
 
 def modulations(cells: pd.Series) -> pd.Series:

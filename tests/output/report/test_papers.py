@@ -100,6 +100,43 @@ def test_a_default_is_never_passed_off_as_stated(tmp_path):
     assert re.findall(r"<td>(30\.0\*?)</td>\n", sheets) == ["30.0", "30.0*"] * 2
 
 
+@slow
+def test_a_notice_has_the_case_at_each_end_and_both_call_signs(tmp_path):
+    nodes, links = layers([((0, 0), (0, 5))], freq_a_mhz=6600, freq_b_mhz=6760)
+    theirs = neighbours(
+        [((0.3, 0), (0.3, 5))], freq_a_mhz=6600, freq_b_mhz=6760, call_sign_a="KA1", call_sign_b="KB2"
+    )
+    result = geofap.check(nodes, links=links, against=as_list(theirs), settings=FREE_SPACE)
+    _, _, cases, owners = notice(result, tmp_path)
+    assert sorted(cases.direction.str[:4] + cases.link_end + cases.neighbour_end) == [
+        *("fromab", "fromba", "intoab", "intoba")
+    ]
+    assert owners.call_signs.tolist() == ["KA1 KB2"]
+    assert len(result.record.neighbours.notify) == 2
+
+
+@slow
+@pytest.mark.parametrize("states_width", [True, False])
+def test_a_radios_figures_are_not_filed_for_another_bandwidth(tmp_path, states_width):
+    hops_km = [((20 * row, 0), (20 * row, 5)) for row in range(3)]
+    network = layers(hops_km, one_way=True, freq_a_mhz=6600, bandwidth_mhz=[30, 10, 60])
+    radio = {key: value for key, value in RADIO.items() if states_width or key != "bandwidth_mhz"}
+    _, paths, _, _ = notice(check(network, settings={"radio": radio}), tmp_path)
+    senders = paths[paths.end == "a"].fillna("")
+    assert senders.emission_designator.tolist() == ["30M0D7W", "", ""]
+    assert senders.missing.str.contains("emission_designator").tolist() == [False, True, True]
+    if states_width:
+        assert senders.below_payload.tolist() == ["QPSK", "", ""]
+
+
+@slow
+def test_a_level_that_rests_on_the_far_ends_default_is_marked(tmp_path):
+    stated = {"gain_dbi": 35, "feeder_loss_db": 1, "power_a_dbm": 20}
+    result = check(layers([((0, 0), (0, 5))], freq_a_mhz=7100, freq_b_mhz=7400, **stated))
+    sheets = result.write_report(tmp_path / "a.html", by="site").read_text("utf-8")
+    assert re.findall(r"<b>\u2212[\d.]+(\*?)</b>", sheets) == ["*", ""]
+
+
 @pytest.fixture(scope="module")
 def replanned():
     """L0 stays, L1 is off the channels and must move, and L2 is new. N1 and N2 are 50 m apart."""
