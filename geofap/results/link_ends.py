@@ -108,5 +108,6 @@ def _assumed(record: PlanRecord, end: str, *, is_chosen: np.ndarray) -> list[fro
     by_eirp = is_blank("power_dbm") & ~is_blank("eirp_dbm") & ~is_chosen
     of_antenna = flags["gain_dbi"] | flags["feeder_loss_db"]
     flags["power_dbm"] = np.where(by_eirp, of_antenna, is_default("power_dbm") & ~is_chosen)
+    flags["coordinated_power_dbm"] = flags["power_dbm"]
     flags["eirp_dbm"] = ~by_eirp & (flags["power_dbm"] | of_antenna)
     return [frozenset(key for key in flags if flags[key][row]) for row in range(len(links))]

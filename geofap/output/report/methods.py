@@ -201,7 +201,8 @@ def _neighbours(record: PlanRecord) -> list[tuple[str, str]]:
         f"Other people's links: {counts['links']:,}, of which {counts['can_matter']:,} can matter and "
         f"{counts['links_to_notify']:,} come within {counts['notify_margin_db']:g} dB of a limit. At their "
         f"receivers each of this network's transmitters is held to I/N = {rules['max_i_over_n_db']:g} dB, "
-        f"and all together to {rules['neighbour_degradation_db']:g} dB of degradation."
+        f"and all together to {rules['neighbour_degradation_db']:g} dB of degradation. Whatever their "
+        "lists do not state was assumed."
     )
     return [("Neighbours", text)]
 

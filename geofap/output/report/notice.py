@@ -78,7 +78,7 @@ _TRANSMITTER = [
     ),
     Item("power_dbm", "Power (the maximum), dBm", _tenths, "power_dbm"),
     Item("has_atpc", "ATPC", lambda has: "yes" if has else "none stated"),
-    Item("coordinated_power_dbm", "Coordinated power, dBm", _tenths),
+    Item("coordinated_power_dbm", "Coordinated power, dBm", _tenths, "power_dbm and atpc_db"),
     Item(
         "nominal_power_dbm",
         "Nominal power, dBm",

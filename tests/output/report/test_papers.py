@@ -87,11 +87,13 @@ def test_a_default_is_never_passed_off_as_stated(tmp_path):
         power_a_dbm=[None, 20],
         gain_a_dbi=[None, 35],
         feeder_loss_a_db=[None, 0],
+        atpc_db=6,
     )
     result = check(network)
     page, paths, cases, owners = notice(result, tmp_path)
     stated = paths[["height_m", "gain_dbi", "feeder_loss_db", "power_dbm", "eirp_dbm"]].fillna(-1)
     assert stated.to_numpy().tolist() == [[30, -1, -1, -1, 50], [-1] * 5, [30, 35, 0, 20, 55], [-1] * 5]
+    assert paths.coordinated_power_dbm.fillna(-1).tolist() == [-1, -1, 14, -1]
     assert {"ground_m", "polarization", "bandwidth_mhz", "below_payload"} <= set(paths.missing[0].split())
     assert "no case was studied" in page
     assert cases.empty
@@ -122,7 +124,7 @@ def test_a_radios_figures_are_not_filed_for_another_bandwidth(tmp_path, states_w
     network = layers(hops_km, one_way=True, freq_a_mhz=6600, bandwidth_mhz=[30, 10, 60])
     radio = {key: value for key, value in RADIO.items() if states_width or key != "bandwidth_mhz"}
     _, paths, _, _ = notice(check(network, settings={"radio": radio}), tmp_path)
-    senders = paths[paths.end == "a"].fillna("")
+    senders = paths[paths.end == "a"].astype(object).fillna("")
     assert senders.emission_designator.tolist() == ["30M0D7W", "", ""]
     assert senders.missing.str.contains("emission_designator").tolist() == [False, True, True]
     if states_width:
