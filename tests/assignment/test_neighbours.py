@@ -224,7 +224,7 @@ def test_the_report_lists_the_channels_that_a_check_finds_free():
     result = geofap.check(nodes, links=links, against=as_list(theirs), settings=settings)
     seen = set()
     for link, (_, channels) in zip(links.id, result.record.paths.channels(range(3)), strict=True):
-        for mhz, (_, cause, _) in zip(channels_mhz, channels.rows, strict=True):
+        for mhz, (_, cause, *_) in zip(channels_mhz, channels.rows, strict=True):
             tried = links.assign(freq_a_mhz=links.freq_a_mhz.mask(links.id == link, mhz))
             margins_db = audit(nodes, tried, settings, tried, neighbours=theirs).margin_db
             clashes = any(
