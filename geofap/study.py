@@ -262,7 +262,11 @@ def _with_choices(checked: CheckedPlan, only: np.ndarray | bool = True) -> Input
     inputs, changes = checked.model.inputs, dict[str, dict[str, Any]]()
     ids, tx = inputs.network.links.id.to_numpy(), inputs.transmitters
     for choice in choices_of(checked):
-        for link in np.flatnonzero(choice.is_new & only):
+        # A link that found no room must stay free to take either polarisation next time.
+        is_open = (
+            checked.any_of_link(checked.off_air) & (choice.column == "polarization") & (only is not True)
+        )
+        for link in np.flatnonzero(choice.is_new & only & ~is_open):
             changes.setdefault(ids[link], {})[choice.column] = choice.values[link]
     rows = np.flatnonzero(tx.has_chosen_power)
     senders = zip(checked.model.link_ids(rows), checked.model.sending_ends(rows), strict=True)

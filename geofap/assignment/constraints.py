@@ -150,16 +150,27 @@ class FrequencyPlan:
             plan, number = repair(FrequencyPlan(known, plan.freq_khz), number), number + 1
 
 
-def choose_constraints(model: RadioModel, swappable: np.ndarray) -> Constraints:
-    """For all links at once."""
-    tx, fields = (
-        model.transmitters,
-        _following(model, choose_polarization(model, model.transmitters.polarization, swappable)),
+def needed_polarization(model: RadioModel, is_open: np.ndarray) -> np.ndarray:
+    """The stated ones, and H or V for each open link that meets its target on that one alone."""
+    tx = model.transmitters
+    if not (is_open & ~np.isnan(tx.target_percent)).any():
+        return tx.polarization
+    as_h, as_v = (
+        np.where(is_open, np.int8(each), tx.polarization) for each in (Polarization.H, Polarization.V)
     )
+    h_fails, v_fails = (
+        tx.any_of_link(fails_alone(model.with_powers_for(each), each))[tx.link] for each in (as_h, as_v)
+    )
+    return np.select([h_fails & ~v_fails, v_fails & ~h_fails], [as_v, as_h], tx.polarization)
+
+
+def choose_constraints(model: RadioModel, given: np.ndarray, swappable: np.ndarray) -> Constraints:
+    """For all links at once. `given` has the polarisations of those that are not swappable."""
+    tx, fields = model.transmitters, _following(model, choose_polarization(model, given, swappable))
     constraints = Constraints(
         **fields,
         sub_bands=np.full(len(tx), EITHER, np.int8),
-        may_turn=turnable(model),
+        may_turn=swappable & turnable(model),
         rank=_ranks(fields["model"], fields["polarization"]),
         sites=Sites(tx, model.settings.interference.site_radius_m),
     )

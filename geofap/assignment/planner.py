@@ -18,7 +18,7 @@ from geofap.assignment.clusters import (
     plan_least_change,
     touching_groups,
 )
-from geofap.assignment.constraints import Constraints, FrequencyPlan, choose_constraints
+from geofap.assignment.constraints import Constraints, FrequencyPlan, choose_constraints, needed_polarization
 from geofap.assignment.encoding import Encoding, encode
 from geofap.assignment.high_low import EITHER
 from geofap.assignment.margins import with_wider_margins
@@ -36,6 +36,7 @@ from geofap.interference.model import RadioModel
 from geofap.network.bands import Existing
 from geofap.network.neighbours import FEW_LINKS
 from geofap.progress import OnProgress, clocked
+from geofap.radio.polarization import Polarization
 from geofap.settings.schema import Settings
 from geofap.solving import SolverOptions, least_left_out, lower_bounds, pareto_front, solve, warm_up
 from geofap.solving.budget import Budget
@@ -109,8 +110,10 @@ class Planner:
         if tx.is_built.any() and model.interference.is_pruned:
             # What is built and passes the check must not seem to fail because of pruning.
             model = audit_plan(model, tx.built_khz, tx.polarization).model
-        self._stated, self._tx, self._swappable = model, tx, choosable(model)
-        self.plan = FrequencyPlan(choose_constraints(model, self._swappable), tx.fixed_khz)
+        polarization = needed_polarization(model, choosable(model))
+        self._stated, self._tx = model, tx
+        self._swappable = choosable(model) & (polarization == Polarization.UNSTATED)
+        self.plan = FrequencyPlan(choose_constraints(model, polarization, self._swappable), tx.fixed_khz)
         self.clusters = touching_groups(self.plan.constraints)
         self._bound, self._front, self._full = Usage(0, 0), [Usage(0, 0)], list[_FullCluster]()
         self._is_proved = [False] * len(self.clusters)
@@ -156,7 +159,7 @@ class Planner:
 
     @cached_property
     def _loosest(self) -> Constraints:
-        return self.plan.constraints.loosest(self._stated, self._swappable)
+        return self.plan.constraints.loosest(self._stated, choosable(self._stated))
 
     def _search_each_cluster(self, time_limit: TimeLimit, note_share: Callable[[float], None]) -> None:
         """From the lowest bands up. Each respects those before it."""
@@ -251,7 +254,7 @@ class Planner:
         # In a very large network each move meets new pairs, which only the objective is worth.
         for rows in [] if self._is_lazy and not self._seeks_margin else chain(*self.clusters):
             part = time_limit.part(share * len(rows) / len(tx.own))
-            if part.has_left(0) and (encoding := self._free_links(rows)):
+            if time_limit.has_left(-_MARGIN_SHARE * 3) and (encoding := self._free_links(rows)):
                 plan = with_wider_margins(self.plan, encoding, part, is_objective=self._seeks_margin)
                 self._adopt(plan, if_equal=True)
 
@@ -352,7 +355,7 @@ class Planner:
         """Whether the search is held to more than every plan is, which would inflate its bounds."""
         return bool(
             self.plan.constraints.sub_bands[rows[self._tx.movable[rows]]].any()
-            or self._swappable.any()
+            or choosable(self._stated).any()
             or (self.plan.freq_khz != self._tx.fixed_khz).any()
             or self._has_stricter_limits()
         )

@@ -123,21 +123,31 @@ def with_other_sub_bands(plan: FrequencyPlan) -> FrequencyPlan:
 def with_other_spacings(plan: FrequencyPlan) -> FrequencyPlan:
     """Where a band's duplex spacing varies, the search gives each link the pairs of one spacing.
 
-    The links that it left out now try the others, by rank. No other link moves.
+    The links that it left out now try the others, rank by rank. Only lower links give way to them.
     """
-    tx, fuller = plan.constraints.tx, plan
-    spacings = tx.of_band(lambda band: len(band.spacings_khz), 1)[
-        tx.movable & (plan.freq_khz == NO_FREQUENCY)
-    ]
-    if spacings.max(initial=1) == 1:
+    tx, rank = plan.constraints.tx, plan.constraints.rank
+    spacings = tx.of_band(lambda band: len(band.spacings_khz), 1) * tx.movable
+
+    def filled(plan: FrequencyPlan, is_wanted: np.ndarray, before_khz: np.ndarray) -> FrequencyPlan:
+        """Those that were on the air stay where they were, if they can."""
+        for spacing in range(spacings.max()):
+            if plan.unassigned(rows := np.flatnonzero(is_wanted)):
+                placer = Placer(
+                    encode(plan.constraints, rows, plan.freq_khz, spacing=spacing).task, plan.freq_khz
+                )
+                for link in placer.task.missing_links(plan.freq_khz):
+                    placer.restore(link, before_khz)
+                placer.fill()
+                plan = FrequencyPlan(plan.constraints, placer.freq_khz).held_to_every_pair(
+                    lambda plan, _: within_all_limits(plan, tx.own)
+                )
         return plan
-    for spacing in range(spacings.max()):
-        task = encode(fuller.constraints, tx.own, fuller.freq_khz, spacing=spacing).task
-        placer = Placer(task, fuller.freq_khz)
-        placer.fill()
-        fuller = FrequencyPlan(fuller.constraints, placer.freq_khz).held_to_every_pair(
-            lambda plan, _: within_all_limits(plan, tx.own)
-        )
-        if not fuller.unassigned(tx.own):
-            break
-    return min(plan, fuller, key=lambda each: each.cost(tx.own))
+
+    for number in np.unique(rank[(spacings > 1) & (plan.freq_khz == NO_FREQUENCY)]):
+        is_mine, is_lower = tx.movable & (rank == number), tx.movable & (rank > number)
+        plans = [plan, filled(plan, is_mine, plan.freq_khz)]
+        if is_lower.any() and plans[-1].unassigned(np.flatnonzero(is_mine)):
+            alone = replace(plan, freq_khz=np.where(is_lower, NO_FREQUENCY, plan.freq_khz))
+            plans.append(filled(filled(alone, is_mine, plan.freq_khz), is_lower, plan.freq_khz))
+        plan = min(plans, key=lambda each: each.cost(tx.own))
+    return plan

@@ -35,6 +35,8 @@ DemArgument = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 
 def dem_names(dem: DemArgument) -> list[str] | None:
     """Paths and download sources as the settings hold them."""
+    if hasattr(dem, "columns"):
+        raise InputError("A frame was given where only the path of a file will do, as the plan must name it.")
     names = [dem] if isinstance(dem, str | os.PathLike) else dem or []
     return [str(name) if name in DEM_SOURCES else str(Path(name).absolute()) for name in names] or None
 

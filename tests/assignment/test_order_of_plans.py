@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from shapely import box
 
-from tests.networks import CRS, judged_plan, layers, plan, random_hops_km, reference
+import geofap
+from tests.networks import CLIMATE, CRS, FREE_SPACE, judged_plan, layers, plan, random_hops_km, reference
 
 pytestmark = pytest.mark.slow
 
@@ -196,3 +197,50 @@ def test_a_live_link_keeps_its_channel_against_a_new_one_in_another_band(spare_m
     result = judged_plan(network, settings=settings, least_change=True)
     assert list(result.links.freq_a_mhz.fillna(0)) == [7428, 7470, *(spare_mhz or [0])]
     assert result.summary["fewest_retunes_proved"]
+
+
+RAINY = {
+    "band": {"channels_mhz": [17_728, 17_812]},
+    "radio": {"bandwidth_mhz": 28, "antenna": "ETSI-3", "gain_dbi": 39},
+    "interference": {"choose_polarization": True},
+} | CLIMATE
+
+
+def test_a_link_that_meets_its_target_only_in_v_is_never_turned_to_h():
+    """In H it could share the fixed link's channel, which would be narrower."""
+    network = layers(
+        [((0, 0), (9, 0)), ((0, 1), (9, 1))],
+        power_dbm=8,
+        target_percent=[99.99, None],
+        polarization=["", "V"],
+        one_way=True,
+        fixed=[False, True],
+        freq_a_mhz=[None, 17_728],
+    )
+    in_h = network[1].assign(polarization=["H", "V"], freq_a_mhz=[17_812, 17_728])
+    assert reference((network[0], in_h), in_h, settings=RAINY).violations()
+    result = judged_plan(network, settings=RAINY, iterations=100)
+    assert (result.ok, result.links.polarization[0]) == (True, "V")
+
+
+def test_a_link_that_a_study_cannot_place_stays_free_to_take_either_polarisation():
+    nodes, links = layers(
+        [((0, 0), (9, 0))] * 2, bandwidth_mhz=28, freq_a_mhz=[17_728, None], freq_b_mhz=[17_900, None]
+    )
+    settings = RAINY | FREE_SPACE | {"band": {"channels_mhz": [17_728]}}
+    with geofap.open(nodes, links=links, settings=settings, iterations=20) as study:
+        assert study.assign(["L1"]) == ["L1"]
+        assert set(study.channels("L1").polarization) == {"H", "V"}
+
+
+def test_where_the_duplex_spacing_varies_a_live_link_takes_another_before_a_new_link(tmp_path):
+    """Its own pair is denied, and the band has only one other."""
+    area = {"low_mhz": [6540], "high_mhz": [6570]}
+    gpd.GeoDataFrame(area, geometry=[box(4000, -50, 6000, 50)], crs=CRS).to_file(tmp_path / "denied.gpkg")
+    network = layers([((0, 0), (9, 0)), ((0, 0), (9, 0.3))], freq_a_mhz=[6555, None], freq_b_mhz=[6725, None])
+    settings = {
+        "band": {"plan": "cfr-6u-30", "blocked_mhz": [[6611, 6700]]},
+        "radio": {"bandwidth_mhz": 30, "gain_dbi": 36, "power_dbm": 20},
+        "input": {"denied": [str(tmp_path / "denied.gpkg")]},
+    }
+    assert judged_plan(network, settings=settings, least_change=True, iterations=200).links.status[0] == "ok"

@@ -17,6 +17,7 @@ from geofap.solving.search.state import FULL_LOAD, State
 MOST_EDGES = 300_000
 _MOST_LITERALS = 200_000
 _FAR = 1 << 40
+_MOST_HOLES = 300
 # CP-SAT's deterministic time is worth about this many nominal seconds.
 _SECONDS_PER_DETERMINISTIC = 3
 
@@ -82,19 +83,40 @@ class Formula:
             link: self.cp.new_bool_var("") for link in np.unique(model.link[model.may_turn]).tolist()
         }
         domains = {sides: self._domain(sides) for sides in set(map(tuple, model.choice.tolist()))}
-        self.value = [self.cp.new_int_var_from_domain(domains[a, b], "") for a, b in model.choice.tolist()]
+        self.value = [self._new_value(domains[a, b]) for a, b in model.choice.tolist()]
         for variable in range(len(self.value)):
             if budget.over:  # `run` then refuses the unfinished model
                 break
             self._constrain(variable)
 
     def _domain(self, choices: Iterable[int]) -> Any:
-        first = self.model.first_run
-        runs = np.vstack([self.model.runs[first[choice] : first[choice + 1]] for choice in choices])
-        if self.model.contiguous:
-            return cp_model.Domain.from_intervals(self.model.slot_value[runs].tolist())
-        values = [values_of(self.model, choice) for choice in choices if choice != NO_CHOICE]
-        return cp_model.Domain.from_values(np.concatenate(values).tolist())
+        """Or where it has very many holes, its stride and the multiples of that for each remainder.
+
+        One live link off a fine grid makes a hole between every two channels, and presolve then takes minutes.
+        """
+        values = np.unique(
+            np.concatenate([values_of(self.model, each) for each in choices if each != NO_CHOICE])
+        )
+        if np.count_nonzero(np.diff(values) > 1) <= _MOST_HOLES:
+            return _domain_of(values)
+        stride = int(np.median(np.diff(values)))
+        rests = np.unique(values % stride).tolist()
+        multiples = {rest: _domain_of(values[values % stride == rest] // stride) for rest in rests}
+        return int(values[0]), int(values[-1]), stride, multiples
+
+    def _new_value(self, domain: Any) -> Any:
+        if not isinstance(domain, tuple):
+            return self.cp.new_int_var_from_domain(domain, "")
+        lowest, highest, stride, multiples = domain
+        value, has_rest = (
+            self.cp.new_int_var(lowest, highest, ""),
+            [self.cp.new_bool_var("") for _ in multiples],
+        )
+        for literal, (rest, allowed) in zip(has_rest, multiples.items(), strict=True):
+            multiple = self.cp.new_int_var_from_domain(allowed, "")
+            self.cp.add(value == stride * multiple + rest).only_enforce_if(literal)
+        self.cp.add_exactly_one(has_rest)
+        return value
 
     def _constrain(self, one: int) -> None:
         model = self.model
@@ -240,6 +262,13 @@ class Formula:
             values=np.where(present[self.model.link], values, UNASSIGNED),
             turned=np.isin(self.model.link, np.array(list(self._turned), int)[turned == 1]),
         )
+
+
+def _domain_of(values: Ints) -> Any:
+    """They must rise."""
+    breaks = np.flatnonzero(np.diff(values) > 1)
+    runs = np.column_stack([values[np.append(0, breaks + 1)], values[np.append(breaks, -1)]])
+    return cp_model.Domain.from_intervals(runs.tolist())
 
 
 def _as_strong(model: Model, term: Any, offset: int, slack: float) -> Any:

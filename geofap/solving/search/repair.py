@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from geofap.solving.budget import STEPS_PER_SECOND, Budget
 from geofap.solving.model import ABOVE, BELOW, Model, allows
 from geofap.solving.problem import UNASSIGNED, Ints, Plan, SolverOptions
 from geofap.solving.run import Findings, Run, spread
@@ -18,6 +19,8 @@ from terrain.compiled import kernel
 _MOVES_PER_CLASH = 8
 _MOST_STEPS = 2_000_000
 _PERSISTENT_STEPS = 5_000_000
+_AMPLE_S, _MOST_LOADED_S = 1000.0, 0.1  # nominal, for a repair without loads and with them
+_DRAFT_SHARE, _LEAST_DRAFT_S = 0.05, 0.002  # of a search's budget, for each plan of its draft
 _TOLERABLE_WIDENING = 0.25  # the share by which the span may grow in order to keep the count
 
 
@@ -46,13 +49,24 @@ def whole_links_of(model: Model, values: Ints) -> Ints:
     return np.where((np.bincount(model.link, values == UNASSIGNED) > 0)[model.link], UNASSIGNED, values)
 
 
-def repaired(searcher: Searcher, start: Plan, options: SolverOptions, *, persistent: bool = False) -> Plan:
-    """A valid plan near `start`. Links that `start` lacks are added where they fit as things stand."""
+def repaired(
+    searcher: Searcher,
+    start: Plan,
+    options: SolverOptions,
+    *,
+    persistent: bool = False,
+    budget: Budget | None = None,
+) -> Plan:
+    """A valid plan near `start`. Links that `start` lacks are added where they fit as things stand.
+
+    Once its `budget` is spent, the links that still clash go wherever they fit, or are left out.
+    """
+    budget = budget or Budget(_AMPLE_S if searcher.has_pairs_only else _MOST_LOADED_S, timed=False)
     model, state = searcher.model, searcher.state
     wanted = whole_links_of(model, start.values) != UNASSIGNED
     plan = replace(start, values=np.where(wanted, within_domains(model, start.values), UNASSIGNED))
     if not searcher.take(plan) or np.any(state.value[wanted] == UNASSIGNED):
-        searcher.take(_Repair(searcher, plan, wanted).best(options, persistent))
+        searcher.take(_Repair(searcher, plan, wanted, budget).best(options, persistent))
     searcher.limit()
     missing = np.flatnonzero(state.value == UNASSIGNED)
     assign_where_free(model, state, missing[np.lexsort((model.link[missing], ~model.fixed[missing]))])
@@ -67,8 +81,11 @@ def add_draft(run: Run, searcher: Searcher, draft: Findings, most_repaired: int)
     chosen = [draft.best(run.options), *spread(draft.front, most_repaired)]
     for plan in dict.fromkeys([*chosen, *draft.front]):
         if plan in chosen or searcher.take(plan):
-            run.findings.add(repaired(searcher, plan, run.options))
-        searcher.charge(run.budget)
+            seconds = max(_DRAFT_SHARE * run.budget.seconds, _LEAST_DRAFT_S)
+            # The paper's algorithms give the same plan whatever the clock says.
+            budget = Budget(seconds, timed=run.budget.timed) if run.options.algorithm == "auto" else None
+            run.findings.add(repaired(searcher, plan, run.options, budget=budget))
+            run.budget.charge(budget.used * STEPS_PER_SECOND if budget else 0)
     if run.problem.turns is None:
         run.findings.take_proofs(draft)
 
@@ -76,8 +93,8 @@ def add_draft(run: Run, searcher: Searcher, draft: Findings, most_repaired: int)
 class _Repair:
     """The remedies for one broken plan, which the searcher has loaded."""
 
-    def __init__(self, searcher: Searcher, plan: Plan, wanted: np.ndarray) -> None:
-        self._searcher, self._plan, self._wanted = searcher, plan, wanted
+    def __init__(self, searcher: Searcher, plan: Plan, wanted: np.ndarray, budget: Budget) -> None:
+        self._searcher, self._plan, self._wanted, self._budget = searcher, plan, wanted, budget
         self._model, self._state = searcher.model, searcher.state
         troubled = int(self._state.now.clashing) + np.count_nonzero(plan.values[wanted] == UNASSIGNED)
         steps_per_move = 4 * (20 + len(self._model.gap) // len(wanted))
@@ -133,12 +150,16 @@ class _Repair:
         unassign_clashing(model, state)
         load(model, state, whole_links_of(model, state.value))
         missing = np.flatnonzero(self._wanted & (state.value == UNASSIGNED))
-        fill(model, state, missing, model.fixed, 4 * self._steps)
+        self._searcher.limit()
+        assign_where_free(model, state, missing[np.argsort(model.link[missing], kind="stable")])
+        fill(model, state, missing, model.fixed, 0 if self._budget.over else 4 * self._steps)
         return [self._searcher.plan]
 
     def _search(self, margin: int, count: int, steps: int) -> bool:
         """Search briefly in the plan's window, with a margin. Returns whether every unit has a place."""
         model, plan = self._model, self._plan
+        if self._budget.over:
+            return False
         if plan.count:
             high = min(int(plan.values.max()) + margin, model.highest)
             self._searcher.limit(high - plan.span - margin, high, count)
@@ -147,5 +168,5 @@ class _Repair:
         self._state.weight[:] = self._state.load_weight[:] = BASE_WEIGHT
         if not self._searcher.start_from(plan, self._wanted):
             return False
-        self._searcher.resolve_for(steps)
+        self._searcher.resolve(self._budget.part(self._budget.left / 2), steps)
         return True

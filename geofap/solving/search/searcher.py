@@ -89,15 +89,10 @@ class Searcher:
         self.charge(budget)
         return alive
 
-    def resolve_for(self, steps: int) -> bool:
-        """Search for about so many steps at most. Returns whether the plan is valid."""
-        resolve(self.model, self.state, _NONE, steps)
-        return not self.state.now.clashing
-
     def exercise(self) -> None:
         """Call each kernel of the search on a valid plan, so that it is compiled or loaded."""
         self.swept_plan(Budget(0, timed=False), 0)
-        self.resolve_for(0)
+        resolve(self.model, self.state, _NONE, 0)
         fill(self.model, self.state, _NONE, self.model.fixed, 0)
         unassign_clashing(self.model, self.state)
         turn_all(self.model, self.state, _NONE)
