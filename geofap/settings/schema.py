@@ -449,7 +449,8 @@ class Settings(SettingsTable):
     def with_models_of(self, names: Iterable[str]) -> Settings:
         """Without the models that neither these radios nor the settings' own start from."""
         used = {model for name in {"", *self.radios, *names} for model in self.models_under(name)}
-        return self.model_copy(update={"models": {name: self.models[name] for name in sorted(used)}})
+        models = {name: self.models[name] for name in sorted(used)}
+        return self if models == self.models else self.model_copy(update={"models": models})
 
     def as_tables(self) -> dict[str, Any]:
         """The settings in full, in a form that `parse_settings` takes back."""

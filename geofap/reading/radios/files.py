@@ -71,7 +71,8 @@ def with_radio_files(
     if found.faults:
         faults = listing(found.faults.values(), most=3)
         notes.warn("radio-file", f"These models cannot be used: {listing(found.faults)}. {faults}")
-    settings = settings.model_copy(update={"models": stored | found.models})
+    if found.models:
+        settings = settings.model_copy(update={"models": stored | found.models})
     _check_tables(settings)
     return settings
 
