@@ -390,7 +390,7 @@ SPUR_MHZ = [[-40, -60], [-17, -40], [-12, 0], [12, 0], [17, -50], [48, -55], [52
 @feature
 def real_radios(scene, random):
     """Two of a model with T/I, one whose spectrum has a spur on one side, and one with a named mask."""
-    table = scene.dem.with_name("radios.csv")
+    table = scene.dem.with_name("scene-radios.csv")
     table.write_text(RADIO_TABLE, encoding="utf-8")
     scene.settings.setdefault("input", {})["radio_files"] = [str(table)]
     scene.settings["radios"]["spur"] = {"bandwidth_mhz": 28, "tx_mask_mhz": SPUR_MHZ}

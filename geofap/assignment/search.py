@@ -72,7 +72,7 @@ def _plan_of(encoding: Encoding, plan: Plan, time_limit: TimeLimit) -> Frequency
         constraints = task.constraints.turned(np.isin(np.arange(len(task.tx)), rows))
         turned = Encoding(Task(constraints, task.channels, task.standing_khz), encoding.group_rows)
         return repaired(turned, time_limit, freq_khz)
-    # With loads the solver tries only some places for a link. A full band that `auto` searched is packed later.
+    # With loads the solver tries only some places for a link. After `auto`, packing tries the rest.
     if not plan.complete and time_limit.options.algorithm != "auto":
         placer = Placer(task, freq_khz)
         placer.fill()

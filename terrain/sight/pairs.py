@@ -268,7 +268,7 @@ def _sampled(
     is_blocked = ground_m > _limits_m(length_m, ends_m, rules, share)
     is_unknown = np.isnan(ground_m)
     is_unknown[is_unknown] = np.isnan(landscape.ground_m(lon_deg[is_unknown], lat_deg[is_unknown]))  # not sea
-    return is_blocked.any(axis=1), is_unknown.any(axis=1)
+    return np.asarray(is_blocked.any(axis=1)), is_unknown.any(axis=1)
 
 
 def _limits_m(length_m: np.ndarray, ends_m: np.ndarray, rules: Rules, share: np.ndarray) -> np.ndarray:

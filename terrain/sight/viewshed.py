@@ -206,7 +206,8 @@ class _Sweep:
             return np.empty(0, int), np.empty(0, int), np.empty(0)
         site_deg = self._site.lon_deg.item(), self._site.lat_deg.item()
         lon_deg, lat_deg, height_m = self._terrain.buildings.corners_away_from(*site_deg)
-        azimuth_deg, _, away_m = WGS84.inv(*np.outer(site_deg, np.ones(len(lon_deg))), lon_deg, lat_deg)
+        from_lon_deg, from_lat_deg = np.outer(site_deg, np.ones(len(lon_deg)))
+        azimuth_deg, _, away_m = WGS84.inv(from_lon_deg, from_lat_deg, lon_deg, lat_deg)
         near = away_m < self._edges_m[-1]
         wedge = np.floor(azimuth_deg[near] / 360 * self.wedges).astype(int) % self.wedges
         return wedge, np.searchsorted(self._edges_m, away_m[near], "right") - 1, height_m[near]

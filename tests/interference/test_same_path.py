@@ -211,7 +211,7 @@ def test_four_channels_on_one_hop_fit_a_band_of_eight_pairs():
 def test_three_channels_fit_five_pairs_at_less_power_and_the_advice_says_so():
     """At 30 dBm the fade margin is 35.5 dB, and all that passes the cap counts against the next channel."""
     assert judged_plan(layers(hop(9, 3), power_dbm=24), settings=F385, iterations=200).ok
-    settings = F385 | {"interference": {"cosite_isolation_db": 55}}  # too little for one to run the other way round
+    settings = F385 | {"interference": {"cosite_isolation_db": 55}}  # so that none fits the other way round
     loud = judged_plan(layers(hop(9, 3), power_dbm=30), settings=settings, iterations=200)
     assert loud.status == "partial"
     assert [warning for warning in warnings_with(loud, "power") if "default" not in warning]

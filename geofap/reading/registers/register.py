@@ -14,7 +14,7 @@ from geofap.equipment.radios import emission_width_mhz, modulation_named
 from geofap.wording import counted
 
 _OF_ONE_END = {"lon": "lon_a", "lat": "lat_a", "freq_mhz": "freq_a_mhz"}
-_REJECTED_TYPES = dict.fromkeys(("source", "key", "reason", "detail"), str)
+_REJECTED_TYPES: dict[str, type] = dict.fromkeys(("source", "key", "reason", "detail"), str)
 _REJECTED_TYPES |= dict.fromkeys(("lon_deg", "lat_deg", "freq_mhz"), float)
 
 

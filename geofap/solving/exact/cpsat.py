@@ -92,7 +92,7 @@ class Formula:
     def _domain(self, choices: Iterable[int]) -> Any:
         """Or where it has very many holes, its stride and the multiples of that for each remainder.
 
-        One live link off a fine grid makes a hole between every two channels, and presolve then takes minutes.
+        One live link off a fine grid makes a hole after every channel, and presolve then takes minutes.
         """
         values = np.unique(
             np.concatenate([values_of(self.model, each) for each in choices if each != NO_CHOICE])
