@@ -40,7 +40,7 @@ def open_in_qgis(folder):
 def test_qgis_applies_the_styles_and_renders_them(folder):
     layers = open_in_qgis(folder)
     assert all(layer["valid"] for layer in layers.values())
-    assert (layers["transmitters"]["rows"], layers["geofap_settings"]["rows"]) == (7, 4)
+    assert (layers["transmitters"]["rows"], layers["geofap_settings"]["rows"]) == (7, 5)
     links = layers["links"]["features"]
     assert [link["rules"] for link in links] == [
         ["7015 MHz"],
