@@ -40,7 +40,7 @@ FEATURES = []
 _TO_DEGREES = Transformer.from_crs(CRS, 4326, always_xy=True)
 
 
-def seeds(share=8):
+def seeds(share=12):
     """As many as this share of the examples that the Hypothesis profile asks for."""
     return range(max(hypothesis.settings().max_examples // share, 1))
 

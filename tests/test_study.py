@@ -292,7 +292,7 @@ def test_assign_returns_the_links_that_found_no_room(study):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", scenes.seeds(12))
+@pytest.mark.parametrize("seed", scenes.seeds())
 @pytest.mark.parametrize(
     "options", [{"choose_power": True, "choose_polarization": True}, {"least_change": True}]
 )

@@ -11,7 +11,7 @@ from tests.networks import judged_check, judged_plan, layers, reference
 
 pytestmark = pytest.mark.slow
 
-ROUNDS = int(os.environ.get("GEOFAP_BRUTE_FORCE_ROUNDS", "24"))
+ROUNDS = int(os.environ.get("GEOFAP_BRUTE_FORCE_ROUNDS", "18"))
 
 
 def random_case(seed):

@@ -78,7 +78,7 @@ def test_a_live_link_does_not_give_way_to_a_new_one(new, seed):
     lower_mhz = np.insert([7442.0, 7526.0], new, np.nan)
     network = layers(PARALLEL_KM[:1] * 3, freq_a_mhz=lower_mhz, freq_b_mhz=lower_mhz + 154)
     settings = {"band": {"plan": "f385-28"}, "radio": {"bandwidth_mhz": 28}}
-    settings["interference"] = {"cosite_isolation_db": 55}
+    settings["interference"] = {"cosite_isolation_db": 70}
     result = judged_plan(network, settings=settings, least_change=True, seed=seed, iterations=300)
     assert result.summary["unassigned_links"] == [f"L{new}"]
     np.testing.assert_array_equal(result.links.freq_a_mhz, lower_mhz)

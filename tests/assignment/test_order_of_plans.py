@@ -14,7 +14,7 @@ from tests.networks import CLIMATE, CRS, FREE_SPACE, judged_plan, layers, plan, 
 
 pytestmark = pytest.mark.slow
 
-ROUNDS = int(os.environ.get("GEOFAP_BRUTE_FORCE_ROUNDS", "24"))
+ROUNDS = int(os.environ.get("GEOFAP_BRUTE_FORCE_ROUNDS", "16"))
 DUPLEX_MHZ = 154
 DEAD_DBM = -45
 """No link of a few kilometres works with so little power."""

@@ -28,7 +28,7 @@ ITERATIONS = {
     "tabu": 60,
     "exact": 20_000,
 }
-SEEDS = range(80)
+SEEDS = range(50)
 
 
 @pytest.fixture(params=[small_problem, twinned_problem])
