@@ -33,7 +33,8 @@ def explained(folder, network, tables, link):
         is_run = any(len(span) > 1 for span in spans)
         for end in (0, -1)[: 1 + is_run]:
             freqs_mhz = [None if span[end] == "-" else float(span[end]) for span in spans]
-            rows.append((freqs_mhz, cause, float(excess[0]) if excess and not is_run else None))
+            is_over = excess and cause != "free" and not is_run  # A free row gives its margin there.
+            rows.append((freqs_mhz, cause, float(excess[0]) if is_over else None))
     return result.output, rows
 
 
