@@ -200,7 +200,7 @@ def assert_is_fresh(both):
 
 
 @pytest.mark.filterwarnings("ignore:.*is overruled by")
-@pytest.mark.parametrize("seed", scenes.seeds(8))
+@pytest.mark.parametrize("seed", scenes.seeds())
 def test_any_edits_give_what_a_fresh_check_gives(tmp_path_factory, tmp_path, seed):
     """A licence that was matched on opening stays matched, which a fresh check cannot know."""
     scene = scenes.drawn(seed, tmp_path_factory.getbasetemp(), without=[scenes.own_licence])

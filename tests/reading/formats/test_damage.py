@@ -89,7 +89,8 @@ def damage_file(path, rng):
 @pytest.mark.parametrize("name", [name for name in FORMS if name != "frames"])
 def test_damaged_networks(tmp_path, name):
     source, links, options = FORMS[name](tmp_path)
-    files = [source] if zipfile.is_zipfile(source) else sorted(tmp_path.iterdir())
+    is_zip = isinstance(source, os.PathLike) and zipfile.is_zipfile(source)
+    files = [source] if is_zip else sorted(tmp_path.iterdir())
     refused = 0
     for seed in range(ROUNDS):
         rng = random.Random(f"{name} {seed}")
