@@ -100,3 +100,16 @@ function chartFrame({ height, xRange, yRange, xTitle, yTitle, leastXStep = 0 }) 
   const points = (pairs) => pairs.map(([a, b]) => `${x(a).toFixed(1)},${y(b).toFixed(1)}`).join(" ");
   return { chart, x, y, points };
 }
+
+// Each node's id beside it, but for those that would cover an earlier one.
+function addNames(map, layer, nodes) {
+  const taken = [];
+  for (const node of nodes) {
+    const corner = map.latLngToContainerPoint(node.at);
+    const box = L.bounds(corner, corner.add([10 + 8 * node.id.length, 16]));
+    if (taken.some((other) => other.intersects(box))) continue;
+    taken.push(box);
+    const icon = L.divIcon({ className: "node-label", iconSize: [0, 0], html: html("span", {}, node.id) });
+    layer.addLayer(L.marker(node.at, { icon, interactive: false, keyboard: false }));
+  }
+}

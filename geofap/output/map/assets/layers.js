@@ -166,15 +166,7 @@ class NetworkLayers {
     const shown = (node) => !node.links.length || node.links.some((link) => this.lit.has(link));
     const nodes = this.selected ? [] : this.dotted.filter(shown);
     if (nodes.length > MOST_LABELS) return;
-    const taken = [];
-    for (const node of nodes) {
-      const corner = this.map.latLngToContainerPoint(node.at);
-      const box = L.bounds(corner, corner.add([10 + 8 * node.id.length, 16]));
-      if (taken.some((other) => other.intersects(box))) continue;
-      taken.push(box);
-      const icon = L.divIcon({ className: "node-label", iconSize: [0, 0], html: html("span", {}, node.id) });
-      this.labels.addLayer(L.marker(node.at, { icon, interactive: false, keyboard: false }));
-    }
+    addNames(this.map, this.labels, nodes);
   }
 
   /** The node right under `at`, else the nearest link within reach (lit ones first), else nothing. */

@@ -135,16 +135,8 @@ class SightViewer {
   drawNames() {
     const view = this.map.getBounds();
     const inView = this.lit.filter((site) => view.contains(site.at));
-    const taken = [];
     this.names.clearLayers();
-    for (const site of inView.length <= MOST_NAMES ? inView : this.selected ? [this.selected] : []) {
-      const corner = this.map.latLngToContainerPoint(site.at);
-      const box = L.bounds(corner, corner.add([10 + 8 * site.id.length, 16]));
-      if (taken.some((other) => other.intersects(box))) continue;
-      taken.push(box);
-      const icon = L.divIcon({ className: "node-label", iconSize: [0, 0], html: html("span", {}, site.id) });
-      this.names.addLayer(L.marker(site.at, { icon, interactive: false, keyboard: false }));
-    }
+    addNames(this.map, this.names, inView.length <= MOST_NAMES ? inView : this.selected ? [this.selected] : []);
   }
 
   overview() {
