@@ -1,6 +1,7 @@
 """Every column that geofap reads or writes: its name, label, unit, default and meaning.
 
-A new column takes a row here. The readers then know it, and the writers label it.
+A new column takes a row here. The readers then know it, the writers label it, and docs/reference/columns.md
+lists it. There, the docstring of a group of results gives its heading and its introduction.
 """
 
 from __future__ import annotations
@@ -56,9 +57,11 @@ def _group(*fields: Field, end: End = "", is_lenient: bool = False) -> dict[str,
 
 
 _POWER_DBM, _EIRP_DBM = (-50, 70), (-50, 120)
+_RADII = "first Fresnel radii"
+_OUTAGE = "of the year; meaningless under a negative net fade margin"
 
 IDENTITY = _group(
-    Field("id", "ID", "the name of the node or link"),
+    Field("id", "ID", "the name of the node or link; links without get L001, L002 and so on"),
     Field("peer", "Peer", "on a node, the node that it links to"),
     Field("node", "Node {}", "the id of the end's node", end="both"),
 )
@@ -67,13 +70,13 @@ POSITION = _group(
     Field("lat", "Latitude at {}", "in WGS 84", other_unit="degrees"),
     Field("x", "Easting at {}", "in the layer's CRS"),
     Field("y", "Northing at {}", "in the layer's CRS"),
-    Field("mgrs", "MGRS reference at {}", "in WGS 84, in place of two coordinates"),
+    Field("mgrs", "MGRS reference at {}", "in WGS 84; it means the middle of its square"),
     end="both",
 )
 LABELS = _group(
     Field("call_sign", "Call sign at {}", "of the station"),
-    Field("antenna_model", "Antenna model at {}", "as it is filed"),
-    Field("radio_model", "Radio model at {}", "as it is filed"),
+    Field("antenna_model", "Antenna model at {}", "as it is filed; a neighbour's may choose its pattern"),
+    Field("radio_model", "Radio model at {}", "as it is filed; a neighbour's may choose its radio"),
     end="both",
     is_lenient=True,
 )
@@ -89,8 +92,8 @@ EQUIPMENT = _group(
     Field("eirp_dbm", "EIRP at {}", "gives the power, where that is blank", _EIRP_DBM, end="sender"),
     Field("max_eirp_dbm", "EIRP limit at {}", "a higher EIRP is a violation", _EIRP_DBM, end="sender"),
     Field("diameter_m", "Dish diameter at {}", "gives the gain, where that is blank", (0.05, 10), end="both"),
-    Field("sensitivity_dbm", "Threshold at {}", "the weakest usable signal", (-150, 0), end="receiver"),
-    Field("max_rx_dbm", "Overload level at {}", "the strongest usable signal", (-100, 30), end="receiver"),
+    Field("sensitivity_dbm", "Threshold at {}", "the lowest usable RSL", (-150, 0), end="receiver"),
+    Field("max_rx_dbm", "Overload level at {}", "the highest usable RSL", (-100, 30), end="receiver"),
     Field("noise_figure_db", "Noise figure at {}", "of the receiver", (0, 40), end="receiver"),
     Field("modulation", "Modulation at {}", "or mode, which gives a missing threshold", end="sender"),
     Field("min_power_dbm", "Least power at {}", "that geofap may choose", _POWER_DBM, end="sender"),
@@ -110,7 +113,7 @@ SHARED = _group(
     Field("bandwidth_mhz", "Bandwidth", "of the signal", (0.01, 5000)),
     Field("band", "Band", "the NAME of a [bands.NAME] table, or a named plan"),
     Field("radio", "Radio", "the NAME of a [radios.NAME] table, or a model of the radio files"),
-    Field("polarization", "Polarisation", "H, V or dual"),
+    Field("polarization", "Polarisation", "H or V; dual, H+V or XPIC for both"),
 ) | _group(
     Field("xpic_db", "XPIC gain", "of the canceller between H and V", (0, 60)),
     Field("wet_antenna_db", "Wet antenna loss", "of both antennas together, in rain", (0, 30)),
@@ -119,8 +122,8 @@ SHARED = _group(
 """What both ends of a link have in common. A blank is filled from its nodes, which must agree."""
 USE = _group(
     Field("one_way", "One way (A to B)", "whether only end a sends"),
-    Field("fixed", "Fixed frequencies", "whether its frequencies must stay"),
-    Field("priority", "Priority", "in a full band, the larger comes first"),
+    Field("fixed", "Fixed frequencies", "whether they must stay; it needs frequencies"),
+    Field("priority", "Priority", "in a full band, the larger comes first; a blank is 0"),
 )
 LINK_ONLY = _group(
     Field("owner", "Owner", "the licensee, which tells ours from a rival's"),
@@ -136,39 +139,42 @@ NODE_ONLY = _group(
 """Of a site, and never of a link."""
 INPUT = IDENTITY | POSITION | EQUIPMENT | FREQUENCY | SHARED | USE | LINK_ONLY | NODE_ONLY
 
-RESULTS = _group(
-    Field("previous_mhz", "Previously sent from {}", "before it was retuned"),
-    Field("rx_dbm", "Received at {}", "the wanted signal"),
-    Field("degradation_db", "Degradation at {}", "of the threshold, by all interferers together"),
-    Field("fade_margin_db", "Fade margin at {}", "the wanted signal above the threshold"),
-    Field("net_fade_margin_db", "Fade margin at {} after interference", "less the degradation"),
-    Field("availability_percent", "Availability at {}", "at the net fade margin", other_unit="% of the year"),
-    Field("rain_outage_percent", "Rain outage at {}", "of the year"),
-    Field("multipath_outage_percent", "Multipath outage at {}", "of the year"),
-    Field("cross_polar_outage_percent", "Cross-polar outage at {}", "of the year"),
-    end="both",
+OF_LINKS = _group(
+    Field("status", "Status", "ok, unassigned or violated. Both links of a clash are violated"),
+    Field("length_km", "Length", "along the WGS 84 geodesic"),
+    Field("los", "Line of sight", "whether the first rule of clearance is kept; empty over unknown terrain"),
+    Field("clearance_f1", "Clearance", "the least; negative if the ray is blocked", other_unit=_RADII),
+    Field("clearance_low_k_f1", "Clearance at low k", "the least by the second rule", other_unit=_RADII),
+    Field("raise_masts_m", "Extra mast height to clear", "at both ends, to keep both rules"),
+    Field("margin_db", "Interference margin", "as a victim of its worst interferer; negative is a violation"),
+    Field("raise_gain_db", "Extra gain to meet the target", "0 if it is met; infinite if no gain would do"),
+    Field("capacity_at_target_mbps", "Capacity at the target", "in the worse direction"),
+    Field("retuned", "Retuned", "whether it moved; only with --least-change, or where some link did"),
 ) | _group(
+    Field("previous_mhz", "Previously sent from {}", "before it was retuned"),
+    Field("rx_dbm", "Received at {}", "the RSL, in clear air"),
+    Field("degradation_db", "Degradation at {}", "of the threshold, by the aggregate interference"),
+    Field("fade_margin_db", "Fade margin at {}", "the RSL above the threshold"),
+    Field("net_fade_margin_db", "Fade margin at {} after interference", "less the degradation"),
+    Field("availability_percent", "Availability at {}", "empty with no climate", other_unit="% of the year"),
+    Field("rain_outage_percent", "Rain outage at {}", _OUTAGE),
+    Field("multipath_outage_percent", "Multipath outage at {}", _OUTAGE),
+    Field("cross_polar_outage_percent", "Cross-polar outage at {}", _OUTAGE),
+    end="both",
+)
+"""The layer `links`.
+
+A line a link, with your columns and all that geofap chose: frequencies, and any band, polarisation and
+power. A frequency belongs to the end that sends it, and a level to the end that receives it, so `freq_a_mhz`
+arrives as `rx_b_dbm`.
+"""
+OF_NODES = _group(
     Field("ground_m", "Ground above sea level", "from the DEM"),
     Field("sent_mhz", "Frequencies sent", "from the node, as text"),
     Field("received_mhz", "Frequencies received", "at the node, as text"),
-    Field("status", "Status", "ok, unassigned or violated"),
-    Field("retuned", "Retuned", "whether the link moved to other frequencies"),
-    Field("length_km", "Length", "along the WGS 84 geodesic"),
-    Field("los", "Line of sight", "whether the first rule of clearance is kept"),
-    Field("clearance_f1", "Clearance", "the least on the path", other_unit="first Fresnel radii"),
-    Field(
-        "clearance_low_k_f1",
-        "Clearance at low k",
-        "the least by the second rule",
-        other_unit="first Fresnel radii",
-    ),
-    Field("raise_masts_m", "Extra mast height to clear", "at both ends"),
-    Field("raise_m", "Extra mast height, both ends together", "the least that gives a sightline"),
-    Field("sightlines", "Sightlines", "how many other sites the site can see"),
-    Field("raise_gain_db", "Extra gain to meet the target", "0 if it is met"),
-    Field("capacity_at_target_mbps", "Capacity at the target", "in each direction"),
-    Field("margin_db", "Interference margin", "against one interferer; negative is a violation"),
-    Field("closest_link", "Closest of your links", "the one that gives a neighbour its margin"),
+)
+"""The layer `nodes`."""
+OF_PAIRS = _group(
     Field("source_link", "Interfering link", "its id"),
     Field("source_end", "Sent from its end", "a or b"),
     Field("source_polarization", "Sent on", "the interferer's polarisation"),
@@ -178,12 +184,35 @@ RESULTS = _group(
     Field("path_loss_db", "Path loss", "between the two antennas"),
     Field("level_dbm", "Level before NFD", "of the interferer, at the receiver"),
     Field("limit_dbm", "Limit", "the most that one interferer may deliver"),
-    Field("separation_mhz", "Separation", "between the two centre frequencies"),
+    Field("separation_mhz", "Separation", "between the two centres; empty if either is unassigned"),
     Field("fade_credit_db", "Credit for fading together", "with the wanted signal"),
     Field("nfd_db", "NFD", "the net filter discrimination at that separation"),
     Field("missing_terrain", "Terrain missing on path", "such a part gives no shielding"),
 )
-"""Of the layers, where they stand beside the user's columns."""
+"""The layer `interference`.
+
+A line from interferer to victim for each pair of carriers whose level passes its limit before NFD, tightest
+first, up to 200,000. Its `margin_db` is `limit_dbm` - `level_dbm` + `nfd_db` + `fade_credit_db`.
+"""
+OF_NEIGHBOURS = _group(
+    Field("closest_link", "Closest of your links", "the one that gives a neighbour its margin"),
+)
+"""The layer `neighbours`.
+
+Those within 40 dB of a limit, or that would pass one on a shared channel. Each has its own columns, its
+tightest `margin_db` either way, and `source` and `direction` as in notify.csv. An id that one of your links
+has gains " (neighbour)".
+"""
+OF_SIGHTLINES = _group(
+    Field("raise_m", "Extra mast height, both ends together", "the least above the sites' `height_m`"),
+    Field("sightlines", "Sightlines", "of a node: how many other sites it can see"),
+)
+"""Sightlines.
+
+The layer `links` has each pair of sites that can be clear, with the `height_a_m` and `height_b_m` that clear
+it, rounded up to a centimetre.
+"""
+RESULTS = OF_LINKS | OF_NODES | OF_PAIRS | OF_NEIGHBOURS | OF_SIGHTLINES
 OF_TRANSMITTERS = _group(
     Field("link", "Link", "its id"),
     Field("link_row", "Row of links, from 0", "in the layer `links`"),
@@ -200,7 +229,7 @@ OF_TRANSMITTERS = _group(
     Field("tilt_rx_deg", "Receiving antenna's tilt", "from level", other_unit="degrees up"),
     Field("antenna_tx", "Sending antenna", "its pattern"),
     Field("antenna_rx", "Receiving antenna", "its pattern"),
-    Field("modulation_power_dbm", "Power in its modulation", "which gives the wanted signal"),
+    Field("modulation_power_dbm", "Power in its modulation", "which gives the RSL; at most `power_dbm`"),
     Field("coordinated_power_dbm", "Coordinated power", "against which others are judged"),
     Field("above_coordinated_percent", "Time above the coordinated power", "of the year, through fading"),
     Field("selective_outage_percent", "Selective outage", "of the year, and part of the multipath outage"),
@@ -208,8 +237,8 @@ OF_TRANSMITTERS = _group(
     Field("feeder_loss_rx_db", "Receiving feeder's loss", "between antenna and radio"),
     Field("gain_tx_dbi", "Sending antenna's gain", "at its peak"),
     Field("gain_rx_dbi", "Receiving antenna's gain", "at its peak"),
-    Field("spectrum", "Transmitter's spectrum", "where its curve comes from"),
-    Field("rx_filter", "Receiver's filter", "where its curve comes from"),
+    Field("spectrum", "Transmitter's spectrum", "generic, typed, from a radio file, or a mask's name"),
+    Field("rx_filter", "Receiver's filter", "likewise"),
     Field("t_to_i_db", "Co-channel T/I", "of the radio's T/I curve; empty without one"),
     Field("noise_dbm", "Noise", "of the receiver, in its bandwidth"),
     Field("rain_mm_h", "Rain for 0.01 % of the year", "at the middle of the path", other_unit="mm/h"),
@@ -223,5 +252,41 @@ OF_TRANSMITTERS = _group(
     Field("mode", "Mode", "a step of adaptive modulation"),
     Field("capacity_mbps", "Capacity", "of the mode"),
 )
-"""Only in the tables `transmitters` and `modes`, which hold no column of the user's."""
+"""The tables `transmitters` and `modes`.
+
+`transmitters` has a row for each direction of each link, with every value that was used for it, and its
+results. `tx` is the end that sends, and `rx` the end that listens. `modes` has a row for each adaptive mode
+of each direction. Their other columns are those above, without an end.
+"""
 FIELDS = INPUT | RESULTS | OF_TRANSMITTERS
+
+OF_NOTIFY = _group(
+    Field("neighbour", "Neighbour", "its id"),
+    Field("source", "Source", "its file or register"),
+    Field("direction", "Direction", "into the neighbour, or from the neighbour"),
+    Field("neighbour_end", "Neighbour's end", "of the tightest pair of carriers"),
+    Field("link_end", "Your link's end", "likewise"),
+    Field("neighbour_freq_mhz", "Neighbour's frequency", "likewise"),
+    Field("link_freq_mhz", "Your link's frequency", "likewise"),
+    Field("link_polarization", "Your link's polarisation", "likewise"),
+)
+"""The file notify.csv.
+
+By `owner`, a row for each neighbour, `link` of yours and direction within `notify_margin_db` of a limit. The
+terms are those of `interference`. At a neighbour's receiver, `degradation_db` counts only your links.
+"""
+OF_PROFILES = _group(
+    Field("distance_km", "Distance", "from end a, unevenly spaced so as to miss no peak"),
+    Field("clutter_m", "Obstacle's height", "of the highest that counts"),
+    Field("obstacle", "Obstacle", "building, guessed_building, surface, clutter or land_cover"),
+    Field("allowance_m", "Allowance", "that of [clearance]"),
+    Field("bulge_m", "Earth's bulge", "by the first rule"),
+    Field("ray_m", "Ray", "the straight line between the antennas, above sea level"),
+    Field("fresnel_radius_m", "Fresnel radius", "of the first zone"),
+    Field("clearance_m", "Clearance", "of the ray above ground, obstacle, allowance and bulge"),
+    Field("loss_db", "Path loss", "of the whole path at `freq_mhz`; its terms follow it"),
+)
+"""A profile as CSV.
+
+A row for each point, which also has `ground_m`, `clearance_f1` and `clearance_low_k_f1`.
+"""

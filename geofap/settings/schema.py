@@ -1,4 +1,7 @@
-"""Every setting, its default and its valid range. Files are read in `geofap.reading`."""
+"""Every setting, its default and its valid range. Files are read in `geofap.reading`.
+
+The docstrings of the tables and their keys are the text of docs/reference/settings.md.
+"""
 
 from __future__ import annotations
 
@@ -138,9 +141,13 @@ class Signature(SettingsTable):
     """The notch of two-ray fading that a radio just survives. Non-minimum phase is alike unless stated."""
 
     width_mhz: Annotated[Number, Field(gt=0, le=5000)]
+    """Of the notch, for minimum phase."""
     depth_db: Annotated[Number, Field(gt=0, le=100)]
+    """Likewise."""
     non_minimum_width_mhz: Annotated[Number, Field(gt=0, le=5000)] | None = None
+    """For non-minimum phase."""
     non_minimum_depth_db: Annotated[Number, Field(gt=0, le=100)] | None = None
+    """Likewise."""
     delay_ns: Number = Field(6.3, gt=0, le=100)
     """Of the echo with which it was measured."""
 
@@ -149,11 +156,15 @@ class Mode(SettingsTable):
     """One step of adaptive modulation."""
 
     name: str
+    """As `modulation` names it."""
     sensitivity_dbm: Sensitivity
+    """Its threshold."""
     power_dbm: Power | None = None
     """The most that the radio sends in this mode."""
     capacity_mbps: Annotated[Number, Field(gt=0)] | None = None
+    """What it carries on one polarisation."""
     signature: Signature | None = None
+    """For selective fading in this mode."""
     dispersive_margin_db: DispersiveMargin | None = None
     """Counts where there is no signature. Either one beats both of the radio's."""
 
@@ -165,39 +176,66 @@ class Mode(SettingsTable):
 
 
 class RadioSettings(SettingsTable):
+    """Fills the blanks of links and nodes. The default mask and antenna conform to no standard."""
+
     model: str | None = None
     """One of the radio files' models, whose figures lie under the other keys."""
     power_dbm: Power = 30
+    """The most that is sent, before the feeder. Unless stated, that of the strongest of `modes`."""
     min_power_dbm: Power = _LEAST_POWER_DBM
+    """The least that `choose_power` and ATPC may take."""
     max_power_dbm: Power | None = None
+    """The most that `choose_power` may take. Unless stated, the link's power."""
     feeder_loss_db: Number = Field(0, ge=0, le=60)
+    """At each end."""
     gain_dbi: Number = Field(29, ge=0, le=70)
+    """The peak gain. An antenna file's own gain beats it, as does a link's `diameter_m`."""
     antenna: str = "F.699"
+    """F.699 (peaks), F.1245 (averages), a class such as ETSI-3, a name under [antennas], or a file."""
     height_m: Number = Field(30, gt=0, le=1000)
+    """Of the antenna, above the ground."""
     bandwidth_mhz: Number = Field(15, ge=0.01, le=5000)
+    """Of the signal. A band does not set it."""
     noise_figure_db: Number = Field(5, ge=0, le=40)
+    """Of the receiver."""
     sensitivity_dbm: Sensitivity | None = None
+    """The receiver's threshold. With no modulation or modes either, it is the noise plus 18.12 dB."""
     max_rx_dbm: Annotated[Number, Field(ge=-100, le=30)] = -20
+    """The highest RSL. Passing a stated one is a violation, and the default a warning."""
     modulation: str | None = None
+    """BPSK to 16384QAM, or a mode's name. The threshold, the target and a chosen power refer to it."""
     modes: list[Mode] = []
+    """Adaptive modulation. Without a `modulation`, the first counts."""
     xpic_db: Annotated[Number, Field(ge=0, le=60)] | None = None
+    """The gain of the canceller between H and V. Unless stated, 20 on a dual row and 0 between rows."""
     atpc_db: Number = Field(0, ge=0, le=50)
+    """How far the coordinated power lies under `power_dbm`."""
     signature: Signature | None = None
+    """For selective fading."""
     dispersive_margin_db: DispersiveMargin | None = None
+    """For selective fading, where there is no signature."""
     wet_antenna_db: Number = Field(0, ge=0, le=30)
+    """The loss of wet antennas in rain, both together."""
     tx_mask: Mask = _GENERIC_MASK
+    """The spectrum, as [[offset in bandwidths, dB], ...]; or FCC, or a class such as ETSI-4H."""
     rx_filter: Mask | None = None
+    """In the same forms. Unless stated, `tx_mask`."""
     tx_mask_mhz: MaskInMhz | None = None
+    """The spectrum, as [[offset in MHz, dB], ...]."""
     rx_filter_mhz: MaskInMhz | None = None
+    """The filter, likewise."""
     rolloff_db: Number = Field(20, ge=0, le=200)
+    """The further fall for each bandwidth past a curve's last point."""
     emission_designator: str | None = None
+    """Only printed, on the coordination notice."""
     stability_percent: Annotated[Number, Field(ge=1e-7, le=1)] | None = None
+    """Of the frequency. Only printed, likewise."""
     nominal_power_dbm: Power | None = None
-    """These three are only printed, on the coordination notice."""
+    """Under ATPC in clear air. Only printed, likewise."""
     t_to_i: Annotated[Points, BeforeValidator(_check_t_to_i)] | None = None
     """[offset in MHz, dB] against its own kind, in its `modulation` or else its first mode."""
     tuning_mhz: Interval | None = None
-    """The frequencies that it is made for."""
+    """[lowest, highest] frequency that it is made for. A link in another band gets a warning."""
 
     @model_validator(mode="after")
     def _one_form_of_each_curve(self) -> Self:
@@ -238,18 +276,26 @@ class RadioSettings(SettingsTable):
 
 class AvailabilitySettings(SettingsTable):
     target_percent: Annotated[Number, AfterValidator(_check_target)] | None = None
+    """Of the year, in each direction; from 50 up to, but short of, 100."""
     min_fade_margin_db: Number = Field(15, ge=0, le=100)
+    """The least net fade margin that a chosen power leaves. Otherwise a lower one is only a warning."""
     choose_power: bool = False
+    """Whether each new link gets the least power that does its job."""
 
 
 class ClimateSettings(SettingsTable):
-    """Each overrides its map."""
+    """Each key overrides the ITU's map, for all links. The maps are read at the middle of each path."""
 
     rain_mm_h: Annotated[Number, Field(ge=0, le=300)] | None = None
+    """The one-minute rate exceeded for 0.01 % of the year (P.837-7)."""
     dn1: Annotated[Number, Field(ge=-2000, le=0)] | None = None
+    """The refractivity gradient in the lowest 65 m not exceeded for 1 % of the year, in N/km (P.453)."""
     roughness_m: Annotated[Number, Field(ge=0, le=3000)] | None = None
+    """The standard deviation of terrain height over 110 by 110 km."""
     log_k: Annotated[Number, Field(ge=-10, le=0)] | None = None
+    """The geoclimatic factor. With `dn75`, it chooses the multipath method of P.530-19."""
     dn75: Annotated[Number, Field(ge=0, le=200)] | None = None
+    """The refractivity difference over the lowest 75 m, for the same method."""
 
     @model_validator(mode="after")
     def _both_or_neither(self) -> Self:
@@ -259,15 +305,26 @@ class ClimateSettings(SettingsTable):
 
 
 class BandSettings(SettingsTable):
+    """A grid, a list of channels or a named plan."""
+
     start_mhz: Frequency = 7007.5
+    """The lower edge of a grid, whose centres lie at start + bandwidth / 2 + n * step."""
     width_mhz: Number = Field(600, gt=0, le=100_000)
+    """Of the grid, with both halves if it is duplex."""
     step_mhz: Number = Field(0.15, ge=0.001, le=5000)
+    """Of the grid, which has at most 200,000 steps."""
     channels_mhz: Annotated[list[Frequency], Field(min_length=1)] | None = None
+    """A list of centres; those of the lower half if it is duplex."""
     plan: str | None = None
+    """A named plan, such as f385-28 or cfr-11-30."""
     duplex_mhz: Annotated[Number, Field(ge=0.001, le=50_000)] | None = None
+    """The distance between a link's two directions."""
     tdd: bool = False
+    """Whether a link has one frequency for both directions."""
     blocked_mhz: list[Interval] = []
+    """[[low, high], ...] that no signal of any band may overlap."""
     max_eirp_dbm: Annotated[Number, Field(ge=-50, le=120)] | None = None
+    """A higher EIRP is a violation."""
 
     @model_validator(mode="after")
     def _one_kind_of_band(self) -> Self:
@@ -287,43 +344,68 @@ class BandSettings(SettingsTable):
 
 class InterferenceSettings(SettingsTable):
     criterion: Literal["noise", "sensitivity"] = "noise"
+    """What limits one interferer: I/N, or the receiver's threshold, as in the paper."""
     max_i_over_n_db: Number = Field(-6, ge=-40, le=60)
+    """For each interferer, under the criterion `noise`."""
     max_degradation_db: Number = Field(3, ge=0.01, le=100)
+    """Of the threshold, by a receiver's aggregate interference, under the criterion `noise`."""
     neighbour_degradation_db: Number = Field(1, ge=0.01, le=100)
+    """Of a neighbour's threshold, by the aggregate of your transmitters."""
     notify_margin_db: Number = Field(10, ge=0, le=40)
+    """A neighbour this close to a limit goes into notify.csv."""
     same_path: Literal["correlated", "independent"] = "correlated"
+    """Whether signals on one path fade together, which earns a credit."""
     cosite_isolation_db: Number = Field(80, ge=0, le=300)
+    """Port to port, for antennas under 10 m apart or facing away on one mast."""
     site_radius_m: Number = Field(100, ge=0, le=5000)
+    """Antennas this close are one site, which should send in one half of a duplex band."""
     choose_polarization: bool = False
+    """Whether new links that name neither get H or V."""
     prune: bool | None = None
+    """Whether pairs that cannot matter are skipped. Unless stated, they are above 600 transmitters."""
 
 
 class NoticeSettings(SettingsTable):
     """Of the prior coordination notice."""
 
     applicant: str | None = None
+    """The applicant's name."""
     address: str | None = None
+    """The applicant's address."""
     contact: str | None = None
+    """Whom to answer."""
     distance_km: Number = Field(200, ge=0, le=20_000)
+    """Every owner with a station this near is listed. The rule sets no distance."""
     changed_only: bool = False
+    """Whether to leave out the links whose frequencies the plan kept."""
 
 
 class PropagationSettings(SettingsTable):
     model: Literal["p452", "free-space"] = "p452"
+    """ITU-R P.452-18; or free space, which needs no DEM."""
     time_percent: Number = Field(20, ge=0.001, le=50)
+    """The share of the year for which interference may be stronger than computed."""
     delta_n: Number = Field(45, gt=0, lt=157)
+    """The fall of refractivity over the lowest kilometre, in N-units."""
     n0: Number = Field(325, ge=200, le=500)
+    """The refractivity at sea level."""
     step_m: Annotated[Number, Field(ge=1, le=5000)] | None = None
+    """Between the points of an interference path. Unless stated, the DEM's cell size."""
 
 
 class ClearanceSettings(SettingsTable):
     """Two rules: so many first Fresnel radii over an Earth of `k` times its radius, and of `low_k` times."""
 
     k: Number = Field(4 / 3, ge=0.1, le=1e6)
+    """Of the first rule, which gives `los` and `clearance_f1`."""
     fresnel: Number = Field(0.6, ge=0, le=5)
+    """The radii that the first rule asks for."""
     low_k: Number = Field(2 / 3, ge=0.1, le=1e6)
+    """Of the second rule, for sub-refraction. Failing it is a warning."""
     low_k_fresnel: Number = Field(0, ge=0, le=5)
+    """The radii that the second rule asks for."""
     allowance_m: Number = Field(0, ge=0, le=200)
+    """For growth or a doubtful DEM: added to ground and obstacles, beyond 50 m from each antenna."""
 
 
 class LandCoverSettings(SettingsTable):
@@ -333,7 +415,9 @@ class LandCoverSettings(SettingsTable):
     __pydantic_extra__: dict[str, Annotated[Number, Field(ge=0, le=200)]]
 
     shields: bool = False
+    """Whether it counts on interference paths too."""
     scheme: Literal["worldcover", "nlcd", "corine", "corine-44", "own"] | None = None
+    """Unless stated, it is told from the raster's classes. `own` has only the classes given here."""
 
     @model_validator(mode="before")
     @classmethod
@@ -348,38 +432,66 @@ class LandCoverSettings(SettingsTable):
 
 class SolverSettings(SettingsTable):
     algorithm: Algorithm = "auto"
+    """All but `auto` and `exact` are the paper's, and serve as baselines."""
     objective: Objective = "balanced"
+    """The fewest frequencies, the narrowest range, a balance of the two, or the widest least margin."""
     balance: Number = Field(0.4, ge=0, le=1)
+    """The weight of the count in `balanced`: 0 is all range, and 1 all count."""
     time_limit_s: Number = Field(10, gt=0)
+    """For the search of all bands together, compiling aside."""
     iterations: Annotated[Whole, Field(ge=1, le=10**12)] | None = None
+    """Replaces the time limit, so that a seed repeats its plan exactly."""
     seed: Whole = Field(0, ge=0, lt=2**31)
+    """Of the search."""
 
 
 class InputSettings(SettingsTable):
     """Where a scenario's data is, and how to read it. Paths in a file are relative to that file."""
 
     nodes: str | None = None
+    """The network, which a command takes as INPUT."""
     links: str | None = None
+    """Its links, if they are in a second file."""
     nodes_layer: str | None = None
+    """The layer, sheet or KML folder, where several fit. `none` reads no such layer."""
     links_layer: str | None = None
+    """Likewise."""
     crs: str | None = None
+    """For a layer that has none, one that its coordinates cannot be in, or one with no shift to WGS 84."""
     encoding: str | None = None
+    """Of text without a byte-order mark, such as cp949."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark: whether 1,750 is 1.75 or 1750."""
     dem: Paths = []
+    """Files or folders of elevation data; or srtm or copernicus, to download the tiles."""
     dem_units: Literal["m", "ft"] | None = None
+    """For a raster that does not say."""
     dem_base_url: str | None = None
+    """A mirror to download from."""
     clutter: Paths = []
+    """Rasters of obstacles' heights above the ground."""
     clutter_units: Literal["m", "ft"] | None = None
+    """For a raster that does not say."""
     surface: Paths = []
+    """Surface models (DSM), with heights above sea level."""
     surface_units: Literal["m", "ft"] | None = None
+    """For a raster that does not say. Unless stated, `dem_units`."""
     buildings: Paths = []
+    """Layers of polygons, with heights or storeys."""
     land_cover: Paths = []
+    """Rasters of WorldCover, NLCD or CORINE classes."""
     heights_above: Literal["ground", "surface"] = "ground"
+    """Whether your antennas' heights count from the ground, or from a measured roof."""
     sea: str | None = None
+    """A layer of polygons; or auto, to find the sea in the DEM."""
     against: Paths = []
+    """Other people's links: registers, or any networks."""
     denied: Paths = []
+    """Layers of polygons in which `low_mhz` to `high_mhz` may not be used."""
     radio_files: Paths = []
+    """Makers' workbooks, or tables of radios."""
     own_licences: list[str] = []
+    """Ids of neighbours that are your own if they run along one of your links, whatever else they state."""
     matched_licences: list[tuple[str, str]] = []
     """Written by geofap: the id of each neighbour that it took for our own licence, and what was filed."""
     matched_among: str | None = None
@@ -390,9 +502,13 @@ class ColumnSettings(SettingsTable):
     """geofap's name for a column = the header in the user's file ("" to leave that header unread)."""
 
     nodes: dict[str, str] = {}
+    """For your nodes, such as `height_m = "Mast"`."""
     links: dict[str, str] = {}
+    """For your links."""
     neighbours: dict[str, str] = {}
+    """For each list of neighbours that has the header."""
     buildings: dict[str, str] = {}
+    """`height_m`, `height_ft` or `levels`, for layers of buildings."""
 
 
 def _table(kind: type[SettingsTable]) -> Any:
@@ -406,9 +522,12 @@ class Settings(SettingsTable):
     """Written by geofap: the radios of `radio_files`. A plan keeps those that it used."""
     radio: RadioSettings = _table(RadioSettings)
     radios: dict[str, RadioSettings] = {}
+    """For links whose `radio` is NAME, with the keys of [radio]. `neighbour` fills the neighbours' blanks."""
     antennas: dict[str, str] = {}
+    """A key is a name in your `antenna` columns or a neighbour's model; its value, a file or a class."""
     band: BandSettings = _table(BandSettings)
     bands: dict[str, BandSettings] = {}
+    """For links whose `band` is NAME, with the keys of [band]."""
     interference: InterferenceSettings = _table(InterferenceSettings)
     availability: AvailabilitySettings = _table(AvailabilitySettings)
     climate: ClimateSettings = _table(ClimateSettings)
