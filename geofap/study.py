@@ -180,6 +180,14 @@ class Study:
     def inputs(self) -> Inputs:
         return self._inputs
 
+    def follow(self, network: Network) -> None:
+        """Takes the tables as they were read again, after the user's own program has edited them."""
+        self._adopt(self._inputs, network)
+
+    @terrain_errors_as_input_errors()
+    def checked(self) -> CheckedPlan:
+        return self._check()
+
     def explain(self, link_id: str | None, other_id: str | None) -> tuple[list[Section], CheckedPlan]:
         """Of two links, of one, or of the plan of the whole network."""
         if link_id is None:

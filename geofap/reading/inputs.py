@@ -70,6 +70,8 @@ class Request:
     client: Any = None
     on_progress: OnProgress = ignore_progress
     needs_links: bool = True
+    copy_of: Path | None = None
+    """The plan whose layers `source` holds. Its stored settings find their files from where it lies."""
 
     @property
     def scenario(self) -> Path | None:
@@ -104,7 +106,7 @@ def read_settings(
 
 def read_layers(request: Request, notes: Notes) -> tuple[Network, Settings]:
     source = request.network_source
-    stored = _stored_settings(request, source, notes) if isinstance(source, Path) else None
+    stored = _stored_settings(request, request.copy_of or source, notes) if isinstance(source, Path) else None
     settings = read_settings(request, request.scenario, notes, stored)
     links = _links_file(request, source, settings)
     notes.read(source, links, role="network")
@@ -161,7 +163,7 @@ def read_inputs(request: Request, existing: Existing | None) -> Inputs:
     folders = [Path(path).parent for path in given if isinstance(path, str | os.PathLike)] + [Path()]
     names, chosen_dbm = (
         tuple(str(each.absolute()) for each in folders),
-        read_chosen_powers(request.network_source),
+        read_chosen_powers(request.copy_of or request.network_source),
     )
     settings, antennas, tx, value_notes = _filled(
         network, settings, {}, names, chosen_dbm, existing, None, notes

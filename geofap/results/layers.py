@@ -55,19 +55,14 @@ def links_layer(checked: CheckedPlan, notes: Notes, rows: np.ndarray | None = No
     """All links, or these rows of them."""
     model, own = checked.model, checked.model.inputs.transmitters
     rows = np.arange(own.own_links) if rows is None else rows
-    clearances, degradation_db = model.links.clearances, checked.audit.margins.degradation_db
     columns: dict[str, Any] = {
         "status": statuses(checked.any_of_link(checked.violating), checked.any_of_link(checked.off_air)),
-        "length_km": clearances.length_km.round(3),
-        "los": pd.arrays.BooleanArray(~model.links.is_obstructed, np.isnan(clearances.clearance_f1)),
-        "clearance_f1": np.floor(clearances.clearance_f1.astype(float) * 1000) / 1000,
-        "clearance_low_k_f1": np.floor(clearances.clearance_low_k_f1.astype(float) * 1000) / 1000,
-        "raise_masts_m": np.ceil(clearances.raise_both_m.astype(float) * 10) / 10,
+        **clearance_columns(checked),
         "margin_db": np.fmin.reduceat(checked.tightest_margin_db, own.first_of_link).round(2),
     }
     for name, values in (
         ("rx_{}_dbm", checked.audit.budget.rx_dbm),
-        ("degradation_{}_db", degradation_db),
+        ("degradation_{}_db", checked.audit.margins.degradation_db),
         ("fade_margin_{}_db", checked.audit.budget.fade_margin_db),
         ("net_fade_margin_{}_db", checked.audit.net_fade_margin_db),
     ):
@@ -97,6 +92,18 @@ def links_layer(checked: CheckedPlan, notes: Notes, rows: np.ndarray | None = No
     )
     lines = lines_between(model.network.user_nodes, ends.node_a_row.to_numpy(), ends.node_b_row.to_numpy())
     return gpd.GeoDataFrame(links, geometry=lines.set_axis(links.index))
+
+
+def clearance_columns(checked: CheckedPlan) -> dict[str, Any]:
+    """Of every link, rounded to the safe side."""
+    model, clearances = checked.model, checked.model.links.clearances
+    return {
+        "length_km": clearances.length_km.round(3),
+        "los": pd.arrays.BooleanArray(~model.links.is_obstructed, np.isnan(clearances.clearance_f1)),
+        "clearance_f1": np.floor(clearances.clearance_f1.astype(float) * 1000) / 1000,
+        "clearance_low_k_f1": np.floor(clearances.clearance_low_k_f1.astype(float) * 1000) / 1000,
+        "raise_masts_m": np.ceil(clearances.raise_both_m.astype(float) * 10) / 10,
+    }
 
 
 def interference_layer(checked: CheckedPlan, notes: Notes) -> gpd.GeoDataFrame:

@@ -17,7 +17,7 @@ from geofap.output.report.typesetting import ShortNames, azimuth_text, dms_text,
 from geofap.results import link_sheet
 from geofap.results.link_sheet import Line, Row, Section, direction_name, number_text
 from geofap.results.neighbours import INTO_NEIGHBOUR
-from geofap.results.record import PlanRecord
+from geofap.results.record import LinkPaths, PlanRecord
 from geofap.wording import counted
 
 MOST_MODES = 12
@@ -129,7 +129,9 @@ def link_pages(record: PlanRecord, link_rows: Sequence[int], short: ShortNames) 
             title=short(name, _TITLE_EM),
             facts=list(_facts(links[row], own)),
             faults=_lacking(own) + faults,
-            violations=[] if is_all_said else [(_margin(each), _fault(each, name, str)) for each in broken],
+            violations=[]
+            if is_all_said
+            else [(_margin(each), fault_text(each, name, str)) for each in broken],
             limits_broken=listed.limits[row],
             limits_listed=sum(each["limits"] for each in broken),
             cases=cases[row],
@@ -139,7 +141,7 @@ def link_pages(record: PlanRecord, link_rows: Sequence[int], short: ShortNames) 
             else [],
             sites=[_site(record, row, end, own[0], short) for end in ENDS],
             drawing=drawing,
-            clearance=_clearance(record, links[row], drawing, own[0]["fresnel_freq_mhz"]),
+            clearance=clearance_text(links[row], drawing, own[0]["fresnel_freq_mhz"], record.paths),
             directions=[direction_name(end) for end in ends],
             budget=link_sheet.carrier_lines(own) + link_sheet.budget_lines(own, losses_db),
             availability=link_sheet.availability_lines(own),
@@ -193,10 +195,12 @@ def _lacking(sent: list[Row]) -> list[str]:
 
 def _faults(broken: Sequence[Row], limits: int, name: str, short: ShortNames) -> tuple[list[str], bool]:
     """The lines for the top of the page, and whether they leave nothing out."""
-    whole = [_fault(each, name, str) for each in broken]
+    whole = [fault_text(each, name, str) for each in broken]
     if len(whole) <= _MOST_FAULTS and all(width_em(line) <= _LINE_EM for line in whole):
         return whole, True
-    worst = [_fault(each, name, lambda other: short(other, _NAME_EM)) for each in broken[: _MOST_FAULTS - 1]]
+    worst = [
+        fault_text(each, name, lambda other: short(other, _NAME_EM)) for each in broken[: _MOST_FAULTS - 1]
+    ]
     return [*worst, f"It breaks or suffers {counted(limits, 'limit')} in all: see the next page."], False
 
 
@@ -204,7 +208,7 @@ def _margin(violation: Row) -> str:
     return link_sheet.BLANK if violation["margin_db"] is None else number_text(violation["margin_db"])
 
 
-def _fault(violation: Row, name: str, fitted: Callable[[str], str]) -> str:
+def fault_text(violation: Row, name: str, fitted: Callable[[str], str]) -> str:
     victim, victim_end, detail = violation["victim_link"], violation["victim_end"], violation["detail"]
     if violation["limits"] > 1:
         detail += f"; on {violation['limits']} pairs of carriers"
@@ -260,8 +264,8 @@ def _site(record: PlanRecord, link_row: int, end: str, a_to_b: Row, short: Short
     )
 
 
-def _clearance(record: PlanRecord, link: Row, drawing: Drawing, freq_mhz: float) -> str:
-    if record.paths.dem is None:
+def clearance_text(link: Row, drawing: Drawing, freq_mhz: float, paths: LinkPaths) -> str:
+    if paths.dem is None:
         return "No terrain was given: line of sight was not checked, and the tilts are those of a flat earth."
     if math.isnan(link["clearance_f1"]):
         return "Line of sight is unknown: terrain is missing on this path."

@@ -79,7 +79,7 @@ def channel_table(audit: Audit, link: int) -> pd.DataFrame:
 
 def explain_link(checked: CheckedPlan, link: int) -> list[Section]:
     _refuse_if_outside(checked.model, link)
-    return explain_channels(checked.audit, [link])[0] + _design_sections(checked, link)
+    return explain_channels(checked.audit, [link])[0] + design_sections(checked, link)
 
 
 def explain_channels(audit: Audit, links: Sequence[int]) -> list[list[Section]]:
@@ -248,7 +248,7 @@ def _margin_text(margin_db: float) -> str:
     return f"over {_AMPLE_DB}" if margin_db > _AMPLE_DB else f"{np.floor(margin_db * 10) / 10 + 0.0:.1f}"
 
 
-def _design_sections(checked: CheckedPlan, link: int) -> list[Section]:
+def design_sections(checked: CheckedPlan, link: int) -> list[Section]:
     own = transmitter_table(checked)
     own = own[own.link_row == link]
     modes = mode_table(checked, own.index.to_numpy())
