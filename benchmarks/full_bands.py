@@ -33,10 +33,10 @@ gain_dbi = 40
 [propagation]
 model = "free-space"
 [interference]
+same_path = "independent"
 """
 RECEIVED_DBM = -45
 SIDE_LOBES = np.array([[5, 20], [10, 12], [20, 7], [40, 3], [50, 0], [100, -23]])  # [degrees, dBi]
-INDEPENDENT = 'same_path = "independent"\n'  # The first release knew no other rule, nor this key.
 
 
 def hub_network(links: int, seed: int) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
@@ -66,7 +66,7 @@ def write_network(links: int, seed: int) -> Path:
 def run(source: Path, network: Path, flags: list[str]) -> tuple[int, int, float]:
     """The links that fit, the most that can, and the whole command's seconds."""
     settings, out = OUT / "settings.toml", OUT / ("now" if source == ROOT else "earlier")
-    settings.write_text(SETTINGS + INDEPENDENT * (source == ROOT), encoding="utf-8")
+    settings.write_text(SETTINGS, encoding="utf-8")
     (out / "summary.json").unlink(missing_ok=True)
     command = ["plan", str(network), "--config", str(settings), "-o", str(out), "--no-cache", *flags]
     started = time.perf_counter()

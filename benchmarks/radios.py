@@ -21,7 +21,7 @@ from geofap.reading.radios.files import read_radio_file
 
 WORKBOOK = SHARED_DATA / "radios" / "mini-link-6600.xls"
 MODEL = "6611/63ASA/040/B7A"
-LINKS, MODELS, RUNS, ITERATIONS = 1000, 40, 3, 20_000
+LINKS, MODELS, RUNS = 1000, 40, 3
 
 
 def speed() -> Iterator[str]:
@@ -40,9 +40,7 @@ def speed() -> Iterator[str]:
                 "bands": {"wide": {"start_mhz": 10_000, "width_mhz": 4000, "step_mhz": 5}},
             }
             started = time.perf_counter(), time.process_time()
-            geofap.plan(
-                nodes, links=named, dem=CALIFORNIA_DEM, settings=settings, iterations=ITERATIONS, cache=False
-            )
+            geofap.plan(nodes, links=named, dem=CALIFORNIA_DEM, settings=settings, cache=False)
             return time.perf_counter() - started[0], time.process_time() - started[1]
 
     plan_s(400, 2, RUNS)  # enough links to load all the compiled code, the pruning's too

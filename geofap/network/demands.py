@@ -68,7 +68,23 @@ class ModeChooser:
             "demand_mbps was not checked on {links}, whose radio states no capacities: {ids}. Give the "
             "radio modes, each with its capacity_mbps.",
         )
+        self._warn_of_unnamed_modes(receivers)
         return Demands(self._demand_mbps, np.where(has_capacity, planned_mbps, np.nan), self._has_own_mode)
+
+    def _warn_of_unnamed_modes(self, receivers: Receivers) -> None:
+        """A row's threshold picks no mode, so the power stays that of the first, which is often higher."""
+        values = self._values
+        apart_db = np.abs(self._of_modes("sensitivity_dbm", float) - receivers.threshold_dbm[:, None])
+        nearest = np.arange(len(apart_db)), np.nan_to_num(apart_db, nan=np.inf).argmin(axis=1)
+        taken_dbm = np.minimum(self._power_dbm, receivers.mode_power_dbm)
+        values.warn(
+            "threshold-of-a-weaker-mode",
+            ~np.isnan(values.received("sensitivity_dbm"))
+            & (values.sent("modulation") == "")
+            & (self._of_modes("power_dbm", float)[nearest] < taken_dbm),
+            "The sensitivity_dbm of {links} is nearest that of a mode which sends less power than was used, "
+            "so the fade margin may be too high: {ids}. Name the mode in a `modulation` column.",
+        )
 
     def _of_modes(self, key: str, dtype: type) -> np.ndarray:
         radios: list[RadioSettings] = self._values.radios

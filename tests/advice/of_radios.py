@@ -69,6 +69,19 @@ ADVICE = [
         {"modulation": "64QAM", "radio": {"modes": [{"name": "QPSK", "sensitivity_dbm": -88}]}},
         [{"modulation": "QPSK"}, {"sensitivity_dbm": -75, "power_dbm": 20}],
     ),
+    Advice(
+        "Name the mode in a `modulation` column",
+        {
+            "sensitivity_dbm": -70,
+            "radio": {
+                "modes": [
+                    {"name": "QPSK", "sensitivity_dbm": -88, "power_dbm": 24},
+                    {"name": "64QAM", "sensitivity_dbm": -71, "power_dbm": 20},
+                ]
+            },
+        },
+        [{"modulation": "64QAM"}],
+    ),
     Story(
         "Lower it, or leave it blank",
         [FILES, RATED, naming("R7"), with_table("[radio]\npower_dbm = 30"), READ],

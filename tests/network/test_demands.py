@@ -47,6 +47,19 @@ def test_system_gain_decides_and_not_the_order_or_the_threshold():
     assert picked == ["strong", "weak"]
 
 
+@pytest.mark.parametrize(
+    ("columns", "is_named"),
+    [
+        ({"sensitivity_dbm": -66}, True),
+        ({"sensitivity_dbm": -85}, False),
+        ({"sensitivity_dbm": -66, "modulation": "256QAM"}, False),
+        ({"sensitivity_dbm": -66, "power_dbm": 10}, False),
+    ],
+)
+def test_a_high_modes_threshold_with_the_first_modes_power_is_named(columns, is_named):
+    assert bool(warnings_with(check(hop(**columns), settings=SETTINGS), "sends less power", "L0")) == is_named
+
+
 def test_the_target_refers_to_the_mode_that_carries_the_demand():
     light, heavy = (
         judged_check(hop(30, demand_mbps=mbps, target_percent=99.99), settings=SETTINGS) for mbps in (40, 170)
