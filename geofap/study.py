@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from types import TracebackType
 from typing import Any, Self
@@ -34,6 +34,8 @@ from geofap.results.explain.pair import explain_pair, find_other
 from geofap.results.layers import choices_of, links_layer
 from geofap.results.link_sheet import Section
 from geofap.settings.schema import Settings
+from geofap.what_if.suggesting import suggestion_table
+from geofap.what_if.trying import combinations_table, is_working
 
 
 class Study:
@@ -146,6 +148,49 @@ class Study:
         self._adopt(inputs, inputs.network)
         return links.id[only & checked.any_of_link(checked.off_air)].tolist()
 
+    @terrain_errors_as_input_errors()
+    def suggest(self, link_ids: object | Iterable[object] | None = None) -> pd.DataFrame:
+        """The smallest changes that make an unassigned, violated or obstructed link work. It makes none.
+
+        Each was checked on a copy of the network as it stands, and breaks nothing else.
+
+        Parameters
+        ----------
+        link_ids
+            One id or several. With none, every link that does not work.
+
+        Returns
+        -------
+        DataFrame
+            A row for each suggestion, the cheapest of each link first: `link`; `kind`; `suggestion` and any
+            `caution`, in words; `cost`, at the prices of [design], or NaN; and `edits`, for `apply`.
+            `attrs["verdicts"]` says by id what is wrong with each link, and what stands in the way if
+            nothing works.
+
+        Examples
+        --------
+        >>> found = study.suggest("L12")
+        >>> found.edits[0]
+        [{'table': 'links', 'id': 'L12', 'values': {'height_b_m': 35.0}}]
+        >>> study.apply(found.edits[0])
+        """
+        checked = self._check_as_given()
+        if link_ids is None:
+            rows = np.flatnonzero(~is_working(checked)).tolist()
+        else:
+            is_one = isinstance(link_ids, str) or not isinstance(link_ids, Iterable)
+            rows = find_links(self._inputs.network, [link_ids] if is_one else link_ids)  # type: ignore[arg-type]
+        return suggestion_table(checked, rows, self._on_progress)
+
+    def apply(self, changes: Iterable[edits.Edit]) -> None:
+        """Makes the `edits` of a suggestion, all or none.
+
+        Each is a dictionary of `table` ("links" or "nodes"), `id`, and `values` as `update` or `update_node`
+        takes them.
+        """
+        inputs = self._as_planned()
+        self._adopt(inputs, edits.with_edits(inputs.network, inputs.settings, changes))
+
     def copy(self) -> Self:
         """A study of its own, to try changes on. It costs next to nothing."""
         return copy.copy(self)
@@ -197,6 +242,19 @@ class Study:
         if other_id is None:
             return explain_link(checked, row), checked
         return explain_pair(checked.model, row, find_other(checked.model, other_id)), checked
+
+    @terrain_errors_as_input_errors()
+    def try_values(self, link_id: str, values: Mapping[str, Sequence[Any]]) -> tuple[pd.DataFrame, list[str]]:
+        """The link's results for each combination of these columns' values, and any warnings."""
+        return combinations_table(self._check_as_given(), self._row(link_id), values, self._on_progress)
+
+    def _check_as_given(self) -> CheckedPlan:
+        """With the choices of any plan in its tables, so that they can be edited."""
+        if not (self._checked and self._checked.proofs):
+            return self._check()
+        study = self.copy()
+        study.apply([])
+        return study._check()
 
     def _row(self, link_id: object) -> int:
         return find_links(self._inputs.network, [link_id])[0]

@@ -128,6 +128,11 @@ def place_in_bands(
     return places
 
 
+def band_name(band: Band) -> str:
+    """As a `band` column gives it."""
+    return band.name or _DEFAULT_NAME
+
+
 def band_names(
     places: Places, freq_khz: np.ndarray, partner: np.ndarray, bandwidth_khz: np.ndarray
 ) -> np.ndarray:

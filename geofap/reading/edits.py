@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from itertools import product
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 import geopandas as gpd
 import numpy as np
@@ -47,6 +47,32 @@ _EDITED = "the network was edited, and the frequencies belong to values that thi
 
 _Changes = dict[int, dict[str, Any]]
 """By row, the new value of each column."""
+
+
+class Edit(TypedDict):
+    """New values for some of geofap's columns of one link or node. None clears one."""
+
+    table: Literal["links", "nodes"]
+    id: str
+    values: dict[str, Any]
+
+
+def with_edits(network: Network, settings: Settings, edits: Iterable[Edit]) -> Network:
+    of_links: dict[str, dict[str, Any]] = {}
+    for edit in edits:
+        if edit["table"] == "nodes":
+            network = update_node(network, settings, edit["id"], edit["values"])
+        else:
+            of_links.setdefault(edit["id"], {}).update(edit["values"])
+    return update_links(network, settings, of_links) if of_links else network
+
+
+def with_copies(network: Network, link: int, count: int) -> Network:
+    """With copies of one link as its last rows, to try changes on. Only their ids in `links` differ."""
+    rows, ids = np.append(network.links.index, [link] * count), network.links.id.tolist()
+    copies, longest = _with_links(network, rows), max(ids, key=len)
+    names = [f"{longest}~{number}" for number in range(count)]
+    return replace(copies, links=copies.links.assign(id=ids + names), origin=None)
 
 
 def update_links(network: Network, settings: Settings, changes: Mapping[Any, Mapping[str, Any]]) -> Network:
@@ -91,17 +117,19 @@ def add_node(network: Network, settings: Settings, values: Mapping[str, Any]) ->
 
 def remove_link(network: Network, link_id: Any) -> Network:
     """Its nodes stay, and the other links keep their order."""
-    (row,), stated = find_links(network, [as_text(link_id)]), network.stated["links"]
-    kept = np.delete(np.arange(stated.count), row)
-    shrunk = replace(
-        network,
-        links=network.links.take(kept).reset_index(drop=True),
-        user_links=network.user_links.take(kept).reset_index(drop=True),
-        stated=network.stated
-        | {"links": Stated(len(kept), {name: each[kept] for name, each in stated.columns.items()})},
-    )
+    shrunk = _with_links(network, np.delete(network.links.index, find_links(network, [as_text(link_id)])))
     gone = {("links", as_text(link_id), name) for name in ("", *QUANTITIES["links"])}
     return _noted(shrunk, network, gone, is_choosable=False)
+
+
+def _with_links(network: Network, rows: np.ndarray) -> Network:
+    columns = {name: each[rows] for name, each in network.stated["links"].columns.items()}
+    return replace(
+        network,
+        links=network.links.take(rows).reset_index(drop=True),
+        user_links=network.user_links.take(rows).reset_index(drop=True),
+        stated=network.stated | {"links": Stated(len(rows), columns)},
+    )
 
 
 class _Rows(Records):

@@ -44,6 +44,11 @@ def plan_warnings(checked: CheckedPlan) -> list[Notice]:
     return [each for topic in topics for each in topic(checked)]
 
 
+def warnings_of_design(checked: CheckedPlan) -> list[Notice]:
+    """Those on bands, paths and signals, which are quick to find."""
+    return [each for topic in (_band_rules, _clearance, _signal, _fading) for each in topic(checked)]
+
+
 def _about(checked: CheckedPlan, code: str, flags: np.ndarray, sentence: str, **values: Any) -> list[Notice]:
     return about_links(code, checked.ids_of(flags), sentence, **values) if flags.any() else []
 

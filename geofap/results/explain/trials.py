@@ -23,6 +23,7 @@ from geofap.radio.levels import to_dbm, to_mw
 FREE = "free"
 
 _CELLS_AT_ONCE = 500_000
+_MOST_LOADERS = 4
 _RECEIVER_CAUSES = (
     "the aggregate at {}",
     "the signal at {} is under its threshold",
@@ -134,6 +135,41 @@ class Trials:
             for part in np.array_split(np.arange(len(trials_khz)), chunks)
             for verdict in self._verdicts(trials_khz[part], *own_db[:, part])
         ]
+
+    def clashes(self, trials_khz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[trial, pair]: whether it lies too close to another link for the limit on one interferer; and that
+        link of each pair. It is far quicker than `verdicts`."""
+        protection, pairs = self._model.protection, self._pairs
+        is_source = np.isin(pairs.source, self.rows)
+        ours, theirs = np.where(is_source, [pairs.source, pairs.victim], [pairs.victim, pairs.source])
+        needed_khz = protection.needed_offset_khz(pairs)
+        kept = np.flatnonzero((needed_khz > 0) & ~np.isin(theirs, self.rows))
+        tried_khz = trials_khz[:, ours[kept] - self.rows[0]]
+        offset_khz = np.abs(tried_khz - self.standing_khz[theirs[kept]])
+        may_cancel = pairs.are_xpic_pairs[kept] & (offset_khz == 0)
+        is_close = (tried_khz != NO_FREQUENCY) & (offset_khz < needed_khz[kept]) & ~may_cancel
+        return is_close, self._model.transmitters.link[theirs[kept]]
+
+    def loaders(self, trial_khz: np.ndarray) -> list[int]:
+        """The other links that have most part in the aggregates that the link strains on this channel."""
+        audit, plan_khz = self._around.audit, self.standing_khz.copy()
+        plan_khz[self.rows] = trial_khz
+        tried = self._model.protection.received(self._pairs, plan_khz)
+        aggregates_mw = self._standing_mw + tried.aggregates_mw[:, None, self._receivers]
+        fade_db, needed_db = audit.budget.fade_margin_db[self._victims], self._needed_db[self._victims]
+        margins_db = self._counted_margins_db(aggregates_mw, 0 * fade_db, fade_db, needed_db)
+        strained = self._victims[(margins_db < -ROUNDING_DB).any(axis=(0, 1))]
+        source, victim, margin_db = (
+            np.concatenate(each)
+            for each in zip(
+                *((each.pairs.source, each.pairs.victim, each.margin_db) for each in (tried, audit.received)),
+                strict=True,
+            )
+        )
+        into = np.flatnonzero(np.isin(victim, strained) & ~np.isnan(margin_db))
+        rows = np.append(strained, source[into[np.argsort(margin_db[into])]])
+        links = self._model.transmitters.link[rows[~np.isin(rows, self.rows)]]
+        return list(dict.fromkeys(links.tolist()))[:_MOST_LOADERS]
 
     def own_separation_khz(self) -> int:
         """How far apart the link's two directions must be, with nothing else on the air."""

@@ -1,0 +1,1 @@
+"""Changes that are tried on a copy of a network: `try` and `suggest`."""
