@@ -20,7 +20,7 @@ from geofap.results.record import PlanRecord
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """A checked plan. docs/output.md describes the frames' columns and the summary's keys.
+    """A checked plan. docs/reference describes the frames' columns and the summary's keys.
 
     The frames are copies: sorting or editing them changes nothing that is written.
     """

@@ -45,7 +45,7 @@ _RAYS_SURVEYED = 360  # one for each degree
 
 @dataclass(frozen=True, repr=False)
 class Sightlines:
-    """The pairs of sites that can see each other. docs/sightlines.md describes the frames' columns.
+    """The pairs of sites that can see each other. docs/reference/columns.md lists the columns.
 
     The frames are copies: sorting or editing them changes nothing that is written.
     """

@@ -31,12 +31,12 @@ def init(
 def tutorial(
     folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write them.")] = Path("geofap-tutorial"),
 ) -> None:
-    """Write the files that the tutorial starts from."""
+    """Write the files that the guide starts from."""
     from geofap.cli.display import say
     from geofap.examples.demos import write_tutorial
 
     names = ", ".join(path.name for path in write_tutorial(folder))
-    say([f"Written to {folder}: {names}. docs/tutorial.md goes on from here."])
+    say([f"Written to {folder}: {names}. docs/guide/plan.md goes on from here."])
 
 
 def generate(

@@ -1,4 +1,4 @@
-"""Named duplex channel plans. docs/bands.md says how far each has been verified."""
+"""Named duplex channel plans. docs/reference/bands.md says how far each has been verified."""
 
 import math
 from collections.abc import Iterator

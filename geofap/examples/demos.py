@@ -67,7 +67,7 @@ def write_demo(
 
 
 def write_tutorial(folder: Path) -> list[Path]:
-    """The invented links of docs/tutorial.md, and the demo's terrain."""
+    """The invented links of docs/guide, and the demo's terrain."""
     contents = {file.name: file.read_bytes() for file in (files(__package__) / "tutorial_files").iterdir()}
     contents["terrain.tif"] = _tennessee_geotiff()
     destination = Destination(folder, sorted(contents), if_exists="refuse")

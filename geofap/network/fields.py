@@ -151,7 +151,7 @@ OF_LINKS = _group(
     Field("capacity_at_target_mbps", "Capacity at the target", "in the worse direction"),
     Field("retuned", "Retuned", "whether it moved; only with --least-change, or where some link did"),
 ) | _group(
-    Field("previous_mhz", "Previously sent from {}", "before it was retuned"),
+    Field("previous_mhz", "Previously sent from {}", "the frequency before it was retuned"),
     Field("rx_dbm", "Received at {}", "the RSL, in clear air"),
     Field("degradation_db", "Degradation at {}", "of the threshold, by the aggregate interference"),
     Field("fade_margin_db", "Fade margin at {}", "the RSL above the threshold"),

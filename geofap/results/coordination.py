@@ -29,7 +29,7 @@ _OWNER_COLUMNS = ["owner", "links", "links_near_in_frequency", "nearest_km", "ma
 
 
 class Coordination:
-    """Each table is worked out when it is asked for. docs/output.md lists the columns."""
+    """Each table is worked out when it is asked for. docs/reference/output.md describes them."""
 
     def __init__(self, record: PlanRecord) -> None:
         table = link_end_table(record)

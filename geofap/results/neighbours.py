@@ -24,7 +24,7 @@ _MOST_IN_SUMMARY = 200
 
 @dataclass(frozen=True)
 class NeighbourRecord:
-    """docs/neighbours.md lists the columns."""
+    """docs/reference/columns.md lists the columns."""
 
     layer: gpd.GeoDataFrame
     """The neighbours that can matter, the tightest first."""

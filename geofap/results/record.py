@@ -91,7 +91,7 @@ class PlanRecord:
     interference: gpd.GeoDataFrame
     summary: dict[str, Any]
     transmitters: pd.DataFrame
-    """One row a transmitter, as docs/output.md lists them."""
+    """One row a transmitter, as docs/reference/columns.md lists them."""
     level_dbm: csr_array
     """[source, victim] in the order of `transmitters`, before NFD. No entry: too weak to matter."""
     separation_steps: csr_array

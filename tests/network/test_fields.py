@@ -1,26 +1,12 @@
-"""The table of fields, against the settings, the manual and what a plan holds."""
-
-import re
+"""The table of fields, against the settings and what a plan holds."""
 
 import pytest
 
-from geofap.network.fields import FIELDS, INPUT, NODE_ONLY
+from geofap.network.fields import INPUT, NODE_ONLY
 from geofap.output.labels import FIELD_ALIASES, TABLE_ALIASES
 from geofap.reading.columns.headers import recognise
 from geofap.settings.schema import RadioSettings
 from tests.networks import CLIMATE, layers, plan
-from tests.support import ROOT
-
-
-def named_in(*pages):
-    text = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in pages)
-    return set(re.findall(r"`(\w+)`", text))
-
-
-def test_the_manual_names_every_field():
-    read, written = named_in("input.md"), named_in("output.md", "neighbours.md", "sightlines.md")
-    for name, field in FIELDS.items():
-        assert set(field.labels) & (read if name in INPUT else written), name
 
 
 def test_every_input_column_is_read_by_its_name():

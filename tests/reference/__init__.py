@@ -1,6 +1,6 @@
 """A slow, plain audit of a plan, by which the tests judge geofap. It must never import geofap.
 
-It follows docs/interference.md, bands.md, link-design.md and neighbours.md, one pair at a time. To add a
+It follows docs/methods.md and docs/reference, one pair at a time. To add a
 rule, write it from its description, not from geofap's code:
 
     settings      the defaults, with a settings dictionary laid over them

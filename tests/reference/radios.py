@@ -1,4 +1,4 @@
-"""A radio's curves, and the models of a plain table, by docs/radios.md."""
+"""A radio's curves, and the models of a plain table, by docs/reference/equipment.md."""
 
 import csv
 from math import inf, log10

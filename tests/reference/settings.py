@@ -1,4 +1,4 @@
-"""The defaults of docs/settings.md."""
+"""The defaults of docs/reference/settings.md."""
 
 from tests.reference.radios import models_in
 
