@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import time
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from types import TracebackType
@@ -20,8 +19,7 @@ from geofap.interference.model import RadioModel, make_model
 from geofap.network.bands import NO_BAND, Existing
 from geofap.network.inputs import Inputs
 from geofap.network.notes import Notes
-from geofap.network.tables import ENDS, Network, at_end, find_links
-from geofap.network.values import antenna_names
+from geofap.network.tables import Network, find_links
 from geofap.progress import OnProgress, ignore_progress
 from geofap.reading import edits
 from geofap.reading.inputs import Request, notes_on, read_inputs, refilled
@@ -70,8 +68,7 @@ class Study:
         """Changes any of geofap's columns of a link, in geofap's units. None clears one."""
         inputs = self._as_planned()
         self._adopt(inputs, edits.update_links(inputs.network, inputs.settings, {link_id: values}))
-        if any(name.startswith("diameter") for name in values):
-            _warn_if_a_file_gives_the_gain(self._inputs, self._row(link_id), values)
+        edits.warn_if_a_file_gives_the_gain(self._inputs, link_id, values)
 
     def update_node(self, node_id: object, /, **values: Any) -> None:
         """Moves a node to `lon` and `lat`, in degrees of WGS 84, or changes any other column of it."""
@@ -82,6 +79,7 @@ class Study:
         """Adds a link, from its `id`, `node_a`, `node_b` and any other columns."""
         inputs = self._as_planned()
         self._adopt(inputs, edits.add_link(inputs.network, inputs.settings, values))
+        edits.warn_if_a_file_gives_the_gain(self._inputs, values["id"], values)
 
     def add_node(self, **values: Any) -> None:
         """Adds a node, from its `id`, `lon`, `lat` and any other columns."""
@@ -313,14 +311,6 @@ class Study:
         chosen = plan.constraints.model.inputs.transmitters
         model = model.with_own(power_dbm=chosen.power_dbm, sharing_cost_db=chosen.sharing_cost_db)
         return planner, check_plan(model, plan.freq_khz, plan.constraints.polarization, existing, proofs)
-
-
-def _warn_if_a_file_gives_the_gain(inputs: Inputs, link: int, values: dict[str, Any]) -> None:
-    for end, name in zip(ENDS, antenna_names(inputs.network, inputs.settings)[link], strict=True):
-        for column in ("diameter_m", at_end("diameter_m", end)):
-            if pd.notna(values.get(column)) and getattr(inputs.antennas[name], "peak_dbi", None) is not None:
-                message = f"{column} has no effect at end {end}, as the antenna file {name} gives the gain."
-                warnings.warn(f"{inputs.network.source}: {message}", stacklevel=3)
 
 
 def _with_choices(checked: CheckedPlan, only: np.ndarray | bool = True) -> Inputs:

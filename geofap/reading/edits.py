@@ -22,7 +22,9 @@ from pyproj import CRS
 from geofap.equipment.radios import CARRIER_TO_NOISE_DB, modulation_named
 from geofap.errors import InputError
 from geofap.network.choices import CHOOSABLE
+from geofap.network.inputs import Inputs
 from geofap.network.tables import ENDS, Network, Stated, at_end, find_links
+from geofap.network.values import antenna_names
 from geofap.reading.columns.cells import as_text
 from geofap.reading.columns.headers import WRITTEN
 from geofap.reading.columns.measures import read_column, read_numbers
@@ -333,6 +335,20 @@ def _warn_if_overruled(
             f"{listing(dict.fromkeys(rivals))}. Clear that with None.",
             stacklevel=5,
         )
+
+
+def warn_if_a_file_gives_the_gain(inputs: Inputs, link_id: Any, values: Mapping[str, Any]) -> None:
+    """Of a link's new diameters. Its antennas are known only once `inputs` are filled again."""
+    network = inputs.network
+    for side, end in enumerate(ENDS):
+        for column in ("diameter_m", at_end("diameter_m", end)):
+            if pd.isna(values.get(column)):
+                continue
+            (link,) = find_links(network, [as_text(link_id)])
+            name = antenna_names(network, inputs.settings)[link, side]
+            if getattr(inputs.antennas[name], "peak_dbi", None) is not None:
+                message = f"{column} has no effect at end {end}, as the antenna file {name} gives the gain."
+                warnings.warn(f"{network.source}: {message}", stacklevel=3)
 
 
 def _rivals(
