@@ -19,10 +19,11 @@ from geofap.output.files import Destination
 from geofap.output.gis.geopackage import add_layer
 from geofap.output.spreadsheets import write_csv
 from geofap.reading.antennas.files import read_antenna
+from geofap.reading.columns.cells import each_distinct
 from geofap.reading.configure import configure
 from geofap.reading.neighbours import each_list
 from geofap.reading.registers.antenna_models import known_antennas, lacks_table
-from geofap.reading.registers.register import Rejections, counts_by_reason, distinct_ids, each_distinct
+from geofap.reading.registers.register import Rejections, counts_by_reason, distinct_ids
 from geofap.wording import counted, listing, suggest
 
 _ANY_FREQUENCY = "F.699"

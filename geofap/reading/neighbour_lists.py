@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from geofap.errors import InputError
 from geofap.network.tables import ENDS, at_end
@@ -19,6 +18,7 @@ from geofap.network.values import first_given
 from geofap.reading.columns.headers import find_header
 from geofap.reading.columns.measures import read_column
 from geofap.reading.columns.records import Index, Records
+from geofap.reading.columns.units import names_another_unit
 from geofap.reading.columns.unread import warn_of_unread_columns
 from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, OF_NEIGHBOURS, QUANTITIES
 from geofap.reading.formats.opening import open_source
@@ -44,7 +44,7 @@ _CACHED_FROM_BYTES = 200_000
 _ONE_LIST_A_FILE = "Save each list of neighbours as a file of its own, and give each to --against."
 _SELF_CONTAINED = (".gpkg", ".csv", ".tsv", ".txt", ".xlsx", ".geojson", ".zip", ".kml", ".kmz")
 # These name our own settings, or hold for every neighbour.
-_NOT_READ = dict.fromkeys(("band", "fixed"), "")
+_NOT_READ = dict.fromkeys(("band", "fixed", "priority"), "")
 
 
 class _LenientRecords(Records):
@@ -53,15 +53,12 @@ class _LenientRecords(Records):
     def __init__(
         self, layer: Layer, role: str, settings: Settings, remarks: Remarks, *, is_plan: bool
     ) -> None:
-        table = layer.read()
-        is_filled = table.frame.notna().any(axis=1).to_numpy()
-        if table.geometry is not None:
-            is_filled = is_filled | ~shapely.is_missing(table.geometry)
-        if not is_filled.any():
+        table = layer.read().filled()
+        if not len(table.frame):
             raise InputError(
                 f"{table.where} is empty. Add the neighbours to it, or leave it out of --against."
             )
-        super().__init__(table.take(is_filled), role, settings, remarks, is_plan=is_plan)
+        super().__init__(table, role, settings, remarks, is_plan=is_plan)
         if role == "links":
             self.section = "[columns.neighbours]"
         self.reasons = np.full(len(self), "", dtype=object)
@@ -73,6 +70,14 @@ class _LenientRecords(Records):
 
     def reject(self, name: str, problems: Mapping[Index, str]) -> None:
         before = self.reasons != ""
+        # Without its row of units, every other row would be read amiss.
+        unplaced = {self.texts(name)[row]: row for row in problems if before[row]}
+        for text, row in unplaced.items():
+            if names_another_unit(text, self.use(name), QUANTITIES[self.role][name]):
+                self.remarks.problems.append(
+                    f"{self.table.place(row)}: this seems to be a row of units, with '{text}' under "
+                    f"'{self.header(name)}'. Put each unit into its header, and delete the row."
+                )
         super().reject(name, problems)
         self.reasons[~before & (self.reasons != "")] = f"{name} cannot be used"
 

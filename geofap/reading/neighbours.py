@@ -15,6 +15,7 @@ from geofap.network.equipment import implied_power_dbm
 from geofap.network.fields import LABELS
 from geofap.network.neighbours import NOT_ACTIVE, radio_alone, radios_by_name
 from geofap.network.tables import ENDS, at_end
+from geofap.reading.columns.cells import each_distinct
 from geofap.reading.columns.headers import check_mappings
 from geofap.reading.columns.vocabulary import EQUIPMENT, QUANTITIES
 from geofap.reading.format_1 import settings_beside
@@ -22,13 +23,7 @@ from geofap.reading.neighbour_lists import read_neighbour_list
 from geofap.reading.network.link_values import PER_LINK
 from geofap.reading.registers.antenna_models import known_antennas, spelling
 from geofap.reading.registers.opening import Bounds, is_register, read_registers, within
-from geofap.reading.registers.register import (
-    Register,
-    Rejections,
-    counts_by_reason,
-    distinct_ids,
-    each_distinct,
-)
+from geofap.reading.registers.register import Register, Rejections, counts_by_reason, distinct_ids
 from geofap.reading.registers.screening import blank_counts
 from geofap.reading.stored_settings import StoredSettingsError, is_geopackage, settings_of_plan
 from geofap.settings.schema import NEIGHBOUR_RADIO, RadioSettings, Settings, parse_settings
@@ -48,6 +43,8 @@ _COLUMNS = list(
     dict.fromkeys(["id", "one_way", *_RADIO_COLUMNS, *_TEXTS, *_POSITIONS, "ground_a_m", "ground_b_m"])
 )
 _DEGREE_DIGITS = 7
+# A quiet day's file may hold nothing but cancellations.
+_NO_FAULTS = (NOT_ACTIVE, "not point-to-point", "passive repeater")
 
 
 @dataclass(frozen=True)
@@ -122,16 +119,19 @@ def each_list(
     bounds_deg: Bounds | None = None,
 ) -> Iterator[tuple[Register, list[Path], Settings | None]]:
     """All registers as one, then each other list; where its antenna files may be; and a plan's settings."""
-    names = list(QUANTITIES["links"])
     unmapped = dict(settings.columns.neighbours)
-    check_mappings({"neighbours": unmapped}, {"neighbours": names})
+    check_mappings({"neighbours": unmapped}, {"neighbours": QUANTITIES["links"]})
     sources = [path if isinstance(path, pd.DataFrame) else Path(path) for path in paths]
     registers = [source for source in sources if isinstance(source, Path) and is_register(source)]
     others = [source for source in sources if not any(source is register for register in registers)]
     if registers:
         found, files = read_registers(registers, cache=cache), listing(path.name for path in registers)
-        # A quiet day's file may hold nothing but cancellations.
-        _check_readable(found, excused=(NOT_ACTIVE, "not point-to-point", "passive repeater"))
+        faulty = set(found.rejected["source"][~found.rejected["reason"].isin(_NO_FAULTS)])
+        usable, names = set(found.links["source"]), [path.name for path in registers]
+        for path in registers:
+            # Only by itself does a file show whether its rows are unreadable, or were replaced by later ones.
+            if path.name in faulty and (path.name not in usable or names.count(path.name) > 1):
+                _check_readable(read_registers([path], cache=cache) if len(registers) > 1 else found)
         warnings = [f"No neighbours were found in {files}."] * found.links.empty
         found = within(found, bounds_deg)
         yield replace(found, notes=found.notes + blank_counts(found.links), warnings=warnings), [], None
@@ -157,13 +157,13 @@ def each_list(
         )
 
 
-def _check_readable(found: Register, excused: tuple[str, ...] = ()) -> None:
+def _check_readable(found: Register) -> None:
     """A list of which nothing can be read must not pass for empty spectrum."""
     rejected = found.rejected
-    if found.links.empty and not rejected["reason"].isin(excused).all():
+    if found.links.empty and not rejected["reason"].isin(_NO_FAULTS).all():
         faults = (
             row.detail if row.key in row.detail else f"{row.key}: {row.reason}"
-            for row in rejected[~rejected["reason"].isin(excused)].head(3).itertuples()
+            for row in rejected[~rejected["reason"].isin(_NO_FAULTS)].head(3).itertuples()
         )
         heading = (
             f"{listing(rejected['source'].unique())}: none of its {counted(len(rejected), 'row')} can be "

@@ -17,6 +17,7 @@ from geofap.errors import InputError
 from geofap.network.tables import Meaning
 from geofap.reading.limits import MAX_COLUMNS, MAX_ROWS
 from geofap.settings.choices import GUARDED_TEXT, WKT_HEADERS
+from geofap.wording import listing
 
 _MAX_PROBLEMS_SHOWN = 200
 _SIMPLE_WKT = re.compile(r"(MULTI)?(POINT|LINESTRING|POLYGON)", re.IGNORECASE)
@@ -56,6 +57,21 @@ class Table:
             row_numbers=self.row_numbers[chosen],
             geometry=None if self.geometry is None else self.geometry[chosen],
         )
+
+    def filled(self) -> Table:
+        """Without the rows that hold nothing."""
+        is_filled = self.frame.notna().any(axis=1).to_numpy()
+        return self.take(
+            is_filled if self.geometry is None else is_filled | ~shapely.is_missing(self.geometry)
+        )
+
+    def warned(self, *warnings: str) -> Table:
+        """With those of these warnings that are not blank."""
+        return replace(self, warnings=(*self.warnings, *filter(None, warnings)))
+
+    def place(self, rows: Any) -> str:
+        """Such as "radios.csv, line 7", for one row or several."""
+        return f"{self.where}, {self.row_word} {listing(np.atleast_1d(self.row_numbers[rows]))}"
 
     def turned(self, rows: np.ndarray, other_end: Mapping[str, str]) -> Table:
         """With the ends of these rows exchanged. A twin in `other_end` is added if it is absent."""

@@ -63,6 +63,11 @@ def _added_beside_a_neighbour(link_id):
 
 ADVICE = [
     Story(
+        "this seems to be a row of units",
+        [{"theirs.csv": f"{THEIRS},,,,,GHz,GHz\n"}, AGAINST],
+        {"theirs.csv": THEIRS},
+    ),
+    Story(
         "Give your link another id",
         [{"theirs.csv": THEIRS}, _added_beside_a_neighbour("N")],
         _added_beside_a_neighbour("B"),

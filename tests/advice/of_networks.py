@@ -130,7 +130,7 @@ ADVICE = [
         then="[20.0]",
     ),
     Story(
-        "speaks of feet",
+        "Add its unit to each header",
         _read({"links.csv": f"Heights in feet\n{HEADER},Height\n{ROW},100"}),
         {"links.csv": f"Heights in feet\n{HEADER},Height (ft)\n{ROW},100"},
         then="[30.48]",
@@ -146,6 +146,11 @@ ADVICE = [
         "Give a number from 0 to 60",
         _tables(IN_PARTS.format(210, "N")),
         {"nodes.csv": IN_PARTS.format(21, "N")},
+    ),
+    Story(
+        "which tells no hemisphere for certain",
+        _tables("id,lon,lon hem,lat\nP,127.38,O,36.35\nQ,127.44,O,36.35\n"),
+        {"nodes.csv": "id,lon,lon hem,lat\nP,127.38,E,36.35\nQ,127.44,E,36.35\n"},
     ),
     Story(
         "which does not fit {}. Mend one",

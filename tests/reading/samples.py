@@ -118,7 +118,7 @@ def links_as_a_surveyor_heads_them():
             "To": links.node_b,
             "Height A (ft)": (links.height_a_m * FEET_PER_M).round(6),
             "Antenna height B [feet]": (links.height_b_m * FEET_PER_M).round(6),
-            "GAIN_A": links.gain_a_dbi,
+            "GAIN_A_DBI": links.gain_a_dbi,
             "Gain B (dBd)": (links.gain_b_dbi - 2.15).round(6),
             "Tx Power A (W)": [1, 0.1, NAN, 0.01],
             "Power B, mW": [1000, 100, NAN, NAN],

@@ -170,3 +170,37 @@ def test_a_ground_is_read_like_any_other_number(read):
     np.testing.assert_array_equal(
         found.links.loc[0, ["ground_a_m", "ground_b_m"]].astype(float), [304.8, 125.25]
     )
+
+
+IN_FEET = "lon_a,lat_a,lon_b,lat_b,Freq A,Height A,Active,Azimuth,Priority"
+
+
+@pytest.mark.parametrize("hints", ["0/1,,", "1 = yes,0-360,1-5", "Y/N,0..360,", "1,,"])
+@pytest.mark.parametrize("header", ["Height A", "Mastlänge"])
+def test_a_row_of_units_may_hold_hints(read, hints, header):
+    top = [IN_FEET.replace("Height A", header), f"WGS84,WGS84,WGS84,WGS84,MHz,ft,{hints}"]
+    rows = [*top, "10,50,10.1,50,7442,100,1,90,1", *top, "10,50,10.2,50,7442,50,1,90,1"]
+    found = read(rows, columns={"neighbours": {"height_a_m": header}})
+    assert list(found.links.height_a_m) == [30.48, 15.24] and found.rejected.empty
+
+
+def test_a_row_of_units_elsewhere_is_never_just_a_bad_row(read, tmp_path):
+    rows = [
+        IN_FEET,
+        "first,first,second,second,sent,of the dish,,,",
+        ",,,,MHz,ft,,,",
+        "10,50,10.1,50,7442,100,1,90,1",
+    ]
+    with pytest.raises(
+        InputError, match="line 3: this seems to be a row of units, with 'ft' under 'Height A'"
+    ):
+        read(rows)
+    with pytest.raises(InputError, match="row of units"):
+        read_neighbours([pd.read_csv(tmp_path / "theirs0.csv", skiprows=[1])], Settings())
+
+
+def test_a_second_header_or_a_footnote_in_feet_is_named(read):
+    rows = [IN_FEET, "10,50,10.1,50,7442,100,1,90,1"]
+    with pytest.raises(InputError, match=r"with 'Height A \(ft\)' under 'Height A'"):
+        read([*rows, IN_FEET.replace("Height A", "Height A (ft)"), rows[1]])
+    assert "line 3 speaks of feet" in read([*rows, "All heights are in feet"]).warnings[0]

@@ -40,13 +40,8 @@ def read_lines(path: Path) -> list[Line]:
 
 
 def as_number(cell: str) -> float | None:
-    try:
-        digits, unit = cells.split_unit(cell)
-        # Angles and levels never run into thousands.
-        number = cells.parse_number(digits, "," if "," in digits else ".")
-    except cells.CellError:
-        return None
-    return number if math.isfinite(number) and unit in ("", "db", "deg") else None
+    number = cells.number_in_unit(cell, ("db", "deg"))
+    return None if math.isnan(number) else number
 
 
 def number_in(line: Line, cell: str | None = None) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,11 @@ from geofap.reading.columns import cells
 from geofap.reading.columns.headers import Column
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.spellings import squash, words_of
-from geofap.reading.columns.vocabulary import DEGREES, PARTS_OF_DEGREES
+from geofap.reading.columns.vocabulary import DEGREES, HEMISPHERES, PARTS_OF_DEGREES
 
-_HEMISPHERE = ["hem", "hemi", "hemisphere", "ns", "ew", "dir", "direction", "ref", "ind", "indicator", "sign"]
+_HEMISPHERE = "hem hemi hemisphere hemisferio ns sn ew we eo oe ow wo northsouth eastwest"
+_NAMED = re.compile(r"(?i)(?<![a-z])h[eé]m|(?-i:Hem)")
+_LETTERS = {word: letter for letter, words in HEMISPHERES.items() for word in words.split()} | {"o": "O"}
 _WHOLE = re.compile(r"[-+]?\d*°?")
 _SIXTIETHS = re.compile(r"(60|[0-5]?\d)([.,]\d*)?\W*[NSEW]?")
 _AXES = {"latitude": "lat", "longitude": "lon", "long": "lon", "lng": "lon"}
@@ -35,19 +38,46 @@ def whole_angles(records: Records, column: Column, degrees: np.ndarray) -> np.nd
             text = cells.as_text(records.table.frame[header][row])
             records.complain(row, f"{header} is '{text[:60]}'. Give a number from 0 to 60.")
         degrees = degrees + np.copysign(np.nan_to_num(numbers) / 60**place, degrees)
-    up, down = ("north", "south") if column.name.startswith("lat") else ("east", "west")
-    for header in _hemisphere_columns(records, column, parts):
-        codes, distinct = pd.factorize(cells.as_texts(records.table.frame[header]))
-        texts = np.array(["" if cells.is_nothing(text) else squash(text) for text in distinct], object)[codes]
-        is_up, is_down = (np.isin(texts, [word, word[0]]) for word in (up, down))
-        if (is_up | is_down).any():
-            records.companions[header] = f"the hemisphere of {column.name}"
-            for row in np.flatnonzero(~is_down & (texts != "") & (~is_up | (degrees < 0))):
-                records.complain(
-                    row, f"{header} is '{texts[row].upper()}', which does not fit {column.header}. Mend one."
+    return _with_hemisphere(records, column, degrees, parts)
+
+
+def _with_hemisphere(records: Records, column: Column, degrees: np.ndarray, parts: list[str]) -> np.ndarray:
+    up, down = "NS" if column.name.startswith("lat") else "EW"
+    where, likely = records.table.where, _hemisphere_columns(records, column, parts)
+    for header in filter(None, dict.fromkeys([*likely, _following(records, column.header)])):
+        is_sign = bool(re.search("sign", squash(header)) and re.search("lat|lon", squash(header)))
+        texts = pd.Series(cells.as_texts(records.table.frame[header]))
+        letters = cells.each_distinct(texts, partial(_letter, up=up, down=down, is_sign=is_sign))
+        letters = letters.replace("O", cells.letter_for_o(set(letters)))
+        found = set(letters) - {""}
+        if header not in likely:
+            if found - {up} and found <= {up, down, "O"} and not (degrees < 0).any():
+                records.remarks.warnings.append(
+                    f"{where}: '{header}' was not taken for the hemisphere of '{column.header}'."
                 )
-            return np.where(is_down, -np.abs(degrees), degrees)
+        elif (down == "W" and "O" in found) or (found == {"?"} and (is_sign or _NAMED.search(header))):
+            records.remarks.problems.append(
+                f"{where}: '{header}' says {texts[letters.isin(['O', '?'])].iloc[0][:60]}, which tells no "
+                f"hemisphere for certain. Write {up} or {down}."
+            )
+        elif found & {up, down}:
+            records.companions[header] = f"the hemisphere of {column.name}"
+            fits = letters.isin(["", down]) | ((letters == up) & ~(degrees < 0))
+            for row in np.flatnonzero(~fits):
+                records.complain(
+                    row, f"{header} is '{texts[row][:60]}', which does not fit {column.header}. Mend one."
+                )
+            return np.where(letters == down, -np.abs(degrees), degrees)
     return degrees
+
+
+def _letter(text: str, *, up: str, down: str, is_sign: bool) -> str:
+    """N, S, E, W or O; "" for a blank, and ? for anything else."""
+    if is_sign and re.fullmatch("[-+]?1?", text):
+        return text and (down if text[0] == "-" else up)
+    if re.fullmatch("[ns][ewo]", word := squash(text)):  # One column may serve both axes.
+        return word[up == "E"].upper()
+    return "" if cells.is_nothing(text) else _LETTERS.get(word, "?")
 
 
 def _parts(records: Records, column: Column) -> list[str]:
@@ -98,11 +128,15 @@ def _hemisphere_columns(records: Records, column: Column, parts: list[str]) -> l
         header
         for header in records.unmatched()
         # A bare "Direction" is an antenna's, unless it follows the minutes or seconds.
-        if own & _without(header, [*_HEMISPHERE, "northsouth", "eastwest"])
+        if own
+        & _without(header, [*_HEMISPHERE.split(), "ref", "ind", "indicator", "sign", "dir", "direction"])
         and not re.match("(?i)dir", header)
     ]
+    # One column may serve both ends of a link.
+    axis = {"", column.name[:3]}
+    found += [header for header in records.unmatched() if axis & _without(header, _HEMISPHERE.split())]
     following = _following(records, (parts or [column.header])[-1])
-    if following and (parts or re.match("(?i)hem|n.?s|e.?w", following)):
+    if following and (parts or re.match(r"(?i)h[eé]m|n.?s|e.?w|[ewo].?[ewo](?![a-z])", following)):
         found.append(following)
     before = _following(records, column.header, step=-1)
     if before and parts and re.match(r"(?i)h_*$|hem|dir|column_", before):

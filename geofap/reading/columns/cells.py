@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -46,6 +46,7 @@ _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,
 _PACKED = re.compile(r"^(\d{2,3})(\d\d)(\d\d(?:[.,]\d+)? ?[NSEW])$")
 # As Poland's writes it: 21E00'30.0''.
 _LETTER_INSIDE = re.compile(r"^(\d{1,3}) ?([NSEW]) ?(\d\d?['\u2032 ][\d.,'\"\u2032 ]*)$")
+_O = re.compile(r"^O(?= ?\d)|(?<=[\d\W])O$")
 _PART = r"(\d+(?:[.,]\d+)?)"
 _SEXAGESIMAL = re.compile(
     rf"([NSEW]?) ?([-+]?){_PART}(?:[°˚DdoO:도 -]+{_PART}(?:['\u2032Mm:분 -]+{_PART})?)?"
@@ -81,6 +82,13 @@ def as_texts(values: pd.Series) -> np.ndarray:
         codes, distinct = pd.factorize(values)
         return np.array([*map(as_text, distinct.tolist()), ""], dtype=object)[codes]
     return np.array([as_text(value) for value in values.tolist()], dtype=object)
+
+
+def each_distinct(values: pd.Series, convert: Callable[[Any], Any], dtype: Any = object) -> pd.Series:
+    """`convert`, called once for each distinct value."""
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    converted = np.array([convert(value) for value in distinct.tolist()], dtype=dtype)
+    return pd.Series(converted[codes], index=values.index, dtype=dtype)
 
 
 def is_nothing(text: str) -> bool:
@@ -120,6 +128,19 @@ def with_digits(text: str, digits: str) -> str:
     return digits + _tidy(text).removeprefix(split_unit(text)[0])
 
 
+def number_in_unit(text: str, units: Container[str], decimal: str | None = None) -> float:
+    """NaN unless it is a finite number, bare or with one of these squashed units.
+
+    Without `decimal`, whichever mark it has is the decimal one.
+    """
+    with suppress(CellError):
+        digits, unit = split_unit(text)
+        number = parse_number(digits, decimal or ("," if "," in digits else "."))
+        if np.isfinite(number) and (unit in ("", "°") or squash(unit) in units):
+            return number
+    return np.nan
+
+
 def could_be_thousands(digits: str) -> bool:
     """Whether a number, such as 7,125, reads differently from country to country."""
     return _EITHER_WAY.fullmatch(digits) is not None
@@ -151,12 +172,17 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     return marks
 
 
-def parse_degrees(text: str, hemispheres: str, stated: str = "") -> float:
+def letter_for_o(beside: Container[str]) -> str:
+    """O is west in a column that also says E, and east in one that also says W. Else it stays in doubt."""
+    return "O" if ("E" in beside) == ("W" in beside) else "W" if "E" in beside else "E"
+
+
+def parse_degrees(text: str, hemispheres: str, stated: str = "", for_o: str = "O") -> float:
     """Decimal degrees, or degrees, minutes and seconds.
 
     `hemispheres` is "NS" or "EW", and `stated` the one of them that the header names, if any.
     """
-    text = _LETTER_INSIDE.sub(r"\2 \1 \3", _tidy(text)).strip()
+    text = _LETTER_INSIDE.sub(r"\2 \1 \3", _O.sub(for_o, _tidy(text))).strip()
     if _PLAIN.fullmatch(text):
         return float(text.replace(",", "."))
     found = _SEXAGESIMAL.fullmatch(_PACKED.sub(r"\1 \2 \3", text))

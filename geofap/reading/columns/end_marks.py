@@ -14,7 +14,7 @@ from geofap.reading.columns.vocabulary import DEGREES, PARTS_OF_DEGREES, PER_END
 _AXES = (("lon", "lat"), ("x", "y"), ("mgrs", "mgrs"))
 RADIO_MARKS = ("tx", "rx", "transmitter", "receiver", "sender")
 _PAIRS = "a/b 1/2 near/far local/remote from/to start/end source/target src/dst origin/destination 0/1 a/z "
-_PAIRS += "left/right tx/rx transmitter/receiver sender/receiver"
+_PAIRS += "left/right l/r tx/rx transmitter/receiver sender/receiver"
 _KNOWN_PAIRS = [tuple(pair.split("/")) for pair in _PAIRS.split()]
 USUAL_MARKS = {*PLAIN_MARKS, *(mark for pair in _KNOWN_PAIRS for mark in pair)}
 _OF_ONE_PLACE = re.compile(

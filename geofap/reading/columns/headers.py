@@ -20,8 +20,9 @@ from geofap.reading.columns.spellings import (
     readings,
     squash,
     units_named,
+    words_of,
 )
-from geofap.reading.columns.vocabulary import PER_END, QUANTITIES, Unit
+from geofap.reading.columns.vocabulary import FOREIGN_UNITS, PER_END, QUANTITIES, Unit
 from geofap.wording import suggest
 
 WRITTEN = {
@@ -106,9 +107,13 @@ def _with_marks_first(found: Sequence[Reading], marks: Mapping[str, str]) -> lis
 def _end_of(reading: Reading, marks: Mapping[str, str], shown: set[tuple[str, str]]) -> str:
     """Blank where there is no mark, or it means no end on this quantity."""
     name, mark = reading.name, reading.mark
-    places_an_end = name != "power_dbm" and not shown.isdisjoint([("lat", mark), ("x", mark)])
-    if name not in PER_END or (mark in RADIO_MARKS and name.endswith("power_dbm") and not places_an_end):
-        return ""  # "Rx power" is a received level.
+    places_an_end = name != "power_dbm" and any((each, mark) in shown for each in ("lat", "x", "node"))
+    # "Rx power" is a received level, and the "end" of "Power, Tx end" is not the opposite of "start".
+    is_of_a_radio = (mark in RADIO_MARKS and not places_an_end) or (
+        mark == "end" and mark not in marks and (name, "tx") in shown
+    )
+    if name not in PER_END or (name.endswith("power_dbm") and is_of_a_radio):
+        return ""
     if mark == "1" and "0" in marks and (name, "2") in shown:
         return "a"
     return marks.get(mark) or PLAIN_MARKS.get(mark, "")
@@ -161,6 +166,6 @@ def _mapped_column(name: str, header: str, wanted: str, role: str, marks: Mappin
         if is_whole and quantity_of(each.name, role).units == quantity.units:
             return Column(name, header, Fit.MAPPED, each.unit)
     units = units_named(text, quantity, marks) if quantity.units else []
-    if len(units) > 1 or (None in units and quantity.advice):
+    if len(units) > 1 or (None in units and (quantity.advice or FOREIGN_UNITS & {*words_of(text)})):
         return Column(name, header, Fit.UNKNOWN_UNIT)
     return Column(name, header, Fit.MAPPED, units[0] if units else None)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -96,10 +97,10 @@ def _as_typed(records: Records, column: Column, quantity: Quantity) -> _Typed:
         typed, is_plain = np.array([float(text or "nan") for text in texts])[codes], True
     elif hemispheres:
         stated = column.unit.hemisphere if column.unit else ""
-        typed = records.parsed(
-            column.name, lambda text: cells.parse_degrees(text, hemispheres, stated), np.nan
-        )
-        typed, is_plain = typed.astype(float), all(re.fullmatch(r"[-+]?[\d.,]*", text) for text in texts)
+        for_o = cells.letter_for_o("".join(texts))
+        parse = partial(cells.parse_degrees, hemispheres=hemispheres, stated=stated, for_o=for_o)
+        typed = records.parsed(column.name, parse, np.nan).astype(float)
+        is_plain = all(re.fullmatch(r"[-+]?[\d.,]*", text) for text in texts)
     else:
         typed, units = _with_units(records, column, quantity)
         is_plain = not any(units)

@@ -17,7 +17,7 @@ from geofap.reading.columns.end_marks import Marked, marked_headers
 from geofap.reading.columns.headers import WRITTEN, Column, best_columns, find_header, recognise_all
 from geofap.reading.columns.spellings import Fit, is_above_sea, units_named
 from geofap.reading.columns.vocabulary import HEIGHT, QUANTITIES, Quantity
-from geofap.reading.tables import Remarks, Table
+from geofap.reading.tables import Remarks, Table, without_apostrophes
 from geofap.settings.schema import Settings
 from geofap.wording import listing, suggest
 
@@ -32,6 +32,7 @@ class Records:
     def __init__(
         self, table: Table, role: str, settings: Settings, remarks: Remarks, *, is_plan: bool
     ) -> None:
+        table = without_apostrophes(table) if is_plan and table.all_text else table
         self.table, self.role, self.remarks = table, role, remarks
         self.section = f"[columns.{role}]"
         """Where the settings map its headers."""
@@ -54,7 +55,7 @@ class Records:
         """The columns in which rows state their own unit."""
         self.warned_cells: dict[str, list[tuple[Index, str]]] = {}
         """Per warning, the rows and columns that it is about."""
-        remarks.warnings += [warning for warning in table.warnings if warning]
+        remarks.warnings += table.warnings
 
     def __len__(self) -> int:
         return len(self.table.frame)

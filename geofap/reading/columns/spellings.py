@@ -136,7 +136,7 @@ def units_named(header: str, quantity: Quantity, marks: Collection[str] = ()) ->
         # What comes first is a unit only if it can be nothing else: "MW power" is a microwave radio's.
         if (
             word in marks
-            or word not in UNIT_WORDS
+            or not (unit or word in UNIT_WORDS)
             or not (before or (unit and len(word) > 2) or word == "ft")
         ):
             continue
@@ -245,7 +245,8 @@ def _with_remark(reading: Reading, remark: str, role: str, *, is_cut: bool) -> R
         return None if is_other else replace(reading, fit=Fit.LAST_RESORT)
     fit = max(reading.fit, Fit.SYNONYM)
     if is_cut and not reading.unit:
-        fitting = {unit for spelling, unit in quantity.units.items() if spelling.startswith(squash(remark))}
+        start = re.sub("(?<=.)ag?$", "", squash(remark))  # "(ft AG"
+        fitting = {unit for spelling, unit in quantity.units.items() if spelling.startswith(start)}
         if len({unit.label for unit in fitting}) == 1:
             return replace(reading, fit=fit, unit=fitting.pop())
         # Degrees and grid coordinates say what they are, and a gain is in dBi unless it says otherwise.

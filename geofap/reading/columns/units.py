@@ -12,11 +12,20 @@ import numpy as np
 from geofap.reading.columns import cells
 from geofap.reading.columns.headers import Column
 from geofap.reading.columns.records import Index, Records
-from geofap.reading.columns.spellings import NO_MARKS, Fit, is_above_sea, readings, unit_in, words_of
+from geofap.reading.columns.spellings import (
+    NO_MARKS,
+    Fit,
+    is_above_sea,
+    readings,
+    unit_in,
+    units_named,
+    words_of,
+)
 from geofap.reading.columns.vocabulary import (
     BOTH_ENDS_NAME,
     FOREIGN_UNITS,
     HEIGHT,
+    LONGITUDE,
     POWER,
     QUANTITIES,
     UNIT_WORDS,
@@ -25,6 +34,7 @@ from geofap.reading.columns.vocabulary import (
 )
 
 UNIT_HEADER = re.compile(r"(?i)unit ?of ?measure|units?(?: (?:of|for)\b)?|uom")
+_UNKNOWN_IN_BRACKETS = re.compile(r"(?i)[(\[](?!agl|[tr]x|to\b)[^\W\d]{2}")
 
 
 def settle_units(
@@ -55,8 +65,8 @@ def settle_units(
         records.reject(column.name, problems)
     elif not records.table.all_text and column.unit and set(of_cells) - {None} == {column.unit}:
         records.plain_numbers[column.header] = typed
-    bare = (unit is None for unit, is_blank in zip(stated, np.isnan(typed), strict=True) if not is_blank)
-    _warn_of_doubt(records, column, quantity, is_bare=any(bare))
+    if doubt := _doubt(records, column, typed, stated):
+        records.remarks.warnings.append(f"{records.table.where}: '{column.header}' {doubt}")
     return [None if row in problems else unit or quantity.own_unit for row, unit in enumerate(stated)]
 
 
@@ -71,21 +81,45 @@ def unit_of_cell(text: str, quantity: Quantity) -> Unit | None:
         ) from None
 
 
-def _warn_of_doubt(records: Records, column: Column, quantity: Quantity, *, is_bare: bool) -> None:
-    label, doubt = (column.unit or quantity.own_unit).label, ""
-    # A power of 1 is as likely in watts as in dBm. A Shapefile may cut a unit off, and brackets may hold one.
-    has_brackets = column.fit == Fit.MAPPED and re.search(r"[(\[](?!agl)\w{3}", column.header.lower())
+def names_another_unit(text: str, column: Column, quantity: Quantity) -> bool:
+    """Whether words in place of a number say that those of its column are not as they are read."""
+    if not quantity.advice or re.match(r"\W*\d", text):
+        return False
+    others = set(units_named(f"({text})", quantity)) - {column.unit or quantity.own_unit}
+    return bool(others) or (quantity is HEIGHT and is_above_sea(text))
+
+
+def _doubt(records: Records, column: Column, typed: np.ndarray, stated: list[Unit | None]) -> str:
+    """Why the numbers may not be what they were read as, if there is a reason."""
+    quantity, words = QUANTITIES[records.role][column.name], words_of(column.header)
+    label = (column.unit or quantity.own_unit).label
+    if quantity is LONGITUDE and "o" in words and column.header not in records.marked:
+        return "has an O, which may mean east or west. Numbers without a minus sign were read as east."
+    if "dms" in words and all(re.fullmatch(r"-?\d+[.,]\d+|", text) for text in records.texts(column.name)):
+        return "says DMS, but holds plain numbers, which were read as decimal degrees."
     if quantity is HEIGHT and is_above_sea(column.header):
-        doubt = "speaks of sea level, but was read as a height above the ground."
-    elif is_bare and (quantity.units is POWER.units or column.fit == Fit.TRUNCATED or has_brackets):
-        doubt = (
+        return "speaks of sea level, but was read as a height above the ground."
+    units = {unit for unit, is_blank in zip(stated, np.isnan(typed), strict=True) if not is_blank}
+    if None in units and quantity.advice and _needs_its_unit(records, column, units):
+        return (
             f"states no unit and was read as {label}. Rename it {column.name} if that is right, or give its "
             "unit."
         )
-    elif column.fit == Fit.WITH_REMARK:
-        doubt = f"was read as {column.name} in {label}, though its remark was not understood."
-    if doubt and quantity.advice:
-        records.remarks.warnings.append(f"{records.table.where}: '{column.header}' {doubt}")
+    if column.fit == Fit.WITH_REMARK:
+        return f"was read as {column.name} in {label}, though its remark was not understood."
+    return ""
+
+
+def _needs_its_unit(records: Records, column: Column, of_cells: set[Unit | None]) -> bool:
+    """Whether a bare number is as likely in another unit as in geofap's."""
+    quantity, both = QUANTITIES[records.role][column.name], BOTH_ENDS_NAME.get(column.name)
+    of_ends = {each.unit for each in records.recognised.values() if BOTH_ENDS_NAME.get(each.name, "") == both}
+    return bool(
+        quantity.units is POWER.units  # A power of 1 may be in watts.
+        or column.fit == Fit.TRUNCATED  # A Shapefile may have cut the unit off.
+        or (column.fit == Fit.MAPPED and _UNKNOWN_IN_BRACKETS.search(column.header))
+        or {unit.label for unit in of_cells | of_ends if unit} - {quantity.own_unit.label}
+    )
 
 
 def _unit_column(records: Records, column: Column, quantity: Quantity) -> str | None:

@@ -142,7 +142,7 @@ def _units_left_aside(records: Records, unread: list[str]) -> Iterator[str]:
         if named and not named.name.startswith("node"):  # "Freq unit" says nothing of a bandwidth.
             continue
         for text in sorted(texts):
-            word = "ft" if squash(text) == "imperial" else squash(text)
+            word = "ft" if squash(text) in ("imperial", "uscustomary") else squash(text)
             is_altitude = word in _ALTITUDES and not re.search("(?i)ground|elev|terrain|alt|vert", header)
             doubted = []
             for name, read in records.headers_read().items():

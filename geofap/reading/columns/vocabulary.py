@@ -56,6 +56,13 @@ PARTS_OF_DEGREES = {
     "minutes": "min mins minute minutes minuten minutos mm m prime 분",
     "seconds": "sec secs second seconds sek sekunden segundos ss s doubleprime 초",
 }
+HEMISPHERES = {
+    "N": "n north northern nord norte noord 북위",
+    "S": "s south southern sud süd sur sul zuid 남위",
+    "E": "e east eastern est este leste ost oost 동경",
+    "W": "w west western ouest oeste ovest 서경",
+}
+"""O is none of them: it stands for Ouest and Oeste, but also for Ost."""
 _HERTZ = {
     "mhz": Unit("MHz"),
     "ghz": Unit("GHz", lambda ghz: ghz * 1e3),
@@ -82,11 +89,11 @@ _UNITS_BY_OWN = {
 }
 _UNITS_BY_COLUMN = {
     "lon": DEGREES
-    | _spelled("e east", Unit("degrees", hemisphere="E"))
-    | _spelled("w west", Unit("degrees west", lambda west: -abs(west), "W")),
+    | _spelled(HEMISPHERES["E"], Unit("degrees", hemisphere="E"))
+    | _spelled(HEMISPHERES["W"], Unit("degrees west", lambda west: -abs(west), "W")),
     "lat": DEGREES
-    | _spelled("n north", Unit("degrees", hemisphere="N"))
-    | _spelled("s south", Unit("degrees south", lambda south: -abs(south), "S")),
+    | _spelled(HEMISPHERES["N"], Unit("degrees", hemisphere="N"))
+    | _spelled(HEMISPHERES["S"], Unit("degrees south", lambda south: -abs(south), "S")),
     "x": _GRID_UNITS,
     "y": _GRID_UNITS,
     "diameter_m": _SIZES | _spelled("in inch inches doubleprime", Unit("in", lambda inches: inches * 0.0254)),
@@ -135,7 +142,7 @@ _SYNONYMS = {
     "fixed": "isfixed locked frozen",
     "demand_mbps": "trafficdemand requiredcapacity",
     "priority": "linkpriority",
-    "owner": "licensee licencee licenceholder licenseholder | operator",
+    "owner": "licensee licencee licenceholder licenseholder licenceecompany | operator",
     "emission_designator": "emission emissioncode",
 }
 """Beside the column's own name. Those after a bar are last resorts."""
@@ -147,9 +154,12 @@ _OF_AN_ANTENNA = "antenna ant aerial main of the"
 _FILLERS = {
     **dict.fromkeys(("lon", "lat", "x", "y"), "site node station tower coord coordinate of the"),
     "mgrs": "site grid ref reference position location coord coords coordinate coordinates",
-    **dict.fromkeys(("gain_dbi", "diameter_m", "polarization"), _OF_AN_ANTENNA),
+    **dict.fromkeys(("gain_dbi", "polarization"), _OF_AN_ANTENNA),
     **dict.fromkeys(("power_dbm", "min_power_dbm", "max_power_dbm"), "tx"),
-    "height_m": f"{_OF_AN_ANTENNA} {ABOVE_GROUND}",
+    # Some sheets put AGL after every length of an antenna.
+    **dict.fromkeys(
+        ("height_m", "max_height_m", "diameter_m", "diversity_spacing_m"), f"{_OF_AN_ANTENNA} {ABOVE_GROUND}"
+    ),
     "freq_mhz": "centre center carrier",
 }
 _ADVICE = {
@@ -226,4 +236,6 @@ INPUT_QUANTITIES = QUANTITIES["nodes"] | QUANTITIES["links"]
 """Of either table."""
 FOREIGN_UNITS = {"km", "yd", "yds", "yard", "yards", "mi", "miles", "rad", "radians", "dbc", "dbuv", "thz"}
 """No column takes these. They are known so that they are refused, and never passed over as remarks."""
-UNIT_WORDS = {word for quantity in _ALL.values() for word in quantity.units} - {"points"} | FOREIGN_UNITS
+# In "Hauteur sur sol" and "Height (est)" these are no units.
+_ALSO_PLAIN_WORDS = {"points", *(word for words in HEMISPHERES.values() for word in words.split()[2:])}
+UNIT_WORDS = {word for each in _ALL.values() for word in each.units} - _ALSO_PLAIN_WORDS | FOREIGN_UNITS

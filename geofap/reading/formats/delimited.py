@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from geofap.errors import InputError
-from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, feet_in_title, skipped_rows, table_from_rows
+from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, table_from_rows
 from geofap.reading.formats.text import decode, read_bytes
 from geofap.reading.tables import Remarks, Table, check_size
 from geofap.wording import listing
@@ -54,14 +54,9 @@ def delimited_table(
         misfits += problems
         rows = [row for row in rows if row[0] not in problems]
     uneven = _uneven_rows(path.name, len(header[1]), rows, delimiter)
-    table = table_from_rows(header[1], rows, path.name, "line")
+    table = table_from_rows(header[1], rows, path.name, "line", skipped)
     form = f"{encoding}, {_DELIMITERS[delimiter]}, header on line {header[0]}"
-    return replace(
-        table,
-        all_text=True,
-        form=form,
-        warnings=(doubt, unheaded, uneven, skipped_rows(skipped, table), feet_in_title(skipped, table)),
-    )
+    return replace(table, all_text=True, form=form).warned(doubt, unheaded, uneven)
 
 
 def _find_header(lines: list[str], score: Callable[[list[str]], int]) -> tuple[int, str]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -43,26 +42,23 @@ def json_layers(path: Path, settings: Settings) -> list[Layer]:
         return other_gis_layers(path, settings.columns, driver_prefix="ESRIJSON:")
     if document.get("type") == "Topology" and not re.search(r'(?i)"crs"', json.dumps(document)):
         return other_gis_layers(path, settings.columns, driver_prefix="TopoJSON:")
-    remarks, rows, geometries = Remarks(), [], []
+    remarks, features = Remarks(), []
     for number, feature in enumerate(_features(document, path.name), start=1):
         try:
             attributes = dict(feature.get("properties") or {})
             if "id" in feature and not any(key.lower() == "id" for key in attributes):
                 attributes["feature_id"] = feature["id"]
             with np.errstate(invalid="ignore"):
-                geometries.append(_shape(feature["geometry"]) if feature.get("geometry") else None)
-            rows.append((number, attributes))
+                geometry = _shape(feature["geometry"]) if feature.get("geometry") else None
+            features.append((number, attributes, geometry))
         except _BAD_GEOMETRY:
             remarks.problems.append(
                 f"{path.name}, feature {number}: its geometry or properties are not valid GeoJSON. Export "
                 "it again."
             )
     remarks.stop_if_bad()
-    table = table_from_features(rows, path.name, "feature")
-    geometry = np.array(geometries, dtype=object)
-    return layers_of(
-        replace(table, geometry=geometry, crs=_crs(document), form=encoding, warnings=(doubt,)), ""
-    )
+    table = table_from_features(features, path.name, "feature", crs=_crs(document), form=encoding)
+    return layers_of(table.warned(doubt), "")
 
 
 def _parse(text: str, name: str) -> dict[str, Any]:

@@ -101,7 +101,7 @@ def shapefile_table(path: Path, encoding: str | None) -> Table:
     with _gdal_errors(where, is_whole=True, takes_encoding=True):
         info = pyogrio.read_info(_gdal_name(path), encoding=encoding)
         table = _read(_gdal_name(path), info, where, encoding=encoding)
-    return replace(table, form=encoding or "", warnings=(doubt,))
+    return replace(table, form=encoding or "").warned(doubt)
 
 
 def _gdal_name(path: Path) -> str:

@@ -5,25 +5,32 @@ from __future__ import annotations
 import datetime
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geofap.reading.columns.headers import recognise, recognise_all
+from geofap.reading.columns.cells import is_nothing
+from geofap.reading.columns.headers import recognise_all
 from geofap.reading.columns.spellings import quantity_of, readings, squash, words_of
-from geofap.reading.columns.vocabulary import DEGREES, UNIT_WORDS
+from geofap.reading.columns.vocabulary import DEGREES, QUANTITIES, UNIT_WORDS
 from geofap.reading.limits import MAX_COLUMNS
 from geofap.reading.tables import Table, check_size, distinct_headers
 from geofap.settings.schema import ColumnSettings
 from geofap.wording import listing
 
 HEADER_SEARCH_ROWS = 50
-_FEET = re.compile(r"(?i)\b(feet|ft)\b")
+# "7 GHz" in a title is a band.
+_UNIT = re.compile(r"\b(feet|ft|inches|cm|dbd|dbw|watts|(?<!\d )[kg]hz)\b")
+_SURE_UNITS = UNIT_WORDS - {"n", "s", "e", "w", "d", "in"}
+# "30 m" and "N 36 21", but not such hints as "0/1", "1-5" and "1 = yes".
+_VALUE = re.compile(r"(?!\d+ ?(([-/]|\.\.+|to) ?\d+$|=))[NSEW]? ?[-+]?\d")
 Row = tuple[int, list[Any]]
 """Its number, and its cells."""
+Feature = tuple[int, dict[str, Any], Any]
+"""Its number, its attributes and its geometry."""
 
 
 def header_score(cells: Iterable[Any], *, columns: ColumnSettings) -> int:
@@ -38,11 +45,18 @@ def header_score(cells: Iterable[Any], *, columns: ColumnSettings) -> int:
     return max(scores)
 
 
-def table_from_rows(header: list[Any], rows: list[Row], where: str, row_word: str) -> Table:
-    """Repeats of the header, and columns with neither header nor values, are left out."""
-    rows = [(number, cells) for number, cells in rows if cells != header]
-    if rows and _is_row_of_units(header, rows[0][1]):
-        header = [_with_unit(title, unit) for title, unit in zip_longest(header, rows.pop(0)[1])]
+def table_from_rows(
+    header: list[Any], rows: list[Row], where: str, row_word: str, skipped: Sequence[Row] = ()
+) -> Table:
+    """`skipped` are its titles and remarks.
+
+    Repeats of the header, and columns with neither header nor values, are left out.
+    """
+    rows = [row for row in rows if row[1] != header]
+    if rows and _is_row_of_units(header, rows):
+        units = rows[0][1]
+        header = [_with_unit(title, unit) for title, unit in zip_longest(header, units)]
+        rows = [row for row in rows if row[1] != units]
     width = max(len(cells) for _, cells in [(0, header), *rows])
     check_size(where, len(rows), width)
     padded = [cells + [None] * (width - len(cells)) for cells in (header, *(cells for _, cells in rows))]
@@ -53,10 +67,12 @@ def table_from_rows(header: list[Any], rows: list[Row], where: str, row_word: st
         if not is_empty(title) or any(value is not None for value in values):
             columns[name] = _column(values)
     frame = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
-    return Table(frame, where, row_word, np.array([number for number, _ in rows], dtype=int))
+    table = Table(frame, where, row_word, np.array([number for number, _ in rows], dtype=int))
+    footnotes = [row for row in rows[-10:] if sum(not is_empty(cell) for cell in row[1]) == 1]
+    return table.warned(_skipped_rows(skipped, table), *_units_in_titles([*skipped, *footnotes], table))
 
 
-def skipped_rows(skipped: list[Row], table: Table) -> str:
+def _skipped_rows(skipped: Sequence[Row], table: Table) -> str:
     """A warning for the titles and remarks that are as full as the table's own rows, and so may be some."""
     filled = table.frame.notna().sum(axis=1)
     least = max(filled.min() if len(filled) else 0, 2)
@@ -75,31 +91,35 @@ def skipped_rows(skipped: list[Row], table: Table) -> str:
     )
 
 
-def feet_in_title(skipped: list[Row], table: Table) -> str:
-    """A warning where a title or remark speaks of feet, and a height's header has no unit."""
-    numbers = [number for number, cells in skipped if any(_FEET.search(str(cell)) for cell in cells)]
-    for header in table.frame.columns if numbers else ():
-        column = recognise(header, "links")
-        if column and column.name.startswith("height") and column.unit is None:
-            return (
-                f"{table.where}: {table.row_word} {numbers[0]} speaks of feet, but a bare number under "
-                f"'{header}' is read as metres. Add (ft) or (m) to the header of each height."
-            )
-    return ""
+def _units_in_titles(skipped: Sequence[Row], table: Table) -> Iterator[str]:
+    """Warnings where a title or remark names a unit that would fit a column whose header has none."""
+    texts = ((number, str(cell).lower()) for number, cells in skipped[::-1] for cell in cells)
+    named = {word: number for number, text in texts for word in _UNIT.findall(text)}
+    columns = recognise_all(list(table.frame), "links", {}) if named else {}
+    for word, number in named.items():
+        for column in columns.values():
+            quantity = QUANTITIES["links"][column.name]
+            if quantity.advice and not column.unit and word in quantity.units:
+                yield (
+                    f"{table.where}: {table.row_word} {number} speaks of {word}, but a bare number under "
+                    f"'{column.header}' is read in {quantity.own_unit.label}. Add its unit to each header."
+                )
+                break
 
 
-def table_from_features(features: list[tuple[int, dict[str, Any]]], where: str, row_word: str) -> Table:
-    """From numbered features, each with attributes of its own."""
-    keys = list(dict.fromkeys(key for _, attributes in features for key in attributes))
+def table_from_features(
+    features: list[Feature], where: str, row_word: str, *, crs: str | None, form: str
+) -> Table:
+    keys = list(dict.fromkeys(key for _, attributes, _ in features for key in attributes))
     check_size(where, len(features), len(keys))
     columns = {
-        header: _column(
-            [None if is_empty(attributes.get(key)) else attributes[key] for _, attributes in features]
-        )
+        header: _column([None if is_empty(each.get(key)) else each[key] for _, each, _ in features])
         for header, key in zip(distinct_headers(keys), keys, strict=True)
     }
     frame = pd.DataFrame(columns, index=pd.RangeIndex(len(features)))
-    return Table(frame, where, row_word, np.array([number for number, _ in features], dtype=int))
+    numbers = np.array([number for number, _, _ in features], dtype=int)
+    geometry = np.array([shape for _, _, shape in features], dtype=object)
+    return Table(frame, where, row_word, numbers, geometry, crs, form=form)
 
 
 def is_empty(cell: Any) -> bool:
@@ -116,19 +136,32 @@ def is_measure(header: Any) -> bool | None:
     return any(quantity_of(*each).units for each in names) if names else None
 
 
-def _is_row_of_units(header: list[Any], cells: list[Any]) -> bool:
-    """Such as "m, dBi, -, MHz" under the header, or "Deg, Min, Sec" under "Latitude"."""
-    if not all(cell is None or (isinstance(cell, str) and not _is_number(cell)) for cell in cells):
-        return False
-    words = [set(words_of(cell or "")) for cell in cells]
-    if any(each & UNIT_WORDS and is_measure(title) for title, each in zip(header, words, strict=False)):
-        return not any(re.match(r"[NSEW]? ?[-+]?\d", cell or "") for cell in cells)
+def _is_row_of_units(header: list[Any], rows: list[Row]) -> bool:
+    """Whether the first is one, such as "m, dBi, -, 0/1", or "Deg, Min, Sec" under "Latitude".
+
+    It is if the columns of numbers have more units in it than values.
+    """
+    first, lead = rows[0][1], 0
+    words = [set(words_of(str(cell or ""))) for cell in first]
+    for at, (title, cell) in enumerate(zip(header, first, strict=False)):
+        if is_empty(cell) or (is_known := is_measure(title)) is False:
+            continue
+        if not isinstance(cell, str) or _is_number(cell) or (is_known and _VALUE.match(cell)):
+            lead -= 1
+        elif words[at] & _SURE_UNITS or (is_known and words[at] and words[at] <= UNIT_WORDS):
+            lead += any(_VALUE.match(str(below)) for _, cells in rows[1:200] for below in cells[at : at + 1])
     # A first column holds names or degrees, whereas a first link may join sites N and S.
-    return set().union(*words) <= {*UNIT_WORDS, "agl"} and words[0] <= DEGREES.keys()
+    has_nothing_else = set().union(*words) <= {*UNIT_WORDS, "agl"} and words[0] <= DEGREES.keys()
+    return lead > 0 or (has_nothing_else and not lead)
 
 
-def _with_unit(title: Any, unit: str | None) -> Any:
-    if not words_of(unit or "") or is_measure(title) is False:
+def _with_unit(title: Any, unit: Any) -> Any:
+    if (
+        not isinstance(unit, str)
+        or is_nothing(unit.strip())
+        or not words_of(unit)
+        or is_measure(title) is False
+    ):
         return title
     return f"{title or ''} ({str(unit).strip(' ()[]')})".strip()
 

@@ -58,14 +58,11 @@ def kml_layers(raw: bytes, name: str, encoding: str | None, layer_names: set[str
     for title, listed in folders.items():
         where = f"{name}, folder {title}" if title else name
         placemarks, repeats = without_copies(listed, where)
-        table = table_from_features(
-            [(each.number, each.attributes) for each in placemarks], where, "placemark"
-        )
-        geometry = np.array([each.geometry for each in placemarks], dtype=object)
-        if not shapely.get_coordinates(geometry, include_z=True)[:, 2].any():
-            geometry = shapely.force_2d(geometry)
-        table = replace(table, geometry=geometry, crs="EPSG:4326", all_text=True, form=encoding)
-        layers += layers_of(replace(table, warnings=(doubt, unfollowed, *repeats)), title)
+        features = [(each.number, each.attributes, each.geometry) for each in placemarks]
+        table = table_from_features(features, where, "placemark", crs="EPSG:4326", form=encoding)
+        if not shapely.get_coordinates(table.geometry, include_z=True)[:, 2].any():
+            table = replace(table, geometry=shapely.force_2d(table.geometry))
+        layers += layers_of(replace(table, all_text=True).warned(doubt, unfollowed, *repeats), title)
     return layers
 
 

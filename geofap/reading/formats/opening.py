@@ -160,9 +160,7 @@ def _unpacked_layers(
             raise InputError(message) from None
     layers = []
     for layer_name, table in tables:
-        warnings = (*(warning.replace(path.name, where) for warning in table.warnings), caution)
-        table = replace(
-            table, where=table.where.replace(path.name, where), warnings=warnings, geopackage=None
-        )
-        layers += layers_of(table, layer_name)
+        warnings = tuple(warning.replace(path.name, where) for warning in table.warnings)
+        table = replace(table, where=table.where.replace(path.name, where), warnings=warnings)
+        layers += layers_of(replace(table, geopackage=None).warned(caution), layer_name)
     return layers

@@ -81,4 +81,4 @@ def _with_zeros_as_blanks(table: Table, columns: ColumnSettings) -> Table:
         f"{table.where}: MapInfo stores a blank as 0, so 0 in {listing(blanked)} was taken as blank. For a "
         "true 0, save the layer as a GeoPackage."
     )
-    return replace(table, frame=frame, warnings=(*table.warnings, warning * bool(blanked)))
+    return replace(table, frame=frame).warned(warning * bool(blanked))

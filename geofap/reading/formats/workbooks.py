@@ -25,11 +25,9 @@ from geofap.reading.formats.gis_files import gdal_tables
 from geofap.reading.formats.grids import (
     HEADER_SEARCH_ROWS,
     Row,
-    feet_in_title,
     header_score,
     is_empty,
     is_measure,
-    skipped_rows,
     table_from_rows,
 )
 from geofap.reading.formats.text import read_bytes
@@ -101,14 +99,8 @@ def _as_layers(sheets: dict[str, list[Row]], file_name: str, columns: ColumnSett
         start = scores.index(max(scores)) if scores else 0
         (number, header), *body = rows[start:] or [(1, [])]
         body = _with_units_shown(header, body, [*columns.nodes.items(), *columns.links.items()])
-        table = table_from_rows(header, body, f"{file_name}, sheet {name}", "row")
-        skipped = skipped_rows(rows[:start], table)
-        layers += layers_of(
-            replace(
-                table, form=f"header on row {number}", warnings=(skipped, feet_in_title(rows[:start], table))
-            ),
-            name,
-        )
+        table = table_from_rows(header, body, f"{file_name}, sheet {name}", "row", rows[:start])
+        layers += layers_of(replace(table, form=f"header on row {number}"), name)
     return layers
 
 

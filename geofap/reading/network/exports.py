@@ -16,7 +16,7 @@ from geofap.reading.columns.measures import read_column
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.spellings import squash
 from geofap.reading.columns.vocabulary import DIPOLE_DBI
-from geofap.reading.tables import Remarks, Table
+from geofap.reading.tables import Layer, Remarks, Table
 from geofap.settings.schema import Settings
 
 # The first that the table has counts. {0} stands for the end's number.
@@ -34,8 +34,7 @@ _COMSEARCH_LINK = {
     "owner": "company1 owner1",
     "emission_designator": "emissiondesignator1",
 }
-_WTR = {"antennaname": "antenna_model", "heightabovesealevel": "ground_m", "licenceecompany": "owner"}
-_WTR |= {"emissioncode": "emission_designator"}
+_WTR = {"antennaname": "antenna_model", "heightabovesealevel": "ground_m"}
 _WTR_FIXED_LINKS = ("301010", "305010")
 
 
@@ -57,13 +56,8 @@ def comsearch_links(table: Table, settings: Settings) -> Table:
     def number(name: str, spelling: str) -> pd.Series:
         return _read(table, name, headed(frame, spelling), settings, remarks)
 
-    computed, names = (
-        {},
-        {headed(frame, *spellings.split()): name for name, spellings in _COMSEARCH_LINK.items()},
-    )
+    computed, names = {}, _comsearch_names(frame)
     for site, end in enumerate(ENDS, start=1):
-        for name, spellings in _COMSEARCH.items():
-            names[headed(frame, *spellings.format(site).split())] = at_end(name, end)
         # Without ATPC, only the nominal power is filed.
         powers = [number("power_dbm", f"{kind}power{site}dbm") for kind in ("max", "coord", "nom")]
         common, sending = (number("feeder_loss_db", f"{kind}loss{site}db") for kind in ("common", "tx"))
@@ -73,12 +67,29 @@ def comsearch_links(table: Table, settings: Settings) -> Table:
     if (band := headed(frame, "band")) and not frame[band].isin(settings.bands).any():
         names[band] = NOT_NEEDED  # It is Comsearch's name, unless the settings have taken that up.
     own = {name: values for name, values in computed.items() if name not in frame and values.notna().any()}
-    return replace(
-        table,
-        frame=frame.assign(**own),
-        meanings=_meanings(frame, "links", names, computed),
-        warnings=(*table.warnings, *remarks.warnings),
-    )
+    meanings = _meanings(frame, "links", names, computed)
+    return replace(table, frame=frame.assign(**own), meanings=meanings).warned(*remarks.warnings)
+
+
+def _comsearch_names(headers: Iterable[str]) -> dict[str | None, str]:
+    names = {headed(headers, *spellings.split()): name for name, spellings in _COMSEARCH_LINK.items()}
+    for site, end in enumerate(ENDS, start=1):
+        for name, spellings in _COMSEARCH.items():
+            names[headed(headers, *spellings.format(site).split())] = at_end(name, end)
+    return names
+
+
+def plan_with_meanings(layer: Layer) -> Layer:
+    """A plan that was exported or saved anew has lost the meanings that it stored for these headers."""
+    if is_comsearch(layer.headers):
+        names = _comsearch_names(layer.headers)
+    elif headed(layer.headers, "antennaerpa"):
+        names = {headed(layer.headers, each + end): at_end(_WTR[each], end) for each in _WTR for end in ENDS}
+    else:
+        return layer
+    table = layer.read()
+    table = replace(table, meanings=table.meanings or _meanings(table.frame, "links", names, ()))
+    return replace(layer, read=lambda: table)
 
 
 def _channels_apart(table: Table) -> Table:
@@ -145,13 +156,9 @@ def wtr_ends(table: Table, settings: Settings) -> tuple[Table, np.ndarray]:
     product = headed(frame, "productcode", "productdescription31")
     codes = cells.as_texts(frame[product]) if product else np.array([])
     is_fixed = np.isin(codes, _WTR_FIXED_LINKS) if set(codes) & set(_WTR_FIXED_LINKS) else True
-    table = replace(
-        table,
-        frame=frame.assign(eirp_dbm=eirp_dbm.round(2)),
-        meanings=_meanings(frame, "nodes", names, ["eirp_dbm"]),
-        warnings=(*table.warnings, *remarks.warnings),
-    )
-    return table, np.broadcast_to(is_fixed, len(frame))
+    meanings = _meanings(frame, "nodes", names, ["eirp_dbm"])
+    table = replace(table, frame=frame.assign(eirp_dbm=eirp_dbm.round(2)), meanings=meanings)
+    return table.warned(*remarks.warnings), np.broadcast_to(is_fixed, len(frame))
 
 
 def _read(table: Table, name: str, header: str | None, settings: Settings, remarks: Remarks) -> pd.Series:

@@ -39,7 +39,7 @@ from geofap.reading.network.link_values import (
 from geofap.reading.network.positions import end_positions, node_positions
 from geofap.reading.network.row_structures import rearranged
 from geofap.reading.network.topology import UNKNOWN, PlacedNodes
-from geofap.reading.tables import Layer, Remarks, without_apostrophes
+from geofap.reading.tables import Layer, Remarks
 from geofap.settings.schema import Settings
 
 
@@ -164,20 +164,16 @@ def _records(
 ) -> Records | None:
     if layer is None:
         return None
-    table = layer.read()
-    is_filled = table.frame.notna().any(axis=1).to_numpy()
-    if table.geometry is not None:
-        is_filled = is_filled | ~shapely.is_missing(table.geometry)
-    if not is_filled.any():
+    table = layer.read().filled()
+    if not len(table.frame):
         if may_be_empty:
             return None
         raise InputError(f"{table.where} is empty. Add the {role} to it, and save the edits.")
-    if role == "links" and is_filled.sum() > MAX_LINKS:
+    if role == "links" and len(table.frame) > MAX_LINKS:
         raise InputError(
             f"{table.where} has more than the limit of {MAX_LINKS:,} links. Plan it region by region."
         )
-    table = without_apostrophes(table) if is_plan and table.all_text else table
-    return Records(table.take(is_filled), role, settings, remarks, is_plan=is_plan)
+    return Records(table, role, settings, remarks, is_plan=is_plan)
 
 
 def _from_links(

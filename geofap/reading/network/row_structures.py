@@ -26,7 +26,7 @@ from geofap.reading.network.layers import OpenedFile, fits
 from geofap.reading.network.link_values import is_yes
 from geofap.reading.network.positions import node_positions
 from geofap.reading.registers.ends import pair_ends
-from geofap.reading.registers.register import distinct_ids, each_distinct, frequency_texts, numbers
+from geofap.reading.registers.register import distinct_ids, frequency_texts, numbers
 from geofap.reading.tables import Layer, Remarks, Table, layers_of
 from geofap.settings.schema import Settings
 from geofap.wording import listing
@@ -49,7 +49,7 @@ _ALONE = -1
 def rearranged(opened: OpenedFile, settings: Settings, *, is_lenient: bool = False) -> OpenedFile:
     """With `is_lenient`, an end that has no partner is no error, but a link whose other end is blank."""
     if opened.is_plan:
-        return opened
+        return replace(opened, layers=[exports.plan_with_meanings(layer) for layer in opened.layers])
     has_links = any(
         fits(layer, "links", settings.columns.links)
         or "peer" in match_headers(layer.headers, "nodes", settings.columns.nodes)
@@ -111,9 +111,7 @@ def _sublinks_as_directions(records: Records) -> Table | None:
         f"{table.where} lists the sublinks of a link in one direction, and so does not say which end sends "
         "on which frequency. Each link's first sublink was taken as sent from end a, and its way back from b."
     )
-    return replace(
-        table, structure="a row for each sublink", lists_directions=True, warnings=(*table.warnings, doubt)
-    )
+    return replace(table, structure="a row for each sublink", lists_directions=True).warned(doubt)
 
 
 def _ends_joined(table: Table, key: str, settings: Settings, *, is_lenient: bool) -> Table | None:
@@ -173,7 +171,7 @@ def _sides(frame: pd.DataFrame) -> np.ndarray | None:
     """1 for each transmitter and -1 for each receiver, by the column that mostly says T or R."""
     for header in frame:
         if 2 <= frame[header].nunique() <= len(_SIDES):
-            sides = each_distinct(
+            sides = cells.each_distinct(
                 frame[header], lambda cell: _SIDES.get(squash(str(cell)), 0), int
             ).to_numpy()
             if sides.min() < 0 < sides.max() and (sides != 0).mean() > 0.5:

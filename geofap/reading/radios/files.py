@@ -37,7 +37,7 @@ def read_radio_file(path: Path) -> RadioFile:
             f"{listing(iqlink.NEEDED)}; a plain table has the columns {listing(own_table.NEEDED)}."
         )
     found = _joined(parts, path.name)
-    found.warnings.extend(warning for sheet in sheets.values() for warning in sheet.table.warnings if warning)
+    found.warnings.extend(warning for sheet in sheets.values() for warning in sheet.table.warnings)
     return found
 
 

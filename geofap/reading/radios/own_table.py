@@ -9,6 +9,7 @@ from typing import Any
 
 from geofap.equipment.masks import Mask
 from geofap.errors import InputError
+from geofap.reading.columns.cells import number_in_unit
 from geofap.reading.columns.spellings import squash
 from geofap.reading.radios.models import checked_curve, validated, without_blanks
 from geofap.reading.radios.sheets import ModelError, RadioFile, Sheet
@@ -132,7 +133,7 @@ def _curve(sheet: Sheet, row: int, key: str) -> Mask | str | None:
     if not text or (text[0].isalpha() and key in ("tx_mask", "rx_filter")):
         return text or None
     # A curve's cell holds no thousands, so a comma inside a number is a decimal one.
-    points = tuple((_decimal(offset), _decimal(level)) for offset, level in _POINT.findall(text))
+    points = tuple((number_in_unit(at, ()), number_in_unit(level, ())) for at, level in _POINT.findall(text))
     is_whole = points and not _POINT.sub("", text).strip(" ;|\n") and math.isfinite(sum(map(sum, points)))
     if not is_whole or any(later[0] <= earlier[0] for earlier, later in pairwise(points)):
         raise ModelError(
@@ -140,10 +141,3 @@ def _curve(sheet: Sheet, row: int, key: str) -> Mask | str | None:
             "as 0:30 14:27 28:-9."
         )
     return points
-
-
-def _decimal(text: str) -> float:
-    try:
-        return float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        return math.nan

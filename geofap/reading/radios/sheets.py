@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,14 +12,7 @@ from typing import Any
 import numpy as np
 
 from geofap.errors import InputError
-from geofap.reading.columns.cells import (
-    CellError,
-    as_texts,
-    decimal_marks,
-    is_nothing,
-    parse_number,
-    split_unit,
-)
+from geofap.reading.columns.cells import as_texts, decimal_marks, is_nothing, number_in_unit
 from geofap.reading.columns.spellings import squash
 from geofap.reading.formats.delimited import delimited_table
 from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, is_empty, table_from_rows
@@ -82,7 +74,7 @@ class Sheet:
         return self._texts[column]
 
     def place(self, row: int) -> str:
-        return f"{self.table.where}, {self.table.row_word} {self.table.row_numbers[row]}"
+        return self.table.place(row)
 
     def number(self, row: int, column: str, low: float, high: float, unit: str = "") -> float | None:
         """None for a blank. The cell may repeat its column's `unit`."""
@@ -107,11 +99,7 @@ class Sheet:
         """NaN if it is no number in that unit."""
         if self.decimal == "." and text.lstrip("-").replace(".", "", 1).isdecimal() and "--" not in text:
             return float(text)  # Nearly all of a workbook's hundred thousand cells.
-        try:
-            digits, typed_unit = split_unit(text)
-            return parse_number(digits, self.decimal) if typed_unit in ("", squash(unit)) else math.nan
-        except CellError:
-            return math.nan
+        return number_in_unit(text, [squash(unit)], self.decimal)
 
     def refuse_repeated(self, columns: Iterable[str]) -> None:
         squashed = [squash(header) for header in self.table.frame.columns]

@@ -12,7 +12,7 @@ import pandas as pd
 from geofap.equipment.antenna_classes import CLASS_NAMES, ranges_ghz
 from geofap.equipment.antennas import reference_pattern
 from geofap.network.tables import ENDS
-from geofap.reading.registers.register import each_distinct
+from geofap.reading.columns.cells import each_distinct
 
 
 def known_antennas(

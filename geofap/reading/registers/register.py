@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.equipment.radios import emission_width_mhz, modulation_named
+from geofap.reading.columns.cells import each_distinct
 from geofap.wording import counted
 
 _OF_ONE_END = {"lon": "lon_a", "lat": "lat_a", "freq_mhz": "freq_a_mhz"}
@@ -109,13 +110,6 @@ def distinct_ids(ids: pd.Series) -> pd.Series:
         repeats = ids[is_repeat]
         ids = ids.mask(is_repeat, repeats + "#" + (repeats.groupby(repeats).cumcount() + 2).astype(str))
     return ids
-
-
-def each_distinct(values: pd.Series, convert: Any, dtype: Any = object) -> pd.Series:
-    """`convert`, called once for each distinct value."""
-    codes, distinct = pd.factorize(values, use_na_sentinel=False)
-    converted = np.array([convert(value) for value in distinct.tolist()], dtype=dtype)
-    return pd.Series(converted[codes], index=values.index, dtype=dtype)
 
 
 def numbers(cells: pd.Series) -> pd.Series:

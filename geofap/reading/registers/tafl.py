@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
+from geofap.reading.columns.cells import each_distinct
 from geofap.reading.columns.vocabulary import DIPOLE_DBI
 from geofap.reading.formats.archives import ZIP_START, members, open_archive
 from geofap.reading.formats.text import read_bytes, read_start
@@ -21,7 +22,6 @@ from geofap.reading.registers.register import (
     Register,
     Rejections,
     designated_width_mhz,
-    each_distinct,
     modulations,
     numbers,
     western_text,

@@ -12,12 +12,12 @@ import pandas as pd
 from geofap.errors import InputError
 from geofap.network.neighbours import DOUBTFUL_STATUS, NOT_ACTIVE
 from geofap.network.tables import ENDS
+from geofap.reading.columns.cells import each_distinct
 from geofap.reading.registers import uls_files
 from geofap.reading.registers.register import (
     Register,
     Rejections,
     designated_width_mhz,
-    each_distinct,
     frequency_texts,
     modulations,
 )

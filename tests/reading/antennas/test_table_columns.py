@@ -27,3 +27,10 @@ def test_short_names_of_the_cross_polar_column(tmp_path, header):
 def test_columns_that_are_something_else_are_refused(tmp_path, text, told):
     with pytest.raises(InputError, match=told):
         dish(tmp_path, text)
+
+
+def test_cells_may_repeat_their_units(tmp_path):
+    (tmp_path / "dish.csv").write_text(
+        "angle,relative_db\n0°,0 dB\n10 Deg,-25 dB\n180°,-50dB\n", encoding="utf-8"
+    )
+    assert list(read_antenna(tmp_path / "dish.csv").relative_db) == [0, -25, -50]

@@ -113,6 +113,9 @@ def test_a_thousand_headers_name_their_end_and_unit():
         ("Height AGL (feet)", "height_m", "ft"),
         ("Height (')", "height_m", "ft"),
         ("Height in feet", "height_m", "ft"),
+        ("Diameter (ft AGL)", "diameter_m", "ft"),
+        ("diversity_spacing_aglft", "diversity_spacing_m", "ft"),
+        ("Mast (ft AG", "height_m", "ft"),
         ("Diameter (m) (m)", "diameter_m", "m"),
         ("Lat A (decimal degrees)", "lat_a", "degrees"),
         ("TxPowermW", "power_dbm", "mW"),
@@ -127,7 +130,8 @@ def test_headers_that_could_be_taken_amiss(header, name, unit):
 
 
 @pytest.mark.parametrize(
-    "header", ["Max", "May", "Total", "Polar", "Site height", "Latitudes A", "Rx max power", "F", "Z"]
+    "header",
+    ["Max", "May", "Total", "Polar", "Site height", "Latitudes A", "Rx max power", "Power Tx end", "F", "Z"],
 )
 def test_words_that_only_look_like_parts(header):
     assert recognise(header, "links") is None

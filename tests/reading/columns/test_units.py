@@ -6,7 +6,7 @@ from pyproj import Transformer
 
 from geofap.errors import InputError
 from tests.reading.columns.test_end_marks import PLACES, at_ends, hops
-from tests.reading.samples import read
+from tests.reading.samples import node_table, read
 
 HEADER = "lat_a,lon_a,lat_b,lon_b"
 
@@ -243,3 +243,85 @@ def test_every_way_that_a_format_shows_feet(tmp_path):
     book.save(tmp_path / "hops.xlsx")
     network = read(tmp_path / "hops.xlsx")
     assert set(network.links.height_a_m) == {30.48} and network.user_links.Rent[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "lon_deg"),
+    [
+        ("Lon,Lon hem", ("0.5,O", "0.25,E"), [-0.5, 0.25]),
+        ("Lon,E/O", ("0.5,O", "0.25,E"), [-0.5, 0.25]),
+        ("Lon,O/W", ("0.5,O", "0.25,W"), [0.5, -0.25]),
+        ("Lon,Hemisphere", ("0.5,Ouest", "0.25,oeste"), [-0.5, -0.25]),
+        ("Lon,Hemisphere", ("0.5,Ost", "0.25,Est"), [0.5, 0.25]),
+        ("Lon,Hemisphere", ("0.5,NW", "0.25,NE"), [-0.5, 0.25]),
+        ("Lon,Lon sign", ("0.5,-", "0.25,+"), [-0.5, 0.25]),
+        ("Lon deg,Min,Sec,", ("0,30,0,O", "0,15,0,E"), [-0.5, 0.25]),
+        ("Lon", ("0°30'O", "0°15'E"), [-0.5, 0.25]),
+        ("Longitude (Ouest)", ("0.5", "0.25"), [-0.5, -0.25]),
+    ],
+)
+def test_hemispheres_in_other_languages(tmp_path, header, cells, lon_deg):
+    network = hops(tmp_path, f"id,peer,Lat,{header}", f"A,B,46,{cells[0]}", f"B,A,46,{cells[1]}")
+    assert list(network.nodes.lon_deg) == lon_deg and not network.warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "told"),
+    [
+        ("Lon,Lon hem", ",O", "'Lon hem' says O"),
+        ("Lon,Lon hem", ",Zachód", "'Lon hem' says Zachód"),
+        ("Lon", " O", "Lon is '3.5 O'"),
+        ("Lon (O)", "", "'Lon (O)'"),
+        ("Lon (deg) (O)", "", "has an O"),
+        ("Lon,Côté", ",W", "'Côté' was not taken for the hemisphere"),
+    ],
+)
+def test_a_hemisphere_in_doubt_is_named(tmp_path, header, cell, told):
+    try:
+        said = hops(tmp_path, f"id,peer,Lat,{header}", f"A,B,46,3.5{cell}", f"B,A,46.1,3.5{cell}").warnings
+    except InputError as error:
+        said = [str(error)]
+    assert told in " ".join(said)
+
+
+def test_a_mapped_header_names_its_hemisphere_in_spanish(tmp_path):
+    columns = {"nodes": {"lat": "Latitud Sur", "lon": "Longitud Oeste", "height_m": "Altura sur sol"}}
+    header = "id,peer,Latitud Sur,Longitud Oeste,Altura sur sol"
+    nodes = hops(tmp_path, header, "A,B,33.5,70.5,20", "B,A,33.6,70.5,20", columns=columns).nodes
+    assert nodes.loc[0, ["lat_deg", "lon_deg", "height_m"]].tolist() == [-33.5, -70.5, 20]
+
+
+@pytest.mark.parametrize("cell", ["N/A", "n.a.", "-"])
+def test_a_first_link_with_a_blank_is_no_row_of_units(tmp_path, cell):
+    (tmp_path / "links.csv").write_text(f"id,from,to,Height,Height unit\nL1,N001,N002,{cell},ft\n")
+    assert list(read(node_table(), tmp_path / "links.csv").links.id) == ["L1"]
+
+
+@pytest.mark.parametrize(("above", "header"), [(",,,,dBW", "EIRP A"), ("Gains are in dBd", "Gain")])
+def test_other_units_above_the_header_are_named(tmp_path, above, header):
+    warnings = hops(tmp_path, above, f"{HEADER},{header}", f"{PLACES},30").warnings
+    assert any("line 1 speaks of db" in warning and header in warning for warning in warnings)
+
+
+def test_one_column_of_hemispheres_serves_both_ends(tmp_path):
+    nodes = hops(tmp_path, f"{HEADER},N/S,E/W", f"{PLACES},S,W").nodes
+    assert [*nodes.lat_deg, *nodes.lon_deg] == [-46.5, -46.75, -10.25, -10.5]
+
+
+@pytest.mark.parametrize(
+    ("lines", "mapping"),
+    [
+        (("Height A (ft),Height B", f"{PLACES},100,100"), {}),
+        (("Height B", f"{PLACES},100 ft", "46,10,46.1,10,100"), {}),
+        (("Hauteur (pi)", f"{PLACES},100"), {"height_b_m": "Hauteur (pi)"}),
+    ],
+)
+def test_a_bare_number_that_may_be_in_feet_is_named(tmp_path, lines, mapping):
+    (warning,) = hops(tmp_path, f"{HEADER},{lines[0]}", *lines[1:], columns={"links": mapping}).warnings
+    assert "states no unit and was read as m. Rename it height_b_m" in warning
+
+
+def test_angles_that_may_not_be_decimal_degrees(tmp_path):
+    assert "'Lon B (DMS)' says DMS" in hops(tmp_path, "lat_a,lon_a,lat_b,Lon B (DMS)", PLACES).warnings[0]
+    with pytest.raises(InputError, match=r"the unit of 'Lo \(rad\)'"):
+        hops(tmp_path, "lat_a,lon_a,lat_b,Lo (rad)", PLACES, columns={"links": {"lon_b": "Lo (rad)"}})

@@ -13,6 +13,7 @@ from geofap.reading.network.networks import read_network
 from geofap.settings.schema import Settings
 from tests.networks import CLIMATE, FREE_SPACE
 from tests.reading import samples as s
+from tests.reading.test_stored_meanings import sql
 
 SITES = {"P": (10.0, 50.0), "Q": (10.1, 50.0), "R": (10.1, 50.1), "S": (10.25, 50.125)}
 
@@ -64,6 +65,7 @@ def ofcom(hops):
         | {"Antenna ERP Type": "I", "Antenna Gain": end["dbi"], "Antenna Height": end["m"]}
         | {"Antenna Elevation": 3, "Antenna Polarisation": end["pol"], "Product Code": 301010}
         | {"Latitude(Deg)": end["lat"], "Longitude(Deg)": end["lon"]}
+        | {"Antenna Name": f"HP{end['dbi']}", "Licencee Company": "Telco"}
         for side, end, sent in each_side(hops)
     ]
 
@@ -189,6 +191,11 @@ def test_each_structure_is_the_same_as_neighbours_imported_and_from_its_plan(tmp
     first = read_network(source, settings=Settings())
     pd.testing.assert_frame_equal(ours.links, first.links)
     assert ours.warnings == []
+    # A layer that is saved on its own, or exported, has no table of meanings.
+    sql(tmp_path / "plan.gpkg", "DELETE FROM geofap_columns")
+    bare = read_network(tmp_path / "plan.gpkg", settings=Settings())
+    pd.testing.assert_frame_equal(bare.links, first.links)
+    assert bare.warnings == []
 
 
 def test_sublinks_of_two_channels_keep_the_high_and_low_ends(tmp_path):

@@ -223,3 +223,9 @@ def test_faults_in_the_plain_table(tmp_path, row, words):
 def test_a_misspelt_column_is_not_passed_over(tmp_path):
     with pytest.raises(InputError, match="Did you mean 'noise_figure_db'"):
         table(tmp_path, "model,bandwidth_mhz,sensitivity_dbm,noise_figur\nR,28,-88,3\n")
+
+
+def test_cells_may_repeat_their_units(tmp_path):
+    (tmp_path / "ours.csv").write_text("model,bandwidth_mhz,sensitivity_dbm\nR,28 MHz,-70 dBm\n")
+    model = read_radio_file(tmp_path / "ours.csv").models["R"]
+    assert (model.bandwidth_mhz, model.modes[0].sensitivity_dbm) == (28, -70)

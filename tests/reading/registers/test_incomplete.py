@@ -64,3 +64,21 @@ def test_canadian_names_keep_their_accents(tmp_path, encoding):
     rows = [tafl_row(side, {55: "Hydro-Québec"}) for side in ("TX", "RX")]
     (tmp_path / "fixe.csv").write_text("\n".join(rows), encoding=encoding)
     assert list(import_registers(tmp_path / "fixe.csv").links.owner) == ["Hydro-Québec"]
+
+
+def test_an_unreadable_register_is_an_error_beside_a_readable_one(tmp_path):
+    good = write_uls(tmp_path / "good.zip", licence(1))
+    (tmp_path / "older").mkdir()
+    for bad in (
+        write_uls(tmp_path / "bad.zip", licence(2, LO={23: ""})),
+        write_uls(tmp_path / "older" / "good.zip", licence(2, LO={23: ""})),
+        write_tafl(tmp_path / "fixe.csv", [tafl_row("TX")]),
+    ):
+        with pytest.raises(InputError, match=f"{bad.name}: none of its"):
+            read_neighbours([good, bad], Settings(), cache=False)
+
+
+def test_a_register_whose_good_rows_were_replaced_is_no_error(tmp_path):
+    old = write_uls(tmp_path / "old.zip", licence(1) + licence(2, LO={23: ""}), day=24)
+    new = write_uls(tmp_path / "new.zip", licence(1), day=25)
+    assert list(read_neighbours([old, new], Settings(), cache=False).links.source) == ["new.zip"]
