@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,15 +27,7 @@ class Converter:
     """Whether no shift is known for the CRS's datum, so that points may be hundreds of metres off."""
 
     def __init__(self, crs: Any, *, force_over: bool = False) -> None:
-        crs = CRS.from_user_input(crs)
-        options: dict[str, Any] = {"always_xy": True, "force_over": force_over}
-        with _offline():
-            try:
-                self._transformer = Transformer.from_crs(crs, 4326, allow_ballpark=False, **options)
-                self.is_ballpark = False
-            except ProjError:
-                self._transformer = Transformer.from_crs(crs, 4326, **options)
-                self.is_ballpark = _needs_a_shift(crs)
+        self._transformer, self.is_ballpark = _to_wgs84(CRS.from_user_input(crs).srs, force_over)
 
     def to_degrees(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         return self._transform(x, y, "FORWARD")
@@ -53,6 +46,29 @@ class Converter:
         with _offline():
             first, second = self._transformer.transform(given[0], given[1], direction=direction)
         return np.reshape(first, x.shape), np.reshape(second, y.shape)
+
+
+def authority_of(crs: CRS, *, min_confidence: int, register: str | None = None) -> tuple[str, str] | None:
+    """Such as ("EPSG", "5186"), if PROJ is `min_confidence` per cent sure that this is the CRS."""
+    return _authority_of(crs.srs, register, min_confidence)
+
+
+# Each of these two searches PROJ's database, which takes longer than checking a small network does.
+@lru_cache(maxsize=64)
+def _authority_of(definition: str, register: str | None, min_confidence: int) -> tuple[str, str] | None:
+    return CRS(definition).to_authority(register, min_confidence)
+
+
+@lru_cache(maxsize=64)
+def _to_wgs84(definition: str, force_over: bool) -> tuple[Transformer, bool]:
+    """The transformer, and whether it is only a ballpark one."""
+    crs = CRS(definition)
+    options: dict[str, Any] = {"always_xy": True, "force_over": force_over}
+    with _offline():
+        try:
+            return Transformer.from_crs(crs, 4326, allow_ballpark=False, **options), False
+        except ProjError:
+            return Transformer.from_crs(crs, 4326, **options), _needs_a_shift(crs)
 
 
 @contextmanager

@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from terrain.crs import Converter
+from terrain.crs import Converter, authority_of
 
-_WORLD_MERCATORS = (3857, 3395)
+_WORLD_MERCATORS = (("EPSG", "3857"), ("EPSG", "3395"))
 _EQUATOR_M = 2 * math.pi * 6_378_137
 
 
@@ -23,7 +23,9 @@ def lines_between(nodes: gpd.GeoDataFrame, from_node: np.ndarray, to_node: np.nd
 def short_lines(ends: np.ndarray, crs: CRS | None) -> gpd.GeoSeries:
     """From ends of shape (lines, 2, 2). A line runs on past the edge of the map, not round the world."""
     ends = ends.copy()
-    if crs is not None and (crs.is_geographic or crs.to_epsg(min_confidence=90) in _WORLD_MERCATORS):
+    if crs is not None and (
+        crs.is_geographic or authority_of(crs, min_confidence=90, register="EPSG") in _WORLD_MERCATORS
+    ):
         world = 360 if crs.is_geographic else _EQUATOR_M
         ends[:, 1, 0] -= world * np.round((ends[:, 1, 0] - ends[:, 0, 0]) / world)
     return gpd.GeoSeries(shapely.linestrings(ends), crs=crs)

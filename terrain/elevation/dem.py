@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from terrain.crs import authority_of
 from terrain.elevation.discovery import find_sources
 from terrain.elevation.files import OpenFiles, content_digests
 from terrain.elevation.grid import Grid
@@ -163,7 +164,7 @@ class Dem:
 
 
 def _grid_label(grid: Grid) -> str:
-    authority = grid.crs.to_authority(min_confidence=70)
+    authority = authority_of(grid.crs, min_confidence=70)
     code = f" ({':'.join(authority)})" if authority else ""
     return f"{grid.crs.name}{code}, {round(grid.cell_size_m, 1):g} m cells"
 

@@ -16,7 +16,7 @@ from geofap.reading.columns.cells import parse_mgrs
 from geofap.reading.columns.measures import read_numbers
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.vocabulary import at_end
-from terrain.crs import Converter
+from terrain.crs import Converter, authority_of
 from terrain.geodesy import WGS84, unit_vectors
 
 _WGS84_CRS = "EPSG:4326"
@@ -164,7 +164,7 @@ def _locate(
 ) -> Positions:
     x, y = shapely.get_x(points), shapely.get_y(points)
     crs = _choose_crs(records, usable_crs(stated), crs_option, x, y, is_labelled=is_labelled)
-    records.crs_name = f"{crs.name} ({':'.join(crs.to_authority(min_confidence=100) or ['no code'])})"
+    records.crs_name = f"{crs.name} ({':'.join(authority_of(crs, min_confidence=100) or ['no code'])})"
     try:
         converter = Converter(crs)
     except ProjError:
