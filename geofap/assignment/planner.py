@@ -38,7 +38,7 @@ from geofap.network.neighbours import FEW_LINKS
 from geofap.progress import OnProgress, clocked
 from geofap.radio.polarization import Polarization
 from geofap.settings.schema import Settings
-from geofap.solving import SolverOptions, least_left_out, lower_bounds, pareto_front, solve, warm_up
+from geofap.solving import SolverOptions, fits_greedily, least_left_out, lower_bounds, pareto_front, warm_up
 from geofap.solving.budget import Budget
 
 WIDENING_SHARE = 0.25
@@ -297,7 +297,9 @@ class Planner:
         groups, before, is_afresh = self.clusters[number], self.plan, self._search is plan_afresh
         rows = np.sort(np.concatenate(groups))
         has_choices = len(groups) > 1 or self._rests_on_choices(rows)
-        is_tight = not _fits_easily(encode(before.constraints, rows, before.freq_khz), time_limit)
+        is_tight = not fits_greedily(
+            encode(before.constraints, rows, before.freq_khz).problem(), time_limit.share(0.02)
+        )
         share = 1 - _BOUNDS_SHARE * has_choices - WIDENING_SHARE * is_tight
         left_out = (
             least_left_out(self.loosest_encoding(rows).problem(), time_limit.share(_CAPACITY_SHARE))
@@ -369,7 +371,3 @@ class Planner:
             or constraints.xpic_gap_khz[constraints.pairs.victim[constraints.pairs.are_xpic_pairs]].any()
             or constraints.interference.is_pruned
         )
-
-
-def _fits_easily(encoding: Encoding, time_limit: TimeLimit) -> bool:
-    return solve(encoding.problem(), time_limit.share(0.02, algorithm="hedge")).plan.complete

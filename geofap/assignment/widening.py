@@ -29,7 +29,7 @@ from geofap.network.bands import Existing
 from geofap.progress import OnProgress, clocked, ignore_progress
 from geofap.settings.schema import Settings, parse_settings
 from geofap.settings.stated import dotted
-from geofap.solving import SolverOptions, solve
+from geofap.solving import SolverOptions, fits_greedily
 from geofap.wording import listing, mhz_text
 
 ALWAYS_TRIED = 20_000
@@ -229,7 +229,7 @@ def _estimate(attempt: Attempt, group_rows: np.ndarray, time_limit: TimeLimit) -
             for number, band in enumerate(tx.bands)
         ]
         wide = encode(constraints, group_rows, standing_khz, bands=bands)
-        if not solve(wide.problem(), time_limit.share(0.05, algorithm="hedge")).plan.complete:
+        if not fits_greedily(wide.problem(), time_limit.share(0.05)):
             continue
         freq_khz = search(wide, time_limit.part(1, objective="range")).plan.freq_khz
         if not len(wide.task.missing_links(freq_khz)):

@@ -1,6 +1,15 @@
 """Frequency assignment on integers: domains, separations and ties in, plans and bounds out."""
 
-from geofap.solving.api import find_conflict, least_change, lower_bounds, refit, repair, solve, warm_up
+from geofap.solving.api import (
+    find_conflict,
+    fits_greedily,
+    least_change,
+    lower_bounds,
+    refit,
+    repair,
+    solve,
+    warm_up,
+)
 from geofap.solving.bounds.left_out import least_left_out
 from geofap.solving.problem import (
     STANDING,
@@ -31,6 +40,7 @@ __all__ = [
     "Turns",
     "choose",
     "find_conflict",
+    "fits_greedily",
     "least_change",
     "least_left_out",
     "lower_bounds",

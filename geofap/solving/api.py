@@ -159,6 +159,17 @@ def solve(
     return request.solution(run.findings.best(options), run.findings.front, run.findings.status(options))
 
 
+def fits_greedily(problem: Problem, options: SolverOptions) -> bool:
+    """Whether HEDGE assigns every link. It skips the bounds, which are most of the time that HEDGE takes."""
+    options = replace(options, algorithm="hedge")
+    warm_up(options)
+    request = _Request(problem, options)
+    if (run := request.run) is None or len(request.kept) < problem.size:
+        return not problem.size
+    _on_pairs(partial(greedy, coloured_share=0, with_bounds=False), run)
+    return request.widened(run.findings.best(options)).complete
+
+
 def lower_bounds(problem: Problem, options: SolverOptions) -> Bounds:
     """Lower bounds on the count and span of any complete plan, as high as there is time to prove."""
     _warm_up("hedge")

@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 
-from geofap.solving import UNASSIGNED, SolverOptions, find_conflict, least_change, lower_bounds, repair, solve
+from geofap.solving import (
+    UNASSIGNED,
+    SolverOptions,
+    find_conflict,
+    fits_greedily,
+    least_change,
+    lower_bounds,
+    repair,
+    solve,
+)
 from tests.solving.brute import (
     absences,
     all_plans,
@@ -60,6 +69,7 @@ def test_plans_are_valid_and_claims_are_true(algorithm, problem_of):
         options = SolverOptions(algorithm=algorithm, objective=objective, iterations=ITERATIONS[algorithm])
         solution, best = solve(problem, options), optimum(problem)
         statuses.add(solution.status)
+        assert algorithm != "hedge" or fits_greedily(problem, options) == solution.plan.complete, seed
         for plan in (solution.plan, *solution.front):
             assert_valid(problem, plan)
         assert all(plan.complete for plan in solution.front)

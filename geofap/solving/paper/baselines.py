@@ -22,12 +22,13 @@ def brief_bounds(run: Run) -> None:
     BoundSearch(run.findings, run.rng.spawn(1)[0]).advance(budget)
 
 
-def greedy(run: Run, *, coloured_share: float) -> None:
+def greedy(run: Run, *, coloured_share: float, with_bounds: bool = True) -> None:
     """HEDGE (share 0), COG (share 1) or the Hybrid, once."""
     state = new_state(run.model, run.rng)
     order = degree_order(run.model, state)
     run.findings.add(construct(run.model, state, order, coloured=round(coloured_share * len(order))))
-    brief_bounds(run)
+    if with_bounds:
+        brief_bounds(run)
 
 
 def greedy_plans(run: Run, state: State) -> None:
