@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
 from geofap.equipment.antenna_classes import CLASS_NAMES, ranges_ghz
 from geofap.equipment.antennas import Pattern, is_too_small
@@ -93,19 +92,23 @@ def _class_groups(
     classes = {name: kind for name, kind in antennas.items() if isinstance(kind, str) and kind in CLASS_NAMES}
     if not classes:
         return
-    table = pd.DataFrame(
-        {
-            "name": pd.Series(names, dtype=object).map(classes),
-            "band": np.where(transmitters.in_band, transmitters.band, NO_BAND),
-            "bandwidth_khz": transmitters.bandwidth_khz,
-            "kept_khz": np.where(transmitters.fixed, transmitters.given_khz, 0),
-        }
-    ).dropna()
-    for (name, number, bandwidth_khz, kept_khz), rows in table.groupby(list(table)).groups.items():
+    kinds = sorted(set(classes.values()))
+    keys = np.array(
+        [
+            np.select([names == name for name in classes], list(map(kinds.index, classes.values())), -1),
+            np.where(transmitters.in_band, transmitters.band, NO_BAND),
+            transmitters.bandwidth_khz,
+            np.where(transmitters.fixed, transmitters.given_khz, 0),
+        ]
+    )
+    order = np.lexsort(keys[::-1])
+    order = order[keys[0, order] >= 0]
+    for rows in filter(len, np.split(order, 1 + np.flatnonzero(np.diff(keys[:, order]).any(axis=0)))):
+        kind, number, bandwidth_khz, kept_khz = keys[:, rows[0]].tolist()
         channels_khz = np.zeros(0, np.int64)
         if number != NO_BAND:
             channels_khz = transmitters.bands[number].pairs_khz(bandwidth_khz).ravel()
-        yield name, rows.to_numpy(), channels_khz, np.array([kept_khz] if kept_khz else [], np.int64)
+        yield kinds[kind], rows, channels_khz, np.array([kept_khz] if kept_khz else [], np.int64)
 
 
 def _in_ranges(name: str, freq_khz: np.ndarray) -> np.ndarray:

@@ -73,7 +73,7 @@ class Stated:
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> Stated:
-        given = (name for name in table if table[name].notna().any())
+        given = table.columns[table.notna().to_numpy().any(axis=0)]
         return cls(len(table), {str(name): table[name].to_numpy(copy=True) for name in given})
 
 

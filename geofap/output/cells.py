@@ -26,7 +26,7 @@ def plain_table(frame: pd.DataFrame) -> pd.DataFrame:
         frame = pd.DataFrame(frame.drop(columns=frame.active_geometry_name))
     frame = frame.reset_index(drop=True)
     headers = distinct_names([str(header) or "unnamed" for header in frame.columns])
-    columns = {header: _plain_column(frame.iloc[:, place]) for place, header in enumerate(headers)}
+    columns = {header: _plain_column(each) for header, (_, each) in zip(headers, frame.items(), strict=True)}
     return pd.DataFrame(columns, index=frame.index, copy=False)
 
 

@@ -52,7 +52,7 @@ def add_layer(
 ) -> None:
     """Add a layer to the GeoPackage at `path`, which is created if need be. Fails with OSError."""
     table = plain_table(frame)
-    fields = [_field(table[header]) for header in table.columns]
+    fields = [_field(column) for _, column in table.items()]
     options = {
         "FID": unused_name("fid", table.columns),
         "GEOMETRY_NAME": unused_name("geom", table.columns),
@@ -182,13 +182,13 @@ def _insert_rows(database: sqlite3.Connection, name: str, columns: dict[str, np.
 
 def _field(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """The values in the NumPy type that picks the right field type, and which of them are NULL."""
-    missing = column.isna().to_numpy()
+    missing = np.asarray(pd.isna(column.array))
     if column.dtype.kind == "M":
         unit = "D" if holds_dates_only(column) else "ms"
         naive = column if column.dt.tz is None else column.dt.tz_convert(None)
         return naive.to_numpy().astype(f"datetime64[{unit}]"), missing
     if column.dtype.kind in "bif":
-        return column.to_numpy(dtype=getattr(column.dtype, "numpy_dtype", column.dtype), na_value=0), missing
+        return column.array.to_numpy(getattr(column.dtype, "numpy_dtype", column.dtype), na_value=0), missing
     return np.where(missing, "", np.asarray(column, object)), missing
 
 

@@ -43,7 +43,8 @@ def learn_marks(headers: Sequence[str], mapping: Mapping[str, str]) -> dict[str,
                 shown[each.name] += filter(None, [each.mark])
 
     def known_pairs(*names: str) -> list[tuple[str, ...]]:
-        return [pair for pair in _KNOWN_PAIRS if all(set(pair) <= set(shown[name]) for name in names)]
+        on_all = set.intersection(*(set(shown[name]) for name in names))
+        return list(filter(on_all.issuperset, _KNOWN_PAIRS))
 
     placing = [pair for axes in _AXES for pair in known_pairs(*axes)]
     for first, second in _AXES:

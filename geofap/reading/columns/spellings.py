@@ -79,6 +79,7 @@ class Reading:
     mark: str = ""
 
 
+@lru_cache(maxsize=4096)
 def squash(text: str) -> str:
     """Lower case, and nothing but letters and digits."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())

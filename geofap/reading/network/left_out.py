@@ -63,6 +63,8 @@ def warn_of_repeats(records: Records, rows: np.ndarray, ends: np.ndarray) -> Non
     """Parallel links are fine, but rows that are alike in every cell may be one link pasted twice."""
     hops = pd.DataFrame(ends.T)
     parallel = np.flatnonzero(hops.duplicated(keep=False))
+    if not len(parallel):
+        return
     cells = records.table.frame.iloc[rows[parallel]].astype(str).reset_index(drop=True)
     is_repeat = pd.concat([hops.iloc[parallel].reset_index(drop=True), cells], axis=1).duplicated()
     count = is_repeat.sum()

@@ -33,7 +33,12 @@ _IsTdd = Callable[[np.ndarray], np.ndarray]
 def stated_on_links(link_records: Records | None, count: int) -> pd.DataFrame:
     """What each row of links says itself, with NaN for a blank. `height_m` is there beside `height_a_m`."""
     columns = {name: read_column(link_records, name, count) for name in ON_LINKS}
-    return pd.DataFrame({name: pd.Series(values, dtype=values.dtype) for name, values in columns.items()})
+    return pd.DataFrame(
+        {
+            name: pd.Series(each, dtype=object) if each.dtype == object else each
+            for name, each in columns.items()
+        }
+    )
 
 
 def stated_on_nodes(node_records: Records | None, count: int) -> Stated:
