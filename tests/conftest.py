@@ -1,10 +1,12 @@
+import gc
 import os
 import signal
+from pathlib import Path
 
 import hypothesis
 import pytest
 
-from tests.support import SHARED_DATA, require
+from tests.support import ROOT, SHARED_DATA, require
 
 # The same few examples on every run. For many new ones: pytest --hypothesis-profile thorough
 hypothesis.settings.register_profile(
@@ -19,6 +21,39 @@ hypothesis.settings.register_profile(
     "thorough", hypothesis.settings.get_profile("quick"), max_examples=400, derandomize=False
 )
 hypothesis.settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """The libraries and the tests stay to the end, so the garbage collector need not go through them."""
+    gc.freeze()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Only the tests of the output look at a plan's plots. Elsewhere they are laid out, but saved blank,
+    and by this process: rendering them, or starting the worker, takes longer than a small plan does."""
+    from matplotlib.figure import Figure
+
+    save = Figure.savefig
+
+    def save_blank(figure, path, **options):
+        is_of_a_plan = isinstance(path, Path) and path.name in ("spectrum.png", "nfd.png", "front.png")
+        save(Figure((0.1, 0.1)) if is_of_a_plan else figure, path, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        if not item.path.is_relative_to(ROOT / "tests" / "output"):
+            patch.setattr(Figure, "savefig", save_blank)
+            patch.setattr("geofap.output.picture_worker._start_process", lambda: None)
+        return (yield)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI has all that any test needs, so a skip there would hide a missing installation."""
+    report = yield
+    if report.skipped and os.environ.get("CI") and not hasattr(report, "wasxfail"):
+        report.outcome, report.longrepr = "failed", f"No test may skip in CI. {report.longrepr[-1]}"
+    return report
 
 
 @pytest.fixture(scope="session")

@@ -441,17 +441,17 @@ def assert_same_figures(found, expected, is_pruned):
     assert list(found.index) == list(expected.index)
 
     def close(name, tolerance, shown=lambda values: values.clip(-999, 999)):
-        both = (shown(each[name].astype(float)) for each in (found, expected))
-        pd.testing.assert_series_equal(*both, check_exact=False, rtol=0, atol=tolerance, obj=name)
+        both = (shown(each[name].to_numpy(float, na_value=np.nan)) for each in (found, expected))
+        np.testing.assert_allclose(*both, rtol=0, atol=tolerance, err_msg=f"{name} of {list(found.index)}")
 
     for name in _EXACT:
         close(name, 0.011)
     for name in _SUMMED:
         close(name, 0.111 if is_pruned else 0.021)
-    close("margin_db", 0.021, lambda values: values.fillna(np.inf).clip(upper=10 if is_pruned else 150))
-    close("cross_polar_outage_percent", 0.02, lambda values: 10 * np.log10(values.clip(lower=1e-9)))
+    close("margin_db", 0.021, lambda values: np.fmin(values, 10 if is_pruned else 150))
+    close("cross_polar_outage_percent", 0.02, lambda values: 10 * np.log10(values.clip(min=1e-9)))
     close(
-        "availability_percent", 0.5 if is_pruned else 0.1, lambda x: 10 * np.log10((100 - x).clip(lower=1e-7))
+        "availability_percent", 0.5 if is_pruned else 0.1, lambda x: 10 * np.log10((100 - x).clip(min=1e-7))
     )
 
 

@@ -18,7 +18,6 @@ from geofap.cli import app
 from geofap.cli.display import say, warn
 from geofap.cli.options import Input, InputOptions
 from geofap.cli.wiring import as_command
-from geofap.output import picture_worker
 from geofap.progress import ignore_progress
 from geofap.reading import climate
 from geofap.reading.inputs import notes_on, read_inputs
@@ -164,7 +163,6 @@ def acting(folder):
     (folder / "links.csv").write_text(LINKS, encoding="utf-8")
     with pytest.MonkeyPatch.context() as patch, ExitStack() as stack:
         patch.chdir(folder)
-        patch.setattr(picture_worker, "_start_process", lambda: None)
         patch.setattr("geofap.output.plots.plan_plots.write_plots", lambda *_: None)  # plots are slow
         patch.setattr(climate, "_find", lambda _: None)  # so are the climate maps, which are optional
         yield User(patch, stack)

@@ -85,7 +85,7 @@ def keeps_the_limits(audit):
 def cost(links, freq_mhz):
     """Links left out by rank, retunes, and sites that are both high and low."""
     left_out, retuned, roles = defaultdict(int), 0, defaultdict(set)
-    for link in links.itertuples():
+    for link in links:
         mhz, is_live = freq_mhz.get((link.id, "a")), not np.isnan(link.freq_a_mhz)
         left_out[not is_live, -link.priority, link.power_dbm == DEAD_DBM] += mhz is None
         retuned += is_live and mhz != link.freq_a_mhz
@@ -102,7 +102,7 @@ def cost(links, freq_mhz):
 @pytest.mark.parametrize("seed", range(ROUNDS))
 def test_no_plan_ranks_higher(seed, tmp_path):
     network, settings = drawn_case(seed, tmp_path)
-    links, plans = network[1], list(every_plan(network, settings))
+    links, plans = list(network[1].itertuples()), list(every_plan(network, settings))
     result = judged_plan(network, settings=settings, least_change=bool(seed % 4), iterations=20_000)
     found = {
         (link.id, "a"): link.freq_a_mhz for link in result.links.dropna(subset="freq_a_mhz").itertuples()

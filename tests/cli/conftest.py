@@ -2,7 +2,6 @@ import pytest
 from typer.testing import CliRunner
 
 from geofap.cli import app
-from geofap.output import picture_worker
 from tests.networks import layers, write_dem, write_network
 
 
@@ -10,9 +9,6 @@ from tests.networks import layers, write_dem, write_network
 def run(tmp_path, monkeypatch):
     """Runs a command line in a folder that holds net.gpkg and dem.tif."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(
-        picture_worker, "_start_process", lambda: None
-    )  # it has tests of its own, and is slow to load
     write_network(tmp_path / "net.gpkg", layers([((0, 0), (9, 0)), ((0, 1), (9, 1)), ((9, 0), (9, -8))]))
     write_dem(tmp_path / "dem.tif", lambda x_km, y_km: 200)
 

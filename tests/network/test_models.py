@@ -7,7 +7,6 @@ from typer.testing import CliRunner
 import geofap
 from geofap import InputError
 from geofap.cli import app
-from geofap.output import picture_worker
 from tests.neighbours import judged, neighbours
 from tests.networks import (
     FREE_SPACE,
@@ -226,8 +225,7 @@ def test_a_damaged_model_stops_only_the_runs_that_use_it(files, tmp_path):
 
 
 @pytest.mark.slow
-def test_explain_and_the_report_name_the_curves(files, tmp_path, monkeypatch):
-    monkeypatch.setattr(picture_worker, "_start_process", lambda: None)
+def test_explain_and_the_report_name_the_curves(files, tmp_path):
     hops_km = [*SIDE_BY_SIDE, ((0, 0.6), (9, 0.6))]
     network = layers(hops_km, radio=["M-28", "M-28", "etsi"], freq_a_mhz=[7100, 7128, 7156], one_way=True)
     result = check(network, settings=files | {"radios": {"etsi": {"tx_mask": "ETSI-4H"}}})

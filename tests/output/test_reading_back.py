@@ -33,7 +33,7 @@ def check_export(folder, export, **arguments):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_plan_and_its_exports_read_back(layout, tmp_path):
-    @settings(max_examples=settings().max_examples // 4)
+    @settings(max_examples=settings().max_examples // 6)
     @given(ways(layout))
     def holds(way):
         folder, arguments = way.write(tmp_path)

@@ -11,7 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geofap
-from geofap.output import picture_worker
 from geofap.output.map.data import map_data
 from tests.commands import command, table_rows, write_case
 from tests.networks import layers, plan, write_dem
@@ -108,9 +107,7 @@ def test_a_plan_is_what_check_explain_profile_and_the_map_say(tmp_path_factory, 
 @given(cases(bands=TIGHT_BANDS))
 def test_the_command_line_writes_what_python_returns(tmp_path_factory, dem, case):
     folder = tmp_path_factory.mktemp("case")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(picture_worker, "_start_process", lambda: None)
-        ran = command("plan", *write_case(folder, *case, dem), *QUICK, "-o", folder / "out")
+    ran = command("plan", *write_case(folder, *case, dem), *QUICK, "-o", folder / "out")
     result = plan(case.network, settings=case.settings, dem=dem, algorithm="hedge", iterations=50)
     assert ran.exit_code == (0 if result.ok else 1), ran.output
     assert_same_numbers(gpd.read_file(folder / "out/plan.gpkg", layer="links"), result.links)

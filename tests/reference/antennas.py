@@ -58,16 +58,27 @@ def gain_dbi(pattern, peak_dbi, off_axis_deg, freq_mhz, channels_mhz=()):
 
 def _envelopes_dbi(pattern, peak_dbi, off_axis_deg, freqs_mhz):
     body, grade = pattern.split("-")
-    for (low_ghz, high_ghz), row in {"ETSI": _ETSI, "FCC": _FCC}[body].items():
-        if not any(low_ghz <= freq_mhz / 1000 <= high_ghz for freq_mhz in freqs_mhz):
-            continue
+    for row in _rows_at(body, tuple(freqs_mhz)):
         if body == "FCC":
             sector = sum(off_axis_deg >= start_deg for start_deg in _FCC_SECTORS_DEG) - 1
             yield peak_dbi - int(row["AB".index(grade)].split("/")[sector])
         else:
             for curve in row[int(grade) - 2].split(";"):
-                points = np.array([point.split(":") for point in curve.split()], float)
-                yield float(np.interp(off_axis_deg, points[:, 0], points[:, 1]))
+                yield float(np.interp(off_axis_deg, *_angles_and_gains(curve)))
+
+
+@cache
+def _rows_at(body, freqs_mhz):
+    return [
+        row
+        for (low_ghz, high_ghz), row in {"ETSI": _ETSI, "FCC": _FCC}[body].items()
+        if any(low_ghz <= freq_mhz / 1000 <= high_ghz for freq_mhz in freqs_mhz)
+    ]
+
+
+@cache
+def _angles_and_gains(curve):
+    return np.array([point.split(":") for point in curve.split()], float).T
 
 
 def _itu_gain_dbi(pattern, peak_dbi, off_axis_deg, freq_mhz):
@@ -123,7 +134,7 @@ _SIDE_LOBES = {"F.699": _f699, "F.1245": _f1245}
 
 
 def xpd_db(off_axis_deg):
-    return float(np.interp(off_axis_deg, [1, 5, 20, 40, 90], [27, 15, 10, 5, 0]))
+    return np.interp(off_axis_deg, [1, 5, 20, 40, 90], [27, 15, 10, 5, 0])
 
 
 def highest_gains_dbi(pattern, peak_dbi, off_axis_deg, freq_mhz, channels_mhz=()):
@@ -140,4 +151,4 @@ def _swept_dbi(pattern, peak_dbi, freq_mhz, channels_mhz):
     # A class changes with the table that a channel is in, and no table is under 100 MHz wide.
     channels_mhz = list({mhz // 50: mhz for mhz in channels_mhz}.values()) + list(channels_mhz[:1])
     gains_dbi = [gain_dbi(pattern, peak_dbi, deg, freq_mhz, channels_mhz) for deg in angles_deg.tolist()]
-    return angles_deg, np.column_stack([gains_dbi, np.subtract(gains_dbi, list(map(xpd_db, angles_deg)))])
+    return angles_deg, np.column_stack([gains_dbi, gains_dbi - xpd_db(angles_deg)])

@@ -64,6 +64,7 @@ def pair_nfd_db(source, victim, offset_mhz):
     return of_curve_db
 
 
+@cache
 def nfd_db(spectrum, rx_filter, offset_mhz):
     """All that the receiver rejects of an interferer, with the share that it rejects even on channel.
 

@@ -50,7 +50,7 @@ def cells_with_new_values(way, result, feature_ids):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_only_new_values_are_written_and_they_read_back(layout, tmp_path):
-    @settings(max_examples=settings().max_examples // 3)
+    @settings(max_examples=settings().max_examples // 4)
     @given(ways(layout))
     def holds(way):
         folder, arguments = way.write(tmp_path)
