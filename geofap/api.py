@@ -80,6 +80,12 @@ def plan(
     ------
     InputError
         On bad input. A network that does not fit is no error: see `Result.status`.
+
+    Examples
+    --------
+    >>> result = geofap.plan("hops.csv", dem="terrain.tif", settings={"band": {"plan": "f385-28"}})
+    >>> result.status, result.count, result.range_mhz
+    ('optimal', 8, 266.0)
     """
     with _study(is_for_planning=True, needs_links=True, **locals()) as study:
         study.assign()
@@ -117,6 +123,12 @@ def open(
     """Reads a network into a `Study`, which can be edited, asked and planned. It may have no links yet.
 
     The parameters are those of `plan`. Those that say how to plan take effect in `Study.assign`.
+
+    Examples
+    --------
+    >>> with geofap.open("built.csv", dem="terrain.tif", settings={"band": {"plan": "f385-28"}}) as study:
+    ...     print(study.link("H4").status)
+    ok
     """
     return _study(is_for_planning=False, needs_links=False, **locals())
 
@@ -142,6 +154,11 @@ def check(
     """Audits the frequencies that the input has. The parameters are those of `plan`.
 
     A link without any gets its path and its budget, and is `unassigned`.
+
+    Examples
+    --------
+    >>> geofap.check("built.csv", dem="terrain.tif", settings={"band": {"plan": "f385-28"}}).ok
+    True
     """
     with _study(is_for_planning=False, needs_links=True, **locals()) as study:
         return study.result()

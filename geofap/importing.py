@@ -86,6 +86,13 @@ def import_registers(
         A settings file and nested tables, of which [antennas] gives the patterns of known models.
     cache
         Whether to keep what was read on disk, for the next run.
+
+    Examples
+    --------
+    >>> register = geofap.import_registers("neighbours.csv", bounds_deg=(-84.5, 36.4, -84.0, 36.8))
+    >>> len(register.links), len(register.rejected)
+    (3, 0)
+    >>> files = register.write("register.gpkg")
     """
     fallback = reference_pattern(antenna)
     if fallback is None:

@@ -23,6 +23,11 @@ class Result:
     """A checked plan. docs/reference describes the frames' columns and the summary's keys.
 
     The frames are copies: sorting or editing them changes nothing that is written.
+
+    Examples
+    --------
+    >>> result = geofap.check("built.csv", dem="terrain.tif", settings={"band": {"plan": "f385-28"}})
+    >>> worst = result.links.nsmallest(3, "net_fade_margin_a_db")
     """
 
     record: PlanRecord
@@ -31,14 +36,17 @@ class Result:
 
     @cached_property
     def nodes(self) -> gpd.GeoDataFrame:
+        """The layer `nodes`: the user's columns, with the ground and the frequencies at each node."""
         return self.record.nodes.copy()
 
     @cached_property
     def links(self) -> gpd.GeoDataFrame:
+        """The layer `links`: the user's columns, with each link's frequencies, status and budget."""
         return self.record.links.copy()
 
     @cached_property
     def interference(self) -> gpd.GeoDataFrame:
+        """The layer `interference`: each pair whose level passes its limit before NFD, the tightest first."""
         return self.record.interference.copy()
 
     @cached_property
@@ -73,10 +81,12 @@ class Result:
 
     @property
     def step_mhz(self) -> float:
+        """The unit of `separation_steps`."""
         return self.record.step_mhz
 
     @property
     def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
         return self.record.summary
 
     @property
@@ -91,10 +101,12 @@ class Result:
 
     @property
     def count(self) -> int:
+        """The number of distinct frequencies."""
         return self.summary["count"]
 
     @property
     def range_mhz(self) -> float:
+        """The spectrum from the lowest edge to the highest, added up over the bands."""
         return self.summary["range_mhz"]
 
     @property
@@ -119,10 +131,23 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
+        """What the command would print as warnings. Nothing is printed in Python."""
         return self.summary["warnings"]
 
     def write(self, folder: str | os.PathLike[str], *, export: Sequence[str] = ()) -> list[Path]:
-        """Writes plan.gpkg, map.html, summary.json, the plots and any exports, whole or not at all."""
+        """Writes plan.gpkg, map.html, summary.json and the plots, whole or not at all; returns their paths.
+
+        Parameters
+        ----------
+        folder
+            It is made if need be. A file of the user's that is in the way is renamed NAME.kept-N.
+        export
+            Further formats, as for `--export`: "csv", "xlsx", "kmz", "report" and so on.
+
+        Examples
+        --------
+        >>> files = result.write("out", export=["xlsx"])
+        """
         from geofap.output.folder import write_results
 
         with closing(self.record.paths):
@@ -155,7 +180,7 @@ class Result:
 
         Examples
         --------
-        >>> result.write_report("sheets", by="unit", separate=True)
+        >>> folder = result.write_report("sheets", by="site", separate=True)
         """
         from geofap.output.report.document import report_place, write_report
 
@@ -166,10 +191,25 @@ class Result:
         return place
 
     def write_back(self, folder: str | os.PathLike[str] | None = None) -> pd.DataFrame:
-        """Puts what geofap chose into the GeoPackage that the links were read from, and returns the changes.
+        """Puts what geofap chose into the GeoPackage that the links were read from.
 
-        They have a row a cell, with its old value. They are also kept as a CSV file: in `folder`, or else
-        in the folder of the last `write`, or else beside the GeoPackage.
+        Parameters
+        ----------
+        folder
+            Where the changes are kept as a CSV file. By default it is the folder of the last `write`, or
+            else that of the GeoPackage.
+
+        Returns
+        -------
+        DataFrame
+            A row for each changed cell: `link`, `feature_id`, `column`, `old_value` and `new_value`.
+
+        Examples
+        --------
+        >>> nodes, links = geofap.generate(links=2)
+        >>> nodes.to_file("network.gpkg", layer="nodes")
+        >>> pyogrio.write_dataframe(links, "network.gpkg", layer="links")
+        >>> changes = geofap.plan("network.gpkg", preset="paper", algorithm="hedge").write_back()
         """
         from geofap.writing_back.api import write_back
 

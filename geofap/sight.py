@@ -55,10 +55,12 @@ class Sightlines:
 
     @cached_property
     def nodes(self) -> gpd.GeoDataFrame:
+        """The sites, with `ground_m` and the number of `sightlines` of each."""
         return self.record.nodes.copy()
 
     @cached_property
     def links(self) -> gpd.GeoDataFrame:
+        """Each pair that can be clear, with the antenna heights that clear it and their `raise_m`."""
         return self.record.links.copy()
 
     @property
@@ -67,7 +69,7 @@ class Sightlines:
 
     @terrain_errors_as_input_errors()
     def write(self, path: FilePath) -> list[Path]:
-        """Writes a GeoPackage that `plan` reads, and beside it a map whose name ends in .html."""
+        """Writes a GeoPackage at `path`, which `plan` reads, and beside it a map whose name ends in .html."""
         with closing(self.record.dem):
             return write_sightlines(self.record, Path(path), ignore_progress)
 
@@ -110,7 +112,7 @@ class Viewshed:
         return list(map(str, self.notes.warnings))
 
     def write(self, path: FilePath) -> list[Path]:
-        """Writes a GeoTIFF, and beside it a style for QGIS whose name ends in .qml."""
+        """Writes a GeoTIFF at `path`, and beside it a style for QGIS whose name ends in .qml."""
         return write_viewshed(self.found, self.terms, self.notes, Path(path))
 
     def __repr__(self) -> str:
@@ -160,8 +162,9 @@ def sightlines(
 
     Examples
     --------
-    >>> found = geofap.sightlines("sites.csv", dem="tiles", max_km=20, freq_ghz=18)  # doctest: +SKIP
-    >>> geofap.plan(found.nodes, links=found.links.query("raise_m == 0"), dem="tiles")  # doctest: +SKIP
+    >>> found = geofap.sightlines("hops.csv", dem="terrain.tif", max_km=20, freq_ghz=7.4)
+    >>> clear = found.links.query("raise_m == 0")
+    >>> files = found.write("sightlines.gpkg")
     """
     with open_sites(_request(**locals()), Reach(max_km, freq_ghz)) as survey:
         return survey.sightlines()
@@ -189,8 +192,8 @@ def viewshed(
 
     Examples
     --------
-    >>> relay = geofap.viewshed("sites.csv", ["G1", "S7"], dem="tiles", max_km=15)  # doctest: +SKIP
-    >>> rows, columns = np.nonzero(relay.height_m <= 20)  # doctest: +SKIP
+    >>> relay = geofap.viewshed("hops.csv", ["Mill", "Orchard"], dem="terrain.tif", max_km=5)
+    >>> rows, columns = np.nonzero(relay.height_m <= 20)
     """
     named = list(ids) if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids]
     with open_sites(_request(**locals()), Reach(max_km, freq_ghz), named) as survey:

@@ -44,11 +44,10 @@ class Study:
 
     Examples
     --------
-    >>> with geofap.open("network.gpkg", dem="tiles") as study:
-    ...     study.update("L12", height_b_m=35, diameter_m=0.9)
-    ...     study.channels("L12").query("free")
-    ...     study.assign(["L12"])
-    ...     study.result().write("out")
+    >>> with geofap.open("built.csv", dem="terrain.tif", settings={"band": {"plan": "f385-28"}}) as study:
+    ...     study.update("H4", height_b_m=40, gain_dbi=40)
+    ...     unassigned = study.assign(["H4"])
+    ...     result = study.result()
     """
 
     def __init__(
@@ -65,48 +64,111 @@ class Study:
         """The last model that was made, of which the next uses what still holds."""
 
     def update(self, link_id: object, /, **values: Any) -> None:
-        """Changes any of geofap's columns of a link, in geofap's units. None clears one."""
+        """Changes columns of a link. It chooses no frequency and no power.
+
+        Parameters
+        ----------
+        link_id
+            The link's `id`.
+        values
+            Input columns, by geofap's names and in the units that end them. None clears one. A column for
+            both ends, such as `height_m`, replaces those of each end.
+
+        Examples
+        --------
+        >>> study.update("H4", height_b_m=40, gain_dbi=None, diameter_m=1.2)
+        """
         inputs = self._as_planned()
         self._adopt(inputs, edits.update_links(inputs.network, inputs.settings, {link_id: values}))
         edits.warn_if_a_file_gives_the_gain(self._inputs, link_id, values)
 
     def update_node(self, node_id: object, /, **values: Any) -> None:
-        """Moves a node to `lon` and `lat`, in degrees of WGS 84, or changes any other column of it."""
+        """Moves a node, or changes its other columns.
+
+        Parameters
+        ----------
+        node_id
+            The node's `id`.
+        values
+            `lon` and `lat`, in degrees of WGS 84; or other columns, as for `update`.
+
+        Examples
+        --------
+        >>> study.update_node("Lake", lon=-84.3683, lat=36.5542)
+        """
         inputs = self._as_planned()
         self._adopt(inputs, edits.update_node(inputs.network, inputs.settings, node_id, values))
 
     def add(self, **values: Any) -> None:
-        """Adds a link, from its `id`, `node_a`, `node_b` and any other columns."""
+        """Adds a link between two nodes. It has no frequencies until it is given or assigned some.
+
+        Parameters
+        ----------
+        values
+            `id`, `node_a`, `node_b`, and any other columns, as for `update`.
+
+        Examples
+        --------
+        >>> study.add(id="H9", node_a="Mill", node_b="Orchard", height_m=25, bandwidth_mhz=28)
+        """
         inputs = self._as_planned()
         self._adopt(inputs, edits.add_link(inputs.network, inputs.settings, values))
         edits.warn_if_a_file_gives_the_gain(self._inputs, values["id"], values)
 
     def add_node(self, **values: Any) -> None:
-        """Adds a node, from its `id`, `lon`, `lat` and any other columns."""
+        """Adds a node.
+
+        Parameters
+        ----------
+        values
+            `id`; `lon` and `lat`, in degrees of WGS 84; and any other columns, as for `update`.
+
+        Examples
+        --------
+        >>> study.add_node(id="Farm", lon=-84.145, lat=36.585, height_m=20)
+        """
         inputs = self._as_planned()
         self._adopt(inputs, edits.add_node(inputs.network, inputs.settings, values))
 
     def remove(self, link_id: object) -> None:
-        """Removes a link. Its nodes stay."""
+        """Removes the link whose id is `link_id`. Its nodes stay.
+
+        Examples
+        --------
+        >>> study.remove("H8")
+        """
         inputs = self._as_planned()
         self._adopt(inputs, edits.remove_link(inputs.network, link_id))
 
     @terrain_errors_as_input_errors()
     def link(self, link_id: object) -> pd.Series:
-        """The link's row of the layer `links`, with its results as they now are."""
+        """The row of the layer `links` whose id is `link_id`, with its results as they now are.
+
+        Examples
+        --------
+        >>> print(study.link("H4").length_km)
+        11.706
+        """
         row = self._row(link_id)
         return links_layer(self._check(), Notes(), np.array([row])).iloc[0]
 
     @terrain_errors_as_input_errors()
     def channels(self, link_id: object) -> pd.DataFrame:
-        """What `check` would say of the link on each channel of its band, while all others stay.
+        """What `check` would say of the link `link_id` on each channel of its band, while all others stay.
+
+        Without duplex, a row also names a channel for the other direction; on a fine grid those are sampled.
+        With `choose_polarization`, a link that names none has rows for H and for V.
 
         Returns
         -------
         DataFrame
             `freq_a_mhz`, `freq_b_mhz` and `polarization`; `free`, if the link would add no violation there;
-            `blocked_by`, the worst cause if it would; and `margin_db`, which is the least margin against
-            interference on a free channel, and on any other is that of the worst cause, so negative.
+            `blocked_by`, the worst cause if it would; and `margin_db`. On a free channel that is how far the
+            interference to or from the link could rise, and on any other it is that of the worst cause.
+
+        Examples
+        --------
+        >>> best = study.channels("H4").query("free").nlargest(1, "margin_db")
         """
         row, study, tx = self._row(link_id), self, self._inputs.transmitters
         is_outside = (~tx.in_band & (tx.band != NO_BAND))[tx.link == row].any()
@@ -118,9 +180,18 @@ class Study:
 
     @terrain_errors_as_input_errors()
     def assign(self, link_ids: Iterable[object] | None = None) -> list[str]:
-        """Gives these links frequencies and moves no other; with no list, plans as `geofap.plan` does.
+        """Gives links their frequencies, and returns the ids of those that found no room and have none.
 
-        Returns the ids of the links for which there was no room. They are left without frequencies.
+        Parameters
+        ----------
+        link_ids
+            Only these links move, and take a high/low conflict where that is the only room. With None, the
+            whole network is planned as by `geofap.plan`.
+
+        Examples
+        --------
+        >>> study.assign(["H4"])
+        []
         """
         if link_ids is None and self._inputs.network.links.empty:
             return []
@@ -190,12 +261,26 @@ class Study:
         self._adopt(inputs, edits.with_edits(inputs.network, inputs.settings, changes))
 
     def copy(self) -> Self:
-        """A study of its own, to try changes on. It costs next to nothing."""
+        """A study of its own, to try changes on. It costs next to nothing.
+
+        Examples
+        --------
+        >>> lower = study.copy()
+        >>> lower.update("H4", height_b_m=20)
+        >>> print(study.link("H4").los, lower.link("H4").los)
+        True False
+        """
         return copy.copy(self)
 
     @terrain_errors_as_input_errors()
     def result(self) -> Result:
-        """The plan that `assign()` made; or after any edit, what `geofap.check` finds of the network."""
+        """The plan that `assign()` made; or after any edit, what `geofap.check` finds of the network.
+
+        Examples
+        --------
+        >>> study.result().ok
+        True
+        """
         checked = self._check()
         return Result(assemble_record(checked, notes_on(checked.model.inputs), started=self._started))
 

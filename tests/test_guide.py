@@ -28,11 +28,14 @@ class Reader:
         self.steps = 0
 
     def follow(self, text):
-        lines, paragraph = text.splitlines(), ""
+        lines, paragraph, exit_code = text.splitlines(), "", 0
         for block in MarkdownIt().enable("table").parse(text):
             if block.type == "code_block":
                 for line in filter(str.strip, block.content.splitlines()):
-                    self.line(line)
+                    self.line(line, exit_code)
+                exit_code = 0
+            elif block.type == "html_block" and (exits := re.match(r"<!-- exits (\d+)", block.content)):
+                exit_code = int(exits[1])
             elif block.type == "fence":
                 self.fence(block.info, block.content)
             elif block.type == "inline":
@@ -44,11 +47,11 @@ class Reader:
                     file[1], read_rows(file[1]) + [dict(zip(header, row, strict=True)) for row in rows]
                 )
 
-    def line(self, line):
+    def line(self, line, exit_code):
         if line.startswith("geofap "):
             result = CliRunner().invoke(app, shlex.split(line, comments=True)[1:])
             exits = re.search(r"#.*exits (\d+)", line)
-            assert result.exit_code == (int(exits[1]) if exits else 0), f"{line}\n{result.output}"
+            assert result.exit_code == (int(exits[1]) if exits else exit_code), f"{line}\n{result.output}"
             self.printed = result.output
             self.steps += 1
         elif line.startswith("cd "):
@@ -99,6 +102,8 @@ def claims_of_plan(_):
     assert summary("first")["obstructed_links"] == ["H4"]
     assert links("second").los.all()
     assert (summary("first")["count"], summary("second")["count"]) == (8, 4)
+    assert set(links("third").query("id == 'H6'")[FREQUENCIES].iloc[0] // 1000) == {22, 23}
+    assert (links("third").capacity_at_target_mbps >= 100).all()
     assert summary("tight")["unassigned_links"]
     assert summary("tight")["needed_width_mhz"]
     assert all(link in Path("report.html").read_text("utf-8") for link in links("second").index)
@@ -145,6 +150,7 @@ def test_a_page_of_the_guide(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path / "qgis"))  # for `geofap qgis-plugin`
     monkeypatch.setattr("geofap.output.picture_worker._start_process", lambda: None)  # saves its imports
+    monkeypatch.setattr("geofap.output.plots.plan_plots.write_plots", lambda *_: None)
     reader = Reader(monkeypatch)
     reader.follow(page.read_text("utf-8"))
     assert reader.steps
@@ -156,7 +162,7 @@ def test_a_page_of_the_guide(page, tmp_path, monkeypatch):
     "text",
     [
         "    geofap check absent.csv",
-        "    geofap --version  # exits 1",
+        "<!-- exits 1 -->\n\n    geofap --version",
         "    geofap --version\n\n    words that it never prints",
         "```sh\ngeofap demo\n```",
         "```python\nassert False\n```",

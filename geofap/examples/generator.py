@@ -41,12 +41,27 @@ def generate(
     bounds_deg: Bounds | None = None,
     shape: Shape = "separate",
 ) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
-    """Nodes and two-way links. With the same seed, a larger network starts with the smaller one.
+    """A network for trials, as frames of nodes and of two-way links.
 
-    "separate" links share no node and are up to 20 km long; without `dem` their ends lie in clusters 1 km
-    across, in a 100 km square. A "backhaul" network has hubs of up to 16 links, chains and a few rings.
-    With `dem`, every link's first Fresnel zone is clear, and the nodes lie within `bounds_deg` (west,
-    south, east, north) if that is given.
+    Parameters
+    ----------
+    links
+        How many.
+    seed
+        With the same seed, a larger network starts with the smaller one.
+    dem
+        Files or folders of elevation data. Every link's first Fresnel zone is then clear.
+    bounds_deg
+        West, south, east and north of the part of the DEM in which the nodes lie.
+    shape
+        "separate" links share no node and are up to 20 km long; without `dem` their ends lie in clusters 1 km
+        across, in a 100 km square. A "backhaul" network has hubs of up to 16 links, chains and a few rings.
+
+    Examples
+    --------
+    >>> nodes, links = geofap.generate(links=5, seed=1)
+    >>> geofap.plan(nodes, links=links, preset="paper", algorithm="hedge").ok
+    True
     """
     if not 1 <= links <= MAX_LINKS or seed < 0:
         raise InputError(f"Give 1 to {MAX_LINKS:,} links and a seed of 0 or more, not {links} and {seed}.")
