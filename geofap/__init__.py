@@ -11,7 +11,7 @@ from geofap.errors import InputError
 from geofap.version import __version__
 
 if TYPE_CHECKING:
-    from geofap.api import check, plan
+    from geofap.api import check, design, plan
     from geofap.api import open as open
     from geofap.examples.generator import generate
     from geofap.importing import import_registers
@@ -20,12 +20,13 @@ if TYPE_CHECKING:
     from geofap.study import Study
 
 __all__ = ["InputError", "Result", "Study", "__version__", "check", "generate", "import_registers", "plan"]
-__all__ += ["sightlines", "viewshed"]
+__all__ += ["design", "sightlines", "viewshed"]
 
 _HOMES = {
     "Result": "result",
     "Study": "study",
     "check": "api",
+    "design": "api",
     "open": "api",
     "generate": "examples.generator",
     "import_registers": "importing",

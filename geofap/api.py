@@ -164,18 +164,74 @@ def check(
         return study.result()
 
 
-def _study(
+@terrain_errors_as_input_errors()
+def design(
+    source: Source,
     *,
-    is_for_planning: bool,
+    links: Source | None = None,
+    against: Source | Sequence[Source] | None = (),
+    denied: DemArgument = None,
+    dem: DemArgument = None,
+    surface: DemArgument = None,
+    buildings: DemArgument = None,
+    land_cover: DemArgument = None,
+    clutter: DemArgument = None,
+    config: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    find_relays: bool = False,
+    time_limit_s: float | None = None,
+    iterations: int | None = None,
+    seed: int | None = None,
+    cache: bool = True,
+    client: Any = None,
+) -> Result:
+    """Chooses the links, masts, kits and frequencies that serve most sites for least.
+
+    Parameters
+    ----------
+    source, links
+        Sites with `role`, `demand_mbps`, `height_m`, `max_height_m` and `cost`; and any links, which stay
+        and get what they lack. The kits and prices are under [design] in the settings.
+    find_relays
+        Propose hilltops for the sites that nothing reaches.
+    time_limit_s, iterations, seed
+        For the search and the frequency plans together, after the paths are judged. The default is 60 s.
+        Ctrl-C gives the best design so far.
+
+    The other parameters are those of `plan`.
+
+    Returns
+    -------
+    Result
+        An ordinary plan, with `bill`, and `summary["design"]` for its `cost`, `cost_bound` and `unserved`.
+
+    Examples
+    --------
+    >>> result = geofap.design("sites.csv", dem="tiles", config="kits.toml")  # doctest: +SKIP
+    >>> result.summary["design"]["cost"], result.write("out")  # doctest: +SKIP
+    """
+    keywords = {key: value for key, value in locals().items() if key != "find_relays"}
+    from geofap.designing.designer import design_network  # `plan` has no use for it
+
+    return Result(design_network(_request(**keywords), find_relays=find_relays))
+
+
+def _study(
+    *, is_for_planning: bool, keep_existing: bool = False, least_change: bool = False, **rest: Any
+) -> Study:
+    existing = existing_policy(keep_existing=keep_existing, least_change=least_change)
+    return Study(_request(**rest), existing, is_for_planning=is_for_planning)
+
+
+def _request(
+    *,
     against: Source | Sequence[Source] | None,
     dem: DemArgument,
     settings: Mapping[str, Any] | None,
-    keep_existing: bool = False,
-    least_change: bool = False,
     choose_power: bool | None = None,
     choose_polarization: bool | None = None,
     **rest: Any,
-) -> Study:
+) -> Request:
     """The rest are sources of obstacles, keys of [solver], and fields of a `Request`."""
     against = () if against is None else against
     sources = [against] if isinstance(against, str | os.PathLike | pd.DataFrame) else list(against)
@@ -187,11 +243,9 @@ def _study(
         availability={"choose_power": choose_power},
         interference={"choose_polarization": choose_polarization},
     )
-    request = Request(
+    return Request(
         against_frames=[each for each in sources if isinstance(each, pd.DataFrame)],
         overrides=merge_tables(settings or {}, keywords),
         on_progress=ignore_progress,
         **rest,
     )
-    existing = existing_policy(keep_existing=keep_existing, least_change=least_change)
-    return Study(request, existing, is_for_planning=is_for_planning)

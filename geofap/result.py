@@ -64,6 +64,11 @@ class Result:
         """By owner, the neighbours that come within `notify_margin_db` of a limit. None without `against`."""
         return self.record.neighbours.notify.copy() if self.record.neighbours else None
 
+    @cached_property
+    def bill(self) -> pd.DataFrame | None:
+        """What a design buys: kits, metres of mast and sites. None after `plan` and `check`."""
+        return self.record.design.bill.copy() if self.record.design else None
+
     @property
     def modes(self) -> pd.DataFrame:
         """One row for each adaptive mode of each transmitter, with its availability and capacity."""

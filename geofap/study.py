@@ -392,9 +392,7 @@ class Study:
             proofs = with_wider_bands(
                 Attempt(plan, proofs), remodel, existing, options, cluster, self._on_progress
             )
-        # The check starts again from the model, and takes nothing from the search but the plan.
-        chosen = plan.constraints.model.inputs.transmitters
-        model = model.with_own(power_dbm=chosen.power_dbm, sharing_cost_db=chosen.sharing_cost_db)
+        model = planner.planned_model
         return planner, check_plan(model, plan.freq_khz, plan.constraints.polarization, existing, proofs)
 
 

@@ -100,7 +100,7 @@ class Planner:
     """Holds the plan as it stands. A cluster is a set of bands whose links can get in one another's way."""
 
     def __init__(self, model: RadioModel, existing: Existing, on_progress: OnProgress) -> None:
-        tx, self._on_progress = model.transmitters, on_progress
+        tx, self._given, self._on_progress = model.transmitters, model, on_progress
         self._search = plan_least_change if existing == "prefer" else plan_afresh
         self._seeks_margin = model.settings.solver.objective == "margin"
         self._is_lazy = model.interference.is_pruned and tx.movable.sum() > MOST_COVERED_AHEAD
@@ -152,6 +152,12 @@ class Planner:
             time.perf_counter() - time_limit.started,
             self._has_fewest_retunes(),
         )
+
+    @property
+    def planned_model(self) -> RadioModel:
+        """For the check, which starts again from the model and takes nothing from the search but the plan."""
+        chosen = self.plan.constraints.model.inputs.transmitters
+        return self._given.with_own(power_dbm=chosen.power_dbm, sharing_cost_db=chosen.sharing_cost_db)
 
     def loosest_encoding(self, rows: np.ndarray) -> Encoding:
         """What is proved of it holds for every plan."""

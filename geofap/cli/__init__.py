@@ -32,6 +32,7 @@ app = typer.Typer(
 )
 for command in (
     plan_commands.demo,
+    plan_commands.design,
     plan_commands.plan,
     plan_commands.check,
     inspect_commands.report,

@@ -31,6 +31,10 @@ from geofap.wording import counted, listing, mhz_text, percent_text
 _MOST_VIOLATIONS = 15
 _MOST_SHORT_LINKS = 8
 _COMPILING = "Compiling for this computer. That takes up to a minute, the first time only."
+_BOUND_HEADERS = {
+    "plan": "No complete plan can use less than",
+    "design": "No design that serves as many costs less than",
+}
 _VERDICTS = {
     "optimal": "Every link is assigned and keeps the limits. The plan is proved optimal, given {given}.",
     "feasible": "Every link has its frequencies and keeps the limits.",
@@ -127,11 +131,16 @@ def show_summary(summary: dict[str, Any], written: Sequence[Path]) -> None:
     if summary["worst_violations"]:
         _show_violations(summary)
     show_table(
-        ["", "Result", "" if summary["command"] == "check" else "No complete plan can use less than"],
+        ["", "Result", _BOUND_HEADERS.get(summary["command"], "")],
         _closing_rows(summary),
     )
     given = summary["bounds_given"]
-    say([f"{summary['status'].capitalize()}: {_VERDICTS[summary['status']].format(given=given)}"])
+    verdict, design = _VERDICTS[summary["status"]].format(given=given), summary.get("design")
+    if design and summary["status"] == "partial" and not summary["unassigned"]:
+        verdict = f"Some sites are not served. {_VERDICTS['feasible']}"
+    say([f"{summary['status'].capitalize()}: {verdict}"])
+    if design:
+        say([f"The bound takes as given {design['bound_given']}."])
     if given and summary["status"] != "optimal":
         say([f"The bounds take as given {given}."])
     results = [path for path in written if ".kept-" not in path.name]
@@ -169,6 +178,8 @@ def _whom_to_notify(neighbours: dict[str, Any]) -> str:
 
 def _closing_rows(summary: dict[str, Any]) -> Iterator[list[str]]:
     links, range_bound_mhz = summary["links"], summary["range_bound_mhz"]
+    if design := summary.get("design"):
+        yield from _cost_rows(design)
     yield ["Links with frequencies", f"{links - len(summary['unassigned_links']):,} of {links:,}"]
     if summary["unassigned_links"] and summary.get("links_bound") is not None:
         yield ["  no plan fits more than", f"{summary['links_bound']:,}"]
@@ -197,6 +208,19 @@ def _closing_rows(summary: dict[str, Any]) -> Iterator[list[str]]:
         "Time",
         f"{seconds['total']:.1f} s (paths {seconds['terrain']:.1f}, search {seconds['solve']:.1f})",
     ]
+
+
+def _cost_rows(design: dict[str, Any]) -> Iterator[list[str]]:
+    if design["sites"]:
+        yield ["Sites served", f"{design['served']:,} of {design['sites']:,}"]
+    yield [
+        "Cost, at invented prices" if design["example_prices"] else "Cost",
+        f"{design['cost']:,.0f}",
+        f"{math.floor(design['cost_bound']):,}, which is {design['gap_percent']:.1f} % less",
+    ]
+    for kind in ("kit", "mast", "site"):
+        yield [f"  {kind}s", f"{design[f'{kind}_cost']:,.0f}"]
+    yield ["New links", f"{len(design['new_links']):,}"]
 
 
 def _design_rows(summary: dict[str, Any]) -> Iterator[list[str]]:

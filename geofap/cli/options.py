@@ -37,6 +37,10 @@ ChoosePower = Annotated[
         "--choose-power/--no-choose-power", help="Give each new link the least power that meets its target."
     ),
 ]
+Iterations = Annotated[
+    int | None, Option(metavar="N", help="Stop by work done, so that a seed repeats its plan.")
+]
+Seed = Annotated[int | None, Option(metavar="N", help="For the search.  [default: 0]")]
 KeepExisting = Annotated[bool, Option("--keep-existing", help="Fix every link that has a frequency.")]
 
 
@@ -146,10 +150,8 @@ class SolverFlags:
     time_limit_s: Annotated[
         float | None, Option("--time-limit", metavar="SECONDS", help="For the search.  [default: 10]")
     ] = None
-    iterations: Annotated[
-        int | None, Option(metavar="N", help="Stop by work done, so that a seed repeats its plan.")
-    ] = None
-    seed: Annotated[int | None, Option(metavar="N", help="For the search.  [default: 0]")] = None
+    iterations: Iterations = None
+    seed: Seed = None
     algorithm: Annotated[
         Algorithm | None, Option(help="auto, or one of the paper's, or exact.  [default: auto]")
     ] = None

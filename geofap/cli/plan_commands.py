@@ -1,4 +1,4 @@
-"""demo, plan and check."""
+"""demo, design, plan and check."""
 
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -14,10 +14,12 @@ from geofap.cli.options import (
     DemBaseUrl,
     Input,
     InputOptions,
+    Iterations,
     KeepExisting,
     LeastChange,
     OutputFolder,
     OutputOptions,
+    Seed,
     SolverFlags,
 )
 
@@ -51,6 +53,35 @@ def demo(
         ]
     )
     return is_ok
+
+
+def design(
+    source: Annotated[
+        Path, Argument(metavar="SITES", help="A list of sites, or a network or plan to build on.")
+    ],
+    reading: InputOptions,
+    writing: OutputOptions,
+    output: OutputFolder = Path("geofap-design"),
+    find_relays: Annotated[
+        bool, Option("--find-relays", help="Propose hilltops for the sites that nothing reaches.")
+    ] = False,
+    time_limit_s: Annotated[
+        float | None,
+        Option("--time-limit", metavar="SECONDS", help="For the search and its frequencies.  [default: 60]"),
+    ] = None,
+    iterations: Iterations = None,
+    seed: Seed = None,
+) -> bool:
+    """Choose the links, masts, kits and frequencies that serve most sites for least."""
+    solver = {"time_limit_s": time_limit_s, "iterations": iterations, "seed": seed}
+    with open_job(writing, output) as job:
+        from geofap.cli.display import say
+        from geofap.designing.designer import design_network
+        from geofap.result import Result
+
+        request = reading.request(source, job.on_progress, client=job.client, solver=solver)
+        job.write(result := Result(design_network(request, find_relays=find_relays, on_read=say)))
+    return result.ok
 
 
 def plan(

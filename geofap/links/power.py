@@ -82,7 +82,10 @@ def _needed_dbm(
 
 
 def _most_power_dbm(tx: Transmitters) -> np.ndarray:
+    return np.min([tx.max_power_dbm, tx.mode_power_dbm, licensed_power_dbm(tx)], axis=0)
+
+
+def licensed_power_dbm(tx: Transmitters) -> np.ndarray:
     """A limit on EIRP gives way to a minimum that the user stated, and then shows as a violation."""
     licensed_dbm = np.floor(tx.max_eirp_dbm - eirp_dbm(0, tx.tx_feeder_db, tx.tx_gain_dbi) + _ROUNDING_DB)
-    licensed_dbm = np.maximum(licensed_dbm, np.where(tx.has_default_min_power, _LEAST_DBM, tx.min_power_dbm))
-    return np.min([tx.max_power_dbm, tx.mode_power_dbm, licensed_dbm], axis=0)
+    return np.maximum(licensed_dbm, np.where(tx.has_default_min_power, _LEAST_DBM, tx.min_power_dbm))

@@ -125,18 +125,23 @@ USE = _group(
     Field("fixed", "Fixed frequencies", "whether they must stay; it needs frequencies"),
     Field("priority", "Priority", "in a full band, the larger comes first; a blank is 0"),
 )
+_DEMAND = Field("demand_mbps", "Demand", "the traffic of a link or a site, in each direction", (0, 1e6))
 LINK_ONLY = _group(
     Field("owner", "Owner", "the licensee, which tells ours from a rival's"),
-    Field("demand_mbps", "Demand", "the traffic that it must carry, in each direction", (0, 1e6)),
+    _DEMAND,
+    Field("kit", "Kit", "its name among the kits of `design`"),
     Field("emission_designator", "Emission designator", "as it is filed, such as 30M0D7W"),
     is_lenient=True,
 )
 """Never taken from a node."""
 NODE_ONLY = _group(
-    Field("max_height_m", "Highest antenna", "how high `sightlines` may put one", (0.1, 1000)),
+    Field("max_height_m", "Highest antenna", "how high `sightlines` and `design` may put one", (0.1, 1000)),
+    Field("role", "Role", "for `design`: gateway, relay if it is optional, or else site"),
+    _DEMAND,
+    Field("cost", "Cost", "paid if `design` uses the site", (0, 1e12)),
     is_lenient=True,
 )
-"""Of a site, and never of a link."""
+"""Of a site, and never passed on to its links."""
 INPUT = IDENTITY | POSITION | EQUIPMENT | FREQUENCY | SHARED | USE | LINK_ONLY | NODE_ONLY
 
 OF_LINKS = _group(
@@ -212,7 +217,20 @@ OF_SIGHTLINES = _group(
 The layer `links` has each pair of sites that can be clear, with the `height_a_m` and `height_b_m` that clear
 it, rounded up to a centimetre.
 """
-RESULTS = OF_LINKS | OF_NODES | OF_PAIRS | OF_NEIGHBOURS | OF_SIGHTLINES
+OF_DESIGNS = _group(
+    Field("cost", "Cost", "of a link's kit; 0 if it had its equipment"),
+    Field("load_mbps", "Load", "the demand of all the sites behind a link; empty if no route takes it"),
+    Field("mast_m", "Mast", "the height of a site's highest antenna; empty if it has none"),
+    Field("mast_cost", "Cost of the mast", "for its metres above what was there"),
+    Field("hops", "Hops", "from the site to its gateway; empty without a route"),
+    Field("uplink", "Uplink", "the first link of that route"),
+    Field("unserved_reason", "Not served", "why the site has no route"),
+)
+"""What `design` adds to the layers `links` and `nodes`.
+
+A site's `availability_percent` is that of its whole route, with the worse direction of each link.
+"""
+RESULTS = OF_DESIGNS | OF_LINKS | OF_NODES | OF_PAIRS | OF_NEIGHBOURS | OF_SIGHTLINES
 OF_TRANSMITTERS = _group(
     Field("link", "Link", "its id"),
     Field("link_row", "Row of links, from 0", "in the layer `links`"),

@@ -24,8 +24,16 @@ from geofap.output.manifest import Manifest
 from geofap.output.picture_worker import PictureWorker
 from geofap.output.spreadsheets import write_csv
 from geofap.progress import OnProgress, Step, ignore_progress, run_steps
+from geofap.results.design import EXAMPLE_PRICES
 from geofap.results.record import PlanRecord
-from geofap.settings.choices import COLUMNS_TABLE, EXPORT_FORMATS, NOTIFY_FILE, REJECTED_FILE, SETTINGS_TABLE
+from geofap.settings.choices import (
+    BILL_FILE,
+    COLUMNS_TABLE,
+    EXPORT_FORMATS,
+    NOTIFY_FILE,
+    REJECTED_FILE,
+    SETTINGS_TABLE,
+)
 from geofap.settings.stated import dotted, flatten
 
 _STANDING_FILES = (
@@ -33,6 +41,7 @@ _STANDING_FILES = (
     "map.html",
     NOTIFY_FILE,
     REJECTED_FILE,
+    BILL_FILE,
     "spectrum.png",
     "nfd.png",
     "front.png",
@@ -105,6 +114,9 @@ def _write_other_standing_files(record: PlanRecord, draft: Path) -> None:
         write_csv(plain_table(neighbours.notify), draft / NOTIFY_FILE, record.summary["credits"])
         if len(neighbours.rejected):
             write_csv(plain_table(neighbours.rejected), draft / REJECTED_FILE)
+    if design := record.design:
+        bill = design.bill.assign(note=EXAMPLE_PRICES) if design.has_example_prices else design.bill
+        write_csv(plain_table(bill), draft / BILL_FILE)
     summary = _json(json_ready(record.summary), indent=2)
     (draft / "summary.json").write_text(summary + "\n", "utf-8")
 

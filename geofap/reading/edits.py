@@ -31,7 +31,7 @@ from geofap.reading.columns.measures import read_column, read_numbers
 from geofap.reading.columns.records import Index, Records
 from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, EQUIPMENT, QUANTITIES
 from geofap.reading.limits import MAX_LINKS
-from geofap.reading.network.edited_tables import AXES, kin, with_names, with_places, with_row, with_stated
+from geofap.reading.network.edited_tables import AXES, kin, with_names, with_places, with_rows, with_stated
 from geofap.reading.network.link_values import ON_LINKS, ON_NODES, links_table, read_link_values
 from geofap.reading.network.mistakes import impossible_lengths
 from geofap.reading.network.positions import Positions, complain_of_degrees, placed
@@ -91,16 +91,29 @@ def update_node(network: Network, settings: Settings, node_id: Any, values: Mapp
     return _edit_node(network, settings, _find_node(network, node_id), dict(values))
 
 
-def add_link(network: Network, settings: Settings, values: Mapping[str, Any]) -> Network:
-    """As the last row. `values` has `id`, `node_a`, `node_b` and any other columns of a link."""
-    if len(network.links) >= MAX_LINKS:
+def add_link(network: Network, settings: Settings, *rows: Mapping[str, Any]) -> Network:
+    """As the last rows. Each has `id`, `node_a`, `node_b` and any other columns of a link."""
+    if len(network.links) + len(rows) > MAX_LINKS:
         raise InputError(f"{network.source} already has the limit of {MAX_LINKS:,} links.")
-    row, link_id = len(network.links), _new_id(network, "links", values, _NODE_COLUMNS)
+    ids, blanks = (
+        [_new_id(network, "links", values, _NODE_COLUMNS) for values in rows],
+        np.zeros(len(rows), int),
+    )
     # Until `links` is derived again, only these columns of it are looked at.
-    links = pd.DataFrame({name: np.append(network.links[name], 0) for name in ("node_a_row", "node_b_row")})
-    links["id"] = [*network.links.id.tolist(), link_id]
-    grown = with_row(replace(network, links=links), "links", link_id)
-    return _edit_links(grown, settings, {row: dict(values)})
+    links = pd.DataFrame(
+        {name: np.append(network.links[name], blanks) for name in ("node_a_row", "node_b_row")}
+    )
+    links["id"] = [*network.links.id.tolist(), *ids]
+    grown = with_rows(replace(network, links=links), "links", ids)
+    return _edit_links(grown, settings, dict(enumerate(map(dict, rows), start=len(network.links))))
+
+
+def with_trial_links(
+    network: Network, settings: Settings, ids: np.ndarray, ends: np.ndarray, stated: Stated
+) -> Network:
+    """With these links in place of its own, to be judged and never written. `ends` is [end, link]."""
+    trial = replace(network, links=pd.DataFrame({"id": ids}), stated=network.stated | {"links": stated})
+    return _derived(trial, settings, ends, has_moved=False)
 
 
 def add_node(network: Network, settings: Settings, values: Mapping[str, Any]) -> Network:
@@ -113,7 +126,7 @@ def add_node(network: Network, settings: Settings, values: Mapping[str, Any]) ->
         if list(map(str, links[name].tolist())) != ids.tolist():
             links = links.assign(**{name: ids})
     nodes = pd.concat([network.nodes, pd.DataFrame({"id": [node_id]})], ignore_index=True)
-    grown = with_row(replace(network, nodes=nodes, user_links=links), "nodes", node_id)
+    grown = with_rows(replace(network, nodes=nodes, user_links=links), "nodes", [node_id])
     return _edit_node(grown, settings, row, dict(values))
 
 

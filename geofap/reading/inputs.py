@@ -70,6 +70,8 @@ class Request:
     client: Any = None
     on_progress: OnProgress = ignore_progress
     needs_links: bool = True
+    needs_every_node: bool = False
+    """Whether terrain is wanted round the nodes that have no link yet."""
     copy_of: Path | None = None
     """The plan whose layers `source` holds. Its stored settings find their files from where it lies."""
 
@@ -171,7 +173,11 @@ def read_inputs(request: Request, existing: Existing | None) -> Inputs:
     denied = read_denied(settings, notes)
     has_neighbours = bool(settings.input.against or request.against_frames)
     notes.warn("idle-setting", *idle_settings(settings, has_neighbours=has_neighbours))
-    nodes = network.nodes.iloc[np.unique(tx.terminal_node)] if len(tx) else network.nodes
+    nodes = (
+        network.nodes.iloc[np.unique(tx.terminal_node)]
+        if len(tx) and not request.needs_every_node
+        else network.nodes
+    )
     terrain = read_terrain(request, settings, nodes.lon_deg.to_numpy(), nodes.lat_deg.to_numpy(), notes)
     try:
         ground_m = ground_of_nodes(network, terrain)

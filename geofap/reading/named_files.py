@@ -32,6 +32,8 @@ def with_paths(tables: Mapping[str, Any], change: Callable[[str], str]) -> dict[
         if key[0] == "input":
             is_path = key[1] in _INPUT_KEYS and value not in TERRAIN_WORDS.get(key[1], ())
             return change(value) if is_path else value
+        if key == ("design", "kits"):
+            return change(value)
         if key[0] in ("radio", "radios") and key[-1] == "antenna":
             is_name = value in tables.get("antennas", ()) or reference_pattern(value)
             return change(value) if Path(value).suffix and not is_name else value

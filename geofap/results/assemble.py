@@ -14,6 +14,7 @@ from geofap.interference.model import RadioModel
 from geofap.interference.pairs import Pairs, first_of_runs
 from geofap.network.notes import Notes
 from geofap.results.checked_plan import CheckedPlan
+from geofap.results.design import DesignRecord
 from geofap.results.layers import choices_of, filtering_columns, interference_layer, links_layer, nodes_layer
 from geofap.results.modes import mode_table
 from geofap.results.neighbours import neighbour_record, new_links
@@ -27,7 +28,9 @@ _WORTH_SHOWING_DB = 40  # of margin
 _MOST_CURVES = 6
 
 
-def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> PlanRecord:
+def assemble_record(
+    checked: CheckedPlan, notes: Notes, *, started: float, design: DesignRecord | None = None
+) -> PlanRecord:
     """`started` is the run's first `time.perf_counter()`."""
     model, own = checked.model, checked.model.inputs.transmitters
     notes, pairs = Notes(warnings=plan_warnings(checked)) + notes, checked.audit.received.pairs
@@ -38,8 +41,8 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
     )
     neighbours = neighbour_record(checked)
     return PlanRecord(
-        nodes=nodes_layer(checked, notes),
-        links=links_layer(checked, notes),
+        nodes=nodes_layer(checked, notes, design.node_columns if design else {}),
+        links=links_layer(checked, notes, more=design.link_columns if design else None),
         interference=interference_layer(checked, notes),
         transmitters=transmitter_table(checked),
         modes=mode_table(checked).reset_index(drop=True),
@@ -55,9 +58,10 @@ def assemble_record(checked: CheckedPlan, notes: Notes, *, started: float) -> Pl
         network=model.network,
         choices=choices_of(checked),
         paths=LinkPaths(checked),
-        summary=summarise(checked, notes, time.perf_counter() - started)
+        summary=summarise(checked, notes, time.perf_counter() - started, design)
         | {"new_links": new_links(checked), "neighbours": neighbours and neighbours.summary},
         neighbours=neighbours,
+        design=design,
     )
 
 

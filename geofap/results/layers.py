@@ -32,7 +32,7 @@ _MARK_OF_FORMAT_2 = "cross_polar_outage_a_percent"
 _LEAST_CHANGE_COLUMNS = ["retuned", "previous_a_mhz", "previous_b_mhz"]
 
 
-def nodes_layer(checked: CheckedPlan, notes: Notes) -> gpd.GeoDataFrame:
+def nodes_layer(checked: CheckedPlan, notes: Notes, more: dict[str, Any]) -> gpd.GeoDataFrame:
     model, tx, text_of = checked.model, checked.model.inputs.transmitters, cache(mhz_text)
 
     def frequencies_at(terminal: np.ndarray) -> list[str]:
@@ -48,11 +48,13 @@ def nodes_layer(checked: CheckedPlan, notes: Notes) -> gpd.GeoDataFrame:
         "sent_mhz": frequencies_at(tx.tx_terminal),
         "received_mhz": frequencies_at(tx.rx_terminal),
     }
-    return beside(model.network.user_nodes, model.network, "nodes", columns, notes)
+    return beside(model.network.user_nodes, model.network, "nodes", columns | more, notes)
 
 
-def links_layer(checked: CheckedPlan, notes: Notes, rows: np.ndarray | None = None) -> gpd.GeoDataFrame:
-    """All links, or these rows of them."""
+def links_layer(
+    checked: CheckedPlan, notes: Notes, rows: np.ndarray | None = None, more: dict[str, Any] | None = None
+) -> gpd.GeoDataFrame:
+    """All links, or these rows of them. `more` is the columns of a design."""
     model, own = checked.model, checked.model.inputs.transmitters
     rows = np.arange(own.own_links) if rows is None else rows
     columns: dict[str, Any] = {
@@ -87,7 +89,7 @@ def links_layer(checked: CheckedPlan, notes: Notes, rows: np.ndarray | None = No
         )
         columns |= {name: values[rows] for name, values in changes.items()}
     links, ends = (
-        beside(with_choices(checked).iloc[rows], model.network, "links", columns, notes),
+        beside(with_choices(checked).iloc[rows], model.network, "links", columns | (more or {}), notes),
         model.network.links.iloc[rows],
     )
     lines = lines_between(model.network.user_nodes, ends.node_a_row.to_numpy(), ends.node_b_row.to_numpy())

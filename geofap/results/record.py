@@ -16,6 +16,7 @@ from geofap.network.fields import INPUT
 from geofap.network.notes import DefaultUsed, FileRole
 from geofap.network.tables import RESULT, Network
 from geofap.results.checked_plan import CheckedPlan
+from geofap.results.design import DesignRecord
 from geofap.results.link_sheet import Losses, Section, wanted_losses_db
 from geofap.results.neighbours import NeighbourRecord
 from geofap.results.violations import ListedViolations, listed_violations
@@ -110,6 +111,7 @@ class PlanRecord:
     choices: Sequence[Choice] = ()
     """What geofap chose, for writing it back."""
     neighbours: NeighbourRecord | None = None
+    design: DesignRecord | None = None
     files_read: dict[str, FileRole] = field(default_factory=dict)
     """By absolute path. Writers pass it on as `read`."""
 
@@ -138,7 +140,7 @@ def meanings_table(network: Network, layers: dict[str, gpd.GeoDataFrame]) -> pd.
             is_result |= header == _FIRST_RESULTS[layer]
             # A column of the user's that had the name of a result now ends in _input.
             meaning = known.get(header) or known.get(header.removesuffix("_input"))
-            if is_result and header not in inputs:
+            if is_result and (header not in inputs or (layer, header) == ("links", "cost")):
                 rows.append((layer, header, RESULT, ""))
             elif meaning and meaning.name != RESULT and header != f"{meaning.name}_input":
                 rows.append((layer, header, *meaning))

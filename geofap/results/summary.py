@@ -10,6 +10,7 @@ from geofap.assignment.spectrum import Usage, edges_khz, occupied_khz, total_usa
 from geofap.network.bands import NO_BAND
 from geofap.network.notes import Notes
 from geofap.results.checked_plan import CheckedPlan
+from geofap.results.design import DesignRecord
 from geofap.results.transmitter_table import design_summary
 from geofap.results.violations import ranked_violations
 from geofap.settings.stated import FORMAT_VERSION, unstated_keys
@@ -18,7 +19,9 @@ from geofap.wording import counted
 from terrain import PathFlag
 
 
-def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[str, Any]:
+def summarise(
+    checked: CheckedPlan, notes: Notes, total_seconds: float, design: DesignRecord | None = None
+) -> dict[str, Any]:
     model, proofs, ids = checked.model, checked.proofs, checked.model.network.links.id
     tx, freq_khz = checked.tx, checked.audit.freq_khz
     used, bound = total_usage(tx, freq_khz), proofs.bound if proofs else None
@@ -29,8 +32,9 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
-        "command": "plan" if proofs else "check",
-        "status": _status(checked, used),
+        "command": "design" if design else "plan" if proofs else "check",
+        "status": _status(checked, used, design),
+        **({"design": design.summary} if design else {}),
         "links": len(ids),
         "transmitters": len(tx.own),
         "count": used.frequencies,
@@ -78,10 +82,10 @@ def summarise(checked: CheckedPlan, notes: Notes, total_seconds: float) -> dict[
     }
 
 
-def _status(checked: CheckedPlan, used: Usage) -> str:
+def _status(checked: CheckedPlan, used: Usage, design: DesignRecord | None) -> str:
     if checked.audit.violations:
         return "violated"
-    if checked.off_air.any():
+    if checked.off_air.any() or (design and design.unserved):
         return "partial"
     objective = checked.model.settings.solver.objective
     if checked.proofs is None or checked.existing == "prefer" or objective == "margin":

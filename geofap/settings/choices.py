@@ -11,6 +11,7 @@ EXPORT_FORMATS = ("csv", "xlsx", "kmz", "geojson", "npz", "col", "report", "pcn"
 SETTINGS_TABLE = "geofap_settings"  # of plan.gpkg
 COLUMNS_TABLE = "geofap_columns"
 NOTIFY_FILE, REJECTED_FILE = "notify.csv", "rejected-neighbours.csv"
+BILL_FILE = "bill.csv"
 CREDIT_COLUMN = "terrain_credit"  # of the CSV files
 GUARDED_TEXT = r"'*(?:\s*[=+\-@]|[\t\r]|# )"
 """The start of text that gains an apostrophe in CSV: a formula, a remark, or one that has some already."""

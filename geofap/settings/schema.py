@@ -23,7 +23,7 @@ from pydantic import (
 )
 
 from geofap.errors import InputError
-from geofap.settings.choices import Algorithm, Objective
+from geofap.settings.choices import SIGHT_MAX_KM, Algorithm, Objective
 from geofap.wording import suggest
 
 NEIGHBOUR_RADIO = "neighbour"
@@ -445,6 +445,31 @@ class SolverSettings(SettingsTable):
     """Of the search."""
 
 
+class DesignSettings(SettingsTable):
+    """For `geofap design`. All costs are in one currency, whichever it is."""
+
+    kits: str | None = None
+    """A table with a row a kit: `kit`, `cost` for the whole hop, and link columns. Else the examples."""
+    mast_cost_per_m: Annotated[Number, Field(ge=0, le=1e12)] | None = None
+    """For each metre of mast above a site's `height_m`."""
+    max_hops: Annotated[Whole, Field(ge=1, le=1000)] | None = None
+    """The most links between a site and its gateway."""
+    max_km: Number = Field(SIGHT_MAX_KM, ge=0.01, le=500)
+    """The longest new link."""
+    new_site_cost: Annotated[Number, Field(ge=0, le=1e12)] | None = None
+    """Of a relay that `--find-relays` proposes."""
+    new_site_height_m: Number = Field(10, ge=0.1, le=1000)
+    """The mast that this cost includes."""
+    new_site_max_height_m: Number = Field(45, ge=0.1, le=1000)
+    """How high such a relay's antennas may be."""
+
+    @model_validator(mode="after")
+    def _heights_in_order(self) -> Self:
+        if self.new_site_height_m > self.new_site_max_height_m:
+            raise ValueError("new_site_height_m must be no more than new_site_max_height_m")
+        return self
+
+
 class InputSettings(SettingsTable):
     """Where a scenario's data is, and how to read it. Paths in a file are relative to that file."""
 
@@ -535,6 +560,7 @@ class Settings(SettingsTable):
     clearance: ClearanceSettings = _table(ClearanceSettings)
     land_cover: LandCoverSettings = _table(LandCoverSettings)
     solver: SolverSettings = _table(SolverSettings)
+    design: DesignSettings = _table(DesignSettings)
     notice: NoticeSettings = _table(NoticeSettings)
 
     def radio_type(self, name: str) -> RadioSettings:

@@ -102,6 +102,7 @@ _UNITS_BY_COLUMN = {
     "demand_mbps": _spelled("mbps mbits", Unit("Mbit/s"))
     | _spelled("gbps gbits", Unit("Gbit/s", lambda gbps: gbps * 1e3))
     | _spelled("kbps kbits", Unit("kbit/s", lambda kbps: kbps / 1e3)),
+    "cost": {"points": Unit("plain numbers")},
     "priority": {"points": Unit("plain numbers, the largest first")},
 }
 _SYNONYMS = {
@@ -141,6 +142,9 @@ _SYNONYMS = {
     "one_way": "simplex unidirectional",
     "fixed": "isfixed locked frozen",
     "demand_mbps": "trafficdemand requiredcapacity",
+    "kit": "kitname",
+    "role": "siterole",
+    "cost": "sitecost kitcost | price",
     "priority": "linkpriority",
     "owner": "licensee licencee licenceholder licenseholder licenceecompany | operator",
     "emission_designator": "emission emissioncode",

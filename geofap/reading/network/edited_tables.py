@@ -87,17 +87,18 @@ def _typed(name: str, values: np.ndarray) -> Any:
     return pd.array(values, dtype="boolean") if name in ("one_way", "fixed") else values
 
 
-def with_row(network: Network, role: str, new_id: str) -> Network:
-    """With a row that is blank but for its id. Whole numbers and flags stay such."""
+def with_rows(network: Network, role: str, ids: list[str]) -> Network:
+    """With rows that are blank but for their ids. Whole numbers and flags stay such."""
     frame, stated = getattr(network, f"user_{role}"), network.stated[role]
     plain = {name: kind for name, kind in frame.dtypes.items() if isinstance(kind, np.dtype)}
     nullable = {name: pd.array(np.zeros(1, kind)).dtype for name, kind in plain.items() if kind.kind in "iub"}
-    grown = (frame.astype(nullable) if nullable else frame).reindex(range(len(frame) + 1))
+    grown = (frame.astype(nullable) if nullable else frame).reindex(range(len(frame) + len(ids)))
     stated = Stated(
-        stated.count + 1, {name: np.append(each, np.nan) for name, each in stated.columns.items()}
+        stated.count + len(ids),
+        {name: np.append(each, [np.nan] * len(ids)) for name, each in stated.columns.items()},
     )
     network = replace(network, **{f"user_{role}": grown}, stated=network.stated | {role: stated})
-    return with_names(network, role, "id", {len(frame): new_id})
+    return with_names(network, role, "id", dict(enumerate(ids, start=len(frame))))
 
 
 def with_names(network: Network, role: str, name: str, ids: dict[int, str]) -> Network:

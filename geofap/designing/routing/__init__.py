@@ -1,0 +1,1 @@
+"""The cheapest routes, kits and masts, and a bound on their cost. It knows nothing of radio or terrain."""
