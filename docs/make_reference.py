@@ -151,7 +151,7 @@ def _valid(field: FieldInfo) -> str:
 
 
 def _commands() -> Iterator[str]:
-    commands = get_command(app).commands
+    commands = {name: each for name, each in get_command(app).commands.items() if not each.hidden}
     users: dict[tuple[str, str], list[str]] = {}
     for name, command in commands.items():
         for row in _options(command):

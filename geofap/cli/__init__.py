@@ -13,6 +13,7 @@ from geofap.cli import (
     plan_commands,
     plugin_command,
     radios_command,
+    serve_command,
     setup_commands,
     sight_commands,
 )
@@ -50,6 +51,7 @@ for command in (
     plugin_command.qgis_plugin,
 ):
     app.command()(as_command(command))
+app.command(hidden=True)(as_command(serve_command.serve))
 
 
 def _show_version(asked: bool) -> None:

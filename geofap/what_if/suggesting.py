@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -74,7 +75,7 @@ def suggestion_table(checked: CheckedPlan, links: Sequence[int], on_progress: On
             if works[link]:
                 verdicts[ids[link]] = f"{ids[link]} works as it is."
                 continue
-            search = _Search(checked, link)
+            search = _Search(checked, link, partial(on_progress, "Suggestions", done, len(links)))
             found = search.suggestions()
             rows += sorted(
                 found, key=lambda each: (np.nan_to_num(each.cost, nan=np.inf), KINDS.index(each.kind))
@@ -86,7 +87,9 @@ def suggestion_table(checked: CheckedPlan, links: Sequence[int], on_progress: On
 
 
 class _Search:
-    def __init__(self, checked: CheckedPlan, link: int) -> None:
+    def __init__(self, checked: CheckedPlan, link: int, report: Callable[[], None]) -> None:
+        """`report` is called before each piece of work, so that the caller can give up by raising."""
+        self._report = report
         self._checked, self._link, self._network = checked, link, checked.model.network
         self._id, self._rows = self._network.links.id[link], np.flatnonzero(checked.tx.link == link)
         self._present_khz, self._is_fixed = (
@@ -186,6 +189,7 @@ class _Search:
     def _rooms(self, remedies: list[Remedy]) -> list[Room]:
         if not remedies:
             return []
+        self._report()
         before, count = self._checked.model, len(self._network.links)
         network = with_copies(self._network, self._link, len(remedies))
         changes = {name: each.values for name, each in zip(network.links.id[count:], remedies, strict=True)}
@@ -194,11 +198,13 @@ class _Search:
         except InputError:  # as for an antenna class that has no table in another band
             half = len(remedies) // 2
             return self._rooms(remedies[:half]) + self._rooms(remedies[half:]) if half else [_NO_ROOM]
+        self._report()
         tx, copies = model.transmitters, range(count, count + len(remedies))
         plan_khz = np.where(np.isin(tx.link, [self._link, *copies]), NO_FREQUENCY, tx.given_khz)
         sites = Sites(tx, model.settings.interference.site_radius_m)
 
         def ask(around: Surroundings, link: int) -> Room:
+            self._report()
             present_khz = tx.given_khz[tx.link == link]
             stays = self._is_fixed or (self._stays and (present_khz != NO_FREQUENCY).all())
             return find_room(around, sites, link, present_khz, stays=stays)
@@ -230,6 +236,7 @@ class _Search:
     def _move(
         self, node: int, lon_deg: float, lat_deg: float, distance_m: float, direction: str
     ) -> Iterator[Suggestion]:
+        self._report()
         node_id = self._network.nodes.id[node]
         move = [Edit(table="nodes", id=node_id, values={"lon": lon_deg, "lat": lat_deg})]
         words = f"move node {node_id} {distance_m:,} m {direction}, to lon {lon_deg:.6f}, lat {lat_deg:.6f}"
@@ -250,6 +257,7 @@ class _Search:
             values |= _tuned(channel_khz)
             steps.append(f"tune {f'{self._id} ' * bool(others)}to {_channel(channel_khz)}")
         edits = [Edit(table="links", id=self._id, values=values)] * bool(values) + list(others)
+        self._report()
         after = edited(self._checked, edits)
         if not is_working(after)[self._link] or new_faults(self._faults, faults(after)):
             return

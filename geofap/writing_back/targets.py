@@ -82,7 +82,7 @@ def find_target(layer: OpenLayer, choice: Choice) -> Target:
     mapping = getattr(origin.settings.columns, role)
     if mapping.get(name) and name in origin.headers:
         (column,) = match_headers(list(origin.headers.values()), role, mapping)[name]
-        return _existing(layer, *layer.column(column.header) or (column.header, ""), column.unit)
+        return existing_target(layer, *layer.column(column.header) or (column.header, ""), column.unit)
     found = layer.column(name)
     read_as = {header: other for other, header in origin.headers.items() if other != name}
     if mapping.get(name) == "" or (found and found[0] in read_as):
@@ -94,14 +94,14 @@ def find_target(layer: OpenLayer, choice: Choice) -> Target:
             f'and name that in the settings: {name} = "HEADER"',
         )
     if found:
-        return _existing(layer, *found)
+        return existing_target(layer, *found)
     outranks = origin.headers.get(name)
     if choice.kind.is_always_planned:  # Other columns of both ends still fill the blanks of one.
         outranks = outranks or origin.headers.get(choice.kind.name)
     return Target(origin, name, "REAL" if choice.kind.steps_per_unit else "TEXT", True, outranks)
 
 
-def _existing(layer: OpenLayer, header: str, sql_type: str, unit: Unit | None = None) -> Target:
+def existing_target(layer: OpenLayer, header: str, sql_type: str, unit: Unit | None = None) -> Target:
     """Text takes the decimal mark of the layer's other numbers, some of which may be understood by it."""
     decimal: str | None = layer.origin.settings.input.decimal
     if decimal is None and _TEXT.fullmatch(sql_type):

@@ -236,14 +236,14 @@ def _section(title: str, band: Band, tried: _Tried) -> Section:
         excess_db, cause = max(verdicts[number] for number in numbers)
         over = f"{excess_db:.1f}" if 0 < excess_db < np.inf else ""
         margins_db = [-verdicts[number].excess_db for number in numbers if cause == FREE]
-        margins = map(_margin_text, sorted(margins_db)[:: max(len(margins_db) - 1, 1)])
+        margins = map(free_margin_text, sorted(margins_db)[:: max(len(margins_db) - 1, 1)])
         rows.append([" / ".join(spans), cause, over, " to ".join(dict.fromkeys(margins))])
     free = sum(verdict.cause == FREE for verdict in verdicts)
     centre = "Centre from a / from b, MHz" if tried_khz.shape[1] == 2 else "Centre, MHz"
     return Section(f"{title}: {free:,} of {len(verdicts):,} channels are free.", [centre, *_HEADER], rows)
 
 
-def _margin_text(margin_db: float) -> str:
+def free_margin_text(margin_db: float) -> str:
     """Rounded down, so that it promises no more than there is."""
     return f"over {_AMPLE_DB}" if margin_db > _AMPLE_DB else f"{np.floor(margin_db * 10) / 10 + 0.0:.1f}"
 
