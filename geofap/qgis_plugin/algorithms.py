@@ -1,4 +1,4 @@
-"""plan, check, profile, report and import."""
+"""plan, check, explain, profile, report and import."""
 
 from __future__ import annotations
 
@@ -25,7 +25,9 @@ from qgis.core import (
 
 from . import copying
 from .exporting import Exported, open_table
+from .following import plain_fields, remember
 from .job import Job
+from .markup import WARNING, paragraph, table
 from .parameters import (
     antenna_field,
     denied_field,
@@ -82,6 +84,7 @@ class Check(Job):
         options, source = self.network(parameters, context, feedback, folder)
         options += ["--export=pcn"] * self.parameterAsBoolean(parameters, "NOTICE", context)
         options += self.neighbours(parameters, context, feedback, folder)
+        self._for_the_panel = plain_fields(self, parameters, context)
         return [*options, f"--output={folder}", "--", source]
 
     def collect(self, is_cancelled: bool) -> None:
@@ -91,6 +94,7 @@ class Check(Job):
     def show(self, project: Any) -> None:
         if self._is_to_load:
             load_plan(project, self._folder / "plan.gpkg", self.command.capitalize(), self._stale_ids)
+        remember(project, self._for_the_panel)
         summary = self._summary
         counts = {
             "Violations": summary["violations"],
@@ -101,6 +105,7 @@ class Check(Job):
         status, count, range_mhz = summary["status"], summary["count"], summary["range_mhz"]
         text = f"{status.capitalize()}: {count} frequencies in {range_mhz:g} MHz."
         text += "".join(f" {what}: {number}." for what, number in counts.items() if number)
+        text += " No terrain was used." * (not summary["settings"]["input"]["dem"])
         is_ok = self.is_ok and not summary["obstructed_links"]
         announce(text, is_ok=is_ok, link=("Open the map", self._folder / "map.html"))
 
@@ -154,6 +159,61 @@ class Plan(Check):
                 text = str(error)
             (self._feedback.pushInfo if is_copied else self._feedback.reportError)(text)
         announce(text, is_ok=is_copied)
+
+
+class Explain(Job):
+    command, title = "explain", "Explain a link, a pair or a plan"
+    about = (
+        "For one link: its budget, and what blocks each channel. For two: every term between them. For none: "
+        f"why the network does not fit, if it does not. {_BLANKS}"
+    )
+
+    def fields(self) -> list[Any]:
+        return [
+            *network_fields(),
+            described(QgsProcessingParameterString("LINK", "Link", optional=True), "Its id."),
+            described(
+                QgsProcessingParameterString("OTHER", "Other link", optional=True),
+                "The id of one of yours, or of a neighbour.",
+            ),
+            neighbours_field(),
+            denied_field(),
+            *radio_fields(),
+            *(
+                described(each, f"{each.help()} For a whole plan.", advanced=True)
+                for each in planning_fields()
+            ),
+            described(
+                QgsProcessingParameterFileDestination("OUTPUT", "Explanation", "HTML files (*.html)"),
+                "The log has the same.",
+            ),
+        ]
+
+    def arguments(self, parameters: dict[str, Any], context: Any, feedback: Any) -> list[str]:
+        self._file = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context)).absolute()
+        self.results = {"OUTPUT": str(self._file)}
+        options, source = self.network(parameters, context, feedback)
+        options += self.neighbours(parameters, context, feedback, None)
+        ids = (self.parameterAsString(parameters, name, context).strip() for name in ("LINK", "OTHER"))
+        return [*options, "--", source, *filter(None, ids)]
+
+    def collect(self, is_cancelled: bool) -> None:
+        parts = [
+            table(each["header"], each["rows"])
+            if each["event"] == "table"
+            else paragraph(each["text"], WARNING if each["event"] == "warning" else "")
+            for each in self.child.said
+        ]
+        head = (
+            '<!doctype html><meta charset="utf-8"><title>geofap</title><body style="font-family: sans-serif">'
+        )
+        try:
+            self._file.write_text("\n".join([head, *parts]), encoding="utf-8")
+        except OSError as error:
+            raise QgsProcessingException(f"{self._file} cannot be written: {error.strerror}.") from None
+
+    def show(self, project: Any) -> None:
+        announce("", is_ok=self.is_ok, link=("Open the explanation", self._file))
 
 
 class Profile(Job):

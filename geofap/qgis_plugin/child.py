@@ -42,14 +42,36 @@ _HOW_TO_INSTALL = (
 )
 
 
+def start_geofap(arguments: list[str], folder: Path | None, **streams: Any) -> subprocess.Popen[bytes]:
+    try:
+        # -P, so that a file in the user's folder is never imported in place of a library.
+        return subprocess.Popen(
+            [_python(), "-P", "-m", "geofap", *arguments],
+            cwd=folder,
+            env=_environment(_python()),
+            stdout=subprocess.PIPE,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            **streams,
+        )
+    except OSError as error:
+        raise cannot_run(str(error)) from None
+
+
+def cannot_run(reason: str) -> Exception:
+    return QgsProcessingException(f"geofap cannot be run with {_python()}:\n{reason}\n{_HOW_TO_INSTALL}")
+
+
+def _python() -> str:
+    return QgsSettings().value(f"Processing/Configuration/{PYTHON_OPTION}") or INSTALLATION["python"]
+
+
 class Child:
     """One run. `reword` puts geofap's messages into the dialog's terms."""
 
     def __init__(self, feedback: Any, reword: Callable[[str], str]) -> None:
         self._feedback, self._reword = feedback, reword
-        self._python = (
-            QgsSettings().value(f"Processing/Configuration/{PYTHON_OPTION}") or INSTALLATION["python"]
-        )
+        self.said: list[dict[str, Any]] = []
+        """Its messages, warnings and tables, in their order."""
         self._stage: dict[str, Any] = {"stage": "", "done": 0, "total": None}
         self._stage_started, self._percent = time.monotonic(), 0.0
         self._stray_lines: list[str] = []
@@ -61,19 +83,8 @@ class Child:
         self._feedback.setProgressText("Starting geofap")
         stop_file = scratch / "stop"
         own = ["--progress=json", f"--stop-file={stop_file}"]
-        try:
-            # -P, so that a file in the user's folder is never imported in place of a library.
-            process = subprocess.Popen(
-                [self._python, "-P", "-m", "geofap", command, *own, *arguments],
-                cwd=folder,
-                env=_environment(self._python),
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-            )
-        except OSError as error:
-            raise self._broken(str(error)) from None
+        streams = {"stdin": subprocess.DEVNULL, "stderr": subprocess.STDOUT}
+        process = start_geofap([command, *own, *arguments], folder, **streams)
         with process:
             try:
                 self._follow(process, stop_file)
@@ -92,12 +103,7 @@ class Child:
             raise QgsProcessingException(
                 f"geofap was ended with code {process.returncode}, perhaps for lack of memory.\n{said}"
             )
-        raise self._broken(said)
-
-    def _broken(self, reason: str) -> Exception:
-        return QgsProcessingException(
-            f"geofap cannot be run with {self._python}:\n{reason}\n{_HOW_TO_INSTALL}"
-        )
+        raise cannot_run(said)
 
     def _follow(self, process: subprocess.Popen[bytes], stop_file: Path) -> None:
         lines: queue.Queue[bytes | None] = queue.Queue()
@@ -127,6 +133,8 @@ class Child:
             self._feedback.pushConsoleInfo(line)
             return
         text = self._reword(event.get("text", ""))
+        if kind in ("message", "warning", "table"):
+            self.said.append({**event, "text": text})
         if kind == "progress":
             if event["stage"] != self._stage["stage"]:
                 self._stage_started = time.monotonic()

@@ -1,6 +1,7 @@
 """Copies a plan into the user's own layer, as one edit that Undo takes back.
 
 geofap writes back into the exported copy, by its own rules. The cells that changed there are changed here.
+The panel's edits take the same way in.
 """
 
 from __future__ import annotations
@@ -9,7 +10,15 @@ import sqlite3
 from contextlib import closing
 from typing import Any
 
-from qgis.core import QgsField, QgsFields, QgsProcessingException, QgsVectorDataProvider
+from qgis.core import (
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsProcessingException,
+    QgsVectorDataProvider,
+    QgsVectorLayerUtils,
+)
+from qgis.PyQt.QtCore import QByteArray
 
 from .exporting import DECIMAL, TEXT, Exported
 
@@ -55,27 +64,64 @@ def copy_into(layer: Any, exported: Exported, cells: dict[tuple[int, str], Any])
         raise QgsProcessingException(
             f"Layer '{exported.name}' was changed while the plan was made, so nothing was copied. {_INSTEAD}"
         )
-    names = {name for _, name in cells}
-    if _is_shapefile(layer) and len({name[:_SHAPEFILE_LETTERS] for name in names}) < len(names):
-        raise QgsProcessingException(
-            f"Layer '{exported.name}' is a Shapefile, whose field names are too short to tell apart "
-            f"{', '.join(sorted(names))}. Nothing was copied. Save it as a GeoPackage. {_INSTEAD}"
-        )
-    if not (layer.isEditable() or layer.startEditing()):
-        raise QgsProcessingException(f"Layer '{exported.name}' cannot be edited. {_INSTEAD}")
-    layer.beginEditCommand("Copy geofap's plan")
+    features: dict[int, dict[str, Any]] = {}
+    for (number, name), value in cells.items():
+        features.setdefault(exported.features[number].id(), {"cells": {}})["cells"][name] = value
     try:
-        places: dict[str, int] = {}
-        for (number, name), value in cells.items():
-            if name not in places:
-                places[name] = _place_of(layer, name, value)
-            _change(layer, exported.features[number].id(), places[name], value)
+        edit_layers([(layer, list(features.items()))], "Copy geofap's plan")
+    except QgsProcessingException as error:
+        raise QgsProcessingException(f"{error} {_INSTEAD}") from None
+    names = ", ".join(dict.fromkeys(name for _, name in cells))
+    return f"Copied {names} into layer '{exported.name}'. Save its edits, or undo them."
+
+
+def edit_layers(edits: list[tuple[Any, list[tuple[int | None, dict[str, Any]]]]], title: str) -> None:
+    """One step for each layer's Undo, in all of them or in none.
+
+    Each layer comes with its features: an id, or None to add one; and its `cells`, and perhaps its `shape`.
+    """
+    begun = []
+    try:
+        for layer, features in edits:
+            if not (layer.isEditable() or layer.startEditing()):
+                raise QgsProcessingException(f"Layer '{layer.name()}' cannot be edited.")
+            layer.beginEditCommand(title)
+            begun.append(layer)
+            _edit(layer, features)
     except BaseException:
-        layer.destroyEditCommand()
+        for layer in reversed(begun):
+            layer.destroyEditCommand()
         raise
-    layer.endEditCommand()
-    layer.triggerRepaint()
-    return f"Copied {', '.join(places)} into layer '{exported.name}'. Save its edits, or undo them."
+    for layer in reversed(begun):
+        layer.endEditCommand()
+        layer.triggerRepaint()
+
+
+def _edit(layer: Any, features: list[tuple[int | None, dict[str, Any]]]) -> None:
+    samples: dict[str, Any] = {}
+    for _, feature in features:
+        samples |= {name: value for name, value in feature["cells"].items() if samples.get(name) is None}
+    if _is_shapefile(layer) and len({name[:_SHAPEFILE_LETTERS] for name in samples}) < len(samples):
+        raise QgsProcessingException(
+            f"Layer '{layer.name()}' is a Shapefile, whose field names are too short to tell apart "
+            f"{', '.join(sorted(samples))}. Nothing was copied. Save it as a GeoPackage."
+        )
+    places = {name: _place_of(layer, name, value) for name, value in samples.items()}
+    for feature_id, feature in features:
+        cells = {places[name]: value for name, value in feature["cells"].items()}
+        for place, value in cells.items():
+            _check_holds(layer, place, value)
+        geometry = QgsGeometry()
+        if shape := feature.get("shape"):
+            geometry.fromWkb(QByteArray(bytes.fromhex(shape)))
+            (geometry,) = geometry.coerceToType(layer.wkbType())
+        if feature_id is None:
+            is_done = layer.addFeature(QgsVectorLayerUtils.createFeature(layer, geometry, cells))
+        else:
+            is_done = all(layer.changeAttributeValue(feature_id, *cell) for cell in cells.items())
+            is_done = is_done and (not shape or layer.changeGeometry(feature_id, geometry))
+        if not is_done:
+            raise QgsProcessingException(f"Layer '{layer.name()}' refuses the edit, so nothing was copied.")
 
 
 def _is_shapefile(layer: Any) -> bool:
@@ -98,7 +144,7 @@ def _place_of(layer: Any, name: str, value: Any) -> int:
             field = QgsField(name, TEXT if is_text else DECIMAL)
         field.setTypeName(_type_name(layer, field))
         if name not in layer.fields().names() and not layer.addAttribute(field):
-            raise QgsProcessingException(f"Layer '{layer.name()}' cannot gain a field {name}. {_INSTEAD}")
+            raise QgsProcessingException(f"Layer '{layer.name()}' cannot gain a field {name}.")
     return layer.fields().indexOf(name)
 
 
@@ -113,20 +159,16 @@ def _type_name(layer: Any, field: Any) -> str:
     return fitting[0].mTypeName if fitting else ""
 
 
-def _change(layer: Any, feature_id: int, place: int, value: Any) -> None:
+def _check_holds(layer: Any, place: int, value: Any) -> None:
     field = layer.fields().at(place)
     is_computed = layer.fields().fieldOrigin(place) in (
         QgsFields.FieldOrigin.OriginJoin,
         QgsFields.FieldOrigin.OriginExpression,
     )
-    if (
-        is_computed
-        or not _holds(layer, field, value)
-        or not layer.changeAttributeValue(feature_id, place, value)
-    ):
+    if is_computed or not _holds(layer, field, value):
         raise QgsProcessingException(
             f"Field {field.name()} of layer '{layer.name()}' cannot hold {value}, so nothing was copied. "
-            f"Make it an ordinary field with more digits. {_INSTEAD}"
+            "Make it an ordinary field with more digits."
         )
 
 

@@ -18,6 +18,7 @@ from qgis.core import (
     QgsProviderRegistry,
     QgsVectorFileWriter,
     QgsVectorLayer,
+    QgsVectorLayerFeatureSource,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QMetaType, QVariant
@@ -42,41 +43,63 @@ class Exported:
     """The user's features as they were, by their ids in the file."""
 
 
+class Snapshot:
+    """A layer as it is now. It is taken at once, and can then be read on any thread."""
+
+    def __init__(self, source: Any, layer: Any) -> None:
+        """`source` gives the features: the layer itself, or a part of it."""
+        own = source.fields()
+        self.name, self._crs = source.sourceName(), source.sourceCrs()
+        self._places = [place for place in range(own.count()) if not _is_row_number(layer, place)]
+        self.fields = [own.at(place) for place in self._places]
+        self._shape = QgsWkbTypes.linearType(source.wkbType())
+        self._source = QgsVectorLayerFeatureSource(source) if isinstance(source, QgsVectorLayer) else source
+        self._taken = {field.name().lower() for field in self.fields}
+        self.key = _free_name("fid", self._taken)
+
+    def features(self) -> dict[int, Any]:
+        """By their ids in the file. They keep their own where they can, since geofap's messages name them."""
+        request = QgsFeatureRequest().setInvalidGeometryCheck(
+            QgsFeatureRequest.InvalidGeometryCheck.GeometryNoCheck
+        )
+        seen = sorted(_features(self._source, request), key=lambda each: (each.id() < 0, abs(each.id())))
+        unsaved_ids = count(max([0, *(each.id() for each in seen)]) + 1)
+        return {each.id() if each.id() >= 0 else next(unsaved_ids): each for each in seen}
+
+    def values(self, feature: Any) -> list[Any]:
+        """Those of `fields`."""
+        values = feature.attributes()
+        return [values[place] for place in self._places]
+
+    def write(self, path: Path, table: str, features: dict[int, Any]) -> None:
+        fields = QgsFields()
+        for field in (QgsField(self.key, WHOLE), *self.fields):
+            fields.append(field)
+        options, geometry = QgsVectorFileWriter.SaveVectorOptions(), _free_name("geom", self._taken)
+        options.driverName, options.layerName, options.fileEncoding = "GPKG", table, "UTF-8"
+        options.layerOptions = [f"FID={self.key}", f"GEOMETRY_NAME={geometry}", "SPATIAL_INDEX=NO"]
+        if path.exists():
+            options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
+        writer = QgsVectorFileWriter.create(
+            str(path), fields, self._shape, self._crs, QgsCoordinateTransformContext(), options
+        )
+        for number, feature in features.items():
+            if writer.hasError():
+                break
+            copy = QgsFeature(fields)
+            copy.setGeometry(straight_geometry(feature))
+            copy.setAttributes([number, *self.values(feature)])
+            writer.addFeature(copy)
+        failure = writer.errorMessage() if writer.hasError() else ""
+        del writer  # closes the file
+        if failure:
+            raise QgsProcessingException(f"Layer '{self.name}' cannot be exported: {failure}")
+
+
 def export(source: Any, layer: Any, path: Path, table: str) -> Exported:
-    """`source` gives the features. They keep their ids where they can, since geofap's messages name them."""
-    request = QgsFeatureRequest().setInvalidGeometryCheck(
-        QgsFeatureRequest.InvalidGeometryCheck.GeometryNoCheck
-    )
-    seen = sorted(_features(source, request), key=lambda each: (each.id() < 0, abs(each.id())))
-    unsaved_ids = count(max([0, *(each.id() for each in seen)]) + 1)
-    features = {each.id() if each.id() >= 0 else next(unsaved_ids): each for each in seen}
-
-    own = source.fields()
-    kept = [place for place in range(own.count()) if not _is_row_number(layer, place)]
-    taken = {own.at(place).name().lower() for place in kept}
-    key, fields = _free_name("fid", taken), QgsFields()
-    fields.append(QgsField(key, WHOLE))
-    for place in kept:
-        fields.append(own.at(place))
-
-    options = QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName, options.layerName, options.fileEncoding = "GPKG", table, "UTF-8"
-    options.layerOptions = [f"FID={key}", f"GEOMETRY_NAME={_free_name('geom', taken)}", "SPATIAL_INDEX=NO"]
-    if path.exists():
-        options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
-    shape = QgsWkbTypes.linearType(source.wkbType())
-    writer = QgsVectorFileWriter.create(
-        str(path), fields, shape, source.sourceCrs(), QgsCoordinateTransformContext(), options
-    )
-    for number, feature in features.items():
-        if writer.hasError():
-            break
-        writer.addFeature(_copy(feature, fields, [number, *(feature.attribute(place) for place in kept)]))
-    failure = writer.errorMessage() if writer.hasError() else ""
-    del writer  # closes the file
-    if failure:
-        raise QgsProcessingException(f"Layer '{source.sourceName()}' cannot be exported: {failure}")
-    return Exported(None if layer is None else layer.id(), source.sourceName(), path, table, key, features)
+    snapshot = Snapshot(source, layer)
+    snapshot.write(path, table, features := snapshot.features())
+    return Exported(None if layer is None else layer.id(), snapshot.name, path, table, snapshot.key, features)
 
 
 def file_of(layer: Any) -> Path | None:
@@ -126,7 +149,7 @@ def raster_path(layer: Any) -> str:
 
 
 def _features(source: Any, request: Any) -> list[Any]:
-    if isinstance(source, QgsVectorLayer):
+    if isinstance(source, QgsVectorLayerFeatureSource):
         return list(source.getFeatures(request))
     return list(source.getFeatures(request, type(source).Flag.FlagSkipGeometryValidityChecks))
 
@@ -142,10 +165,8 @@ def _free_name(name: str, taken: set[str]) -> str:
     return next(each for number in count(1) if (each := name + f"_{number}" * (number > 1)) not in taken)
 
 
-def _copy(feature: Any, fields: Any, values: list[Any]) -> Any:
-    copy, geometry = QgsFeature(fields), feature.geometry()
+def straight_geometry(feature: Any) -> Any:
+    geometry = feature.geometry()
     if QgsWkbTypes.isCurvedType(geometry.wkbType()):
         geometry.convertToStraightSegment()
-    copy.setGeometry(geometry)
-    copy.setAttributes(values)
-    return copy
+    return geometry

@@ -63,7 +63,7 @@ class Job(QgsProcessingAlgorithm):
         self._copies: list[Exported] = []
         self._temporary: list[Path] = []
         self._kept_with_results: list[Path] = []
-        self._working_folder: Path | None = None
+        self.working_folder: Path | None = None
 
     def fields(self) -> list[Any]:
         raise NotImplementedError
@@ -95,14 +95,13 @@ class Job(QgsProcessingAlgorithm):
             self.addParameter(field)
 
     def shortHelpString(self) -> str:
-        fields = sorted(
-            self.parameterDefinitions(), key=lambda each: bool(each.flags() & each.Flag.FlagAdvanced)
-        )
+        fields = [each for each in self.parameterDefinitions() if not each.flags() & each.Flag.FlagHidden]
+        fields.sort(key=lambda each: bool(each.flags() & each.Flag.FlagAdvanced))
         lines = [f"<b>{html.escape(each.description())}.</b> {html.escape(each.help())}" for each in fields]
         return "\n".join([self.about, *lines])
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
-        self._scratch, self._project = Path(tempfile.mkdtemp(prefix="geofap-")), context.project()
+        self._begin(context)
         self._failure: Exception | None = None
         try:
             self._arguments = self.arguments(parameters, context, feedback)
@@ -110,18 +109,22 @@ class Job(QgsProcessingAlgorithm):
             self._failure = error  # raised from here, QGIS would not always show it
         return True
 
+    def _begin(self, context: Any) -> None:
+        self.scratch, self._project = Path(tempfile.mkdtemp(prefix="geofap-")), context.project()
+
     def processAlgorithm(self, _parameters: dict[str, Any], _context: Any, feedback: Any) -> dict[str, Any]:
         exit_code = None
         try:
             if self._failure is not None:
                 raise QgsProcessingException(str(self._failure))
-            exit_code = Child(feedback, self._reword).run(
-                self.command, self._arguments, folder=self._working_folder, scratch=self._scratch
+            self.child = Child(feedback, self.reword)
+            exit_code = self.child.run(
+                self.command, self._arguments, folder=self.working_folder, scratch=self.scratch
             )
             if exit_code is not None:
                 self.collect(feedback.isCanceled())
         finally:
-            shutil.rmtree(self._scratch, ignore_errors=True)
+            shutil.rmtree(self.scratch, ignore_errors=True)
             for path in self._temporary + self._kept_with_results * (exit_code is None):
                 with suppress(OSError):  # a copy that is left over must not hide how the run ended
                     path.unlink(missing_ok=True)
@@ -196,11 +199,12 @@ class Job(QgsProcessingAlgorithm):
         return [f"--against={self._kept_copy(tables, 'neighbours', keep_in)}" for tables in files]
 
     def _kept_copy(self, tables: dict[str, Any], stem: str, keep_in: Path | None) -> Path:
-        folder = keep_in or self._scratch
+        folder = keep_in or self.scratch
         folder.mkdir(parents=True, exist_ok=True)
-        path = next(each for n in count(1) if not (each := folder / f"{stem}-{n}.gpkg").exists())
+        paths = (folder / f"{stem}-{number}.gpkg" for number in count(1))
+        path = next(each for each in paths if not each.exists() and each not in self._kept_with_results)
         self._kept_with_results.append(path)
-        self._copies += [export(layer, layer, path, table) for table, layer in tables.items()]
+        self._copies += [self._export(layer, layer, path, table) for table, layer in tables.items()]
         return path
 
     def layers(self, parameters: dict[str, Any], name: str, context: Any) -> list[Any]:
@@ -246,28 +250,34 @@ class Job(QgsProcessingAlgorithm):
         source, layer = next(iter(chosen.values()))
         file, stored = file_of(layer), table_beside(layer, SETTINGS_TABLE)
         name = file.stem if file else source.sourceName()
-        path = _free_path(self._scratch, name)
+        path = _free_path(self.scratch, name)
         home = self._project.homePath() if self._project is not None else ""
         # Columns may name antenna files beside the layer.
-        self._working_folder = file.parent if file else Path(home) if home and Path(home).is_dir() else None
+        self.working_folder = file.parent if file else Path(home) if home and Path(home).is_dir() else None
         if stored is not None and file is not None:
-            # A plan that was moved finds its DEM from where it lies now.
-            beside = _free_path(file.parent, name)
-            try:
-                export(stored, stored, beside, SETTINGS_TABLE)
-                path = beside
-                self._temporary.append(beside)
-            except QgsProcessingException:  # a folder that cannot be written
-                export(stored, stored, path, SETTINGS_TABLE)
+            path = self._export_settings(stored, file, path)
             # These say which powers were chosen, and what the columns mean.
             for table in ("transmitters", "geofap_columns"):
                 if (found := table_beside(layer, table)) is not None:
-                    export(found, found, path, table)
-        self.exported = {table: export(*each, path, table) for table, each in chosen.items()}
+                    self._export(found, found, path, table)
+        self.exported = {table: self._export(*each, path, table) for table, each in chosen.items()}
         self._copies += self.exported.values()
         return path
 
-    def _reword(self, text: str) -> str:
+    def _export_settings(self, stored: Any, plan: Path, path: Path) -> Path:
+        """Beside the plan if possible, since one that was moved finds its DEM from where it lies now."""
+        beside = _free_path(plan.parent, plan.stem)
+        try:
+            export(stored, stored, beside, SETTINGS_TABLE)
+        except QgsProcessingException:  # a folder that cannot be written
+            return export(stored, stored, path, SETTINGS_TABLE).path
+        self._temporary.append(beside)
+        return beside
+
+    def _export(self, source: Any, layer: Any, path: Path, table: str) -> Exported:
+        return export(source, layer, path, table)
+
+    def reword(self, text: str) -> str:
         """The user chose layers and fields, and has never seen the exported files or the flags."""
         for copy in self._copies:
             file = f"(?:{re.escape(str(copy.path))}|{re.escape(copy.path.name)})"

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import json
+import re
 from typing import Any
 
 from qgis.core import (
     QgsProcessing,
+    QgsProcessingException,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterDefinition,
@@ -37,9 +39,14 @@ _OPTIONS = {"MAX_KM": "--max-km", "FREQ_GHZ": "--freq-ghz"}
 _FLAGS = {
     "KEEP_EXISTING": "--keep-existing",
     "LEAST_CHANGE": "--least-change",
-    "CHOOSE_POWER": "--choose-power",
-    "CHOOSE_POLARIZATION": "--choose-polarization",
 }
+_STORED_CHOICES = {
+    "POWER_CHOICE": ("CHOOSE_POWER", "choose-power"),
+    "POLARIZATION_CHOICE": ("CHOOSE_POLARIZATION", "choose-polarization"),
+}
+"""Each with the hidden tick that it has replaced, which saved models and scripts still give; and its flag."""
+_RANGE = re.compile(r"(\d+(?:\.\d+)?)\s*(?:[-\u2013~]|to)\s*(\d+(?:\.\d+)?)\s*(?:MHz)?", re.IGNORECASE)
+_LEAST_MHZ = 30
 _CHOICES = {
     "OBJECTIVE": {
         "As in the settings, or else balanced": None,
@@ -54,6 +61,9 @@ _CHOICES = {
         "The roof, where one is measured": '--set=input.heights_above="surface"',
     },
     "DOWNLOAD": {"No": None, "SRTM": "--dem=srtm", "Copernicus GLO-30": "--dem=copernicus"},
+} | {
+    name: {"As in the settings or the plan, or else no": None, "Yes": f"--{flag}", "No": f"--no-{flag}"}
+    for name, (_, flag) in _STORED_CHOICES.items()
 }
 
 
@@ -159,6 +169,10 @@ def radio_fields() -> list[Any]:
     blank = "For links that give none."
     return [
         _named("BAND", "Band", "A named channel plan. For a band of your own, see Advanced.", bands),
+        described(
+            QgsProcessingParameterString("BLOCKED_MHZ", "Blocked frequencies, MHz", optional=True),
+            "Ranges that no signal may overlap, as 7100-7128; 7400-7456. They replace those of [band].",
+        ),
         _number("BANDWIDTH_MHZ", "Bandwidth, MHz", blank),
         _number("POWER_DBM", "Power, dBm", f"At the transmitter. {blank}", least=-50),
         antenna_field(f"A reference pattern or a class. {blank}"),
@@ -173,12 +187,16 @@ def radio_fields() -> list[Any]:
 
 
 def planning_fields() -> list[Any]:
+    old_ticks = [tick(old, old, f"As Yes for {name}.") for name, (old, _) in _STORED_CHOICES.items()]
+    for each in old_ticks:
+        each.setFlags(each.flags() | QgsProcessingParameterDefinition.Flag.FlagHidden)
     return [
         _choice("OBJECTIVE", "Objective", "What the plan uses as little of as it can."),
         tick("KEEP_EXISTING", "Keep existing frequencies", "Only links that have none are planned."),
-        tick("CHOOSE_POWER", "Choose power", "Each new link gets the least that meets its target."),
-        tick("CHOOSE_POLARIZATION", "Choose polarisation", "New links that give neither get H or V."),
-        tick("LEAST_CHANGE", "Retune as few links as possible", "In place of keeping all.", advanced=True),
+        tick("LEAST_CHANGE", "Retune as few links as possible", "Links move only to make room, or to mend."),
+        _choice("POWER_CHOICE", "Choose power", "Each new link gets the least that meets its target."),
+        _choice("POLARIZATION_CHOICE", "Choose polarisation", "New links that give neither get H or V."),
+        *old_ticks,
         _number("TIME_LIMIT_S", "Time limit, s", "For the search; 10 if not set.", advanced=True),
     ]
 
@@ -193,7 +211,7 @@ def reach_fields() -> list[Any]:
 def plain_options(algorithm: Any, parameters: dict[str, Any], context: Any) -> list[str]:
     """A field that is left blank states nothing, so that geofap says which of its defaults it used."""
     given = {
-        each.name() for each in algorithm.parameterDefinitions() if _is_given(parameters.get(each.name()))
+        each.name() for each in algorithm.parameterDefinitions() if is_given(parameters.get(each.name()))
     }
     settings = {
         key: algorithm.parameterAsDouble(parameters, name, context)
@@ -204,10 +222,14 @@ def plain_options(algorithm: Any, parameters: dict[str, Any], context: Any) -> l
         settings["band.plan"] = algorithm.parameterAsString(parameters, "BAND", context).partition(":")[0]
     if "ANTENNA" in given:
         settings["radio.antenna"] = algorithm.parameterAsString(parameters, "ANTENNA", context)
+    if "BLOCKED_MHZ" in given:
+        text = algorithm.parameterAsString(parameters, "BLOCKED_MHZ", context)
+        settings |= {"band.blocked_mhz": _ranges_mhz(text)} if text.strip() else {}
     options = [f"--set={key}={json.dumps(value, ensure_ascii=False)}" for key, value in settings.items()]
     for name in given.intersection(_OPTIONS):
         options.append(f"{_OPTIONS[name]}={algorithm.parameterAsDouble(parameters, name, context)}")
-    for name, flag in _FLAGS.items():
+    # The last word counts, so a choice beats the tick that it has replaced.
+    for name, flag in (_FLAGS | {old: f"--{flag}" for old, flag in _STORED_CHOICES.values()}).items():
         if name in given and algorithm.parameterAsBoolean(parameters, name, context):
             options.append(flag)
     for name, choices in _CHOICES.items():
@@ -218,6 +240,19 @@ def plain_options(algorithm: Any, parameters: dict[str, Any], context: Any) -> l
     return [option for option in options if option]
 
 
-def _is_given(value: Any) -> bool:
+def _ranges_mhz(text: str) -> list[list[float]]:
+    ranges = []
+    for part in filter(None, map(str.strip, re.split(r"[;,\n]", text))):
+        found = _RANGE.fullmatch(part)
+        if found is None or not _LEAST_MHZ <= float(found[1]) < float(found[2]):
+            raise QgsProcessingException(
+                f"Blocked frequencies: '{part}' is not a range in MHz. Write each from its lower edge to its "
+                "upper, with decimal points, as 7100-7128; 7400.5-7456."
+            )
+        ranges.append([float(found[1]), float(found[2])])
+    return ranges
+
+
+def is_given(value: Any) -> bool:
     is_null = value is None or (hasattr(value, "isNull") and value.isNull())
     return not is_null and not (isinstance(value, str) and not value)

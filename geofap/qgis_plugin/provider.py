@@ -1,4 +1,4 @@
-"""Puts the algorithms into the Processing toolbox."""
+"""Puts the algorithms into the Processing toolbox, and the panel into the window."""
 
 from __future__ import annotations
 
@@ -6,18 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingProvider
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 
-from .algorithms import Check, Import, Plan, Profile, Report
+from .algorithms import Check, Explain, Import, Plan, Profile, Report
 from .child import PYTHON_OPTION
+from .following import Follow
 from .sight import Sightlines, Viewshed
 
 
 class Plugin:
     """Needs no window, so that it also works under qgis_process."""
 
-    def __init__(self) -> None:
-        self._provider: Provider | None = None
+    def __init__(self, iface: Any) -> None:
+        self._iface = iface
+        self._provider: Any = None
+        self.panel: Any = None
 
     def initProcessing(self) -> None:
         if self._provider is None:
@@ -25,9 +29,25 @@ class Plugin:
             QgsApplication.processingRegistry().addProvider(self._provider)
 
     def initGui(self) -> None:
+        from .panel import Panel
+
         self.initProcessing()
+        self.panel = Panel(self._iface)
+        self._iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
+        self.panel.hide()
+        self._action = self.panel.toggleViewAction()
+        self._action.setIcon(self._provider.icon())
+        self._iface.addToolBarIcon(self._action)
+        self._iface.addPluginToMenu("geofap", self._action)
 
     def unload(self) -> None:
+        if self.panel is not None:
+            self.panel.shut_down()
+            self._iface.removeToolBarIcon(self._action)
+            self._iface.removePluginMenu("geofap", self._action)
+            self._iface.removeDockWidget(self.panel)
+            self.panel.deleteLater()
+            self.panel = None
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider)
             self._provider = None
@@ -59,7 +79,7 @@ class Provider(QgsProcessingProvider):
             config.ProcessingConfig.settings.pop(PYTHON_OPTION, None)
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Plan, Check, Profile, Report, Import, Sightlines, Viewshed):
+        for algorithm in (Plan, Check, Explain, Follow, Profile, Report, Import, Sightlines, Viewshed):
             self.addAlgorithm(algorithm())
 
 

@@ -74,10 +74,21 @@ def configure(
         "settings", *(doubt for layer in layers for path, doubt in layer.doubts.items() if path in used)
     )
     if stored is not None and is_replaced:
+        _warn_of_lost_terrain(stored, settings, files, notes)
         _warn_of_differences(stored, overrides, settings, notes)
     if stored is not None:
         _warn_of_files_left_out(stored, overrides.get("input", {}), settings, notes)
     return settings
+
+
+def _warn_of_lost_terrain(stored: SettingsFile, settings: Settings, files: list[Path], notes: Notes) -> None:
+    dem = parse_settings(stored.tables, source=stored.name).input.dem
+    if dem and files and not settings.input.dem:
+        notes.warn(
+            "dem-dropped",
+            f"{stored.name} was planned over {listing(dem)}, but {files[-1].name} takes the place of its "
+            "settings and names no DEM. No terrain is used unless it comes with --dem.",
+        )
 
 
 def _warn_of_files_left_out(

@@ -13,7 +13,7 @@ from geofap.errors import InputError
 from geofap.settings.choices import OBSTACLE_KEYS
 from geofap.settings.schema import Settings, parse_settings
 from geofap.settings.stated import Key, dotted, flatten, nest
-from geofap.wording import suggest
+from geofap.wording import listing, suggest
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"propagation": {"model": "free-space"}, "interference": {"criterion": "sensitivity"}},
@@ -79,7 +79,15 @@ def lay_settings(
         for key, value in values.items()
         if preset is not None and merged[table][key] != value
     )
-    return parse_settings(merged, source=" with ".join([name for name, _ in files] + ["the options"]))
+    settings = parse_settings(merged, source=" with ".join([name for name, _ in files] + ["the options"]))
+    blocked_mhz = merge_tables(*layers).get("band", {}).get("blocked_mhz", [])
+    if freed := [
+        f"{low} to {high}" for low, high in blocked_mhz if (low, high) not in settings.band.blocked_mhz
+    ]:
+        warnings.append(
+            f"The blocked ranges given replace those of {files[-1][0]}: {listing(freed)} MHz may be used."
+        )
+    return settings
 
 
 _SPENT = {

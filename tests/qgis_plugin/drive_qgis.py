@@ -165,6 +165,48 @@ def check():
     return seen
 
 
+def choices():
+    """A stored choice is kept, or turned on or off; also by the tick of a model that was saved before."""
+    from geofap_qgis.parameters import plain_options
+
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("geofap:plan")
+
+    def options(**parameters):
+        try:
+            return plain_options(algorithm, parameters, QgsProcessingContext())
+        except QgsProcessingException as error:
+            return str(error)
+
+    fields = algorithm.parameterDefinitions()
+    seen = {
+        "options": [
+            options(CHOOSE_POWER=False, POWER_CHOICE=0),
+            options(CHOOSE_POWER="true", POWER_CHOICE=0),
+            options(CHOOSE_POWER=False, POWER_CHOICE=1),
+            options(CHOOSE_POWER=True, POWER_CHOICE=2),
+        ],
+        "refusals": [options(BLOCKED_MHZ=text) for text in ("7.1-7.2", "7100,5-7128", "7128-7100", "7100")],
+        "in_plain_view": [
+            each.name()
+            for each in fields
+            if not each.flags() & (each.Flag.FlagAdvanced | each.Flag.FlagHidden)
+        ],
+    }
+    given = {"BLOCKED_MHZ": "7400 - 7456.5; 7900-7901", "POWER_CHOICE": 2, "TIME_LIMIT_S": 0.2, "LOAD": False}
+    run("plan", LINKS=planned("links"), **given, OUTPUT=str(FOLDER / "turned off"))
+    given = {"LINKS": f"{FOLDER / 'turned off' / 'plan.gpkg'}|layername=links", "LINK": "L0"}
+    given["OUTPUT"] = str(FOLDER / "other.html")
+    seen["unblocked"] = run("explain", **given, BLOCKED_MHZ="7400-7456.5")
+    seen["no_dem"] = run("explain", **given, SETTINGS=str(FOLDER / "long.toml"), BAND="f385-28")
+    return seen
+
+
+def explain():
+    return run(
+        "explain", LINKS=planned("links"), LINK="--새 'hop' $HOME", OUTPUT=str(FOLDER / "explained.html")
+    )
+
+
 def profile():
     return run("profile", LINKS=planned("links"), LINK="--새 'hop' $HOME", OUTPUT=str(FOLDER / "profile.csv"))
 
@@ -344,6 +386,8 @@ for step in (
     load,
     plan,
     check,
+    choices,
+    explain,
     profile,
     import_register,
     report,

@@ -27,7 +27,7 @@ PLAN_FOLDER = "계획 'a' b"
 BIG = layers(random_hops_km(40, seed=1))
 
 
-def drive_qgis(folder):
+def drive_qgis(folder, script="drive_qgis.py"):
     require(Path(QGIS_PYTHON).exists(), "needs QGIS")
     assert CliRunner().invoke(app, ["qgis-plugin", "-o", str(folder / "geofap.zip")]).exit_code == 0
     (folder / "qgis-python").mkdir()
@@ -44,7 +44,7 @@ def drive_qgis(folder):
     command = [
         QGIS_PYTHON,
         "-Wdefault::DeprecationWarning",
-        Path(__file__).with_name("drive_qgis.py"),
+        Path(__file__).with_name(script),
         folder,
     ]
     run = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
@@ -90,12 +90,24 @@ def test_the_plugin_in_qgis(tmp_path):
     seen = drive_qgis(tmp_path)
     assert set(seen["load"]) == {
         f"geofap:{name}"
-        for name in ("plan", "check", "profile", "report", "import", "sightlines", "viewshed")
+        for name in (
+            "plan",
+            "check",
+            "profile",
+            "report",
+            "import",
+            "sightlines",
+            "viewshed",
+            "explain",
+            "panel",
+        )
     }
     assert all(text for fields in seen["load"].values() for text in fields.values())
     assert_planned_what_the_user_sees(seen["plan"], tmp_path / PLAN_FOLDER)
     assert_copied_and_undone(seen["plan"], tmp_path)
     assert_checked_with_the_plans_settings(seen["check"], tmp_path)
+    assert_choices_stated(seen["choices"], tmp_path)
+    assert_explained(seen["explain"], tmp_path)
     assert_profiled(seen["profile"], tmp_path)
     assert [row["owner"] for row in seen["import_register"]["rows"].values()] == ["Hydro, Nord"]
     assert any("a summary and 1 link" in line for line in seen["report"]["log"]), seen["report"]
@@ -173,6 +185,31 @@ def assert_checked_with_the_plans_settings(seen, folder):
     assert "has unsaved edits" in seen["replacing"]["errors"][0]
     assert not list((folder / PLAN_FOLDER).glob("*(QGIS*.gpkg*"))
     assert "filtered features of 'Their links'" in seen["warnings"][0]
+
+
+def assert_choices_stated(seen, folder):
+    assert seen["options"] == [
+        [],
+        ["--choose-power"],
+        ["--choose-power"],
+        ["--choose-power", "--no-choose-power"],
+    ]
+    assert {"LEAST_CHANGE", "BLOCKED_MHZ", "POWER_CHOICE"} <= set(seen["in_plain_view"])
+    assert "CHOOSE_POWER" not in seen["in_plain_view"]
+    settings = summary_in(folder / "turned off")["settings"]
+    assert (settings["availability"]["choose_power"], settings["radio"]["gain_dbi"]) == (False, 38)
+    assert settings["band"]["blocked_mhz"] == [[7400, 7456.5], [7900, 7901]]
+    assert 7442 not in links_in(folder / "turned off")[["freq_a_mhz", "freq_b_mhz"]].to_numpy()
+    assert all("is not a range in MHz" in each for each in seen["refusals"]), seen["refusals"]
+    assert any("7900.0 to 7901.0 MHz may be used" in each for each in seen["unblocked"]["warnings"])
+    assert any("names no DEM" in each and "Elevation" in each for each in seen["no_dem"]["warnings"])
+
+
+def assert_explained(seen, folder):
+    assert seen["ok"], seen["errors"]
+    page = (folder / "explained.html").read_text("utf-8")
+    assert "--새 &#x27;hop&#x27; $HOME is on" in page
+    assert f"{links_in(folder / PLAN_FOLDER).rx_b_dbm[2]:.2f}</td>" in page
 
 
 def assert_profiled(seen, folder):
