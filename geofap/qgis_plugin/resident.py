@@ -42,8 +42,10 @@ class _Table:
         before = {} if is_anew else old.rows
         features: dict[int, Any] = dict.fromkeys(before.keys() - self.rows.keys())
         for number, (wkb, values) in self.rows.items():
-            if before.get(number) != (wkb, values):
-                features[number] = {"shape": wkb.hex() or None, "cells": dict(zip(columns, values))}
+            old_wkb, old_values = before.get(number, (None, None))
+            shape = {"shape": wkb.hex() or None} if wkb != old_wkb else {}
+            if feature := shape | ({"cells": dict(zip(columns, values))} if values != old_values else {}):
+                features[number] = feature
         if is_anew:
             return {"columns": columns, "features": features}
         return {"features": features} if features else None

@@ -29,14 +29,16 @@ Part = dict[str, Any]
 _MOST_FAULTS = 4
 
 
-def features_of_links(network: Network) -> list[list[int]]:
-    """For each link, the features that it was read from."""
+def links(network: Network, selected: list[int], link_id: str | None) -> Part:
+    """Each link's id and the features that it was read from; and the row of the one to show, if any."""
     assert network.origin is not None
-    # Two rows that were joined into one link are called "3 and 4".
-    return [
-        [int(number) for each in numbers for number in re.findall(r"\d+", str(each))]
-        for numbers in zip(*network.origin.feature_ids.values(), strict=True)
-    ]
+    ids, features = network.links.id.tolist(), list(zip(*network.origin.feature_ids.values(), strict=True))
+    if network.origin.refusal:  # two rows that were joined into one link are called "3 and 4"
+        features = [tuple(map(int, re.findall(r"\d+", str(each)))) for each in features]
+    chosen = set(selected)
+    rows = [row for row, numbers in enumerate(features) if not chosen.isdisjoint(numbers)]
+    row = min(rows, key=lambda row: ids[row] != link_id, default=None)
+    return {"part": "links", "ids": ids, "features": features, "row": row}
 
 
 def figures(checked: CheckedPlan, link: int) -> Part:

@@ -12,7 +12,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, TypedDict
 
+import shapely
+
+from geofap.network.fields import POSITION
+from geofap.network.tables import Network
 from geofap.output.gis.geopackage import quoted
+from geofap.reading.edits import Edit
 
 _GEOMETRY_START = b"GP\x00\x01"  # little-endian, and with no envelope
 
@@ -67,3 +72,37 @@ def _update_table(database: sqlite3.Connection, table: str, change: Change) -> N
         if cells:
             settings = ", ".join(f"{quoted(header)} = ?" for header in cells)
             database.execute(f"UPDATE {name} SET {settings} WHERE {key} = ?", (*cells.values(), int(number)))
+
+
+def dragged_nodes(changes: Mapping[str, Change]) -> dict[str, str | None] | None:
+    """The nodes' new shapes by feature id, if nothing but shapes has changed."""
+    features = [feature for change in changes.values() for feature in change["features"].values()]
+    if any(len(change) > 1 for change in changes.values()) or any(
+        list(each or ()) != ["shape"] for each in features
+    ):
+        return None
+    nodes = changes["nodes"]["features"] if "nodes" in changes else {}
+    return {str(number): feature["shape"] for number, feature in nodes.items() if feature}
+
+
+def node_moves(network: Network, shapes: Mapping[str, str | None]) -> list[Edit] | None:
+    """The edits that give the mirror's network, if it is sure that these shapes only move their nodes.
+
+    That is so if points alone place the nodes, and every link names both of its own, so that none is snapped.
+    """
+    origin, ids = network.origin, network.nodes.id.to_numpy()
+    points = shapely.from_wkb(list(shapes.values()), on_invalid="ignore")
+    has_coordinates = any(each.name in POSITION for each in network.meanings.get("nodes", {}).values())
+    if origin is None or origin.layer != "links" or has_coordinates or shapely.get_type_id(points).any():
+        return None
+    with closing(sqlite3.connect(origin.path)) as database:
+        numbers = [str(number) for (number,) in database.execute("SELECT rowid FROM nodes ORDER BY 1")]
+        for name in ("node_a", "node_b"):
+            query = f"SELECT CAST({quoted(origin.headers.get(name, name))} AS TEXT) FROM links ORDER BY rowid"
+            named = [text for (text,) in database.execute(query)] if name in origin.headers else None
+            if named != ids[network.links[f"{name}_row"]].tolist() or len(numbers) != len(ids):
+                return None
+    return [
+        Edit(table="nodes", id=ids[numbers.index(number)], values={"x": point.x, "y": point.y})
+        for number, point in zip(shapes, points, strict=True)
+    ]

@@ -18,6 +18,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +31,14 @@ from geofap.reading.stored_settings import settings_of_plan
 from geofap.resident import answers
 from geofap.resident.answers import Part
 from geofap.resident.cells import cells_of_edit, cells_of_new_link
-from geofap.resident.mirror import update_mirror
+from geofap.resident.mirror import dragged_nodes, node_moves, update_mirror
 from geofap.settings.schema import Settings
 from geofap.study import Study
 
 Question = dict[str, Any]
 
 _LOOK_AT_FILES_S = 2
+_MOST_DRAGGED = 3  # more are quicker read than moved
 
 
 class _Superseded(BaseException):
@@ -54,6 +56,8 @@ class Session:
         self._questions, self._send = questions, send
         self._study: Study | None = None
         self._is_current = self._may_give_way = False
+        self._dragged: dict[str, str | None] | None = None
+        """The nodes' shapes that the study lacks, by feature id. None if it lacks more than shapes."""
         self._stamps: object = None
 
     def run(self) -> None:
@@ -61,6 +65,8 @@ class Session:
             # A failure here must end the process: the mirror would no longer be what QGIS believes.
             if tables := question.get("tables"):
                 update_mirror(self._mirror, tables)
+                shapes = dragged_nodes(tables)
+                self._dragged = None if shapes is None or self._dragged is None else self._dragged | shapes
                 self._is_current = False
             parts = self._guarded(self._answer(question))
             while self._questions.empty() and (part := next(parts, None)):
@@ -92,27 +98,28 @@ class Session:
             tables = cells_of_new_link(self._mirror, self._settings(), ends, question["snap_m"])
             yield {"part": "cells", "tables": tables}
             return
-        study = self._current_study()
-        network = study.inputs.network
         if "edits" in question:
-            after = edits.with_edits(network, study.inputs.settings, question["edits"])
-            yield {"part": "cells", "tables": cells_of_edit(network, after)}
+            inputs = self._current_study().inputs
+            after = edits.with_edits(inputs.network, inputs.settings, question["edits"])
+            yield {"part": "cells", "tables": cells_of_edit(inputs.network, after)}
             return
-        ids, features = network.links.id.tolist(), answers.features_of_links(network)
-        selected = set(question["features"])
-        rows = [row for row, numbers in enumerate(features) if not selected.isdisjoint(numbers)]
-        link = min(rows, key=lambda row: ids[row] != question.get("link"), default=None)
-        yield {"part": "links", "ids": ids, "features": features, "row": link}
-        checked = study.checked()  # even with no link selected, so that the first is quick
-        if link is None:
-            return
-        yield (figures := answers.figures(checked, link))
+        sent = None
+        for study in self._studies():
+            yield (links := answers.links(study.inputs.network, question["features"], question.get("link")))
+            checked, link = (
+                study.checked(),
+                links["row"],
+            )  # even with none selected, so that the first is quick
+            if link is None:
+                return
+            if (figures := answers.figures(checked, link)) != sent:
+                yield (sent := figures)
+                yield _or_why_not("channels", partial(answers.channels, study, link))
         yield answers.notes(checked, link)
-        yield _or_why_not("channels", lambda: answers.channels(study, link))
         if figures["status"] != "ok" or figures["is_obstructed"]:
             self._may_give_way = True
             try:
-                part = _or_why_not("suggestions", lambda: answers.suggestions(study, ids[link]))
+                part = _or_why_not("suggestions", partial(answers.suggestions, study, figures["link"]))
             finally:
                 self._may_give_way = False
             yield part
@@ -123,6 +130,24 @@ class Session:
         if self._may_give_way and is_main and not self._questions.empty():
             raise _Superseded
 
+    def _studies(self) -> Iterator[Study]:
+        """After a drag, first one that has only moved the nodes. Reading is slower, and brings warnings."""
+        self._close_if_outdated()
+        study, shapes = self._study, self._dragged
+        moves = (
+            node_moves(study.inputs.network, shapes)
+            if study and shapes and len(shapes) <= _MOST_DRAGGED
+            else None
+        )
+        if study and moves:
+            self._dragged = None
+            with suppress(InputError):  # which the readers word better
+                study.apply(moves)
+                self._dragged = {}
+            if self._dragged is not None:
+                yield study
+        yield self._current_study()
+
     def _current_study(self) -> Study:
         self._close_if_outdated()
         study = self._study
@@ -130,7 +155,7 @@ class Session:
             study = Study(self._request)  # if this is refused, the old one may follow the next edit
             self._close()
             self._study, self._stamps = study, self._stamps_now(study)
-        self._is_current = True
+        self._is_current, self._dragged = True, {}
         return study
 
     def _settings(self) -> Settings:

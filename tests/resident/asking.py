@@ -89,7 +89,12 @@ def changes(before, after):
             columns = {header: _SQL_TYPES.get(kind.kind, "TEXT") for header, kind in kinds.items()}
             tables[name] = {"columns": columns, "features": new}
         elif old != new:
-            tables[name] = {"features": {n: new.get(n) for n in old | new if old.get(n) != new.get(n)}}
+            differing = {
+                n: {key: value for key, value in new[n].items() if value != old.get(n, {}).get(key)}
+                for n in new
+                if old.get(n) != new[n]
+            }
+            tables[name] = {"features": dict.fromkeys(old.keys() - new.keys()) | differing}
     return tables
 
 
@@ -116,12 +121,14 @@ class Desk:
         self._session = Session(Request(source=source, **request), self.questions, self._take)
 
     def _take(self, part):
+        assert part["part"] != "figures" or "figures" not in self.parts, "the first figures were not true"
         self.parts[part["part"]] = part
+        self.order.append(part["part"])
         if part["part"] in (self._until, "error"):
             self.questions.put(None)
 
     def ask(self, layers=None, until="notes", **question):
-        self._until = until
+        self._until, self.order = until, []
         tables, self.layers, self.parts = changes(self.layers, layers or {}), layers or self.layers, {}
         self.questions.put({"serial": 1, "features": [], "tables": tables, **question})
         self._session.run()

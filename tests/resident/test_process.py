@@ -67,8 +67,8 @@ def test_it_answers_only_the_last_question_and_ends_with_its_input(process, tabl
         {"serial": 1, "tables": changes(tables, moved)},
         {"serial": 2, "tables": changes(moved, renamed)},
     )
-    parts, serials = hear(process, 2, "channels")
-    assert (serials, list(parts)) == ({2}, ["links", "figures", "notes", "channels"])
+    parts, serials = hear(process, 2, "notes")
+    assert (serials, list(parts)) == ({2}, ["links", "figures", "channels", "notes"])
     assert (parts["figures"]["link"], parts["figures"]["length"]) == (f"{NAME}ß", "10.800 km")
     assert_as_checked(parts["figures"], fresh(renamed))
 

@@ -114,6 +114,24 @@ def test_it_stays_true_through_bad_cells_deletions_and_their_undoing(tmp_path, d
             assert any("does not end at" in each for each in parts["notes"]["warnings"]) == is_astray
 
 
+def test_a_drag_is_answered_before_reading_only_where_no_link_is_snapped_to_the_node(tmp_path, dem):
+    """Two nodes change places. A line that names none then joins another, and one that names them turns."""
+    tables = layout("lines and nodes")
+    nodes, links = tables["nodes"], tables["links"]
+    nodes["height_m"] = [30, 30, 30, 30, 90, 30.0]
+    swapped = nodes.set_geometry(nodes.geometry.loc[[1, 2, 5, 4, 3, 6]].to_numpy())
+    for named, order in (
+        ("N2", ["links", "figures", "channels", "links", "notes"]),
+        (None, ["links", "figures"]),
+    ):
+        links = links.assign(node_a=["N0", named, "N4"], height_a_m=np.nan)
+        desk, fresh = desk_of(tmp_path, {"nodes": nodes, "links": links}, dem)
+        desk.ask(features=[2])
+        parts = desk.ask({"nodes": swapped, "links": links}, features=[2], until=order[-1])
+        assert (desk.order, parts["figures"]["nodes"][0]) == (order, named or "N4")
+        assert_as_checked(parts["figures"], fresh())
+
+
 def test_an_edit_that_the_layer_would_not_read_back_is_refused(tmp_path, dem):
     tables = layout("own headers")
     tables["links"] = (
