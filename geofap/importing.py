@@ -22,11 +22,10 @@ from geofap.reading.antennas.files import read_antenna
 from geofap.reading.columns.cells import each_distinct
 from geofap.reading.configure import configure
 from geofap.reading.neighbours import each_list
-from geofap.reading.registers.antenna_models import known_antennas, lacks_table
+from geofap.reading.registers.antenna_models import ANY_FREQUENCY, known_antennas, with_tables
 from geofap.reading.registers.register import Rejections, counts_by_reason, distinct_ids
 from geofap.wording import counted, listing, suggest
 
-_ANY_FREQUENCY = "F.699"
 _ENDS = ["lon_a", "lat_a", "lon_b", "lat_b"]
 
 FilePath = str | os.PathLike[str]
@@ -67,7 +66,7 @@ def import_registers(
     registers: FilePath | Iterable[FilePath],
     *,
     bounds_deg: tuple[float, float, float, float] | None = None,
-    antenna: str = _ANY_FREQUENCY,
+    antenna: str = ANY_FREQUENCY,
     config: FilePath | None = None,
     settings: Mapping[str, Any] | None = None,
     cache: bool = True,
@@ -132,13 +131,11 @@ def _with_antennas(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Each antenna as a pattern's name or a file's path, so that the layer needs no settings to be read."""
     patterns, unknown = known_antennas(links, antennas, folders)
-    freq_mhz, untabled = links.reindex(columns=["freq_a_mhz", "freq_b_mhz"]).to_numpy(), 0
+    untabled = 0
     for column, known in patterns.items():
         pattern = each_distinct(known, lambda key: _pattern(antennas.get(key, key)) or fallback)
-        for name in pattern.unique():
-            lacks = (pattern == name) & lacks_table(name, freq_mhz)
-            pattern, untabled = pattern.mask(lacks, _ANY_FREQUENCY), untabled + int(lacks.sum())
-        patterns[column] = pattern
+        patterns[column] = with_tables(pattern, {}, links)
+        untabled += int((patterns[column] != pattern).sum())
     notes = []
     if len(unknown):
         commonest = listing(unknown[unknown != ""].value_counts().index, most=3)
@@ -151,7 +148,7 @@ def _with_antennas(
     if untabled:
         notes.append(
             f"  At frequencies for which their class has no table: {counted(untabled, 'antenna')}, taken as "
-            f"{_ANY_FREQUENCY}"
+            f"{ANY_FREQUENCY}"
         )
     return links.assign(**patterns), notes
 

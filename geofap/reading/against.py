@@ -27,7 +27,7 @@ from geofap.network.transmitters import Transmitters
 from geofap.network.values import Values
 from geofap.reading.neighbours import NeighbourTables
 from geofap.reading.own_licences import match_own_licences
-from geofap.reading.registers.antenna_models import lacks_table
+from geofap.reading.registers.antenna_models import ANY_FREQUENCY, with_tables
 from geofap.settings.schema import NEIGHBOUR_RADIO, Settings
 from geofap.wording import counted
 from terrain import Terrain
@@ -44,13 +44,12 @@ _SLIPS = {
     "longitude and latitude swapped, and the latitudes' sign changed": lambda lon, lat: (lat, -lon),
     "longitude and latitude swapped, and both signs changed": lambda lon, lat: (-lat, -lon),
 }
-_WITHOUT_A_TABLE = "F.699"
 _MISSPELT_RADIO = re.compile(r"(?i)neighbou?rs?")
 
 
 def antenna_names_of(tables: NeighbourTables, settings: Settings) -> list[str]:
     names = pd.unique(tables.links[[at_end("antenna", end) for end in ENDS]].to_numpy().ravel())
-    return [_WITHOUT_A_TABLE, *(name or neighbour_radio(settings).antenna for name in names)]
+    return [ANY_FREQUENCY, *(name or neighbour_radio(settings).antenna for name in names)]
 
 
 def fit_neighbours(
@@ -97,11 +96,6 @@ def fit_neighbours(
     return Neighbours(network, pd.concat([tables.rejected, own_rows], ignore_index=True), theirs)
 
 
-def naming_own_licences(settings: Settings, neighbours: Neighbours) -> Settings:
-    """The settings with the licences that were matched. A plan stores them, so that they survive edits."""
-    return settings.model_copy(update={"input": neighbours.settings.input})
-
-
 def _check_placing(tables: NeighbourTables, own: Network, notes: Notes) -> None:
     """A lost minus sign puts a list across the globe, where nothing would clash with it."""
     lon_deg, lat_deg = tables.nodes[["lon_deg", "lat_deg"]].to_numpy().T
@@ -140,18 +134,13 @@ def _antennas(
     links: pd.DataFrame, settings: Settings, antennas: Mapping[str, str | Pattern], notes: Notes
 ) -> dict[str, pd.Series]:
     """A class has tables for some bands only, and a stranger's link in another must not stop the run."""
-    freq_mhz = links[[f"freq_{end}_mhz" for end in ENDS]].to_numpy()
-    columns, replaced = {}, 0
-    for column in (at_end("antenna", end) for end in ENDS):
-        names = links[column].mask(links[column] == "", neighbour_radio(settings).antenna)
-        for name in names.unique():
-            lacks = (names == name) & lacks_table(antennas[name], freq_mhz)
-            names, replaced = names.mask(lacks, _WITHOUT_A_TABLE), replaced + int(lacks.sum())
-        columns[column] = names
+    named = links[["antenna_a", "antenna_b"]].replace("", neighbour_radio(settings).antenna)
+    columns = {column: with_tables(named[column], antennas, links) for column in named}
+    replaced = sum(int((names != named[column]).sum()) for column, names in columns.items())
     if replaced:
         notes.understood.append(
             f"  On frequencies for which their class has no table: {counted(replaced, 'antenna')}, taken as "
-            f"{_WITHOUT_A_TABLE}"
+            f"{ANY_FREQUENCY}"
         )
     return columns
 

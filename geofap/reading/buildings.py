@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -17,17 +16,11 @@ from geofap.errors import InputError
 from geofap.network.notes import Notes
 from geofap.reading.formats.opening import file_layers
 from geofap.reading.network.positions import usable_crs
-from geofap.reading.sea import polygons_in_degrees
+from geofap.reading.sea import are_polygons, polygons_in_degrees
 from geofap.reading.tables import Table
 from geofap.settings.schema import Settings
 from geofap.wording import counted, listing, suggest
-from terrain.landscape.buildings import (
-    TALLEST_BUILDING_M,
-    WIDEST_BUILDING_M,
-    Buildings,
-    single_parts,
-    widths_m,
-)
+from terrain.landscape.buildings import TALLEST_BUILDING_M, WIDEST_BUILDING_M, Buildings, widths_m
 
 STOREY_M = 4.0
 UNKNOWN_HEIGHT_M = 10.0
@@ -84,7 +77,7 @@ def _footprints(path: Path, notes: Notes) -> Table:
             f"{path.name}: the buildings could be any of {names}. Rename their layer to buildings."
         )
     table, name = layers[0].read(), layers[0].name
-    is_polygon = np.isin(shapely.get_type_id(table.geometry), (3, 6)) & ~shapely.is_empty(table.geometry)
+    is_polygon = are_polygons(table)
     left_out = table.row_numbers[~is_polygon].tolist()
     for other in every:  # a layer of mixed shapes comes as one for each shape
         if other.shape != "polygon" and other.name == name.removesuffix("polygons") + f"{other.shape}s":
@@ -126,13 +119,11 @@ def _read(table: Table, mapping: Mapping[str, str], notes: Notes) -> tuple[np.nd
             'under [columns.buildings], as height_m = "NAME". '
             f"It has: {listing(table.frame, most=20) or 'none'}.",
         )
-    parts, row = single_parts(np.asarray(table.geometry))
-    parts, row = (each[~shapely.is_empty(parts)] for each in (parts, row))
-    footprints = polygons_in_degrees(replace(table, geometry=parts))
+    footprints, row = polygons_in_degrees(table)
     if len(wide := row[widths_m(shapely.bounds(footprints)) > WIDEST_BUILDING_M]):
         raise InputError(
-            f"{table.where}, {table.row_word} {listing(table.row_numbers[wide])}: over "
-            f"{WIDEST_BUILDING_M / 1000:g} km wide, which no building is. Delete it, or assign the true CRS."
+            f"{table.place(wide)}: over {WIDEST_BUILDING_M / 1000:g} km wide, which no building is. Delete "
+            "it, or assign the true CRS."
         )
     return footprints, heights_m[row], is_guess[row]
 

@@ -79,14 +79,10 @@ def _bilinear(grid: _Map, lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
         raise InputError("The climate maps need finite longitudes, and latitudes from -90 to 90.")
     if lon.size == 0:
         return np.zeros(lon.shape)
-    row, column = (
-        np.abs(lat - grid.first_lat_deg) / grid.step_deg,
-        (lon - grid.first_lon_deg) % 360 / grid.step_deg,
-    )
-    top, left = (
-        np.minimum(row.astype(int), grid.shape[0] - 2),
-        np.minimum(column.astype(int), grid.shape[1] - 2),
-    )
+    row = np.abs(lat - grid.first_lat_deg) / grid.step_deg
+    column = (lon - grid.first_lon_deg) % 360 / grid.step_deg
+    top = np.minimum(row.astype(int), grid.shape[0] - 2)
+    left = np.minimum(column.astype(int), grid.shape[1] - 2)
     down, across = row - top, column - left
     path = _find(grid)
     if path is None:
@@ -113,9 +109,8 @@ def _read_rows(path: Path, grid: _Map, first: int, stop: int) -> np.ndarray:
             # `seek` would unpack 16 MB at a time.
             for row in range(0, first, _ROWS_AT_ONCE):
                 stream.read(min(_ROWS_AT_ONCE, first - row) * row_bytes)
-            return np.frombuffer(stream.read((stop - first) * row_bytes), "<f8").reshape(
-                stop - first, grid.shape[1]
-            )
+            values = np.frombuffer(stream.read((stop - first) * row_bytes), "<f8")
+            return values.reshape(stop - first, grid.shape[1])
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
             f"{path}: cannot be read as a climate map ({error}). "

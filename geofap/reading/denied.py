@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,7 @@ from geofap.network.notes import Notes
 from geofap.reading.columns.cells import CellError, as_texts, parse_number
 from geofap.reading.columns.spellings import squash
 from geofap.reading.formats.opening import file_layers
-from geofap.reading.sea import polygons_in_degrees
+from geofap.reading.sea import are_polygons, polygons_in_degrees
 from geofap.reading.tables import Table
 from geofap.settings.schema import Settings
 from geofap.wording import counted, listing
@@ -34,10 +33,9 @@ def read_denied(settings: Settings, notes: Notes) -> DeniedAreas:
             raise InputError(f"The denied areas' file {name} does not exist. Say where it is with --denied.")
         notes.read(Path(name))
         for table in _tables(Path(name), settings):
-            parts, row = shapely.get_parts(table.geometry, return_index=True)
-            parts, row = (each[~shapely.is_empty(parts)] for each in (parts, row))
             of_rows = list(_denials(table, settings))
-            polygons.append(shapely.make_valid(polygons_in_degrees(replace(table, geometry=parts))))
+            parts, row = polygons_in_degrees(table)
+            polygons.append(shapely.make_valid(parts))
             denials += [of_rows[each] for each in row]
             notes.understood.append(f"Denied: {table.where}: {counted(len(of_rows), 'area')}")
     return DeniedAreas(np.concatenate(polygons), denials)
@@ -54,12 +52,10 @@ def _tables(path: Path, settings: Settings) -> list[Table]:
             f"polygons. It has: {found or 'no columns'}."
         )
     for table in tables:
-        shapes = np.full(len(table.frame), None) if table.geometry is None else table.geometry
-        is_polygon = np.isin(shapely.get_type_id(shapes), (3, 6)) & ~shapely.is_empty(shapes)
-        if not is_polygon.all():
+        if (is_other := ~are_polygons(table)).any():
             raise InputError(
-                f"{table.where}, {table.row_word} {listing(table.row_numbers[~is_polygon])}: a denied area "
-                "must be a polygon. Draw one, or buffer the point or line."
+                f"{table.place(is_other)}: a denied area must be a polygon. Draw one, or buffer the point or "
+                "line."
             )
     return tables
 
@@ -71,8 +67,8 @@ def _denials(table: Table, settings: Settings) -> Iterator[Denial]:
     named = next((headers[key] for key in ("name", "id") if key in headers), None)
     names = as_texts(table.frame[named]) if named else [""] * len(table.frame)
     columns = [table.frame[headers[squash(name)]] for name in _EDGES]
-    for row, number in enumerate(table.row_numbers):
-        cells, place = [column.iloc[row] for column in columns], f"{table.where}, {table.row_word} {number}"
+    for row in range(len(table.frame)):
+        cells, place = [column.iloc[row] for column in columns], table.place(row)
         try:
             low_mhz, high_mhz = (
                 parse_number(cell.strip(), settings.input.decimal) if isinstance(cell, str) else float(cell)

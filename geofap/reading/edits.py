@@ -307,9 +307,7 @@ def _derived(network: Network, settings: Settings, ends: np.ndarray, *, has_move
     remarks = Remarks()
     nodes, links = (_Rows(network, role, settings, remarks) for role in ("nodes", "links"))
     on_nodes, stated, rows = network.stated["nodes"], network.stated["links"], np.arange(len(links))
-    values = read_link_values(
-        nodes, links, stated, rows=rows, ends=ends, settings=settings, on_nodes=on_nodes
-    )
+    values = read_link_values(nodes, links, on_nodes, stated, rows, ends, settings)
     if has_moved:
         placed_nodes = PlacedNodes(nodes.table.row_numbers, _positions(network))
         for link, problem in impossible_lengths(placed_nodes, ends):

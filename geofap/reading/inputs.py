@@ -163,10 +163,8 @@ def read_inputs(request: Request, existing: Existing | None) -> Inputs:
     network, settings = read_layers(request, notes)
     given = (request.source, settings.input.nodes, settings.input.links, request.links, request.config)
     folders = [Path(path).parent for path in given if isinstance(path, str | os.PathLike)] + [Path()]
-    names, chosen_dbm = (
-        tuple(str(each.absolute()) for each in folders),
-        read_chosen_powers(request.copy_of or request.network_source),
-    )
+    names = tuple(str(each.absolute()) for each in folders)
+    chosen_dbm = read_chosen_powers(request.network_source)
     settings, antennas, tx, value_notes = _filled(
         network, settings, {}, names, chosen_dbm, existing, None, notes
     )
@@ -250,11 +248,8 @@ def notes_on(inputs: Inputs) -> Notes:
         notes.warn("altitude-as-height", *altitude_like_heights(network, ground_m))
         notes.warn("doubtful-ground", *doubtful_ground(network, terrain, inputs.settings))
         tx, names = inputs.transmitters, network.nodes.id.to_numpy()[inputs.transmitters.terminal_node]
-        links = (
-            network.links.id.to_numpy(),
-            tx.tx_terminal[tx.first_of_link],
-            tx.rx_terminal[tx.first_of_link],
-        )
+        first = tx.first_of_link
+        links = network.links.id.to_numpy(), tx.tx_terminal[first], tx.rx_terminal[first]
         notes.warnings.extend(doubts_of_antennas(terrain, inputs.settings, tx.terminals, names, links))
         notes.warnings.extend(doubts_of_paths(terrain, tx.terminals, *links))
     if inputs.neighbours:
@@ -309,11 +304,8 @@ def _filled(
 
 
 def _with_neighbours(inputs: Inputs, request: Request) -> Inputs:
-    from geofap.reading.against import (  # the registers' readers are slow to load
-        antenna_names_of,
-        fit_neighbours,
-        naming_own_licences,
-    )
+    # The registers' readers are slow to load.
+    from geofap.reading.against import antenna_names_of, fit_neighbours
     from geofap.reading.neighbours import read_neighbours
 
     settings, notes = inputs.settings, inputs.file_notes
@@ -342,7 +334,8 @@ def _with_neighbours(inputs: Inputs, request: Request) -> Inputs:
         notes=notes,
     )
     request.on_progress("Neighbours", 1, 1)
-    settings = naming_own_licences(settings, neighbours)
+    # A plan stores the licences that were matched, so that they survive edits.
+    settings = settings.model_copy(update={"input": neighbours.settings.input})
     return replace(inputs, settings=settings, antennas=antennas, neighbours=neighbours)
 
 

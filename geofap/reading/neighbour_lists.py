@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.network.tables import ENDS, at_end
+from geofap.network.tables import ENDS, Stated
 from geofap.network.values import first_given
 from geofap.reading.columns.headers import find_header
 from geofap.reading.columns.measures import read_column
 from geofap.reading.columns.records import Index, Records
 from geofap.reading.columns.units import names_another_unit
 from geofap.reading.columns.unread import warn_of_unread_columns
-from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, OF_NEIGHBOURS, QUANTITIES
+from geofap.reading.columns.vocabulary import AT_OTHER_END, OF_NEIGHBOURS, QUANTITIES
 from geofap.reading.formats.opening import open_source
 from geofap.reading.network import topology
 from geofap.reading.network.layers import OpenedFile, choose_layers, fits
@@ -29,9 +29,10 @@ from geofap.reading.network.link_values import (
     lone_frequency,
     read_link_values,
     stated_on_links,
+    stated_on_nodes,
 )
 from geofap.reading.network.networks import ends_at_nodes
-from geofap.reading.network.positions import end_positions, node_positions
+from geofap.reading.network.positions import Positions, end_positions, node_positions
 from geofap.reading.network.row_structures import rearranged
 from geofap.reading.registers.cache import cached
 from geofap.reading.registers.register import Register, Rejections
@@ -206,7 +207,7 @@ def _values(
     """Every link, good or bad; the table that lists them; and the row of each in it."""
     listed_in = links or nodes
     assert listed_in is not None
-    lon_deg, lat_deg, ends = _ends(nodes, links, settings.input.crs)
+    positions, ends = _ends(nodes, links, settings.input.crs)
     rows = np.arange(len(links)) if links else ends[0]
     stated = stated_on_links(links, len(rows))
     is_two_way = stated["one_way"].notna() & ~is_yes(stated["one_way"].to_numpy())
@@ -215,12 +216,13 @@ def _values(
         # One frequency on a link that is said to be two-way is sent from both ends.
         if not links.has("freq_a_mhz"):
             stated["freq_b_mhz"] = stated["freq_b_mhz"].fillna(stated["freq_a_mhz"].where(is_two_way))
-    values = pd.DataFrame(read_link_values(nodes, links, stated, rows=rows, ends=ends, settings=settings))
+    on_nodes = stated_on_nodes(nodes, len(positions.points))
+    values = pd.DataFrame(read_link_values(nodes, links, on_nodes, Stated.of(stated), rows, ends, settings))
     reasons, faults = listed_in.reasons[rows], listed_in.faults[rows]
     for end, end_rows in zip(ENDS, ends, strict=True):
         is_known = end_rows != topology.UNKNOWN
         values[f"lon_{end}"], values[f"lat_{end}"] = np.where(
-            is_known, [lon_deg[end_rows], lat_deg[end_rows]], np.nan
+            is_known, [positions.lon_deg[end_rows], positions.lat_deg[end_rows]], np.nan
         )
         if nodes is not None:
             takes = is_known & (reasons == "")
@@ -233,9 +235,7 @@ def _values(
     return values.assign(id=ids, reason=reasons, fault=faults), listed_in, rows
 
 
-def _ends(
-    nodes: Records | None, links: Records | None, crs: str | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _ends(nodes: Records | None, links: Records | None, crs: str | None) -> tuple[Positions, np.ndarray]:
     """Positions, and the rows among them of each link's ends, in shape (2, links)."""
     if nodes is None:
         assert links is not None
@@ -246,14 +246,12 @@ def _ends(
                 f"{links.table.where} lists links, but nothing says where their ends are. Add lon_a, lat_a, "
                 "lon_b and lat_b, or name those headers under [columns.neighbours]."
             )
-        return positions.lon_deg, positions.lat_deg, np.arange(2 * len(links)).reshape(2, -1)
+        return positions, np.arange(2 * len(links)).reshape(2, -1)
     if links is None:
         ends = topology.pairs_from_peers(nodes, topology.read_ids(nodes, "N", required=True))
-        positions = node_positions(nodes, crs)
-    else:
-        placed, ends = ends_at_nodes(nodes, links, crs)
-        positions = placed.positions
-    return positions.lon_deg, positions.lat_deg, ends
+        return node_positions(nodes, crs), ends
+    placed, ends = ends_at_nodes(nodes, links, crs)
+    return placed.positions, ends
 
 
 def _one_way_where_half_given(links: pd.DataFrame, records: Records) -> pd.DataFrame:
@@ -267,7 +265,5 @@ def _one_way_where_half_given(links: pd.DataFrame, records: Records) -> pd.DataF
             "freq_a_mhz and freq_b_mhz."
         )
     if is_turned.any():
-        stems = set(BOTH_ENDS_NAME.values())
-        other = {at_end(stem, end): at_end(stem, far) for stem in stems for end, far in (ENDS, ENDS[::-1])}
-        links = links.mask(is_turned, links.rename(columns=other)[links.columns], axis=0)
+        links = links.mask(is_turned, links.rename(columns=AT_OTHER_END)[links.columns], axis=0)
     return links.assign(one_way=links["one_way"] | is_half)

@@ -213,11 +213,8 @@ def _is_repeat(links: pd.DataFrame) -> np.ndarray:
     names = [*(name for name in EQUIPMENT if name not in LABELS), "freq_mhz", "lon", "lat"]
     ends = np.array([digest([at_end(name, end) for name in names]) for end in ENDS])
     # A one-way link has no frequency at b, so its ends cannot be mistaken for each other.
-    return (
-        pd.DataFrame(np.vstack([np.sort(ends, axis=0), digest([*PER_LINK, "owner"])]).T)
-        .duplicated()
-        .to_numpy()
-    )
+    digests = np.vstack([np.sort(ends, axis=0), digest([*PER_LINK, "owner"])])
+    return pd.DataFrame(digests.T).duplicated().to_numpy()
 
 
 def _nodes(links: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
@@ -229,13 +226,8 @@ def _nodes(links: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     # Filings at one site may disagree on its ground, and one owner's must not lift another's antenna.
     rows, filings = pd.factorize(site + 1j * np.nan_to_num(ground_m))
     site = filings.real.astype(np.int64)
-    nodes = pd.DataFrame(
-        {
-            "id": np.array([f"site {number + 1}" for number in site.tolist()], dtype=object),
-            "lon_deg": places.real[site],
-            "lat_deg": places.imag[site],
-        }
-    )
+    ids = np.array([f"site {number + 1}" for number in site.tolist()], dtype=object)
+    nodes = pd.DataFrame({"id": ids, "lon_deg": places.real[site], "lat_deg": places.imag[site]})
     return nodes, rows.reshape(-1, 2).T
 
 

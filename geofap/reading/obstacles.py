@@ -92,10 +92,8 @@ def doubts_of_antennas(
 
     if terrain.dem is None:
         return
-    is_from_ground, is_on_dem_roof = (
-        settings.input.heights_above == "ground",
-        stand_on_roofs(terrain.dem, terminals),
-    )
+    is_from_ground = settings.input.heights_above == "ground"
+    is_on_dem_roof = stand_on_roofs(terrain.dem, terminals)
     top_m, height_m = terrain.enclosure_m(terminals), terminals.height_m
     if (is_inside := top_m > 0).any():
         hint = (

@@ -15,6 +15,7 @@ from geofap.reading.tables import Table
 from geofap.settings.schema import Settings
 from geofap.wording import listing
 from terrain.crs import Converter
+from terrain.landscape.buildings import single_parts
 
 _MAX_EDGE_M = 2000
 
@@ -34,7 +35,7 @@ def read_sea(path: Path) -> shapely.Geometry:
     if len(layers) > 1:
         names = listing(f"'{layer.name}'" for layer in layers)
         raise InputError(f"{path.name}: the sea could be any of {names}. Rename its layer to sea.")
-    polygons = shapely.make_valid(polygons_in_degrees(layers[0].read()))
+    polygons = shapely.make_valid(polygons_in_degrees(layers[0].read())[0])
     parts = shapely.get_parts(shapely.get_parts(polygons))
     sea = shapely.union_all(parts[shapely.get_type_id(parts) == shapely.GeometryType.POLYGON])
     if sea.is_empty:
@@ -42,13 +43,14 @@ def read_sea(path: Path) -> shapely.Geometry:
     return _cut_at_180(sea)
 
 
-def polygons_in_degrees(table: Table) -> np.ndarray:
-    """The parts of a table's polygons in WGS 84, but for the empty ones."""
+def polygons_in_degrees(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """The parts of a table's polygons in WGS 84, but for the empty ones; and the row of each."""
     crs = usable_crs(table.crs)
     if crs is None:
         raise InputError(f"{table.where} has no CRS. Assign one (in QGIS: Assign projection) and save it.")
-    polygons = shapely.force_2d(shapely.get_parts(table.geometry))
-    polygons = polygons[~shapely.is_empty(polygons)]
+    parts, rows = single_parts(np.asarray(table.geometry))
+    is_kept = ~shapely.is_empty(parts)
+    polygons = shapely.force_2d(parts[is_kept])
     misplaced = InputError(
         f"{table.where}: its coordinates do not fit its CRS, {crs.name}. Assign the true one."
     )
@@ -72,7 +74,12 @@ def polygons_in_degrees(table: Table) -> np.ndarray:
         raise misplaced
     if crs.is_projected:
         lon = _without_jumps(lon, owners)
-    return shapely.set_coordinates(polygons, np.column_stack([lon, lat]))
+    return shapely.set_coordinates(polygons, np.column_stack([lon, lat])), rows[is_kept]
+
+
+def are_polygons(table: Table) -> np.ndarray:
+    shapes = np.full(len(table.frame), None) if table.geometry is None else table.geometry
+    return np.isin(shapely.get_type_id(shapes), (3, 6)) & ~shapely.is_empty(shapes)
 
 
 def _without_jumps(lon: np.ndarray, owners: np.ndarray) -> np.ndarray:

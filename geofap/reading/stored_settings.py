@@ -48,8 +48,7 @@ def settings_of_plan(path: Path) -> SettingsFile | None:
         return None
     source = f"{path.name}, table {SETTINGS_TABLE}"
     try:
-        with closing(sqlite3.connect(path)) as database:
-            rows = dict(database.execute(f'SELECT "key", "value" FROM {SETTINGS_TABLE} ORDER BY rowid'))
+        rows = dict(_query(path, f'SELECT "key", "value" FROM {SETTINGS_TABLE} ORDER BY rowid'))
         values = {undotted(key): _value(key, text) for key, text in rows.items()}
         _check_version(values.pop(("format_version",)), path)
         was_in = values.pop(("folder",), None)
@@ -86,11 +85,16 @@ def is_geopackage(path: Path) -> bool:
     return not path.is_dir() and read_start(path, len(GEOPACKAGE_START)) == GEOPACKAGE_START
 
 
+def _query(path: Path, query: str, *values: str) -> list[Any]:
+    with closing(sqlite3.connect(path)) as database:
+        return database.execute(query, values).fetchall()
+
+
 def _has_settings_table(path: Path) -> bool:
     try:
-        with closing(sqlite3.connect(path)) as database:
-            query = "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = ?"
-            return database.execute(query, (SETTINGS_TABLE,)).fetchone() is not None
+        return bool(
+            _query(path, "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = ?", SETTINGS_TABLE)
+        )
     except sqlite3.Error:
         return False  # The reader of its layers says what is wrong with it.
 
@@ -127,16 +131,12 @@ def _with_licences_to_verify(tables: dict[str, Any]) -> dict[str, Any]:
     return tables | {"input": given | {"matched_licences": [*matched, *bare]}}
 
 
-_QUERY = 'SELECT "link", "end", power_dbm FROM transmitters WHERE power_chosen'
-
-
 def read_chosen_powers(source: object) -> dict[tuple[str, str], float]:
     """By link and sending end. Empty unless `source` is a plan's GeoPackage."""
     if not (isinstance(source, Path) and is_geopackage(source)):
         return {}
     try:
-        with closing(sqlite3.connect(source)) as database:
-            rows = database.execute(_QUERY).fetchall()
+        rows = _query(source, 'SELECT "link", "end", power_dbm FROM transmitters WHERE power_chosen')
     except sqlite3.Error:
         return {}
     return {(str(link), end): dbm for link, end, dbm in rows if isinstance(dbm, float)}

@@ -34,7 +34,7 @@ def read_lines(path: Path) -> list[Line]:
     except InputError:
         # Only names and remarks can be in an unknown code page, and they are not used.
         text = decode(raw, path.name, encoding="latin-1", remedy="Save it as UTF-8.").text
-    texts = re.split(r"\r*\n|\r", text.replace("\x1a", ""))  # DOS ended its files with that mark
+    texts = text.replace("\x1a", "").split("\n")  # DOS ended its files with that mark
     lines = [Line(path.name, number, line.strip()) for number, line in enumerate(texts, start=1)]
     return [line for line in lines if line.text.strip(",;\t ") and not line.text.startswith("#")]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,6 +23,8 @@ from geofap.reading.columns.vocabulary import (
     Quantity,
     Unit,
 )
+from geofap.reading.tables import Remarks, Table
+from geofap.settings.schema import Settings
 
 _SIMPLE = re.compile(r"(-?[0-9]+(\.[0-9]+)?)?")
 _PARSERS = {"polarization": cells.parse_polarization, "one_way": cells.parse_flag, "fixed": cells.parse_flag}
@@ -35,6 +38,15 @@ def read_column(records: Records | None, name: str, count: int) -> np.ndarray:
     if records is None or not records.is_readable(name):
         return np.full(count, np.nan, dtype=float if is_number else object)
     return read_numbers(records, name) if is_number else records.parsed(name, _PARSERS.get(name, str), np.nan)
+
+
+def read_as(
+    table: Table, header: str, name: str, role: str, decimal: str | None, *, is_plan: bool = False
+) -> tuple[np.ndarray, Records]:
+    """A column as if it were mapped to `name`. What there is to say of it stays with the new records."""
+    settings = Settings.model_validate({"columns": {role: {name: header}}, "input": {"decimal": decimal}})
+    records = Records(replace(table, warnings=()), role, settings, Remarks(), is_plan=is_plan)
+    return read_column(records, name, len(records)), records
 
 
 def read_numbers(records: Records, name: str) -> np.ndarray:

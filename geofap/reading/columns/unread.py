@@ -13,7 +13,7 @@ from geofap.network.tables import ENDS, NOT_NEEDED, RESULT, Meaning, at_end
 from geofap.reading.columns import cells
 from geofap.reading.columns.end_marks import USUAL_MARKS
 from geofap.reading.columns.headers import recognise
-from geofap.reading.columns.measures import read_column
+from geofap.reading.columns.measures import read_as
 from geofap.reading.columns.records import SUPERSEDED, Records
 from geofap.reading.columns.spellings import is_above_sea, squash, words_of
 from geofap.reading.columns.units import UNIT_HEADER
@@ -25,8 +25,6 @@ from geofap.reading.columns.vocabulary import (
     PER_END,
     QUANTITIES,
 )
-from geofap.reading.tables import Remarks
-from geofap.settings.schema import Settings
 from geofap.wording import listing
 
 _HINTS = {
@@ -112,11 +110,8 @@ def _doubts(records: Records) -> Iterator[str]:
     if records.has_whole_degrees and (parts := [header for header in rest if _OF_AN_ANGLE.search(header)]):
         yield f"positions are in whole degrees, and {listing(map(repr, parts))} gave no minutes or seconds."
     mark = marks.get("freq_a_mhz")
-    if (
-        mark in ("start", "from")
-        and list(marks.values()).count(mark) == 1
-        and "freq_a_mhz" not in records.mapping
-    ):
+    is_lone = list(marks.values()).count(mark or "") == 1 and "freq_a_mhz" not in records.mapping
+    if mark in ("start", "from") and is_lone:
         yield (
             f"'{read['freq_a_mhz']}' was read as the frequency that end a sends. If it is the edge of a "
             f'channel or band, set {records.section} freq_a_mhz = "" and freq_b_mhz = "".'
@@ -252,13 +247,8 @@ def _works(records: Records, name: str, header: str) -> bool:
     """Whether mapping a header would read it without complaint, as far as its first rows show."""
     if is_above_sea(header) or "erp" in words_of(header):
         return False
-    is_filled, remarks = records.table.frame[header].notna().to_numpy(), Remarks()
+    is_filled = records.table.frame[header].notna().to_numpy()
     table = records.table.take(is_filled & (np.cumsum(is_filled) <= 1000))
-    tables = {"columns": {records.role: {name: header}}, "input": {"decimal": records.decimal}}
-    trial = Records(table, records.role, Settings.model_validate(tables), remarks, is_plan=records.is_plan)
-    values = read_column(trial, name, len(trial))
-    return (
-        trial.header(name) == header
-        and bool(pd.notna(values).any())
-        and not (remarks.problems or trial.warned_cells)
-    )
+    values, trial = read_as(table, header, name, records.role, records.decimal, is_plan=records.is_plan)
+    has_faults = trial.remarks.problems or trial.warned_cells
+    return trial.header(name) == header and bool(pd.notna(values).any()) and not has_faults

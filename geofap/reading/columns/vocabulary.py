@@ -216,6 +216,7 @@ PER_END = {name: _ALL[name] for name, column in fields.INPUT.items() if column.e
 OF_NEIGHBOURS = {"owner": _ALL["owner"], "ground_a_m": _GROUND, "ground_b_m": _GROUND}
 """What a neighbour has beside its radios, on its link or its first peer."""
 BOTH_ENDS_NAME = {at_end(name, end): name for name in PER_END for end in ENDS}
+AT_OTHER_END = {at_end(name, end): at_end(name, far) for name in PER_END for end, far in (ENDS, ENDS[::-1])}
 _ON_EITHER_TABLE = (*fields.EQUIPMENT, *fields.FREQUENCY, *fields.SHARED, *fields.USE)
 QUANTITIES = {
     "nodes": {

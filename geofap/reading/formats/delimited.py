@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 from geofap.errors import InputError
-from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, table_from_rows
+from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, Score, table_from_rows
 from geofap.reading.formats.text import decode, read_bytes
 from geofap.reading.tables import Remarks, Table, check_size
 from geofap.wording import listing
@@ -20,12 +19,9 @@ _NUMBER = re.compile(r"[-+\d.,\s]*")
 
 
 def delimited_table(
-    path: Path, encoding: str | None, score: Callable[[list[str]], int], *, misfits: list[int] | None = None
+    path: Path, encoding: str | None, score: Score, *, misfits: list[int] | None = None
 ) -> Table:
-    """`score` says how much a row looks like the header.
-
-    Given `misfits`, a row whose values cannot be told to their columns is no error: its line is put there.
-    """
+    """Given `misfits`, a row whose values cannot be told to their columns is no error, but is put there."""
     text, encoding, doubt = decode(read_bytes(path), path.name, encoding=encoding)
     lines = [f"{line}\n" for line in text.split("\n")]
     start, delimiter = _find_header(lines, score)
@@ -59,7 +55,7 @@ def delimited_table(
     return replace(table, all_text=True, form=form).warned(doubt, unheaded, uneven)
 
 
-def _find_header(lines: list[str], score: Callable[[list[str]], int]) -> tuple[int, str]:
+def _find_header(lines: list[str], score: Score) -> tuple[int, str]:
     """The line and the delimiter that give the most convincing header."""
     best, best_rank = (0, ","), (0, 0)
     filled = (start for start, line in enumerate(lines) if line.strip(",;\t| \n"))
@@ -96,7 +92,7 @@ def _split(name: str, lines: list[str], start: int, delimiter: str) -> list[Row]
                 has_swallowed_rows = reader.line_num + start > number and any(
                     "\n" in cell and cell.count(delimiter) >= len(rows[0][1]) - 1 for cell in cells
                 )
-                if has_swallowed_rows and _is_whole_row(lines[number], delimiter, len(rows[0][1])):
+                if has_swallowed_rows and lines[number].count(delimiter) == len(rows[0][1]) - 1:
                     raise csv.Error
             number = start + reader.line_num + 1
     except csv.Error:
@@ -105,10 +101,6 @@ def _split(name: str, lines: list[str], start: int, delimiter: str) -> list[Row]
             'inside quotes, write a quotation mark twice ("").'
         ) from None
     return rows
-
-
-def _is_whole_row(line: str, delimiter: str, width: int) -> bool:
-    return line.count(delimiter) == width - 1
 
 
 def _is_remark(cells: list[str]) -> bool:

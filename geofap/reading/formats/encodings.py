@@ -20,10 +20,10 @@ _SAMPLE_BYTES = 400
 _SURELY_KOREAN_SYLLABLES = 10
 
 
-def infer_encoding(raw: bytes, name: str, *, remedy: str = NAME_THE_ENCODING) -> str:
-    """UTF-8, or else the code page that gives the likeliest words."""
+def infer_encoding(raw: bytes, name: str, *, remedy: str = NAME_THE_ENCODING) -> tuple[str, str]:
+    """UTF-8; or else the code page that gives the likeliest words, and a warning that shows one of them."""
     if _try_decoding(raw, "UTF-8") is not None:
-        return "UTF-8"
+        return "UTF-8", ""
     lenient = raw.decode("UTF-8", errors="replace")
     likely = _likely_code_pages(raw)
     is_mostly_utf8 = len(_NOT_ASCII.findall(lenient)) >= 2 * lenient.count("\ufffd")
@@ -35,19 +35,11 @@ def infer_encoding(raw: bytes, name: str, *, remedy: str = NAME_THE_ENCODING) ->
     if len(likely) > 1 and likely[0] in _ALPHABETS:
         readings = ", ".join(f"{encoding} ('{_sample_word(raw, encoding)}')" for encoding in likely)
         raise InputError(f"{name} does not state its encoding, and could be any of {readings}. {remedy}")
-    return likely[0]
-
-
-def encoding_doubt(raw: bytes, name: str, encoding: str, *, remedy: str = NAME_THE_ENCODING) -> str:
-    """The warning that shows a word as the inferred code page spells it."""
-    if encoding == "UTF-8":
-        return ""
-    sample = _sample_word(raw, encoding)
+    encoding = likely[0]
     is_chinese_too = encoding == "CP949" and re.search(r"[\u4e00-\u9fff]", _try_decoding(raw, "GBK") or "")
     other = f" In GBK it is '{_sample_word(raw, 'GBK')}'." if is_chinese_too else ""
-    return (
-        f"{name} does not state its encoding and was read as {encoding}. Is '{sample}' wrong?{other} {remedy}"
-    )
+    question = f"Is '{_sample_word(raw, encoding)}' wrong?{other}"
+    return encoding, f"{name} does not state its encoding and was read as {encoding}. {question} {remedy}"
 
 
 def _likely_code_pages(raw: bytes) -> list[str]:
@@ -77,9 +69,8 @@ def _likely_code_pages(raw: bytes) -> list[str]:
     if korean_share == 1 and ranks.get("CP949", (1,))[0] <= ranks.get("GBK", (1,))[0]:
         # Nothing but common syllables: Chinese must have fewer flaws, not merely commoner characters.
         return ["CP949"]
-    return [encoding for encoding, rank in ranks.items() if rank == min(ranks.values())] or _latin_code_page(
-        raw
-    )
+    best = [encoding for encoding, rank in ranks.items() if rank == min(ranks.values())]
+    return best or _latin_code_page(raw)
 
 
 def _foreign_words(raw: bytes) -> list[bytes]:

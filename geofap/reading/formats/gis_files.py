@@ -21,7 +21,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from geofap.errors import InputError
 from geofap.network.tables import Meaning
-from geofap.reading.formats.encodings import NAME_THE_ENCODING, encoding_doubt, infer_encoding
+from geofap.reading.formats.encodings import NAME_THE_ENCODING, infer_encoding
 from geofap.reading.formats.text import check_encoding, read_bytes, read_start
 from geofap.reading.tables import Layer, Table, check_size, distinct_headers, layers_of
 from geofap.settings.choices import COLUMNS_TABLE, SETTINGS_TABLE
@@ -95,9 +95,7 @@ def shapefile_table(path: Path, encoding: str | None) -> Table:
     if encoding:
         check_encoding(encoding)
     elif beside(path, ".cpg") is None and attributes[29] in _UNSTATED_CODE_PAGES:
-        text = _dbf_text(attributes)
-        encoding = infer_encoding(text, where)
-        doubt = encoding_doubt(text, where, encoding)
+        encoding, doubt = infer_encoding(_dbf_text(attributes), where)
     with _gdal_errors(where, is_whole=True, takes_encoding=True):
         info = pyogrio.read_info(_gdal_name(path), encoding=encoding)
         table = _read(_gdal_name(path), info, where, encoding=encoding)
@@ -204,9 +202,9 @@ def _read(gdal_name: str, info: dict[str, Any], where: str, **options: Any) -> T
 
 def _times(texts: np.ndarray) -> pd.Series:
     """In UTC if they have zones. They stay text if only some do, or if one cannot be held as a time."""
-    given = pd.Series(texts, dtype=None if texts.dtype.kind == "M" else object)
     if texts.dtype.kind == "M":
-        return given
+        return pd.Series(texts)
+    given = pd.Series(texts, dtype=object)
     has_zone = {re.search(r"T.*[Z+-]", text) is not None for text in given.dropna()}
     times = pd.to_datetime(given, utc=True in has_zone, format="ISO8601", errors="coerce")
     return given if len(has_zone) > 1 or (times.isna() != given.isna()).any() else times.dt.as_unit("ms")
@@ -226,14 +224,10 @@ def _check_shapefile(path: Path, where: str) -> bytes:
             "(.shp, .shx, .dbf, .prj); keep them together."
         )
     attributes = _whole_dbf(table)
-    is_whole = True
     for file in (path, index):
         start = read_start(file, 28)
-        is_whole &= (
-            start.startswith(SHAPEFILE_START) and 2 * int.from_bytes(start[24:]) <= file.stat().st_size
-        )
-    if not is_whole:
-        raise InputError(f"{where} is damaged or truncated. Copy or export it again.")
+        if not start.startswith(SHAPEFILE_START) or 2 * int.from_bytes(start[24:]) > file.stat().st_size:
+            raise InputError(f"{where} is damaged or truncated. Copy or export it again.")
     shapes = (2 * int.from_bytes(read_start(index, 28)[24:]) - 100) // 8
     if shapes != (rows := int.from_bytes(attributes[4:8], "little")):
         raise InputError(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -29,6 +29,8 @@ _SURE_UNITS = UNIT_WORDS - {"n", "s", "e", "w", "d", "in"}
 _VALUE = re.compile(r"(?!\d+ ?(([-/]|\.\.+|to) ?\d+$|=))[NSEW]? ?[-+]?\d")
 Row = tuple[int, list[Any]]
 """Its number, and its cells."""
+Score = Callable[[list[Any]], int]
+"""How much a row looks like the header."""
 Feature = tuple[int, dict[str, Any], Any]
 """Its number, its attributes and its geometry."""
 
@@ -43,6 +45,12 @@ def header_score(cells: Iterable[Any], *, columns: ColumnSettings) -> int:
         names = {mapped.get(squash(text)) or getattr(found.get(text), "name", None) for text in texts}
         scores.append(len(names - {None}))
     return max(scores)
+
+
+def split_at_header(rows: list[Row], score: Score) -> tuple[list[Row], Row, list[Row]]:
+    """A sheet's titles, the first row that looks most like a header, and the rows under that."""
+    start = max(range(min(len(rows), HEADER_SEARCH_ROWS)), key=lambda row: score(rows[row][1]), default=0)
+    return rows[:start], rows[start] if rows else (1, []), rows[start + 1 :]
 
 
 def table_from_rows(

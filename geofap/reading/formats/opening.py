@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.reading.formats.archives import ZIP_START, members, open_archive
+from geofap.reading.formats.archives import XLS_START, ZIP_START, members, open_archive
 from geofap.reading.formats.delimited import delimited_table
 from geofap.reading.formats.geojson import json_layers
 from geofap.reading.formats.gis_files import (
@@ -75,7 +75,7 @@ def file_layers(path: Path, settings: Settings, *, misfits: list[int] | None = N
 
 def _why_not(path: Path, start: bytes) -> str:
     suffix = path.suffix.lower()
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
+    if start.startswith(XLS_START):
         return f"{path.name} is an old Excel file, or has a password. Save it as xlsx, without one."
     if suffix in _BINARY:
         return f"{path.name} is damaged, or is not a {suffix} file at all. Copy or export it again."
@@ -104,9 +104,9 @@ def _archive_layers(path: Path, settings: Settings) -> list[Layer]:
             if name.suffix.lower() in _ZIPPED + _PARTS + _MAYBE_LAYERS
         }
     if is_workbook or is_ods:
-        from geofap.reading.formats.workbooks import ods_layers, workbook_layers
+        from geofap.reading.formats.workbooks import workbook_layers
 
-        return (ods_layers if is_ods else workbook_layers)(path, settings.columns)
+        return workbook_layers(path, settings.columns, is_ods=is_ods)
     names = [name for name in files if _is_layer(name, files)]
     names = names or [name for name in files if name.suffix in _MAYBE_LAYERS]
     unopened = [name.name for name in wanted if name.suffix.lower() in _PACKED_AGAIN]
@@ -114,12 +114,10 @@ def _archive_layers(path: Path, settings: Settings) -> list[Layer]:
     unpack = (
         f"{path.name} holds {listing(unopened)}, which cannot be read inside an archive. Unpack it first."
     )
+    if not names and unopened:
+        raise InputError(unpack)
     if not names:
-        raise InputError(
-            unpack
-            if unopened
-            else f"{path.name} holds no layer that can be read. Export it as one of {_FORMATS}."
-        )
+        raise InputError(f"{path.name} holds no layer that can be read. Export it as one of {_FORMATS}.")
     layers = []
     for name in names:
         stems = [other.stem for other in names]

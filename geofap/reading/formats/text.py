@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from geofap.errors import InputError
-from geofap.reading.formats.encodings import NAME_THE_ENCODING, encoding_doubt, infer_encoding
+from geofap.reading.formats.encodings import NAME_THE_ENCODING, infer_encoding
 from geofap.reading.limits import MAX_UNPACKED_BYTES
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
@@ -58,11 +58,8 @@ def read_start(path: Path, size_bytes: int) -> bytes:
 
 def decode(raw: bytes, name: str, *, encoding: str | None = None, remedy: str = NAME_THE_ENCODING) -> Decoded:
     """Text with plain line ends. A byte-order mark wins over `encoding`, which wins over inference."""
-    encoding = _marked_encoding(raw) or encoding
-    doubt = ""
-    if encoding is None:
-        encoding = infer_encoding(raw, name, remedy=remedy)
-        doubt = encoding_doubt(raw, name, encoding, remedy=remedy)
+    stated = _marked_encoding(raw) or encoding
+    encoding, doubt = infer_encoding(raw, name, remedy=remedy) if stated is None else (stated, "")
     check_encoding(encoding)
     try:
         text = raw.decode(encoding)

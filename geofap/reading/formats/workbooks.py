@@ -9,7 +9,7 @@ import zipfile
 from contextlib import closing
 from dataclasses import replace
 from datetime import datetime, timedelta
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -23,11 +23,11 @@ from geofap.reading.columns.spellings import squash, words_of
 from geofap.reading.formats.archives import open_archive
 from geofap.reading.formats.gis_files import gdal_tables
 from geofap.reading.formats.grids import (
-    HEADER_SEARCH_ROWS,
     Row,
     header_score,
     is_empty,
     is_measure,
+    split_at_header,
     table_from_rows,
 )
 from geofap.reading.formats.text import read_bytes
@@ -50,12 +50,18 @@ _UNCALCULATED = re.compile(
 )
 
 
-def workbook_layers(path: Path, columns: ColumnSettings) -> list[Layer]:
+def workbook_layers(path: Path, columns: ColumnSettings, *, is_ods: bool) -> list[Layer]:
     """One layer a sheet."""
-    return _as_layers(xlsx_rows(path), path.name, columns)
+    layers = []
+    for name, rows in (_ods_rows if is_ods else xlsx_rows)(path).items():
+        titles, (number, header), body = split_at_header(rows, partial(header_score, columns=columns))
+        body = _with_units_shown(header, body, [*columns.nodes.items(), *columns.links.items()])
+        table = table_from_rows(header, body, f"{path.name}, sheet {name}", "row", titles)
+        layers += layers_of(replace(table, form=f"header on row {number}"), name)
+    return layers
 
 
-def ods_layers(path: Path, columns: ColumnSettings) -> list[Layer]:
+def _ods_rows(path: Path) -> dict[str, list[Row]]:
     with open_archive(path) as archive, TemporaryDirectory() as folder:
         content = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
         if re.search(rb'rows-spanned="(?!1")', content):
@@ -76,7 +82,7 @@ def ods_layers(path: Path, columns: ColumnSettings) -> list[Layer]:
         rows = zip(table.row_numbers.tolist(), table.frame.to_numpy().tolist(), strict=True)
         typed = [(number, [_from_ods(cell) for cell in cells]) for number, cells in rows]
         sheets[name] = [(number, cells) for number, cells in typed if not all(map(is_empty, cells))]
-    return _as_layers(sheets, path.name, columns)
+    return sheets
 
 
 def _from_ods(text: Any) -> Any:
@@ -90,18 +96,6 @@ def _from_ods(text: Any) -> Any:
     if re.fullmatch(r"-?(0|[1-9]\d*)\.(\d*[1-9]|\d{10,})", text):
         return float(text)
     return re.sub(r"^(-?)PT(\d+)H(\d+)M([\d.]+)S$", r"\1\2:\3:\4", text)
-
-
-def _as_layers(sheets: dict[str, list[Row]], file_name: str, columns: ColumnSettings) -> list[Layer]:
-    layers = []
-    for name, rows in sheets.items():
-        scores = [header_score(cells, columns=columns) for _, cells in rows[:HEADER_SEARCH_ROWS]]
-        start = scores.index(max(scores)) if scores else 0
-        (number, header), *body = rows[start:] or [(1, [])]
-        body = _with_units_shown(header, body, [*columns.nodes.items(), *columns.links.items()])
-        table = table_from_rows(header, body, f"{file_name}, sheet {name}", "row", rows[:start])
-        layers += layers_of(replace(table, form=f"header on row {number}"), name)
-    return layers
 
 
 def xlsx_rows(path: Path) -> dict[str, list[Row]]:
@@ -185,16 +179,12 @@ def _with_units_shown(header: list[Any], rows: list[Row], mapped: list[tuple[str
         if is_measure(title) or any(squash(each).startswith(squash(str(title))) for each in wanted)
     }
 
-    def taken(column: int, cell: _WithText) -> Any:
+    def taken(column: int, cell: Any) -> Any:
+        if not isinstance(cell, _WithText):
+            return cell
         return cell.shown if column in measures or {"ft", "feet"} & {*words_of(cell.shown)} else cell.number
 
-    return [
-        (
-            number,
-            [taken(column, cell) if type(cell) is _WithText else cell for column, cell in enumerate(cells)],
-        )
-        for number, cells in rows
-    ]
+    return [(number, [taken(column, cell) for column, cell in enumerate(cells)]) for number, cells in rows]
 
 
 @cache

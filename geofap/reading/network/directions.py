@@ -14,7 +14,7 @@ from geofap.network.fields import INPUT, LABELS
 from geofap.network.tables import ENDS, at_end
 from geofap.network.values import first_given
 from geofap.reading.columns.records import Records
-from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, EQUIPMENT
+from geofap.reading.columns.vocabulary import AT_OTHER_END, BOTH_ENDS_NAME, EQUIPMENT
 from geofap.reading.network.link_values import PER_LINK, at_both_ends, is_yes, lone_frequency
 from geofap.reading.network.topology import UNKNOWN
 from geofap.wording import listing
@@ -148,7 +148,7 @@ def _without_contradictions(records: Records, stated: pd.DataFrame, pairs: np.nd
     """Two rows that describe one end differently, as with separate antennas, become two one-way links."""
     first, second = pairs
     differs = {
-        name: _differ(stated[name].to_numpy()[first], stated[at_other_end(name)].to_numpy()[second])
+        name: _differ(stated[name].to_numpy()[first], stated[AT_OTHER_END[name]].to_numpy()[second])
         for name, both in BOTH_ENDS_NAME.items()
         if both in EQUIPMENT and both not in LABELS
     }
@@ -194,16 +194,11 @@ def _merge(
             own = first_given(own, own[::-1])
         for end, of_direction in zip(ENDS, own[::-1] if name in _OF_THE_RECEIVER else own, strict=True):
             column = at_end(name, end)
-            merged[column] = first_given(out[column], back[at_other_end(column)], of_direction)
+            merged[column] = first_given(out[column], back[AT_OTHER_END[column]], of_direction)
     for name, values in merged.items():
         column_values = stated[name].to_numpy(copy=True)
         column_values[first] = values
         stated[name] = pd.Series(column_values, dtype=column_values.dtype)
-
-
-def at_other_end(name: str) -> str:
-    a, b = (at_end(BOTH_ENDS_NAME[name], end) for end in ENDS)
-    return b if name == a else a
 
 
 def _differ(here: np.ndarray, there: np.ndarray) -> np.ndarray:
@@ -217,14 +212,12 @@ def twins(records: Records) -> dict[str, str]:
         header: by_stem.get((stem, "b" if end == "a" else "a"), "") for (stem, end), header in by_stem.items()
     }
     read = {name: records.header(name) for name in BOTH_ENDS_NAME if records.has(name)}
-    return found | {header: read.get(at_other_end(name), "") for name, header in read.items()}
+    return found | {header: read.get(AT_OTHER_END[name], "") for name, header in read.items()}
 
 
 def _is_same(here: pd.Series, there: pd.Series) -> bool:
-    return (
-        here.astype(object).where(here.notna(), None).tolist()
-        == there.astype(object).where(there.notna(), None).tolist()
-    )
+    one, other = (each.astype(object).where(each.notna(), None).tolist() for each in (here, there))
+    return one == other
 
 
 def _blank_unless(values: pd.Series, is_kept: np.ndarray) -> pd.Series:

@@ -12,8 +12,7 @@ import pandas as pd
 from geofap.network.tables import ENDS, NOT_NEEDED, Meaning, at_end
 from geofap.reading.columns import cells
 from geofap.reading.columns.headers import match_headers, recognise_all
-from geofap.reading.columns.measures import read_column
-from geofap.reading.columns.records import Records
+from geofap.reading.columns.measures import read_as
 from geofap.reading.columns.spellings import squash
 from geofap.reading.columns.vocabulary import DIPOLE_DBI
 from geofap.reading.tables import Layer, Remarks, Table
@@ -163,12 +162,8 @@ def wtr_ends(table: Table, settings: Settings) -> tuple[Table, np.ndarray]:
 
 def _read(table: Table, name: str, header: str | None, settings: Settings, remarks: Remarks) -> pd.Series:
     """A column as this quantity. A bad cell is blank, with a warning."""
-    given = {"columns": {"nodes": {name: header or ""}}, "input": {"decimal": settings.input.decimal}}
-    found = Remarks()
-    records = Records(
-        replace(table, warnings=()), "nodes", Settings.model_validate(given), found, is_plan=False
-    )
-    values = read_column(records, name, len(records))
+    values, records = read_as(table, header or "", name, "nodes", settings.input.decimal)
+    found = records.remarks
     remarks.warnings += [*found.warnings, *(f"{each} It was taken as blank." for each in found.problems)]
     return pd.Series(values)
 

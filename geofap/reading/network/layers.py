@@ -61,15 +61,8 @@ def choose_layers(
         raise InputError(f"{_no_links(main)} {_SIGHTLINES}" if nodes else _nothing_usable(main))
     if links and links.is_empty and has_peers and not main.is_plan:
         return nodes, None
-    if (
-        nodes
-        and nodes.is_empty
-        and links
-        and not links.is_empty
-        and _places_itself(links, settings.columns.links)
-    ):
-        return None, links
-    return nodes, links
+    is_enough = links and not links.is_empty and _places_itself(links, settings.columns.links)
+    return None if is_enough and nodes and nodes.is_empty else nodes, links
 
 
 def _choose(

@@ -112,16 +112,13 @@ def _count_left_out(layer: Layer, role: str, nodes: Positions, ends: np.ndarray,
 
 def _nodes_at(points: np.ndarray, table: Table, nodes: Positions) -> np.ndarray:
     """The node at which each point lies."""
-    from scipy.spatial import KDTree
-
     found, crs = np.full(len(points), _UNKNOWN_PLACE), usable_crs(table.crs) or nodes.crs
     try:
         lon, lat = Converter(crs).to_degrees(shapely.get_x(points), shapely.get_y(points))
     except ProjError:
         return found
     placed = np.flatnonzero(np.isfinite(lon) & np.isfinite(lat))
-    in_space_m = Positions(points, crs, lon, lat).take(placed).in_space_m()
-    gaps_m, nearest = KDTree(nodes.in_space_m()).query(in_space_m)
+    gaps_m, nearest = nodes.nearest(Positions(points, crs, lon, lat).take(placed).in_space_m())
     found[placed] = np.where(gaps_m <= SAME_PLACE_M, nearest, _UNKNOWN_PLACE)
     return found
 

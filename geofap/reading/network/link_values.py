@@ -63,16 +63,13 @@ def lone_frequency(link_records: Records) -> np.ndarray:
 def read_link_values(
     node_records: Records | None,
     link_records: Records | None,
-    stated: pd.DataFrame | Stated,
-    *,
+    on_nodes: Stated,
+    stated: Stated,
     rows: np.ndarray,
     ends: np.ndarray,
     settings: Settings,
-    on_nodes: Stated | None = None,
 ) -> dict[str, np.ndarray]:
     """The radio columns of a network's `links`. Without `link_records`, the links are pairs of peers."""
-    stated = stated if isinstance(stated, Stated) else Stated.of(stated)
-    on_nodes = on_nodes or stated_on_nodes(node_records, ends.max(initial=0) + 1)
     links = _equipment(on_nodes, stated, ends) | {name: stated[name] for name in LINK_ONLY}
     for name in PER_LINK:
         agreed = _agreed(node_records, name, on_nodes[name], ends, asked=pd.isna(stated[name]))
@@ -110,12 +107,9 @@ def _is_tdd(band_names: np.ndarray, settings: Settings, freq_mhz: np.ndarray) ->
     is_named = np.isin(band_names, [name for name, table in tables.items() if table.tdd])
     if not any(table.tdd for table in tables.values()):
         return is_named
-    freq_khz, width_mhz = (
-        np.nan_to_num(freq_mhz * 1000).round().astype(np.int64),
-        settings.radio.bandwidth_mhz,
-    )
+    freq_khz = np.nan_to_num(freq_mhz * 1000).round().astype(np.int64)
     bands = [
-        make_band(name, table, blocked_mhz=[], bandwidth_mhz=width_mhz)
+        make_band(name, table, blocked_mhz=[], bandwidth_mhz=settings.radio.bandwidth_mhz)
         for name, table in ({"": settings.band} | settings.bands).items()
     ]
     in_tdd, in_duplex = (

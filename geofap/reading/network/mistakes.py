@@ -33,11 +33,7 @@ def explain_off_dem(
     best_slip, best_rows = "", np.array([], dtype=int)
     for slip, mended_lon, mended_lat in slips:
         valid = np.flatnonzero((np.abs(mended_lat) <= 90) & (np.abs(mended_lon) <= 180))
-        mended = (
-            valid[np.asarray(on_dem(mended_lon[valid], mended_lat[valid]), dtype=bool)]
-            if valid.size
-            else valid
-        )
+        mended = valid.compress(on_dem(mended_lon[valid], mended_lat[valid])) if valid.size else valid
         if len(mended) > len(best_rows):
             best_slip, best_rows = slip, mended
     if not best_slip:
@@ -90,13 +86,11 @@ def impossible_lengths(nodes: PlacedNodes, ends: np.ndarray) -> Iterator[tuple[n
     centre = (np.nanmedian(lon), np.nanmedian(lat)) if too_long.size else (0, 0)
     for link in too_long:
         names = nodes.ids[ends[:, link]]
-        yield (
-            link,
-            (
-                f"the link from {names[0]} to {names[1]} is {length_m[link] / 1000:,.0f} km long, past the "
-                f"limit of {MAX_LINK_KM} km. {_explain_far_end(names, lon[:, link], lat[:, link], centre)}"
-            ),
+        problem = (
+            f"the link from {names[0]} to {names[1]} is {length_m[link] / 1000:,.0f} km long, past the "
+            f"limit of {MAX_LINK_KM} km. {_explain_far_end(names, lon[:, link], lat[:, link], centre)}"
         )
+        yield link, problem
 
 
 def _slips(lon: Any, lat: Any) -> Iterator[tuple[str, Any, Any]]:

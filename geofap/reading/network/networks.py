@@ -90,19 +90,9 @@ def read_network(
         has_peers = node_records.has("peer") and link_layer is None and second is None
         layout = _from_nodes_alone(node_records, crs, has_peers=has_peers, needs_links=needs_links)
     on_nodes = stated_on_nodes(node_records, len(layout.nodes.ids))
-    values = links_table(
-        layout.link_ids,
-        layout.ends,
-        read_link_values(
-            node_records,
-            link_records,
-            layout.folded.stated,
-            rows=layout.rows,
-            ends=layout.ends,
-            settings=settings,
-            on_nodes=on_nodes,
-        ),
-    )
+    stated, rows, ends = Stated.of(layout.folded.stated), layout.rows, layout.ends
+    columns = read_link_values(node_records, link_records, on_nodes, stated, rows, ends, settings)
+    values = links_table(layout.link_ids, ends, columns)
     for link, problem in mistakes.impossible_lengths(layout.nodes, layout.ends):
         layout.listed_in.complain(layout.rows[link], problem)
     remarks.stop_if_bad()
@@ -115,33 +105,24 @@ def read_network(
     for opened in filter(None, (main, second)):
         unread = [layer for layer in opened.layers if layer is not node_layer and layer is not link_layer]
         report_unread_layers(opened, unread, layout.nodes.positions, layout.ends, settings, remarks)
-    if link_records is not None and not is_plan:
-        warn_of_repeats(link_records, layout.rows, layout.ends)
-        is_open = (layout.folded.reverse_rows == NO_ROW) & ~values["one_way"] & values["freq_b_mhz"].isna()
-        warn_of_near_mirrors(
-            link_records, layout.rows[is_open], layout.ends[:, is_open], layout.nodes.positions
-        )
-    if link_records is not None:
-        warn_of_overruled_degrees(link_records, layout.rows, layout.ends, layout.nodes.positions)
-    _remark(layout, values, node_records, is_plan=is_plan)
     nodes, positions = layout.nodes, layout.nodes.positions
-    user_nodes = (
-        pd.DataFrame({"id": nodes.ids})
-        if node_records is None
-        else node_records.user_frame({"id": nodes.ids})
-    )
+    if link_records is not None:
+        if not is_plan:
+            warn_of_repeats(link_records, rows, ends)
+            is_open = (
+                (layout.folded.reverse_rows == NO_ROW) & ~values["one_way"] & values["freq_b_mhz"].isna()
+            )
+            warn_of_near_mirrors(link_records, rows[is_open], ends[:, is_open], positions)
+        warn_of_overruled_degrees(link_records, rows, ends, positions)
+    _remark(layout, values, node_records, is_plan=is_plan)
+    ids = {"id": nodes.ids}
+    user_nodes = pd.DataFrame(ids) if node_records is None else node_records.user_frame(ids)
     kept = {"nodes": user_nodes, "links": _links_frame(layout, values)}
+    places = {"lon_deg": positions.lon_deg, "lat_deg": positions.lat_deg}
     return Network(
         user_nodes=gpd.GeoDataFrame(user_nodes, geometry=positions.points, crs=positions.crs),
         user_links=kept["links"],
-        nodes=pd.DataFrame(
-            {
-                "id": nodes.ids,
-                "lon_deg": positions.lon_deg,
-                "lat_deg": positions.lat_deg,
-                "height_m": on_nodes["height_m"],
-            }
-        ),
+        nodes=pd.DataFrame(ids | places | {"height_m": on_nodes["height_m"]}),
         links=values,
         source=main.name,
         origin=_origin(layout, node_records, None if links is None else source, settings),
@@ -179,11 +160,15 @@ def _records(
 def _from_links(
     node_records: Records | None, link_records: Records, crs: str | None, *, is_plan: bool
 ) -> _Layout:
-    nodes, ends = (
-        _from_links_alone(link_records, crs)
-        if node_records is None
-        else ends_at_nodes(node_records, link_records, crs)
-    )
+    if node_records is not None:
+        nodes, ends = ends_at_nodes(node_records, link_records, crs)
+    elif placed := end_positions(link_records, crs, needed=np.ones(len(link_records), dtype=bool)):
+        nodes, ends = topology.nodes_from_ends(link_records, placed)
+    else:
+        raise InputError(
+            f"{link_records.table.where} lists links, but nothing says where their nodes are. Give the file "
+            "of nodes as the input and this one with --links FILE, or add lon_a, lat_a, lon_b and lat_b."
+        )
     stated = stated_on_links(link_records, len(link_records))
     folded = Folded.as_listed(stated) if is_plan else fold_directions(link_records, stated, ends)
     link_ids = topology.read_ids(link_records, "L", required=False, rows=folded.rows)
@@ -210,20 +195,10 @@ def _from_nodes_alone(
     )
 
 
-def _from_links_alone(link_records: Records, crs: str | None) -> tuple[PlacedNodes, np.ndarray]:
-    ends = end_positions(link_records, crs, needed=np.ones(len(link_records), dtype=bool))
-    if ends is None:
-        raise InputError(
-            f"{link_records.table.where} lists links, but nothing says where their nodes are. Give the file "
-            "of nodes as the input and this one with --links FILE, or add lon_a, lat_a, lon_b and lat_b."
-        )
-    return topology.nodes_from_ends(link_records, ends)
-
-
 def ends_at_nodes(
     node_records: Records, link_records: Records, crs: str | None
 ) -> tuple[PlacedNodes, np.ndarray]:
-    names = [f"node_{end}" for end in ENDS]
+    names = topology.NODE_COLUMNS
     is_blank = np.array([link_records.is_blank(name) for name in names])
     nodes = PlacedNodes(
         topology.read_ids(node_records, "N", required=not is_blank.all()), node_positions(node_records, crs)
@@ -323,13 +298,5 @@ def _origin(
     # Full paths and a copy: the working folder and the caller's frame may change before the writing.
     if nodes_from is not None:
         nodes_from = nodes_from.resolve() if isinstance(nodes_from, Path) else nodes_from.copy()
-    return Origin(
-        path.resolve(),
-        layer,
-        feature_ids,
-        records.headers_read(),
-        tuple(layers),
-        nodes_from,
-        settings,
-        refusal,
-    )
+    headers = records.headers_read()
+    return Origin(path.resolve(), layer, feature_ids, headers, tuple(layers), nodes_from, settings, refusal)

@@ -41,6 +41,12 @@ class Positions:
         """Earth-centred coordinates, in which near points are near, across the 180th meridian too."""
         return _EARTH_RADIUS_M * unit_vectors(self.lon_deg, self.lat_deg)
 
+    def nearest(self, in_space_m: np.ndarray, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """From each of those points, the distances to the nearest of these, and their rows."""
+        from scipy.spatial import KDTree
+
+        return KDTree(self.in_space_m()).query(in_space_m, k=count)
+
 
 def distance_m(lon_a: Any, lat_a: Any, lon_b: Any, lat_b: Any) -> Any:
     return WGS84.inv(lon_a, lat_a, lon_b, lat_b)[2]

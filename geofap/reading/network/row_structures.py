@@ -19,9 +19,9 @@ from geofap.reading.columns.headers import match_headers
 from geofap.reading.columns.measures import read_column
 from geofap.reading.columns.records import Records
 from geofap.reading.columns.spellings import Fit, squash
-from geofap.reading.columns.vocabulary import BOTH_ENDS_NAME, EQUIPMENT
+from geofap.reading.columns.vocabulary import AT_OTHER_END, BOTH_ENDS_NAME, EQUIPMENT
 from geofap.reading.network import exports
-from geofap.reading.network.directions import at_other_end, twins
+from geofap.reading.network.directions import twins
 from geofap.reading.network.layers import OpenedFile, fits
 from geofap.reading.network.link_values import is_yes
 from geofap.reading.network.positions import node_positions
@@ -34,14 +34,9 @@ from geofap.wording import listing
 _SUBLINK = ("sublink", "sublinkid", "sublinkno", "sublinkname", "cmlid")
 _LINK_OF_AN_END = ("linkid", "hopid", "pathid", "linkno", "link", "hop", "linkname", "hopname", "pathname")
 _LICENCE = ("licence", "license", "authorization", "authorisation", "permit")
-_KEYS = (
-    *_LINK_OF_AN_END,
-    *(word + ending for word in _LICENCE for ending in ("number", "no", "id", "")),
-    "id",
-)
-_SIDES = dict.fromkeys(("t", "tx", "transmit", "transmitter"), 1) | dict.fromkeys(
-    ("r", "rx", "receive", "receiver"), -1
-)
+_OF_A_LICENCE = [word + ending for word in _LICENCE for ending in ("number", "no", "id", "")]
+_KEYS = (*_LINK_OF_AN_END, *_OF_A_LICENCE, "id")
+_SIDES = {"t": 1, "tx": 1, "transmit": 1, "transmitter": 1, "r": -1, "rx": -1, "receive": -1, "receiver": -1}
 _PLACES = ("end", "site", "node", "station", "point")
 _ALONE = -1
 
@@ -104,7 +99,7 @@ def _sublinks_as_directions(records: Records) -> Table | None:
         if both in EQUIPMENT and records.has(name) and not other_end[header := records.header(name)]:
             # What is given for one end alone needs a column at the other, to move into.
             other_end[header], unit = f"{header} turned", records.use(name).unit
-            meaning = Meaning(at_other_end(name), unit.label if unit else "")
+            meaning = Meaning(AT_OTHER_END[name], unit.label if unit else "")
             table = replace(table, meanings={**table.meanings, other_end[header]: meaning})
     table = table.turned(np.isin(np.arange(len(records)), rows.index[runs_back]), other_end)
     doubt = (
@@ -184,11 +179,9 @@ def _order_of_ends(frame: pd.DataFrame) -> np.ndarray:
     if (sides := _sides(frame)) is not None:
         return -sides
     header = exports.headed(frame, "end", "side", "linkend", "ab")
-    return (
-        np.array([squash(text) != "a" for text in cells.as_texts(frame[header])])
-        if header
-        else np.zeros(len(frame))
-    )
+    if header is None:
+        return np.zeros(len(frame))
+    return np.array([squash(text) != "a" for text in cells.as_texts(frame[header])])
 
 
 def _side_by_side(
@@ -205,9 +198,8 @@ def _side_by_side(
     meanings[key] = Meaning(NOT_NEEDED)
     # "End A" would name a node.
     meanings = {header: Meaning(NOT_NEEDED) for header in table.frame if squash(header) in _PLACES} | meanings
-    of_link = [
-        key,
-        *(header for header, (name, _) in meanings.items() if name in (*SHARED, *USE, *LINK_ONLY)),
+    of_link = [key] + [
+        header for header, (name, _) in meanings.items() if name in (*SHARED, *USE, *LINK_ONLY)
     ]
     at_a, at_b = (table.frame.reindex(rows).reset_index(drop=True) for rows in (first, second))
     columns = {header: at_a[header].where(at_a[header].notna(), at_b[header]) for header in of_link}

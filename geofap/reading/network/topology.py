@@ -16,6 +16,7 @@ from geofap.reading.network.positions import Positions
 SAME_PLACE_M = 1.0
 _SNAP_M = 30.0
 UNKNOWN = -1
+NODE_COLUMNS = ("node_a", "node_b")
 
 
 @dataclass(frozen=True)
@@ -114,14 +115,12 @@ def snap_to_nodes(
     rows, node_xyz, end_xyz = named.ravel().copy(), nodes.positions.in_space_m(), ends.in_space_m()
     gap_m = np.linalg.norm(node_xyz[rows] - end_xyz, axis=1)
     reversed_gap_m = np.linalg.norm(node_xyz[named[::-1].ravel()] - end_xyz, axis=1)
+    is_astray = (rows != UNKNOWN) & (np.minimum(gap_m, reversed_gap_m) > _SNAP_M)
     link_records.warn(
-        np.unique(
-            np.flatnonzero((rows != UNKNOWN) & (np.minimum(gap_m, reversed_gap_m) > _SNAP_M))
-            % len(link_records)
-        ),
+        np.flatnonzero(is_astray.reshape(2, -1).any(axis=0)),
         "it does not end at the nodes that it names. The nodes' positions were used.",
     )
-    is_open = np.concatenate([link_records.is_blank(f"node_{end}") for end in ENDS]) & (rows == UNKNOWN)
+    is_open = np.concatenate([link_records.is_blank(name) for name in NODE_COLUMNS]) & (rows == UNKNOWN)
     open_ends = np.flatnonzero(is_open & ~np.isnan(ends.lon_deg))
     if open_ends.size and not np.isnan(node_xyz).any():
         rows[open_ends] = _nearest_nodes(link_records, open_ends, end_xyz[open_ends], nodes)
@@ -136,13 +135,8 @@ def nodes_from_ends(link_records: Records, ends: Positions) -> tuple[PlacedNodes
     count = len(link_records)
     in_link_order = np.arange(2 * count).reshape(2, -1).T.ravel()
     ends = ends.take(in_link_order)
-    names = np.concatenate(
-        [
-            np.where(link_records.is_blank(f"node_{end}"), "", link_records.texts(f"node_{end}"))
-            for end in ENDS
-        ]
-    )
-    names, xyz = names[in_link_order], ends.in_space_m()
+    columns = [np.where(link_records.is_blank(name), "", link_records.texts(name)) for name in NODE_COLUMNS]
+    names, xyz = np.concatenate(columns)[in_link_order], ends.in_space_m()
     places = _places(xyz)
     name_of_place = {place: name for place, name in zip(places[::-1], names[::-1], strict=True) if name}
     keys = np.array(
@@ -175,18 +169,15 @@ def _places(xyz: np.ndarray) -> list[int]:
     distinct, first, inverse = np.unique(xyz[known], axis=0, return_index=True, return_inverse=True)
     neighbours = KDTree(distinct).query_ball_point(distinct, SAME_PLACE_M) if known.size else []
     first_of = known[first].tolist()
-    places[known] = np.array([min(first_of[near] for near in group) for group in neighbours], dtype=int)[
-        inverse
-    ]
+    earliest = np.array([min(first_of[near] for near in group) for group in neighbours], dtype=int)
+    places[known] = earliest[inverse]
     return places[places].tolist()
 
 
 def _nearest_nodes(
     link_records: Records, open_ends: np.ndarray, end_xyz: np.ndarray, nodes: PlacedNodes
 ) -> np.ndarray:
-    from scipy.spatial import KDTree
-
-    gaps_m, nearest = KDTree(nodes.positions.in_space_m()).query(end_xyz, k=2)
+    gaps_m, nearest = nodes.positions.nearest(end_xyz, 2)
     is_far, is_doubtful = gaps_m[:, 0] > _SNAP_M, gaps_m[:, 1] < 2 * gaps_m[:, 0] + 0.01
     for index in np.flatnonzero(is_far | is_doubtful):
         end, row = divmod(open_ends[index], len(link_records))

@@ -61,11 +61,8 @@ def with_radio_files(
             raise InputError(f"The radio file {name} does not exist. Mend radio_files under [input].")
     found = _joined(parts, "radio_files")
     notes.warn("radio-file", *found.warnings, *_changes(settings, found, gone))
-    for name in (
-        *named,
-        *settings.radios,
-        *(each.model or "" for each in (settings.radio, *settings.radios.values())),
-    ):
+    of_tables = [each.model or "" for each in (settings.radio, *settings.radios.values())]
+    for name in (*named, *settings.radios, *of_tables):
         if name in found.faults:
             raise InputError(f"The radio '{name}' cannot be used. {found.faults[name]}")
     if found.faults:

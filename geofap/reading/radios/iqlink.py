@@ -92,11 +92,7 @@ def _curve_name(text: str) -> str:
 
 def read_workbook(radios: Sheet, sheets: Mapping[str, Sheet]) -> RadioFile:
     """`sheets` are all of the workbook's, by squashed name."""
-    if lacking := [column for column in NEEDED if not radios.has(column)]:
-        raise InputError(
-            f"{radios.table.where} lacks these columns of the iQ.link layout: {listing(lacking)}."
-        )
-    radios.refuse_repeated(NEEDED)
+    radios.require(NEEDED, "the iQ.link layout")
     curves = {
         key: _Curves(sheets[squash(name)]) for key, name in _CURVE_SHEETS.items() if squash(name) in sheets
     }
@@ -111,9 +107,8 @@ def read_workbook(radios: Sheet, sheets: Mapping[str, Sheet]) -> RadioFile:
     found, uses = RadioFile(), Counter(key.name for key in groups)
     for key, rows in groups.items():
         # A name that serves several bands or widths says which.
-        which = f"{f' {key.band_ghz}GHz' if key.band_ghz else ''} {key.bandwidth_mhz}MHz" * (
-            uses[key.name] > 1
-        )
+        band = f" {key.band_ghz}GHz" if key.band_ghz else ""
+        which = f"{band} {key.bandwidth_mhz}MHz" if uses[key.name] > 1 else ""
         filed = {radios.texts("MODEL")[row] + which: row for row in rows}
         name = key.name + which if len(filed) > 1 else next(iter(filed))
         try:
@@ -148,10 +143,8 @@ def _join_damaged(groups: dict[_Key, list[int]]) -> None:
 
 def _without_modulation(radios: Sheet, row: int) -> str:
     """Some makers name each mode of an adaptive radio as a model: "X_28M_QPSK" is a mode of "X_28M"."""
-    model, words = (
-        radios.texts("MODEL")[row],
-        re.findall(r"\d+|[^\W\d_]+", radios.texts("MODULATION_TYPE")[row]),
-    )
+    model = radios.texts("MODEL")[row]
+    words = re.findall(r"\d+|[^\W\d_]+", radios.texts("MODULATION_TYPE")[row])
     if not words or radios.texts("ADM")[row].upper() == "N":
         return model
     return re.sub(rf"(?i)[\s_/-]?(?<!\d){'[ _-]?'.join(words)}", "", model, count=1).strip(" _/-") or model

@@ -14,7 +14,7 @@ from geofap.reading.columns.spellings import squash
 from geofap.reading.radios.models import checked_curve, validated, without_blanks
 from geofap.reading.radios.sheets import ModelError, RadioFile, Sheet
 from geofap.settings.schema import RadioSettings
-from geofap.wording import listing, suggest
+from geofap.wording import suggest
 
 NEEDED = ("model", "bandwidth_mhz", "sensitivity_dbm")
 
@@ -39,19 +39,17 @@ _OF_SIGNATURE = {
 }
 _CURVES = ("tx_mask", "rx_filter", "tx_mask_mhz", "rx_filter_mhz", "t_to_i")
 _REMARKS = ("maker", "manufacturer", "notes", "remarks", "comment")
-COLUMNS = list(
-    dict.fromkeys(
-        [
-            *NEEDED,
-            "mode",
-            *_OF_MODE,
-            *_OF_RADIO,
-            *_CURVES,
-            *(f"signature_{key}" for key in _OF_SIGNATURE),
-            *_REMARKS,
-        ]
-    )
-)
+_SIGNATURE_COLUMNS = [f"signature_{key}" for key in _OF_SIGNATURE]
+COLUMNS = [
+    "model",
+    "sensitivity_dbm",
+    "mode",
+    *_OF_MODE,
+    *_OF_RADIO,
+    *_CURVES,
+    *_SIGNATURE_COLUMNS,
+    *_REMARKS,
+]
 _POINT = re.compile(r"([^\s:;|]+)\s*:\s*([^\s:;|]*[^\s:;|,]),?")
 
 
@@ -62,9 +60,7 @@ def read_own_table(sheet: Sheet) -> RadioFile:
             raise InputError(
                 f"{sheet.table.where}: the column '{header}' is not known. {suggest(header, COLUMNS)}"
             )
-    if lacking := [column for column in NEEDED if not sheet.has(column)]:
-        raise InputError(f"{sheet.table.where} lacks these columns of a table of radios: {listing(lacking)}.")
-    sheet.refuse_repeated(COLUMNS)
+    sheet.require(NEEDED, "a table of radios", once=COLUMNS)
     groups: dict[str, list[int]] = {}
     for row, model in enumerate(sheet.texts("model")):
         if not model:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,18 +14,17 @@ import numpy as np
 from geofap.errors import InputError
 from geofap.reading.columns.cells import as_texts, decimal_marks, is_nothing, number_in_unit
 from geofap.reading.columns.spellings import squash
+from geofap.reading.formats.archives import XLS_START, ZIP_START
 from geofap.reading.formats.delimited import delimited_table
-from geofap.reading.formats.grids import HEADER_SEARCH_ROWS, Row, is_empty, table_from_rows
+from geofap.reading.formats.grids import Row, Score, is_empty, split_at_header, table_from_rows
 from geofap.reading.formats.text import read_bytes, read_start
 from geofap.reading.formats.workbooks import xlsx_rows
 from geofap.reading.tables import Table
 from geofap.settings.schema import RadioSettings
+from geofap.wording import listing
 
-_XLS_START, _ZIP_START = b"\xd0\xcf\x11\xe0", b"PK"
 _SHEET_FILES = ("radios", "txspect", "rxselect")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-
-Score = Callable[[list[Any]], int]
 
 
 class ModelError(Exception):
@@ -48,9 +47,6 @@ class Sheet:
     table: Table
     _texts: dict[str, np.ndarray] = field(default_factory=dict)
 
-    def __len__(self) -> int:
-        return len(self.table.frame)
-
     @cached_property
     def headers(self) -> dict[str, str]:
         """As typed, by their squashed form."""
@@ -69,7 +65,7 @@ class Sheet:
             frame = self.table.frame
             header = column if column in frame.columns else self.headers.get(squash(column))
             self._texts[column] = (
-                np.full(len(self), "", object) if header is None else as_texts(frame[header])
+                np.full(len(frame), "", object) if header is None else as_texts(frame[header])
             )
         return self._texts[column]
 
@@ -101,13 +97,14 @@ class Sheet:
             return float(text)  # Nearly all of a workbook's hundred thousand cells.
         return number_in_unit(text, [squash(unit)], self.decimal)
 
-    def refuse_repeated(self, columns: Iterable[str]) -> None:
-        squashed = [squash(header) for header in self.table.frame.columns]
-        for column in columns:
+    def require(self, needed: Iterable[str], layout: str, *, once: Iterable[str] = ()) -> None:
+        """Refuses a sheet that lacks a `needed` column, or has two of that name or of one in `once`."""
+        where, squashed = self.table.where, [squash(header) for header in self.table.frame]
+        if lacking := [column for column in needed if not self.has(column)]:
+            raise InputError(f"{where} lacks these columns of {layout}: {listing(lacking)}.")
+        for column in (*needed, *once):
             if squashed.count(squash(column)) > 1:
-                raise InputError(
-                    f"{self.table.where} has two columns called {column}, and may have only one."
-                )
+                raise InputError(f"{where} has two columns called {column}, and may have only one.")
 
 
 def sheet_files(path: Path) -> list[Path]:
@@ -127,16 +124,17 @@ def sheet_files(path: Path) -> list[Path]:
 
 
 def read_sheets(path: Path, score: Score) -> dict[str, Sheet]:
-    """By squashed name. `score` says how much a row looks like a header. No macro or formula is ever run."""
-    start = read_start(path, len(_XLS_START))
-    if start.startswith((_XLS_START, _ZIP_START)):
-        sheets = _xls_rows(path) if start == _XLS_START else _xlsx_rows(path)
-        tables = {name: _table(rows, f"{path.name}, sheet {name}", score) for name, rows in sheets.items()}
-    elif path.suffix.lower().startswith(".xls"):
-        raise _damaged(path, "it does not start as one")
-    else:
-        tables = {path.stem: delimited_table(path, None, score)}
-    return {squash(name): Sheet(table) for name, table in tables.items()}
+    """By squashed name. No macro or formula is ever run."""
+    start = read_start(path, len(XLS_START))
+    if start not in (XLS_START, ZIP_START):
+        if path.suffix.lower().startswith(".xls"):
+            raise _damaged(path, "it does not start as one")
+        return {squash(path.stem): Sheet(delimited_table(path, None, score))}
+    sheets = {}
+    for name, rows in (_xls_rows if start == XLS_START else _xlsx_rows)(path).items():
+        _, (_, header), body = split_at_header(rows, score)
+        sheets[squash(name)] = Sheet(table_from_rows(header, body, f"{path.name}, sheet {name}", "row"))
+    return sheets
 
 
 def _xlsx_rows(path: Path) -> dict[str, list[Row]]:
@@ -164,12 +162,6 @@ def _xls_rows(path: Path) -> dict[str, list[Row]]:
         name: [(number, cells) for number, cells in enumerate(grid, 1) if not all(map(is_empty, cells))]
         for name, grid in sheets.items()
     }
-
-
-def _table(rows: list[Row], where: str, score: Score) -> Table:
-    first = max(range(min(len(rows), HEADER_SEARCH_ROWS)), key=lambda row: score(rows[row][1]), default=0)
-    (_, header), *body = rows[first:] or [(1, [])]
-    return table_from_rows(header, body, where, "row")
 
 
 def _damaged(path: Path, detail: str) -> InputError:

@@ -12,7 +12,7 @@ import pandas as pd
 from geofap.errors import InputError
 from geofap.reading.registers import uls_files
 from geofap.reading.registers.ends import links_of_ends
-from geofap.reading.registers.register import Register, Rejections, designated_width_mhz, numbers
+from geofap.reading.registers.register import Register, Rejections, numbers
 from geofap.wording import counted
 
 NAME = "ACMA RRL"
@@ -80,22 +80,17 @@ def _rows(path: Path, files: uls_files.Members, name: str, columns: str) -> Iter
 
 def _as_ends(rows: pd.DataFrame) -> pd.DataFrame:
     sends, related = rows["DEVICE_TYPE"] == "T", rows["RELATED_EFL_ID"]
-    loss_db = numbers(rows["FEEDER_LOSS"])
-    gain_dbi = numbers(rows["GAIN"]).replace(0, np.nan)
-    power_dbm = (_dbm(rows, "TRANSMITTER_POWER") - loss_db.fillna(0)).round(2)
     return pd.DataFrame(
         {
             "id": "device " + rows["SDD_ID"],
             "sends": sends,
             "key": rows["EFL_ID"].where(sends, related).where(related != "", rows["LICENCE_NO"]),
             "freq_mhz": numbers(rows["FREQUENCY"]) / 1e6,
-            "bandwidth_mhz": (numbers(rows["BANDWIDTH"]) / 1e6).fillna(
-                designated_width_mhz(rows["EMISSION"])
-            ),
-            "eirp_dbm": _dbm(rows, "EIRP").fillna(power_dbm + gain_dbi).round(2),
-            "power_dbm": power_dbm,
-            "feeder_loss_db": loss_db,
-            "gain_dbi": gain_dbi,
+            "bandwidth_mhz": numbers(rows["BANDWIDTH"]) / 1e6,
+            "eirp_dbm": _dbm(rows, "EIRP"),
+            "power_dbm": _dbm(rows, "TRANSMITTER_POWER"),
+            "feeder_loss_db": numbers(rows["FEEDER_LOSS"]),
+            "gain_dbi": numbers(rows["GAIN"]).replace(0, np.nan),
             "polarization": rows["POLARISATION"].where(rows["POLARISATION"].isin(["H", "V"]), ""),
             "lon": numbers(rows["LONGITUDE"]),
             "lat": numbers(rows["LATITUDE"]),

@@ -14,6 +14,8 @@ from geofap.equipment.antennas import reference_pattern
 from geofap.network.tables import ENDS
 from geofap.reading.columns.cells import each_distinct
 
+ANY_FREQUENCY = "F.699"
+
 
 def known_antennas(
     links: pd.DataFrame, antennas: Mapping[str, str], folders: Sequence[Path]
@@ -41,13 +43,18 @@ def known_antennas(
     return columns, pd.concat(unknown)
 
 
-def lacks_table(pattern: object, freq_mhz: np.ndarray) -> np.ndarray:
-    """For each link, whether `pattern` is a class with no table for one of its frequencies, [link, end]."""
-    if not (isinstance(pattern, str) and pattern in CLASS_NAMES):
-        return np.zeros(len(freq_mhz), bool)
-    low_khz, high_khz = np.round(np.transpose(ranges_ghz(pattern)) * 1e6)
-    freq_khz = np.round(1000 * freq_mhz)[:, :, None]
-    return ((freq_khz < low_khz) | (freq_khz > high_khz)).all(axis=2).any(axis=1)
+def with_tables(names: pd.Series, patterns: Mapping[str, object], links: pd.DataFrame) -> pd.Series:
+    """The links' antennas, with ANY_FREQUENCY for a class that has no table for one of a link's frequencies.
+
+    A name that is not in `patterns` is that of its pattern.
+    """
+    freq_khz = np.round(1000 * links.reindex(columns=["freq_a_mhz", "freq_b_mhz"]).to_numpy())[:, :, None]
+    for name in names.unique():
+        if isinstance(pattern := patterns.get(name, name), str) and pattern in CLASS_NAMES:
+            low_khz, high_khz = np.round(np.transpose(ranges_ghz(pattern)) * 1e6)
+            lacks = ((freq_khz < low_khz) | (freq_khz > high_khz)).all(axis=2).any(axis=1)
+            names = names.mask((names == name) & lacks, ANY_FREQUENCY)
+    return names
 
 
 def spelling(name: str) -> str:

@@ -74,11 +74,9 @@ def _store(file: Path, entry: Register) -> None:
 
 def _load(file: Path) -> Register:
     def column(values: np.ndarray, texts: list[Any] | None) -> pd.Series:
-        return (
-            pd.Series(values)
-            if texts is None
-            else pd.Series(np.array(texts[1], object)[values], dtype=texts[0])
-        )
+        if texts is None:
+            return pd.Series(values)
+        return pd.Series(np.array(texts[1], object)[values], dtype=texts[0])
 
     with file.open("rb") as content, np.load(content, allow_pickle=False) as arrays:
         index = json.loads(arrays["index"].tobytes())

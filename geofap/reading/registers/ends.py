@@ -8,7 +8,7 @@ import pandas as pd
 from geofap.network.fields import INPUT
 from geofap.network.neighbours import NOT_ACTIVE
 from geofap.network.tables import at_end
-from geofap.reading.registers.register import Rejections, frequency_texts
+from geofap.reading.registers.register import Rejections, designated_width_mhz, frequency_texts
 from terrain.geodesy import WGS84
 
 _OFF_AXIS_DEG = 10
@@ -44,6 +44,12 @@ def links_of_ends(ends: pd.DataFrame, is_active: pd.Series, rejections: Rejectio
     ends = rejections.drop(ends, ends["key"] == "", "no authorisation number")
     ends = rejections.drop(ends, ends["freq_mhz"].isna(), "no frequency")
     ends = rejections.drop(ends, ends["lon"].isna() | ~(ends["lat"].abs() <= 90), "no position")
+    at_antenna_dbm = ends["power_dbm"] - ends["feeder_loss_db"].fillna(0)
+    ends = ends.assign(
+        power_dbm=at_antenna_dbm.round(2),
+        eirp_dbm=ends["eirp_dbm"].fillna(at_antenna_dbm + ends["gain_dbi"]).round(2),
+        bandwidth_mhz=ends["bandwidth_mhz"].fillna(designated_width_mhz(ends["emission_designator"])),
+    )
     pairs = pair_ends(ends)
     lacks = np.where(ends["sends"], "no receiver on its frequency", "no transmitter on its frequency")
     rejections.drop(ends, ~ends.index.isin(np.concatenate(pairs)), lacks)

@@ -19,16 +19,8 @@ _NUMBERS = [
     *("sensitivity_b_dbm", "diversity_spacing_b_m"),
 ]
 _COLUMNS = ["id", *_ENDS, "one_way", "fixed", *_NUMBERS, "ground_a_m", "ground_b_m"]
-_TEXTS = [
-    "polarization",
-    "modulation",
-    "antenna_a",
-    "antenna_b",
-    "antenna_model_a",
-    "antenna_model_b",
-    "owner",
-    "source",
-]
+_ANTENNAS = ["antenna_a", "antenna_b", "antenna_model_a", "antenna_model_b"]
+_TEXTS = ["polarization", "modulation", *_ANTENNAS, "owner", "source"]
 _GROUND_M = (-430, 8850)
 _WANTED = {
     "gain_a_dbi": "the sender's gain",

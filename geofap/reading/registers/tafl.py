@@ -18,14 +18,7 @@ from geofap.reading.columns.vocabulary import DIPOLE_DBI
 from geofap.reading.formats.archives import ZIP_START, members, open_archive
 from geofap.reading.formats.text import read_bytes, read_start
 from geofap.reading.registers.ends import links_of_ends
-from geofap.reading.registers.register import (
-    Register,
-    Rejections,
-    designated_width_mhz,
-    modulations,
-    numbers,
-    western_text,
-)
+from geofap.reading.registers.register import Register, Rejections, modulations, numbers, western_text
 
 NAME = "ISED TAFL"
 
@@ -107,13 +100,12 @@ def _split(raw: bytes) -> Iterator[tuple[int, list[str]]]:
 
 
 def _as_ends(rows: pd.DataFrame) -> pd.DataFrame:
-    power_dbm = 10 * np.log10(rows["watts"].where(rows["watts"] > 0)) + 30 - rows["feeder_loss_db"].fillna(0)
     ends = rows.assign(
         sends=rows["side"] == "TX",
         key=rows["authorization"],
-        bandwidth_mhz=(rows["width_khz"] / 1000).fillna(designated_width_mhz(rows["emission_designator"])),
-        eirp_dbm=(rows["erp_dbw"] + 30 + DIPOLE_DBI).fillna(power_dbm + rows["gain_dbi"]).round(2),
-        power_dbm=power_dbm.round(2),
+        bandwidth_mhz=rows["width_khz"] / 1000,
+        eirp_dbm=rows["erp_dbw"] + 30 + DIPOLE_DBI,
+        power_dbm=10 * np.log10(rows["watts"].where(rows["watts"] > 0)) + 30,
         sensitivity_dbm=(rows["threshold_dbw"] + 30).round(2),
         polarization=each_distinct(rows["polarization"], lambda code: _POLARIZATIONS.get(code, "")),
         modulation=modulations(rows["modulation"]),

@@ -206,6 +206,7 @@ def _as_links(rows: pd.DataFrame) -> pd.DataFrame:
     # Some licences give a channel's edges, not its centre.
     span_mhz = (rows["upper_mhz"] - rows["filed_mhz"]).where(rows["upper_mhz"] > rows["filed_mhz"])
     freq_mhz = (rows["filed_mhz"] + span_mhz.fillna(0) / 2).round(6)
+    spacing_m = rows["height_b"] - rows["diversity_b"].replace(0, np.nan)
     return pd.DataFrame(
         {
             "id": rows["id"] + "-" + frequency_texts(freq_mhz),
@@ -218,9 +219,7 @@ def _as_links(rows: pd.DataFrame) -> pd.DataFrame:
             "polarization": rows["polarization_a"].where(rows["polarization_a"].isin(["H", "V"]), ""),
             "feeder_loss_b_db": rows["loss_b"],
             "modulation": rows["modulation"],
-            "diversity_spacing_b_m": (rows["height_b"] - rows["diversity_b"].replace(0, np.nan))
-            .abs()
-            .round(2),
+            "diversity_spacing_b_m": spacing_m.abs().round(2),
             **{f"ground_{end}_m": rows[f"ground_{end}"] for end in ENDS},
             **{f"antenna_model_{end}": rows[f"model_{end}"] for end in ENDS},
             "radio_model_a": rows["radio"],
