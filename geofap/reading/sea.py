@@ -15,7 +15,6 @@ from geofap.reading.tables import Table
 from geofap.settings.schema import Settings
 from geofap.wording import listing
 from terrain.crs import Converter
-from terrain.landscape.buildings import single_parts
 
 _MAX_EDGE_M = 2000
 
@@ -48,7 +47,7 @@ def polygons_in_degrees(table: Table) -> tuple[np.ndarray, np.ndarray]:
     crs = usable_crs(table.crs)
     if crs is None:
         raise InputError(f"{table.where} has no CRS. Assign one (in QGIS: Assign projection) and save it.")
-    parts, rows = single_parts(np.asarray(table.geometry))
+    parts, rows = shapely.get_parts(table.geometry, return_index=True)
     is_kept = ~shapely.is_empty(parts)
     polygons = shapely.force_2d(parts[is_kept])
     misplaced = InputError(

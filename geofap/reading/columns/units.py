@@ -6,6 +6,7 @@ A row of units has become part of the header by now, and a cell's number format 
 from __future__ import annotations
 
 import re
+from itertools import compress
 
 import numpy as np
 
@@ -65,6 +66,8 @@ def settle_units(
         records.reject(column.name, problems)
     elif not records.table.all_text and column.unit and set(of_cells) - {None} == {column.unit}:
         records.plain_numbers[column.header] = typed
+    if any(unit not in (None, column.unit) for unit in of_cells) and all(compress(stated, ~np.isnan(typed))):
+        records.with_own_units.add(column.name)
     if doubt := _doubt(records, column, typed, stated):
         records.remarks.warnings.append(f"{records.table.where}: '{column.header}' {doubt}")
     return [None if row in problems else unit or quantity.own_unit for row, unit in enumerate(stated)]

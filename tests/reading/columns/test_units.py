@@ -243,6 +243,7 @@ def test_every_way_that_a_format_shows_feet(tmp_path):
     book.save(tmp_path / "hops.xlsx")
     network = read(tmp_path / "hops.xlsx")
     assert set(network.links.height_a_m) == {30.48} and network.user_links.Rent[0] == 2
+    assert "height_m in m" not in " ".join(network.understood)
 
 
 @pytest.mark.parametrize(
