@@ -19,6 +19,7 @@ from benchmarks.commands import OUT
 from benchmarks.edits import among_links
 
 _EACH = 8
+_BUSIEST = 30
 
 
 def troubled(study: geofap.Study) -> dict[str, Iterator[tuple[geofap.Study, str]]]:
@@ -38,9 +39,11 @@ def troubled(study: geofap.Study) -> dict[str, Iterator[tuple[geofap.Study, str]
                 yield after(link_id, freq_a_mhz=worst.freq_a_mhz, freq_b_mhz=worst.freq_b_mhz)
 
     def without_room() -> Iterator[tuple[geofap.Study, str]]:
-        """A small dish and much power, in the busiest places."""
-        for link in sound.sort_values("margin_db").itertuples():
-            copy, link_id = after(link.id, freq_a_mhz=None, freq_b_mhz=None, gain_dbi=24, power_dbm=40)
+        """A wide signal from small dishes, in the busiest places."""
+        for link in sound.nsmallest(_BUSIEST, "margin_db").itertuples():
+            copy, link_id = after(
+                link.id, freq_a_mhz=None, freq_b_mhz=None, bandwidth_mhz=224, gain_dbi=30, power_dbm=40
+            )
             if not copy.channels(link_id).free.any():
                 yield copy, link_id
 

@@ -16,6 +16,7 @@ from geofap.cli import (
     serve_command,
     setup_commands,
     sight_commands,
+    what_if_commands,
 )
 from geofap.cli.wiring import as_command
 
@@ -38,6 +39,9 @@ for command in (
     plan_commands.check,
     inspect_commands.report,
     inspect_commands.explain,
+    what_if_commands.try_,
+    what_if_commands.suggest,
+    what_if_commands.diff,
     inspect_commands.profile,
     sight_commands.sightlines,
     sight_commands.viewshed,

@@ -41,6 +41,7 @@ Iterations = Annotated[
     int | None, Option(metavar="N", help="Stop by work done, so that a seed repeats its plan.")
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="For the search.  [default: 0]")]
+Verbose = Annotated[bool, Option("--verbose", "-v", help="Print all, and not only what fits a screen.")]
 KeepExisting = Annotated[bool, Option("--keep-existing", help="Fix every link that has a frequency.")]
 
 

@@ -167,15 +167,16 @@ class Links:
         """The net fade margin that meets each target: NaN without one, and infinite if none does."""
         needed_db, rows = np.full(len(self.tx), np.nan), np.flatnonzero(~np.isnan(self.tx.target_percent))
         if len(rows):
-            paths, target_percent = (
-                self.fading_paths(rows, freq_khz, polarization, sharing),
-                self.tx.target_percent[rows],
-            )
-            needed_db[rows] = self.paths.needed_margins.recall(
-                np.column_stack([*vars(paths).values(), target_percent]),
-                lambda new: needed_margin_db(paths[new], target_percent[new]),
-            )[:, 0]
+            paths = self.fading_paths(rows, freq_khz, polarization, sharing)
+            needed_db[rows] = self.margins_for_db(paths, self.tx.target_percent[rows])
         return needed_db
+
+    def margins_for_db(self, paths: Paths, target_percent: np.ndarray) -> np.ndarray:
+        """`needed_margin_db` of the formulas, which is slow, and so is remembered."""
+        return self.paths.needed_margins.recall(
+            np.column_stack([*vars(paths).values(), target_percent]),
+            lambda new: needed_margin_db(paths[new], target_percent[new]),
+        )[:, 0]
 
     def _shared_xpic_db(
         self, freq_khz: np.ndarray, polarization: np.ndarray, sharing: np.ndarray | None

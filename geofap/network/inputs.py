@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofap.equipment.antennas import Pattern
+from geofap.network.changes import History
 from geofap.network.denied import DeniedAreas
 from geofap.network.neighbours import Neighbours
 from geofap.network.notes import Notes
@@ -37,3 +38,5 @@ class Inputs:
     """On the settings, the terrain and the neighbours, which no edit changes."""
     value_notes: Notes
     """On how the transmitters got their values."""
+    history: History | None = None
+    """Of the links as they were read, which no edit changes."""

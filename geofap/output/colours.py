@@ -11,10 +11,20 @@ VIOLATED = "#d7191c"
 FAILING = "#7f3b08"  # the worst class of a scale, which need not break any limit
 OBSTRUCTED = "#f59300"
 UNASSIGNED = "#d81b9c"
+RETUNED = "#00b3c7"
 UNKNOWN = "#9aa0a6"
 NEIGHBOUR = "#7b8794"
 TO_NOTIFY = "#ffd23f"
 INK = "#1f2933"
+
+CHANGES = {
+    "added": "#1a9850",
+    "removed": VIOLATED,
+    "retuned": RETUNED,
+    "changed": "#7b3294",
+    "affected": UNKNOWN,
+}
+"""Of the links that `diff` lists."""
 
 LOW_K = "#7b3294"
 

@@ -15,6 +15,7 @@ import pandas as pd
 from geofap.equipment.antennas import REFERENCE_PATTERNS, Pattern, reference_pattern
 from geofap.errors import InputError
 from geofap.network.bands import Existing
+from geofap.network.changes import History, link_values
 from geofap.network.denied import DeniedAreas
 from geofap.network.inputs import Inputs
 from geofap.network.neighbours import doubts_of_shared_radios, doubts_within_reach
@@ -42,6 +43,7 @@ from geofap.reading.stored_settings import (
     StoredSettingsError,
     is_geopackage,
     read_chosen_powers,
+    read_history,
     settings_of_plan,
 )
 from geofap.settings.choices import TERRAIN_WORDS
@@ -161,10 +163,8 @@ def read_inputs(request: Request, existing: Existing | None) -> Inputs:
     """`existing` is None if the network is to be taken as it is, with nothing to plan."""
     notes = Notes()
     network, settings = read_layers(request, notes)
-    given = (request.source, settings.input.nodes, settings.input.links, request.links, request.config)
-    folders = [Path(path).parent for path in given if isinstance(path, str | os.PathLike)] + [Path()]
-    names = tuple(str(each.absolute()) for each in folders)
-    chosen_dbm = read_chosen_powers(request.network_source)
+    names, plan = _antenna_folders(request, settings), request.network_source
+    chosen_dbm = read_chosen_powers(plan)
     settings, antennas, tx, value_notes = _filled(
         network, settings, {}, names, chosen_dbm, existing, None, notes
     )
@@ -193,11 +193,27 @@ def read_inputs(request: Request, existing: Existing | None) -> Inputs:
             names,
             notes,
             value_notes,
+            read_history(plan) or History(link_values(network, settings, tx, tx.given_khz, tx.polarization)),
         )
         return _with_neighbours(inputs, request) if has_neighbours else inputs
     except BaseException:
         terrain.close()
         raise
+
+
+def read_equipment(request: Request, notes: Notes) -> tuple[Network, Settings, Transmitters]:
+    """The network with its blanks filled. Neither terrain nor neighbours are read."""
+    network, settings = read_layers(request, notes)
+    settings, _, tx, _ = _filled(
+        network, settings, {}, _antenna_folders(request, settings), {}, None, None, notes
+    )
+    return network, settings, tx
+
+
+def _antenna_folders(request: Request, settings: Settings) -> tuple[str, ...]:
+    given = (request.source, settings.input.nodes, settings.input.links, request.links, request.config)
+    folders = [Path(path).parent for path in given if isinstance(path, str | os.PathLike)] + [Path()]
+    return tuple(str(each.absolute()) for each in folders)
 
 
 def refilled(inputs: Inputs, existing: Existing | None, *, only: np.ndarray | None = None) -> Inputs:

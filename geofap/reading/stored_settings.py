@@ -1,4 +1,4 @@
-"""Reads what an earlier run stored, in plan.gpkg or in summary.json: its settings and chosen powers."""
+"""Reads what an earlier run stored, in plan.gpkg or in summary.json: its settings, history and chosen powers."""
 
 from __future__ import annotations
 
@@ -10,11 +10,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from geofap.errors import InputError
+from geofap.network.changes import History
 from geofap.reading.formats.gis_files import GEOPACKAGE_START
 from geofap.reading.formats.text import read_start
 from geofap.reading.named_files import after_move, with_paths
-from geofap.settings.choices import SETTINGS_TABLE
+from geofap.settings.choices import HISTORY_TABLE, SETTINGS_TABLE
 from geofap.settings.layering import LICENCE_MATCHES
 from geofap.settings.schema import parse_settings
 from geofap.settings.stated import FORMAT_VERSION, flatten, nest, stated_tables, undotted
@@ -140,3 +143,20 @@ def read_chosen_powers(source: object) -> dict[tuple[str, str], float]:
     except sqlite3.Error:
         return {}
     return {(str(link), end): dbm for link, end, dbm in rows if isinstance(dbm, float)}
+
+
+def read_history(source: object) -> History | None:
+    """None unless `source` is a plan's GeoPackage that has one."""
+    if not (isinstance(source, Path) and is_geopackage(source)):
+        return None
+    try:
+        with closing(sqlite3.connect(source)) as database:
+            rows = pd.read_sql(f"SELECT * FROM {HISTORY_TABLE}", database, index_col="link")
+        now, before = (rows[rows.state == each].drop(columns=["fid", "state"]) for each in ("now", "before"))
+    except (*_DAMAGE, pd.errors.DatabaseError):
+        return None
+    return (
+        History(now, before if len(before) else None)
+        if now.index.is_unique and before.index.is_unique
+        else None
+    )

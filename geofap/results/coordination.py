@@ -73,6 +73,7 @@ def _actions(ends: pd.DataFrame, *, has_history: bool) -> np.ndarray:
     if not has_history:
         return np.where(has, AS_GIVEN, "")
     is_same = (ends.freq_mhz - ends.previous_mhz).abs() <= 0.0005
+    is_same &= ~ends.link_row.isin(ends.link_row[ends.changes != ""])
     return np.select([is_same, has & had, has, had], [UNCHANGED, CHANGED, ADDED, DELETED], "")
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from geofap.equipment.bands import NO_FREQUENCY
-from geofap.network.fields import LABELS
+from geofap.network.changes import CHANGED, FILED_COLUMNS, compare, value_text
+from geofap.network.fields import INPUT, LABELS
 from geofap.network.tables import ENDS, at_end
 from geofap.results.record import PlanRecord
 
+_FREQUENCIES = [at_end("freq_mhz", end) for end in ENDS]
 _OF_SENDER = ["freq_mhz", "previous_mhz", "power_dbm", "eirp_dbm", "modulation", "power_chosen"]
 _OF_RECEIVER = {
     "freq_mhz": "rx_freq_mhz",
@@ -39,13 +40,36 @@ def previous_mhz(record: PlanRecord) -> np.ndarray | None:
 
     It is None where that is not known: after a check of anything but a plan that retuned links.
     """
-    own, links = record.paths.audit.model.inputs.transmitters, record.network.user_links
-    if record.summary["command"] == "plan":
-        return np.where(own.given_khz == NO_FREQUENCY, np.nan, own.given_khz / 1000)
-    columns = [at_end("previous_mhz", end) for end in ENDS]
-    if not {"retuned", *columns} <= set(links.columns):
-        return None
-    return links[columns].apply(pd.to_numeric, errors="coerce").to_numpy(float)[own.link, own.end]
+    inputs, links = record.paths.audit.model.inputs, record.network.user_links
+    own, columns = inputs.transmitters, [at_end("previous_mhz", end) for end in ENDS]
+    if record.summary["command"] == "check":
+        if not {"retuned", *columns} <= set(links.columns):
+            return None
+        if inputs.history is None or inputs.history.before is None:
+            return links[columns].apply(pd.to_numeric, errors="coerce").to_numpy(float)[own.link, own.end]
+    earlier = record.earlier_values.reindex(record.network.links.id)
+    return earlier[_FREQUENCIES].to_numpy(float)[own.link, own.end]
+
+
+def removed_links(record: PlanRecord) -> list[str]:
+    """Those that were on the air before, and are no longer in the network."""
+    earlier = record.earlier_values
+    return (
+        earlier.index[earlier[_FREQUENCIES].notna().any(axis=1)].difference(record.link_values.index).tolist()
+    )
+
+
+def _changes(record: PlanRecord, end: str) -> pd.Series:
+    """For each link that was on the air: what else has changed at this end, with its old value."""
+    earlier = record.earlier_values
+    far = {at_end(name, ENDS[end == "a"]) for name in INPUT}
+    names = [name for name in FILED_COLUMNS if name not in far and name not in _FREQUENCIES]
+    found = compare(earlier[earlier[_FREQUENCIES].notna().any(axis=1)], record.link_values, names)
+    found = found[found.change == CHANGED]
+    labels = {column: field.labels[field.name] for field in INPUT.values() for column in field.labels}
+    words = found.column.map(labels).astype(object) + " was " + found.old.map(value_text).astype(object)
+    by_id = words.groupby(found.id).agg("; ".join)
+    return record.network.links.id.map(by_id).astype(object).where(lambda texts: texts.notna(), "")
 
 
 def _at_end(record: PlanRecord, sent: pd.DataFrame, end: str) -> pd.DataFrame:
@@ -79,6 +103,7 @@ def _at_end(record: PlanRecord, sent: pd.DataFrame, end: str) -> pd.DataFrame:
             "bandwidth_mhz": a_to_b.bandwidth_mhz,
             "polarization": a_to_b.polarization,
             "tx_row": from_here.tx_row.fillna(-1).astype(int),
+            "changes": _changes(record, end),
             "receives": to_here.tx_row.notna(),
             **{name: from_here[name] for name in _OF_SENDER},
             **{name: to_here[column] for column, name in _OF_RECEIVER.items()},

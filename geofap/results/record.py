@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from geofap.network.changes import link_values
 from geofap.network.choices import Choice
 from geofap.network.fields import INPUT
 from geofap.network.notes import DefaultUsed, FileRole
@@ -124,6 +126,31 @@ class PlanRecord:
     def meanings(self) -> pd.DataFrame:
         """What the columns of `nodes` and `links` mean, so that the plan reads back without a guess."""
         return meanings_table(self.network, {"nodes": self.nodes, "links": self.links})
+
+    @cached_property
+    def link_values(self) -> pd.DataFrame:
+        """What the links have under this plan, as `compare` takes it."""
+        audit, inputs = self.paths.audit, self.paths.audit.model.inputs
+        own = inputs.transmitters
+        return link_values(self.network, inputs.settings, own, audit.freq_khz[own.own], audit.polarization)
+
+    @property
+    def earlier_values(self) -> pd.DataFrame:
+        """What they had before: before this run's plan, or after a check, before the plan that was read."""
+        history = self.paths.audit.model.inputs.history
+        if history is None:
+            return self.link_values
+        return (
+            history.as_read
+            if self.summary["command"] != "check" or history.before is None
+            else history.before
+        )
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """Both, to be stored. A later run then sees what was edited in the file, and a check what was replaced."""
+        states = {"now": self.link_values, "before": self.earlier_values}
+        return pd.concat(states, names=["state"]).reset_index()
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

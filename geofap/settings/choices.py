@@ -10,6 +10,7 @@ Shape = Literal["separate", "backhaul"]
 EXPORT_FORMATS = ("csv", "xlsx", "kmz", "geojson", "npz", "col", "report", "pcn")
 SETTINGS_TABLE = "geofap_settings"  # of plan.gpkg
 COLUMNS_TABLE = "geofap_columns"
+HISTORY_TABLE = "geofap_history"
 NOTIFY_FILE, REJECTED_FILE = "notify.csv", "rejected-neighbours.csv"
 BILL_FILE = "bill.csv"
 CREDIT_COLUMN = "terrain_credit"  # of the CSV files

@@ -15,6 +15,8 @@ from geofap.interference.model import RadioModel
 from geofap.results.explain.trials import FREE, Surroundings, Trials, Verdict, try_links
 
 MOST_RETUNED = 2
+ACROSS_A_BAND_DB = 4
+"""By how much a link's own margins may differ from channel to channel."""
 
 _MOST_TRIED_IN_FULL = 300  # channels; a finer grid is sampled first
 _SAMPLES_PER_BANDWIDTH = 3
@@ -51,42 +53,49 @@ def find_room(
     band, width_khz = tx.bands[tx.band[trials.rows[0]]], tx.bandwidth_khz[trials.rows[0]]
     is_held = stays or not tx.in_band[trials.rows].all()
     present = present_khz[None][[(present_khz != NO_FREQUENCY).all()]]
-    pairs_khz = band.pairs_khz(width_khz)[: 0 if is_held else None]
-    if len(trials.rows) == 2 and not band.ties:
+    pairs_khz = band.pairs_khz(width_khz)
+    if is_held or not len(pairs_khz):
+        ways, tried_khz, verdicts = [present], present, trials.verdicts(present) if len(present) else []
+    elif len(trials.rows) == 2 and not band.ties:
         alone_khz = np.column_stack([pairs_khz[:, 0], np.full(len(pairs_khz), NO_FREQUENCY)])
         ways = [alone_khz, alone_khz[:, ::-1]]
-        picks = [_picks_khz(trials, way, width_khz, side) for side, way in enumerate(ways)]
-        tried_khz = np.array(list(product(*picks)), np.int64).reshape(-1, 2)
-        if len(tried_khz):  # One direction may keep its frequency.
-            kept_khz = [np.where(np.arange(2) == side, present, tried_khz) for side in (0, 1) if len(present)]
-            tried_khz = np.unique(np.vstack([tried_khz, *kept_khz]), axis=0)
-        verdicts = trials.verdicts(tried_khz) if len(tried_khz) else []
+        # Either direction may keep its frequency.
+        picks = [
+            np.union1d(_picks_khz(trials, way, width_khz, side), present[:, side])
+            for side, way in enumerate(ways)
+        ]
+        verdicts = trials.verdicts(tried_khz := np.array(list(product(*picks))))
     else:
-        ways = [np.vstack([pairs_khz, pairs_khz[:, ::-1]] if band.duplex_khz else [pairs_khz])]
-        ways[0] = ways[0][:, : len(trials.rows)]
+        either_way_khz = np.vstack([pairs_khz, pairs_khz[:, ::-1]] if band.duplex_khz else [pairs_khz])
+        ways = [np.vstack([either_way_khz[:, : len(trials.rows)], present])]
         tried_khz, verdicts = _searched(trials, ways[0], width_khz)
-    if len(present):
-        tried_khz, verdicts = np.vstack([present, tried_khz]), trials.verdicts(present) + verdicts
     if not verdicts:
         return Room(tried_khz, Verdict(np.inf, "its band has no channel for it"), [])
     is_free = np.array([each.cause == FREE for each in verdicts])
     free_khz, excess_db = tried_khz[is_free], np.array([each.excess_db for each in verdicts])[is_free]
     retuned = (free_khz != present_khz).sum(axis=1)
     order = np.lexsort((excess_db, retuned, _breaks_high_low(trials, sites, band, free_khz)))
-    rivals = _rivals(trials, [present] if is_held else ways, tried_khz, verdicts) if with_rivals else []
+    rivals = _rivals(trials, ways, tried_khz, verdicts) if with_rivals else []
     order = order[np.argsort(retuned[order] > 0, kind="stable")]
     return Room(free_khz[order], min(verdicts), rivals)
+
+
+def lacking_alone_db(audit: Audit) -> np.ndarray:
+    """For each link, the signal that it lacks on any channel of its band, even with no interference."""
+    tx, fade_db = audit.model.transmitters, audit.budget.fade_margin_db
+    needed_db = np.fmax(audit.needed_margin_db, np.where(audit.model.links.must_work, 0, np.nan))
+    return np.fmax.reduceat(np.fmax(needed_db - fade_db - ACROSS_A_BAND_DB, 0), tx.first_of_link)
 
 
 def _searched(trials: Trials, channels_khz: np.ndarray, width_khz: int) -> tuple[np.ndarray, list[Verdict]]:
     """Some of the channels, and their verdicts. A fine grid is searched closely only where it has to be."""
     if len(channels_khz) <= _MOST_TRIED_IN_FULL:
-        return channels_khz, trials.verdicts(channels_khz) if len(channels_khz) else []
+        return channels_khz, trials.verdicts(channels_khz)
     is_open, places = ~trials.clashes(channels_khz)[0].any(axis=1), np.arange(len(channels_khz))
     step_khz = np.abs(channels_khz[1] - channels_khz[0]).max()
     every = max(width_khz // _SAMPLES_PER_BANDWIDTH // step_khz, 1)
     is_edge = is_open & ~(np.append(False, is_open[:-1]) & np.append(is_open[1:], False))
-    tried = places[is_edge | (places % every == 0)]
+    tried = places[is_edge | (places % every == 0) | (places == places[-1])]
     verdicts = trials.verdicts(channels_khz[tried])
     if min(verdicts).cause != FREE:
         near = tried[[each.excess_db < _NEARLY_FREE_DB for each in verdicts]]

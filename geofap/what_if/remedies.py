@@ -19,6 +19,7 @@ from geofap.network.values import Values, end_heights_m
 from geofap.radio.levels import eirp_dbm
 from geofap.radio.polarization import POLARIZATION_NAMES
 from geofap.results.checked_plan import CheckedPlan
+from geofap.what_if.placing import ACROSS_A_BAND_DB
 
 HIGHEST_MAST_M = 300
 """Where a node states no max_height_m."""
@@ -27,7 +28,6 @@ _DISHES_M = (0.2, 0.3, 0.6, 0.9, 1.2, 1.8, 2.4, 3.0, 3.7, 4.6)
 _MOST_GAIN_DBI = 55  # a narrower beam cannot be kept aligned
 _WORTHWHILE_GAIN_DB = 0.5
 _MOST_POWER_DBM = 40  # where the radio states no maximum
-_ACROSS_A_BAND_DB = 3  # by how much a link's margins may differ from channel to channel
 _LOWEST_ANTENNA_M = 5
 _RAISES_M = (2, 5, 10, 15, 20, 30)
 _WIDTHS_MHZ = (
@@ -96,7 +96,7 @@ class Remedies:
         spare_db = np.nan_to_num(fade_db - np.nan_to_num(audit.needed_margin_db[rows]), neginf=-99)
         # What it sends over its mode's own limit adds nothing to the wanted signal.
         idle_db = power_dbm - tx.wanted_power_dbm[rows]
-        room_db = np.minimum(np.minimum(fade_db, spare_db + _ACROSS_A_BAND_DB) + idle_db, power_dbm + 50)
+        room_db = np.minimum(np.minimum(fade_db, spare_db + ACROSS_A_BAND_DB) + idle_db, power_dbm + 50)
         room_db = np.floor(np.minimum(room_db, power_dbm - tx.min_power_dbm[rows])).clip(0)
         for sides in _each_and_both(len(rows)):
             most_db = room_db * np.isin(range(len(rows)), sides)
@@ -106,7 +106,7 @@ class Remedies:
         most_db = (np.minimum(limit_dbm, _MOST_POWER_DBM) - power_dbm).clip(0)
         taken_db = min(self._checked.model.protection.max_degradation_db[self._row], most_db.max())
         steps_db = (
-            (np.ceil(-spare_db) + db).clip(0, most_db) for db in range(-_ACROSS_A_BAND_DB, int(taken_db) + 2)
+            (np.ceil(-spare_db) + db).clip(0, most_db) for db in range(-ACROSS_A_BAND_DB, int(taken_db) + 2)
         )
         caution = "No max_power_dbm is stated, so the radio may not send that much."
         yield [
@@ -280,7 +280,7 @@ class Remedies:
                 "band",
                 f"{words}, on dishes of the same {'gain' if rank else 'size'} ({gains} dBi)",
                 values | of_ends,
-                rank,
+                abs(math.log(middle_ghz / self._middle_ghz)) + rank / 1000,
                 caution=self._lost_capacity(width_mhz),
                 rivals=band_name(band),
             )

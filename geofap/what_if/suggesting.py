@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -29,10 +30,10 @@ from geofap.reading.edits import Edit, update_links, with_copies
 from geofap.results.checked_plan import CheckedPlan
 from geofap.results.explain.trials import Surroundings, Verdict, try_links
 from geofap.results.warnings import warnings_of_design
-from geofap.what_if.placing import MOST_RETUNED, Retuning, Room, find_room
+from geofap.what_if.placing import MOST_RETUNED, Retuning, Room, find_room, lacking_alone_db
 from geofap.what_if.relocating import FARTHEST_M, places_in_sight
 from geofap.what_if.remedies import Ladder, Remedies, Remedy
-from geofap.what_if.trying import edited, faults, is_working, new_faults, remodelled
+from geofap.what_if.trying import Fault, edited, faults, is_working, new_faults, remodelled
 from geofap.wording import mhz_text
 
 KINDS = (
@@ -51,6 +52,9 @@ KINDS += ("move",)
 """From the least trouble to the most, which is their order where prices do not decide."""
 
 _CHECKS_PER_KIND = 4
+_PASSES_PER_LADDER = 2  # one to spare, in case the full check refuses the first
+_MOST_OF_KIND = {"band": 2, "kit": 2}
+_NEARLY_DB = 10
 _SHORTEST_SAMPLED = 5  # a shorter ladder is screened whole
 _IDLE_CODES = {"default-used", "default-band", "weak-by-default"}
 _NO_ROOM = Room(np.empty((0, 2), np.int64), Verdict(np.inf, ""), [])
@@ -82,13 +86,23 @@ def suggestion_table(checked: CheckedPlan, links: Sequence[int], on_progress: On
             )
             verdicts[ids[link]] = search.trouble() + ("" if found else f" {search.obstacle()}")
     table = pd.DataFrame(rows, columns=list(Suggestion._fields)).astype({"cost": float})
-    table.attrs["verdicts"] = verdicts
+    failing = {ids[link] for link in links if not works[link]}
+    table.attrs = {"verdicts": verdicts, "without_remedy": sorted(failing - set(table.link))}
     return table
 
 
 class _Search:
-    def __init__(self, checked: CheckedPlan, link: int, report: Callable[[], None]) -> None:
-        """`report` is called before each piece of work, so that the caller can give up by raising."""
+    def __init__(
+        self,
+        checked: CheckedPlan,
+        link: int,
+        report: Callable[[], None],
+        first: tuple[_Search, Remedy] | None = None,
+    ) -> None:
+        """`report` is called before each piece of work, so that the caller can give up by raising.
+
+        `first` is a remedy that `checked` has already, and the search that it came from.
+        """
         self._report = report
         self._checked, self._link, self._network = checked, link, checked.model.network
         self._id, self._rows = self._network.links.id[link], np.flatnonzero(checked.tx.link == link)
@@ -97,11 +111,14 @@ class _Search:
             self._network.links.fixed[link],
         )
         self._is_obstructed = bool(checked.model.links.is_obstructed[link])
-        self._faults, self._warned = faults(checked), _warned(checked)
+        self._faults: dict[Fault, float] = first[0]._faults if first else faults(checked)
+        self._warned: dict[tuple[str, str], Notice] = first[0]._warned if first else _warned(checked)
+        self._first = first and first[1]
         self._remedies, self._stays = Remedies(checked, link), False
         self._room = self._room_in(checked.audit)
         self._nearest: tuple[Verdict, Remedy] | None = None
         """The remedy that failed by least."""
+        self._once_clear: _Search | None = None
 
     def suggestions(self) -> list[Suggestion]:
         found = list(islice(self._confirmed(Remedy("channel", "", {}, cost=0), self._room), 1))
@@ -109,8 +126,21 @@ class _Search:
             return found
         # Where another channel is enough, any other change is worth listing only if it saves retuning.
         self._stays = bool(found)
-        found += self._of_ladders(self._remedies.ladders())
-        return found + list(self._moves() if self._is_obstructed else islice(self._retunes(), 1))
+        ladders = self._remedies.ladders()
+        found += self._of_ladders(
+            [each for each in ladders if not (self._first and each[0].kind == "height")]
+        )
+        found += self._moves() if self._is_obstructed else islice(self._retunes(), 1)
+        raises = [each[0] for each in ladders if each[0].kind == "height"]
+        if found or not (self._is_obstructed and raises):
+            return found
+        # A line of sight was not enough, so the other remedies are tried on top of the least raise.
+        least = min(raises, key=lambda each: (np.nan_to_num(each.cost), each.size))
+        raised = edited(self._checked, [Edit(table="links", id=self._id, values=least.values)])
+        if raised.model.links.is_obstructed[self._link]:
+            return []
+        self._once_clear = _Search(raised, self._link, (self, least))
+        return self._once_clear.suggestions()
 
     def trouble(self) -> str:
         """What is wrong with the link as it stands."""
@@ -124,7 +154,11 @@ class _Search:
 
     def obstacle(self) -> str:
         """What stands in the way, once nothing has been found."""
-        words = ["No one change makes it work and breaks nothing else."]
+        if self._once_clear:
+            return self._once_clear.obstacle()
+        words = ["Nothing that was tried makes it work and breaks nothing else."]
+        if self._first:
+            words.append(f"To {self._first.words} would clear it.")
         if self._is_obstructed:
             raise_m = math.ceil(self._checked.model.links.clearances.raise_both_m[self._link])
             needed_m, most_m = self._remedies.heights_m + raise_m, self._remedies.max_heights_m
@@ -175,24 +209,33 @@ class _Search:
                 passed.setdefault((remedy.kind, remedy.rivals), []).append((remedy, room))
             elif np.isfinite(room.best.excess_db) and not (self._nearest and self._nearest[0] <= room.best):
                 self._nearest = room.best, remedy
-        for rivals in passed.values():
-            rivals.sort(key=lambda each: (np.nan_to_num(each[0].cost), each[0].size, each[1].best))
-            confirmed = (found for each in rivals[:_CHECKS_PER_KIND] for found in self._confirmed(*each))
-            yield from islice(confirmed, 1)
+        listed = Counter[str]()
+        for rivals in sorted(
+            (sorted(each, key=_rank) for each in passed.values()), key=lambda each: _rank(each[0])
+        ):
+            kind = rivals[0][0].kind
+            if listed[kind] < _MOST_OF_KIND.get(kind, math.inf):
+                confirmed = (found for each in rivals[:_CHECKS_PER_KIND] for found in self._confirmed(*each))
+                for found in islice(confirmed, 1):
+                    listed[kind] += 1
+                    yield found
 
     def _screened(self, ladders: list[Ladder]) -> list[list[tuple[Remedy, Room]]]:
-        """The room that each remedy finds."""
-        remedies = [each for ladder in ladders for each in ladder]
-        found = iter(zip(remedies, self._rooms(remedies), strict=True))
+        """The room that each remedy finds, up to the second of its ladder that finds any."""
+        remedies = [(number, each) for number, ladder in enumerate(ladders) for each in ladder]
+        found = iter(zip((each for _, each in remedies), self._rooms(remedies), strict=True))
         return [list(islice(found, len(ladder))) for ladder in ladders]
 
-    def _rooms(self, remedies: list[Remedy]) -> list[Room]:
+    def _rooms(self, remedies: list[tuple[int, Remedy]]) -> list[Room]:
+        """Each remedy comes with the number of its ladder."""
         if not remedies:
             return []
         self._report()
         before, count = self._checked.model, len(self._network.links)
         network = with_copies(self._network, self._link, len(remedies))
-        changes = {name: each.values for name, each in zip(network.links.id[count:], remedies, strict=True)}
+        changes = {
+            name: each.values for name, (_, each) in zip(network.links.id[count:], remedies, strict=True)
+        }
         try:
             model = remodelled(before, update_links(network, before.settings, changes))
         except InputError:  # as for an antenna class that has no table in another band
@@ -201,23 +244,27 @@ class _Search:
         self._report()
         tx, copies = model.transmitters, range(count, count + len(remedies))
         plan_khz = np.where(np.isin(tx.link, [self._link, *copies]), NO_FREQUENCY, tx.given_khz)
-        sites = Sites(tx, model.settings.interference.site_radius_m)
+        audit = audit_plan(model, plan_khz, tx.polarization)
+        sites, lacking_db = Sites(tx, model.settings.interference.site_radius_m), lacking_alone_db(audit)
+        passed: dict[int, set[int]] = defaultdict(set)
 
         def ask(around: Surroundings, link: int) -> Room:
             self._report()
-            present_khz = tx.given_khz[tx.link == link]
+            present_khz, of_ladder = tx.given_khz[tx.link == link], passed[remedies[link - count][0]]
+            if sum(each < link for each in of_ladder) >= _PASSES_PER_LADDER:
+                return _NO_ROOM
             stays = self._is_fixed or (self._stays and (present_khz != NO_FREQUENCY).all())
-            return find_room(around, sites, link, present_khz, stays=stays)
+            room = find_room(around, sites, link, present_khz, stays=stays)
+            of_ladder.update([link] if len(room.free_khz) else [])
+            return room
 
-        clear = [each for each in copies if not model.links.is_obstructed[each]]
-        rooms = dict(
-            zip(clear, try_links(audit_plan(model, plan_khz, tx.polarization), clear, ask), strict=True)
-        )
+        hopeful = [each for each in copies if not (model.links.is_obstructed[each] or lacking_db[each])]
+        rooms = dict(zip(hopeful, try_links(audit, hopeful, ask), strict=True))
         return [rooms.get(each, _NO_ROOM) for each in copies]
 
     def _retunes(self) -> Iterator[Suggestion]:
         checked, ids = self._checked, self._network.links.id
-        if len(self._room.free_khz):
+        if len(self._room.free_khz) or lacking_alone_db(checked.audit)[self._link]:
             return
         for plan_khz in islice(Retuning(checked.audit, self._link).plans_khz(), _CHECKS_PER_KIND):
             moved = np.setdiff1d(checked.tx.link[plan_khz != checked.audit.freq_khz], [self._link])
@@ -251,6 +298,11 @@ class _Search:
         """The suggestion, if a full check of the changed network bears it out."""
         if not len(room.free_khz) or (self._is_obstructed and remedy.kind == "channel"):
             return
+        if first := self._first:
+            words = ", and ".join(filter(None, [first.words, remedy.words]))
+            remedy = replace(
+                remedy, words=words, values=first.values | remedy.values, cost=first.cost + remedy.cost
+            )
         channel_khz, values, steps = room.free_khz[0], dict(remedy.values), [remedy.words]
         if (channel_khz != self._present_khz).any() or "freq_a_mhz" in values:
             values = {name: each for name, each in values.items() if not name.startswith("freq_")}
@@ -280,9 +332,14 @@ class _Search:
             yield f"It has only {math.floor(10 * net_db) / 10:.1f} dB of net fade margin."
 
 
+def _rank(screened: tuple[Remedy, Room]) -> tuple[float, float, Verdict]:
+    remedy, room = screened
+    return np.nan_to_num(remedy.cost), remedy.size, room.best
+
+
 def _within_reach_db(remedy: Remedy, stride: int) -> float:
     """By how much a stride may fail, with a step near it that passes. A dB of power gains at most a dB."""
-    return stride + 1 if remedy.kind == "power" else _SHORTEST_SAMPLED
+    return stride + 1 if remedy.kind == "power" else _NEARLY_DB
 
 
 def _warned(checked: CheckedPlan) -> dict[tuple[str, str], Notice]:

@@ -87,6 +87,20 @@ def add_sightline_styles(path: Path, nodes: pd.DataFrame, links: pd.DataFrame, p
     _store(path, [(layer, STYLE_NAME, qml) for layer, qml in qmls.items()])
 
 
+def add_change_style(path: Path, links: pd.DataFrame) -> None:
+    """For the GeoPackage of `geofap diff`."""
+    rules = [
+        _Rule(
+            change.capitalize(),
+            f"\"change\" = '{change}'",
+            [_line(colour, 1, style="dash" if change == "removed" else "solid")],
+        )
+        for change, colour in colours.CHANGES.items()
+    ]
+    labels = _labels('"id"', _ALONG_THE_LINE, colours.INK, 0)
+    _store(path, [("changed_links", STYLE_NAME, _qml(links, {}, _rule_renderer(rules), labels))])
+
+
 def viewshed_qml() -> str:
     """The style of a viewshed's raster: classes of height, through which the map below shows."""
     root = Element("qgis", version="3.22.0", styleCategories="Symbology")
@@ -133,7 +147,9 @@ def _store(path: Path, styles: list[tuple[str, str, str]]) -> None:
 
 def _link_rules(links: pd.DataFrame) -> list[_Rule]:
     """QGIS draws every rule that matches, in order: halos first, then the link itself."""
+    retuned = [_Rule("Retuned", '"retuned"', [_line(colours.RETUNED, 4.2, alpha=170)])]
     return [
+        *(retuned if "previous_a_mhz" in links and "retuned" in links else ()),
         _Rule("Obstructed", 'NOT "los"', [_line(colours.OBSTRUCTED, 3.2, alpha=200)]),
         _Rule("Violated", "\"status\" = 'violated'", [_line(colours.VIOLATED, 2.3)]),
         *_frequency_rules(links),

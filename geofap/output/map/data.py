@@ -21,7 +21,7 @@ from geofap.results.record import PlanRecord
 from terrain import ClearanceRules
 
 _LINK_COLUMNS = ["status", "freq_a_mhz", "freq_b_mhz", "length_km", "los", "clearance_f1", "raise_masts_m"]
-_LINK_COLUMNS += ["clearance_low_k_f1", "margin_db", "retuned"]
+_LINK_COLUMNS += ["clearance_low_k_f1", "margin_db", "retuned", "previous_a_mhz", "previous_b_mhz"]
 _LINK_COLUMNS += [
     name.format(end)
     for name in ("rx_{}_dbm", "degradation_{}_db", "fade_margin_{}_db", "net_fade_margin_{}_db")
@@ -71,6 +71,7 @@ def map_data(record: PlanRecord) -> dict[str, Any]:
             "failing": colours.FAILING,
             "obstructed": colours.OBSTRUCTED,
             "unassigned": colours.UNASSIGNED,
+            "retuned": colours.RETUNED,
             "unknown": colours.UNKNOWN,
             "neighbour": colours.NEIGHBOUR,
             "to_notify": colours.TO_NOTIFY,

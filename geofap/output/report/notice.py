@@ -13,6 +13,7 @@ import pandas as pd
 from geofap.output.report.methods import describe_methods, file_name
 from geofap.output.report.typesetting import azimuth_text, dms_text, mhz_cell, render
 from geofap.results.coordination import CHANGED, DELETED, Coordination
+from geofap.results.link_ends import removed_links
 from geofap.results.link_sheet import BLANK, Row, number_text
 from geofap.results.record import PlanRecord
 
@@ -49,10 +50,11 @@ _STATION = [
     Item("height_m", "Antenna centre above ground, m", _tenths, "height_m"),
     Item("diversity_spacing_m", "Diversity antenna's spacing, m", lambda m: _tenths(m) if m else BLANK),
     Item("feeder_loss_db", "Line loss, dB", _tenths, "feeder_loss_db"),
+    Item("changes", "Changed, besides any frequency"),
 ]
 _TRANSMITTER = [
     Item("freq_mhz", "Frequency sent, MHz", mhz_cell),
-    Item("action", "That frequency is"),
+    Item("action", "That transmitter is"),
     Item("previous_mhz", "Frequency given up, MHz", mhz_cell),
     Item(
         "polarization",
@@ -126,6 +128,7 @@ def notice_html(record: PlanRecord) -> str:
         paths=paths,
         lacking=[(item, lacking[item.column]) for item in _STATION + _TRANSMITTER if lacking[item.column]],
         owners=found.owners.to_dict("records"),
+        removed_links=removed_links(record),
         links_left_out=found.links_left_out,
         neighbours=record.neighbours and record.neighbours.summary,
         has_terrain=record.paths.dem is not None,
@@ -153,6 +156,8 @@ def _value(item: Item, end: Row) -> Any:
     if item in _TRANSMITTER and not end["action"]:
         return None
     if item.column == "previous_mhz" and end["action"] not in (CHANGED, DELETED):
+        return None
+    if item.column == "previous_mhz" and end["previous_mhz"] == end["freq_mhz"]:
         return None
     value = end[item.column]
     return None if value == "" or (isinstance(value, float) and math.isnan(value)) else value

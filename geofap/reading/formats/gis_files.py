@@ -24,7 +24,7 @@ from geofap.network.tables import Meaning
 from geofap.reading.formats.encodings import NAME_THE_ENCODING, infer_encoding
 from geofap.reading.formats.text import check_encoding, read_bytes, read_start
 from geofap.reading.tables import Layer, Table, check_size, distinct_headers, layers_of
-from geofap.settings.choices import COLUMNS_TABLE, SETTINGS_TABLE
+from geofap.settings.choices import COLUMNS_TABLE, HISTORY_TABLE, SETTINGS_TABLE
 
 GEOPACKAGE_START = b"SQLite format 3\x00"
 SHAPEFILE_START = b"\x00\x00\x27\x0a"
@@ -38,7 +38,15 @@ _SHAPE_WORDS = {
 }
 # The code page byte of a .dbf: 0 is none, and 87 is "whatever this Windows uses".
 _UNSTATED_CODE_PAGES = (0, 87)
-_RESULT_TABLES = (SETTINGS_TABLE, COLUMNS_TABLE, "transmitters", "modes", "interference", "neighbours")
+_RESULT_TABLES = (
+    SETTINGS_TABLE,
+    COLUMNS_TABLE,
+    HISTORY_TABLE,
+    "transmitters",
+    "modes",
+    "interference",
+    "neighbours",
+)
 
 
 def geopackage_layers(path: Path, *, keep_fid: bool = False) -> list[Layer]:

@@ -17,7 +17,6 @@ from geofap.interference.model import RadioModel
 from geofap.interference.pairs import Pairs, grouped
 from geofap.interference.protection import ROUNDING_DB
 from geofap.network.denied import are_denied
-from geofap.radio.availability import needed_margin_db
 from geofap.radio.levels import to_dbm, to_mw
 
 FREE = "free"
@@ -291,7 +290,7 @@ class Trials:
             paths = replace(
                 paths, freq_ghz=np.where(freq_khz == NO_FREQUENCY, paths.freq_ghz, freq_khz / 1e6)
             )
-            needed_db[np.ix_(alike, places)] = needed_margin_db(
+            needed_db[np.ix_(alike, places)] = self._model.links.margins_for_db(
                 paths, tx.target_percent[rows[tiled]]
             ).reshape(len(alike), -1)
         return needed_db

@@ -163,7 +163,7 @@ def test_old_stands_beside_new_in_the_run_and_from_its_file(replanned, tmp_path)
             ["L1", "changed", 7210],
             ["L2", "added", 0],
         ]
-        assert "no new frequency: 1." in page
+        assert "no change: 1." in page
         sheets = result.write_report(tmp_path / "a.html", by="site").read_text("utf-8")
         assert re.findall(r"<h1>Site <bdi>(.*?)<", sheets) == ["N0", "N1 + N2", "N3", "N4", "N5"]
         assert re.findall(r">(was 7210|as before|new)<", sheets) == [

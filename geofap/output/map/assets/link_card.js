@@ -142,7 +142,7 @@ function showLinkCard(link, plan, open) {
     band && `band ${band}`,
     !link.sent.b && "one way",
     isFixed && plan.summary.command === "plan" && "fixed",
-    link.retuned && "retuned",
+    link.retuned && `retuned from ${[link.previous_a_mhz, link.previous_b_mhz].filter(Boolean).join(" / ")} MHz`,
     link.owner,
   ];
   show(

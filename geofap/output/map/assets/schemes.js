@@ -7,8 +7,9 @@ const hasColour = (scheme, link) => ENDS.every((end) => scheme.colour(link, end)
 
 /** What marks a link under its colour, or in place of one. The map and the legend both draw these strokes. */
 function linkMarks(plan, scheme, width) {
-  const { violated, obstructed, unassigned } = plan.status_colours;
+  const { violated, obstructed, unassigned, retuned } = plan.status_colours;
   return [
+    { label: "Retuned", holds: (link) => link.retuned, strokes: [[retuned, width * 3 + 7]] },
     { label: "Obstructed", holds: (link) => link.los === false, strokes: [[obstructed, width * 3 + 4]] },
     { label: "Violated", holds: (link) => link.status === "violated", strokes: [[violated, width * 2 + 3]] },
     {
