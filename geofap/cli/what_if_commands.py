@@ -87,7 +87,7 @@ def suggest(
         say(
             [
                 "",
-                "Each was tried alone. Once you have taken one, those for the other links may no longer hold.",
+                "Each was tried alone, so after one is taken the others may no longer hold.",
             ]
         )
     say(_written(table.assign(edits=table.edits.map(json.dumps)), output, study))

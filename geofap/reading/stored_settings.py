@@ -1,4 +1,4 @@
-"""Reads what an earlier run stored, in plan.gpkg or in summary.json: its settings, history and chosen powers."""
+"""Reads what an earlier run stored, in plan.gpkg or summary.json: settings, history and chosen powers."""
 
 from __future__ import annotations
 

@@ -148,7 +148,7 @@ class PlanRecord:
 
     @property
     def history(self) -> pd.DataFrame:
-        """Both, to be stored. A later run then sees what was edited in the file, and a check what was replaced."""
+        """Both, so that a later run sees what was edited in the file, and a check what was replaced."""
         states = {"now": self.link_values, "before": self.earlier_values}
         return pd.concat(states, names=["state"]).reset_index()
 
