@@ -75,6 +75,12 @@ def private_cache(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
+def verbose_commands():
+    """Most tests read the full output. tests/cli/test_what_if.py and the guide's test read the short one."""
+    os.environ["GEOFAP_VERBOSE"] = "1"
+
+
+@pytest.fixture(scope="session", autouse=True)
 def ctrl_c_works():
     """A shell starts background jobs with SIGINT ignored, and their child processes would inherit that."""
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)

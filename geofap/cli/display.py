@@ -28,7 +28,9 @@ from geofap.progress import OnProgress
 from geofap.settings.choices import NOTIFY_FILE
 from geofap.wording import counted, listing, mhz_text, percent_text
 
-_MOST_VIOLATIONS = 15
+_MOST_VIOLATIONS, _FEW_VIOLATIONS = 15, 4
+_MOST_RETUNED = 40
+_WIDEST = 1000
 _MOST_SHORT_LINKS = 8
 _COMPILING = "Compiling for this computer. That takes up to a minute, the first time only."
 _BOUND_HEADERS = {
@@ -64,16 +66,20 @@ def warn(warnings: Iterable[str]) -> None:
             console.print(f"Warning: {printable(warning)}", style="yellow", soft_wrap=True)
 
 
-def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    rows = list(rows)
+def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, is_wide: bool = False) -> None:
+    """A wide table has the names of its columns stacked on a screen, and whole in a file."""
+    rows, console = list(rows), _console()
     if emit("table", header=header, rows=rows):
         return
-    table = Table(box=box.SIMPLE_HEAD)
-    for name in header:
-        table.add_column(printable(name), overflow="fold")
+    is_stacked = is_wide and console.is_terminal
+    if is_wide and not is_stacked:
+        console.width = _WIDEST
+    table = Table(box=box.SIMPLE_HEAD, padding=(0, 0 if is_stacked else 1))
+    for name in map(printable, header):
+        table.add_column(name.replace("_", "_\n") if is_stacked else name, overflow="fold")
     for row in rows:
         table.add_row(*map(printable, row))
-    _console().print(table)
+    console.print(table)
 
 
 class _CompileNotice(event.Listener):
@@ -122,29 +128,63 @@ def progress_bars() -> Iterator[OnProgress]:
         yield report
 
 
-def show_summary(summary: dict[str, Any], written: Sequence[Path]) -> None:
+def show_summary(summary: dict[str, Any], written: Sequence[Path], *, verbose: bool) -> None:
+    """Every warning is printed, however many there are."""
     warn(summary["warnings"])
     if summary["new_links"]:
         _show_new_links(summary)
     if summary["neighbours"]:
         say([_whom_to_notify(summary["neighbours"])])
     if summary["worst_violations"]:
-        _show_violations(summary)
-    show_table(
-        ["", "Result", _BOUND_HEADERS.get(summary["command"], "")],
-        _closing_rows(summary),
-    )
+        _show_violations(summary, _MOST_VIOLATIONS if verbose else _FEW_VIOLATIONS)
+    if verbose:
+        header = ["", "Result", _BOUND_HEADERS.get(summary["command"], "")]
+        show_table(header, _closing_rows(summary))
+    else:
+        say([_figures(summary)])
+    if retuned := summary["retuned_links"]:
+        proof = {True: ", the fewest possible", False: ", not proved the fewest"}.get(
+            summary["fewest_retunes_proved"], ""
+        )
+        names = listing(retuned, most=len(retuned) if verbose else _MOST_RETUNED)
+        say([f"Retuned {counted(len(retuned), 'link')}{proof}: {names}."])
     given = summary["bounds_given"]
     verdict, design = _VERDICTS[summary["status"]].format(given=given), summary.get("design")
     if design and summary["status"] == "partial" and not summary["unassigned"]:
         verdict = f"Some sites are not served. {_VERDICTS['feasible']}"
     say([f"{summary['status'].capitalize()}: {verdict}"])
-    if design:
+    if verbose and design:
         say([f"The bound takes as given {design['bound_given']}."])
-    if given and summary["status"] != "optimal":
+    if verbose and given and summary["status"] != "optimal":
         say([f"The bounds take as given {given}."])
     results = [path for path in written if ".kept-" not in path.name]
+    if not verbose:
+        say([f"Next: {_next_step(summary, results[0].parent / 'plan.gpkg')}; --verbose prints more."])
     say([f"Written to {results[0].parent}: {', '.join(path.name for path in results)}"])
+
+
+def _figures(summary: dict[str, Any]) -> str:
+    links, count = summary["links"], summary["count"]
+    text = (
+        f"{links - len(summary['unassigned_links']):,} of {counted(links, 'link')} on {count:,} "
+        f"frequenc{'y' if count == 1 else 'ies'} in {summary['range_mhz']:g} MHz"
+    )
+    if summary["range_bound_mhz"] and summary["status"] != "optimal":
+        text += (
+            f" (no complete plan uses under {summary['count_bound']:,} or {summary['range_bound_mhz']:g} MHz)"
+        )
+    if power := summary["chosen_power"]:
+        text += f", at chosen powers of {power['least_dbm']:.3g} to {power['most_dbm']:.3g} dBm"
+    if summary["least_availability_percent"] is not None:
+        text += f". Least availability: {percent_text(summary['least_availability_percent'])} %"
+    return f"{text}."
+
+
+def _next_step(summary: dict[str, Any], plan: Path) -> str:
+    name = f'"{plan}"' if " " in str(plan) else plan
+    if summary["unassigned_links"] or summary["violations"] or summary["obstructed_links"]:
+        return f"`geofap suggest {name}` lists what would make each link work"
+    return f"`geofap report {name}` writes a page for each link"
 
 
 def _show_new_links(summary: dict[str, Any]) -> None:
@@ -243,9 +283,9 @@ def _design_rows(summary: dict[str, Any]) -> Iterator[list[str]]:
             ]
 
 
-def _show_violations(summary: dict[str, Any]) -> None:
+def _show_violations(summary: dict[str, Any], most: int) -> None:
     from geofap.results.violations import VIOLATION_HEADER, violation_cells
 
-    worst = summary["worst_violations"][:_MOST_VIOLATIONS]
+    worst = summary["worst_violations"][:most]
     say(["", f"{counted(summary['violations'], 'violation')}, the worst first:"])
     show_table(VIOLATION_HEADER, map(violation_cells, worst))

@@ -42,6 +42,10 @@ def serving(caller: CallerOptions) -> Iterator[None]:
         _as_json.clear()
 
 
+def is_for_a_program() -> bool:
+    return _as_json.is_set()
+
+
 def emit(event: str, **fields: Any) -> bool:
     """Whether the caller asked for JSON. If not, nothing is printed, and the words are still to be shown."""
     if _as_json.is_set():

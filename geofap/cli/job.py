@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from geofap.cli.events import is_for_a_program
 from geofap.cli.options import OutputOptions
 from geofap.errors import InputError
 from geofap.output.picture_worker import picture_worker
 from geofap.progress import OnProgress
 
 if TYPE_CHECKING:
+    from geofap.network.inputs import Inputs
     from geofap.result import Result
 
 
@@ -20,11 +22,19 @@ class Job:
     client: Any
     on_progress: OnProgress
     write: Callable[["Result"], None]
+    verbose: bool
+
+    def say_understood(self, inputs: "Inputs") -> None:
+        from geofap.cli.display import say
+        from geofap.network.notes import without_details
+        from geofap.reading.inputs import understood
+
+        say(understood(inputs) if self.verbose else without_details(understood(inputs)))
 
 
 @contextmanager
 def open_job(writing: OutputOptions, folder: Path) -> Iterator[Job]:
-    formats = writing.formats()
+    formats, verbose = writing.formats(), writing.verbose or is_for_a_program()
     finished: list[tuple[dict[str, Any], list[Path]]] = []
     with picture_worker() as pictures:  # first, so that it loads alongside the imports below
         from geofap.cli.display import progress_bars, show_summary
@@ -39,9 +49,9 @@ def open_job(writing: OutputOptions, folder: Path) -> Iterator[Job]:
                 )
                 finished.append((result.summary, written))
 
-            yield Job(client, on_progress, write)
+            yield Job(client, on_progress, write, verbose)
     for summary, written in finished:
-        show_summary(summary, written)
+        show_summary(summary, written, verbose=verbose)
 
 
 _CONNECT_SECONDS = 10

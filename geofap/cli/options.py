@@ -41,7 +41,10 @@ Iterations = Annotated[
     int | None, Option(metavar="N", help="Stop by work done, so that a seed repeats its plan.")
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="For the search.  [default: 0]")]
-Verbose = Annotated[bool, Option("--verbose", "-v", help="Print all, and not only what fits a screen.")]
+Verbose = Annotated[
+    bool,
+    Option("--verbose", "-v", envvar="GEOFAP_VERBOSE", help="Print all, and not only what fits a screen."),
+]
 KeepExisting = Annotated[bool, Option("--keep-existing", help="Fix every link that has a frequency.")]
 
 
@@ -171,6 +174,7 @@ class OutputOptions:
         Option(metavar="FORMATS", help=f"Also write these, with commas: {', '.join(EXPORT_FORMATS)}."),
     ] = None
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Compute on this Dask cluster.")] = None
+    verbose: Verbose = False
 
     def formats(self) -> list[str]:
         names = [name.strip().lower().lstrip(".") for text in self.export or () for name in text.split(",")]

@@ -107,7 +107,6 @@ def plan(
     with open_job(writing, output) as job:
         from geofap.cli.display import say
         from geofap.network.bands import existing_policy
-        from geofap.reading.inputs import understood
         from geofap.study import Study
         from geofap.writing_back import api
 
@@ -117,7 +116,7 @@ def plan(
             write_back = write_back and not api.is_replaced(study.inputs.network, output / "plan.gpkg")
             if write_back:
                 api.check_write_back(study.inputs)
-            say(understood(study.inputs))
+            job.say_understood(study.inputs)
             study.assign()
             job.write(result := study.result())
     if write_back:  # last, so that the plan is safe if this fails
@@ -130,11 +129,9 @@ def check(
 ) -> bool:
     """Audit the frequencies that the input already has."""
     with open_job(writing, output) as job:
-        from geofap.cli.display import say
-        from geofap.reading.inputs import understood
         from geofap.study import Study
 
         with Study(reading.request(source, job.on_progress, client=job.client)) as study:
-            say(understood(study.inputs))
+            job.say_understood(study.inputs)
             job.write(result := study.result())
     return result.ok

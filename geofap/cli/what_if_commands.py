@@ -46,12 +46,11 @@ def try_(
     _show_notes(study)
     warn(warnings)
     names = [*values, *(name for name in _SHOWN_RESULTS if table[name].notna().any())]
-    cells = {name: [_cell(name, each) for each in table[name]] for name in names}
-    # A terminal has room for a few long names, so many columns are printed as rows.
-    if len(table) < len(names) - len(values):
-        show_table(["", *map(str, range(1, len(table) + 1))], ([name, *each] for name, each in cells.items()))
-    else:
-        show_table(names, zip(*cells.values(), strict=True))
+    show_table(
+        names,
+        zip(*([_cell(name, each) for each in table[name]] for name in names), strict=True),
+        is_wide=True,
+    )
     say(_written(table, output, study))
 
 

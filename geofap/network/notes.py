@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -53,6 +53,21 @@ class DefaultUsed:
     def __str__(self) -> str:
         value = f"{self.value:g}" if isinstance(self.value, int | float) else self.value
         return f"{self.key} = {value} ({counted(len(self.links), 'link')})"
+
+
+class Detail(str):
+    """A line of what was understood that holds no default, guess or omission, so that it can go unprinted."""
+
+    __slots__ = ()
+
+
+def without_details(understood: Sequence[str]) -> list[str]:
+    """A heading stays if any line that is indented under it does."""
+    kept: list[str] = []
+    for line in reversed(understood):
+        if not isinstance(line, Detail) or (kept and kept[-1].startswith(" ") and not line.startswith(" ")):
+            kept.append(line)
+    return kept[::-1]
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from typing import Any
 
 from geofap.equipment.antennas import reference_pattern
 from geofap.errors import InputError
-from geofap.network.notes import Notes
+from geofap.network.notes import Detail, Notes
 from geofap.reading.formats.text import decode, read_bytes
 from geofap.reading.limits import MAX_SMALL_FILE_BYTES
 from geofap.reading.named_files import beside, named_paths, with_paths
@@ -112,7 +112,7 @@ def _carried(stored: SettingsFile, overrides: Mapping[str, Any], notes: Notes) -
     tables = carried_tables(stored.tables, overrides, warnings)
     notes.warn("settings", *warnings)
     listed = listing(described(tables, unless_in=overrides), most=30)
-    notes.understood.append(f"Settings stored in {stored.name}: {listed or 'the defaults'}")
+    notes.understood.append(Detail(f"Settings stored in {stored.name}: {listed or 'the defaults'}"))
     return tables
 
 

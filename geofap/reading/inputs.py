@@ -19,7 +19,7 @@ from geofap.network.changes import History, link_values
 from geofap.network.denied import DeniedAreas
 from geofap.network.inputs import Inputs
 from geofap.network.neighbours import doubts_of_shared_radios, doubts_within_reach
-from geofap.network.notes import Notes, in_words
+from geofap.network.notes import Detail, Notes, in_words
 from geofap.network.pattern_frequencies import check_class_tables, too_small_for_class
 from geofap.network.tables import Network
 from geofap.network.transmitters import Transmitters, make_transmitters
@@ -153,8 +153,8 @@ def read_terrain(
     notes.warn("terrain", *files.warnings)
     if terrain.dem is not None:
         notes.read(*terrain.dem.paths)
-        notes.understood.extend(f"DEM: {line}" for line in terrain.dem.description.splitlines())
-        notes.understood.append(heights_line(settings))
+        notes.understood.extend(Detail(f"DEM: {line}") for line in terrain.dem.description.splitlines())
+        notes.understood.append(Detail(heights_line(settings)))
         notes.warn("terrain", *terrain.warnings)
     return terrain
 

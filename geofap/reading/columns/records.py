@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
+from geofap.network.fields import RESULTS
+from geofap.network.notes import Detail
 from geofap.network.tables import Meaning
 from geofap.reading.columns import cells
 from geofap.reading.columns.end_marks import Marked, marked_headers
@@ -24,6 +26,8 @@ from geofap.wording import listing, suggest
 Index = int | np.integer
 SUPERSEDED = "_before_edits"
 """Ends the header of a column of the user's, once one of geofap's own holds its values and their edits."""
+
+_RESULT_COLUMNS = {column for field in RESULTS.values() for column in field.labels}
 
 
 class Records:
@@ -209,14 +213,16 @@ class Records:
         unread = [header for header in self.table.frame.columns if header not in headers]
         form = f" ({self.table.form})" if self.table.form else ""
         self.remarks.understood.append(
-            f"{self.role.capitalize()}: {len(self)} rows of {self.table.where}{form}"
+            Detail(f"{self.role.capitalize()}: {len(self)} rows of {self.table.where}{form}")
         )
         details = {
-            "CRS": self.crs_name,
-            "Columns read": ", ".join(read),
-            "Kept but not read": listing(unread),
+            "CRS": (self.crs_name, Detail),
+            "Columns read": (", ".join(read), Detail if read == list(self._used) else str),
+            "Kept but not read": (listing(unread), Detail if _RESULT_COLUMNS.issuperset(unread) else str),
         }
-        self.remarks.understood += [f"  {title}: {text}" for title, text in details.items() if text]
+        self.remarks.understood += [
+            kind(f"  {title}: {text}") for title, (text, kind) in details.items() if text
+        ]
 
     @cached_property
     def _given_ids(self) -> np.ndarray:

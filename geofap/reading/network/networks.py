@@ -13,6 +13,7 @@ import pandas as pd
 import shapely
 
 from geofap.errors import InputError
+from geofap.network.notes import Detail
 from geofap.network.tables import ENDS, Network, Origin, Stated
 from geofap.reading.columns.headers import check_mappings
 from geofap.reading.columns.records import Index, Records
@@ -224,7 +225,7 @@ def _remark(layout: _Layout, values: pd.DataFrame, node_records: Records | None,
     if records is node_records:
         remarks.understood.append(f"Links: {len(values)} pairs of peers" if len(values) else "Links: none")
     elif node_records is None:
-        remarks.understood.append(f"Nodes: {len(layout.nodes.ids)} ends of the links")
+        remarks.understood.append(Detail(f"Nodes: {len(layout.nodes.ids)} ends of the links"))
         if is_plan:
             remarks.warnings.append(
                 f"{records.table.where} holds a plan's links without its nodes, so heights and radios that "
