@@ -135,12 +135,12 @@ class _Search:
         if found or not (self._is_obstructed and raises):
             return found
         # A line of sight was not enough, so the other remedies are tried on top of the least raise.
-        least = min(raises, key=lambda each: (np.nan_to_num(each.cost), each.size))
-        raised = edited(self._checked, [Edit(table="links", id=self._id, values=least.values)])
-        if raised.model.links.is_obstructed[self._link]:
-            return []
-        self._once_clear = _Search(raised, self._link, (self, least))
-        return self._once_clear.suggestions()
+        for least in sorted(raises, key=lambda each: (np.nan_to_num(each.cost), each.size)):
+            raised = edited(self._checked, [Edit(table="links", id=self._id, values=least.values)])
+            if not raised.model.links.is_obstructed[self._link]:
+                self._once_clear = _Search(raised, self._link, (self, least))
+                return self._once_clear.suggestions()
+        return []
 
     def trouble(self) -> str:
         """What is wrong with the link as it stands."""

@@ -27,6 +27,7 @@ PROFILE = "profile --dem dem.tif -o a.csv "
 FROM_TO = "--from 127.38,36.35 --to 127.44,36.35"
 GENERATE = "generate --links 1"
 EXPLAIN = f"explain links.csv {QUICKLY}"
+TRY = f"try links.csv {NO_TERRAIN} A"
 TWO = f"{LINKS}B,127.38,36.351,127.44,36.351\n"
 PLAN = "out/plan.gpkg"
 STORED_CLIMATE = "[climate]\nrain_mm_h = 50\ndn1 = -300\nroughness_m = 50"
@@ -151,6 +152,24 @@ ADVICE = [
         ],
         "+ --profile work",
         "+ --profile qgis/profiles/work",
+    ),
+    # try and diff
+    Story("give each column once", [{"links.csv": LINKS}, f"{TRY} height_m"], f"{TRY} height_m=30,40"),
+    Story(
+        "Give fewer values",
+        [{"links.csv": LINKS}, f"{TRY} height_m={'30,' * 30}30 power_dbm={'9,' * 30}9"],
+        f"{TRY} height_m=30 power_dbm=9",
+    ),
+    Story(
+        "the table is written as CSV",
+        [{"links.csv": LINKS}, f"{TRY} height_m=30 -o tried.xlsx"],
+        f"{TRY} height_m=30 -o tried.csv",
+    ),
+    Story(
+        "Name a .gpkg or a .csv file",
+        [{"links.csv": LINKS}, "diff links.csv links.csv -o changes.txt"],
+        "diff links.csv links.csv -o changes.gpkg",
+        "diff links.csv links.csv -o changes.csv",
     ),
     # explain
     Story(
