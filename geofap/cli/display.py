@@ -142,6 +142,8 @@ def show_summary(summary: dict[str, Any], written: Sequence[Path], *, verbose: b
         show_table(header, _closing_rows(summary))
     else:
         say([_figures(summary)])
+        if summary.get("design"):
+            say([_costs(summary["design"])])
     if retuned := summary["retuned_links"]:
         proof = {True: ", the fewest possible", False: ", not proved the fewest"}.get(
             summary["fewest_retunes_proved"], ""
@@ -178,6 +180,14 @@ def _figures(summary: dict[str, Any]) -> str:
     if summary["least_availability_percent"] is not None:
         text += f". Least availability: {percent_text(summary['least_availability_percent'])} %"
     return f"{text}."
+
+
+def _costs(design: dict[str, Any]) -> str:
+    served = f"{design['served']:,} of {design['sites']:,} sites served. " * bool(design["sites"])
+    return (
+        f"{served}Cost{', at invented prices' * design['example_prices']}: {design['cost']:,.0f}. No design "
+        f"that serves as many costs less than {math.floor(design['cost_bound']):,}."
+    )
 
 
 def _next_step(summary: dict[str, Any], plan: Path) -> str:

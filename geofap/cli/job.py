@@ -1,6 +1,6 @@
 """What commands share: the checks and the Dask cluster before the work, and the writing after it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +13,6 @@ from geofap.output.picture_worker import picture_worker
 from geofap.progress import OnProgress
 
 if TYPE_CHECKING:
-    from geofap.network.inputs import Inputs
     from geofap.result import Result
 
 
@@ -24,12 +23,11 @@ class Job:
     write: Callable[["Result"], None]
     verbose: bool
 
-    def say_understood(self, inputs: "Inputs") -> None:
+    def say_understood(self, lines: Sequence[str]) -> None:
         from geofap.cli.display import say
         from geofap.network.notes import without_details
-        from geofap.reading.inputs import understood
 
-        say(understood(inputs) if self.verbose else without_details(understood(inputs)))
+        say(lines if self.verbose else without_details(lines))
 
 
 @contextmanager

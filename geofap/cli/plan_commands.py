@@ -75,12 +75,13 @@ def design(
     """Choose the links, masts, kits and frequencies that serve most sites for least."""
     solver = {"time_limit_s": time_limit_s, "iterations": iterations, "seed": seed}
     with open_job(writing, output) as job:
-        from geofap.cli.display import say
         from geofap.designing.designer import design_network
         from geofap.result import Result
 
         request = reading.request(source, job.on_progress, client=job.client, solver=solver)
-        job.write(result := Result(design_network(request, find_relays=find_relays, on_read=say)))
+        job.write(
+            result := Result(design_network(request, find_relays=find_relays, on_read=job.say_understood))
+        )
     return result.ok
 
 
@@ -107,6 +108,7 @@ def plan(
     with open_job(writing, output) as job:
         from geofap.cli.display import say
         from geofap.network.bands import existing_policy
+        from geofap.reading.inputs import understood
         from geofap.study import Study
         from geofap.writing_back import api
 
@@ -116,7 +118,7 @@ def plan(
             write_back = write_back and not api.is_replaced(study.inputs.network, output / "plan.gpkg")
             if write_back:
                 api.check_write_back(study.inputs)
-            job.say_understood(study.inputs)
+            job.say_understood(understood(study.inputs))
             study.assign()
             job.write(result := study.result())
     if write_back:  # last, so that the plan is safe if this fails
@@ -129,9 +131,10 @@ def check(
 ) -> bool:
     """Audit the frequencies that the input already has."""
     with open_job(writing, output) as job:
+        from geofap.reading.inputs import understood
         from geofap.study import Study
 
         with Study(reading.request(source, job.on_progress, client=job.client)) as study:
-            job.say_understood(study.inputs)
+            job.say_understood(understood(study.inputs))
             job.write(result := study.result())
     return result.ok

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
 
@@ -146,14 +146,15 @@ def _rivals(
 class Retuning:
     """Searches for plans in which a link has room, and few of the user's other links have moved."""
 
-    def __init__(self, audit: Audit, link: int) -> None:
+    def __init__(self, audit: Audit, link: int, report: Callable[[], None], *, stays: bool) -> None:
+        """If the link `stays`, it keeps its own frequencies. `report` is called before each piece of work."""
+        self._stays, self._report = stays, report
         self._model: RadioModel = audit.model
         self._audit, self._link, tx = audit, link, audit.model.transmitters
         self._sites = Sites(tx, audit.model.settings.interference.site_radius_m)
         is_held = (
             tx.is_neighbour | ~tx.in_band | np.isin(tx.link, np.flatnonzero(audit.model.network.links.fixed))
         )
-        self._is_held = tx.any_of_link(is_held)
         self._may_move = ~tx.any_of_link(is_held | ~audit.on_air)
         self._audits_left = int(np.clip(_MOST_AUDITED_ROWS // len(tx.own), _LEAST_AUDITS, _MOST_AUDITS))
         self._rooms: dict[tuple[int, bytes], Room] = {}
@@ -199,11 +200,12 @@ class Retuning:
         """None once the search has had its share of work."""
         key = link, plan_khz.tobytes()
         if key not in self._rooms and self._audits_left:
+            self._report()
             self._audits_left -= 1
             audit = audit_plan(self._model, plan_khz, self._audit.polarization)
             present_khz, stays = (
                 self._audit.freq_khz[self._model.transmitters.link == link],
-                self._is_held[link],
+                self._stays and link == self._link,
             )
             (self._rooms[key],) = try_links(
                 audit,

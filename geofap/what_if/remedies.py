@@ -8,18 +8,22 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geofap.equipment.antenna_classes import CLASS_NAMES, ranges_ghz
 from geofap.equipment.antennas import Pattern, dish_gain_dbi, is_too_small
 from geofap.equipment.bands import Band
 from geofap.network.bands import NO_BAND, band_name
+from geofap.network.kits import is_blank
 from geofap.network.notes import Notes
 from geofap.network.tables import ENDS, at_end
 from geofap.network.values import Values, end_heights_m
 from geofap.radio.levels import eirp_dbm
 from geofap.radio.polarization import POLARIZATION_NAMES
+from geofap.reading.network.edited_tables import kin
 from geofap.results.checked_plan import CheckedPlan
 from geofap.what_if.placing import ACROSS_A_BAND_DB
+from geofap.what_if.prices import Prices
 
 HIGHEST_MAST_M = 300
 """Where a node states no max_height_m."""
@@ -35,6 +39,14 @@ _WIDTHS_MHZ = (
     (1.25, 2.5, 5, 10, 20, 30, 40, 50, 60, 80, 125, 250, 500, 750, 1000, 2000),
 )
 _SPACING_TOLERANCE = 1.02
+_OF_A_RADIO = (
+    "bandwidth_mhz power_dbm eirp_dbm min_power_dbm max_power_dbm sensitivity_dbm modulation max_rx_dbm"
+)
+_OF_A_RADIO += " noise_figure_db dispersive_margin_db atpc_db radio_model emission_designator"
+_REPLACED_BY = {
+    ("radio",): _OF_A_RADIO.split(),
+    ("diameter_m", "gain_dbi", "antenna"): ["diameter_m", "gain_dbi", "antenna", "antenna_model"],
+}
 
 _Sides = tuple[int, ...]
 
@@ -61,8 +73,8 @@ Ladder = list[Remedy]
 class Remedies:
     """Of one link. Arrays have an entry for each end, a before b."""
 
-    def __init__(self, checked: CheckedPlan, link: int) -> None:
-        self._checked, self._link, model = checked, link, checked.model
+    def __init__(self, checked: CheckedPlan, link: int, prices: Prices) -> None:
+        self._checked, self._link, self._prices, model = checked, link, prices, checked.model
         self._tx = tx = model.inputs.transmitters
         self._rows = np.flatnonzero(tx.link == link)
         self._row, self._columns = self._rows[0], model.network.links.iloc[link]
@@ -71,15 +83,19 @@ class Remedies:
         self._antennas = [model.inputs.antennas[each[self._row]] for each in (tx.tx_antenna, tx.rx_antenna)]
         self._middle_ghz = (tx.low_khz[self._row] + tx.high_khz[self._row]) / 2e6
         self._nodes = [self._columns[f"node_{end}_row"] for end in ENDS]
-        self._all_heights_m = end_heights_m(self._values)
-        self.heights_m = np.array([each[self._row] for each in self._all_heights_m])
+        heights_m, nodes = np.array(end_heights_m(self._values)), model.network.stated["nodes"]
+        self.heights_m = heights_m[:, self._row]
         """As the user gives them, which may be above a roof."""
-        most_m = model.network.stated["nodes"]["max_height_m"][self._nodes]
+        at_node = tx.terminal_node[[tx.tx_terminal, tx.rx_terminal]]
+        self.highest_m = np.array([heights_m[at_node == node].max() for node in self._nodes])
+        """Of all the antennas at each end's node."""
+        self._masts_m = np.fmax(self.highest_m, nodes["height_m"][self._nodes])
+        most_m = nodes["max_height_m"][self._nodes]
         self.max_heights_m = np.maximum(np.nan_to_num(most_m, nan=HIGHEST_MAST_M), self.heights_m)
 
     def ladders(self) -> list[Ladder]:
         """No radio or antenna clears an obstructed path; but a higher band's Fresnel zone is narrower."""
-        kinds = [self._heights, self._bands]
+        kinds = [self._heights, self._bands, self._kits]
         if not self._checked.model.links.is_obstructed[self._link]:
             kinds += [self._polarizations, self._powers, self._classes, self._dishes, self._widths]
         return [ladder for kind in kinds for ladder in kind() if ladder]
@@ -222,7 +238,6 @@ class Remedies:
                 {"bandwidth_mhz": mhz},
                 present_mhz - mhz,
                 cost=0,
-                caution=self._lost_capacity(mhz),
             )
             for mhz in sorted(widths_mhz, reverse=True)
             if present_mhz / 8 <= mhz < present_mhz / _SPACING_TOLERANCE and self._carries_demand(mhz)
@@ -232,10 +247,6 @@ class Remedies:
         """A radio's capacities are those of its own bandwidth, so `check` would not see what is lost."""
         tx, share = self._tx, 1000 * width_mhz / self._tx.bandwidth_khz[self._row]
         return share >= 1 or not (tx.planned_capacity_mbps * share < tx.demand_mbps)[self._rows].any()
-
-    def _lost_capacity(self, width_mhz: float) -> str:
-        share = 1000 * width_mhz / self._tx.bandwidth_khz[self._row]
-        return f"It then carries about {share:.0%} as much.".replace("%", " %") if share < 1 else ""
 
     def _bands(self) -> Iterator[Ladder]:
         """Those that the settings describe, or that other links are in."""
@@ -281,9 +292,30 @@ class Remedies:
                 f"{words}, on dishes of the same {'gain' if rank else 'size'} ({gains} dBi)",
                 values | of_ends,
                 abs(math.log(middle_ghz / self._middle_ghz)) + rank / 1000,
-                caution=self._lost_capacity(width_mhz),
                 rivals=band_name(band),
             )
+
+    def _kits(self) -> Iterator[Ladder]:
+        """A kit's radio and dishes take the place of all that the row says of its own."""
+        tx, stated = self._tx, self._checked.model.network.stated
+        for kit in self._prices.kits:
+            gives = {kin(name, "links")[0] for name in kit.values}
+            replaced = [name for keys, names in _REPLACED_BY.items() if gives & {*keys} for name in names]
+            values: dict[str, Any] = {
+                column: None
+                for name in replaced
+                for column in kin(name, "links")
+                if not is_blank(stated["links"][column][self._link]) and column not in kit.values
+            }
+            has_own_band = kit.values.get("band") in (None, band_name(tx.bands[tx.band[self._row]]))
+            is_overruled = "diameter_m" in gives and pd.notna(stated["nodes"]["gain_dbi"][self._nodes]).any()
+            if (
+                kit.name != self._columns.kit
+                and not is_overruled
+                and (has_own_band or not self._columns.fixed)
+            ):
+                values |= kit.values | ({} if has_own_band else self._untuned())
+                yield [Remedy("kit", f"fit the kit {kit.name}", values, cost=kit.cost, rivals=kit.name)]
 
     def _untuned(self) -> dict[str, Any]:
         return {at_end("freq_mhz", end): None for end in ENDS}
@@ -330,6 +362,7 @@ class Remedies:
             f"{verb} the antenna{'s' * (len(sides) > 1)} {_from_to(changes)}",
             {at_end("height_m", ENDS[side]): float(new_m[side]) for side in sides},
             np.abs(steps_m).sum(),
+            self._prices.of_masts((new_m - self._masts_m).clip(0).sum()),
         )
 
 

@@ -28,9 +28,11 @@ from geofap.network.tables import ENDS, at_end
 from geofap.progress import OnProgress
 from geofap.reading.edits import Edit, update_links, with_copies
 from geofap.results.checked_plan import CheckedPlan
+from geofap.results.design import EXAMPLE_PRICES
 from geofap.results.explain.trials import Surroundings, Verdict, try_links
 from geofap.results.warnings import warnings_of_design
-from geofap.what_if.placing import MOST_RETUNED, Retuning, Room, find_room, lacking_alone_db
+from geofap.what_if.placing import Retuning, Room, find_room, lacking_alone_db
+from geofap.what_if.prices import Prices, read_prices
 from geofap.what_if.relocating import FARTHEST_M, places_in_sight
 from geofap.what_if.remedies import Ladder, Remedies, Remedy
 from geofap.what_if.trying import Fault, edited, faults, is_working, new_faults, remodelled
@@ -72,6 +74,7 @@ class Suggestion(NamedTuple):
 def suggestion_table(checked: CheckedPlan, links: Sequence[int], on_progress: OnProgress) -> pd.DataFrame:
     """As `Study.suggest` gives it."""
     ids, works, rows, verdicts = checked.model.network.links.id, is_working(checked), [], {}
+    prices = read_prices(checked.model.inputs)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of edits that the user did not make
         for done, link in enumerate(links):
@@ -79,7 +82,7 @@ def suggestion_table(checked: CheckedPlan, links: Sequence[int], on_progress: On
             if works[link]:
                 verdicts[ids[link]] = f"{ids[link]} works as it is."
                 continue
-            search = _Search(checked, link, partial(on_progress, "Suggestions", done, len(links)))
+            search = _Search(checked, link, prices, partial(on_progress, "Suggestions", done, len(links)))
             found = search.suggestions()
             rows += sorted(
                 found, key=lambda each: (np.nan_to_num(each.cost, nan=np.inf), KINDS.index(each.kind))
@@ -96,6 +99,7 @@ class _Search:
         self,
         checked: CheckedPlan,
         link: int,
+        prices: Prices,
         report: Callable[[], None],
         first: tuple[_Search, Remedy] | None = None,
     ) -> None:
@@ -103,18 +107,16 @@ class _Search:
 
         `first` is a remedy that `checked` has already, and the search that it came from.
         """
-        self._report = report
+        self._report, self._prices = report, prices
         self._checked, self._link, self._network = checked, link, checked.model.network
         self._id, self._rows = self._network.links.id[link], np.flatnonzero(checked.tx.link == link)
-        self._present_khz, self._is_fixed = (
-            checked.audit.freq_khz[self._rows],
-            self._network.links.fixed[link],
-        )
+        self._present_khz = checked.audit.freq_khz[self._rows]
+        self._is_fixed = self._network.links.fixed[link] and checked.audit.on_air[self._rows].all()
         self._is_obstructed = bool(checked.model.links.is_obstructed[link])
         self._faults: dict[Fault, float] = first[0]._faults if first else faults(checked)
         self._warned: dict[tuple[str, str], Notice] = first[0]._warned if first else _warned(checked)
         self._first = first and first[1]
-        self._remedies, self._stays = Remedies(checked, link), False
+        self._remedies, self._stays = Remedies(checked, link, prices), False
         self._room = self._room_in(checked.audit)
         self._nearest: tuple[Verdict, Remedy] | None = None
         """The remedy that failed by least."""
@@ -138,7 +140,7 @@ class _Search:
         for least in sorted(raises, key=lambda each: (np.nan_to_num(each.cost), each.size)):
             raised = edited(self._checked, [Edit(table="links", id=self._id, values=least.values)])
             if not raised.model.links.is_obstructed[self._link]:
-                self._once_clear = _Search(raised, self._link, (self, least))
+                self._once_clear = _Search(raised, self._link, self._prices, self._report, (self, least))
                 return self._once_clear.suggestions()
         return []
 
@@ -264,30 +266,34 @@ class _Search:
 
     def _retunes(self) -> Iterator[Suggestion]:
         checked, ids = self._checked, self._network.links.id
-        if len(self._room.free_khz) or lacking_alone_db(checked.audit)[self._link]:
+        if lacking_alone_db(checked.audit)[self._link]:
             return
-        for plan_khz in islice(Retuning(checked.audit, self._link).plans_khz(), _CHECKS_PER_KIND):
+        search = Retuning(checked.audit, self._link, self._report, stays=self._stays or self._is_fixed)
+        for plan_khz in islice(search.plans_khz(), _CHECKS_PER_KIND):
             moved = np.setdiff1d(checked.tx.link[plan_khz != checked.audit.freq_khz], [self._link])
-            channels = {ids[each]: plan_khz[checked.tx.link == each] for each in moved[:MOST_RETUNED]}
+            channels = {ids[each]: plan_khz[checked.tx.link == each] for each in moved}
+            if not channels:
+                return
             words = "retune " + " and ".join(f"{name} to {_channel(khz)}" for name, khz in channels.items())
             others = [Edit(table="links", id=name, values=_tuned(khz)) for name, khz in channels.items()]
             room = replace(self._room, free_khz=plan_khz[None, self._rows])
             yield from self._confirmed(Remedy("retune", words, {}, cost=0), room, others)
 
     def _moves(self) -> Iterator[Suggestion]:
-        for end in ENDS:
+        for end, mast_m in zip(ENDS, self._remedies.highest_m, strict=True):
+            cost = self._prices.of_new_site(mast_m)
             node = self._network.links[f"node_{end}_row"][self._link]
             places = islice(places_in_sight(self._checked.model, self._link, node), _CHECKS_PER_KIND)
-            yield from islice((found for place in places for found in self._move(node, *place)), 1)
+            yield from islice((found for place in places for found in self._move(node, cost, *place)), 1)
 
     def _move(
-        self, node: int, lon_deg: float, lat_deg: float, distance_m: float, direction: str
+        self, node: int, cost: float, lon_deg: float, lat_deg: float, distance_m: float, direction: str
     ) -> Iterator[Suggestion]:
         self._report()
         node_id = self._network.nodes.id[node]
         move = [Edit(table="nodes", id=node_id, values={"lon": lon_deg, "lat": lat_deg})]
         words = f"move node {node_id} {distance_m:,} m {direction}, to lon {lon_deg:.6f}, lat {lat_deg:.6f}"
-        remedy = Remedy("move", words, {}, caution="Whether a mast can stand there is not known.")
+        remedy = Remedy("move", words, {}, cost=cost, caution="Whether a mast can stand there is not known.")
         try:
             room = self._room_in(edited(self._checked, move).audit)
         except InputError:  # as when it lands on the link's other end
@@ -314,13 +320,17 @@ class _Search:
         if not is_working(after)[self._link] or new_faults(self._faults, faults(after)):
             return
         words = ", and ".join(filter(None, steps))
-        cautions = " ".join(filter(None, [remedy.caution, *self._cautions(after)]))
+        invented = EXAMPLE_PRICES * bool(self._prices.are_invented and remedy.cost > 0)
+        cautions = " ".join(filter(None, [remedy.caution, *self._cautions(after), invented]))
         yield Suggestion(
             self._id, remedy.kind, f"{words[0].upper()}{words[1:]}.", remedy.cost, cautions, edits
         )
 
     def _cautions(self, after: CheckedPlan) -> Iterator[str]:
-        """The warnings that the change brings."""
+        """What the change gives up, and the warnings that it brings."""
+        share = after.tx.bandwidth_khz[self._rows[0]] / self._checked.tx.bandwidth_khz[self._rows[0]]
+        if share < 1:
+            yield f"At the same modulation it carries about {100 * share:.0f} % as much."
         new: dict[str, Notice] = {}
         for key, notice in _warned(after).items():
             if key not in self._warned:

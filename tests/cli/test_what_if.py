@@ -159,6 +159,31 @@ def test_a_mast_stays_under_its_limit_and_a_weak_link_gets_power_too(tmp_path):
         assert "the masts allow 30 and 35 m" in study.suggest().attrs["verdicts"]["L0"]
 
 
+def test_the_cheapest_comes_first_and_a_mast_is_paid_only_above_what_stands(tmp_path):
+    dem = write_dem(tmp_path / "ridge.tif", lambda x_km, y_km: 100 + 15 * (abs(x_km - 4.5) < 0.3))
+    Path("kits.csv").write_text(
+        "kit,cost,band,diameter_m\nsame,100,default,0.6\ndear,9000,high,1.2\ncheap,700,high,0.6\n"
+    )
+    design = {"kits": str(tmp_path / "kits.csv"), "mast_cost_per_m": 200}
+    settings = ONE_CHANNEL | {"design": design, "bands": {"high": {"channels_mhz": [23000]}}}
+    nodes, links = layers(HOPS_KM[:1], **RADIO, freq_a_mhz=7100, height_m=20, gain_dbi=37)
+    with opened((nodes.assign(height_m=[20, 23]), links), settings, dem) as study:
+        found = study.suggest("L0")
+    # Over the middle of 9 km, 0.6 F1 and the bulge are 7.0 m at 7.1 GHz, and 4.4 m at 23 GHz.
+    assert found[["kind", "cost"]].fillna(-1).to_numpy().tolist() == [
+        ["height", 400],
+        ["height", 600],
+        ["kit", 700],
+        ["height", 1000],
+        ["kit", 9000],
+        ["band", -1],
+    ]
+    assert (
+        found.edits[2][0]["values"].items()
+        >= {"gain_dbi": None, "diameter_m": 0.6, "freq_a_mhz": 23000}.items()
+    )
+
+
 def test_a_channel_is_not_narrowed_under_what_the_demand_needs():
     modes = [{"name": "QPSK", "sensitivity_dbm": -85, "capacity_mbps": 80}]
     settings = {"band": {"channels_mhz": [7100], "blocked_mhz": [[7110, 7200]]}, "radio": {"modes": modes}}

@@ -1,12 +1,14 @@
 """Every suggestion works in a fresh check and breaks nothing else, and a planted remedy is found."""
 
+import math
 from functools import cache
 from random import Random
 
+import numpy as np
 import pytest
 
 from tests import scenes
-from tests.networks import CLIMATE, random_hops_km
+from tests.networks import CLIMATE, random_hops_km, write_dem
 from tests.scenes import Scene, broken_limits, drawn, hills, place_km, position, seeds
 
 pytestmark = pytest.mark.slow
@@ -94,16 +96,9 @@ def _other(scene, link, random):
     return random.choice([each for each in scene.ours.links if each != link])
 
 
-def _moved(scene, link, random):
-    node = scene.ours.links[link]["node_b"]
-    x_km, y_km = place_km(scene.ours.nodes[node])
-    place = position((x_km + random.uniform(-1.2, 1.2), y_km + random.uniform(-1.2, 1.2)))
-    return [{"table": "nodes", "id": node, "values": place}]
-
-
 def _crowded_out(scene, link, random):
     return [
-        _of(link, fixed=True),
+        _of(link, fixed=random.random() < 0.5),
         _of(_other(scene, link, random), **_channel_of(scene.ours.links[link])),
     ]
 
@@ -128,7 +123,6 @@ SPOILS = {
     "a wide signal": ("bandwidth", _spoiled(bandwidth_mhz=[56, 112])),
     "a rainy band": ("band", _spoiled(band=["38"], freq_a_mhz=[37072], freq_b_mhz=[38332], diameter_m=[0.2])),
     "an intruder": ("retune", _crowded_out),
-    "a hollow": ("move", _moved),
 }
 
 
@@ -143,10 +137,30 @@ def test_a_planted_remedy_is_found(name, seed, tmp_path_factory):
             edits, copy = spoil(sound, link, random), study.copy()
             copy.apply(edits)
             row = copy.link(link)
-            if not row.los or (row.status != "ok" and kind != "move"):
+            if not row.los or row.status != "ok":
                 break
         else:
             pytest.fail("Nothing was spoiled.")
         found = copy.suggest(link)
     assert kind in set(found.kind), found.attrs["verdicts"]
     assert_all_hold(with_edits(sound, edits), link, found[found.kind == kind])
+
+
+@pytest.mark.parametrize("seed", seeds(24))
+def test_ground_with_line_of_sight_is_found_no_farther_than_where_it_was_planted(seed, tmp_path):
+    """A node has a clear view past a knoll, and is then put behind it. Its other link must keep working."""
+    dem = write_dem(
+        tmp_path / "knoll.tif", lambda x_km, y_km: 100 + 150 * (np.hypot(x_km, y_km) < 0.2), half_km=8
+    )
+    random, scene = Random(seed), Scene(seed, dem)
+    clear_km, hidden_km = (1, random.uniform(0.4, 0.9)), (1, random.uniform(-0.1, 0.1))
+    scene.ours.add("L0", [(-6, 0), clear_km], freq_a_mhz=7100, freq_b_mhz=7300, gain_dbi=38, power_dbm=10)
+    scene.ours.add("L1", [clear_km, (6, 5)], freq_a_mhz=7450, freq_b_mhz=7580, gain_dbi=38, power_dbm=10)
+    scene.theirs.add("X", [(-7, -7), (-7, -3)], freq_a_mhz=23000, freq_b_mhz=22000, bandwidth_mhz=28)
+    assert working(scene.check()) == {"L0", "L1"}
+    scene.ours.nodes["N1"] = position(hidden_km)
+    with scene.open() as study:
+        moves = study.suggest("L0").query("kind == 'move'")
+    (place,) = [edit["values"] for edits in moves.edits for edit in edits if edit["id"] == "N1"]
+    assert math.dist(place_km(place), hidden_km) <= math.dist(clear_km, hidden_km)
+    assert_all_hold(scene, "L0", moves)
