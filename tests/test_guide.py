@@ -130,6 +130,12 @@ def claims_of_replan(_):
     assert len(read_rows("written/records-write-back-1.csv")) == 10
 
 
+def claims_of_what_if(names):
+    assert names["mended"].ok
+    assert [row["harms"] for row in read_rows("tried.csv")] == ["H2", "", "H2", ""]
+    assert pyogrio.read_dataframe("changes.gpkg", layer="changed_links").id.tolist() == ["H4", "H2"]
+
+
 def claims_of_audit(_):
     assert summary("audit")["violations"] == 4
     assert set(links("audit").query("status == 'violated'").index) == {"H2", "H4"}

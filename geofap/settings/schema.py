@@ -377,7 +377,7 @@ class NoticeSettings(SettingsTable):
     distance_km: Number = Field(200, ge=0, le=20_000)
     """Every owner with a station this near is listed. The rule sets no distance."""
     changed_only: bool = False
-    """Whether to leave out the links whose frequencies the plan kept."""
+    """Whether to leave out the links whose frequencies, equipment and positions are as before."""
 
 
 class PropagationSettings(SettingsTable):
