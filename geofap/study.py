@@ -218,7 +218,7 @@ class Study:
         return links.id[only & checked.any_of_link(checked.off_air)].tolist()
 
     @terrain_errors_as_input_errors()
-    def suggest(self, link_ids: object | Iterable[object] | None = None) -> pd.DataFrame:
+    def suggest(self, link_ids: object = None) -> pd.DataFrame:
         """The smallest changes that make an unassigned, violated or obstructed link work. It makes none.
 
         Each was checked on a copy of the network as it stands, and breaks nothing else.
@@ -238,24 +238,31 @@ class Study:
 
         Examples
         --------
-        >>> found = study.suggest("L12")
-        >>> found.edits[0]
-        [{'table': 'links', 'id': 'L12', 'values': {'height_b_m': 35.0}}]
-        >>> study.apply(found.edits[0])
+        >>> study.update("H4", height_b_m=20)
+        >>> study.suggest("H4").edits[0]
+        [{'table': 'links', 'id': 'H4', 'values': {'height_a_m': ...}}]
         """
         checked = self._check_as_given()
         if link_ids is None:
             rows = np.flatnonzero(~is_working(checked)).tolist()
         else:
-            is_one = isinstance(link_ids, str) or not isinstance(link_ids, Iterable)
-            rows = find_links(self._inputs.network, [link_ids] if is_one else link_ids)  # type: ignore[arg-type]
+            several = (
+                link_ids if isinstance(link_ids, Iterable) and not isinstance(link_ids, str) else [link_ids]
+            )
+            rows = find_links(self._inputs.network, several)
         return suggestion_table(checked, rows, self._on_progress)
 
     def apply(self, changes: Iterable[edits.Edit]) -> None:
         """Makes the `edits` of a suggestion, all or none.
 
-        Each is a dictionary of `table` ("links" or "nodes"), `id`, and `values` as `update` or `update_node`
-        takes them.
+        Parameters
+        ----------
+        changes
+            Dictionaries of `table` ("links" or "nodes"), `id`, and `values` for `update` or `update_node`.
+
+        Examples
+        --------
+        >>> study.apply([{"table": "links", "id": "H4", "values": {"height_b_m": 40}}])
         """
         inputs = self._as_planned()
         self._adopt(inputs, edits.with_edits(inputs.network, inputs.settings, changes))

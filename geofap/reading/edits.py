@@ -62,6 +62,12 @@ class Edit(TypedDict):
 def with_edits(network: Network, settings: Settings, edits: Iterable[Edit]) -> Network:
     of_links: dict[str, dict[str, Any]] = {}
     for edit in edits:
+        if not (
+            isinstance(edit, Mapping) and edit.keys() >= {"id", "values"} and edit.get("table") in _EDITABLE
+        ):
+            raise InputError(
+                f"An edit has `table` (links or nodes), `id` and `values`, unlike {edit!r:.200}."
+            )
         if edit["table"] == "nodes":
             network = update_node(network, settings, edit["id"], edit["values"])
         else:
