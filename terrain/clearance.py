@@ -252,7 +252,8 @@ def _measure_path(
             gap_m = start_gap_m + slope_m * (share - start)
             radius_m = scale_m * math.sqrt(share * (1 - share))
             if gap_m < clearance * radius_m:
-                clearance, place = gap_m / radius_m, i - 1 + round((share - start) / (end - start), 6)
+                onward = np.rint((share - start) / (end - start) * 1e6) / 1e6  # `round` is slow to compile
+                clearance, place = gap_m / radius_m, i - 1 + onward
     return clearance, place
 
 

@@ -4,7 +4,7 @@ Python calls a kernel, which is cached on disk. Only compiled code can call a he
 part of the kernels that call it.
 
 Most functions are compiled without numba's reference counting (`_nrt`). They cannot allocate arrays, but
-pass them on for free. The `allocating_` decorators keep it.
+pass them on for free. `allocating_kernel` keeps it. See compiler.py for what else is left out.
 """
 
 from collections.abc import Callable
@@ -19,8 +19,15 @@ from terrain.kernel_cache import cache_on_disk
 Record: TypeAlias = Any
 """One element of a structured array, whose fields numba reads and writes as attributes."""
 
-_COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_HELPER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True}  # compiles faster without the wrapper
+
+def _compiler(*arguments: Any) -> Any:
+    from terrain.compiler import Compiler  # late, as a run whose kernels are on disk need not load it
+
+    return Compiler(*arguments)
+
+
+_COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": _compiler}
+_HELPER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True}
 _NO_COUNTING: dict[str, Any] = {"_nrt": False}
 
 
@@ -35,7 +42,10 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
 
 
 def helper(function: Callable[..., Any], *, inline: bool = False) -> Any:
-    """For a function that only compiled code calls."""
+    """For a function that only compiled code calls. It is compiled once, however many call it.
+
+    A call copies seven words for each array, those of a named tuple too. Where that tells, use `inlined`.
+    """
     compiled: Any = njit(forceinline=inline, **_NO_COUNTING, **_HELPER)(function)
     # numba would otherwise compile it anew for each constant that it is called with.
     compiled.get_call_template = lambda args, kws: type(compiled).get_call_template(
@@ -45,17 +55,11 @@ def helper(function: Callable[..., Any], *, inline: bool = False) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """For a helper that is small or hot."""
+    """For a helper that is small or hot. It becomes part of each caller."""
     return helper(function, inline=True)
 
 
-pasted: Any = njit(inline="always")
-"""For a large helper with few callers. It is pasted into them first, which saves compiling it twice."""
-
-allocating_helper = njit(**_HELPER)
-"""For a helper of an allocating kernel."""
-
-reduction = njit(**_HELPER, fastmath=True)
+reduction = njit(**_HELPER, **_NO_COUNTING, fastmath=True)
 """For a helper's sums and maxima, which vectorise only if they may be reordered. It must never see NaN."""
 
 

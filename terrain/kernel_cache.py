@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching
+from numba.core import caching, event
 from numba.core.runtime import rtsys
 from numba.misc.appdirs import AppDirs
 
@@ -26,12 +26,26 @@ from numba.misc.appdirs import AppDirs
 # and `import a, b`.
 _IMPORT = re.compile(r"^ *(?:import ([\w.]+)|from ([\w.]+) import (\((?:#.*\n|[^)#])*\)|.*))", re.MULTILINE)
 
+WANTED = "terrain:kernel_wanted"
+"""A numba event, whose data is the full name of a kernel that is about to be loaded, or else compiled."""
+
+_PYTHON = f".py{sys.version_info.major}{sys.version_info.minor}"
+
 
 def cache_on_disk(compiled: Any, function: Callable[..., Any]) -> Any:
     """Give `compiled` a cache, unless its source is not at hand or no folder can be written."""
     with suppress(OSError, RuntimeError):  # numba raises the latter when it finds no folder
         compiled._cache = _KernelCache(function)
     return compiled
+
+
+def awaits_compiling(kernel: str) -> bool:
+    """Whether the kernel of this full name could be on disk, and is not. Its module is not imported."""
+    module, _, name = kernel.rpartition(".")
+    source = _source_file(module)
+    if source is None or (folder := _Locator.folder_for(str(source))) is None:
+        return False
+    return not any(folder.glob(f"{source.stem}.{name}-*{_PYTHON}*.{source_key(module)}.*.nbc"))
 
 
 @cache
@@ -97,8 +111,12 @@ class _Locator(caching._CacheLocator):
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], source_file: str) -> "_Locator | None":
-        folder = next(filter(_can_write, cls._folders(source_file)), None)
+        folder = cls.folder_for(source_file)
         return cls(function, source_file, folder) if folder else None
+
+    @classmethod
+    def folder_for(cls, source_file: str) -> Path | None:
+        return next(filter(_can_write, cls._folders(source_file)), None)
 
     @classmethod
     def _folders(cls, source_file: str) -> Iterator[Path]:
@@ -136,7 +154,25 @@ def _can_write(folder: Path) -> bool:
 
 
 class _Storage(caching.CompileResultCacheImpl):
+    """Stores a kernel together with the helpers that it calls, so that each file is whole on its own."""
+
     _locator_classes: Any = (_Locator,)
+
+    def reduce(self, compiled: Any) -> Any:
+        return compiled.library.called, super().reduce(compiled)
+
+    def rebuild(self, target_context: Any, stored: Any) -> Any:
+        called, kernel = stored
+        for helper in called:
+            _load_helper(target_context.codegen(), helper)
+        compiled = super().rebuild(target_context, kernel)
+        compiled.library.called = called  # for a kernel that calls this one
+        return compiled
+
+
+@cache
+def _load_helper(codegen: Any, stored: Any) -> Any:
+    return codegen.unserialize_library(stored)
 
 
 class _KernelCache(caching.FunctionCache):
@@ -150,11 +186,13 @@ class _KernelCache(caching.FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._key = source_key(function.__module__)
         self._source = Path(function.__code__.co_filename)
+        self._kernel = f"{function.__module__}.{function.__name__}"
         super().__init__(function)
         name = f"{self._impl.filename_base}.{self._key}"
         self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, self._key)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        event.start_event(WANTED, data=self._kernel)
         # numba would first load its whole compiler, for a third of a second. Compiled code needs only this.
         rtsys.initialize(target_context)
         try:
@@ -171,9 +209,8 @@ class _KernelCache(caching.FunctionCache):
 
     def _remove_stale_files(self) -> None:
         """Those of this module under another key, and those of modules that are gone."""
-        python = f".py{sys.version_info.major}{sys.version_info.minor}"
         for file in Path(self.cache_path).glob("*.nb[ic]"):
             source = self._source.with_name(f"{file.name.partition('.')[0]}.py")
-            outdated = source == self._source and python in file.name and self._key not in file.name
+            outdated = source == self._source and _PYTHON in file.name and self._key not in file.name
             if outdated or not source.exists():
                 file.unlink(missing_ok=True)

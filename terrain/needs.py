@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from terrain.compiled import allocating_kernel, inlined
+from terrain.compiled import inlined, kernel
 
 NEAREST_KM = 1e-4
 """Ground counts from this far from an antenna. At the antenna itself the Fresnel radius is 0."""
@@ -84,11 +84,12 @@ def upper_hulls(
     length_km = distance_km[offsets[1:] - 1]
     tangents = 2 * np.log1p(length_km / NEAREST_KM) / _TANGENT_STEP + 4
     share, need_m = np.empty((2, len(top_m) + int(tangents.sum())))
-    corners = _fill_hulls(offsets, distance_km, top_m, paths, rules, share, need_m)
+    corners = np.zeros(len(paths) + 1, np.int64)
+    _fill_hulls(offsets, distance_km, top_m, paths, rules, share, need_m, corners)
     return Needs(length_km, corners, share[: corners[-1]].copy(), need_m[: corners[-1]] + _SPARE_M)
 
 
-@allocating_kernel
+@kernel
 def _fill_hulls(
     offsets: np.ndarray,
     distance_km: np.ndarray,
@@ -97,8 +98,8 @@ def _fill_hulls(
     rules: np.ndarray,
     share: np.ndarray,
     need_m: np.ndarray,
-) -> np.ndarray:
-    corners = np.zeros(len(paths) + 1, np.int64)
+    corners: np.ndarray,
+) -> None:
     for k in range(len(paths)):
         first = used = corners[k]
         length_km, ground_a_m, ground_b_m = distance_km[offsets[k + 1] - 1], paths[k, 0], paths[k, 1]
@@ -130,7 +131,6 @@ def _fill_hulls(
                 if t >= stop:
                     break
         corners[k + 1] = used
-    return corners
 
 
 @inlined

@@ -43,7 +43,7 @@ def pytest_runtest_protocol(item):
     with pytest.MonkeyPatch.context() as patch:
         if not item.path.is_relative_to(ROOT / "tests" / "output"):
             patch.setattr(Figure, "savefig", save_blank)
-            patch.setattr("geofap.output.picture_worker._start_process", lambda: None)
+            patch.setattr("geofap.output.picture_worker.start_process", lambda _: None)
         return (yield)
 
 

@@ -156,7 +156,7 @@ def test_a_page_of_the_guide(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("GEOFAP_VERBOSE")
     monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path / "qgis"))  # for `geofap qgis-plugin`
-    monkeypatch.setattr("geofap.output.picture_worker._start_process", lambda: None)  # saves its imports
+    monkeypatch.setattr("geofap.output.picture_worker.start_process", lambda _: None)  # saves its imports
     monkeypatch.setattr("geofap.output.plots.plan_plots.write_plots", lambda *_: None)
     reader = Reader(monkeypatch)
     reader.follow(page.read_text("utf-8"))

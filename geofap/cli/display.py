@@ -24,6 +24,7 @@ from rich.table import Table
 from rich.text import Text
 
 from geofap.cli.events import emit, note_progress, printable
+from geofap.compiling.workers import PROGRESS
 from geofap.progress import OnProgress
 from geofap.settings.choices import NOTIFY_FILE
 from geofap.wording import counted, listing, mhz_text, percent_text
@@ -32,7 +33,6 @@ _MOST_VIOLATIONS, _FEW_VIOLATIONS = 15, 4
 _MOST_RETUNED = 40
 _WIDEST = 1000
 _MOST_SHORT_LINKS = 8
-_COMPILING = "Compiling for this computer. That takes up to a minute, the first time only."
 _BOUND_HEADERS = {
     "plan": "No complete plan can use less than",
     "design": "No design that serves as many costs less than",
@@ -85,14 +85,17 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, is_wide:
 class _CompileNotice(event.Listener):
     _shown = False  # once a process, however many stages compile
 
-    def __init__(self, console: Console) -> None:
-        self._console = console
+    def __init__(self, console: Console, on_progress: OnProgress, takes: str) -> None:
+        self._console, self._on_progress = console, on_progress
+        self._text = f"Compiling for this computer, the first time only. On two cores that takes {takes}."
 
-    def on_start(self, _: event.Event) -> None:
+    def on_start(self, compiling: event.Event) -> None:
         if not self._shown:
             _CompileNotice._shown = True
-            if not emit("message", text=_COMPILING):
-                self._console.print(_COMPILING)
+            if not emit("message", text=self._text):
+                self._console.print(self._text)
+        if compiling.kind == PROGRESS:
+            self._on_progress("Compiling", *compiling.data)
 
     def on_end(self, _: event.Event) -> None:
         """Numba asks for both ends of the event."""
@@ -105,7 +108,7 @@ class _TimeLeftColumn(ProgressColumn):
 
 
 @contextmanager
-def progress_bars() -> Iterator[OnProgress]:
+def progress_bars(compiling_takes: str = "about 15 s") -> Iterator[OnProgress]:
     """A bar for each stage that reports, and a notice if kernels have to be compiled."""
     console = _console(stderr=True)
     columns = (
@@ -124,7 +127,8 @@ def progress_bars() -> Iterator[OnProgress]:
             tasks[stage] = bars.add_task(stage, total=total)
         bars.update(tasks[stage], completed=done, total=total)
 
-    with bars, event.install_listener("numba:compile", _CompileNotice(console)):
+    notice = _CompileNotice(console, report, compiling_takes)
+    with bars, event.install_listener("numba:compile", notice), event.install_listener(PROGRESS, notice):
         yield report
 
 

@@ -31,6 +31,15 @@ class Job:
 
 
 @contextmanager
+def kernels_compiled_alongside(*, searches: bool) -> Iterator[None]:
+    """Decorates a command, so that on a first run the other cores start compiling before its imports."""
+    from geofap.compiling.workers import FOR_CHECKING, FOR_SEARCHING, compiling_ahead
+
+    with compiling_ahead(FOR_SEARCHING * searches + FOR_CHECKING):
+        yield
+
+
+@contextmanager
 def open_job(writing: OutputOptions, folder: Path) -> Iterator[Job]:
     formats, verbose = writing.formats(), writing.verbose or is_for_a_program()
     finished: list[tuple[dict[str, Any], list[Path]]] = []

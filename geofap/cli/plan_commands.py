@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from geofap.cli.job import open_job
+from geofap.cli.job import kernels_compiled_alongside, open_job
 from geofap.cli.options import (
     ChoosePolarization,
     ChoosePower,
@@ -24,6 +24,7 @@ from geofap.cli.options import (
 )
 
 
+@kernels_compiled_alongside(searches=True)
 def demo(
     solver: SolverFlags,
     writing: OutputOptions,
@@ -55,6 +56,7 @@ def demo(
     return is_ok
 
 
+@kernels_compiled_alongside(searches=True)
 def design(
     source: Annotated[
         Path, Argument(metavar="SITES", help="A list of sites, or a network or plan to build on.")
@@ -85,6 +87,7 @@ def design(
     return result.ok
 
 
+@kernels_compiled_alongside(searches=True)
 def plan(
     source: Input,
     reading: InputOptions,
@@ -126,6 +129,7 @@ def plan(
     return result.ok
 
 
+@kernels_compiled_alongside(searches=False)
 def check(
     source: Input, reading: InputOptions, writing: OutputOptions, output: OutputFolder = Path("geofap-check")
 ) -> bool:

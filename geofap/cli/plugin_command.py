@@ -25,8 +25,9 @@ def qgis_plugin(
         str | None, Option(metavar="NAME|DIR", help="A QGIS profile.  [default: the one that QGIS opens]")
     ] = None,
 ) -> None:
-    """Install the plugin that runs geofap inside QGIS."""
-    from geofap.cli.display import say
+    """Install the plugin that runs geofap inside QGIS, and compile all that its dialogs need."""
+    from geofap.cli.display import progress_bars, say
+    from geofap.compiling.workers import compile_everything
 
     if output is None:
         folders = [each / "python" / "plugins" / _FOLDER for each in _profiles(profile)]
@@ -38,6 +39,8 @@ def qgis_plugin(
     else:
         _write_zip(output)
         say([f"Written: {output}. In QGIS, open Plugins > Manage and Install Plugins > Install from ZIP."])
+    with progress_bars(compiling_takes="about half a minute"):
+        compile_everything()
 
 
 def _plugin_files() -> dict[str, bytes]:

@@ -159,13 +159,14 @@ def path_gains(
 ) -> np.ndarray:
     """Three rows: off-axis angle in radians, gain and XPD, of antennas along paths to `far_km[far]`."""
     found = np.empty((3, len(rows)))
-    _fill_gains(geometry, antennas, rows, far_km, far, elevation_rad, found)
+    rows, far = np.asarray(rows, np.int64), np.asarray(far, np.int64)  # so that one compiled version serves
+    _fill_gains(geometry.patterns, antennas, rows, far_km, far, elevation_rad, found)
     return found
 
 
 @kernel
 def _fill_gains(
-    geometry: Geometry,
+    patterns: GainTables,
     antennas: Antennas,
     rows: np.ndarray,
     far_km: np.ndarray,
@@ -186,5 +187,5 @@ def _fill_gains(
             cosine = ahead * math.cos(tilt) + up * math.sin(tilt)
         found[0, path] = math.acos(max(-1.0, min(1.0, cosine)))
         found[1, path], found[2, path] = gain_and_xpd_db(
-            geometry.patterns, antennas.pattern[row], math.degrees(found[0, path])
+            patterns, antennas.pattern[row], math.degrees(found[0, path])
         )

@@ -14,6 +14,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
+from geofap.processes import start_process
+
 if TYPE_CHECKING:
     from geofap.output.map.content import MapContent
     from geofap.results.record import PlanRecord
@@ -76,23 +78,11 @@ def _plotted(record: PlanRecord) -> SimpleNamespace:
 
 @contextmanager
 def picture_worker() -> Iterator[PictureWorker]:
-    worker = PictureWorker(_start_process())
+    worker = PictureWorker(start_process(serve))
     try:
         yield worker
     finally:
         worker.stop()
-
-
-def _start_process() -> subprocess.Popen[bytes] | None:
-    # With this process's own search path, so that it loads this geofap and none of the user's files.
-    program = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
-    command = [sys.executable, "-P", "-c", program, *map(str, sys.path)]
-    try:
-        return subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-    except OSError:
-        return None
 
 
 def serve() -> None:

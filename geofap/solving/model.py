@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import connected_components
 
 from geofap.solving.bundle import Bundle
 from geofap.solving.problem import STANDING, Ints, Loads, Problem
-from terrain.compiled import helper, inlined
+from terrain.compiled import inlined
 
 ABOVE, BELOW = 0, 1
 NO_CHOICE = 0
@@ -305,7 +305,7 @@ def nearest_allowed(model: Model, choice: int, value: int, direction: int) -> in
     return model.slot_value[model.runs[low - 1, 1]] if low > first else -1
 
 
-@helper
+@inlined
 def allows(model: Model, variable: int, side: int, value: int) -> bool:
     """Whether a variable may take a value, with its partner on that side."""
     return value >= 0 and nearest_allowed(model, model.choice[variable, side], value, 1) == value

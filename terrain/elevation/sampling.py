@@ -7,7 +7,7 @@ fastmath), so that heights repeat exactly.
 
 import numpy as np
 
-from terrain.compiled import Record, allocating_kernel, helper, inlined
+from terrain.compiled import Record, helper, inlined, kernel
 from terrain.elevation.grid import PAGE_CELLS
 from terrain.elevation.tracing import LONGEST_RUN
 
@@ -16,7 +16,6 @@ _LANES = 16  # locating a few points too many is quicker than finishing a vector
 _u64, _i32, _f32 = np.uint64, np.int32, np.float32  # unsigned indices spare numba its test for negative ones
 
 
-@allocating_kernel
 def sample_runs(
     runs: np.ndarray,
     chosen: np.ndarray,
@@ -38,7 +37,7 @@ def sample_runs(
     _sample_each(runs, chosen, slots, cell_pairs, has_holes, heights, scratch)
 
 
-@helper
+@kernel
 def _sample_each(
     runs: np.ndarray,
     chosen: np.ndarray,
@@ -48,7 +47,6 @@ def _sample_each(
     heights: np.ndarray,
     scratch: tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...], np.ndarray],
 ) -> None:
-    """Apart from its caller, since counting references to the arrays would cost more than a short run."""
     (cells, east, south), (upper_pairs, lower_pairs, upper, lower), blended = scratch
     for r in range(len(chosen)):
         run, slot = runs[chosen[r]], slots[r]

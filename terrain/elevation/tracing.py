@@ -77,7 +77,7 @@ def trace_tracks(
     return used
 
 
-@helper
+@inlined
 def _cosine_of_highest_latitude(track: Record) -> float:
     if (abs(track.azimuth_a) < 90) == (abs(track.azimuth_b) < 90):
         return math.cos(math.radians(max(abs(track.lat_a), abs(track.lat_b))))
@@ -85,7 +85,7 @@ def _cosine_of_highest_latitude(track: Record) -> float:
     return math.cos(math.radians(track.lat_a)) * abs(math.sin(math.radians(track.azimuth_a)))
 
 
-@helper
+@inlined
 def rate_of(state: State) -> State:
     """The geodesic's differential equations."""
     lat, azimuth = math.radians(state[1]), math.radians(state[2])
@@ -100,7 +100,7 @@ def _moved(state: State, rate: State, length_m: float) -> State:
     return state[0] + rate[0] * length_m, state[1] + rate[1] * length_m, state[2] + rate[2] * length_m
 
 
-@helper
+@inlined
 def _travel(state: State, rate: State, length_m: float) -> State:
     """One Runge-Kutta step along the geodesic."""
     second = rate_of(_moved(state, rate, length_m / 2))
@@ -110,7 +110,7 @@ def _travel(state: State, rate: State, length_m: float) -> State:
     return _moved(_moved(state, third, length_m / 3), fourth, length_m / 6)
 
 
-@helper
+@inlined
 def on_curve(curve: tuple[State, State, State, State], length_m: float, t: float) -> tuple[float, float]:
     """Hermite's cubic between two states and their rates."""
     start, start_rate, end, end_rate = curve

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from terrain.compiled import allocating_kernel, helper, inlined
+from terrain.compiled import allocating_kernel, helper, inlined, kernel
 from terrain.datatypes import places_in_runs
 from terrain.elevation.tracing import on_curve, rate_of
 from terrain.geodesy import start_of_longitudes
@@ -69,18 +69,34 @@ def _filed_by_square(boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndar
 def find_crossings(footprints: Footprints, tracks: np.ndarray) -> np.ndarray:
     """Every CROSSING of the TRACKs, track by track."""
     found = np.empty(int(_CROSSINGS_A_KM * tracks["length_m"].sum() / 1000) + 1024, CROSSING)
-    while (count := _cross_tracks(footprints, tracks, found)) > len(found):
+    walls = _room_for_walls(footprints)
+    while (count := _cross_tracks(footprints, tracks, walls, found)) > len(found):
         found = np.empty(count, CROSSING)
     return found[:count]
 
 
-@allocating_kernel
 def tallest_at_points(
     footprints: Footprints, heights_m: np.ndarray, lon_deg: np.ndarray, lat_deg: np.ndarray
 ) -> np.ndarray:
     """The greatest of the `heights_m` of the polygons around each point, or 0."""
     tallest_m = np.zeros(len(lon_deg), np.float32)
-    walls = np.empty(np.diff(footprints.offsets).max())
+    _raise_to_tallest(footprints, heights_m, lon_deg, lat_deg, _room_for_walls(footprints), tallest_m)
+    return tallest_m
+
+
+def _room_for_walls(footprints: Footprints) -> np.ndarray:
+    return np.empty(np.diff(footprints.offsets).max())
+
+
+@kernel
+def _raise_to_tallest(
+    footprints: Footprints,
+    heights_m: np.ndarray,
+    lon_deg: np.ndarray,
+    lat_deg: np.ndarray,
+    walls: np.ndarray,
+    tallest_m: np.ndarray,
+) -> None:
     for i in range(len(lon_deg)):
         x, y = _unwrapped_deg(footprints, lon_deg[i]), lat_deg[i]
         if not _meets(footprints.extent, x, y, x, y):
@@ -91,14 +107,13 @@ def tallest_at_points(
                 for wall in range(0, _cut_walls(footprints, polygon, (x, y, 1.0, 0.0), walls), 2):
                     if walls[wall] <= 0 <= walls[wall + 1]:
                         tallest_m[i] = heights_m[polygon]
-    return tallest_m
 
 
 @allocating_kernel
-def _cross_tracks(footprints: Footprints, tracks: np.ndarray, found: np.ndarray) -> int:
+def _cross_tracks(footprints: Footprints, tracks: np.ndarray, walls: np.ndarray, found: np.ndarray) -> int:
     """Returns the number of crossings. If `found` is shorter than that, call again with more room."""
     last_leg, last_row = np.full(len(footprints.boxes), -1), np.full(len(footprints.boxes), -1)
-    scratch = last_leg, last_row, np.empty(np.diff(footprints.offsets).max())
+    scratch = last_leg, last_row, walls
     used = number = np.int64(0)
     for k in range(len(tracks)):
         track = tracks[k]

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from terrain.compiled import allocating_helper, allocating_kernel
+from terrain.compiled import inlined, kernel
 from terrain.datatypes import PathFlag
 
 LONG_AT_SEA_LEVEL_M = 5000.0
 _MISSING, _SEA_LEVEL = int(PathFlag.MISSING_TERRAIN), int(PathFlag.SEA_LEVEL)
 
 
-@allocating_kernel
+@kernel
 def flag_profiles(
     offsets: np.ndarray, tracks: np.ndarray, given_km: np.ndarray, ground_m: np.ndarray, flags: np.ndarray
 ) -> None:
@@ -28,7 +28,7 @@ def flag_profiles(
         flags[k] = _MISSING * (unknown > 0) + _SEA_LEVEL * (low_m >= LONG_AT_SEA_LEVEL_M)
 
 
-@allocating_kernel
+@kernel
 def bridge_holes(
     offsets: np.ndarray,
     tracks: np.ndarray,
@@ -45,7 +45,7 @@ def bridge_holes(
             _bridge(ground_m[start:stop], given_km[start:stop], step_m, 1000 * radius_km)
 
 
-@allocating_helper
+@inlined
 def _bridge(ground: np.ndarray, given_km: np.ndarray, step_m: float, radius_m: float) -> None:
     """Fill each hole with a straight chord under the Earth's curve, from the profile's lowest known height.
 

@@ -2,12 +2,12 @@
 
 import math
 
-from terrain.compiled import Record, allocating_helper
+from terrain.compiled import Record, helper, inlined
 
 _WAVELENGTH_AT_1_GHZ_M = 0.2998
 
 
-@allocating_helper
+@helper
 def delta_bullington_db(
     path: Record, edge: float, smooth_edge: float, radius_km: float, freq_ghz: float, vertical: bool
 ) -> tuple[float, float]:
@@ -19,7 +19,7 @@ def delta_bullington_db(
     return real + max(spherical - smooth, 0.0), spherical
 
 
-@allocating_helper
+@inlined
 def _bullington_db(nu: float, length_km: float) -> float:
     """The Bullington loss for the diffraction parameter nu: a knife edge plus a correction [13], [22]."""
     if nu <= -0.78:
@@ -28,7 +28,7 @@ def _bullington_db(nu: float, length_km: float) -> float:
     return knife_edge + (1 - math.exp(-knife_edge / 6)) * (10 + 0.02 * length_km)
 
 
-@allocating_helper
+@helper
 def _spherical_db(path: Record, radius_km: float, freq_ghz: float, vertical: bool) -> float:
     """[23] to [28]"""
     length = path.length_km
@@ -53,7 +53,7 @@ def _spherical_db(path: Record, radius_km: float, freq_ghz: float, vertical: boo
     return (1 - clearance_m / required_m) * max(grazing_db, 0.0)
 
 
-@allocating_helper
+@helper
 def _first_term_db(
     path: Record, mast_t: float, mast_r: float, radius_km: float, freq_ghz: float, vertical: bool
 ) -> float:
@@ -81,14 +81,14 @@ def _first_term_db(
     return total
 
 
-@allocating_helper
+@inlined
 def _distance_term_db(x: float) -> float:
     if x >= 1.6:
         return 11 + 10 * math.log10(x) - 17.6 * x
     return -20 * math.log10(x) - 5.6488 * x**1.425
 
 
-@allocating_helper
+@inlined
 def _height_gain_db(z: float) -> float:
     if z > 2:
         return 17.6 * math.sqrt(z - 1.1) - 5 * math.log10(z - 1.1) - 8

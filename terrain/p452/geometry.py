@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from terrain.compiled import Record, allocating_helper, allocating_kernel
+from terrain.compiled import Record, helper, inlined, kernel
 from terrain.p452 import scans
 from terrain.p452.records import EARTH_RADIUS_KM, INLAND, SEA
 from terrain.p452.scans import BETA_CURVE
@@ -13,7 +13,7 @@ WORK_ROWS = 5
 """Rows of the scratch array, each as long as the longest profile."""
 
 
-@allocating_kernel
+@kernel
 def analyse_paths(
     offsets: np.ndarray,
     given_km: np.ndarray,
@@ -38,7 +38,7 @@ def analyse_paths(
         _analyse_heights(distance, height, clutter_m[first:stop], gap_km, work[2], work[3], work[4], path)
 
 
-@allocating_helper
+@inlined
 def _unpack(
     given_km: np.ndarray, ground_m: np.ndarray, length_km: float, distance: np.ndarray, height: np.ndarray
 ) -> None:
@@ -50,7 +50,7 @@ def _unpack(
         distance[i] = given_km[i]
 
 
-@allocating_helper
+@inlined
 def _analyse_heights(
     distance: np.ndarray,
     height: np.ndarray,
@@ -81,7 +81,7 @@ def _analyse_heights(
     path.edge_beta = _edge(distance, height, slopes[2], slopes[3], BETA_CURVE, from_t, path)
 
 
-@allocating_helper
+@inlined
 def _find_horizons(
     distance: np.ndarray, height: np.ndarray, from_t: np.ndarray, from_r: np.ndarray, path: Record
 ) -> tuple[int, int]:
@@ -102,7 +102,7 @@ def _find_horizons(
     return point_t, point_r
 
 
-@allocating_helper
+@inlined
 def _smooth_surface(
     fitted_t: float, fitted_r: float, slope_t: float, slope_r: float, obstruction_m: float, path: Record
 ) -> None:
@@ -114,7 +114,7 @@ def _smooth_surface(
     path.smooth_r_m = min(fitted_r, path.antenna_r_m - path.mast_r_m)
 
 
-@allocating_helper
+@inlined
 def _duct_surface(
     distance: np.ndarray,
     height: np.ndarray,
@@ -133,7 +133,7 @@ def _duct_surface(
     )
 
 
-@allocating_helper
+@inlined
 def _stack_clutter(
     distance: np.ndarray, height: np.ndarray, clutter_m: np.ndarray, gap_km: float, covered: np.ndarray
 ) -> None:
@@ -143,7 +143,7 @@ def _stack_clutter(
         covered[i] = height[i] + counts * clutter_m[i]
 
 
-@allocating_helper
+@helper
 def _edge(
     distance: np.ndarray,
     height: np.ndarray,
@@ -164,7 +164,7 @@ def _edge(
     return -math.sqrt(0.002 * path.length_km * abs(deepest))
 
 
-@allocating_helper
+@helper
 def _smooth_edge(distance: np.ndarray, curve: float, path: Record) -> float:
     """As `_edge`, for a profile of zero heights. Each quantity then has one peak, so it needs no scan."""
     length = path.length_km
@@ -191,7 +191,7 @@ def _smooth_edge(distance: np.ndarray, curve: float, path: Record) -> float:
     return -math.sqrt(0.002 * length * _smooth_gap(distance[low], length, mast_t, mast_r, curve))
 
 
-@allocating_helper
+@inlined
 def _first_point_from(distance: np.ndarray, target_km: float) -> int:
     """The first point at or past a distance, kept such that it and the one before are interior."""
     last = len(distance) - 2
@@ -203,18 +203,18 @@ def _first_point_from(distance: np.ndarray, target_km: float) -> int:
     return point
 
 
-@allocating_helper
+@inlined
 def _smooth_height(near: float, length: float, mast_t: float, mast_r: float, curve: float) -> float:
     far = length - near
     return curve * near * far - (mast_t * far + mast_r * near) / length
 
 
-@allocating_helper
+@inlined
 def _smooth_gap(near: float, length: float, mast_t: float, mast_r: float, curve: float) -> float:
     return _smooth_height(near, length, mast_t, mast_r, curve) ** 2 / (near * (length - near))
 
 
-@allocating_helper
+@inlined
 def _measure_zones(distance_km: np.ndarray, zones: np.ndarray, path: Record) -> None:
     """Sea fraction, longest runs of land and distances to the coast. No zones means all inland."""
     length = path.length_km
@@ -239,7 +239,7 @@ def _measure_zones(distance_km: np.ndarray, zones: np.ndarray, path: Record) -> 
     path.sea_fraction = min(sea / length, 1.0)
 
 
-@allocating_helper
+@inlined
 def _measure_anomalous_time(path: Record) -> None:
     """The share of time with strong super-refraction near the ground [2] to [4]."""
     tau = 1 - math.exp(-4.12e-4 * path.inland_km**2.41)
@@ -252,7 +252,7 @@ def _measure_anomalous_time(path: Record) -> None:
         path.beta0_percent = 4.17 * mu1**1.3
 
 
-@allocating_helper
+@inlined
 def _centre_latitude_deg(path: Record) -> float:
     lat_t, lat_r = math.radians(path.lat_t_deg), math.radians(path.lat_r_deg)
     east = math.radians(path.lon_r_deg - path.lon_t_deg)

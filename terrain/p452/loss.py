@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from terrain.compiled import Record, allocating_helper, allocating_kernel
+from terrain.compiled import Record, inlined, kernel
 from terrain.p452.diffraction import delta_bullington_db
 from terrain.p452.records import BETA_RADIUS_KM
 
 
-@allocating_kernel
+@kernel
 def evaluate_paths(
     paths: np.ndarray,
     path_of_row: np.ndarray,
@@ -23,7 +23,7 @@ def evaluate_paths(
         _evaluate(paths[path_of_row[row]], carriers[carrier_of_row[row]], conditions[0], terms[row])
 
 
-@allocating_helper
+@inlined
 def _evaluate(path: Record, carrier: Record, conditions: Record, terms: Record) -> None:
     freq_ghz, percent, vertical = carrier.freq_ghz, conditions.time_percent, conditions.vertical > 0
     gas_db_km = 0.0
@@ -50,7 +50,7 @@ def _evaluate(path: Record, carrier: Record, conditions: Record, terms: Record) 
     _blend(path, percent, weight, terms)
 
 
-@allocating_helper
+@inlined
 def _line_of_sight(path: Record, freq_ghz: float, gas_db_km: float, percent: float, terms: Record) -> None:
     """Free space and gases, with the correction for focusing and multipath [8] to [12]."""
     slant_km = math.sqrt(path.length_km**2 + ((path.antenna_t_m - path.antenna_r_m) / 1000) ** 2)
@@ -62,7 +62,7 @@ def _line_of_sight(path: Record, freq_ghz: float, gas_db_km: float, percent: flo
     terms.line_of_sight_beta_db = clear_db + focusing_db * math.log10(path.beta0_percent / 50)
 
 
-@allocating_kernel
+@kernel
 def beta_weight(percent: float, beta0_percent: float) -> float:
     """How far a time percentage lies from the median towards beta0 [41]."""
     if percent <= beta0_percent:
@@ -70,7 +70,7 @@ def beta_weight(percent: float, beta0_percent: float) -> float:
     return _inverse_normal(percent / 100) / _inverse_normal(beta0_percent / 100)
 
 
-@allocating_helper
+@inlined
 def _inverse_normal(probability: float) -> float:
     """The Recommendation's own approximation [172], which its results depend on."""
     t = math.sqrt(-2 * math.log(max(probability, 1e-6)))
@@ -79,7 +79,7 @@ def _inverse_normal(probability: float) -> float:
     return above / below - t
 
 
-@allocating_kernel
+@kernel
 def troposcatter_db(length_km: float, freq_ghz: float, percent: float, n0: float, gains_dbi: float) -> float:
     """The troposcatter loss [45], without its terms for the angular distance and gases."""
     frequency_db = 25 * math.log10(freq_ghz) - 2.5 * math.log10(freq_ghz / 2) ** 2
@@ -88,7 +88,7 @@ def troposcatter_db(length_km: float, freq_ghz: float, percent: float, n0: float
     return 190 + frequency_db + 20 * math.log10(length_km) - 0.15 * n0 + coupling_db - time_db
 
 
-@allocating_helper
+@inlined
 def _blend(path: Record, percent: float, weight: float, terms: Record) -> None:
     """Combine the mechanisms into the total loss in each direction [58] to [64].
 
@@ -111,19 +111,19 @@ def _blend(path: Record, percent: float, weight: float, terms: Record) -> None:
     terms.reverse_loss_db = _total_db(clear_db, blocked_db, path.blockage_r, terms.troposcatter_db)
 
 
-@allocating_helper
+@inlined
 def _total_db(clear_db: float, blocked_db: float, blockage: float, scatter_db: float) -> float:
     clearness = 0.5 - 0.5 * math.tanh(8 * blockage)
     return -_soft_maximum(-scatter_db, -blocked_db - (clear_db - blocked_db) * clearness, 5 / math.log(10))
 
 
-@allocating_helper
+@inlined
 def _soft_maximum(first: float, second: float, scale: float) -> float:
     """scale * ln(exp(first / scale) + exp(second / scale)), in a form that cannot overflow."""
     return max(first, second) + scale * math.log1p(math.exp(-abs(first - second) / scale))
 
 
-@allocating_helper
+@inlined
 def _ducting_db(path: Record, freq_ghz: float, time_percent: float) -> float:
     """The loss by anomalous propagation, without gases [46] to [52]."""
     cube_root = freq_ghz ** (1 / 3)
@@ -145,7 +145,7 @@ def _ducting_db(path: Record, freq_ghz: float, time_percent: float) -> float:
     return coupling + 5e-5 * path.radius_km * cube_root * angle_mrad + _time_term_db(path, time_percent)
 
 
-@allocating_helper
+@inlined
 def _time_term_db(path: Record, time_percent: float) -> float:
     """The loss that depends on the time percentage [53] to [56].
 

@@ -60,7 +60,7 @@ def plan_file(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def short_output(monkeypatch, tmp_path, no_plots):
     monkeypatch.delenv("GEOFAP_VERBOSE")
-    monkeypatch.setattr("geofap.output.picture_worker._start_process", lambda: None)
+    monkeypatch.setattr("geofap.output.picture_worker.start_process", lambda _: None)
     monkeypatch.chdir(tmp_path)
 
 

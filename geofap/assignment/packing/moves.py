@@ -17,7 +17,7 @@ from geofap.assignment.packing.state import (
 from geofap.assignment.packing.tables import STANDING, Tables
 from geofap.assignment.task import NO_TIE
 from geofap.equipment.bands import NO_FREQUENCY
-from terrain.compiled import helper, inlined, kernel, random_below
+from terrain.compiled import inlined, kernel, random_below
 
 _FEW_CHANNELS = 32  # With more, a channel drawn blindly seldom lies snugly beside another link.
 _CHANCES = 1 << 30
@@ -48,7 +48,7 @@ def evict(tables: Tables, state: State, link: int, other: int, most_lost: int, f
     return lost == 0 or (is_gain and own_rank < highest) or (highest >= first_rank and lost <= most_lost)
 
 
-@helper
+@inlined
 def _worst_culprit(tables: Tables, state: State, link: int, receiver: int) -> int:
     """Whom to take off the air for an overloaded receiver: its own link, or its strongest source's."""
     row = receiver % len(state.freq_khz)
@@ -102,7 +102,7 @@ def _evict_overloading(tables: Tables, state: State, link: int, most_lost: int, 
     return True
 
 
-@helper
+@inlined
 def _move(
     tables: Tables,
     state: State,
@@ -138,7 +138,7 @@ def _move(
     return False
 
 
-@helper
+@inlined
 def _channel_from(tables: Tables, row: int, least_khz: int) -> int:
     """The place in `centres_khz` of the row's first channel from there up; past its last if there is none."""
     low, high = tables.centres[row, 0], tables.centres[row, 1]
@@ -158,7 +158,7 @@ def _random_clash(tables: Tables, state: State, row: int) -> int:
     return tables.first_clash[row] + random_below(state.now, count) if count else -1
 
 
-@helper
+@inlined
 def _random_channel_khz(tables: Tables, state: State, row: int, swapped: int) -> int:
     first, past = tables.centres[row, 0], tables.centres[row, 1]
     if first == past:
@@ -181,7 +181,7 @@ def _random_channel_khz(tables: Tables, state: State, row: int, swapped: int) ->
     return tables.centres_khz[min(max(place, first), past - 1)]
 
 
-@helper
+@inlined
 def _partner_khz(tables: Tables, state: State, link: int, row: int, centre_khz: int, swapped: int) -> int:
     """A frequency for `row`, when its link's other direction goes to `centre_khz`."""
     tie_khz = tables.links[link].tie_khz

@@ -108,14 +108,14 @@ def tune(tables: Tables, state: State, row: int, centre_khz: int) -> None:
     state.now.steps += tables.first_load[row + 1] - tables.first_load[row]
 
 
-@helper
+@inlined
 def take_off(tables: Tables, state: State, link: int) -> None:
     for row in range(tables.links[link].row, tables.links[link].row + tables.links[link].size):
         if state.freq_khz[row] != NO_FREQUENCY:
             tune(tables, state, row, NO_FREQUENCY)
 
 
-@helper
+@inlined
 def put_back(tables: Tables, state: State, link: int) -> None:
     """Where it was before the move in hand."""
     for row in range(tables.links[link].row, tables.links[link].row + tables.links[link].size):

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from geofap.solving.budget import Budget
 from geofap.solving.problem import Ints
-from terrain.compiled import kernel, lowest_bit, pasted
+from terrain.compiled import inlined, kernel, lowest_bit
 
 # Beyond this many neighbours, only some are searched: the bit matrix grows with the square.
 _LARGEST_NEIGHBOURHOOD = 4096
@@ -83,7 +83,7 @@ class CliqueSearch:
         return 500 + steps + edges_read // 8
 
 
-@pasted
+@inlined
 def _build_rows(first: Ints, neighbour: Ints, around: Ints, scratch: _Scratch, size_to_beat: int) -> None:
     """Fill the bit matrix, and make candidates of the vertices with enough common neighbours."""
     words = len(around) // 64 + 1
@@ -106,7 +106,7 @@ def _build_rows(first: Ints, neighbour: Ints, around: Ints, scratch: _Scratch, s
         scratch.local[around[index]] = -1
 
 
-@pasted
+@inlined
 def _colour(scratch: _Scratch, depth: int, words: int) -> tuple[int, int, int]:
     """Colour the candidates greedily: no clique among them is larger than the number of colours.
 

@@ -6,7 +6,7 @@ from geofap.solving.model import ABOVE, NO_CHOICE, Model
 from geofap.solving.problem import UNASSIGNED, Ints, Plan
 from geofap.solving.search.pricing import clear_group, join_group, price_group
 from geofap.solving.search.state import State, checkpoint, drop_link, load, roll_back, set_unit
-from terrain.compiled import helper, inlined, kernel, pasted, random_below
+from terrain.compiled import helper, inlined, kernel, random_below
 
 # The paper finds N_cog from 80 to 130 of 150 a safe choice.
 HYBRID_SHARE = 0.7
@@ -105,7 +105,7 @@ def assign_most_used(model: Model, state: State, variable: int) -> bool:
     return most >= 0
 
 
-@pasted
+@inlined
 def _unassign_neighbours(model: Model, state: State, variable: int) -> None:
     for edge in range(model.first_edge[variable], model.first_edge[variable + 1]):
         other = np.int64(model.neighbour[edge])
@@ -113,7 +113,7 @@ def _unassign_neighbours(model: Model, state: State, variable: int) -> None:
             set_unit(model, state, other, UNASSIGNED, ABOVE)
 
 
-@pasted
+@inlined
 def _assign_with_rollback(model: Model, state: State, variable: int) -> bool:
     """Unassign the neighbours, assign the variable, then them again. Undoes it all if that fails."""
     checkpoint(state)

@@ -30,7 +30,7 @@ from geofap.solving.search.state import (
     side_of,
     turn,
 )
-from terrain.compiled import helper, inlined, kernel, pasted, random_below
+from terrain.compiled import helper, inlined, kernel, random_below
 
 ANY_PRICE = 1 << 62
 _SLIDE_PERCENT = 30
@@ -74,7 +74,7 @@ def _count_group(model: Model, state: State, change: int) -> None:
             add_user(model, state, state.value[model.partner[variable]], change)
 
 
-@pasted
+@inlined
 def _new_values(model: Model, state: State, slot: int, side: int) -> int:
     """How many unused values the group would take up at a slot."""
     new, last_offset = int(state.users[slot] == 0), 0
@@ -86,7 +86,7 @@ def _new_values(model: Model, state: State, slot: int, side: int) -> int:
     return new
 
 
-@pasted
+@inlined
 def best_move(model: Model, state: State, limit: int) -> tuple[int, int, int]:
     """Price, value and side of the group's cheapest other place, if any costs `limit` or less."""
     leader = state.group[0]
@@ -121,7 +121,7 @@ def _note_place(state: State, count: int, value: int, side: int, price: int, is_
     return count + 1
 
 
-@pasted
+@inlined
 def _list_places(model: Model, state: State, limit: int) -> int:
     """Fill `places` with those whose separations cost `limit` or less, and return their number.
 
@@ -165,7 +165,7 @@ def _list_places(model: Model, state: State, limit: int) -> int:
     return count
 
 
-@pasted
+@inlined
 def _best_loaded_move(model: Model, state: State, limit: int) -> tuple[int, int, int]:
     """As `best_move`, but a price includes the rise in that of overloads."""
     least_rise, best_value, best_side = lift_group(model, state), UNASSIGNED, UNASSIGNED
@@ -244,7 +244,7 @@ def _may_take_place(model: Model, state: State, one: int, other: int) -> bool:
     return same or allows(model, one, side, state.value[other])
 
 
-@pasted
+@inlined
 def _may_swap(model: Model, state: State, one: int, other: int) -> bool:
     if state.value[other] in (UNASSIGNED, state.value[one]) or other == model.partner[one]:
         return False
@@ -253,7 +253,7 @@ def _may_swap(model: Model, state: State, one: int, other: int) -> bool:
     return _may_take_place(model, state, one, other) and _may_take_place(model, state, other, one)
 
 
-@pasted
+@inlined
 def _swap(model: Model, state: State, variable: int) -> bool:
     """Exchange places with the best of some neighbours, unless that costs more. Returns whether it gained.
 
@@ -300,7 +300,7 @@ def _turn_link(model: Model, state: State, link: int) -> int:
     return rise
 
 
-@pasted
+@inlined
 def _raise_weights(model: Model, state: State, clashing: int) -> None:
     """Raise the weights of a receiver, or of a variable's broken separations. Now and then, all decay."""
     receiver = clashing - len(state.value)
@@ -383,7 +383,7 @@ def resolve(model: Model, state: State, strays: Ints, steps: int) -> bool:
         strays = model.member
 
 
-@helper
+@inlined
 def culprit_to_drop(model: Model, state: State, clashing: int, kept: np.ndarray) -> int:
     """As `culprit`, but one that is not `kept` if such a one matters."""
     variable = culprit(model, state, clashing)
@@ -406,7 +406,7 @@ def _worst_variable(model: Model, state: State, kept: np.ndarray) -> int:
     return worst
 
 
-@pasted
+@inlined
 def _place_link(model: Model, state: State, link: int) -> bool:
     for index in range(model.first_member[link], model.first_member[link + 1]):
         variable = model.member[index]
@@ -415,7 +415,7 @@ def _place_link(model: Model, state: State, link: int) -> bool:
     return True
 
 
-@pasted
+@inlined
 def _squeeze_in(model: Model, state: State, link: int, kept: np.ndarray) -> None:
     """Add a link and let the others make room. At worst one link takes another's place."""
     checkpoint(state)

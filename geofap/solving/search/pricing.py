@@ -13,7 +13,7 @@ import numpy as np
 from geofap.solving.model import Model, partner_offset, slot_from
 from geofap.solving.problem import UNASSIGNED
 from geofap.solving.search.state import State
-from terrain.compiled import helper, inlined, lowest_bit, pasted
+from terrain.compiled import helper, inlined, lowest_bit
 
 _CONSTANT, _SLOPE, _BANS = 0, 1, 2
 
@@ -51,7 +51,7 @@ def _bend(state: State, slot: int, constant: int, slope: int) -> None:
     _mark(state, slot)
 
 
-@pasted
+@inlined
 def _add_tents(model: Model, state: State, variable: int, offset: int, low: int, end: int) -> None:
     """Add the cost of `variable` lying `offset` above the priced value, which runs from low to end - 1."""
     penalty = state.now.penalty
@@ -70,7 +70,7 @@ def _add_tents(model: Model, state: State, variable: int, offset: int, low: int,
     state.now.steps += last - first
 
 
-@pasted
+@inlined
 def _lift_ban(model: Model, state: State, choice: int, first: int, end: int) -> None:
     """Take one ban off the slots that `choice` allows.
 
@@ -86,7 +86,7 @@ def _lift_ban(model: Model, state: State, choice: int, first: int, end: int) -> 
     state.now.steps += model.first_run[choice + 1] - model.first_run[choice]
 
 
-@pasted
+@inlined
 def _sweep(model: Model, state: State, first: int, end: int, bans: int, with_used: bool) -> None:
     """Add up `changes` from slot to slot, offer both ends of each straight piece, and reset `changes`."""
     constant = slope = 0

@@ -28,7 +28,7 @@ from geofap.solving.search.state import (
     roll_back,
     set_value,
 )
-from terrain.compiled import inlined, kernel, pasted
+from terrain.compiled import inlined, kernel
 
 _SEARCH_SHARE = 0.4
 _FRUITLESS_TRIES = 20
@@ -285,7 +285,7 @@ def _is_home(model: Model, state: State, home: Ints, link: int) -> bool:
     return False
 
 
-@pasted
+@inlined
 def _return_link(model: Model, state: State, home: Ints, link: int) -> bool:
     """Return a link home and reassign those in its way. Fails if more than one of those was at home."""
     for index in range(model.first_member[link], model.first_member[link + 1]):

@@ -269,7 +269,7 @@ def turn(model: Model, state: State, variable: int) -> int:
     return reload(model, state, variable)
 
 
-@helper
+@inlined
 def set_unit(model: Model, state: State, variable: int, value: int, side: int) -> None:
     """Give a variable a value, or UNASSIGNED, and its partner the matching one."""
     set_value(model, state, variable, value)
@@ -278,14 +278,14 @@ def set_unit(model: Model, state: State, variable: int, value: int, side: int) -
         set_value(model, state, model.partner[variable], value + offset)
 
 
-@helper
+@inlined
 def drop_link(model: Model, state: State, link: int) -> None:
     """Unassign all variables of a link."""
     for index in range(model.first_member[link], model.first_member[link + 1]):
         set_value(model, state, model.member[index], UNASSIGNED)
 
 
-@helper
+@inlined
 def checkpoint(state: State) -> None:
     """Make the present plan the one that `roll_back` returns to."""
     for index in range(state.now.changed):
@@ -293,7 +293,7 @@ def checkpoint(state: State) -> None:
     state.now.changed = 0
 
 
-@helper
+@inlined
 def roll_back(model: Model, state: State) -> None:
     """Return to the last checkpoint."""
     for index in range(state.now.changed):
