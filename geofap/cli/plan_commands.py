@@ -22,6 +22,7 @@ from geofap.cli.options import (
     Seed,
     SolverFlags,
 )
+from geofap.errors import InputError
 
 
 @kernels_compiled_alongside(searches=True)
@@ -32,25 +33,36 @@ def demo(
         Literal["tennessee", "daejeon"],
         Argument(help="daejeon downloads one tile, unless it is given --dem."),
     ] = "tennessee",
+    is_design: Annotated[
+        bool, Option("--design", help="Start from sites alone, and design the network.")
+    ] = False,
     dem: Dem = None,
     dem_base_url: DemBaseUrl = None,
     output: OutputFolder = Path("geofap-demo"),
 ) -> bool:
     """Plan an example on real terrain; needs no files."""
     from geofap.cli.display import progress_bars, say
-    from geofap.examples.demos import write_demo
+    from geofap.examples.demos import write_demo, write_design_demo
     from geofap.output.folder import check_destination
 
     solver.checked()
     writing = replace(writing, export=[*writing.formats(), "report"])
     check_destination(output)
-    with progress_bars() as on_progress:
-        scenario = write_demo(name, output, dem=dem or [], base_url=dem_base_url, on_progress=on_progress)
-    is_ok = plan(scenario, InputOptions(dem=dem, dem_base_url=dem_base_url), solver, writing, output)
+    if is_design:
+        if name != "tennessee" or dem:
+            raise InputError("The demo of a design is in tennessee only, and brings its own terrain.")
+        scenario, command = write_design_demo(output), "design --find-relays"
+        stated = [f"solver.{key}={value}" for key, value in asdict(solver).items() if value is not None]
+        is_ok = design(scenario, InputOptions(assignments=stated), writing, output, find_relays=True)
+    else:
+        with progress_bars() as on_progress:
+            scenario = write_demo(name, output, dem=dem or [], base_url=dem_base_url, on_progress=on_progress)
+        command = "plan"
+        is_ok = plan(scenario, InputOptions(dem=dem, dem_base_url=dem_base_url), solver, writing, output)
     say(
         [
             f"Open {output / 'map.html'} and {output / 'report.html'} in a browser. To make it yours, edit "
-            f"{scenario} and run `geofap plan` on it."
+            f"{scenario} and run `geofap {command}` on it."
         ]
     )
     return is_ok

@@ -27,6 +27,7 @@ _SETTINGS = {
     "tennessee": {"rain_mm_h": 45, "dn1": -340, "roughness_m": 110, "target_percent": 99.999},
     "daejeon": {"rain_mm_h": 60, "dn1": -180, "roughness_m": 160, "target_percent": 99.99},
 }
+_TUTORIAL, _TERRAIN = files(__package__) / "tutorial_files", "terrain.tif"
 _DAEJEON_DEG = (127.26, 36.25, 127.49, 36.49)
 
 
@@ -66,13 +67,23 @@ def write_demo(
     return scenario
 
 
+def write_design_demo(folder: Path) -> Path:
+    """As `write_demo`, with the tutorial's design."""
+    names = ("design.toml", "sites.csv", _TERRAIN)
+    _write_tutorial_files(folder, [name for name in names if not (folder / name).exists()])
+    return folder / names[0]
+
+
 def write_tutorial(folder: Path) -> list[Path]:
-    """The invented links of docs/guide, and the demo's terrain."""
-    contents = {file.name: file.read_bytes() for file in (files(__package__) / "tutorial_files").iterdir()}
-    contents["terrain.tif"] = _tennessee_geotiff()
-    destination = Destination(folder, sorted(contents), if_exists="refuse")
+    """The invented links and sites of docs/guide, and the demo's terrain."""
+    return _write_tutorial_files(folder, sorted([_TERRAIN, *(file.name for file in _TUTORIAL.iterdir())]))
+
+
+def _write_tutorial_files(folder: Path, names: list[str]) -> list[Path]:
+    destination = Destination(folder, names, if_exists="refuse")
     with destination.drafting() as draft:
-        for name, content in contents.items():
+        for name in names:
+            content = _tennessee_geotiff() if name == _TERRAIN else (_TUTORIAL / name).read_bytes()
             (draft / name).write_bytes(content)
     return destination.written
 

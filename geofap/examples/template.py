@@ -15,7 +15,7 @@ from geofap.network.fields import INPUT
 from geofap.output.files import Destination
 from geofap.output.gis.geopackage import add_layer
 
-_NODE_COLUMNS = "id height_m"
+_NODE_COLUMNS = "id height_m max_height_m role demand_mbps cost"
 _LINK_COLUMNS = (
     "id node_a node_b band bandwidth_mhz height_a_m height_b_m gain_a_dbi gain_b_dbi power_a_dbm power_b_dbm "
     "max_power_dbm feeder_loss_a_db feeder_loss_b_db diameter_a_m diameter_b_m sensitivity_dbm max_rx_dbm "
@@ -23,7 +23,7 @@ _LINK_COLUMNS = (
     "polarization one_way freq_a_mhz freq_b_mhz fixed"
 )
 _TYPES = {column: "float64" if each.unit else "string" for each in INPUT.values() for column in each.labels}
-_TYPES |= {"one_way": "boolean", "fixed": "boolean"}
+_TYPES |= {"one_way": "boolean", "fixed": "boolean", "cost": "float64"}
 
 
 def write_template(folder: Path, *, crs: str) -> list[Path]:

@@ -220,6 +220,8 @@ it, rounded up to a centimetre.
 OF_DESIGNS = _group(
     Field("cost", "Cost", "of a link's kit; 0 if it had its equipment"),
     Field("load_mbps", "Load", "the demand of all the sites behind a link; empty if no route takes it"),
+    Field("gateway", "Gateway", "the one to which a link's traffic goes"),
+    Field("upstream_end", "End towards the gateway", "a or b"),
     Field("mast_m", "Mast", "the height of a site's highest antenna; empty if it has none"),
     Field("mast_cost", "Cost of the mast", "for its metres above what was there"),
     Field("hops", "Hops", "from the site to its gateway; empty without a route"),

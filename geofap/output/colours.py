@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,20 @@ RAISE_CLASSES = [
 ]
 """For sightlines: the most extra mast in each class, its label and its colour."""
 
+SITE_KINDS = {
+    "raised": ("Mast to raise", "circle", 2.7, OBSTRUCTED),
+    "unused": ("Not used", "triangle", 1.3, "#c3c9d1"),
+    "site": ("Site", "circle", 1.2, "#ffffff"),
+    "relay": ("Relay", "triangle", 2.1, "#2fa37c"),
+    "gateway": ("Gateway", "square", 2.3, INK),
+    "unserved": ("Not served", "diamond", 2.4, UNASSIGNED),
+}
+"""For a design: each mark's label, shape, size against a plain node, and colour. The first is a halo."""
+
+LOADS = ["#cfe8f3", "#86c5e3", "#3f97cf", "#1b5fa8", "#0b2a66"]
+COSTS = ["#fff3b8", "#fdc865", "#ee8a3a", "#b5502d", "#63221c"]
+_GATEWAYS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#7b3294"]
+
 VIEWSHED_CLASSES = [(2, "#0b6b4f"), (10, "#2fa37c"), (20, "#a6d96a"), (30, "#ffe066"), (60, "#f59300")]
 """The greatest antenna height of each class, and its colour. Cells that need more are left clear."""
 
@@ -92,6 +107,11 @@ def frequency_colours(links: pd.DataFrame) -> dict[float, str]:
     stops = np.linspace(0, 1, len(_VIRIDIS_RGB))
     rgb = np.column_stack([np.interp(positions, stops, channel) for channel in _VIRIDIS_RGB.T])
     return dict(zip(used_mhz.tolist(), map(_hex, rgb), strict=True))
+
+
+def gateway_colours(links: pd.DataFrame) -> dict[str, str]:
+    """For the gateways that a design's links lead to. Colours repeat where there are many."""
+    return dict(zip(sorted(links["gateway"].dropna().unique()), cycle(_GATEWAYS)))
 
 
 def _hex(rgb: Iterable[float]) -> str:

@@ -57,9 +57,13 @@ def _write_xlsx(record: PlanRecord, path: Path) -> None:
     sheets = {layer: _layer_table(record, layer) for layer in record.layers}
     if record.neighbours:
         sheets["notify"] = plain_table(record.neighbours.notify)
+    if record.design:
+        sheets["bill"] = plain_table(record.design.bill)
     sheets |= {name: plain_table(table.drop(columns="link_row")) for name, table in record.tables.items()}
     summary = json_ready(record.summary)
     facts = [(key, value) for key, value in summary.items() if not isinstance(value, list | dict)]
+    of_design = summary.get("design", {}).items()
+    facts += [(f"design.{key}", value) for key, value in of_design if not isinstance(value, list | dict)]
     facts += [(key[:-1], text) for key in ("warnings", "credits") for text in summary.get(key, [])]
     sheets["summary"] = pd.DataFrame(facts, columns=["item", "value"], dtype=object)
     write_workbook(sheets, path)

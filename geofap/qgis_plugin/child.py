@@ -21,10 +21,13 @@ INSTALLATION = json.loads(Path(__file__).with_name("installation.json").read_tex
 _QGIS_VARIABLES = ("PYTHON", "__PYVENV", "PROJ_", "GDAL_", "OGR_", "GEOTIFF_", "QT_", "QGIS_", "LD_", "DYLD_")
 _STAGE_PERCENT = {"Paths": (10, 40), "Frequencies": (40, 90), "Writing": (90, 100)}
 _STAGE_PERCENT |= dict.fromkeys(("Sightlines", "Viewshed"), (10, 90))
+_STAGE_PERCENT |= {"Candidates": (10, 40), "Relays": (10, 40), "Design": (40, 90)}
+_STAGES_WITH_A_RESULT = ("Design", "Frequencies", "Writing")
 _STAGE_TEXT = {
     "Neighbours": "Reading the neighbours",
     "Paths": "Computing the paths",
     "Frequencies": "Searching. Cancel keeps the best plan so far.",
+    "Design": "Designing. Cancel keeps the best design so far.",
     "Writing": "Writing the results",
 }
 _DOWNLOAD_PERCENT = (0, 10)
@@ -113,7 +116,7 @@ class Child:
             if self._feedback.isCanceled() and give_up_at == math.inf:
                 stop_file.touch()
                 give_up_at = time.monotonic() + _PATIENCE_AFTER_CANCEL_S
-            if time.monotonic() > give_up_at and self._stage["stage"] not in ("Frequencies", "Writing"):
+            if time.monotonic() > give_up_at and self._stage["stage"] not in _STAGES_WITH_A_RESULT:
                 process.kill()  # there is no plan to lose
             self._move_bar()
             try:

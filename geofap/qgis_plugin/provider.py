@@ -11,6 +11,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from .algorithms import Check, Explain, Import, Plan, Profile, Report
 from .child import PYTHON_OPTION
+from .design import Design
 from .following import Follow
 from .sight import Sightlines, Viewshed
 
@@ -79,7 +80,18 @@ class Provider(QgsProcessingProvider):
             config.ProcessingConfig.settings.pop(PYTHON_OPTION, None)
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Plan, Check, Explain, Follow, Profile, Report, Import, Sightlines, Viewshed):
+        for algorithm in (
+            Design,
+            Plan,
+            Check,
+            Explain,
+            Follow,
+            Profile,
+            Report,
+            Import,
+            Sightlines,
+            Viewshed,
+        ):
             self.addAlgorithm(algorithm())
 
 

@@ -42,7 +42,9 @@ def assemble_record(
     neighbours = neighbour_record(checked)
     return PlanRecord(
         nodes=nodes_layer(checked, notes, design.node_columns if design else {}),
-        links=links_layer(checked, notes, more=design.link_columns if design else None),
+        links=links_layer(
+            checked, notes, more=design.link_columns | design.route_columns(model.network) if design else None
+        ),
         interference=interference_layer(checked, notes),
         transmitters=transmitter_table(checked),
         modes=mode_table(checked).reset_index(drop=True),

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from geofap.network.tables import ENDS, Network
+
 EXAMPLE_PRICES = "Costs are at the invented prices of geofap's example kits, and are no quotation."
 
 
@@ -38,6 +40,20 @@ class DesignRecord:
     def gap_percent(self) -> float:
         """The share of the cost that a better design could save at most."""
         return 100 * (1 - self.cost_bound / self.cost) if self.cost else 0.0
+
+    def route_columns(self, network: Network) -> dict[str, Any]:
+        """For the layer `links`: where each one's traffic goes."""
+        ids, ends = network.nodes.id.tolist(), network.links[["node_a_row", "node_b_row"]].to_numpy().tolist()
+        row_of = {name: row for row, name in enumerate(ids)}
+        upstream: list[str | None] = [None] * len(ends)
+        gateway = upstream.copy()
+        for name, route in self.routes.items():
+            site = row_of[name]
+            for link in route:
+                far = int(ends[link][0] == site)
+                upstream[link], site = ENDS[far], ends[link][far]
+            gateway[route[0]] = ids[site]
+        return {"gateway": pd.array(gateway, dtype=str), "upstream_end": pd.array(upstream, dtype=str)}
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -34,6 +34,22 @@ def test_the_demo_needs_nothing_and_keeps_an_edited_template(run):
     assert gpd.read_file("demo/plan.gpkg", layer="links").freq_a_mhz.max() < 16_000
 
 
+def test_the_demo_of_a_design_needs_nothing_and_keeps_edited_sites(run):
+    assert "tennessee only" in run("demo daejeon --design", 2)
+    assert not Path("geofap-demo").exists()
+    sites = Path("demo/sites.csv")
+    sites.parent.mkdir()
+    edited = (ROOT / "geofap/examples/tutorial_files/sites.csv").read_text().replace("Camp", "Mine")
+    sites.write_text(edited)
+    assert "invented prices" in run("demo --design -o demo --iterations 1000 --seed 3 --objective range")
+    summary = json.loads(Path("demo/summary.json").read_bytes())
+    design, solver = summary["design"], summary["settings"]["solver"]
+    assert (design["served"], design["sites"], solver["seed"], solver["objective"]) == (14, 14, 3, "range")
+    assert design["new_sites"] and design["mast_cost"] > 0
+    assert "Mine" in Path("demo/report.html").read_text("utf-8")
+    assert sites.read_text() == edited
+
+
 def test_the_daejeon_demo_and_scenarios_take_a_dem(run, shared_data):
     dem = ["--dem", shared_data / "dem/daejeon/36710.img", "--algorithm", "hedge", "-o", "out"]
     run(["demo", "daejeon", *dem])
@@ -83,6 +99,7 @@ def test_the_templates_commented_settings_are_valid_and_show_the_defaults(run):
     text = re.sub(r"^# (?=\[bands|\w+ = )", "", Path("job/scenario.toml").read_text(), flags=re.MULTILINE)
     shown, default = parse_settings(tomllib.loads(text), source=""), parse_settings({}, source="")
     assert len(shown.bands) == 2
+    assert (shown.design.max_hops, shown.design.max_km) == (4, default.design.max_km)
     examples = {"max_power_dbm", "modes", "xpic_db"}  # They have no default.
     examples |= {"atpc_db", "dispersive_margin_db", "wet_antenna_db"}  # They are off by default.
     for table in ("radio", "interference", "propagation", "solver"):

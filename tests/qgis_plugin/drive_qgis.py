@@ -381,29 +381,30 @@ def unload():
     return [provider.id() for provider in QgsApplication.processingRegistry().providers()]
 
 
-found = {}
-for step in (
-    load,
-    plan,
-    check,
-    choices,
-    explain,
-    profile,
-    import_register,
-    report,
-    sight,
-    cancel,
-    bad_input,
-    no_geofap,
-    copy_refused,
-    open_copies,
-    advice,
-    obstacles,
-    unload,
-):
-    try:
-        found[step.__name__] = step()
-    except Exception:
-        traceback.print_exc()
-(FOLDER / "seen.json").write_text(json.dumps(found, indent=1))
-project.clear()
+if __name__ == "__main__":
+    found = {}
+    for step in (
+        load,
+        plan,
+        check,
+        choices,
+        explain,
+        profile,
+        import_register,
+        report,
+        sight,
+        cancel,
+        bad_input,
+        no_geofap,
+        copy_refused,
+        open_copies,
+        advice,
+        obstacles,
+        unload,
+    ):
+        try:
+            found[step.__name__] = step()
+        except Exception:
+            traceback.print_exc()
+    (FOLDER / "seen.json").write_text(json.dumps(found, indent=1))
+    project.clear()

@@ -91,6 +91,7 @@ def test_the_plugin_in_qgis(tmp_path):
     assert set(seen["load"]) == {
         f"geofap:{name}"
         for name in (
+            "design",
             "plan",
             "check",
             "profile",

@@ -14,8 +14,9 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from geofap.output import colours
-from geofap.output.gis.geopackage import add_layer, connect
-from geofap.output.labels import FIELD_ALIASES, TABLE_ALIASES, freq_text
+from geofap.output.design_tables import Grade, grades
+from geofap.output.gis.geopackage import add_layer, connect, quoted
+from geofap.output.labels import FIELD_ALIASES, TABLE_ALIASES, freq_text, xml_safe
 from geofap.results.record import PlanRecord
 
 STYLE_NAME = "geofap"
@@ -34,6 +35,14 @@ _LEAST_AVAILABILITY = 'min("availability_a_percent", "availability_b_percent")' 
 _SHOWN_AVAILABILITY = f"floor({_LEAST_AVAILABILITY} * 10000 + if({_LEAST_AVAILABILITY} = 100, -1, 0.000001))"
 _AVAILABILITY_LABEL = f"concat(\"id\", ': ' || ({_SHOWN_AVAILABILITY} / 10000) || ' %')"
 _IS_SHORT = "to_string(\"raise_gain_db\") != '0'"  # QGIS cannot compare an infinite number
+_LOAD_LABEL = (
+    """coalesce("load_mbps" || coalesce(' of ' || "capacity_at_target_mbps", '') || ' Mbit/s', "id")"""
+)
+_COST_LABEL = """concat("id", ': ', format_number("cost", 0))"""
+_SITE_LABEL = (
+    """concat("id", if("mast_cost" > 0, ', ' || round("mast_m", 2) || ' m', ''), """
+    """if("unserved_reason" IS NULL, '', '\\n' || wordwrap("unserved_reason", 30)))"""
+)
 _ALONG_THE_LINE, _AROUND_THE_POINT = "2", "6"
 
 Stroke = tuple[str, dict[str, str]]
@@ -46,29 +55,39 @@ class _Rule:
     condition: str
     strokes: list[Stroke]
     shown: bool = True
+    marker: Stroke | None = None
+    """What a stroke of the class MarkerLine puts on the line."""
 
 
 def add_styles(path: Path, record: PlanRecord) -> None:
-    """Store a default style for each layer and table of the GeoPackage at `path`, and a second for links."""
+    """Store a default style for each layer and table of the GeoPackage at `path`, and others for links."""
     node_scale, link_scale = (_label_scale(record.network.nodes, most) for most in _MOST_NODES_IN_VIEW)
 
-    def links_qml(rules: list[_Rule], label: str) -> str:
-        labels = _labels(label, _ALONG_THE_LINE, colours.INK, link_scale)
+    def links_qml(rules: list[_Rule], label: str, scale: int = link_scale) -> str:
+        labels = _labels(label, _ALONG_THE_LINE, colours.INK, scale)
         return _qml(record.links, FIELD_ALIASES, _rule_renderer(rules), labels)
 
     node_labels = _labels('"id"', _AROUND_THE_POINT, "#3e4c59", node_scale)
     defaults = {
         "nodes": _qml(record.nodes, FIELD_ALIASES, _node_renderer(len(record.nodes)), node_labels),
-        "links": links_qml(_link_rules(record.links), _LINK_LABEL),
+        "links": links_qml(_link_rules(record.links, _frequency_rules(record.links)), _LINK_LABEL),
         "interference": _qml(record.interference, FIELD_ALIASES, _rule_renderer(_interference_rules())),
         **{name: _qml(table, TABLE_ALIASES) for name, table in record.tables.items()},
     }
     if neighbours := record.neighbours:
         rules = _neighbour_rules(neighbours.summary["notify_margin_db"])
         defaults["neighbours"] = _qml(neighbours.layer, FIELD_ALIASES, _rule_renderer(rules))
+    others = {AVAILABILITY_STYLE_NAME: links_qml(_availability_rules(), _AVAILABILITY_LABEL)}
+    if design := record.design:
+        defaults["nodes"] = _sites_qml(record, node_scale)
+        prices = " (invented prices)" * design.has_example_prices
+        others["geofap cost"] = links_qml(_cost_rules(record.links, prices), _COST_LABEL, node_scale)
+    if design and design.routes:
+        others["geofap routes"] = links_qml(_route_rules(record.links), '"id"', node_scale)
+        others["geofap frequency"] = defaults["links"]
+        defaults["links"] = links_qml(_load_rules(record.links), _LOAD_LABEL, node_scale)
     styles = [(layer, STYLE_NAME, qml) for layer, qml in defaults.items()]
-    styles.append(("links", AVAILABILITY_STYLE_NAME, links_qml(_availability_rules(), _AVAILABILITY_LABEL)))
-    _store(path, styles)
+    _store(path, styles + [("links", name, qml) for name, qml in others.items()])
 
 
 def add_sightline_styles(path: Path, nodes: pd.DataFrame, links: pd.DataFrame, places: pd.DataFrame) -> None:
@@ -145,14 +164,14 @@ def _store(path: Path, styles: list[tuple[str, str, str]]) -> None:
     add_layer(path, "layer_styles", table)
 
 
-def _link_rules(links: pd.DataFrame) -> list[_Rule]:
+def _link_rules(links: pd.DataFrame, coloured: list[_Rule]) -> list[_Rule]:
     """QGIS draws every rule that matches, in order: halos first, then the link itself."""
     retuned = [_Rule("Retuned", '"retuned"', [_line(colours.RETUNED, 4.2, alpha=170)])]
     return [
         *(retuned if "previous_a_mhz" in links and "retuned" in links else ()),
         _Rule("Obstructed", 'NOT "los"', [_line(colours.OBSTRUCTED, 3.2, alpha=200)]),
         _Rule("Violated", "\"status\" = 'violated'", [_line(colours.VIOLATED, 2.3)]),
-        *_frequency_rules(links),
+        *coloured,
         _Rule(
             "Unassigned",
             '"freq_a_mhz" IS NULL OR "status" = \'unassigned\'',
@@ -198,6 +217,96 @@ def _runs(used_mhz: np.ndarray) -> list[np.ndarray]:
     return [run for band in bands for run in np.array_split(band, math.ceil(len(band) / run_length))]
 
 
+def _load_rules(links: pd.DataFrame) -> list[_Rule]:
+    rules = _graded_rules("load_mbps", grades(links["load_mbps"], colours.LOADS, " Mbit/s"), wider_mm=0.25)
+    return _routed(links, rules)
+
+
+def _cost_rules(links: pd.DataFrame, note: str) -> list[_Rule]:
+    return _link_rules(links, _graded_rules("cost", grades(links["cost"], colours.COSTS, note), wider_mm=0))
+
+
+def _route_rules(links: pd.DataFrame) -> list[_Rule]:
+    return _routed(
+        links,
+        [
+            _Rule(
+                f"To {xml_safe(name)}",
+                f'"gateway" = {_literal(name)}',
+                [_line(colours.INK, 1.05), _line(colour, 0.75)],
+            )
+            for name, colour in colours.gateway_colours(links).items()
+        ],
+    )
+
+
+def _routed(links: pd.DataFrame, coloured: list[_Rule]) -> list[_Rule]:
+    """With an arrow towards the gateway on each link. A link's line runs from A to B."""
+    arrows = [
+        _Rule(
+            f"Towards the gateway, at end {end.upper()}",
+            f"\"upstream_end\" = '{end}'",
+            [("MarkerLine", {"placement": "centralpoint", "placements": "CentralPoint", "rotate": "1"})],
+            marker=_marker("filled_arrowhead", 4.4, "#ffffff", angle_deg),
+        )
+        for end, angle_deg in (("a", 180), ("b", 0))
+    ]
+    spare = _Rule("On no route", '"gateway" IS NULL', [_line(colours.UNKNOWN, 0.7)])
+    return [*_link_rules(links, [*coloured, spare]), *arrows]
+
+
+def _graded_rules(column: str, classes: list[Grade], *, wider_mm: float) -> list[_Rule]:
+    """The classes abut and the last is open, so an edited value still shows."""
+    edges = [-1.0, *(each.most for each in classes[:-1]), 1e30]
+    rules = []
+    for place, (each, (above, most)) in enumerate(zip(classes, pairwise(edges), strict=False)):
+        width_mm = 0.75 + wider_mm * (place - 1)
+        strokes = [_line(colours.INK, width_mm + 0.3), _line(each.colour, width_mm)]
+        rules.append(_Rule(each.label, f'"{column}" > {above!r} AND "{column}" <= {most!r}', strokes))
+    return rules
+
+
+def _sites_qml(record: PlanRecord, scale: int) -> str:
+    """Gateways and the sites that are not served keep their labels at every scale."""
+    is_shown = f'"hops" IS 0 OR "unserved_reason" IS NOT NULL OR coalesce(@map_scale, 0) <= {scale}'
+    label = f"if({is_shown}, {_SITE_LABEL}, '')" if scale else _SITE_LABEL
+    labels = _labels(label, _AROUND_THE_POINT, "#3e4c59", 0, apart_mm=2.5)
+    return _qml(record.nodes, FIELD_ALIASES, _rule_renderer(_site_rules(record)), labels)
+
+
+def _site_rules(record: PlanRecord) -> list[_Rule]:
+    """The same kinds as `site_table` gives. The role is in the user's column, whatever its header."""
+    headers = record.meanings.query("layer == 'nodes' and meaning == 'role'").header
+    is_relay = (
+        " OR ".join(f"coalesce(lower(trim({quoted(each)})), '') = 'relay'" for each in headers) or "FALSE"
+    )
+    is_plain = '"unserved_reason" IS NULL AND "hops" IS NOT 0'
+    conditions = {
+        "raised": '"mast_cost" > 0',
+        "unused": f'{is_plain} AND "mast_m" IS NULL',
+        "site": f'{is_plain} AND "mast_m" IS NOT NULL AND NOT ({is_relay})',
+        "relay": f'{is_plain} AND "mast_m" IS NOT NULL AND ({is_relay})',
+        "gateway": '"hops" = 0',
+        "unserved": '"unserved_reason" IS NOT NULL',
+    }
+    node_mm = 1.8 if len(record.nodes) < 300 else 1.1
+    return [
+        _Rule(label, conditions[kind], [_site_marker(shape, node_mm * size, colour)])
+        for kind, (label, shape, size, colour) in colours.SITE_KINDS.items()
+    ]
+
+
+def _site_marker(shape: str, across_mm: float, colour: str) -> Stroke:
+    """`across_mm` is that of the circle through its corners."""
+    name = "equilateral_triangle" if shape == "triangle" else shape
+    return _marker(name, across_mm / math.sqrt(2) if shape == "square" else across_mm, colour)
+
+
+def _literal(text: str) -> str:
+    """For a QGIS expression."""
+    return "'" + xml_safe(text).replace("\\", "\\\\").replace("'", "''") + "'"
+
+
 def _interference_rules() -> list[_Rule]:
     """The comfortable classes start unticked: there are so many that they would bury the links."""
     margin = '"margin_db"'
@@ -238,6 +347,11 @@ def _line(colour: str, width_mm: float, *, alpha: int = 255, style: str = "solid
     }
 
 
+def _marker(shape: str, size_mm: float, colour: str, angle_deg: float = 0) -> Stroke:
+    look = {"name": shape, "size": f"{size_mm:.2f}", "angle": str(angle_deg), "color": _rgba(colour)}
+    return "SimpleMarker", look | {"outline_color": _rgba(colours.INK), "outline_width": "0.2"}
+
+
 def _rgba(colour: str, alpha: int = 255) -> str:
     return ",".join(str(channel) for channel in (*bytes.fromhex(colour[1:]), alpha))
 
@@ -261,17 +375,21 @@ def _rule_renderer(rules: list[_Rule]) -> Element:
     for number, rule in enumerate(rules):
         attributes = {"label": rule.label, "filter": rule.condition, "checkstate": str(int(rule.shown))}
         SubElement(parent, "rule", attributes, key=f"rule{number}", symbol=str(number))
-        _add_symbol(symbols, str(number), "line", rule.strokes)
+        kind = "marker" if rule.strokes[0][0] == "SimpleMarker" else "line"
+        symbol = _add_symbol(symbols, str(number), kind, rule.strokes)
+        if rule.marker:
+            _add_symbol(symbol[0], f"@{number}@0", "marker", [rule.marker])
     return renderer
 
 
-def _add_symbol(symbols: Element, name: str, kind: str, strokes: Iterable[Stroke]) -> None:
+def _add_symbol(symbols: Element, name: str, kind: str, strokes: Iterable[Stroke]) -> Element:
     symbol = SubElement(symbols, "symbol", name=name, type=kind, alpha="1", clip_to_extent="1")
     for qgis_class, properties in strokes:
         layer = SubElement(symbol, "layer", {"class": qgis_class, "enabled": "1", "pass": "0"})
         options = SubElement(layer, "Option", type="Map")
         for key, value in properties.items():
             SubElement(options, "Option", name=key, value=value, type="QString")
+    return symbol
 
 
 def _label_scale(nodes: pd.DataFrame, most_nodes: int) -> int:
@@ -288,7 +406,7 @@ def _label_scale(nodes: pd.DataFrame, most_nodes: int) -> int:
     return max(round(2 * np.median(reach_m) / _SCREEN_M), 1000)
 
 
-def _labels(expression: str, placement: str, colour: str, scale: int) -> Element:
+def _labels(expression: str, placement: str, colour: str, scale: int, *, apart_mm: float = 1) -> Element:
     labeling = Element("labeling", type="simple")
     settings = SubElement(labeling, "settings")
     font = {"fontSize": "8", "fontSizeUnit": "Point", "textColor": _rgba(colour), "textOpacity": "1"}
@@ -299,7 +417,7 @@ def _labels(expression: str, placement: str, colour: str, scale: int) -> Element
     along = placement == _ALONG_THE_LINE
     # A link's label waits until the link is long enough on screen to carry it, and then wins.
     position = {"placement": placement, "placementFlags": "10", "priority": "8" if along else "2"}
-    SubElement(settings, "placement", position, dist="1", distUnits="MM")
+    SubElement(settings, "placement", position, dist=str(apart_mm), distUnits="MM")
     limits = {"scaleVisibility": str(int(scale > 0)), "scaleMin": "1", "scaleMax": str(scale)}
     limits["minFeatureSize"] = "25" if along else "0"
     SubElement(settings, "rendering", limits, drawLabels="1", obstacle="0")

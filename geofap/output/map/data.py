@@ -11,10 +11,12 @@ import pandas as pd
 from geofap.network.tables import ENDS
 from geofap.output import colours
 from geofap.output.cells import json_ready, plain_table, python_values
+from geofap.output.design_tables import grades, site_table
 from geofap.output.map.content import MapContent
 from geofap.output.map.hillshade import sample_relief
 from geofap.output.spectrum import occupied_stretches
 from geofap.output.thinning import packed_profile, profile_keys
+from geofap.results.design import EXAMPLE_PRICES, DesignRecord
 from geofap.results.lines import vertices_deg
 from geofap.results.link_sheet import availability_text, clear_air_note, outage_text
 from geofap.results.record import PlanRecord
@@ -32,6 +34,7 @@ _BUDGET_COLUMNS += ["power_dbm", "power_chosen", "max_power_dbm", "modulation", 
 _BUDGET_COLUMNS += ["gain_tx_dbi", "gain_rx_dbi", "feeder_loss_tx_db", "feeder_loss_rx_db"]
 _BUDGET_COLUMNS += ["path_loss_db", "sensitivity_dbm"]
 _MODE_COLUMNS = ["link_row", "end", "mode", "capacity_mbps"]
+_DESIGN_COLUMNS = ["cost", "load_mbps", "capacity_at_target_mbps", "gateway", "upstream_end"]
 _NOT_ON_THE_CARD = ["source_site", "source_freq_mhz"]
 _NOT_SHOWN = ("settings", "unstated", "folder", "understood", "worst_violations")
 
@@ -63,6 +66,7 @@ def map_data(record: PlanRecord) -> dict[str, Any]:
         "interferers": _columns(record.worst_interferers.drop(columns=_NOT_ON_THE_CARD, errors="ignore")),
         "violations": _violations(record),
         "neighbours": _neighbours(record),
+        "design": record.design and _design(record, record.design),
         "clearance": profile_keys(ClearanceRules(**record.summary["settings"]["clearance"])),
         "profiles": list(map(packed_profile, record.paths.profiles(np.arange(len(record.links))))),
         "frequency_colours": list(colours.frequency_colours(record.links).items()),
@@ -105,6 +109,29 @@ def _neighbours(record: PlanRecord) -> dict[str, list[Any]]:
         table[f"lon_{end}_deg"] = middle_deg + (lon_deg - middle_deg + 180) % 360 - 180
         table[f"lat_{end}_deg"] = lat_deg
     return _columns(table.dropna(subset=["lon_a_deg", "lon_b_deg"]))
+
+
+def _design(record: PlanRecord, design: DesignRecord) -> dict[str, Any]:
+    sites, from_a = site_table(record, design), record.transmitters.query("end == 'a'")
+    links = record.links[_DESIGN_COLUMNS].assign(
+        kit=record.network.links["kit"].to_numpy(),
+        height_a_m=from_a["height_tx_m"].to_numpy(),
+        height_b_m=from_a["height_rx_m"].to_numpy(),
+    )
+    exact = {
+        "route": sites["route"].tolist(),
+        "availability_percent": python_values(sites["availability_percent"]),
+    }
+    return {
+        "sites": _columns(sites.drop(columns=list(exact))) | exact,
+        "links": _columns(links) | {name: python_values(links[name]) for name in ("load_mbps", "cost")},
+        "kits": _columns(design.bill.query("kind == 'kit'")[["item", "quantity", "cost"]]),
+        "price_note": EXAMPLE_PRICES * design.has_example_prices,
+        "site_kinds": colours.SITE_KINDS,
+        "loads": grades(links["load_mbps"], colours.LOADS, " Mbit/s"),
+        "costs": grades(links["cost"], colours.COSTS),
+        "gateway_colours": list(colours.gateway_colours(links).items()),
+    }
 
 
 def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:

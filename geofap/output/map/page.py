@@ -32,6 +32,7 @@ _SCRIPTS = (
     "link_list",
     "link_card",
     "neighbours",
+    "design",
 )
 _OSM_CREDIT = '&copy; <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors'
 _ONLINE_BASEMAPS = {
@@ -53,7 +54,8 @@ def write_map(content: MapContent, folder: Path) -> None:
 
 def map_html(content: MapContent) -> str:
     """The whole page."""
-    return page_html(content, "frequency plan", panels="panels.html", scripts=(*_SCRIPTS, "main"))
+    subject = "network design" if content.plan["design"] else "frequency plan"
+    return page_html(content, subject, panels="panels.html", scripts=(*_SCRIPTS, "main"))
 
 
 def page_html(content: MapContent, subject: str, *, panels: str, scripts: Sequence[str]) -> str:

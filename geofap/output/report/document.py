@@ -7,6 +7,7 @@ from pathlib import Path
 
 from geofap.errors import InputError
 from geofap.output.files import write_text_whole
+from geofap.output.report.design_page import design_page
 from geofap.output.report.link_page import link_pages
 from geofap.output.report.methods import describe_methods
 from geofap.output.report.site_sheets import sheets_html, site_sheets, write_separately
@@ -19,12 +20,14 @@ from geofap.wording import counted
 def report_html(record: PlanRecord, link_rows: Sequence[int]) -> str:
     short = ShortNames()
     pages = link_pages(record, link_rows, short)
+    is_whole = len(pages) == len(record.links)
     return render(
         "report.html",
         record,
         source=record.network.source,
         methods=describe_methods(record),
         summary=summary_page(record, pages),
+        design=design_page(record, record.design) if record.design and is_whole else None,
         pages=pages,
         whole_names=list(short.numbers),
         neighbours=record.neighbours and record.neighbours.summary,

@@ -50,10 +50,12 @@ def summary_page(record: PlanRecord, pages: list[LinkPage]) -> SummaryPage:
     ]
     to_notify = _owners(pages)
     verdict = _verdict(pages, len(record.links))
+    if unserved := len(record.design.unserved) if record.design else 0:
+        verdict = f"The design leaves {counted(unserved, 'site')} unserved. {verdict}"
     if to_notify:
         verdict += f" {counted(len(to_notify), 'owner')} of neighbouring links should be notified."
     return SummaryPage(
-        is_ok=all(page.link["status"] == "ok" for page in pages),
+        is_ok=not unserved and all(page.link["status"] == "ok" for page in pages),
         verdict=verdict,
         figures=list(_figures(record, pages)),
         rows=[(page, _cells(page)) for page in pages],

@@ -59,12 +59,14 @@ def main(plan, picture):
         layers["neighbours"] = QgsVectorLayer(f"{plan}|layername=neighbours", "neighbours", "ogr")
     found = {name: describe(layer) for name, layer in layers.items()}
     errors = render(list(layers.values()), picture)
-    ids, names = layers["links"].listStylesInDatabase()[1:3]
-    style = QDomDocument()
-    style.setContent(layers["links"].getStyleFromDatabase(ids[names.index("geofap availability")])[0])
-    layers["links"].importNamedStyle(style)
-    found["links by availability"] = describe(layers["links"])
-    errors += render(list(layers.values()), picture.replace(".png", "-availability.png"))
+    related, ids, names = layers["links"].listStylesInDatabase()[:3]
+    for style_id, name in zip(ids[:related], names[:related], strict=True):
+        if subject := name.removeprefix("geofap").strip():
+            style = QDomDocument()
+            style.setContent(layers["links"].getStyleFromDatabase(style_id)[0])
+            layers["links"].importNamedStyle(style)
+            found[f"links by {subject}"] = describe(layers["links"])
+            errors += render(list(layers.values()), picture.replace(".png", f"-{subject}.png"))
     for name in present.intersection(TABLES):
         table = QgsVectorLayer(f"{plan}|layername={name}", name, "ogr")
         found[name] = {

@@ -39,3 +39,17 @@ def test_a_click_on_a_site_shows_what_it_sees(browser, tmp_path):
         page.fill("#search", ids[1])
         page.keyboard.press("Enter")
         assert page.text_content("h2") == ids[1]
+
+
+@pytest.mark.parametrize("width_px", [1300, 820])
+def test_the_legend_hides_no_site_at_first(browser, tmp_path, width_px):
+    sites = at_cells(A=(10, 10), B=(10, 110), C=(80, 10), D=(80, 110))
+    found = geofap.sightlines(sites, dem=write_ground(tmp_path / "dem.tif", np.full((120, 120), 100.0)))
+    with opened(browser, found.write(tmp_path / "found.gpkg")[1]) as page:
+        page.set_viewport_size({"width": width_px, "height": 500})
+        page.reload()
+        page.wait_for_function("window.geofap")
+        legend = page.locator("#legend").bounding_box()
+        for place in sites[["lon", "lat"]].to_numpy():
+            x, y = page.evaluate(SCREEN_POSITION, place.tolist())
+            assert x < legend["x"] or y < legend["y"]

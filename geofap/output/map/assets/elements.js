@@ -101,6 +101,15 @@ function chartFrame({ height, xRange, yRange, xTitle, yTitle, leastXStep = 0 }) 
   return { chart, x, y, points };
 }
 
+/** Brings `nodes` into view beside the legend; or above it, where the map is narrow. */
+function fitClearOfLegend(map, nodes) {
+  const [legend, frame] = [byId("legend"), map.getContainer()].map((each) => each.getBoundingClientRect());
+  const isOver = legend.top < frame.bottom - 1;
+  const [right, bottom] = !isOver ? [0, 0] : frame.width > 500 ? [legend.width, 0] : [0, frame.bottom - legend.top];
+  const options = { paddingTopLeft: [45, 40], paddingBottomRight: [45 + right, 40 + bottom], maxZoom: 16, animate: false };
+  map.fitBounds(L.latLngBounds(nodes.map((node) => node.at)), options);
+}
+
 // Each node's id beside it, but for those that would cover an earlier one.
 function addNames(map, layer, nodes) {
   const taken = [];

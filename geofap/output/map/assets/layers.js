@@ -48,8 +48,11 @@ class NetworkLayers {
       interactive: false,
     };
     this.dots.clearLayers();
-    for (const node of this.dotted)
-      this.dots.addLayer(L.circleMarker(node.at, { ...dot, renderer: this.renderers.nodes }));
+    const renderer = this.renderers.nodes;
+    const marks = this.plan.design
+      ? siteShapes(this.map, this.plan, this.dotted, this.width, renderer)
+      : this.dotted.map((node) => L.circleMarker(node.at, { ...dot, renderer }));
+    for (const mark of marks) this.dots.addLayer(mark);
     return this.width !== before;
   }
 
@@ -78,8 +81,9 @@ class NetworkLayers {
         halves.get(colour).push([link[end].at, link.middle]);
       }
     }
-    add(pathsOf(coloured), { color: CASING, weight: width * 1.45 });
-    for (const [color, paths] of halves) add(paths, { color, weight: width, lineCap: "butt" });
+    const widthOf = (colour) => width * (scheme.widths?.get(colour) ?? 1);
+    for (const [colour, paths] of halves) add(paths, { color: CASING, weight: widthOf(colour) + width * 0.45 });
+    for (const [color, paths] of halves) add(paths, { color, weight: widthOf(color), lineCap: "butt" });
   }
 
   showNeighbours(isShown) {
@@ -87,7 +91,7 @@ class NetworkLayers {
     else this.neighbours.remove();
   }
 
-  /** Marks `link`, and joins each of its worst interferers to the end that receives it. */
+  /** Marks `link`, and joins each of its worst interferers to the end that receives it; or a site's route. */
   drawSelection(link, scheme) {
     this.selection.clearLayers();
     this.selected = link;
@@ -102,6 +106,14 @@ class NetworkLayers {
       this.selection.addLayer(
         L.tooltip(at, { content: html("span", {}, text), permanent: true, className, direction }),
       );
+    if (link.route) {
+      const site = link;
+      add(site.route.map(wholePath), { color: "#fff", weight: 10 });
+      add(site.route.map(wholePath), { color: CASING, weight: 5 });
+      for (const node of site.route.map(upstream)) tag(node.at, node.id, "tag", "top");
+      tag(site.at, site.id, "tag selected", "top");
+      return;
+    }
     if (link.isNeighbour) {
       const closest = this.plan.linksById.get(link.closest_link);
       for (const [each, color] of [
@@ -160,13 +172,14 @@ class NetworkLayers {
     tag(link.middle, [link.id, note], "tag selected", "center");
   }
 
-  /** Node ids, once few enough are in view, leaving out any that would overlap. */
+  /** Node ids, once few enough are in view, leaving out any that would overlap. A design's few come first. */
   drawLabels() {
     this.labels.clearLayers();
     const shown = (node) => !node.links.length || node.links.some((link) => this.lit.has(link));
     const nodes = this.selected ? [] : this.dotted.filter(shown);
-    if (nodes.length > MOST_LABELS) return;
-    addNames(this.map, this.labels, nodes);
+    const isNotable = (node) => node.kind === "unserved" || node.kind === "gateway";
+    const named = [...nodes.filter(isNotable), ...nodes.filter((node) => !isNotable(node) && nodes.length <= MOST_LABELS)];
+    addNames(this.map, this.labels, named.slice(0, MOST_LABELS));
   }
 
   /** The node right under `at`, else the nearest link within reach (lit ones first), else nothing. */
@@ -183,7 +196,7 @@ class NetworkLayers {
     };
     const toLink = (link) => L.LineUtil.pointToSegmentDistance(point, link.a.xy, link.b.xy);
     return (
-      nearest(this.dotted, (node) => point.distanceTo(node.xy), this.width + 1.5) ??
+      nearest(this.dotted, (node) => point.distanceTo(node.xy), this.width + (this.plan.design ? 5 : 1.5)) ??
       nearest(this.lit, toLink, PICK_RADIUS_PX) ??
       nearest(this.plan.links, toLink, PICK_RADIUS_PX) ??
       nearest(this.map.hasLayer(this.neighbours) ? this.plan.neighbours : [], toLink, PICK_RADIUS_PX)

@@ -164,6 +164,7 @@ function showLinkCard(link, plan, open) {
         html("span", { class: "soft" }, "On the same path:"),
         twins.map((twin) => action(twin.id, () => open(twin))),
       ),
+    plan.design && linkDesign(link, plan, open),
     budgetTable(link),
     violationsSection("Limits that it breaks or suffers", link.limitsBroken, link.violations, plan, open),
     availabilityTables(link),
@@ -179,16 +180,13 @@ function showLinkCard(link, plan, open) {
   );
 }
 
-function nodePopup(node, open, listLinks) {
+function nodeLinks(node, open, listLinks) {
   const rows = node.links.map((link) => {
     const end = link.a === node ? "a" : "b";
     const sentAndReceived = [end, otherEnd(end)].map((each) => mhz(sentMhz(link, each)));
     return [action(link.id, () => open(link)), link[otherEnd(end)].id, ...sentAndReceived];
   });
-  return html(
-    "div",
-    { class: "node" },
-    html("h2", { tabindex: -1 }, node.id),
+  return [
     html(
       "p",
       { class: "soft" },
@@ -196,5 +194,8 @@ function nodePopup(node, open, listLinks) {
       node.ground_m != null && `, ground ${fixed(node.ground_m, 0)} m above sea level`,
     ),
     rows.length > 0 && table(["Link", "Far end", "Sends (MHz)", "Receives (MHz)"], rows),
-  );
+  ];
 }
+
+const nodePopup = (node, open, listLinks) =>
+  html("div", { class: "node" }, html("h2", { tabindex: -1 }, node.id), nodeLinks(node, open, listLinks));

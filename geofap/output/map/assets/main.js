@@ -8,6 +8,9 @@ const kindOf = (item) => (item.isNeighbour ? "neighbour" : isLink(item) ? "link"
 class Viewer {
   constructor(map, plan) {
     Object.assign(this, { map, plan, schemes: colourSchemes(plan), selected: null, home: "overview" });
+    const more = Object.keys(this.schemes).filter((name) => !byId("scheme").querySelector(`[value="${name}"]`));
+    byId("scheme").prepend(...more.map((value) => html("option", { value }, value)));
+    byId("scheme").selectedIndex = 0;
     this.fit(plan.nodes);
     byId("neighbours-toggle").hidden = !plan.neighbours.length;
     this.layers = new NetworkLayers(map, plan);
@@ -18,7 +21,8 @@ class Viewer {
       (choice) => this.narrow(choice),
     );
     this.hint = L.tooltip({ direction: "top", offset: [0, -6] });
-    show(byId("title"), `Frequency ${plan.summary.command === "check" ? "check" : "plan"}: ${plan.source}`);
+    const subject = { check: "Frequency check", design: "Network design" }[plan.summary.command];
+    show(byId("title"), `${subject ?? "Frequency plan"}: ${plan.source}`);
     // Leaflet takes credits as HTML, so hand it the browser's own escaping of them.
     for (const credit of plan.summary.credits)
       map.attributionControl.addAttribution(html("span", {}, credit).outerHTML);
@@ -94,15 +98,16 @@ class Viewer {
     this.open(null);
   }
 
-  /** Shows a link's card or a node's popup; null goes back to the overview or the list. */
+  /** Shows a card, or the popup of a node that is no design's; null goes back to the overview or the list. */
   open(item) {
     const visit = (link) => this.visit(link);
     const focused = document.activeElement;
     this.map.closePopup();
     show(byId("matches"));
     byId("matches").hidden = true;
-    if (item && !isLink(item)) {
-      const popup = nodePopup(item, visit, () => this.listLinks({ node: item }, { takesFocus: true }));
+    const listLinks = () => this.listLinks({ node: item }, { takesFocus: true });
+    if (item && !isLink(item) && !this.plan.design) {
+      const popup = nodePopup(item, visit, listLinks);
       const size = this.map.getSize();
       const width = Math.min(330, size.x - 70);
       this.map.openPopup(popup, item.at, { minWidth: width, maxWidth: width, maxHeight: size.y - 110 });
@@ -115,7 +120,8 @@ class Viewer {
       byId(`to-${name}`).setAttribute("aria-pressed", name === this.home);
     if (item) {
       if (!byId("link").contains(focused)) this.opener = focused;
-      (item.isNeighbour ? showNeighbourCard : showLinkCard)(item, this.plan, visit);
+      const showCard = { neighbour: showNeighbourCard, link: showLinkCard, node: showSiteCard }[kindOf(item)];
+      showCard(item, this.plan, visit, listLinks);
       byId("link").scrollTop = 0;
       byId("link").querySelector("h2").focus({ preventScroll: true });
       window.scrollTo(0, 0);
@@ -130,19 +136,13 @@ class Viewer {
         ? [this.plan.linksById.get(item.closest_link)]
         : drawnInterferers(item).map(({ source }) => source);
       this.fit([item, ...others].flatMap(({ a, b }) => [a, b]));
-    } else if (item) this.fit([item, ...item.links.flatMap((link) => [link.a, link.b])]);
+    } else if (item?.kind && !item.links.length) this.fit(this.plan.nodes);
+    else if (item) this.fit([item, ...[...item.links, ...(item.route ?? [])].flatMap(({ a, b }) => [a, b])]);
     this.open(item);
   }
 
   fit(nodes) {
-    const legendPx = this.map.getSize().x > 700 ? byId("legend").offsetWidth : 0;
-    const options = {
-      paddingTopLeft: [45, 40],
-      paddingBottomRight: [45 + legendPx, 40],
-      maxZoom: 16,
-      animate: false,
-    };
-    this.map.fitBounds(L.latLngBounds(nodes.map((node) => node.at)), options);
+    fitClearOfLegend(this.map, nodes);
   }
 
   /** The map does not notice the paper's size by itself, and nothing may wait for the next frame. */
@@ -172,6 +172,7 @@ class Viewer {
       {},
       html("b", {}, item.id),
       isLink(item) && ` ${frequenciesText(item)}`,
+      item.unserved_reason && " is not served",
       item.isNeighbour && html("div", {}, `${ownerText(item)}, margin ${fixed(item.margin_db)} dB`),
     );
     this.hint.setLatLng(at).setContent(content).addTo(this.map);

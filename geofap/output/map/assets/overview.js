@@ -13,6 +13,11 @@ function section(title, size, ...children) {
 }
 
 function verdict(summary) {
+  const unserved = summary.design ? summary.design.sites - summary.design.served : 0;
+  if (unserved > 0) {
+    const status = summary.status === "partial" && !summary.unassigned ? "feasible" : summary.status;
+    return `${counted(unserved, "site is", "sites are")} not served. ${verdict({ ...summary, status, design: null })}`;
+  }
   if (summary.status === "violated")
     return `${counted(summary.violations, "limit is", "limits are")} not met.`;
   if (summary.status === "partial") {
@@ -189,6 +194,7 @@ function showOverview(plan, open, list) {
       `${counted(plan.links.length, "link")}, ${counted(summary.transmitters, "transmitter")}, ${counted(plan.nodes.length, "node")}`,
     ),
     html("div", { class: "ids troubles" }, troubles),
+    plan.design && designOverview(plan, open),
     html("div", { class: "figures" }, headlineFigures(plan, open, list)),
     html(
       "p",

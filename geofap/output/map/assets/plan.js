@@ -37,6 +37,7 @@ function readPlan(data) {
   for (const mode of records(data.modes)) links[mode.link_row].modes[mode.end].push(mode);
   const shortfalls = new Map(data.summary.short_of_target.map((each) => [each.link, each]));
   for (const link of links) link.shortfall = shortfalls.get(link.id);
+  if (data.design) readDesign({ design: data.design, nodes, links });
   const neighbours = records(data.neighbours).map((row) => {
     const [a, b] = ENDS.map((end) => ({ at: L.latLng(row[`lat_${end}_deg`], row[`lon_${end}_deg`]) }));
     return { ...row, a, b, isNeighbour: true };

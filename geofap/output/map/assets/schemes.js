@@ -66,7 +66,7 @@ function gradedScheme(valueOf, classes, unknownLabel, unknownColour) {
 }
 
 /** For figures that a link has only once it has its frequencies. */
-const onAirOnly = ({ colour, keys }) => ({ colour: (link) => (isOffAir(link) ? null : colour(link)), keys });
+const onAirOnly = (scheme) => ({ ...scheme, colour: (link) => (isOffAir(link) ? null : scheme.colour(link)) });
 
 function availabilityScheme(plan) {
   const classes = plan.availability_classes.map(([label, colour], place) => [place + 1, label, colour]);
@@ -97,6 +97,7 @@ function colourSchemes(plan) {
     [Infinity, "Whole first zone clear", ample],
   ];
   return {
+    ...(plan.design && designSchemes(plan)),
     frequency: frequencyScheme(plan),
     margin: onAirOnly(gradedScheme((link) => link.margin_db, margins, "No interferer", "#ffffff")),
     availability: onAirOnly(availabilityScheme(plan)),
@@ -117,5 +118,6 @@ function showLegend(plan, scheme) {
       ...linkMarks(plan, scheme, 3.4).filter(({ holds }) => plan.links.some(holds)),
       ...neighbourKinds(plan),
     ].map(({ label, strokes }) => legendKey(label, ...strokes)),
+    plan.design && siteKeys(plan),
   );
 }

@@ -44,7 +44,7 @@ class SightViewer {
     // Leaflet takes credits as HTML, so hand it the browser's own escaping of them.
     for (const credit of data.credits) map.attributionControl.addAttribution(html("span", {}, credit).outerHTML);
     this.showLegend();
-    this.fit(this.sites);
+    fitClearOfLegend(map, this.sites);
     this.open(null);
     map.on("moveend", () => this.drawNames());
     map.on("click", ({ latlng }) => this.open(this.pick(latlng)));
@@ -68,11 +68,6 @@ class SightViewer {
       key(dot("#fff"), "Site"),
       key(dot(this.data.blind_colour), "Site that sees no other"),
     );
-  }
-
-  fit(sites) {
-    const options = { padding: [45, 45], maxZoom: 16, animate: false };
-    this.map.fitBounds(L.latLngBounds(sites.map((site) => site.at)), options);
   }
 
   pick(at) {
@@ -104,7 +99,7 @@ class SightViewer {
   }
 
   visit(site) {
-    this.fit([site, ...site.sees.map((seen) => seen.site)]);
+    fitClearOfLegend(this.map, [site, ...site.sees.map((seen) => seen.site)]);
     this.open(site);
   }
 
