@@ -64,7 +64,7 @@ def _input_row(field: fields.Field) -> list[str]:
         _of_ends(field) + {"sender": ", which sends", "receiver": ", which receives"}.get(field.end, ""),
         ", ".join(tables),
         _meaning(field),
-        f"{low:,.10g} to {high:,.10g}" if math.isfinite(low) else "",
+        f"{low:,.13g} to {high:,.13g}" if math.isfinite(low) else "",
         _value(field.default),
         ", ".join(list(units)[1:]),
     ]
