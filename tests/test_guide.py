@@ -154,7 +154,7 @@ def claims_of_python(names):
 @pytest.mark.parametrize("page", sorted(GUIDE.glob("*.md")), ids=lambda page: page.stem)
 def test_a_page_of_the_guide(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("GEOFAP_VERBOSE")
+    monkeypatch.delenv("GEOFAP_VERBOSE", raising=False)
     monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path / "qgis"))  # for `geofap qgis-plugin`
     monkeypatch.setattr("geofap.output.picture_worker.start_process", lambda _: None)  # saves its imports
     monkeypatch.setattr("geofap.output.plots.plan_plots.write_plots", lambda *_: None)
