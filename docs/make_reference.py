@@ -47,7 +47,7 @@ def _columns() -> Iterator[str]:
     yield _table(header, map(_input_row, fields.INPUT.values()))
     for name, doc in _docstrings(fields).items():
         group = getattr(fields, name)
-        if isinstance(group, dict) and group is not fields.RESULTS and not group.keys() & fields.INPUT.keys():
+        if isinstance(group, dict) and group is not fields.RESULTS and group.keys() - fields.INPUT.keys():
             heading, _, introduction = doc.partition("\n\n")
             yield f"## {_text(heading).rstrip('.')}"
             yield _text(introduction)
