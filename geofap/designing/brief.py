@@ -9,14 +9,16 @@ from itertools import count, islice
 import numpy as np
 import pandas as pd
 
-from geofap.designing.candidates import Candidates, Offer, judge_given, judge_new, with_unjudged
-from geofap.designing.judging import nominal_capacity_mbps
+from geofap.designing.candidates import Candidates, Offer, at_best, judge_given, judge_new
+from geofap.designing.judging import Trial, nominal_capacity_mbps
 from geofap.designing.paths import clear_pairs, promising
 from geofap.designing.relays import hilltops
 from geofap.designing.routing.problem import GATEWAY, SITE, Problem, least_hops
 from geofap.designing.sites import DesignSites, design_sites
 from geofap.errors import InputError
 from geofap.links.budget import clearance_freq_khz
+from geofap.network.denied import no_denials
+from geofap.network.fields import NODE_ONLY
 from geofap.network.inputs import Inputs
 from geofap.network.kits import completions, is_blank, is_equipped, is_on_air
 from geofap.network.notes import Notes, about_links
@@ -24,6 +26,7 @@ from geofap.network.tables import ENDS, Network, Stated, at_end
 from geofap.network.values import Values, end_heights_m, first_given
 from geofap.progress import OnProgress
 from geofap.reading import edits
+from geofap.reading.climate import read_climate
 from geofap.reading.elevation import off_dem_message
 from geofap.reading.inputs import refilled
 from geofap.reading.kits import read_kits
@@ -32,6 +35,8 @@ from geofap.settings.schema import Settings
 from geofap.siting.sites import make_sites
 from geofap.wording import counted
 
+_LENGTHS_TRIED = 200
+_ABOVE_MULTIPATH_M = 10_000.0
 _MOST_RELAYS_IN_A_ROW = 3
 _MOST_VIEWSHEDS = 200  # in each round
 
@@ -96,12 +101,10 @@ class Brief:
     @property
     def hopeful_problem(self) -> Problem:
         """One that no design for the user's sites and kits can beat, whatever channels it gets."""
-        problem = self.candidates.problem(self.sites, self.inputs.settings.design, "best_mbps")
-        if self.unjudged.empty:
-            return problem
-        sites = np.unique(self.unjudged[["a", "b"]])
-        costs = np.array([kit.cost for kit in self.kits])
-        return with_unjudged(problem, sites, costs, np.tile(self.nominal_mbps, (len(sites), 1)))
+        candidates, rest = self.candidates, self.unjudged
+        if len(rest):
+            candidates += at_best(rest, self.kits, self._most_by_length_mbps(rest))
+        return candidates.problem(self.sites, self.inputs.settings.design, "best_mbps")
 
     def with_relays(self, network: Network, sites: np.ndarray) -> Network:
         """With those of these sites that were proposed."""
@@ -109,6 +112,35 @@ class Brief:
         for site in sites[sites >= len(self.inputs.network.nodes)]:
             network = self._with_relay(network, nodes.id[site], nodes.lon_deg[site], nodes.lat_deg[site])
         return network
+
+    def _most_by_length_mbps(self, pairs: pd.DataFrame) -> np.ndarray:
+        """[pair, kit]: what a shorter pair carries in the least rain of any, with no multipath or EIRP limit.
+
+        That holds only while the nodes have no equipment of their own.
+        """
+        if self.network.stated["nodes"].columns.keys() - {"height_m", *NODE_ONLY}:
+            return np.tile(self.nominal_mbps, (len(pairs), 1))
+        ends, length_m, count = pairs[["a", "b"]].to_numpy(), pairs.length_m.to_numpy(), len(self.kits)
+        steps_m = np.geomspace(length_m.min(), length_m.max(), _LENGTHS_TRIED)[:-1]
+        tried = np.argsort(length_m)[np.unique(np.searchsorted(np.sort(length_m), steps_m))]
+        rows = pd.DataFrame([kit.values for kit in self.kits] * len(tried))
+        inputs = self._fill(ends[tried].repeat(count, axis=0), Stated.of(rows))
+        everywhere = edits.with_trial_links(
+            self.network, inputs.settings, np.full(len(ends), "", object), ends.T, Stated(len(ends), {})
+        )
+        tx, rain_mm_h = (
+            inputs.transmitters,
+            read_climate(everywhere, inputs.settings, Notes()).rain_mm_h.min(),
+        )
+        climate = replace(tx.climate, rain_mm_h=np.full(len(tx), rain_mm_h))
+        tx = replace(tx, climate=climate, max_eirp_dbm=np.full(len(tx), np.inf), denied=no_denials(len(tx)))
+        altitudes_m = np.zeros((len(rows), 2)), np.full((len(rows), 2), _ABOVE_MULTIPATH_M)
+        found_mbps = (
+            Trial(replace(inputs, transmitters=tx)).best_capacity_mbps(*altitudes_m).reshape(-1, count)
+        )
+        return np.maximum.accumulate(found_mbps[::-1])[::-1][
+            np.searchsorted(length_m[tried], length_m, "right") - 1
+        ]
 
     def _read_sites(self, notes: Notes) -> DesignSites:
         network, settings, terrain = self.network, self.inputs.settings, self.inputs.terrain

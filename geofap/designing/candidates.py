@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from geofap.designing.judging import Trial
-from geofap.designing.paths import frontiers
+from geofap.designing.paths import DOUBT_M, frontiers
 from geofap.designing.routing.problem import (
-    GATEWAY,
     NO_ROUTE,
     NONE,
     ROUNDING,
@@ -182,24 +181,21 @@ def judge_new(
     return batches
 
 
-def with_unjudged(
-    problem: Problem, sites: np.ndarray, costs: np.ndarray, capacity_mbps: np.ndarray
-) -> Problem:
-    """For the bound: each of these sites may also go straight to a gateway, with no mast, on kits of these
-    costs, which rise. `capacity_mbps` is [site, kit]. That is no dearer than any link that was not judged.
+def at_best(pairs: pd.DataFrame, kits: Sequence[Kit], capacity_mbps: np.ndarray) -> Candidates:
+    """For the bound: pairs that were not judged, at a `capacity_mbps` by [pair, kit] that none can beat, and
+    on masts whose raises need only have the least sum. The kits are in the order of their costs.
     """
-    p, count, point = problem, capacity_mbps.size, len(problem.points_m)
-    return p._replace(
-        role=np.append(p.role, GATEWAY),
-        **{name: np.append(getattr(p, name), 0.0) for name in ("demand_mbps", "site_cost", "spare_m")},
-        ends=np.vstack([p.ends, np.column_stack([sites, np.full(len(sites), len(p.role))])]),
-        is_given=np.append(p.is_given, np.zeros(len(sites), bool)),
-        first_option=np.append(p.first_option, len(p.option_cost) + len(costs) * (1 + np.arange(len(sites)))),
-        option_cost=np.append(p.option_cost, np.tile(costs, len(sites))),
-        capacity_mbps=np.append(p.capacity_mbps, capacity_mbps),
-        frontier=np.vstack([p.frontier, np.tile([point, point + 1], (count, 1))]),
-        points_m=np.vstack([p.points_m, [0, 0]]),
+    cheaper_mbps = np.maximum.accumulate(np.insert(capacity_mbps, 0, NO_ROUTE, axis=1), axis=1)[:, :-1]
+    pair, kit = np.nonzero(capacity_mbps > cheaper_mbps)
+    kept, edge = np.unique(pair, return_inverse=True)
+    offers, ends = [Offer(each, each.values, {}) for each in kits], pairs[["a", "b"]].to_numpy()[kept]
+    options = _options(edge, kit, offers).assign(
+        first=2 * edge, stop=2 * edge + 2, best_mbps=capacity_mbps[pair, kit]
     )
+    points_m = np.outer(np.maximum(pairs.raise_m.to_numpy()[kept] - 2 * DOUBT_M, 0), [0, 1, 1, 0]).reshape(
+        -1, 2
+    )
+    return Candidates(ends, np.full(ends.shape, np.nan), 0, offers, options, points_m)
 
 
 def _options(edge: np.ndarray, offer: np.ndarray, offers: Sequence[Offer]) -> pd.DataFrame:

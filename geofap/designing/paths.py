@@ -13,7 +13,7 @@ from terrain.geodesy import tracks_between
 from terrain.sight.pairs import least_raises_m, pairs_within
 
 _SHORTEST_M = 10.0
-_DOUBT_M = 0.5  # by which the quick walk may ask for more mast than a link's own profile does
+DOUBT_M = 0.5  # by which the quick walk may ask for more mast than a link's own profile does
 _MOST_PAIRS_JUDGED = 6000
 _LEAST_NEAREST = 8
 _ONWARD = 3
@@ -45,7 +45,7 @@ def clear_pairs(
         on_progress("Sightlines", done := done + more, len(a))
 
     raises_m = least_raises_m(
-        terrain, antennas, sites.spare_m[placed] + _DOUBT_M, (a, b, tracks), freq_ghz, count
+        terrain, antennas, sites.spare_m[placed] + DOUBT_M, (a, b, tracks), freq_ghz, count
     )
     columns = {
         "a": placed[a],

@@ -15,6 +15,7 @@ rule, write it from its description, not from geofap's code:
     availability  a direction's share of the year, and the least power that meets its target
     audit         margins, sums and statuses
     neighbours    our own licences, the margins to other people's links, and whom to notify
+    designs       a design's routes, heights, capacity and cost
     judging       assertions about a result; those on availability and power are in judging_design
 
 It reads geofap's own column names only, and no antenna files or climate maps. P.452 comes from `terrain`,

@@ -84,6 +84,7 @@ def filled(settings):
         "input",
         "clearance",
         "land_cover",
+        "design",
     }
     _refuse_unknown(settings, tables)
     radio = _radio(RADIO, settings.get("radio", {}))

@@ -26,7 +26,7 @@ _MOST_CUT = 8
 _MOST_TRIED = 24  # uplinks of one site
 
 
-@helper
+@inlined
 def _put(state: np.ndarray, journal: np.ndarray, now: Record, field: int, place: int, value: float) -> None:
     row = now.noted
     journal[row, 0], journal[row, 1], journal[row, 2] = field, place, state[field, place]
@@ -38,7 +38,7 @@ def _add(state: np.ndarray, journal: np.ndarray, now: Record, field: int, place:
     _put(state, journal, now, field, place, state[field, place] + more)
 
 
-@helper
+@inlined
 def _undo(state: np.ndarray, journal: np.ndarray, now: Record, noted: int) -> None:
     for row in range(now.noted - 1, noted - 1, -1):
         state[int(journal[row, 0]), int(journal[row, 1])] = journal[row, 2]
@@ -56,7 +56,7 @@ def _parent(p: Problem, state: np.ndarray, site: int) -> int:
     return NONE if edge == NONE else p.ends[edge, 0] + p.ends[edge, 1] - site
 
 
-@helper
+@inlined
 def _need_m(points_m: np.ndarray, first: int, stop: int, side: int, far_m: float) -> float:
     """The least raise at one side of a frontier, given that at the other. Infinite if none will do."""
     point, last, step = (first, stop - 1, 1) if side == 0 else (stop - 1, first, -1)
@@ -71,7 +71,7 @@ def _need_m(points_m: np.ndarray, first: int, stop: int, side: int, far_m: float
     return math.inf
 
 
-@helper
+@inlined
 def _set_raise(
     p: Problem, state: np.ndarray, journal: np.ndarray, now: Record, site: int, to_m: float
 ) -> None:
@@ -97,31 +97,30 @@ def _lower(p: Problem, g: Graph, state: np.ndarray, journal: np.ndarray, now: Re
 @helper
 def _unbuild(p: Problem, g: Graph, state: np.ndarray, journal: np.ndarray, now: Record, edge: int) -> None:
     option = int(state[OPTION, edge])
-    if option == NONE:
-        return
     _put(state, journal, now, OPTION, edge, NONE + 0.0)
     _add(state, journal, now, COST, 0, -p.option_cost[option])
     for site in p.ends[edge]:
         _add(state, journal, now, LINKS, site, -1.0)
         if state[LINKS, site] == 0:
             _add(state, journal, now, COST, 0, -p.site_cost[site])
-        _lower(p, g, state, journal, now, site)
+        if state[RAISE, site] > 0:
+            _lower(p, g, state, journal, now, site)
 
 
-@helper
-def _build(p: Problem, g: Graph, state: np.ndarray, journal: np.ndarray, now: Record, edge: int) -> bool:
-    """With the kit and the raises that carry its load for least. False if no kit does."""
-    _unbuild(p, g, state, journal, now, edge)
-    a, b = p.ends[edge]
-    best, least, best_a_m, best_b_m = NONE, math.inf, 0.0, 0.0
-    now_a_m, now_b_m = state[RAISE, a], state[RAISE, b]
+@inlined
+def _cheapest_kit(
+    p: Problem, state: np.ndarray, edge: int, load_mbps: float, least: float
+) -> tuple[int, float, float]:
+    """The option that carries the load for least, with its raises. NONE if none costs under `least`."""
+    best, best_a_m, best_b_m = NONE, 0.0, 0.0
+    now_a_m, now_b_m = state[RAISE, p.ends[edge, 0]], state[RAISE, p.ends[edge, 1]]
     for option in range(p.first_option[edge], p.first_option[edge + 1]):
         if p.option_cost[option] >= least:
             break
-        if p.capacity_mbps[option] < state[LOAD, edge] - ROUNDING:
+        if p.capacity_mbps[option] < load_mbps - ROUNDING:
             continue
-        first, stop = p.frontier[option]
-        # The least lies at a corner of the frontier, or where one mast stays as it is.
+        first, stop = p.frontier[option, 0], p.frontier[option, 1]
+        # The least lies where one mast stays as it is, or at a corner of the frontier.
         for point in range(first - 2, stop):
             a_m, b_m = now_a_m, now_b_m
             if point == first - 2:
@@ -136,11 +135,20 @@ def _build(p: Problem, g: Graph, state: np.ndarray, journal: np.ndarray, now: Re
                 best, least, best_a_m, best_b_m = option, cost, a_m, b_m
             if more_m <= 0:
                 break
+    return best, best_a_m, best_b_m
+
+
+@helper
+def _build(p: Problem, g: Graph, state: np.ndarray, journal: np.ndarray, now: Record, edge: int) -> bool:
+    """With the kit and the raises that carry its load for least. False if no kit does."""
+    if state[OPTION, edge] != NONE:
+        _unbuild(p, g, state, journal, now, edge)
+    best, a_m, b_m = _cheapest_kit(p, state, edge, state[LOAD, edge], math.inf)
     if best == NONE:
         return False
     _put(state, journal, now, OPTION, edge, best + 0.0)
     _add(state, journal, now, COST, 0, p.option_cost[best])
-    for site, to_m in ((a, best_a_m), (b, best_b_m)):
+    for site, to_m in ((p.ends[edge, 0], a_m), (p.ends[edge, 1], b_m)):
         if state[LINKS, site] == 0:
             _add(state, journal, now, COST, 0, p.site_cost[site])
         _add(state, journal, now, LINKS, site, 1.0)
@@ -178,7 +186,7 @@ def _cut(p: Problem, g: Graph, state: np.ndarray, journal: np.ndarray, now: Reco
     _add(state, journal, now, COST, 0, now.penalty * (p.role[site] == SITE))
     if p.is_given[edge]:
         _build(p, g, state, journal, now, edge)
-    else:
+    elif state[OPTION, edge] != NONE:
         _unbuild(p, g, state, journal, now, edge)
     _carry(p, g, state, journal, now, parent, -state[BEHIND, site])
     lost = state[DEPTH, site] + 1
@@ -191,7 +199,7 @@ def _cut(p: Problem, g: Graph, state: np.ndarray, journal: np.ndarray, now: Reco
         parent, lost = _parent(p, state, parent), lost + 1 if depth < lost else -1.0
 
 
-@helper
+@inlined
 def _root(p: Problem, g: Graph, state: np.ndarray, site: int, parent: int) -> int:
     """Where a site's route would end by way of `parent`. NONE if in a loop, or after too many hops."""
     hops = state[DEPTH, site] + 1
@@ -228,7 +236,7 @@ def _cheapest_slot(
     before = state[COST, 0] - now.penalty * (p.role[site] == SITE)
     for slot in range(g.first_slot[site], g.first_slot[site + 1]):
         edge = g.edge[slot]
-        if not p.is_given[edge] and p.option_cost[p.first_option[edge]] >= least:
+        if not p.is_given[edge] and _cheapest_kit(p, state, edge, state[BEHIND, site], least)[0] == NONE:
             continue
         root = _root(p, g, state, site, g.far[slot])
         if root == NONE or p.role[root] != GATEWAY or (best != NONE and random_below(now, 8) == 0):
@@ -242,7 +250,7 @@ def _cheapest_slot(
     return best
 
 
-@helper
+@inlined
 def _random_slot(g: Graph, now: Record, site: int) -> int:
     """The cheap ones are likelier. The site must have some."""
     share = _uniform(now)

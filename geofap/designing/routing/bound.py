@@ -30,7 +30,6 @@ _MOST_TOLLS = 4_000_000
 _RENT_WEIGHT = 0.02  # per square metre: how fast rents move beside tolls
 _FIRST_STEP, _LAST_STEP, _LONGEST_STEP = 0.1, 2e-4, 2.0
 _PATIENCE = 30
-_STEPS_A_TOLL = 2
 
 
 @helper
@@ -176,7 +175,8 @@ class Bound:
             weight = min(max(step, 0.01), 0.1)
             to_tolls += weight * (by_tolls - to_tolls)
             to_rents += weight * (by_rents - to_rents)
-            budget.charge(10_000 + _STEPS_A_TOLL * tolls.size + 20 * len(rents))
+            payers = np.count_nonzero(tolls) / len(tolls)
+            budget.charge(30_000 + 2 * tolls.size + len(rents) * (20 + 10 * payers))  # as timed
 
     def _affordable(self, rents: np.ndarray) -> np.ndarray:
         """The nearest rents that together pay no more than a metre of each mast costs."""
@@ -225,10 +225,10 @@ def _with_given_links_paid(problem: Problem) -> tuple[Problem, float]:
     for side, point in enumerate((first, stop - 1)):
         needs_m = p.of_options(np.minimum, np.where(is_usable, p.points_m[point, side], np.inf))
         np.maximum.at(floor_m, p.ends[p.is_given, side], needs_m[p.is_given])
-    point_ends = np.zeros((len(p.points_m), 2), int)
-    point_ends[np.concatenate([np.arange(*rows) for rows in p.frontier])] = p.ends[edge].repeat(
-        stop - first, axis=0
-    )
+    point_ends, option = np.zeros((len(p.points_m), 2), int), np.arange(len(edge)).repeat(stop - first)
+    point_ends[first[option] + np.arange(len(option)) - np.searchsorted(option, option)] = p.ends[
+        edge[option]
+    ]
     points_m = np.vstack([np.maximum(p.points_m - floor_m[point_ends], 0), [0, 0]])
     is_paid = np.isin(np.arange(len(p.role)), p.ends[p.is_given])
     rest = p._replace(

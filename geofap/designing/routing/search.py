@@ -16,7 +16,7 @@ from geofap.solving.budget import Budget
 # Temperatures, as shares of what a typical link costs.
 HOT, WARM, _COLD = 0.2, 0.04, 0.004
 _MOVES_AT_ONCE = 1000
-_STEPS_A_MOVE = 600
+_STEPS_A_MOVE = 1500
 _BUILDING_PASSES = 12
 _SAME_COST = 1e-9
 
