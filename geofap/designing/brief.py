@@ -48,7 +48,7 @@ class Brief:
         self.notes, self._on_progress, self._find_relays = Notes(), on_progress, find_relays
         if inputs.terrain.dem is None:
             raise InputError("A design depends on the ground. Add --dem with a file or a folder of tiles.")
-        self.kits, settings = read_kits(inputs.settings, self.notes)
+        self.kits, self.rules, settings = read_kits(inputs.settings, self.notes)
         folders = (os.path.dirname(settings.design.kits or ""), *inputs.antenna_folders)  # noqa: PTH120
         self.inputs = replace(inputs, settings=_choosing(settings), antenna_folders=folders)
         self.network = inputs.network
@@ -90,7 +90,7 @@ class Brief:
 
     @property
     def problem(self) -> Problem:
-        return self.candidates.problem(self.sites, self.inputs.settings.design)
+        return self.candidates.problem(self.sites, self.rules)
 
     @property
     def unjudged(self) -> pd.DataFrame:
@@ -104,7 +104,7 @@ class Brief:
         candidates, rest = self.candidates, self.unjudged
         if len(rest):
             candidates += at_best(rest, self.kits, self._most_by_length_mbps(rest))
-        return candidates.problem(self.sites, self.inputs.settings.design, "best_mbps")
+        return candidates.problem(self.sites, self.rules, "best_mbps")
 
     def with_relays(self, network: Network, sites: np.ndarray) -> Network:
         """With those of these sites that were proposed."""
@@ -153,7 +153,7 @@ class Brief:
         return design_sites(network, sites, self._fixed_m, self.is_equipped, notes)
 
     def _check(self) -> None:
-        sites, prices = self.sites, self.inputs.settings.design
+        sites, prices = self.sites, self.rules
         if len(off := np.flatnonzero(np.isnan(sites.ground_m))):
             message = off_dem_message(self.network, self.inputs.terrain, off)
             if len(off) == len(sites.ids) or (sites.role[off] == GATEWAY).any():
@@ -195,7 +195,7 @@ class Brief:
         if len(placed) < 2:
             raise InputError(f"{self.network.source} has a single site, so there is no link to design.")
         rows = pd.DataFrame([kit.values for kit in self.kits])
-        source = os.path.basename(self.inputs.settings.design.kits or "The example kits")  # noqa: PTH119
+        source = os.path.basename(self.rules.kits or "The example kits")  # noqa: PTH119
         bare = replace(self.network, source=source, stated={"nodes": Stated(len(self.sites.ids), {})})
         tried = self._fill(np.tile(placed[:2], (len(rows), 1)), Stated.of(rows), bare)
         self.inputs = replace(self.inputs, settings=tried.settings, antennas=tried.antennas)
@@ -216,7 +216,7 @@ class Brief:
         return (least_hops(problem) > problem.max_hops) & ~np.isnan(self.sites.ground_m)
 
     def _add_pairs(self, first_new: int) -> None:
-        max_km, freq_ghz = self.inputs.settings.design.max_km, self._lowest_ghz.max()
+        max_km, freq_ghz = self.rules.max_km, self._lowest_ghz.max()
         new = clear_pairs(self.sites, self.inputs.terrain, max_km, freq_ghz, first_new, self._on_progress)
         self.pairs = pd.concat([self.pairs, new.assign(is_judged=False)], ignore_index=True)
         self._judge(
@@ -243,7 +243,7 @@ class Brief:
 
     def _add_relays(self, origins: np.ndarray) -> np.ndarray:
         """Proposes hilltops that these sites see. Returns those of the sites that are still cut off."""
-        problem, settings, first_new = self.problem, self.inputs.settings.design, len(self.sites.ids)
+        problem, settings, first_new = self.problem, self.rules, len(self.sites.ids)
         reached, found, origins = (
             np.flatnonzero(least_hops(problem) + 2 <= problem.max_hops + (settings.max_hops is None)),
             [],
@@ -270,7 +270,7 @@ class Brief:
         return first_new + np.unique(place.ravel()[is_cut_off[origins].repeat(list(map(len, found)))])
 
     def _with_relay(self, network: Network, name: str, lon_deg: float, lat_deg: float) -> Network:
-        prices = self.inputs.settings.design
+        prices = self.rules
         heights = {"height_m": prices.new_site_height_m, "max_height_m": prices.new_site_max_height_m}
         values = {"id": name, "lon": lon_deg, "lat": lat_deg, "role": "relay", "cost": prices.new_site_cost}
         return edits.add_node(network, self.inputs.settings, values | heights)

@@ -97,7 +97,7 @@ class Designer:
                 was_interrupted = self._stop.is_set()
             finally:
                 self._stop.set()
-        self._on_progress("Frequencies", 1, 1)
+        self._on_progress("Frequencies", 1, 1)  # from here on, a stop could only lose the plan
         if checked is None:
             raise nothing_to_build(brief, cheapest)
         notes = notes_on(checked.model.inputs) + brief.notes

@@ -21,6 +21,7 @@ from geofap.wording import counted, listing
 
 _BILL = ["kind", "item", "quantity", "unit", "unit_cost", "where"]
 _MOST_REASONS = 8
+_OVER_A_KIT = ("gain_dbi", "power_dbm", "sensitivity_dbm", "modulation", "bandwidth_mhz")
 
 
 def design_record(
@@ -98,7 +99,7 @@ def design_record(
             "unserved_reason": pd.array([unserved.get(name) for name in names], dtype=str),
         },
     )
-    _warn(brief, checked, record, notes)
+    _warn(brief, attempt, checked, record, notes)
     return record
 
 
@@ -128,7 +129,7 @@ def _reasons(brief: Brief, layout: Layout, cheapest: Layout) -> dict[str, str]:
     a, b = np.vstack([given, clear[["a", "b"]].to_numpy(int)]).T
     is_in_sight, hops = sight_hops(sites, a, b) < count, least_hops(problem)
     unknown = brief.pairs[brief.pairs.raise_m.isna()][["a", "b"]].to_numpy(int)
-    max_km, most_mbps = brief.inputs.settings.design.max_km, brief.nominal_mbps.max()
+    max_km, most_mbps = brief.rules.max_km, brief.nominal_mbps.max()
 
     def reason(site: int) -> str:
         demand = f"{sites.demand_mbps[site]:g} Mbit/s"
@@ -165,7 +166,8 @@ def _bound_given(brief: Brief) -> str:
     )
 
 
-def _warn(brief: Brief, checked: CheckedPlan, record: DesignRecord, notes: Notes) -> None:
+def _warn(brief: Brief, attempt: Attempt, checked: CheckedPlan, record: DesignRecord, notes: Notes) -> None:
+    edges, rows = np.array(list(attempt.rows)), attempt.rows.values()
     if record.has_example_prices:
         notes.warn("example-prices", f"{EXAMPLE_PRICES} Name your own with kits under [design].")
         notes.credits.append(EXAMPLE_PRICES)
@@ -187,6 +189,17 @@ def _warn(brief: Brief, checked: CheckedPlan, record: DesignRecord, notes: Notes
     is_raised = links.demand_mbps.to_numpy()[: len(given)] > given.demand_mbps.to_numpy()
     sentence = "demand_mbps was raised on {links}, to what the sites behind them need: {ids}."
     notes.warnings.extend(about_links("demand-raised", given.id[is_raised], sentence))
+    on_nodes = brief.network.stated["nodes"]
+    for name in _OVER_A_KIT:
+        at_node = pd.notna(on_nodes[name])[brief.candidates.ends[edges]].any(axis=1)
+        notes.warnings.extend(
+            about_links(
+                "node-over-kit",
+                links.id[at_node & (edges >= len(given)) & np.array([name not in row for row in rows])],
+                "{name} of a node also counts for its new links, whatever their kits: {ids}.",
+                name=name,
+            )
+        )
     has_kit, tx = record.link_columns["cost"] > 0, checked.model.inputs.transmitters
     notes.warnings.extend(
         about_links(

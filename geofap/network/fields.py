@@ -218,7 +218,6 @@ The layer `links` has each pair of sites that can be clear, with the `height_a_m
 it, rounded up to a centimetre.
 """
 OF_DESIGNS = _group(
-    Field("cost", "Cost", "of a link's kit; 0 if it had its equipment"),
     Field("load_mbps", "Load", "the demand of all the sites behind a link; empty if no route takes it"),
     Field("gateway", "Gateway", "the one to which a link's traffic goes"),
     Field("upstream_end", "End towards the gateway", "a or b"),
@@ -230,7 +229,8 @@ OF_DESIGNS = _group(
 )
 """What `design` adds to the layers `links` and `nodes`.
 
-A site's `availability_percent` is that of its whole route, with the worse direction of each link.
+A site's `availability_percent` is that of its whole route, with the worse direction of each link. A link's
+`cost` is that of its kit, or 0 if it had its equipment.
 """
 RESULTS = OF_DESIGNS | OF_LINKS | OF_NODES | OF_PAIRS | OF_NEIGHBOURS | OF_SIGHTLINES
 OF_TRANSMITTERS = _group(

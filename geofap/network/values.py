@@ -139,7 +139,7 @@ def warn_of_unused_settings(values: Values) -> None:
         if rows.any():
             keys = [key for key in sorted(radio.model_fields_set) if not _is_taken(values, key, radio, rows)]
             unused += [dotted(("radios", name, key)) for key in keys]
-        elif not settings.design.model_fields_set:  # A design leaves out most of its kits' radios.
+        elif not (settings.design.kits or name.startswith("example-")):  # A design needs few of its kits.
             unused.append(f"[{dotted(('radios', name))}]")
     _warn_of_unused(values, unused)
 

@@ -21,7 +21,7 @@ from geofap.reading.network.edited_tables import kin
 from geofap.reading.network.link_values import ON_LINKS, USE
 from geofap.reading.tables import Remarks, Table
 from geofap.settings.layering import merge_tables
-from geofap.settings.schema import ColumnSettings, Settings, parse_settings
+from geofap.settings.schema import ColumnSettings, DesignSettings, Settings, parse_settings
 from geofap.wording import counted, listing, suggest
 
 _OF_EACH_LINK = (*USE, *kin("height_m", "links"), "demand_mbps")
@@ -38,20 +38,24 @@ class _KitRows(Records):
         return self.has(name)
 
 
-def read_kits(settings: Settings, notes: Notes) -> tuple[list[Kit], Settings]:
-    """Those of [design] kits; or else geofap's examples, whose radios and prices then join the settings."""
+def read_kits(settings: Settings, notes: Notes) -> tuple[list[Kit], DesignSettings, Settings]:
+    """The kits, cheapest first, with [design] and the settings that go with them.
+
+    If none are named they are geofap's examples, whose radios then join the settings. Their prices do not, as
+    a plan would store them as the user's own.
+    """
     if (name := settings.design.kits) is not None:
         if not os.path.isfile(name):  # noqa: PTH113 (never raises)
             raise InputError(f"The kits' file {name} does not exist. Mend kits under [design].")
-        return _kits(_table(Path(name), settings), settings, notes), settings
+        return _kits(_table(Path(name), settings), settings, notes), settings.design, settings
     folder = files("geofap") / "examples"
     examples = tomllib.loads((folder / "kits.toml").read_text("utf-8"))
     stated = {"design": settings.design.model_dump(exclude_unset=True)}
     laid = parse_settings(merge_tables(examples, stated), source="The example kits")
-    settings = settings.model_copy(update={"design": laid.design, "radios": laid.radios | settings.radios})
+    settings = settings.model_copy(update={"radios": laid.radios | settings.radios})
     with as_file(folder / "kits.csv") as path:
         plain = Settings.model_validate({"radios": examples["radios"]})
-        return _kits(_table(path, plain), plain, Notes()), settings
+        return _kits(_table(path, plain), plain, Notes()), laid.design, settings
 
 
 def _table(path: Path, settings: Settings) -> Table:

@@ -18,6 +18,7 @@ HOT, WARM, _COLD = 0.2, 0.04, 0.004
 _MOVES_AT_ONCE = 1000
 _STEPS_A_MOVE = 1500
 _BUILDING_PASSES = 12
+_JOURNAL_ROWS_A_HOP = 4096  # for all the routes that one move can change
 _SAME_COST = 1e-9
 
 
@@ -29,7 +30,7 @@ class Search:
         self._sites = np.flatnonzero(np.diff(self._graph.first_slot))
         cheapest = problem.option_cost[problem.first_option[self._graph.edge]]
         self._typical = np.median(cheapest[cheapest > 0]) if cheapest.any() else problem.mast_cost_per_m or 1
-        self._journal = np.zeros((annealing.JOURNAL_ROWS + 64 * len(problem.role), 3))
+        self._journal = np.empty((annealing.JOURNAL_ROWS + _JOURNAL_ROWS_A_HOP * problem.max_hops, 3))
         self._waiting, self._now = np.zeros(annealing.MOST_WAITING, np.int64), np.zeros(1, annealing.NOW)
         self._now["random"] = rng.integers(2**62)
         # More than any design costs, so that no saving is worth a site.
