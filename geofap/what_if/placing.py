@@ -80,6 +80,15 @@ def find_room(
     return Room(free_khz[order], min(verdicts), rivals)
 
 
+def worst_clash_db(around: Surroundings, link: int, channel_khz: np.ndarray) -> float:
+    """By how much an off-air link would pass the limit for one interferer; 0 if it would not. It is quick."""
+    rows, plan_khz = np.flatnonzero(around.model.transmitters.link == link), around.audit.freq_khz.copy()
+    plan_khz[rows] = channel_khz
+    tried = around.model.protection.received(around.pairs_of(rows, around.audit.polarization), plan_khz)
+    is_with_another = np.isin(tried.pairs.source, rows) != np.isin(tried.pairs.victim, rows)
+    return float(np.fmax.reduce(-tried.margin_db[is_with_another], initial=0))
+
+
 def lacking_alone_db(audit: Audit) -> np.ndarray:
     """For each link, the signal that it lacks on any channel of its band, even with no interference."""
     tx, fade_db = audit.model.transmitters, audit.budget.fade_margin_db
@@ -91,7 +100,7 @@ def _searched(trials: Trials, channels_khz: np.ndarray, width_khz: int) -> tuple
     """Some of the channels, and their verdicts. A fine grid is searched closely only where it has to be."""
     if len(channels_khz) <= _MOST_TRIED_IN_FULL:
         return channels_khz, trials.verdicts(channels_khz)
-    is_open, places = ~trials.clashes(channels_khz)[0].any(axis=1), np.arange(len(channels_khz))
+    is_open, places = trials.clashes(channels_khz)[0].sum(axis=1) == 0, np.arange(len(channels_khz))
     step_khz = np.abs(channels_khz[1] - channels_khz[0]).max()
     every = max(width_khz // _SAMPLES_PER_BANDWIDTH // step_khz, 1)
     is_edge = is_open & ~(np.append(False, is_open[:-1]) & np.append(is_open[1:], False))
@@ -175,9 +184,8 @@ class Retuning:
         if room is None:
             return
         # The band's ends leave most room for those that wait.
-        choices = (
-            [0, room.free_khz[:, 0].argmin(), room.free_khz[:, 0].argmax()] if len(room.free_khz) else []
-        )
+        first_khz = room.free_khz[:, 0]
+        choices = [0, int(first_khz.argmin()), int(first_khz.argmax())] if len(first_khz) else []
         for choice in dict.fromkeys(choices if rest else choices[:1]):
             with_link = plan_khz.copy()
             with_link[self._model.transmitters.link == link] = room.free_khz[choice]

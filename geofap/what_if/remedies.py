@@ -132,7 +132,7 @@ class Remedies:
         ]
 
     def _power(self, steps_db: np.ndarray) -> Remedy:
-        sides, power_dbm = np.flatnonzero(steps_db), self._tx.power_dbm[self._rows]
+        sides, power_dbm = np.flatnonzero(steps_db).tolist(), self._tx.power_dbm[self._rows]
         values = {key: value for side in sides for key, value in self._end(side, steps_db[side]).items()}
         changes = {
             side: f"{power_dbm[side]:.4g} to {power_dbm[side] + steps_db[side]:.4g} dBm" for side in sides
@@ -354,7 +354,7 @@ class Remedies:
                 yield [self._height(each) for each in lowered_m]
 
     def _height(self, steps_m: np.ndarray) -> Remedy:
-        sides, new_m = np.flatnonzero(steps_m), (self.heights_m + steps_m).round(2)
+        sides, new_m = np.flatnonzero(steps_m).tolist(), (self.heights_m + steps_m).round(2)
         changes = {side: f"{self.heights_m[side]:g} to {new_m[side]:g} m" for side in sides}
         verb = "raise" if steps_m.sum() > 0 else "lower"
         return Remedy(

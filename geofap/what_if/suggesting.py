@@ -23,6 +23,7 @@ from geofap.assignment.high_low import Sites
 from geofap.equipment.bands import NO_FREQUENCY
 from geofap.errors import InputError
 from geofap.interference.audit import Audit, audit_plan
+from geofap.interference.protection import ROUNDING_DB
 from geofap.network.notes import Notice
 from geofap.network.tables import ENDS, at_end
 from geofap.progress import OnProgress
@@ -31,26 +32,14 @@ from geofap.results.checked_plan import CheckedPlan
 from geofap.results.design import EXAMPLE_PRICES
 from geofap.results.explain.trials import Surroundings, Verdict, try_links
 from geofap.results.warnings import warnings_of_design
-from geofap.what_if.placing import Retuning, Room, find_room, lacking_alone_db
+from geofap.what_if.placing import Retuning, Room, find_room, lacking_alone_db, worst_clash_db
 from geofap.what_if.prices import Prices, read_prices
 from geofap.what_if.relocating import FARTHEST_M, places_in_sight
 from geofap.what_if.remedies import Ladder, Remedies, Remedy
 from geofap.what_if.trying import Fault, edited, faults, is_working, new_faults, remodelled
 from geofap.wording import mhz_text
 
-KINDS = (
-    "channel",
-    "polarization",
-    "power",
-    "retune",
-    "bandwidth",
-    "antenna",
-    "dish",
-    "height",
-    "band",
-    "kit",
-)
-KINDS += ("move",)
+KINDS = "channel polarization power retune bandwidth antenna dish height band kit move".split()  # noqa: SIM905
 """From the least trouble to the most, which is their order where prices do not decide."""
 
 _CHECKS_PER_KIND = 4
@@ -111,7 +100,7 @@ class _Search:
         self._checked, self._link, self._network = checked, link, checked.model.network
         self._id, self._rows = self._network.links.id[link], np.flatnonzero(checked.tx.link == link)
         self._present_khz = checked.audit.freq_khz[self._rows]
-        self._is_fixed = self._network.links.fixed[link] and checked.audit.on_air[self._rows].all()
+        self._is_fixed = bool(self._network.links.fixed[link] and checked.audit.on_air[self._rows].all())
         self._is_obstructed = bool(checked.model.links.is_obstructed[link])
         self._faults: dict[Fault, float] = first[0]._faults if first else faults(checked)
         self._warned: dict[tuple[str, str], Notice] = first[0]._warned if first else _warned(checked)
@@ -217,10 +206,10 @@ class _Search:
         ):
             kind = rivals[0][0].kind
             if listed[kind] < _MOST_OF_KIND.get(kind, math.inf):
-                confirmed = (found for each in rivals[:_CHECKS_PER_KIND] for found in self._confirmed(*each))
-                for found in islice(confirmed, 1):
+                confirmed = (one for each in rivals[:_CHECKS_PER_KIND] for one in self._confirmed(*each))
+                for suggestion in islice(confirmed, 1):
                     listed[kind] += 1
-                    yield found
+                    yield suggestion
 
     def _screened(self, ladders: list[Ladder]) -> list[list[tuple[Remedy, Room]]]:
         """The room that each remedy finds, up to the second of its ladder that finds any."""
@@ -255,7 +244,13 @@ class _Search:
             present_khz, of_ladder = tx.given_khz[tx.link == link], passed[remedies[link - count][0]]
             if sum(each < link for each in of_ladder) >= _PASSES_PER_LADDER:
                 return _NO_ROOM
-            stays = self._is_fixed or (self._stays and (present_khz != NO_FREQUENCY).all())
+            stays = self._is_fixed or (self._stays and NO_FREQUENCY not in present_khz)
+            if (
+                stays
+                and self._stays
+                and (clash_db := worst_clash_db(around, link, present_khz)) > ROUNDING_DB
+            ):
+                return replace(_NO_ROOM, best=Verdict(clash_db, ""))  # A channel was found, so none asks why.
             room = find_room(around, sites, link, present_khz, stays=stays)
             of_ladder.update([link] if len(room.free_khz) else [])
             return room
