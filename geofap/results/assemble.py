@@ -12,6 +12,7 @@ from geofap.assignment.encoding import separation_steps
 from geofap.equipment.nfd import look_up_each_db
 from geofap.interference.model import RadioModel
 from geofap.interference.pairs import Pairs, first_of_runs
+from geofap.network.changes import link_values
 from geofap.network.notes import Notes
 from geofap.results.checked_plan import CheckedPlan
 from geofap.results.design import DesignRecord
@@ -58,6 +59,10 @@ def assemble_record(
         worst_interferers=_worst_interferers(checked),
         nfd_curves=_nfd_curves(model),
         network=model.network,
+        link_values=link_values(
+            model.network, model.settings, own, checked.audit.freq_khz[own.own], checked.audit.polarization
+        ),
+        as_read=model.inputs.history,
         choices=choices_of(checked),
         paths=LinkPaths(checked),
         summary=summarise(checked, notes, time.perf_counter() - started, design)

@@ -45,7 +45,7 @@ def previous_mhz(record: PlanRecord) -> np.ndarray | None:
     if record.summary["command"] == "check":
         if not {"retuned", *columns} <= set(links.columns):
             return None
-        if inputs.history is None or inputs.history.before is None:
+        if record.as_read is None or record.as_read.before is None:
             return links[columns].apply(pd.to_numeric, errors="coerce").to_numpy(float)[own.link, own.end]
     earlier = record.earlier_values.reindex(record.network.links.id)
     return earlier[_FREQUENCIES].to_numpy(float)[own.link, own.end]

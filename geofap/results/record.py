@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from geofap.network.changes import link_values
+from geofap.network.changes import History
 from geofap.network.choices import Choice
 from geofap.network.fields import INPUT
 from geofap.network.notes import DefaultUsed, FileRole
@@ -114,6 +113,9 @@ class PlanRecord:
     """What geofap chose, for writing it back."""
     neighbours: NeighbourRecord | None = None
     design: DesignRecord | None = None
+    link_values: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(index=pd.Index([], name="link")))
+    """What the links have under this plan, as `compare` takes it."""
+    as_read: History | None = None
     files_read: dict[str, FileRole] = field(default_factory=dict)
     """By absolute path. Writers pass it on as `read`."""
 
@@ -127,17 +129,10 @@ class PlanRecord:
         """What the columns of `nodes` and `links` mean, so that the plan reads back without a guess."""
         return meanings_table(self.network, {"nodes": self.nodes, "links": self.links})
 
-    @cached_property
-    def link_values(self) -> pd.DataFrame:
-        """What the links have under this plan, as `compare` takes it."""
-        audit, inputs = self.paths.audit, self.paths.audit.model.inputs
-        own = inputs.transmitters
-        return link_values(self.network, inputs.settings, own, audit.freq_khz[own.own], audit.polarization)
-
     @property
     def earlier_values(self) -> pd.DataFrame:
         """What they had before: before this run's plan, or after a check, before the plan that was read."""
-        history = self.paths.audit.model.inputs.history
+        history = self.as_read
         if history is None:
             return self.link_values
         return (
