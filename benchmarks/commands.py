@@ -93,6 +93,10 @@ def start() -> Iterator[str]:
     for name in ("the first ever, which compiles", "compiled"):
         shutil.rmtree(OUT / "cache", ignore_errors=True)
         yield run("demo", "-o", RESULTS, NUMBA_CACHE_DIR=str(kernels)).row(f"`geofap demo`, {name}")
+    shutil.rmtree(kernels)
+    yield run("qgis-plugin", "-o", RESULTS / "geofap.zip", NUMBA_CACHE_DIR=str(kernels)).row(
+        "`geofap qgis-plugin`, which compiles everything"
+    )
 
 
 def small() -> Iterator[str]:
