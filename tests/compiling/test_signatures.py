@@ -36,7 +36,15 @@ def test_one_that_is_left_out_is_found(monkeypatch, entry):
 def test_types_that_differ_only_a_little_are_written_apart():
     grid, fields = np.zeros((2, 2), np.float32), [("flag", "?"), ("place", "f8", (2, 3))]
     records = [np.zeros(1, np.dtype(fields, align=align)) for align in (False, True)]
-    values = [grid, grid.T, grid[:, 0], np.frombuffer(b"1234", np.float32), (1, 2), (1, (True, 2.0)), *records]
+    values = [
+        grid,
+        grid.T,
+        grid[:, 0],
+        np.frombuffer(b"1234", np.float32),
+        (1, 2),
+        (1, (True, 2.0)),
+        *records,
+    ]
     named = {}
     written = [signatures.written(typeof(value), named) for value in values]
     written, named = json.loads(json.dumps([written, named]))
