@@ -24,7 +24,7 @@ from geofap.designing.routing.problem import (
     make_graph,
 )
 from geofap.solving.budget import Budget
-from terrain.compiled import helper, kernel
+from terrain.compiled import inlined, kernel
 
 _MOST_TOLLS = 4_000_000
 _RENT_WEIGHT = 0.02  # per square metre: how fast rents move beside tolls
@@ -32,7 +32,7 @@ _FIRST_STEP, _LAST_STEP, _LONGEST_STEP = 0.1, 2e-4, 2.0
 _PATIENCE = 30
 
 
-@helper
+@inlined
 def _cheapest_point(points_m: np.ndarray, first: int, stop: int, side: int, own: float, far: float) -> int:
     """Of a frontier, at these prices for a metre at `side` and at the other end."""
     best, least = first, math.inf
@@ -43,7 +43,7 @@ def _cheapest_point(points_m: np.ndarray, first: int, stop: int, side: int, own:
     return best
 
 
-@helper
+@inlined
 def _fill(offers: np.ndarray, count: int, room_mbps: float, shares: np.ndarray) -> float:
     """The most that a link earns from rows of (traffic, earning, demand), the best for its demand first."""
     earned, left_mbps = 0.0, room_mbps + ROUNDING
@@ -59,7 +59,7 @@ def _fill(offers: np.ndarray, count: int, room_mbps: float, shares: np.ndarray) 
     return earned
 
 
-@helper
+@inlined
 def _list_payers(tolls: np.ndarray, own: int, paying: np.ndarray) -> int:
     """Fills `paying` with the other traffic that has a toll at one site. Most has none."""
     count = 0
@@ -69,7 +69,7 @@ def _list_payers(tolls: np.ndarray, own: int, paying: np.ndarray) -> int:
     return count
 
 
-@helper
+@inlined
 def _offer(
     tolls: np.ndarray, demands_mbps: np.ndarray, paying: np.ndarray, site: int, far: int, offers: np.ndarray
 ) -> int:
