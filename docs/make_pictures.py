@@ -37,6 +37,7 @@ PICTURES = [
     Picture("plan-profile", "plan", "H4.png"),
     Picture("plan-spectrum", "plan", "second/spectrum.png"),
     Picture("plan-report", "plan", "report.html", "H8"),
+    Picture("design-map", "design", "first/map.html"),
     Picture("neighbours-map", "neighbours", "added/map.html"),
     Picture("replan-map", "replan", "moved/map.html"),
     Picture("replan-sheet", "replan", "orders.html", "H3"),

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pyogrio
 import pytest
+import rasterio
 from markdown_it import MarkdownIt
 from typer.testing import CliRunner
 
@@ -111,6 +112,20 @@ def claims_of_plan(_):
 
     assert CliRunner().invoke(app, ["tutorial", "."]).exit_code == 2
     assert ",35," in Path("hops.csv").read_text("utf-8")
+
+
+def claims_of_design(_):
+    nodes = pyogrio.read_dataframe("first/plan.gpkg", layer="nodes").set_index("id")
+    assert nodes.query("role == 'relay'").mast_m.dropna().index.tolist() == ["Ridge"]
+    assert nodes.query("hops == 4").availability_percent.min() == pytest.approx(99.987, abs=0.003)
+    seen = pyogrio.read_dataframe("sightlines.gpkg", layer="links")
+    assert "Hollow" not in {*seen.node_a, *seen.node_b}
+    with rasterio.open("relay.tif") as raster:
+        assert raster.read(1, masked=True).min() <= 10
+    first, second = (summary(folder)["design"] for folder in ("first", "second"))
+    assert (first["example_prices"], second["example_prices"]) == (True, False)
+    assert second["new_sites"][0].startswith("NEW")
+    assert set(links("second").kit) <= {"18G small", "18G medium", "18G large"}
 
 
 def claims_of_neighbours(_):

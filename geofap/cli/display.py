@@ -198,6 +198,10 @@ def _next_step(summary: dict[str, Any], plan: Path) -> str:
     name = f'"{plan}"' if " " in str(plan) else plan
     if summary["unassigned_links"] or summary["violations"] or summary["obstructed_links"]:
         return f"`geofap suggest {name}` lists what would make each link work"
+    if "design" in summary:  # `geofap report` on the plan would have no bill
+        return (
+            "map.html shows each site's route, and `design --export report` puts them on paper with the bill"
+        )
     return f"`geofap report {name}` writes a page for each link"
 
 
