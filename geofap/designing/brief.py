@@ -61,16 +61,10 @@ class Brief:
         self._check()
         self.nominal_mbps, self._lowest_ghz = self._try_kits()
         """Of each kit."""
-        self.keeps_power = np.array(
-            [
-                [
-                    not (is_blank(link[at_end("power_dbm", end)]) and is_blank(link[at_end("eirp_dbm", end)]))
-                    for end in ENDS
-                ]
-                for link in links
-            ],
-            bool,
-        ).reshape(-1, 2)
+        powers = [[at_end(name, end) for name in ("power_dbm", "eirp_dbm")] for end in ENDS]
+        self.keeps_power = np.column_stack(
+            [inputs.network.links[each].notna().any(axis=1) for each in powers]
+        )
         """[given link, end]"""
         self.pairs = pd.DataFrame()
         """All that may be clear, as `clear_pairs` gives them, and whether each `is_judged`."""

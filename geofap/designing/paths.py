@@ -84,7 +84,7 @@ def promising(pairs: pd.DataFrame, sites: DesignSites) -> np.ndarray:
     ):
         rows = order[among[order]]
         is_kept[rows[np.arange(len(rows)) - np.searchsorted(near[rows], near[rows]) < most]] = True
-    return is_kept.reshape(2, -1).any(axis=0)
+    return is_kept[: len(a)] | is_kept[len(a) :]
 
 
 def frontiers(
@@ -138,7 +138,8 @@ def _corners(
     site = distinct.real.astype(int)
     # At its highest, an antenna is inside only such obstacles as it can never rise out of.
     highest = Terminals(sites.antennas.lon_deg[site], sites.antennas.lat_deg[site], distinct.imag)
-    needs, paths = terrain.needs(highest, *terminal.reshape(-1, 2).T, freq_ghz), np.arange(len(ends))
+    a, b = terminal.reshape(-1, 2).T
+    needs, paths = terrain.needs(highest, a, b, freq_ghz), np.arange(len(ends))
     (low_a_m, low_b_m), (high_a_m, high_b_m) = low_m.T, high_m.T
     is_clear = needs.raise_m(high_a_m, high_b_m) == 0
     least_a_m, least_b_m = (

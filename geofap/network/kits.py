@@ -67,7 +67,7 @@ def completions(link: Mapping[str, Any], kits: Sequence[Kit]) -> tuple[list[tupl
 
 def _added(link: Mapping[str, Any], kit: Kit) -> tuple[Row, set[str]]:
     """The kit's values for the link's blanks, and the columns in which the two differ."""
-    added, differing = {}, set()
+    added, differing = Row(), set[str]()
     for name, value in kit.values.items():
         blanks = []
         for column in _columns(name):

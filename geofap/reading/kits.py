@@ -94,6 +94,9 @@ def _kits(table: Table, settings: Settings, notes: Notes) -> list[Kit]:
         if own := [column for column in _OF_EACH_LINK if column in values]:
             links.complain(row, f"{listing(own)} belongs to each link, and not to a kit. Delete the column.")
         kits.append(Kit(name, float(costs[row]), values))
+    bare = [row for row, kit in enumerate(kits) if not kit.values.keys() & {"radio", "band"}]
+    for row in bare if len(bare) < len(kits) else ():
+        links.complain(row, "other kits have a radio or a band. Give it one, or delete it if it is a total.")
     remarks.stop_if_bad()
     read = {*links.headers_read().values(), *links.companions, priced.header("cost")}
     if unread := [header for header in table.frame if header not in read]:

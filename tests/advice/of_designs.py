@@ -41,6 +41,7 @@ ADVICE = [
     mended("Write gateway, site or relay", sites_csv=SITES.format("hub")),
     mended("holds no kits", kits_csv=KITS.replace("kit,", "item,")),
     mended("a kit needs a name and a cost", kits_csv=KITS.replace("5000", "")),
+    mended("other kits have a radio or a band", kits_csv=KITS + "Total,5000,,0.6\n"),
     mended("there are two kits", kits_csv=KITS + "small,6000,f637-28,1.2\n"),
     mended("belongs to each link, and not to a kit", kits_csv=KITS.replace("diameter_m", "height_m")),
     mended("names the radio '{}', which is no", kits_csv=KITS.replace("band", "radio")),

@@ -25,6 +25,8 @@ _SAME_COST = 1e-9
 class Search:
     """Holds the best layout so far, which is `start` as far as that still works, with other sites added."""
 
+    _state: np.ndarray
+
     def __init__(self, problem: Problem, rng: np.random.Generator, start: Layout | None = None) -> None:
         self._problem, self._graph, self._rng = problem, make_graph(problem), rng
         self._sites = np.flatnonzero(np.diff(self._graph.first_slot))
