@@ -104,9 +104,9 @@ def _doubts(records: Records) -> Iterator[str]:
     spare = [header for header, (name, _) in records.table.meanings.items() if name == NOT_NEEDED]
     rest = [header for header in records.unmatched() if header not in (*records.companions, *spare)]
     yield from _units_left_aside(records, rest)
-    for header in rest if records.role == "nodes" else ():
-        if getattr(recognise(header, "links"), "name", "") == "demand_mbps" and frame[header].notna().any():
-            yield f"column '{header}' was not read, as a demand counts only in a table of links."
+    is_of_sites = records.role == "nodes" and records.has("demand_mbps") and not records.has("role")
+    if is_of_sites and frame[header := records.header("demand_mbps")].notna().any():
+        yield f"column '{header}' was not read for the links. A site's demand counts only in a design."
     if records.has_whole_degrees and (parts := [header for header in rest if _OF_AN_ANGLE.search(header)]):
         yield f"positions are in whole degrees, and {listing(map(repr, parts))} gave no minutes or seconds."
     mark = marks.get("freq_a_mhz")

@@ -139,9 +139,9 @@ def _is_number(cell: Any) -> bool:
 
 
 def is_measure(header: Any) -> bool | None:
-    """Whether a header names a quantity that has units; None if it names nothing."""
+    """Whether a header names a quantity that has units; None if it names nothing. A currency is no unit."""
     names = [(each.name, role) for role in ("nodes", "links") for each in readings(str(header or ""), role)]
-    return any(quantity_of(*each).units for each in names) if names else None
+    return any(quantity_of(*each).units and each[0] != "cost" for each in names) if names else None
 
 
 def _is_row_of_units(header: list[Any], rows: list[Row]) -> bool:
