@@ -86,7 +86,7 @@ class Follow(Job):
         self.warnings = feedback.texts
 
     def _own_nodes(self, links: Any) -> Any:
-        """Those of the project, which the user can drag. They are added to it if need be."""
+        """Those of the project, which the user can drag."""
         in_file = super()._own_nodes(links)
         if in_file is None or self.exported:  # the neighbours come after the network
             return in_file
@@ -98,7 +98,7 @@ class Follow(Job):
         ranked = sorted(
             zip(shown, groups[1:]), key=lambda each: (not each[0].isModified(), each[1] != groups[0])
         )
-        return ranked[0][0] if ranked else self._project.addMapLayer(in_file)
+        return ranked[0][0] if ranked else in_file
 
     def _export_settings(self, stored: Any, plan: Path, path: Path) -> Path:
         """Never beside the plan, where the copy would lie for hours."""
@@ -110,6 +110,8 @@ class Follow(Job):
         snapshot, is_followed = Snapshot(layer, layer), table in NETWORK_TABLES and not self.exported
         is_followed = is_followed and path not in self._kept_with_results
         if is_followed:
+            if self._project.mapLayer(layer.id()) is None:  # or its edits could be neither seen nor saved
+                layer = self._project.addMapLayer(layer.clone())
             self.network_layers[table] = layer
         self.exports.append(lambda: snapshot.write(path, table, {} if is_followed else snapshot.features()))
         return Exported(layer.id(), snapshot.name, path, table, snapshot.key, {})

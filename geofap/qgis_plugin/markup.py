@@ -16,17 +16,22 @@ def paragraph(text: str, colour: str = "") -> str:
     return f'<p style="{style}white-space: pre-wrap; margin: 3px 0">{html.escape(text)}</p>'
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """A column of figures is set to the right."""
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], shade: str = "#f0f0f0") -> str:
+    """A column of figures is set to the right. Every other row has the colour `shade`."""
     sides = [
         "right" if 2 * sum(bool(_FIGURE.fullmatch(cell)) for cell in column) > len(column) else "left"
         for column in zip(*([*row, *[""] * (len(header) - len(row))] for row in rows))
     ]
 
-    def line(cells: Sequence[str], tag: str, style: str = "") -> str:
-        parts = (f'<{tag} align="{side}">{html.escape(cell)}</{tag}>' for cell, side in zip(cells, sides))
-        return f"<tr{style}>{''.join(parts)}</tr>"
+    def cell(text: str, tag: str, side: str) -> str:
+        """Qt would break a narrow column's words and figures anywhere."""
+        lines = re.split(r"(?<=[,:]) ", text) if tag == "th" and side == "right" else [text]
+        style = ' style="white-space: nowrap"' * (side == "right" or " " not in text)
+        return f'<{tag} align="{side}"{style}>{"<br>".join(map(html.escape, lines))}</{tag}>'
 
-    shade = ' style="background-color: rgba(128, 128, 128, 0.12)"'
-    body = "".join(line(row, "td", shade * (number % 2 == 0)) for number, row in enumerate(rows))
+    def line(cells: Sequence[str], tag: str, style: str = "") -> str:
+        return f"<tr{style}>{''.join(cell(text, tag, side) for text, side in zip(cells, sides))}</tr>"
+
+    shaded = f' style="background-color: {shade}"'
+    body = "".join(line(row, "td", shaded * (number % 2 == 0)) for number, row in enumerate(rows))
     return f'<table cellspacing="0" cellpadding="2" width="100%">{line(header, "th")}{body}</table>'

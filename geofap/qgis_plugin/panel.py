@@ -56,6 +56,7 @@ class Panel(QgsDockWidget):
         """The parts of the answer that is on show."""
         self._links: dict[str, Any] = {}
         self._scrolled: dict[Any, int] = {}
+        self._verdict = ""
         self._path, self._tool = line_on(self._canvas, "#662c7bb6", 8), DrawTool(self._canvas)
         self._lay_out()
         self.layers.activated.connect(lambda _: self.follow(self.layers.currentLayer()))
@@ -66,7 +67,7 @@ class Panel(QgsDockWidget):
         self._tool.drawn.connect(self._add_link)
         self.channels.clicked.connect(self._assign)
         self.pages["Suggestions"].anchorClicked.connect(self._take)
-        self.verdict.anchorClicked.connect(lambda _: self.watch and self.watch.restart())
+        self.verdict.anchorClicked.connect(self._open_link)
         self.toggleViewAction().toggled.connect(self._on_toggled)
         QgsProject.instance().layersWillBeRemoved.connect(self._on_removal)
         self.follow(None)
@@ -87,6 +88,7 @@ class Panel(QgsDockWidget):
         self.channels.setWordWrap(False)
         self.channels.verticalHeader().hide()
         self.channels.verticalHeader().setDefaultSectionSize(int(1.4 * self.fontMetrics().height()))
+        self.channels.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         self.channels.horizontalHeader().setResizeContentsPrecision(50)
         self.pages, self.tabs = {name: _page() for name in _TABS if name != "Channels"}, QTabWidget()
         for name in _TABS:
@@ -156,6 +158,12 @@ class Panel(QgsDockWidget):
         )
         self._dialog.show()
 
+    def _open_link(self, address: Any) -> None:
+        if address.fragment() == "warnings":
+            self.tabs.setCurrentIndex(_TABS.index("Warnings"))
+        elif self.watch is not None:
+            self.watch.restart()
+
     def _select(self, row: int) -> None:
         if self.watch is not None and "links" in self.shown:
             self.watch.select(self._links["ids"][row], self._links["features"][row])
@@ -192,7 +200,7 @@ class Panel(QgsDockWidget):
 
     def _clear(self, why: str) -> None:
         """Nothing stays that may no longer be true. The pages keep their places for the next answer."""
-        if "channels" in self.shown:
+        if "notes" in self.shown:
             views = (*self.pages.values(), self.channels)
             self._scrolled = {each: each.verticalScrollBar().value() for each in views}
         self.shown = {}
@@ -252,18 +260,19 @@ class Panel(QgsDockWidget):
             part["status"] if part["status"] != "ok" else status, WARNING
         )
         name, (node_a, node_b) = html.escape(part["link"]), map(html.escape, part["nodes"])
-        self.verdict.setHtml(
+        self._verdict = (
             f'<b>{name}: <span style="color: {colour}">{status}</span></b>. {node_a} (A) to {node_b} (B), '
-            f"{part['length']}."
+            f"{part['length']}. "
             + "".join(paragraph(fault, BAD) for fault in part["faults"])
             + paragraph(part["clearance"], WARNING * part["is_obstructed"])
         )
+        self.verdict.setHtml(self._verdict)
         self.profile.set_drawing(part["profile"])
-        budget, *rest = part["sections"]
-        self._fill("Budget", table(budget["header"], budget["rows"]))
+        sections, shade = part["sections"], self.palette().alternateBase().color().name()
+        budget, *rest = (table(each["header"], each["rows"], shade) for each in sections)
+        self._fill("Budget", budget)
         self._fill(
-            "Availability",
-            "".join(paragraph(each["title"]) + table(each["header"], each["rows"]) for each in rest),
+            "Availability", "".join(paragraph(each["title"]) + text for each, text in zip(sections[1:], rest))
         )
         self.channel_count.setText("Working.")
         self._fill("Suggestions", paragraph("It works as it is." if status == "ok" else "Trying changes."))
@@ -278,6 +287,10 @@ class Panel(QgsDockWidget):
         read = self.watch.job.reword("\n".join(part["understood"]))
         self._fill("Warnings", "".join(paragraph(each, WARNING) for each in warnings) + paragraph(read))
         self._count("Warnings", len(warnings))
+        if warnings:  # a narrow panel hides that tab
+            self.verdict.setHtml(
+                self._verdict.replace("<p ", f'<a href="#warnings">Warnings: {len(warnings)}</a><p ', 1)
+            )
 
     def _show_channels(self, part: dict[str, Any]) -> None:
         assert self.watch is not None

@@ -105,7 +105,7 @@ def _path(outline: str) -> Any:
 class Channels(QAbstractTableModel):
     """A model, since a fine grid has thousands. A click in the first column assigns one."""
 
-    _HEADER = ("", "From A / B, MHz", "Margin, dB", "Blocked by")
+    _HEADER = ("", "From A / B, MHz", "Margin, dB", "Free, or blocked by")
 
     def __init__(self) -> None:
         super().__init__()

@@ -86,10 +86,13 @@ class Watch(QObject):
 
     def edit(self, title: str, **question: Any) -> None:
         """geofap words it in the layers' own terms, and it is made if they have not changed by then."""
-        if self.resident is not None and not self._soon.isActive():
-            self._ask(question, set(self.job.network_layers))
-            self._title = title
-            self.waiting.emit("Writing the edit.")
+        if self.resident is None:
+            self.answered.emit({"part": "written", "text": "geofap is not running yet.", "is_ok": False})
+            return
+        self._soon.stop()
+        self._ask(question, set(self.job.network_layers))
+        self._title = title
+        self.waiting.emit("Writing the edit.")
 
     def _start(self) -> None:
         self._connect(self.layer.customPropertyChanged, lambda key: key == FIELDS_PROPERTY and self.restart())

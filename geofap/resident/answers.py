@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import asdict
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from geofap.assignment.high_low import Sites
+from geofap.equipment.bands import NO_FREQUENCY
 from geofap.links.budget import clearance_freq_khz
 from geofap.network.tables import ENDS, Network
 from geofap.output.report.link_page import clearance_text, fault_text
@@ -22,7 +25,7 @@ from geofap.results.record import LinkPaths
 from geofap.results.violations import listed_violations
 from geofap.results.warnings import plan_warnings
 from geofap.study import Study
-from geofap.wording import counted, mhz_text
+from geofap.wording import counted, listing, mhz_text
 
 Part = dict[str, Any]
 
@@ -90,31 +93,48 @@ def notes(checked: CheckedPlan, link: int) -> Part:
 
 
 def channels(study: Study, link: int) -> Part:
-    """The free ones first. Each has the edit that assigns it, unless the link has it or must not move."""
-    now = study.inputs.network.links.iloc[link]
-    table = study.channels(now.id).sort_values("free", ascending=False, kind="stable")
-    rows = []
+    """Its own, and then the free ones. Those that it may take have the edit that assigns them."""
+    now, conflicts, ranked = study.inputs.network.links.iloc[link], dict[bool, str](), []
+    table = study.channels(now.id)
+    middle_khz = 1000 * table.freq_a_mhz.median()  # between the halves of a duplex band
     for each in table.to_dict("records"):
         values = {name: each[name] for name in ("freq_a_mhz", "freq_b_mhz") if not math.isnan(each[name])}
-        is_present = all(np.round(1000 * mhz) == np.round(1000 * now[name]) for name, mhz in values.items())
-        text = " / ".join(mhz_text(1000 * mhz) for mhz in values.values())
+        freq_khz = [round(1000 * mhz) for mhz in values.values()]
+        is_present = freq_khz == [np.round(1000 * now[name]) for name in values]
         if each["polarization"] not in ("", now.polarization):
             values["polarization"], is_present = each["polarization"], False
-        margin_db = each["margin_db"]
+        remark, margin = each["blocked_by"], each["margin_db"]
         if each["free"]:
-            margin = free_margin_text(margin_db)
+            if (is_high := freq_khz[0] > middle_khz) not in conflicts:
+                conflicts[is_high] = _high_low_conflict(study.checked(), link, freq_khz)
+            remark, margin = f"free{conflicts[is_high]}", free_margin_text(margin)
         else:
-            margin = number_text(np.floor(10 * margin_db) / 10, 1) if np.isfinite(margin_db) else ""
+            margin = number_text(np.floor(10 * margin) / 10, 1) if np.isfinite(margin) else ""
         may_take = each["free"] and not is_present and not now.fixed
-        rows.append(
-            {
-                "cells": [f"{text} {each['polarization']}".strip(), margin, each["blocked_by"] or "free"],
-                "is_present": bool(is_present),
-                "edits": [{"table": "links", "id": now.id, "values": values}] if may_take else None,
-            }
-        )
+        row = {
+            "cells": [
+                f"{' / '.join(map(mhz_text, freq_khz))} {each['polarization']}".strip(),
+                margin,
+                remark,
+            ],
+            "is_present": bool(is_present),
+            "edits": [{"table": "links", "id": now.id, "values": values}] if may_take else None,
+        }
+        ranked.append(((not is_present, not each["free"], remark != "free"), row))
     title = f"{table.free.sum():,} of {len(table):,} are free." + " The link is fixed." * bool(now.fixed)
-    return {"part": "channels", "title": title, "rows": rows}
+    return {"part": "channels", "title": title, "rows": [row for _, row in sorted(ranked, key=itemgetter(0))]}
+
+
+def _high_low_conflict(checked: CheckedPlan, link: int, freq_khz: list[int]) -> str:
+    """It breaks no limit, but nobody should assign it unawares."""
+    model, rows = checked.model, np.flatnonzero(checked.tx.link == link)
+    if len(freq_khz) != len(rows):
+        return ""
+    standing_khz, plan_khz = checked.audit.freq_khz.copy(), checked.audit.freq_khz.copy()
+    standing_khz[rows], plan_khz[rows] = NO_FREQUENCY, freq_khz
+    sites = Sites(checked.tx, model.settings.interference.site_radius_m)
+    nodes = sites.clashing_nodes(plan_khz, rows, but_not_in=standing_khz)
+    return f"; a high/low conflict at {listing(model.network.nodes.id[nodes])}" if len(nodes) else ""
 
 
 def suggestions(study: Study, link_id: str) -> Part:

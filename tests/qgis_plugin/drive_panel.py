@@ -80,6 +80,8 @@ def own_layers():
     context = QgsProcessingContext()
     context.setProject(project)
     fields = {"LINKS": links, "NODES": nodes, "DEM": [str(FOLDER / "dem.tif")], "POWER_DBM": 5}
+    theirs = project.addMapLayer(QgsVectorLayer(f"{FOLDER / 'theirs.gpkg'}|layername=links", "Theirs"))
+    fields["AGAINST"] = [theirs]
     fields["SETTINGS"] = str(FOLDER / "settings.toml")
     algorithm = QgsApplication.processingRegistry().algorithmById("geofap:panel")
     assert algorithm.run(fields, context, QgsProcessingFeedback())[1]
@@ -132,8 +134,14 @@ def own_layers():
     )
     wait_until(lambda: not panel.shown)
     note("changed by a script")
+    links.selectByIds([feature(links, "Link Name", "L2").id()])
+    theirs.startEditing()
+    for name, mhz in (("freq_a_mhz", 7442), ("freq_b_mhz", 7596)):
+        theirs.changeAttributeValue(1, theirs.fields().indexOf(name), mhz)
+    note("neighbour retuned")
     process = panel.watch.resident.process
     project.removeMapLayer(links)
+    assert theirs.commitChanges()
     wait_until(lambda: process.poll() is not None)
 
 

@@ -194,17 +194,11 @@ def choices():
     }
     given = {"BLOCKED_MHZ": "7400 - 7456.5; 7900-7901", "POWER_CHOICE": 2, "TIME_LIMIT_S": 0.2, "LOAD": False}
     run("plan", LINKS=planned("links"), **given, OUTPUT=str(FOLDER / "turned off"))
-    given = {"LINKS": f"{FOLDER / 'turned off' / 'plan.gpkg'}|layername=links", "LINK": "L0"}
-    given["OUTPUT"] = str(FOLDER / "other.html")
-    seen["unblocked"] = run("explain", **given, BLOCKED_MHZ="7400-7456.5")
+    given = {"LINKS": f"{FOLDER / 'turned off' / 'plan.gpkg'}|layername=links", "LINK": "--새 'hop' $HOME"}
+    given["OUTPUT"] = str(FOLDER / "explained.html")
     seen["no_dem"] = run("explain", **given, SETTINGS=str(FOLDER / "long.toml"), BAND="f385-28")
+    seen["unblocked"] = run("explain", **given, BLOCKED_MHZ="7400-7456.5")
     return seen
-
-
-def explain():
-    return run(
-        "explain", LINKS=planned("links"), LINK="--새 'hop' $HOME", OUTPUT=str(FOLDER / "explained.html")
-    )
 
 
 def profile():
@@ -388,7 +382,6 @@ if __name__ == "__main__":
         plan,
         check,
         choices,
-        explain,
         profile,
         import_register,
         report,

@@ -108,7 +108,7 @@ def test_the_plugin_in_qgis(tmp_path):
     assert_copied_and_undone(seen["plan"], tmp_path)
     assert_checked_with_the_plans_settings(seen["check"], tmp_path)
     assert_choices_stated(seen["choices"], tmp_path)
-    assert_explained(seen["explain"], tmp_path)
+    assert_explained(seen["choices"]["unblocked"], tmp_path)
     assert_profiled(seen["profile"], tmp_path)
     assert [row["owner"] for row in seen["import_register"]["rows"].values()] == ["Hydro, Nord"]
     assert any("a summary and 1 link" in line for line in seen["report"]["log"]), seen["report"]
@@ -210,7 +210,7 @@ def assert_explained(seen, folder):
     assert seen["ok"], seen["errors"]
     page = (folder / "explained.html").read_text("utf-8")
     assert "--새 &#x27;hop&#x27; $HOME is on" in page
-    assert f"{links_in(folder / PLAN_FOLDER).rx_b_dbm[2]:.2f}</td>" in page
+    assert f"{links_in(folder / 'turned off').rx_b_dbm[2]:.2f}</td>" in page
 
 
 def assert_profiled(seen, folder):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import geofap
-from tests.networks import write_dem, write_plan
+from tests.networks import layers, write_dem, write_network, write_plan
 from tests.qgis_plugin.test_in_qgis import drive_qgis
 from tests.resident.asking import assert_as_checked, layout, with_a_knoll, write_layers
 
@@ -23,12 +23,18 @@ def test_the_panel_in_qgis(tmp_path):
     tables["links"]["Link Name"] = ["L0", NAME, "L2"]
     (tmp_path / "settings.toml").write_text(SETTINGS)
     (tmp_path / "planned").mkdir()
+    theirs = layers([((0.1, 6.3), (4.1, 8.1))], id="T", freq_a_mhz=11000, freq_b_mhz=11490, owner="Rival")
+    write_network(tmp_path / "theirs.gpkg", theirs)
 
     write_dem(tmp_path / "dem.tif", with_a_knoll)
 
-    def check(path, dem=tmp_path / "dem.tif"):
+    def check(path, dem=tmp_path / "dem.tif", against=None):
         return geofap.check(
-            path, dem=dem, config=tmp_path / "settings.toml", settings={"radio": {"power_dbm": 5}}
+            path,
+            dem=dem,
+            against=against,
+            config=tmp_path / "settings.toml",
+            settings={"radio": {"power_dbm": 5}},
         )
 
     own = check(
@@ -43,7 +49,8 @@ def test_the_panel_in_qgis(tmp_path):
     assert ("figures" in error, error["budget"]) == (False, "")
     assert "layer 'Hops <b>'" in error["verdict"]
     assert "'N2', an unknown node" in error["verdict"]
-    results = {name: check(tmp_path / f"{name}.gpkg") for name in steps}
+    against = {"neighbour retuned": tmp_path / "theirs.gpkg"}  # until then it is in another band
+    results = {name: check(tmp_path / f"{name}.gpkg", against=against.get(name)) for name in steps}
     for name, step in steps.items():
         assert_as_checked(figures := step["figures"], results[name])
         link = results[name].links.set_index("id").loc[figures["link"]]
@@ -63,6 +70,7 @@ def test_the_panel_in_qgis(tmp_path):
         "drawn": ("L004", "unassigned"),
         "saved": ("L004", "unassigned"),
         "changed by a script": ("L004", "unassigned"),
+        "neighbour retuned": ("L2", "violated"),
         "of a plan": (NAME, "violated"),
         "assigned in a plan": (NAME, "ok"),
     }
@@ -83,7 +91,9 @@ def test_the_panel_in_qgis(tmp_path):
         ("assigned", "Undo"),
     ):
         assert any(words in text for text in steps[name]["bar"]), name
-    assert steps["selected"]["basis"] == "With settings.toml, and from Settings: Elevation, Power."
+    assert (
+        steps["selected"]["basis"] == "With settings.toml, and from Settings: Elevation, Neighbours, Power."
+    )
     assert steps["of a plan"]["basis"] == "With the plan's own settings."
     assert not [name for name in seen["beside the plan"] if "QGIS" in name]
     assert seen["left"] == [False, False]

@@ -72,7 +72,7 @@ def test_it_answers_only_the_last_question_and_ends_with_its_input(process, tabl
     assert (parts["figures"]["link"], parts["figures"]["length"]) == (f"{NAME}ß", "10.800 km")
     assert_as_checked(parts["figures"], fresh(renamed))
 
-    say(process, {"serial": 3, "edits": parts["channels"]["rows"][0]["edits"]})
+    say(process, {"serial": 3, "edits": parts["channels"]["rows"][1]["edits"]})
     assigned = with_cells(renamed, hear(process, 3, "done")[0]["cells"]["tables"])
     say(process, {"serial": 4, "tables": changes(renamed, assigned)})
     figures = hear(process, 4, "done")[0]["figures"]

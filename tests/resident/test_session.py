@@ -6,8 +6,8 @@ import pytest
 
 import geofap
 from geofap.resident import answers
-from tests.networks import CLIMATE, CRS, write_dem
-from tests.resident.asking import Desk, assert_as_checked, layout, with_a_knoll
+from tests.networks import CLIMATE, CRS, layers, write_dem
+from tests.resident.asking import Desk, assert_as_checked, layout, numbered, with_a_knoll
 
 pytestmark = pytest.mark.slow
 
@@ -85,6 +85,16 @@ def test_every_suggestion_and_channel_does_in_the_layers_what_it_promised(tmp_pa
         for row in rows:
             found = fresh(desk.edit(edits=row["edits"])).links.iloc[link]
             assert (found.status, found.los) == ("ok", True), row
+
+
+def test_a_free_channel_that_would_send_high_from_a_low_site_says_so(tmp_path, dem):
+    nodes, links = layers(
+        [((0, 0), (9, 0)), ((0, 0), (-9, 0))], freq_a_mhz=[7442, None], freq_b_mhz=[7596, None]
+    )
+    desk, _ = desk_of(tmp_path, numbered(nodes=nodes, links=links), dem)
+    rows = [row for row in desk.ask(features=[2])["channels"]["rows"] if row["edits"]]
+    remarks = [(row["edits"][0]["values"]["freq_a_mhz"] > 7575, row["cells"][2]) for row in rows]
+    assert list(dict.fromkeys(remarks)) == [(False, "free"), (True, "free; a high/low conflict at N0")]
 
 
 def test_it_stays_true_through_bad_cells_deletions_and_their_undoing(tmp_path, dem):
