@@ -59,6 +59,7 @@ class Session:
         self._dragged: dict[str, str | None] | None = None
         """The nodes' shapes that the study lacks, by feature id. None if it lacks more than shapes."""
         self._stamps: object = None
+        self._of_plan: tuple[object, object] = None, None
 
     def run(self) -> None:
         while (question := self._next()) is not None:
@@ -167,14 +168,20 @@ class Session:
 
     def _stamps_now(self, study: Study) -> object:
         """Of the files that were read, and of the plan's own settings. Saving its layers changes neither."""
-        stamps: list[object] = []
-        for path, role in study.inputs.file_notes.files_read:
-            if role != "network":
-                with suppress(OSError):
-                    stamps.append((path, (found := Path(path).stat()).st_mtime_ns, found.st_size))
-        with suppress(InputError, OSError):
-            stamps.append(self._request.copy_of and settings_of_plan(self._request.copy_of))
-        return stamps
+        paths = [path for path, role in study.inputs.file_notes.files_read if role != "network"]
+        return [_stamp(Path(path)) for path in paths], self._stored_settings()
+
+    def _stored_settings(self) -> object:
+        """The plan is opened only if it has been written to, so as to keep out of QGIS's way."""
+        plan = self._request.copy_of
+        if plan is None or _stamp(plan) is None:
+            return None
+        if (stamps := (_stamp(plan), _stamp(Path(f"{plan}-wal")))) != self._of_plan[0]:
+            try:
+                self._of_plan = stamps, settings_of_plan(plan)
+            except InputError as error:  # which the next study reports
+                self._of_plan = stamps, str(error)
+        return self._of_plan[1]
 
     def _close_if_outdated(self) -> bool:
         is_outdated = self._study is not None and self._stamps_now(self._study) != self._stamps
@@ -186,6 +193,13 @@ class Session:
         if self._study is not None:
             self._study.close()
         self._study = None
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        return (found := path.stat()).st_mtime_ns, found.st_size
+    except OSError:
+        return None
 
 
 def _follows(study: Study, mirror: Path, settings: Settings) -> bool:

@@ -157,6 +157,10 @@ def plans_layer():
     note("of a plan")
     assign_first_channel()
     note("assigned in a plan")
+    nodes = project.mapLayersByName("nodes (Plan)")[0]
+    nodes.startEditing()
+    drag(nodes, feature(nodes, "id", "N3"), 1200, 0)
+    note("dragged in a plan")
     seen["beside the plan"] = [path.name for path in (FOLDER / "moved").iterdir()]
 
 

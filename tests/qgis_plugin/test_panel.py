@@ -73,6 +73,7 @@ def test_the_panel_in_qgis(tmp_path):
         "neighbour retuned": ("L2", "violated"),
         "of a plan": (NAME, "violated"),
         "assigned in a plan": (NAME, "ok"),
+        "dragged in a plan": (NAME, "ok"),
     }
     length_km = {name: result.links.length_km.to_numpy() for name, result in results.items()}
     assert length_km["dragged"][1] == pytest.approx(9 + 1.2 * np.cos(np.radians(36.35)), abs=0.01)
@@ -83,6 +84,7 @@ def test_the_panel_in_qgis(tmp_path):
         results["assigned"].links.freq_a_mhz[1]
     )
     assert steps["drawn"]["figures"]["nodes"] == ["N0", "N007"]
+    assert "does not end at the nodes" in str(steps["dragged in a plan"]["notes"]["warnings"])
     assert results["overtaken"].links.freq_a_mhz.tolist() == [7442] * 3
     assert (steps["overtaken"]["figures"]["is_obstructed"], results["taken"].links.los[2]) == (True, True)
     for name, words in (
