@@ -106,7 +106,10 @@ def _edit(layer: Any, features: list[tuple[int | None, dict[str, Any]]]) -> None
             f"Layer '{layer.name()}' is a Shapefile, whose field names are too short to tell apart "
             f"{', '.join(sorted(samples))}. Nothing was copied. Save it as a GeoPackage."
         )
-    places = {name: _place_of(layer, name, value) for name, value in samples.items()}
+    names = {name: _field_for(layer, name, value) for name, value in samples.items()}
+    places = {
+        name: layer.fields().indexOf(own) for name, own in names.items()
+    }  # a new field moves virtual ones
     for feature_id, feature in features:
         cells = {places[name]: value for name, value in feature["cells"].items()}
         for place, value in cells.items():
@@ -134,7 +137,8 @@ def _is_unchanged(layer: Any, old: Any) -> bool:
     return now.isValid() and is_in_place and now.attributes() == old.attributes()
 
 
-def _place_of(layer: Any, name: str, value: Any) -> int:
+def _field_for(layer: Any, name: str, value: Any) -> str:
+    """Its name in the layer, which gains it if need be."""
     if name not in layer.fields().names():
         is_text = isinstance(value, str)
         if _is_shapefile(layer):  # it has only fixed widths, and cuts long names
@@ -143,9 +147,19 @@ def _place_of(layer: Any, name: str, value: Any) -> int:
         else:
             field = QgsField(name, TEXT if is_text else DECIMAL)
         field.setTypeName(_type_name(layer, field))
-        if name not in layer.fields().names() and not layer.addAttribute(field):
+        if name not in layer.fields().names() and not _add_field(layer, field):
             raise QgsProcessingException(f"Layer '{layer.name()}' cannot gain a field {name}.")
-    return layer.fields().indexOf(name)
+    return name
+
+
+def _add_field(layer: Any, field: Any) -> bool:
+    """QGIS would crash if an unsaved feature is older than a virtual or joined field."""
+    unsaved = layer.editBuffer().addedFeatures().values()
+    if any(len(each.attributes()) < layer.fields().count() for each in unsaved):
+        raise QgsProcessingException(
+            f"Layer '{layer.name()}' cannot gain a field {field.name()} until its new features are saved."
+        )
+    return bool(layer.addAttribute(field))
 
 
 def _decimal_field(name: str) -> Any:

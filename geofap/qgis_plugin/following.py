@@ -88,9 +88,10 @@ class Follow(Job):
     def _own_nodes(self, links: Any) -> Any:
         """Those of the project, which the user can drag."""
         in_file = super()._own_nodes(links)
-        if in_file is None or self.exported:  # the neighbours come after the network
+        file = file_of(links)
+        if in_file is None or file is None or self.exported:  # the neighbours come after the network
             return in_file
-        shown = layers_from(self._project, file_of(links))
+        shown = layers_from(self._project, file)
         shown = [each for each in shown if "layername=nodes" in each.source().split("|")]
         # The same file may have been loaded twice, and then the layer beside the links is meant.
         root = self._project.layerTreeRoot()
@@ -133,7 +134,7 @@ def plain_fields(algorithm: Any, parameters: dict[str, Any], context: Any) -> di
         return str(layer.id() if is_in_project else layer.source())
 
     def whole_layer(name: str) -> str:
-        source = getattr(parameters[name], "source", None)
+        source: Any = getattr(parameters[name], "source", None)
         if hasattr(source, "staticValue"):  # with "selected features only"
             layer = QgsProcessingUtils.mapLayerFromString(source.staticValue(), context)
         else:

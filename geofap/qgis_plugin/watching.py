@@ -95,7 +95,7 @@ class Watch(QObject):
         self.waiting.emit("Writing the edit.")
 
     def _start(self) -> None:
-        self._connect(self.layer.customPropertyChanged, lambda key: key == FIELDS_PROPERTY and self.restart())
+        self._connect(self.layer.customPropertyChanged, self._on_property)
         self.job = Follow()
         try:
             self.job.set_up(QgsProject.instance(), remembered(self.layer))
@@ -132,6 +132,10 @@ class Watch(QObject):
     def _from(self, resident: Resident, slot: Any, *said: Any) -> None:
         if resident is self.resident:
             slot(*said)
+
+    def _on_property(self, key: str) -> None:
+        if key == FIELDS_PROPERTY:
+            self.restart()
 
     def _on_edit(self, table: str, *_: Any) -> None:
         self._changed.add(table)

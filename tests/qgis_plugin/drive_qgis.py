@@ -344,6 +344,12 @@ def copy_refused():
     exported = exporting.export(layer, layer, FOLDER / "copy-again.gpkg", "nodes")
     attempt({(0, "max_power_a_dbm"): 20.0, (0, "max_power_b_dbm"): 10.0})  # as advised, so no further error
     layer.rollBack()
+    layer.startEditing()
+    layer.addFeature(QgsFeature(layer.fields()))
+    layer.addExpressionField("1", QgsField("virtual", QVariant.Double))
+    exported = exporting.export(layer, layer, FOLDER / "copy-virtual.gpkg", "nodes")
+    attempt({(0, "freq_mhz"): 7015.0})  # on which QGIS itself would crash
+    layer.rollBack()
     return {"errors": errors, "is_untouched": is_untouched}
 
 

@@ -240,7 +240,7 @@ def assert_failures_say_why(seen, folder):
         assert "pip install" in failure["errors"][0]
     for error, reason in zip(
         seen["copy_refused"]["errors"],
-        ("too short", "cannot hold", "cannot hold 7015.25", "was changed"),
+        ("too short", "cannot hold", "cannot hold 7015.25", "was changed", "new features are saved"),
         strict=True,
     ):
         assert reason in error
