@@ -271,6 +271,13 @@ def _sites_qml(record: PlanRecord, scale: int) -> str:
     is_shown = f'"hops" IS 0 OR "unserved_reason" IS NOT NULL OR coalesce(@map_scale, 0) <= {scale}'
     label = f"if({is_shown}, {_SITE_LABEL}, '')" if scale else _SITE_LABEL
     labels = _labels(label, _AROUND_THE_POINT, "#3e4c59", 0, apart_mm=2.5)
+    # A reason takes several lines, and would otherwise be the first label to give way to others.
+    option = SubElement(labels[0], "dd_properties")
+    for name in ("", "properties", "AlwaysShow"):
+        option = SubElement(option, "Option", {"name": name} if name else {}, type="Map")
+    SubElement(option, "Option", name="active", value="true", type="bool")
+    SubElement(option, "Option", name="type", value="3", type="int")  # an expression
+    SubElement(option, "Option", name="expression", value='"unserved_reason" IS NOT NULL', type="QString")
     return _qml(record.nodes, FIELD_ALIASES, _rule_renderer(_site_rules(record)), labels)
 
 
