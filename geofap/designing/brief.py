@@ -167,7 +167,7 @@ class Brief:
 
     def _offers_for(self, links: list[dict]) -> list[list[Offer]]:
         """For each given link. One that no kit suits counts as equipped from here on."""
-        stated, found, inexact, unsuited = self.network.stated["links"].columns, [], [], []
+        stated, found, inexact, unsuited = self.network.stated["links"].columns, [], list[str](), list[str]()
         for row, link in enumerate(links):
             own = {name: cells[row] for name, cells in stated.items() if not is_blank(cells[row])}
             suited, is_exact = ([], True) if self.is_equipped[row] else completions(link, self.kits)
@@ -197,7 +197,7 @@ class Brief:
         return nominal_capacity_mbps(tried.transmitters), clearance_freq_khz(tried.transmitters) / 1e6
 
     def _fill(self, ends: np.ndarray, stated: Stated, network: Network | None = None) -> Inputs:
-        names = first_given(stated["kit"].astype(object), "").astype(object)
+        names = np.where(pd.isna(stated["kit"]), "", stated["kit"].astype(object))
         trial = edits.with_trial_links(network or self.network, self.inputs.settings, names, ends.T, stated)
         return refilled(replace(self.inputs, network=trial, neighbours=None), "keep")
 

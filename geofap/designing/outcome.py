@@ -155,7 +155,7 @@ def _reasons(brief: Brief, layout: Layout, cheapest: Layout) -> dict[str, str]:
             return "No route was found whose links all get a channel and keep their limits."
         return f"No route was found with room for its {demand} beside the sites that are served."
 
-    return {sites.ids[site]: reason(site) for site in missing}
+    return {sites.ids[site]: reason(site) for site in missing.tolist()}
 
 
 def _bound_given(brief: Brief) -> str:

@@ -170,7 +170,7 @@ def without_failures(brief: Brief, problem: Problem, attempt: Attempt, severity:
         level = severity if attempt.is_off_air[edge] else Severity.KIT
         banned = own[band[own] == band[option]] if level > Severity.KIT else np.array([option])
         if level == Severity.SITES and not problem.is_given[edge]:
-            is_beside = np.isin(problem.ends, problem.ends[edge]).any(axis=1)[of_option]
+            is_beside = np.isin(problem.ends[of_option], problem.ends[edge]).any(axis=1)
             banned = np.append(banned, np.flatnonzero(is_beside & (band == band[option]) & ~works))
         if not problem.is_given[edge] or (capacity_mbps[np.setdiff1d(own, banned)] >= NO_ROUTE).any():
             capacity_mbps[banned] = UNUSABLE
