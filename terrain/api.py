@@ -58,13 +58,32 @@ _TRACKS_AT_ONCE = 8192
 class Terrain:
     """Paths over a DEM, or over flat ground at height 0 if there is none.
 
-    Obstacles come from `surface` (heights above sea level), `clutter` (heights above the ground),
-    `buildings` and `land_cover`. `rules` say when a path is clear. `sea` is polygons in WGS 84, or "auto" for
-    the DEM's wide level stretches at or below 0 m. Losses are kept in `cache_dir` if one is given.
-    They are computed on `threads` threads, by default one a core, or by a Dask `client`.
-    In every method `a` and `b` are indices into the terminals.
-
     A pickled copy opens the same files, by their absolute paths, and computes without Dask.
+
+    Parameters
+    ----------
+    dem, propagation
+        The ground, and the loss model. Only "free-space" works without a DEM.
+    surface, clutter, buildings, land_cover
+        Obstacles. `surface` holds heights above sea level, and `clutter` heights above the ground.
+    rules
+        When a path is clear.
+    sea
+        Polygons in WGS 84, or "auto" for the DEM's wide level stretches at or below 0 m.
+    cache_dir, cache_limit_mb
+        A folder in which to keep P.452 losses, and the size past which the least recently used go.
+    client, threads
+        A Dask client to compute on; or else the number of threads, by default one a core.
+
+    Notes
+    -----
+    The methods share these parameters. `terminals` are the antennas: pass the same object again, and their
+    ground is looked up only once. `a` and `b` are indices into them, one of each for a path. `freq_ghz` is
+    one frequency, or one for each path. `lon_deg` and `lat_deg` are in WGS 84.
+
+    Examples
+    --------
+    >>> terrain = Terrain(Dem.open("terrain.tif"), Propagation(), rules=ClearanceRules(allowance_m=3))
     """
 
     def __init__(
@@ -153,7 +172,13 @@ class Terrain:
         return other
 
     def ground_m(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
-        """Ground heights above sea level. NaN off the DEM, unless the point is at sea."""
+        """Ground heights above sea level. NaN off the DEM, unless the point is at sea.
+
+        Examples
+        --------
+        >>> print(terrain.ground_m(-84.2725, 36.6258).round())
+        955.0
+        """
         lon, lat = np.broadcast_arrays(lon_deg, lat_deg)
         if self._landscape is None:
             return np.zeros(lon.shape)
@@ -163,6 +188,10 @@ class Terrain:
         """For each kind of obstacle that was given, its height above the ground at points: 0 if it is absent.
 
         The points may have any shape, such as that of a window of a grid. Nothing is left out near antennas.
+
+        Examples
+        --------
+        >>> by_kind = terrain.obstacle_heights_m([-84.27, -84.28], [36.62, 36.63])
         """
         if not (self._landscape and self.obstacles):
             return {}
@@ -171,7 +200,12 @@ class Terrain:
         return {kind: heights_m.reshape(lon.shape) for kind, heights_m in heights.items()}
 
     def roof_m(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
-        """The height above the ground of the tallest measured obstacle at each point, or 0."""
+        """The height above the ground of the tallest measured obstacle at each point, or 0.
+
+        Examples
+        --------
+        >>> roofs_m = terrain.roof_m(terminals.lon_deg, terminals.lat_deg)
+        """
         roof_m = np.zeros(np.broadcast(lon_deg, lat_deg).shape)
         for kind, heights_m in self._at_antennas(lon_deg, lat_deg).items():
             roof_m = np.maximum(roof_m, heights_m * kind.is_measured)
@@ -181,6 +215,10 @@ class Terrain:
         """The height above the ground of the obstacle that each antenna is inside, or 0 if it is in the open.
 
         That obstacle is left out of the antenna's own paths. Land cover encloses nothing.
+
+        Examples
+        --------
+        >>> is_inside = terrain.enclosure_m(terminals) > 0
         """
         top_m = np.zeros(len(terminals))
         for kind, heights_m in self._at_antennas(terminals.lon_deg, terminals.lat_deg).items():
@@ -194,7 +232,13 @@ class Terrain:
         return heights
 
     def touches_buildings(self, terminals: Terminals, a: ArrayLike, b: ArrayLike) -> np.ndarray:
-        """Whether each path crosses the footprint of any building, whatever its height."""
+        """Whether each path crosses the footprint of any building, whatever its height.
+
+        Examples
+        --------
+        >>> terrain.touches_buildings(terminals, [0, 0], [1, 2]).tolist()
+        [False, False]
+        """
         tracks = tracks_of(*self._ends(terminals, a, b)[:2])
         touches = np.zeros(len(tracks), bool)
         for start in range(0, len(tracks), _TRACKS_AT_ONCE):
@@ -213,11 +257,22 @@ class Terrain:
         follow_crests: bool = False,
         on_progress: Callable[[int], None] | None = None,
     ) -> PathLosses:
-        """The basic transmission loss of each row, both ways. Under 100 m it is that of free space.
+        """The basic transmission loss of each path in dB, both ways. Under 100 m it is that of free space.
 
-        `follow_crests` takes the points of `profile` in place of equal steps, as a link's own path needs.
-        Such losses are computed on this machine and are not cached.
-        `on_progress` is called in the caller's thread with the number of rows finished since its last call.
+        Parameters
+        ----------
+        time_percent
+            The share of the year for which the loss is not exceeded, in place of the `Propagation`'s.
+        follow_crests
+            Takes the points of `profile` in place of equal steps, as a link's own path needs. Such losses are
+            computed on this machine and are not cached.
+        on_progress
+            Called in the caller's thread with the number of paths finished since its last call.
+
+        Examples
+        --------
+        >>> losses = terrain.losses(terminals, a=[0, 0], b=[1, 2], freq_ghz=7.5)
+        >>> is_doubtful = losses.flags & PathFlag.MISSING_TERRAIN > 0
         """
         grounded, percent = self._grounded(terminals), self._time_percent(time_percent)
         a, b = grounded.checked(a, b)
@@ -244,6 +299,10 @@ class Terrain:
 
         It includes gases under every model. Under P.452 it includes diffraction over the points of `profile`,
         on paths under 100 m too. It is computed on this machine, and is neither cached nor counted.
+
+        Examples
+        --------
+        >>> losses_db = terrain.own_path_losses_db(terminals, [0], [1], [7.442, 7.596])
         """
         grounded = self._grounded(terminals)
         a, b = grounded.checked(a, b)
@@ -255,13 +314,26 @@ class Terrain:
         return batch.losses().loss_ab_db
 
     def own_path_terms(self, terminals: Terminals, a: int, b: int, freq_ghz: float) -> dict[str, float]:
-        """The terms of `own_path_losses_db`. There are always `free_space_db`, `gas_db` and `loss_db`."""
+        """The terms of `own_path_losses_db`. There are always `free_space_db`, `gas_db` and `loss_db`.
+
+        Examples
+        --------
+        >>> gas_db = terrain.own_path_terms(terminals, 0, 1, 60)["gas_db"]
+        """
         first, second, backward = self._ends(terminals, a, b)
         freq = checked_frequencies(freq_ghz, 1)
         return self._own_paths.engine.terms(first, second, freq, _MEDIAN_PERCENT, backward=backward.item())
 
     def loss_floor_db(self, distance_km: ArrayLike, freq_ghz: float) -> np.ndarray:
-        """A lower bound on `losses` at each horizontal distance or more, over any terrain. It never falls."""
+        """A lower bound on `losses` at each horizontal `distance_km` or more, over any terrain.
+
+        It never falls with distance. Under P.452 it is free space plus gases, less the focusing gain,
+        combined with troposcatter at a scattering angle of zero.
+
+        Examples
+        --------
+        >>> floors_db = terrain.loss_floor_db([1, 10, 100], 7.5)
+        """
         checked_frequencies(freq_ghz, 1)
         floor_db = free_space_loss_db(distance_km, freq_ghz)
         if self.propagation.model == "p452":
@@ -282,9 +354,13 @@ class Terrain:
         time_percent: float | None = None,
         follow_crests: bool = False,
     ) -> dict[str, float]:
-        """The terms of the loss from a to b.
+        """The terms of the loss from a to b, in dB. `time_percent` and `follow_crests` are as in `losses`.
 
         In free space, and under 100 m, there are only `free_space_db` and `loss_db`.
+
+        Examples
+        --------
+        >>> ducting_db = terrain.loss_terms(terminals, 0, 1, 7.5, time_percent=0.01)["ducting_db"]
         """
         first, second, backward = self._ends(terminals, a, b)
         freq, percent = checked_frequencies(freq_ghz, 1), self._time_percent(time_percent)
@@ -292,7 +368,13 @@ class Terrain:
         return engine.terms(first, second, freq, percent, backward=backward.item())
 
     def clearances(self, terminals: Terminals, a: ArrayLike, b: ArrayLike, freq_ghz: ArrayLike) -> Clearances:
-        """Each link's least clearance by both rules, and the masts that keep both."""
+        """Each link's least clearance by both rules, and the masts that keep both.
+
+        Examples
+        --------
+        >>> terrain.clearances(terminals, [0], [1], 7.5).clearance_f1.astype(float).round(2).tolist()
+        [0.18]
+        """
         first, second, backward = self._ends(terminals, a, b)
         self._reserve_profiles(a, b)
         freq, tracks, rules = checked_frequencies(freq_ghz, len(first)), tracks_of(first, second), self.rules
@@ -319,10 +401,10 @@ class Terrain:
         that one is left out. For an antenna in the open, the result holds at any height. For one that is
         inside, it holds at that height and under: ask again to raise it.
 
-        Example
-        -------
-        >>> needs = terrain.needs(terminals, [0, 0], [1, 2], 7)  # doctest: +SKIP
-        >>> is_clear = needs.raise_m(np.array([30, 30]), np.array([20, 45])) == 0  # doctest: +SKIP
+        Examples
+        --------
+        >>> needs = terrain.needs(terminals, [0, 0], [1, 2], 7.5)
+        >>> is_clear = needs.raise_m(np.array([30, 30]), np.array([20, 45])) == 0
         """
         first, second, backward = self._ends(terminals, a, b)
         return self._needs(first, second, checked_frequencies(freq_ghz, len(first))).turned(backward)
@@ -377,7 +459,13 @@ class Terrain:
         ]
 
     def profile(self, terminals: Terminals, a: int, b: int) -> Profile:
-        """The ground from a to b with every peak, as `clearances` and `follow_crests` see it."""
+        """The ground from a to b with every peak, as `clearances` and `follow_crests` see it.
+
+        Examples
+        --------
+        >>> path = terrain.profile(terminals, 0, 1)
+        >>> tightest_km = path.distance_km[path.clearance_f1(7.5).argmin()]
+        """
         return next(self.profiles(terminals, a, b))
 
     def profiles(self, terminals: Terminals, a: ArrayLike, b: ArrayLike) -> Iterator[Profile]:
@@ -406,7 +494,13 @@ class Terrain:
                 yield [row[start:stop] for row in rows]
 
     def flats(self, terminals: Terminals, a: ArrayLike, b: ArrayLike) -> Flats:
-        """Which links cross ground at sea level that may be water, or terrain that is missing."""
+        """Which links cross ground at sea level that may be water, or terrain that is missing.
+
+        Examples
+        --------
+        >>> terrain.flats(terminals, [0], [1]).at_sea_level.tolist()
+        [False]
+        """
         first, second, _ = self._ends(terminals, a, b)
         return find_flats(self._landscape, first, second, self._cliffs_m)
 

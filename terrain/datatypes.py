@@ -16,9 +16,20 @@ HIGHEST_FREQ_GHZ = 1000.0  # where the gas model ends
 
 @dataclass(frozen=True, eq=False)
 class Terminals:
-    """Antenna positions in WGS 84, with heights above ground. The arrays are copied and made read-only.
+    """Antennas, with one entry for each in every array. The arrays are copied and made read-only.
 
-    `ground_off_dem_m` is the ground where the DEM has none. Without it, such a terminal is refused.
+    Parameters
+    ----------
+    lon_deg, lat_deg
+        In WGS 84.
+    height_m
+        Above the ground.
+    ground_off_dem_m
+        The ground above sea level where the DEM has none. Without it, such a terminal is refused.
+
+    Examples
+    --------
+    >>> terminals = Terminals([-84.2725, -84.3883, -84.2250], [36.6258, 36.6750, 36.6633], [20, 20, 20])
     """
 
     lon_deg: np.ndarray
@@ -44,7 +55,23 @@ class Terminals:
 
 @dataclass(frozen=True)
 class Propagation:
-    """The loss model and its climate. `step_m` is the profile step; by default it follows the DEM."""
+    """The loss model and its climate.
+
+    Parameters
+    ----------
+    model
+        ITU-R P.452-18, or free space.
+    time_percent
+        The share of an average year for which the loss is not exceeded, from 0.001 to 50.
+    delta_n, n0
+        The fall of refractivity over the lowest kilometre, and its value at sea level, in N-units.
+    step_m
+        Between the points of a profile. By default it follows the DEM.
+
+    Examples
+    --------
+    >>> short_term = Propagation(time_percent=0.01, delta_n=55)
+    """
 
     model: Literal["p452", "free-space"] = "p452"
     time_percent: float = 20.0

@@ -20,9 +20,10 @@ LISTED = {word for name in re.findall(r"`([\w.]+)", PAGE) for word in name.split
 OF_TERRAIN = {name: getattr(terrain, name) for name in terrain.__all__}
 OF_THE_SOLVER = {name: getattr(solving, name) for name in ("Problem", "SolverOptions", "solve")}
 NAMES = {name: getattr(geofap, name) for name in dir(geofap) if name != "__version__"}
+NAMES |= OF_TERRAIN | OF_THE_SOLVER
 PUBLIC = NAMES | {
     f"{owner.__name__}.{name}": getattr(owner, name)
-    for owner in (geofap.Study, geofap.Result)
+    for owner in (geofap.Study, geofap.Result, terrain.Terrain, terrain.Dem)
     for name in vars(owner)
     if name in LISTED and not name.startswith("_")
 }
@@ -37,7 +38,7 @@ def is_called_by_users(name):
 
 
 def test_the_manual_lists_every_public_name_and_each_has_a_docstring():
-    assert not {*NAMES, *OF_TERRAIN, *OF_THE_SOLVER} - LISTED
+    assert not set(NAMES) - LISTED
     assert not [name for name, each in PUBLIC.items() if not each.__doc__]
 
 

@@ -136,6 +136,13 @@ def solve(
         A Dask client. Each of its workers runs one more seed.
     on_progress
         Called on the caller's thread with the best plan, when that changes.
+
+    Examples
+    --------
+    >>> separations = csr_array(np.array([[0, 3, 2], [3, 0, 4], [2, 4, 0]], dtype=np.int32))
+    >>> problem = Problem([np.arange(100)], np.zeros(3, dtype=int), separations)
+    >>> solve(problem, SolverOptions(objective="range")).plan.span
+    5
     """
     algorithm = _algorithm(options.algorithm)
     with terrain_errors_as_input_errors():

@@ -113,6 +113,11 @@ class Problem:
         is a link, and a tied pair is one, numbered as its first variable.
     loads, turns
         The aggregate limits, and the links that may be turned. Bounds and conflicts ignore the loads.
+
+    Examples
+    --------
+    >>> three_apart = csr_array(np.array([[0, 3], [3, 0]], dtype=np.int32))
+    >>> problem = Problem([np.arange(10)], np.zeros(2, dtype=int), three_apart)
     """
 
     domains: Sequence[Ints]
@@ -196,7 +201,22 @@ class Problem:
 
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions:
-    """How to solve. With `iterations` the clock plays no part, and a seed repeats its plan exactly."""
+    """How to solve: the keys of [solver].
+
+    Parameters
+    ----------
+    algorithm
+        "auto", "exact", or one of the paper's, such as "hedge".
+    objective, balance
+        "count", "range" or "balanced"; and for the last, the weight of the count, from 0 to 1.
+    time_limit_s, iterations, seed
+        With `iterations` the clock plays no part, and a seed repeats its plan exactly. One is a run, a
+        generation or a move of the paper's algorithms, and otherwise 10,000 looks at a constraint a thread.
+
+    Examples
+    --------
+    >>> repeatable = SolverOptions(objective="count", iterations=1000, seed=7)
+    """
 
     algorithm: str = "auto"
     objective: str = "balanced"

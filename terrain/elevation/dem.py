@@ -52,9 +52,21 @@ class Dem:
         units: Literal["m", "ft"] | None = None,
         memory_budget_mb: float = 1024,
     ) -> "Dem":
-        """Read the headers of files, or of all those in nested folders. Cells load when they are needed.
+        """Read the headers of elevation files. Cells load when they are needed.
 
-        `units` applies to files that do not state the unit of their heights.
+        Parameters
+        ----------
+        paths
+            Files, or folders to any depth.
+        units
+            Of the heights, for files that do not state it.
+        memory_budget_mb
+            For loaded cells. A smaller one costs time, and changes no result.
+
+        Examples
+        --------
+        >>> round(Dem.open("terrain.tif").cell_size_m)
+        93
         """
         if units is not None and units not in METRES_PER_UNIT:
             raise TerrainError(f'The DEM\'s units are given as {units!r}. Use "m" or "ft".')
@@ -75,7 +87,15 @@ class Dem:
         return Surface([ClutterLayer(mosaic) for mosaic in self.mosaics], self._budget_mb)
 
     def elevation_m(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
-        """Heights at WGS 84 points: bilinear between cell centres, small voids filled, NaN where unknown."""
+        """Heights above sea level: bilinear between cell centres, small voids filled, NaN where unknown.
+
+        `lon_deg` and `lat_deg` are in WGS 84, and of any shape.
+
+        Examples
+        --------
+        >>> print(Dem.open("terrain.tif").elevation_m(-84.2725, 36.6258).round())
+        955.0
+        """
         lon, lat = np.broadcast_arrays(lon_deg, lat_deg)
         return self.surface.at_points(lon.ravel(), lat.ravel()).astype(np.float64).reshape(lon.shape)
 
@@ -130,6 +150,7 @@ class Dem:
 
     @property
     def warnings(self) -> list[str]:
+        """What had to be assumed of the files, and what makes their heights doubtful."""
         found = self.file_warnings + self._disagreements
         if coarse := [m for m in self.mosaics if m.grid.cell_size_m > COARSEST_FOR_CLEARANCE_M]:
             where = "" if len(coarse) == len(self.mosaics) else " where no finer file covers the ground"

@@ -24,7 +24,13 @@ _remembered: dict[float, bytes] = {}
 
 
 def free_space_loss_db(distance_km: ArrayLike, freq_ghz: ArrayLike) -> np.ndarray:
-    """ITU-R P.525: 32.4 + 20 lg f[MHz] + 20 lg d[km]. Distances under a metre count as one metre."""
+    """ITU-R P.525: 92.4 + 20 lg `freq_ghz` + 20 lg `distance_km`. A distance under a metre counts as one.
+
+    Examples
+    --------
+    >>> print(free_space_loss_db(10, 10).round(1))
+    132.4
+    """
     return 92.4 + 20 * np.log10(np.maximum(distance_km, _SHORTEST_KM) * np.asarray(freq_ghz))
 
 

@@ -78,12 +78,30 @@ def p452_loss(
     pressure_hpa: float = STANDARD_PRESSURE_HPA,
     temperature_c: float = STANDARD_TEMPERATURE_C,
 ) -> P452Terms:
-    """The clear-air loss of ITU-R P.452-18 that is not exceeded for `time_percent` of an average year.
+    """The clear-air loss of ITU-R P.452-18, term by term. The method is specified for 0.1 to 50 GHz.
 
-    The profile has at least four points at rising distances from 0; steps may be unequal. Pairs are
-    (transmitter, receiver). `heights_m` are above ground. `zones` are 1 for coastal land, 2 for inland
-    and 3 for sea; the distances to the coast follow from them unless `coast_km` is given.
-    The method is specified for 0.1 to 50 GHz.
+    Parameters
+    ----------
+    distance_km, ground_m, clutter_m
+        The profile: at least four points at rising distances from 0, with the ground above sea level and the
+        clutter above it. Steps may be unequal.
+    freq_ghz, polarization
+        Of the signal.
+    heights_m, lon_deg, lat_deg, gains_dbi
+        Each is (transmitter, receiver). Heights are above the ground, and gains are toward the horizon.
+    time_percent, delta_n, n0
+        As in `Propagation`.
+    zones, coast_km
+        For each point, 1 for coastal land, 2 for inland or 3 for sea; and each end's distance to the coast,
+        which by default follows from them.
+    pressure_hpa, temperature_c
+        For the gases.
+
+    Examples
+    --------
+    >>> ends = {"heights_m": (30, 30), "lon_deg": (0, 0), "lat_deg": (50, 50.27)}
+    >>> p452_loss([0, 10, 20, 30], [100, 300, 120, 100], freq_ghz=7.5, **ends).over_horizon
+    True
     """
     Propagation(time_percent=time_percent, delta_n=delta_n, n0=n0)
     checked_frequencies(freq_ghz, 1)
