@@ -50,9 +50,9 @@ class Reader:
 
     def line(self, line, exit_code):
         if line.startswith("geofap "):
-            result = CliRunner().invoke(app, shlex.split(line, comments=True)[1:])
-            exits = re.search(r"#.*exits (\d+)", line)
-            assert result.exit_code == (int(exits[1]) if exits else exit_code), f"{line}\n{result.output}"
+            assert not re.search("[#']", line), f"{line}\nWindows' prompt would pass the # or ' on."
+            result = CliRunner().invoke(app, shlex.split(line)[1:])
+            assert result.exit_code == exit_code, f"{line}\n{result.output}"
             self.printed = result.output
             self.steps += 1
         elif line.startswith("cd "):
@@ -184,6 +184,7 @@ def test_a_page_of_the_guide(page, tmp_path, monkeypatch):
     "text",
     [
         "    geofap check absent.csv",
+        "    geofap --version  # a remark",
         "<!-- exits 1 -->\n\n    geofap --version",
         "    geofap --version\n\n    words that it never prints",
         "```sh\ngeofap demo\n```",
