@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.errors import InputError
-from geofap.network.changes import ADDED, CHANGED, REMOVED, compare, link_values, value_text
+from geofap.network.changes import ADDED, CHANGED, REMOVED, compare, facing_alike, link_values, value_text
 from geofap.network.fields import FIELDS
 from geofap.network.notes import Notes
 from geofap.network.tables import ENDS, NOT_NEEDED, Network, at_end
@@ -82,6 +82,7 @@ def differences(old: Request, new: Request) -> Differences:
                 ).drop(columns=[key for key in keys if key.startswith(_IDLE_SETTINGS)]),
             }
         )
+    tables[0]["links"] = facing_alike(tables[0]["links"], tables[1]["links"])
     parts = {name: _compared(was, tables[1][name]) for name, was in tables[0].items()}
     parts["links"] = _classed(parts["links"])
     table = pd.concat(parts, names=["table"]).reset_index(level=0).reset_index(drop=True)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geofap.equipment.bands import NO_FREQUENCY
 from geofap.network.bands import band_name
-from geofap.network.fields import INPUT
+from geofap.network.fields import FIELDS, INPUT
 from geofap.network.notes import Notes
 from geofap.network.tables import ENDS, Network, at_end
 from geofap.network.transmitters import Transmitters
@@ -28,6 +28,7 @@ FILED_COLUMNS = [column for name in _FILED.split() for column in (name, *(at_end
 """Those that describe a station on a licence."""
 
 _DEGREE_DIGITS = 6  # a tenth of a metre
+_SAME_PLACE_DEG = 1e-5
 _DIGITS = {"mhz": 3, "percent": 7}
 _OTHER_DIGITS = 2
 
@@ -95,6 +96,28 @@ def _comparable(name: str, values: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "b":
         return np.where(values, "yes", "no").astype(object)
     return np.where(pd.isna(values) | (values == ""), np.nan, values.astype(object))
+
+
+def facing_alike(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """`old`, with a and b exchanged on the links that `new` tells the other way round. Both are of links."""
+
+    def places(table: pd.DataFrame, end: str) -> np.ndarray:
+        return table.reindex(index=old.index, columns=[f"lon_{end}", f"lat_{end}"]).to_numpy(float)
+
+    gaps_deg = [
+        np.abs(places(old, one) - places(new, other)).max(axis=1) for one, other in (ENDS, ENDS[::-1])
+    ]
+    is_reversed = np.fmin(*gaps_deg) < _SAME_PLACE_DEG
+    if not is_reversed.any():
+        return old
+    turned = old.copy()
+    for name in FIELDS:
+        a, b = (at_end(name, end) for end in ENDS)
+        if a in old and b in old:
+            turned[a], turned[b] = (
+                np.where(is_reversed, old[far], old[own]) for own, far in ((a, b), (b, a))
+            )
+    return turned
 
 
 def compare(old: pd.DataFrame, new: pd.DataFrame, columns: Iterable[str] | None = None) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from geofap.network.changes import History
+from geofap.network.changes import History, facing_alike
 from geofap.network.choices import Choice
 from geofap.network.fields import INPUT
 from geofap.network.notes import DefaultUsed, FileRole
@@ -135,11 +135,8 @@ class PlanRecord:
         history = self.as_read
         if history is None:
             return self.link_values
-        return (
-            history.as_read
-            if self.summary["command"] != "check" or history.before is None
-            else history.before
-        )
+        before = history.before if self.summary["command"] == "check" else None
+        return facing_alike(history.as_read if before is None else before, self.link_values)
 
     @property
     def history(self) -> pd.DataFrame:
