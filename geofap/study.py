@@ -264,8 +264,11 @@ class Study:
         --------
         >>> study.apply([{"table": "links", "id": "H4", "values": {"height_b_m": 40}}])
         """
-        inputs = self._as_planned()
+        inputs, changes = self._as_planned(), list(changes)
         self._adopt(inputs, edits.with_edits(inputs.network, inputs.settings, changes))
+        for edit in changes:
+            if edit["table"] == "links":
+                edits.warn_if_a_file_gives_the_gain(self._inputs, edit["id"], edit["values"])
 
     def copy(self) -> Self:
         """A study of its own, to try changes on. It costs next to nothing.

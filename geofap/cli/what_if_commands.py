@@ -36,15 +36,14 @@ def try_(
     output: CsvOutput = None,
 ) -> None:
     """Try values of a link's columns, in every combination, on a copy of the plan."""
-    from geofap.cli.display import progress_bars, say, show_table, warn
+    from geofap.cli.display import progress_bars, say, show_table
     from geofap.study import Study
 
     values = _values(columns)
     with progress_bars() as on_progress, Study(reading.request(source, on_progress)) as study:
         _check_csv(output, study)
         table, warnings = study.try_values(link, values)
-    _show_notes(study)
-    warn(warnings)
+    _show_notes(study, warnings)
     names = [*values, *(name for name in _SHOWN_RESULTS if table[name].notna().any())]
     show_table(
         names,
@@ -73,7 +72,8 @@ def suggest(
     with progress_bars() as on_progress, Study(reading.request(source, on_progress)) as study:
         _check_csv(output, study)
         table = study.suggest(link_ids or None)
-    _show_notes(study)
+        warnings = _doubts(study, link_ids, has_edits=not table.empty)
+    _show_notes(study, warnings)
     verdicts = table.attrs["verdicts"]
     for link, verdict in verdicts.items():
         say(["", verdict])
@@ -149,7 +149,9 @@ def _values(columns: list[str]) -> dict[str, list[Any]]:
         name, has_values, text = word.partition("=")
         if not has_values or name.strip() in values:
             raise InputError(f"'{word}': give each column once, with its values, as height_b_m=30,40.")
-        values[name.strip()] = [each.strip() or None for each in text.split(",")]
+        values[name.strip()] = [
+            None if each in ("", "None") else each for each in map(str.strip, text.split(","))
+        ]
     if (count := math.prod(map(len, values.values()))) > _MOST_COMBINATIONS:
         raise InputError(
             f"That makes {count:,} combinations, and the limit is {_MOST_COMBINATIONS}. Give fewer values."
@@ -171,13 +173,34 @@ def _cell(name: str, value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _show_notes(study: "Study") -> None:
+def _doubts(study: "Study", link_ids: list[str] | None, *, has_edits: bool) -> list[str]:
+    """A link may count as working although its path is unknown, or its signal too weak by a default."""
+    from geofap.reading.network.layers import is_plan_layer
+    from geofap.results.warnings import warnings_of_design
+
+    texts = [
+        str(each)
+        for each in warnings_of_design(study.checked())
+        if each.code != "obstructed"
+        and not (link_ids and each.links and set(link_ids).isdisjoint(each.links))
+    ]
+    licences, network = study.inputs.settings.input.own_licences, study.inputs.network
+    if has_edits and licences and not is_plan_layer(network.user_links.columns):
+        texts.append(
+            f"Once a link is changed in {network.source}, its own licence may count as a neighbour, unless "
+            "own_licences under [input] names it. The plan.gpkg of a check remembers it through any edit."
+        )
+    return texts
+
+
+def _show_notes(study: "Study", more_warnings: list[str]) -> None:
     from geofap.cli.display import say, warn
+    from geofap.network.notes import without_details
     from geofap.reading.inputs import notes_on
 
     notes = notes_on(study.inputs)
-    say(notes.default_lines())
-    warn(map(str, notes.warnings))
+    say(without_details(notes.understood))
+    warn(dict.fromkeys([*map(str, notes.warnings), *more_warnings]))
 
 
 def _check_csv(output: Path | None, study: "Study") -> None:

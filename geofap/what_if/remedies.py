@@ -24,6 +24,7 @@ from geofap.reading.network.edited_tables import kin
 from geofap.results.checked_plan import CheckedPlan
 from geofap.what_if.placing import ACROSS_A_BAND_DB
 from geofap.what_if.prices import Prices
+from geofap.wording import listing
 
 HIGHEST_MAST_M = 300
 """Where a node states no max_height_m."""
@@ -46,6 +47,17 @@ _OF_A_RADIO += " noise_figure_db dispersive_margin_db atpc_db radio_model emissi
 _REPLACED_BY = {
     ("radio",): _OF_A_RADIO.split(),
     ("diameter_m", "gain_dbi", "antenna"): ["diameter_m", "gain_dbi", "antenna", "antenna_model"],
+}
+
+_OUTDATED_BY = {
+    "emission_designator": ("bandwidth_mhz", "radio"),
+    **{at_end("radio_model", end): ("radio",) for end in ENDS},
+    **{
+        at_end("antenna_model", end): tuple(
+            at_end(name, end) for name in ("antenna", "diameter_m", "gain_dbi")
+        )
+        for end in ENDS
+    },
 }
 
 _Sides = tuple[int, ...]
@@ -91,6 +103,7 @@ class Remedies:
         """Of all the antennas at each end's node."""
         self._masts_m = np.fmax(self.highest_m, nodes["height_m"][self._nodes])
         most_m = nodes["max_height_m"][self._nodes]
+        self.lacks_max_height = np.isnan(most_m)
         self.max_heights_m = np.maximum(np.nan_to_num(most_m, nan=HIGHEST_MAST_M), self.heights_m)
 
     def ladders(self) -> list[Ladder]:
@@ -99,6 +112,23 @@ class Remedies:
         if not self._checked.model.links.is_obstructed[self._link]:
             kinds += [self._polarizations, self._powers, self._classes, self._dishes, self._widths]
         return [ladder for kind in kinds for ladder in kind() if ladder]
+
+    def without_old_labels(self, remedy: Remedy) -> Remedy:
+        """A model or a designator of the equipment that is replaced must not go on the papers."""
+        stated, values = self._checked.model.network.stated["links"], dict(remedy.values)
+        old = [
+            name for name, keys in _OUTDATED_BY.items() if self._columns[name] and values.keys() & set(keys)
+        ]
+        if not old or remedy.kind == "kit":
+            return remedy
+        for name in old:
+            both, *of_ends = kin(name, "links")
+            if stated[both][self._link]:
+                values |= {both: None} | {each: self._columns[each] for each in of_ends if each not in old}
+            if stated[name][self._link]:
+                values[name] = None
+        caution = f"{remedy.caution} It needs a new {listing(old)}.".strip()
+        return replace(remedy, values=values, caution=caution)
 
     def _polarizations(self) -> Iterator[Ladder]:
         present = POLARIZATION_NAMES[self._tx.polarization[self._row]]
@@ -119,7 +149,7 @@ class Remedies:
             yield [self._power(-np.minimum(db, most_db)) for db in range(1, int(most_db.max()) + 1)]
         # More power helps only its own receivers, and only up to what interference may take from them.
         limit_dbm = np.fmin(self._values.sent_or_set("max_power_dbm")[rows], tx.mode_power_dbm[rows])
-        most_db = (np.minimum(limit_dbm, _MOST_POWER_DBM) - power_dbm).clip(0)
+        most_db = (np.where(np.isfinite(limit_dbm), limit_dbm, _MOST_POWER_DBM) - power_dbm).clip(0)
         taken_db = min(self._checked.model.protection.max_degradation_db[self._row], most_db.max())
         steps_db = (
             (np.ceil(-spare_db) + db).clip(0, most_db) for db in range(-ACROSS_A_BAND_DB, int(taken_db) + 2)
@@ -211,16 +241,22 @@ class Remedies:
 
     def _dish(self, sides: _Sides, size_m: float, gain_dbi: float, *, keeps_eirp: bool) -> Remedy:
         values: dict[str, Any] = {}
+        powers, has_same_eirp = {}, keeps_eirp
         for side in sides:
             step_db = 0.0
             if keeps_eirp and side < len(self._rows):
                 room_db = (self._tx.power_dbm - self._tx.min_power_dbm)[self._rows[side]]
                 step_db = -min(gain_dbi - self._gains_dbi[side], max(room_db, 0))
+                has_same_eirp &= bool(room_db >= gain_dbi - self._gains_dbi[side])
+                if step_db:
+                    power_dbm = self._tx.power_dbm[self._rows[side]]
+                    powers[side] = f"{power_dbm:.4g} to {power_dbm + step_db:.4g} dBm"
             values |= {at_end("diameter_m", ENDS[side]): size_m} | self._end(side, step_db, gain_dbi)
             values |= self._without_file(side)
         dish = f"{size_m:g} m {{}} of {gain_dbi:g} dBi"
         words = "fit " + _at(sides, f"a {dish.format('dish')}", dish.format("dishes"))
-        words += " with that much less power, for the same EIRP" * keeps_eirp
+        if powers:
+            words += f", and lower the power {_from_to(powers)}" + " for the same EIRP" * has_same_eirp
         return Remedy("dish", words, values, len(sides) * size_m + 0.01 * keeps_eirp)
 
     def _without_file(self, side: int) -> dict[str, str]:
@@ -357,12 +393,14 @@ class Remedies:
         sides, new_m = np.flatnonzero(steps_m).tolist(), (self.heights_m + steps_m).round(2)
         changes = {side: f"{self.heights_m[side]:g} to {new_m[side]:g} m" for side in sides}
         verb = "raise" if steps_m.sum() > 0 else "lower"
+        is_in_doubt = bool((self.lacks_max_height & (new_m > self._masts_m)).any())
         return Remedy(
             "height",
             f"{verb} the antenna{'s' * (len(sides) > 1)} {_from_to(changes)}",
             {at_end("height_m", ENDS[side]): float(new_m[side]) for side in sides},
             np.abs(steps_m).sum(),
             self._prices.of_masts((new_m - self._masts_m).clip(0).sum()),
+            "No max_height_m is stated, so the site may not allow that height." * is_in_doubt,
         )
 
 

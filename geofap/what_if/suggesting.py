@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.assignment.high_low import Sites
+from geofap.assignment.task import GRACE_DB
 from geofap.equipment.bands import NO_FREQUENCY
 from geofap.errors import InputError
 from geofap.interference.audit import Audit, audit_plan
@@ -35,9 +36,9 @@ from geofap.results.warnings import warnings_of_design
 from geofap.what_if.placing import Retuning, Room, find_room, lacking_alone_db, worst_clash_db
 from geofap.what_if.prices import Prices, read_prices
 from geofap.what_if.relocating import FARTHEST_M, places_in_sight
-from geofap.what_if.remedies import Ladder, Remedies, Remedy
+from geofap.what_if.remedies import HIGHEST_MAST_M, Ladder, Remedies, Remedy
 from geofap.what_if.trying import Fault, edited, faults, is_working, new_faults, remodelled
-from geofap.wording import mhz_text
+from geofap.wording import listing, mhz_text
 
 KINDS = "channel polarization power retune bandwidth antenna dish height band kit move".split()  # noqa: SIM905
 """From the least trouble to the most, which is their order where prices do not decide."""
@@ -46,6 +47,7 @@ _CHECKS_PER_KIND = 4
 _PASSES_PER_LADDER = 2  # one to spare, in case the full check refuses the first
 _MOST_OF_KIND = {"band": 2, "kit": 2}
 _NEARLY_DB = 10
+_NOTABLE_DB = 1
 _SHORTEST_SAMPLED = 5  # a shorter ladder is screened whole
 _IDLE_CODES = {"default-used", "default-band", "weak-by-default"}
 _NO_ROOM = Room(np.empty((0, 2), np.int64), Verdict(np.inf, ""), [])
@@ -105,6 +107,7 @@ class _Search:
         self._faults: dict[Fault, float] = first[0]._faults if first else faults(checked)
         self._warned: dict[tuple[str, str], Notice] = first[0]._warned if first else _warned(checked)
         self._first = first and first[1]
+        self._as_given: CheckedPlan = first[0]._as_given if first else checked
         self._remedies, self._stays = Remedies(checked, link, prices), False
         self._room = self._room_in(checked.audit)
         self._nearest: tuple[Verdict, Remedy] | None = None
@@ -158,6 +161,8 @@ class _Search:
                 f"{most_m[0]:g} and {most_m[1]:g} m. No ground within {FARTHEST_M / 1000:g} km of an "
                 "end will do."
             )
+            if self._remedies.lacks_max_height.any():
+                words.append(f"A mast with no max_height_m was taken to allow {HIGHEST_MAST_M} m.")
         elif len(self._room.free_khz):
             words.append("Its free channels would add to a limit that others break already.")
         else:
@@ -288,7 +293,10 @@ class _Search:
         node_id = self._network.nodes.id[node]
         move = [Edit(table="nodes", id=node_id, values={"lon": lon_deg, "lat": lat_deg})]
         words = f"move node {node_id} {distance_m:,} m {direction}, to lon {lon_deg:.6f}, lat {lat_deg:.6f}"
-        remedy = Remedy("move", words, {}, cost=cost, caution="Whether a mast can stand there is not known.")
+        links, caution = self._network.links, "Whether a mast can stand there is not known."
+        others = links.id[((links.node_a_row == node) | (links.node_b_row == node)) & (links.id != self._id)]
+        caution += f" It moves an end of {listing(others)} too." if len(others) else ""
+        remedy = Remedy("move", words, {}, cost=cost, caution=caution)
         try:
             room = self._room_in(edited(self._checked, move).audit)
         except InputError:  # as when it lands on the link's other end
@@ -301,9 +309,9 @@ class _Search:
             return
         if first := self._first:
             words = ", and ".join(filter(None, [first.words, remedy.words]))
-            remedy = replace(
-                remedy, words=words, values=first.values | remedy.values, cost=first.cost + remedy.cost
-            )
+            caution, cost = f"{first.caution} {remedy.caution}".strip(), first.cost + remedy.cost
+            remedy = Remedy(remedy.kind, words, first.values | remedy.values, cost=cost, caution=caution)
+        remedy = self._remedies.without_old_labels(remedy)
         channel_khz, values, steps = room.free_khz[0], dict(remedy.values), [remedy.words]
         if (channel_khz != self._present_khz).any() or "freq_a_mhz" in values:
             values = {name: each for name, each in values.items() if not name.startswith("freq_")}
@@ -332,9 +340,23 @@ class _Search:
                 earlier = new[notice.code].links if notice.code in new else ()
                 new[notice.code] = replace(notice, links=(*earlier, key[1]))
         yield from map(str, new.values())
+        if losses := _losses(self._as_given, after, self._link):
+            yield f"Other links lose net fade margin: {listing(losses)}."
         net_db = after.audit.net_fade_margin_db[self._rows].min()
         if net_db < after.model.settings.availability.min_fade_margin_db:
             yield f"It has only {math.floor(10 * net_db) / 10:.1f} dB of net fade margin."
+
+
+def _losses(before: CheckedPlan, after: CheckedPlan, link: int) -> list[str]:
+    """The largest first. One that fails already shows no new fault, so even a small loss of it is told."""
+    own, ids = before.model.inputs.transmitters, before.model.network.links.id
+    was_db, now_db = (each.audit.net_fade_margin_db[: len(own)] for each in (before, after))
+    with np.errstate(invalid="ignore"):
+        lost_db = np.fmax.reduceat(was_db - now_db, own.first_of_link)
+    told = np.flatnonzero(lost_db > np.where(is_working(after), _NOTABLE_DB, GRACE_DB))
+    return [
+        f"{ids[each]} {lost_db[each]:.1f} dB" for each in told[np.argsort(-lost_db[told])] if each != link
+    ]
 
 
 def _rank(screened: tuple[Remedy, Room]) -> tuple[float, float, Verdict]:

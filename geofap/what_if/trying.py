@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -16,11 +16,13 @@ from geofap.interference.model import RadioModel, make_model
 from geofap.network.notes import Notes
 from geofap.network.tables import Network
 from geofap.progress import OnProgress
-from geofap.reading.edits import Edit, with_edits
+from geofap.reading.edits import Edit, warn_if_a_file_gives_the_gain, with_edits
 from geofap.reading.inputs import refilled
 from geofap.results.checked_plan import CheckedPlan, check_plan
 from geofap.results.explain.link import channel_table
 from geofap.results.layers import links_layer
+from geofap.results.warnings import warnings_of_design
+from geofap.wording import listing
 
 _ROUNDING_DB = 0.01
 
@@ -93,16 +95,36 @@ def combinations_table(
     """A row for each combination of values, as `geofap try` prints it; and the edits' warnings."""
     link_id, before, rows = checked.model.network.links.id[link], faults(checked), []
     combinations = [dict(zip(values, each, strict=True)) for each in product(*values.values())]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        for done, tried in enumerate(combinations):
-            on_progress("Trying", done, len(combinations))
+    rows_of_text: dict[str, list[str]] = {}
+    for done, tried in enumerate(combinations):
+        on_progress("Trying", done, len(combinations))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
             after = edited(checked, [Edit(table="links", id=link_id, values=tried)])
-            rows.append(tried | _results(after, link, tried, before))
-            for notice in after.model.inputs.value_notes.warnings:
-                if link_id in notice.links:
-                    warnings.warn(str(replace(notice, links=(link_id,))), stacklevel=1)
-    return pd.DataFrame(rows), list(dict.fromkeys(str(each.message) for each in caught))
+            warn_if_a_file_gives_the_gain(after.model.inputs, link_id, tried)
+        rows.append(tried | _results(after, link, tried, before))
+        texts = [*(str(each.message) for each in caught), *_warnings(checked, after, link, tried)]
+        for text in dict.fromkeys(texts):
+            rows_of_text.setdefault(text, []).append(str(done + 1))
+    return pd.DataFrame(rows), [
+        text if len(numbers) == len(rows) else f"In row {listing(numbers)}: {text}"
+        for text, numbers in rows_of_text.items()
+    ]
+
+
+def _warnings(before: CheckedPlan, after: CheckedPlan, link: int, tried: Mapping[str, Any]) -> Iterator[str]:
+    """What `check` would say of the link, and the table does not show."""
+    inputs, link_id = after.model.inputs, after.model.network.links.id[link]
+    for notice in (*inputs.value_notes.warnings, *warnings_of_design(after)):
+        is_new_of_all = not notice.links and notice not in before.model.inputs.value_notes.warnings
+        if is_new_of_all or (link_id in notice.links and notice.code != "obstructed"):
+            yield str(replace(notice, links=(link_id,)))
+    defaults = {each.key for each in before.model.inputs.value_notes.defaults if link in each.links}
+    new = [each for each in inputs.value_notes.defaults if link in each.links and each.key not in defaults]
+    yield from Notes(defaults=[replace(each, links=np.array([link])) for each in new]).default_lines()
+    own = inputs.transmitters
+    if tried.get("radio") and not own.radio_name[own.first_of_link[link]]:
+        yield "radio has no effect, as the settings have no [radios.NAME] and no radio_files."
 
 
 def _results(

@@ -14,7 +14,7 @@ import pytest
 import geofap
 from geofap.output.map.data import map_data
 from geofap.output.report.notice import notice_html, notice_table
-from tests.commands import command, table_rows, toml_of
+from tests.commands import command, table_rows, toml_of, write_case
 from tests.networks import FREE_SPACE, check, layers, write_dem, write_network, write_plan
 
 pytestmark = pytest.mark.slow
@@ -74,7 +74,7 @@ def test_try_gives_what_a_fresh_check_gives_and_changes_no_file(plan_file):
         [40, 0.6],
         [40, 1.2],
     ]
-    assert len(table_rows(output)) == 1 + len(table)
+    assert sum(len(cells) > 1 for cells in table_rows(output)) == 1 + len(table)
     for row in table.itertuples():
         own = {"power_dbm": [0, row.power_dbm, 0], "diameter_m": [1.2, row.diameter_m, 1.2]}
         fresh = check(layers(HOPS_KM, **RADIO | own, freq_a_mhz=7100), settings=TWO_CHANNELS)
@@ -282,3 +282,109 @@ def test_a_run_fits_a_screen_and_hides_no_default_and_no_warning(plan_file, repl
     assert ("CRS:" in short, "CRS:" in full) == (False, True)
     failed = told("check", plan_file.with_name("edited.gpkg"), "-o", "checked", exit_code=1)
     assert f"`geofap suggest {Path('checked', 'plan.gpkg')}`" in failed
+
+
+def test_try_warns_as_check_would_and_names_the_rows(plan_file):
+    output = told("try", plan_file, "L1", "freq_a_mhz=7100,7150", "power_dbm=0,60", "radio=nobody")
+    assert re.search(r"In row 3\D+4: (Not on a channel|Outside)", output), output
+    assert re.search(r"In row 2\b.*may overload", output)
+    assert "Warning: radio has no effect" in output
+    assert "No DEM was given" in output
+    assert "do not define band 23" in told("try", plan_file, "L1", "band=23")
+    assert "no effect" not in told("try", plan_file, "L1", "gain_dbi=None", "diameter_m=0.6")
+
+
+def test_suggest_says_what_was_not_read_and_not_checked(plan_file):
+    output = told("suggest", plan_file)
+    assert "Kept but not read: crew" in output
+    assert "No DEM was given" in output
+
+
+def test_a_height_with_no_stated_limit_says_so(tmp_path):
+    dem = write_dem(tmp_path / "ridge.tif", lambda x_km, y_km: 100 + 40 * (abs(x_km - 4.5) < 0.3))
+    nodes, links = layers(HOPS_KM[:1], **RADIO, freq_a_mhz=7100, height_m=20)
+    with opened((nodes.assign(max_height_m=[None, 200]), links), ONE_CHANNEL, dem) as study:
+        for power_dbm in (0, -45):  # the weak one needs a second change
+            study.update("L0", power_dbm=power_dbm)
+            found = study.suggest()
+            raises_a = ["height_a_m" in edits[0]["values"] for edits in found.edits]
+            assert any(raises_a)
+            assert found.caution.str.contains("No max_height_m").tolist() == raises_a
+
+
+def test_power_rises_to_a_stated_maximum_over_40_dbm_and_no_further():
+    network = layers(HOPS_KM[:1], **RADIO, freq_a_mhz=7100, max_power_dbm=50)
+    with opened(network, ONE_CHANNEL) as study:
+        study.update("L0", power_dbm=35)
+        study.update("L0", sensitivity_dbm=study.link("L0").rx_b_dbm + 9.5)
+        assert study.suggest().query("kind == 'power'").edits.item()[0]["values"] == {"power_a_dbm": 45}
+        for limit in ({"max_power_dbm": 44}, {"max_power_dbm": 50, "max_eirp_dbm": 75}):
+            study.update("L0", **limit)
+            assert "power" not in set(study.suggest().kind)
+
+
+def test_the_labels_of_replaced_equipment_are_cleared():
+    settings = {"band": {"channels_mhz": [7100], "blocked_mhz": [[7110, 7200]]}}
+    labels = {"emission_designator": "28M0D7W", "antenna_model": "VHLP4"}
+    with opened(layers(HOPS_KM[:1], **RADIO, **labels, freq_a_mhz=7100, bandwidth_mhz=28), settings) as study:
+        (narrower,) = study.suggest().itertuples()
+        assert narrower.edits[0]["values"] == {"bandwidth_mhz": 14, "emission_designator": None}
+        assert "needs a new emission_designator" in narrower.caution
+        study.apply(narrower.edits)
+        study.update("L0", sensitivity_dbm=study.link("L0").rx_b_dbm + 2)
+        (edits,) = study.suggest().query("kind == 'dish'").edits
+        study.apply(edits)
+        ends = notice_table(study.result().record, "paths")
+    assert sorted(ends.antenna_model.fillna("")) == ["", "VHLP4"]
+    assert ends.antenna_model[ends.diameter_m.idxmin()] == "VHLP4"
+
+
+def test_a_failing_link_that_a_move_makes_worse_is_named(tmp_path):
+    dem = write_dem(tmp_path / "knoll.tif", lambda x, y: 100 + 150 * (x**2 + y**2 < 0.04), half_km=8)
+    nodes, links = layers([((-6, 0), (1, 0))], **RADIO, freq_a_mhz=7100)
+    with opened((nodes.assign(max_height_m=30), links), TWO_CHANNELS, dem) as study:
+        study.add_node(id="Near", x=1200, y=0)
+        study.add(id="Short", node_a="N1", node_b="Near", **RADIO, freq_a_mhz=7200, sensitivity_dbm=-10)
+        before = study.link("Short")
+        (move,) = study.suggest("L0").query("suggestion.str.contains('node N1')").itertuples()
+        study.apply(move.edits)
+        lost_db = before.net_fade_margin_b_db - study.link("Short").net_fade_margin_b_db
+    assert before.status == "violated"
+    assert lost_db > 1
+    assert "an end of Short too" in move.caution
+    assert float(re.search(r"margin: Short ([\d.]+) dB", move.caution)[1]) == pytest.approx(lost_db, abs=0.1)
+
+
+def test_a_suggestion_holds_in_a_plan_whose_own_licence_is_among_the_neighbours():
+    radio = RADIO | {"freq_a_mhz": 7100, "bandwidth_mhz": 28}
+    words = write_case(Path(), layers(HOPS_KM[:1], **radio), {"band": {"channels_mhz": [7100, 7128]}})
+    write_network(Path("theirs.gpkg"), layers(HOPS_KM[:1], **radio))
+    words += ["--against", "theirs.gpkg", "--set", "band.blocked_mhz=[[7080, 7090]]"]
+    assert "own licence may count as a neighbour" in told("suggest", *words)
+    told("check", *words, "-o", "out", exit_code=1)
+    output = told("suggest", "out/plan.gpkg")
+    assert "Tune to 7128 MHz" in output
+    assert "may count as a neighbour" not in output
+    retuned = edited("out/plan.gpkg", Path("out/retuned.gpkg"), "UPDATE links SET freq_a_mhz = 7128")
+    assert geofap.check(retuned).ok
+
+
+def test_a_link_told_the_other_way_round_is_compared_site_by_site():
+    header = "id,node_a,lon_a,lat_a,height_a_m,node_b,lon_b,lat_b,height_b_m,freq_a_mhz,freq_b_mhz"
+    west, east = "W,10,50,20", "E,10.1,50,35"
+    for name, row in (
+        ("old", f"{west},{east},7100,7300"),
+        ("same", f"{east},{west},7300,7100"),
+        ("swapped", f"{east},{west},7100,7300"),
+    ):
+        Path(f"{name}.csv").write_text(f"{header}\nL,{row}\n")
+    assert told("diff", "old.csv", "same.csv") == "Nothing has changed.\n"
+    assert "1 link retuned" in told("diff", "old.csv", "swapped.csv", "-o", "d.csv")
+    assert pd.read_csv("d.csv")[["column", "old", "new"]].to_numpy().tolist() == [
+        ["freq_a_mhz", 7300, 7100],
+        ["freq_b_mhz", 7100, 7300],
+    ]
+    write_plan(geofap.check("old.csv", settings=FREE_SPACE).record, Path("plan.gpkg"))
+    with geofap.open("plan.gpkg") as study:
+        study.update("L", node_a="E", node_b="W", height_a_m=35, height_b_m=20)
+        assert study.result().record.earlier_values.freq_a_mhz["L"] == 7300

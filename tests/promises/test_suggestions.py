@@ -39,7 +39,7 @@ def assert_all_hold(scene, link, found):
 
 @pytest.mark.parametrize("seed", seeds())
 def test_every_suggestion_holds_among_all_features(seed, tmp_path_factory):
-    # Read afresh, the licence of a retuned link is a neighbour, unless the settings name it.
+    # Read afresh, the licence of a retuned link is a neighbour; `suggest` says so, and a plan remembers it.
     scene = drawn(seed, tmp_path_factory.getbasetemp(), without=[scenes.own_licence])
     with scene.open() as study:
         failing = sorted(set(scene.ours.links) - working(study.result()))
