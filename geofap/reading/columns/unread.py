@@ -32,7 +32,8 @@ _HINTS = {
     r"\b(a?cl|hgt|ht|m?agl|aod|alt|rad cent\w+|hauteur|altura|altezza|höhe|hoehe)\b|^ant.* a?m?[am]sl$",
     "gain_dbi": r"gain\b|\b(dbi|dbd|txg|rxg|ganancia|ganho|zysk)\b|gewinn",
     "eirp_dbm": r"\b(ei?rp|pire)\b",
-    "power_dbm": r"power|\b(pwr|txw|watts?|puissance|poten[cz]i?a|moc)\b|leistung",
+    "power_dbm": r"power|\b(pwr|txw|watts?|puissance|poten[cz]i?a|moc)\b|leistung|"
+    r"\boutput\b|\b(tx|transmit\w*) level\b",
     "bandwidth_mhz": r"band ?(width|breite)|chan\w* (width|spacing|size)|\bbw\b",
     "polarization": r"polari|\bpol\b",
     "feeder_loss_db": r"feeder|(feed|cable|line|guide|coax|branching|connector)\w* (loss|atten)",

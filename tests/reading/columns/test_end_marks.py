@@ -155,6 +155,7 @@ def test_advice_names_each_end_and_goes_on_while_one_is_unread(tmp_path):
         ("Antenna (m ASL)", "subtract the ground's altitude"),
         ("Antennenhöhe", "If it is height_m"),
         ("transmitter.alt", "If it is height_m"),
+        ("Output (dBm)", "If it is power_dbm"),
         ("Zysk [dBi]", "If it is gain_dbi"),
         ("ERP (dBW)", "2.15 dB under the EIRP"),
     ],
