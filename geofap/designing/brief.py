@@ -11,10 +11,10 @@ import pandas as pd
 
 from geofap.designing.candidates import Candidates, Offer, at_best, judge_given, judge_new
 from geofap.designing.judging import Trial, nominal_capacity_mbps
-from geofap.designing.paths import clear_pairs, promising
+from geofap.designing.paths import SHORTEST_M, clear_pairs, promising, too_near
 from geofap.designing.relays import hilltops
 from geofap.designing.routing.problem import GATEWAY, SITE, Problem, least_hops
-from geofap.designing.sites import DesignSites, design_sites
+from geofap.designing.sites import DesignSites, design_sites, warn_of_unread_columns
 from geofap.errors import InputError
 from geofap.links.budget import clearance_freq_khz
 from geofap.network.denied import no_denials
@@ -33,7 +33,7 @@ from geofap.reading.kits import read_kits
 from geofap.reading.obstacles import mast_feet_m
 from geofap.settings.schema import Settings
 from geofap.siting.sites import make_sites
-from geofap.wording import counted
+from geofap.wording import counted, listing, suggest
 
 _LENGTHS_TRIED = 200
 _ABOVE_MULTIPATH_M = 10_000.0
@@ -48,7 +48,8 @@ class Brief:
         self.notes, self._on_progress, self._find_relays = Notes(), on_progress, find_relays
         if inputs.terrain.dem is None:
             raise InputError("A design depends on the ground. Add --dem with a file or a folder of tiles.")
-        self.kits, self.rules, settings = read_kits(inputs.settings, self.notes)
+        header_of = {name: header for header, (name, _) in inputs.network.meanings.get("nodes", {}).items()}
+        self.kits, self.rules, settings = read_kits(inputs.settings, self.notes, header_of.get("cost", ""))
         folders = (os.path.dirname(settings.design.kits or ""), *inputs.antenna_folders)  # noqa: PTH120
         self.inputs = replace(inputs, settings=_choosing(settings), antenna_folders=folders)
         self.network = inputs.network
@@ -61,6 +62,7 @@ class Brief:
         self._check()
         self.nominal_mbps, self._lowest_ghz = self._try_kits()
         """Of each kit."""
+        self._check_capacities()
         powers = [[at_end(name, end) for name in ("power_dbm", "eirp_dbm")] for end in ENDS]
         self.keeps_power = np.column_stack(
             [inputs.network.links[each].notna().any(axis=1) for each in powers]
@@ -153,6 +155,13 @@ class Brief:
             if len(off) == len(sites.ids) or (sites.role[off] == GATEWAY).any():
                 raise InputError(message)
             self.notes.warn("unknown-terrain", f"{message} Until then they have no links.")
+        warn_of_unread_columns(self.network, self.inputs.settings.columns.nodes, self.notes)
+        if twins := [" and ".join(pair) for pair in sites.ids[too_near(sites)]]:
+            self.notes.warn(
+                "sites-at-one-place",
+                f"Sites within {SHORTEST_M:g} m get no link between them, and geofap lays no cables, so each "
+                f"has its own route and mast: {listing(twins)}.",
+            )
         if self._find_relays and prices.new_site_cost is None:
             raise InputError(
                 "--find-relays needs the price of a new site. Give new_site_cost under [design]."
@@ -165,20 +174,41 @@ class Brief:
                 "the currency of the kits."
             )
 
+    def _check_capacities(self) -> None:
+        links, is_unknown = self.network.links, np.isinf(self.nominal_mbps)
+        needs_mbps = links.demand_mbps.mask(self.is_equipped)
+        if is_unknown.any() and not is_unknown.all() and (self.sites.demand_mbps.any() or needs_mbps.any()):
+            names = listing(kit.name for kit, unknown in zip(self.kits, is_unknown, strict=True) if unknown)
+            raise InputError(
+                f"Some kits state no capacity, and would win over the others by carrying anything: {names}. "
+                "Give each a radio whose modes have capacity_mbps."
+            )
+        most_mbps = self.nominal_mbps.max()
+        sentence = "No kit carries the demand of {links}: {ids}. The most is {most_mbps:g} Mbit/s."
+        self.notes.warnings.extend(
+            about_links("demand-over-kits", links.id[needs_mbps > most_mbps], sentence, most_mbps=most_mbps)
+        )
+
     def _offers_for(self, links: list[dict]) -> list[list[Offer]]:
         """For each given link. One that no kit suits counts as equipped from here on."""
         stated, found, inexact, unsuited = self.network.stated["links"].columns, [], list[str](), list[str]()
+        names = [kit.name for kit in self.kits]
         for row, link in enumerate(links):
             own = {name: cells[row] for name, cells in stated.items() if not is_blank(cells[row])}
+            if not (self.is_equipped[row] or link["kit"].casefold() in ("", *map(str.casefold, names))):
+                raise InputError(
+                    f"{self.network.source}, link {link['id']}: there is no kit '{link['kit']}'. "
+                    f"{suggest(link['kit'], names)}"
+                )
             suited, is_exact = ([], True) if self.is_equipped[row] else completions(link, self.kits)
             found.append([Offer(kit, added, own) for kit, added in suited] or [Offer(None, {}, own)])
             if not is_exact:
                 (inexact if suited else unsuited).append(link["id"])
             self.is_equipped[row] = not suited
-        sentence = "No kit agrees with all that {links} state: {ids}. Those values stand, at a kit's price."
+        sentence = "No kit agrees with every value of {links}: {ids}. Those values stand, at a kit's price."
         self.notes.warnings.extend(about_links("kit-differs", inexact, sentence))
         sentence = (
-            "No kit has the name, band and radio of {links}: {ids}. They were taken as they are, at no cost."
+            "No kit suits the band, radio or bandwidth of {links}: {ids}. They stay as they are, at no cost."
         )
         self.notes.warnings.extend(about_links("no-kit", unsuited, sentence))
         return found

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geofap.designing.brief import Brief
-from geofap.designing.paths import sight_hops
+from geofap.designing.paths import SHORTEST_M, sight_hops, too_near
 from geofap.designing.planning import Attempt
 from geofap.designing.routing.problem import NONE, SITE, Layout, least_hops
 from geofap.errors import InputError
@@ -21,7 +21,7 @@ from geofap.wording import counted, listing
 
 _BILL = ["kind", "item", "quantity", "unit", "unit_cost", "where"]
 _MOST_REASONS = 8
-_OVER_A_KIT = ("gain_dbi", "power_dbm", "sensitivity_dbm", "modulation", "bandwidth_mhz")
+_OVER_A_KIT = ("gain_dbi", "antenna", "power_dbm", "sensitivity_dbm", "modulation", "bandwidth_mhz")
 
 
 def design_record(
@@ -129,13 +129,15 @@ def _reasons(brief: Brief, layout: Layout, cheapest: Layout) -> dict[str, str]:
     a, b = np.vstack([given, clear[["a", "b"]].to_numpy(int)]).T
     is_in_sight, hops = sight_hops(sites, a, b) < count, least_hops(problem)
     unknown = brief.pairs[brief.pairs.raise_m.isna()][["a", "b"]].to_numpy(int)
-    max_km, most_mbps = brief.rules.max_km, brief.nominal_mbps.max()
+    max_km, most_mbps, twins = brief.rules.max_km, brief.nominal_mbps.max(), too_near(sites)
 
     def reason(site: int) -> str:
         demand = f"{sites.demand_mbps[site]:g} Mbit/s"
         doubt = " Some of its paths cross unknown terrain, which is never clear." * bool(
             (unknown == site).any()
         )
+        if len(beside := twins[:, ::-1][twins == site]):
+            doubt += f" It is too near to {listing(sites.ids[beside])} for a link: under {SHORTEST_M:g} m."
         if np.isnan(sites.ground_m[site]):
             return "It lies off the DEM."
         if sites.demand_mbps[site] > most_mbps and hops[site] >= count:
@@ -147,7 +149,7 @@ def _reasons(brief: Brief, layout: Layout, cheapest: Layout) -> dict[str, str]:
         if hops[site] >= count:
             return (
                 f"Each way to a gateway has a hop on which no kit carries {demand} at the target, "
-                f"or none has a channel."
+                f"with a channel, and with masts that are high enough for its band.{doubt}"
             )
         if hops[site] > problem.max_hops:
             return f"It needs {hops[site]} hops, and max_hops is {problem.max_hops}."

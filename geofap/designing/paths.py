@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from geofap.designing.routing.problem import GATEWAY, hops_from
+from geofap.designing.routing.problem import GATEWAY, SITE, hops_from
 from geofap.designing.sites import DesignSites
 from geofap.progress import OnProgress
 from terrain import Terminals, Terrain
 from terrain.geodesy import tracks_between
 from terrain.sight.pairs import least_raises_m, pairs_within
 
-_SHORTEST_M = 10.0
+SHORTEST_M = 10.0
 DOUBT_M = 0.5  # by which the quick walk may ask for more mast than a link's own profile does
 _MOST_PAIRS_JUDGED = 6000
 _LEAST_NEAREST = 8
@@ -35,7 +35,7 @@ def clear_pairs(
     """
     placed = np.flatnonzero(~np.isnan(sites.ground_m))
     antennas, is_gateway, done = sites.take(placed).above_ground, sites.role[placed] == GATEWAY, 0
-    a, b, tracks = pairs_within(antennas, _SHORTEST_M, 1000 * max_km)
+    a, b, tracks = pairs_within(antennas, SHORTEST_M, 1000 * max_km)
     a, b, tracks = (
         each[(placed[b] >= first_new) & ~(is_gateway[a] & is_gateway[b])] for each in (a, b, tracks)
     )
@@ -54,6 +54,12 @@ def clear_pairs(
         "raise_m": raises_m.sum(axis=1),
     }
     return pd.DataFrame(columns)[~np.isinf(raises_m[:, 0])]
+
+
+def too_near(sites: DesignSites) -> np.ndarray:
+    """[pair, end]: those too near for a link between them, of which one or both must be served."""
+    ends = np.column_stack(pairs_within(sites.antennas, 0, SHORTEST_M)[:2])
+    return ends[(sites.role[ends] == SITE).any(axis=1)]
 
 
 def sight_hops(sites: DesignSites, a: np.ndarray, b: np.ndarray) -> np.ndarray:

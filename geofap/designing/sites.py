@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +11,7 @@ import pandas as pd
 
 from geofap.designing.routing.problem import GATEWAY, RELAY, SITE
 from geofap.errors import InputError
+from geofap.network.fields import RESULTS
 from geofap.network.notes import Notes
 from geofap.network.tables import ENDS, Network
 from geofap.network.values import first_given
@@ -17,6 +20,12 @@ from geofap.wording import counted, listing
 
 ROLES = {"gateway": GATEWAY, "site": SITE, "relay": RELAY}
 _COLUMNS = ("role", "demand_mbps", "cost", "max_height_m")
+_HINTS = {
+    "cost": r"cost|price|lease|\brent|capex",
+    "max_height_m": r"(max|limit|allow|permit).*(height|mast|tower)|(height|mast|tower).*(max|limit)",
+    "demand_mbps": r"traffic|throughput|capacity|[mg]b(ps|it)",
+}
+"""Fragments of headers. They never read a column, but tell of one that may hold what a design lacks."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,11 @@ def design_sites(
             "default-used",
             f"demand_mbps is blank at {counted(len(blank), 'site')}, and was taken as 0: {listing(blank)}.",
         )
+    if len(hungry := sites.ids[(role == RELAY) & (stated["demand_mbps"] > 0)]):
+        notes.warn(
+            "relay-demand",
+            f"A relay is optional, so its demand counts only if a route passes it: {listing(hungry)}.",
+        )
     ends = network.links[[f"node_{end}_row" for end in ENDS]].to_numpy(int)
     built_m, base_m = sites.antennas.height_m.copy(), sites.antennas.height_m.copy()
     np.fmax.at(built_m, ends[is_equipped], fixed_m[is_equipped])
@@ -61,6 +75,26 @@ def design_sites(
         cost=first_given(stated["cost"], 0.0) * ~np.isin(np.arange(len(role)), ends[is_equipped]),
         built_m=built_m,
     )
+
+
+def warn_of_unread_columns(network: Network, mapping: Mapping[str, str], notes: Notes) -> None:
+    """Without them, sites would be free, masts could not rise, or links would carry nothing."""
+    for name, hint in _HINTS.items():
+        is_lacking = name not in mapping and np.isnan(network.stated["nodes"][name]).all()
+        for header, cells in _unread(network).items() if is_lacking else ():
+            is_known = header in RESULTS or any(f"'{header}'" in text for text in network.warnings)
+            if re.search(hint, header.lower()) and cells.str.contains(r"\d").any() and not is_known:
+                notes.warn(
+                    "unread-site-column",
+                    f"{network.source}: column '{header}' was not read, and no site has a {name}. If it is "
+                    f'that, set [columns.nodes] {name} = "{header}".',
+                )
+
+
+def _unread(network: Network) -> dict[str, pd.Series]:
+    """By header, the cells of the sites' columns that are only kept, as text."""
+    headers = (header for header, (name, _) in network.meanings.get("nodes", {}).items() if not name)
+    return {header: network.user_nodes[header].dropna().astype(str) for header in headers}
 
 
 def _refuse_unread_cells(network: Network) -> None:
@@ -84,8 +118,9 @@ def _roles(network: Network, ids: np.ndarray) -> np.ndarray:
     if len(network.links) and (words == "").all() and not (stated["demand_mbps"] > 0).any():
         return np.full(len(ids), RELAY)
     if not (words == "gateway").any():
-        raise InputError(
-            f"{network.source} has no gateway, so the traffic has nowhere to go. Write gateway in a column "
-            "`role`, at each site that is on the core network."
-        )
+        advice = "Write gateway in a column `role`, at each site that is on the core network."
+        for header, cells in _unread(network).items() if (words == "").all() else ():
+            if cells.str.casefold().isin(ROLES).all() and cells.str.casefold().eq("gateway").any():
+                advice = f"If '{header}' gives the roles, set [columns.nodes] role = \"{header}\"."
+        raise InputError(f"{network.source} has no gateway, so the traffic has nowhere to go. {advice}")
     return words.map(ROLES).fillna(SITE).to_numpy(np.int64)

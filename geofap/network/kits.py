@@ -19,6 +19,8 @@ _DISH = ("diameter_m", "gain_dbi")
 _RADIO = ("radio", "bandwidth_mhz")
 # A row that states one of these has said what the kit's column would, in other terms.
 _OTHER_TERMS = {"diameter_m": "gain_dbi", "gain_dbi": "diameter_m", "power_dbm": "eirp_dbm"}
+_TURNED = {at_end(name, end): at_end(name, far) for name in EQUIPMENT for end, far in (ENDS, ENDS[::-1])}
+_SAME_WIDTH = 1.2  # a row may state its channel's 30 MHz, where the radio sends 28
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Kit:
     """Of the whole hop."""
     values: Row
     """With `kit`, its name."""
+    radio_width_mhz: float | None = None
+    """The bandwidth to which its radio's capacities and thresholds belong, if the radio states one."""
 
 
 def is_blank(value: Any) -> bool:
@@ -55,9 +59,13 @@ def is_equipped(link: Mapping[str, Any], kits: Sequence[Kit]) -> bool:
 def completions(link: Mapping[str, Any], kits: Sequence[Kit]) -> tuple[list[tuple[Kit, Row]], bool]:
     """The kits that suit a link, each with the values that it adds, and whether they agree with it.
 
-    Failing that, they are the kits of its own band and radio.
+    Failing that, they are the kits of its own band and radio. Unequal ends may go either way round.
     """
-    found = [(kit, *_added(link, kit)) for kit in kits]
+    found = []
+    for kit in kits:
+        if _has_width_of(link, kit):
+            turned = {_TURNED.get(name, name): value for name, value in kit.values.items()}
+            found += [(kit, *_added(link, way)) for way in (kit.values, turned)[: 1 + (turned != kit.values)]]
     if agreeing := [(kit, added) for kit, added, differing in found if not differing]:
         return agreeing, True
     return [
@@ -65,10 +73,18 @@ def completions(link: Mapping[str, Any], kits: Sequence[Kit]) -> tuple[list[tupl
     ], False
 
 
-def _added(link: Mapping[str, Any], kit: Kit) -> tuple[Row, set[str]]:
-    """The kit's values for the link's blanks, and the columns in which the two differ."""
+def _has_width_of(link: Mapping[str, Any], kit: Kit) -> bool:
+    """A link's own bandwidth would stand, and the radio would be credited with what it carries in another."""
+    widths_mhz = link["bandwidth_mhz"], kit.values.get("bandwidth_mhz", kit.radio_width_mhz)
+    if any(map(is_blank, widths_mhz)) or not is_blank(link["radio"]):
+        return True
+    return bool(max(widths_mhz) <= _SAME_WIDTH * min(widths_mhz))
+
+
+def _added(link: Mapping[str, Any], values: Row) -> tuple[Row, set[str]]:
+    """A kit's values for the link's blanks, and the columns in which the two differ."""
     added, differing = Row(), set[str]()
-    for name, value in kit.values.items():
+    for name, value in values.items():
         blanks = []
         for column in _columns(name):
             stem = next((each for each in _OTHER_TERMS if column in _columns(each)), None)

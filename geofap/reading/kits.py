@@ -15,7 +15,8 @@ from geofap.network.kits import Kit, is_blank
 from geofap.network.notes import Notes
 from geofap.reading.columns.measures import read_column
 from geofap.reading.columns.records import Index, Records
-from geofap.reading.columns.spellings import squash
+from geofap.reading.columns.spellings import squash, words_of
+from geofap.reading.columns.vocabulary import CURRENCIES
 from geofap.reading.formats.opening import file_layers
 from geofap.reading.network.edited_tables import kin
 from geofap.reading.network.link_values import ON_LINKS, USE
@@ -37,8 +38,17 @@ class _KitRows(Records):
     def is_readable(self, name: str) -> bool:
         return self.has(name)
 
+    def _doubts(self, name: str) -> list[str]:
+        """The usual advice is to map the header, but [columns] is not for kits."""
+        headers = listing(f"'{each.header}'" for each in self._matches[name])
+        advice = f"Keep one such column, convert its values if need be, and call it {name}."
+        doubt = f"{self.table.where}: {name} cannot be read from {headers}. {advice}"
+        return [doubt] if super()._doubts(name) else []
 
-def read_kits(settings: Settings, notes: Notes) -> tuple[list[Kit], DesignSettings, Settings]:
+
+def read_kits(
+    settings: Settings, notes: Notes, site_cost_header: str = ""
+) -> tuple[list[Kit], DesignSettings, Settings]:
     """The kits, cheapest first, with [design] and the settings that go with them.
 
     If none are named they are geofap's examples, whose radios then join the settings. Their prices do not, as
@@ -47,7 +57,8 @@ def read_kits(settings: Settings, notes: Notes) -> tuple[list[Kit], DesignSettin
     if (name := settings.design.kits) is not None:
         if not os.path.isfile(name):  # noqa: PTH113 (never raises)
             raise InputError(f"The kits' file {name} does not exist. Mend kits under [design].")
-        return _kits(_table(Path(name), settings), settings, notes), settings.design, settings
+        kits = _kits(_table(Path(name), settings), settings, notes, site_cost_header)
+        return kits, settings.design, settings
     folder = files("geofap") / "examples"
     examples = tomllib.loads((folder / "kits.toml").read_text("utf-8"))
     stated = {"design": settings.design.model_dump(exclude_unset=True)}
@@ -71,11 +82,16 @@ def _table(path: Path, settings: Settings) -> Table:
     return table.take(table.frame.notna().any(axis=1).to_numpy())
 
 
-def _kits(table: Table, settings: Settings, notes: Notes) -> list[Kit]:
+def _kits(table: Table, settings: Settings, notes: Notes, site_cost_header: str = "") -> list[Kit]:
     remarks, unmapped = Remarks(), settings.model_copy(update={"columns": ColumnSettings()})
     links, priced = (_KitRows(table, role, unmapped, remarks, is_plan=False) for role in ("links", "nodes"))
     columns = {name: read_column(links, name, len(links)) for name in ON_LINKS if links.has(name)}
     costs, names = read_column(priced, "cost", len(links)), links.texts("kit")
+    if len({*words_of(priced.header("cost")), *words_of(site_cost_header)} & {*CURRENCIES.split()}) > 1:
+        remarks.problems.append(
+            f"{table.where} has '{priced.header('cost')}', but the sites have '{site_cost_header}'. "
+            "Give all costs in one currency."
+        )
     remarks.stop_if_bad()
     kits, radios = [], [*settings.radios, *settings.models]
     for row, name in enumerate(names):
@@ -84,7 +100,10 @@ def _kits(table: Table, settings: Settings, notes: Notes) -> list[Kit]:
             links.complain(row, "a kit needs a name and a cost. Fill in both kit and cost.")
         elif name in names[:row]:
             links.complain(row, f"there are two kits '{name}'. Give each its own name.")
-        if "radio" in values and values["radio"] not in radios:
+        width_mhz = None
+        if "radio" not in values or values["radio"] in radios:
+            width_mhz = settings.radio_type(values.get("radio", "")).stated("bandwidth_mhz")
+        else:
             known = suggest(values["radio"], radios) if radios else "There are none."
             links.complain(
                 row,
@@ -93,7 +112,7 @@ def _kits(table: Table, settings: Settings, notes: Notes) -> list[Kit]:
             )
         if own := [column for column in _OF_EACH_LINK if column in values]:
             links.complain(row, f"{listing(own)} belongs to each link, and not to a kit. Delete the column.")
-        kits.append(Kit(name, float(costs[row]), values))
+        kits.append(Kit(name, float(costs[row]), values, width_mhz))
     bare = [row for row, kit in enumerate(kits) if not kit.values.keys() & {"radio", "band"}]
     for row in bare if len(bare) < len(kits) else ():
         links.complain(row, "other kits have a radio or a band. Give it one, or delete it if it is a total.")

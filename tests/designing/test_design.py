@@ -177,6 +177,57 @@ def test_given_links_get_what_they_lack_and_keep_what_they_state(tmp_path):
     assert result.ok and result.links.los.all()
 
 
+def one_link(**values):
+    return pd.DataFrame([{"id": "L", "node_a": "G", "node_b": "A"} | values])
+
+
+def test_a_links_bandwidth_rules_out_a_wider_radio(tmp_path):
+    """The trunk's 480 Mbit/s need 56 MHz, so the site needs a link of its own."""
+    result = design(
+        tmp_path, sites(G=(-2, 0), A=(2, 0, 300)), links=one_link(bandwidth_mhz=28), iterations=50
+    )
+    assert kits_of(result) == {"L": "small", "G-A": "trunk"}
+
+
+@pytest.mark.parametrize("end", "ab")
+def test_a_kit_with_unequal_dishes_fits_either_way_round(tmp_path, end):
+    kits = KITS[:2].drop(columns="diameter_m").assign(diameter_a_m=[0.3, 0.6], diameter_b_m=[0.3, 1.2])
+    kits.to_csv(tmp_path / "kits.csv", index=False)
+    result = geofap.design(
+        sites(G=(-2, 0), A=(2, 0, 30)),
+        links=one_link(**{f"diameter_{end}_m": 1.2}),
+        dem=write_dem(tmp_path / "dem.tif", flat_m, half_km=4),
+        settings=SETTINGS | {"design": {"kits": str(tmp_path / "kits.csv"), "mast_cost_per_m": 400}},
+        iterations=50,
+    )
+    assert sorted(result.links.loc[0, ["diameter_a_m", "diameter_b_m"]]) == [0.6, 1.2]
+    assert result.summary["design"]["cost"] == 6500 and "kit-differs" not in codes(result)
+
+
+def test_a_mistyped_kit_is_not_a_free_link(tmp_path):
+    with pytest.raises(geofap.InputError, match=r"link L: there is no kit 'trunc'\. Did you mean 'trunk'"):
+        design(tmp_path, sites(G=(-2, 0), A=(2, 0, 30)), links=one_link(kit="trunc"))
+
+
+def test_what_a_design_leaves_aside_is_named(tmp_path):
+    nodes = sites(G=(-2, 0), A=(-3, 0, 10), R=(-3, 2, 50), P=(2, 0, 10), Q=(2, 0, 10))
+    nodes = nodes.drop(columns="cost").assign(**{"Lease cost": 700})
+    result = design(tmp_path, nodes, ridge_m(90), links=one_link(demand_mbps=900), iterations=50)
+    assert {"unread-site-column", "sites-at-one-place", "relay-demand", "demand-over-kits"} <= codes(result)
+    assert "too near to Q" in result.summary["design"]["unserved"]["P"]
+
+
+def test_costs_may_name_their_currency(tmp_path):
+    KITS.rename(columns={"cost": "Price (EUR)"}).to_csv(tmp_path / "kits.csv", index=False)
+    result = geofap.design(
+        sites(G=(-2, 0), A=(2, 0, 30, 20, 20, 700)).rename(columns={"cost": "cost_eur"}),
+        dem=write_dem(tmp_path / "dem.tif", flat_m, half_km=4),
+        settings=SETTINGS | {"design": {"kits": str(tmp_path / "kits.csv"), "mast_cost_per_m": 400}},
+        iterations=50,
+    )
+    assert result.summary["design"]["cost"] == 5700
+
+
 def test_links_alone_are_completed_with_no_gateway(tmp_path):
     nodes = sites(A=(-2, 0), B=(2, 0), C=(2, 9)).drop(columns=["role", "demand_mbps"])
     links = pd.DataFrame({"id": ["L1", "L2"], "node_a": "B", "node_b": ["A", "C"], "demand_mbps": [40, 300]})

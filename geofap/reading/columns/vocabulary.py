@@ -154,6 +154,7 @@ _SYNONYMS = {
 NEED_THEIR_UNIT = {"target", "xpic", "atpc", "wetantenna", "f"}
 ABOVE_GROUND = "agl aboveground abovegroundlevel npt"
 ABOVE_SEA = "amsl asl msl aod npm abovesea abovesealevel abovemeansealevel sealevel"
+CURRENCIES = "usd eur gbp krw jpy cny inr aud cad nzd chf sek nok dkk pln czk brl mxn zar idr ngn kes aed"
 _OF_AN_ANTENNA = "antenna ant aerial main of the"
 _FILLERS = {
     **dict.fromkeys(("lon", "lat", "x", "y"), "site node station tower coord coordinate of the"),
@@ -165,6 +166,7 @@ _FILLERS = {
         ("height_m", "max_height_m", "diameter_m", "diversity_spacing_m"), f"{_OF_AN_ANTENNA} {ABOVE_GROUND}"
     ),
     "freq_mhz": "centre center carrier",
+    "cost": CURRENCIES,
 }
 _ADVICE = {
     "height_m": "Give the antenna's height above the ground, not its altitude above sea level.",
