@@ -238,7 +238,7 @@ class Job(QgsProcessingAlgorithm):
             )
         else:
             layer = self.parameterAsVectorLayer(parameters, name, context)
-        is_part = layer is not None and (layer.subsetString() or source.featureCount() < layer.featureCount())
+        is_part = _is_part(source, layer)
         takes_links = self.parameterDefinition("LINKS") is not None
         if (
             is_part and takes_links and (name == "LINKS" or not parameters.get("LINKS"))
@@ -256,8 +256,10 @@ class Job(QgsProcessingAlgorithm):
         self.working_folder = file.parent if file else Path(home) if home and Path(home).is_dir() else None
         if stored is not None and file is not None:
             path = self._export_settings(stored, file, path)
-            # These say which powers were chosen, and what the columns mean.
-            for table in ("transmitters", "geofap_columns"):
+            # These say which powers were chosen, what the columns mean, and what the links had before. By
+            # that history, links that are only unselected would go on the notice as removed.
+            is_whole = not any(_is_part(*each) for each in chosen.values())
+            for table in ("transmitters", "geofap_columns", *["geofap_history"] * is_whole):
                 if (found := table_beside(layer, table)) is not None:
                     self._export(found, found, path, table)
         self.exported = {table: self._export(*each, path, table) for table, each in chosen.items()}
@@ -288,6 +290,10 @@ class Job(QgsProcessingAlgorithm):
         text = text.replace("Written back to layer", "To be copied into layer")  # that may yet be refused
         flags = [flag for flag in dict.fromkeys(re.findall(r"--[a-z-]+", text)) if flag in _FIELD_OF_FLAG]
         return text + "".join(f' (Here, {flag} is "{_FIELD_OF_FLAG[flag]}".)' for flag in flags)
+
+
+def _is_part(source: Any, layer: Any) -> bool:
+    return layer is not None and bool(layer.subsetString() or source.featureCount() < layer.featureCount())
 
 
 def _warn_of_part(layer: Any, feedback: Any) -> None:
