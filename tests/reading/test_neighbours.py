@@ -27,7 +27,7 @@ def read(tmp_path):
 def test_good_rows_read_as_they_would_in_our_own_network(read, tmp_path):
     found = read([HEADER, GOOD, "B,10.1,50,10.2,50.1,7470,7624,35,V,ETSI-3,Other"])
     own = read_network(tmp_path / "theirs0.csv", settings=Settings())
-    links = own.links.drop(columns="priority")  # a neighbour never gives way
+    links = own.links.drop(columns=["priority", "kit"])  # a neighbour never gives way, and is never designed
     assert set(found.links) == {*links, "source", "uls_status", "ground_a_m", "ground_b_m"}
     pd.testing.assert_frame_equal(found.links[list(links)], links.assign(fixed=True), check_dtype=False)
     assert found.nodes[["lon_deg", "lat_deg"]].equals(own.nodes[["lon_deg", "lat_deg"]])
