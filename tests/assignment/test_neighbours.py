@@ -29,7 +29,7 @@ def test_one_new_link_is_reported_alone_among_neighbours_that_clash(tmp_path, ca
     result = judged(geofap.plan, ours, theirs, settings={"band": {"channels_mhz": [7100, 7140]}})
     assert result.ok
     assert (result.links.id.tolist(), result.links.freq_a_mhz[0]) == (["NEW"], 7140)
-    show_summary(result.summary, [tmp_path / "plan.gpkg"])
+    show_summary(result.summary, [tmp_path / "plan.gpkg"], verbose=False)
     (line,) = (line for line in capsys.readouterr().out.splitlines() if line.strip().startswith("NEW"))
     assert "7140" in line
     assert f"X0 (Acme): {result.neighbours.margin_db[0]:.2f} dB" in line

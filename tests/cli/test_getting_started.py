@@ -144,6 +144,7 @@ def test_the_public_names():
         "generate",
         "import_registers",
         "plan",
+        "design",
         "sightlines",
         "viewshed",
     ]

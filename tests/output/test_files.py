@@ -372,6 +372,7 @@ def test_an_edit_of_any_table_keeps_the_plan_and_opening_it_does_not(
     with closing(sqlite3.connect(path)) as database:
         database.execute("PRAGMA journal_mode = WAL")  # as QGIS does on opening it
         tables = [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")]
+        tables = [name for name in tables if database.execute(f"SELECT 1 FROM {name}").fetchall()]
     results(tmp_path, [])
     assert not list(tmp_path.glob("*.kept-*"))
     assert {"transmitters", "interference", "modes"} < set(tables)
