@@ -108,7 +108,7 @@ class _TimeLeftColumn(ProgressColumn):
 
 
 @contextmanager
-def progress_bars(compiling_takes: str = "about 15 s") -> Iterator[OnProgress]:
+def progress_bars(compiling_takes: str = "about 20 s") -> Iterator[OnProgress]:
     """A bar for each stage that reports, and a notice if kernels have to be compiled."""
     console = _console(stderr=True)
     columns = (

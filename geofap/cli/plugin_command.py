@@ -39,7 +39,7 @@ def qgis_plugin(
     else:
         _write_zip(output)
         say([f"Written: {output}. In QGIS, open Plugins > Manage and Install Plugins > Install from ZIP."])
-    with progress_bars(compiling_takes="about half a minute"):
+    with progress_bars(compiling_takes="under a minute"):
         compile_everything()
 
 
