@@ -75,7 +75,7 @@ def completions(link: Mapping[str, Any], kits: Sequence[Kit]) -> tuple[list[tupl
 
 def _has_width_of(link: Mapping[str, Any], kit: Kit) -> bool:
     """A link's own bandwidth would stand, and the radio would be credited with what it carries in another."""
-    widths_mhz = link["bandwidth_mhz"], kit.values.get("bandwidth_mhz", kit.radio_width_mhz)
+    widths_mhz: tuple[Any, Any] = link["bandwidth_mhz"], kit.values.get("bandwidth_mhz", kit.radio_width_mhz)
     if any(map(is_blank, widths_mhz)) or not is_blank(link["radio"]):
         return True
     return bool(max(widths_mhz) <= _SAME_WIDTH * min(widths_mhz))

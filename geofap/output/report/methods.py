@@ -39,8 +39,8 @@ _ATPC = (
 _CHOSEN_POWER = (
     "Where geofap chose it, it is the least whole dBm, within the radio's range, that kept the target and "
     "the least fade margin when the link was planned, at the worst frequency of its band and with all the "
-    "degradation allowed; failing that, the radio's most. A polarisation that was yet to be chosen counted "
-    "as H. H and V on the same antennas may have more, to share a channel."
+    "degradation allowed; failing that, the radio's most. It is for the link's polarisation, or for H if "
+    "that is unstated. H and V on the same antennas may have more, to share a channel."
 )
 
 
